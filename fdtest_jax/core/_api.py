@@ -11,7 +11,7 @@ from jax.typing import ArrayLike
 
 from ._functionals import functional
 from ._problem import Options, Rows
-from ._randomization import is_valid, process, randomize, randomize_compiled
+from ._randomization import is_valid, process, randomize, signs_for
 from ._target import Target
 from ._targets import Mean
 
@@ -31,7 +31,12 @@ class RandomizationResult(NamedTuple):
 
 
 def make_rows(
-    first: Any, second: Any, observed: Any, weights: Any = None, block: Any = None, cluster: Any = None
+    first: Any,
+    second: Any,
+    observed: Any,
+    weights: Any = None,
+    block: Any = None,
+    cluster: Any = None,
 ) -> Rows:
     """Rows of one float type, each with the number of its sign."""
     data = [jnp.asarray(x) for x in (first, second, observed)]
@@ -49,7 +54,8 @@ def make_rows(
         cluster = jnp.asarray(cluster)
         groups = jnp.unique(cluster, size=n, return_inverse=True)[1].astype("int32")
         weights = jnp.where(jnp.isnan(cluster), jnp.nan, weights)
-    return Rows(*(x.astype(dtype) for x in data), weights, groups)  # type: ignore[call-arg]
+    first, second, observed = (x.astype(dtype) for x in data)
+    return Rows(first, second, observed, weights, groups)
 
 
 def side_of(null: str) -> int:
@@ -58,7 +64,9 @@ def side_of(null: str) -> int:
     return int(null == "dominates")
 
 
-def _options(target: Target, statistic: Any, null: str, grid: Any, bounds: Any, weight: Any) -> Options:
+def _options(
+    target: Target, statistic: Any, null: str, grid: Any, bounds: Any, weight: Any
+) -> Options:
     bounds = None if bounds is None else jnp.asarray(bounds, float)
     functionals = (functional(statistic, side_of(null)),)
     return Options(target, None, bounds, functionals, threshold_weight=weight).with_grid(grid)
@@ -101,10 +109,19 @@ def randomization_test(
     options = _options(target, statistic, null, grid, bounds, threshold_weight)
     options = replace(options, draws=draws, max_groups=groups)
     # A cached trace would miss a change in the variables that a user's function reads.
-    found = (randomize if options.runs_user_code else randomize_compiled)(key, rows, options)
-    unused = jnp.arange(1, draws + 1) >> jnp.minimum(rows.sign_count(), 31) > 0
-    null_distribution = jnp.where(unused, jnp.nan, found.null[0])
-    return RandomizationResult(found.statistic[0], found.pvalue[0], null_distribution)
+    return (_test if options.runs_user_code else _test_compiled)(key, rows, options)
+
+
+def _test(key: Array, rows: Rows, options: Options) -> RandomizationResult:
+    signs = signs_for(key, rows, options)
+    (statistic,), (rank,), (null,), _ = randomize(signs, rows, options)
+    # XLA would multiply by the reciprocal of a constant, and 50/1000 would exceed 0.05.
+    total = jax.lax.optimization_barrier(jnp.where(rank > 0, 1 + signs.used, 1).astype(rank.dtype))
+    null = jnp.where(jnp.arange(options.draws) < signs.used, null, jnp.nan)
+    return RandomizationResult(statistic, rank / total, null)
+
+
+_test_compiled = jax.jit(_test)
 
 
 def dominance_statistic(

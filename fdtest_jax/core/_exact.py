@@ -55,14 +55,14 @@ class ExactProcess(NamedTuple):
 
             zero = jnp.zeros(signs.lanes, unit.dtype)
             totals = lax.map(
-                lambda x: _sweep(*x, words, zero, terms, functionals),
+                lambda x: _sweep(x[0], x[1], x[2], words, zero, terms, functionals),
                 (steps, observed, self.lengths),
             )
             return jnp.stack(
                 [fn.reduce(x, 0).ravel() for fn, x in zip(functionals, totals, strict=True)]
             )
 
-        return join_pages(lax.map(of_page, jnp.arange(signs.pages, dtype="int32")), signs.draws)
+        return join_pages(lax.map(of_page, jnp.arange(signs.pages, dtype="int32")), signs.size)
 
 
 def exact_process(rows: Rows, options: Options) -> ExactProcess:
@@ -96,12 +96,16 @@ def _sweep(
 
         def advance(i: Array, carry: Any) -> Any:
             (step, extra), word = jax.tree.map(
-                lambda x: lax.dynamic_index_in_dim(x, i, keepdims=False, allow_negative_indices=False),
+                lambda x: lax.dynamic_index_in_dim(
+                    x, i, keepdims=False, allow_negative_indices=False
+                ),
                 (block, words),
             )
             sums = tuple(x + flip(word, jump) for x, jump in zip(carry[0], step.jumps, strict=True))
             new = terms(tuple(map(jnp.add, before, sums)), step, extra)
-            return sums, [fn.accumulate(a, b) for fn, a, b in zip(functionals, carry[1], new, strict=True)]
+            return sums, [
+                fn.accumulate(a, b) for fn, a, b in zip(functionals, carry[1], new, strict=True)
+            ]
 
         return lax.fori_loop(jnp.int32(0), count, advance, zeros)
 
@@ -112,7 +116,9 @@ def _sweep(
             tuple(a[None] + b for a, b in zip(before, sums, strict=True)),
             *jax.tree.map(lambda x: x[:, None, None], block),
         )
-        return tuple(x[-1] for x in sums), [fn.reduce(x, 0) for fn, x in zip(functionals, new, strict=True)]
+        return tuple(x[-1] for x in sums), [
+            fn.reduce(x, 0) for fn, x in zip(functionals, new, strict=True)
+        ]
 
     def add_block(i: Array, carry: Any) -> Any:
         block = jax.tree.map(lambda x: lax.dynamic_slice_in_dim(x, i * size, size), (steps, extras))

@@ -124,6 +124,11 @@ class Custom:
 Functional = Power | Custom
 
 
+def is_steep(fn: Functional) -> bool:
+    """Whether it is an unusual power, which could leave the range of floats."""
+    return type(fn) is Power and fn.power not in (1, 2)
+
+
 def functional(statistic: Any, side: int = 1) -> Functional:
     """The functional that the keyword `statistic` names."""
     if callable(statistic):

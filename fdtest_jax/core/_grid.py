@@ -91,3 +91,18 @@ def differences(rows: Rows, options: Options, grid: Grid) -> Array:
     parts, first = options.target.parts(rows.first)
     d = jax.vmap(of_part)(parts, first, options.target.parts(rows.second)[1], grid)
     return d.reshape(-1, len(rows.observed))
+
+
+def row_totals(rows: Rows, options: Options) -> Array:
+    """Each row's weighted ∫ d_k dθ, which for a whole range is its difference of losses."""
+    options = jax.tree.map(lambda x: jnp.asarray(x, rows.observed.dtype), options)
+    if options.thetas is None:
+        grid = cell_grid(rows, options, 1 if options.threshold_weight is None else 64)
+    else:
+        grid = point_grid(rows, options)
+
+    def add(total: Array, column: Grid) -> tuple[Array, None]:
+        return total + (column.widths * differences(rows, options, column)).sum(0), None
+
+    columns = jax.tree.map(lambda x: x.T[:, :, None], grid)
+    return lax.scan(add, jnp.zeros_like(rows.observed), columns)[0] * rows.weights

@@ -4,9 +4,9 @@ The knots are swept from both ends to the middle. Rounding then gathers where pa
 knots are dense, and never reaches a heavy tail, whose long cells would magnify it.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -48,13 +48,15 @@ def sweeps(part: Target, rows: Rows, options: Options) -> tuple[Steps, Array, Ar
     low, high = options.span(part, rows.first, rows.second)
     pieces, factors = part.pieces(rows.first, rows.second, rows.observed), rows.factors()
     ends = [jnp.clip(knot, low, high) for knot in pieces.knots]
-    scales = [jnp.where(v > u, factors, 0) for u, v in zip(ends[:-1], ends[1:], strict=True)]
+    scales = [jnp.where(v > u, factors, 0) for u, v in pairwise(ends)]
     knots = jnp.concatenate(ends)
 
     # A knot that changes nothing sorts to the end, where no sweep reaches it.
     matters = jnp.concatenate(
-        [a != 0 if b is None else (a != 0) | (b != 0) for a, b in
-         zip([scales[0], *scales], [None, *scales[1:], None], strict=True)]
+        [
+            a != 0 if b is None else (a != 0) | (b != 0)
+            for a, b in zip([scales[0], *scales], [None, *scales[1:], None], strict=True)
+        ]
     )
     if options.threshold_weight is not None:  # which is taken as constant on each cell
         knots = jnp.concatenate([knots, jnp.linspace(low, high, _WEIGHT_KNOTS, dtype=knots.dtype)])

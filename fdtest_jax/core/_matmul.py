@@ -64,14 +64,16 @@ class GridProcess(NamedTuple):
         of_chunk: Callable[[Array], Array] = of_tiles
         if groups is not None and groups < self.tiles.groups.size and groups * columns <= CHUNK:
             # Rows that share a sign are summed first.
-            sums = self.fold(lambda x, tile: x.at[tile.groups].add(terms(tile).T), (groups, columns))
+            sums = self.fold(
+                lambda x, tile: x.at[tile.groups].add(terms(tile).T), (groups, columns)
+            )
             of_chunk = of_whole(sums.T, jnp.arange(groups, dtype="int32"))
         elif len(self.tiles.groups) == 1:
             tile = jax.tree.map(lambda x: x[0], self.tiles)
             of_chunk = of_whole(terms(tile), tile.groups)
         pages = _evenly(signs.pages, max(1, CHUNK // (PAGE * max(columns, 256))))
         found = lax.map(of_chunk, pages)
-        return join_pages(found.reshape(-1, *found.shape[2:]), signs.draws)
+        return join_pages(found.reshape(-1, *found.shape[2:]), signs.size)
 
     def terms(self, tile: Rows) -> Array:
         return differences(tile, self.options, self.grid) * tile.weights[None]
@@ -99,8 +101,12 @@ def _evenly(count: int, most: int) -> Array:
 def grid_process(rows: Rows, options: Options, grid: Grid) -> GridProcess:
     n, columns = len(rows.observed), grid.widths.size
     index = _evenly(n, min(TILE, max(64, CHUNK // columns)))
-    tiles = jax.tree.map(lambda x: x[jnp.minimum(index, n - 1)], rows._replace(weights=rows.factors()))
-    source = GridProcess(tiles._replace(weights=jnp.where(index < n, tiles.weights, 0)), options, grid)
+    tiles = jax.tree.map(
+        lambda x: x[jnp.minimum(index, n - 1)], rows._replace(weights=rows.factors())
+    )
+    source = GridProcess(
+        tiles._replace(weights=jnp.where(index < n, tiles.weights, 0)), options, grid
+    )
 
     def add(sums: Array, tile: Rows) -> Array:
         d = source.terms(tile)

@@ -23,11 +23,11 @@ def _static(default: Any) -> Any:
 class Rows(NamedTuple):
     """Two forecasts and the outcomes. A row of weight 0 is absent, which serves for padding."""
 
-    first: Array  # (n, *target.columns)
-    second: Array  # the same
-    observed: Array  # (n,)
-    weights: Array  # (n,)
-    groups: Array  # (n,) which sign a row takes: 0, 1, …
+    first: Any  # (n, *target.columns)
+    second: Any  # the same
+    observed: Any  # (n,)
+    weights: Any  # (n,)
+    groups: Any  # (n,) which sign a row takes: 0, 1, …
 
     def factors(self) -> Array:
         """What each d_k is multiplied by in D: n^(-1/2), times weights that average 1."""
@@ -57,6 +57,7 @@ class Options:
     draws: int = _static(1)
     threshold_weight: Callable[..., Any] | None = _static(None)
     max_groups: int | None = _static(None)  # a known bound on the signs; few make the work less
+    stop_above: float | None = _static(None)  # p-values above this need not be finished
 
     def with_grid(self, grid: Any) -> "Options":
         """Set `grid` or `thetas` from the one public keyword."""

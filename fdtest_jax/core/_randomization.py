@@ -9,11 +9,12 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ._exact import ExactProcess, exact_process
-from ._functionals import Functional, Power, Supremum
+from ._functionals import Functional, Supremum, is_steep
 from ._grid import cell_grid, point_grid
 from ._matmul import GridProcess, grid_process
 from ._problem import Options, Rows
 from ._signs import Signs
+from ._stopping import draw_until_decided
 
 Process = GridProcess | ExactProcess
 
@@ -22,7 +23,7 @@ class Draws(NamedTuple):
     """The test's outcome, with a leading axis over the functionals."""
 
     statistic: Array
-    pvalue: Array
+    rank: Array  # the p-value is rank / (1 + `Signs.used`)
     null: Array  # (functionals, draws); an enumeration fills the first `Signs.used` places
     tolerance: Array  # a draw this far below the statistic still counts as a tie
 
@@ -36,6 +37,10 @@ def process(rows: Rows, options: Options, grid: int | str) -> Process:
     if grid == "points":
         return grid_process(rows, options, point_grid(rows, options))
     return grid_process(rows, options, cell_grid(rows, options, int(grid)))
+
+
+def signs_for(key: Array, rows: Rows, options: Options) -> Signs:
+    return Signs(key, rows.sign_count(), options.draws)
 
 
 def is_valid(rows: Rows, options: Options) -> Array:
@@ -59,39 +64,40 @@ def tie_tolerance(functional: Functional, source: Process, unit: Array) -> Array
     return shift + eps**0.7 * jnp.abs(value)
 
 
-def pvalue(statistic: Array, null: Array, tolerance: Array, used: Array) -> Array:
-    """(1 + the number of draws with T* ≥ T) / (1 + draws)."""
+def rank(statistic: Array, null: Array, tolerance: Array, used: Array) -> Array:
+    """1 + the number of draws with T* ≥ T."""
     counted = jnp.arange(len(null)) < used
     count = (counted & (null >= statistic - tolerance)).sum()
     defined = jnp.isfinite(statistic + tolerance) & ~(counted & jnp.isnan(null)).any()
-    return jnp.where(defined, (1 + count).astype(null.dtype) / (1 + used).astype(null.dtype), jnp.nan)
+    return jnp.where(defined, (1 + count).astype(null.dtype), jnp.nan)
 
 
 def _test(source: Process, signs: Signs, functionals: Sequence[Functional], rescale: bool) -> Draws:
-    path = source.observed
-    size = jnp.stack([jnp.abs(x) * jnp.sign(path.widths) for x in path[:2] if x is not None]).max()
-    unit = lax.stop_gradient(jnp.where(rescale & (size > 0), size, 1))
+    path, fixed = source.observed, lax.stop_gradient  # a p-value has no gradient
+    unit = jnp.ones((), path.widths.dtype)
+    if rescale:
+        size = fixed(Supremum(side=0)(path))
+        unit = jnp.where(size > 0, size, 1)
     values = jnp.stack([fn(path.map(lambda x: x / unit)) for fn in functionals])
 
-    # A p-value has no gradient, so the draws need none.
-    fixed = lax.stop_gradient
-    null = fixed(source).draw(signs, functionals, unit)
+    def draw(signs: Signs) -> Array:
+        return fixed(source).draw(signs, functionals, unit)
+
+    level = source.options.stop_above
+    null = draw(signs) if level is None else draw_until_decided(draw, signs, fixed(values), level)
     tolerance = fixed(jnp.stack([tie_tolerance(fn, source, unit) for fn in functionals]))
-    p = jax.vmap(pvalue, (0, 0, 0, None))(fixed(values), null, tolerance, signs.used)
+    ranks = jax.vmap(rank, (0, 0, 0, None))(fixed(values), null, tolerance, signs.used)
     if not rescale:
-        return Draws(values, p, null, tolerance)
+        return Draws(values, ranks, null, tolerance)
     back = jnp.stack([unit**fn.power for fn in functionals])  # type: ignore[union-attr]
-    return Draws(values * back, p, null * back[:, None], tolerance * back)
+    return Draws(values * back, ranks, null * back[:, None], tolerance * back)
 
 
-def randomize(key: Array, rows: Rows, options: Options) -> Draws:
+def randomize(signs: Signs, rows: Rows, options: Options) -> Draws:
     """Test with every functional of `options`, on the same signs."""
-    signs = Signs(key, rows.sign_count(), options.draws)
     passes: dict[tuple[int | str, bool], list[Functional]] = {}
     for fn in options.functionals:
-        # An unusual power could leave the range of floats, unless D is brought to unit size.
-        rescale = type(fn) is Power and fn.power not in (1, 2)
-        passes.setdefault((options.grid_for(fn), rescale), []).append(fn)
+        passes.setdefault((options.grid_for(fn), is_steep(fn)), []).append(fn)
     found = {}
     for (grid, rescale), functionals in passes.items():
         draws = _test(process(rows, options, grid), signs, functionals, rescale)
@@ -105,8 +111,5 @@ def centred_suprema(key: Array, rows: Rows, options: Options) -> Array:
     """Draws of sup |D*| for the differences less their mean, which give a simultaneous band."""
     sup = Supremum(side=0)
     source = process(rows, options, replace(options, grid="exact").grid_for(sup))
-    signs = Signs(key, rows.sign_count(), options.draws)
-    return source.draw(signs, [sup], jnp.ones((), rows.observed.dtype), centred=True)[0]
-
-
-randomize_compiled = jax.jit(randomize)
+    unit = jnp.ones((), rows.observed.dtype)
+    return source.draw(signs_for(key, rows, options), [sup], unit, centred=True)[0]

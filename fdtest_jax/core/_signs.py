@@ -4,12 +4,12 @@ Draws come in pages of 1,024. The signs of one group of rows on one page depend 
 those two numbers alone, so no chunking, tiling, padding or reordering of the work changes them.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 PAGE = 1024
 _WORD = 32
@@ -23,6 +23,9 @@ class Signs:
     key: Array
     count: Array
     draws: int = field(metadata={"static": True})
+    table: Array | None = None  # (pages, groups, words), where many tests share the signs
+    start: Array | int = 0  # of a window on the draws
+    length: int | None = field(default=None, metadata={"static": True})
 
     @property
     def exhaustive(self) -> Array:
@@ -35,23 +38,38 @@ class Signs:
         return jnp.where(self.exhaustive, (1 << jnp.minimum(self.count, 30)) - 1, self.draws)
 
     @property
+    def size(self) -> int:
+        return self.length or self.draws
+
+    @property
     def pages(self) -> int:
-        return -(-self.draws // PAGE)
+        return -(-self.size // PAGE)
 
     @property
     def lanes(self) -> tuple[int, int]:
         """The words of one page that are needed, and the signs in a word."""
-        return min(PAGE, self.draws + _WORD - 1) // _WORD, _WORD
+        return min(PAGE, self.size + _WORD - 1) // _WORD, _WORD
+
+    def window(self, start: Array, length: int) -> "Signs":
+        """Some of the draws: whole words, within one page."""
+        return replace(self, start=start, length=length)
+
+    def stored(self, groups: int) -> "Signs":
+        """The same signs, with the random ones drawn now."""
+        pages, numbers = (jnp.arange(x, dtype="int32") for x in (self.pages, groups))
+        return replace(self, table=jax.vmap(self._random, (0, None))(pages, numbers))
 
     def packed(self, page: Array, groups: Array) -> Array:
         """The signs of `groups` on one page, as uint32 of shape (groups, words); a 1 means −1."""
-        page_key = jax.random.split(self.key, self.pages)[page]
+        page += self.start // PAGE
+        random = self._random(page, groups) if self.table is None else self.table[page][groups]
+        words = jnp.where(self.exhaustive, _counting(page, groups), random)
+        return lax.dynamic_slice_in_dim(words, self.start % PAGE // _WORD, self.lanes[0], 1)
 
-        def random(group: Array) -> Array:
-            return jax.random.bits(jax.random.fold_in(page_key, group), (PAGE // _WORD,), "uint32")
-
-        words = jnp.where(self.exhaustive, _counting(page, groups), jax.vmap(random)(groups))
-        return words[:, : self.lanes[0]]
+    def _random(self, page: Array, groups: Array) -> Array:
+        page_key = jax.random.split(self.key, -(-self.draws // PAGE))[page]
+        keys = jax.vmap(jax.random.fold_in, (None, 0))(page_key, groups)
+        return jax.vmap(lambda key: jax.random.bits(key, (PAGE // _WORD,), "uint32"))(keys)
 
 
 def join_pages(pages: Array, draws: int) -> Array:

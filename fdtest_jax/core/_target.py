@@ -51,7 +51,7 @@ class Target:
         """d_k(θ) = S_θ(first_k, y_k) − S_θ(second_k, y_k), as a piecewise linear function."""
         raise NotImplementedError
 
-    def thresholds(self, x: Array) -> Array:
+    def thresholds(self, x: Any) -> Any:
         """The θ at which each forecast's score jumps."""
         return x
 

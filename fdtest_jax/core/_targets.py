@@ -138,7 +138,7 @@ class Quantiles(Target):
     def __post_init__(self) -> None:
         if isinstance(self.levels, jax.core.Tracer):
             return
-        if not np.iterable(self.levels) or not len(self.levels):
+        if not np.iterable(self.levels) or not list(self.levels):
             raise ValueError(f"levels must be a list such as [0.05, 0.95], but is {self.levels!r}.")
         levels = tuple(_level(level) for level in self.levels)
         if any(a >= b for a, b in pairwise(x for x in levels if isinstance(x, float))):
@@ -161,7 +161,7 @@ class Quantiles(Target):
         return Quantile(jnp.asarray(self.levels, x.dtype)), x.T
 
     def loss(self, x: Array, y: Array) -> Array:
-        return jax.vmap(Quantile.loss, (0, 0, None))(*self.parts(x), y).sum(0)
+        return jax.vmap(lambda part, column: part.loss(column, y))(*self.parts(x)).sum(0)
 
 
 @dataclass(frozen=True)
@@ -201,7 +201,7 @@ class Shortfall(_AtLevel):
             ],
         )
 
-    def thresholds(self, x: Array) -> Array:
+    def thresholds(self, x: Any) -> Any:
         return x[:, 1]
 
     def span(self, first: Array, second: Array) -> tuple[Array, Array]:

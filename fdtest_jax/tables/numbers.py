@@ -1,0 +1,100 @@
+"""Cells as numbers, in the ways that people write them."""
+
+import numbers
+import re
+from collections.abc import Iterable
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+import numpy as np
+
+MISSING = frozenset(["", "na", "nan", "#n/a", "n/a", "null", ".", "none", "<na>", "nat"])
+_BOOLEANS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
+_PLAIN = re.compile(r"[+-]?(\d+|\d*\.(\d{1,2}|\d{4,}))", re.ASCII)
+_DRESSED = re.compile(r"([+-]?)\s*[$€£]?\s*([+-]?)([\d.,].*?)\s*([%$€£]?)", re.ASCII | re.DOTALL)
+_SAME = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
+
+
+def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
+    point = re.escape(decimal)
+    grouped = rf"[1-9]\d{{0,2}}(?P<mark>[{thousands} '])(\d{{2,3}}(?P=mark))*\d{{3}}"
+    return re.compile(rf"(({grouped}|\d+)({point}\d*)?|{point}\d+)([eE][+-]?\d+)?", re.ASCII)
+
+
+_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+
+
+class Reading(NamedTuple):
+    """A cell's value with a decimal point and with a decimal comma; NaN where it has none."""
+
+    point: float
+    comma: float
+    kind: str = "number"  # or "missing", "boolean", "percent", "text"
+
+
+def read_cell(cell: Any) -> Reading:
+    if not isinstance(cell, str):
+        if isinstance(cell, numbers.Real | Decimal | np.bool_):
+            return Reading(float(cell), float(cell), "missing" if cell != cell else "number")
+        return Reading(np.nan, np.nan, "text")
+    if _PLAIN.fullmatch(cell):
+        return Reading(float(cell), np.nan if "." in cell else float(cell))
+    text = cell.translate(_SAME).strip()
+    word = text.casefold()
+    if word in MISSING:
+        return Reading(np.nan, np.nan, "missing")
+    if word in _BOOLEANS:
+        return Reading(_BOOLEANS[word], _BOOLEANS[word], "boolean")
+    if word.lstrip("+-") in ("inf", "infinity"):
+        return Reading(np.inf, np.inf)
+    if text.startswith("(") and text.endswith(")"):  # an accountant's minus
+        text = "-" + text[1:-1]
+    match = _DRESSED.fullmatch(text)
+    if not match or (match[1] and match[2]):
+        return Reading(np.nan, np.nan, "text")
+    percent = match[4] == "%"
+    point, comma = (_value(match[1] + match[2], match[3], mark, percent) for mark in ".,")
+    kind = "text" if point != point and comma != comma else "percent" if percent else "number"
+    return Reading(point, comma, kind)
+
+
+def _value(sign: str, body: str, decimal: str, percent: bool) -> float:
+    match = _PATTERNS[decimal].fullmatch(body)
+    if not match:
+        return np.nan
+    digits = (body.replace(match["mark"], "") if match["mark"] else body).replace(decimal, ".")
+    mantissa, _, exponent = digits.lower().partition("e")
+    return float(f"{sign}{mantissa}e{int(exponent or 0) - 2 * percent}")
+
+
+class Readings:
+    """The readings of a column's distinct cells."""
+
+    def __init__(self, cells: Iterable[Any]) -> None:
+        found = [read_cell(cell) for cell in cells]
+        self.point = np.array([reading.point for reading in found], float)
+        self.comma = np.array([reading.comma for reading in found], float)
+        self.kind = np.array([reading.kind for reading in found], object)
+
+    @property
+    def ambiguous(self) -> np.ndarray:
+        """Cells such as 1,234, which have two values."""
+        return np.isfinite(self.point) & np.isfinite(self.comma) & (self.point != self.comma)
+
+    def decimal(self) -> str | None:
+        """The decimal mark that most of the telling cells use, if there are any."""
+        lead = np.isnan(self.comma).sum() - np.isnan(self.point).sum()
+        if not lead and (np.isnan(self.comma) == np.isnan(self.point)).all():
+            return None
+        return "." if lead >= 0 else ","
+
+    def values(self, decimal: str) -> tuple[np.ndarray, np.ndarray]:
+        """The numbers, and which cells are neither one nor missing."""
+        values = self.point if decimal == "." else self.comma
+        bad = np.isnan(values) & (self.kind != "missing")
+        plain = values[self.kind == "number"]
+        if not np.isin(plain[~np.isnan(plain)], (0, 1)).all():
+            bad |= self.kind == "boolean"
+        if (self.kind == "percent").any():  # does a bare 30 among percentages mean 30%?
+            bad |= (self.kind == "number") & (np.abs(values) > 1)
+        return np.where(bad, np.nan, values), bad

@@ -1,0 +1,76 @@
+"""What is asked of a table, and what comes back. Imports no pandas."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Spelling:
+    """How a file is written. None means that it is to be found out."""
+
+    separator: str | None = None
+    decimal: str | None = None
+    date_order: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, ".", ","):
+            raise ValueError(f"`decimal` is {self.decimal!r}. Give '.' or ','.")
+        if self.date_order not in (None, "dmy", "mdy"):
+            raise ValueError(f"`date_order` is {self.date_order!r}. Give 'dmy' or 'mdy'.")
+        if self.separator not in (None, "tab", "space") and len(str(self.separator)) != 1:
+            raise ValueError(
+                f"`separator` is {self.separator!r}. Give one character, 'tab' or 'space'."
+            )
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """The kind of forecast that the target needs."""
+
+    kind: Literal["unknown", "point", "quantile", "quantiles", "pair"] = "unknown"
+    levels: tuple[float, ...] | None = None  # None with "quantiles": all that the table has
+
+
+@dataclass(frozen=True)
+class Request:
+    """The keywords of `compare` that concern the table."""
+
+    forecasts: Mapping[str, tuple[str, ...]] | None = None  # a name, and its columns if not it
+    observed: str | None = None
+    wanted: Wanted = Wanted()
+    time: str | None = None
+    cluster: str | None = None
+    weights: str | None = None
+    by: tuple[str, ...] = ()
+    where: Any = None
+    model_column: str | None = None
+    value_column: tuple[str, ...] = ()
+    level_column: str | None = None
+    id_columns: tuple[str, ...] = ()
+    outcomes: Any = None
+    spelling: Spelling = Spelling()
+
+    def names(self) -> list[str]:
+        """Words that the header is expected to hold."""
+        forecasts = [name for key, more in (self.forecasts or {}).items() for name in more or [key]]
+        columns = [self.observed, self.time, self.cluster, self.model_column, self.level_column]
+        return [*forecasts, *self.by, *self.value_column, *filter(None, columns)]
+
+
+@dataclass
+class Group:
+    """The rows of one `by` group, in time order. NaN marks what is missing."""
+
+    label: dict[str, str]
+    forecasts: dict[str, np.ndarray]
+    observed: np.ndarray
+    position: dict[str, np.ndarray]  # where the table lists a model's row; infinite if nowhere
+    levels: tuple[float, ...] | None = None  # of the forecasts, where the table states them
+    columns: dict[str, np.ndarray] = field(default_factory=dict)  # time, clock, origin and so on
+    names: dict[str, str] = field(default_factory=dict)  # what the table calls those columns
+    origin_unseen: bool = False  # whether the outcome at an origin's own date is still unknown

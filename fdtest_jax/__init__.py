@@ -1,0 +1,83 @@
+"""Does one forecast dominate another? The sign randomization test of Ehm and Krüger (2018)."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from ._version import __version__
+
+if TYPE_CHECKING:
+    from . import compat, core
+    from ._notes import DominanceWarning
+    from .core._targets import (
+        Expectile,
+        Huber,
+        Mean,
+        Median,
+        Quantile,
+        Quantiles,
+        Scores,
+        Shortfall,
+    )
+    from .inference.compare import compare
+    from .inference.comparison import Comparison
+    from .inference.difference import MurphyDifference
+    from .inference.murphy import MurphyCurves, murphy
+    from .inference.result import DominanceResult
+    from .inference.test import dominance_test
+    from .simulation.designs import Sample
+    from .simulation.study import Study, load_study
+    from .simulation.sweep import sweep
+
+__all__ = [
+    "Comparison",
+    "DominanceResult",
+    "DominanceWarning",
+    "Expectile",
+    "Huber",
+    "Mean",
+    "Median",
+    "MurphyCurves",
+    "MurphyDifference",
+    "Quantile",
+    "Quantiles",
+    "Sample",
+    "Scores",
+    "Shortfall",
+    "Study",
+    "__version__",
+    "compare",
+    "compat",
+    "core",
+    "dominance_test",
+    "load_study",
+    "murphy",
+    "sweep",
+]
+
+# Names load on first use, so that `fdtest --help` need not wait for JAX.
+_HOMES = {
+    "_notes": "DominanceWarning",
+    "core._targets": "Expectile Huber Mean Median Quantile Quantiles Scores Shortfall",
+    "inference.compare": "compare",
+    "inference.comparison": "Comparison",
+    "inference.difference": "MurphyDifference",
+    "inference.murphy": "MurphyCurves murphy",
+    "inference.result": "DominanceResult",
+    "inference.test": "dominance_test",
+    "simulation.designs": "Sample",
+    "simulation.study": "Study load_study",
+    "simulation.sweep": "sweep",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in ("compat", "core"):
+        return importlib.import_module(f".{name}", __name__)
+    for module, names in _HOMES.items():
+        if name in names.split():
+            return getattr(importlib.import_module(f".{module}", __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,80 @@
+"""The interface of the authors' R package `fdtest`, for those who move over from it."""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy
+from jax import Array
+
+from .core._targets import Expectile, Quantile
+from .inference.columns import as_floats, refuse_unless_finite
+from .inference.test import dominance_test
+
+__all__ = ["FdtestResult", "fdtest"]
+
+_TARGETS = {"expectile": Expectile, "quantile": Quantile}
+
+
+def _abspos(path: Array, thetas: Array, widths: Array) -> Array:
+    return jnp.maximum(path, 0).sum()
+
+
+def _sqpos(path: Array, thetas: Array, widths: Array) -> Array:
+    return (jnp.maximum(path, 0) ** 2).sum()
+
+
+def _abs(path: Array, thetas: Array, widths: Array) -> Array:
+    return jnp.abs(path).sum()
+
+
+_SUMS = {"sqpos": (_sqpos, 2), "abspos": (_abspos, 1), "abs": (_abs, 1)}
+
+
+class FdtestResult(NamedTuple):
+    teststat: float
+    pval: float
+
+
+def fdtest(
+    fc: Any,
+    functional: str = "expectile",
+    alpha: float = 0.5,
+    np: int = 1000,
+    test_functional: str = "sqpos",
+    *,
+    key: Any = 0,
+) -> FdtestResult:
+    """R's test of "column 1 of `fc` dominates column 2", with the outcomes in column 3.
+
+    The statistic is R's: a plain sum, over 100 even points, of the mean score differences. The
+    p-value counts ties and the observed statistic, which R's does not.
+
+    >>> fdtest([[2, 1, 0], [3, 1, 0], [4, 1, 0]], test_functional="abspos").pval
+    0.125
+    """
+    if functional not in _TARGETS:
+        raise ValueError(f"`functional` is {functional!r}. Give 'expectile' or 'quantile'.")
+    if test_functional not in _SUMS:
+        raise ValueError(
+            f"`test_functional` is {test_functional!r}. Give 'sqpos', 'abspos' or 'abs'."
+        )
+    data = as_floats(fc, "fc")
+    if data.ndim != 2 or data.shape[1] != 3 or not len(data):
+        raise ValueError(
+            f"`fc` has the shape {data.shape}. Give n × 3: two forecasts and the outcome."
+        )
+    refuse_unless_finite(data, "fc", "Remove that row.")
+    margin = 0.1 * data.std(ddof=1)
+    grid = numpy.linspace(data.min() - margin, data.max() + margin, 100)
+    statistic, power = _SUMS[test_functional]
+    result = dominance_test(
+        data[:, 0],
+        data[:, 1],
+        data[:, 2],
+        _TARGETS[functional](alpha),
+        statistic=statistic,
+        draws=np,
+        key=key,
+        grid=grid,
+    )
+    return FdtestResult(result.statistic / len(data) ** (power / 2), result.pvalue)

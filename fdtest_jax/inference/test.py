@@ -1,0 +1,132 @@
+"""The test of one pair of forecasts."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._notes import Notes
+from ..core._targets import Mean
+from . import engine
+from .data import Data, from_columns
+from .dependence import Sharing
+from .diagnostics import check_reach, diagnose
+from .result import DominanceResult
+from .settings import Settings, settings
+
+_USUAL_LEVEL = 0.05
+_MEAN = Mean()
+
+
+def run_pair(
+    data: Data, config: Settings, both_ways: bool, level: float, notes: Notes
+) -> list[DominanceResult]:
+    """Each statistic's test; if `both_ways`, the reverse nulls follow, from the same pass."""
+    options, (first, second) = config.options, data.forecasts
+    tests = [
+        (first, second, name, fn)
+        for name, fn in zip(config.names, options.functionals, strict=True)
+    ]
+    if both_ways:
+        tests += [(second, first, name, replace(fn, side=-fn.side)) for _, _, name, fn in tests]
+    outcomes, totals = engine.run(data, config, tuple(test[3] for test in tests), notes)
+    diagnostics = diagnose(data, totals, level, notes)
+    if diagnostics.differing_rows and not any(x.null.any() or x.statistic for x in outcomes):
+        notes.warn(
+            f"{first!r} and {second!r} differ, but not in their scores at the thresholds tested. "
+            "Check `bounds`, `grid` and `threshold_weight` against the data's range."
+        )
+    used = engine.draws_used(data, options.draws)
+    exhaustive = used + 1 == 2 ** min(data.n_signs, 62)
+    # Two-sided, a sign vector and its negative give the same statistic.
+    floor = 0.5 ** (data.n_signs - (config.null == "equal"))
+    return [
+        DominanceResult(
+            statistic=outcome.statistic,
+            pvalue=outcome.pvalue,
+            null_distribution=np.append(outcome.statistic, outcome.null)
+            if exhaustive
+            else outcome.null,
+            n=len(data.observed),
+            first=a,
+            second=b,
+            target=config.target,
+            null=config.null,
+            statistic_name=name,
+            grid=options.grid_for(fn),
+            bounds=None if options.bounds is None else tuple(options.bounds.tolist()),
+            draws=used + exhaustive,
+            exhaustive=exhaustive,
+            seed=config.seed,
+            n_signs=data.n_signs,
+            signs=data.signing.words,
+            block=data.signing.block,
+            min_pvalue=floor if exhaustive else 1 / (1 + used),
+            dropped=data.dropped,
+            precision=outcome.precision,
+            diagnostics=diagnostics,
+        )
+        for (a, b, name, fn), outcome in zip(tests, outcomes, strict=True)
+    ]
+
+
+def dominance_test(
+    first: Any,
+    second: Any,
+    observed: Any,
+    target: Any = _MEAN,
+    *,
+    statistic: str | float | Callable[..., Any] = "T1",
+    null: str = "dominates",
+    draws: int = 9999,
+    key: Any = 0,
+    grid: Any = "auto",
+    bounds: tuple[float, float] | None = None,
+    horizon: int | None = None,
+    block: int | None = None,
+    cluster: Any = None,
+    weights: Any = None,
+    threshold_weight: Any = None,
+    missing: str = "raise",
+    precision: str = "auto",
+) -> DominanceResult:
+    """Test the null that `first` dominates `second`, given the past.
+
+    With d_k(θ) = S_θ(first_k, y_k) − S_θ(second_k, y_k) and D(θ) = n^(-1/2) Σ d_k(θ), the statistic
+    T_p = ∫ max(D, 0)^p dθ is compared with its values when each d_k takes a random sign (Ehm and
+    Krüger 2018). A small p-value says that `second` is better under some consistent score.
+
+    Args:
+        first, second, observed: Columns in time order: lists, or NumPy, JAX, pandas or polars.
+        target: What is forecast, such as `Mean()` or `Quantile(0.05)`.
+        statistic: "T1", "T2", "sup", a power p ≥ 1, or a function `fn(path, thetas, widths)`.
+        null: "dominates", or "equal" for a two-sided test.
+        draws: The number of random sign vectors. If there are no more than that, all are tried.
+        key: A seed or a JAX key.
+        grid: "auto" (256 cells, but exact for "sup"), "exact", a number of cells, or an array of θ.
+        bounds: (low, high), to test on those thresholds only.
+        horizon: How many steps ahead the forecasts are; sets `block`.
+        block: How many consecutive rows share a sign.
+        cluster: A label for each row; equal labels share a sign.
+        weights: A case weight for each row.
+        threshold_weight: A function of θ, or points (θ, weight), that multiplies the scores.
+        missing: "raise", or "drop" to leave out rows with NaN.
+        precision: "float32", "float64", or "auto": float32 unless rounding could matter.
+
+    >>> import fdtest_jax as fd
+    >>> fd.dominance_test([2, 3, 4, 5, 6], [1, 1, 1, 1, 1], [0, 0, 0, 0, 0]).pvalue
+    0.03125
+    """
+    if isinstance(statistic, list | tuple):
+        raise ValueError("`statistic` is a list. Give one here, or use `compare` for several.")
+    config = settings(
+        target, statistic, null, draws, key, grid, bounds, threshold_weight, precision
+    )
+    notes, sharing = Notes(), Sharing(horizon, block, cluster)
+    forecasts = {"first": first, "second": second}
+    data = from_columns(forecasts, observed, config.target, weights, sharing, missing, notes)
+    check_reach(data, config, _USUAL_LEVEL, 1, notes)
+    (result,) = run_pair(data, config, False, _USUAL_LEVEL, notes)
+    notes.emit()
+    return replace(result, notes=tuple(notes.notes), warnings=tuple(notes.warnings))

@@ -25,8 +25,8 @@ if TYPE_CHECKING:
     from .inference.result import DominanceResult
     from .inference.test import dominance_test
     from .simulation.designs import Sample
-    from .simulation.study import Study, load_study
-    from .simulation.sweep import sweep
+    from .simulation.study import Study
+    from .simulation.sweep import load_study, sweep
 
 __all__ = [
     "Comparison",
@@ -65,8 +65,8 @@ _HOMES = {
     "inference.result": "DominanceResult",
     "inference.test": "dominance_test",
     "simulation.designs": "Sample",
-    "simulation.study": "Study load_study",
-    "simulation.sweep": "sweep",
+    "simulation.study": "Study",
+    "simulation.sweep": "load_study sweep",
 }
 
 

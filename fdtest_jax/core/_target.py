@@ -63,7 +63,7 @@ class Target:
         """The targets with one axis of θ that are tested jointly, and their forecasts, stacked."""
         return jax.tree.map(lambda leaf: jnp.asarray(leaf)[None], self), x[None]
 
-    def rescaled(self, unit: float) -> Self:
+    def rescaled(self, unit: Any) -> Self:
         """The same target for data divided by `unit`."""
         return self
 

@@ -120,7 +120,7 @@ class Huber(_AtLevel, Identified):
         capped = jnp.minimum(jnp.abs(x - y), self.cap)
         return _asymmetry(self.level, x, y) * capped * (jnp.abs(x - y) - capped / 2)
 
-    def rescaled(self, unit: float) -> Self:
+    def rescaled(self, unit: Any) -> Self:
         return type(self)(self.level, self.cap / unit)
 
 

@@ -3,7 +3,6 @@
 import json
 import math
 import os
-from pathlib import Path
 from typing import Any
 
 from .._notes import Notes, nearest
@@ -38,12 +37,6 @@ def _finite(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_finite(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def _saved(text: str, path: PathLike | None) -> str:
-    if path is not None:
-        Path(path).write_text(text, encoding="utf-8")
-    return text
 
 
 class Comparison:
@@ -182,17 +175,17 @@ class Comparison:
 
     def to_json(self, path: PathLike | None = None) -> str:
         """`to_dict()` as text. Like the other exports, it also writes to `path` if given one."""
-        return _saved(json.dumps(self.to_dict(), indent=2, allow_nan=False) + "\n", path)
+        return render.saved(json.dumps(self.to_dict(), indent=2, allow_nan=False) + "\n", path)
 
     def to_csv(self, path: PathLike | None = None) -> str:
         """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
-        return _saved(render.comma_separated(*self._table(_FULL)), path)
+        return render.saved(render.comma_separated(*self._table(_FULL)), path)
 
     def to_markdown(self, path: PathLike | None = None) -> str:
-        return _saved(render.markdown(*self._table(_BRIEF)), path)
+        return render.saved(render.markdown(*self._table(_BRIEF)), path)
 
     def to_latex(self, path: PathLike | None = None) -> str:
-        return _saved(render.latex(*self._table(_BRIEF)), path)
+        return render.saved(render.latex(*self._table(_BRIEF)), path)
 
     def _summary(self) -> str:
         return "\n\n".join(map(report.text, self._families))

@@ -3,9 +3,11 @@
 import csv
 import html as html_
 import io
+import os
 import re
 import textwrap
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 Rows = Sequence[Sequence[Any]]
@@ -21,6 +23,12 @@ _LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
     "[": "{[}",  # after a line break, LaTeX would take these for its arguments
     "*": "{*}",
 }
+
+
+def saved(text: str, path: str | os.PathLike[str] | None) -> str:
+    if path is not None:
+        Path(path).write_text(text, encoding="utf-8")
+    return text
 
 
 def cell(value: Any) -> str:

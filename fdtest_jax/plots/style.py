@@ -57,3 +57,11 @@ def grid_page(figure: Any, count: int, each: tuple[float, float], heading: str =
     rows = int(np.ceil(count / columns))
     figure = _figure(figure, (each[0] * columns, each[1] * rows), heading)
     return figure, [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
+
+
+def save(figure: Any, file: Any, kind: str) -> None:
+    """Write a figure that was drawn for a file alone, and let it go."""
+    try:
+        figure.savefig(file, format=kind, dpi=130)
+    finally:
+        plt.close(figure)

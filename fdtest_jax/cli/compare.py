@@ -1,0 +1,55 @@
+"""`fdtest compare`."""
+
+import argparse
+import io
+import sys
+import warnings
+from pathlib import Path
+from typing import Any
+
+from .._notes import DominanceWarning
+from ..inference.compare import compare
+from ..inference.render import printable
+from . import runtime
+from .parser import KEYWORDS, as_flags
+
+
+def run(flags: argparse.Namespace) -> None:
+    keywords = {name: getattr(flags, name) for name in KEYWORDS if getattr(flags, name) is not None}
+    show(flags, flags.file, [_forecast(text) for text in flags.forecasts] or None, **keywords)
+
+
+def _forecast(text: str) -> Any:
+    """name=column1,column2 is a forecast of several columns; anything else is a name."""
+    name, _, columns = text.partition("=")
+    return {name: columns.split(",")} if name and "," in columns else text
+
+
+def _figure_format(flags: argparse.Namespace) -> str:
+    path = Path(flags.plot)
+    kind = path.suffix.lower().removeprefix(".")
+    if kind not in ("png", "pdf", "svg"):
+        raise ValueError(f"--plot is {flags.plot!r}. Give a name that ends in .png, .pdf or .svg.")
+    if not path.parent.is_dir():
+        raise ValueError(f"--plot: there is no folder {path.parent}. Make it first.")
+    return kind
+
+
+def show(flags: argparse.Namespace, *arguments: Any, **keywords: Any) -> None:
+    """Compare, and print the result as the flags ask."""
+    kind = None if flags.plot is None else _figure_format(flags)
+    runtime.use_compilation_cache()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DominanceWarning)  # printed below
+        comparison = compare(*arguments, **keywords)
+    for label, texts in (("Note", comparison.notes), ("Warning", comparison.warnings)):
+        for text in texts:
+            print(f"{label}: {printable(as_flags(text))}", file=sys.stderr)
+    print(comparison.to_json().rstrip() if flags.json else comparison._summary(), flush=True)
+    if kind is not None:
+        runtime.draw_without_a_screen()
+        from ..plots.style import save
+
+        image = io.BytesIO()  # a failure must not cost an earlier file
+        save(comparison.plot(), image, kind)
+        Path(flags.plot).write_bytes(image.getvalue())

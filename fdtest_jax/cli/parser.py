@@ -1,0 +1,176 @@
+"""The flags. Imports no JAX, so that --help is quick."""
+
+import argparse
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from .._version import __version__
+
+
+def _numbers(text: str) -> list[float]:
+    try:
+        return [float(word) for word in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r}: give numbers, with commas between") from None
+
+
+def _grid(text: str) -> Any:
+    return int(text) if text.isdecimal() else text if text.isalpha() else _numbers(text)
+
+
+def _block(text: str) -> int | str:
+    return int(text) if text.isdecimal() else text
+
+
+def _points(text: str) -> list[list[float]]:
+    return [_numbers(point.replace(":", ",")) for point in text.split(",")]
+
+
+class _Bounds(argparse.Action):
+    def __call__(self, parser: Any, namespace: Any, values: Any, option: Any = None) -> None:
+        namespace.bounds = [number for numbers in values for number in numbers]
+
+
+_MANY: dict[str, Any] = {"action": "append"}
+# Each is a keyword of `compare`: a placeholder, its help, and what argparse needs besides.
+_COMPARE: dict[str, dict[str, tuple[str | None, str, dict[str, Any]]]] = {
+    "the test": {
+        "target": (
+            "TARGET",
+            "mean, median, quantile:0.05, expectile:0.9, huber:LEVEL,CAP, quantiles, "
+            "quantiles:0.1,0.9, interval:0.9 or shortfall:0.025 (default: by the table's levels, "
+            "else mean)",
+            {},
+        ),
+        "statistic": ("NAME", "T1 (default), T2, sup or a power; repeat for several", _MANY),
+        "null": ("NULL", "dominates (default), or equal for a two-sided test", {}),
+        "significance": ("P", "the verdict's error rate (default: 0.05)", {"type": float}),
+        "benchmark": ("MODEL", "test each model against this one only", {}),
+        "draws": ("N", "random sign vectors (default: 9999)", {"type": int}),
+        "seed": ("N", "of the signs (default: 0)", {"type": int, "dest": "key"}),
+        "grid": ("GRID", "auto, exact, a number of cells, or thresholds: 0,0.5,1", {"type": _grid}),
+        "bounds": (
+            "LOW,HIGH",
+            "test on these thresholds only",
+            {"type": _numbers, "nargs": "+", "action": _Bounds},
+        ),
+        "weights": ("COLUMN", "case weights", {}),
+        "threshold_weight": ("T:W,...", "weights W at thresholds T, joined", {"type": _points}),
+        "precision": ("NAME", "auto (default), float32 or float64", {}),
+    },
+    "which rows share a sign": {
+        "horizon": ("H", "steps ahead; sets the block length", {"type": int}),
+        "block": ("N|SPAN", "a number of distinct times, or a span such as 1D", {"type": _block}),
+        "cluster": ("COLUMN", "equal labels share a sign", {}),
+        "independent": (None, "a sign a row, whatever the layout", {"action": "store_true"}),
+    },
+    "the table": {
+        "observed": ("COLUMN", "the outcomes", {}),
+        "outcomes": ("FILE", "a second table that holds the outcomes", {}),
+        "time": ("COLUMN", "orders the rows; found if it is obvious", {}),
+        "where": ("COLUMN=VALUE", "keep rows; also !=, <, <=, > and >=; repeatable", _MANY),
+        "by": ("COLUMN", "repeat the comparison for each value; repeatable", _MANY),
+        "missing": ("RULE", "drop (default) or raise, for incomplete rows", {}),
+        "model_column": ("COLUMN", "the models of a long table", {}),
+        "value_column": ("COLUMN", "their forecasts; repeat for several columns", _MANY),
+        "level_column": ("COLUMN", "their quantile levels", {}),
+        "id_columns": ("COLUMN", "identifies an outcome (default: the rest); repeatable", _MANY),
+    },
+    "for an ambiguous file": {
+        "separator": ("CHAR", "one character, tab or space", {}),
+        "decimal": ("CHAR", "the decimal mark: . or ,", {}),
+        "date_order": ("ORDER", "dmy or mdy", {}),
+        "encoding": ("NAME", "such as cp1250", {}),
+        "sheet": ("NAME", "of a workbook", {}),
+    },
+}
+KEYWORDS = [
+    more.get("dest", name) for part in _COMPARE.values() for name, (*_, more) in part.items()
+]
+
+
+def as_flags(message: str) -> str:
+    """The library's messages name `keywords`; here they are --flags."""
+
+    def flag(match: re.Match[str]) -> str:
+        name = {"key": "seed"}.get(match[1], match[1]).replace("_", "-")
+        return f"--{name}" if match[1] in KEYWORDS else match[0]
+
+    return re.sub(r"`(\w+)`", flag, message)
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, command: str = "", **options: Any) -> None:
+        # An abbreviation that works today would break with the next flag.
+        super().__init__(f"fdtest {command}".strip(), allow_abbrev=False, **options)
+        self._negative_number_matcher = re.compile(r"-(\d|\.\d|inf)")  # as in --bounds -3,0
+        self.set_defaults(command=command, reword=str if command == "sweep" else as_flags)
+
+
+def _add_output(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    parser.add_argument("--plot", metavar="FILE", help="write a page of figures: png, pdf or svg")
+
+
+def _demo() -> argparse.ArgumentParser:
+    parser = _Parser("demo", description="compare two forecasts; needs no files and no network")
+    _add_output(parser)
+    return parser
+
+
+def _compare() -> argparse.ArgumentParser:
+    parser = _Parser(
+        "compare",
+        description="test the forecasts in a table against each other",
+        usage="%(prog)s FILE [FORECAST ...] --observed COLUMN [options]",
+    )
+    parser.add_argument("file", metavar="FILE", help="CSV, Parquet, xlsx or Stata; - is stdin")
+    parser.add_argument(
+        "forecasts",
+        metavar="FORECAST",
+        nargs="*",
+        default=[],
+        help="a column, a model, or name=column1,column2 (default: the obvious ones)",
+    )
+    _add_output(parser)
+    for title, flags in _COMPARE.items():
+        group = parser.add_argument_group(title)
+        for name, (placeholder, text, more) in flags.items():
+            shown: dict[str, Any] = {"metavar": placeholder} if placeholder else {}
+            group.add_argument(f"--{name.replace('_', '-')}", help=text, **shown, **more)
+    return parser
+
+
+def _sweep() -> argparse.ArgumentParser:
+    parser = _Parser("sweep", description="run or carry on a study of size and power")
+    add = parser.add_argument
+    add("config", metavar="CONFIG", help="a TOML file; one that names a function runs its code")
+    add("--out", metavar="DIR", required=True, help="for results and checkpoints")
+    add("--replications", metavar="N", type=int, help="in place of the config's; more extend a run")
+    add = parser.add_argument_group("several hosts").add_argument
+    add("--distributed", action="store_true", help="join the other processes of a Slurm job")
+    add("--coordinator", metavar="HOST:PORT", help="without Slurm: the address of process 0")
+    add("--processes", metavar="N", type=int, help="with --coordinator: their number")
+    add("--process-id", metavar="I", type=int, help="with --coordinator: this one's, from 0")
+    return parser
+
+
+def commands() -> dict[str, argparse.ArgumentParser]:
+    return {"demo": _demo(), "compare": _compare(), "sweep": _sweep()}
+
+
+def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
+    """In two steps, since argparse's subcommands cannot take names after flags."""
+    known = commands()
+    top = _Parser(
+        usage="%(prog)s [-h] [--version] COMMAND ...",
+        description="Test whether one forecast dominates another (Ehm and Krüger 2018).",
+        epilog="commands:\n" + "".join(f"  {k:9}{v.description}\n" for k, v in known.items()),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    top.add_argument("--version", action="version", version=f"fdtest-jax {__version__}")
+    top.add_argument("name", metavar="COMMAND", choices=known, help="each has its own --help")
+    top.add_argument("rest", nargs=argparse.REMAINDER, help=argparse.SUPPRESS).required = False
+    chosen = top.parse_args(arguments)
+    return known[chosen.name].parse_intermixed_args(chosen.rest)

@@ -1,0 +1,41 @@
+"""JAX's settings for the command's own process. The library itself changes none."""
+
+import contextlib
+import os
+import platform
+from pathlib import Path
+
+import jax
+
+
+def use_compilation_cache() -> None:
+    """Keep compiled code between runs, unless JAX's own variables say otherwise."""
+    now = jax.config.values
+    if now["jax_compilation_cache_dir"] or not now["jax_enable_compilation_cache"]:
+        return
+    with contextlib.suppress(OSError, RuntimeError):  # it only saves time
+        home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+        # Code for one CPU may not run on another that shares the home folder.
+        folder = home / "fdtest-jax" / platform.node()
+        for part in (folder.parent, folder):
+            part.mkdir(0o700, parents=True, exist_ok=True)
+            status = part.stat()
+            # Whoever can write there can make this process run code.
+            if hasattr(os, "getuid") and (status.st_uid != os.getuid() or status.st_mode & 0o022):
+                return
+        jax.config.update("jax_compilation_cache_dir", str(folder))
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+        jax.config.update("jax_compilation_cache_max_size", 1 << 28)
+
+
+def use_every_core() -> None:
+    """A CPU device works on one replication at a time, so make one for each core."""
+    if "JAX_NUM_CPU_DEVICES" in os.environ or "device_count" in os.environ.get("XLA_FLAGS", ""):
+        return
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    with contextlib.suppress(RuntimeError):  # JAX is already running, as under a caller of main()
+        jax.config.update("jax_num_cpu_devices", cores or 1)
+
+
+def draw_without_a_screen() -> None:
+    os.environ["MPLBACKEND"] = "agg"

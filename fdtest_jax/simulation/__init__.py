@@ -1,0 +1,1 @@
+"""Size and power studies: designs, sweeps, configs, checkpoints and sharding. Private."""

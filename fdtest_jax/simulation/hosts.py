@@ -1,0 +1,54 @@
+"""The processes of a sweep: this one alone, or all that `jax.distributed` has joined."""
+
+import pickle
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+from jax.experimental import multihost_utils
+
+
+class Hosts:
+    """Only the leader touches the folder. The others learn from it what is there."""
+
+    def __init__(self, distributed: bool) -> None:
+        if distributed and not jax.distributed.is_initialized():
+            raise ValueError("`distributed` needs jax.distributed.initialize(). Call that first.")
+        self.count = jax.process_count() if distributed else 1
+        self.leads = self.count == 1 or jax.process_index() == 0
+        self.devices = jax.devices() if distributed else jax.local_devices()
+        self.local_device = jax.local_devices()[0]
+
+    def gathered(self, arrays: Any) -> Any:
+        if self.count == 1:
+            return jax.device_get(arrays)
+        return multihost_utils.process_allgather(arrays, tiled=True)
+
+    def from_leader(self, value: Any) -> Any:
+        """The leader's value, on every process. As bytes, which no JAX setting rounds."""
+        if self.count == 1:
+            return value
+        data = np.frombuffer(pickle.dumps(value), "uint8")
+        size = multihost_utils.broadcast_one_to_all(np.array(divmod(len(data), 1 << 30), "int32"))
+        data = data if self.leads else np.zeros((int(size[0]) << 30) + int(size[1]), "uint8")
+        return pickle.loads(np.asarray(multihost_utils.broadcast_one_to_all(data), "uint8").data)
+
+    def on_leader(self, action: Callable[[], Any]) -> Any:
+        """Its result everywhere; or its error, so that no process is left waiting."""
+        result, failure = None, None
+        try:
+            result = action() if self.leads else None
+        except (ValueError, OSError) as error:
+            if self.count == 1:
+                raise
+            failure = error
+        result, failure = self.from_leader((result, failure))
+        if failure is not None:
+            raise failure
+        return result
+
+    def require_same(self, text: str) -> None:
+        differs = np.array([self.from_leader(text) != text], "int32")
+        if self.count > 1 and self.gathered(differs).any():
+            raise ValueError("The processes were given different sweeps. Give each the same files.")

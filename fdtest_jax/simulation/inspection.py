@@ -1,0 +1,71 @@
+"""A dry run of a design and its rivals, on shapes alone."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import jax
+
+from ..inference.columns import MAX_VALUES
+from ..inference.settings import Settings
+from ..inference.targets import in_words
+from .designs import Sample
+from .kernel import Kernel, Points
+
+
+def _cause(error: Exception) -> str:
+    return f"{type(error).__name__}: {(str(error).splitlines() or [''])[0]}".rstrip(".")
+
+
+def _shapes(kernel: Kernel, points: Points, settings: Settings) -> Sample:
+    try:
+        found = jax.eval_shape(kernel.samples, settings.key, points, settings.options)
+    except Exception as error:
+        remedy = (
+            " Write it with jax.numpy, and list under `static` each parameter that fixes a shape "
+            "or decides an `if`."
+        )
+        traced = isinstance(error, TypeError | IndexError)
+        raise ValueError(f"The design failed. {_cause(error)}.{remedy * traced}") from error
+    if not isinstance(found, Sample) or not all(hasattr(x, "shape") for x in found[:3]):
+        raise ValueError("The design must return fdtest_jax.Sample(first, second, observed).")
+    return jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape[1:], x.dtype), found)  # type: ignore[no-any-return]
+
+
+def _can_trace(name: str, rival: Any, key: jax.Array, sample: Sample) -> bool:
+    try:
+        result = jax.eval_shape(lambda *args: rival(*args), key, sample)
+    except Exception:  # a real fault shows again on the host, where it is reported
+        return False
+    if getattr(result, "size", None) != 1:
+        raise ValueError(f"The rival {name!r} must return one p-value.")
+    return True
+
+
+def inspected(kernel: Kernel, points: Points, settings: Settings) -> Kernel:
+    """The kernel, with what the shapes tell."""
+    sample, target = _shapes(kernel, points, settings), settings.target
+    rows = (sample.observed.shape or (0,))[0]
+    for name, column in sample._asdict().items():
+        wanted = (rows, *target.columns * (name in ("first", "second")))
+        if column is not None and (not rows or column.shape != wanted):
+            raise ValueError(
+                f"The design's `{name}` has the shape {column.shape}, but {in_words(target)} needs "
+                f"{wanted if rows else 'rows'}. Change the design or `target`."
+            )
+    values = math.prod(sample.first.shape)
+    if values > MAX_VALUES:
+        raise ValueError(f"A sample has {values:,} values; the limit is {MAX_VALUES:,}. Lower `n`.")
+    clustered = sample.cluster is not None and not kernel.independent
+    if 1 < points.block.max() >= (kernel.n if clustered else rows):
+        raise ValueError(
+            f"A block of {points.block.max()} holds the whole sample at n = {kernel.n}. Give a "
+            "shorter `block` or `horizon`."
+        )
+    on_host = tuple(
+        name
+        for name, rival in kernel.rivals.items()
+        if callable(rival) and not _can_trace(name, rival, settings.key, sample)
+    )
+    signs = -(-rows // int(points.block.min()))
+    return replace(kernel, on_host=on_host, signs=signs, values=values, clustered=clustered)

@@ -15,6 +15,7 @@ from .parser import KEYWORDS, as_flags
 
 
 def run(flags: argparse.Namespace) -> None:
+    runtime.tune()
     keywords = {name: getattr(flags, name) for name in KEYWORDS if getattr(flags, name) is not None}
     show(flags, flags.file, [_forecast(text) for text in flags.forecasts] or None, **keywords)
 
@@ -38,7 +39,6 @@ def _figure_format(flags: argparse.Namespace) -> str:
 def show(flags: argparse.Namespace, *arguments: Any, **keywords: Any) -> None:
     """Compare, and print the result as the flags ask."""
     kind = None if flags.plot is None else _figure_format(flags)
-    runtime.use_compilation_cache()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DominanceWarning)  # printed below
         comparison = compare(*arguments, **keywords)

@@ -10,6 +10,7 @@ import numpy as np
 from ..core._targets import Quantile
 from ..inference.render import paragraph
 from ..simulation.designs import quantile
+from . import runtime
 from .compare import show
 
 _TARGET = Quantile(0.05)
@@ -41,6 +42,7 @@ def _simulated() -> tuple[str, Any]:
 
 
 def run(flags: argparse.Namespace) -> None:
+    runtime.tune()
     try:
         story, table = _real()
     except ImportError:

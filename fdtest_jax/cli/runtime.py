@@ -8,7 +8,17 @@ from pathlib import Path
 import jax
 
 
-def use_compilation_cache() -> None:
+def tune() -> None:
+    """To be called before JAX computes anything."""
+    _use_compilation_cache()
+    flags = os.environ.get("XLA_FLAGS", "")
+    # Compile the exact sweep's loop as one kernel. Later versions of JAX do so by themselves.
+    if jax.__version_info__ < (0, 12) and "xla_backend_extra_options" not in flags:
+        option = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=1000000"
+        os.environ["XLA_FLAGS"] = f"{flags} {option}".strip()
+
+
+def _use_compilation_cache() -> None:
     """Keep compiled code between runs, unless JAX's own variables say otherwise."""
     now = jax.config.values
     if now["jax_compilation_cache_dir"] or not now["jax_enable_compilation_cache"]:

@@ -46,7 +46,7 @@ def run(flags: argparse.Namespace) -> None:
         keywords["replications"] = flags.replications
     config.checked(keywords)  # before any process waits for another
     runtime.use_every_core()
-    runtime.use_compilation_cache()
+    runtime.tune()
     runtime.draw_without_a_screen()
     others = (flags.coordinator, flags.processes, flags.process_id)
     distributed = flags.distributed or any(x is not None for x in others)

@@ -19,6 +19,13 @@ Sums = tuple[Array, ...]
 Terms = Callable[[Sums, Steps, Any], list[Array]]
 
 
+class Words(NamedTuple):
+    """Packed signs: those of step i are `table[rows[i]]`."""
+
+    table: Array
+    rows: Array
+
+
 class ExactProcess(NamedTuple):
     """The observed path over all θ, and the sweeps that give its randomized copies."""
 
@@ -38,13 +45,18 @@ class ExactProcess(NamedTuple):
         groups = self.options.max_groups or len(self.rows.groups)
 
         def of_page(page: Array) -> Array:
+            table = None
             if groups <= _TABLE_GROUPS:
-                words: Callable[[Array], Array] = signs.packed(page, jnp.arange(groups)).__getitem__
-            else:
-                words = lambda groups: signs.packed(page, groups)  # noqa: E731
+                table = signs.packed(page, jnp.arange(groups, dtype="int32"))
+
+            def words(groups: Array) -> Words:
+                if table is None:
+                    return Words(signs.packed(page, groups), jnp.arange(len(groups), dtype="int32"))
+                return Words(table, groups)
+
             if centred:
                 shares = self.rows.weights / self.rows.weights.sum()
-                mean_sign = flip(words(self.rows.groups), shares).sum(0)
+                mean_sign = flip(signs.packed(page, self.rows.groups), shares).sum(0)
 
             def terms(sums: Sums, step: Steps, observed: Any) -> list[Array]:
                 line = step.line(sums, weighted=self.options.threshold_weight is not None)
@@ -78,11 +90,15 @@ def exact_process(rows: Rows, options: Options) -> ExactProcess:
     return ExactProcess(rows, options, steps, lengths, observed, magnitude)
 
 
+def _at(x: Array, i: Array) -> Array:
+    return lax.dynamic_index_in_dim(x, i, keepdims=False, allow_negative_indices=False)
+
+
 def _sweep(
     steps: Steps,
     extras: Any,
     length: Array,
-    words: Callable[[Array], Array],
+    words: Callable[[Array], Words],
     zero: Array,
     terms: Terms,
     functionals: Sequence[Power],
@@ -91,16 +107,12 @@ def _sweep(
     size = min(BLOCK, len(steps.widths))
     zeros = (zero,) * len(steps.jumps), [zero] * len(functionals)
 
-    def step_by_step(before: Sums, block: Any, words: Array, count: Array) -> Any:
-        """For a CPU: one knot at a time, with all that it touches in the first-level cache."""
+    def step_by_step(before: Sums, block: Any, words: Words, count: Array) -> Any:
+        """For a CPU: knot after knot, with all that one touches in the first-level cache."""
 
         def advance(i: Array, carry: Any) -> Any:
-            (step, extra), word = jax.tree.map(
-                lambda x: lax.dynamic_index_in_dim(
-                    x, i, keepdims=False, allow_negative_indices=False
-                ),
-                (block, words),
-            )
+            (step, extra), index = jax.tree.map(lambda x: _at(x, i), (block, words.rows))
+            word = _at(words.table, index)
             sums = tuple(x + flip(word, jump) for x, jump in zip(carry[0], step.jumps, strict=True))
             new = terms(tuple(map(jnp.add, before, sums)), step, extra)
             return sums, [
@@ -109,9 +121,9 @@ def _sweep(
 
         return lax.fori_loop(jnp.int32(0), count, advance, zeros)
 
-    def all_at_once(before: Sums, block: Any, words: Array, count: Array) -> Any:
+    def all_at_once(before: Sums, block: Any, words: Words, count: Array) -> Any:
         """For an accelerator: a block is one wide step."""
-        sums = tuple(flip(words, jumps).cumsum(0) for jumps in block[0].jumps)
+        sums = tuple(flip(words.table[words.rows], jumps).cumsum(0) for jumps in block[0].jumps)
         new = terms(
             tuple(a[None] + b for a, b in zip(before, sums, strict=True)),
             *jax.tree.map(lambda x: x[:, None, None], block),

@@ -37,10 +37,10 @@ class Steps(NamedTuple):
         return sums[0] + sums[1] * self.start, sums[0] + sums[1] * self.end
 
 
-def _changes(levels: list[Array]) -> Array:
+def _changes(levels: list[Array]) -> list[Array]:
     """The jumps, knot by knot, of a quantity that is `levels[i]` on piece i and 0 outside."""
     zero = jnp.zeros_like(levels[0])
-    return jnp.concatenate([b - a for a, b in zip([zero, *levels], [*levels, zero], strict=True)])
+    return [b - a for a, b in pairwise([zero, *levels, zero])]
 
 
 def sweeps(part: Target, rows: Rows, options: Options) -> tuple[Steps, Array, Array]:
@@ -73,32 +73,27 @@ def sweeps(part: Target, rows: Rows, options: Options) -> tuple[Steps, Array, Ar
     )
     direction = jnp.where(taken, jnp.array([[1], [-1]], "int32"), 0)
 
-    def in_order(levels: list[Array]) -> Array:
-        changes = _changes(levels)
-        changes = jnp.pad(changes, (0, len(knots) - len(changes)))
-        return changes[here] * direction.astype(changes.dtype)
-
+    # Three quantities change at a knot: the line (A, B), its size, and the rows that are active.
     lines = list(zip(scales, pieces.lines, strict=True))
     terms = [[s * (line.value + line.slope * (middle - line.anchor)) for s, line in lines]]
     if part.degree:
         terms.append([s * line.slope for s, line in lines])
-    active = in_order([(s != 0).astype("int32") for s in scales]).cumsum(1) > 0
+    sizes = [[lax.stop_gradient(abs(x)) for x in levels] for levels in terms]
+    counts = [(s != 0).astype(s.dtype) for s in scales]
+    changes = jnp.concatenate([x for levels in (*terms, *sizes, counts) for x in _changes(levels)])
+    changes = changes.reshape(2 * len(terms) + 1, -1)
+    changes = jnp.pad(changes, ((0, 0), (0, len(knots) - changes.shape[1])))
+    # In a loop, since XLA would otherwise compute each change inside the gather, without vectors.
+    changes = lax.map(lambda x: x[here] * direction.astype(x.dtype), changes)
+    jumps, sizes_so_far = changes[: len(terms)], changes[len(terms) : -1].cumsum(2)
+    active = changes[-1].astype("int32").cumsum(1) > 0
+
     start, end = knots[here], knots[there]
     widths = jnp.where(taken & active & (start != end), jnp.abs(end - start), 0)
     weights = jnp.where(widths > 0, options.weight_at((start + end) / 2), 0)
-    steps = Steps(
-        rows.groups[here % len(rows.groups)],
-        tuple(map(in_order, terms)),
-        start - middle,
-        end - middle,
-        widths,
-        weights,
-    )
-
-    def largest_so_far(levels: list[Array]) -> Array:
-        return lax.cummax(lax.stop_gradient(in_order([abs(x) for x in levels])).cumsum(1), axis=1)
-
-    magnitude = largest_so_far(terms[0])
+    groups = rows.groups[here % len(rows.groups)]
+    steps = Steps(groups, tuple(jumps), start - middle, end - middle, widths, weights)
+    magnitude, *slope = lax.cummax(lax.stop_gradient(sizes_so_far), axis=2)
     if part.degree:
-        magnitude += largest_so_far(terms[1]) * jnp.maximum(abs(steps.start), abs(steps.end))
+        magnitude += slope[0] * jnp.maximum(abs(steps.start), abs(steps.end))
     return steps, lengths, magnitude * weights

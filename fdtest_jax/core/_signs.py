@@ -62,9 +62,19 @@ class Signs:
     def packed(self, page: Array, groups: Array) -> Array:
         """The signs of `groups` on one page, as uint32 of shape (groups, words); a 1 means −1."""
         page += self.start // PAGE
-        random = self._random(page, groups) if self.table is None else self.table[page][groups]
-        words = jnp.where(self.exhaustive, _counting(page, groups), random)
-        return lax.dynamic_slice_in_dim(words, self.start % PAGE // _WORD, self.lanes[0], 1)
+
+        def needed(words: Array) -> Array:
+            return lax.dynamic_slice_in_dim(words, self.start % PAGE // _WORD, self.lanes[0], -1)
+
+        def random() -> Array:
+            if self.table is None:
+                return needed(self._random(page, groups))
+            return needed(self.table)[page][groups]
+
+        def counting() -> Array:
+            return needed(_counting(page))[jnp.minimum(groups, _WORD - 1)]
+
+        return lax.cond(self.exhaustive, counting, random)
 
     def _random(self, page: Array, groups: Array) -> Array:
         page_key = jax.random.split(self.key, -(-self.draws // PAGE))[page]
@@ -77,13 +87,12 @@ def join_pages(pages: Array, draws: int) -> Array:
     return pages.swapaxes(0, 1).reshape(pages.shape[1], -1)[:, :draws]
 
 
-def _counting(page: Array, groups: Array) -> Array:
+def _counting(page: Array) -> Array:
     """Draw j holds the binary digits of j + 1, so the draws run through every sign vector."""
     number = (page * PAGE + 1 + jnp.arange(PAGE, dtype="int32")).reshape(1, -1, _WORD)
     place = np.arange(_WORD, dtype="int32")
     digits = ((number >> place[:, None, None]) & 1).astype("uint32")
-    table = (digits << place[None, None].astype("uint32")).sum(-1, dtype="uint32")
-    return table[jnp.minimum(groups, _WORD - 1)]
+    return (digits << place[None, None].astype("uint32")).sum(-1, dtype="uint32")
 
 
 def flip(words: Array, values: Array) -> Array:

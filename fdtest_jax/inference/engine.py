@@ -7,6 +7,7 @@ import jax
 import numpy as np
 
 from .._notes import Notes
+from .._tuning import tuned
 from ..core._functionals import Custom, Functional, Supremum, is_steep
 from ..core._grid import row_totals
 from ..core._problem import Options, Rows
@@ -111,10 +112,9 @@ def _call(fn: Any, key: jax.Array, problem: _Problem, precision: str) -> Any:
     rows = problem.rows
     with jax.enable_x64(precision == "float64"), np.errstate(over="ignore"):
         rows = Rows(*[*(np.asarray(x, precision) for x in rows[:4]), rows.groups])
-        return jax.device_get(fn(key, rows, problem.options))
+        return jax.device_get(tuned(fn)(key, rows, problem.options))
 
 
-@jax.jit
 def _test(key: jax.Array, rows: Rows, options: Options) -> tuple[Draws, jax.Array]:
     return randomize(signs_for(key, rows, options), rows, options), row_totals(rows, options)
 
@@ -171,12 +171,9 @@ def run(
     return outcomes, totals[:n].astype(float)
 
 
-_centred_suprema = jax.jit(centred_suprema)
-
-
 def band_draws(data: Data, settings: Settings) -> np.ndarray:
     """Draws of the largest error, over all θ, of the mean score difference."""
     problem = _standardized(data, settings.options, merge=settings.options.thetas is None)
-    draws = _call(_centred_suprema, settings.key, problem, "float64")
+    draws = _call(centred_suprema, settings.key, problem, "float64")
     scale = _to_user_units(Supremum(), problem) / np.sqrt(len(data.observed))
     return draws[: draws_used(data, settings.options.draws)] * scale

@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array, lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
+from .._tuning import tuned
 from ..core._problem import Options
 from .hosts import Hosts
 from .kernel import Kernel, Outcome, Points, keys_of
@@ -29,7 +30,6 @@ class Layout(NamedTuple):
     width: int = 1  # points whose tests are vmapped, within each
 
 
-@functools.partial(jax.jit, static_argnames=("kernel", "layout", "mesh"))
 def replicate(
     key: Array,
     numbers: Array,
@@ -56,12 +56,16 @@ def replicate(
     return sharded(numbers, key, points, options)  # type: ignore[no-any-return]
 
 
+def _compiled() -> Any:
+    return tuned(replicate, "kernel", "layout", "mesh")
+
+
 def _bytes_for_a_test(plan: Plan, group: Group, device: Any) -> int:
     """What the compiler says that one lane needs, the design's own arrays included."""
     point = jax.tree.map(lambda x: x[:1] if np.ndim(x) else x, group.points)
     arguments = plan.settings.key, np.arange(2, dtype="uint32"), point, plan.settings.options
     mesh = Mesh(np.array([device]), _AXIS)
-    lowered = replicate.lower(*arguments, kernel=group.kernel, layout=Layout(2), mesh=mesh)
+    lowered = _compiled().lower(*arguments, kernel=group.kernel, layout=Layout(2), mesh=mesh)
     return max(lowered.compile().memory_analysis().temp_size_in_bytes // 2, 1 << 16)  # type: ignore[union-attr]
 
 
@@ -108,7 +112,7 @@ class Batches:
         pvalues = np.empty((stop - start, plan.size, len(plan.names)))
         for group, layout in zip(plan.groups, self.layouts, strict=True):
             arguments = settings.key, placed, group.points, settings.options
-            found = replicate(*arguments, kernel=group.kernel, layout=layout, mesh=self.mesh)
+            found = _compiled()(*arguments, kernel=group.kernel, layout=layout, mesh=self.mesh)
             found = jax.tree.map(lambda x: x[: stop - start], self.hosts.gathered(found))
             rivals = found.rivals | self._on_host(group, range(start, stop))
             columns = [self._rival(name, rivals[name])[..., None] for name in plan.rivals]

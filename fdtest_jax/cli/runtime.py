@@ -18,10 +18,14 @@ def tune() -> None:
         os.environ["XLA_FLAGS"] = f"{flags} {option}".strip()
 
 
+def _cache_is_settled() -> bool:
+    now = jax.config.values
+    return bool(now["jax_compilation_cache_dir"] or not now["jax_enable_compilation_cache"])
+
+
 def _use_compilation_cache() -> None:
     """Keep compiled code between runs, unless JAX's own variables say otherwise."""
-    now = jax.config.values
-    if now["jax_compilation_cache_dir"] or not now["jax_enable_compilation_cache"]:
+    if _cache_is_settled():
         return
     with contextlib.suppress(OSError, RuntimeError):  # it only saves time
         home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")

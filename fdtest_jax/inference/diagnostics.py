@@ -18,12 +18,13 @@ class Diagnostics(NamedTuple):
     differing_signs: int  # signs that cover such a row; the others change nothing
     concentration: float  # the share of the variance that the three largest signs carry
     tied_share: float  # the share of all forecast values that equal the commonest one
-    autocorrelation: float  # of the loss differences, from one sign to the next
+    autocorrelation: float  # of the loss differences' signed roots, from one sign to the next
 
 
 def _autocorrelation(sums: np.ndarray) -> tuple[float, float]:
-    """At lag 1, and its z-score, which holds under changing variance."""
-    centred = sums - sums.mean()
+    """At lag 1, and its z-score. Of signed square roots, so that a few rows cannot hide it."""
+    roots = np.sign(sums) * np.sqrt(np.abs(sums))
+    centred = roots - roots.mean()
     products = centred[1:] * centred[:-1]
     if not products.any():
         return 0.0, 0.0
@@ -53,6 +54,13 @@ def diagnose(data: Data, totals: np.ndarray, level: float, notes: Notes) -> Diag
             f"{pair} differ in only {counted(found.differing_rows, 'row')}, under "
             f"{counted(found.differing_signs, 'sign')}, which is too few for a rejection.",
             kind="few differences",
+        )
+    elif found.concentration > 0.9 and found.differing_signs >= 30:
+        notes.warn(
+            f"For {pair}, {_LARGEST} of {found.differing_signs:,} signs carry "
+            f"{found.concentration:.0%} of the variance, which leaves the test little power. Check "
+            "those rows, or keep their thresholds out with `bounds`.",
+            kind="concentration",
         )
     if data.signing.in_order and correlation > 0.2 and z > 2.326:
         notes.warn(

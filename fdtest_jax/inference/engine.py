@@ -65,7 +65,7 @@ def _standardized(data: Data, options: Options, merge: bool) -> _Problem:
     columns = [np.concatenate([x, np.repeat(x[:1], spare, 0)]) for x in columns]
     columns += [np.pad(x, (0, spare)) for x in (data.weights, data.signing.labels.astype("int32"))]
     rows = Rows(*columns)
-    groups = None if signs == n else 1 << max(6, (signs - 1).bit_length())
+    groups = None if signs == n or n <= 256 else 1 << max(6, (signs - 1).bit_length())
     return _Problem(rows, replace(options, max_groups=groups), unit)
 
 
@@ -138,7 +138,9 @@ def run(
     """Test the two forecasts of `data`. Also gives each row's ∫ d_k dθ, in some unit."""
     options, precision = replace(settings.options, functionals=functionals), settings.precision
     n, used = len(data.observed), draws_used(data, options.draws)
-    if precision == "auto" and (options.runs_user_code or any(map(is_steep, functionals))):
+    # With few signs ties abound, and float32 would be tried in vain.
+    delicate = options.runs_user_code or any(map(is_steep, functionals)) or data.n_signs <= 16
+    if precision == "auto" and delicate:
         precision = "float64"
     if precision != "float64":
         problem = _standardized(data, options, merge=False)

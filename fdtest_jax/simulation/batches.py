@@ -96,6 +96,8 @@ class Batches:
             layouts = [Layout()] * len(plan.groups)
             work = sum(len(g.places) * max(g.kernel.values, 500) for g in plan.groups)
             share = math.ceil(_CPU_WORK / (work * max(plan.config.draws, 1000)))
+        if any(group.kernel.on_host for group in plan.groups):  # whose cost is unknown
+            share = min(share, 25)
         if plan.config.batch_size is not None:
             share = math.ceil(plan.config.batch_size / count)
         share, self.layouts = hosts.from_leader((share, layouts))

@@ -24,6 +24,7 @@ from .table import Column, Table
 from .text import read_text
 
 _COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh9": bz2, b"\xfd7zXZ": lzma}
+_OLD_STATA = re.compile(rb"[h-s][\x01\x02]\x01")  # version, byte order and file type
 _UNNAMED = re.compile(r"Unnamed: \d+|\.\.\.\d+")  # what pandas and readr call an empty name
 
 
@@ -143,7 +144,7 @@ def _read_file(
     data = _bytes(source)
     readers = {b"PAR1": pd.read_parquet, b"<stata_dta>": pd.read_stata, b"PK\x03\x04": _read_sheets}
     reader = next((fn for magic, fn in readers.items() if data.startswith(magic)), None)
-    if str(source).lower().endswith(".dta"):  # old versions have no signature
+    if _OLD_STATA.match(data):
         reader = pd.read_stata
     if reader is None:
         return read_text(data, spelling, expected, notes)

@@ -1,0 +1,67 @@
+"""Designs and rivals of one's own, which check the package by simulation.
+
+These rivals call the front door, so a sweep runs them on the host. One that reports an event gives
+the p-value 0 if it happens and 1 if not: its rejection rate is then the event's frequency.
+"""
+
+import warnings
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+import fdtest_jax as fd
+
+
+def noisy_copies(key: jax.Array, n: int) -> fd.Sample:
+    y, error1, error2 = jax.random.normal(key, (3, n))
+    return fd.Sample(y + error1, y + error2, y)
+
+
+def rough(key: jax.Array, n: int, *, worse: Any, tails: Any, step: Any) -> fd.Sample:
+    """Errors with a lognormal scale of spread `tails`, and forecasts rounded to `step`."""
+    signal, shock, error1, error2, size = jax.random.normal(key, (5, n))
+    scale = jnp.exp(tails * size)
+    pair = jnp.stack([signal + scale * worse * error1, signal + scale * error2])
+    first, second = jnp.where(step > 0, jnp.round(pair / step) * step, pair)
+    return fd.Sample(first, second, signal + scale * shock)
+
+
+def smallest_holm_pvalue(key: jax.Array, sample: fd.Sample) -> float:
+    """Add three more noisy copies, and compare all five."""
+    y = np.asarray(sample.observed)
+    others = y + np.asarray(jax.random.normal(jax.random.fold_in(key, 0), (3, len(y))))
+    table = dict(zip("abcdey", [sample.first, sample.second, *others, y], strict=True))
+    with warnings.catch_warnings(action="ignore", category=fd.DominanceWarning):
+        found = fd.compare(table, list("abcde"), "y", draws=1999, key=jax.random.fold_in(key, 1))
+    return min(test["adjusted_pvalue"] for test in found.to_dict()["tests"])
+
+
+def _warns(key: jax.Array, sample: fd.Sample, words: str) -> float:
+    with warnings.catch_warnings(action="ignore", category=fd.DominanceWarning):
+        result = fd.dominance_test(*map(np.asarray, sample[:3]), draws=99, key=key)
+    return float(not any(words in text for text in result.warnings))
+
+
+def autocorrelation_warning(key: jax.Array, sample: fd.Sample) -> float:
+    return _warns(key, sample, "autocorrelated")
+
+
+def concentration_warning(key: jax.Array, sample: fd.Sample) -> float:
+    return _warns(key, sample, "little power")
+
+
+def _band_misses(key: jax.Array, sample: fd.Sample, target: Any) -> float:
+    """The forecasts are exchangeable, so the true difference is 0 and any range is a miss."""
+    forecasts = {"first": np.asarray(sample.first), "second": np.asarray(sample.second)}
+    curves = fd.murphy(forecasts, sample.observed, target, draws=999, key=key)
+    return float(not curves.difference().ranges)
+
+
+def mean_band_misses(key: jax.Array, sample: fd.Sample) -> float:
+    return _band_misses(key, sample, fd.Mean())
+
+
+def quantile_band_misses(key: jax.Array, sample: fd.Sample) -> float:
+    return _band_misses(key, sample, fd.Quantile(0.05))

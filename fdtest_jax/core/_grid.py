@@ -24,6 +24,8 @@ class Grid(NamedTuple):
 
 def mixed_edges(pooled: Array, present: Array, low: Array, high: Array, cells: int) -> Array:
     """`cells` + 1 edges on [low, high]: half evenly spaced, half quantiles of the forecasts."""
+    if cells == 1:
+        return jnp.stack([low, high])
     inside = present & (low <= pooled) & (pooled <= high)
     last, steps = jnp.maximum(inside.sum(dtype="int32") - 1, 0), cells // 2 + 1
     index = jnp.arange(1, steps, dtype="int32")
@@ -33,7 +35,7 @@ def mixed_edges(pooled: Array, present: Array, low: Array, high: Array, cells: i
     edges = sort(jnp.concatenate([even, quantiles]))
 
     # Edges that differ by rounding alone would leave slivers that exist in one precision only.
-    spread = quantiles[-1 - steps // 4] - quantiles[(steps - 1) // 4] if cells > 1 else 0
+    spread = quantiles[-1 - steps // 4] - quantiles[(steps - 1) // 4]
     noise = 16 * jnp.finfo(edges.dtype).eps * jnp.maximum(jnp.abs(edges), spread)
     distinct = jnp.diff(edges, prepend=edges[:1]) > noise
     return edges[lax.cummax(jnp.where(distinct, jnp.arange(cells + 1), 0))]

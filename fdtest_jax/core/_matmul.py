@@ -12,7 +12,7 @@ from ._grid import Grid, differences
 from ._problem import Options, Rows
 from ._signs import PAGE, Signs, join_pages, signed_sums
 
-TILE = 2048  # rows in one matmul
+TILE = 1024  # rows in one matmul
 CHUNK = 1 << 22  # values of d, or of D*, that are held at once
 
 

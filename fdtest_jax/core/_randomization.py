@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ._exact import ExactProcess, exact_process
-from ._functionals import Functional, Supremum, is_steep
+from ._functionals import Custom, Functional, Supremum, is_steep
 from ._grid import cell_grid, point_grid
 from ._matmul import GridProcess, grid_process
 from ._problem import Options, Rows
@@ -59,8 +59,10 @@ def tie_tolerance(functional: Functional, source: Process, unit: Array) -> Array
     path = source.observed.map(lambda x: x / unit)
     eps = jnp.finfo(unit.dtype).eps
     error, value = 2 * eps * source.magnitude / unit, functional(path)
-    moved = [lambda x: x + error, lambda x: x - error, lambda x: x + jnp.copysign(error, x)]
-    shift = jnp.stack([jnp.abs(functional(path.map(move)) - value) for move in moved]).max()
+    # The move that raises T most is known, unless the functional is a user's.
+    sides = [1, -1, 0] if isinstance(functional, Custom) else [functional.side]
+    moved = [path.map(lambda x, s=s: x + (s or jnp.copysign(1, x)) * error) for s in sides]  # type: ignore[misc]
+    shift = jnp.stack([jnp.abs(functional(other) - value) for other in moved]).max()
     return shift + eps**0.7 * jnp.abs(value)
 
 

@@ -26,7 +26,8 @@ def null_distribution(
             [1], [0.4], ">", color=COLOURS[1], markersize=10, transform=ax.transAxes, clip_on=False
         )[0]
     else:
-        mark = ax.axvline(observed, color=COLOURS[1], linewidth=2)
+        mark = ax.axvline(observed, ymax=0.82, color=COLOURS[1], linewidth=2)
+    ax.set_ylim(top=1.2 * ax.get_ylim()[1])  # room for the legend
     labels = [
         "with random signs",
         f"observed: {observed:.3g}{' (off scale)' * int(far)}, p = {pvalue:.3g}",

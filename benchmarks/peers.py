@@ -73,6 +73,7 @@ def scipy_test(data: np.ndarray, draws: int) -> float:
         (np.ones(len(areas), "float32"),),
         lambda signs, axis: np.maximum(signs @ areas, 0).sum(axis),
         permutation_type="samples",
+        rng=0,
         vectorized=True,
         n_resamples=draws,
         batch=1024,

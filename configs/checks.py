@@ -10,6 +10,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from scipy.stats import norm
 
 import fdtest_jax as fd
 
@@ -61,6 +62,21 @@ def _band_misses(key: jax.Array, sample: fd.Sample, target: Any) -> float:
 
 def mean_band_misses(key: jax.Array, sample: fd.Sample) -> float:
     return _band_misses(key, sample, fd.Mean())
+
+
+def unequal_band_misses(key: jax.Array, sample: fd.Sample) -> float:
+    """For the mean design at τ2 = 1.5, where the true curve follows from the normal law."""
+    forecasts = {"first": np.asarray(sample.first), "second": np.asarray(sample.second)}
+    jumps = np.concatenate(list(forecasts.values())).astype(float)
+    thetas = np.concatenate([jumps, jumps - 1e-9, np.linspace(-8, 8, 401)])
+    found = fd.murphy(forecasts, sample.observed, thetas=thetas, draws=999, key=key).difference()
+
+    def excess(tau: float) -> np.ndarray:
+        """E max(x − θ, 0) for the forecast that sees the shock of size τ."""
+        sd = np.sqrt(0.4**2 * (1 + 1.5**2) / (1 - 0.4**2) + tau**2)
+        return sd * norm.pdf(thetas / sd) - thetas * norm.sf(thetas / sd)
+
+    return float(np.abs(found.estimate - (excess(1.5) - excess(1)) / 2).max() <= found.band)
 
 
 def quantile_band_misses(key: jax.Array, sample: fd.Sample) -> float:

@@ -99,6 +99,7 @@ def _parts(value: Any, seen: dict[int, Any], top: bool = False) -> Iterator[str 
         except TypeError:  # a JAX key
             yield repr(value)
         else:
+            yield f"{array.dtype}{array.shape}"
             yield repr(array.tolist()) if array.dtype == object else array.tobytes()
     elif inspect.isclass(value) or inspect.isroutine(value):
         yield getattr(value, "__qualname__", "")

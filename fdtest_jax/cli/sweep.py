@@ -3,6 +3,7 @@
 import argparse
 import re
 import sys
+import warnings
 from pathlib import Path
 
 import jax
@@ -39,6 +40,10 @@ def _join(flags: argparse.Namespace) -> None:
     )
 
 
+def _warn(message: object) -> None:
+    print(f"Warning: {message}", file=sys.stderr)
+
+
 def run(flags: argparse.Namespace) -> None:
     path = Path(flags.config)
     keywords = config.read(path)
@@ -53,9 +58,11 @@ def run(flags: argparse.Namespace) -> None:
     if distributed:
         _join(flags)
     hosts = Hosts(distributed)
-    study = sweep.run(keywords, path.resolve().parent, flags.out, None, hosts)
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: _warn(message)
+        study = sweep.run(keywords, path.resolve().parent, flags.out, None, hosts)
     if hosts.leads:
         for text in study.warnings:
-            print(f"Warning: {text}", file=sys.stderr)
+            _warn(text)
         print(study)
         print(f"Wrote results.csv, power.png and record.json to {flags.out}.", file=sys.stderr)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+import jax
 import numpy as np
 
 MAX_VALUES = 50_000_000  # in one forecast: rows, times levels
@@ -21,6 +22,8 @@ def _refuse_if_too_long(size: int, name: str) -> None:
 
 def as_floats(values: Any, name: str) -> np.ndarray:
     """Missing values of any library become NaN."""
+    if isinstance(values, jax.core.Tracer):
+        raise ValueError(f"`{name}` is traced. Under jit, vmap or grad, use fdtest_jax.core.")
     _refuse_if_too_long(int(np.prod(getattr(values, "shape", 0))), name)
     try:
         array = np.asarray(values)

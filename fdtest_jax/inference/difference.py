@@ -82,7 +82,8 @@ class MurphyDifference:
             return np.intersect1d(pooled, self._config.options.thetas)
         knots, (low, high) = np.unique(pooled), np.quantile(pooled, [0.002, 0.998])
         knots = knots[np.linspace(0, len(knots) - 1, _POINTS).astype(int)]
-        return np.unique(np.append(knots, np.linspace(low, high, _POINTS)))
+        even = [np.linspace(low, high, _POINTS), np.linspace(knots[0], knots[-1], _POINTS // 4)]
+        return np.unique(np.concatenate([knots, *even]))
 
     @cached_property
     def estimate(self) -> np.ndarray:
@@ -153,7 +154,15 @@ class MurphyDifference:
         interval = [x[order] for x in (self.thetas, *self.interval)]
         ranges = [(r.low, r.high) for r in self.ranges]
         return murphy.draw_difference(
-            ax, names, lines[0], interval, self.band, ranges, pooled, 1 - self.significance
+            ax,
+            names,
+            lines[0],
+            interval,
+            self.band,
+            ranges,
+            pooled,
+            1 - self.significance,
+            self._config.target.degree == 0,
         )
 
     def _table(self) -> tuple[str, list[str], list[list[Any]]]:

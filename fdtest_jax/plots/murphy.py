@@ -80,6 +80,7 @@ def draw_difference(
     ranges: Sequence[tuple[float, float]],
     pooled: np.ndarray,
     coverage: float,
+    is_step: bool,
 ) -> Any:
     ax, percent = axes(ax), f"{100 * coverage:g}%"
     view = _threshold_axis(ax, pooled, _extent([line], pooled))
@@ -89,7 +90,12 @@ def draw_difference(
     parts = {
         "difference": ax.plot(thetas, values, color=COLOURS[0], linewidth=1.3, zorder=3)[0],
         f"{percent} pointwise": ax.fill_between(
-            *(x[inside] for x in interval), color=COLOURS[0], alpha=0.3, linewidth=0, zorder=2
+            *(x[inside] for x in interval),
+            step="post" if is_step else None,
+            color=COLOURS[0],
+            alpha=0.3,
+            linewidth=0,
+            zorder=2,
         ),
     }
     if np.isfinite(band):
@@ -98,7 +104,12 @@ def draw_difference(
         )
     if ranges:
         parts["significant"] = ax.hlines(
-            np.zeros(len(ranges)), *np.transpose(ranges), color=COLOURS[1], linewidth=5, zorder=4
+            np.zeros(len(ranges)),
+            *np.transpose(ranges),
+            color=COLOURS[1],
+            linewidth=4,
+            zorder=4,
+            capstyle="projecting",
         )
     ax.set_xlim(view)
     low, high = ax.get_ylim()

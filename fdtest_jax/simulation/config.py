@@ -104,8 +104,13 @@ def checked(keywords: Mapping[str, Any]) -> Config:
 
 def read(path: Path) -> dict[str, Any]:
     try:
-        return tomllib.loads(path.read_text("utf-8-sig"))
+        keywords = tomllib.loads(path.read_text("utf-8-sig"))
     except OSError as error:
         raise ValueError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     except (UnicodeError, tomllib.TOMLDecodeError) as error:
         raise ValueError(f"{path} is not TOML in UTF-8: {error}. Correct it.") from None
+    if (version := keywords.pop("format_version", 1)) != 1:
+        raise ValueError(
+            f"{path} has `format_version` {version!r}, but this release reads 1. Upgrade."
+        )
+    return keywords

@@ -14,10 +14,11 @@ _NULL_SIDES = dict.fromkeys(["mean", "multistep", "estimated", "panel"], (-1, 1.
 _NULL_SIDES["quantile"] = (1, 0.3)
 
 
-def _null_region(config: Mapping[str, Any], across: str) -> tuple[float, float] | None:
+def _null_region(record: Mapping[str, Any], across: str) -> tuple[float, float] | None:
+    config = record["config"]
     if config["null_region"] is not None:
         return float(config["null_region"][0]), float(config["null_region"][1])
-    design = config["design"]
+    design = None if "design" in record["code"] else config["design"]  # a user's may share a name
     if design == "crossing" and across == "gap":
         return 0, 0
     if design not in _NULL_SIDES or across != "tau2" or "tau1" in config["vary"]:
@@ -28,10 +29,9 @@ def _null_region(config: Mapping[str, Any], across: str) -> tuple[float, float] 
     return low, high
 
 
-def draw_study(
-    ax: Any, config: Mapping[str, Any], names: list[str], rates: np.ndarray, level: float
-) -> Any:
+def draw_study(ax: Any, record: Mapping[str, Any], rates: np.ndarray, level: float) -> Any:
     """`rates` has an axis for each varied name, one for the tests, and one of four numbers."""
+    config, names = record["config"], record["tests"]
     vary = dict(config["vary"]) or {"n": [config["n"]]}
     across, *others = vary
     rates = rates.reshape(len(vary[across]), -1, len(names), 4)[..., [0, 2, 3]]
@@ -40,7 +40,8 @@ def draw_study(
         for place in np.ndindex(*(len(vary[name]) for name in others))
     ]
     size = f", n = {config['n']:,}" if config["n"] else ""
-    title = f"Design {config['design'].rpartition(':')[2]}{size}"
+    target = config["target"].partition(":")[0] if "target_level" in vary else config["target"]
+    title = f"Design {config['design'].rpartition(':')[2]}, target {target}{size}"
 
     def draw(ax: Any, shown: dict[int, str], title: str) -> Any:
         lines = {
@@ -49,7 +50,7 @@ def draw_study(
             for i, name in enumerate(names)
         }
         return draw_power(
-            ax, across, vary[across], lines, level, _null_region(config, across), title
+            ax, across, vary[across], lines, level, _null_region(record, across), title
         )
 
     if ax is not None or not others:

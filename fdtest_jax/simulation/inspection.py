@@ -1,11 +1,13 @@
 """A dry run of a design and its rivals, on shapes alone."""
 
 import math
+import warnings
 from dataclasses import replace
 from typing import Any
 
 import jax
 
+from .._notes import DominanceWarning
 from ..inference.columns import MAX_VALUES
 from ..inference.settings import Settings
 from ..inference.targets import in_words
@@ -30,6 +32,17 @@ def _shapes(kernel: Kernel, points: Points, settings: Settings) -> Sample:
     if not isinstance(found, Sample) or not all(hasattr(x, "shape") for x in found[:3]):
         raise ValueError("The design must return fdtest_jax.Sample(first, second, observed).")
     return jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape[1:], x.dtype), found)  # type: ignore[no-any-return]
+
+
+def _warn_unless_random(kernel: Kernel, points: Points, settings: Settings) -> None:
+    traced = jax.make_jaxpr(kernel.samples)(settings.key, points, settings.options).jaxpr
+    if not any(x is traced.invars[0] for step in traced.eqns for x in step.invars):
+        warnings.warn(
+            "The design does not use its key, so every replication gets the same sample. Draw "
+            "with jax.random: NumPy's generators run only once.",
+            DominanceWarning,
+            stacklevel=7,
+        )
 
 
 def _can_trace(name: str, rival: Any, key: jax.Array, sample: Sample) -> bool:
@@ -62,6 +75,7 @@ def inspected(kernel: Kernel, points: Points, settings: Settings) -> Kernel:
             f"A block of {points.block.max()} holds the whole sample at n = {kernel.n}. Give a "
             "shorter `block` or `horizon`."
         )
+    _warn_unless_random(kernel, points, settings)
     on_host = tuple(
         name
         for name, rival in kernel.rivals.items()

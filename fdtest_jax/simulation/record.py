@@ -35,7 +35,7 @@ def _stored(value: Any) -> Any:
     if isinstance(value, Target):
         return spec(value)
     if isinstance(value, np.ndarray | np.generic | jax.Array):
-        return _stored(value.tolist())
+        return _stored(value.tolist()) if value.size <= 100 else "array"  # `_code` has its digest
     return getattr(value, "__name__", type(value).__name__)
 
 

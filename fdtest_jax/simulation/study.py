@@ -170,7 +170,7 @@ class Study:
         level = (0.05 if 0.05 in levels else levels[0]) if significance is None else significance
         if probability(level, "significance") > max(levels):
             self._kept()
-        return draw_study(ax, self._config, self._names, rates(self._pvalues, level), level)
+        return draw_study(ax, self._record, rates(self._pvalues, level), level)
 
     def plot_pvalues(self, ax: Any = None, /, **point: Any) -> Any:
         """Draw the distribution of the p-values at one point, such as tau2=1.0."""

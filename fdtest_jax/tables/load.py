@@ -1,5 +1,6 @@
 """The way through this package: read, select, assign roles, split into groups, align."""
 
+import unicodedata
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,8 @@ def load(data: Any, request: Request, notes: Notes) -> list[Group]:
     found = models.find(table, roles, request, used)
     keys = _keys(table, roles, found, request)
     _warn_if_pooled(table, by)
+    for column in filter(None, [*(keys or []), *by, roles.model, roles.cluster]):
+        _warn_of_near_labels(table, column)
 
     groups = []
     splits = pd.DataFrame(
@@ -116,6 +119,19 @@ def _keys(
         return True
 
     return [column for column in table.columns if column not in rest and identifies(column)]
+
+
+def _warn_of_near_labels(table: Table, column: Column) -> None:
+    """A label in two spellings splits an outcome, a model or a cluster in two."""
+    seen: dict[str, str] = {}
+    for text in [] if column.is_native else pd.unique(table.texts(column)):
+        other = seen.setdefault(unicodedata.normalize("NFKC", text).casefold().rstrip("."), text)
+        if other != text:
+            table.notes.warn(
+                f"Column {column} has both {other!r} and {text!r}, which count as two labels. If "
+                "they are one, spell them alike.",
+                kind="near labels",
+            )
 
 
 def _warn_if_pooled(table: Table, by: list[Column]) -> None:

@@ -27,7 +27,7 @@ def decode(data: bytes, encoding: str | None) -> str:
         candidates = ["utf-32"]
     elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         candidates = ["utf-16"]
-    elif b"\0" in data[:200]:
+    elif 4 * data[:200].count(0) > len(data[:200]):
         candidates = [
             "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
         ]
@@ -40,6 +40,11 @@ def decode(data: bytes, encoding: str | None) -> str:
             continue
         if "\0" not in text:
             return re.sub(r"\r+\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise ValueError(
+            f"Line {line} holds a NUL character. Remove it, set `encoding`, or save the file as "
+            "CSV, Parquet, xlsx or Stata."
+        )
     raise ValueError(
         f"The file is not text in {' or '.join(candidates)}. Set `encoding`, or save it as CSV, "
         "Parquet, xlsx or Stata."

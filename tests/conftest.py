@@ -1,0 +1,55 @@
+import os
+from pathlib import Path
+
+import jax
+import pytest
+from hypothesis import settings
+
+os.environ["MPLBACKEND"] = "agg"
+jax.config.update("jax_numpy_rank_promotion", "raise")
+settings.register_profile("quick", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _private_cache(tmp_path_factory):
+    """Workers and subprocesses share their compilations, and leave the user's cache alone."""
+    root = tmp_path_factory.getbasetemp()
+    folder = (root.parent if "PYTEST_XDIST_WORKER" in os.environ else root) / "compiled"
+    os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
+    jax.config.update("jax_compilation_cache_dir", str(folder))
+
+
+@pytest.fixture(scope="session")
+def shared():
+    folder = os.environ.get("FDTEST_SHARED")
+    if not folder:
+        pytest.skip("FDTEST_SHARED does not name the folder of real data and reference values")
+    return Path(folder).resolve()
+
+
+@pytest.fixture
+def command(capsys, monkeypatch):
+    """Run `fdtest` in this process, and return its status, output and error output."""
+    from fdtest_jax.cli import main, runtime
+
+    monkeypatch.setattr(runtime, "tune", lambda: None)
+    monkeypatch.setattr(runtime, "use_every_core", lambda: None)
+
+    def run(*arguments):
+        try:
+            status = main([str(x) for x in arguments])
+        except SystemExit as error:
+            status = error.code
+        return status, *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    import sys
+
+    if "matplotlib.pyplot" in sys.modules:
+        sys.modules["matplotlib.pyplot"].close("all")

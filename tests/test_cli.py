@@ -1,0 +1,99 @@
+"""The command, apart from sweeps."""
+
+import io
+import json
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+from samples import for_target, forecasts
+
+import fdtest_jax as fd
+from fdtest_jax.cli import runtime
+
+DATA = forecasts(0, 200, 1.2)
+
+
+@pytest.fixture
+def file(tmp_path):
+    pd.DataFrame(dict(zip("aby", DATA, strict=True))).to_csv(tmp_path / "f.csv", index=False)
+    return tmp_path / "f.csv"
+
+
+def test_results_go_to_the_output_and_notes_to_the_error_output(command, file, monkeypatch):
+    status, out, err = command("compare", file, "--observed", "y", "a", "b")
+    assert status == 0
+    assert "Verdict:" in out
+    assert "Note: No --target was given" in err
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(file.read_bytes())))
+    assert command("compare", "-")[1] == out
+
+
+def test_flags_reach_the_test(command, file):
+    out = command("compare", file, "--json", "--seed", 3, "--bounds", "-1,2", "--block", 4)[1]
+    expected = fd.dominance_test(*DATA, key=3, bounds=(-1, 2), block=4)
+    assert json.loads(out)["tests"][0]["pvalue"] == expected.pvalue
+
+
+def test_a_forecast_of_several_columns(command, tmp_path):
+    a, b, y = for_target("shortfall", *DATA)
+    pd.DataFrame(dict(zip("pqrsy", [*a.T, *b.T, y], strict=True))).to_csv(tmp_path / "f.csv")
+    out = command(
+        "compare", tmp_path / "f.csv", "a=p,q", "b=r,s", "--target=shortfall:0.25", "--json"
+    )[1]
+    assert (
+        json.loads(out)["tests"][0]["pvalue"]
+        == fd.dominance_test(a, b, y, fd.Shortfall(0.25)).pvalue
+    )
+
+
+@pytest.mark.parametrize(("kind", "mark"), [("png", b"PNG"), ("pdf", b"%PDF"), ("svg", b"<svg")])
+def test_plot_writes_a_page(command, file, kind, mark):
+    assert command("compare", file, "--plot", file.with_suffix(f".{kind}"))[0] == 0
+    assert mark in file.with_suffix(f".{kind}").read_bytes()[:400]
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--seed", "-1"], "--seed is -1"),
+        (["--observed", "yy"], "--observed: no column is named 'yy'"),
+        (["--target", "quantile"], "Write quantile:LEVEL"),
+        (["--plot", "page.bmp"], ".png"),
+        (["--bounds", "low"], "give numbers"),
+        (["--outcomes", "absent.csv"], "Cannot read absent.csv"),
+    ],
+)
+def test_bad_input_exits_with_2(command, file, flags, message):
+    status, out, err = command("compare", file, *flags)
+    assert (status, out) == (2, "")
+    assert message in err
+
+
+def test_the_demo_says_which_data_it_uses(command, monkeypatch):
+    real = command("demo")[1]
+    assert real.startswith("Real data")
+    assert "evidence favours vix" in real
+    monkeypatch.setitem(sys.modules, "arch.data", None)
+    assert command("demo")[1].startswith("Simulated data")
+
+
+def test_help_does_not_import_jax():
+    arguments = [sys.executable, "-X", "importtime", "-m", "fdtest_jax", "compare", "--help"]
+    done = subprocess.run(arguments, capture_output=True, text=True, check=True)
+    assert "--model-column" in done.stdout
+    assert "argparse" in done.stderr
+    assert " jax" not in done.stderr
+
+
+def test_a_cache_that_others_can_write_is_not_used(tmp_path, monkeypatch):
+    updates = {}
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    monkeypatch.setattr(runtime, "_cache_is_settled", lambda: False)
+    monkeypatch.setattr(runtime.jax.config, "update", updates.__setitem__)
+    runtime._use_compilation_cache()
+    assert updates.pop("jax_compilation_cache_dir").startswith(str(tmp_path))
+    (tmp_path / "fdtest-jax").chmod(0o777)
+    runtime._use_compilation_cache()
+    assert "jax_compilation_cache_dir" not in updates

@@ -1,0 +1,185 @@
+"""Long runs: folders, devices, processes and interruptions."""
+
+import errno
+import json
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+
+import filelock
+import numpy as np
+import pytest
+from samples import ROOT
+
+import fdtest_jax as fd
+from fdtest_jax.simulation import config, folder
+
+DESIGN = """
+import jax
+import fdtest_jax as fd
+
+SIZE = 1.0
+
+def design(key, n, *, worse):
+    y, a, b = jax.random.normal(key, (3, n))
+    return fd.Sample(y + SIZE * worse * a, y + b, y)
+"""
+CONFIG = """
+design = "mine.py:design"
+n = 40
+replications = 203
+draws = 99
+grid = 16
+batch_size = 4
+significance = [0.05, 0.5]
+rivals = ["diebold_mariano"]
+vary.worse = [1.0, 1.3]
+"""
+
+
+@pytest.fixture
+def study(tmp_path):
+    (tmp_path / "mine.py").write_text(DESIGN)
+    (tmp_path / "study.toml").write_text(CONFIG)
+    return tmp_path / "study.toml"
+
+
+@pytest.fixture
+def expected(study, command):
+    assert command("sweep", study, "--out", study.parent / "one")[0] == 0
+    return study.parent / "one"
+
+
+@pytest.fixture
+def start(study):
+    started = []
+
+    def start(devices, *flags):
+        env = os.environ | {"JAX_PLATFORMS": "cpu", "JAX_NUM_CPU_DEVICES": str(devices)}
+        arguments = [sys.executable, "-m", "fdtest_jax", "sweep", study, "--out", "out", *flags]
+        started.append(
+            subprocess.Popen(arguments, cwd=study.parent, env=env, stdout=subprocess.PIPE)
+        )
+        return started[-1]
+
+    yield start
+    for process in started:
+        process.kill()
+        process.communicate()
+
+
+def assert_same(one, other):
+    assert (one / "results.csv").read_bytes() == (other / "results.csv").read_bytes()
+    np.testing.assert_array_equal(*(fd.load_study(x).pvalues["T1"] for x in (one, other)))
+
+
+def contents(path):
+    return {x: x.read_bytes() for x in path.rglob("*") if x.is_file()}
+
+
+def test_four_devices(start, expected):
+    assert start(4).wait(200) == 0
+    assert_same(expected, expected.parent / "out")
+    assert fd.load_study(expected.parent / "out").record["runs"][0]["devices"] == 4
+
+
+def test_two_processes(start, expected):
+    if socket.gethostbyname(socket.gethostname()) != "127.0.0.1":
+        pytest.skip("JAX's CPU collectives would listen on this host's name, not on 127.0.0.1")
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        address = f"127.0.0.1:{free.getsockname()[1]}"
+    both = [start(2, "--coordinator", address, "--processes", "2", "--process-id", i) for i in "01"]
+    outputs = [process.communicate(timeout=200)[0] for process in both]
+    assert [process.returncode for process in both] == [0, 0]
+    assert [b"Rejection rates" in output for output in outputs] == [True, False]
+    assert_same(expected, expected.parent / "out")
+    assert fd.load_study(expected.parent / "out").record["runs"][0]["processes"] == 2
+
+
+def test_a_killed_run_carries_on(start, study, expected, command):
+    out, process = study.parent / "out", start(1, "--replications", "1000000")
+    while not list(out.glob("pvalues/*.npy")):
+        assert process.poll() is None
+        time.sleep(0.002)
+    process.kill()
+    process.wait()
+    assert not (out / "results.csv").exists()
+    more = fd.load_study(out).replications + 203
+    for path in (out, expected):  # which also extends a finished run
+        assert command("sweep", study, "--out", path, "--replications", more)[0] == 0
+    assert_same(expected, out)
+    assert fd.load_study(out).record["runs"][1]["first_replication"] == more - 203
+
+
+@pytest.mark.parametrize(
+    ("fault", "status"), [(OSError(errno.ENOSPC, "No space left"), 2), (KeyboardInterrupt(), 130)]
+)
+def test_a_full_disk_or_ctrl_c_loses_one_batch(
+    study, expected, command, monkeypatch, fault, status
+):
+    out, writes = study.parent / "out", iter(range(1000))
+
+    def fsync(descriptor):
+        if next(writes) == 4:  # the record, three batches, and this one
+            raise fault
+
+    monkeypatch.setattr(folder.os, "fsync", fsync)
+    assert command("sweep", study, "--out", out)[0] == status
+    assert fd.load_study(out).replications == 12
+    (out / "pvalues/000000004-000000008.npy").write_bytes(b"damaged")
+    assert command("sweep", study, "--out", out)[0] == 0
+    assert_same(expected, out)
+
+
+def test_anothers_folder_is_refused_and_left_untouched(study, expected, command):
+    before = contents(expected)
+
+    def refusal():
+        status, _, message = command("sweep", study, "--out", expected)
+        assert status == 2
+        return message
+
+    with filelock.FileLock(expected / ".lock"):
+        assert "in use" in refusal()
+    (study.parent / "mine.py").write_text(DESIGN.replace("1.0", "2.0"))
+    assert "the source of the design" in refusal()
+    study.write_text(CONFIG.replace("n = 40", "n = 41"))
+    assert "`n`" in refusal()
+    assert contents(expected) == before
+    record = json.loads((expected / "record.json").read_text())
+    (expected / "record.json").write_text(json.dumps(record | {"format_version": 99}))
+    assert "newer format" in refusal()
+    (expected / "record.json").unlink()
+    assert "no record.json" in refusal()
+
+
+def test_a_bad_config_is_refused_before_any_work(study, command):
+    study.write_text(CONFIG.replace("replications", "replicatons").replace("99", '"99"'))
+    status, _, message = command("sweep", study, "--out", study.parent / "out")
+    assert status == 2
+    assert "Did you mean 'replications'" in message
+    assert "`draws` is '99'" in message
+    assert not (study.parent / "out").exists()
+
+
+def test_a_config_may_state_its_format(study):
+    study.write_text("format_version = 1" + CONFIG)
+    assert config.checked(config.read(study)).n == 40
+    study.write_text("format_version = 2" + CONFIG)
+    with pytest.raises(ValueError, match="Upgrade"):
+        config.read(study)
+
+
+def test_format_1_opens_and_carries_on(tmp_path, command):
+    """Never remake tests/stored: it stands for what users have kept."""
+    stored = shutil.copytree(ROOT / "tests/stored/format1", tmp_path / "stored")
+    assert fd.load_study(stored / "run").to_csv() == (stored / "run/results.csv").read_text()
+    old = fd.load_study(stored / "run").pvalues["T1"]
+    assert config.read(stored / "study.toml")["replications"] == old.shape[-1] == 8
+    for out in ("run", "fresh"):
+        arguments = stored / "study.toml", "--out", stored / out, "--replications", 16
+        assert command("sweep", *arguments)[0] == 0
+    assert_same(stored / "run", stored / "fresh")

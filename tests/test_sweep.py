@@ -1,0 +1,240 @@
+"""Sweeps in Python: their p-values, their summaries and their refusals."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+import scipy.stats
+import statsmodels.api as sm
+from jax.sharding import Mesh
+from samples import ROOT, monte_carlo_error
+from statsmodels.stats.proportion import proportion_confint
+
+import fdtest_jax as fd
+from fdtest_jax.simulation import batches, config, plan
+from fdtest_jax.simulation.hosts import Hosts
+
+BASE = {
+    "design": "mean",
+    "vary": {"tau2": [1.0, 1.5]},
+    "n": 60,
+    "replications": 30,
+    "draws": 299,
+    "grid": "exact",
+}
+
+
+def swept(**changes):
+    return fd.sweep(**BASE | changes)
+
+
+def test_each_pvalue_is_that_of_the_front_door_and_of_statsmodels():
+    seen = []
+
+    def keep(key, sample):
+        seen.append(jax.tree.map(np.asarray, sample))
+        return scipy.stats.ttest_1samp(seen[-1].observed, 0).pvalue
+
+    vary = {"target_level": [0.2, 0.6], "block": [8, 10]}
+    rivals = {
+        "dm": "diebold_mariano",
+        "host": keep,
+        "traced": lambda key, x: jax.nn.sigmoid(x.first[0]),
+    }
+    study = swept(
+        design="quantile", target="quantile:0.5", vary=vary, replications=3, rivals=rivals
+    )
+    assert len(seen) == 12
+    for sample, (number, i, j) in zip(seen, np.ndindex(3, 2, 2), strict=True):
+        (*pair, y), level, block = sample[:3], vary["target_level"][i], vary["block"][j]
+        found = {name: x[i, j, number] for name, x in study.pvalues.items()}
+        assert (
+            found["T1"]
+            == fd.dominance_test(*pair, y, fd.Quantile(level), block=block, grid="exact").pvalue
+        )
+        a, b = (((y < x) - level) * (x - y) for x in pair)
+        fit = sm.OLS(a - b, np.ones(60)).fit(
+            cov_type="cluster", cov_kwds={"groups": np.arange(60) // block}, use_t=True
+        )
+        two_sided = 2 * min(found["dm"], 1 - found["dm"])
+        assert two_sided == pytest.approx(fit.pvalues[0], abs=1e-4)
+        assert (found["dm"] < 0.5) == (fit.params[0] > 0)
+        assert found["host"] == pytest.approx(scipy.stats.ttest_1samp(y, 0).pvalue)
+        assert found["traced"] == pytest.approx(scipy.special.expit(pair[0][0]), abs=1e-5)
+
+
+def test_results_do_not_depend_on_the_batches_or_the_other_points():
+    whole = swept().pvalues["T1"]
+    np.testing.assert_array_equal(swept(batch_size=7, replications=20).pvalues["T1"], whole[:, :20])
+    np.testing.assert_array_equal(swept(vary={"tau2": [1.5, 0.3]}).pvalues["T1"][0], whole[1])
+    assert (swept(key=1).pvalues["T1"] != whole).any()
+
+
+def test_the_vmapped_layout_of_an_accelerator_gives_the_same_pvalues(monkeypatch):
+    expected = swept().pvalues["T1"]
+    monkeypatch.setattr(batches, "is_wide", lambda device: True)
+    np.testing.assert_array_equal(swept().pvalues["T1"], expected)
+    sizes = [
+        batches.Batches(
+            plan.make_plan(config.checked(BASE | {"memory": gib}), ROOT), Hosts(False), 10**7
+        ).size
+        for gib in (1, 16)
+    ]
+    assert sizes[1] / sizes[0] == pytest.approx(16, rel=0.05)
+
+
+@pytest.mark.parametrize("grid", ["exact", 16])
+def test_stopping_early_leaves_every_decision(grid):
+    options = {
+        "grid": grid,
+        "significance": [0.05, 0.3],
+        "vary": {"block": [1, 8]},
+        "parameters": {"tau2": 1.2},
+    }
+    early = swept(keep_pvalues=False, **options)
+    assert early.to_csv() == swept(**options).to_csv()
+    assert 0 < early.to_frame().rejection_rate[1] < 1
+    with pytest.raises(ValueError, match="keep_pvalues"):
+        early.plot_pvalues(block=1)
+
+
+def test_only_a_change_of_shape_or_of_code_is_traced_again():
+    size = [1.0]
+
+    def design(key, n, *, shift):
+        y, a, b = 1e-25 * jax.random.normal(key, (3, n))
+        return fd.Sample(y + size[0] * a + 1e-25 * shift, y + b, y)
+
+    def rates(shifts):
+        return (
+            swept(design=design, vary={"shift": shifts}, statistic="T2").to_frame().rejection_rate
+        )
+
+    assert rates([0.0, 3.0])[1] == 1
+    before = batches._compiled()._cache_size()
+    assert rates([3.0, 0.1])[0] == 1
+    assert batches._compiled()._cache_size() == before
+    size[0] = 9.0
+    assert rates([0.0, 3.0])[0] == 1
+
+
+def test_nan_is_a_failure_and_never_a_rejection():
+    def design(key, n):
+        y, noise = jax.random.normal(key, (2, n))
+        return fd.Sample(y.at[0].set(jnp.where(noise[0] > 0, jnp.nan, 0)), y + noise, y)
+
+    with pytest.warns(fd.DominanceWarning, match="gave NaN"):
+        study = swept(design=design, vary={}, rivals={"edge": lambda key, x: jnp.float32(0.05)})
+    own, edge = study.to_frame().itertuples()
+    assert 0 < own.failed == np.isnan(study.pvalues["T1"]).sum() < 30
+    assert (own.rejection_rate, edge.rejection_rate) == (0, 1)
+
+
+def test_summaries_and_figures():
+    study = swept(vary={"tau2": [1.0, 1.5], "n": [20, 150]}, n=None, replications=200)
+    frame, pvalues = study.to_frame(), study.pvalues["T1"]
+    counts = (pvalues <= 0.05).sum(-1).ravel()
+    np.testing.assert_allclose(frame.rejection_rate, counts / 200)
+    np.testing.assert_allclose(frame.standard_error, scipy.stats.binom.std(200, counts / 200) / 200)
+    ends = proportion_confint(counts, 200, method="wilson")
+    np.testing.assert_allclose([frame.interval_low, frame.interval_high], ends, atol=1e-12)
+    np.testing.assert_array_equal(study.smallest_n(0.9).n, [np.nan, 150])
+    adjusted = study.size_adjusted(tau2=1.0).rejection_rate
+    assert adjusted[:2].max() <= 0.05
+    assert adjusted[2] == (pvalues[1, 0] < np.sort(pvalues[0, 0])[10]).mean()
+    ax = study.plot()
+    assert len(ax.figure.axes) == 2
+    assert {"nominal 5%", "null is true"} < {
+        text.get_text() for text in ax.get_legend().get_texts()
+    }
+    assert study.plot_pvalues(tau2=1.5, n=20).lines[0].get_xdata()[1] == pvalues[1, 0].min()
+
+
+def from_config(name, **changes):
+    return fd.sweep(**config.read(ROOT / f"configs/{name}.toml") | changes).to_frame()
+
+
+@pytest.mark.parametrize("name", ["huber", "quantiles", "shortfall", "panel"])
+def test_a_config_shows_its_size_and_rising_power(name):
+    rates = from_config(name, replications=500, statistic="T1").rejection_rate.to_numpy()
+    rates = rates[::-1] if name == "quantiles" else rates
+    assert abs(rates[0] - 0.05) < monte_carlo_error(0.05, 500)
+    assert (np.diff(rates) > 0).all()
+
+
+def test_blocks_mend_the_size_of_multistep_forecasts():
+    frame = from_config("multistep_blocks", replications=2000, vary={"block": [1, 20], "h": [8]})
+    assert frame.rejection_rate[0] > 0.15
+    assert abs(frame.rejection_rate[1] - 0.05) < monte_carlo_error(0.05, 2000)
+
+
+def test_crossing_curves_escape_diebold_mariano():
+    ours, theirs = from_config(
+        "crossing", replications=400, statistic="T1", vary={"gap": [0.5]}
+    ).rejection_rate
+    assert ours > 0.5
+    assert abs(theirs - 0.05) < monte_carlo_error(0.05, 400)
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "configs").glob("*.toml")), ids=lambda x: x.stem)
+def test_every_config_passes_the_checks(path):
+    made = plan.make_plan(config.checked(config.read(path)), path.parent)
+    assert sorted(place for group in made.groups for place in group.places) == list(
+        range(made.size)
+    )
+
+
+def test_the_sweep_lowers_for_cuda():
+    keywords = config.read(ROOT / "configs/gpu.toml") | {"statistic": ["T1", "sup"]}
+    made = plan.make_plan(config.checked(keywords), ROOT)
+    group, mesh = made.groups[0], Mesh(np.array(jax.devices()[:1]), "replications")
+    run = jax.jit(
+        lambda *x: batches.replicate(
+            *x, kernel=group.kernel, layout=batches.Layout(8, 10), mesh=mesh
+        )
+    )
+    arguments = made.settings.key, np.arange(8, dtype="uint32"), group.points, made.settings.options
+    text = jax.export.export(run, platforms=["cuda"])(*arguments).mlir_module()
+    assert text.count("stablehlo.dot_general") == text.count("[HIGHEST, HIGHEST]") > 0
+
+
+def test_a_design_that_ignores_its_key_is_warned_of():
+    def design(key, n):
+        return fd.Sample(*np.random.default_rng(0).normal(size=(3, n)))
+
+    with pytest.warns(fd.DominanceWarning, match="does not use its key"):
+        plan.make_plan(config.checked({"design": design, "n": 9}), ROOT)
+
+
+def sized(key, n, *, k):
+    return fd.Sample(*jax.random.normal(key, (3, n + k)))
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"design": "maen"}, "Did you mean 'mean'"),
+        ({"design": "nowhere.py:f"}, "cannot load nowhere.py"),
+        ({"design": "quantile"}, "Set `target`"),
+        ({"design": lambda key, n: (1, 2, 3), "vary": {}}, "must return"),
+        ({"design": lambda key, n, *, failed: 0, "vary": {"failed": [1]}}, "`failed`.*Rename"),
+        ({"design": sized, "vary": {"k": [1, 2]}}, "under `static`"),
+        ({"design": sized, "vary": {}}, "needs k"),
+        ({"target": "interval:0.9"}, r"shape \(60,\)"),
+        ({"vary": {"tua2": [1.0]}}, "Did you mean 'tau2'"),
+        ({"vary": {"tau2": []}}, "`vary.tau2`"),
+        ({"vary": {"tau2": [1, 1.0]}}, "twice"),
+        ({"vary": {"n": [10]}}, "both fixed and"),
+        ({"vary": {"target_level": [0.1]}}, "give a `target`"),
+        ({"n": "60"}, "`n` is '60'. Give a whole number"),
+        ({"design": "multistep", "parameters": {"h": 0}}, "`h` is 0"),
+        ({"vary": {"tau2": ["1"]}}, "Give a number"),
+        ({"block": 60}, "whole sample"),
+        ({"significance": 5}, "`significance`"),
+        ({"rivals": ["dm"]}, "diebold_mariano"),
+        ({"distributed": True}, "initialize"),
+    ],
+)
+def test_a_bad_sweep_is_refused(change, message):
+    with pytest.raises(ValueError, match=message):
+        swept(**change)

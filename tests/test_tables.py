@@ -1,0 +1,289 @@
+"""Files as people save them, and the layouts of other tools."""
+
+import gzip
+import io
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import fdtest_jax as fd
+from fdtest_jax._notes import Notes
+from fdtest_jax.tables.load import load
+from fdtest_jax.tables.request import Request, Spelling
+
+RNG = np.random.default_rng(0)
+CLEAN = pd.DataFrame(
+    {"date": pd.date_range("2020-01-05", periods=30).strftime("%Y-%m-%d")}
+    | {name: RNG.normal(0, 1500, 30).round(2) for name in ("a", "b", "y")}
+)
+CSV = CLEAN.to_csv(index=False, lineterminator="\n")
+
+
+def arrays(source, **more):
+    """What the reader hands to the test."""
+    source = source.encode() if isinstance(source, str) else source
+    source = io.BytesIO(source) if isinstance(source, bytes) else source
+    (group,) = load(source, Request({"a": (), "b": ()}, "y", **more), Notes())
+    return np.column_stack([*group.forecasts.values(), group.observed])
+
+
+def written(method, **options):
+    file = io.BytesIO()
+    getattr(CLEAN, method)(file, **options)
+    return file.getvalue()
+
+
+def dated(form):
+    return CLEAN.assign(date=pd.to_datetime(CLEAN.date).dt.strftime(form))[::-1].to_csv(index=False)
+
+
+SPELLINGS = {
+    **{f"separator {sep!r}": CSV.replace(",", sep) for sep in (";", "\t", "|", " ", "   ", " , ")},
+    "decimal commas": CLEAN.to_csv(sep=";", decimal=",", index=False),
+    "quoted decimal commas": CLEAN.to_csv(decimal=",", index=False),
+    "thousands": CLEAN.to_csv(float_format="{:,.2f}".format, index=False),
+    "quoted": CLEAN.to_csv(quoting=1, index=False),
+    "minus sign": CSV.replace(",-", ",−"),
+    **{
+        code: CSV.replace("date", "dätum").encode(code)
+        for code in ("utf-8-sig", "utf-16", "cp1252")
+    },
+    "crlf": CSV.replace("\n", "\r\n"),
+    "cr": CSV.replace("\n", "\r"),
+    "gzip": gzip.compress(CSV.encode()),
+    "titles": "Forecasts, 2020\n# by us\n\n" + CSV,
+    "empty rows and columns": CSV.replace(",", ",,").replace("\n", "\n\n,,,,,,\n"),
+    "index": CLEAN.to_csv(),
+    "case and spaces": CSV.replace("date,a,b,y", " Date , A,B. ,Ý"),
+    "shuffled": CLEAN.sample(frac=1, random_state=0).to_csv(index=False),
+    "day first": dated("%d/%m/%Y"),
+    "month first": dated("%m/%d/%Y"),
+    "with times": dated("%Y-%m-%dT%H:%M:%S"),
+    **{
+        f"quarters with {mark!r}": CLEAN.assign(
+            date=[f"{1947 + i // 4}{mark}{1 + i % 4}" for i in range(30)]
+        )[::-1].to_csv(index=False)
+        for mark in ("Q", ":Q")
+    },
+    "parquet": written("to_parquet"),
+    "xlsx": written("to_excel", index=False),
+    "stata": written("to_stata", write_index=False),
+    "pandas": CLEAN.set_index("date")[::-1],
+    "polars": pl.DataFrame(CLEAN[::-1].to_dict("list")),
+}
+
+
+@pytest.mark.parametrize("name", SPELLINGS)
+def test_a_spelling_reads_like_the_clean_file(name):
+    np.testing.assert_array_equal(arrays(SPELLINGS[name]), CLEAN[["a", "b", "y"]])
+
+
+@pytest.mark.parametrize("word", ["", "NA", "NaN", "#N/A", "N/A", "null", "."])
+def test_missing_values_booleans_and_percentages(word):
+    found = arrays(f"a,b,y\n25%,.00025,TRUE\n{word},0.5,no\n50%,1e-2,yes\n")
+    np.testing.assert_array_equal(found, [[0.25, 0.00025, 1], [np.nan, 0.5, 0], [0.5, 0.01, 1]])
+
+
+@given(
+    cents=st.lists(st.tuples(*[st.integers(-(10**9), 10**9)] * 3), min_size=2, max_size=8),
+    separator=st.sampled_from(",;\t|"),
+    marks=st.sampled_from(
+        [(".", ""), (",", ""), (".", ","), (",", "."), (",", "\xa0"), (".", "'")]
+    ),
+    ending=st.sampled_from(["\n", "\r\n", "\r"]),
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
+    title=st.sampled_from(["", "Export", "# 2020, v2"]),
+)
+def test_any_mix_of_spellings_round_trips(cents, separator, marks, ending, encoding, title):
+    def cell(number):
+        text = f"{number / 100:,.2f}".translate({ord("."): marks[0], ord(","): marks[1]})
+        return f'"{text}"' if separator in text else text
+
+    lines = [title, separator.join("aby"), *(separator.join(map(cell, row)) for row in cents)]
+    np.testing.assert_array_equal(
+        arrays(ending.join(lines).encode(encoding)), np.divide(cents, 100)
+    )
+
+
+@given(
+    days=st.lists(st.integers(0, 9000), min_size=2, max_size=9, unique=True),
+    form=st.sampled_from(["%Y-%m-%d", "%d.%m.%Y", "%m/%d/%Y", "%d %b %Y", "%Y/%m/%d %H:%M"]),
+)
+def test_dates_are_ordered_rightly_or_refused(days, form):
+    dates = (pd.Timestamp("1999-01-01") + pd.to_timedelta(days, "D")).strftime(form)
+    text = pd.DataFrame({"when": dates, "a": days, "b": 1, "y": 2}).to_csv(index=False)
+    try:
+        found = arrays(text, time="when")
+    except ValueError as error:
+        assert "`date_order`" in str(error)
+        found = arrays(
+            text, time="when", spelling=Spelling(date_order="mdy" if "m/" in form else "dmy")
+        )
+    assert found[:, 0].tolist() == sorted(days)
+
+
+@given(st.text('aby,;"\n 01.-#%', max_size=40), st.booleans())
+def test_garbage_is_read_or_refused_but_never_crashes(text, with_header):
+    try:
+        found = arrays("a,b,y\n" * with_header + text)
+    except ValueError as error:
+        assert str(error).rstrip(")").endswith((".", "?"))
+    else:
+        assert found.shape[1] == 3
+
+
+def test_an_ambiguous_file_names_the_option_that_settles_it():
+    numbers = "a;b;y\n1,234;2,345;3,456\n4,567;5,678;6,789\n"
+    with pytest.raises(ValueError, match="`decimal`"):
+        arrays(numbers)
+    assert [arrays(numbers, spelling=Spelling(decimal=x))[0, 0] for x in ",."] == [1.234, 1234]
+    with pytest.raises(ValueError, match="`date_order`"):
+        arrays("t,a,b,y\n01/02/2020,1,2,3\n02/01/2020,4,5,6\n", time="t")
+
+
+LONG = CLEAN.melt(["date", "y"], var_name="model")
+
+
+def pvalues(*arguments, **keywords):
+    return fd.compare(*arguments, **keywords).to_frame().pvalue.tolist()
+
+
+def test_long_tables_and_one_frame_a_model():
+    renamed = LONG.rename(columns={"model": "who", "value": "said"}).sample(frac=1, random_state=1)
+    assert pvalues(renamed, ["a", "b"], model_column="who", value_column="said") == pvalues(CLEAN)
+    days = pd.to_datetime(CLEAN.date)
+    prophet = {
+        name: pd.DataFrame(
+            {
+                "ds": days,
+                "yhat": x,
+                "yhat_lower": x - 1,
+                "yhat_upper": x + 1,
+                "y": CLEAN.y,
+                "cutoff": days - pd.Timedelta("1D"),
+            }
+        )
+        for name, x in CLEAN[["a", "b"]].items()
+    }
+    assert pvalues(prophet) == pvalues(CLEAN)
+
+
+def with_levels(name):
+    return pd.concat(
+        LONG.assign(**{name: q, "value": LONG.value + 1000 * q}) for q in (0.05, 7 * 0.05, 0.95)
+    )
+
+
+def test_hubverse_scoringutils_and_interval_columns_agree():
+    shifts, target = np.array([[50, 950]]), fd.Quantiles([0.05, 0.95])
+    a, b = (CLEAN[[name]].to_numpy() + shifts for name in "ab")
+    expected = fd.dominance_test(a, b, CLEAN.y.to_numpy(), target).pvalue
+    scoring = with_levels("quantile_level").rename(columns={"value": "predicted", "y": "observed"})
+    hub = with_levels("output_type_id").assign(output_type="quantile", location="01", horizon=1)
+    hub = pd.concat([hub, hub[:3].assign(output_type="pmf", output_type_id="large_increase")])
+    hub = hub.rename(columns={"model": "model_id", "date": "target_end_date"}).drop(columns="y")
+    truth = pd.DataFrame({"date": CLEAN.date, "location": 1, "observation": CLEAN.y})
+    wide = CLEAN.assign(
+        **{
+            f"{m}-{end}-90": x[:, i]
+            for m, x in (("a", a), ("b", b))
+            for i, end in enumerate(["lo", "hi"])
+        }
+    )
+    assert pvalues(scoring, target=target)[0] == expected
+    assert (
+        pvalues(io.StringIO(hub.to_csv(index=False)), outcomes=truth, target=target)[0] == expected
+    )
+    assert pvalues(wide, target="interval:0.9")[0] == expected
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_real_output_of_statsforecast():
+    library = pytest.importorskip("statsforecast")
+    from statsforecast.models import HistoricAverage, Naive
+
+    days, walks = pd.date_range("2020-01-01", periods=120), RNG.normal(size=(3, 120)).cumsum(1)
+    series = pd.concat(
+        pd.DataFrame({"unique_id": i, "ds": days, "y": y}) for i, y in enumerate(walks)
+    )
+    frame = library.StatsForecast([Naive(), HistoricAverage()], "D").cross_validation(
+        df=series, h=3, step_size=3, n_windows=20, level=[90]
+    )
+    ordered = frame.sort_values("ds", kind="stable")
+    expected = fd.dominance_test(
+        ordered.Naive, ordered.HistoricAverage, ordered.y, cluster=ordered.cutoff
+    )
+    found = fd.compare(frame).results[0]
+    assert (found.first, found.n_signs, found.pvalue) == ("Naive", 20, expected.pvalue)
+    assert fd.compare(frame, target="quantiles").results[0].target == fd.Quantiles([0.05, 0.95])
+
+
+def test_where_and_by():
+    both = pd.concat(
+        [CLEAN.assign(place="north"), CLEAN.assign(place="south", a=CLEAN.b, b=CLEAN.a)]
+    )
+    assert (
+        pvalues(both, where="place!=south")
+        == pvalues(both, where={"place": "north"})
+        == pvalues(CLEAN)
+    )
+    assert pvalues(both, by="place") == pvalues(CLEAN) + pvalues(CLEAN)[::-1]
+    with pytest.raises(ValueError, match="Did you mean 'north'"):
+        fd.compare(both, where="place=nort")
+
+
+@pytest.mark.parametrize(
+    ("text", "names", "message"),
+    [
+        ("id,model,value,y\nk,a,1,4\nk,b,2,5\n", None, "values 4, 5 for id=k"),
+        ("id,model,value,y\nk,a,1,4\nk,a,2,4\nk,b,2,4\n", None, "'a' has two forecasts for id=k"),
+        ("a,a,b,y\n2,9,1,0\n3,9,1,0\n", ["a", "b"], "2 columns are named 'a'"),
+        ("a,b,y\n1,2,3\nn.a.?,2,3\n4,2,3\n", None, r"Row 3, column 'a': 'n.a.\?'"),
+        ("a,b,c,y\n1,2,,3\n2,2,,3\n", ["a", "c"], "'c' has no values"),
+        ("a,b,y\n1,2,3\n4\0,5,6\n", None, "Line 3 holds a NUL"),
+        ("arima,b,y\n1,2,3\n2,2,3\n", ["arma", "b"], "Did you mean 'arima'"),
+    ],
+)
+def test_faulty_tables_are_refused(text, names, message):
+    with pytest.raises(ValueError, match=message):
+        fd.compare(io.StringIO(text), names, "y")
+
+
+def test_a_level_is_matched_despite_rounding_and_gives_the_target():
+    table = with_levels("quantile")
+    assert fd.compare(table, target="quantile:0.35").results[0].n == 30
+    assert fd.compare(table, where="quantile=0.35").results[0].target == fd.Quantile(0.35)
+    assert fd.compare(table).results[0].target == fd.Quantiles([0.05, 0.35, 0.95])
+    with pytest.raises(ValueError, match="do not suit `target`"):
+        fd.compare(table, target="mean")
+
+
+def test_a_missing_forecast_drops_its_row_with_a_note():
+    found = fd.compare(CLEAN.assign(a=CLEAN.a.where(CLEAN.index != 3), empty=np.nan))
+    assert found.to_frame().pvalue.tolist() == pvalues(CLEAN.drop(3))
+    assert "Left out incomplete rows: 1 of 'a' and 'b'." in found.notes
+    assert "Left out 'empty', which has no values." in found.notes
+
+
+def test_a_label_in_two_spellings_is_warned_of():
+    with pytest.warns(fd.DominanceWarning, match="both 'Oslo' and 'oslo'"):
+        fd.compare(CLEAN.assign(city=["Oslo", "oslo", *map(str, range(28))]), cluster="city")
+
+
+def test_impossible_probabilities_are_warned_of():
+    with pytest.warns(fd.DominanceWarning, match=r"outside \[0, 1\].*-0.01"):
+        fd.compare({"a": [-0.01, 0.5] * 10, "b": [0.2, 0.6] * 10, "y": [0, 1] * 10})
+
+
+def test_identical_models_give_one_both_ways():
+    found = fd.compare(CLEAN.assign(b=CLEAN.a))
+    assert found.to_frame().pvalue.tolist() == [1, 1]
+    assert any("identical" in note for note in found.notes)
+
+
+def test_series_are_aligned_on_their_indexes():
+    assert pvalues({"a": CLEAN.a, "b": CLEAN.b[::-1], "y": CLEAN.y}) == pvalues(CLEAN)

@@ -131,7 +131,8 @@ def test_json_fields():
     assert set(record["groups"][0]) == words("group outcome verdict not_rejected")
     assert set(record["tests"][0]) == words(
         "group first second statistic value pvalue adjusted_pvalue standard_error n dropped "
-        "n_signs signs block min_pvalue draws exhaustive target null seed grid precision diagnostics"
+        "n_signs signs block min_pvalue draws exhaustive target null seed grid precision "
+        "diagnostics"
     )
     assert set(record["tests"][0]["diagnostics"]) == words(
         "differing_rows differing_signs concentration tied_share autocorrelation"

@@ -127,7 +127,18 @@ def test_the_notebook_runs(tmp_path):
 
 
 def test_the_search_finds_violations_below_one_half_only(capsys):
-    script(ROOT / "examples/conjecture.py", "--covariances", 60, "--dimensions", 2, 3, 4, 5)
+    script(
+        ROOT / "examples/conjecture.py",
+        "--covariances",
+        60,
+        "--draws",
+        5000,
+        "--dimensions",
+        2,
+        3,
+        4,
+        5,
+    )
     counts = np.array([line.split()[2:] for line in capsys.readouterr().out.splitlines()[2:]], int)
     assert counts.shape == (12, 2)
     assert counts[:, 0].all()

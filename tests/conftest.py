@@ -1,5 +1,11 @@
 import os
+import sys
 from pathlib import Path
+
+# Workers fill the cores already, and the thread pools of XLA and BLAS would spin against them.
+if "PYTEST_XDIST_WORKER" in os.environ and hasattr(os, "sched_setaffinity"):
+    cores = sorted(os.sched_getaffinity(0))
+    os.sched_setaffinity(0, [cores[int(os.environ["PYTEST_XDIST_WORKER"][2:]) % len(cores)]])
 
 import jax
 import pytest
@@ -49,7 +55,5 @@ def command(capsys, monkeypatch):
 @pytest.fixture(autouse=True)
 def _close_figures():
     yield
-    import sys
-
     if "matplotlib.pyplot" in sys.modules:
         sys.modules["matplotlib.pyplot"].close("all")

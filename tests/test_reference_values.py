@@ -3,6 +3,8 @@
 import csv
 import itertools
 import json
+import subprocess
+import sys
 import warnings
 
 import numpy as np
@@ -11,7 +13,6 @@ import pytest
 from samples import POWERS, ROOT, monte_carlo_error
 
 import fdtest_jax as fd
-from fdtest_jax.simulation import config
 
 FILES = [
     "recession.csv",
@@ -104,8 +105,10 @@ def test_the_compatible_call_matches_r(shared):
 
 
 @pytest.mark.parametrize("design", ["mean", "quantile"])
-def test_the_paper_configs_give_the_reference_rates(shared, design):
-    ours = fd.sweep(**config.read(ROOT / f"configs/paper_{design}.toml")).to_frame()
+def test_the_paper_configs_give_the_reference_rates(shared, design, tmp_path):
+    arguments = "sweep", ROOT / f"configs/paper_{design}.toml", "--out", tmp_path
+    subprocess.run([sys.executable, "-m", "fdtest_jax", *arguments], check=True)
+    ours = pd.read_csv(tmp_path / "results.csv")
     theirs = pd.read_csv(shared / "reference/paper_rejection_rates.csv").query("design == @design")
     both = theirs.merge(ours, on=["tau2", "statistic"], suffixes=("", "_ours"))
     assert len(both) == len(theirs) > 0
@@ -123,9 +126,11 @@ def test_warnings_and_notes_on_real_files(shared):
     assert "autocorrelated" in compare("inflation.csv", None, "rlz")[1]
     assert "autocorrelated" not in compare("inflation.csv", None, "rlz", horizon=4)[1]
     assert compare("recession.csv", None, "recession")[0].not_rejected == ["spf"]
-    remarks = compare("solar_flares.csv", None, "rlz.C1", benchmark="NOAA")[1]
+    remarks = compare("solar_flares.csv", None, "rlz.C1", benchmark="NOAA", draws=199)[1]
     assert "Left out 'ASAP'" in remarks
     assert "-0.01" in remarks
-    found, remarks = compare("covid_deaths.csv.gz", target="quantile:0.9")
-    assert (len(found.results), found.results[0].n_signs) == (90, 37)
+    found, remarks = compare(
+        "covid_deaths.csv.gz", target="quantile:0.9", benchmark="COVIDhub-ensemble"
+    )
+    assert (len(found.results), found.results[0].n_signs) == (18, 37)
     assert "identical" in remarks

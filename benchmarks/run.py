@@ -18,7 +18,7 @@ os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")  # subprocesses 
 import jax
 import numpy as np
 import peers
-from timing import Timing, command, once, warm
+from timing import Timing, command, median, once, warm
 
 import fdtest_jax as fd
 
@@ -41,16 +41,16 @@ def row(work: str, ours: Timing, peer: str, theirs: Timing | None, as_cost: bool
     return print(f"| {work} | {shown(ours)} | {peer} | {shown(theirs)} | {words} |", flush=True)
 
 
-def check() -> None:
+def check(n: int = 2000) -> None:
     """This device's float32 against the float64 reference, on the same signs."""
     sys.path.append(str(ROOT / "tests"))
     import reference
 
-    signs, worst = reference.random_signs(0, 2000, 999), 0.0
+    signs, worst = reference.random_signs(0, n, 999), 0.0
     for design, theirs in (("quantile", ("quantile", peers.LEVEL)), ("mean", ("expectile", 0.5))):
-        data = peers.sample(2000, design)
+        data = peers.sample(n, design)
         thetas = np.linspace(data[:2].min(), data[:2].max(), 200)[1:-1]
-        paths = signs @ reference.differences(theirs, thetas, *data).T / np.sqrt(2000)
+        paths = signs @ reference.differences(theirs, thetas, *data).T / np.sqrt(n)
         on_points = np.trapezoid(paths.clip(0), thetas)
         for grid, values in (
             ("exact", reference.statistics(theirs, *data, signs)),
@@ -76,8 +76,13 @@ def single() -> None:
             "NumPy": lambda d=data, name=design: peers.numpy_test(d, 9999, name),
         }
         firsts = {name: once(call) for name, call in calls.items()}
-        times = dict(zip(calls, warm(list(calls.values()), 15), strict=True))
-        r = peers.r_test(data, 9999, design)
+        # R takes its turn in each round too, as a machine's speed drifts.
+        rounds = [
+            [*warm(list(calls.values()), 3), peers.r_test(data, 9999, design, calls=1)]
+            for _ in range(7)
+        ]
+        *ours, r = (median(column) if all(column) else None for column in zip(*rounds, strict=True))
+        times: dict[str, Any] = dict(zip(calls, ours, strict=True))
         for path in ("exact", "256 cells"):
             work = f"{design.capitalize()}, {path}"
             row(work, times[path], "R `fdtest`", r)

@@ -24,6 +24,10 @@ def once(call: Callable[[], Any]) -> Timing:
     return Timing(seconds, (time.process_time() - cpu) / seconds)
 
 
+def median(timings: Sequence[Timing]) -> Timing:
+    return sorted(timings)[len(timings) // 2]
+
+
 def warm(calls: Sequence[Callable[[], Any]], rounds: int) -> list[Timing]:
     """Medians of calls that take turns, so that a busy spell slows them all."""
 
@@ -33,7 +37,7 @@ def warm(calls: Sequence[Callable[[], Any]], rounds: int) -> list[Timing]:
         return once(call)
 
     found = [[settled(call) for call in calls] for _ in range(rounds)]
-    return [sorted(column)[rounds // 2] for column in zip(*found, strict=True)]
+    return [median(column) for column in zip(*found, strict=True)]
 
 
 def command(*arguments: Any, **environment: str) -> tuple[Timing, str]:

@@ -11,6 +11,8 @@ import jax
 import pytest
 from hypothesis import settings
 
+from fdtest_jax.cli import main, runtime
+
 os.environ["MPLBACKEND"] = "agg"
 jax.config.update("jax_numpy_rank_promotion", "raise")
 settings.register_profile("quick", derandomize=True, deadline=None, database=None, max_examples=60)
@@ -26,6 +28,18 @@ def _private_cache(tmp_path_factory):
     jax.config.update("jax_compilation_cache_dir", str(folder))
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _compile_sooner():
+    """Compiling is most of the run, and JAX 0.10 has a quicker code generator than its default.
+
+    XLA reads its flags once, so subprocesses keep the default.
+    """
+    if jax.__version_info__[:2] == (0, 10) and "XLA_FLAGS" not in os.environ:
+        os.environ["XLA_FLAGS"] = f"--xla_cpu_use_fusion_emitters=false {runtime.ONE_KERNEL}"
+        jax.jit(abs)(1.0)
+        del os.environ["XLA_FLAGS"]
+
+
 @pytest.fixture(scope="session")
 def shared():
     folder = os.environ.get("FDTEST_SHARED")
@@ -37,8 +51,6 @@ def shared():
 @pytest.fixture
 def command(capsys, monkeypatch):
     """Run `fdtest` in this process, and return its status, output and error output."""
-    from fdtest_jax.cli import main, runtime
-
     monkeypatch.setattr(runtime, "tune", lambda: None)
     monkeypatch.setattr(runtime, "use_every_core", lambda: None)
 

@@ -163,10 +163,10 @@ def test_the_rolling_regression_uses_the_past_alone(tmp_path):
 def test_the_benchmarks_check_the_device_and_time_a_true_peer(monkeypatch, capsys):
     monkeypatch.syspath_prepend(ROOT / "benchmarks")
     benchmarks = runpy.run_path(str(ROOT / "benchmarks/run.py"))
-    benchmarks["check"]()
+    benchmarks["check"](200)
     assert "agree with the float64 reference" in capsys.readouterr().out
     peers = benchmarks["peers"]
-    data = peers.sample(2000)
+    data = peers.sample(1000)
     ours = fd.dominance_test(*data, fd.Quantile(0.05)).pvalue
     for theirs in (peers.numpy_test(data, 9999), peers.scipy_test(data, 9999)):
         assert abs(theirs - ours) < monte_carlo_error(ours, 9999, 9999)

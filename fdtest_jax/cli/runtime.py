@@ -7,15 +7,16 @@ from pathlib import Path
 
 import jax
 
+# Compiles the exact sweep's loop as one kernel, as JAX does by itself from 0.12.
+ONE_KERNEL = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=1000000"
+
 
 def tune() -> None:
     """To be called before JAX computes anything."""
     _use_compilation_cache()
     flags = os.environ.get("XLA_FLAGS", "")
-    # Compile the exact sweep's loop as one kernel. Later versions of JAX do so by themselves.
     if jax.__version_info__ < (0, 12) and "xla_backend_extra_options" not in flags:
-        option = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=1000000"
-        os.environ["XLA_FLAGS"] = f"{flags} {option}".strip()
+        os.environ["XLA_FLAGS"] = f"{flags} {ONE_KERNEL}".strip()
 
 
 def _cache_is_settled() -> bool:

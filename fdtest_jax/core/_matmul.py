@@ -100,7 +100,8 @@ def _evenly(count: int, most: int) -> Array:
 
 def grid_process(rows: Rows, options: Options, grid: Grid) -> GridProcess:
     n, columns = len(rows.observed), grid.widths.size
-    index = _evenly(n, min(TILE, max(64, CHUNK // columns)))
+    most = 2 * TILE if n <= 2 * TILE else TILE  # a lone tile needs no running sums
+    index = _evenly(n, min(most, max(64, CHUNK // columns)))
     tiles = jax.tree.map(
         lambda x: x[jnp.minimum(index, n - 1)], rows._replace(weights=rows.factors())
     )

@@ -103,7 +103,8 @@ def _turns_on_rounding(found: Draws, options: Options, weighted: bool, used: int
         near = (np.abs(null[:used] - statistic) <= 4 * tolerance).sum()
         if statistic <= tolerance and (10 * near < used or tolerance == 0):
             continue  # a statistic of zero
-        if near > max(np.sqrt(used * p * (1 - p)) / 4, rank / 500):
+        # One draw, or a fraction of the Monte Carlo error, is not worth a second compilation.
+        if near > max(1, np.sqrt(used * p * (1 - p)) / 4, rank / 500):
             return True
     return False
 

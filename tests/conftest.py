@@ -13,6 +13,13 @@ from hypothesis import settings
 
 from fdtest_jax.cli import main, runtime
 
+# Compiling is most of the run, and JAX 0.10 has a quicker code generator than its default.
+# XLA reads its flags once, so subprocesses keep the default.
+if jax.__version_info__[:2] == (0, 10) and "XLA_FLAGS" not in os.environ:
+    os.environ["XLA_FLAGS"] = f"--xla_cpu_use_fusion_emitters=false {runtime.ONE_KERNEL}"
+    jax.jit(abs)(1.0)
+    del os.environ["XLA_FLAGS"]
+
 os.environ["MPLBACKEND"] = "agg"
 jax.config.update("jax_numpy_rank_promotion", "raise")
 settings.register_profile("quick", derandomize=True, deadline=None, database=None, max_examples=60)
@@ -26,18 +33,6 @@ def _private_cache(tmp_path_factory):
     folder = (root.parent if "PYTEST_XDIST_WORKER" in os.environ else root) / "compiled"
     os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
     jax.config.update("jax_compilation_cache_dir", str(folder))
-
-
-@pytest.fixture(scope="session", autouse=True)
-def _compile_sooner():
-    """Compiling is most of the run, and JAX 0.10 has a quicker code generator than its default.
-
-    XLA reads its flags once, so subprocesses keep the default.
-    """
-    if jax.__version_info__[:2] == (0, 10) and "XLA_FLAGS" not in os.environ:
-        os.environ["XLA_FLAGS"] = f"--xla_cpu_use_fusion_emitters=false {runtime.ONE_KERNEL}"
-        jax.jit(abs)(1.0)
-        del os.environ["XLA_FLAGS"]
 
 
 @pytest.fixture(scope="session")

@@ -49,7 +49,7 @@ def run(flags: argparse.Namespace) -> None:
     keywords = config.read(path)
     if flags.replications is not None:
         keywords["replications"] = flags.replications
-    config.checked(keywords)  # before any process waits for another
+    checked = config.checked(keywords)  # before any process waits for another
     runtime.use_every_core()
     runtime.tune()
     runtime.draw_without_a_screen()
@@ -60,7 +60,7 @@ def run(flags: argparse.Namespace) -> None:
     hosts = Hosts(distributed)
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: _warn(message)
-        study = sweep.run(keywords, path.resolve().parent, flags.out, None, hosts)
+        study = sweep.run(checked, path.resolve().parent, flags.out, None, hosts)
     if hosts.leads:
         for text in study.warnings:
             _warn(text)

@@ -12,6 +12,7 @@ from jax.typing import ArrayLike
 from ._functionals import functional
 from ._problem import Options, Rows
 from ._randomization import is_valid, process, randomize, signs_for
+from ._signs import draws_used
 from ._target import Target
 from ._targets import Mean
 
@@ -105,7 +106,7 @@ def randomization_test(
     rows = make_rows(first, second, observed, weights, block, cluster)
     n = len(rows.observed)
     groups = -(-n // block) if isinstance(block, int) and block > 0 else n
-    draws = min(int(draws), 2 ** min(groups, 62) - 1)
+    draws = draws_used(groups, int(draws))
     options = _options(target, statistic, null, grid, bounds, threshold_weight)
     options = replace(options, draws=draws, max_groups=groups)
     # A cached trace would miss a change in the variables that a user's function reads.

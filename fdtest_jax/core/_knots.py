@@ -15,7 +15,7 @@ from ._sorting import argsort
 from ._target import Target
 
 BLOCK = 2048  # steps that are summed on their own before they join the running total
-_WEIGHT_KNOTS = 2048
+WEIGHT_KNOTS = 2048
 
 
 class Steps(NamedTuple):
@@ -59,8 +59,8 @@ def sweeps(part: Target, rows: Rows, options: Options) -> tuple[Steps, Array, Ar
         ]
     )
     if options.threshold_weight is not None:  # which is taken as constant on each cell
-        knots = jnp.concatenate([knots, jnp.linspace(low, high, _WEIGHT_KNOTS, dtype=knots.dtype)])
-        matters = jnp.pad(matters, (0, _WEIGHT_KNOTS), constant_values=True)
+        knots = jnp.concatenate([knots, jnp.linspace(low, high, WEIGHT_KNOTS, dtype=knots.dtype)])
+        matters = jnp.pad(matters, (0, WEIGHT_KNOTS), constant_values=True)
     order, count = argsort(jnp.where(matters, knots, jnp.inf)), matters.sum(dtype="int32")
     middle = lax.stop_gradient(knots[order[count // 2]])
 

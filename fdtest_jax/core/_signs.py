@@ -82,6 +82,11 @@ class Signs:
         return jax.vmap(lambda key: jax.random.bits(key, (PAGE // _WORD,), "uint32"))(keys)
 
 
+def draws_used(count: int, draws: int) -> int:
+    """`Signs.used`, for a number of signs that is not traced."""
+    return min(draws, (1 << min(count, 62)) - 1)
+
+
 def join_pages(pages: Array, draws: int) -> Array:
     """(pages, statistics, lanes) to (statistics, draws)."""
     return pages.swapaxes(0, 1).reshape(pages.shape[1], -1)[:, :draws]

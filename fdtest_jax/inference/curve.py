@@ -7,12 +7,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from ..core._knots import WEIGHT_KNOTS
 from ..core._problem import Options
 from ..core._target import Target
 from ..core._targets import Scores
 
 _pieces = jax.jit(lambda target, *columns: target.pieces(*columns))
-_WEIGHT_KNOTS = 2048
 
 
 def in_float64(fn: Any, *args: Any) -> Any:
@@ -86,7 +86,7 @@ class Curve:
         sums = np.concatenate(changes, 1)[:, order].cumsum(1, dtype=np.longdouble)
         # Where no row is active, what is left of the sums is rounding.
         self.lines = np.pad((sums[:2] * (sums[2] > 0)).astype(float), ((0, 0), (1, 0)))
-        extra = np.linspace(*span, 2 if options.threshold_weight is None else _WEIGHT_KNOTS)
+        extra = np.linspace(*span, 2 if options.threshold_weight is None else WEIGHT_KNOTS)
         self.knots = np.unique(np.concatenate([self.events.clip(*span), extra]))
 
     def at(self, thetas: np.ndarray, side: Any = None) -> np.ndarray:

@@ -72,11 +72,16 @@ def diagnose(data: Data, totals: np.ndarray, level: float, notes: Notes) -> Diag
     return found
 
 
+def pvalue_floor(signs: int, null: str) -> float:
+    """With every sign vector tried. Two-sided, a vector and its negative give one statistic."""
+    return 0.5 ** (signs - (null == "equal"))
+
+
 def check_reach(data: Data, config: Settings, level: float, tests: int, notes: Notes) -> None:
     """Warn if no p-value, adjusted for `tests` tests, could reach `level`."""
     adjusted = f", adjusted for {tests} tests," if tests > 1 else ""
     draws = config.options.draws
-    if tests * 0.5 ** (data.n_signs - (config.null == "equal")) > level:
+    if tests * pvalue_floor(data.n_signs, config.null) > level:
         remedy = (
             "More rows would help."
             if data.n_signs == len(data.observed)

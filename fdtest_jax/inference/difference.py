@@ -11,6 +11,7 @@ from ..core._targets import Quantiles
 from . import engine, render
 from .curve import curves, parts_of, scores_at, weight_at
 from .data import Data
+from .diagnostics import pvalue_floor
 from .settings import Settings
 
 _POINTS = 400  # for the pointwise intervals, which cost O(n) each
@@ -124,7 +125,7 @@ class MurphyDifference:
         draws = np.sort(engine.band_draws(self._data, self._config))
         rank = int(np.ceil((1 - self.significance) * (len(draws) + 1) - 1e-9))
         signs = self._data.n_signs
-        if rank > len(draws) or 0.5 ** (signs - 1) > self.significance:
+        if rank > len(draws) or pvalue_floor(signs, "equal") > self.significance:
             return np.inf
         return float(draws[rank - 1] * np.sqrt(signs / (signs - 1)))  # centring took one degree
 

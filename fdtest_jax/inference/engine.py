@@ -12,6 +12,7 @@ from ..core._functionals import Custom, Functional, Supremum, is_steep
 from ..core._grid import row_totals
 from ..core._problem import Options, Rows
 from ..core._randomization import Draws, centred_suprema, randomize, signs_for
+from ..core._signs import draws_used
 from .data import Data
 from .settings import Settings
 
@@ -129,16 +130,12 @@ def _to_user_units(fn: Functional, problem: _Problem) -> float:
     )
 
 
-def draws_used(data: Data, draws: int) -> int:
-    return min(draws, 2 ** min(data.n_signs, 62) - 1)
-
-
 def run(
     data: Data, settings: Settings, functionals: tuple[Functional, ...], notes: Notes
 ) -> tuple[list[Outcome], np.ndarray]:
     """Test the two forecasts of `data`. Also gives each row's ∫ d_k dθ, in some unit."""
     options, precision = replace(settings.options, functionals=functionals), settings.precision
-    n, used = len(data.observed), draws_used(data, options.draws)
+    n, used = len(data.observed), draws_used(data.n_signs, options.draws)
     # With few signs ties abound, and float32 would be tried in vain.
     delicate = options.runs_user_code or any(map(is_steep, functionals)) or data.n_signs <= 16
     if precision == "auto" and delicate:
@@ -179,4 +176,4 @@ def band_draws(data: Data, settings: Settings) -> np.ndarray:
     problem = _standardized(data, settings.options, merge=settings.options.thetas is None)
     draws = _call(centred_suprema, settings.key, problem, "float64")
     scale = _to_user_units(Supremum(), problem) / np.sqrt(len(data.observed))
-    return draws[: draws_used(data, settings.options.draws)] * scale
+    return draws[: draws_used(data.n_signs, settings.options.draws)] * scale

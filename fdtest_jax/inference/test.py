@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from .._notes import Notes
+from ..core._signs import draws_used
 from ..core._targets import Mean
 from . import engine
 from .data import Data, from_columns
 from .dependence import Sharing
-from .diagnostics import check_reach, diagnose
+from .diagnostics import check_reach, diagnose, pvalue_floor
 from .result import DominanceResult
 from .settings import Settings, settings
 
@@ -37,10 +38,8 @@ def run_pair(
             f"{first!r} and {second!r} differ, but not in their scores at the thresholds tested. "
             "Check `bounds`, `grid` and `threshold_weight` against the data's range."
         )
-    used = engine.draws_used(data, options.draws)
+    used = draws_used(data.n_signs, options.draws)
     exhaustive = used + 1 == 2 ** min(data.n_signs, 62)
-    # Two-sided, a sign vector and its negative give the same statistic.
-    floor = 0.5 ** (data.n_signs - (config.null == "equal"))
     return [
         DominanceResult(
             statistic=outcome.statistic,
@@ -62,7 +61,7 @@ def run_pair(
             n_signs=data.n_signs,
             signs=data.signing.words,
             block=data.signing.block,
-            min_pvalue=floor if exhaustive else 1 / (1 + used),
+            min_pvalue=pvalue_floor(data.n_signs, config.null) if exhaustive else 1 / (1 + used),
             dropped=data.dropped,
             precision=outcome.precision,
             diagnostics=diagnostics,

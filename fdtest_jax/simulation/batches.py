@@ -1,6 +1,7 @@
 """Many replications at once: how many, on which devices, and their p-values on the host."""
 
 import functools
+import itertools
 import math
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -138,7 +139,7 @@ class Batches:
         for i, number in enumerate(numbers if found else ()):
             key, samples = _samples(settings.key, number, group.points, settings.options, kernel)
             samples = jax.device_get(samples)
-            for name, (j, _) in ((name, x) for name in found for x in enumerate(group.places)):
+            for name, j in itertools.product(found, range(len(group.places))):
                 sample = jax.tree.map(lambda x, j=j: x[j].copy(), samples)
                 try:
                     found[name][i, j] = float(str(np.reshape(kernel.rivals[name](key, sample), ())))

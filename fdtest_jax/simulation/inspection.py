@@ -19,9 +19,11 @@ def _cause(error: Exception) -> str:
     return f"{type(error).__name__}: {(str(error).splitlines() or [''])[0]}".rstrip(".")
 
 
-def _shapes(kernel: Kernel, points: Points, settings: Settings) -> Sample:
+def _traced(kernel: Kernel, points: Points, settings: Settings) -> tuple[Any, Sample]:
+    """The design's jaxpr, and the shapes of one sample."""
+    trace = jax.make_jaxpr(kernel.samples, return_shape=True)
     try:
-        found = jax.eval_shape(kernel.samples, settings.key, points, settings.options)
+        closed, found = trace(settings.key, points, settings.options)
     except Exception as error:
         remedy = (
             " Write it with jax.numpy, and list under `static` each parameter that fixes a shape "
@@ -31,12 +33,11 @@ def _shapes(kernel: Kernel, points: Points, settings: Settings) -> Sample:
         raise ValueError(f"The design failed. {_cause(error)}.{remedy * traced}") from error
     if not isinstance(found, Sample) or not all(hasattr(x, "shape") for x in found[:3]):
         raise ValueError("The design must return fdtest_jax.Sample(first, second, observed).")
-    return jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape[1:], x.dtype), found)  # type: ignore[no-any-return]
+    return closed.jaxpr, jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape[1:], x.dtype), found)
 
 
-def _warn_unless_random(kernel: Kernel, points: Points, settings: Settings) -> None:
-    traced = jax.make_jaxpr(kernel.samples)(settings.key, points, settings.options).jaxpr
-    if not any(x is traced.invars[0] for step in traced.eqns for x in step.invars):
+def _warn_unless_random(jaxpr: Any) -> None:
+    if not any(x is jaxpr.invars[0] for step in jaxpr.eqns for x in step.invars):
         warnings.warn(
             "The design does not use its key, so every replication gets the same sample. Draw "
             "with jax.random: NumPy's generators run only once.",
@@ -57,7 +58,7 @@ def _can_trace(name: str, rival: Any, key: jax.Array, sample: Sample) -> bool:
 
 def inspected(kernel: Kernel, points: Points, settings: Settings) -> Kernel:
     """The kernel, with what the shapes tell."""
-    sample, target = _shapes(kernel, points, settings), settings.target
+    (jaxpr, sample), target = _traced(kernel, points, settings), settings.target
     rows = (sample.observed.shape or (0,))[0]
     for name, column in sample._asdict().items():
         wanted = (rows, *target.columns * (name in ("first", "second")))
@@ -75,7 +76,7 @@ def inspected(kernel: Kernel, points: Points, settings: Settings) -> Kernel:
             f"A block of {points.block.max()} holds the whole sample at n = {kernel.n}. Give a "
             "shorter `block` or `horizon`."
         )
-    _warn_unless_random(kernel, points, settings)
+    _warn_unless_random(jaxpr)
     on_host = tuple(
         name
         for name, rival in kernel.rivals.items()

@@ -15,7 +15,7 @@ from tqdm import TqdmWarning
 
 from .._notes import Notes
 from .batches import Batches
-from .config import checked
+from .config import Config, checked
 from .folder import FIGURE, RESULTS, Folder
 from .hosts import Hosts
 from .plan import Plan, make_plan
@@ -85,7 +85,7 @@ def sweep(
     keywords = locals() | {"vary": vary or {}, "parameters": parameters or {}}
     for name in ("out", "progress", "distributed"):
         del keywords[name]
-    study = run(keywords, Path.cwd(), out, progress, Hosts(distributed))
+    study = run(checked(keywords), Path.cwd(), out, progress, Hosts(distributed))
     Notes(warnings=list(study.warnings)).emit()
     return study
 
@@ -100,11 +100,8 @@ def load_study(path: str | os.PathLike[str]) -> Study:
     return Study(record, pvalues)
 
 
-def run(
-    keywords: Mapping[str, Any], base: Path, out: Any, progress: bool | None, hosts: Hosts
-) -> Study:
+def run(config: Config, base: Path, out: Any, progress: bool | None, hosts: Hosts) -> Study:
     """`base` is the folder that the names of users' files are relative to."""
-    config = checked(keywords)
     with contextlib.ExitStack() as stack:
         stack.enter_context(jax.enable_x64(config.precision == "float64"))
         plan = make_plan(config, base)

@@ -97,3 +97,11 @@ def test_a_cache_that_others_can_write_is_not_used(tmp_path, monkeypatch):
     (tmp_path / "fdtest-jax").chmod(0o777)
     runtime._use_compilation_cache()
     assert "jax_compilation_cache_dir" not in updates
+
+
+def test_weights_reach_the_test(command, file):
+    table = pd.read_csv(file).assign(w=[1, 3] * 100)
+    table.to_csv(file, index=False)
+    out = command("compare", file, "--weights=w", "--threshold-weight", "-1:0,1:2", "--json")[1]
+    expected = fd.dominance_test(*DATA, weights=table.w, threshold_weight=[(-1, 0), (1, 2)])
+    assert json.loads(out)["tests"][0]["value"] == pytest.approx(expected.statistic)

@@ -113,3 +113,23 @@ def test_a_page_has_its_panels_and_clips_no_label(models, panels):
     assert len(figure.axes) == panels
     drawn, page = figure.get_tightbbox(), figure.bbox_inches
     assert page.contains(*drawn.min) and page.contains(*drawn.max)
+
+
+def test_the_matrix_marks_rejections_and_each_group_gets_a_panel():
+    columns = dict(zip("aby", DATA, strict=True))
+    found = fd.compare(columns)
+    cells = {text.get_position(): text.get_color() for text in found.plot_matrix().texts}
+    assert cells == {(1, 0): "white", (0, 1): "black"}  # only "a dominates b" is rejected
+    figure = fd.compare(columns | {"half": ["u", "v"] * 100}, by="half").plot()
+    assert [ax.get_title().split("\n")[0] for ax in figure.axes] == ["half=u", "half=v"]
+
+
+def test_the_heat_map_shows_the_level_at_which_dominance_fails():
+    y = DATA[2]
+    good = np.column_stack([y - 0.1, y + 0.1])
+    pair = {"a": np.column_stack([y - 0.1, y + 3]), "b": good}
+    found = fd.murphy(pair, y, fd.Quantiles([0.25, 0.75]), draws=199).difference()
+    assert {(r.forecast, r.level) for r in found.ranges} == {("a", 0.75)}
+    low, high = found.plot().collections[0].get_array()
+    assert not low.any()
+    assert high.max() > found.band

@@ -131,3 +131,38 @@ def test_names_stay_text_in_every_export():
     assert "<b>" not in found._repr_html_()
     assert {test["first"] for test in json.loads(found.to_json())["tests"]} == set(names)
     assert set(found.to_frame()["first"]) == set(names)
+
+
+def test_under_equality_both_orders_of_a_pair_are_one_test():
+    found = fd.compare(table(a=1, b=1.15, c=1.3), null="equal")
+    frame = found.to_frame().set_index(["first", "second"])
+    pairs = [("a", "b"), ("a", "c"), ("b", "c")]
+    expected = multipletests(frame.pvalue[pairs], method="holm")[1]
+    assert (expected < 1).all()
+    np.testing.assert_allclose(frame.adjusted_pvalue[pairs], expected)
+    np.testing.assert_allclose(frame.adjusted_pvalue[[pair[::-1] for pair in pairs]], expected)
+
+
+def test_a_span_of_weeks_counts_from_the_first_day():
+    data = table(n=70, a=1, b=1.1).assign(date=pd.date_range("2020-01-01", periods=70))
+    for span, days in (("1W", 7), ("2W", 14)):
+        (found, _) = fd.compare(data, block=span).results
+        expected = fd.dominance_test(data.a, data.b, data.y, block=days)
+        assert (found.n_signs, found.pvalue) == (70 // days, expected.pvalue)
+
+
+@pytest.mark.parametrize(("first_horizon", "block"), [(1, 1), (0, block_length(2, 100))])
+def test_where_horizons_count_from_0_horizon_1_is_two_steps_ahead(first_horizon, block):
+    data = table(a=1, b=1.1).assign(
+        date=pd.date_range("2020-01-01", periods=100).repeat(2),
+        horizon=[first_horizon, first_horizon + 1] * 100,
+    )
+    assert fd.compare(data, where="horizon=1").results[0].block == block
+
+
+def test_incomplete_rows_are_refused_on_request():
+    data = table(a=1, b=1, c=1)
+    data.loc[:2, "c"] = np.nan
+    with pytest.raises(ValueError, match="'a' and 'c' have 3 incomplete rows"):
+        fd.compare(data, missing="raise")
+    assert fd.compare(data, ["a", "b"], missing="raise").results[0].n == 200

@@ -71,6 +71,41 @@ def test_float32_agrees_with_float64(kind, statistic):
         assert abs(pvalue("float32") - exact) <= monte_carlo_error(exact, 9999) / 4
 
 
+@pytest.mark.parametrize(
+    ("data", "options", "precision"),
+    [
+        (DATA, {}, "float32"),
+        (awkward("one huge row"), {}, "float64"),
+        ((DATA[0], DATA[0] + 1e-7 * DATA[1], DATA[2]), {}, "float64"),  # gaps that float32 blurs
+        (awkward("probabilities"), {"cluster": np.arange(200) % 16}, "float64"),  # few signs
+        (DATA, {"statistic": 7.5}, "float64"),
+        (DATA, {"threshold_weight": jnp.cosh}, "float64"),
+    ],
+)
+def test_the_turn_to_float64(data, options, precision):
+    found, forced = (fd.dominance_test(*data, precision=x, **options) for x in ("auto", precision))
+    assert found.precision == precision
+    np.testing.assert_array_equal(found.null_distribution, forced.null_distribution)
+
+
+def test_draws_within_rounding_of_the_statistic_bring_float64():
+    """One row outweighs the rest so far that half of the draws lie within 1e-6 of T."""
+    first, second, y = (x[:40].copy() for x in DATA)
+    first[0] = 3e4
+    found = fd.dominance_test(first, second, y, grid="exact", draws=999)
+    signs = reference.random_signs(0, 40, 999)
+    values = reference.statistics(("expectile", 0.5), first, second, y, signs)
+    assert (found.precision, found.pvalue) == ("float64", reference.pvalue(values))
+
+
+def test_two_sided_pvalues_end_at_twice_the_one_sided_floor():
+    data = np.arange(2.0, 8), np.ones(6), np.zeros(6)
+    found = fd.dominance_test(*data, null="equal")
+    assert found.pvalue == found.min_pvalue == 2 / 2**6
+    assert not found.warnings
+    assert "only 5 signs" in fd.dominance_test(*(x[:5] for x in data), null="equal").warnings[0]
+
+
 def test_forced_float32_warns_where_it_cannot_hold_the_data():
     with pytest.warns(fd.DominanceWarning, match="Rounding in float32"):
         fd.dominance_test(*awkward("one huge row"), precision="float32")

@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import pytest
 import reference
+import scipy.special
 import scores.continuous
 import statsmodels.api as sm
 import xarray as xr
@@ -44,6 +45,19 @@ def test_areas_are_the_familiar_losses():
     assert found.losses["x"] == pytest.approx(weighted_interval_score)
 
 
+def test_the_expectile_and_huber_losses():
+    x, _, y = DATA
+    asymmetry = np.where(y < x, 0.2, 0.8)
+    losses = {
+        fd.Expectile(0.8): asymmetry * (x - y) ** 2,
+        fd.Huber(0.8, 1.5): 2 * asymmetry * scipy.special.huber(1.5, x - y),
+    }
+    for target, loss in losses.items():
+        found = fd.murphy({"x": x}, y, target)
+        assert found.losses["x"] == pytest.approx(loss.mean())
+        assert 2 * found.areas["x"] == pytest.approx(loss.mean())
+
+
 def test_shortfall_differences_integrate_to_the_fz0_difference():
     first, second, y = (x - 12 for x in for_target("shortfall", *forecasts(2, 30)))
 
@@ -63,10 +77,23 @@ def test_shortfall_differences_integrate_to_the_fz0_difference():
 
 
 def test_pointwise_errors_are_cluster_robust():
-    found = fd.murphy({"a": DATA[0], "b": DATA[1]}, DATA[2], thetas=[0.3], block=7).difference()
+    pair = {"a": DATA[0], "b": DATA[1]}
+    found = fd.murphy(pair, DATA[2], thetas=[0.3], block=7, significance=0.1).difference()
     (d,) = reference.differences(("expectile", 0.5), [0.3], *DATA)
     fit = sm.OLS(d, np.ones(200)).fit(cov_type="cluster", cov_kwds={"groups": np.arange(200) // 7})
     np.testing.assert_allclose([found.estimate, found.standard_error], [fit.params, fit.bse])
+    np.testing.assert_allclose(np.ravel(found.interval), fit.conf_int(0.1)[0])
+
+
+def test_the_band_on_a_grid_of_points():
+    thetas, weights = np.linspace(-4, 4, 9), np.resize([1.0, 3.0], 200)
+    own = fd.Scores(lambda theta, x, y: 0.5 * ((theta < x) != (theta < y)))
+    pair = {"a": DATA[0], "b": DATA[1]}
+    found = fd.murphy(pair, DATA[2], own, thetas, weights=weights, block=4, draws=199).difference()
+    d, shares = reference.differences(("quantile", 0.5), thetas, *DATA), weights / weights.sum()
+    signs = reference.random_signs(0, 50, 199)[1:, np.arange(200) // 4]
+    draws = np.abs(signs @ ((d.T - d @ shares) * shares[:, None])).max(1)
+    assert found.band == pytest.approx(np.sort(draws)[189] * np.sqrt(50 / 49))
 
 
 def test_the_band_comes_from_centred_sign_draws_and_gives_the_ranges():
@@ -82,14 +109,14 @@ def test_the_band_comes_from_centred_sign_draws_and_gives_the_ranges():
     assert {r.forecast for r in found.ranges} == {"a"}
 
 
-def test_the_band_covers_on_exchangeable_forecasts():
-    covered = []
-    for seed in range(300):
+def test_the_band_covers_on_exchangeable_forecasts_and_is_no_wider_than_that_needs():
+    count, misses = 3000, 0
+    for seed in range(count):
         a, b, y = forecasts(seed, 200)
-        covered.append(
-            not fd.murphy({"a": a, "b": b}, y, fd.Median(), draws=199, key=seed).difference().ranges
-        )
-    assert abs(np.mean(covered) - 0.95) < monte_carlo_error(0.95, 300)
+        found = fd.murphy({"a": a, "b": b}, y, fd.Median(), draws=199, key=seed).difference()
+        assert np.isfinite(found.band)
+        misses += bool(found.ranges)
+    assert abs(misses / count - 0.05) < monte_carlo_error(0.05, count)
 
 
 def test_jumps_are_drawn_as_jumps_on_the_given_axes():

@@ -73,7 +73,8 @@ def start(study):
 
 def assert_same(one, other):
     assert (one / "results.csv").read_bytes() == (other / "results.csv").read_bytes()
-    np.testing.assert_array_equal(*(fd.load_study(x).pvalues["T1"] for x in (one, other)))
+    stored = [folder.Folder(x) for x in (one, other)]
+    np.testing.assert_array_equal(*(x.pvalues(x.record())[..., 0] for x in stored))
 
 
 def contents(path):
@@ -173,12 +174,13 @@ def test_a_config_may_state_its_format(study):
         config.read(study)
 
 
-def test_format_1_opens_and_carries_on(tmp_path, command):
+@pytest.mark.parametrize("name", ["format1", "format1_own_code"])
+def test_format_1_opens_and_carries_on(tmp_path, command, name):
     """Never remake tests/stored: it stands for what users have kept."""
-    stored = shutil.copytree(ROOT / "tests/stored/format1", tmp_path / "stored")
-    assert fd.load_study(stored / "run").to_csv() == (stored / "run/results.csv").read_text()
-    old = fd.load_study(stored / "run").pvalues["T1"]
-    assert config.read(stored / "study.toml")["replications"] == old.shape[-1] == 8
+    stored = shutil.copytree(ROOT / "tests/stored" / name, tmp_path / "stored")
+    old = fd.load_study(stored / "run")
+    assert old.to_csv() == (stored / "run/results.csv").read_text()
+    assert config.read(stored / "study.toml")["replications"] == old.replications
     for out in ("run", "fresh"):
         arguments = stored / "study.toml", "--out", stored / out, "--replications", 16
         assert command("sweep", *arguments)[0] == 0

@@ -4,6 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+import reference
 import scipy.stats
 import statsmodels.api as sm
 from jax.sharding import Mesh
@@ -61,6 +62,31 @@ def test_each_pvalue_is_that_of_the_front_door_and_of_statsmodels():
         assert (found["dm"] < 0.5) == (fit.params[0] > 0)
         assert found["host"] == pytest.approx(scipy.stats.ttest_1samp(y, 0).pvalue)
         assert found["traced"] == pytest.approx(scipy.special.expit(pair[0][0]), abs=1e-5)
+
+
+def test_a_samples_weights_reach_the_test_and_a_two_sided_diebold_mariano():
+    seen = []
+
+    def design(key, n):
+        y, a, b, w = jax.random.normal(key, (4, n))
+        return fd.Sample(y + 1.2 * a, y + b, y, weights=jnp.exp(w))
+
+    def keep(key, sample):
+        seen.append(jax.tree.map(np.asarray, sample))
+        return 1.0
+
+    rivals = {"dm": "diebold_mariano", "keep": keep}
+    study = swept(design=design, vary={}, null="equal", block=8, replications=4, rivals=rivals)
+    assert len(seen) == 4
+    for i, (first, second, y, _, weights) in enumerate(seen):
+        signs = reference.every_sign(8)[:, np.arange(60) // 8]
+        data = (x.astype(float) for x in (first, second, y))
+        values = reference.statistics(("expectile", 0.5), *data, signs, 1, "equal", None, weights)
+        assert study.pvalues["T1"][i] == reference.pvalue(values)
+        fit = sm.WLS((first - y) ** 2 - (second - y) ** 2, np.ones(60), weights).fit(
+            cov_type="cluster", cov_kwds={"groups": np.arange(60) // 8}, use_t=True
+        )
+        assert study.pvalues["dm"][i] == pytest.approx(fit.pvalues[0], abs=1e-4)
 
 
 def test_results_do_not_depend_on_the_batches_or_the_other_points():
@@ -156,9 +182,9 @@ def from_config(name, **changes):
 
 @pytest.mark.parametrize("name", ["huber", "quantiles", "shortfall", "panel"])
 def test_a_config_shows_its_size_and_rising_power(name):
-    rates = from_config(name, replications=500, statistic="T1").rejection_rate.to_numpy()
-    rates = rates[::-1] if name == "quantiles" else rates
-    assert abs(rates[0] - 0.05) < monte_carlo_error(0.05, 500)
+    frame = from_config(name, replications=4000, statistic="T1", draws=99)
+    rates = frame.rejection_rate.to_numpy()[:: -1 if name == "quantiles" else 1]
+    assert abs(rates[0] - 0.05) < monte_carlo_error(0.05, 4000)
     assert (np.diff(rates) > 0).all()
 
 

@@ -2,16 +2,13 @@
 
 import shutil
 import subprocess
-from collections.abc import Callable
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 import scipy.signal
 import scipy.special
 import scipy.stats
-from timing import Timing
+from timing import Timing, fresh_key
 
 LEVEL = 0.05
 
@@ -32,14 +29,6 @@ def sample(n: int, design: str = "quantile", rng: Any = None) -> np.ndarray:
     return np.vstack([pair, y[500:]])
 
 
-def bare_matmul(n: int, draws: int) -> Callable[[], Any]:
-    """Ready-made signs times ready-made differences. Past 2 GiB, one chunk of signs is reused."""
-    chunks = -(-4 * n * draws // (1 << 31))
-    signs, d = jnp.ones((-(-draws // chunks), n)), jnp.ones((n, 256))
-    product = jax.jit(lambda a, b: jnp.matmul(a, b, precision="highest"))
-    return lambda: jax.block_until_ready([product(signs, d) for _ in range(chunks)])
-
-
 def _cell_areas(data: np.ndarray, design: str) -> np.ndarray:
     """(rows, 256): the score differences, integrated over mixed cells."""
     pooled = data[:2].ravel()
@@ -56,7 +45,7 @@ def _cell_areas(data: np.ndarray, design: str) -> np.ndarray:
 
 def numpy_test(data: np.ndarray, draws: int, design: str = "quantile") -> float:
     """T1 on 256 cells: packed signs, float32, and one BLAS call for each chunk of draws."""
-    rng, areas = np.random.default_rng(0), _cell_areas(data, design)
+    rng, areas = np.random.default_rng(fresh_key()), _cell_areas(data, design)
     total, count = areas.sum(0), 1
     for start in range(0, draws, 1024):
         size = (min(1024, draws - start), -(-len(areas) // 8))
@@ -73,7 +62,7 @@ def scipy_test(data: np.ndarray, draws: int) -> float:
         (np.ones(len(areas), "float32"),),
         lambda signs, axis: np.maximum(signs @ areas, 0).sum(axis),
         permutation_type="samples",
-        rng=0,
+        rng=fresh_key(),
         vectorized=True,
         n_resamples=draws,
         batch=1024,

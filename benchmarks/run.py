@@ -1,6 +1,6 @@
 """Time the package beside its peers on the default device, and print a Markdown table.
 
-python benchmarks/run.py [single] [matmul] [scale] [lengths] [sweeps]
+python benchmarks/run.py [cold] [single] [start] [scale] [sweeps]
 """
 
 import argparse
@@ -10,6 +10,7 @@ import sys
 import tempfile
 import tomllib
 import warnings
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,12 +19,13 @@ os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")  # subprocesses 
 import jax
 import numpy as np
 import peers
-from timing import Timing, command, median, once, warm
+from timing import Timing, command, fresh_key, in_turn, settled, warm
 
 import fdtest_jax as fd
 
 ROOT = Path(__file__).resolve().parent.parent
 TARGETS = {"quantile": fd.Quantile(peers.LEVEL), "mean": fd.Mean()}
+ROUNDS = 5
 COLD = {"JAX_ENABLE_COMPILATION_CACHE": "false"}
 
 
@@ -52,8 +54,12 @@ def check(n: int = 2000) -> None:
         thetas = np.linspace(data[:2].min(), data[:2].max(), 200)[1:-1]
         paths = signs @ reference.differences(theirs, thetas, *data).T / np.sqrt(n)
         on_points = np.trapezoid(paths.clip(0), thetas)
+        exact = reference.statistics(theirs, *data, signs)
+        # Cells smooth the path, so they are held to float64 on the same cells.
+        double = fd.dominance_test(*data, TARGETS[design], draws=999, precision="float64")
         for grid, values in (
-            ("exact", reference.statistics(theirs, *data, signs)),
+            (256, np.append(double.statistic, double.null_distribution)),
+            ("exact", exact),
             (thetas, on_points),
         ):
             options = {"grid": grid, "draws": 999, "precision": "float32"}
@@ -64,67 +70,68 @@ def check(n: int = 2000) -> None:
                 sys.exit(
                     f"This device disagrees with the float64 reference ({design}, {worst:.2g})."
                 )
-    print(f"Both paths agree with the float64 reference to {worst:.1g} of the mean statistic.\n")
+    print(f"Every grid agrees with the float64 reference to {worst:.1g} of the mean statistic.\n")
+
+
+def _fresh(*arguments: Any) -> list[Timing]:
+    whole, text = command(ROOT / "benchmarks/fresh.py", *arguments, **COLD)
+    return [Timing(*map(float, line.split()), whole.gib) for line in text.splitlines()]
+
+
+def cold() -> None:
+    """In new processes, with their compilations."""
+    data, grids = peers.sample(2000), {"auto": "default grid", "exact": "exact"}
+    jobs = [lambda grid=grid: _fresh("first", grid)[0] for grid in grids]
+    *firsts, r = in_turn([*jobs, partial(peers.r_test, data, 9999, calls=1)], ROUNDS)
+    for name, first in zip(grids.values(), firsts, strict=True):
+        row(f"First call, {name}", first, "R `fdtest`", r)
+
+    runs = sorted((_fresh("changes") for _ in range(3)), key=lambda x: sum(t.seconds for t in x))
+    seconds, calls = sum(call.seconds for call in runs[1]), runs[1]
+    cores = sum(call.seconds * call.cores for call in calls) / seconds
+    work = "Eight calls that change target, length, statistic, draws, block and grid"
+    row(work, Timing(seconds, cores), "the first of them", calls[0]._replace(gib=None), True)
+
+    count, ours, theirs = (timing._replace(gib=None) for timing in _fresh("lengths"))
+    row(f"50 lengths from 100 to 5,000: {count.seconds:.0f} compilations", ours, "NumPy", theirs)
 
 
 def single() -> None:
     for design, target in TARGETS.items():
         data = peers.sample(2000, design)
-        calls = {
-            "exact": lambda d=data, t=target: fd.dominance_test(*d, t, grid="exact"),
-            "256 cells": lambda d=data, t=target: fd.dominance_test(*d, t),
-            "NumPy": lambda d=data, name=design: peers.numpy_test(d, 9999, name),
-        }
-        firsts = {name: once(call) for name, call in calls.items()}
-        # R takes its turn in each round too, as a machine's speed drifts.
-        rounds = [
-            [*warm(list(calls.values()), 3), peers.r_test(data, 9999, design, calls=1)]
-            for _ in range(7)
+
+        def test(grid: str, data: np.ndarray = data, target: Any = target) -> None:
+            fd.dominance_test(*data, target, grid=grid, key=fresh_key())
+
+        calls = (
+            partial(test, "auto"),
+            partial(test, "exact"),
+            partial(peers.numpy_test, data, 9999, design),
+        )
+        jobs = [
+            *(partial(settled, call) for call in calls),
+            partial(peers.r_test, data, 9999, design, 1),
         ]
-        *ours, r = (median(column) if all(column) else None for column in zip(*rounds, strict=True))
-        times: dict[str, Any] = dict(zip(calls, ours, strict=True))
-        for path in ("exact", "256 cells"):
-            work = f"{design.capitalize()}, {path}"
-            row(work, times[path], "R `fdtest`", r)
-            row(work, times[path], "NumPy", times["NumPy"])
-            if design == "quantile":
-                row(f"{work}, first call", firsts[path], "R `fdtest`", r, as_cost=True)
+        default, exact, numpy, r = in_turn(jobs, ROUNDS)
+        for name, ours in (("default grid", default), ("exact", exact)):
+            row(f"{design.capitalize()}, {name}", ours, "R `fdtest`", r)
+            row(f"{design.capitalize()}, {name}", ours, "NumPy", numpy)
         if design == "quantile":
-            (scipy,) = warm([lambda d=data: peers.scipy_test(d, 9999)], 3)
-            row("Quantile, exact", times["exact"], "SciPy `permutation_test`", scipy)
+            (scipy,) = warm([partial(peers.scipy_test, data, 9999)], 1)
+            row("Quantile, default grid", default, "SciPy `permutation_test`", scipy)
 
 
-def matmul() -> None:
-    for n, rounds in ((2000, 15), (20_000, 5), (200_000, 1)):
-        data = peers.sample(n)
-        calls = [
-            lambda d=data: fd.dominance_test(*d, TARGETS["quantile"]),
-            peers.bare_matmul(n, 9999),
-        ]
-        ours, bare = warm(calls, rounds)
-        row(f"Quantile, 256 cells, n = {n:,}", ours, "the bare matmul", bare, as_cost=True)
+def start() -> None:
+    ours = "-m", "fdtest_jax", "compare", ROOT / "examples/sales.csv", "--observed", "sales"
+    jobs = [lambda x=x: command(*x, **COLD)[0] for x in (ours, ("-c", "import jax, pandas"))]
+    whole, imports = in_turn(jobs, ROUNDS)
+    row("`fdtest compare` on `sales.csv`, no cache", whole, "`import jax, pandas`", imports, True)
 
 
 def scale() -> None:
-    for grid, name in (("exact", "exact"), ("auto", "256 cells")):
-        found = [command(ROOT / "benchmarks/large.py", n, grid) for n in (10**6, 10**5)]
-        large, small = (Timing(*map(float, text.split()), whole.gib) for whole, text in found)
-        row(
-            f"Quantile, {name}, n = 1,000,000, 999 draws", large, "n = 100,000", small, as_cost=True
-        )
-
-
-def lengths() -> None:
-    compiled: list[str] = []
-    jax.clear_caches()
-    jax.monitoring.register_event_duration_secs_listener(
-        lambda name, *_, **__: compiled.append(name)
-    )
-    series = [peers.sample(int(n)) for n in np.linspace(100, 5000, 50)]
-    ours = once(lambda: [fd.dominance_test(*data, TARGETS["quantile"]) for data in series])
-    count = sum(name.endswith("backend_compile_duration") for name in compiled)
-    theirs = once(lambda: [peers.numpy_test(data, 9999) for data in series])
-    row(f"50 lengths from 100 to 5,000: {count} compilations", ours, "NumPy", theirs, as_cost=True)
+    for grid, name in (("auto", "default grid"), ("exact", "exact")):
+        (large,), (small,) = (_fresh("large", n, grid) for n in (10**6, 10**5))
+        row(f"Quantile, {name}, n = 1,000,000, 999 draws", large, "n = 100,000", small, True)
 
 
 def _sweep(text: str, *flags: Any, **environment: str) -> Timing:
@@ -144,20 +151,14 @@ def _paper_sweep(design: str) -> None:
         for _ in range(100):
             peers.numpy_test(peers.sample(n, design, rng), draws, design)
 
-    def beside_r(work: str, ours: Timing) -> None:
-        speed = f"{work}: {ours.seconds:.1f} s, {tests / ours.seconds:,.0f} tests/s. A test"
-        r = peers.r_test(peers.sample(n, design), draws, design, calls=21)
-        row(speed, ours.per(tests), "R `fdtest`", r)
+    def r_test() -> Timing | None:
+        return peers.r_test(peers.sample(n, design, rng), draws, design, calls=9)
 
-    work, cold = f"`paper_{design}.toml`", _sweep(text, **COLD)
-    beside_r(work, cold)
-    row("The same", cold.per(tests), "a NumPy loop", warm([loop], 3)[0].per(100))
-    if design == "quantile":
-        with tempfile.TemporaryDirectory() as cache:
-            _sweep(text, XDG_CACHE_HOME=cache)
-            beside_r(f"{work}, compiled before", _sweep(text, XDG_CACHE_HOME=cache))
-        kept = _sweep(text.replace("keep_pvalues = false", ""), **COLD)
-        beside_r(f"{work}, every p-value kept", kept)
+    work = f"`paper_{design}.toml`"
+    jobs = [partial(_sweep, text, **COLD), r_test, lambda: settled(loop).per(100)]
+    cold, r, numpy = in_turn(jobs, 3)
+    row(f"{work}: {cold.seconds:.1f} s in all. A test", cold.per(tests), "R `fdtest`", r)
+    row("The same", cold.per(tests), "a NumPy loop", numpy)
     tenfold = _sweep(text, "--replications", 10 * config["replications"], **COLD)
     row(f"{work}, 10 times the replications", tenfold, "as it is", cold, as_cost=True)
 
@@ -169,7 +170,7 @@ def sweeps() -> None:
 
 
 def main() -> None:
-    parts = {fn.__name__: fn for fn in (single, matmul, scale, lengths, sweeps)}
+    parts = {fn.__name__: fn for fn in (cold, single, start, scale, sweeps)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default all")
     chosen = parser.parse_args().parts or parts

@@ -1,11 +1,15 @@
 """Clocks for calls and for whole commands."""
 
+import itertools
 import os
 import subprocess
 import sys
 import time
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
+
+fresh_key = itertools.count(1).__next__  # so that no call can reuse the signs of another
 
 
 class Timing(NamedTuple):
@@ -28,16 +32,20 @@ def median(timings: Sequence[Timing]) -> Timing:
     return sorted(timings)[len(timings) // 2]
 
 
+def in_turn(jobs: Sequence[Callable[[], Timing | None]], rounds: int) -> list[Any]:
+    """The median of each job, or None for a peer that is absent. A machine's speed drifts."""
+    found = [[job() for job in jobs] for _ in range(rounds)]
+    return [median(column) if all(column) else None for column in zip(*found, strict=True)]
+
+
+def settled(call: Callable[[], Any]) -> Timing:
+    time.sleep(0.2)  # idle BLAS threads spin for a while
+    call()
+    return median([once(call) for _ in range(3)])
+
+
 def warm(calls: Sequence[Callable[[], Any]], rounds: int) -> list[Timing]:
-    """Medians of calls that take turns, so that a busy spell slows them all."""
-
-    def settled(call: Callable[[], Any]) -> Timing:
-        time.sleep(0.2)  # idle BLAS threads spin for a while
-        call()
-        return once(call)
-
-    found = [[settled(call) for call in calls] for _ in range(rounds)]
-    return [median(column) for column in zip(*found, strict=True)]
+    return in_turn([partial(settled, call) for call in calls], rounds)
 
 
 def command(*arguments: Any, **environment: str) -> tuple[Timing, str]:

@@ -8,25 +8,10 @@ from ._version import __version__
 if TYPE_CHECKING:
     from . import compat, core
     from ._notes import DominanceWarning
-    from .core._targets import (
-        Expectile,
-        Huber,
-        Mean,
-        Median,
-        Quantile,
-        Quantiles,
-        Scores,
-        Shortfall,
-    )
-    from .inference.compare import compare
-    from .inference.comparison import Comparison
-    from .inference.difference import MurphyDifference
-    from .inference.murphy import MurphyCurves, murphy
-    from .inference.result import DominanceResult
-    from .inference.test import dominance_test
-    from .simulation.designs import Sample
-    from .simulation.study import Study
-    from .simulation.sweep import load_study, sweep
+    from .procedures import compare, dominance_test, murphy
+    from .results import Comparison, DominanceResult, MurphyCurves, MurphyDifference, Study
+    from .simulation import Sample, load_study, sweep
+    from .targets import Expectile, Huber, Mean, Median, Quantile, Quantiles, Scores, Shortfall
 
 __all__ = [
     "Comparison",
@@ -57,16 +42,10 @@ __all__ = [
 # Names load on first use, so that `fdtest --help` need not wait for JAX.
 _HOMES = {
     "_notes": "DominanceWarning",
-    "core._targets": "Expectile Huber Mean Median Quantile Quantiles Scores Shortfall",
-    "inference.compare": "compare",
-    "inference.comparison": "Comparison",
-    "inference.difference": "MurphyDifference",
-    "inference.murphy": "MurphyCurves murphy",
-    "inference.result": "DominanceResult",
-    "inference.test": "dominance_test",
-    "simulation.designs": "Sample",
-    "simulation.study": "Study",
-    "simulation.sweep": "load_study sweep",
+    "procedures": "compare dominance_test murphy",
+    "results": "Comparison DominanceResult MurphyCurves MurphyDifference Study",
+    "simulation": "Sample load_study sweep",
+    "targets": "Expectile Huber Mean Median Quantile Quantiles Scores Shortfall",
 }
 
 

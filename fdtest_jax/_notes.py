@@ -26,11 +26,14 @@ class Notes:
     def warn(self, text: str, kind: str | None = None) -> None:
         """Of many warnings of one `kind`, the first stands for all, with their number."""
         if kind is None:
-            self.warnings += [text] * (text not in self.warnings)
+            if text not in self.warnings:
+                self.warnings.append(text)
             return
         place, texts = self._kinds.setdefault(kind, (len(self.warnings), {}))
         texts[text] = None
-        more = f" The like holds in {counted(len(texts) - 1, 'more case')}." * (len(texts) > 1)
+        more = (
+            f" The like holds in {counted(len(texts) - 1, 'more case')}." if len(texts) > 1 else ""
+        )
         self.warnings[place : place + 1] = [next(iter(texts)) + more]
 
     def emit(self) -> None:

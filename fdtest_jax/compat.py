@@ -6,9 +6,9 @@ import jax.numpy as jnp
 import numpy
 from jax import Array
 
-from .core._targets import Expectile, Quantile
-from .inference.columns import as_floats, refuse_unless_finite
-from .inference.test import dominance_test
+from .inputs import as_floats, refuse_unless_finite
+from .procedures import dominance_test
+from .targets import Expectile, Quantile
 
 __all__ = ["FdtestResult", "fdtest"]
 

@@ -187,6 +187,10 @@ for name, options in OPTIONS.items():
                 front_door, target, grid=grid, **options
             )
 
+# Past one page of draws, the release's signs for such a key depended on how it padded the rows.
+for target in ("mean", "quantile"):
+    CALLS[f"test {target} 256 rbg key"] = partial(CALLS[f"test {target} 256 rbg key"], draws=999)
+
 CALLS |= {
     "test own statistic": partial(front_door, statistic=tilted),
     "test own statistic equal": partial(front_door, "quantiles", statistic=tilted, null="equal"),

@@ -164,7 +164,7 @@ def test_the_benchmarks_check_the_device_and_time_a_true_peer(monkeypatch, capsy
     monkeypatch.syspath_prepend(ROOT / "benchmarks")
     benchmarks = runpy.run_path(str(ROOT / "benchmarks/run.py"))
     benchmarks["check"](200)
-    assert "agree with the float64 reference" in capsys.readouterr().out
+    assert "agrees with the float64 reference" in capsys.readouterr().out
     peers = benchmarks["peers"]
     data = peers.sample(1000)
     ours = fd.dominance_test(*data, fd.Quantile(0.05)).pvalue

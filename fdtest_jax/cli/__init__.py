@@ -1,11 +1,16 @@
 """The command `fdtest`: flags in, text out. Private but for `main`."""
 
+import gc
 import importlib
 import os
+import signal
 import sys
 from collections.abc import Sequence
+from typing import NoReturn
 
 from .parser import parse
+
+_INTERRUPTED = 130
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -24,7 +29,33 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print(f"fdtest: error: {flags.reword(str(error))}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
-        resumable = " The same command carries on." * (flags.command == "sweep")
-        print(f"\nfdtest: interrupted.{resumable}", file=sys.stderr)
-        return 130
+        _report_interruption(flags.command)
+        return _INTERRUPTED
     return 0
+
+
+def _report_interruption(command: str) -> None:
+    remedy = " The same command carries on." if command == "sweep" else ""
+    os.write(2, f"\nfdtest: interrupted.{remedy}\n".encode())  # print() may be under way
+
+
+def _stop(*_: object) -> NoReturn:
+    """At once, as a KeyboardInterrupt is lost where it lands in an import or the collector.
+
+    Files are written whole or not at all, so there is nothing to clean up.
+    """
+    try:
+        _report_interruption("".join(sys.argv[1:2]))
+    finally:
+        os._exit(_INTERRUPTED)
+
+
+def start() -> NoReturn:
+    """Run the command as a process of its own."""
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, _stop)
+    # Imports make many objects and no garbage. Nor need the exit search them.
+    gc.set_threshold(100_000)
+    status = main()
+    gc.freeze()
+    sys.exit(status)

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from .._notes import DominanceWarning
-from ..inference.compare import compare
-from ..inference.render import printable
+from ..procedures import compare
+from ..reports import render
 from . import runtime
 from .parser import KEYWORDS, as_flags
 
@@ -44,11 +44,11 @@ def show(flags: argparse.Namespace, *arguments: Any, **keywords: Any) -> None:
         comparison = compare(*arguments, **keywords)
     for label, texts in (("Note", comparison.notes), ("Warning", comparison.warnings)):
         for text in texts:
-            print(f"{label}: {printable(as_flags(text))}", file=sys.stderr)
+            print(f"{label}: {render.printable(as_flags(text))}", file=sys.stderr)
     print(comparison.to_json().rstrip() if flags.json else comparison._summary(), flush=True)
     if kind is not None:
         runtime.draw_without_a_screen()
-        from ..plots.style import save
+        from ..reports.figures import save
 
         image = io.BytesIO()  # a failure must not cost an earlier file
         save(comparison.plot(), image, kind)

@@ -7,9 +7,8 @@ from typing import Any
 import jax
 import numpy as np
 
-from ..core._targets import Quantile
-from ..inference.render import paragraph
-from ..simulation.designs import quantile
+from ..reports import render
+from ..targets import Quantile
 from . import runtime
 from .compare import show
 
@@ -33,7 +32,9 @@ def _real() -> tuple[str, Any]:
 
 
 def _simulated() -> tuple[str, Any]:
-    sample = quantile(jax.random.key(0), 2000, target=_TARGET, tau1=0.1, tau2=1.0)
+    from ..simulation import DESIGNS
+
+    sample = DESIGNS["quantile"](jax.random.key(0), 2000, target=_TARGET, tau1=0.1, tau2=1.0)
     story = (
         "Simulated data, from the paper's GARCH design: two forecasts of the 5% quantile, one "
         "with small errors and one with large ones. The extra 'demo' brings real data."
@@ -47,6 +48,11 @@ def run(flags: argparse.Namespace) -> None:
         story, table = _real()
     except ImportError:
         story, table = _simulated()
-    print(paragraph(story), end="\n\n", file=sys.stderr if flags.json else sys.stdout, flush=True)
+    print(
+        render.paragraph(story),
+        end="\n\n",
+        file=sys.stderr if flags.json else sys.stdout,
+        flush=True,
+    )
     forecasts = [name for name in table if name != "return"]
     show(flags, table, forecasts, "return", _TARGET)

@@ -8,8 +8,7 @@ from pathlib import Path
 
 import jax
 
-from ..simulation import config, sweep
-from ..simulation.hosts import Hosts
+from ..simulation import Hosts, checked_config, read_config, run_sweep
 from . import runtime
 
 
@@ -46,10 +45,10 @@ def _warn(message: object) -> None:
 
 def run(flags: argparse.Namespace) -> None:
     path = Path(flags.config)
-    keywords = config.read(path)
+    keywords = read_config(path)
     if flags.replications is not None:
         keywords["replications"] = flags.replications
-    checked = config.checked(keywords)  # before any process waits for another
+    checked = checked_config(keywords)  # before any process waits for another
     runtime.use_every_core()
     runtime.tune()
     runtime.draw_without_a_screen()
@@ -60,7 +59,7 @@ def run(flags: argparse.Namespace) -> None:
     hosts = Hosts(distributed)
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: _warn(message)
-        study = sweep.run(checked, path.resolve().parent, flags.out, None, hosts)
+        study = run_sweep(checked, path.resolve().parent, flags.out, None, hosts)
     if hosts.leads:
         for text in study.warnings:
             _warn(text)

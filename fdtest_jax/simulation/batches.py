@@ -1,145 +1,107 @@
-"""Many replications at once: how many, on which devices, and their p-values on the host."""
+"""Many replications at once: how many, and their p-values on the host."""
 
-import functools
 import itertools
 import math
-from dataclasses import replace
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
 
 import jax
 import numpy as np
-from jax import Array, lax
-from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from jax.sharding import NamedSharding
 
-from .._tuning import tuned
-from ..core._problem import Options
+from .._arrays import Array
+from .._compiling import compiled, is_accelerator
+from ..method import Options, pvalue_of_rank
+from .designs import Sample
 from .hosts import Hosts
-from .kernel import Kernel, Outcome, Points, keys_of
-from .plan import Group, Plan
+from .kernel import Kernel, Keys, Points, Replicated
+from .layout import SPLIT, Layout, laid_out, mesh_of, wide_layout
+from .plan import Plan, Program
 from .rivals import DIEBOLD_MARIANO, t_pvalues
 
-_GIB = 1 << 30
 _CPU_WORK = 2e9  # rows × draws × points for one core between two checkpoints: a second or so
-_AXIS = "replications"
-_SPLIT = PartitionSpec(_AXIS)
 
 
-class Layout(NamedTuple):
-    """How one device works through its share of a batch."""
-
-    lanes: int = 1  # replications that are vmapped
-    width: int = 1  # points whose tests are vmapped, within each
+class Batch(NamedTuple):
+    pvalues: np.ndarray  # (replications, points, tests); NaN where a test failed
+    witness: np.ndarray  # (replications, statistics), summed over the points
 
 
-def replicate(
-    key: Array,
-    numbers: Array,
-    points: Points,
-    options: Options,
-    *,
-    kernel: Kernel,
-    layout: Layout,
-    mesh: Mesh,
-) -> Outcome:
-    """Data generation and the tests, for each of the replications `numbers`."""
-    if layout != Layout():  # lanes in lockstep cannot stop early
-        options = replace(options, stop_above=None)
-
-    def on_device(numbers: Array, key: Array, points: Points, options: Options) -> Any:
-        return lax.map(
-            lambda number: kernel.replicate(key, number, points, options, layout.width),
-            numbers,
-            batch_size=layout.lanes if layout.lanes > 1 else None,
-        )
-
-    specs = (_SPLIT, *[PartitionSpec()] * 3)
-    sharded = jax.shard_map(on_device, mesh=mesh, in_specs=specs, out_specs=_SPLIT, check_vma=False)
-    return sharded(numbers, key, points, options)  # type: ignore[no-any-return]
-
-
-def _compiled() -> Any:
-    return tuned(replicate, "kernel", "layout", "mesh")
-
-
-def _bytes_for_a_test(plan: Plan, group: Group, device: Any) -> int:
-    """What the compiler says that one lane needs, the design's own arrays included."""
-    point = jax.tree.map(lambda x: x[:1] if np.ndim(x) else x, group.points)
-    arguments = plan.settings.key, np.arange(2, dtype="uint32"), point, plan.settings.options
-    mesh = Mesh(np.array([device]), _AXIS)
-    lowered = _compiled().lower(*arguments, kernel=group.kernel, layout=Layout(2), mesh=mesh)
-    return max(lowered.compile().memory_analysis().temp_size_in_bytes // 2, 1 << 16)  # type: ignore[union-attr]
-
-
-def wide_layout(plan: Plan, group: Group, device: Any) -> Layout:
-    """As many tests at once as the memory budget holds."""
-    limit = (device.memory_stats() or {}).get("bytes_limit", 2 * _GIB)
-    budget = 0.7 * limit if plan.config.memory is None else plan.config.memory * _GIB
-    tests = max(1, int(budget // _bytes_for_a_test(plan, group, device)))
-    return Layout(max(1, tests // len(group.places)), min(tests, len(group.places)))
-
-
-def is_wide(device: Any) -> bool:
-    """A CPU core is fastest on one test at a time, which stays in its cache."""
-    return bool(device.platform != "cpu")
+def _shares(plan: Plan, hosts: Hosts) -> tuple[int, list[Layout]]:
+    """The most replications that a device takes in a batch, and each program's layout."""
+    if is_accelerator(hosts.local_device):
+        layouts = [wide_layout(plan, program, hosts.local_device) for program in plan.programs]
+        share = max(layout.lanes for layout in layouts)
+    else:
+        layouts = [Layout()] * len(plan.programs)
+        work = sum(len(x.places) * max(x.kernel.values, 500) for x in plan.programs)
+        share = math.ceil(_CPU_WORK / (work * max(plan.config.draws, 1000)))
+    if any(program.kernel.on_host for program in plan.programs):  # whose cost is unknown
+        share = min(share, 25)
+    if plan.config.batch_size is not None:
+        share = math.ceil(plan.config.batch_size / len(hosts.devices))
+    return share, layouts
 
 
 class Batches:
-    """Runs a plan's replications in batches of one size, so that each group compiles once."""
+    """Runs a plan's replications in batches of one size, so that each program compiles once."""
 
-    def __init__(self, plan: Plan, hosts: Hosts, remaining: int) -> None:
-        self.plan, self.hosts = plan, hosts
-        self.mesh = Mesh(np.array(hosts.devices), _AXIS)
-        device, count = hosts.local_device, len(hosts.devices)
-        if is_wide(device):
-            layouts = [wide_layout(plan, group, device) for group in plan.groups]
-            share = max(layout.lanes for layout in layouts)
-        else:
-            layouts = [Layout()] * len(plan.groups)
-            work = sum(len(g.places) * max(g.kernel.values, 500) for g in plan.groups)
-            share = math.ceil(_CPU_WORK / (work * max(plan.config.draws, 1000)))
-        if any(group.kernel.on_host for group in plan.groups):  # whose cost is unknown
-            share = min(share, 25)
-        if plan.config.batch_size is not None:
-            share = math.ceil(plan.config.batch_size / count)
-        share, self.layouts = hosts.from_leader((share, layouts))
-        share = math.ceil(remaining / math.ceil(remaining / (share * count)) / count)
+    def __init__(self, plan: Plan, hosts: Hosts, replications: int) -> None:
+        self.plan, self.hosts, self.mesh = plan, hosts, mesh_of(hosts.devices)
+        share, layouts = hosts.from_leader(_shares(plan, hosts))
+        count = len(hosts.devices)
+        share = math.ceil(replications / math.ceil(replications / (share * count)) / count)
         self.size = share * count
-        self.layouts = [x._replace(lanes=min(x.lanes, share)) for x in self.layouts]
+        self.layouts = [x._replace(lanes=min(x.lanes, share)) for x in layouts]
+        self._executables: dict[tuple[int, str], Callable[..., Array]] = {}
 
-    def run(self, start: int, stop: int) -> np.ndarray:
-        """The p-values (replications, points, tests); NaN where a test failed."""
-        plan, settings = self.plan, self.plan.settings
-        numbers = np.arange(start, start + self.size, dtype="uint32")
-        sharding = NamedSharding(self.mesh, _SPLIT)
-        placed = jax.make_array_from_callback(numbers.shape, sharding, numbers.__getitem__)
+    def run(self, start: int, stop: int) -> Batch:
+        """At most `size` replications."""
+        plan = self.plan
         pvalues = np.empty((stop - start, plan.size, len(plan.names)))
-        for group, layout in zip(plan.groups, self.layouts, strict=True):
-            arguments = settings.key, placed, group.points, settings.options
-            found = _compiled()(*arguments, kernel=group.kernel, layout=layout, mesh=self.mesh)
-            found = jax.tree.map(lambda x: x[: stop - start], self.hosts.gathered(found))
-            rivals = found.rivals | self._on_host(group, range(start, stop))
+        witness = np.zeros((stop - start, len(plan.settings.names)))
+        for program, layout in zip(plan.programs, self.layouts, strict=True):
+            found = self._on_devices(program, layout, start, stop)
+            rivals = found.rivals | self._on_host(program, range(start, stop))
             columns = [self._rival(name, rivals[name])[..., None] for name in plan.rivals]
-            own = found.ranks.astype(float) / found.total[..., None]
-            if not plan.config.keep_pvalues:  # the same on devices that do not stop early
-                own[own > settings.options.stop_above] = 1
-            pvalues[:, group.places] = np.concatenate([own, *columns], -1)
-        return pvalues
+            own = pvalue_of_rank(found.ranks.astype(float), found.draws[..., None])
+            if program.kernel.stop_above is not None:  # the same on devices that do not stop early
+                own[own > program.kernel.stop_above] = 1
+            pvalues[:, program.places] = np.concatenate([own, *columns], -1)
+            witness += np.nansum(found.witness, 1, float)
+        return Batch(pvalues, witness)
 
-    def _rival(self, name: str, found: Any) -> np.ndarray:
+    def _call(self, program: Program, job: str, fn: Callable[..., Array], first: Array) -> Array:
+        """fn(first, key, points, options), which is compiled on its first use in this run."""
+        arguments = first, self.plan.key, program.points, self.plan.settings.options
+        name = program.places[0], job
+        if name not in self._executables:
+            self._executables[name] = compiled(fn, *arguments)
+        return self._executables[name](*arguments)
+
+    def _on_devices(self, program: Program, layout: Layout, start: int, stop: int) -> Replicated:
+        numbers = np.arange(start, start + self.size, dtype="uint32")
+        sharding = NamedSharding(self.mesh, SPLIT)
+        placed = jax.make_array_from_callback(numbers.shape, sharding, numbers.__getitem__)
+        found = self._call(program, "tests", laid_out(program.kernel, layout, self.mesh), placed)
+        return jax.tree.map(lambda x: x[: stop - start], self.hosts.gathered(found))
+
+    def _rival(self, name: str, found: Array) -> np.ndarray:
         if self.plan.rivals[name] == DIEBOLD_MARIANO:
             return t_pvalues(found[0].astype(float), found[1].astype(float), self.plan.config.null)
         # By way of its digits, since 0.05 in float32 lies above 0.05.
         pvalues = (found.astype(str) if found.dtype == np.float32 else found).astype(float)
         return np.where((pvalues >= 0) & (pvalues <= 1), pvalues, np.nan)
 
-    def _on_host(self, group: Group, numbers: range) -> dict[str, np.ndarray]:
+    def _on_host(self, program: Program, numbers: range) -> dict[str, np.ndarray]:
         """The rivals that JAX cannot trace get the same samples, as NumPy arrays."""
-        kernel, settings = group.kernel, self.plan.settings
-        found = {name: np.empty((len(numbers), len(group.places))) for name in kernel.on_host}
+        kernel, points = program.kernel, len(program.places)
+        found = {name: np.empty((len(numbers), points)) for name in kernel.on_host}
         for i, number in enumerate(numbers if found else ()):
-            key, samples = _samples(settings.key, number, group.points, settings.options, kernel)
+            key, samples = self._call(program, "samples", partial(_samples, kernel), number)
             samples = jax.device_get(samples)
-            for name, j in itertools.product(found, range(len(group.places))):
+            for name, j in itertools.product(found, range(points)):
                 sample = jax.tree.map(lambda x, j=j: x[j].copy(), samples)
                 try:
                     found[name][i, j] = float(str(np.reshape(kernel.rivals[name](key, sample), ())))
@@ -151,7 +113,8 @@ class Batches:
         return found
 
 
-@functools.partial(jax.jit, static_argnames="kernel")
-def _samples(key: Array, number: int, points: Points, options: Options, kernel: Kernel) -> Any:
-    keys = keys_of(key, number)
-    return keys[2], kernel.samples(keys[0], points, options)
+def _samples(
+    kernel: Kernel, number: Array, key: jax.Array, points: Points, options: Options
+) -> tuple[jax.Array, Sample]:
+    keys = Keys.of(key, number)
+    return keys.rivals, kernel.samples(keys.design, points, options)

@@ -6,10 +6,10 @@ from collections.abc import Callable
 from typing import Any
 
 from .._notes import listed, nearest
-from ..inference.settings import Settings, probability, whole_number
+from ..inputs import Settings, probability, whole_number
+from ..results import STUDY_COLUMNS
 from .config import MAX_REPLICATIONS, Config
 from .designs import STATIC
-from .study import COLUMNS
 
 SHARING = ["block", "horizon"]
 OWN = ["n", "target_level", *SHARING]  # what can vary besides the design's parameters
@@ -30,7 +30,7 @@ def check_own(config: Config, found: Settings) -> None:
         raise ValueError(f"{' and '.join(sharing)} each say which rows share a sign. Give one.")
     for level in vary.get("target_level", []):
         probability(level, "vary.target_level")
-        if not hasattr(found.target, "level"):
+        if not found.target.has_level:
             raise ValueError("`target_level` varies, so give a `target` such as 'quantile:0.05'.")
     for name, values in vary.items():
         if len(set(values)) < len(values) or any(value != value for value in values):
@@ -46,7 +46,7 @@ def check_parameters(config: Config, design: Callable[..., Any]) -> list[str]:
     names = [p.name for p in named]
     given = [*config.parameters, *(name for name in config.vary if name not in OWN)]
     for name in [*names, *given]:
-        if name in (*COLUMNS, "target_level") or (name in ("n", "target") and name in given):
+        if name in (*STUDY_COLUMNS, "target_level") or (name in ("n", "target") and name in given):
             raise ValueError(
                 f"A parameter is named `{name}`, which the sweep uses itself. Rename it. (A "
                 "design that takes `target` is given the target, with its level.)"

@@ -92,7 +92,7 @@ def _problem(error: Any, keywords: Mapping[str, Any]) -> str:
     return f"`{name}` is {value!r}. Give {expected}."
 
 
-def checked(keywords: Mapping[str, Any]) -> Config:
+def checked_config(keywords: Mapping[str, Any]) -> Config:
     as_given = ("key", "parameters")
     keywords = {k: v if k in as_given else _plain(v) for k, v in keywords.items()}
     try:
@@ -102,7 +102,7 @@ def checked(keywords: Mapping[str, Any]) -> Config:
         raise ValueError("\n".join(problems)) from None
 
 
-def read(path: Path) -> dict[str, Any]:
+def read_config(path: Path) -> dict[str, Any]:
     try:
         keywords = tomllib.loads(path.read_text("utf-8-sig"))
     except OSError as error:

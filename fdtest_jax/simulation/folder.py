@@ -79,14 +79,17 @@ class Folder:
         np.save(data, pvalues)
         self.write(f"{BATCHES}/{start:09}-{start + len(pvalues):09}.npy", data.getvalue())
 
-    def _earlier_runs(self, record: Mapping[str, Any]) -> list[Any]:
-        """Refuse a folder that is another's."""
+    def keep(self, record: Mapping[str, Any]) -> None:
+        self.write(RECORD, (json.dumps(record, indent=2) + "\n").encode())
+
+    def _earlier(self, record: Mapping[str, Any]) -> dict[str, Any]:
+        """What earlier runs have added to the record. Refuses a folder that is another's."""
         if not (self.path / RECORD).exists():
             if taken := [x for x in (BATCHES, RESULTS, FIGURE) if (self.path / x).exists()]:
                 raise ValueError(
                     f"{self.path} holds {listed(taken)} but no {RECORD}. Name another folder."
                 )
-            return []
+            return {"runs": []}
         stored = self.record()
         old, new = identity(stored), identity(record)
         if changed := [name for name in new | old if old.get(name) != new.get(name)]:
@@ -94,12 +97,12 @@ class Folder:
                 f"{self.path} holds the run of another sweep, which differs in {listed(changed)}. "
                 "Name another folder, or undo the change."
             )
-        return stored["runs"]  # type: ignore[no-any-return]
+        return {name: stored[name] for name in ("runs", "witness") if name in stored}
 
     @contextlib.contextmanager
     def claimed(self, record: dict[str, Any]) -> Iterator[tuple[dict[str, Any], np.ndarray]]:
         """Hold the folder for a sweep. Gives its record with earlier runs, and what is done."""
-        self._earlier_runs(record)  # before the lock, which is a file
+        self._earlier(record)  # before the lock, which is a file
         try:
             self.path.mkdir(parents=True, exist_ok=True)
             lock = filelock.FileLock(self.path / ".lock", timeout=0)
@@ -111,11 +114,9 @@ class Folder:
         except OSError as error:
             raise ValueError(f"Cannot use {self.path}: {error.strerror}. Name a folder.") from None
         try:
-            runs, done = self._earlier_runs(record), self.pvalues(record)
+            earlier, done = self._earlier(record), self.pvalues(record)
             if len(done) < record["config"]["replications"]:
-                runs = [*runs, record["runs"][0] | {"first_replication": len(done)}]
-            record = record | {"runs": runs}
-            self.write(RECORD, (json.dumps(record, indent=2) + "\n").encode())
-            yield record, done
+                earlier["runs"].append(record["runs"][0] | {"first_replication": len(done)})
+            yield record | earlier, done
         finally:
             lock.release()

@@ -8,9 +8,8 @@ from typing import Any
 import jax
 
 from .._notes import DominanceWarning
-from ..inference.columns import MAX_VALUES
-from ..inference.settings import Settings
-from ..inference.targets import in_words
+from ..inputs import MAX_VALUES
+from ..method import Options
 from .designs import Sample
 from .kernel import Kernel, Points
 
@@ -19,18 +18,18 @@ def _cause(error: Exception) -> str:
     return f"{type(error).__name__}: {(str(error).splitlines() or [''])[0]}".rstrip(".")
 
 
-def _traced(kernel: Kernel, points: Points, settings: Settings) -> tuple[Any, Sample]:
+def _traced(kernel: Kernel, key: jax.Array, points: Points, options: Options) -> tuple[Any, Sample]:
     """The design's jaxpr, and the shapes of one sample."""
-    trace = jax.make_jaxpr(kernel.samples, return_shape=True)
+    trace = jax.make_jaxpr(lambda *args: kernel.samples(*args), return_shape=True)
     try:
-        closed, found = trace(settings.key, points, settings.options)
+        closed, found = trace(key, points, options)
     except Exception as error:
         remedy = (
             " Write it with jax.numpy, and list under `static` each parameter that fixes a shape "
             "or decides an `if`."
         )
-        traced = isinstance(error, TypeError | IndexError)
-        raise ValueError(f"The design failed. {_cause(error)}.{remedy * traced}") from error
+        remedy = remedy if isinstance(error, TypeError | IndexError) else ""
+        raise ValueError(f"The design failed. {_cause(error)}.{remedy}") from error
     if not isinstance(found, Sample) or not all(hasattr(x, "shape") for x in found[:3]):
         raise ValueError("The design must return fdtest_jax.Sample(first, second, observed).")
     return closed.jaxpr, jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape[1:], x.dtype), found)
@@ -42,7 +41,7 @@ def _warn_unless_random(jaxpr: Any) -> None:
             "The design does not use its key, so every replication gets the same sample. Draw "
             "with jax.random: NumPy's generators run only once.",
             DominanceWarning,
-            stacklevel=7,
+            stacklevel=8,
         )
 
 
@@ -56,15 +55,15 @@ def _can_trace(name: str, rival: Any, key: jax.Array, sample: Sample) -> bool:
     return True
 
 
-def inspected(kernel: Kernel, points: Points, settings: Settings) -> Kernel:
+def inspected(kernel: Kernel, key: jax.Array, points: Points, options: Options) -> Kernel:
     """The kernel, with what the shapes tell."""
-    (jaxpr, sample), target = _traced(kernel, points, settings), settings.target
+    (jaxpr, sample), target = _traced(kernel, key, points, options), options.target
     rows = (sample.observed.shape or (0,))[0]
     for name, column in sample._asdict().items():
-        wanted = (rows, *target.columns * (name in ("first", "second")))
+        wanted = (rows, *target.columns) if name in ("first", "second") else (rows,)
         if column is not None and (not rows or column.shape != wanted):
             raise ValueError(
-                f"The design's `{name}` has the shape {column.shape}, but {in_words(target)} needs "
+                f"The design's `{name}` has the shape {column.shape}, but {target.in_words()} needs "
                 f"{wanted if rows else 'rows'}. Change the design or `target`."
             )
     values = math.prod(sample.first.shape)
@@ -80,7 +79,7 @@ def inspected(kernel: Kernel, points: Points, settings: Settings) -> Kernel:
     on_host = tuple(
         name
         for name, rival in kernel.rivals.items()
-        if callable(rival) and not _can_trace(name, rival, settings.key, sample)
+        if callable(rival) and not _can_trace(name, rival, key, sample)
     )
     signs = -(-rows // int(points.block.min()))
     return replace(kernel, on_host=on_host, signs=signs, values=values, clustered=clustered)

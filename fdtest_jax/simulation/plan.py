@@ -5,13 +5,12 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
-from ..core._targets import Scores
-from ..inference.dependence import block_length
-from ..inference.settings import Settings, one_of, settings
+from ..inputs import Settings, block_length, checked_settings, one_of
 from . import functions
 from .checks import OWN, SHARING, check_built_in, check_own, check_parameters
 from .config import Config
@@ -24,7 +23,7 @@ _MAX_PVALUES = 1 << 29
 
 
 @dataclass(frozen=True)
-class Group:
+class Program:
     """The points of the grid that one compilation serves."""
 
     places: list[int]
@@ -36,9 +35,10 @@ class Group:
 class Plan:
     config: Config
     settings: Settings
+    key: jax.Array
     design: Callable[..., Any]
     rivals: dict[str, Any]  # a function, or the built-in's name
-    groups: list[Group]
+    programs: list[Program]
 
     @property
     def names(self) -> list[str]:
@@ -56,7 +56,7 @@ def _settings(config: Config, base: Path) -> Settings:
         )
 
     statistics = config.statistic if isinstance(config.statistic, list) else [config.statistic]
-    found = settings(
+    return checked_settings(
         config.target,
         [own(statistic, "statistic") for statistic in statistics],
         config.null,
@@ -67,10 +67,6 @@ def _settings(config: Config, base: Path) -> Settings:
         own(config.threshold_weight, "threshold_weight"),
         one_of(config.precision, "precision", "float32", "float64"),
     )
-    if config.keep_pvalues:
-        return found
-    level = float(np.max(config.significance))
-    return replace(found, options=replace(found.options, stop_above=level))
 
 
 def _rivals(config: Config, found: Settings, base: Path) -> dict[str, Any]:
@@ -79,7 +75,7 @@ def _rivals(config: Config, found: Settings, base: Path) -> dict[str, Any]:
         given = {text.rpartition(":")[2]: text for text in given}
     if len(given) < len(config.rivals) or set(given) & set(found.names):
         raise ValueError("`rivals` and statistics need names that differ. Give a table of names.")
-    if DIEBOLD_MARIANO in given.values() and isinstance(found.target, Scores):
+    if DIEBOLD_MARIANO in given.values() and found.target.is_black_box:
         raise ValueError("Your own Scores have no ordinary loss. Give `rivals` your own function.")
     return {
         name: fn if fn == DIEBOLD_MARIANO else functions.load(fn, "rivals", base, [DIEBOLD_MARIANO])
@@ -87,42 +83,65 @@ def _rivals(config: Config, found: Settings, base: Path) -> dict[str, Any]:
     }
 
 
-def _groups(plan: Plan, accepted: list[str]) -> list[Group]:
-    config = plan.config
-    static = {*config.static, *STATIC.get(str(config.design), ()), "block", "horizon"}
-    static |= {k for k, v in config.vary.items() if any(isinstance(x, str | bool) for x in v)}
-    static |= {k for k, v in config.parameters.items() if not isinstance(v, float)}
-    fixed: dict[str, Any] = {"n": config.n, "block": config.block, "horizon": config.horizon}
-    by_shape: dict[str, list[tuple[int, dict[str, Any], dict[str, Any]]]] = {}
-    for place, values in enumerate(itertools.product(*config.vary.values())):
-        varied = dict(zip(config.vary, values, strict=True))
-        own: dict[str, Any] = fixed | {k: v for k, v in varied.items() if k in OWN}
-        own |= {k: int(own[k]) for k in fixed if own[k] is not None}
-        passed = {k: own[k] for k in SHARING if k in accepted and own[k] is not None}
-        passed |= dict(config.parameters) | {k: v for k, v in varied.items() if k not in OWN}
-        shape = repr([own["n"], *(passed[k] for k in varied if k in static and k in passed)])
-        by_shape.setdefault(shape, []).append((place, own, passed))
+class _Point(NamedTuple):
+    """One combination of the varied values."""
 
-    groups = []
+    place: int
+    n: int
+    block: int
+    level: float | None
+    arguments: dict[str, Any]  # of the design
+
+
+def _points(config: Config, accepted: list[str]) -> list[_Point]:
+    fixed = {"n": config.n, "block": config.block, "horizon": config.horizon}
+    points = []
+    for place, values in enumerate(itertools.product(*config.vary.values())):
+        varied: dict[str, Any] = dict(zip(config.vary, values, strict=True))
+        counts = {k: int(x) for k in fixed if (x := varied.get(k, fixed[k])) is not None}
+        arguments = {k: counts[k] for k in SHARING if k in accepted and k in counts}
+        arguments |= config.parameters | {k: v for k, v in varied.items() if k not in OWN}
+        block = counts.get("block") or block_length(counts.get("horizon", 1), counts["n"])
+        points.append(_Point(place, counts["n"], block, varied.get("target_level"), arguments))
+    return points
+
+
+def _static(config: Config) -> set[str]:
+    """The design's parameters that it must be given as plain values."""
+    static = {*config.static, *STATIC.get(str(config.design), ()), *SHARING}
+    static |= {k for k, v in config.vary.items() if any(isinstance(x, str | bool) for x in v)}
+    return static | {k for k, v in config.parameters.items() if not isinstance(v, float)}
+
+
+def _program(plan: Plan, members: list[_Point], takes_target: bool) -> Program:
+    config, first, static = plan.config, members[0], _static(plan.config)
+    traced = [name for name in first.arguments if name not in static]
+    points = Points(
+        {k: np.array([x.arguments[k] for x in members]) for k in traced if k in config.vary},
+        None if first.level is None else np.array([x.level for x in members]),
+        np.array([x.block for x in members], "int32"),
+        {k: config.parameters[k] for k in traced if k not in config.vary},
+    )
+    constants = {k: v for k, v in first.arguments.items() if k in static}
+    stop_above = None if config.keep_pvalues else float(np.max(config.significance))
+    kernel = Kernel(
+        plan.design, first.n, constants, takes_target, config.independent, plan.rivals, stop_above
+    )
+    kernel = inspected(kernel, plan.key, points, plan.settings.options)
+    return Program([x.place for x in members], kernel, points)
+
+
+def _programs(plan: Plan, accepted: list[str]) -> list[Program]:
+    """One for each combination of n and the static parameters."""
+    shaping = sorted(_static(plan.config) & set(plan.config.vary))
+    by_shape: dict[str, list[_Point]] = {}
+    for point in _points(plan.config, accepted):
+        shape = repr([point.n, *map(point.arguments.get, shaping)])
+        by_shape.setdefault(shape, []).append(point)
+    programs = []
     for members in by_shape.values():
-        places, owns, arguments = zip(*members, strict=True)
-        n = owns[0]["n"]
-        blocks = [own["block"] or block_length(own["horizon"] or 1, n) for own in owns]
-        levels = [own["target_level"] for own in owns if "target_level" in own]
-        traced = {k: np.array([x[k] for x in arguments]) for k in arguments[0] if k not in static}
-        shared = {k: config.parameters[k] for k in traced if k in config.parameters}
-        points = Points(
-            {k: v for k, v in traced.items() if k not in shared},
-            np.array(levels) if levels else None,
-            np.array(blocks, "int32"),
-            shared,
-        )
-        constants = {k: v for k, v in arguments[0].items() if k in static}
-        kernel = Kernel(
-            plan.design, n, constants, "target" in accepted, config.independent, plan.rivals
-        )
-        groups.append(Group(list(places), inspected(kernel, points, plan.settings), points))
-    return groups
+        programs.append(_program(plan, members, "target" in accepted))
+    return programs
 
 
 def make_plan(config: Config, base: Path) -> Plan:
@@ -135,7 +154,7 @@ def make_plan(config: Config, base: Path) -> Plan:
         if is_built_in
         else functions.load(config.design, "design", base, DESIGNS)
     )
-    plan = Plan(config, found, design, _rivals(config, found, base), [])
+    plan = Plan(config, found, found.key.for_jax(), design, _rivals(config, found, base), [])
     if plan.size * len(plan.names) * config.replications > _MAX_PVALUES:
         raise ValueError(
             f"The sweep would give over {_MAX_PVALUES:,} p-values. Lower `replications`, or split "
@@ -144,4 +163,4 @@ def make_plan(config: Config, base: Path) -> Plan:
     accepted = check_parameters(config, design)
     if is_built_in:
         check_built_in(config)
-    return replace(plan, groups=_groups(plan, accepted))
+    return replace(plan, programs=_programs(plan, accepted))

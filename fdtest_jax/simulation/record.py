@@ -10,11 +10,10 @@ import jax
 import jaxlib
 import numpy as np
 
-from .._fingerprint import fingerprint
 from .._version import __version__
-from ..core._target import Target
-from ..inference.targets import spec
+from ..targets import Target
 from .designs import DESIGNS
+from .fingerprint import fingerprint
 from .hosts import Hosts
 from .plan import Plan
 
@@ -33,7 +32,7 @@ def _stored(value: Any) -> Any:
     if value is None or isinstance(value, str | int | float):
         return value
     if isinstance(value, Target):
-        return spec(value)
+        return value.as_text()
     if isinstance(value, np.ndarray | np.generic | jax.Array):
         return _stored(value.tolist()) if value.size <= 100 else "array"  # `_code` has its digest
     return getattr(value, "__name__", type(value).__name__)
@@ -83,6 +82,15 @@ def make_record(plan: Plan, hosts: Hosts) -> dict[str, Any]:
             }
         ],
     }
+
+
+def with_witness(record: Mapping[str, Any], witness: np.ndarray) -> dict[str, Any]:
+    return {**record, "witness": _stored(witness.tolist())}
+
+
+def witness_of(record: Mapping[str, Any]) -> np.ndarray:
+    """(replications, statistics); empty where the folder holds none."""
+    return np.array(record.get("witness", []), float)
 
 
 def identity(record: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,12 +1,11 @@
 """The Diebold–Mariano test, to run beside the dominance test."""
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..core._problem import Rows
-from ..core._target import Target
+from ..method import Rows, clustered_error
+from ..targets import Target
 
 DIEBOLD_MARIANO = "diebold_mariano"
 
@@ -14,11 +13,10 @@ DIEBOLD_MARIANO = "diebold_mariano"
 def t_statistic(rows: Rows, target: Target) -> tuple[Array, Array]:
     """For the mean loss difference, with its degrees of freedom. A sign's rows are a cluster."""
     losses = target.loss(rows.first, rows.observed) - target.loss(rows.second, rows.observed)
-    shares, count = rows.weights / rows.weights.sum(), rows.sign_count().astype(losses.dtype)
     losses /= jnp.maximum(jnp.abs(losses).max(), jnp.finfo(losses.dtype).tiny)
-    mean = (shares * losses).sum()
-    sums = jax.ops.segment_sum(shares * (losses - mean), rows.groups, len(losses))
-    t = mean / jnp.sqrt((sums**2).sum() * count / (count - 1))
+    count = rows.sign_count().astype(losses.dtype)
+    (error,) = clustered_error(losses[:, None], rows.weights, rows.groups, count)
+    t = jnp.average(losses, weights=rows.weights) / error
     return jnp.where((losses == 0).all(), 0, t), count - 1
 
 

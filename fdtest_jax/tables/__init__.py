@@ -1,1 +1,17 @@
-"""Files and data frames in, aligned arrays out. Private, and free of JAX."""
+"""Files and data frames in, aligned arrays out. Free of JAX."""
+
+from typing import Any
+
+from .._notes import Notes
+from .labels import check_labels
+from .names import matching
+from .request import Group, Request, Spelling, Wanted
+
+__all__ = ["Group", "Request", "Spelling", "Wanted", "check_labels", "load", "matching"]
+
+
+def load(data: Any, request: Request, notes: Notes) -> list[Group]:
+    """The rows of each `by` group."""
+    from .loading import load  # pandas loads only now
+
+    return load(data, request, notes)

@@ -1,0 +1,69 @@
+"""Compilation of the package's outermost calls."""
+
+import functools
+import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import jax
+
+_CPU = {"xla_cpu_prefer_vector_width": 512}  # XLA stops at 256 bits, even with AVX-512
+_KEPT_PROGRAMS = 32
+
+
+def default_device() -> jax.Device:
+    """Where JAX would compute now."""
+    chosen = jax.config.values["jax_default_device"]
+    return chosen if isinstance(chosen, jax.Device) else jax.local_devices(backend=chosen)[0]
+
+
+def is_accelerator(device: jax.Device) -> bool:
+    return bool(device.platform != "cpu")
+
+
+@functools.cache
+def _options() -> dict[str, Any]:
+    if jax.default_backend() != "cpu":
+        return {}
+    try:
+        jax.jit(lambda: (), compiler_options=_CPU).lower().compile()
+    except jax.errors.JaxRuntimeError:  # XLA's options come and go
+        return {}
+    return _CPU
+
+
+@functools.cache
+def jitted(fn: Callable[..., Any], *static: str) -> Callable[..., Any]:
+    """For the package's own functions. Made on first use, as asking for the backend starts it."""
+    return jax.jit(fn, static_argnames=static, compiler_options=_options())
+
+
+@dataclass(frozen=True)
+class _Program:
+    digest: bytes
+    devices: tuple[jax.Device, ...]
+    structure: Any  # of the arguments and the results
+    lowered: jax.stages.Lowered = field(compare=False)
+
+
+@functools.lru_cache(_KEPT_PROGRAMS)
+def _executable(program: _Program) -> jax.stages.Compiled:
+    return program.lowered.compile(_options() or None)
+
+
+def compiled(fn: Callable[..., Any], *arguments: Any) -> jax.stages.Compiled:
+    """`fn` as it computes today, for arguments of these shapes. For code that calls a user's.
+
+    `jax.jit` knows a function by its identity. It would miss a change in what the function reads,
+    and compile each new lambda anew. This traces every time, and knows a program by its text.
+    """
+    lowered = jax.jit(lambda *args: fn(*args), keep_unused=True).lower(*arguments)
+    text = lowered.as_text()
+    # The text leaves out which Python function a callback calls, and constants that JAX hoists.
+    if "callback" in text or jax.config.values.get("jax_use_simplified_jaxpr_constants"):
+        return lowered.compile(_options() or None)
+    placed = [x for x in jax.tree.leaves(arguments) if isinstance(x, jax.Array)]
+    devices = sorted({device for x in placed for device in x.sharding.device_set}, key=str)
+    digest, structure = hashlib.sha256(text.encode()).digest(), (lowered.in_tree, lowered.out_tree)
+    return _executable(_Program(digest, (default_device(), *devices), structure, lowered))

@@ -1,0 +1,312 @@
+"""The test of Ehm and Krüger (2018) as pure functions, safe under `jit`, `vmap` and `grad`.
+
+`randomization_test` is the whole test, on fast kernels. The other functions are its building
+blocks. Values are not checked here: NaN or infinity in the data gives NaN.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, Literal, NamedTuple
+
+import chex
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from . import kernels, method
+from ._user_code import UserFunction
+from .method import Options, Rows
+from .targets import Mean, Target
+
+__all__ = [
+    "RandomizationResult",
+    "ScoreDifferences",
+    "dominance_statistic",
+    "elementary_scores",
+    "functional",
+    "loss",
+    "multipliers",
+    "pvalue",
+    "randomization_test",
+    "score_differences",
+]
+
+_MEAN = Mean()
+_KINDS = ("signs", "gaussian", "mammen", "stationary")
+
+Statistic = str | float | Callable[..., Any]
+Weight = Callable[[Array], ArrayLike]
+
+
+class ScoreDifferences(NamedTuple):
+    """d_k(θ) on a grid. Several levels lie side by side in the columns."""
+
+    values: Array  # (n, columns)
+    thetas: Array  # (columns,): the middles of the cells, or the points
+    widths: Array  # (columns,): what each weighs in an integral over θ
+
+
+class RandomizationResult(NamedTuple):
+    """T(D), its p-value, and the draws of T(D*).
+
+    Where every sign vector is tried, `null_distribution` holds all but the observed one. With
+    `cluster` or a traced `block`, their number is no shape, and NaN fills the unused places.
+    """
+
+    statistic: Array
+    pvalue: Array
+    null_distribution: Array
+
+
+def elementary_scores(
+    forecast: ArrayLike, observed: ArrayLike, target: Target, thetas: ArrayLike
+) -> Array:
+    """S_θ(x_k, y_k), equations (4.2) and (4.3): (n, thetas), and as many again for each level.
+
+    >>> from fdtest_jax import Median, core
+    >>> core.elementary_scores([2.0], [0.0], Median(), [-1, 1, 3]).tolist()
+    [[0.0, 0.5, 0.0]]
+    """
+    x, _, y, *_ = _checked_rows(target, forecast, forecast, observed)
+    thetas = jnp.ravel(jnp.asarray(thetas, y.dtype))
+    scores = method.elementary_scores(target, x, y, thetas)
+    is_finite = jnp.isfinite(y) & jnp.isfinite(x).reshape(len(x), -1).all(1)
+    is_known = ~jnp.isnan(jnp.resize(thetas, scores.shape[1]))
+    return jnp.where(is_finite[:, None] & is_known[None], scores, jnp.nan)
+
+
+def loss(forecast: ArrayLike, observed: ArrayLike, target: Target = _MEAN) -> Array:
+    """Each row's ordinary loss ∫ S_θ dθ, equation (4.1); for `Shortfall`, the FZ0 loss.
+
+    It is on the scale of the scores: the pinball loss, but a quarter of the squared error.
+
+    >>> from fdtest_jax import Mean, Quantile, core
+    >>> core.loss([2.0], [0.0], Quantile(0.25)).tolist(), core.loss([2.0], [0.0], Mean()).tolist()
+    ([1.5], [1.0])
+    """
+    x, _, y, *_ = _checked_rows(target, forecast, forecast, observed)
+    return target.loss(x, y)
+
+
+def score_differences(
+    first: ArrayLike,
+    second: ArrayLike,
+    observed: ArrayLike,
+    target: Target = _MEAN,
+    *,
+    grid: int | ArrayLike = method.DEFAULT_CELLS,
+    bounds: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    threshold_weight: Weight | None = None,
+) -> ScoreDifferences:
+    """d_k(θ) = S_θ(first_k, y_k) − S_θ(second_k, y_k), equation (2.1).
+
+    `grid` is a number of cells, over which d_k is averaged, or an array of θ. Weights are part of
+    the values, so D = values.sum(0) / √n. On an array of θ, gradients in the forecasts vanish.
+
+    >>> from fdtest_jax import Median, core
+    >>> d = core.score_differences([3.0], [1.0], [0.0], Median(), grid=[0, 2, 4])
+    >>> d.values.tolist(), d.widths.tolist()
+    ([[0.0, 0.5, 0.0]], [1.0, 2.0, 1.0])
+    """
+    if isinstance(grid, str) and grid == "exact":
+        raise ValueError("The exact grid has no matrix. Give `grid` a number of cells or of θ.")
+    rows = _checked_rows(target, first, second, observed, weights)
+    options = _options(target, "T1", "dominates", grid, bounds, threshold_weight)
+    return _jit(_score_differences, options)(rows, options)
+
+
+def _score_differences(rows: Rows, options: Options) -> ScoreDifferences:
+    valid = kernels.is_valid(rows, options)
+    rows, options = kernels.prepared(rows, options, rescale=False)
+    grid = method.grid_of(rows, options, options.functionals[0])
+    factors = rows.factors() * len(rows.observed) ** 0.5
+    values = method.score_differences(rows, options, grid) * factors[:, None]
+    values = jnp.where(valid, values, jnp.nan)
+    return ScoreDifferences(values, grid.thetas.ravel(), grid.widths.ravel())
+
+
+def multipliers(
+    key: Array,
+    draws: int,
+    n: int,
+    *,
+    kind: Literal["signs", "gaussian", "mammen", "stationary"] = "signs",
+    block: ArrayLike | None = None,
+    cluster: ArrayLike | None = None,
+) -> Array:
+    """The σ_k of equation (3.1), or others with mean 0 in their place: (draws, n).
+
+    `block` rows in a run, or the rows with one `cluster` label, share a value; with both, a block
+    counts clusters. "stationary" gives the stationary bootstrap's counts less one, with `block` as
+    the mean length. "signs" are those that `randomization_test` draws for the same key.
+
+    >>> import jax
+    >>> from fdtest_jax import core
+    >>> sigma = core.multipliers(jax.random.key(0), 99, 4, block=2)
+    >>> sigma.shape, bool((sigma[:, 0] == sigma[:, 1]).all())
+    ((99, 4), True)
+    """
+    if kind not in _KINDS:
+        raise ValueError(f"`kind` is {kind!r}. Give {' or '.join(map(repr, _KINDS))}.")
+    if min(draws, n) < 1 or (cluster is not None and jnp.shape(jnp.asarray(cluster)) != (n,)):
+        raise ValueError("Give `draws` and `n` of at least 1, and a `cluster` label for each row.")
+    block = jnp.asarray(1 if block is None else block)
+    cluster = None if cluster is None else jnp.asarray(cluster)
+    return _multipliers(key, int(draws), int(n), kind, block, cluster)
+
+
+@jax.jit(static_argnums=(1, 2, 3))
+def _multipliers(
+    key: Array, draws: int, n: int, kind: str, block: Array, cluster: Array | None
+) -> Array:
+    valid = (block >= 1) & (cluster is None or ~jnp.isnan(cluster).any())
+    return jnp.where(valid, method.multipliers(key, draws, n, kind, block, cluster), jnp.nan)
+
+
+def functional(
+    paths: ArrayLike,
+    widths: ArrayLike,
+    statistic: Statistic = "T1",
+    *,
+    null: str = "dominates",
+    thetas: ArrayLike | None = None,
+) -> Array:
+    """T_p = ∫ max(D, 0)^p dθ or the supremum, equation (2.6), over the last axis of `paths`.
+
+    With `null="equal"`, |D| stands for max(D, 0). Your own `statistic(path, thetas, widths)` needs
+    `thetas`.
+
+    >>> from fdtest_jax import core
+    >>> core.functional([[2.0, -1.0], [-1.0, 3.0]], [1.0, 0.5], "T2").tolist()
+    [4.0, 4.5]
+    """
+    fn, paths = method.functional_named(statistic, method.side_of(null)), jnp.asarray(paths)
+    if thetas is None and callable(statistic):
+        raise ValueError("Your own `statistic` needs `thetas`. Give those of `score_differences`.")
+    paths = paths.astype(jnp.result_type(paths, float))
+    widths, thetas = (None if x is None else jnp.asarray(x, paths.dtype) for x in (widths, thetas))
+    if jnp.shape(widths) != paths.shape[-1:]:
+        raise ValueError(
+            f"`paths` has the shape {paths.shape}, and `widths` {jnp.shape(widths)}. Give a width "
+            "for each value along the last axis."
+        )
+    values = fn(method.Path(paths, None, widths, thetas))
+    return jnp.where(jnp.isnan(paths).any(-1), jnp.nan, values)
+
+
+def pvalue(statistic: ArrayLike, null_distribution: ArrayLike) -> Array:
+    """(1 + #{T(D*) ≥ T(D)}) / (1 + draws), over the last axis. NaN if any is NaN.
+
+    >>> from fdtest_jax import core
+    >>> float(core.pvalue(2.0, [1.0, 2.0, 3.0]))
+    0.75
+    """
+    statistic, draws = jnp.asarray(statistic), jnp.asarray(null_distribution)
+    dtype = jnp.promote_types(jnp.result_type(statistic, draws, float), "float32")
+    return method.pvalue(jnp.broadcast_to(statistic, draws.shape[:-1]), draws.astype(dtype))
+
+
+def randomization_test(
+    key: Array,
+    first: ArrayLike,
+    second: ArrayLike,
+    observed: ArrayLike,
+    target: Target = _MEAN,
+    *,
+    statistic: Statistic = "T1",
+    null: str = "dominates",
+    draws: int = 9999,
+    grid: str | int | ArrayLike = "auto",
+    bounds: ArrayLike | None = None,
+    block: ArrayLike | None = None,
+    cluster: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    threshold_weight: Weight | None = None,
+) -> RandomizationResult:
+    """Test that `first` dominates `second`: p = (1 + #{T(D*) ≥ T(D)}) / (1 + draws).
+
+    The keywords are those of `fdtest_jax.dominance_test`. `statistic`, `null`, `draws`,
+    `threshold_weight` and a `grid` that is no array are static; the rest may be traced.
+
+    >>> import jax, jax.numpy as jnp
+    >>> from fdtest_jax import Median, core
+    >>> y = jnp.zeros(5)
+    >>> float(core.randomization_test(jax.random.key(0), y + 2, y + 1, y, Median()).pvalue)
+    0.03125
+    """
+    if draws < 1:
+        raise ValueError(f"`draws` is {draws}. Give at least 1; 9999 is usual.")
+    if block is not None and cluster is not None:
+        raise ValueError("Give at most one of `block` and `cluster`.")
+    rows = _checked_rows(target, first, second, observed, weights, block, cluster)
+    n = len(rows.observed)
+    most = -(-n // block) if isinstance(block, int) and block > 0 else n
+    options = _options(target, statistic, null, grid, bounds, threshold_weight)
+    options = replace(options, draws=int(kernels.draws_used(most, int(draws))))
+    signs = kernels.Signs(key, None, most, options.draws)
+    return _jit(_test, options)(signs, rows, options)
+
+
+def _test(signs: kernels.Signs, rows: Rows, options: Options) -> RandomizationResult:
+    signs = replace(signs, count=rows.sign_count())
+    (statistic,), (rank,), (null,), _ = kernels.run_in_trace(signs, rows, options)
+    null = jnp.where(jnp.arange(options.draws) < signs.used, null, jnp.nan)
+    return RandomizationResult(statistic, method.pvalue_of_rank(rank, signs.used), null)
+
+
+def dominance_statistic(
+    first: ArrayLike,
+    second: ArrayLike,
+    observed: ArrayLike,
+    target: Target = _MEAN,
+    *,
+    statistic: Statistic = "T1",
+    null: str = "dominates",
+    grid: str | int | ArrayLike = "auto",
+    bounds: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    threshold_weight: Weight | None = None,
+) -> Array:
+    """T(D), where D(θ) = n^(-1/2) Σ d_k(θ): a scalar that is differentiable in the forecasts.
+
+    >>> import jax, jax.numpy as jnp
+    >>> from fdtest_jax import Median, core
+    >>> y = jnp.zeros(4)
+    >>> round(float(core.dominance_statistic(y + 3, y + 1, y, Median())), 4)
+    2.0
+    """
+    rows = _checked_rows(target, first, second, observed, weights)
+    options = _options(target, statistic, null, grid, bounds, threshold_weight)
+    return _jit(kernels.statistic_of, options)(rows, options)
+
+
+def _checked_rows(target: Target, *columns: ArrayLike | None) -> Rows:
+    if not isinstance(target, Target):
+        raise ValueError(f"`target` is {target!r}. Give one such as Mean() or Quantile(0.05).")
+    rows = kernels.make_rows(*columns)
+    chex.assert_rank(rows.observed, 1)
+    chex.assert_axis_dimension_gt(rows.observed, 0, 0)
+    chex.assert_shape([rows.first, rows.second], (len(rows.observed), *target.columns))
+    chex.assert_equal_shape([rows.observed, rows.weights, rows.groups])
+    return rows
+
+
+def _options(
+    target: Target, statistic: Statistic, null: str, grid: Any, bounds: Any, weight: Weight | None
+) -> Options:
+    options = Options(
+        target,
+        bounds=None if bounds is None else jnp.asarray(bounds, float),
+        functionals=(method.functional_named(statistic, method.side_of(null)),),
+        threshold_weight=None if weight is None else UserFunction(weight, "threshold_weight"),
+    )
+    if isinstance(grid, list | tuple | range) or (not isinstance(grid, str) and jnp.ndim(grid)):
+        return replace(options, thetas=jnp.asarray(grid))
+    return replace(options, grid=grid if isinstance(grid, str) else int(grid))
+
+
+def _jit(fn: Callable[..., Any], options: Options) -> Callable[..., Any]:
+    """A cached trace would miss a change in what a user's function reads, so that gets none."""
+    return jax.jit(lambda *args: fn(*args)) if options.runs_user_code else jax.jit(fn)

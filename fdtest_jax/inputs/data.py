@@ -1,0 +1,134 @@
+"""Forecasts and outcomes that are ready to be tested."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._notes import Notes, counted
+from ..method import Rows, ranks
+from ..tables import Group
+from ..targets import Target
+from .columns import as_labels, check_alignment, refuse_unless_finite, shaped
+from .sharing import Sharing, Signing, of_rows, of_table
+from .values import one_of
+
+
+@dataclass(frozen=True)
+class Data:
+    """Complete rows, in time order."""
+
+    forecasts: dict[str, np.ndarray]
+    observed: np.ndarray
+    weights: np.ndarray
+    signing: Signing  # with labels 0, 1, …
+    dropped: int
+
+    @property
+    def n_signs(self) -> int:
+        return int(self.signing.labels.max()) + 1
+
+    def of(self, names: list[str]) -> "Data":
+        return replace(self, forecasts={name: self.forecasts[name] for name in names})
+
+    def rows(self) -> Rows:
+        """For a pair of forecasts; or for one, with None as the second."""
+        first, second, *_ = *self.forecasts.values(), None
+        return Rows(first, second, self.observed, self.weights, self.signing.labels)
+
+    def pvalue_floor(self, null: str) -> float:
+        """With every sign vector tried. Two-sided, a vector and its negative give one statistic."""
+        return 0.5 ** (self.n_signs - (null == "equal"))
+
+
+class NoTest(ValueError):
+    """These rows allow no test. Among many pairs, that need not stop the others."""
+
+
+def complete_rows(
+    forecasts: Mapping[str, np.ndarray],
+    observed: np.ndarray,
+    weights: np.ndarray | None,
+    signing: Signing,
+    matched_on: str = "",
+) -> Data:
+    """Leave out the rows that lack a value or weigh nothing. The others keep their blocks."""
+    weights = np.ones(len(observed)) if weights is None else weights
+    if (weights < 0).any():
+        raise ValueError(f"`weights` holds {np.nanmin(weights):g}. Give weights of at least 0.")
+    arrays = [*forecasts.values(), observed, weights, signing.labels]
+    complete = ~np.logical_or.reduce([np.isnan(x).reshape(len(x), -1).any(1) for x in arrays])
+    keep = complete & (weights > 0)
+    if not keep.any():
+        cause = "has a weight above 0 in `weights`" if complete.any() else "has every value"
+        hint = (
+            f" Rows were matched on {matched_on}; `id_columns` changes that." if matched_on else ""
+        )
+        raise NoTest(
+            f"No row of {' and '.join(forecasts)} {cause}. Check that they cover the same "
+            f"outcomes.{hint}"
+        )
+    labels = ranks(signing.labels[keep]).astype("int32")
+    if labels.max() == 0 and len(labels) > 1:
+        raise NoTest(
+            f"With {signing.words}, all {len(labels):,} rows share one sign, and nothing can be "
+            "tested. Give a shorter `block` or `horizon`, or a finer `cluster`."
+        )
+    return Data(
+        {name: x[keep] for name, x in forecasts.items()},
+        observed[keep],
+        weights[keep] / weights[keep].max(),
+        signing._replace(labels=labels),
+        int((~complete).sum()),
+    )
+
+
+def from_columns(
+    forecasts: Mapping[str, Any],
+    observed: Any,
+    target: Target,
+    weights: Any,
+    sharing: Sharing,
+    missing: str,
+    notes: Notes,
+) -> Data:
+    """Check the columns that a user passes to a function."""
+    remedy = "Set missing='drop' to leave out incomplete rows."
+    dropping = one_of(missing, "missing", "raise", "drop") == "drop"
+    # A forecast may be called "observed", so the other columns are kept apart from them.
+    given = {"observed": observed, "weights": weights, "cluster": sharing.cluster}
+    given = {name: x for name, x in given.items() if x is not None or name == "observed"}
+    xs = {name: shaped(x, name, target.columns) for name, x in forecasts.items()}
+    others = {k: as_labels(x, k) if k == "cluster" else shaped(x, k) for k, x in given.items()}
+    rename = {name: f"forecast {name}" if name in given else name for name in forecasts}
+    arrays = {rename[name]: x for name, x in xs.items()} | others
+    check_alignment({rename[name]: x for name, x in forecasts.items()} | given, arrays)
+    for name, array in arrays.items():
+        refuse_unless_finite(array, name, None if dropping else remedy)
+    signing = of_rows(len(others["observed"]), sharing, others.get("cluster"))
+    data = complete_rows(xs, others["observed"], others.get("weights"), signing)
+    if data.dropped:
+        notes.note(f"Left out {counted(data.dropped, 'incomplete row')}.")
+    for name, x in data.forecasts.items():
+        target.check(name, x, data.observed, notes)
+    return data
+
+
+def from_table(group: Group, names: Sequence[str], sharing: Sharing, notes: Notes) -> Data:
+    """The complete rows of some models. The table's other models have no say in them."""
+    position = np.min([group.position[name] for name in names], axis=0)
+    rows = np.flatnonzero(np.isfinite(position))
+    if not len(rows):
+        rows = np.arange(len(position))
+    if "time" not in group.columns:
+        rows = rows[np.argsort(position[rows], kind="stable")]
+    columns = {name: values[rows] for name, values in group.columns.items()}
+    signing, reason = of_table(len(rows), columns, group.names, group.origin_unseen, sharing)
+    if reason:
+        notes.note(
+            f"Used {signing.words}, as {reason}. `block`, `cluster` or `independent` changes that."
+        )
+    forecasts = {name: group.forecasts[name][rows] for name in names}
+    observed, weights = group.observed[rows], columns.get("weights")
+    return complete_rows(forecasts, observed, weights, signing, group.names["keys"])

@@ -1,0 +1,124 @@
+"""Which rows share a sign."""
+
+import math
+import re
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._notes import counted
+from ..method import ranks, sign_groups
+from .values import whole_number
+
+_SPAN = re.compile(r"(\d*)\s*(s|min|h|H|d|D|w|W|M|Q|Y)")
+_UNITS = {"s": "s", "min": "m", "h": "h", "d": "D", "w": "D", "m": "M", "q": "M", "y": "Y"}
+
+
+@dataclass(frozen=True)
+class Sharing:
+    """The user's word on the matter."""
+
+    horizon: Any = None
+    block: Any = None
+    cluster: Any = None
+    independent: bool = False
+
+    def __post_init__(self) -> None:
+        given = [f"`{k}`" for k, v in vars(self).items() if v is not None and v is not False]
+        if len(given) > 1:
+            raise ValueError(f"{' and '.join(given)} each say which rows share a sign. Give one.")
+        if self.horizon is not None:
+            whole_number(self.horizon, "horizon", 1, 10**9)
+        if isinstance(self.block, str):
+            match = _SPAN.fullmatch(self.block)
+            if not match or int(match[1] or 1) < 1:
+                raise ValueError(
+                    f"`block` is {self.block!r}. Give a number, or a span such as '6h', '1D', "
+                    "'2W', '1M', '1Q' or '1Y'."
+                )
+        elif self.block is not None:
+            whole_number(self.block, "block", 1, 10**9)
+
+
+class Signing(NamedTuple):
+    labels: np.ndarray  # equal labels share a sign
+    words: str
+    block: int | None = None
+    in_order: bool = True  # whether each sign covers one step in time, so the next may depend on it
+
+
+def block_length(horizon: int, steps: int) -> int:
+    """Blocks must outlast the overlap of h-step forecasts, and grow with the sample."""
+    return 1 if horizon <= 1 else max(2 * horizon, math.ceil(math.sqrt(horizon * steps) / 2))
+
+
+def _blocks(steps: np.ndarray, noun: str, horizon: Any, block: Any) -> Signing:
+    block = int(block or block_length(int(horizon or 1), int(steps.max()) + 1))
+    words = f"a sign a {noun}" if block == 1 else f"a sign for each block of {counted(block, noun)}"
+    return Signing(sign_groups(len(steps), block, steps), words, block, block == 1)
+
+
+def of_rows(n: int, sharing: Sharing, cluster: np.ndarray | None, name: str = "") -> Signing:
+    """For rows without times."""
+    if cluster is not None:
+        return Signing(cluster, f"a sign a cluster{name and ' of ' + name}", None, False)
+    if isinstance(sharing.block, str):
+        raise ValueError(
+            f"`block` is the span {sharing.block!r}, which needs a `time` column of dates in "
+            "`compare`. Name one, or give a number of rows."
+        )
+    return _blocks(np.arange(n), "row", sharing.horizon, sharing.block)
+
+
+def _spans(clock: np.ndarray, span: str) -> np.ndarray:
+    """Counted from midnight of the first day, or from the start of its month, quarter or year."""
+    count, letter = _SPAN.fullmatch(span).groups()  # type: ignore[union-attr]
+    unit = f"datetime64[{_UNITS[letter.lower()]}]"
+    ticks = clock.astype(unit).astype(np.int64)
+    if letter.lower() in ("s", "min", "h"):
+        ticks = ticks - clock.min().astype("datetime64[D]").astype(unit).astype(np.int64)
+    elif letter == "Q":
+        ticks = ticks // 3 - ticks.min() // 3
+    else:
+        ticks = ticks - ticks.min()
+    return ticks // (int(count or 1) * (7 if letter.lower() == "w" else 1))
+
+
+def of_table(
+    n: int,
+    columns: dict[str, np.ndarray],
+    names: dict[str, str],
+    origin_unseen: bool,
+    sharing: Sharing,
+) -> tuple[Signing, str | None]:
+    """For the rows of a table, and the reason where its layout decides."""
+    time = columns.get("time")
+    if isinstance(sharing.block, str) and time is not None and time.dtype.kind == "M":
+        labels = _spans(columns["clock"], sharing.block)
+        return Signing(labels, f"a sign for each span of {sharing.block}", None, False), None
+    if sharing.independent:
+        return of_rows(n, sharing, None)._replace(in_order=False), None
+    if sharing.cluster is not None or isinstance(sharing.block, str):
+        return of_rows(n, sharing, columns.get("cluster"), names.get("cluster", "")), None
+
+    steps = np.arange(n) if time is None else ranks(time)
+    shared = steps.max() + 1 < n
+    noun = "date" if shared else "row"
+    if sharing.horizon is not None or sharing.block is not None:
+        return _blocks(steps, noun, sharing.horizon, sharing.block), None
+    if time is not None and "origin" in columns:
+        # A window overlaps each later one that is issued before its last outcome is known.
+        origins, steps = np.unique(columns["origin"], return_inverse=True)
+        overlap = (
+            np.searchsorted(origins, time, "right" if origin_unseen else "left") - steps
+        ).max()
+        reason = f"up to {overlap} windows overlap" if overlap > 1 else "the windows do not overlap"
+        return _blocks(steps, "cutoff", max(overlap, 1), None), f"by {names['origin']}, {reason}"
+    if "horizon" in columns:
+        horizon = math.ceil(np.nanmax(columns["horizon"], initial=0)) + origin_unseen
+        if horizon > 1:
+            reason = f"{names['horizon']} reaches {horizon} steps"
+            return _blocks(steps, noun, horizon, None), reason
+    signing = _blocks(steps, noun, 1, None)
+    return signing, f"{names['time']} has several rows a date" if shared else None

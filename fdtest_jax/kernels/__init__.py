@@ -1,0 +1,34 @@
+"""Fast equivalents of `method`, each tested against it.
+
+`traced` is the whole test as one JAX program, for the pure core and for sweeps. `paged` prepares
+on the host and runs small programs of fixed shape, so that a new sample compiles nothing. The files
+beside them serve both.
+"""
+
+from .curves import Curve, PointCurve, mean_curves, pointwise_errors
+from .paged import Precision, SharedSigns, Tested, band_draws, run_on_host
+from .randomization import Draws
+from .signs import Signs, draws_used
+from .threefry import Seed
+from .traced import make_rows, run_in_trace, statistic_of
+
+__all__ = [
+    "Curve",
+    "Draws",
+    "PointCurve",
+    "Precision",
+    "Seed",
+    "SharedSigns",
+    "Signs",
+    "Tested",
+    "band_draws",
+    "draws_used",
+    "is_valid",
+    "make_rows",
+    "mean_curves",
+    "pointwise_errors",
+    "statistic_of",
+    "prepared",
+    "run_in_trace",
+    "run_on_host",
+]

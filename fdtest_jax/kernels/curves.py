@@ -1,0 +1,103 @@
+"""A mean score, or a mean score difference, as an exact function of θ. Float64, on the host."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._arrays import unstacked
+from ..method import Options, Rows, clustered_error, elementary_scores
+from ..targets import Target
+from .knots import WEIGHT_KNOTS, changes, knots_of
+
+Span = tuple[float, float]
+
+
+def _weight_at(options: Options, thetas: np.ndarray) -> np.ndarray:
+    weights = options.weight_at(thetas) if len(thetas) else thetas
+    if not np.isfinite(weights).all():
+        theta = thetas[~np.isfinite(weights)][0]
+        raise ValueError(
+            f"`threshold_weight` is negative or not finite at θ = {theta:g}. Set `bounds`."
+        )
+    return weights
+
+
+def _scores(part: Target, x: np.ndarray, y: np.ndarray, thetas: np.ndarray) -> Iterator[np.ndarray]:
+    """The elementary scores (rows, θ), some θ at a time."""
+    step = max(1, (1 << 22) // len(y))
+    for start in range(0, len(thetas), step):
+        yield elementary_scores(part, x, y, thetas[start : start + step])
+
+
+class Curve:
+    """The weighted mean of d_k(θ) on a span, for one part of a target. Costs O(n log n)."""
+
+    def __init__(self, part: Target, rows: Rows, options: Options, span: Span) -> None:
+        self.part, self.options, self.origin = part, options, np.median(rows.observed)
+        knots = knots_of(part.pieces(*rows[:3]), rows.weights / rows.weights.sum(), -np.inf, np.inf)
+        order = np.flatnonzero(knots.matters)
+        order = order[np.argsort(knots.positions[order])]
+        self.events = knots.positions[order]
+        levels = *knots.levels(self.origin), knots.activity()
+        value, slope, active = (changes(x)[order].cumsum(dtype=np.longdouble) for x in levels)
+        # Where no row is active, what is left of the sums is rounding.
+        self.lines = np.pad(np.where(active > 0, [value, slope], 0).astype(float), ((0, 0), (1, 0)))
+        extra = np.linspace(*span, 2 if options.threshold_weight is None else WEIGHT_KNOTS)
+        self.knots = np.unique(np.concatenate([self.events.clip(*span), extra]))
+
+    def at(self, thetas: np.ndarray) -> np.ndarray:
+        return self._limit(thetas, from_right=self.part.right_continuous)
+
+    def polyline(self) -> tuple[np.ndarray, np.ndarray]:
+        """Both ends of each linear piece, so that jumps are vertical."""
+        ends = self._limit(self.knots[:-1], True), self._limit(self.knots[1:], False)
+        return np.repeat(self.knots, 2)[1:-1], np.column_stack(ends).ravel()
+
+    def _limit(self, thetas: np.ndarray, from_right: bool) -> np.ndarray:
+        places = np.searchsorted(self.events, thetas, "right" if from_right else "left")
+        value, slope = self.lines[:, places]
+        return (value + slope * (thetas - self.origin)) * _weight_at(self.options, thetas)
+
+
+class PointCurve:
+    """The same for a user's own scores, which are known at `options.thetas` only."""
+
+    def __init__(self, rows: Rows, options: Options, span: Span) -> None:
+        thetas, shares = options.thetas, rows.weights / rows.weights.sum()
+        self.knots = thetas[(span[0] <= thetas) & (thetas <= span[1])]
+
+        def mean(x: np.ndarray) -> np.ndarray:
+            scores = _scores(options.target, x, rows.observed, self.knots)
+            return np.concatenate([shares @ some for some in scores])
+
+        values = mean(rows.first) - (0 if rows.second is None else mean(rows.second))
+        self.values = values * _weight_at(options, self.knots)
+
+    def at(self, thetas: np.ndarray) -> np.ndarray:
+        return np.interp(thetas, self.knots, self.values)
+
+    def polyline(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.knots, self.values
+
+
+def mean_curves(rows: Rows, options: Options, span: Span) -> list[Curve | PointCurve]:
+    """For each part of the target, the mean of S(first) − S(second); of S(first) if that is None."""
+    target, (first, second, y, *_) = options.target, rows
+    if target.is_black_box:
+        return [PointCurve(rows, options, span)]
+    if second is None:  # the outcome itself is the forecast that scores 0
+        second = np.broadcast_to(y.reshape(-1, *[1] * len(target.columns)), first.shape)
+    return [
+        Curve(part, rows._replace(first=a, second=b), options, span)
+        for part, a, b in unstacked(target.parts(first, second))
+    ]
+
+
+def pointwise_errors(rows: Rows, options: Options, thetas: np.ndarray) -> list[np.ndarray]:
+    """For each part, the standard error of the mean difference at each θ."""
+    errors, y = [], rows.observed
+    for part, first, second in unstacked(options.target.parts(rows.first, rows.second)):
+        pairs = zip(_scores(part, first, y, thetas), _scores(part, second, y, thetas), strict=True)
+        found = [clustered_error(a - b, *rows[3:], rows.sign_count()) for a, b in pairs]
+        errors.append(np.concatenate(found) * _weight_at(options, thetas))
+    return errors

@@ -1,0 +1,149 @@
+"""The knots of D(θ), sorted: between two of them, every randomized path is a line A + Bθ.
+
+The knots are swept from both ends to the middle. Rounding then gathers where paths are large and
+knots are dense, and never reaches a heavy tail, whose long cells would magnify it.
+"""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from jax import lax
+
+from .._arrays import Array, constant, namespace, running_max, running_sum
+from ..method import Options, Path, Rows, evenly_spaced
+from ..targets import Line, Pieces, Target
+from .sorting import argsort
+
+BLOCK = 2048  # steps that are summed on their own before they join the running total
+WEIGHT_KNOTS = 2048
+
+
+class Knots(NamedTuple):
+    """Where each row's d_k changes form: all rows' first knots, then their second, and so on."""
+
+    positions: Array
+    matters: Array  # False where nothing changes
+    scales: list[Array]  # for each piece, its row's factor in D; 0 if the piece is empty
+    lines: Sequence[Line]
+
+    def levels(self, origin: Array) -> tuple[list[Array], list[Array]]:
+        """A and B on each piece, with θ measured from `origin`."""
+        pieces = list(zip(self.scales, self.lines, strict=True))
+        return [s * line.at(origin) for s, line in pieces], [s * line.slope for s, line in pieces]
+
+    def activity(self) -> list[Array]:
+        """1 on each piece that is not empty."""
+        return [(scale != 0).astype(scale.dtype) for scale in self.scales]
+
+
+def knots_of(pieces: Pieces, factors: Array, low: Array, high: Array) -> Knots:
+    """Of Σ factor_k · d_k on [low, high]."""
+    xp = namespace(factors)
+    ends = [xp.clip(knot, low, high) for knot in pieces.knots]
+    scales = [xp.where(end > start, factors, 0) for start, end in pairwise(ends)]
+    filled = [scale != 0 for scale in scales]
+    matters = [filled[0], *(before | after for before, after in pairwise(filled)), filled[-1]]
+    return Knots(xp.concatenate(ends), xp.concatenate(matters), scales, pieces.lines)
+
+
+def changes(levels: list[Array]) -> Array:
+    """The jump, at each knot, of a quantity that is `levels[i]` on piece i and 0 outside."""
+    inner = [after - before for before, after in pairwise(levels)]
+    return namespace(*levels).concatenate([levels[0], *inner, -levels[-1]])
+
+
+class Steps(NamedTuple):
+    """At each step one row changes (A, B), and the line then holds over one cell."""
+
+    groups: Array  # whose sign the change takes
+    jumps: tuple[Array, ...]  # to A, and to B unless paths are step functions
+    ends: tuple[Array, ...]  # of the cell, measured from the middle knot; none for step functions
+    widths: Array  # 0 between tied knots, and where no row's scores differ
+    weights: Array  # of the cell's thresholds; None if they have none
+
+    def line(self, sums: Sequence[Array]) -> tuple[Array, Array]:
+        """The path at the cell's two ends, from the running sums of the jumps."""
+        if self.weights is not None:
+            sums = [x * self.weights for x in sums]
+        if len(sums) == 1:
+            return sums[0], None
+        return sums[0] + sums[1] * self.ends[0], sums[0] + sums[1] * self.ends[1]
+
+
+class Sweeps(NamedTuple):
+    """The steps from below and from above, and the observed path along them."""
+
+    steps: Steps  # (sweeps, steps)
+    lengths: Array
+    observed: Path  # flat
+    magnitude: Array  # the largest Σ |d_k| that a sweep has passed
+
+
+def sweeps(part: Target, rows: Rows, options: Options) -> Sweeps:
+    xp = namespace(rows.observed)
+    low, high = options.span(part, rows.first, rows.second)
+    knots = knots_of(part.pieces(*rows[:3]), rows.factors(), low, high)
+    positions, matters = knots.positions, knots.matters
+    if options.threshold_weight is not None:  # which is taken as constant on each cell
+        positions = xp.concatenate([positions, evenly_spaced(low, high, WEIGHT_KNOTS)])
+        matters = xp.concatenate([matters, np.ones(WEIGHT_KNOTS, bool)])
+    route = _route(positions, matters)
+
+    # Three quantities change at a knot: the line (A, B), its size, and the rows that are active.
+    middle = constant(positions[route.middle])
+    levels = knots.levels(middle)[: part.degree + 1]
+    sizes = [[constant(abs(x)) for x in level] for level in levels]
+    found = _along(route, [changes(x) for x in (*levels, *sizes, knots.activity())], len(positions))
+    jumps, size_jumps = tuple(found[: len(levels)]), found[len(levels) : -1]
+    active = found[-1].astype("int32").cumsum(1) > 0
+
+    start, end = positions[route.here], positions[route.there]
+    widths = xp.where((route.direction != 0) & active & (start != end), abs(end - start), 0)
+    ends = (start - middle, end - middle) if part.degree else ()
+    weights = xp.where(widths > 0, options.weight_at((start + end) / 2), 0)
+    groups = rows.groups[route.here % len(rows.groups)]
+    steps = Steps(groups, jumps, ends, widths, weights)
+
+    magnitude, *slope = (running_max(running_sum(x)) for x in size_jumps)
+    if part.degree:
+        magnitude += slope[0] * constant(xp.maximum(abs(ends[0]), abs(ends[1])))
+    observed = Path(*steps.line([running_sum(x) for x in jumps]), widths.ravel()).map(xp.ravel)
+    if options.threshold_weight is None:
+        steps = steps._replace(weights=None)
+    return Sweeps(steps, route.lengths, observed, (magnitude * weights).ravel())
+
+
+class _Route(NamedTuple):
+    """The knots that two sweeps pass, by their place in `Knots`. Arrays are (2, steps)."""
+
+    here: Array
+    there: Array  # the next knot
+    direction: Array  # 1 from below, −1 from above, and 0 past the sweep's end
+    lengths: Array
+    middle: Array  # the knot at which they meet
+
+
+def _route(positions: Array, matters: Array) -> _Route:
+    xp = namespace(positions)
+    # A knot that changes nothing sorts to the end, where no sweep reaches it.
+    order, count = argsort(xp.where(matters, positions, np.inf)), matters.sum(dtype="int32")
+    lengths = xp.stack([count // 2, xp.maximum(count - 1, 0) // 2])
+    most = max(count // 2, 1) if xp is np else len(positions) // 2
+    step = xp.arange(most + 1, dtype="int32")
+    passed = order[xp.clip(xp.stack([step, count - 1 - step]), 0, len(positions) - 1)]
+    direction = xp.where(step[None, :-1] < lengths[:, None], np.array([[1], [-1]], "int8"), 0)
+    return _Route(passed[:, :-1], passed[:, 1:], direction, lengths, order[count // 2])
+
+
+def _along(route: _Route, quantities: list[Array], knots: int) -> Array:
+    """The jumps of some quantities, in the order and the direction of the sweeps."""
+    xp = namespace(route.here)
+    stacked = xp.stack(quantities)
+    if knots > stacked.shape[1]:  # those of a threshold weight change nothing
+        stacked = xp.pad(stacked, ((0, 0), (0, knots - stacked.shape[1])))
+    if xp is np:
+        return stacked.take(route.here, 1) * route.direction
+    # In a loop, since XLA would otherwise compute each change inside the gather, without vectors.
+    return lax.map(lambda x: x[route.here] * route.direction.astype(x.dtype), stacked)

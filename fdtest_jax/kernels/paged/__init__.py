@@ -1,0 +1,11 @@
+"""One test on NumPy arrays, a page of draws at a time.
+
+The host sorts and sums. What it hands to JAX has one shape whatever the length, the level, the
+draws and the blocks, and a small problem it finishes itself.
+"""
+
+from .precision import Precision, Tested, run_on_host
+from .run import band_draws
+from .signs import SharedSigns
+
+__all__ = ["Precision", "SharedSigns", "Tested", "band_draws", "run_on_host"]

@@ -1,0 +1,102 @@
+"""A test in float32, or in float64 where rounding could matter."""
+
+from enum import StrEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from ...method import Custom, Options, Rows, Supremum, pvalue_of_rank
+from ..randomization import Draws
+from ..scaling import in_user_units, standardized
+from .run import in_float64, in_precision, row_totals, run_pages
+from .signs import SharedSigns
+
+_EPS = float(np.finfo("float32").eps)
+_FEW_SIGNS = 16  # ties abound, and float32 would be tried in vain
+
+
+class Precision(StrEnum):
+    AUTO = "auto"
+    SINGLE = "float32"
+    DOUBLE = "float64"
+
+
+class Tested(NamedTuple):
+    """The tests of one pair, in the user's units, with a leading axis over the functionals."""
+
+    statistics: np.ndarray
+    pvalues: np.ndarray  # NaN where a statistic is not finite
+    nulls: np.ndarray  # without the observed sign vector
+    totals: np.ndarray  # each row's ∫ d_k dθ, in some unit
+    precision: Precision
+    is_in_doubt: bool  # whether rounding may have moved a p-value
+
+
+def run_on_host(signs: SharedSigns, rows: Rows, options: Options, precision: Precision) -> Tested:
+    """Test rows of float64 that all have a weight above 0."""
+    with np.errstate(all="ignore"):  # what is not finite shows in the p-value
+        if precision is Precision.SINGLE:
+            return _in_single(signs, *standardized(rows, options))
+        if precision is Precision.AUTO and not _is_delicate(rows, options):
+            standard = standardized(rows, options)
+            if not _outgrows_float32(standard[0]):
+                tested = _in_single(signs, *standard, holds_data=True)
+                if not tested.is_in_doubt:
+                    return tested
+        rows, options = in_float64(rows, options)
+        found = run_pages(signs, rows, options)
+        return _for_the_user(found, row_totals(rows, options), options, Precision.DOUBLE, False)
+
+
+def _in_single(
+    signs: SharedSigns, rows: Rows, options: Options, holds_data: bool = False
+) -> Tested:
+    narrowed = in_precision(rows, options, "float32")
+    found = run_pages(signs, *narrowed)
+    is_in_doubt = _turns_on_rounding(found, rows, options) or (
+        not holds_data and _outgrows_float32(rows)
+    )
+    return _for_the_user(found, row_totals(*narrowed), options, Precision.SINGLE, is_in_doubt)
+
+
+def _is_delicate(rows: Rows, options: Options) -> bool:
+    is_steep = any(fn.is_steep for fn in options.functionals)
+    return options.runs_user_code or is_steep or rows.sign_count() <= _FEW_SIGNS
+
+
+def _outgrows_float32(rows: Rows) -> bool:
+    """Whether float32 would blur the gaps between the forecasts, or lose a row beside another."""
+    gap, size = abs(rows.first - rows.second), np.maximum(abs(rows.first), abs(rows.second))
+    blurred = (gap > 0) & (gap < 100 * _EPS * size)
+    largest = max(size.max(), abs(rows.observed).max(), 1 / rows.weights.min())
+    return bool(100 * blurred.sum() > (gap > 0).sum() or largest > 1 << 16)
+
+
+def _turns_on_rounding(found: Draws, rows: Rows, options: Options) -> bool:
+    """Whether so many draws lie within rounding of a statistic that its p-value is in doubt."""
+    used = found.null.shape[1]
+    counts_rows = options.target.degree == 0 and np.ptp(rows.weights) == 0
+    for fn, statistic, rank, null, tolerance in zip(options.functionals, *found, strict=True):
+        p = pvalue_of_rank(float(rank), used)
+        if np.isnan(p):
+            return True
+        if counts_rows and isinstance(fn, Supremum) and options.grid_for(fn) == "exact":
+            continue  # the ties of a count are real
+        near = (abs(null - statistic) <= 4 * tolerance).sum()
+        if statistic <= tolerance and (10 * near < used or tolerance == 0):
+            continue  # a statistic of zero
+        # One draw, or a fraction of the Monte Carlo error, is not worth a second test.
+        if near > max(1, np.sqrt(used * p * (1 - p)) / 4, rank / 500):
+            return True
+    return False
+
+
+def _for_the_user(
+    found: Draws, totals: np.ndarray, options: Options, precision: Precision, is_in_doubt: bool
+) -> Tested:
+    scales = np.array([in_user_units(1.0, fn, options) for fn in options.functionals])
+    is_own = np.array([isinstance(fn, Custom) for fn in options.functionals])
+    is_zero = (abs(found.statistic) <= found.tolerance) & ~is_own
+    statistics = np.where(is_zero, 0, found.statistic * scales)
+    pvalues = pvalue_of_rank(found.rank.astype(float), found.null.shape[1])
+    return Tested(statistics, pvalues, found.null * scales[:, None], totals, precision, is_in_doubt)

@@ -1,0 +1,102 @@
+"""Which kernel serves a test, and the other quantities that come from the same pieces."""
+
+from functools import partial
+
+import jax
+import numpy as np
+
+from ..._arrays import unstacked
+from ..._compiling import default_device, is_accelerator
+from ...method import Grid, Options, Rows, Supremum, cell_grid, point_grid
+from ..randomization import Draws, Job, randomize
+from ..scaling import in_user_units, merge_rounding, standardized
+from .cells import SweptProcess, can_sweep, sweeps_of
+from .exact import ExactProcess, exact_process
+from .matmul import CHUNK, SMALL, TiledProcess, dense_process, summed_process, terms_by_tile
+from .segments import Spans, segments_of, spans_of
+from .signs import Pages, SharedSigns
+
+_SWEEP_COST = 16  # a row costs the sweep as much as this many values of d cost the matmul
+
+HostProcess = ExactProcess | SweptProcess | TiledProcess
+
+
+def in_precision(rows: Rows, options: Options, dtype: str) -> tuple[Rows, Options]:
+    first, second, observed, weights = (x.astype(dtype, copy=False) for x in rows[:4])
+    options = jax.tree.map(lambda x: np.asarray(x, dtype), options)
+    return Rows(first, second, observed, weights, rows.groups), options
+
+
+def in_float64(rows: Rows, options: Options) -> tuple[Rows, Options]:
+    if options.thetas is None:
+        rows = merge_rounding(rows)
+    return in_precision(*standardized(rows, options), "float64")
+
+
+def run_pages(shared: SharedSigns, rows: Rows, options: Options) -> Draws:
+    """Test with every functional, in the rows' precision."""
+    signs = Pages(shared, int(rows.sign_count()))
+    with jax.enable_x64(rows.observed.dtype == np.float64):
+        process_on = partial(_process, rows, options)
+        return randomize(options, process_on, lambda x, job: x.draw(signs, job), signs.used)
+
+
+def _process(rows: Rows, options: Options, grid: int | str) -> HostProcess:
+    if grid == "exact":
+        return exact_process(rows, options)
+    if grid == "points":
+        return dense_process(rows, options, point_grid(rows, options))
+    return _on_cells(rows, options, cell_grid(rows, options, int(grid)))
+
+
+def _on_cells(rows: Rows, options: Options, grid: Grid) -> SweptProcess | TiledProcess:
+    count, (parts, cells) = int(rows.sign_count()), grid.widths.shape
+    size = count * parts * cells
+    has_few_signs = size <= SMALL or (
+        size <= CHUNK and count * cells <= _SWEEP_COST * len(rows.groups)
+    )
+    wants_matmul = is_accelerator(default_device()) or options.has_own_statistic
+    # Running sums need more digits than the result, so float64 takes d piece by piece.
+    if rows.observed.dtype == np.float64 or (wants_matmul and not has_few_signs):
+        return dense_process(rows, options, grid)
+
+    stacked = *options.target.parts(rows.first, rows.second), grid
+    spans: list[Spans] = []
+    magnitudes = []
+    for part, first, second, own in unstacked(stacked):
+        segments = segments_of(part, rows._replace(first=first, second=second), own)
+        magnitudes.append(spans_of(segments.absolute(), own).sums()[0].clip(0))
+        spans.append(spans_of(segments, own))
+    total = np.concatenate([x.sums()[0] for x in spans], dtype="float32")
+    magnitude = np.concatenate(magnitudes, dtype="float32")
+    if has_few_signs:
+        d = np.hstack([x.sums(count) for x in spans], dtype="float32")
+        return summed_process(d, rows, grid, total, magnitude)
+    if not all(map(can_sweep, spans, magnitudes)):
+        return dense_process(rows, options, grid)
+    sweeps = [sweep for x in spans for sweep in sweeps_of(x, options.target.degree)]
+    return SweptProcess(sweeps, grid.path(total), magnitude)
+
+
+def row_totals(rows: Rows, options: Options) -> np.ndarray:
+    """Each row's weighted ∫ d_k dθ, in some unit. Over all θ it is its difference of losses."""
+    if options.thetas is None:
+        grid = cell_grid(rows, options, 1 if options.threshold_weight is None else 64)
+    else:
+        grid = point_grid(rows, options)
+    tiles = terms_by_tile(rows, options, grid, in_jax=False)
+    return np.concatenate([tile.d @ grid.widths.ravel() for tile, *_ in tiles], dtype=float)
+
+
+def band_draws(shared: SharedSigns, rows: Rows, options: Options) -> np.ndarray:
+    """Draws of the largest error, over all θ, of the mean score difference."""
+    sup, signs = Supremum(side=0), Pages(shared, int(rows.sign_count()))
+    with jax.enable_x64(True), np.errstate(all="ignore"):
+        rows, options = in_float64(rows, options)
+        process: ExactProcess | TiledProcess
+        if options.thetas is None:
+            process = exact_process(rows, options)
+        else:
+            process = dense_process(rows, options, point_grid(rows, options))
+        (draws,) = process.draw(signs, Job([sup]), centred=True)
+    return in_user_units(draws, sup, options) / np.sqrt(len(rows.observed))

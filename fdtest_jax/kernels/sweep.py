@@ -1,0 +1,125 @@
+"""T(D*) over all θ: a sweep along the sorted knots, with a page of draws as its lanes."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from ..method import WORD, Power, Supremum
+from .knots import Steps
+from .signs import flip
+
+UNROLL = 4  # steps between two stores of the state
+
+
+class State(NamedTuple):
+    """Of each draw, in arrays of the shape (words, signs in a word)."""
+
+    sums: tuple[Array, ...]  # A, and B
+    totals: tuple[Array, ...]  # each statistic so far
+
+
+class Block(NamedTuple):
+    """Consecutive steps. Their number is a multiple of UNROLL, and spare ones are all zeros."""
+
+    steps: Steps  # whose `groups` are rows of the table of signs
+    centre: tuple[Array, Array | None] | None = None  # the observed line, to centre d_k with
+
+
+def start(zero: Array, steps: Steps, functionals: Sequence[Power]) -> State:
+    return State((zero,) * len(steps.jumps), (zero,) * len(functionals))
+
+
+def sweep_block(
+    state: State,
+    block: Block,
+    count: Array,
+    table: Array,
+    mean_sign: Array | None,
+    functionals: Sequence[Power],
+) -> State:
+    """Take `count` steps. They are summed from zero, so that the totals do not drift."""
+    ways = {"cpu": _step_by_step, "default": _all_at_once}
+    new = lax.platform_dependent(
+        state.sums,
+        block,
+        count,
+        table,
+        mean_sign,
+        **{platform: partial(way, functionals) for platform, way in ways.items()},
+    )
+    totals = map(lambda fn, a, b: fn.merge(a, b), functionals, state.totals, new.totals)
+    return State(tuple(map(jnp.add, state.sums, new.sums)), tuple(totals))
+
+
+def _terms(
+    functionals: Sequence[Power], sums: Sequence[Array], cell: Block, mean_sign: Array | None
+) -> list[Array]:
+    """What a cell adds to each statistic."""
+    line = cell.steps.line(sums)
+    if mean_sign is not None:
+        line = jax.tree.map(lambda x, observed: x - mean_sign * observed, line, cell.centre)
+    return [fn.terms(*line, cell.steps.widths) for fn in functionals]
+
+
+def at(x: Array, i: Array) -> Array:
+    """x[i], without the checks that would slow a hot loop."""
+    return lax.dynamic_index_in_dim(x, i, keepdims=False, allow_negative_indices=False)
+
+
+def _accumulate(fn: Power, total: Array, terms: Array) -> Array:
+    if not isinstance(fn, Supremum):
+        return fn.merge(total, terms)
+    # Non-negative floats order as their bits do, and a CPU takes integer maxima far faster.
+    bits = jnp.dtype(f"int{8 * total.dtype.itemsize}")
+    return lax.max(total.view(bits), terms.view(bits)).view(total.dtype)
+
+
+def _step_by_step(
+    functionals: Sequence[Power],
+    before: tuple[Array, ...],
+    block: Block,
+    count: Array,
+    table: Array,
+    mean_sign: Array | None,
+) -> State:
+    """For a CPU: knot after knot, with all that one touches in the first-level cache."""
+
+    def advance(i: Array, state: State) -> State:
+        cell = jax.tree.map(lambda x: at(x, i), block)
+        words = at(table, cell.steps.groups)
+        sums = tuple(map(lambda x, jump: x + flip(words, jump), state.sums, cell.steps.jumps))
+        terms = _terms(functionals, list(map(jnp.add, before, sums)), cell, mean_sign)
+        return State(sums, tuple(map(_accumulate, functionals, state.totals, terms)))
+
+    def advance_some(i: Array, state: State) -> State:
+        for step in range(UNROLL):
+            state = advance(i * UNROLL + step, state)
+        return state
+
+    zero = jnp.zeros((table.shape[1], WORD), before[0].dtype)
+    rounds = lax.div(count + (UNROLL - 1), jnp.int32(UNROLL))
+    return lax.fori_loop(jnp.int32(0), rounds, advance_some, start(zero, block.steps, functionals))
+
+
+def _all_at_once(
+    functionals: Sequence[Power],
+    before: tuple[Array, ...],
+    block: Block,
+    count: Array,
+    table: Array,
+    mean_sign: Array | None,
+) -> State:
+    """For an accelerator: a block is one wide step."""
+    sums = [flip(table[block.steps.groups], jumps).cumsum(0) for jumps in block.steps.jumps]
+    terms = _terms(
+        functionals,
+        [a[None] + b for a, b in zip(before, sums, strict=True)],
+        jax.tree.map(lambda x: x[:, None, None], block),
+        None if mean_sign is None else mean_sign[None],
+    )
+    totals = [fn.reduce(x, 0) for fn, x in zip(functionals, terms, strict=True)]
+    return State(tuple(x[-1] for x in sums), tuple(totals))

@@ -1,0 +1,81 @@
+"""The process D*(θ) over all θ, in a trace."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from ...method import WORD, Options, Path, Power, Rows
+from ...targets import Target
+from ..knots import BLOCK, Steps, Sweeps, sweeps
+from ..randomization import Job
+from ..signs import Signs, join_pages
+from ..sweep import UNROLL, Block, State, start, sweep_block
+
+_TABLE_GROUPS = 1 << 16  # up to here a page's signs stay in the cache, so each is drawn once
+
+Lookup = Callable[[Array], tuple[Array, Array]]  # from groups to a table of signs, and its rows
+
+
+class ExactProcess(NamedTuple):
+    steps: Steps  # two sweeps for each part of the target, in whole blocks
+    lengths: Array
+    observed: Path
+    magnitude: Array
+
+    def draw(self, signs: Signs, job: Job) -> Array:
+        """(functionals, draws)."""
+        steps = self.steps._replace(jumps=tuple(map(job.scaled, self.steps.jumps)))
+        zero = jnp.zeros((signs.words, WORD), steps.widths.dtype)
+
+        def of_page(page: Array) -> Array:
+            lookup = _lookup(signs, page)
+            totals = lax.map(
+                lambda sweep: _sweep(*sweep, lookup, zero, job.powers), (steps, self.lengths)
+            )
+            pairs = zip(job.powers, totals, strict=True)
+            return jnp.stack([fn.reduce(total, 0).ravel() for fn, total in pairs])
+
+        return join_pages(lax.map(of_page, jnp.arange(signs.pages, dtype="int32")), signs.size)
+
+
+def exact_process(rows: Rows, options: Options) -> ExactProcess:
+    def of_part(stacked: tuple[Target, Array, Array]) -> Sweeps:
+        part, first, second = stacked
+        return sweeps(part, rows._replace(first=first, second=second), options)
+
+    stacked = lax.map(of_part, options.target.parts(rows.first, rows.second))
+    steps, lengths, observed, magnitude = jax.tree.map(
+        lambda x: x.reshape(-1, *x.shape[2:]), stacked
+    )
+    count = steps.widths.shape[1]
+    spare = -count % (BLOCK if count > BLOCK else UNROLL)
+    steps = jax.tree.map(lambda x: jnp.pad(x, ((0, 0), (0, spare))), steps)
+    return ExactProcess(steps, lengths, observed, magnitude)
+
+
+def _lookup(signs: Signs, page: Array) -> Lookup:
+    if signs.most > _TABLE_GROUPS:
+        return lambda groups: (signs.packed(page, groups), jnp.arange(len(groups), dtype="int32"))
+    table = signs.packed(page, jnp.arange(signs.most, dtype="int32"))
+    return lambda groups: (table, groups)
+
+
+def _sweep(
+    steps: Steps, length: Array, lookup: Lookup, zero: Array, functionals: Sequence[Power]
+) -> tuple[Array, ...]:
+    """Each statistic over one sweep."""
+    size = min(BLOCK, len(steps.widths))
+
+    def add_block(i: Array, state: State) -> State:
+        block = jax.tree.map(lambda x: lax.dynamic_slice_in_dim(x, i * size, size), steps)
+        table, groups = lookup(block.groups)
+        count = jnp.minimum(size, length - i * size)
+        return sweep_block(
+            state, Block(block._replace(groups=groups)), count, table, None, functionals
+        )
+
+    blocks = -(-length // size)
+    return lax.fori_loop(jnp.int32(0), blocks, add_block, start(zero, steps, functionals)).totals

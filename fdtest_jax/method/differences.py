@@ -1,0 +1,50 @@
+"""The score differences d_k(θ) of equation (2.1)."""
+
+from functools import partial
+from itertools import pairwise
+
+from .._arrays import Array, namespace, over_thresholds, stacked_map
+from ..targets import Pieces, Target
+from .grid import Grid
+from .problem import Options, Rows
+
+
+def score_differences(rows: Rows, options: Options, grid: Grid) -> Array:
+    """The matrix d, of shape (rows, columns). The parts of a target lie side by side."""
+    y = rows.observed
+
+    def of_part(part: Target, first: Array, second: Array, grid: Grid) -> Array:
+        if options.thetas is not None:
+            d = over_thresholds(partial(difference, part, first, second, y), grid.lower)
+        else:
+            pieces = part.pieces(first, second, y)
+            d = over_thresholds(partial(cell_mean, pieces), grid.lower, grid.upper)
+        return d * grid.weights[:, None]
+
+    d = stacked_map(of_part, *options.target.parts(rows.first, rows.second), grid)
+    return d.reshape(-1, len(y)).T
+
+
+def difference(target: Target, first: Array, second: Array, y: Array, theta: Array) -> Array:
+    """Equation (2.1): d_k(θ) = S_θ(first_k, y_k) − S_θ(second_k, y_k)."""
+    return target.score(theta, first, y) - target.score(theta, second, y)
+
+
+def cell_mean(pieces: Pieces, lower: Array, upper: Array) -> Array:
+    """The mean of each d_k over a cell: equation (4.1), with M uniform on it.
+
+    It is summed piece by piece, since a difference of two losses would cancel in float32.
+    """
+    xp = namespace(lower, *pieces.knots)
+    ends = pairwise(xp.clip(knot, lower, upper) for knot in pieces.knots)
+    area = sum(line.area(*span) for line, span in zip(pieces.lines, ends, strict=True))
+    return area * (1 / xp.where(upper > lower, upper - lower, 1))
+
+
+def elementary_scores(target: Target, x: Array, y: Array, thetas: Array) -> Array:
+    """S_θ(x_k, y_k), of shape (rows, columns). The parts of a target lie side by side."""
+
+    def of_part(part: Target, x: Array) -> Array:
+        return over_thresholds(lambda theta: part.score(theta, x, y), thetas)
+
+    return stacked_map(of_part, *target.parts(x)).reshape(-1, len(y)).T

@@ -1,0 +1,74 @@
+"""The signs σ_k of equation (3.1), which rows share one, and other multipliers in their place."""
+
+import math
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from .._arrays import Array, namespace, running_max
+
+PAGE = 1024  # draws that share a key
+WORD = 32  # draws in one random integer
+
+
+def ranks(labels: Array) -> Array:
+    """0 for the smallest label, 1 for the next, and so on."""
+    if namespace(labels) is np:
+        return np.unique(labels, return_inverse=True)[1]
+    return jnp.unique(labels, size=len(labels), return_inverse=True)[1]
+
+
+def sign_groups(n: int, block: Array = 1, cluster: Array = None) -> Array:
+    """The number of each row's sign. Blocks are runs of rows, or of clusters in their order."""
+    steps = namespace(block).arange(n) if cluster is None else ranks(cluster)
+    return (steps // block).astype("int32")
+
+
+def sign_words(key: jax.Array, draws: int, page: Array, groups: Array) -> jax.Array:
+    """The signs of some groups on one page of draws, as bits: (groups, words), with 1 for −1.
+
+    Published p-values rest on this stream. No tiling, padding or order of the work changes it.
+    """
+    page_key = jax.random.split(key, -(-draws // PAGE))[page]
+    keys = jax.vmap(jax.random.fold_in, (None, 0))(page_key, groups)
+    return jax.vmap(lambda key: jax.random.bits(key, (PAGE // WORD,), "uint32"))(keys)
+
+
+def signs(key: jax.Array, draws: int, count: int) -> jax.Array:
+    """σ = ±1 with probability ½ each, of shape (draws, count)."""
+    pages, groups = jnp.arange(-(-draws // PAGE)), jnp.arange(count)
+    words = jax.vmap(lambda page: sign_words(key, draws, page, groups).T)(pages)
+    bits = (words[:, :, None] >> jnp.arange(WORD, dtype="uint32")[None, None, :, None]) & 1
+    return 1 - 2 * bits.reshape(-1, count)[:draws].astype(float)
+
+
+def mammen(key: jax.Array, draws: int, count: int) -> jax.Array:
+    """The two values of Mammen (1993), with mean 0 and second and third moments 1."""
+    golden = (1 + math.sqrt(5)) / 2
+    is_low = jax.random.bernoulli(key, golden / math.sqrt(5), (draws, count))
+    return jnp.where(is_low, 1 - golden, golden).astype(float)
+
+
+def stationary(key: jax.Array, draws: int, steps: Array, length: Array) -> jax.Array:
+    """How often the bootstrap of Politis and Romano (1994) draws each step in time, less one."""
+    n, count = len(steps), steps.max() + 1
+    restart_key, start_key = jax.random.split(key)
+    places = jnp.arange(n)[None]
+    restarts = jax.random.uniform(restart_key, (draws, n)) * length < 1
+    begun = running_max(jnp.where(restarts, places, 0))  # where each place's block began
+    starts = jnp.take_along_axis(jax.random.randint(start_key, (draws, n), 0, count), begun, 1)
+    drawn, counts = (starts + places - begun) % count, (places[0] < count).astype(float)
+    return jax.vmap(lambda row: jnp.bincount(row, counts, length=n))(drawn)[:, steps] - 1
+
+
+def multipliers(
+    key: jax.Array, draws: int, n: int, kind: str, block: Array, cluster: Array
+) -> jax.Array:
+    """What each d_k is multiplied by in each draw: (draws, n)."""
+    if kind == "stationary":
+        return stationary(key, draws, sign_groups(n, 1, cluster), block)
+    groups = sign_groups(n, block, cluster)
+    if kind == "gaussian":
+        return jax.random.normal(key, (draws, n))[:, groups]
+    return {"signs": signs, "mammen": mammen}[kind](key, draws, n)[:, groups]

@@ -1,0 +1,117 @@
+"""The two values that describe a test: the rows, and the options."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from .._arrays import Array, namespace
+from .._user_code import UserFunction
+from ..targets import Target
+from .functionals import Custom, Functional, Supremum
+
+DEFAULT_CELLS = 256
+
+
+def _static(default: Any) -> Any:
+    return field(default=default, metadata={"static": True})
+
+
+class Rows(NamedTuple):
+    """The triplets of section 2.1, with weights and signs. A row of weight 0 is absent."""
+
+    first: Array  # (n, *target.columns)
+    second: Array  # the same
+    observed: Array  # (n,)
+    weights: Array  # (n,)
+    groups: Array  # (n,) which sign a row takes: 0, 1, …
+
+    def factors(self) -> Array:
+        """What each d_k is multiplied by in D: n^(-1/2), times weights that average 1."""
+        n = (self.weights > 0).sum().astype(self.weights.dtype)
+        return self.weights * (namespace(n).sqrt(n) / self.weights.sum())
+
+    def sign_count(self) -> Array:
+        return namespace(self.groups).where(self.weights > 0, self.groups, 0).max() + 1
+
+
+@dataclass(frozen=True)
+class Ramp:
+    """The weight that joins some points (θ, weight) by lines, and is constant beyond them."""
+
+    points: tuple[tuple[float, float], ...]
+
+    def each(self, thetas: Array) -> Array:
+        knots, weights = np.array(self.points, thetas.dtype).T
+        return namespace(thetas).interp(thetas, knots, weights).astype(thetas.dtype)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Options:
+    """What to test. Numbers are traced; whatever fixes a shape or the code is static."""
+
+    target: Target
+    thetas: Array = None  # the points to evaluate at, in place of `grid`
+    bounds: Array = None
+    origin: Array = 0.0  # a θ here is origin + unit · θ to the user
+    unit: Array = 1.0
+    functionals: tuple[Functional, ...] = _static(())
+    grid: int | str = _static("auto")
+    draws: int = _static(1)
+    threshold_weight: UserFunction | Ramp | None = _static(None)
+
+    def grid_for(self, functional: Functional) -> int | str:
+        """A number of cells, "exact" or "points"."""
+        if self.thetas is not None:
+            return "points"
+        if self.target.is_black_box:
+            raise ValueError(
+                "Your own Scores have no known form between thresholds, so neither cell means "
+                "nor the exact grid can serve. Give `grid` an array of θ."
+            )
+        if self.grid == "auto":
+            return "exact" if isinstance(functional, Supremum) else DEFAULT_CELLS
+        if self.grid == "exact" and isinstance(functional, Custom):
+            raise ValueError(
+                "The exact grid cannot serve your own statistic, which needs a whole path. "
+                "Give `grid` a number of cells or an array of θ."
+            )
+        if self.grid != "exact" and (isinstance(self.grid, str) or self.grid < 1):
+            raise ValueError(
+                f"`grid` is {self.grid!r}. Give 'auto', 'exact', a number of cells, "
+                "or an array of θ."
+            )
+        return self.grid
+
+    @property
+    def has_own_statistic(self) -> bool:
+        return any(isinstance(functional, Custom) for functional in self.functionals)
+
+    @property
+    def runs_user_code(self) -> bool:
+        is_weighted = self.threshold_weight is not None
+        return self.target.is_black_box or is_weighted or self.has_own_statistic
+
+    def in_user_units(self, thetas: Array) -> Array:
+        return self.origin + self.unit * thetas
+
+    def span(self, part: Target, first: Array, second: Array) -> tuple[Array, Array]:
+        """The range Θ of θ: where the scores can differ, within the bounds."""
+        low, high = part.span(first, second)
+        if self.bounds is None:
+            return low, high
+        xp, (lower, upper) = namespace(low), self.bounds
+        # A target whose differences go on below the span takes a finite bound at its word.
+        low = xp.where(xp.isfinite(lower), xp.maximum(lower, part.reach(first, second)), low)
+        low = xp.minimum(low, upper)
+        return low, xp.maximum(xp.minimum(high, upper), low)
+
+    def weight_at(self, thetas: Array) -> Array:
+        """The weight on each θ; NaN where it is negative, as the scores would not be consistent."""
+        xp = namespace(thetas)
+        if self.threshold_weight is None:
+            return xp.ones_like(thetas)
+        weights = self.threshold_weight.each(self.in_user_units(thetas).ravel())
+        return xp.where(weights >= 0, weights, xp.nan).reshape(thetas.shape)

@@ -1,0 +1,52 @@
+"""The randomization test of section 3.1."""
+
+import jax
+import jax.numpy as jnp
+
+from .._arrays import Array, namespace
+from .differences import score_differences
+from .functionals import Functional
+from .grid import grid_of
+from .multipliers import signs
+from .problem import Options, Rows
+
+
+def randomization_test(
+    key: jax.Array, rows: Rows, options: Options, functional: Functional
+) -> tuple[Array, Array, Array]:
+    """T(D), its p-value, and the draws of T(D*)."""
+    grid = grid_of(rows, options, functional)
+    d = score_differences(rows, options, grid) * rows.factors()[:, None]  # vmap over θ
+    sigma = signs(key, options.draws, len(d))[:, rows.groups]  # a key split
+    unflipped = jnp.ones((1, len(d)))
+    paths = process(jnp.vstack([unflipped, sigma]), d)  # one matmul
+    t = functional(grid.path(paths))  # a reduction
+    return t[0], pvalue(t[0], t[1:]), t[1:]  # a count
+
+
+def process(sigma: Array, d: Array) -> Array:
+    """Equation (3.1): D*(θ) = Σ σ_k d_k(θ)/√n, for a d that holds the 1/√n. With σ = 1, (2.1)."""
+    return jnp.matmul(sigma, d, precision="highest")  # a GPU would default to TF32
+
+
+def pvalue(statistic: Array, draws: Array) -> Array:
+    """(1 + #{T(D*) ≥ T(D)}) / (1 + draws), over the last axis. NaN if any is NaN."""
+    return pvalue_of_rank(rank(statistic, draws), draws.shape[-1])
+
+
+def rank(statistic: Array, draws: Array) -> Array:
+    """The place of T(D) from the top, among itself and the draws, with ties counted against it."""
+    xp = namespace(statistic, draws)
+    count = (draws >= statistic[..., None]).sum(-1)
+    # A comparison with NaN is false, which would give a tiny p-value.
+    undefined = xp.isnan(statistic) | xp.isnan(draws).any(-1)
+    return xp.where(undefined, xp.nan, (1 + count).astype(draws.dtype))
+
+
+def pvalue_of_rank(rank: Array, draws: Array) -> Array:
+    """rank / (1 + draws)."""
+    if namespace(rank) is not jnp:
+        return rank / (1 + draws)
+    # XLA would multiply by the reciprocal of a constant, and 50/1000 would exceed 0.05.
+    total = jnp.where(rank > 0, 1 + draws, 1).astype(rank.dtype)
+    return rank / jax.lax.optimization_barrier(total)

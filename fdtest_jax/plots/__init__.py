@@ -1,1 +1,0 @@
-"""Arrays and labels in, matplotlib figures out. Private: results call it from `.plot()`."""

@@ -1,0 +1,7 @@
+"""From what a user passes to a result: a pair, many models, Murphy curves."""
+
+from .curves import murphy
+from .many import compare
+from .pair import dominance_test
+
+__all__ = ["compare", "dominance_test", "murphy"]

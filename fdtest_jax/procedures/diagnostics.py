@@ -1,0 +1,83 @@
+"""Whether the test suits the data, in the spirit of the paper's conditions C2 and C3."""
+
+import numpy as np
+
+from .._notes import Notes, counted
+from ..inputs import Data, Settings
+from ..results import Diagnostics
+
+_LARGEST = 3
+
+
+def _autocorrelation(sums: np.ndarray) -> tuple[float, float]:
+    """At lag 1, and its z-score. Of signed square roots, so that a few rows cannot hide it."""
+    roots = np.sign(sums) * np.sqrt(np.abs(sums))
+    centred = roots - roots.mean()
+    products = centred[1:] * centred[:-1]
+    if not products.any():
+        return 0.0, 0.0
+    return products.sum() / (centred @ centred), products.sum() / np.linalg.norm(products)
+
+
+def diagnose(data: Data, totals: np.ndarray, level: float, notes: Notes) -> Diagnostics:
+    """`totals` are the rows' loss differences, and `level` is what a p-value must reach."""
+    first, second = data.forecasts.values()
+    labels, pair = data.signing.labels, " and ".join(map(repr, data.forecasts))
+    differs = (first != second).reshape(len(first), -1).any(1)
+    sums = np.bincount(labels, totals / (np.abs(totals).max() or 1))
+    squares, (correlation, z) = np.sort(sums**2), _autocorrelation(sums)
+    sample = slice(None, None, 1 + first.size // 100_000)
+    ties = np.unique(np.concatenate([first[sample], second[sample]]), return_counts=True)[1]
+    found = Diagnostics(
+        int(differs.sum()),
+        int(np.count_nonzero(np.bincount(labels, differs))),
+        float(squares[-_LARGEST:].sum() / (squares.sum() or 1)),
+        float(ties.max() / ties.sum()),
+        float(correlation),
+    )
+    if not found.differing_rows:
+        notes.note(f"{pair} are identical, so p = 1 both ways.")
+    elif 0.5**found.differing_signs > level >= 0.5**data.n_signs:
+        notes.warn(
+            f"{pair} differ in only {counted(found.differing_rows, 'row')}, under "
+            f"{counted(found.differing_signs, 'sign')}, which is too few for a rejection.",
+            kind="few differences",
+        )
+    elif found.concentration > 0.9 and found.differing_signs >= 30:
+        notes.warn(
+            f"For {pair}, {_LARGEST} of {found.differing_signs:,} signs carry "
+            f"{found.concentration:.0%} of the variance, which leaves the test little power. Check "
+            "those rows, or keep their thresholds out with `bounds`.",
+            kind="concentration",
+        )
+    if data.signing.in_order and correlation > 0.2 and z > 2.326:
+        notes.warn(
+            f"The score differences of {pair} are autocorrelated ({correlation:.2f} at lag 1), so "
+            "the p-values may be too small. For multi-step forecasts set `horizon`; otherwise "
+            "set `block`.",
+            kind="autocorrelation",
+        )
+    return found
+
+
+def check_reach(data: Data, config: Settings, level: float, tests: int, notes: Notes) -> None:
+    """Warn if no p-value, adjusted for `tests` tests, could reach `level`."""
+    adjusted = f", adjusted for {tests} tests," if tests > 1 else ""
+    draws = config.options.draws
+    if tests * data.pvalue_floor(config.null) > level:
+        remedy = (
+            "More rows would help."
+            if data.n_signs == len(data.observed)
+            else "More dates or cutoffs would help, or a shorter `block`, or a sign a series "
+            "(`cluster`) where the series are independent."
+        )
+        notes.warn(
+            f"With only {counted(data.n_signs, 'sign')}, no p-value{adjusted} can reach "
+            f"{level:g}: too few to reject. {remedy}",
+            kind="few signs",
+        )
+    elif tests / (draws + 1) > level:
+        notes.warn(
+            f"With {counted(draws, 'draw')}, no p-value{adjusted} can reach {level:g}. Set `draws` "
+            f"to {int(np.ceil(10 * tests / level)) - 1} or more."
+        )

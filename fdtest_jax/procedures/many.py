@@ -1,0 +1,227 @@
+"""The comparison of the forecasts in a table."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._notes import Notes, counted, listed, nearest
+from ..inputs import NoTest, Sharing, as_target, checked_settings, from_table, one_of, probability
+from ..kernels import SharedSigns
+from ..results import Comparison, Family
+from ..tables import Group, Request, Spelling, Wanted, load, matching
+from ..targets import Mean, Quantile, Quantiles, Target
+from .adjustment import adjusted
+from .diagnostics import check_reach
+from .pair import run_pair
+
+
+def compare(
+    data: Any,
+    forecasts: Any = None,
+    observed: str | None = None,
+    target: Any = None,
+    *,
+    statistic: Any = "T1",
+    null: str = "dominates",
+    draws: int = 9999,
+    key: Any = 0,
+    grid: Any = "auto",
+    bounds: tuple[float, float] | None = None,
+    horizon: int | None = None,
+    block: int | str | None = None,
+    cluster: str | None = None,
+    independent: bool = False,
+    weights: str | None = None,
+    threshold_weight: Any = None,
+    missing: str = "drop",
+    precision: str = "auto",
+    significance: float = 0.05,
+    benchmark: str | None = None,
+    time: str | None = None,
+    by: str | Sequence[str] | None = None,
+    where: Any = None,
+    model_column: str | None = None,
+    value_column: str | Sequence[str] | None = None,
+    level_column: str | None = None,
+    id_columns: str | Sequence[str] | None = None,
+    outcomes: Any = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> Comparison:
+    """Test every pair of forecasts in a table, both ways, with Holm-adjusted p-values.
+
+    It shares the keywords of `dominance_test`; `cluster` and `weights` name columns here.
+
+    Args:
+        data: A path, a pandas or polars frame, a dict of columns, or a dict of a table a model.
+        forecasts: Columns, or models of a long table; by default the obvious ones. A forecast of
+            several columns is a name with a list: `{"garch": ["garch_var", "garch_es"]}`.
+        observed: The column of the outcomes.
+        target: By default it follows from a level column, and is the mean without one.
+        statistic: One, or a list; the verdict uses the first.
+        block: A number of distinct times (of rows, without a time column), or a span like "1D".
+        independent: Give each row its own sign, whatever the layout suggests.
+        missing: "drop" leaves out a pair's incomplete rows; "raise" refuses them.
+        significance: The family-wise error rate of the verdict.
+        benchmark: Test each model against this one only.
+        time: The time column, if it is not obvious.
+        by: Columns to repeat the comparison over.
+        where: Conditions such as "horizon=1" and "location!=US", or a dict of columns and values.
+        model_column, value_column, level_column: The columns of a long table.
+        id_columns: The columns that identify an outcome there; by default all the others.
+        outcomes: A second table that holds the outcomes.
+        separator, decimal, date_order, encoding, sheet: For a file that is ambiguous.
+
+    >>> import fdtest_jax as fd
+    >>> table = {"old": range(2, 10), "new": [1] * 8, "y": [0] * 8}
+    >>> fd.compare(table, ["old", "new"], observed="y").not_rejected
+    ['new']
+    """
+    every_level = isinstance(target, str) and target.strip().lower() == "quantiles"
+    chosen = None if target is None or every_level else as_target(target)
+    config = checked_settings(
+        chosen or Mean(), statistic, null, draws, key, grid, bounds, threshold_weight, precision
+    )
+    significance, notes = probability(significance, "significance"), Notes()
+    sharing = Sharing(horizon, block, cluster, bool(independent))
+    one_of(missing, "missing", "drop", "raise")
+    request = Request(
+        forecasts=_forecasts(forecasts),
+        observed=_name(observed, "observed"),
+        wanted=Wanted("quantiles") if every_level else _wanted(chosen),
+        time=_name(time, "time"),
+        cluster=_name(cluster, "cluster"),
+        weights=_name(weights, "weights"),
+        by=_names(by),
+        where=where,
+        model_column=_name(model_column, "model_column"),
+        value_column=_names(value_column),
+        level_column=_name(level_column, "level_column"),
+        id_columns=_names(id_columns),
+        outcomes=outcomes,
+        spelling=Spelling(separator, decimal, date_order, encoding, sheet),
+    )
+    groups = load(data, request, notes)
+    models = list(dict.fromkeys(name for group in groups for name in group.forecasts))
+    base = None if benchmark is None else _benchmark(benchmark, models)
+    signs = SharedSigns(config.key, config.options.draws)
+    families: list[Family] = []
+    failures: list[NoTest] = []
+    for group in groups:
+        own = config if chosen else config.with_target(_target_of(group, every_level, notes))
+        _shape_forecasts(group, own.target, notes)
+        untested = Family(group, own, sharing, significance, base, [], {})
+        families.append(_tested(untested, signs, missing, failures, notes))
+    if not any(family.results for family in families):
+        raise failures[0] if failures else ValueError("No group holds two models. Check `by`.")
+    for failure in failures:
+        notes.warn(f"A pair was not tested. {failure}", kind="untested")
+    notes.emit()
+    return Comparison(families, notes)
+
+
+def _name(value: Any, option: str) -> str | None:
+    if value is not None and not isinstance(value, str | int):
+        raise ValueError(
+            f"`{option}` must name a column of the table. For arrays, pass a dict of them as the "
+            "data, or use `dominance_test`."
+        )
+    return None if value is None else str(value)
+
+
+def _names(value: Any) -> tuple[str, ...]:
+    if value is None:
+        return ()
+    return (str(value),) if isinstance(value, str | int) else tuple(map(str, value))
+
+
+def _forecasts(forecasts: Any) -> dict[str, tuple[str, ...]] | None:
+    if forecasts is None:
+        return None
+    found: dict[str, tuple[str, ...]] = {}
+    for item in [forecasts] if isinstance(forecasts, str | Mapping) else forecasts:
+        for name, columns in (
+            item if isinstance(item, Mapping) else {_name(item, "forecasts"): None}
+        ).items():
+            if str(name) in found:
+                raise ValueError(f"`forecasts` names {name!r} twice. Name two different ones.")
+            found[str(name)] = _names(columns)
+    return found or None
+
+
+def _wanted(target: Target | None) -> Wanted:
+    return Wanted() if target is None else Wanted(*target.form)
+
+
+def _benchmark(name: str, models: list[str]) -> str:
+    places = matching(name, models)
+    if len(places) != 1:
+        raise ValueError(
+            f"`benchmark` {name!r} is not among the forecasts. {nearest(name, models)}"
+        )
+    return models[places[0]]
+
+
+def _target_of(group: Group, every_level: bool, notes: Notes) -> Target:
+    if group.levels is not None:
+        notes.note("The target follows from the table's quantile levels.")
+        return Quantiles(group.levels) if len(group.levels) > 1 else Quantile(group.levels[0])
+    if every_level:
+        raise ValueError(
+            "The table states no levels. Give them in `target`, as in quantiles:0.1,0.9."
+        )
+    notes.note("No `target` was given, so the forecasts are taken to be means.")
+    return Mean()
+
+
+def _shape_forecasts(group: Group, target: Target, notes: Notes) -> None:
+    width = int(np.prod(target.columns))
+    for name, x in group.forecasts.items():
+        if x.shape[1] != width:
+            raise ValueError(
+                f"{name!r} has {counted(x.shape[1], 'column')}, but {target.in_words()} needs "
+                f"{width}. Change `target`, or name each forecast with its columns, as in "
+                "name=column1,column2 (a dict of lists in Python)."
+            )
+        group.forecasts[name] = x.reshape(len(x), *target.columns)
+        target.check(name, group.forecasts[name], group.observed, notes)
+
+
+def _tested(
+    family: Family, signs: SharedSigns, missing: str, failures: list[NoTest], notes: Notes
+) -> Family:
+    """The family with the tests of its pairs. Why a pair has none is added to `failures`."""
+    config = family.config
+    pairs = [
+        pair
+        for pair in itertools.combinations(family.group.forecasts, 2)
+        if family.benchmark is None or family.benchmark in pair
+    ]
+    place = f" for {family.title}" if family.title else ""
+    tests = len(pairs) * (2 if config.null == "dominates" else 1)
+    results, dropped = [], {}
+    for pair in pairs:
+        try:
+            data = from_table(family.group, pair, family.sharing, notes)
+        except NoTest as failure:
+            failures.append(NoTest(f"{failure}{place and f' ({place.strip()})'}"))
+            continue
+        if data.dropped:
+            dropped[" and ".join(map(repr, pair))] = data.dropped
+            if missing == "raise":
+                raise ValueError(
+                    f"{listed(dropped)} have {counted(data.dropped, 'incomplete row')}{place}. Set "
+                    "`missing` to 'drop' to leave them out."
+                )
+        check_reach(data, config, family.significance, tests, notes)
+        results += run_pair(data, config, signs, True, family.significance, notes)
+    if dropped:
+        counts = (f"{number:,} of {pair}" for pair, number in dropped.items())
+        notes.note(f"Left out incomplete rows{place}: {listed(counts, 4)}.")
+    return replace(family, results=results, adjusted=adjusted(results))

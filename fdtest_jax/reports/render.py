@@ -1,0 +1,130 @@
+"""Tables as text. Whatever a user has named stays text in each format."""
+
+import csv
+import html as html_
+import io
+import os
+import re
+import textwrap
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+Cells = Sequence[Sequence[Any]]
+WIDTH = 88
+
+_LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",  # after a line break, LaTeX would take these for its arguments
+    "*": "{*}",
+}
+
+
+def saved(text: str, path: str | os.PathLike[str] | None) -> str:
+    if path is not None:
+        Path(path).write_text(text, encoding="utf-8")
+    return text
+
+
+def cell(value: Any) -> str:
+    if value is None or value != value:
+        return "–"
+    return f"{value:.4g}" if isinstance(value, float) else printable(str(value))
+
+
+def printable(text: str) -> str:
+    """Without line breaks and a terminal's control codes."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
+
+
+def paragraph(text: str, indent: str = "") -> str:
+    return textwrap.fill(
+        printable(text),
+        WIDTH,
+        subsequent_indent=indent,
+        break_on_hyphens=False,
+        break_long_words=False,
+    )
+
+
+def facts(rows: Cells) -> str:
+    width = max(len(name) for name, _ in rows) + 2
+    return "\n".join(paragraph(f"{name + ':':{width}}{text}", " " * width) for name, text in rows)
+
+
+def text(header: Sequence[str], rows: Cells) -> str:
+    lines = [[cell(value) for value in row] for row in [header, *rows]]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    left = _is_text(header, rows)
+    return "\n".join(
+        "  ".join(
+            f"{c:{'<' if a else '>'}{w}}" for c, a, w in zip(line, left, widths, strict=True)
+        ).rstrip()
+        for line in lines
+    )
+
+
+def _is_text(header: Sequence[str], rows: Cells) -> list[bool]:
+    return [all(isinstance(row[i], str) for row in rows) for i in range(len(header))]
+
+
+def html(
+    header: Sequence[str], rows: Cells, before: Sequence[str] = (), after: Sequence[str] = ()
+) -> str:
+    def escaped(value: Any) -> str:
+        # A span keeps MathJax from pairing two dollar signs.
+        return html_.escape(cell(value)).replace("$", "<span>$</span>")
+
+    def line(tag: str, row: Sequence[Any]) -> str:
+        return (
+            "<tr>"
+            + "".join(f'<{tag} style="text-align:left">{escaped(x)}</{tag}>' for x in row)
+            + "</tr>"
+        )
+
+    table = (line("th", header) if header else "") + "".join(line("td", row) for row in rows)
+    above, below = ("".join(f"<p>{escaped(x)}</p>" for x in part) for part in (before, after))
+    return f"{above}<table>{table}</table>{below}"
+
+
+def markdown(header: Sequence[str], rows: Cells) -> str:
+    def line(row: Sequence[Any]) -> str:
+        return (
+            "| " + " | ".join(re.sub(r"([\\`*_\[\]<>|$~&])", r"\\\1", cell(x)) for x in row) + " |"
+        )
+
+    rule = "|" + "|".join("---" if left else "--:" for left in _is_text(header, rows)) + "|"
+    return "\n".join([line(header), rule, *map(line, rows)]) + "\n"
+
+
+def latex(header: Sequence[str], rows: Cells) -> str:
+    def line(row: Sequence[Any]) -> str:
+        return " & ".join("".join(_LATEX.get(c, c) for c in cell(x)) for x in row) + r" \\"
+
+    form = "".join("l" if left else "r" for left in _is_text(header, rows))
+    body = [line(header), r"\hline", *map(line, rows)]
+    return "\n".join(
+        [rf"\begin{{tabular}}{{{form}}}", r"\hline", *body, r"\hline", r"\end{tabular}", ""]
+    )
+
+
+def comma_separated(header: Sequence[str], rows: Cells) -> str:
+    def safe(value: Any) -> Any:
+        if not isinstance(value, str):
+            return "" if value is None or value != value else value
+        # A spreadsheet would run these as formulas, unless an apostrophe comes first.
+        is_formula = value.lstrip().startswith(("=", "+", "-", "@")) or value.startswith(
+            ("\t", "\r")
+        )
+        return "'" + value if is_formula and not re.fullmatch(r"-[\d.]+", value) else value
+
+    out = io.StringIO()
+    csv.writer(out, lineterminator="\n").writerows(
+        [safe(x) for x in row] for row in [header, *rows]
+    )
+    return out.getvalue()

@@ -1,0 +1,25 @@
+"""One test, laid out for reading."""
+
+from typing import TYPE_CHECKING
+
+from .words import meaning, null_in_words
+
+if TYPE_CHECKING:
+    from ..results import DominanceResult
+
+
+def facts_of(result: "DominanceResult") -> list[list[str]]:
+    grid = f"{result.grid} cells" if isinstance(result.grid, int) else result.grid
+    error = "exact" if result.exhaustive else f"Monte Carlo error {result.standard_error:.2g}"
+    draws = f"all {result.draws:,} sign vectors" if result.exhaustive else f"{result.draws:,}"
+    null = null_in_words(result.first, result.second, result.null)
+    return [
+        ["Null", f"{null}: {meaning(result.null, result.bounds)}"],
+        ["Target", result.target.in_words()],
+        ["Statistic", f"{result.statistic_name} = {result.statistic:.4g} (grid: {grid})"],
+        ["p-value", f"{result.pvalue:.4g} ({error}; smallest possible {result.min_pvalue:.2g})"],
+        ["Rows", f"n = {result.n:,}, with {result.signs} ({result.n_signs:,} signs)"],
+        ["Draws", f"{draws}, seed {result.seed}"],
+        *(["Note", text] for text in result.notes),
+        *(["Warning", text] for text in result.warnings),
+    ]

@@ -1,0 +1,19 @@
+"""What the procedures return. Their words and figures come from `reports`."""
+
+from .comparison import Comparison
+from .curves import MurphyCurves
+from .difference import MurphyDifference
+from .family import Family
+from .study import STUDY_COLUMNS, Study
+from .test import Diagnostics, DominanceResult
+
+__all__ = [
+    "Comparison",
+    "Diagnostics",
+    "DominanceResult",
+    "Family",
+    "MurphyCurves",
+    "MurphyDifference",
+    "STUDY_COLUMNS",
+    "Study",
+]

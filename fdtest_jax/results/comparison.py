@@ -1,0 +1,197 @@
+"""The result of `compare`, and its exports."""
+
+import json
+import math
+import os
+from typing import Any
+
+from .._notes import Notes, nearest
+from .._version import __version__
+from ..reports import family_html, family_text, render
+from .curves import MurphyCurves
+from .family import Family
+from .test import DominanceResult
+
+FORMAT_VERSION = 1
+_BRIEF = ["first", "second", "statistic", "value", "pvalue", "adjusted_pvalue", "n"]
+_FULL = [
+    *_BRIEF,
+    "standard_error",
+    "dropped",
+    "n_signs",
+    "min_pvalue",
+    "target",
+    "null",
+    "draws",
+    "seed",
+    "grid",
+]
+
+PathLike = str | os.PathLike[str]
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no NaN and no infinity."""
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+class Comparison:
+    """The tests that `compare` made. With `by`, `groups` holds a comparison for each group."""
+
+    def __init__(self, families: list[Family], notes: Notes) -> None:
+        self._families, self._notes = families, notes
+
+    @property
+    def verdict(self) -> str:
+        """What the first statistic's adjusted p-values say, in words; a line for each group."""
+        return "\n".join(
+            f"{f.title}: {f.verdict}" if f.title else f.verdict for f in self._families
+        )
+
+    @property
+    def not_rejected(self) -> list[str]:
+        """The models whose dominance over the others was rejected nowhere. That is no proof."""
+        rejected = {name for f in self._families for name in f.models if name not in f.not_rejected}
+        return list(dict.fromkeys(m for f in self._families for m in f.models if m not in rejected))
+
+    @property
+    def results(self) -> list[DominanceResult]:
+        """Every single test, in the order of `to_frame()`."""
+        return [result for family in self._families for result in family.results]
+
+    @property
+    def groups(self) -> dict[str, "Comparison"]:
+        """By titles such as "horizon=1"."""
+        return {family.title: Comparison([family], self._notes) for family in self._families}
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was chosen for you, and what was left out."""
+        return tuple(self._notes.notes)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(self._notes.warnings)
+
+    def matrix(self, statistic: str | None = None) -> Any:
+        """A frame of the adjusted p-values of "row dominates column"."""
+        import pandas as pd
+
+        family = self._only("matrix()")
+        if statistic not in (None, *family.config.names):
+            raise ValueError(
+                f"`statistic` {statistic!r} was not tested. "
+                f"{nearest(statistic, family.config.names)}"
+            )
+        return pd.DataFrame(family.matrix(statistic), family.models, family.models)
+
+    def murphy(self, *forecasts: str) -> MurphyCurves:
+        """The Murphy curves of some forecasts, or of all, on the rows that they share."""
+        return self._only("murphy()").curves(forecasts)
+
+    def plot(self, figure: Any = None) -> Any:
+        """Draw one page that shows why, and return its matplotlib figure."""
+        from ..reports.figures import draw_page
+
+        return draw_page(self._families, figure)
+
+    def plot_matrix(self, ax: Any = None) -> Any:
+        """Draw the matrix of adjusted p-values. Returns the axes."""
+        from ..reports.figures import draw_matrix
+
+        return draw_matrix(self._only("plot_matrix()"), ax)
+
+    def _only(self, method: str) -> Family:
+        if len(self._families) > 1:
+            raise ValueError(
+                f"There are several groups. Use .groups[{self._families[0].title!r}].{method}."
+            )
+        return self._families[0]
+
+    def _tests(self) -> list[dict[str, Any]]:
+        return [
+            {
+                "group": dict(family.group.label),
+                **result.to_dict(),
+                "adjusted_pvalue": family.adjusted[
+                    result.first, result.second, result.statistic_name
+                ],
+            }
+            for family in self._families
+            for result in family.results
+        ]
+
+    def _table(self, columns: list[str]) -> tuple[list[str], list[list[Any]]]:
+        by = [f"by_{name}" if name in _FULL else name for name in self._families[0].group.label]
+        rows = [[*test["group"].values(), *(test[c] for c in columns)] for test in self._tests()]
+        return [*by, *columns], rows
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values: what `fdtest compare --json` prints."""
+        family = self._families[0]
+        config, targets = family.config, {f.config.target.as_text() for f in self._families}
+        bounds, weight = config.options.bounds, config.options.threshold_weight
+        record = {
+            "format_version": FORMAT_VERSION,
+            "package_version": __version__,
+            "target": targets.pop() if len(targets) == 1 else None,
+            "null": config.null,
+            "draws": config.options.draws,
+            "seed": config.seed,
+            "bounds": None if bounds is None else bounds.tolist(),
+            "weights": family.group.names.get("weights"),
+            "threshold_weight": None if weight is None else getattr(weight, "points", "function"),
+            "significance": family.significance,
+            "benchmark": family.benchmark,
+            "verdict": self.verdict,
+            "not_rejected": self.not_rejected,
+            "groups": [
+                {
+                    "group": f.group.label,
+                    "outcome": f.outcome,
+                    "verdict": f.verdict,
+                    "not_rejected": f.not_rejected,
+                }
+                for f in self._families
+            ],
+            "tests": self._tests(),
+            "notes": self.notes,
+            "warnings": self.warnings,
+        }
+        return _finite(record)
+
+    def to_frame(self) -> Any:
+        """A pandas frame with a row for each group, ordered pair and statistic."""
+        import pandas as pd
+
+        header, rows = self._table(_FULL)
+        return pd.DataFrame(rows, columns=header)
+
+    def to_json(self, path: PathLike | None = None) -> str:
+        """`to_dict()` as text. Like the other exports, it also writes to `path` if given one."""
+        return render.saved(json.dumps(self.to_dict(), indent=2, allow_nan=False) + "\n", path)
+
+    def to_csv(self, path: PathLike | None = None) -> str:
+        """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
+        return render.saved(render.comma_separated(*self._table(_FULL)), path)
+
+    def to_markdown(self, path: PathLike | None = None) -> str:
+        return render.saved(render.markdown(*self._table(_BRIEF)), path)
+
+    def to_latex(self, path: PathLike | None = None) -> str:
+        return render.saved(render.latex(*self._table(_BRIEF)), path)
+
+    def _summary(self) -> str:
+        return "\n\n".join(map(family_text, self._families))
+
+    def __repr__(self) -> str:
+        remarks = [["Note", x] for x in self.notes] + [["Warning", x] for x in self.warnings]
+        return self._summary() + (f"\n\n{render.facts(remarks)}" if remarks else "")
+
+    def _repr_html_(self) -> str:
+        remarks = [*self.notes, *(f"Warning: {text}" for text in self.warnings)]
+        return "".join(map(family_html, self._families)) + render.html([], [], after=remarks)

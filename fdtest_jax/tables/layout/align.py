@@ -1,0 +1,117 @@
+"""From the rows of one group to arrays with a row for each outcome and a column for each level."""
+
+import numpy as np
+import pandas as pd
+
+from ..._notes import listed
+from ..reading import Column, Table
+from ..request import Group, Request
+from . import levels as levels_
+from .models import Models
+from .roles import Roles
+
+
+def _row_numbers(
+    table: Table, keys: list[Column], time: np.ndarray | None, roles: Roles
+) -> np.ndarray:
+    """Which outcome each row of a long table is about, in the order of the keys."""
+    parts = [] if time is None else [time]
+    parts += [table.labels(column) for column in keys if column is not roles.time]
+    if not parts:
+        raise ValueError(
+            "No column says which forecasts are for the same outcome. Add a date or a number to "
+            "the long table."
+        )
+    frame = pd.DataFrame(dict(enumerate(parts)))
+    return np.asarray(frame.groupby(list(frame), sort=True).ngroup())
+
+
+def _per_outcome(
+    table: Table, column: Column, values: np.ndarray, rows: np.ndarray, keys: list[Column]
+) -> np.ndarray:
+    """The one value that the rows of each outcome must agree on."""
+    known = ~pd.isna(values)
+    result = np.full(rows.max() + 1, "NaT" if values.dtype.kind == "M" else np.nan, values.dtype)
+    result[rows[known]] = values[known]
+    clash = known & (values != result[rows])
+    if values.dtype.kind == "f":  # files of several models round one outcome differently
+        clash &= ~np.isclose(values, result[rows], rtol=1e-12, atol=0)
+    if clash.any():
+        i = int(np.argmax(clash))
+        found = dict.fromkeys(table.texts(column)[known & (rows == rows[i])])
+        raise ValueError(
+            f"Column {column} has the values {listed(found)} for {table.describe(keys, i)}. "
+            "Correct them, or add the column that tells these rows apart."
+        )
+    return result
+
+
+def _side_columns(table: Table, roles: Roles, strict: bool) -> dict[str, tuple[Column, np.ndarray]]:
+    found: dict[str, tuple[Column, np.ndarray]] = {}
+    if roles.time is not None:
+        times = table.times(roles.time, strict)
+        found.update(time=(roles.time, times.instants), clock=(roles.time, times.clock))
+    if roles.origin is not None:
+        found["origin"] = roles.origin, table.times(roles.origin, strict).instants
+    for name, column in (
+        ("observed", roles.observed),
+        ("weights", roles.weights),
+        ("horizon", roles.horizon),
+    ):
+        if column is not None:
+            found[name] = column, table.numbers(column)
+    if roles.cluster is not None:
+        if roles.cluster is roles.time:
+            labels = np.unique(found["time"][1], return_inverse=True)[1]
+        else:
+            labels = table.labels(roles.cluster)
+        found["cluster"] = roles.cluster, np.where(labels < 0, np.nan, labels)
+    return found
+
+
+def align(
+    table: Table, roles: Roles, models: Models, keys: list[Column] | None, request: Request
+) -> Group:
+    """`keys` identify an outcome; None means that each row is one."""
+    sides = _side_columns(table, roles, request.time is not None)
+    time = sides["time"][1] if "time" in sides else None
+    if keys is not None:
+        rows = _row_numbers(table, keys, time, roles)
+    elif time is not None:
+        rows = np.argsort(np.argsort(time, kind="stable"))
+    else:
+        rows = np.arange(len(table))
+    keys = keys or []
+    columns = {k: _per_outcome(table, c, values, rows, keys) for k, (c, values) in sides.items()}
+
+    levels, slots, wanted = models.levels, np.zeros(len(table), int), np.ones(len(table), bool)
+    if roles.level is not None:
+        given = levels_.of_rows(table, roles)
+        offered = {name: set(np.unique(given[m.rows]).tolist()) for name, m in models.named.items()}
+        levels = levels_.choose(table, request.wanted, offered)
+        slots, wanted = np.searchsorted(levels, given), np.isin(given, levels)
+    elif roles.stated_level is not None:
+        levels = (roles.stated_level,)
+
+    n, depth = len(columns["observed"]), len(levels) if levels and roles.level else 1
+    forecasts, position = {}, {}
+    for name, model in models.named.items():
+        own = np.flatnonzero(model.rows & wanted)
+        repeated = pd.Series(rows[own] * depth + slots[own]).duplicated().to_numpy()
+        if repeated.any():
+            key = table.describe([*keys, *filter(None, [roles.level])], own[np.argmax(repeated)])
+            raise ValueError(
+                f"{name!r} has two forecasts for {key}. Remove one, or add the column that tells "
+                "them apart, such as a `level_column`."
+            )
+        values = np.full((n, depth, len(model.columns)), np.nan)
+        values[rows[own], slots[own]] = np.column_stack(
+            [table.take(own).numbers(c) for c in model.columns]
+        )
+        forecasts[name] = values.reshape(n, -1)
+        position[name] = np.full(n, np.inf)
+        np.minimum.at(position[name], rows[own], own)
+    observed = columns.pop("observed")
+    names = {name: str(column) for name, (column, _) in sides.items()}
+    names["keys"] = listed(keys)
+    return Group({}, forecasts, observed, position, levels, columns, names)

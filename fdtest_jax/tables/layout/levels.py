@@ -1,0 +1,74 @@
+"""Choosing the rows of the quantile levels that the target asks for."""
+
+import numpy as np
+
+from ..._notes import listed
+from ..reading import Table
+from ..request import Wanted
+from .roles import Roles
+
+DIGITS = 6  # levels that agree to here are one, also if one was kept in float32
+
+
+def choose_output_type(table: Table, roles: Roles, wanted: Wanted) -> Table:
+    """Hubs keep quantiles, means and more in one table. Keep the kind that the target needs."""
+    if table.has("sample_id") and roles.model is not None:
+        raise ValueError("The table holds samples. Turn them into quantiles or means first.")
+    if roles.level is None:
+        return table
+    has_level = ~np.isnan(table.loose_numbers(roles.level)[0])
+    kinds = np.where(has_level, "quantile", "point").astype(object)
+    if roles.output_type is not None:
+        stated = table.texts(roles.output_type)
+        if np.isin(stated, ["quantile", "mean", "median", "point", "pmf", "cdf", "sample"]).all():
+            kinds = stated
+        else:
+            roles.output_type = None
+    if roles.output_type is None:
+        table.numbers(roles.level)  # text there is a mistake, not another kind of forecast
+    preferred = {
+        "unknown": ["quantile", "mean", "median", "point", "pmf", "cdf"],
+        "point": ["mean", "point", "pmf", "cdf"],
+        "quantile": ["median", "quantile"] if wanted.levels == (0.5,) else ["quantile"],
+    }.get(wanted.kind, ["quantile"])
+    if wanted.levels == (0.5,) and wanted.kind == "quantile":
+        preferred.append("point")
+    present = set(kinds)
+    kind = next((kind for kind in preferred if kind in present), None)
+    if kind is None:
+        raise ValueError(
+            f"The table holds forecasts of the kind {listed(sorted(present))} (see {roles.level}), "
+            "which do not suit `target`. Leave it out, or ask for a quantile that the table has."
+        )
+    if len(present) > 1:
+        table.notes.note(f"Of {listed(sorted(present))}, only the {kind} forecasts were used.")
+    if kind != "quantile":
+        roles.level, roles.stated_level = None, 0.5 if kind == "median" else None
+    return table.take(kinds == kind)
+
+
+def of_rows(table: Table, roles: Roles) -> np.ndarray:
+    assert roles.level is not None
+    levels = table.numbers(roles.level).round(DIGITS)
+    table.refuse(roles.level, np.isnan(levels), "is no level. Give each quantile one.")
+    table.refuse(roles.level, (levels < 0) | (levels > 1), "is no level. Write 5% as 0.05.")
+    return levels
+
+
+def choose(table: Table, wanted: Wanted, offered: dict[str, set[float]]) -> tuple[float, ...]:
+    """The levels to test, given those that each model offers."""
+    every = sorted(set.union(*offered.values()))
+    if wanted.levels is not None:
+        for level in wanted.levels:
+            if round(level, DIGITS) not in every:
+                raise ValueError(
+                    f"`target` asks for the level {level:g}, but the table has {listed(every, 30)}."
+                )
+        return tuple(round(level, DIGITS) for level in wanted.levels)
+    shared = sorted(set.intersection(*offered.values()) - {0, 1})
+    if not shared:
+        raise ValueError("The models share no quantile level in (0, 1). Name those that do.")
+    if len(shared) < len(every):
+        rest = listed(level for level in every if level not in shared)
+        table.notes.note(f"Left out the levels {rest}, which are 0, 1 or not given by every model.")
+    return tuple(shared)

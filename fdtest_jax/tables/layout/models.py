@@ -1,0 +1,143 @@
+"""Which models to compare, and where their forecasts stand."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._notes import listed, nearest
+from ..names import matching, plain
+from ..reading import Column, Table
+from ..request import Request
+from . import levels
+from .roles import IDENTIFIERS, Roles
+
+_INTERVAL = re.compile(r"(.+)-(lo|hi)-(\d+(?:\.\d+)?)")  # statsforecast and mlforecast
+
+
+class Model(NamedTuple):
+    columns: tuple[Column, ...]
+    rows: np.ndarray  # a mask
+
+
+class Models(NamedTuple):
+    named: dict[str, Model]
+    levels: tuple[float, ...] | None = None  # of the columns, where their names state them
+
+
+def prophet_interval(table: Table, roles: Roles) -> tuple[Column, ...]:
+    names = [f"{column.name}_{end}" for column in roles.values[:1] for end in ("lower", "upper")]
+    return tuple(table.find(name, "value_column") for name in names if table.has(name))
+
+
+def _has_values(table: Table, name: str, model: Model, asked_for: bool) -> bool:
+    part = table.take(model.rows)
+    empty = [column for column in model.columns if np.isnan(part.numbers(column)).all()]
+    if empty and asked_for:
+        raise ValueError(f"The forecast {name!r} has no values in column {empty[0]}. Leave it out.")
+    if empty:
+        table.notes.note(f"Left out {name!r}, which has no values.")
+    return not empty
+
+
+def _of_long(table: Table, roles: Roles, request: Request) -> Models:
+    assert roles.model is not None
+    texts, labels = table.texts(roles.model), table.labels(roles.model)
+    table.refuse(roles.model, labels < 0, "is no model's name. Give each row one.")
+    firsts = np.sort(np.unique(labels, return_index=True)[1])
+    names, columns = list(texts[firsts]), roles.values
+    interval = prophet_interval(table, roles)
+    if (
+        request.wanted.kind == "quantiles"
+        and roles.level is None
+        and len(interval) == 2
+        and len(columns) == 1
+    ):
+        columns = interval
+        table.notes.note(f"{listed(interval)} were taken to be at the levels of `target`.")
+    found = {}
+    for name, own in (request.forecasts or dict.fromkeys(names, ())).items():
+        places = matching(name, names)
+        if len(places) != 1:
+            raise ValueError(f"Column {roles.model} has no model {name!r}. {nearest(name, names)}")
+        if own:
+            raise ValueError("In a long table, name a forecast's columns as `value_column`.")
+        found[names[places[0]]] = Model(columns, labels == labels[firsts[places[0]]])
+    return Models(found)
+
+
+def _interval_columns(table: Table) -> dict[str, dict[float, Column]]:
+    found: dict[str, dict[float, Column]] = {}
+    for column in table.columns:
+        if match := _INTERVAL.fullmatch(column.name):
+            level = 0.5 + float(match[3]) / 200 * (1 if match[2] == "hi" else -1)
+            at = found.setdefault(match[1], {})
+            at[round(level, levels.DIGITS)] = table.find(column.name, "forecasts")
+    return found
+
+
+def _obvious(table: Table, taken: set[Column]) -> list[str]:
+    names = []
+    for column in table.columns:
+        if column in taken or plain(column.name) in IDENTIFIERS or not table.is_numeric(column):
+            continue
+        interval = _INTERVAL.fullmatch(column.name)
+        names.append(interval[1] if interval else column.name)
+    return list(dict.fromkeys(names))
+
+
+def _of_wide(table: Table, roles: Roles, request: Request, used: set[Column]) -> Models:
+    wanted, intervals = request.wanted, _interval_columns(table)
+    names = request.forecasts or dict.fromkeys(_obvious(table, roles.taken() | used), ())
+    everywhere, found, chosen = np.ones(len(table), bool), {}, None
+    offered = {
+        name: set(intervals[name]) for name in names if name in intervals and not names[name]
+    }
+    if (
+        offered
+        and roles.level is None
+        and wanted.kind.startswith("quantile")
+        and wanted.levels != (0.5,)
+    ):
+        chosen = levels.choose(
+            table, wanted, {k: v | {0.5} if wanted.levels else v for k, v in offered.items()}
+        )
+    for name, own in names.items():
+        if chosen is None or own:
+            columns = tuple(table.find(column, "forecasts") for column in own or [name])
+            found[name if own else columns[0].name] = Model(columns, everywhere)
+            continue
+        at = dict(intervals.get(name, {}))
+        if 0.5 in chosen and table.has(name):
+            at[0.5] = table.find(name, "forecasts")
+            table.notes.note("Each model's point forecast was taken as its median.")
+        if set(chosen) <= set(at):
+            found[name] = Model(tuple(at[level] for level in chosen), everywhere)
+        elif request.forecasts:
+            raise ValueError(
+                f"{name!r} has no columns for the levels {listed(chosen)}. Leave it out."
+            )
+        else:
+            table.notes.note(f"Left out {name!r}, which lacks the levels {listed(chosen)}.")
+    return Models(found, chosen)
+
+
+def find(table: Table, roles: Roles, request: Request, used: set[Column]) -> Models:
+    """The models named in the request, or else the obvious ones."""
+    is_long = roles.model is not None
+    models = _of_long(table, roles, request) if is_long else _of_wide(table, roles, request, used)
+    asked = request.forecasts is not None
+    named = {k: v for k, v in models.named.items() if _has_values(table, k, v, asked)}
+    if any(roles.observed in model.columns for model in named.values()):
+        raise ValueError(
+            f"Column {roles.observed} is both a forecast and `observed`. Name another."
+        )
+    if len(named) < 2:
+        raise ValueError(
+            f"A comparison needs two forecasts, but has {listed(map(repr, named)) or 'none'}. Name "
+            f"them from the columns {listed(table.columns, 25)}, or for a long table name its "
+            "`model_column` and `value_column`."
+        )
+    if not asked:
+        table.notes.note(f"The forecasts are {listed(named, 50)}.")
+    return Models(named, models.levels)

@@ -1,0 +1,8 @@
+"""Spellings: from bytes or a frame to columns of numbers, times and labels."""
+
+from . import times
+from .numbers import read_cell
+from .source import read
+from .table import Column, Table
+
+__all__ = ["Column", "Table", "read", "read_cell", "times"]

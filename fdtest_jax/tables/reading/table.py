@@ -1,0 +1,202 @@
+"""A table whose columns are read on demand, as numbers, times or labels."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._notes import Notes, listed, nearest
+from ..names import matching
+from ..request import Spelling
+from . import times
+from .numbers import Readings
+
+
+def _text(cell: Any) -> str:
+    if isinstance(cell, float | np.floating):
+        return str(cell).removesuffix(".0")
+    return str(cell).strip().removesuffix(" 00:00:00")
+
+
+class Column:
+    """A whole column. Each distinct cell is parsed once."""
+
+    def __init__(self, name: str, cells: Any) -> None:
+        self.name, self.cells = name, pd.Series(cells).reset_index(drop=True)
+        self.is_native = self.cells.dtype.kind in "fiub"
+
+    def __str__(self) -> str:
+        return repr(self.name) if self.name else "(unnamed)"
+
+    @cached_property
+    def distinct(self) -> tuple[np.ndarray, list[Any]]:
+        """Each row's place among the distinct cells, the last of which stands for missing."""
+        try:
+            codes, cells = pd.factorize(self.cells)
+        except TypeError:  # cells that hold lists
+            codes, cells = pd.factorize(self.cells.map(str))
+        return codes, [*cells, ""]
+
+    @cached_property
+    def texts(self) -> list[str]:
+        return [_text(cell) for cell in self.distinct[1]]
+
+    @cached_property
+    def readings(self) -> Readings:
+        return Readings(self.distinct[1])
+
+
+@dataclass(frozen=True)
+class Table:
+    """Some rows of a table. How a column is spelled is judged from all of its rows."""
+
+    columns: tuple[Column, ...]
+    rows: np.ndarray
+    places: np.ndarray  # what messages call each row of the whole table
+    spelling: Spelling
+    notes: Notes
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def take(self, selection: np.ndarray) -> "Table":
+        return replace(self, rows=self.rows[selection])
+
+    def adding(self, name: str, values: np.ndarray) -> tuple["Table", Column]:
+        cells = np.full(len(self.places), np.nan)
+        cells[self.rows] = values
+        column = Column(name, cells)
+        return replace(self, columns=(*self.columns, column)), column
+
+    def has(self, name: str) -> bool:
+        return bool(matching(name, [column.name for column in self.columns]))
+
+    def find(self, name: str, option: str) -> Column:
+        names = [column.name for column in self.columns]
+        found = matching(name, names)
+        if not found:
+            known = filter(None, names)
+            raise ValueError(f"`{option}`: no column is named {name!r}. {nearest(name, known)}")
+        if len(found) > 1:
+            raise ValueError(
+                f"`{option}`: {len(found)} columns are named {name!r} (numbers "
+                f"{listed(i + 1 for i in found)}). Rename all but one."
+            )
+        return self.columns[found[0]]
+
+    def first_of(self, names: Iterable[str], option: str) -> Column | None:
+        """The column with the earliest of some customary names."""
+        return next((self.find(name, option) for name in names if self.has(name)), None)
+
+    def refuse(self, column: Column, bad: np.ndarray, problem: str) -> None:
+        """Raise an error that shows the first bad cell, if there is one."""
+        if bad.any():
+            row = self.rows[np.argmax(bad)]
+            more = f" ({bad.sum() - 1:,} more like it.)" if bad.sum() > 1 else ""
+            cell = _text(column.cells[row])[:60]
+            raise ValueError(f"Row {self.places[row]}, column {column}: {cell!r} {problem}{more}")
+
+    def _spread(self, column: Column, values: Any) -> np.ndarray:
+        return np.asarray(values)[column.distinct[0][self.rows]]
+
+    def is_numeric(self, column: Column) -> bool:
+        """Whether the column is meant to hold numbers: no more of its cells are text than not."""
+        if column.is_native:
+            return True
+        kinds = self._spread(column, column.readings.kind)
+        return bool(2 * (kinds == "text").sum() <= (kinds != "missing").sum())
+
+    def _decimal(self, column: Column) -> str:
+        readings = column.readings
+        mark = self.spelling.decimal or readings.decimal()
+        if mark or not readings.ambiguous.any():
+            return mark or "."
+        others = [c for c in self.columns if not c.is_native and self.is_numeric(c)]
+        marks = {c.readings.decimal() for c in others} - {None}
+        if len(marks) == 1:
+            return str(marks.pop())
+        # 1.234 is a decimal, unless the file or a neighbour such as 987 suggests thousands.
+        commas = any("," in column.texts[i] for i in np.flatnonzero(readings.ambiguous))
+        hundreds = (np.abs(readings.point[~readings.ambiguous]) >= 100).any()
+        if commas or hundreds or self.spelling.separator == ";":
+            self.refuse(
+                column,
+                self._spread(column, readings.ambiguous),
+                "may have a decimal mark or a thousands separator. Set `decimal` to '.' or ','.",
+            )
+        return "."
+
+    def loose_numbers(self, column: Column) -> tuple[np.ndarray, np.ndarray]:
+        """The numbers, with NaN for missing cells and for text, and where the text is."""
+        if column.is_native:
+            values = column.cells.to_numpy(float, na_value=np.nan)[self.rows]
+            return values, np.zeros(len(self), bool)
+        values, bad = column.readings.values(self._decimal(column))
+        return self._spread(column, values), self._spread(column, bad)
+
+    def numbers(self, column: Column) -> np.ndarray:
+        values, bad = self.loose_numbers(column)
+        self.refuse(
+            column,
+            bad,
+            "is not a number written like the others. Correct it, or empty the cell if the "
+            "value is missing.",
+        )
+        self.refuse(column, np.isinf(values), "is infinite. Correct it, or empty the cell.")
+        return values
+
+    def texts(self, column: Column) -> np.ndarray:
+        return self._spread(column, np.array(column.texts, object))
+
+    def labels(self, column: Column) -> np.ndarray:
+        """A rank for each row's label, or −1 where it is missing. Numbers sort as numbers."""
+        texts, readings = column.texts, column.readings
+        numeric = not (readings.kind == "text").any()  # among words, NA may be Namibia
+        values = np.nan_to_num(readings.values(readings.decimal() or ".")[0]) * numeric
+        absent = readings.kind == "missing" if numeric else [not text for text in texts]
+        keys = list(zip(values.tolist(), texts, strict=True))
+        ranks = {key: rank for rank, key in enumerate(sorted(set(keys)))}
+        return self._spread(column, np.where(absent, -1, [ranks[key] for key in keys]))
+
+    def holds_dates(self, column: Column) -> bool:
+        if column.is_native:
+            return False
+        cells = [text for text in column.texts[:50] if not times.is_missing(text)]
+        if not cells or (column.readings.kind[:50] == "number").sum() * 2 > len(cells):
+            return False
+        return bool((~np.isnat(times.from_text(cells).instants)).mean() > 0.5) or (
+            bool((~np.isnat(times.from_text(cells, "mdy").instants)).mean() > 0.5)
+        )
+
+    def times(self, column: Column, strict: bool = True) -> times.Times:
+        """Dates, or the numbers that count time. Unless `strict`, a harmless doubt is a note."""
+        if column.cells.dtype.kind == "M":
+            return times.from_stamps(column.cells.iloc[self.rows])
+        if self.is_numeric(column) and not self.holds_dates(column):
+            return times.Times(*[self.numbers(column)] * 2)
+        cells = column.texts
+        orders = (
+            [self.spelling.date_order] if self.spelling.date_order else times.date_orders(cells)
+        )
+        readings = [times.from_text(cells, order) for order in orders or ["dmy"]]
+        if len(readings) > 1:
+            doubt = "may be day first or month first. Set `date_order` to 'dmy' or 'mdy'."
+            a, b = (self._spread(column, reading.instants) for reading in readings)
+            if strict or (a.argsort(kind="stable") != b.argsort(kind="stable")).any():
+                self.refuse(column, (a != b) & ~np.isnat(a), doubt)
+            self.notes.note(f"The dates in {column} {doubt} Both put the rows in the same order.")
+        bad = np.isnat(readings[0].instants) & ~np.array([times.is_missing(c) for c in cells])
+        self.refuse(
+            column,
+            self._spread(column, bad),
+            "is not a date or time. Write it like 2020-12-31, or name another column as `time`.",
+        )
+        return times.Times(*(self._spread(column, values) for values in readings[0]))
+
+    def describe(self, columns: Iterable[Column], index: int) -> str:
+        """The cells of one row, for a message."""
+        row = self.rows[index]
+        return ", ".join(f"{column.name}={_text(column.cells[row])}" for column in columns)

@@ -1,0 +1,155 @@
+"""Delimited text files: their encoding, their separator and their cells."""
+
+import codecs
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import islice
+from typing import Any
+
+import pandas as pd
+
+from ..._notes import Notes, counted
+from ..request import Spelling
+from .header import find_header, names_of, trim
+
+_SEPARATORS = ["\t", ";", "|", ",", " "]  # a comma may also be a decimal mark, so it comes late
+_SAMPLE = 200
+
+
+def decode(data: bytes, encoding: str | None) -> str:
+    if encoding:
+        candidates = [encoding]
+    elif data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        candidates = ["utf-32"]
+    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        candidates = ["utf-16"]
+    elif 4 * data[:200].count(0) > len(data[:200]):
+        candidates = [
+            "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
+        ]
+    else:
+        candidates = ["utf-8", "cp1252"]
+    for candidate in candidates:
+        try:
+            text = data.decode(candidate)
+        except (UnicodeError, LookupError):
+            continue
+        if "\0" not in text:
+            return re.sub(r"\r+\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise ValueError(
+            f"Line {line} holds a NUL character. Remove it, set `encoding`, or save the file as "
+            "CSV, Parquet, xlsx or Stata."
+        )
+    raise ValueError(
+        f"The file is not text in {' or '.join(candidates)}. Set `encoding`, or save it as CSV, "
+        "Parquet, xlsx or Stata."
+    )
+
+
+def _rows(lines: Sequence[str], separator: str) -> Iterator[list[str]]:
+    """The cells of each line on its own, so that a stray quote in a title harms nothing."""
+    for line in lines:
+        line = line.replace("\t", " ").strip() if separator == " " else line
+        try:
+            yield next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+        except csv.Error:
+            yield [line]
+
+
+def _sniff(lines: list[str], separators: list[str], expected: Sequence[str]) -> tuple[str, int]:
+    """The first separator that splits a header and most lines under it alike."""
+    fallback = None
+    for separator in separators:
+        rows = list(_rows(lines, separator))
+        header = find_header(rows, expected)
+        if header is None:
+            continue
+        fallback = fallback or (separator, header)
+        widths = Counter(len(row) for row in rows[header + 1 :] if any(row))
+        if (
+            not widths
+            or abs(widths.most_common(1)[0][0] - len(rows[header]))
+            <= 1
+            < widths.most_common(1)[0][0]
+        ):
+            return separator, header
+    if fallback is None:
+        raise ValueError(
+            "Found no header that names the columns of the file. Put their names on a line above "
+            "the numbers; if they are there, set `separator`."
+        )
+    return fallback
+
+
+def read_text(
+    data: bytes, spelling: Spelling, expected: Sequence[str], notes: Notes
+) -> tuple[list[str], Any, Spelling]:
+    """The column names, the cells as text indexed by line, and the spelling that was found."""
+    text = decode(data, spelling.encoding)
+    if not text.strip():
+        raise ValueError("The file is empty. It needs a header and a row for each outcome.")
+    lines = [line.rstrip("\n") for line in islice(io.StringIO(text), _SAMPLE)]
+    given = {"tab": "\t", "space": " "}.get(spelling.separator or "", spelling.separator)
+    separator, header = _sniff(lines, [given] if given else _SEPARATORS, expected)
+    head, *sample = _rows([lines[header].removeprefix("# "), *lines[header + 1 :]], separator)
+    names, rest = names_of(head), [*text.split("\n", header + 1), ""][header + 1]
+    width = max([len(names) + 1, *map(len, sample)])
+    try:
+        body = pd.read_csv(
+            io.StringIO("\n" * (header + 1) + rest + "\n"),
+            sep=r"\s+" if separator == " " else separator,
+            names=range(width),
+            dtype=object,
+            na_filter=False,
+            skip_blank_lines=False,
+            skipinitialspace=True,
+        )
+    except pd.errors.ParserError as error:
+        cause = str(error).removeprefix("Error tokenizing data. C error: ").strip()
+        raise ValueError(
+            f"The file cannot be split into {len(names)} columns ({cause}). Close any open quote, "
+            "and put quotes around cells that hold the separator."
+        ) from None
+    body.index += 1
+    body = trim(body, notes)
+
+    # R writes row names with no cell above them. An unquoted 1,5 would also give a cell too many.
+    quoted = rest.lstrip().startswith('"')
+    if (
+        len(body)
+        and (body[len(names)] != "").mean() > 0.5
+        and (separator != "," or quoted)
+        and body[0].is_unique
+    ):
+        names = ["", *names]
+    extra = (body.iloc[:, len(names) :] != "").any(axis=1)
+    if extra.any():
+        raise ValueError(
+            f"Row {extra.idxmax()} has more cells than the header's {len(names)}. Put quotes "
+            f"around cells that hold {separator!r}, or set `separator`."
+        )
+    body = body.iloc[:, : len(names)]
+    _check_short_rows(text, body, names, separator, notes)
+    return names, body, replace(spelling, separator=separator)
+
+
+def _check_short_rows(text: str, body: Any, names: list[str], separator: str, notes: Notes) -> None:
+    """A row that lacks a cell has shifted the others, unless it is the last that it lacks."""
+    last = max(i for i, name in enumerate(names) if name)
+    suspects = body.index[body[last] == ""]
+    if not len(suspects):
+        return
+    lines = text.split("\n")
+    rows = _rows([lines[i - 1] for i in suspects], separator)
+    short = [i for i, row in zip(suspects, rows, strict=True) if len(row) <= last]
+    if not short:
+        return
+    problem = f"Row {short[0]} has fewer cells than the header ({counted(len(short), 'such row')})."
+    if separator == " ":
+        raise ValueError(f"{problem} Between spaces, write a missing value as NA.")
+    notes.warn(f"{problem} Its last cells count as missing; check that no other is.")

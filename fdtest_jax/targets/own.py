@@ -1,0 +1,48 @@
+"""A user's own family of scores."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Self
+
+from .._arrays import Array, namespace
+from .._user_code import UserFunction
+from .target import Form, Target
+
+
+@dataclass(frozen=True)
+class Scores(Target):
+    """Your own family of scores: `fn(theta, x, y)` of three scalars, written with `jax.numpy`.
+
+    Lower is better. The test then needs `grid`, an array of the θ at which to evaluate it.
+    """
+
+    fn: Callable[..., Any]
+    degree = 1
+    familiar_loss = ("area", 1.0)
+    form = Form("unknown")
+    is_black_box = True
+
+    def __post_init__(self) -> None:
+        if not callable(self.fn):
+            raise ValueError(f"Scores needs a function fn(theta, x, y), but got {self.fn!r}.")
+
+    def score(self, theta: Array, x: Array, y: Array) -> Array:
+        fn = self.fn if isinstance(self.fn, UserFunction) else UserFunction(self.fn, "target")
+        columns = namespace(theta, x, y).broadcast_arrays(theta, x, y)
+        return fn.each(*(column.ravel() for column in columns)).reshape(columns[0].shape)
+
+    def loss(self, x: Array, y: Array) -> Array:
+        raise ValueError("Your own Scores have no ordinary loss. Sum `elementary_scores` over θ.")
+
+    def afresh(self) -> Self:
+        return type(self)(UserFunction(self.fn, "target"))
+
+    def in_words(self) -> str:
+        return "your own scores"
+
+    def _flatten(self) -> tuple[list[Any], Any]:
+        return [], self.fn
+
+    @classmethod
+    def _unflatten(cls, names: Any, leaves: Any) -> Self:
+        return cls(names)

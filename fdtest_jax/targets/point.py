@@ -1,0 +1,163 @@
+"""Forecasts of one number: the paper's quantiles and expectiles, and the Huber functional."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import jax
+import numpy as np
+
+from .._arrays import Array, namespace
+from .._notes import Notes, counted
+from .target import AtLevel, Form, Line, Pieces, Target, checked_parameter
+
+# The m − 1 values of θ − y at which I(θ, y) changes form, and its m forms (value, slope) at θ = y.
+Branches = tuple[Sequence[Array], Sequence[tuple[Array, Array]]]
+
+
+class Identified(Target):
+    """A target with an identification function I, which is piecewise linear in θ − y."""
+
+    def branches(self) -> Branches:
+        raise NotImplementedError
+
+    def identification(self, theta: Array, y: Array) -> Array:
+        """I(θ, y)."""
+        kinks, forms = self.branches()
+        result, *others = (Line(value, slope, y).at(theta) for value, slope in forms)
+        for kink, value in zip(kinks, others, strict=True):
+            result = namespace(theta, y).where(y + kink <= theta, value, result)
+        return result
+
+    def score(self, theta: Array, x: Array, y: Array) -> Array:
+        """Equations (4.2) and (4.3): |I(θ, y)| where θ lies between x and y, and else 0."""
+        between = (theta < x) != (theta < y)
+        return namespace(theta, x, y).where(between, abs(self.identification(theta, y)), 0)
+
+    def pieces(self, first: Array, second: Array, y: Array) -> Pieces:
+        """Section 4: d_k(θ) = I(θ, y) · (1{θ < first} − 1{θ < second})."""
+        xp, above = namespace(first, second, y), first >= second
+        low, high = xp.where(above, second, first), xp.where(above, first, second)
+        sign = xp.where(above, 1, -1).astype(y.dtype)
+        kinks, forms = self.branches()
+        return Pieces(
+            [low, *(xp.clip(y + kink, low, high) for kink in kinks), high],
+            [Line(sign * value, sign * slope, y) for value, slope in forms],
+        )
+
+
+def _asymmetry(level: Array, x: Array, y: Array) -> Array:
+    return namespace(level, x, y).where(y < x, 1 - level, level)
+
+
+@dataclass(frozen=True)
+class Mean(Identified):
+    """The mean, or the probability of an event: I(θ, y) = (θ − y)/2."""
+
+    degree = 1
+    familiar_loss = ("mean squared error", 4.0)
+    noun = "mean"
+
+    def branches(self) -> Branches:
+        return [], [(0, 0.5)]
+
+    def loss(self, x: Array, y: Array) -> Array:
+        return (x - y) ** 2 / 4
+
+    def check(self, name: str, x: np.ndarray, y: np.ndarray, notes: Notes) -> None:
+        zeros, ones, outside = y == 0, y == 1, (x < 0) | (x > 1)
+        are_events = zeros.any() and ones.any() and (zeros | ones | np.isnan(y)).all()
+        if are_events and outside.any():
+            notes.warn(
+                f"The outcomes are 0 or 1, but {name!r} lies outside [0, 1] in "
+                f"{counted(outside.sum(), 'row')}, such as {x[outside][0]:g}. If that is a code "
+                "for a missing value or a percentage, correct it."
+            )
+
+
+@dataclass(frozen=True)
+class Median(Identified):
+    """The median: I(θ, y) = 1{y ≤ θ} − ½."""
+
+    degree = 0
+    familiar_loss = ("mean absolute error", 2.0)
+    form = Form("quantile", (0.5,))
+    noun = "median"
+
+    def branches(self) -> Branches:
+        return [0], [(-0.5, 0), (0.5, 0)]
+
+    def loss(self, x: Array, y: Array) -> Array:
+        return abs(x - y) / 2
+
+
+@dataclass(frozen=True)
+class Quantile(AtLevel, Identified):
+    """The quantile at `level` α, or value at risk: I(θ, y) = 1{y ≤ θ} − α."""
+
+    degree = 0
+    familiar_loss = ("mean pinball loss", 1.0)
+    noun = "quantile"
+
+    @property
+    def form(self) -> Form:  # type: ignore[override]
+        return Form("quantile", (self.level,))
+
+    def branches(self) -> Branches:
+        return [0], [(-self.level, 0), (1 - self.level, 0)]
+
+    def loss(self, x: Array, y: Array) -> Array:
+        return _asymmetry(self.level, x, y) * abs(x - y)
+
+    @classmethod
+    def stacked(cls, levels: Array) -> Self:
+        """One pytree for several levels that have been checked."""
+        return jax.tree.map(lambda _: levels, cls(0.5))
+
+
+@dataclass(frozen=True)
+class Expectile(AtLevel, Identified):
+    """The expectile at `level` α: I(θ, y) = |1{y ≤ θ} − α| (θ − y)."""
+
+    degree = 1
+    familiar_loss = ("mean asymmetric squared error", 2.0)
+    noun = "expectile"
+
+    def branches(self) -> Branches:
+        return [0], [(0, self.level), (0, 1 - self.level)]
+
+    def loss(self, x: Array, y: Array) -> Array:
+        return _asymmetry(self.level, x, y) * (x - y) ** 2 / 2
+
+
+@dataclass(frozen=True)
+class Huber(AtLevel, Identified):
+    """The Huber functional: I(θ, y) = |1{y ≤ θ} − α| clip(θ − y, −cap, cap).
+
+    Level ½ gives the Huber mean. `cap` is in the data's units.
+    """
+
+    cap: Array
+    degree = 1
+    familiar_loss = ("mean Huber loss", 2.0)
+    noun = "Huber functional"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        cap = checked_parameter("cap", self.cap, math.inf, "For no cap, use Expectile.")
+        object.__setattr__(self, "cap", cap)
+
+    def branches(self) -> Branches:
+        below, above, cap = self.level, 1 - self.level, self.cap
+        return [-cap, 0, cap], [(-below * cap, 0), (0, below), (0, above), (above * cap, 0)]
+
+    def loss(self, x: Array, y: Array) -> Array:
+        capped = namespace(self.cap, x, y).minimum(abs(x - y), self.cap)
+        return _asymmetry(self.level, x, y) * capped * (abs(x - y) - capped / 2)
+
+    def rescaled(self, unit: Array) -> Self:
+        return replace(self, cap=self.cap / unit)
+
+    def requirements(self) -> list[Array]:
+        return [*super().requirements(), self.cap > 0, self.cap < math.inf]

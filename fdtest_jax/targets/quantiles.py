@@ -1,0 +1,82 @@
+"""Several quantiles, tested jointly."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, Self
+
+import jax
+import numpy as np
+
+from .._arrays import Array, namespace, stacked_map
+from .._notes import Notes, counted, listed
+from .point import Quantile
+from .target import Form, Target, checked_level
+
+
+@dataclass(frozen=True)
+class Quantiles(Target):
+    """Several quantiles at once: forecasts are n × k, with a column for each of the `levels`.
+
+    θ becomes the pair (level, threshold), and one sign serves all levels of a row. A central 90%
+    interval is `Quantiles([0.05, 0.95])`.
+    """
+
+    levels: Array
+    degree = 0
+
+    def __post_init__(self) -> None:
+        if isinstance(self.levels, jax.core.Tracer):
+            return
+        if not np.iterable(self.levels) or not list(self.levels):
+            raise ValueError(f"levels must be a list such as [0.05, 0.95], but is {self.levels!r}.")
+        levels = tuple(checked_level(level) for level in self.levels)
+        if any(a >= b for a, b in pairwise(x for x in levels if isinstance(x, float))):
+            raise ValueError(
+                f"levels must increase, but are {levels}. Sort them, and the columns with them."
+            )
+        object.__setattr__(self, "levels", levels)
+
+    @property
+    def columns(self) -> tuple[int, ...]:  # type: ignore[override]
+        return (len(self.levels),)
+
+    @property
+    def form(self) -> Form:  # type: ignore[override]
+        return Form("quantiles", self.levels)
+
+    @property
+    def part_levels(self) -> tuple[float, ...]:  # type: ignore[override]
+        return self.levels
+
+    @property
+    def familiar_loss(self) -> tuple[str, float]:  # type: ignore[override]
+        symmetric = np.allclose(np.add(self.levels, self.levels[::-1]), 1)
+        name = "weighted interval score" if symmetric else "twice the mean pinball loss"
+        return name, 2 / len(self.levels)
+
+    def parts(self, *forecasts: Array) -> tuple[Any, ...]:
+        levels = namespace(*forecasts).asarray(self.levels, forecasts[0].dtype)
+        return Quantile.stacked(levels), *(x.T for x in forecasts)
+
+    def loss(self, x: Array, y: Array) -> Array:
+        return stacked_map(lambda part, column: part.loss(column, y), *self.parts(x)).sum(0)
+
+    def requirements(self) -> list[Array]:
+        return Quantile.stacked(jax.numpy.asarray(self.levels)).requirements()
+
+    def check(self, name: str, x: np.ndarray, y: np.ndarray, notes: Notes) -> None:
+        if crossing := (x[:, :-1] > x[:, 1:]).any(1).sum():
+            notes.warn(
+                f"The quantiles of {name!r} cross in {counted(crossing, 'row')}. They are scored "
+                "as they are; check that the columns follow the levels."
+            )
+
+    @classmethod
+    def from_numbers(cls, numbers: list[float]) -> Self | None:
+        return cls(numbers) if numbers else None
+
+    def in_words(self) -> str:
+        levels = [f"{level:g}" for level in self.levels]
+        if len(levels) > 5:
+            return f"the {len(levels)} quantiles from {levels[0]} to {levels[-1]}"
+        return f"the quantiles at {listed(levels)}"

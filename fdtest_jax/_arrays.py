@@ -16,7 +16,10 @@ Tree = TypeVar("Tree")
 
 def namespace(*arrays: Array) -> ModuleType:
     """`jax.numpy` if any of the arrays is JAX's, else `numpy`."""
-    return jnp if any(isinstance(x, jax.Array) for x in arrays) else np
+    for x in arrays:
+        if not isinstance(x, np.ndarray) and isinstance(x, jax.Array):  # the second check is slow
+            return jnp
+    return np
 
 
 def constant(x: Array) -> Array:
@@ -73,7 +76,7 @@ def stacked_map(fn: Callable[..., Tree], *stacked: Any) -> Tree:
 
 def as_sortable(bits: Array) -> Array:
     """A float's bits as an integer of the same order, or back."""
-    return jnp.where(bits < 0, bits ^ jnp.iinfo(bits.dtype).max, bits)
+    return bits ^ ((bits >> (8 * bits.dtype.itemsize - 1)) & np.iinfo(bits.dtype).max)
 
 
 def float_bits(x: Array) -> Array:

@@ -8,13 +8,15 @@ from typing import Any
 
 import jax
 
-_CPU = {"xla_cpu_prefer_vector_width": 512}  # XLA stops at 256 bits, even with AVX-512
+_WIDE = {"xla_cpu_prefer_vector_width": 512}  # XLA stops at 256 bits, even with AVX-512
+# XLA would split each step of a sweep among the cores, which costs far more than the step.
+_UNSPLIT = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
 _KEPT_PROGRAMS = 32
 
 
 def default_device() -> jax.Device:
     """Where JAX would compute now."""
-    chosen = jax.config.values["jax_default_device"]
+    chosen = jax.config.jax_default_device  # type: ignore[attr-defined]
     return chosen if isinstance(chosen, jax.Device) else jax.local_devices(backend=chosen)[0]
 
 
@@ -23,20 +25,28 @@ def is_accelerator(device: jax.Device) -> bool:
 
 
 @functools.cache
-def _options() -> dict[str, Any]:
-    if jax.default_backend() != "cpu":
-        return {}
+def _knows_options() -> bool:
+    """XLA's options come and go."""
     try:
-        jax.jit(lambda: (), compiler_options=_CPU).lower().compile()
-    except jax.errors.JaxRuntimeError:  # XLA's options come and go
-        return {}
-    return _CPU
+        jax.jit(lambda: (), compiler_options=_WIDE | _UNSPLIT).lower().compile()
+    except jax.errors.JaxRuntimeError:
+        return False
+    return True
+
+
+def _options(one_core: bool) -> dict[str, Any] | None:
+    if jax.default_backend() != "cpu" or not _knows_options():
+        return None
+    return _WIDE | _UNSPLIT if one_core else _WIDE
 
 
 @functools.cache
-def jitted(fn: Callable[..., Any], *static: str) -> Callable[..., Any]:
-    """For the package's own functions. Made on first use, as asking for the backend starts it."""
-    return jax.jit(fn, static_argnames=static, compiler_options=_options())
+def jitted(fn: Callable[..., Any], *static: str, one_core: bool = False) -> Callable[..., Any]:
+    """For the package's own functions. Made on first use, as asking for the backend starts it.
+
+    `one_core` is for a program of small steps, of which several run at a time.
+    """
+    return jax.jit(fn, static_argnames=static, compiler_options=_options(one_core))
 
 
 @dataclass(frozen=True)
@@ -44,15 +54,18 @@ class _Program:
     digest: bytes
     devices: tuple[jax.Device, ...]
     structure: Any  # of the arguments and the results
+    one_core: bool
     lowered: jax.stages.Lowered = field(compare=False)
 
 
 @functools.lru_cache(_KEPT_PROGRAMS)
 def _executable(program: _Program) -> jax.stages.Compiled:
-    return program.lowered.compile(_options() or None)
+    return program.lowered.compile(_options(program.one_core))
 
 
-def compiled(fn: Callable[..., Any], *arguments: Any) -> jax.stages.Compiled:
+def compiled(
+    fn: Callable[..., Any], *arguments: Any, one_core: bool = False
+) -> jax.stages.Compiled:
     """`fn` as it computes today, for arguments of these shapes. For code that calls a user's.
 
     `jax.jit` knows a function by its identity. It would miss a change in what the function reads,
@@ -62,8 +75,8 @@ def compiled(fn: Callable[..., Any], *arguments: Any) -> jax.stages.Compiled:
     text = lowered.as_text()
     # The text leaves out which Python function a callback calls, and constants that JAX hoists.
     if "callback" in text or jax.config.values.get("jax_use_simplified_jaxpr_constants"):
-        return lowered.compile(_options() or None)
+        return lowered.compile(_options(one_core))
     placed = [x for x in jax.tree.leaves(arguments) if isinstance(x, jax.Array)]
     devices = sorted({device for x in placed for device in x.sharding.device_set}, key=str)
     digest, structure = hashlib.sha256(text.encode()).digest(), (lowered.in_tree, lowered.out_tree)
-    return _executable(_Program(digest, (default_device(), *devices), structure, lowered))
+    return _executable(_Program(digest, (default_device(), *devices), structure, one_core, lowered))

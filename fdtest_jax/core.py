@@ -246,6 +246,8 @@ def randomization_test(
     options = _options(target, statistic, null, grid, bounds, threshold_weight)
     options = replace(options, draws=int(kernels.draws_used(most, int(draws))))
     signs = kernels.Signs(key, None, most, options.draws)
+    if block is not None or cluster is not None or n > kernels.TABLE_GROUPS:
+        signs = signs.repeatable()  # as some are drawn more than once
     return _jit(_test, options)(signs, rows, options)
 
 

@@ -64,3 +64,16 @@ def _close_figures():
     yield
     if "matplotlib.pyplot" in sys.modules:
         sys.modules["matplotlib.pyplot"].close("all")
+
+
+_COMPILED = []
+jax.monitoring.register_event_duration_secs_listener(
+    lambda name, *_, **__: name.endswith("backend_compile_duration") and _COMPILED.append(name)
+)
+
+
+@pytest.fixture
+def compilations():
+    """A list that grows whenever JAX needs a new program."""
+    _COMPILED.clear()
+    return _COMPILED

@@ -2,6 +2,7 @@
 
 import io
 import json
+import signal
 import subprocess
 import sys
 
@@ -85,6 +86,29 @@ def test_help_does_not_import_jax():
     assert "--model-column" in done.stdout
     assert "argparse" in done.stderr
     assert " jax" not in done.stderr
+
+
+@pytest.mark.parametrize("module", ["numpy", "jaxlib", "jax._src.core", "pandas._libs"])
+def test_ctrl_c_during_the_imports_exits_with_130(file, module):
+    arguments = [sys.executable, "-X", "importtime", "-m", "fdtest_jax", "compare", file]
+    with subprocess.Popen(arguments, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        next(line for line in process.stderr if f" {module}".encode() in line)
+        process.send_signal(signal.SIGINT)
+        rest = process.stderr.read()
+        assert (process.wait(), process.stdout.read()) == (130, b"")
+    assert b"fdtest: interrupted" in rest and b"Traceback" not in rest
+
+
+def test_ctrl_c_in_a_callback_of_the_collector_is_not_lost(file):
+    """JAX has such a callback, and Python ignores whatever one raises."""
+    program = """if True:
+        import gc, signal
+        from fdtest_jax.cli import start
+        gc.callbacks.append(lambda *_: "jax" in sys.modules and signal.raise_signal(signal.SIGINT))
+        start()
+    """
+    done = subprocess.run([sys.executable, "-c", "import sys\n" + program, "compare", file])
+    assert done.returncode == 130
 
 
 def test_a_cache_that_others_can_write_is_not_used(tmp_path, monkeypatch):

@@ -11,7 +11,7 @@ from samples import forecasts
 from statsmodels.stats.multitest import multipletests
 
 import fdtest_jax as fd
-from fdtest_jax.inference.dependence import block_length
+from fdtest_jax.inputs import block_length
 
 
 def table(n=200, **errors):

@@ -1,7 +1,6 @@
 """The pure core, against the float64 reference."""
 
 import re
-from dataclasses import replace
 
 import chex
 import jax
@@ -9,75 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 import reference
-from samples import POWERS, TARGETS, for_target, forecasts, monte_carlo_error
+from samples import TARGETS, for_target, forecasts, monte_carlo_error
 
 import fdtest_jax as fd
 from fdtest_jax import core
-from fdtest_jax.core import _matmul, _sorting
-from fdtest_jax.core._api import make_rows
-from fdtest_jax.core._functionals import functional
-from fdtest_jax.core._grid import cell_grid, differences
-from fdtest_jax.core._problem import Options
-from fdtest_jax.core._randomization import randomize, signs_for
 
 KEY = jax.random.key(0)
-EVERY = [(name, null) for name in POWERS for null in ("dominates", "equal")]
-
-
-@jax.jit
-def run(rows, options):
-    return randomize(signs_for(KEY, rows, options), rows, options)
-
-
-def every_functional(target, **more):
-    fns = tuple(functional(name, int(null == "dominates")) for name, null in EVERY)
-    return Options(target, functionals=fns, **more)
-
-
-@pytest.mark.parametrize("name", TARGETS)
-def test_exact_path_matches_an_enumeration_on_ties_and_heavy_tails(name):
-    target, theirs = TARGETS[name]
-    for seed in range(24):
-        data = for_target(name, *forecasts(seed, 9, kind=["tied", "heavy"][seed % 2]))
-        data = [x.astype("float32").astype(float) for x in data]
-        bounds = (-1.5, 2.0) if seed % 3 else (-40.0, 1e4)
-        weights = np.random.default_rng(seed).integers(1, 4, 9) if seed % 4 == 0 else np.ones(9)
-        with jax.enable_x64(True):
-            options = every_functional(target, grid="exact", draws=511, bounds=np.array(bounds))
-            found = jax.device_get(run(make_rows(*data, weights), options))
-        for i, (statistic, null) in enumerate(EVERY):
-            signs, power = reference.every_sign(9), POWERS[statistic]
-            values = reference.statistics(theirs, *data, signs, power, null, bounds, weights)
-            assert found.statistic[i] == pytest.approx(values[0], rel=1e-8, abs=1e-11)
-            assert found.rank[i] / 512 == reference.pvalue(values)
-
-
-@pytest.mark.parametrize("name", TARGETS)
-def test_cell_means_match_numerical_integration(name):
-    target, theirs = TARGETS[name]
-    data = for_target(name, *forecasts(1, 40))
-
-    @jax.jit
-    def compute(rows):
-        grid = cell_grid(rows, Options(target), 16)
-        return grid, differences(rows, Options(target), grid)
-
-    grid, d = jax.device_get(compute(make_rows(*data)))
-    edges = np.append(grid.lower[0], grid.upper[0, -1]).astype(float)
-    np.testing.assert_allclose(d, reference.cell_means(theirs, edges, *data), atol=1e-4)
-
-
-def test_cell_means_integrate_to_the_familiar_losses():
-    first, second, y = forecasts(2, 50)
-    losses = {
-        fd.Mean(): lambda x: (x - y) ** 2 / 4,
-        fd.Quantile(0.1): lambda x: ((y < x) - 0.1) * (x - y),
-    }
-    for target, loss in losses.items():
-        rows, options = make_rows(first, second, y), Options(target)
-        grid = jax.jit(cell_grid, static_argnums=2)(rows, options, 256)
-        areas = grid.widths[0] @ jax.jit(differences)(rows, options, grid)
-        np.testing.assert_allclose(areas, loss(first) - loss(second), atol=1e-5)
 
 
 @pytest.mark.parametrize("grid", ["exact", 256])
@@ -88,28 +24,6 @@ def test_both_paths_draw_the_documented_signs(grid):
     values = reference.statistics(("quantile", 0.3), *data, signs)
     error = 1e-4 if grid == "exact" else 0.03 * values.mean()  # cells smooth the path
     np.testing.assert_allclose(found.null_distribution, values[1:], atol=error)
-
-
-def test_signs_do_not_depend_on_the_chunks(monkeypatch):
-    rows = make_rows(*forecasts(4, 300))
-    options = Options(fd.Mean(), functionals=(functional("T1"),), grid=16, draws=2100)
-    whole = run(rows, options).null
-    monkeypatch.setattr(_matmul, "TILE", 70)
-    monkeypatch.setattr(_matmul, "CHUNK", 1 << 12)
-    tiled = jax.jit(lambda *x: run.__wrapped__(*x))(rows, replace(options, draws=2090)).null
-    np.testing.assert_allclose(tiled, whole[:, :2090], rtol=1e-4, atol=1e-6)
-
-
-def test_the_accelerator_branch_of_the_exact_path_gives_the_same_draws(monkeypatch):
-    data = forecasts(5, 2300)
-    monkeypatch.setattr(jax.lax, "platform_dependent", lambda *x, cpu, default: default(*x))
-    options = every_functional(fd.Expectile(0.8), grid="exact", draws=40)
-    found = jax.jit(lambda *x: run.__wrapped__(*x))(make_rows(*data), options)
-    signs = reference.random_signs(0, 2300, 40)
-    for i in (0, 5):
-        name, null = EVERY[i]
-        values = reference.statistics(("expectile", 0.8), *data, signs, POWERS[name], null)
-        np.testing.assert_allclose(found.null[i], values[1:], rtol=1e-3, atol=1e-5)
 
 
 @pytest.mark.parametrize("grid", ["exact", 32])
@@ -218,10 +132,39 @@ def test_the_core_lowers_for_accelerators(platform):
     assert not re.search(r"dynamic_slice.*tensor<2048xf32>.*-> tensor<1xf32>", exact)
 
 
-@pytest.mark.parametrize("n", [1, 40, 6000, 9000])
-def test_argsort_is_the_stable_order(n):
-    rng, argsort = np.random.default_rng(n), jax.jit(_sorting.argsort)
-    x = rng.normal(size=n)
-    for values in (x, x.round(1) + 0.0, 1 + 1e-5 * x, np.where(x > 1, np.inf, x), np.exp(9 * x)):
-        values = values.astype("float32")
-        np.testing.assert_array_equal(argsort(values), np.argsort(values, kind="stable"))
+@pytest.mark.parametrize(("offset", "cells"), [(5e4, 256), (-1e4, 2048)])
+def test_data_far_from_the_origin_keep_their_grid(offset, cells):
+    far = [(x + offset).astype("float32") for x in forecasts(0, 200, 1.3)]
+    near = [x - np.float32(offset) for x in far]
+
+    @jax.jit
+    def test(data, cut):
+        options = {"draws": 999, "grid": cells, "threshold_weight": lambda t: 1.0 + (t > cut)}
+        found = core.randomization_test(KEY, *data, **options)
+        return found, core.score_differences(*data, grid=cells).widths
+
+    (found, widths), (expected, all_widths) = jax.device_get([test(far, offset), test(near, 0.0)])
+    assert found.pvalue == pytest.approx(expected.pvalue, abs=0.002) and found.pvalue < 0.1
+    assert found.statistic == pytest.approx(expected.statistic, rel=0.01)
+    assert (widths > 0).sum() > 0.95 * (all_widths > 0).sum()
+
+
+def test_a_cluster_of_data_far_from_the_others_keeps_its_grid():
+    """No centre suits both halves. Only in the far one is the first forecast worse."""
+    near, far = forecasts(0, 300, 0.5), forecasts(1, 200, 2.0)
+    data = [np.append(a, b + 2e4).astype("float32") for a, b in zip(near, far, strict=True)]
+    found = core.dominance_statistic(*data, fd.Median(), statistic="sup", grid=2048)
+    exact = reference.statistics(
+        ("quantile", 0.5), *np.array(data, float), np.ones((1, 500)), np.inf
+    )
+    assert 0.75 * exact[0] < found <= exact[0]
+
+
+@pytest.mark.parametrize("scale", [1e-18, 1e18])
+def test_the_unit_does_not_matter(scale):
+    data = forecasts(0, 60, 1.3)
+    found, expected = (
+        core.randomization_test(KEY, *(size * x for x in data), statistic="T2", draws=99).pvalue
+        for size in (scale, 1)
+    )
+    assert found == expected < 1

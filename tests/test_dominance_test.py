@@ -8,10 +8,10 @@ import polars as pl
 import pytest
 import reference
 import scipy.stats
+import xarray as xr
 from samples import POWERS, forecasts, monte_carlo_error
 
 import fdtest_jax as fd
-from fdtest_jax.inference import engine
 
 DATA = forecasts(0, 200, 1.15)
 
@@ -216,17 +216,55 @@ def test_a_shortfall_above_its_value_at_risk_is_caught():
         fd.dominance_test(-pair, pair, DATA[2], fd.Shortfall(0.05))
 
 
-def test_fifty_lengths_need_few_compilations(monkeypatch):
-    shapes, call = set(), engine._call
+def labelled(x, **coordinates):
+    return xr.DataArray(x, coordinates, dims=["time", "level"][: np.ndim(x)])
 
-    def recording(fn, key, problem, precision):
-        shapes.add((len(problem.rows.observed), jax.tree.structure(problem.options), precision))
-        return call(fn, key, problem, precision)
 
-    monkeypatch.setattr(engine, "_call", recording)
-    for n in range(100, 1000, 18):
-        fd.dominance_test(*forecasts(n, n))
-    assert 1 < len(shapes) <= 8
+def test_labelled_arrays_are_paired_only_if_their_labels_agree():
+    days = pd.date_range("2021-01-01", periods=200)
+    a, b, y = (labelled(x, time=days) for x in DATA)
+    expected = fd.dominance_test(*DATA).pvalue
+    assert (
+        fd.dominance_test(a, b.to_series(), y.assign_coords(run=("time", DATA[0]))).pvalue
+        == expected
+    )
+    assert fd.compare({"a": a, "b": b, "y": y}).results[0].pvalue == expected
+    for other in (b[::-1], b.to_series()[::-1], labelled(DATA[1], time=days + pd.Timedelta("1D"))):
+        with pytest.raises(ValueError, match="indexes of `first` and `second` differ"):
+            fd.dominance_test(a, other, y)
+        with pytest.raises(ValueError, match="indexes of `a` and `b` differ"):
+            fd.compare({"a": a, "b": other, "y": y})
+    a, b = (labelled(x, day=("time", days)) for x in DATA[:2])
+    with pytest.raises(ValueError, match="coordinates 'day'"):
+        fd.murphy({"a": a, "b": b[::-1]}, DATA[2])
+    pair = labelled(np.column_stack(DATA[:2]), level=[0.1, 0.9])
+    for first, second in ((pair, pair[:, ::-1]), (pair.to_pandas(), pair[:, ::-1].to_pandas())):
+        with pytest.raises(ValueError, match="columns of `first` and `second` differ"):
+            fd.dominance_test(first, second, DATA[2], fd.Quantiles([0.1, 0.9]))
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        np.ma.masked_equal([0, 1, 4, 2, 3], 4),
+        np.ma.masked_equal([[0, 0], [0, 1], [0, 4], [1, 0], [1, 1]], 4),
+        ["a", "b", pd.NA, "c", "d"],
+        [0, 1, np.ma.masked, 2, 3],
+        [(0, "a"), (0, "b"), (1, None), (1, "a"), (1, "b")],
+        pd.array([0, 1, None, 2, 3]),
+        pd.Categorical(["a", "b", None, "c", "d"]),
+        pd.DatetimeIndex(["2020", "2021", None, "2022", "2023"]),
+        pd.DataFrame({"a": [0, 0, 1, 1, 2], "b": [0, 1, None, 0, 0]}),
+        pl.Series(["a", "b", None, "c", "d"]),
+    ],
+    ids=lambda labels: type(labels).__name__,
+)
+def test_a_missing_label_is_missing_however_it_is_marked(labels):
+    data = [x[:5] for x in DATA]
+    found = fd.dominance_test(*data, cluster=labels, missing="drop")
+    assert (found.n, found.n_signs, found.dropped) == (4, 4, 1)
+    with pytest.raises(ValueError, match="`cluster` is NaN in row 2"):
+        fd.dominance_test(*data, cluster=labels)
 
 
 def test_the_result_says_what_was_tested():

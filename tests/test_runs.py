@@ -124,7 +124,7 @@ def test_a_full_disk_or_ctrl_c_loses_one_batch(
     out, writes = study.parent / "out", iter(range(1000))
 
     def fsync(descriptor):
-        if next(writes) == 4:  # the record, three batches, and this one
+        if next(writes) == 5:  # the record twice, three batches, and this one
             raise fault
 
     monkeypatch.setattr(folder.os, "fsync", fsync)
@@ -168,10 +168,10 @@ def test_a_bad_config_is_refused_before_any_work(study, command):
 
 def test_a_config_may_state_its_format(study):
     study.write_text("format_version = 1" + CONFIG)
-    assert config.checked(config.read(study)).n == 40
+    assert config.checked_config(config.read_config(study)).n == 40
     study.write_text("format_version = 2" + CONFIG)
     with pytest.raises(ValueError, match="Upgrade"):
-        config.read(study)
+        config.read_config(study)
 
 
 @pytest.mark.parametrize("name", ["format1", "format1_own_code"])
@@ -180,7 +180,7 @@ def test_format_1_opens_and_carries_on(tmp_path, command, name):
     stored = shutil.copytree(ROOT / "tests/stored" / name, tmp_path / "stored")
     old = fd.load_study(stored / "run")
     assert old.to_csv() == (stored / "run/results.csv").read_text()
-    assert config.read(stored / "study.toml")["replications"] == old.replications
+    assert config.read_config(stored / "study.toml")["replications"] == old.replications
     for out in ("run", "fresh"):
         arguments = stored / "study.toml", "--out", stored / out, "--replications", 16
         assert command("sweep", *arguments)[0] == 0

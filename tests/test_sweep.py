@@ -7,12 +7,11 @@ import pytest
 import reference
 import scipy.stats
 import statsmodels.api as sm
-from jax.sharding import Mesh
 from samples import ROOT, monte_carlo_error
 from statsmodels.stats.proportion import proportion_confint
 
 import fdtest_jax as fd
-from fdtest_jax.simulation import batches, config, plan
+from fdtest_jax.simulation import batches, config, layout, plan
 from fdtest_jax.simulation.hosts import Hosts
 
 BASE = {
@@ -98,11 +97,11 @@ def test_results_do_not_depend_on_the_batches_or_the_other_points():
 
 def test_the_vmapped_layout_of_an_accelerator_gives_the_same_pvalues(monkeypatch):
     expected = swept().pvalues["T1"]
-    monkeypatch.setattr(batches, "is_wide", lambda device: True)
+    monkeypatch.setattr(batches, "is_accelerator", lambda device: True)
     np.testing.assert_array_equal(swept().pvalues["T1"], expected)
     sizes = [
         batches.Batches(
-            plan.make_plan(config.checked(BASE | {"memory": gib}), ROOT), Hosts(False), 10**7
+            plan.make_plan(config.checked_config(BASE | {"memory": gib}), ROOT), Hosts(False), 10**7
         ).size
         for gib in (1, 16)
     ]
@@ -124,7 +123,7 @@ def test_stopping_early_leaves_every_decision(grid):
         early.plot_pvalues(block=1)
 
 
-def test_only_a_change_of_shape_or_of_code_is_traced_again():
+def test_only_a_change_of_shape_or_of_code_is_compiled_again(compilations):
     size = [1.0]
 
     def design(key, n, *, shift):
@@ -137,11 +136,21 @@ def test_only_a_change_of_shape_or_of_code_is_traced_again():
         )
 
     assert rates([0.0, 3.0])[1] == 1
-    before = batches._compiled()._cache_size()
+    compilations.clear()
     assert rates([3.0, 0.1])[0] == 1
-    assert batches._compiled()._cache_size() == before
+    assert not compilations
     size[0] = 9.0
     assert rates([0.0, 3.0])[0] == 1
+
+
+def test_data_far_from_the_origin_give_the_same_pvalues():
+    def design(key, n, *, offset):
+        y, a, b = jnp.round(64 * jax.random.normal(key, (3, n))) / 64  # which float32 holds at both
+        return fd.Sample(offset + y + 1.5 * a, offset + y + b, offset + y)
+
+    near, far = swept(design=design, vary={"offset": [0.0, 5e4]}, grid=256).pvalues["T1"]
+    np.testing.assert_allclose(far, near, atol=1.5 / 300)
+    assert np.median(far) < 0.05
 
 
 def test_nan_is_a_failure_and_never_a_rejection():
@@ -177,7 +186,7 @@ def test_summaries_and_figures():
 
 
 def from_config(name, **changes):
-    return fd.sweep(**config.read(ROOT / f"configs/{name}.toml") | changes).to_frame()
+    return fd.sweep(**config.read_config(ROOT / f"configs/{name}.toml") | changes).to_frame()
 
 
 @pytest.mark.parametrize("name", ["huber", "quantiles", "shortfall", "panel"])
@@ -204,22 +213,16 @@ def test_crossing_curves_escape_diebold_mariano():
 
 @pytest.mark.parametrize("path", sorted((ROOT / "configs").glob("*.toml")), ids=lambda x: x.stem)
 def test_every_config_passes_the_checks(path):
-    made = plan.make_plan(config.checked(config.read(path)), path.parent)
-    assert sorted(place for group in made.groups for place in group.places) == list(
-        range(made.size)
-    )
+    made = plan.make_plan(config.checked_config(config.read_config(path)), path.parent)
+    assert sorted(place for x in made.programs for place in x.places) == list(range(made.size))
 
 
 def test_the_sweep_lowers_for_cuda():
-    keywords = config.read(ROOT / "configs/gpu.toml") | {"statistic": ["T1", "sup"]}
-    made = plan.make_plan(config.checked(keywords), ROOT)
-    group, mesh = made.groups[0], Mesh(np.array(jax.devices()[:1]), "replications")
-    run = jax.jit(
-        lambda *x: batches.replicate(
-            *x, kernel=group.kernel, layout=batches.Layout(8, 10), mesh=mesh
-        )
-    )
-    arguments = made.settings.key, np.arange(8, dtype="uint32"), group.points, made.settings.options
+    keywords = config.read_config(ROOT / "configs/gpu.toml") | {"statistic": ["T1", "sup"]}
+    made = plan.make_plan(config.checked_config(keywords), ROOT)
+    program, mesh = made.programs[0], layout.mesh_of(jax.devices()[:1])
+    run = jax.jit(layout.laid_out(program.kernel, layout.Layout(8, 10), mesh))
+    arguments = np.arange(8, dtype="uint32"), made.key, program.points, made.settings.options
     text = jax.export.export(run, platforms=["cuda"])(*arguments).mlir_module()
     assert text.count("stablehlo.dot_general") == text.count("[HIGHEST, HIGHEST]") > 0
 
@@ -229,7 +232,7 @@ def test_a_design_that_ignores_its_key_is_warned_of():
         return fd.Sample(*np.random.default_rng(0).normal(size=(3, n)))
 
     with pytest.warns(fd.DominanceWarning, match="does not use its key"):
-        plan.make_plan(config.checked({"design": design, "n": 9}), ROOT)
+        plan.make_plan(config.checked_config({"design": design, "n": 9}), ROOT)
 
 
 def sized(key, n, *, k):

@@ -12,8 +12,7 @@ from hypothesis import strategies as st
 
 import fdtest_jax as fd
 from fdtest_jax._notes import Notes
-from fdtest_jax.tables.load import load
-from fdtest_jax.tables.request import Request, Spelling
+from fdtest_jax.tables import Request, Spelling, load
 
 RNG = np.random.default_rng(0)
 CLEAN = pd.DataFrame(

@@ -10,6 +10,8 @@ from typing import NoReturn
 
 from .parser import parse
 
+__all__ = ["main", "start"]
+
 _INTERRUPTED = 130
 
 

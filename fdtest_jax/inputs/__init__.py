@@ -8,8 +8,8 @@ from .targets import as_target
 from .values import one_of, probability, whole_number
 
 __all__ = [
-    "Data",
     "MAX_VALUES",
+    "Data",
     "NoTest",
     "Settings",
     "Sharing",

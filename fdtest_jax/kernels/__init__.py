@@ -8,11 +8,12 @@ beside them serve both.
 from .curves import Curve, PointCurve, mean_curves, pointwise_errors
 from .paged import Precision, SharedSigns, Tested, band_draws, run_on_host
 from .randomization import Draws
-from .signs import Signs, draws_used
+from .signs import TABLE_GROUPS, Signs, draws_used
 from .threefry import Seed
-from .traced import make_rows, run_in_trace, statistic_of
+from .traced import is_valid, make_rows, prepared, run_in_trace, statistic_of
 
 __all__ = [
+    "TABLE_GROUPS",
     "Curve",
     "Draws",
     "PointCurve",
@@ -27,8 +28,8 @@ __all__ = [
     "make_rows",
     "mean_curves",
     "pointwise_errors",
-    "statistic_of",
     "prepared",
     "run_in_trace",
     "run_on_host",
+    "statistic_of",
 ]

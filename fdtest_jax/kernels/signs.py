@@ -9,6 +9,9 @@ from jax import lax
 
 from .._arrays import Array, namespace
 from ..method import PAGE, WORD, process, sign_words
+from .threefry import DEFAULT_GENERATOR
+
+TABLE_GROUPS = 1 << 16  # up to here a page's signs stay in the cache, so each is drawn once
 
 
 def draws_used(count: Array, draws: int) -> Array:
@@ -91,6 +94,10 @@ class Signs:
         pages, groups = (jnp.arange(x, dtype="int32") for x in (self.pages, self.most))
         table = jax.vmap(lambda page: sign_words(self.key, self.draws, page, groups))(pages)
         return replace(self, table=table)
+
+    def repeatable(self) -> "Signs":
+        """Stored, if the key's generator gives a group other bits in another batch of a `vmap`."""
+        return self if str(jax.random.key_impl(self.key)) == DEFAULT_GENERATOR else self.stored()
 
     def packed(self, page: jax.Array, groups: jax.Array) -> jax.Array:
         """The signs of `groups` on one page: (groups, words)."""

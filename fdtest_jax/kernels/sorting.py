@@ -1,4 +1,4 @@
-"""The order of a vector. On a CPU, XLA sorts single integers far faster than pairs or floats."""
+"""The order of a vector. On a CPU, single integers sort far faster than pairs or floats."""
 
 import jax.numpy as jnp
 import numpy as np
@@ -11,9 +11,11 @@ _REACH = 16
 
 def argsort(x: Array) -> Array:
     """The stable order of a vector."""
-    if namespace(x) is np:
-        return np.argsort(x, kind="stable")
     keys = as_sortable(float_bits(x))
+    if namespace(x) is np:
+        if x.dtype.itemsize != 4:
+            return np.argsort(keys, kind="stable")
+        return np.sort(keys.astype("int64") << 32 | np.arange(len(x))).astype("int32")
     if x.dtype.itemsize != 4 or len(x) > 1 << 16:
         return _sort_pairs(keys)
     on_cpu = _sort_roughly if len(x) <= 1 << 13 else _sort_halves

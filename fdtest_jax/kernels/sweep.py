@@ -12,7 +12,7 @@ from ..method import WORD, Power, Supremum
 from .knots import Steps
 from .signs import flip
 
-UNROLL = 4  # steps between two stores of the state
+UNROLL = 8  # steps between two stores of the state
 
 
 class State(NamedTuple):
@@ -22,26 +22,22 @@ class State(NamedTuple):
     totals: tuple[Array, ...]  # each statistic so far
 
 
-class Block(NamedTuple):
-    """Consecutive steps. Their number is a multiple of UNROLL, and spare ones are all zeros."""
-
-    steps: Steps  # whose `groups` are rows of the table of signs
-    centre: tuple[Array, Array | None] | None = None  # the observed line, to centre d_k with
-
-
 def start(zero: Array, steps: Steps, functionals: Sequence[Power]) -> State:
     return State((zero,) * len(steps.jumps), (zero,) * len(functionals))
 
 
 def sweep_block(
     state: State,
-    block: Block,
+    block: Steps,
     count: Array,
     table: Array,
     mean_sign: Array | None,
     functionals: Sequence[Power],
 ) -> State:
-    """Take `count` steps. They are summed from zero, so that the totals do not drift."""
+    """Take `count` steps, whose `groups` are rows of the `table` of signs.
+
+    They are summed from zero, so that the totals do not drift.
+    """
     ways = {"cpu": _step_by_step, "default": _all_at_once}
     new = lax.platform_dependent(
         state.sums,
@@ -56,13 +52,13 @@ def sweep_block(
 
 
 def _terms(
-    functionals: Sequence[Power], sums: Sequence[Array], cell: Block, mean_sign: Array | None
+    functionals: Sequence[Power], sums: Sequence[Array], cell: Steps, mean_sign: Array | None
 ) -> list[Array]:
     """What a cell adds to each statistic."""
-    line = cell.steps.line(sums)
+    line = cell.line(sums)
     if mean_sign is not None:
         line = jax.tree.map(lambda x, observed: x - mean_sign * observed, line, cell.centre)
-    return [fn.terms(*line, cell.steps.widths) for fn in functionals]
+    return [fn.terms(*line, cell.widths) for fn in functionals]
 
 
 def at(x: Array, i: Array) -> Array:
@@ -70,7 +66,7 @@ def at(x: Array, i: Array) -> Array:
     return lax.dynamic_index_in_dim(x, i, keepdims=False, allow_negative_indices=False)
 
 
-def _accumulate(fn: Power, total: Array, terms: Array) -> Array:
+def accumulate(fn: Power, total: Array, terms: Array) -> Array:
     if not isinstance(fn, Supremum):
         return fn.merge(total, terms)
     # Non-negative floats order as their bits do, and a CPU takes integer maxima far faster.
@@ -81,7 +77,7 @@ def _accumulate(fn: Power, total: Array, terms: Array) -> Array:
 def _step_by_step(
     functionals: Sequence[Power],
     before: tuple[Array, ...],
-    block: Block,
+    block: Steps,
     count: Array,
     table: Array,
     mean_sign: Array | None,
@@ -90,10 +86,10 @@ def _step_by_step(
 
     def advance(i: Array, state: State) -> State:
         cell = jax.tree.map(lambda x: at(x, i), block)
-        words = at(table, cell.steps.groups)
-        sums = tuple(map(lambda x, jump: x + flip(words, jump), state.sums, cell.steps.jumps))
+        words = at(table, cell.groups)
+        sums = tuple(map(lambda x, jump: x + flip(words, jump), state.sums, cell.jumps))
         terms = _terms(functionals, list(map(jnp.add, before, sums)), cell, mean_sign)
-        return State(sums, tuple(map(_accumulate, functionals, state.totals, terms)))
+        return State(sums, tuple(map(accumulate, functionals, state.totals, terms)))
 
     def advance_some(i: Array, state: State) -> State:
         for step in range(UNROLL):
@@ -102,19 +98,19 @@ def _step_by_step(
 
     zero = jnp.zeros((table.shape[1], WORD), before[0].dtype)
     rounds = lax.div(count + (UNROLL - 1), jnp.int32(UNROLL))
-    return lax.fori_loop(jnp.int32(0), rounds, advance_some, start(zero, block.steps, functionals))
+    return lax.fori_loop(jnp.int32(0), rounds, advance_some, start(zero, block, functionals))
 
 
 def _all_at_once(
     functionals: Sequence[Power],
     before: tuple[Array, ...],
-    block: Block,
+    block: Steps,
     count: Array,
     table: Array,
     mean_sign: Array | None,
 ) -> State:
     """For an accelerator: a block is one wide step."""
-    sums = [flip(table[block.steps.groups], jumps).cumsum(0) for jumps in block.steps.jumps]
+    sums = [flip(table[block.groups], jumps).cumsum(0) for jumps in block.jumps]
     terms = _terms(
         functionals,
         [a[None] + b for a, b in zip(before, sums, strict=True)],

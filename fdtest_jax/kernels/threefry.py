@@ -13,7 +13,7 @@ from ..method import PAGE, WORD
 
 _ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
 _PARITY = np.uint32(0x1BD11BDA)
-_NAME = "threefry2x32"
+DEFAULT_GENERATOR = "threefry2x32"
 
 Key = tuple[Array, Array]
 
@@ -23,7 +23,7 @@ class Seed:
     """A JAX key as plain numbers, which costs no call into JAX."""
 
     words: tuple[int, ...]
-    generator: str = _NAME
+    generator: str = DEFAULT_GENERATOR
 
     @classmethod
     def of(cls, key: jax.Array) -> "Seed":
@@ -36,7 +36,9 @@ class Seed:
     @property
     def is_written_out(self) -> bool:
         """Whether this file gives the stream that JAX would."""
-        return self.generator == _NAME and jax.config.values.get("jax_threefry_partitionable", True)
+        return self.generator == DEFAULT_GENERATOR and getattr(
+            jax.config, "jax_threefry_partitionable", True
+        )
 
 
 def child(key: Key, number: Array) -> Key:
@@ -46,8 +48,8 @@ def child(key: Key, number: Array) -> Key:
     for stage in range(1, 6):
         for places in _ROTATIONS[(stage - 1) % 2]:
             a = a + b
-            b = ((b << np.uint32(places)) | (b >> np.uint32(32 - places))) ^ a
-        a, b = a + schedule[stage % 3], b + (schedule[(stage + 1) % 3] + np.uint32(stage))
+            b = ((b << places) | (b >> (32 - places))) ^ a
+        a, b = a + schedule[stage % 3], b + (schedule[(stage + 1) % 3] + stage)
     return a, b
 
 
@@ -57,13 +59,13 @@ def page_keys(seed: Seed, pages: range) -> np.ndarray:
     return np.column_stack(child((first, second), np.array(pages, "uint32")))
 
 
-def group_keys(keys: np.ndarray, groups: np.ndarray) -> np.ndarray:
-    """(pages, 2, groups), from the keys of some pages."""
-    return np.stack(child((keys[:, :1], keys[:, 1:]), groups.astype("uint32")), 1)
-
-
-def words(keys: Array) -> Array:
-    """(groups, words), from the groups' keys (2, groups)."""
-    numbers = np.arange(PAGE // WORD, dtype="uint32")[None]
-    a, b = child((keys[0][:, None], keys[1][:, None]), numbers)
+def words(keys: Array, groups: Array) -> Array:
+    """(pages, groups, words), for the keys of some pages."""
+    first, second = child((keys[:, :1], keys[:, 1:]), groups[None])
+    numbers = np.arange(PAGE // WORD, dtype="uint32")[None, None]
+    a, b = child((first[..., None], second[..., None]), numbers)
     return a ^ b
+
+
+def words_of_page(key: Array, groups: Array) -> Array:
+    return words(key[None], groups)[0]

@@ -90,6 +90,10 @@ class Options:
         return any(isinstance(functional, Custom) for functional in self.functionals)
 
     @property
+    def has_unusual_statistic(self) -> bool:
+        return self.has_own_statistic or any(fn.is_steep for fn in self.functionals)
+
+    @property
     def runs_user_code(self) -> bool:
         is_weighted = self.threshold_weight is not None
         return self.target.is_black_box or is_weighted or self.has_own_statistic

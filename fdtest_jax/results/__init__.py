@@ -8,12 +8,12 @@ from .study import STUDY_COLUMNS, Study
 from .test import Diagnostics, DominanceResult
 
 __all__ = [
+    "STUDY_COLUMNS",
     "Comparison",
     "Diagnostics",
     "DominanceResult",
     "Family",
     "MurphyCurves",
     "MurphyDifference",
-    "STUDY_COLUMNS",
     "Study",
 ]

@@ -77,7 +77,7 @@ class Batches:
         arguments = first, self.plan.key, program.points, self.plan.settings.options
         name = program.places[0], job
         if name not in self._executables:
-            self._executables[name] = compiled(fn, *arguments)
+            self._executables[name] = compiled(fn, *arguments, one_core=True)
         return self._executables[name](*arguments)
 
     def _on_devices(self, program: Program, layout: Layout, start: int, stop: int) -> Replicated:

@@ -4,7 +4,7 @@ A segment is met twice, in its first cell and in its last. Between them its line
 running sum. As in `knots.py`, two sweeps run from the ends to the middle.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import jax
@@ -12,17 +12,15 @@ import numpy as np
 from jax import lax
 
 from ..._arrays import Array
-from ..._compiling import jitted
-from ...method import PAGE, WORD, Path
-from ..knots import BLOCK
+from ...method import Path, Power
 from ..randomization import Job
-from ..signs import flip, join_pages
-from ..sweep import at
+from ..signs import flip
+from ..sweep import State, accumulate, at
+from .driver import Chain, run_chains
 from .segments import Spans
-from .signs import Pages, padded
+from .signs import Pages
 
 EVENTS = 8  # in one step, all in one cell
-WINDOW = 128  # cells that the kernel holds at once
 _CANCELLATION = 32  # the most by which the running sums may outweigh the d_k
 
 
@@ -31,32 +29,32 @@ class Steps(NamedTuple):
 
     groups: Array  # (steps, EVENTS)
     means: Array  # (steps, EVENTS)
-    jumps: Array  # (steps, 2, EVENTS), to the line's value and slope
-    factors: Array  # (steps, 2), which turn those into the cell's mean; 0 but in its first step
-    cells: Array  # (steps,), counted along the sweep
+    jumps: tuple[Array, ...]  # (steps, EVENTS), to the line's value, and to its slope
+    # What the sums are multiplied by to give the cell's mean so far. In a cell's first step that
+    # is the line at its middle, and later the mean itself.
+    factors: Array  # (steps, sums)
+    widths: Array  # (steps,); 0 but in a cell's last step
 
 
 def sweep_cells(
-    line: tuple[Array, ...], paths: Array, steps: Steps, count: Array, table: Array
-) -> tuple[tuple[Array, ...], Array]:
-    """Take `count` steps for a page of draws, and add to its `paths` (WINDOW, words, signs)."""
+    state: State, block: Steps, count: Array, table: Array, _: None, functionals: Sequence[Power]
+) -> State:
+    """Take `count` steps. The state's sums are the mean of the current cell, and the line."""
 
-    def advance(
-        i: Array, state: tuple[tuple[Array, ...], Array]
-    ) -> tuple[tuple[Array, ...], Array]:
-        (line, paths), step = state, jax.tree.map(lambda x: at(x, i), steps)
+    def advance(i: Array, state: State) -> State:
+        step = jax.tree.map(lambda x: at(x, i), block)
         words = [at(table, group) for group in step.groups]
 
-        def signed_sum(values: Array, total: Array) -> Array:
+        def plus_signed(total: Array, values: Array) -> Array:
             return sum(map(flip, words, values), total)
 
-        mean = sum((x * step.factors[j] for j, x in enumerate(line)), at(paths, step.cells))
-        paths = lax.dynamic_update_index_in_dim(
-            paths, signed_sum(step.means, mean), step.cells, 0, allow_negative_indices=False
-        )
-        return tuple(signed_sum(step.jumps[j], x) for j, x in enumerate(line)), paths
+        carried = sum(x * factor for x, factor in zip(state.sums, step.factors, strict=True))
+        mean = plus_signed(carried, step.means)
+        line = map(plus_signed, state.sums[1:], step.jumps)
+        terms = [fn.terms(mean, None, step.widths) for fn in functionals]
+        return State((mean, *line), tuple(map(accumulate, functionals, state.totals, terms)))
 
-    return lax.fori_loop(np.int32(0), count, advance, (line, paths))
+    return lax.fori_loop(np.int32(0), count, advance, state)
 
 
 def _routes(spans: Spans) -> tuple[np.ndarray, np.ndarray]:
@@ -102,9 +100,9 @@ def _events(spans: Spans, route: np.ndarray, upwards: bool) -> _Events:
     return _Events(place[cells], spans.groups[rows], means, jumps, running)
 
 
-def _in_steps(events: _Events, weights: np.ndarray, middles: np.ndarray) -> Steps:
+def _in_steps(events: _Events, spans: Spans, route: np.ndarray, degree: int) -> Steps:
     """Sorted by cell, and with each cell filled up to whole steps."""
-    counts = np.bincount(events.cells, minlength=len(weights))
+    counts = np.bincount(events.cells, minlength=len(route))
     lengths = np.maximum(-(-counts // EVENTS), 1)
     firsts = lengths.cumsum() - lengths
     spare_before = EVENTS * firsts - (counts.cumsum() - counts)
@@ -117,65 +115,34 @@ def _in_steps(events: _Events, weights: np.ndarray, middles: np.ndarray) -> Step
         return result.reshape(-1, EVENTS)
 
     # Where no line is running, what is left of the sums is rounding.
-    change = np.bincount(events.cells, events.running, len(weights))
-    weights = weights * (change.cumsum() - change > 0)
-    factors = np.zeros((lengths.sum(), 2), "float32")
-    factors[firsts] = np.column_stack([weights, weights * middles])
+    change = np.bincount(events.cells, events.running, len(route))
+    weights = spans.grid.weights[route] * (change.cumsum() - change > 0)
+    factors = np.tile(np.array([1, 0, 0], "float32"), (lengths.sum(), 1))
+    factors[firsts] = np.column_stack([0 * weights, weights, weights * spans.middles[route]])
+    widths = np.zeros(lengths.sum(), "float32")
+    widths[firsts + lengths - 1] = spans.grid.widths[route]
     return Steps(
         laid_out(events.groups, "int32"),
         laid_out(events.means, "float32"),
-        np.stack([laid_out(x, "float32") for x in events.jumps], 1),
-        factors,
-        np.repeat(np.arange(len(weights), dtype="int32"), lengths),
+        tuple(laid_out(x, "float32") for x in events.jumps[: degree + 1]),
+        factors[:, : degree + 2],
+        widths,
     )
 
 
-class Sweep(NamedTuple):
-    steps: Steps
-    widths: np.ndarray  # of its cells, in their order
-    degree: int
-
-    def paths(self, signs: Pages, pages: range) -> Iterator[list[Path]]:
-        """For one window of cells after another, the paths of each page."""
-        kernel, size = jitted(sweep_cells), BLOCK // EVENTS
-        zero = jax.device_put(np.zeros((PAGE // WORD, WORD), "float32"))
-        empty = jax.device_put(np.zeros((WINDOW, *zero.shape), "float32"))
-        lines = [(zero,) * (1 + self.degree)] * len(pages)
-        for cell in range(0, len(self.widths), WINDOW):
-            begin, end = np.searchsorted(self.steps.cells, [cell, cell + WINDOW])
-            paths = [empty] * len(pages)
-            for first in range(begin, end, size):
-                count = min(size, end - first)
-                block = Steps(*(padded(x[first : first + count], size) for x in self.steps))
-                words, rows = signs.tables(pages, block.groups.ravel())
-                block = block._replace(groups=rows.reshape(size, -1), cells=block.cells % WINDOW)
-                for i, table in enumerate(words):
-                    lines[i], paths[i] = kernel(lines[i], paths[i], block, np.int32(count), table)
-            widths = padded(self.widths[cell : cell + WINDOW], WINDOW)
-            yield [Path(np.asarray(x).reshape(WINDOW, PAGE).T, None, widths) for x in paths]
+def chains_of(spans: Spans, degree: int) -> Iterator[Chain]:
+    for route, upwards in zip(_routes(spans), (True, False), strict=True):
+        if len(route):
+            steps = _in_steps(_events(spans, route, upwards), spans, route, degree)
+            yield Chain(steps, len(steps.widths))
 
 
 class SweptProcess(NamedTuple):
-    sweeps: list[Sweep]
+    chains: list[Chain]
     observed: Path
     magnitude: np.ndarray
 
     def draw(self, signs: Pages, job: Job) -> np.ndarray:
-        """(functionals, draws)."""
-        found = []
-        for pages in signs.batches():
-            totals = np.zeros((len(pages), len(job.powers), PAGE), "float32")
-            for window in (x for sweep in self.sweeps for x in sweep.paths(signs, pages)):
-                for of_page, path in zip(totals, window, strict=True):
-                    for total, fn in zip(of_page, job.powers, strict=True):
-                        total[:] = fn.merge(total, fn(path.map(job.scaled)))
-            found.append(totals)
-        return join_pages(np.concatenate(found), signs.used)
-
-
-def sweeps_of(spans: Spans, degree: int) -> Iterator[Sweep]:
-    for route, upwards in zip(_routes(spans), (True, False), strict=True):
-        if len(route):
-            events = _events(spans, route, upwards)
-            steps = _in_steps(events, spans.grid.weights[route], spans.middles[route])
-            yield Sweep(steps, spans.grid.widths[route], degree)
+        """(functionals, draws), for functionals that are not steep."""
+        sums = self.chains[0].steps.factors.shape[1]
+        return run_chains(sweep_cells, self.chains, sums, job.powers, signs)

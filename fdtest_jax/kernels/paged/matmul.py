@@ -70,7 +70,7 @@ def _terms(tile: Rows, options: Options, grid: Grid) -> tuple[Array, Array, Arra
     return d, d.sum(0), abs(d).sum(0)
 
 
-def terms_by_tile(
+def _terms_by_tile(
     rows: Rows, options: Options, grid: Grid, in_jax: bool
 ) -> Iterator[tuple[Tile, Array, Array]]:
     """Each tile with its sums. For JAX, the last is filled up with rows of weight 0."""
@@ -91,7 +91,7 @@ def dense_process(rows: Rows, options: Options, grid: Grid) -> TiledProcess:
     """From the matrix d itself. If that is too large to keep, it is computed on each pass."""
     n, count, columns = len(rows.observed), int(rows.sign_count()), grid.widths.size
     in_jax, fits = _is_for_jax(n * columns), count * columns <= CHUNK
-    passes = partial(terms_by_tile, rows, options, grid, in_jax)
+    passes = partial(_terms_by_tile, rows, options, grid, in_jax)
     sums, kept = np.zeros((2, columns)), []
     by_group = np.zeros((count, columns), rows.observed.dtype) if fits and count < n else None
     for tile, *more in passes():

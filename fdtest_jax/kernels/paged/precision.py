@@ -60,8 +60,8 @@ def _in_single(
 
 
 def _is_delicate(rows: Rows, options: Options) -> bool:
-    is_steep = any(fn.is_steep for fn in options.functionals)
-    return options.runs_user_code or is_steep or rows.sign_count() <= _FEW_SIGNS
+    is_unusual = options.runs_user_code or options.has_unusual_statistic
+    return is_unusual or rows.sign_count() <= _FEW_SIGNS
 
 
 def _outgrows_float32(rows: Rows) -> bool:

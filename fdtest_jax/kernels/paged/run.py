@@ -7,12 +7,12 @@ import numpy as np
 
 from ..._arrays import unstacked
 from ..._compiling import default_device, is_accelerator
-from ...method import Grid, Options, Rows, Supremum, cell_grid, point_grid
+from ...method import Grid, Options, Rows, Supremum, cell_grid, point_grid, score_differences
 from ..randomization import Draws, Job, randomize
 from ..scaling import in_user_units, merge_rounding, standardized
-from .cells import SweptProcess, can_sweep, sweeps_of
+from .cells import SweptProcess, can_sweep, chains_of
 from .exact import ExactProcess, exact_process
-from .matmul import CHUNK, SMALL, TiledProcess, dense_process, summed_process, terms_by_tile
+from .matmul import CHUNK, SMALL, TiledProcess, dense_process, summed_process
 from .segments import Spans, segments_of, spans_of
 from .signs import Pages, SharedSigns
 
@@ -37,12 +37,13 @@ def run_pages(shared: SharedSigns, rows: Rows, options: Options) -> Draws:
     """Test with every functional, in the rows' precision."""
     signs = Pages(shared, int(rows.sign_count()))
     with jax.enable_x64(rows.observed.dtype == np.float64):
-        process_on = partial(_process, rows, options)
+        process_on = partial(_process, signs, rows, options)
         return randomize(options, process_on, lambda x, job: x.draw(signs, job), signs.used)
 
 
-def _process(rows: Rows, options: Options, grid: int | str) -> HostProcess:
+def _process(signs: Pages, rows: Rows, options: Options, grid: int | str) -> HostProcess:
     if grid == "exact":
+        signs.begin()
         return exact_process(rows, options)
     if grid == "points":
         return dense_process(rows, options, point_grid(rows, options))
@@ -55,7 +56,7 @@ def _on_cells(rows: Rows, options: Options, grid: Grid) -> SweptProcess | TiledP
     has_few_signs = size <= SMALL or (
         size <= CHUNK and count * cells <= _SWEEP_COST * len(rows.groups)
     )
-    wants_matmul = is_accelerator(default_device()) or options.has_own_statistic
+    wants_matmul = is_accelerator(default_device()) or options.has_unusual_statistic
     # Running sums need more digits than the result, so float64 takes d piece by piece.
     if rows.observed.dtype == np.float64 or (wants_matmul and not has_few_signs):
         return dense_process(rows, options, grid)
@@ -74,8 +75,8 @@ def _on_cells(rows: Rows, options: Options, grid: Grid) -> SweptProcess | TiledP
         return summed_process(d, rows, grid, total, magnitude)
     if not all(map(can_sweep, spans, magnitudes)):
         return dense_process(rows, options, grid)
-    sweeps = [sweep for x in spans for sweep in sweeps_of(x, options.target.degree)]
-    return SweptProcess(sweeps, grid.path(total), magnitude)
+    chains = [chain for x in spans for chain in chains_of(x, options.target.degree)]
+    return SweptProcess(chains, grid.path(total), magnitude)
 
 
 def row_totals(rows: Rows, options: Options) -> np.ndarray:
@@ -84,8 +85,11 @@ def row_totals(rows: Rows, options: Options) -> np.ndarray:
         grid = cell_grid(rows, options, 1 if options.threshold_weight is None else 64)
     else:
         grid = point_grid(rows, options)
-    tiles = terms_by_tile(rows, options, grid, in_jax=False)
-    return np.concatenate([tile.d @ grid.widths.ravel() for tile, *_ in tiles], dtype=float)
+    totals, size = [], max(1, 4 * SMALL // grid.widths.size)
+    for first in range(0, len(rows.observed), size):
+        tile = Rows(*(x[first : first + size] for x in rows))
+        totals.append((score_differences(tile, options, grid) * grid.widths.ravel()).sum(1))
+    return np.concatenate(totals, dtype=float) * rows.weights
 
 
 def band_draws(shared: SharedSigns, rows: Rows, options: Options) -> np.ndarray:

@@ -48,10 +48,10 @@ class SharedSigns:
             draw, key = jitted(sign_words, "draws"), self.seed.for_jax()
             every = np.arange(max(BLOCK, 1 << (count - 1).bit_length()), dtype="int32")
             return [np.asarray(draw(key, self.draws, page, every))[groups] for page in pages]
-        keys = threefry.group_keys(threefry.page_keys(self.seed, pages), groups)
+        keys, groups = threefry.page_keys(self.seed, pages), groups.astype("uint32")
         if for_jax:
-            return [jitted(threefry.words)(of_page) for of_page in keys]
-        return list(threefry.words(np.hstack(keys)).reshape(len(pages), len(groups), -1))
+            return [jitted(threefry.words_of_page, one_core=True)(key, groups) for key in keys]
+        return list(threefry.words(keys, groups))
 
 
 class Pages(NamedTuple):
@@ -72,6 +72,11 @@ class Pages(NamedTuple):
     def batches(self, most: int = 16) -> Iterator[range]:
         pages = range(-(-self.used // PAGE))
         return (pages[start : start + most] for start in pages[::most])
+
+    def begin(self) -> None:
+        """Have JAX draw the first signs while the host prepares the steps."""
+        if self.count <= BLOCK:
+            self.tables(next(self.batches()), np.arange(0))
 
     def tables(self, pages: range, groups: np.ndarray, for_jax: bool = True) -> Tables:
         if not is_exhaustive(self.count, self.shared.draws):

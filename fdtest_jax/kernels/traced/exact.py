@@ -11,10 +11,8 @@ from ...method import WORD, Options, Path, Power, Rows
 from ...targets import Target
 from ..knots import BLOCK, Steps, Sweeps, sweeps
 from ..randomization import Job
-from ..signs import Signs, join_pages
-from ..sweep import UNROLL, Block, State, start, sweep_block
-
-_TABLE_GROUPS = 1 << 16  # up to here a page's signs stay in the cache, so each is drawn once
+from ..signs import TABLE_GROUPS, Signs, join_pages
+from ..sweep import UNROLL, State, start, sweep_block
 
 Lookup = Callable[[Array], tuple[Array, Array]]  # from groups to a table of signs, and its rows
 
@@ -57,7 +55,7 @@ def exact_process(rows: Rows, options: Options) -> ExactProcess:
 
 
 def _lookup(signs: Signs, page: Array) -> Lookup:
-    if signs.most > _TABLE_GROUPS:
+    if signs.most > TABLE_GROUPS:
         return lambda groups: (signs.packed(page, groups), jnp.arange(len(groups), dtype="int32"))
     table = signs.packed(page, jnp.arange(signs.most, dtype="int32"))
     return lambda groups: (table, groups)
@@ -73,9 +71,7 @@ def _sweep(
         block = jax.tree.map(lambda x: lax.dynamic_slice_in_dim(x, i * size, size), steps)
         table, groups = lookup(block.groups)
         count = jnp.minimum(size, length - i * size)
-        return sweep_block(
-            state, Block(block._replace(groups=groups)), count, table, None, functionals
-        )
+        return sweep_block(state, block._replace(groups=groups), count, table, None, functionals)
 
     blocks = -(-length // size)
     return lax.fori_loop(jnp.int32(0), blocks, add_block, start(zero, steps, functionals)).totals

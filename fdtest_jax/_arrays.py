@@ -1,6 +1,7 @@
 """What lets one formula serve NumPy arrays on the host and JAX arrays in a trace."""
 
-from collections.abc import Callable
+import itertools
+from collections.abc import Callable, Sequence
 from types import ModuleType
 from typing import Any, TypeAlias, TypeVar
 
@@ -32,6 +33,28 @@ def positive_part(x: Array) -> Array:
     return np.maximum(x, 0) if namespace(x) is np else jnp.where(x > 0, x, 0)
 
 
+def quotient(top: Array, bottom: Array) -> Array:
+    """Of whole numbers, correctly rounded, so that 50/1000 does not exceed 0.05."""
+    if namespace(top) is np:
+        return top / bottom
+    # XLA would multiply by the reciprocal of a constant.
+    bottom = lax.optimization_barrier(jnp.where(top > 0, bottom, 1).astype(top.dtype))
+    return refined(top / bottom, top, bottom) if top.dtype == np.float32 else top / bottom
+
+
+def refined(ratio: jax.Array, top: jax.Array, bottom: jax.Array) -> jax.Array:
+    """A GPU divides float32 to within two units of the last place. The remainder mends that."""
+
+    def halves(x: jax.Array) -> tuple[jax.Array, jax.Array]:
+        """Of 12 digits each, whose products are exact."""
+        leading = (float_bits(x) & -(1 << 12)).view(x.dtype)
+        return leading, x - leading
+
+    for a, b in itertools.product(halves(ratio), halves(bottom)):
+        top = top - a * b
+    return ratio + top / bottom
+
+
 def running_sum(x: Array) -> Array:
     """Along the last axis. NumPy adds one value after another, which drifts in float32."""
     return x.cumsum(-1, np.float64).astype(x.dtype) if namespace(x) is np else x.cumsum(-1)
@@ -40,6 +63,17 @@ def running_sum(x: Array) -> Array:
 def running_max(x: Array) -> Array:
     """Along the last axis."""
     return np.maximum.accumulate(x, -1) if namespace(x) is np else lax.cummax(x, x.ndim - 1)
+
+
+def stacked(arrays: Sequence[Array]) -> Array:
+    """`stack`, as a selection: on a CPU, XLA does not vectorize what feeds a concatenation."""
+    if namespace(*arrays) is np:
+        return np.stack(arrays)
+    place = jnp.arange(len(arrays)).reshape(-1, *[1] * arrays[0].ndim)
+    result = arrays[0][None]
+    for i, x in enumerate(arrays[1:], 1):
+        result = jnp.where(place == i, x[None], result)
+    return result
 
 
 def group_sums(values: Array, groups: Array, count: int) -> Array:
@@ -66,11 +100,11 @@ def unstacked(tree: Tree) -> list[Tree]:
     return [jax.tree.unflatten(structure, row) for row in zip(*leaves, strict=True)]
 
 
-def stacked_map(fn: Callable[..., Tree], *stacked: Any) -> Tree:
+def stacked_map(fn: Callable[..., Tree], *trees: Any) -> Tree:
     """`vmap` over the first axis; on the host, a loop."""
-    if namespace(*jax.tree.leaves(stacked)) is jnp:
-        return jax.vmap(fn)(*stacked)
-    results = [fn(*arguments) for arguments in unstacked(stacked)]
+    if namespace(*jax.tree.leaves(trees)) is jnp:
+        return jax.vmap(fn)(*trees)
+    results = [fn(*arguments) for arguments in unstacked(trees)]
     return jax.tree.map(lambda *leaves: np.stack(leaves), *results)
 
 

@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import os
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -11,6 +12,8 @@ import jax
 _WIDE = {"xla_cpu_prefer_vector_width": 512}  # XLA stops at 256 bits, even with AVX-512
 # XLA would split each step of a sweep among the cores, which costs far more than the step.
 _UNSPLIT = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
+# An XLA flag that compiles a sweep's loop as one kernel, as JAX does by itself from 0.12.
+ONE_KERNEL = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=1000000"
 _KEPT_PROGRAMS = 32
 
 
@@ -34,10 +37,14 @@ def _knows_options() -> bool:
     return True
 
 
-def _options(one_core: bool) -> dict[str, Any] | None:
+def _options(one_core: bool, is_small: bool = False) -> dict[str, Any]:
     if jax.default_backend() != "cpu" or not _knows_options():
-        return None
-    return _WIDE | _UNSPLIT if one_core else _WIDE
+        return {}
+    options: dict[str, Any] = _WIDE | _UNSPLIT if one_core else _WIDE
+    # JAX 0.10 has an older code generator. It is quicker, and as good for loops of one kernel.
+    if is_small and jax.__version_info__ < (0, 11) and ONE_KERNEL in os.getenv("XLA_FLAGS", ""):
+        return options | {"xla_cpu_use_fusion_emitters": False}
+    return options
 
 
 @functools.cache
@@ -46,7 +53,7 @@ def jitted(fn: Callable[..., Any], *static: str, one_core: bool = False) -> Call
 
     `one_core` is for a program of small steps, of which several run at a time.
     """
-    return jax.jit(fn, static_argnames=static, compiler_options=_options(one_core))
+    return jax.jit(fn, static_argnames=static, compiler_options=_options(one_core) or None)
 
 
 @dataclass(frozen=True)
@@ -54,29 +61,32 @@ class _Program:
     digest: bytes
     devices: tuple[jax.Device, ...]
     structure: Any  # of the arguments and the results
-    one_core: bool
+    options: tuple[tuple[str, Any], ...]
     lowered: jax.stages.Lowered = field(compare=False)
 
 
 @functools.lru_cache(_KEPT_PROGRAMS)
 def _executable(program: _Program) -> jax.stages.Compiled:
-    return program.lowered.compile(_options(program.one_core))
+    return program.lowered.compile(dict(program.options) or None)
 
 
 def compiled(
-    fn: Callable[..., Any], *arguments: Any, one_core: bool = False
+    fn: Callable[..., Any], *arguments: Any, one_core: bool = False, is_small: bool = False
 ) -> jax.stages.Compiled:
     """`fn` as it computes today, for arguments of these shapes. For code that calls a user's.
 
     `jax.jit` knows a function by its identity. It would miss a change in what the function reads,
     and compile each new lambda anew. This traces every time, and knows a program by its text.
+    `is_small` says that its loops touch less than the bytes that `ONE_KERNEL` allows.
     """
     lowered = jax.jit(lambda *args: fn(*args), keep_unused=True).lower(*arguments)
-    text = lowered.as_text()
+    text, options = lowered.as_text(), _options(one_core, is_small)
     # The text leaves out which Python function a callback calls, and constants that JAX hoists.
     if "callback" in text or jax.config.values.get("jax_use_simplified_jaxpr_constants"):
-        return lowered.compile(_options(one_core))
+        return lowered.compile(options or None)
     placed = [x for x in jax.tree.leaves(arguments) if isinstance(x, jax.Array)]
     devices = sorted({device for x in placed for device in x.sharding.device_set}, key=str)
     digest, structure = hashlib.sha256(text.encode()).digest(), (lowered.in_tree, lowered.out_tree)
-    return _executable(_Program(digest, (default_device(), *devices), structure, one_core, lowered))
+    return _executable(
+        _Program(digest, (default_device(), *devices), structure, tuple(options.items()), lowered)
+    )

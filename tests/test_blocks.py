@@ -9,6 +9,7 @@ from samples import TARGETS, for_target, forecasts, monte_carlo_error
 
 import fdtest_jax as fd
 from fdtest_jax import core
+from fdtest_jax._arrays import refined
 
 KEY = jax.random.key(0)
 DATA = forecasts(0, 60, 1.2)
@@ -113,6 +114,15 @@ def test_the_pvalue_counts_ties_and_takes_batches():
     found = core.pvalue(jnp.array([2, 1, 5, jnp.nan]), draws)
     np.testing.assert_array_equal(found, [0.75, 0.25, np.nan, np.nan])
     assert jax.jit(core.pvalue)(950, jnp.arange(999)) == np.float32(0.05)
+
+
+def test_a_quotient_that_a_gpu_rounds_loosely_is_mended():
+    for total in (100, 500, 1000, 1101, 10_000, 99_991):
+        ranks = np.arange(1, total + 1, dtype="float32")
+        right = ranks / np.float32(total)
+        for error in (-2, -1, 0, 1, 2):
+            loose = (right.view("int32") + error).view("float32")
+            np.testing.assert_array_equal(jax.jit(refined)(loose, ranks, np.float32(total)), right)
 
 
 def test_nan_goes_through_every_block():

@@ -126,10 +126,10 @@ def test_the_core_lowers_for_accelerators(platform):
     products = re.findall(r"stablehlo\.dot_general.*", lowered(256))
     assert products
     assert all("precision = [HIGHEST, HIGHEST]" in line for line in products)
-    # The exact path takes 2,048 knots times 1,024 draws in one step, and never slices one knot.
+    # The exact path takes a block of knots times 1,024 draws in one step, never one knot.
     exact = lowered("exact")
-    assert "tensor<2048x32x32xf32>" in exact
-    assert not re.search(r"dynamic_slice.*tensor<2048xf32>.*-> tensor<1xf32>", exact)
+    (size,) = set(re.findall(r"tensor<(\d{4})x32x32xf32>", exact))
+    assert not re.search(rf"dynamic_slice.*tensor<{size}xf32>.*-> tensor<1xf32>", exact)
 
 
 @pytest.mark.parametrize(("offset", "cells"), [(5e4, 256), (-1e4, 2048)])
@@ -144,7 +144,9 @@ def test_data_far_from_the_origin_keep_their_grid(offset, cells):
         return found, core.score_differences(*data, grid=cells).widths
 
     (found, widths), (expected, all_widths) = jax.device_get([test(far, offset), test(near, 0.0)])
-    assert found.pvalue == pytest.approx(expected.pvalue, abs=0.002) and found.pvalue < 0.1
+    assert found.pvalue == pytest.approx(expected.pvalue, abs=0.002)
+    options = {"draws": 999, "grid": cells, "threshold_weight": lambda t: 1.0 + (t > offset)}
+    assert found.pvalue == pytest.approx(fd.dominance_test(*far, **options).pvalue, abs=0.002)
     assert found.statistic == pytest.approx(expected.statistic, rel=0.01)
     assert (widths > 0).sum() > 0.95 * (all_widths > 0).sum()
 

@@ -15,6 +15,7 @@ from fdtest_jax._compiling import jitted
 from fdtest_jax.kernels import Seed, SharedSigns, Signs, make_rows, run_in_trace, sorting, threefry
 from fdtest_jax.kernels.paged import matmul as paged_matmul
 from fdtest_jax.kernels.paged import run as paged
+from fdtest_jax.kernels.paged import signs as paged_signs
 from fdtest_jax.kernels.traced import matmul as traced_matmul
 
 KEY = jax.random.key(0)
@@ -60,11 +61,13 @@ def assert_as_plainly(found, rows, options):
 
 @pytest.fixture
 def kernels_used(monkeypatch):
+    """The kernels that a CPU chooses, on whatever device they then run."""
     used, choose = [], paged._process
+    monkeypatch.setattr(paged_signs, "is_accelerator", lambda device: False)
 
     def recording(*arguments):
         process = choose(*arguments)
-        used.append(type(process).__name__ + (" in JAX" if getattr(process, "in_jax", 0) else ""))
+        used.append(type(process).__name__)
         return process
 
     monkeypatch.setattr(paged, "_process", recording)
@@ -92,7 +95,7 @@ def test_cells_fall_back_on_the_matmul_where_running_sums_would_cancel(kernels_u
 
 @pytest.mark.parametrize("accelerator", [False, True])
 @pytest.mark.parametrize(
-    ("name", "options"),
+    ("name", "given"),
     [
         ("huber", {"grid": 700, "block": 20}),  # from segments, summed by sign
         ("quantiles", {"grid": 40, "dtype": "float64"}),
@@ -101,22 +104,22 @@ def test_cells_fall_back_on_the_matmul_where_running_sums_would_cancel(kernels_u
     ],
 )
 def test_the_matmul_in_tiles_gives_the_whole_one(
-    name, options, accelerator, kernels_used, monkeypatch
+    name, given, accelerator, kernels_used, monkeypatch
 ):
-    for module in (paged, paged_matmul):
-        monkeypatch.setattr(module, "is_accelerator", lambda device: accelerator)
-    rows, options = problem(name, 2300, **options)
+    monkeypatch.setattr(paged_signs, "is_accelerator", lambda device: accelerator)
+    rows, options = problem(name, 2300, **given)
     options = replace(options, functionals=FUNCTIONALS[:2])
-    monkeypatch.setattr(paged, "_SWEEP_COST", 64)
     assert_as_plainly(on_host(rows, options), rows, options)
-    assert kernels_used == ["TiledProcess in JAX" if accelerator else "TiledProcess"]
+    assert kernels_used == [
+        "SmallProcess" if "block" in given and not accelerator else "TiledProcess"
+    ]
 
 
 def test_a_matrix_too_large_to_keep_is_computed_on_each_pass(monkeypatch, kernels_used):
     monkeypatch.setattr(paged_matmul, "CHUNK", 1 << 13)
     rows, options = problem("expectile", 300, grid=64, dtype="float64")
     assert_as_plainly(on_host(rows, options), rows, options)
-    assert kernels_used == ["TiledProcess in JAX"]
+    assert kernels_used == ["TiledProcess"]
 
 
 @pytest.mark.parametrize(("tile", "block"), [(1024, 1), (70, 1), (70, 7)])
@@ -153,6 +156,7 @@ def test_the_exact_sweep_matches_an_enumeration_on_ties_and_heavy_tails(name, ru
 @pytest.fixture
 def accelerator_branch(monkeypatch):
     monkeypatch.setattr(jax.lax, "platform_dependent", lambda *x, cpu, default: default(*x))
+    monkeypatch.setattr(paged_signs, "is_accelerator", lambda device: True)
     yield
     jitted.cache_clear()
     jax.clear_caches()
@@ -175,10 +179,16 @@ def test_the_exact_sweep_gives_the_reference_draws_over_several_blocks(wide, req
 
 def test_the_written_out_generator_is_jaxs():
     key, groups = jax.random.fold_in(KEY, 77), np.array([0, 5, 5, 2**31 - 1], "uint32")
-    keys = threefry.page_keys(Seed.of(key), range(1, 3))
+    keys = threefry.children(np.array(Seed.of(key).words, "uint32"), np.array([1, 2]))
     expected = [method.sign_words(key, 3000, page, groups) for page in (1, 2)]
+    expected = np.hstack(expected)
     np.testing.assert_array_equal(threefry.words(keys, groups), expected)
     np.testing.assert_array_equal(threefry.words(jnp.asarray(keys), jnp.asarray(groups)), expected)
+    for key in (KEY, jax.random.key(0, impl="rbg")):
+        expected = jax.random.key_data(jax.random.split(jax.random.fold_in(key, 9), 3))
+        np.testing.assert_array_equal(
+            threefry.split_for_each(Seed.of(key), np.array([9]), 3)[0], expected
+        )
 
 
 def test_another_generator_gives_the_same_signs_on_every_path():
@@ -201,20 +211,20 @@ def test_jaxs_older_stream_is_followed_where_it_is_set():
 
 
 def test_all_pairs_and_groups_of_a_comparison_share_their_signs(monkeypatch):
-    drawn, draw = [], SharedSigns._drawn
-    monkeypatch.setattr(SharedSigns, "_drawn", lambda *x: drawn.append(x) or draw(*x))
+    drawn, draw = [], SharedSigns.drawn
+    monkeypatch.setattr(SharedSigns, "drawn", lambda *x: drawn.append(x) or draw(*x))
     columns = dict(zip("abcy", [*forecasts(0, 900), forecasts(1, 900)[0]], strict=True))
     found = fd.compare(columns | {"half": np.arange(900) < 400}, list("abc"), "y", by="half")
-    assert (len(found.results), len(drawn)) == (12, 1)
+    pages = [page for _, some, *_ in drawn for page in some]
+    assert (len(found.results), pages) == (12, list(range(10)))
 
 
 @pytest.mark.parametrize("grid", ["auto", "exact"])
 def test_no_length_level_number_of_draws_or_block_compiles_again(grid, compilations):
     fd.dominance_test(*forecasts(0, 1000), fd.Quantile(0.1), grid=grid)
-    fd.dominance_test(*forecasts(0, 5000), fd.Quantile(0.1), grid=grid, block=16)
     compilations.clear()
     for seed, n in enumerate([40, 333, 2049, 4999]):
-        options = {"draws": 500 * 3**seed, "block": 1 + seed % 3, "key": seed, "grid": grid}
+        options = {"draws": 500 * 3**seed, "block": [1, 2, 1, 16][seed], "key": seed, "grid": grid}
         found = fd.dominance_test(*forecasts(seed, n), fd.Quantile(0.2 + seed / 9), **options)
         assert found.precision == "float32"
     assert not compilations

@@ -222,7 +222,7 @@ def test_the_sweep_lowers_for_cuda():
     made = plan.make_plan(config.checked_config(keywords), ROOT)
     program, mesh = made.programs[0], layout.mesh_of(jax.devices()[:1])
     run = jax.jit(layout.laid_out(program.kernel, layout.Layout(8, 10), mesh))
-    arguments = np.arange(8, dtype="uint32"), made.key, program.points, made.settings.options
+    arguments = np.ones((8, 3, 2), "uint32"), program.points, made.settings.options
     text = jax.export.export(run, platforms=["cuda"])(*arguments).mlir_module()
     assert text.count("stablehlo.dot_general") == text.count("[HIGHEST, HIGHEST]") > 0
 

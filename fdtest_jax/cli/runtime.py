@@ -7,8 +7,7 @@ from pathlib import Path
 
 import jax
 
-# Compiles the exact sweep's loop as one kernel, as JAX does by itself from 0.12.
-ONE_KERNEL = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=1000000"
+from .._compiling import ONE_KERNEL
 
 
 def tune() -> None:

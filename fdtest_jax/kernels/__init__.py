@@ -9,7 +9,7 @@ from .curves import Curve, PointCurve, mean_curves, pointwise_errors
 from .paged import Precision, SharedSigns, Tested, band_draws, run_on_host
 from .randomization import Draws
 from .signs import TABLE_GROUPS, Signs, draws_used
-from .threefry import Seed
+from .threefry import Seed, split_for_each
 from .traced import is_valid, make_rows, prepared, run_in_trace, statistic_of
 
 __all__ = [
@@ -31,5 +31,6 @@ __all__ = [
     "prepared",
     "run_in_trace",
     "run_on_host",
+    "split_for_each",
     "statistic_of",
 ]

@@ -39,7 +39,7 @@ class Curve:
         order = order[np.argsort(knots.positions[order])]
         self.events = knots.positions[order]
         levels = *knots.levels(self.origin), knots.activity()
-        value, slope, active = (changes(x)[order].cumsum(dtype=np.longdouble) for x in levels)
+        value, slope, active = (changes(x).take(order).cumsum(dtype=np.longdouble) for x in levels)
         # Where no row is active, what is left of the sums is rounding.
         self.lines = np.pad(np.where(active > 0, [value, slope], 0).astype(float), ((0, 0), (1, 0)))
         extra = np.linspace(*span, 2 if options.threshold_weight is None else WEIGHT_KNOTS)
@@ -81,7 +81,7 @@ class PointCurve:
 
 
 def mean_curves(rows: Rows, options: Options, span: Span) -> list[Curve | PointCurve]:
-    """For each part of the target, the mean of S(first) − S(second); of S(first) if that is None."""
+    """For each part, the mean of S(first) − S(second); of S(first) if that is None."""
     target, (first, second, y, *_) = options.target, rows
     if target.is_black_box:
         return [PointCurve(rows, options, span)]

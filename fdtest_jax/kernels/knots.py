@@ -4,6 +4,7 @@ The knots are swept from both ends to the middle. Rounding then gathers where pa
 knots are dense, and never reaches a heavy tail, whose long cells would magnify it.
 """
 
+import math
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -11,13 +12,20 @@ from typing import NamedTuple
 import numpy as np
 from jax import lax
 
-from .._arrays import Array, constant, namespace, running_max, running_sum
+from .._arrays import Array, constant, namespace, running_max, running_sum, stacked
 from ..method import Options, Path, Rows, evenly_spaced
 from ..targets import Line, Pieces, Target
 from .sorting import argsort
 
 BLOCK = 2048  # steps that are summed on their own before they join the running total
 WEIGHT_KNOTS = 2048
+GRAIN = 8  # a kernel may take this many steps at a time
+
+
+def blocks_for(steps: int) -> tuple[int, int]:
+    """The number and the size of the equal blocks that hold this many steps."""
+    count = -(-steps // BLOCK)
+    return count, -(-steps // (count * GRAIN)) * GRAIN
 
 
 class Knots(NamedTuple):
@@ -45,13 +53,13 @@ def knots_of(pieces: Pieces, factors: Array, low: Array, high: Array) -> Knots:
     scales = [xp.where(end > start, factors, 0) for start, end in pairwise(ends)]
     filled = [scale != 0 for scale in scales]
     matters = [filled[0], *(before | after for before, after in pairwise(filled)), filled[-1]]
-    return Knots(xp.concatenate(ends), xp.concatenate(matters), scales, pieces.lines)
+    return Knots(stacked(ends).ravel(), stacked(matters).ravel(), scales, pieces.lines)
 
 
 def changes(levels: list[Array]) -> Array:
     """The jump, at each knot, of a quantity that is `levels[i]` on piece i and 0 outside."""
     inner = [after - before for before, after in pairwise(levels)]
-    return namespace(*levels).concatenate([levels[0], *inner, -levels[-1]])
+    return stacked([levels[0], *inner, -levels[-1]])
 
 
 class Steps(NamedTuple):
@@ -96,7 +104,7 @@ def sweeps(part: Target, rows: Rows, options: Options) -> Sweeps:
     middle = constant(positions[route.middle])
     levels = knots.levels(middle)[: part.degree + 1]
     sizes = [[constant(abs(x)) for x in level] for level in levels]
-    found = _along(route, [changes(x) for x in (*levels, *sizes, knots.activity())], len(positions))
+    found = _along(route, [changes(x) for x in (*levels, *sizes, knots.activity())])
     jumps, size_jumps = tuple(found[: len(levels)]), found[len(levels) : -1]
     active = found[-1].astype("int32").cumsum(1) > 0
 
@@ -131,20 +139,23 @@ def _route(positions: Array, matters: Array) -> _Route:
     # A knot that changes nothing sorts to the end, where no sweep reaches it.
     order, count = argsort(xp.where(matters, positions, np.inf)), matters.sum(dtype="int32")
     lengths = xp.stack([count // 2, xp.maximum(count - 1, 0) // 2])
-    most = max(count // 2, 1) if xp is np else len(positions) // 2
+    most = max(count // 2, 1) if xp is np else math.prod(blocks_for(len(positions) // 2))
     step = xp.arange(most + 1, dtype="int32")
     passed = order[xp.clip(xp.stack([step, count - 1 - step]), 0, len(positions) - 1)]
     direction = xp.where(step[None, :-1] < lengths[:, None], np.array([[1], [-1]], "int8"), 0)
     return _Route(passed[:, :-1], passed[:, 1:], direction, lengths, order[count // 2])
 
 
-def _along(route: _Route, quantities: list[Array], knots: int) -> Array:
+def _along(route: _Route, quantities: list[Array]) -> Array:
     """The jumps of some quantities, in the order and the direction of the sweeps."""
-    xp = namespace(route.here)
-    stacked = xp.stack(quantities)
-    if knots > stacked.shape[1]:  # those of a threshold weight change nothing
-        stacked = xp.pad(stacked, ((0, 0), (0, knots - stacked.shape[1])))
+    xp, size = namespace(route.here), quantities[0].size
+    here = xp.minimum(route.here, size - 1)
+    direction = route.direction * (route.here < size)  # a threshold weight's knots change nothing
+
+    def gathered(x: Array) -> Array:
+        return x.ravel()[here] * direction.astype(x.dtype)
+
     if xp is np:
-        return stacked.take(route.here, 1) * route.direction
+        return list(map(gathered, quantities))
     # In a loop, since XLA would otherwise compute each change inside the gather, without vectors.
-    return lax.map(lambda x: x[route.here] * route.direction.astype(x.dtype), stacked)
+    return lax.map(gathered, stacked(quantities))

@@ -5,7 +5,7 @@ from dataclasses import replace
 import jax
 import numpy as np
 
-from .._arrays import Array, constant, namespace, sort
+from .._arrays import Array, constant, float_bits, namespace, sort
 from ..method import Functional, Options, Rows
 
 _SAMPLED_ON_HOST = 50_000  # rows that the centre and the unit are taken from
@@ -27,7 +27,8 @@ def standardized(rows: Rows, options: Options, rescale: bool = True) -> tuple[Ro
     forecasts = xp.concatenate(sample[:2])
     origin = _median(sort(forecasts), 0)
     sizes = sort(abs(xp.concatenate(sample) - origin))
-    widest = abs(xp.concatenate([x.ravel() for x in columns]) - origin).max()
+    # As integers, whose maximum a CPU finds far faster.
+    widest = xp.stack([float_bits(abs(x - origin)).max() for x in columns]).max().view(origin.dtype)
     unit = _power_of_two(xp.maximum(_median(sizes, (sizes == 0).sum()), widest / _WIDEST))
 
     # Subtraction rounds, unless the data are about to be narrowed or lie far from the origin.

@@ -8,8 +8,8 @@ import numpy as np
 from jax import lax
 
 from .._arrays import Array, namespace
-from ..method import PAGE, WORD, process, sign_words
-from .threefry import DEFAULT_GENERATOR
+from ..method import PAGE, WORD, process
+from .threefry import DEFAULT_GENERATOR, fast_sign_words
 
 TABLE_GROUPS = 1 << 16  # up to here a page's signs stay in the cache, so each is drawn once
 
@@ -92,7 +92,7 @@ class Signs:
     def stored(self) -> "Signs":
         """The same signs, with the random ones drawn now."""
         pages, groups = (jnp.arange(x, dtype="int32") for x in (self.pages, self.most))
-        table = jax.vmap(lambda page: sign_words(self.key, self.draws, page, groups))(pages)
+        table = jax.vmap(lambda page: fast_sign_words(self.key, self.draws, page, groups))(pages)
         return replace(self, table=table)
 
     def repeatable(self) -> "Signs":
@@ -108,7 +108,7 @@ class Signs:
 
         def random() -> jax.Array:
             if self.table is None:
-                return needed(sign_words(self.key, self.draws, page, groups))
+                return needed(fast_sign_words(self.key, self.draws, page, groups))
             return needed(self.table)[page][groups]
 
         def enumerated() -> jax.Array:

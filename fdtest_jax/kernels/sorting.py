@@ -1,5 +1,7 @@
 """The order of a vector. On a CPU, single integers sort far faster than pairs or floats."""
 
+from functools import partial
+
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -18,7 +20,7 @@ def argsort(x: Array) -> Array:
         return np.sort(keys.astype("int64") << 32 | np.arange(len(x))).astype("int32")
     if x.dtype.itemsize != 4 or len(x) > 1 << 16:
         return _sort_pairs(keys)
-    on_cpu = _sort_roughly if len(x) <= 1 << 13 else _sort_halves
+    on_cpu = partial(_sort_roughly, x) if len(x) <= 1 << 13 else _sort_halves
     return lax.platform_dependent(keys, cpu=on_cpu, default=_sort_pairs)
 
 
@@ -34,11 +36,13 @@ def _sort_halves(keys: Array) -> Array:
     return order[lax.sort((keys[order] & -0x10000) | position, is_stable=False) & 0xFFFF]
 
 
-def _sort_roughly(keys: Array) -> Array:
+def _sort_roughly(x: Array, keys: Array) -> Array:
     """One sort on the leading bits. Then each key passes the neighbours that it should."""
     n, mask = len(keys), (1 << len(keys).bit_length()) - 1
     position = jnp.arange(n, dtype="int32")
-    order = lax.sort((keys & ~mask) | position, is_stable=False) & mask
+    # Measured from one of them, the values differ in more of their leading bits.
+    spread = as_sortable(float_bits(x - jnp.where(jnp.isfinite(x[0]), x[0], 0)))
+    order = lax.sort((spread & ~mask) | position, is_stable=False) & mask
     ends = jnp.iinfo(keys.dtype)
     rough = keys[order]
     padded = jnp.pad(rough, _REACH, constant_values=(ends.min, ends.max))

@@ -12,8 +12,6 @@ from ..method import WORD, Power, Supremum
 from .knots import Steps
 from .signs import flip
 
-UNROLL = 8  # steps between two stores of the state
-
 
 class State(NamedTuple):
     """Of each draw, in arrays of the shape (words, signs in a word)."""
@@ -33,19 +31,17 @@ def sweep_block(
     table: Array,
     mean_sign: Array | None,
     functionals: Sequence[Power],
+    unroll: int,
 ) -> State:
     """Take `count` steps, whose `groups` are rows of the `table` of signs.
 
-    They are summed from zero, so that the totals do not drift.
+    They are summed from zero, so that the totals do not drift. A CPU takes `unroll` steps,
+    a divisor of `knots.GRAIN`, between two stores of the state; spare steps must be zeros.
     """
-    ways = {"cpu": _step_by_step, "default": _all_at_once}
     new = lax.platform_dependent(
-        state.sums,
-        block,
-        count,
-        table,
-        mean_sign,
-        **{platform: partial(way, functionals) for platform, way in ways.items()},
+        *(state.sums, block, count, table, mean_sign),
+        cpu=partial(_step_by_step, functionals, unroll),
+        default=partial(_all_at_once, functionals),
     )
     totals = map(lambda fn, a, b: fn.merge(a, b), functionals, state.totals, new.totals)
     return State(tuple(map(jnp.add, state.sums, new.sums)), tuple(totals))
@@ -76,6 +72,7 @@ def accumulate(fn: Power, total: Array, terms: Array) -> Array:
 
 def _step_by_step(
     functionals: Sequence[Power],
+    unroll: int,
     before: tuple[Array, ...],
     block: Steps,
     count: Array,
@@ -92,12 +89,12 @@ def _step_by_step(
         return State(sums, tuple(map(accumulate, functionals, state.totals, terms)))
 
     def advance_some(i: Array, state: State) -> State:
-        for step in range(UNROLL):
-            state = advance(i * UNROLL + step, state)
+        for step in range(unroll):
+            state = advance(i * unroll + step, state)
         return state
 
     zero = jnp.zeros((table.shape[1], WORD), before[0].dtype)
-    rounds = lax.div(count + (UNROLL - 1), jnp.int32(UNROLL))
+    rounds = lax.div(count + (unroll - 1), jnp.int32(unroll))
     return lax.fori_loop(jnp.int32(0), rounds, advance_some, start(zero, block, functionals))
 
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import jax
 import numpy as np
 
-from .._arrays import Array
-from ..method import PAGE, WORD
+from .._arrays import Array, namespace
+from ..method import PAGE, WORD, sign_words
 
 _ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
 _PARITY = np.uint32(0x1BD11BDA)
@@ -33,12 +33,11 @@ class Seed:
         data = jax.numpy.asarray(np.array(self.words, "uint32"))
         return jax.random.wrap_key_data(data, impl=self.generator)
 
-    @property
-    def is_written_out(self) -> bool:
-        """Whether this file gives the stream that JAX would."""
-        return self.generator == DEFAULT_GENERATOR and getattr(
-            jax.config, "jax_threefry_partitionable", True
-        )
+
+def is_written_out(generator: str) -> bool:
+    """Whether this file gives the stream that JAX would."""
+    is_current = getattr(jax.config, "jax_threefry_partitionable", True)
+    return generator == DEFAULT_GENERATOR and is_current
 
 
 def child(key: Key, number: Array) -> Key:
@@ -53,19 +52,30 @@ def child(key: Key, number: Array) -> Key:
     return a, b
 
 
-def page_keys(seed: Seed, pages: range) -> np.ndarray:
-    """(pages, 2)."""
-    first, second = np.array(seed.words, "uint32")[:, None]
-    return np.column_stack(child((first, second), np.array(pages, "uint32")))
+def children(keys: Array, numbers: Array) -> Array:
+    """For keys (..., 2) and some numbers: (..., numbers, 2)."""
+    numbers = numbers.astype("uint32").reshape((1,) * (keys.ndim - 1) + (-1,))
+    return namespace(keys, numbers).stack(child((keys[..., :1], keys[..., 1:]), numbers), -1)
 
 
 def words(keys: Array, groups: Array) -> Array:
-    """(pages, groups, words), for the keys of some pages."""
-    first, second = child((keys[:, :1], keys[:, 1:]), groups[None])
+    """For the keys of some pages, with the pages side by side: (groups, words)."""
+    first, second = child((keys[None, :, 0], keys[None, :, 1]), groups.astype("uint32")[:, None])
     numbers = np.arange(PAGE // WORD, dtype="uint32")[None, None]
     a, b = child((first[..., None], second[..., None]), numbers)
-    return a ^ b
+    return (a ^ b).reshape(len(groups), -1)
 
 
-def words_of_page(key: Array, groups: Array) -> Array:
-    return words(key[None], groups)[0]
+def fast_sign_words(key: jax.Array, draws: int, page: Array, groups: Array) -> jax.Array:
+    """`method.sign_words`, in a trace."""
+    if not is_written_out(str(jax.random.key_impl(key))):
+        return sign_words(key, draws, page, groups)
+    return words(children(jax.random.key_data(key), page), groups)
+
+
+def split_for_each(seed: Seed, numbers: np.ndarray, count: int) -> np.ndarray:
+    """The data of `split(fold_in(key, number), count)`, on the host: (numbers, count, 2)."""
+    if is_written_out(seed.generator):
+        return children(children(np.array(seed.words, "uint32"), numbers), np.arange(count))
+    keys = [jax.random.split(jax.random.fold_in(seed.for_jax(), x), count) for x in numbers]
+    return np.array([jax.random.key_data(x) for x in keys])

@@ -3,7 +3,7 @@
 import jax
 import jax.numpy as jnp
 
-from .._arrays import Array, namespace
+from .._arrays import Array, namespace, quotient
 from .differences import score_differences
 from .functionals import Functional
 from .grid import grid_of
@@ -45,8 +45,4 @@ def rank(statistic: Array, draws: Array) -> Array:
 
 def pvalue_of_rank(rank: Array, draws: Array) -> Array:
     """rank / (1 + draws)."""
-    if namespace(rank) is not jnp:
-        return rank / (1 + draws)
-    # XLA would multiply by the reciprocal of a constant, and 50/1000 would exceed 0.05.
-    total = jnp.where(rank > 0, 1 + draws, 1).astype(rank.dtype)
-    return rank / jax.lax.optimization_barrier(total)
+    return quotient(rank, 1 + draws)

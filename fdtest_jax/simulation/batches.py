@@ -21,6 +21,7 @@ from .plan import Plan, Program
 from .rivals import DIEBOLD_MARIANO, t_pvalues
 
 _CPU_WORK = 2e9  # rows × draws × points for one core between two checkpoints: a second or so
+_SMALL_SAMPLE = 4096  # values in a forecast, whose signs then take 512 KiB a page
 
 
 class Batch(NamedTuple):
@@ -72,18 +73,19 @@ class Batches:
             witness += np.nansum(found.witness, 1, float)
         return Batch(pvalues, witness)
 
-    def _call(self, program: Program, job: str, fn: Callable[..., Array], first: Array) -> Array:
-        """fn(first, key, points, options), which is compiled on its first use in this run."""
-        arguments = first, self.plan.key, program.points, self.plan.settings.options
+    def _call(self, program: Program, job: str, fn: Callable[..., Array], keys: Array) -> Array:
+        """fn(keys, points, options), which is compiled on its first use in this run."""
+        arguments = keys, program.points, self.plan.settings.options
         name = program.places[0], job
         if name not in self._executables:
-            self._executables[name] = compiled(fn, *arguments, one_core=True)
+            is_small = program.kernel.values <= _SMALL_SAMPLE
+            self._executables[name] = compiled(fn, *arguments, one_core=True, is_small=is_small)
         return self._executables[name](*arguments)
 
     def _on_devices(self, program: Program, layout: Layout, start: int, stop: int) -> Replicated:
-        numbers = np.arange(start, start + self.size, dtype="uint32")
+        keys = Keys.data(self.plan.settings.key, range(start, start + self.size))
         sharding = NamedSharding(self.mesh, SPLIT)
-        placed = jax.make_array_from_callback(numbers.shape, sharding, numbers.__getitem__)
+        placed = jax.make_array_from_callback(keys.shape, sharding, keys.__getitem__)
         found = self._call(program, "tests", laid_out(program.kernel, layout, self.mesh), placed)
         return jax.tree.map(lambda x: x[: stop - start], self.hosts.gathered(found))
 
@@ -99,7 +101,8 @@ class Batches:
         kernel, points = program.kernel, len(program.places)
         found = {name: np.empty((len(numbers), points)) for name in kernel.on_host}
         for i, number in enumerate(numbers if found else ()):
-            key, samples = self._call(program, "samples", partial(_samples, kernel), number)
+            (keys,) = Keys.data(self.plan.settings.key, range(number, number + 1))
+            key, samples = self._call(program, "samples", partial(_samples, kernel), keys)
             samples = jax.device_get(samples)
             for name, j in itertools.product(found, range(points)):
                 sample = jax.tree.map(lambda x, j=j: x[j].copy(), samples)
@@ -114,7 +117,7 @@ class Batches:
 
 
 def _samples(
-    kernel: Kernel, number: Array, key: jax.Array, points: Points, options: Options
+    kernel: Kernel, key_data: Array, points: Points, options: Options
 ) -> tuple[jax.Array, Sample]:
-    keys = Keys.of(key, number)
+    keys = Keys.of(key_data, kernel.generator)
     return keys.rivals, kernel.samples(keys.design, points, options)

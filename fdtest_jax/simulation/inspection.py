@@ -63,8 +63,8 @@ def inspected(kernel: Kernel, key: jax.Array, points: Points, options: Options) 
         wanted = (rows, *target.columns) if name in ("first", "second") else (rows,)
         if column is not None and (not rows or column.shape != wanted):
             raise ValueError(
-                f"The design's `{name}` has the shape {column.shape}, but {target.in_words()} needs "
-                f"{wanted if rows else 'rows'}. Change the design or `target`."
+                f"The design's `{name}` has the shape {column.shape}, but {target.in_words()} "
+                f"needs {wanted if rows else 'rows'}. Change the design or `target`."
             )
     values = math.prod(sample.first.shape)
     if values > MAX_VALUES:

@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 
 from .._arrays import Array
-from ..kernels import Signs, make_rows, run_in_trace
+from ..kernels import Seed, Signs, make_rows, run_in_trace, split_for_each
 from ..method import Options
 from .designs import Sample
 from .rivals import DIEBOLD_MARIANO, t_statistic
@@ -44,9 +45,14 @@ class Keys(NamedTuple):
     signs: jax.Array
     rivals: jax.Array
 
+    @staticmethod
+    def data(seed: Seed, numbers: range) -> np.ndarray:
+        """For some replications. Drawing them on the host spares the program a compilation."""
+        return split_for_each(seed, np.array(numbers, "uint32"), len(Keys._fields))
+
     @classmethod
-    def of(cls, key: jax.Array, number: Array) -> "Keys":
-        return cls(*jax.random.split(jax.random.fold_in(key, number), 3))
+    def of(cls, data: Array, generator: str) -> "Keys":
+        return cls(*(jax.random.wrap_key_data(x, impl=generator) for x in data))
 
 
 @dataclass(frozen=True)
@@ -59,6 +65,7 @@ class Kernel:
     takes_target: bool
     independent: bool
     rivals: dict[str, Any]
+    generator: str  # of the keys
     stop_above: float | None  # p-values above this need not be finished
     on_host: tuple[str, ...] = ()  # the rivals that JAX cannot trace
     signs: int = 0  # at most, in a sample
@@ -94,10 +101,10 @@ class Kernel:
         return Replicated(found.rank, signs.used, rivals, witness)
 
     def replicate(
-        self, key: jax.Array, number: Array, points: Points, options: Options, width: int
+        self, key_data: Array, points: Points, options: Options, width: int
     ) -> Replicated:
         """All points of one replication, with `width` of their tests vmapped at a time."""
-        keys = Keys.of(key, number)
+        keys = Keys.of(key_data, self.generator)
         signs = Signs(keys.signs, None, self.signs, options.draws)
         if self.signs * options.draws <= _STORED_SIGNS:
             signs = signs.stored()

@@ -11,14 +11,14 @@ from jax.sharding import Mesh, PartitionSpec
 
 from .._compiling import compiled
 from ..method import Options
-from .kernel import Kernel, Points, Replicated
+from .kernel import Kernel, Keys, Points, Replicated
 from .plan import Plan, Program
 
 _GIB = 1 << 30
 _AXIS = "replications"
 SPLIT = PartitionSpec(_AXIS)
 
-Replicate = Callable[[Array, Array, Points, Options], Replicated]
+Replicate = Callable[[Array, Points, Options], Replicated]
 
 
 class Layout(NamedTuple):
@@ -33,25 +33,25 @@ def mesh_of(devices: list[jax.Device]) -> Mesh:
 
 
 def laid_out(kernel: Kernel, layout: Layout, mesh: Mesh) -> Replicate:
-    """Data generation and the tests, for each of the replications `numbers`."""
+    """Data generation and the tests, for each of the replications whose keys it is given."""
     if layout != Layout():  # lanes in lockstep cannot stop early
         kernel = replace(kernel, stop_above=None)
 
-    def on_device(numbers: Array, key: Array, points: Points, options: Options) -> Replicated:
+    def on_device(keys: Array, points: Points, options: Options) -> Replicated:
         return lax.map(
-            lambda number: kernel.replicate(key, number, points, options, layout.width),
-            numbers,
+            lambda data: kernel.replicate(data, points, options, layout.width),
+            keys,
             batch_size=layout.lanes if layout.lanes > 1 else None,
         )
 
-    specs = (SPLIT, *[PartitionSpec()] * 3)
+    specs = (SPLIT, PartitionSpec(), PartitionSpec())
     return jax.shard_map(on_device, mesh=mesh, in_specs=specs, out_specs=SPLIT, check_vma=False)
 
 
 def _bytes_for_a_test(plan: Plan, program: Program, device: jax.Device) -> int:
     """What the compiler says that one lane needs, the design's own arrays included."""
     point = jax.tree.map(lambda x: x[:1] if np.ndim(x) else x, program.points)
-    arguments = np.arange(2, dtype="uint32"), plan.key, point, plan.settings.options
+    arguments = Keys.data(plan.settings.key, range(2)), point, plan.settings.options
     probe = compiled(laid_out(program.kernel, Layout(2), mesh_of([device])), *arguments)
     return max(probe.memory_analysis().temp_size_in_bytes // 2, 1 << 16)  # type: ignore[union-attr]
 

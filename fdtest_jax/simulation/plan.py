@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
 from ..inputs import Settings, block_length, checked_settings, one_of
@@ -35,7 +34,6 @@ class Program:
 class Plan:
     config: Config
     settings: Settings
-    key: jax.Array
     design: Callable[..., Any]
     rivals: dict[str, Any]  # a function, or the built-in's name
     programs: list[Program]
@@ -125,9 +123,16 @@ def _program(plan: Plan, members: list[_Point], takes_target: bool) -> Program:
     constants = {k: v for k, v in first.arguments.items() if k in static}
     stop_above = None if config.keep_pvalues else float(np.max(config.significance))
     kernel = Kernel(
-        plan.design, first.n, constants, takes_target, config.independent, plan.rivals, stop_above
+        plan.design,
+        first.n,
+        constants,
+        takes_target,
+        config.independent,
+        plan.rivals,
+        plan.settings.key.generator,
+        stop_above,
     )
-    kernel = inspected(kernel, plan.key, points, plan.settings.options)
+    kernel = inspected(kernel, plan.settings.key.for_jax(), points, plan.settings.options)
     return Program([x.place for x in members], kernel, points)
 
 
@@ -154,7 +159,7 @@ def make_plan(config: Config, base: Path) -> Plan:
         if is_built_in
         else functions.load(config.design, "design", base, DESIGNS)
     )
-    plan = Plan(config, found, found.key.for_jax(), design, _rivals(config, found, base), [])
+    plan = Plan(config, found, design, _rivals(config, found, base), [])
     if plan.size * len(plan.names) * config.replications > _MAX_PVALUES:
         raise ValueError(
             f"The sweep would give over {_MAX_PVALUES:,} p-values. Lower `replications`, or split "

@@ -1,4 +1,4 @@
-"""Sweeps of any length, on a kernel that takes one block of steps for one page of draws."""
+"""Sweeps of any length, on a kernel that takes one block of steps for one sheet of draws."""
 
 from collections.abc import Callable, Iterator, Sequence
 from itertools import zip_longest
@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._arrays import Array
 from ..._compiling import jitted
-from ...method import PAGE, WORD, Power
+from ...method import WORD, Power
 from ..knots import BLOCK
 from ..signs import join_pages
 from ..sweep import State
@@ -41,24 +41,24 @@ def run_chains(
 ) -> np.ndarray:
     """Each functional over all chains: (functionals, draws).
 
-    The kernel carries `sums` running sums. `extra` gives one more argument for each page.
+    The kernel carries `sums` running sums. `extra` gives one more argument for each sheet.
     """
     advance = jitted(kernel, "functionals", one_core=True)
-    zero = np.zeros((PAGE // WORD, WORD), chains[0].steps.widths.dtype)
+    zero = np.zeros((signs.lanes // WORD, WORD), chains[0].steps.widths.dtype)
     found = []
-    for pages in signs.batches():
-        extras = [None] * len(pages) if extra is None else extra(pages)
-        states = [[State((zero,) * sums, (zero,) * len(functionals))] * len(pages) for _ in chains]
-        # JAX returns at once and runs calls side by side, so chains and pages take turns.
+    for sheets in signs.batches():
+        extras = [None] * len(sheets) if extra is None else extra(sheets)
+        states = [[State((zero,) * sums, (zero,) * len(functionals))] * len(sheets) for _ in chains]
+        # JAX returns at once and runs calls side by side, so chains and sheets take turns.
         for turn in zip_longest(*(chain.blocks() for chain in chains)):
             for i, (block, count) in ((i, x) for i, x in enumerate(turn) if x is not None):
-                words, rows = signs.tables(pages, block.groups.ravel())
+                words, rows = signs.tables(sheets, block.groups.ravel())
                 block = block._replace(groups=rows.reshape(block.groups.shape))
                 states[i] = [
                     advance(state, block, count, table, more, functionals)
                     for state, table, more in zip(states[i], words, extras, strict=True)
                 ]
-        totals = np.array([[list(map(np.asarray, x.totals)) for x in row] for row in states])
+        totals = np.array(jax.device_get([[x.totals for x in row] for row in states]))
         merged = [fn.reduce(totals[:, :, i], 0) for i, fn in enumerate(functionals)]
-        found.append(np.stack(merged, 1).reshape(len(pages), -1, PAGE))
+        found.append(np.stack(merged, 1).reshape(len(sheets), -1, signs.lanes))
     return join_pages(np.concatenate(found), signs.used)

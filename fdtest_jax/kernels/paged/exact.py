@@ -6,14 +6,26 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from ..._arrays import unstacked
-from ...method import PAGE, WORD, Options, Path, Rows
-from ..knots import BLOCK, Sweeps, sweeps
+from ..._arrays import Array, unstacked
+from ...method import WORD, Options, Path, Power, Rows
+from ..knots import BLOCK, GRAIN, Steps, Sweeps, sweeps
 from ..randomization import Job
 from ..signs import signed_sums
-from ..sweep import sweep_block
+from ..sweep import State, sweep_block
 from .driver import Chain, run_chains
 from .signs import Pages
+
+
+def _kernel(
+    state: State,
+    block: Steps,
+    count: Array,
+    table: Array,
+    mean_sign: Array,
+    functionals: tuple[Power, ...],
+) -> State:
+    unroll = max(1, GRAIN // (len(block.jumps) * len(functionals)))  # as the registers allow
+    return sweep_block(state, block, count, table, mean_sign, functionals, unroll)
 
 
 class ExactProcess(NamedTuple):
@@ -32,17 +44,17 @@ class ExactProcess(NamedTuple):
                 steps = steps._replace(centre=observed[:2])
             chains += map(Chain, unstacked(steps), part.lengths)
         mean_signs = partial(self._mean_signs, signs) if centred else None
-        return run_chains(sweep_block, chains, len(steps.jumps), job.powers, signs, mean_signs)
+        return run_chains(_kernel, chains, len(steps.jumps), job.powers, signs, mean_signs)
 
-    def _mean_signs(self, signs: Pages, pages: range) -> list[np.ndarray]:
+    def _mean_signs(self, signs: Pages, sheets: range) -> list[np.ndarray]:
         """Σ share_k σ_k in each draw."""
         shares = np.bincount(self.rows.groups, self.rows.weights / self.rows.weights.sum())
-        means = np.zeros((len(pages), PAGE, 1))
+        means = np.zeros((len(sheets), signs.lanes, 1))
         for first in range(0, len(shares), BLOCK):
             groups = np.arange(first, min(first + BLOCK, len(shares)))
-            words, rows = signs.tables(pages, groups)
+            words, rows = signs.tables(sheets, groups)
             means += [signed_sums(np.asarray(x)[rows], shares[groups, None]) for x in words]
-        return list(means.reshape(len(pages), -1, WORD).astype(self.magnitude.dtype))
+        return list(means.reshape(len(sheets), -1, WORD).astype(self.magnitude.dtype))
 
 
 def exact_process(rows: Rows, options: Options) -> ExactProcess:

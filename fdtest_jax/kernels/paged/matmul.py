@@ -1,22 +1,25 @@
-"""The process D*(θ) on a grid, as a matmul in tiles of one shape."""
+"""The process D*(θ) on a grid, as a matmul: in NumPy for few signs, else in tiles of one shape."""
 
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from ..._arrays import Array, group_sums
-from ..._compiling import default_device, is_accelerator, jitted
-from ...method import PAGE, WORD, Grid, Options, Path, Rows, score_differences
+from ..._compiling import jitted
+from ...method import WORD, Grid, Options, Path, Power, Rows, score_differences
 from ..knots import BLOCK
 from ..randomization import Job
 from ..signs import join_pages, signed_sums
 from .signs import Pages, padded
 
 CHUNK = 1 << 22  # values of d, or of D*, that are held at once
-SMALL = 1 << 16  # values of d that NumPy multiplies sooner than JAX could compile
+FEW_SIGNS = 256  # which NumPy multiplies sooner than JAX could compile
+_CACHED = 1 << 16  # values of D* that stay in the cache
+_CPU_TILE = 512  # rows
 
 
 class Tile(NamedTuple):
@@ -24,98 +27,122 @@ class Tile(NamedTuple):
     shares: np.ndarray  # of the total weight
     d: Array  # (rows, columns), times the rows' factors in D
 
+    def centred(self, observed: Path) -> Array:
+        """The d_k less their mean."""
+        return self.d - np.outer(self.shares, observed.start)
 
-class TiledProcess(NamedTuple):
-    tiles: Callable[[], Iterable[Tile]]
-    in_jax: bool
+
+def _statistics(path: Path, functionals: tuple[Power, ...]) -> list[Array]:
+    return [fn(path) for fn in functionals]
+
+
+class SmallProcess(NamedTuple):
+    """With a row of d for each sign."""
+
+    whole: Tile
     observed: Path
     magnitude: np.ndarray
 
     def draw(self, signs: Pages, job: Job, centred: bool = False) -> np.ndarray:
         """(functionals, draws). If `centred`, of the d_k less their mean."""
-        found = []
-        for pages in signs.batches(max(1, CHUNK // (PAGE * max(self.magnitude.size, 256)))):
-            for values in self._paths(signs, pages, centred):
-                path = self.observed._replace(start=job.scaled(np.asarray(values)))
-                found.append([fn(path) for fn in job.functionals])
-        return join_pages(np.array(found), signs.used)
-
-    def _paths(self, signs: Pages, pages: range, centred: bool) -> list[Array]:
-        add = jitted(_add_product) if self.in_jax else _add_product
-        place = jax.device_put if self.in_jax else np.asarray
-        lanes = PAGE if self.in_jax else signs.words * WORD
-        paths = [place(np.zeros((lanes, self.magnitude.size), self.magnitude.dtype))] * len(pages)
-        for groups, shares, d in self.tiles():
-            d = place(d - np.outer(shares, self.observed.start) if centred else d)
-            words, rows = signs.tables(pages, groups, self.in_jax)
-            paths = [add(x, table, rows, d) for x, table in zip(paths, words, strict=True)]
-        return paths
+        d = job.scaled(self.whole.centred(self.observed) if centred else self.whole.d)
+        step, found = max(_CACHED // d.shape[1], min(len(d), 512), WORD) // WORD, []
+        for words in signs.for_numpy():
+            for first in range(0, words.shape[1], step):
+                paths = signed_sums(words[:, first : first + step], d)
+                found.append([fn(self.observed._replace(start=paths)) for fn in job.functionals])
+        return np.hstack(found)[:, : signs.used]
 
 
-def _add_product(paths: Array, table: Array, rows: Array, d: Array) -> Array:
-    return paths + signed_sums(table[rows, : len(paths) // WORD], d)
+class TiledProcess(NamedTuple):
+    tiles: Callable[[], Iterable[Tile]]
+    observed: Path
+    magnitude: np.ndarray
+
+    def draw(self, signs: Pages, job: Job, centred: bool = False) -> np.ndarray:
+        """(functionals, draws). If `centred`, of the d_k less their mean."""
+        columns, found = self.magnitude.size, []
+        signs = signs.no_wider_than(16 * CHUNK // columns)
+        for sheets in signs.batches(max(1, CHUNK // (signs.lanes * max(columns, 256)))):
+            paths = [jnp.zeros((signs.lanes, columns), self.magnitude.dtype)] * len(sheets)
+            for tile in self.tiles():
+                d = jax.device_put(job.scaled(tile.centred(self.observed) if centred else tile.d))
+                words, rows = signs.tables(sheets, tile.groups)
+                paths = [jitted(_add)(x, y, rows, d) for x, y in zip(paths, words, strict=True)]
+            found += [self._reduced(values, job) for values in paths]
+        return join_pages(np.array(jax.device_get(found)), signs.used)
+
+    def _reduced(self, values: jax.Array, job: Job) -> list[Array]:
+        if len(job.powers) < len(job.functionals):  # a user's own, which is compiled apart
+            return [fn(self.observed._replace(start=np.asarray(values))) for fn in job.functionals]
+        path = Path(values, None, self.observed.widths)
+        return jitted(_statistics, "functionals")(path, job.powers)
 
 
-def _is_for_jax(values: int) -> bool:
-    return values > (SMALL if is_accelerator(default_device()) else CHUNK)
+def _add(paths: Array, table: Array, rows: Array, d: Array) -> Array:
+    return paths + signed_sums(table[rows], d)
 
 
-def _tile_size(grid: Grid) -> int:
-    return min(BLOCK, max(64, CHUNK // grid.widths.size))
+def _tile_size(signs: Pages, grid: Grid) -> int:
+    most = BLOCK if signs.on_accelerator else _CPU_TILE
+    return min(most, max(64, CHUNK // grid.widths.size))
 
 
-def _terms(tile: Rows, options: Options, grid: Grid) -> tuple[Array, Array, Array]:
-    """d for rows whose weights are their factors, with Σ d_k and Σ |d_k|."""
+def _terms(tile: Rows, options: Options, grid: Grid) -> tuple[Array, Array]:
+    """d for rows whose weights are their factors; and Σ d_k with Σ |d_k|."""
     d = score_differences(tile, options, grid) * tile.weights[:, None]
-    return d, d.sum(0), abs(d).sum(0)
+    return d, (d.sum(0), abs(d).sum(0))
 
 
 def _terms_by_tile(
-    rows: Rows, options: Options, grid: Grid, in_jax: bool
-) -> Iterator[tuple[Tile, Array, Array]]:
-    """Each tile with its sums. For JAX, the last is filled up with rows of weight 0."""
-    n, size = len(rows.observed), _tile_size(grid)
+    rows: Rows, options: Options, grid: Grid, size: int, in_jax: bool
+) -> Iterator[tuple[Tile, Array]]:
+    """Each tile with its sums. The last is filled up with rows of weight 0."""
+    n, rows = len(rows.observed), rows._replace(weights=rows.factors())
+    total_weight = rows.weights.sum()
     terms = jitted(_terms) if in_jax and not options.target.is_black_box else _terms
     options = Options(options.target, options.thetas)  # the rest would only cost compilations
-    rows = rows._replace(weights=rows.factors())
-    total = rows.weights.sum()
     for first in range(0, n, size):
-        index = np.arange(first, first + size if in_jax else min(first + size, n))
+        index = np.arange(first, first + size)
         tile = Rows(*(x[np.minimum(index, n - 1)] for x in rows))
         tile = tile._replace(weights=tile.weights * (index < n))
-        d, sums, sizes = terms(tile, options, grid)
-        yield Tile(tile.groups, tile.weights / total, d), sums, sizes
+        d, sums = terms(tile, options, grid)
+        yield Tile(tile.groups, tile.weights / total_weight, d), sums
 
 
-def dense_process(rows: Rows, options: Options, grid: Grid) -> TiledProcess:
+def dense_process(
+    signs: Pages, rows: Rows, options: Options, grid: Grid
+) -> SmallProcess | TiledProcess:
     """From the matrix d itself. If that is too large to keep, it is computed on each pass."""
-    n, count, columns = len(rows.observed), int(rows.sign_count()), grid.widths.size
-    in_jax, fits = _is_for_jax(n * columns), count * columns <= CHUNK
-    passes = partial(_terms_by_tile, rows, options, grid, in_jax)
+    n, columns, dtype = len(rows.observed), grid.widths.size, rows.observed.dtype
+    fits = signs.count * columns <= CHUNK
+    in_jax = signs.count > FEW_SIGNS or n * columns > CHUNK
+    size = _tile_size(signs, grid) if in_jax else min(n, _tile_size(signs, grid))
+    passes = partial(_terms_by_tile, rows, options, grid, size, in_jax)
+    is_summed = fits and (signs.count < n or not in_jax)
     sums, kept = np.zeros((2, columns)), []
-    by_group = np.zeros((count, columns), rows.observed.dtype) if fits and count < n else None
-    for tile, *more in passes():
+    by_sign = np.zeros((signs.count if is_summed else 0, columns), dtype)
+    for tile, more in passes():
         sums += jax.device_get(more)
-        if by_group is not None:
-            by_group += group_sums(np.asarray(tile.d), tile.groups, count)
+        if is_summed:
+            by_sign += group_sums(np.asarray(tile.d), tile.groups, signs.count)
         elif fits:
             kept.append(tile)
-    total, magnitude = sums.astype(rows.observed.dtype)
-    if by_group is not None:
-        return summed_process(by_group, rows, grid, total, magnitude)
-    return TiledProcess(
-        lambda: kept or (x[0] for x in passes()), in_jax, grid.path(total), magnitude
-    )
+    total, magnitude = sums.astype(dtype)
+    if is_summed:
+        return summed_process(signs, by_sign, rows, grid, total, magnitude)
+    return TiledProcess(lambda: kept or (x[0] for x in passes()), grid.path(total), magnitude)
 
 
 def summed_process(
-    d: np.ndarray, rows: Rows, grid: Grid, total: np.ndarray, magnitude: np.ndarray
-) -> TiledProcess:
+    signs: Pages, d: np.ndarray, rows: Rows, grid: Grid, total: np.ndarray, magnitude: np.ndarray
+) -> SmallProcess | TiledProcess:
     """From a row of d for each sign."""
-    in_jax, size = _is_for_jax(d.size), _tile_size(grid)
-    whole = Tile(np.arange(len(d), dtype="int32"), np.bincount(rows.groups, rows.weights), d)
-    whole = whole._replace(shares=whole.shares / whole.shares.sum())
-    tiles = [Tile(*(x[first : first + size] for x in whole)) for first in range(0, len(d), size)]
-    if in_jax:
-        tiles[-1] = Tile(*(padded(x, size) for x in tiles[-1]))
-    return TiledProcess(lambda: tiles, in_jax, grid.path(total), magnitude)
+    shares = np.bincount(rows.groups, rows.weights / rows.weights.sum())
+    whole = Tile(np.arange(len(d), dtype="int32"), shares, d)
+    if d.size <= _CACHED or (len(d) <= BLOCK and not signs.on_accelerator):
+        return SmallProcess(whole, grid.path(total), magnitude)
+    size = _tile_size(signs, grid)
+    starts = range(0, len(d), size)
+    tiles = [Tile(*(padded(x[first : first + size], size) for x in whole)) for first in starts]
+    return TiledProcess(lambda: tiles, grid.path(total), magnitude)

@@ -6,19 +6,20 @@ import jax
 import numpy as np
 
 from ..._arrays import unstacked
-from ..._compiling import default_device, is_accelerator
 from ...method import Grid, Options, Rows, Supremum, cell_grid, point_grid, score_differences
+from ..knots import BLOCK
 from ..randomization import Draws, Job, randomize
 from ..scaling import in_user_units, merge_rounding, standardized
 from .cells import SweptProcess, can_sweep, chains_of
 from .exact import ExactProcess, exact_process
-from .matmul import CHUNK, SMALL, TiledProcess, dense_process, summed_process
+from .matmul import CHUNK, FEW_SIGNS, SmallProcess, TiledProcess, dense_process, summed_process
 from .segments import Spans, segments_of, spans_of
 from .signs import Pages, SharedSigns
 
 _SWEEP_COST = 16  # a row costs the sweep as much as this many values of d cost the matmul
+_TOTALS_AT_ONCE = 1 << 18
 
-HostProcess = ExactProcess | SweptProcess | TiledProcess
+HostProcess = ExactProcess | SweptProcess | SmallProcess | TiledProcess
 
 
 def in_precision(rows: Rows, options: Options, dtype: str) -> tuple[Rows, Options]:
@@ -35,7 +36,7 @@ def in_float64(rows: Rows, options: Options) -> tuple[Rows, Options]:
 
 def run_pages(shared: SharedSigns, rows: Rows, options: Options) -> Draws:
     """Test with every functional, in the rows' precision."""
-    signs = Pages(shared, int(rows.sign_count()))
+    signs = Pages.of(shared, rows.sign_count())
     with jax.enable_x64(rows.observed.dtype == np.float64):
         process_on = partial(_process, signs, rows, options)
         return randomize(options, process_on, lambda x, job: x.draw(signs, job), signs.used)
@@ -46,20 +47,24 @@ def _process(signs: Pages, rows: Rows, options: Options, grid: int | str) -> Hos
         signs.begin()
         return exact_process(rows, options)
     if grid == "points":
-        return dense_process(rows, options, point_grid(rows, options))
-    return _on_cells(rows, options, cell_grid(rows, options, int(grid)))
+        return dense_process(signs, rows, options, point_grid(rows, options))
+    return _on_cells(signs, rows, options, cell_grid(rows, options, int(grid)))
 
 
-def _on_cells(rows: Rows, options: Options, grid: Grid) -> SweptProcess | TiledProcess:
-    count, (parts, cells) = int(rows.sign_count()), grid.widths.shape
-    size = count * parts * cells
-    has_few_signs = size <= SMALL or (
-        size <= CHUNK and count * cells <= _SWEEP_COST * len(rows.groups)
-    )
-    wants_matmul = is_accelerator(default_device()) or options.has_unusual_statistic
+def _has_few_signs(signs: Pages, rows: Rows, grid: Grid) -> bool:
+    """Whether a row of d for each sign is less work than a sweep over all rows."""
+    if signs.count * grid.widths.size > CHUNK or signs.count > BLOCK:
+        return False
+    cells = grid.widths.shape[1]
+    return signs.count <= FEW_SIGNS or signs.count * cells <= _SWEEP_COST * len(rows.groups)
+
+
+def _on_cells(signs: Pages, rows: Rows, options: Options, grid: Grid) -> HostProcess:
+    has_few_signs = _has_few_signs(signs, rows, grid)
+    wants_matmul = signs.on_accelerator or options.has_unusual_statistic
     # Running sums need more digits than the result, so float64 takes d piece by piece.
     if rows.observed.dtype == np.float64 or (wants_matmul and not has_few_signs):
-        return dense_process(rows, options, grid)
+        return dense_process(signs, rows, options, grid)
 
     stacked = *options.target.parts(rows.first, rows.second), grid
     spans: list[Spans] = []
@@ -71,10 +76,10 @@ def _on_cells(rows: Rows, options: Options, grid: Grid) -> SweptProcess | TiledP
     total = np.concatenate([x.sums()[0] for x in spans], dtype="float32")
     magnitude = np.concatenate(magnitudes, dtype="float32")
     if has_few_signs:
-        d = np.hstack([x.sums(count) for x in spans], dtype="float32")
-        return summed_process(d, rows, grid, total, magnitude)
+        d = np.hstack([x.sums(signs.count) for x in spans], dtype="float32")
+        return summed_process(signs, d, rows, grid, total, magnitude)
     if not all(map(can_sweep, spans, magnitudes)):
-        return dense_process(rows, options, grid)
+        return dense_process(signs, rows, options, grid)
     chains = [chain for x in spans for chain in chains_of(x, options.target.degree)]
     return SweptProcess(chains, grid.path(total), magnitude)
 
@@ -85,7 +90,7 @@ def row_totals(rows: Rows, options: Options) -> np.ndarray:
         grid = cell_grid(rows, options, 1 if options.threshold_weight is None else 64)
     else:
         grid = point_grid(rows, options)
-    totals, size = [], max(1, 4 * SMALL // grid.widths.size)
+    totals, size = [], max(1, _TOTALS_AT_ONCE // grid.widths.size)
     for first in range(0, len(rows.observed), size):
         tile = Rows(*(x[first : first + size] for x in rows))
         totals.append((score_differences(tile, options, grid) * grid.widths.ravel()).sum(1))
@@ -94,13 +99,13 @@ def row_totals(rows: Rows, options: Options) -> np.ndarray:
 
 def band_draws(shared: SharedSigns, rows: Rows, options: Options) -> np.ndarray:
     """Draws of the largest error, over all θ, of the mean score difference."""
-    sup, signs = Supremum(side=0), Pages(shared, int(rows.sign_count()))
+    sup, signs = Supremum(side=0), Pages.of(shared, rows.sign_count())
     with jax.enable_x64(True), np.errstate(all="ignore"):
         rows, options = in_float64(rows, options)
-        process: ExactProcess | TiledProcess
+        process: ExactProcess | SmallProcess | TiledProcess
         if options.thetas is None:
             process = exact_process(rows, options)
         else:
-            process = dense_process(rows, options, point_grid(rows, options))
+            process = dense_process(signs, rows, options, point_grid(rows, options))
         (draws,) = process.draw(signs, Job([sup]), centred=True)
     return in_user_units(draws, sup, options) / np.sqrt(len(rows.observed))

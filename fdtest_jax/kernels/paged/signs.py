@@ -1,23 +1,28 @@
-"""The signs of one seed, drawn once for all the pairs and groups of a comparison."""
+"""The signs of one seed, drawn once for all the pairs and groups of a comparison.
+
+A kernel takes them a sheet at a time: one page of draws on a CPU, and several on an accelerator.
+"""
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._arrays import Array
-from ..._compiling import jitted
+from ..._compiling import default_device, is_accelerator, jitted
 from ...method import PAGE, WORD, sign_words
 from .. import threefry
 from ..knots import BLOCK
 from ..signs import counting, draws_used, is_exhaustive
 
+_WIDE_SHEET = 10  # pages, which hold the usual 9,999 draws
+_BATCH = 16  # pages in flight
 _KEPT_PAGES = 256  # 64 MiB
-_HOST_STEP = 128  # a table for NumPy has a multiple of this many rows
 
 
 class Tables(NamedTuple):
-    """Packed signs: on page i, those that were asked for are `words[i][rows]`."""
+    """Packed signs: on sheet i, those that were asked for are `words[i][rows]`."""
 
     words: list[Array]
     rows: np.ndarray
@@ -26,32 +31,32 @@ class Tables(NamedTuple):
 class SharedSigns:
     def __init__(self, seed: threefry.Seed, draws: int) -> None:
         self.seed, self.draws = seed, draws
-        self._kept: dict[tuple[range, int, bool], list[Array]] = {}
+        self._kept: dict[tuple[range, int, bool], Array] = {}
 
-    def random(self, pages: range, groups: np.ndarray, count: int, for_jax: bool) -> Tables:
-        """For at most BLOCK of `count` groups. A table for JAX has BLOCK rows."""
-        if count > BLOCK:
-            filled = padded(groups, BLOCK) if for_jax else groups
-            words = self._drawn(pages, filled, count, for_jax)
-            return Tables(words, np.arange(len(groups), dtype="int32"))
-        size = BLOCK if for_jax else -(-count // _HOST_STEP) * _HOST_STEP
-        words = self._kept.get((pages, size, for_jax)) or self._drawn(
-            pages, np.arange(size), size, for_jax
-        )
-        if pages.stop <= _KEPT_PAGES:
-            self._kept[pages, size, for_jax] = words
-        return Tables(words, groups)
+    @cached_property
+    def _page_keys(self) -> np.ndarray:
+        pages = np.arange(self.draws // PAGE + _WIDE_SHEET)  # the last sheet may have spare ones
+        return threefry.children(np.array(self.seed.words, "uint32"), pages)
 
-    def _drawn(self, pages: range, groups: np.ndarray, count: int, for_jax: bool) -> list[Array]:
-        if not self.seed.is_written_out:
+    def first_groups(self, pages: range, count: int, in_jax: bool) -> Array:
+        """`drawn` for the groups 0 to `count` − 1, which are kept for the next test."""
+        name = pages, count, in_jax
+        if name in self._kept:
+            return self._kept[name]
+        words = self.drawn(pages, np.arange(count), count, in_jax)
+        if pages.stop <= _KEPT_PAGES and count <= BLOCK:
+            self._kept[name] = words
+        return words
+
+    def drawn(self, pages: range, groups: np.ndarray, count: int, in_jax: bool) -> Array:
+        """For some of `count` groups, with the pages side by side: (groups, words)."""
+        if not threefry.is_written_out(self.seed.generator):
             # Under vmap, another generator's bits may depend on the batch: so always the same one.
             draw, key = jitted(sign_words, "draws"), self.seed.for_jax()
             every = np.arange(max(BLOCK, 1 << (count - 1).bit_length()), dtype="int32")
-            return [np.asarray(draw(key, self.draws, page, every))[groups] for page in pages]
-        keys, groups = threefry.page_keys(self.seed, pages), groups.astype("uint32")
-        if for_jax:
-            return [jitted(threefry.words_of_page, one_core=True)(key, groups) for key in keys]
-        return list(threefry.words(keys, groups))
+            return np.hstack([np.asarray(draw(key, self.draws, x, every))[groups] for x in pages])
+        words = jitted(threefry.words, one_core=True) if in_jax else threefry.words
+        return words(self._page_keys[pages.start : pages.stop], groups.astype("uint32"))
 
 
 class Pages(NamedTuple):
@@ -59,29 +64,54 @@ class Pages(NamedTuple):
 
     shared: SharedSigns
     count: int
+    on_accelerator: bool
+    width: int  # pages in a sheet
+
+    @classmethod
+    def of(cls, shared: SharedSigns, count: int) -> "Pages":
+        on_accelerator = is_accelerator(default_device())
+        return cls(shared, int(count), on_accelerator, _WIDE_SHEET if on_accelerator else 1)
 
     @property
     def used(self) -> int:
         return int(draws_used(self.count, self.shared.draws))
 
     @property
-    def words(self) -> int:
-        """How many words of a page are needed."""
-        return -(-min(PAGE, self.used) // WORD)
+    def lanes(self) -> int:
+        """The draws on a sheet."""
+        return self.width * PAGE
 
-    def batches(self, most: int = 16) -> Iterator[range]:
-        pages = range(-(-self.used // PAGE))
-        return (pages[start : start + most] for start in pages[::most])
+    def no_wider_than(self, lanes: int) -> "Pages":
+        return self if self.lanes <= lanes else self._replace(width=1)
+
+    def batches(self, most: int = _BATCH) -> Iterator[range]:
+        """Runs of sheets."""
+        sheets, most = range(-(-self.used // self.lanes)), max(1, min(most, _BATCH // self.width))
+        return (sheets[start : start + most] for start in sheets[::most])
 
     def begin(self) -> None:
         """Have JAX draw the first signs while the host prepares the steps."""
         if self.count <= BLOCK:
             self.tables(next(self.batches()), np.arange(0))
 
-    def tables(self, pages: range, groups: np.ndarray, for_jax: bool = True) -> Tables:
-        if not is_exhaustive(self.count, self.shared.draws):
-            return self.shared.random(pages, groups, self.count, for_jax)
-        return Tables([padded(counting(page), BLOCK) for page in pages], groups)
+    def tables(self, sheets: range, groups: np.ndarray) -> Tables:
+        """For JAX, and at most BLOCK groups. Each table has BLOCK rows."""
+        pages = [range(self.width * sheet, self.width * (sheet + 1)) for sheet in sheets]
+        if self.count <= BLOCK:
+            return Tables([self._first_groups(x, BLOCK, in_jax=True) for x in pages], groups)
+        words = [self.shared.drawn(x, padded(groups, BLOCK), self.count, True) for x in pages]
+        return Tables(words, np.arange(len(groups), dtype="int32"))
+
+    def for_numpy(self) -> Iterator[np.ndarray]:
+        """All signs, some pages at a time: (count, words)."""
+        for pages in self._replace(width=1).batches(max(1, _BATCH * 256 // self.count)):
+            words = self._first_groups(pages, -(-self.count // WORD) * WORD, in_jax=False)
+            yield words[: self.count, : -((pages.start * PAGE - self.used) // WORD)]
+
+    def _first_groups(self, pages: range, count: int, in_jax: bool) -> Array:
+        if is_exhaustive(self.count, self.shared.draws):
+            return padded(np.hstack([counting(page) for page in pages]), count)
+        return self.shared.first_groups(pages, count, in_jax)
 
 
 def padded(x: np.ndarray, size: int) -> np.ndarray:

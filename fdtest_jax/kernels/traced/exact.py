@@ -9,10 +9,11 @@ from jax import Array, lax
 
 from ...method import WORD, Options, Path, Power, Rows
 from ...targets import Target
-from ..knots import BLOCK, Steps, Sweeps, sweeps
+from ..knots import Steps, Sweeps, blocks_for, sweeps
 from ..randomization import Job
 from ..signs import TABLE_GROUPS, Signs, join_pages
-from ..sweep import UNROLL, State, start, sweep_block
+from ..sweep import State, start, sweep_block
+from .stopping import STRIDE
 
 Lookup = Callable[[Array], tuple[Array, Array]]  # from groups to a table of signs, and its rows
 
@@ -48,9 +49,6 @@ def exact_process(rows: Rows, options: Options) -> ExactProcess:
     steps, lengths, observed, magnitude = jax.tree.map(
         lambda x: x.reshape(-1, *x.shape[2:]), stacked
     )
-    count = steps.widths.shape[1]
-    spare = -count % (BLOCK if count > BLOCK else UNROLL)
-    steps = jax.tree.map(lambda x: jnp.pad(x, ((0, 0), (0, spare))), steps)
     return ExactProcess(steps, lengths, observed, magnitude)
 
 
@@ -65,13 +63,17 @@ def _sweep(
     steps: Steps, length: Array, lookup: Lookup, zero: Array, functionals: Sequence[Power]
 ) -> tuple[Array, ...]:
     """Each statistic over one sweep."""
-    size = min(BLOCK, len(steps.widths))
+    _, size = blocks_for(len(steps.widths))
+    # Unrolling pays on a narrow window. On a whole page, XLA might split a step among the cores.
+    unroll = 4 if zero.size <= STRIDE else 1
 
     def add_block(i: Array, state: State) -> State:
         block = jax.tree.map(lambda x: lax.dynamic_slice_in_dim(x, i * size, size), steps)
         table, groups = lookup(block.groups)
         count = jnp.minimum(size, length - i * size)
-        return sweep_block(state, block._replace(groups=groups), count, table, None, functionals)
+        return sweep_block(
+            state, block._replace(groups=groups), count, table, None, functionals, unroll
+        )
 
     blocks = -(-length // size)
     return lax.fori_loop(jnp.int32(0), blocks, add_block, start(zero, steps, functionals)).totals

@@ -186,7 +186,8 @@ def functional(
     if thetas is None and callable(statistic):
         raise ValueError("Your own `statistic` needs `thetas`. Give those of `score_differences`.")
     paths = paths.astype(jnp.result_type(paths, float))
-    widths, thetas = (None if x is None else jnp.asarray(x, paths.dtype) for x in (widths, thetas))
+    widths = jnp.asarray(widths, paths.dtype)
+    thetas = None if thetas is None else jnp.asarray(thetas, paths.dtype)
     if jnp.shape(widths) != paths.shape[-1:]:
         raise ValueError(
             f"`paths` has the shape {paths.shape}, and `widths` {jnp.shape(widths)}. Give a width "

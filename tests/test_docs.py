@@ -86,9 +86,9 @@ def test_a_page(page, tmp_path, monkeypatch, command):
     text, names = page.read_text(), {}
     for link in re.findall(r"\]\((?!http)([^)#]+)", text):
         assert (page.parent / link).exists(), link
-    for kind, block in re.findall(r"```(\w*)\n(.*?)```", text, re.DOTALL):
+    for i, (kind, block) in enumerate(re.findall(r"```(\w*)\n(.*?)```", text, re.DOTALL)):
         if kind == "pycon":
-            test = doctest.DocTestParser().get_doctest(block, names, page.name, None, 0)
+            test = doctest.DocTestParser().get_doctest(block, names, f"{page.name} {i}", None, 0)
             runner, report = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE), []
             assert not runner.run(test, out=report.append, clear_globs=False).failed, "".join(
                 report

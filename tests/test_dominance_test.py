@@ -228,6 +228,7 @@ def test_labelled_arrays_are_paired_only_if_their_labels_agree():
         fd.dominance_test(a, b.to_series(), y.assign_coords(run=("time", DATA[0]))).pvalue
         == expected
     )
+    assert fd.dominance_test(a, b, pd.Series(DATA[2])).pvalue == expected
     assert fd.compare({"a": a, "b": b, "y": y}).results[0].pvalue == expected
     for other in (b[::-1], b.to_series()[::-1], labelled(DATA[1], time=days + pd.Timedelta("1D"))):
         with pytest.raises(ValueError, match="indexes of `first` and `second` differ"):

@@ -110,7 +110,7 @@ def sweeps(part: Target, rows: Rows, options: Options) -> Sweeps:
 
     start, end = positions[route.here], positions[route.there]
     widths = xp.where((route.direction != 0) & active & (start != end), abs(end - start), 0)
-    ends = (start - middle, end - middle) if part.degree else ()
+    ends: tuple[Array, ...] = (start - middle, end - middle) if part.degree else ()
     weights = xp.where(widths > 0, options.weight_at((start + end) / 2), 0)
     groups = rows.groups[route.here % len(rows.groups)]
     steps = Steps(groups, jumps, ends, widths, weights)

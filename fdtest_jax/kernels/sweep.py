@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import lax
 
+from .._arrays import Array
 from ..method import WORD, Power, Supremum
 from .knots import Steps
 from .signs import flip

@@ -137,9 +137,9 @@ class MurphyDifference:
 
         pooled, names = pooled_thresholds(self._data, self._config), (self.first, self.second)
         lines = [curve.polyline() for curve in self._curves]
-        if self._config.target.part_levels:
+        if levels := self._config.target.part_levels:
             return figures.draw_heat_map(
-                ax, names, self._levels, lines, self.band, pooled, 1 - self.significance
+                ax, names, levels, lines, self.band, pooled, 1 - self.significance
             )
         order = np.argsort(self.thetas)
         interval = [x[order] for x in (self.thetas, *self.interval)]

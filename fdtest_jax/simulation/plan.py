@@ -143,10 +143,7 @@ def _programs(plan: Plan, accepted: list[str]) -> list[Program]:
     for point in _points(plan.config, accepted):
         shape = repr([point.n, *map(point.arguments.get, shaping)])
         by_shape.setdefault(shape, []).append(point)
-    programs = []
-    for members in by_shape.values():
-        programs.append(_program(plan, members, "target" in accepted))
-    return programs
+    return [_program(plan, members, "target" in accepted) for members in by_shape.values()]
 
 
 def make_plan(config: Config, base: Path) -> Plan:

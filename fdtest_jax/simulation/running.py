@@ -146,8 +146,8 @@ def _refuse(folder: Folder, changed: list[str]) -> None:
     if changed:
         raise ValueError(
             f"{folder.path} holds the run of another sweep: its first replications now give other "
-            f"results for {listed(changed)}, so something that your functions read has changed. "
-            "Name another folder, or undo the change."
+            f"results for {listed(changed)}. Your functions read something that has changed, or "
+            "compute otherwise on this device. Name another folder, or undo the change."
         )
 
 

@@ -1,44 +1,46 @@
 """The labels of pandas and xarray columns, which pairing by position must not contradict."""
 
+import itertools
 from collections.abc import Mapping
 from typing import Any
-
-import numpy as np
 
 _ROWS, _COLUMNS = "indexes", "columns"
 
 
+def _is_pandas(values: Any) -> bool:
+    return hasattr(values, "iloc") and hasattr(values, "axes")
+
+
 def _labels(values: Any) -> dict[str, Any]:
-    """By what a message calls them."""
-    library = type(values).__module__.partition(".")[0]
-    if hasattr(values, "iloc") and hasattr(values, "axes"):
+    """As pandas indexes, by what a message calls them."""
+    if _is_pandas(values):
         return dict(zip((_ROWS, _COLUMNS), values.axes, strict=False))
-    if library != "xarray" or not hasattr(values, "coords"):
+    if not (hasattr(values, "coords") and hasattr(values, "indexes")):
         return {}
     axes = dict(zip(values.dims, (_ROWS, _COLUMNS), strict=False))
     return {
-        axes.get(name, f"coordinates {name!r}"): values.indexes[name]
-        if name in axes
-        else x.to_index()
-        for name, x in values.coords.items()
-        if x.ndim == 1 and (name in values.indexes or name not in axes)
+        axes.get(name, f"coordinates {name!r}"): coordinate.to_index()
+        for name, coordinate in values.coords.items()
+        if coordinate.ndim == 1
     }
 
 
-def _contradict(what: str, ours: Any, theirs: Any) -> bool:
-    """Indexes must be equal. Other labels may differ, but not just in their order."""
+def _contradict(what: str, ours: Any, theirs: Any, are_pandas: bool) -> bool:
     if ours.equals(theirs):
         return False
-    return what == _ROWS or bool(np.all(ours.isin(theirs)) and np.all(theirs.isin(ours)))
+    shared = ours.to_flat_index().isin(theirs.to_flat_index())
+    if what == _ROWS:  # dates beside row numbers say nothing, but pandas would not pair them
+        return are_pandas or bool(shared.any())
+    return bool(ours.is_unique and shared.all())  # the same labels in another order
 
 
 def check_labels(columns: Mapping[str, Any]) -> None:
-    seen: dict[str, tuple[str, Any]] = {}
-    for name, values in columns.items():
-        for what, labels in _labels(values).items():
-            other, expected = seen.setdefault(what, (name, labels))
-            if _contradict(what, labels, expected):
+    labels = {name: _labels(values) for name, values in columns.items()}
+    for one, other in itertools.combinations(filter(labels.get, columns), 2):
+        are_pandas = _is_pandas(columns[one]) and _is_pandas(columns[other])
+        for what in (what for what in labels[one] if what in labels[other]):
+            if _contradict(what, labels[one][what], labels[other][what], are_pandas):
                 raise ValueError(
-                    f"The {what} of `{other}` and `{name}` differ. Align them, as with "
+                    f"The {what} of `{one}` and `{other}` differ. Align them, as with "
                     "pd.concat(axis=1) or xr.align; or pass .to_numpy() to pair them by position."
                 )

@@ -36,7 +36,7 @@ class ExactProcess(NamedTuple):
 
     def draw(self, signs: Pages, job: Job, centred: bool = False) -> np.ndarray:
         """(functionals, draws). If `centred`, of the d_k less their mean."""
-        chains = []
+        chains: list[Chain] = []
         for part in self.parts:
             steps = part.steps._replace(jumps=tuple(map(job.scaled, part.steps.jumps)))
             if centred:

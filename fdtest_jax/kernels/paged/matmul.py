@@ -19,7 +19,7 @@ from .signs import Pages, padded
 CHUNK = 1 << 22  # values of d, or of D*, that are held at once
 FEW_SIGNS = 256  # which NumPy multiplies sooner than JAX could compile
 _CACHED = 1 << 16  # values of D* that stay in the cache
-_CPU_TILE = 512  # rows
+_CPU_TILE = 1024  # rows
 
 
 class Tile(NamedTuple):
@@ -115,17 +115,17 @@ def dense_process(
 ) -> SmallProcess | TiledProcess:
     """From the matrix d itself. If that is too large to keep, it is computed on each pass."""
     n, columns, dtype = len(rows.observed), grid.widths.size, rows.observed.dtype
-    fits = signs.count * columns <= CHUNK
-    in_jax = signs.count > FEW_SIGNS or n * columns > CHUNK
+    fits = signs.n_signs * columns <= CHUNK
+    in_jax = signs.n_signs > FEW_SIGNS or n * columns > CHUNK
     size = _tile_size(signs, grid) if in_jax else min(n, _tile_size(signs, grid))
     passes = partial(_terms_by_tile, rows, options, grid, size, in_jax)
-    is_summed = fits and (signs.count < n or not in_jax)
+    is_summed = fits and (signs.n_signs < n or not in_jax)
     sums, kept = np.zeros((2, columns)), []
-    by_sign = np.zeros((signs.count if is_summed else 0, columns), dtype)
+    by_sign = np.zeros((signs.n_signs if is_summed else 0, columns), dtype)
     for tile, more in passes():
         sums += jax.device_get(more)
         if is_summed:
-            by_sign += group_sums(np.asarray(tile.d), tile.groups, signs.count)
+            by_sign += group_sums(np.asarray(tile.d), tile.groups, signs.n_signs)
         elif fits:
             kept.append(tile)
     total, magnitude = sums.astype(dtype)

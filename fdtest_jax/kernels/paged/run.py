@@ -5,7 +5,7 @@ from functools import partial
 import jax
 import numpy as np
 
-from ..._arrays import unstacked
+from ..._arrays import Array, unstacked
 from ...method import Grid, Options, Rows, Supremum, cell_grid, point_grid, score_differences
 from ..knots import BLOCK
 from ..randomization import Draws, Job, randomize
@@ -53,10 +53,10 @@ def _process(signs: Pages, rows: Rows, options: Options, grid: int | str) -> Hos
 
 def _has_few_signs(signs: Pages, rows: Rows, grid: Grid) -> bool:
     """Whether a row of d for each sign is less work than a sweep over all rows."""
-    if signs.count * grid.widths.size > CHUNK or signs.count > BLOCK:
+    if signs.n_signs * grid.widths.size > CHUNK or signs.n_signs > BLOCK:
         return False
     cells = grid.widths.shape[1]
-    return signs.count <= FEW_SIGNS or signs.count * cells <= _SWEEP_COST * len(rows.groups)
+    return signs.n_signs <= FEW_SIGNS or signs.n_signs * cells <= _SWEEP_COST * len(rows.groups)
 
 
 def _on_cells(signs: Pages, rows: Rows, options: Options, grid: Grid) -> HostProcess:
@@ -66,7 +66,7 @@ def _on_cells(signs: Pages, rows: Rows, options: Options, grid: Grid) -> HostPro
     if rows.observed.dtype == np.float64 or (wants_matmul and not has_few_signs):
         return dense_process(signs, rows, options, grid)
 
-    stacked = *options.target.parts(rows.first, rows.second), grid
+    stacked: tuple[Array, ...] = (*options.target.parts(rows.first, rows.second), grid)
     spans: list[Spans] = []
     magnitudes = []
     for part, first, second, own in unstacked(stacked):
@@ -76,7 +76,7 @@ def _on_cells(signs: Pages, rows: Rows, options: Options, grid: Grid) -> HostPro
     total = np.concatenate([x.sums()[0] for x in spans], dtype="float32")
     magnitude = np.concatenate(magnitudes, dtype="float32")
     if has_few_signs:
-        d = np.hstack([x.sums(signs.count) for x in spans], dtype="float32")
+        d = np.hstack([x.sums(signs.n_signs) for x in spans], dtype="float32")
         return summed_process(signs, d, rows, grid, total, magnitude)
     if not all(map(can_sweep, spans, magnitudes)):
         return dense_process(signs, rows, options, grid)

@@ -45,8 +45,8 @@ def segments_of(part: Target, rows: Rows, grid: Grid) -> Segments:
         filled = np.flatnonzero(start < end)
         groups.append(rows.groups[filled])
         numbers.append([x[filled] for x in (start, end, *_times(line, factors))])
-    start, end, *line = (np.concatenate(x, dtype=float) for x in zip(*numbers, strict=True))
-    return Segments(np.concatenate(groups), start, end, Line(*line))
+    start, end, *lines = (np.concatenate(x, dtype=float) for x in zip(*numbers, strict=True))
+    return Segments(np.concatenate(groups), start, end, Line(*lines))
 
 
 class Spans(NamedTuple):

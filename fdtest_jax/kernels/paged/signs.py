@@ -60,10 +60,10 @@ class SharedSigns:
 
 
 class Pages(NamedTuple):
-    """The sign vectors of one test, which has `count` signs."""
+    """The sign vectors of one test."""
 
     shared: SharedSigns
-    count: int
+    n_signs: int
     on_accelerator: bool
     width: int  # pages in a sheet
 
@@ -74,7 +74,7 @@ class Pages(NamedTuple):
 
     @property
     def used(self) -> int:
-        return int(draws_used(self.count, self.shared.draws))
+        return int(draws_used(self.n_signs, self.shared.draws))
 
     @property
     def lanes(self) -> int:
@@ -91,25 +91,25 @@ class Pages(NamedTuple):
 
     def begin(self) -> None:
         """Have JAX draw the first signs while the host prepares the steps."""
-        if self.count <= BLOCK:
+        if self.n_signs <= BLOCK:
             self.tables(next(self.batches()), np.arange(0))
 
     def tables(self, sheets: range, groups: np.ndarray) -> Tables:
         """For JAX, and at most BLOCK groups. Each table has BLOCK rows."""
         pages = [range(self.width * sheet, self.width * (sheet + 1)) for sheet in sheets]
-        if self.count <= BLOCK:
+        if self.n_signs <= BLOCK:
             return Tables([self._first_groups(x, BLOCK, in_jax=True) for x in pages], groups)
-        words = [self.shared.drawn(x, padded(groups, BLOCK), self.count, True) for x in pages]
+        words = [self.shared.drawn(x, padded(groups, BLOCK), self.n_signs, True) for x in pages]
         return Tables(words, np.arange(len(groups), dtype="int32"))
 
     def for_numpy(self) -> Iterator[np.ndarray]:
         """All signs, some pages at a time: (count, words)."""
-        for pages in self._replace(width=1).batches(max(1, _BATCH * 256 // self.count)):
-            words = self._first_groups(pages, -(-self.count // WORD) * WORD, in_jax=False)
-            yield words[: self.count, : -((pages.start * PAGE - self.used) // WORD)]
+        for pages in self._replace(width=1).batches(max(1, _BATCH * 256 // self.n_signs)):
+            words = self._first_groups(pages, -(-self.n_signs // WORD) * WORD, in_jax=False)
+            yield words[: self.n_signs, : -((pages.start * PAGE - self.used) // WORD)]
 
     def _first_groups(self, pages: range, count: int, in_jax: bool) -> Array:
-        if is_exhaustive(self.count, self.shared.draws):
+        if is_exhaustive(self.n_signs, self.shared.draws):
             return padded(np.hstack([counting(page) for page in pages]), count)
         return self.shared.first_groups(pages, count, in_jax)
 

@@ -32,7 +32,8 @@ class ExactProcess(NamedTuple):
         def of_page(page: Array) -> Array:
             lookup = _lookup(signs, page)
             totals = lax.map(
-                lambda sweep: _sweep(*sweep, lookup, zero, job.powers), (steps, self.lengths)
+                lambda sweep: _sweep(sweep[0], sweep[1], lookup, zero, job.powers),
+                (steps, self.lengths),
             )
             pairs = zip(job.powers, totals, strict=True)
             return jnp.stack([fn.reduce(total, 0).ravel() for fn, total in pairs])

@@ -152,14 +152,11 @@ def test_data_far_from_the_origin_keep_their_grid(offset, cells):
 
 
 def test_a_cluster_of_data_far_from_the_others_keeps_its_grid():
-    """No centre suits both halves. Only in the far one is the first forecast worse."""
-    near, far = forecasts(0, 300, 0.5), forecasts(1, 200, 2.0)
+    """No centre suits both. Near 20,000, edges up to 0.04 apart count as one, but no chain may."""
+    near, far = forecasts(0, 600), forecasts(1, 400)
     data = [np.append(a, b + 2e4).astype("float32") for a, b in zip(near, far, strict=True)]
-    found = core.dominance_statistic(*data, fd.Median(), statistic="sup", grid=2048)
-    exact = reference.statistics(
-        ("quantile", 0.5), *np.array(data, float), np.ones((1, 500)), np.inf
-    )
-    assert 0.75 * exact[0] < found <= exact[0]
+    d = jax.device_get(core.score_differences(*data, grid=2048))
+    assert d.widths[np.abs(d.thetas - 2e4) < 1].max() < 0.15
 
 
 @pytest.mark.parametrize("scale", [1e-18, 1e18])

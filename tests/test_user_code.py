@@ -77,14 +77,17 @@ def test_a_callback_is_never_taken_for_another():
 
 
 def test_a_new_lambda_compiles_nothing_new_and_old_programs_are_let_go(compilations):
+    cpu = jax.devices("cpu")[0]  # which lists its programs
+
     def test(size):
-        fd.dominance_test(*DATA, draws=99, threshold_weight=lambda t: jnp.exp(-size * t * t))
+        with jax.default_device(cpu):
+            fd.dominance_test(*DATA, draws=99, threshold_weight=lambda t: jnp.exp(-size * t * t))
 
     def programs_after(sizes):
         for size in sizes:
             test(float(size))
         gc.collect()
-        return len(jax.devices()[0].client.live_executables())
+        return len(cpu.client.live_executables())
 
     test(1.0)
     compilations.clear()
@@ -141,6 +144,9 @@ def test_a_sweep_sees_a_changed_object_and_its_folder_is_refused(study, tmp_path
                 run(replications)
     assert contents(tmp_path) == before
     vars(settings).update(worse=3.0)
+    min(tmp_path.glob("pvalues/*")).unlink()
+    with pytest.raises(ValueError, match="other results for T1"):
+        run(12)
     assert run(12, None).to_frame().rejection_rate[0] > 0.9 > first.to_frame().rejection_rate[0]
 
 

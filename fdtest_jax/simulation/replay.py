@@ -11,9 +11,13 @@ REPLAYED = 10  # replications
 _SHARE = 0.1  # of them may differ, as another device or version rounds otherwise
 
 
+def replays_for(stored: Batch) -> int:
+    """A witness outlasts a damaged first batch."""
+    return min(max(len(stored.pvalues), len(stored.witness)), REPLAYED)
+
+
 def replayed(batches: Batches, count: int) -> Batch:
     """The first replications."""
-    count = min(count, REPLAYED)
     starts = range(0, count, batches.size)
     parts = [batches.run(start, min(start + batches.size, count)) for start in starts]
     return Batch(*(np.concatenate(column) for column in zip(*parts, strict=True)))
@@ -21,12 +25,13 @@ def replayed(batches: Batches, count: int) -> Batch:
 
 def _differing(old: Batch, new: Batch, draws: int) -> np.ndarray:
     """For each test, whether its results are others. Older folders hold no witness."""
-    statistics, count = new.witness.shape[1], len(new.pvalues)
-    slack = np.full(new.pvalues.shape[-1], 1e-3)
-    slack[:statistics] = 1.5 / (1 + draws)  # a draw that ties
-    moved = ~np.isclose(old.pvalues[:count], new.pvalues, 0, slack, equal_nan=True)
-    differing = (moved.mean(0) > _SHARE).any(0)
-    if count := min(count, len(old.witness)):
+    statistics, differing = new.witness.shape[1], np.zeros(new.pvalues.shape[-1], bool)
+    if count := min(len(old.pvalues), len(new.pvalues)):
+        slack = np.full(len(differing), 1e-3)
+        slack[:statistics] = 1.5 / (1 + draws)  # a draw that ties
+        moved = ~np.isclose(old.pvalues[:count], new.pvalues[:count], 0, slack, equal_nan=True)
+        differing |= (moved.mean(0) > _SHARE).any(0)
+    if count := min(len(old.witness), len(new.witness)):
         moved = ~np.isclose(old.witness[:count], new.witness[:count], 1e-4, 0, equal_nan=True)
         differing[:statistics] |= moved.mean(0) > _SHARE
     return differing

@@ -21,7 +21,7 @@ from .folder import FIGURE, RESULTS, Folder
 from .hosts import Hosts
 from .plan import Plan, make_plan
 from .record import identity, make_record, with_witness, witness_of
-from .replay import REPLAYED, changed_tests, replayed
+from .replay import REPLAYED, changed_tests, replayed, replays_for
 
 
 def sweep(
@@ -116,12 +116,13 @@ def run_sweep(config: Config, base: Path, out: Any, progress: bool | None, hosts
         found = on_folder(lambda folder: stack.enter_context(folder.claimed(record)))
         record, done = found or (record, done)
         has_own_code = found is not None and bool(record["code"])
-        replays = min(len(done), REPLAYED) if has_own_code else 0
+        stored = Batch(done, witness_of(record))
+        replays = replays_for(stored) if has_own_code else 0
         if work := max(config.replications - len(done), replays):
             batches = Batches(plan, hosts, work)
         if replays:
             today = replayed(batches, replays)
-            on_folder(_refuse, changed_tests(Batch(done, witness_of(record)), today, batches))
+            on_folder(_refuse, changed_tests(stored, today, batches))
             if "witness" not in record:
                 record = with_witness(record, today.witness)
         on_folder(Folder.keep, record)

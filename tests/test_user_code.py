@@ -137,7 +137,7 @@ def test_a_sweep_sees_a_changed_object_and_its_folder_is_refused(study, tmp_path
     run, settings = study
     first, before = run(12), contents(tmp_path)
     assert run(12).to_csv() == first.to_csv()
-    for change, test in (({"worse": 1.005}, "T1"), ({"cut": 1.0}, "share")):
+    for change, test in (({"worse": 1.001}, "T1"), ({"cut": 1.0}, "share")):
         vars(settings).update({"worse": 1.0, "cut": 0.0} | change)
         for replications in (12, 24):  # finished, and to be extended
             with pytest.raises(ValueError, match=f"other results for {test}.*undo the change"):

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import jax
+import numpy as np
 
 _WIDE = {"xla_cpu_prefer_vector_width": 512}  # XLA stops at 256 bits, even with AVX-512
 # XLA would split each step of a sweep among the cores, which costs far more than the step.
@@ -79,14 +80,29 @@ def compiled(
     and compile each new lambda anew. This traces every time, and knows a program by its text.
     `is_small` says that its loops touch less than the bytes that `ONE_KERNEL` allows.
     """
-    lowered = jax.jit(lambda *args: fn(*args), keep_unused=True).lower(*arguments)
-    text, options = lowered.as_text(), _options(one_core, is_small)
-    # The text leaves out which Python function a callback calls, and constants that JAX hoists.
-    if "callback" in text or jax.config.values.get("jax_use_simplified_jaxpr_constants"):
+    lowered = jax.jit(lambda *args: fn(*args)).lower(*arguments)
+    digest, options = _digest(lowered), _options(one_core, is_small)
+    if digest is None:
         return lowered.compile(options or None)
     placed = [x for x in jax.tree.leaves(arguments) if isinstance(x, jax.Array)]
     devices = sorted({device for x in placed for device in x.sharding.device_set}, key=str)
-    digest, structure = hashlib.sha256(text.encode()).digest(), (lowered.in_tree, lowered.out_tree)
+    structure = lowered.in_tree, lowered.out_tree
     return _executable(
         _Program(digest, (default_device(), *devices), structure, tuple(options.items()), lowered)
     )
+
+
+def _digest(lowered: jax.stages.Lowered) -> bytes | None:
+    """Of all that a program computes; None where that cannot be told."""
+    # The text leaves out which arguments are used, large constants, and what a callback calls.
+    # JAX has no public way to the first two. Without them, every call compiles.
+    text, inner = lowered.as_text(), getattr(lowered, "_lowering", None)
+    used = getattr(inner, "compile_args", {}).get("kept_var_idx")
+    constants = getattr(inner, "const_args", ())
+    if used is None or text.count("jax.const") != len(constants) or "callback" in text:
+        return None
+    digest = hashlib.sha256(f"{sorted(used)} {text}".encode())
+    for x in constants:
+        is_key = jax.dtypes.issubdtype(x.dtype, jax.dtypes.prng_key)
+        digest.update(np.asarray(jax.random.key_data(x) if is_key else x).tobytes())
+    return digest.digest()

@@ -26,7 +26,9 @@ class Slots:
 def holders():
     """Ways to keep a number that a walk over a function's closure does not see: (get, set)."""
     space, slots, box = argparse.Namespace(), Slots(), [None, None]
+    table = np.zeros(5000)  # too large for a program's text
     return {
+        "array": (lambda: jnp.asarray(table)[jnp.arange(3)].mean(), table.fill),
         "namespace": (lambda: space.value, lambda x: setattr(space, "value", x)),
         "slots": (lambda: slots.value, lambda x: setattr(slots, "value", x)),
         "scipy": (lambda: box[0].mean(), lambda x: box.__setitem__(0, scipy.stats.norm(x))),
@@ -61,6 +63,14 @@ def test_curves_and_the_core_see_a_changed_object():
         area = fd.murphy({"a": DATA[0]}, DATA[2], **options).areas["a"]
         found.append([area, fd.core.dominance_statistic(*DATA, grid=THETAS, **options)])
     np.testing.assert_allclose(found[1], 3 * np.array(found[0]), rtol=1e-5)
+
+
+def test_programs_that_differ_only_in_the_argument_they_use_are_told_apart():
+    def total(statistic):
+        return fd.dominance_test(*DATA, statistic=statistic, grid=THETAS, draws=9).statistic
+
+    assert total(lambda path, thetas, widths: widths.sum()) == pytest.approx(6)
+    assert total(lambda path, thetas, widths: thetas.sum()) == pytest.approx(0)
 
 
 def test_a_callback_is_never_taken_for_another():

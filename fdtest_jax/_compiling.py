@@ -10,9 +10,11 @@ from typing import Any
 import jax
 import numpy as np
 
-_WIDE = {"xla_cpu_prefer_vector_width": 512}  # XLA stops at 256 bits, even with AVX-512
+CpuOptions = tuple[tuple[str, Any], ...]
+
+WIDE: CpuOptions = (("xla_cpu_prefer_vector_width", 512),)  # XLA stops at 256, even with AVX-512
 # XLA would split each step of a sweep among the cores, which costs far more than the step.
-_UNSPLIT = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
+ONE_CORE: CpuOptions = (*WIDE, ("xla_disable_hlo_passes", "cpu-parallel-task-assigner"))
 # An XLA flag that compiles a sweep's loop as one kernel, as JAX does by itself from 0.12.
 ONE_KERNEL = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=1000000"
 _KEPT_PROGRAMS = 32
@@ -32,29 +34,32 @@ def is_accelerator(device: jax.Device) -> bool:
 def _knows_options() -> bool:
     """XLA's options come and go."""
     try:
-        jax.jit(lambda: (), compiler_options=_WIDE | _UNSPLIT).lower().compile()
+        jax.jit(lambda: (), compiler_options=dict(ONE_CORE)).lower().compile()
     except jax.errors.JaxRuntimeError:
         return False
     return True
 
 
-def _options(one_core: bool, is_small: bool = False) -> dict[str, Any]:
-    if jax.default_backend() != "cpu" or not _knows_options():
-        return {}
-    options: dict[str, Any] = _WIDE | _UNSPLIT if one_core else _WIDE
-    # JAX 0.10 has an older code generator. It is quicker, and as good for loops of one kernel.
-    if is_small and jax.__version_info__ < (0, 11) and ONE_KERNEL in os.getenv("XLA_FLAGS", ""):
-        return options | {"xla_cpu_use_fusion_emitters": False}
-    return options
+def sweep_options(is_small: bool, is_unrolled: bool) -> CpuOptions:
+    """For a program whose loops touch less than `ONE_KERNEL` allows, or more."""
+    if not (
+        is_small and jax.__version_info__ < (0, 11) and ONE_KERNEL in os.getenv("XLA_FLAGS", "")
+    ):
+        return ONE_CORE
+    # JAX 0.10 has an older code generator, which is quicker and as good for loops of one kernel.
+    # Only an unrolled loop gains from its full effort.
+    quick = (*ONE_CORE, ("xla_cpu_use_fusion_emitters", False))
+    return quick if is_unrolled else (*quick, ("xla_backend_optimization_level", 1))
+
+
+def _applicable(options: CpuOptions) -> dict[str, Any] | None:
+    return dict(options) if jax.default_backend() == "cpu" and _knows_options() else None
 
 
 @functools.cache
-def jitted(fn: Callable[..., Any], *static: str, one_core: bool = False) -> Callable[..., Any]:
-    """For the package's own functions. Made on first use, as asking for the backend starts it.
-
-    `one_core` is for a program of small steps, of which several run at a time.
-    """
-    return jax.jit(fn, static_argnames=static, compiler_options=_options(one_core) or None)
+def jitted(fn: Callable[..., Any], *static: str, cpu: CpuOptions = WIDE) -> Callable[..., Any]:
+    """For the package's own functions. Made on first use, as asking for the backend starts it."""
+    return jax.jit(fn, static_argnames=static, compiler_options=_applicable(cpu))
 
 
 @dataclass(frozen=True)
@@ -62,34 +67,31 @@ class _Program:
     digest: bytes
     devices: tuple[jax.Device, ...]
     structure: Any  # of the arguments and the results
-    options: tuple[tuple[str, Any], ...]
+    cpu: CpuOptions
     lowered: jax.stages.Lowered = field(compare=False)
 
 
 @functools.lru_cache(_KEPT_PROGRAMS)
 def _executable(program: _Program) -> jax.stages.Compiled:
-    return program.lowered.compile(dict(program.options) or None)
+    return program.lowered.compile(_applicable(program.cpu))
 
 
 def compiled(
-    fn: Callable[..., Any], *arguments: Any, one_core: bool = False, is_small: bool = False
+    fn: Callable[..., Any], *arguments: Any, cpu: CpuOptions = WIDE
 ) -> jax.stages.Compiled:
     """`fn` as it computes today, for arguments of these shapes. For code that calls a user's.
 
     `jax.jit` knows a function by its identity. It would miss a change in what the function reads,
     and compile each new lambda anew. This traces every time, and knows a program by its text.
-    `is_small` says that its loops touch less than the bytes that `ONE_KERNEL` allows.
     """
     lowered = jax.jit(lambda *args: fn(*args)).lower(*arguments)
-    digest, options = _digest(lowered), _options(one_core, is_small)
+    digest = _digest(lowered)
     if digest is None:
-        return lowered.compile(options or None)
+        return lowered.compile(_applicable(cpu))
     placed = [x for x in jax.tree.leaves(arguments) if isinstance(x, jax.Array)]
     devices = sorted({device for x in placed for device in x.sharding.device_set}, key=str)
     structure = lowered.in_tree, lowered.out_tree
-    return _executable(
-        _Program(digest, (default_device(), *devices), structure, tuple(options.items()), lowered)
-    )
+    return _executable(_Program(digest, (default_device(), *devices), structure, cpu, lowered))
 
 
 def _digest(lowered: jax.stages.Lowered) -> bytes | None:

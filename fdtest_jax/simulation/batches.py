@@ -11,7 +11,7 @@ import numpy as np
 from jax.sharding import NamedSharding
 
 from .._arrays import Array
-from .._compiling import compiled, is_accelerator
+from .._compiling import compiled, is_accelerator, sweep_options
 from ..method import Options, pvalue_of_rank
 from .designs import Sample
 from .hosts import Hosts
@@ -78,8 +78,9 @@ class Batches:
         arguments = keys, program.points, self.plan.settings.options
         name = program.places[0], job
         if name not in self._executables:
-            is_small = program.kernel.values <= _SMALL_SAMPLE
-            self._executables[name] = compiled(fn, *arguments, one_core=True, is_small=is_small)
+            kernel = program.kernel
+            cpu = sweep_options(kernel.values <= _SMALL_SAMPLE, kernel.stop_above is not None)
+            self._executables[name] = compiled(fn, *arguments, cpu=cpu)
         return self._executables[name](*arguments)
 
     def _on_devices(self, program: Program, layout: Layout, start: int, stop: int) -> Replicated:

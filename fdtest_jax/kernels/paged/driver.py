@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 from ..._arrays import Array
-from ..._compiling import jitted
+from ..._compiling import ONE_CORE, jitted
 from ...method import WORD, Power
 from ..knots import BLOCK
 from ..signs import join_pages
@@ -43,7 +43,7 @@ def run_chains(
 
     The kernel carries `sums` running sums. `extra` gives one more argument for each sheet.
     """
-    advance = jitted(kernel, "functionals", one_core=True)
+    advance = jitted(kernel, "functionals", cpu=ONE_CORE)
     zero = np.zeros((signs.lanes // WORD, WORD), chains[0].steps.widths.dtype)
     found = []
     for sheets in signs.batches():

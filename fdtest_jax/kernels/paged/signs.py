@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays import Array
-from ..._compiling import default_device, is_accelerator, jitted
+from ..._compiling import ONE_CORE, default_device, is_accelerator, jitted
 from ...method import PAGE, WORD, sign_words
 from .. import threefry
 from ..knots import BLOCK
@@ -55,7 +55,7 @@ class SharedSigns:
             draw, key = jitted(sign_words, "draws"), self.seed.for_jax()
             every = np.arange(max(BLOCK, 1 << (count - 1).bit_length()), dtype="int32")
             return np.hstack([np.asarray(draw(key, self.draws, x, every))[groups] for x in pages])
-        words = jitted(threefry.words, one_core=True) if in_jax else threefry.words
+        words = jitted(threefry.words, cpu=ONE_CORE) if in_jax else threefry.words
         return words(self._page_keys[pages.start : pages.stop], groups.astype("uint32"))
 
 

@@ -6,6 +6,11 @@ from pathlib import Path
 if "PYTEST_XDIST_WORKER" in os.environ and hasattr(os, "sched_setaffinity"):
     cores = sorted(os.sched_getaffinity(0))
     os.sched_setaffinity(0, [cores[int(os.environ["PYTEST_XDIST_WORKER"][2:]) % len(cores)]])
+# On a GPU each worker must keep to its share, as JAX and a sweep would take most of the memory.
+os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
+if "PYTEST_XDIST_WORKER_COUNT" in os.environ:
+    share = 0.75 / int(os.environ["PYTEST_XDIST_WORKER_COUNT"])
+    os.environ.setdefault("XLA_PYTHON_CLIENT_MEM_FRACTION", f"{share:.3f}")
 
 import jax
 import pytest

@@ -7,13 +7,9 @@ import jax
 import numpy as np
 
 from ..method import ranks
-from ..tables import check_labels
+from ..tables import check_labels, is_pandas
 
 MAX_VALUES = 50_000_000  # in one forecast: rows, times levels
-
-
-def _is_pandas(values: Any) -> bool:
-    return type(values).__module__.startswith("pandas") and hasattr(values, "iloc")
 
 
 def _refuse_if_too_long(size: int, name: str) -> None:
@@ -30,7 +26,7 @@ def as_floats(values: Any, name: str) -> np.ndarray:
     _refuse_if_too_long(int(np.prod(getattr(values, "shape", 0))), name)
     try:
         array = np.asarray(values)
-        if array.dtype == object and _is_pandas(values):
+        if array.dtype == object and is_pandas(values):
             array = values.to_numpy(object, na_value=np.nan)
         if array.dtype.kind not in "fiubOV" or (
             array.dtype == object and any(isinstance(x, str) for x in array.flat)

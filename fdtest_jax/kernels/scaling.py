@@ -5,7 +5,7 @@ from dataclasses import replace
 import jax
 import numpy as np
 
-from .._arrays import Array, constant, float_bits, namespace, sort
+from .._arrays import Array, constant, float_bits, namespace, running_max, sort
 from ..method import Functional, Options, Rows
 
 _SAMPLED_ON_HOST = 50_000  # rows that the centre and the unit are taken from
@@ -72,7 +72,7 @@ def merge_rounding(rows: Rows) -> Rows:
     columns = rows[:3]
     values, places = np.unique(np.concatenate([x.ravel() for x in columns]), return_inverse=True)
     distinct = np.diff(values, prepend=-np.inf) > 2 * np.finfo(float).eps * np.abs(values)
-    merged = values[np.maximum.accumulate(np.where(distinct, np.arange(len(values)), 0))][places]
+    merged = values[running_max(np.where(distinct, np.arange(len(values)), 0))][places]
     first, second, observed = np.split(merged, np.cumsum([x.size for x in columns[:2]]))
     shape = rows.first.shape
     return rows._replace(

@@ -3,11 +3,20 @@
 from typing import Any
 
 from .._notes import Notes
-from .labels import check_labels
+from .labels import check_labels, is_pandas
 from .names import matching
 from .request import Group, Request, Spelling, Wanted
 
-__all__ = ["Group", "Request", "Spelling", "Wanted", "check_labels", "load", "matching"]
+__all__ = [
+    "Group",
+    "Request",
+    "Spelling",
+    "Wanted",
+    "check_labels",
+    "is_pandas",
+    "load",
+    "matching",
+]
 
 
 def load(data: Any, request: Request, notes: Notes) -> list[Group]:

@@ -7,13 +7,13 @@ from typing import Any
 _ROWS, _COLUMNS = "indexes", "columns"
 
 
-def _is_pandas(values: Any) -> bool:
+def is_pandas(values: Any) -> bool:
     return hasattr(values, "iloc") and hasattr(values, "axes")
 
 
 def _labels(values: Any) -> dict[str, Any]:
     """As pandas indexes, by what a message calls them."""
-    if _is_pandas(values):
+    if is_pandas(values):
         return dict(zip((_ROWS, _COLUMNS), values.axes, strict=False))
     if not (hasattr(values, "coords") and hasattr(values, "indexes")):
         return {}
@@ -37,7 +37,7 @@ def _contradict(what: str, ours: Any, theirs: Any, are_pandas: bool) -> bool:
 def check_labels(columns: Mapping[str, Any]) -> None:
     labels = {name: _labels(values) for name, values in columns.items()}
     for one, other in itertools.combinations(filter(labels.get, columns), 2):
-        are_pandas = _is_pandas(columns[one]) and _is_pandas(columns[other])
+        are_pandas = is_pandas(columns[one]) and is_pandas(columns[other])
         for what in (what for what in labels[one] if what in labels[other]):
             if _contradict(what, labels[one][what], labels[other][what], are_pandas):
                 raise ValueError(

@@ -13,7 +13,7 @@ from ..randomization import Job
 from ..signs import signed_sums
 from ..sweep import State, sweep_block
 from .driver import Chain, run_chains
-from .signs import Pages
+from .signs import Pages, sign_shares
 
 
 def _kernel(
@@ -48,7 +48,7 @@ class ExactProcess(NamedTuple):
 
     def _mean_signs(self, signs: Pages, sheets: range) -> list[np.ndarray]:
         """Σ share_k σ_k in each draw."""
-        shares = np.bincount(self.rows.groups, self.rows.weights / self.rows.weights.sum())
+        shares = sign_shares(self.rows)
         means = np.zeros((len(sheets), signs.lanes, 1))
         for first in range(0, len(shares), BLOCK):
             groups = np.arange(first, min(first + BLOCK, len(shares)))

@@ -14,7 +14,7 @@ from ...method import WORD, Grid, Options, Path, Power, Rows, score_differences
 from ..knots import BLOCK
 from ..randomization import Job
 from ..signs import join_pages, signed_sums
-from .signs import Pages, padded
+from .signs import Pages, padded, sign_shares
 
 CHUNK = 1 << 22  # values of d, or of D*, that are held at once
 FEW_SIGNS = 256  # which NumPy multiplies sooner than JAX could compile
@@ -138,8 +138,7 @@ def summed_process(
     signs: Pages, d: np.ndarray, rows: Rows, grid: Grid, total: np.ndarray, magnitude: np.ndarray
 ) -> SmallProcess | TiledProcess:
     """From a row of d for each sign."""
-    shares = np.bincount(rows.groups, rows.weights / rows.weights.sum())
-    whole = Tile(np.arange(len(d), dtype="int32"), shares, d)
+    whole = Tile(np.arange(len(d), dtype="int32"), sign_shares(rows), d)
     if d.size <= _CACHED or (len(d) <= BLOCK and not signs.on_accelerator):
         return SmallProcess(whole, grid.path(total), magnitude)
     size = _tile_size(signs, grid)

@@ -36,11 +36,13 @@ def run_on_host(signs: SharedSigns, rows: Rows, options: Options, precision: Pre
     """Test rows of float64 that all have a weight above 0."""
     with np.errstate(all="ignore"):  # what is not finite shows in the p-value
         if precision is Precision.SINGLE:
-            return _in_single(signs, *standardized(rows, options))
+            rows, options = standardized(rows, options)
+            tested = _in_single(signs, rows, options)
+            return tested._replace(is_in_doubt=tested.is_in_doubt or _outgrows_float32(rows))
         if precision is Precision.AUTO and not _is_delicate(rows, options):
             standard = standardized(rows, options)
             if not _outgrows_float32(standard[0]):
-                tested = _in_single(signs, *standard, holds_data=True)
+                tested = _in_single(signs, *standard)
                 if not tested.is_in_doubt:
                     return tested
         rows, options = in_float64(rows, options)
@@ -48,14 +50,10 @@ def run_on_host(signs: SharedSigns, rows: Rows, options: Options, precision: Pre
         return _for_the_user(found, row_totals(rows, options), options, Precision.DOUBLE, False)
 
 
-def _in_single(
-    signs: SharedSigns, rows: Rows, options: Options, holds_data: bool = False
-) -> Tested:
+def _in_single(signs: SharedSigns, rows: Rows, options: Options) -> Tested:
     narrowed = in_precision(rows, options, "float32")
     found = run_pages(signs, *narrowed)
-    is_in_doubt = _turns_on_rounding(found, rows, options) or (
-        not holds_data and _outgrows_float32(rows)
-    )
+    is_in_doubt = _turns_on_rounding(found, rows, options)
     return _for_the_user(found, row_totals(*narrowed), options, Precision.SINGLE, is_in_doubt)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._arrays import Array
 from ..._compiling import ONE_CORE, default_device, is_accelerator, jitted
-from ...method import PAGE, WORD, sign_words
+from ...method import PAGE, WORD, Rows, sign_words
 from .. import threefry
 from ..knots import BLOCK
 from ..signs import counting, draws_used, is_exhaustive
@@ -112,6 +112,11 @@ class Pages(NamedTuple):
         if is_exhaustive(self.n_signs, self.shared.draws):
             return padded(np.hstack([counting(page) for page in pages]), count)
         return self.shared.first_groups(pages, count, in_jax)
+
+
+def sign_shares(rows: Rows) -> np.ndarray:
+    """Each sign's share of the total weight."""
+    return np.bincount(rows.groups, rows.weights / rows.weights.sum())
 
 
 def padded(x: np.ndarray, size: int) -> np.ndarray:

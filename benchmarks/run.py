@@ -1,6 +1,6 @@
 """Time the package beside its peers on the default device, and print a Markdown table.
 
-python benchmarks/run.py [cold] [single] [start] [scale] [sweeps]
+python benchmarks/run.py [cold] [single] [refined] [start] [scale] [sweeps]
 """
 
 import argparse
@@ -121,6 +121,33 @@ def single() -> None:
             row("Quantile, default grid", default, "SciPy `permutation_test`", scipy)
 
 
+def refined() -> None:
+    """Against the paper's test on the same cells and data, on which that does not reject."""
+    levels, quantile = np.linspace(0.04, 0.96, 23), peers.sample(2000)
+    spread = np.linspace(-1.75, 1.75, 23)[None]
+    mean = peers.sample(2000, "mean")
+    cases: dict[str, tuple[Any, ...]] = {
+        "quantile": (quantile, TARGETS["quantile"], {}),
+        "mean": (mean, TARGETS["mean"], {}),
+        "quantile, n = 250": (quantile[:, :250], TARGETS["quantile"], {}),
+        "quantile, blocks of 10": (quantile, TARGETS["quantile"], {"block": 10}),
+        "23 quantiles": (
+            [*(x[:, None] + spread for x in mean[:2]), mean[2]],
+            fd.Quantiles(levels),
+            {},
+        ),
+    }
+    for name, (data, target, options) in cases.items():
+        if fd.dominance_test(*data, target, **options).pvalue < 0.1:  # it would be checked
+            data = data[1], data[0], data[2]
+        test = partial(fd.dominance_test, *data, target, **options)
+        calls = [
+            lambda x=x, test=test: test(method=x, key=fresh_key()) for x in ("refined", "paper")
+        ]
+        ours, paper = warm(calls, ROUNDS)
+        row(f"Refined test, {name}", ours, "the paper's", paper, as_cost=True)
+
+
 def start() -> None:
     ours = "-m", "fdtest_jax", "compare", ROOT / "examples/sales.csv", "--observed", "sales"
     jobs = [lambda x=x: command(*x, **COLD)[0] for x in (ours, ("-c", "import jax, pandas"))]
@@ -170,7 +197,7 @@ def sweeps() -> None:
 
 
 def main() -> None:
-    parts = {fn.__name__: fn for fn in (cold, single, start, scale, sweeps)}
+    parts = {fn.__name__: fn for fn in (cold, single, refined, start, scale, sweeps)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default all")
     chosen = parser.parse_args().parts or parts

@@ -17,7 +17,7 @@ class Notes:
 
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    _kinds: dict[str, tuple[int, dict[str, None]]] = field(default_factory=dict)
+    _kinds: dict[str, tuple[int, list[str]]] = field(default_factory=dict)
 
     def note(self, text: str) -> None:
         if text not in self.notes:
@@ -29,12 +29,24 @@ class Notes:
             if text not in self.warnings:
                 self.warnings.append(text)
             return
-        place, texts = self._kinds.setdefault(kind, (len(self.warnings), {}))
-        texts[text] = None
+        _, texts = self._kinds.setdefault(kind, (len(self.warnings), []))
+        if text not in texts:
+            self._add(kind, text)
+
+    def has_warned(self, kind: str) -> bool:
+        return kind in self._kinds
+
+    def one_more(self, kind: str) -> None:
+        """Count a further case, whose text would not be shown."""
+        self._add(kind, "")
+
+    def _add(self, kind: str, text: str) -> None:
+        place, texts = self._kinds[kind]
+        texts.append(text)
         more = (
             f" The like holds in {counted(len(texts) - 1, 'more case')}." if len(texts) > 1 else ""
         )
-        self.warnings[place : place + 1] = [next(iter(texts)) + more]
+        self.warnings[place : place + 1] = [texts[0] + more]
 
     def emit(self) -> None:
         """Raise the warnings at the caller of the public function that calls this."""

@@ -14,7 +14,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from . import kernels, method
+from . import kernels
+from . import method as plain
 from ._user_code import UserFunction
 from .method import Options, Rows
 from .targets import Mean, Target
@@ -52,6 +53,7 @@ class RandomizationResult(NamedTuple):
 
     Where every sign vector is tried, `null_distribution` holds all but the observed one. With
     `cluster` or a traced `block`, their number is no shape, and NaN fills the unused places.
+    The refined test gives the draws, flipped or redrawn, that its p-value comes from.
     """
 
     statistic: Array
@@ -70,7 +72,7 @@ def elementary_scores(
     """
     x, _, y, *_ = _checked_rows(target, forecast, forecast, observed)
     thetas = jnp.ravel(jnp.asarray(thetas, y.dtype))
-    scores = method.elementary_scores(target, x, y, thetas)
+    scores = plain.elementary_scores(target, x, y, thetas)
     is_finite = jnp.isfinite(y) & jnp.isfinite(x).reshape(len(x), -1).all(1)
     is_known = ~jnp.isnan(jnp.resize(thetas, scores.shape[1]))
     return jnp.where(is_finite[:, None] & is_known[None], scores, jnp.nan)
@@ -95,7 +97,7 @@ def score_differences(
     observed: ArrayLike,
     target: Target = _MEAN,
     *,
-    grid: int | ArrayLike = method.DEFAULT_CELLS,
+    grid: int | ArrayLike = plain.DEFAULT_CELLS,
     bounds: ArrayLike | None = None,
     weights: ArrayLike | None = None,
     threshold_weight: Weight | None = None,
@@ -120,9 +122,9 @@ def score_differences(
 def _score_differences(rows: Rows, options: Options) -> ScoreDifferences:
     valid = kernels.is_valid(rows, options)
     rows, options = kernels.prepared(rows, options, rescale=False)
-    grid = method.grid_of(rows, options, options.functionals[0])
+    grid = plain.grid_of(rows, options, options.grid_for(options.functionals[0]))
     factors = rows.factors() * len(rows.observed) ** 0.5
-    values = method.score_differences(rows, options, grid) * factors[:, None]
+    values = plain.score_differences(rows, options, grid) * factors[:, None]
     values = jnp.where(valid, values, jnp.nan)
     return ScoreDifferences(values, grid.thetas.ravel(), grid.widths.ravel())
 
@@ -162,7 +164,7 @@ def _multipliers(
     key: Array, draws: int, n: int, kind: str, block: Array, cluster: Array | None
 ) -> Array:
     valid = (block >= 1) & (cluster is None or ~jnp.isnan(cluster).any())
-    return jnp.where(valid, method.multipliers(key, draws, n, kind, block, cluster), jnp.nan)
+    return jnp.where(valid, plain.multipliers(key, draws, n, kind, block, cluster), jnp.nan)
 
 
 def functional(
@@ -182,7 +184,7 @@ def functional(
     >>> core.functional([[2.0, -1.0], [-1.0, 3.0]], [1.0, 0.5], "T2").tolist()
     [4.0, 4.5]
     """
-    fn, paths = method.functional_named(statistic, method.side_of(null)), jnp.asarray(paths)
+    fn, paths = plain.functional_named(statistic, plain.side_of(null)), jnp.asarray(paths)
     if thetas is None and callable(statistic):
         raise ValueError("Your own `statistic` needs `thetas`. Give those of `score_differences`.")
     paths = paths.astype(jnp.result_type(paths, float))
@@ -193,7 +195,7 @@ def functional(
             f"`paths` has the shape {paths.shape}, and `widths` {jnp.shape(widths)}. Give a width "
             "for each value along the last axis."
         )
-    values = fn(method.Path(paths, None, widths, thetas))
+    values = fn(plain.Path(paths, None, widths, thetas))
     return jnp.where(jnp.isnan(paths).any(-1), jnp.nan, values)
 
 
@@ -206,7 +208,7 @@ def pvalue(statistic: ArrayLike, null_distribution: ArrayLike) -> Array:
     """
     statistic, draws = jnp.asarray(statistic), jnp.asarray(null_distribution)
     dtype = jnp.promote_types(jnp.result_type(statistic, draws, float), "float32")
-    return method.pvalue(jnp.broadcast_to(statistic, draws.shape[:-1]), draws.astype(dtype))
+    return plain.pvalue(jnp.broadcast_to(statistic, draws.shape[:-1]), draws.astype(dtype))
 
 
 def randomization_test(
@@ -221,15 +223,16 @@ def randomization_test(
     draws: int = 9999,
     grid: str | int | ArrayLike = "auto",
     bounds: ArrayLike | None = None,
-    block: ArrayLike | None = None,
+    block: ArrayLike | str | None = None,
     cluster: ArrayLike | None = None,
     weights: ArrayLike | None = None,
     threshold_weight: Weight | None = None,
+    method: str = "paper",
 ) -> RandomizationResult:
     """Test that `first` dominates `second`: p = (1 + #{T(D*) ≥ T(D)}) / (1 + draws).
 
-    The keywords are those of `fdtest_jax.dominance_test`. `statistic`, `null`, `draws`,
-    `threshold_weight` and a `grid` that is no array are static; the rest may be traced.
+    The keywords are those of `fdtest_jax.dominance_test`. `statistic`, `null`, `draws`, `method`,
+    `threshold_weight`, and a `grid` or `block` that is no array are static; the rest may be traced.
 
     >>> import jax, jax.numpy as jnp
     >>> from fdtest_jax import Median, core
@@ -241,11 +244,16 @@ def randomization_test(
         raise ValueError(f"`draws` is {draws}. Give at least 1; 9999 is usual.")
     if block is not None and cluster is not None:
         raise ValueError("Give at most one of `block` and `cluster`.")
+    if isinstance(block, str):
+        if block != "auto":
+            raise ValueError(f"`block` is {block!r}. Give a number of rows, or 'auto'.")
+        block = plain.long_block(jnp.size(jnp.asarray(observed)))
     rows = _checked_rows(target, first, second, observed, weights, block, cluster)
     n = len(rows.observed)
     most = -(-n // block) if isinstance(block, int) and block > 0 else n
-    options = _options(target, statistic, null, grid, bounds, threshold_weight)
-    options = replace(options, draws=int(kernels.draws_used(most, int(draws))))
+    options = _options(target, statistic, null, grid, bounds, threshold_weight).with_method(method)
+    used = int(draws) if options.redraws else int(kernels.draws_used(most, int(draws)))
+    options = replace(options, draws=used)
     signs = kernels.Signs(key, None, most, options.draws)
     if block is not None or cluster is not None or n > kernels.TABLE_GROUPS:
         signs = signs.repeatable()  # as some are drawn more than once
@@ -254,9 +262,9 @@ def randomization_test(
 
 def _test(signs: kernels.Signs, rows: Rows, options: Options) -> RandomizationResult:
     signs = replace(signs, count=rows.sign_count())
-    (statistic,), (rank,), (null,), _ = kernels.run_in_trace(signs, rows, options)
-    null = jnp.where(jnp.arange(options.draws) < signs.used, null, jnp.nan)
-    return RandomizationResult(statistic, method.pvalue_of_rank(rank, signs.used), null)
+    (statistic,), (rank,), (null,), _, (used,) = kernels.run_in_trace(signs, rows, options)
+    null = jnp.where(jnp.arange(options.draws) < used, null, jnp.nan)
+    return RandomizationResult(statistic, plain.pvalue_of_rank(rank, used), null)
 
 
 def dominance_statistic(
@@ -302,7 +310,7 @@ def _options(
     options = Options(
         target,
         bounds=None if bounds is None else jnp.asarray(bounds, float),
-        functionals=(method.functional_named(statistic, method.side_of(null)),),
+        functionals=(plain.functional_named(statistic, plain.side_of(null)),),
         threshold_weight=None if weight is None else UserFunction(weight, "threshold_weight"),
     )
     if isinstance(grid, list | tuple | range) or (not isinstance(grid, str) and jnp.ndim(grid)):

@@ -29,7 +29,8 @@ def in_trace(rows, options):
 
 
 def on_host(rows, options):
-    return paged.run_pages(SharedSigns(Seed((0, 0)), options.draws), rows, options)
+    with jax.enable_x64(rows.observed.dtype == np.float64):
+        return paged.run_pages(SharedSigns(Seed((0, 0)), options.draws), rows, options)
 
 
 def problem(name, n, kind="normal", block=1, dtype="float32", **options):

@@ -23,6 +23,10 @@ def _block(text: str) -> int | str:
     return int(text) if text.isdecimal() else text
 
 
+def _codes(text: str) -> list[str]:
+    return text.split(",")
+
+
 def _points(text: str) -> list[list[float]]:
     return [_numbers(point.replace(":", ",")) for point in text.split(",")]
 
@@ -45,6 +49,7 @@ _COMPARE: dict[str, dict[str, tuple[str | None, str, dict[str, Any]]]] = {
         ),
         "statistic": ("NAME", "T1 (default), T2, sup or a power; repeat for several", _MANY),
         "null": ("NULL", "dominates (default), or equal for a two-sided test", {}),
+        "method": ("NAME", "paper (default), or refined for close forecasts or local failures", {}),
         "significance": ("P", "the verdict's error rate (default: 0.05)", {"type": float}),
         "benchmark": ("MODEL", "test each model against this one only", {}),
         "draws": ("N", "random sign vectors (default: 9999)", {"type": int}),
@@ -61,7 +66,11 @@ _COMPARE: dict[str, dict[str, tuple[str | None, str, dict[str, Any]]]] = {
     },
     "which rows share a sign": {
         "horizon": ("H", "steps ahead; sets the block length", {"type": int}),
-        "block": ("N|SPAN", "a number of distinct times, or a span such as 1D", {"type": _block}),
+        "block": (
+            "N|SPAN|auto",
+            "a number of distinct times, a span such as 1D, or auto for dominance on average",
+            {"type": _block},
+        ),
         "cluster": ("COLUMN", "equal labels share a sign", {}),
         "independent": (None, "a sign a row, whatever the layout", {"action": "store_true"}),
     },
@@ -72,6 +81,11 @@ _COMPARE: dict[str, dict[str, tuple[str | None, str, dict[str, Any]]]] = {
         "where": ("COLUMN=VALUE", "keep rows; also !=, <, <=, > and >=; repeatable", _MANY),
         "by": ("COLUMN", "repeat the comparison for each value; repeatable", _MANY),
         "missing": ("RULE", "drop (default) or raise, for incomplete rows", {}),
+        "missing_values": (
+            "CODE,...",
+            "such as -999, which means missing; repeatable",
+            {"type": _codes, "action": "extend"},
+        ),
         "model_column": ("COLUMN", "the models of a long table", {}),
         "value_column": ("COLUMN", "their forecasts; repeat for several columns", _MANY),
         "level_column": ("COLUMN", "their quantile levels", {}),

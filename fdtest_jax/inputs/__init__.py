@@ -2,8 +2,9 @@
 
 from .columns import MAX_VALUES, as_floats, refuse_unless_finite
 from .data import Data, NoTest, from_columns, from_table
+from .missing import missing_rule
 from .settings import Settings, checked_settings
-from .sharing import Sharing, block_length
+from .sharing import Sharing, block_length, pvalue_floor
 from .targets import as_target
 from .values import one_of, probability, whole_number
 
@@ -19,8 +20,10 @@ __all__ = [
     "checked_settings",
     "from_columns",
     "from_table",
+    "missing_rule",
     "one_of",
     "probability",
+    "pvalue_floor",
     "refuse_unless_finite",
     "whole_number",
 ]

@@ -11,8 +11,8 @@ from ..method import Rows, ranks
 from ..tables import Group
 from ..targets import Target
 from .columns import as_labels, check_alignment, refuse_unless_finite, shaped
+from .missing import MissingRule
 from .sharing import Sharing, Signing, of_rows, of_table
-from .values import one_of
 
 
 @dataclass(frozen=True)
@@ -36,10 +36,6 @@ class Data:
         """For a pair of forecasts; or for one, with None as the second."""
         first, second, *_ = *self.forecasts.values(), None
         return Rows(first, second, self.observed, self.weights, self.signing.labels)
-
-    def pvalue_floor(self, null: str) -> float:
-        """With every sign vector tried. Two-sided, a vector and its negative give one statistic."""
-        return 0.5 ** (self.n_signs - (null == "equal"))
 
 
 class NoTest(ValueError):
@@ -90,22 +86,26 @@ def from_columns(
     target: Target,
     weights: Any,
     sharing: Sharing,
-    missing: str,
+    missing: MissingRule,
     notes: Notes,
 ) -> Data:
     """Check the columns that a user passes to a function."""
-    remedy = "Set missing='drop' to leave out incomplete rows."
-    dropping = one_of(missing, "missing", "raise", "drop") == "drop"
     # A forecast may be called "observed", so the other columns are kept apart from them.
     given = {"observed": observed, "weights": weights, "cluster": sharing.cluster}
     given = {name: x for name, x in given.items() if x is not None or name == "observed"}
-    xs = {name: shaped(x, name, target.columns) for name, x in forecasts.items()}
-    others = {k: as_labels(x, k) if k == "cluster" else shaped(x, k) for k, x in given.items()}
+    xs = {
+        name: missing.codes.blanked(shaped(x, name, target.columns))
+        for name, x in forecasts.items()
+    }
+    others = {
+        k: as_labels(x, k) if k == "cluster" else missing.codes.blanked(shaped(x, k))
+        for k, x in given.items()
+    }
     rename = {name: f"forecast {name}" if name in given else name for name in forecasts}
     arrays = {rename[name]: x for name, x in xs.items()} | others
     check_alignment({rename[name]: x for name, x in forecasts.items()} | given, arrays)
     for name, array in arrays.items():
-        refuse_unless_finite(array, name, None if dropping else remedy)
+        refuse_unless_finite(array, name, missing.remedy)
     signing = of_rows(len(others["observed"]), sharing, others.get("cluster"))
     data = complete_rows(xs, others["observed"], others.get("weights"), signing)
     if data.dropped:

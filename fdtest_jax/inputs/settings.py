@@ -105,6 +105,9 @@ class Settings:
     def target(self) -> Target:
         return self.options.target
 
+    def functional(self, name: str) -> Functional:
+        return self.options.functionals[self.names.index(name)]
+
     def with_target(self, target: Any) -> "Settings":
         options = replace(self.options, target=as_target(target).afresh())
         for fn in options.functionals:
@@ -129,6 +132,7 @@ def checked_settings(
     bounds: Any = None,
     threshold_weight: Any = None,
     precision: str = "auto",
+    method: str = "paper",
 ) -> Settings:
     functionals, bounds = _functionals(statistic, null), _bounds(bounds)
     grid, thetas = _grid(grid, bounds)
@@ -140,6 +144,6 @@ def checked_settings(
         grid=grid,
         draws=whole_number(draws, "draws", 1, MAX_DRAWS),
         threshold_weight=_threshold_weight(threshold_weight),
-    )
+    ).with_method(method)
     chosen = Precision(one_of(precision, "precision", *(x.value for x in Precision)))
     return Settings(options, tuple(functionals), null, *_as_key(key), chosen).with_target(target)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._notes import counted
-from ..method import ranks, sign_groups
+from ..method import long_block, ranks, sign_groups
 from .values import whole_number
 
 _SPAN = re.compile(r"(\d*)\s*(s|min|h|H|d|D|w|W|M|Q|Y)")
@@ -26,19 +26,27 @@ class Sharing:
 
     def __post_init__(self) -> None:
         given = [f"`{k}`" for k, v in vars(self).items() if v is not None and v is not False]
-        if len(given) > 1:
+        if len(given) > 1 and not (self.on_average and given == ["`horizon`", "`block`"]):
             raise ValueError(f"{' and '.join(given)} each say which rows share a sign. Give one.")
         if self.horizon is not None:
             whole_number(self.horizon, "horizon", 1, 10**9)
-        if isinstance(self.block, str):
-            match = _SPAN.fullmatch(self.block)
+        if self.span is not None:
+            match = _SPAN.fullmatch(self.span)
             if not match or int(match[1] or 1) < 1:
                 raise ValueError(
-                    f"`block` is {self.block!r}. Give a number, or a span such as '6h', '1D', "
-                    "'2W', '1M', '1Q' or '1Y'."
+                    f"`block` is {self.block!r}. Give a number, 'auto', or a span such as '6h', "
+                    "'1D', '2W', '1M', '1Q' or '1Y'."
                 )
-        elif self.block is not None:
+        elif self.block is not None and not self.on_average:
             whole_number(self.block, "block", 1, 10**9)
+
+    @property
+    def on_average(self) -> bool:
+        return isinstance(self.block, str) and self.block == "auto"
+
+    @property
+    def span(self) -> str | None:
+        return self.block if isinstance(self.block, str) and not self.on_average else None
 
 
 class Signing(NamedTuple):
@@ -46,24 +54,35 @@ class Signing(NamedTuple):
     words: str
     block: int | None = None
     in_order: bool = True  # whether each sign covers one step in time, so the next may depend on it
+    on_average: bool = False  # whether the blocks are chosen to test dominance on average
 
 
-def block_length(horizon: int, steps: int) -> int:
+def pvalue_floor(signs: int, null: str) -> float:
+    """With every sign vector tried. Two-sided, a vector and its negative give one statistic."""
+    return 0.5 ** (signs - (null == "equal"))
+
+
+def block_length(horizon: int, steps: int, block: int | str | None = None) -> int:
     """Blocks must outlast the overlap of h-step forecasts, and grow with the sample."""
-    return 1 if horizon <= 1 else max(2 * horizon, math.ceil(math.sqrt(horizon * steps) / 2))
+    least = 1 if horizon <= 1 else max(2 * horizon, math.ceil(math.sqrt(horizon * steps) / 2))
+    return max(least, long_block(steps)) if block == "auto" else int(block or least)
 
 
 def _blocks(steps: np.ndarray, noun: str, horizon: Any, block: Any) -> Signing:
-    block = int(block or block_length(int(horizon or 1), int(steps.max()) + 1))
-    words = f"a sign a {noun}" if block == 1 else f"a sign for each block of {counted(block, noun)}"
-    return Signing(sign_groups(len(steps), block, steps), words, block, block == 1)
+    length = block_length(int(horizon or 1), int(steps.max()) + 1, block)
+    words = (
+        f"a sign a {noun}" if length == 1 else f"a sign for each block of {counted(length, noun)}"
+    )
+    return Signing(
+        sign_groups(len(steps), length, steps), words, length, length == 1, block == "auto"
+    )
 
 
 def of_rows(n: int, sharing: Sharing, cluster: np.ndarray | None, name: str = "") -> Signing:
     """For rows without times."""
     if cluster is not None:
         return Signing(cluster, f"a sign a cluster{name and ' of ' + name}", None, False)
-    if isinstance(sharing.block, str):
+    if sharing.span is not None:
         raise ValueError(
             f"`block` is the span {sharing.block!r}, which needs a `time` column of dates in "
             "`compare`. Name one, or give a number of rows."
@@ -94,18 +113,18 @@ def of_table(
 ) -> tuple[Signing, str | None]:
     """For the rows of a table, and the reason where its layout decides."""
     time = columns.get("time")
-    if isinstance(sharing.block, str) and time is not None and time.dtype.kind == "M":
-        labels = _spans(columns["clock"], sharing.block)
+    if sharing.span is not None and time is not None and time.dtype.kind == "M":
+        labels = _spans(columns["clock"], sharing.span)
         return Signing(labels, f"a sign for each span of {sharing.block}", None, False), None
     if sharing.independent:
         return of_rows(n, sharing, None)._replace(in_order=False), None
-    if sharing.cluster is not None or isinstance(sharing.block, str):
+    if sharing.cluster is not None or sharing.span is not None:
         return of_rows(n, sharing, columns.get("cluster"), names.get("cluster", "")), None
 
     steps = np.arange(n) if time is None else ranks(time)
     shared = steps.max() + 1 < n
     noun = "date" if shared else "row"
-    if sharing.horizon is not None or sharing.block is not None:
+    if sharing.horizon is not None or not (sharing.block is None or sharing.on_average):
         return _blocks(steps, noun, sharing.horizon, sharing.block), None
     if time is not None and "origin" in columns:
         # A window overlaps each later one that is issued before its last outcome is known.
@@ -114,11 +133,16 @@ def of_table(
             np.searchsorted(origins, time, "right" if origin_unseen else "left") - steps
         ).max()
         reason = f"up to {overlap} windows overlap" if overlap > 1 else "the windows do not overlap"
-        return _blocks(steps, "cutoff", max(overlap, 1), None), f"by {names['origin']}, {reason}"
+        return _blocks(
+            steps, "cutoff", max(overlap, 1), sharing.block
+        ), f"by {names['origin']}, {reason}"
     if "horizon" in columns:
         horizon = math.ceil(np.nanmax(columns["horizon"], initial=0)) + origin_unseen
         if horizon > 1:
             reason = f"{names['horizon']} reaches {horizon} steps"
-            return _blocks(steps, noun, horizon, None), reason
-    signing = _blocks(steps, noun, 1, None)
-    return signing, f"{names['time']} has several rows a date" if shared else None
+            return _blocks(steps, noun, horizon, sharing.block), reason
+    signing = _blocks(steps, noun, 1, sharing.block)
+    return (
+        signing,
+        f"{names['time']} has several rows a date" if shared and not sharing.on_average else None,
+    )

@@ -6,7 +6,7 @@ beside them serve both.
 """
 
 from .curves import Curve, PointCurve, mean_curves, pointwise_errors
-from .paged import Precision, SharedSigns, Tested, band_draws, run_on_host
+from .paged import Precision, Refinement, SharedSigns, Tested, band_draws, run_on_host
 from .randomization import Draws
 from .signs import TABLE_GROUPS, Signs, draws_used
 from .threefry import Seed, split_for_each
@@ -18,6 +18,7 @@ __all__ = [
     "Draws",
     "PointCurve",
     "Precision",
+    "Refinement",
     "Seed",
     "SharedSigns",
     "Signs",

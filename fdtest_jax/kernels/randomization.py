@@ -27,6 +27,7 @@ class Draws(NamedTuple):
     rank: Array
     null: Array  # (functionals, draws); an enumeration may fill only the first places
     tolerance: Array  # a draw this far below the statistic still counts as a tie
+    used: Array  # the number of draws that the rank is among
 
 
 class Job(NamedTuple):
@@ -35,6 +36,7 @@ class Job(NamedTuple):
     functionals: Sequence[Functional]
     unit: Array = None  # None stands for 1
     statistics: Array = None  # the observed values, for a kernel that stops early
+    centre: Array = None  # is added to every path, on a grid
 
     @property
     def powers(self) -> tuple[Power, ...]:
@@ -43,6 +45,15 @@ class Job(NamedTuple):
 
     def scaled(self, values: Array) -> Array:
         return values if self.unit is None else values / self.unit
+
+    def centred(self, paths: Array) -> Array:
+        """For paths (draws, columns) that are scaled already."""
+        return paths if self.centre is None else paths + self.scaled(self.centre)[None]
+
+    def merged(self, by_part: Array) -> Array:
+        """(parts, functionals, draws) to (functionals, draws)."""
+        found = [fn.reduce(by_part[:, i], 0) for i, fn in enumerate(self.powers)]
+        return namespace(by_part).stack(found)
 
 
 P = TypeVar("P", bound=Process)
@@ -86,8 +97,23 @@ def _one_pass(
         least = xp.where(is_defined & xp.isfinite(least), least, np.nan)
         place = rank(least, xp.where(counted, null, -np.inf))
         back = 1 if job.unit is None else job.unit**fn.power  # type: ignore[union-attr]
-        results.append(Draws(statistic * back, place, null * back, tolerance * back))
+        results.append(
+            Draws(statistic * back, place, null * back, tolerance * back, xp.asarray(used))
+        )
     return results
+
+
+def with_larger_pvalue(a: Draws, b: Draws) -> Draws:
+    """For each functional. In a trace, where both hold as many places for draws."""
+    xp = namespace(a.rank)
+    p, q = (x.rank / (1 + x.used).astype(x.rank.dtype) for x in (a, b))
+    takes_b = (q > p) | xp.isnan(q)
+    return Draws(
+        *(
+            xp.where(takes_b.reshape(-1, *[1] * (x.ndim - 1)), y, x)
+            for x, y in zip(a, b, strict=True)
+        )
+    )
 
 
 def tie_tolerance(fn: Functional, path: Path, statistic: Array, magnitude: Array) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 from jax import lax
 
 from .._arrays import Array, namespace
-from ..method import PAGE, WORD, process
+from ..method import PAGE, WORD, HitRule, process
 from .threefry import DEFAULT_GENERATOR, fast_sign_words
 
 TABLE_GROUPS = 1 << 16  # up to here a page's signs stay in the cache, so each is drawn once
@@ -31,6 +31,15 @@ def counting(page: Array) -> Array:
     place = np.arange(WORD, dtype="int32")
     digits = ((number >> place[:, None, None]) & 1).astype("uint32")
     return (digits << place[None, None].astype("uint32")).sum(-1, dtype="uint32")
+
+
+def packed_hits(rule: HitRule, first: Array, draws: int) -> Array:
+    """Some whole words of draws, with the hits as signs of −1: (rows, words)."""
+    hits = rule.hits((first + np.arange(draws, dtype="uint32")).reshape(-1, WORD))
+    if namespace(hits) is np:
+        return np.packbits(hits.reshape(len(hits), -1), 1, "little").view("<u4")
+    places = np.arange(WORD, dtype="uint32")[None, None]
+    return (hits.astype("uint32") << places).sum(-1, dtype="uint32")
 
 
 def flip(words: jax.Array, value: jax.Array) -> jax.Array:

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 import jax
 import numpy as np
 
+from .. import method
 from .._arrays import Array, namespace
-from ..method import PAGE, WORD, sign_words
+from ..method import HIT_BRANCH, PAGE, WORD, sign_words
 
 _ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
 _PARITY = np.uint32(0x1BD11BDA)
@@ -71,6 +72,15 @@ def fast_sign_words(key: jax.Array, draws: int, page: Array, groups: Array) -> j
     if not is_written_out(str(jax.random.key_impl(key))):
         return sign_words(key, draws, page, groups)
     return words(children(jax.random.key_data(key), page), groups)
+
+
+def hit_seeds(seed: Seed, n: int) -> np.ndarray:
+    """`method.hit_seeds`, on the host."""
+    if not is_written_out(seed.generator):
+        return np.asarray(method.hit_seeds(seed.for_jax(), n))
+    (key,) = children(np.array(seed.words, "uint32"), np.array([HIT_BRANCH]))
+    a, b = child((key[:1], key[1:]), np.arange(2 * n, dtype="uint32"))
+    return (a ^ b).reshape(n, 2)
 
 
 def split_for_each(seed: Seed, numbers: np.ndarray, count: int) -> np.ndarray:

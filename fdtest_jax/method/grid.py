@@ -6,7 +6,7 @@ import numpy as np
 
 from .._arrays import Array, constant, namespace, running_max, sort, stacked_map
 from ..targets import Target
-from .functionals import Functional, Path
+from .functionals import Path
 from .problem import Options, Rows
 
 _WEIGHT_NODES = 8  # at which a threshold weight is averaged over a cell
@@ -25,8 +25,8 @@ class Grid(NamedTuple):
         return Path(values, None, self.widths, self.thetas)
 
 
-def grid_of(rows: Rows, options: Options, functional: Functional) -> Grid:
-    kind = options.grid_for(functional)
+def grid_of(rows: Rows, options: Options, kind: int | str) -> Grid:
+    """`kind` is "points" or a number of cells, as `Options.grid_for` gives it."""
     return point_grid(rows, options) if kind == "points" else cell_grid(rows, options, int(kind))
 
 

@@ -25,6 +25,11 @@ def sign_groups(n: int, block: Array = 1, cluster: Array = None) -> Array:
     return (steps // block).astype("int32")
 
 
+def long_block(steps: int) -> int:
+    """⌈T^(2/3)/2⌉ of T steps in time. With such blocks, the null is dominance on average."""
+    return math.ceil(steps ** (2 / 3) / 2 - 1e-9)
+
+
 def sign_words(key: jax.Array, draws: int, page: Array, groups: Array) -> jax.Array:
     """The signs of some groups on one page of draws, as bits: (groups, words), with 1 for −1.
 

@@ -1,6 +1,6 @@
 """The two values that describe a test: the rows, and the options."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import jax
@@ -12,6 +12,7 @@ from ..targets import Target
 from .functionals import Custom, Functional, Supremum
 
 DEFAULT_CELLS = 256
+METHODS = ("paper", "refined")
 
 
 def _static(default: Any) -> Any:
@@ -61,6 +62,32 @@ class Options:
     grid: int | str = _static("auto")
     draws: int = _static(1)
     threshold_weight: UserFunction | Ramp | None = _static(None)
+    method: str = _static("paper")
+
+    def with_method(self, method: str) -> "Options":
+        """Refuses what the method cannot serve."""
+        if not isinstance(method, str) or method not in METHODS:
+            raise ValueError(f"`method` is {method!r}. Give 'paper' or 'refined'.")
+        if method == "refined" and any(fn.side == 0 for fn in self.functionals):
+            raise ValueError(
+                "The refined test is one-sided, so it cannot test that forecasts are equal. Leave "
+                "out `null`, or set `method` to 'paper'."
+            )
+        if method == "refined" and self.has_own_statistic:
+            raise ValueError(
+                "The refined test leaves out cells, which your own `statistic` may rest on. Give "
+                "'T1', 'T2', 'sup' or a power, or set `method` to 'paper'."
+            )
+        return replace(self, method=method)
+
+    @property
+    def is_refined(self) -> bool:
+        return self.method == "refined"
+
+    @property
+    def redraws(self) -> bool:
+        """Whether outcomes are drawn anew. A user's own scores do not say how."""
+        return self.is_refined and not self.target.is_black_box
 
     def grid_for(self, functional: Functional) -> int | str:
         """A number of cells, "exact" or "points"."""
@@ -71,6 +98,8 @@ class Options:
                 "Your own Scores have no known form between thresholds, so neither cell means "
                 "nor the exact grid can serve. Give `grid` an array of θ."
             )
+        if self.is_refined and self.grid in ("auto", "exact"):
+            return DEFAULT_CELLS
         if self.grid == "auto":
             return "exact" if isinstance(functional, Supremum) else DEFAULT_CELLS
         if self.grid == "exact" and isinstance(functional, Custom):

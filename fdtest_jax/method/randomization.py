@@ -15,7 +15,7 @@ def randomization_test(
     key: jax.Array, rows: Rows, options: Options, functional: Functional
 ) -> tuple[Array, Array, Array]:
     """T(D), its p-value, and the draws of T(D*)."""
-    grid = grid_of(rows, options, functional)
+    grid = grid_of(rows, options, options.grid_for(functional))
     d = score_differences(rows, options, grid) * rows.factors()[:, None]  # vmap over θ
     sigma = signs(key, options.draws, len(d))[:, rows.groups]  # a key split
     unflipped = jnp.ones((1, len(d)))

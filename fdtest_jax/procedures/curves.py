@@ -6,9 +6,18 @@ from typing import Any
 import numpy as np
 
 from .._notes import Notes
-from ..inputs import Sharing, as_floats, as_target, checked_settings, from_columns, probability
+from ..inputs import (
+    Sharing,
+    as_floats,
+    as_target,
+    checked_settings,
+    from_columns,
+    missing_rule,
+    probability,
+)
 from ..results import MurphyCurves
 from ..targets import Mean
+from .plausibility import check_plausibility
 
 _MEAN = Mean()
 
@@ -21,7 +30,7 @@ def murphy(
     *,
     bounds: tuple[float, float] | None = None,
     horizon: int | None = None,
-    block: int | None = None,
+    block: int | str | None = None,
     cluster: Any = None,
     weights: Any = None,
     threshold_weight: Any = None,
@@ -29,6 +38,7 @@ def murphy(
     significance: float = 0.05,
     draws: int = 9999,
     key: Any = 0,
+    missing_values: Any = None,
 ) -> MurphyCurves:
     """The curves θ ↦ mean of S_θ(x_k, y_k) of Ehm, Gneiting, Jordan and Krüger (2016).
 
@@ -55,8 +65,8 @@ def murphy(
     grid = thetas if target.is_black_box else "exact"
     config = checked_settings(target, "sup", "equal", draws, key, grid, bounds, threshold_weight)
     notes, named = Notes(), {str(name): x for name, x in forecasts.items()}
-    data = from_columns(
-        named, observed, config.target, weights, Sharing(horizon, block, cluster), missing, notes
-    )
+    sharing, rule = Sharing(horizon, block, cluster), missing_rule(missing, missing_values)
+    data = from_columns(named, observed, config.target, weights, sharing, rule, notes)
+    check_plausibility(config.target, data.forecasts, data.observed, notes)
     notes.emit()
     return MurphyCurves(data, config, probability(significance, "significance"), thetas)

@@ -1,12 +1,23 @@
 """Whether the test suits the data, in the spirit of the paper's conditions C2 and C3."""
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
 from .._notes import Notes, counted
-from ..inputs import Data, Settings
+from ..inputs import Data, Settings, pvalue_floor
+from ..method import long_block
 from ..results import Diagnostics
 
 _LARGEST = 3
+
+
+class Aim(NamedTuple):
+    """What a p-value must reach, once it is adjusted for the number of tests."""
+
+    level: float
+    tests: int
 
 
 def _autocorrelation(sums: np.ndarray) -> tuple[float, float]:
@@ -19,8 +30,20 @@ def _autocorrelation(sums: np.ndarray) -> tuple[float, float]:
     return products.sum() / (centred @ centred), products.sum() / np.linalg.norm(products)
 
 
-def diagnose(data: Data, totals: np.ndarray, level: float, notes: Notes) -> Diagnostics:
-    """`totals` are the rows' loss differences, and `level` is what a p-value must reach."""
+def _on_average(steps: int, null: str, aim: Aim) -> str:
+    signs = math.ceil(steps / long_block(steps))
+    if aim.tests * pvalue_floor(signs, null) <= aim.level:
+        return "To test which is better on average, set `block` to 'auto'."
+    return (
+        "Setting `block` to 'auto' would test which is better on average, but leave only "
+        f"{counted(signs, 'sign')}: too few to reject."
+    )
+
+
+def diagnose(
+    data: Data, config: Settings, totals: np.ndarray, aim: Aim, notes: Notes
+) -> Diagnostics:
+    """`totals` are the rows' loss differences."""
     first, second = data.forecasts.values()
     labels, pair = data.signing.labels, " and ".join(map(repr, data.forecasts))
     differs = (first != second).reshape(len(first), -1).any(1)
@@ -37,7 +60,7 @@ def diagnose(data: Data, totals: np.ndarray, level: float, notes: Notes) -> Diag
     )
     if not found.differing_rows:
         notes.note(f"{pair} are identical, so p = 1 both ways.")
-    elif 0.5**found.differing_signs > level >= 0.5**data.n_signs:
+    elif 0.5**found.differing_signs > aim.level >= 0.5**data.n_signs:
         notes.warn(
             f"{pair} differ in only {counted(found.differing_rows, 'row')}, under "
             f"{counted(found.differing_signs, 'sign')}, which is too few for a rejection.",
@@ -53,18 +76,19 @@ def diagnose(data: Data, totals: np.ndarray, level: float, notes: Notes) -> Diag
     if data.signing.in_order and correlation > 0.2 and z > 2.326:
         notes.warn(
             f"The score differences of {pair} are autocorrelated ({correlation:.2f} at lag 1), so "
-            "the p-values may be too small. For multi-step forecasts set `horizon`; otherwise "
-            "set `block`.",
+            "the p-values may be too small. For multi-step forecasts set `horizon`. "
+            + _on_average(data.n_signs, config.null, aim),
             kind="autocorrelation",
         )
     return found
 
 
-def check_reach(data: Data, config: Settings, level: float, tests: int, notes: Notes) -> None:
-    """Warn if no p-value, adjusted for `tests` tests, could reach `level`."""
+def check_reach(data: Data, config: Settings, aim: Aim, notes: Notes) -> None:
+    """Warn if no p-value could reach the aim."""
+    level, tests = aim
     adjusted = f", adjusted for {tests} tests," if tests > 1 else ""
     draws = config.options.draws
-    if tests * data.pvalue_floor(config.null) > level:
+    if tests * pvalue_floor(data.n_signs, config.null) > level:
         remedy = (
             "More rows would help."
             if data.n_signs == len(data.observed)

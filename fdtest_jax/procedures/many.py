@@ -8,14 +8,25 @@ from typing import Any
 import numpy as np
 
 from .._notes import Notes, counted, listed, nearest
-from ..inputs import NoTest, Sharing, as_target, checked_settings, from_table, one_of, probability
+from ..inputs import (
+    NoTest,
+    Sharing,
+    as_target,
+    checked_settings,
+    from_table,
+    missing_rule,
+    probability,
+)
 from ..kernels import SharedSigns
 from ..results import Comparison, Family
 from ..tables import Group, Request, Spelling, Wanted, load, matching
 from ..targets import Mean, Quantile, Quantiles, Target
 from .adjustment import adjusted
-from .diagnostics import check_reach
+from .calibration import calibrations
+from .diagnostics import Aim
 from .pair import run_pair
+from .plausibility import check_plausibility
+from .refined import disputes
 
 
 def compare(
@@ -53,6 +64,8 @@ def compare(
     date_order: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    method: str = "paper",
+    missing_values: Any = None,
 ) -> Comparison:
     """Test every pair of forecasts in a table, both ways, with Holm-adjusted p-values.
 
@@ -65,7 +78,8 @@ def compare(
         observed: The column of the outcomes.
         target: By default it follows from a level column, and is the mean without one.
         statistic: One, or a list; the verdict uses the first.
-        block: A number of distinct times (of rows, without a time column), or a span like "1D".
+        block: A number of distinct times (of rows, without a time column), a span like "1D", or
+            "auto".
         independent: Give each row its own sign, whatever the layout suggests.
         missing: "drop" leaves out a pair's incomplete rows; "raise" refuses them.
         significance: The family-wise error rate of the verdict.
@@ -77,6 +91,8 @@ def compare(
         id_columns: The columns that identify an outcome there; by default all the others.
         outcomes: A second table that holds the outcomes.
         separator, decimal, date_order, encoding, sheet: For a file that is ambiguous.
+        method: "paper" warns wherever "refined" would decide otherwise.
+        missing_values: Numbers or words that mean "missing", such as [-999, "M"].
 
     >>> import fdtest_jax as fd
     >>> table = {"old": range(2, 10), "new": [1] * 8, "y": [0] * 8}
@@ -86,11 +102,20 @@ def compare(
     every_level = isinstance(target, str) and target.strip().lower() == "quantiles"
     chosen = None if target is None or every_level else as_target(target)
     config = checked_settings(
-        chosen or Mean(), statistic, null, draws, key, grid, bounds, threshold_weight, precision
+        chosen or Mean(),
+        statistic,
+        null,
+        draws,
+        key,
+        grid,
+        bounds,
+        threshold_weight,
+        precision,
+        method,
     )
     significance, notes = probability(significance, "significance"), Notes()
     sharing = Sharing(horizon, block, cluster, bool(independent))
-    one_of(missing, "missing", "drop", "raise")
+    rule = missing_rule(missing, missing_values)
     request = Request(
         forecasts=_forecasts(forecasts),
         observed=_name(observed, "observed"),
@@ -105,7 +130,7 @@ def compare(
         level_column=_name(level_column, "level_column"),
         id_columns=_names(id_columns),
         outcomes=outcomes,
-        spelling=Spelling(separator, decimal, date_order, encoding, sheet),
+        spelling=Spelling(separator, decimal, date_order, encoding, sheet, rule.codes),
     )
     groups = load(data, request, notes)
     models = list(dict.fromkeys(name for group in groups for name in group.forecasts))
@@ -116,8 +141,9 @@ def compare(
     for group in groups:
         own = config if chosen else config.with_target(_target_of(group, every_level, notes))
         _shape_forecasts(group, own.target, notes)
-        untested = Family(group, own, sharing, significance, base, [], {})
-        families.append(_tested(untested, signs, missing, failures, notes))
+        check_plausibility(own.target, group.forecasts, group.observed, notes)
+        untested = Family(group, own, sharing, significance, base)
+        families.append(_tested(untested, signs, rule.drops, failures, notes))
     if not any(family.results for family in families):
         raise failures[0] if failures else ValueError("No group holds two models. Check `by`.")
     for failure in failures:
@@ -194,7 +220,7 @@ def _shape_forecasts(group: Group, target: Target, notes: Notes) -> None:
 
 
 def _tested(
-    family: Family, signs: SharedSigns, missing: str, failures: list[NoTest], notes: Notes
+    family: Family, signs: SharedSigns, drops: bool, failures: list[NoTest], notes: Notes
 ) -> Family:
     """The family with the tests of its pairs. Why a pair has none is added to `failures`."""
     config = family.config
@@ -204,7 +230,7 @@ def _tested(
         if family.benchmark is None or family.benchmark in pair
     ]
     place = f" for {family.title}" if family.title else ""
-    tests = len(pairs) * (2 if config.null == "dominates" else 1)
+    aim = Aim(family.significance, len(pairs) * (2 if config.null == "dominates" else 1))
     results, dropped = [], {}
     for pair in pairs:
         try:
@@ -214,14 +240,24 @@ def _tested(
             continue
         if data.dropped:
             dropped[" and ".join(map(repr, pair))] = data.dropped
-            if missing == "raise":
+            if not drops:
                 raise ValueError(
                     f"{listed(dropped)} have {counted(data.dropped, 'incomplete row')}{place}. Set "
                     "`missing` to 'drop' to leave them out."
                 )
-        check_reach(data, config, family.significance, tests, notes)
-        results += run_pair(data, config, signs, True, family.significance, notes)
+        results += run_pair(data, config, signs, aim, True, notes)
     if dropped:
         counts = (f"{number:,} of {pair}" for pair, number in dropped.items())
         notes.note(f"Left out incomplete rows{place}: {listed(counts, 4)}.")
-    return replace(family, results=results, adjusted=adjusted(results))
+    disputed = []
+    for name in config.names if results else ():
+        tests = [result for result in results if result.statistic_name == name]
+        disputed += disputes(tests, family.shared_rows, config, signs, aim.level, notes, place)
+    group, weights = family.group, family.group.columns.get("weights")
+    return replace(
+        family,
+        results=results,
+        adjusted=adjusted(results),
+        disputes=disputed,
+        calibration=calibrations(config.target, group.forecasts, group.observed, weights),
+    )

@@ -1,5 +1,6 @@
 """The test of one pair of forecasts."""
 
+import itertools
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -7,12 +8,23 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._notes import Notes
-from ..inputs import Data, Settings, Sharing, checked_settings, from_columns
+from ..inputs import (
+    Data,
+    Settings,
+    Sharing,
+    checked_settings,
+    from_columns,
+    missing_rule,
+    pvalue_floor,
+)
 from ..kernels import SharedSigns, Tested, run_on_host
-from ..method import Functional, pvalue_of_rank
-from ..results import DominanceResult
+from ..method import DEFAULT_CELLS
+from ..results import Calibration, Diagnostics, DominanceResult
 from ..targets import Mean
-from .diagnostics import check_reach, diagnose
+from .calibration import calibrations
+from .diagnostics import Aim, check_reach, diagnose
+from .plausibility import check_plausibility
+from .refined import Side, disputes, refined_sides
 
 _USUAL_LEVEL = 0.05
 _MEAN = Mean()
@@ -24,15 +36,30 @@ class _Null(NamedTuple):
     first: str
     second: str
     name: str
-    functional: Functional
+    side: Side
+    place: int  # among the side's tests
 
 
-def _nulls(data: Data, config: Settings, both_ways: bool) -> list[_Null]:
+def _paper_nulls(data: Data, config: Settings, signs: SharedSigns, both_ways: bool) -> list[_Null]:
+    """The reverse nulls come from the same pass, with −D for D."""
+    (first, second), forth = data.forecasts, config.options.functionals
+    back = tuple(replace(fn, side=-fn.side) for fn in forth) if both_ways else ()
+    options = replace(config.options, functionals=forth + back)
+    side = Side(run_on_host(signs, data.rows(), options, config.precision), False)
+    pairs = [(first, second), (second, first)][: 1 + both_ways]
+    tests = itertools.product(pairs, config.names)
+    return [_Null(*pair, name, side, i) for i, (pair, name) in enumerate(tests)]
+
+
+def _refined_nulls(
+    data: Data, config: Settings, signs: SharedSigns, both_ways: bool
+) -> list[_Null]:
     first, second = data.forecasts
-    named = list(zip(config.names, config.options.functionals, strict=True))
-    forth = [_Null(first, second, name, fn) for name, fn in named]
-    back = [_Null(second, first, name, replace(fn, side=-fn.side)) for name, fn in named]
-    return forth + back if both_ways else forth
+    return [
+        _Null(*pair, config.names[i], side, i)
+        for pair in [(first, second), (second, first)][: 1 + both_ways]
+        for i, side in enumerate(refined_sides(data.of(list(pair)), config, signs))
+    ]
 
 
 def _check(tested: Tested, data: Data, config: Settings, notes: Notes) -> None:
@@ -48,47 +75,69 @@ def _check(tested: Tested, data: Data, config: Settings, notes: Notes) -> None:
 
 
 def run_pair(
-    data: Data, config: Settings, signs: SharedSigns, both_ways: bool, level: float, notes: Notes
+    data: Data, config: Settings, signs: SharedSigns, aim: Aim, both_ways: bool, notes: Notes
 ) -> list[DominanceResult]:
-    """Each statistic's test; if `both_ways`, the reverse nulls follow, from the same pass."""
-    nulls, (first, second) = _nulls(data, config, both_ways), data.forecasts
-    options = replace(config.options, functionals=tuple(null.functional for null in nulls))
-    tested = run_on_host(signs, data.rows(), options, config.precision)
-    _check(tested, data, config, notes)
-    diagnostics = diagnose(data, tested.totals, level, notes)
-    if diagnostics.differing_rows and not (tested.nulls.any() or tested.statistics.any()):
+    """Each statistic's test; if `both_ways`, the reverse nulls follow."""
+    check_reach(data, config, aim, notes)
+    if config.options.is_refined and config.options.grid == "exact":
+        notes.note(f"The refined test works on cells, so it used {DEFAULT_CELLS} for `grid`.")
+    test = _refined_nulls if config.options.is_refined else _paper_nulls
+    nulls, (first, second) = test(data, config, signs, both_ways), data.forecasts
+    for null in nulls:
+        _check(null.side.tested, data, config, notes)
+    totals = nulls[0].side.tested.totals
+    diagnostics = diagnose(data, config, totals, aim, notes)
+    has_scores = any(x.side.tested.nulls.any() or x.side.tested.statistics.any() for x in nulls)
+    is_left_out = config.options.is_refined and totals.any()  # by the contact set
+    if diagnostics.differing_rows and not (has_scores or is_left_out):
         notes.warn(
             f"{first!r} and {second!r} differ, but not in their scores at the thresholds tested. "
             "Check `bounds`, `grid` and `threshold_weight` against the data's range."
         )
-    used = tested.nulls.shape[1]
-    exhaustive = used + 1 == 2 ** min(data.n_signs, 62)
-    return [
-        DominanceResult(
-            statistic=float(statistic),
-            pvalue=float(pvalue),
-            null_distribution=np.append(statistic, draws) if exhaustive else draws,
-            n=len(data.observed),
-            first=null.first,
-            second=null.second,
-            target=config.target,
-            null=config.null,
-            statistic_name=null.name,
-            grid=options.grid_for(null.functional),
-            bounds=None if options.bounds is None else tuple(options.bounds.tolist()),
-            draws=used + exhaustive,
-            exhaustive=exhaustive,
-            seed=config.seed,
-            n_signs=data.n_signs,
-            signs=data.signing.words,
-            block=data.signing.block,
-            min_pvalue=data.pvalue_floor(config.null) if exhaustive else pvalue_of_rank(1, used),
-            dropped=data.dropped,
-            precision=tested.precision.value,
-            diagnostics=diagnostics,
-        )
-        for null, statistic, pvalue, draws in zip(nulls, *tested[:3], strict=True)
-    ]
+    calibration = calibrations(config.target, data.forecasts, data.observed, data.weights)
+    return [_result(null, data, config, signs, diagnostics, calibration) for null in nulls]
+
+
+def _result(
+    null: _Null,
+    data: Data,
+    config: Settings,
+    signs: SharedSigns,
+    diagnostics: Diagnostics,
+    calibration: dict[str, Calibration],
+) -> DominanceResult:
+    options, tested = config.options, null.side.tested
+    statistic, pvalue, draws = (column[null.place] for column in tested[:3])
+    has_few_signs = signs.is_exhaustive(data.n_signs)
+    floor = pvalue_floor(data.n_signs, config.null)
+    exhaustive = has_few_signs and not null.side.is_redrawn
+    return DominanceResult(
+        statistic=float(statistic),
+        pvalue=float(pvalue),
+        null_distribution=np.append(statistic, draws) if exhaustive else draws,
+        n=len(data.observed),
+        first=null.first,
+        second=null.second,
+        target=config.target,
+        null=config.null,
+        on_average=data.signing.on_average,
+        method=options.method,
+        redrawn=null.side.is_redrawn,
+        statistic_name=null.name,
+        grid=options.grid_for(config.functional(null.name)),
+        bounds=None if options.bounds is None else tuple(options.bounds.tolist()),
+        draws=len(draws) + exhaustive,
+        exhaustive=exhaustive,
+        seed=config.seed,
+        n_signs=data.n_signs,
+        signs=data.signing.words,
+        block=data.signing.block,
+        min_pvalue=floor if has_few_signs else 1 / (1 + len(draws)),
+        dropped=data.dropped,
+        precision=tested.precision.value,
+        diagnostics=diagnostics,
+        calibration=calibration,
+    )
 
 
 def dominance_test(
@@ -104,12 +153,14 @@ def dominance_test(
     grid: Any = "auto",
     bounds: tuple[float, float] | None = None,
     horizon: int | None = None,
-    block: int | None = None,
+    block: int | str | None = None,
     cluster: Any = None,
     weights: Any = None,
     threshold_weight: Any = None,
     missing: str = "raise",
     precision: str = "auto",
+    method: str = "paper",
+    missing_values: Any = None,
 ) -> DominanceResult:
     """Test the null that `first` dominates `second`, given the past.
 
@@ -127,12 +178,15 @@ def dominance_test(
         grid: "auto" (256 cells, but exact for "sup"), "exact", a number of cells, or an array of θ.
         bounds: (low, high), to test on those thresholds only.
         horizon: How many steps ahead the forecasts are; sets `block`.
-        block: How many consecutive rows share a sign.
+        block: How many consecutive rows share a sign; or "auto", for dominance on average.
         cluster: A label for each row; equal labels share a sign.
         weights: A case weight for each row.
         threshold_weight: A function of θ, or points (θ, weight), that multiplies the scores.
         missing: "raise", or "drop" to leave out rows with NaN.
         precision: "float32", "float64", or "auto": float32 unless rounding could matter.
+        method: "paper", or "refined", which holds its level for close forecasts of rare outcomes
+            and sees local failures. "paper" warns where only it rejects at the 5% level.
+        missing_values: Codes such as [-999] that count as NaN.
 
     >>> import fdtest_jax as fd
     >>> fd.dominance_test([2, 3, 4, 5, 6], [1, 1, 1, 1, 1], [0, 0, 0, 0, 0]).pvalue
@@ -141,13 +195,15 @@ def dominance_test(
     if isinstance(statistic, list | tuple):
         raise ValueError("`statistic` is a list. Give one here, or use `compare` for several.")
     config = checked_settings(
-        target, statistic, null, draws, key, grid, bounds, threshold_weight, precision
+        target, statistic, null, draws, key, grid, bounds, threshold_weight, precision, method
     )
     notes, sharing = Notes(), Sharing(horizon, block, cluster)
-    forecasts = {"first": first, "second": second}
-    data = from_columns(forecasts, observed, config.target, weights, sharing, missing, notes)
-    check_reach(data, config, _USUAL_LEVEL, 1, notes)
+    forecasts, rule = {"first": first, "second": second}, missing_rule(missing, missing_values)
+    data = from_columns(forecasts, observed, config.target, weights, sharing, rule, notes)
+    check_plausibility(config.target, data.forecasts, data.observed, notes)
     signs = SharedSigns(config.key, config.options.draws)
-    (result,) = run_pair(data, config, signs, False, _USUAL_LEVEL, notes)
+    (result,) = run_pair(data, config, signs, Aim(_USUAL_LEVEL, 1), False, notes)
+    if result.pvalue <= _USUAL_LEVEL:
+        disputes([result], data.of, config, signs, _USUAL_LEVEL, notes)
     notes.emit()
     return replace(result, notes=tuple(notes.notes), warnings=tuple(notes.warnings))

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from .._notes import listed
 from . import render
-from .words import meaning, null_in_words
+from .words import calibration_facts, meaning, method_facts, null_in_words
 
 if TYPE_CHECKING:
     from ..results import Family
@@ -39,7 +39,8 @@ def _facts(family: "Family") -> list[list[str]]:
     return [
         *([["Group", family.title]] if family.title else []),
         ["Target", config.target.in_words() + "".join(weighted)],
-        ["Null", f'"{null_in_words("A", "B", config.null)}": {meaning(config.null, first.bounds)}'],
+        ["Null", f'"{null_in_words("A", "B", config.null)}": {meaning(first)}'],
+        *method_facts(first),
         [
             "Rows",
             f"n = {_range(r.n for r in results)}, with {listed(signs, 2)} "
@@ -83,7 +84,7 @@ def _tables(family: "Family") -> list[tuple[str, list[str], list[list[Any]]]]:
 
 
 def _closing(family: "Family") -> list[list[str]]:
-    lines = [["Verdict", family.verdict]]
+    lines = [*calibration_facts(family.calibration), ["Verdict", family.verdict]]
     if len(family.models) > 2:
         return [*lines, ["Not rejected", listed(family.not_rejected, 50) or "none"]]
     found = family.results[0].diagnostics

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from .words import meaning, null_in_words
+from .words import calibration_facts, meaning, method_facts, null_in_words
 
 if TYPE_CHECKING:
     from ..results import DominanceResult
@@ -14,12 +14,14 @@ def facts_of(result: "DominanceResult") -> list[list[str]]:
     draws = f"all {result.draws:,} sign vectors" if result.exhaustive else f"{result.draws:,}"
     null = null_in_words(result.first, result.second, result.null)
     return [
-        ["Null", f"{null}: {meaning(result.null, result.bounds)}"],
+        ["Null", f"{null}: {meaning(result)}"],
         ["Target", result.target.in_words()],
+        *method_facts(result),
         ["Statistic", f"{result.statistic_name} = {result.statistic:.4g} (grid: {grid})"],
         ["p-value", f"{result.pvalue:.4g} ({error}; smallest possible {result.min_pvalue:.2g})"],
         ["Rows", f"n = {result.n:,}, with {result.signs} ({result.n_signs:,} signs)"],
         ["Draws", f"{draws}, seed {result.seed}"],
+        *calibration_facts(result.calibration),
         *(["Note", text] for text in result.notes),
         *(["Warning", text] for text in result.warnings),
     ]

@@ -3,14 +3,16 @@
 from .comparison import Comparison
 from .curves import MurphyCurves
 from .difference import MurphyDifference
-from .family import Family
+from .family import Dispute, Family
 from .study import STUDY_COLUMNS, Study
-from .test import Diagnostics, DominanceResult
+from .test import Calibration, Diagnostics, DominanceResult
 
 __all__ = [
     "STUDY_COLUMNS",
+    "Calibration",
     "Comparison",
     "Diagnostics",
+    "Dispute",
     "DominanceResult",
     "Family",
     "MurphyCurves",

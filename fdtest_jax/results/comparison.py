@@ -10,7 +10,7 @@ from .._version import __version__
 from ..reports import family_html, family_text, render
 from .curves import MurphyCurves
 from .family import Family
-from .test import DominanceResult
+from .test import DominanceResult, as_plain
 
 FORMAT_VERSION = 1
 _BRIEF = ["first", "second", "statistic", "value", "pvalue", "adjusted_pvalue", "n"]
@@ -140,6 +140,8 @@ class Comparison:
             "package_version": __version__,
             "target": targets.pop() if len(targets) == 1 else None,
             "null": config.null,
+            "on_average": family.sharing.on_average,
+            "method": config.options.method,
             "draws": config.options.draws,
             "seed": config.seed,
             "bounds": None if bounds is None else bounds.tolist(),
@@ -155,6 +157,8 @@ class Comparison:
                     "outcome": f.outcome,
                     "verdict": f.verdict,
                     "not_rejected": f.not_rejected,
+                    "disputed": [dispute._asdict() for dispute in f.disputes],
+                    "calibration": as_plain(f.calibration),
                 }
                 for f in self._families
             ],

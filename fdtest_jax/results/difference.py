@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._notes import counted
-from ..inputs import Data, Settings
+from ..inputs import Data, Settings, pvalue_floor
 from ..kernels import SharedSigns, band_draws, mean_curves, pointwise_errors
 from ..reports import render
 from ..targets import Target
@@ -115,7 +115,7 @@ class MurphyDifference:
         draws = np.sort(band_draws(shared, self._data.rows(), options))
         rank = int(np.ceil((1 - self.significance) * (len(draws) + 1) - 1e-9))
         signs = self._data.n_signs
-        if rank > len(draws) or self._data.pvalue_floor("equal") > self.significance:
+        if rank > len(draws) or pvalue_floor(self._data.n_signs, "equal") > self.significance:
             return np.inf
         return float(draws[rank - 1] * np.sqrt(signs / (signs - 1)))  # centring took one degree
 

@@ -1,8 +1,9 @@
 """The tests within one `by` group, and what follows from them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +12,16 @@ from .._notes import Notes, nearest
 from ..inputs import Data, NoTest, Settings, Sharing, from_table
 from ..tables import Group
 from .curves import MurphyCurves
-from .test import DominanceResult
+from .test import Calibration, DominanceResult
+
+
+class Dispute(NamedTuple):
+    """A null that only one of the two methods rejects."""
+
+    first: str
+    second: str
+    statistic: str
+    rejected_by: str  # "paper" or "refined"
 
 
 @dataclass(frozen=True)
@@ -21,8 +31,11 @@ class Family:
     sharing: Sharing
     significance: float
     benchmark: str | None
-    results: list[DominanceResult]
-    adjusted: dict[tuple[str, str, str], float]  # p-values, by first, second and statistic
+    results: list[DominanceResult] = field(default_factory=list)
+    # P-values, by first, second and statistic:
+    adjusted: dict[tuple[str, str, str], float] = field(default_factory=dict)
+    disputes: list[Dispute] = field(default_factory=list)
+    calibration: dict[str, Calibration] = field(default_factory=dict)  # on each model's own rows
 
     @property
     def title(self) -> str:
@@ -71,7 +84,7 @@ class Family:
         config = self.config
         if not config.target.is_black_box:  # the curves are exact, whatever grid was tested
             config = replace(config, options=replace(config.options, thetas=None))
-        return MurphyCurves(self._shared_rows(names or self.models), config, self.significance)
+        return MurphyCurves(self.shared_rows(names or self.models), config, self.significance)
 
     def leaders(self) -> list[str]:
         """The least often rejected models, as far as they share most of their rows."""
@@ -82,12 +95,12 @@ class Family:
         chosen = ranked[:1]
         for name in (name for name in ranked if name in rows):
             try:
-                shared = len(self._shared_rows([*chosen, name]).observed)
+                shared = len(self.shared_rows([*chosen, name]).observed)
             except NoTest:
                 continue
             if 2 * shared >= max(rows.values()):
                 chosen.append(name)
         return chosen
 
-    def _shared_rows(self, names: Sequence[str]) -> Data:
+    def shared_rows(self, names: Sequence[str]) -> Data:
         return from_table(self.group, names, self.sharing, Notes())

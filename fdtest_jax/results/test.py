@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..reports import facts_of, null_in_words, render
+from ..reports import facts_of, render
 from ..targets import Target
 
 
@@ -20,18 +20,36 @@ class Diagnostics(NamedTuple):
     autocorrelation: float  # of the loss differences' signed roots, from one sign to the next
 
 
+class Calibration(NamedTuple):
+    """Of one forecast, with a number for each level."""
+
+    measure: str  # "hit rate", the share of outcomes at or below a quantile; or "bias"
+    values: tuple[float, ...]
+    expected: tuple[float, ...]  # of a right forecast
+
+
+def as_plain(calibration: dict[str, Calibration]) -> dict[str, Any]:
+    return {
+        name: {"measure": measure, "values": list(values), "expected": list(expected)}
+        for name, (measure, values, expected) in calibration.items()
+    }
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class DominanceResult:
-    """A test of the null that `first` dominates `second`, or equals it, given the past."""
+    """A test of the null that `first` dominates `second`, or equals it."""
 
     statistic: float  # T(D), in the data's units
     pvalue: float
-    null_distribution: np.ndarray = field(repr=False)  # the draws of T(D*)
+    null_distribution: np.ndarray = field(repr=False)  # the draws that the p-value comes from
     n: int  # rows tested
     first: str
     second: str
     target: Target
     null: str
+    on_average: bool  # whether the null is on average; otherwise it is given the past
+    method: str
+    redrawn: bool  # whether the draws are of redrawn outcomes; otherwise they are of signs
     statistic_name: str
     grid: int | str  # a number of cells, "exact" or "points"
     bounds: tuple[float, float] | None
@@ -45,6 +63,7 @@ class DominanceResult:
     dropped: int  # incomplete rows
     precision: str
     diagnostics: Diagnostics
+    calibration: dict[str, Calibration]
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 
@@ -66,20 +85,21 @@ class DominanceResult:
             **{name: getattr(self, name) for name in same},
             "target": self.target.as_text(),
             "null": self.null,
+            "on_average": self.on_average,
+            "method": self.method,
+            "redrawn": self.redrawn,
             "seed": self.seed,
             "grid": self.grid,
             "precision": self.precision,
             "diagnostics": self.diagnostics._asdict(),
+            "calibration": as_plain(self.calibration),
         }
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the randomization distribution with the observed value. Returns the axes."""
         from ..reports.figures import null_distribution
 
-        title = f"Null: {null_in_words(self.first, self.second, self.null)}"
-        return null_distribution(
-            ax, self.null_distribution, self.statistic, self.pvalue, self.statistic_name, title
-        )
+        return null_distribution(ax, self)
 
     def __repr__(self) -> str:
         return render.facts(facts_of(self))

@@ -21,6 +21,7 @@ from .plan import Plan, Program
 from .rivals import DIEBOLD_MARIANO, t_pvalues
 
 _CPU_WORK = 2e9  # rows × draws × points for one core between two checkpoints: a second or so
+_REFINED_COST = 30  # its matmuls, against a sweep along the knots
 _SMALL_SAMPLE = 4096  # values in a forecast, whose signs then take 512 KiB a page
 
 
@@ -37,6 +38,7 @@ def _shares(plan: Plan, hosts: Hosts) -> tuple[int, list[Layout]]:
     else:
         layouts = [Layout()] * len(plan.programs)
         work = sum(len(x.places) * max(x.kernel.values, 500) for x in plan.programs)
+        work *= _REFINED_COST if "refined" in plan.config.methods else 1
         share = math.ceil(_CPU_WORK / (work * max(plan.config.draws, 1000)))
     if any(program.kernel.on_host for program in plan.programs):  # whose cost is unknown
         share = min(share, 25)
@@ -61,12 +63,12 @@ class Batches:
         """At most `size` replications."""
         plan = self.plan
         pvalues = np.empty((stop - start, plan.size, len(plan.names)))
-        witness = np.zeros((stop - start, len(plan.settings.names)))
+        witness = np.zeros((stop - start, len(plan.statistics)))
         for program, layout in zip(plan.programs, self.layouts, strict=True):
             found = self._on_devices(program, layout, start, stop)
             rivals = found.rivals | self._on_host(program, range(start, stop))
             columns = [self._rival(name, rivals[name])[..., None] for name in plan.rivals]
-            own = pvalue_of_rank(found.ranks.astype(float), found.draws[..., None])
+            own = pvalue_of_rank(found.ranks.astype(float), found.draws)
             if program.kernel.stop_above is not None:  # the same on devices that do not stop early
                 own[own > program.kernel.stop_above] = 1
             pvalues[:, program.places] = np.concatenate([own, *columns], -1)

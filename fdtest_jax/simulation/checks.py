@@ -22,11 +22,13 @@ def check_own(config: Config, found: Settings) -> None:
         if name in vary and getattr(config, name) is not None:
             raise ValueError(f"`{name}` is both fixed and under `vary`. Give it once.")
         for value in vary.get(name, []):
-            whole_number(value, f"vary.{name}", 1, MAX_REPLICATIONS)
+            if (name, value) != ("block", "auto"):
+                whole_number(value, f"vary.{name}", 1, MAX_REPLICATIONS)
     if config.n is None and "n" not in vary:
         raise ValueError("`n` is missing. Give the size of a sample, or a list under `vary`.")
     sharing = [k for k in ("block", "horizon", "independent") if k in vary or getattr(config, k)]
-    if len(sharing) > 1:
+    is_auto = set(vary.get("block", [config.block])) == {"auto"}
+    if len(sharing) > 1 and not (is_auto and sharing == ["block", "horizon"]):
         raise ValueError(f"{' and '.join(sharing)} each say which rows share a sign. Give one.")
     for level in vary.get("target_level", []):
         probability(level, "vary.target_level")

@@ -3,7 +3,7 @@
 import tomllib
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
@@ -16,6 +16,7 @@ Count = Annotated[int, Field(ge=1, le=MAX_REPLICATIONS)]
 Share = Annotated[float, Field(gt=0, lt=1)]
 Function = str | Callable[..., Any]
 Statistic = str | float | Callable[..., Any]
+Method = Literal["paper", "refined"]
 _COUNT = f"a whole number from 1 to {MAX_REPLICATIONS:,}"
 
 
@@ -41,6 +42,9 @@ class Config(BaseModel):
         "T1", "'T1', 'T2', 'sup', a power, or a list of them"
     )
     null: str = _key("dominates", "'dominates' or 'equal'")
+    method: Method | Annotated[list[Method], Field(min_length=1)] = _key(
+        "paper", "'paper', 'refined', or a list of them"
+    )
     draws: int = _key(999, "a whole number")
     key: Any = _key(0, "a whole seed")
     grid: str | int | list[float] = _key(
@@ -48,7 +52,7 @@ class Config(BaseModel):
     )
     bounds: list[float] | None = _key(None, "[low, high]")
     horizon: Count | None = _key(None, _COUNT)
-    block: Count | None = _key(None, _COUNT)
+    block: Count | Literal["auto"] | None = _key(None, f"{_COUNT}, or 'auto'")
     independent: bool = _key(False, "true or false")
     threshold_weight: list[list[float]] | Function | None = _key(
         None, "a function, or a list of points [θ, weight]"
@@ -67,6 +71,10 @@ class Config(BaseModel):
     power: Share = _key(0.8, "a number between 0 and 1")
     memory: Annotated[float, Field(gt=0, lt=1e6)] | None = _key(None, "a number of GiB above 0")
     batch_size: Count | None = _key(None, _COUNT)
+
+    @property
+    def methods(self) -> tuple[str, ...]:
+        return (self.method,) if isinstance(self.method, str) else tuple(dict.fromkeys(self.method))
 
 
 def _plain(value: Any) -> Any:

@@ -13,6 +13,7 @@ from .._arrays import Array
 from ..targets import Target
 
 _WARM_UP = 500  # GARCH has no known stationary law; its start fades as 0.95^500
+_NODES = 4096
 
 
 class Sample(NamedTuple):
@@ -115,6 +116,7 @@ def quantile(key: Array, n: int, *, target: Target, tau1: Array = 0.3, tau2: Arr
     """
     if target.form.levels is None:
         raise ValueError("It forecasts quantiles. Set `target` to one such as 'quantile:0.05'.")
+    levels = jnp.asarray(target.form.levels)
     shock_key, error_key = jax.random.split(key)
 
     def step(state: tuple[Array, ...], shock: Array) -> tuple[tuple[Array, ...], tuple[Array, ...]]:
@@ -125,7 +127,6 @@ def quantile(key: Array, n: int, *, target: Target, tau1: Array = 0.3, tau2: Arr
     shocks = jax.random.normal(shock_key, (_WARM_UP + n,))
     path = lax.scan(step, (jnp.array(0.03 / 0.95), jnp.array(1.0)), shocks)[1]
     location, variance, y = (x[_WARM_UP:, None] for x in path)
-    levels = jnp.asarray(target.form.levels)
 
     def forecast(errors: Array) -> Array:
         odds = logit(levels)[None] + errors
@@ -137,3 +138,100 @@ def quantile(key: Array, n: int, *, target: Target, tau1: Array = 0.3, tau2: Arr
 
     errors = jax.random.normal(error_key, (2, n, 1))
     return Sample(forecast(tau1 * errors[0]), forecast(tau2 * errors[1]), y[:, 0])
+
+
+def _of_normal(target: Target) -> Array:
+    """The right forecast of a standard normal outcome, with an axis for the rows."""
+    if target.form.levels is None:
+        # Newton's method. The identification function is monotone, and the nodes stand for the law.
+        nodes = ndtri((jnp.arange(_NODES) + 0.5) / _NODES)
+        ((part, _),) = target.margins(nodes)
+        mean_and_slope = jax.value_and_grad(lambda x: part.identification(x, nodes).mean())
+        root = lax.fori_loop(0, 20, lambda _, x: x - jnp.divide(*mean_and_slope(x)), 0.0)
+        return root[None]
+    levels = jnp.asarray(target.form.levels)
+    z = ndtri(levels)
+    z = jnp.hstack([z, -norm.pdf(z) / levels]) if target.form.kind == "pair" else z
+    return z.reshape(1, *target.columns)
+
+
+def _by_row(x: Array, target: Target) -> Array:
+    return x.reshape(-1, *[1] * len(target.columns))
+
+
+@_design("series")
+def close_quantiles(
+    key: Array,
+    n: int,
+    *,
+    target: Target,
+    f: Array = 0.98,
+    g: Array = 1.0,
+    series: int = 1,
+    rho: Array = 0.0,
+) -> Sample:
+    """Normal outcomes of varying scale. The forecasts are g and f times the right one.
+
+    The null holds for g = 1. Several `series` share a date, and have the correlation ρ.
+    """
+    if not (target.has_level or target.part_levels):
+        raise ValueError("It forecasts a tail. Set `target` to one such as 'quantile:0.05'.")
+    size_key, shock_key = jax.random.split(key)
+    scale = jnp.exp(0.3 * jax.random.normal(size_key, (n * series,)))
+    shocks = jax.random.normal(shock_key, (n, 1 + series))
+    y = scale * (jnp.sqrt(rho) * shocks[:, :1] + jnp.sqrt(1 - rho) * shocks[:, 1:]).ravel()
+    right = _by_row(scale, target) * _of_normal(target)
+    return Sample(g * right, f * right, y, jnp.arange(n * series) // series if series > 1 else None)
+
+
+@_design()
+def rare_events(key: Array, n: int, *, f: Array = 0.9, g: Array = 1.0) -> Sample:
+    """Events of probability near 4%, forecast as g and f times that. The null holds for g = 1."""
+    size_key, event_key = jax.random.split(key)
+    p = jax.nn.sigmoid(-3.5 + 0.7 * jax.random.normal(size_key, (n,)))
+    y = jax.random.uniform(event_key, (n,)) < p
+    return Sample(jnp.minimum(g * p, 1), jnp.minimum(f * p, 1), y.astype(p.dtype))
+
+
+@_design()
+def skewed_means(key: Array, n: int, *, f: Array = 0.95, g: Array = 1.0) -> Sample:
+    """Squared returns, forecast as g and f times their variance. The null holds for g = 1."""
+    size, shock = jax.random.normal(key, (2, n))
+    variance = jnp.exp(0.6 * size)
+    return Sample(g * variance, f * variance, variance * shock**2)
+
+
+def _with_errors(target: Target, signal: Array, one: Array, two: Array, shock: Array) -> Sample:
+    """The right forecast of signal + shock, with two errors."""
+    first, second = (_by_row(signal + error, target) + _of_normal(target) for error in (one, two))
+    return Sample(first, second, signal + shock)
+
+
+@_design()
+def local(key: Array, n: int, *, target: Target, bad: Array = 1.0) -> Sample:
+    """The first forecast is far better at low values. At high ones its errors are `bad` times
+    the second's, so the null holds for bad ≤ 1.
+    """
+    kind_key, noise_key = jax.random.split(key)
+    is_high = jax.random.uniform(kind_key, (n,)) < 0.3
+    signal, shock, error1, error2 = jax.random.normal(noise_key, (4, n))
+    one, two = jnp.where(is_high, 0.6 * bad, 0.2) * error1, jnp.where(is_high, 0.6, 1.2) * error2
+    return _with_errors(target, signal + jnp.where(is_high, 6, -6), one, two, shock)
+
+
+@_design()
+def exchangeable(key: Array, n: int, *, target: Target, gap: Array = 0.01) -> Sample:
+    """The right forecast, with independent errors of size `gap`. The null holds."""
+    signal, shock, error1, error2 = jax.random.normal(key, (4, n))
+    return _with_errors(target, signal, gap * error1, gap * error2, shock)
+
+
+@_design()
+def spells(key: Array, n: int, *, stay: Array = 0.9) -> Sample:
+    """The forecasts take turns at being better: equal on average, but not given the past."""
+    turn_key, noise_key = jax.random.split(key)
+    turns = jax.random.uniform(turn_key, (n,)) > jnp.where(jnp.arange(n) == 0, 0.5, stay)
+    state = 1 - 2 * (turns.cumsum() % 2)
+    signal, shock, error1, error2 = jax.random.normal(noise_key, (4, n))
+    first, second = signal + (0.8 + 0.5 * state) * error1, signal + (0.8 - 0.5 * state) * error2
+    return Sample(first, second, signal + shock)

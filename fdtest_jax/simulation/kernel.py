@@ -32,7 +32,7 @@ class Points(NamedTuple):
 class Replicated(NamedTuple):
     """What one sample gives."""
 
-    ranks: Array  # for each statistic
+    ranks: Array  # for each method and statistic
     draws: Array  # that the ranks are among
     rivals: dict[str, Array]
     witness: Array  # for each statistic, a number that moves with whatever it is computed from
@@ -64,6 +64,7 @@ class Kernel:
     constants: dict[str, Any]
     takes_target: bool
     independent: bool
+    methods: tuple[str, ...]
     rivals: dict[str, Any]
     generator: str  # of the keys
     stop_above: float | None  # p-values above this need not be finished
@@ -89,7 +90,11 @@ class Kernel:
         cluster = sample.cluster if self.clustered else None
         rows = make_rows(*sample[:3], sample.weights, point.block, cluster)
         options, signs = _at(point, options), replace(signs, count=rows.sign_count())
-        found = run_in_trace(signs, rows, options, self.stop_above)
+        by_method = [
+            run_in_trace(signs, rows, options.with_method(method), self.stop_above)
+            for method in self.methods
+        ]
+        found = jax.tree.map(lambda *columns: jnp.concatenate(columns), *by_method)
         rivals = {
             name: t_statistic(rows, options.target)
             if fn == DIEBOLD_MARIANO
@@ -98,7 +103,7 @@ class Kernel:
             if name not in self.on_host
         }
         witness = abs(found.statistic) + abs(found.null[:, :_WITNESS_DRAWS]).sum(1)
-        return Replicated(found.rank, signs.used, rivals, witness)
+        return Replicated(found.rank, found.used, rivals, witness)
 
     def replicate(
         self, key_data: Array, points: Points, options: Options, width: int

@@ -39,12 +39,22 @@ class Plan:
     programs: list[Program]
 
     @property
+    def statistics(self) -> list[str]:
+        """The names of the dominance tests."""
+        return _statistics(self.config, self.settings)
+
+    @property
     def names(self) -> list[str]:
-        return [*self.settings.names, *self.rivals]
+        return [*self.statistics, *self.rivals]
 
     @property
     def size(self) -> int:
         return math.prod(map(len, self.config.vary.values()))
+
+
+def _statistics(config: Config, settings: Settings) -> list[str]:
+    suffixes = ["" if method == "paper" else f"_{method}" for method in config.methods]
+    return [name + suffix for suffix in suffixes for name in settings.names]
 
 
 def _settings(config: Config, base: Path) -> Settings:
@@ -71,7 +81,7 @@ def _rivals(config: Config, found: Settings, base: Path) -> dict[str, Any]:
     given = config.rivals
     if isinstance(given, list):
         given = {text.rpartition(":")[2]: text for text in given}
-    if len(given) < len(config.rivals) or set(given) & set(found.names):
+    if len(given) < len(config.rivals) or set(given) & set(_statistics(config, found)):
         raise ValueError("`rivals` and statistics need names that differ. Give a table of names.")
     if DIEBOLD_MARIANO in given.values() and found.target.is_black_box:
         raise ValueError("Your own Scores have no ordinary loss. Give `rivals` your own function.")
@@ -92,15 +102,17 @@ class _Point(NamedTuple):
 
 
 def _points(config: Config, accepted: list[str]) -> list[_Point]:
-    fixed = {"n": config.n, "block": config.block, "horizon": config.horizon}
+    fixed: dict[str, Any] = {"n": config.n, "block": config.block, "horizon": config.horizon}
     points = []
     for place, values in enumerate(itertools.product(*config.vary.values())):
         varied: dict[str, Any] = dict(zip(config.vary, values, strict=True))
-        counts = {k: int(x) for k in fixed if (x := varied.get(k, fixed[k])) is not None}
-        arguments = {k: counts[k] for k in SHARING if k in accepted and k in counts}
+        own = {name: varied.get(name, value) for name, value in fixed.items()}
+        n, horizon = int(own["n"]), int(own["horizon"] or 1)
+        block = block_length(horizon, n, own["block"])
+        sharing = {"block": block, "horizon": horizon}
+        arguments = {k: sharing[k] for k in SHARING if k in accepted and own[k] is not None}
         arguments |= config.parameters | {k: v for k, v in varied.items() if k not in OWN}
-        block = counts.get("block") or block_length(counts.get("horizon", 1), counts["n"])
-        points.append(_Point(place, counts["n"], block, varied.get("target_level"), arguments))
+        points.append(_Point(place, n, block, varied.get("target_level"), arguments))
     return points
 
 
@@ -128,6 +140,7 @@ def _program(plan: Plan, members: list[_Point], takes_target: bool) -> Program:
         constants,
         takes_target,
         config.independent,
+        config.methods,
         plan.rivals,
         plan.settings.key.generator,
         stop_above,
@@ -150,6 +163,8 @@ def make_plan(config: Config, base: Path) -> Plan:
     """Check all that can be checked before the work starts."""
     found = _settings(config, base)
     check_own(config, found)
+    for method in config.methods:
+        found.options.with_method(method)  # which may refuse
     is_built_in = isinstance(config.design, str) and config.design in DESIGNS
     design = (
         DESIGNS[str(config.design)]

@@ -20,6 +20,7 @@ from .plan import Plan
 FORMAT_VERSION = 1
 # These change no p-value, so a run may carry on under other values of them.
 _FREE = ("replications", "memory", "batch_size", "null_region", "power")
+_ADDED = {"method": ["paper"]}  # keys that older records lack
 
 
 def _stored(value: Any) -> Any:
@@ -61,6 +62,7 @@ def make_record(plan: Plan, hosts: Hosts) -> dict[str, Any]:
         "key": plan.settings.seed,
         "target": plan.settings.target,
         "statistic": plan.settings.names,
+        "method": plan.config.methods,
         "significance": list(dict.fromkeys(np.atleast_1d(plan.config.significance).tolist())),
     }
     versions = {"jax": jax, "jaxlib": jaxlib, "numpy": np}
@@ -95,7 +97,9 @@ def witness_of(record: Mapping[str, Any]) -> np.ndarray:
 
 def identity(record: Mapping[str, Any]) -> dict[str, Any]:
     """What must agree for one run to carry on another, under the words for a message."""
-    config = {name: value for name, value in record["config"].items() if name not in _FREE}
+    config = {
+        name: value for name, value in (_ADDED | record["config"]).items() if name not in _FREE
+    }
     config["vary"] = list(config["vary"].items())  # its order is that of the points
     config["rivals"] = record["tests"]
     if "design" in record["code"]:  # known by its source, wherever the file has moved

@@ -40,7 +40,7 @@ def sweep(
     grid: Any = "auto",
     bounds: tuple[float, float] | None = None,
     horizon: int | None = None,
-    block: int | None = None,
+    block: int | str | None = None,
     independent: bool = False,
     threshold_weight: Any = None,
     precision: str = "float32",
@@ -54,10 +54,12 @@ def sweep(
     out: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
     distributed: bool = False,
+    method: str | Sequence[str] = "paper",
 ) -> Study:
     """Estimate rejection rates on simulated samples, over a grid of parameter values.
 
-    It shares the keywords of `dominance_test`; `statistic` and `significance` may be lists.
+    It shares the keywords of `dominance_test`. `statistic`, `method` and `significance` may be
+    lists.
 
     Args:
         design: A built-in design's name, or a pure JAX function `(key, n, **parameters)` that
@@ -77,6 +79,7 @@ def sweep(
         out: A folder for checkpoints and results. The same call carries on from it.
         progress: Whether to show a bar; by default in a terminal or a notebook.
         distributed: Share the work among the processes of `jax.distributed`.
+        method: A refined test is named like `T1_refined`.
 
     >>> import fdtest_jax as fd
     >>> study = fd.sweep("mean", vary={"tau2": [0.5, 2.0]}, n=200, replications=20)

@@ -3,11 +3,13 @@
 from typing import Any
 
 from .._notes import Notes
+from .codes import Codes
 from .labels import check_labels, is_pandas
 from .names import matching
 from .request import Group, Request, Spelling, Wanted
 
 __all__ = [
+    "Codes",
     "Group",
     "Request",
     "Spelling",

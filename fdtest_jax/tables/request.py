@@ -6,6 +6,8 @@ from typing import Any, Literal
 
 import numpy as np
 
+from .codes import Codes
+
 
 @dataclass(frozen=True)
 class Spelling:
@@ -16,6 +18,7 @@ class Spelling:
     date_order: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    codes: Codes = field(default_factory=Codes)
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):

@@ -3,6 +3,7 @@
 from .own import Scores
 from .point import Expectile, Huber, Mean, Median, Quantile
 from .quantiles import Quantiles
+from .redrawing import TwoOutcomes
 from .shortfall import Shortfall
 from .target import Form, Line, Pieces, Target
 
@@ -26,4 +27,5 @@ __all__ = [
     "Scores",
     "Shortfall",
     "Target",
+    "TwoOutcomes",
 ]

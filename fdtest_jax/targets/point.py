@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
 import jax
@@ -10,6 +11,7 @@ import numpy as np
 
 from .._arrays import Array, namespace
 from .._notes import Notes, counted
+from .redrawing import TwoOutcomes, around_quantile, around_root, or_events
 from .target import AtLevel, Form, Line, Pieces, Target, checked_parameter
 
 # The m − 1 values of θ − y at which I(θ, y) changes form, and its m forms (value, slope) at θ = y.
@@ -46,6 +48,18 @@ class Identified(Target):
             [Line(sign * value, sign * slope, y) for value, slope in forms],
         )
 
+    def two_outcomes(
+        self, first: Array, second: Array, y: Array, present: Array, events: tuple[Array, Array]
+    ) -> TwoOutcomes:
+        if self.form.kind == "quantile":  # only the side of the outcome counts
+            xp, (level,) = namespace(first, second), self.form.levels or ()
+            low, high = xp.minimum(first, second), xp.maximum(first, second)
+            return around_quantile(level, first, y, present, low, high)
+        return around_root(partial(self.identification, 0), first, y, present)
+
+    def margins(self, x: Array) -> list[tuple["Identified", Array]]:
+        return [(self, x)]
+
 
 def _asymmetry(level: Array, x: Array, y: Array) -> Array:
     return namespace(level, x, y).where(y < x, 1 - level, level)
@@ -64,6 +78,12 @@ class Mean(Identified):
 
     def loss(self, x: Array, y: Array) -> Array:
         return (x - y) ** 2 / 4
+
+    def two_outcomes(
+        self, first: Array, second: Array, y: Array, present: Array, events: tuple[Array, Array]
+    ) -> TwoOutcomes:
+        otherwise = super().two_outcomes(first, second, y, present, events)
+        return or_events(otherwise, first, y, present, *events)
 
     def check(self, name: str, x: np.ndarray, y: np.ndarray, notes: Notes) -> None:
         zeros, ones, outside = y == 0, y == 1, (x < 0) | (x > 1)

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._arrays import Array, namespace, stacked_map
 from .._notes import Notes, counted, listed
-from .point import Quantile
+from .point import Identified, Quantile
 from .target import Form, Target, checked_level
 
 
@@ -60,6 +60,9 @@ class Quantiles(Target):
 
     def loss(self, x: Array, y: Array) -> Array:
         return stacked_map(lambda part, column: part.loss(column, y), *self.parts(x)).sum(0)
+
+    def margins(self, x: Array) -> list[tuple[Identified, Array]]:
+        return list(zip(map(Quantile, self.levels), x.T, strict=True))
 
     def requirements(self) -> list[Array]:
         return Quantile.stacked(jax.numpy.asarray(self.levels)).requirements()

@@ -6,6 +6,8 @@ import numpy as np
 
 from .._arrays import Array, namespace
 from .._notes import Notes, counted
+from .point import Identified, Quantile
+from .redrawing import TwoOutcomes, around_quantile
 from .target import AtLevel, Form, Line, Pieces
 
 
@@ -54,6 +56,15 @@ class Shortfall(AtLevel):
             ],
         )
 
+    def two_outcomes(
+        self, first: Array, second: Array, y: Array, present: Array, events: tuple[Array, Array]
+    ) -> TwoOutcomes:
+        above_both = namespace(first, second).maximum(first[:, 0], second[:, 0])
+        return around_quantile(self.level, first[:, 0], y, present, first[:, 1], above_both)
+
+    def margins(self, x: Array) -> list[tuple[Identified, Array]]:
+        return [(Quantile(self.level), x[:, 0])]
+
     def thresholds(self, x: Array) -> Array:
         return x[:, 1]
 
@@ -68,10 +79,14 @@ class Shortfall(AtLevel):
 
     def check(self, name: str, x: np.ndarray, y: np.ndarray, notes: Notes) -> None:
         wrong, rows = (x[:, 1] > x[:, 0]).sum(), (~np.isnan(x).any(1)).sum()
+        tail = (
+            f", and set the level of `target` to {1 - self.level:.10g}" if self.level > 0.5 else ""
+        )
         problem = (
             f"The shortfall of {name!r} lies above its value at risk in {counted(wrong, 'row')}. "
             "Give (value at risk, shortfall) in that order, for the lower tail and in the "
-            "outcome's sign; if they are positive losses, negate them."
+            "outcome's sign. If they are positive losses, negate them, with the outcomes if those "
+            f"are losses too{tail}."
         )
         if 2 * wrong > rows:
             raise ValueError(problem)

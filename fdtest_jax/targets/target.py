@@ -2,13 +2,17 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Any, ClassVar, Literal, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, Self
 
 import jax
 import numpy as np
 
 from .._arrays import Array, namespace
 from .._notes import Notes
+from .redrawing import TwoOutcomes
+
+if TYPE_CHECKING:
+    from .point import Identified
 
 
 class Line(NamedTuple):
@@ -71,6 +75,16 @@ class Target:
 
     def pieces(self, first: Array, second: Array, y: Array) -> Pieces:
         """d_k(θ) = S_θ(first_k, y_k) − S_θ(second_k, y_k), as a piecewise linear function."""
+        raise NotImplementedError
+
+    def two_outcomes(
+        self, first: Array, second: Array, y: Array, present: Array, events: tuple[Array, Array]
+    ) -> TwoOutcomes:
+        """What the refined test draws in place of y. `events` are the user's 0 and 1."""
+        raise NotImplementedError
+
+    def margins(self, x: Array) -> list[tuple["Identified", Array]]:
+        """The single numbers in a forecast whose calibration can be checked, with their targets."""
         raise NotImplementedError
 
     def thresholds(self, x: Array) -> Array:

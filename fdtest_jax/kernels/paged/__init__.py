@@ -5,7 +5,8 @@ draws and the blocks, and a small problem it finishes itself.
 """
 
 from .precision import Precision, Tested, run_on_host
+from .refined import Refinement
 from .run import band_draws
 from .signs import SharedSigns
 
-__all__ = ["Precision", "SharedSigns", "Tested", "band_draws", "run_on_host"]
+__all__ = ["Precision", "Refinement", "SharedSigns", "Tested", "band_draws", "run_on_host"]

@@ -34,6 +34,7 @@ class Steps(NamedTuple):
     # is the line at its middle, and later the mean itself.
     factors: Array  # (steps, sums)
     widths: Array  # (steps,); 0 but in a cell's last step
+    centres: Array  # (steps,), which are added to the cell's mean
 
 
 def sweep_cells(
@@ -51,15 +52,15 @@ def sweep_cells(
         carried = sum(x * factor for x, factor in zip(state.sums, step.factors, strict=True))
         mean = plus_signed(carried, step.means)
         line = map(plus_signed, state.sums[1:], step.jumps)
-        terms = [fn.terms(mean, None, step.widths) for fn in functionals]
+        terms = [fn.terms(mean + step.centres, None, step.widths) for fn in functionals]
         return State((mean, *line), tuple(map(accumulate, functionals, state.totals, terms)))
 
     return lax.fori_loop(np.int32(0), count, advance, state)
 
 
-def _routes(spans: Spans) -> tuple[np.ndarray, np.ndarray]:
+def _routes(count: int) -> tuple[np.ndarray, np.ndarray]:
     """The cells of the sweep from below, and of that from above."""
-    cells = np.arange(len(spans.grid.widths))
+    cells = np.arange(count)
     return cells[: len(cells) // 2], cells[len(cells) // 2 :][::-1]
 
 
@@ -67,7 +68,7 @@ def can_sweep(spans: Spans, magnitude: np.ndarray) -> bool:
     """Whether float32 can carry the running sums, in which a large row leaves a trace."""
     values, slopes = (spans.covering(abs(x))[0] for x in (spans.value, spans.slope))
     carried = 0.0
-    for route in _routes(spans):
+    for route in _routes(len(spans.grid.widths)):
         peak = np.maximum.accumulate([values[route], slopes[route]], 1)
         sizes = (peak[0] + peak[1] * abs(spans.middles[route])) * spans.grid.weights[route]
         carried += sizes @ np.where(magnitude[route] > 0, spans.grid.widths[route], 0)
@@ -127,11 +128,12 @@ def _in_steps(events: _Events, spans: Spans, route: np.ndarray, degree: int) -> 
         tuple(laid_out(x, "float32") for x in events.jumps[: degree + 1]),
         factors[:, : degree + 2],
         widths,
+        np.zeros_like(widths),
     )
 
 
 def chains_of(spans: Spans, degree: int) -> Iterator[Chain]:
-    for route, upwards in zip(_routes(spans), (True, False), strict=True):
+    for route, upwards in zip(_routes(len(spans.grid.widths)), (True, False), strict=True):
         if len(route):
             steps = _in_steps(_events(spans, route, upwards), spans, route, degree)
             yield Chain(steps, len(steps.widths))
@@ -145,4 +147,13 @@ class SweptProcess(NamedTuple):
     def draw(self, signs: Pages, job: Job) -> np.ndarray:
         """(functionals, draws), for functionals that are not steep."""
         sums = self.chains[0].steps.factors.shape[1]
-        return run_chains(sweep_cells, self.chains, sums, job.powers, signs)
+        chains = self.chains if job.centre is None else list(self._centred(job.centre))
+        return run_chains(sweep_cells, chains, sums, job.powers, signs)
+
+    def _centred(self, centre: np.ndarray) -> Iterator[Chain]:
+        """For a target of one part."""
+        routes = filter(len, _routes(len(centre)))
+        for (steps, length), route in zip(self.chains, routes, strict=True):
+            centres = np.zeros_like(steps.centres)
+            centres[steps.widths > 0] = centre[route][self.observed.widths[0, route] > 0]
+            yield Chain(steps._replace(centres=centres), length)

@@ -49,7 +49,7 @@ class SmallProcess(NamedTuple):
         step, found = max(_CACHED // d.shape[1], min(len(d), 512), WORD) // WORD, []
         for words in signs.for_numpy():
             for first in range(0, words.shape[1], step):
-                paths = signed_sums(words[:, first : first + step], d)
+                paths = job.centred(signed_sums(words[:, first : first + step], d))
                 found.append([fn(self.observed._replace(start=paths)) for fn in job.functionals])
         return np.hstack(found)[:, : signs.used]
 
@@ -69,7 +69,7 @@ class TiledProcess(NamedTuple):
                 d = jax.device_put(job.scaled(tile.centred(self.observed) if centred else tile.d))
                 words, rows = signs.tables(sheets, tile.groups)
                 paths = [jitted(_add)(x, y, rows, d) for x, y in zip(paths, words, strict=True)]
-            found += [self._reduced(values, job) for values in paths]
+            found += [self._reduced(job.centred(values), job) for values in paths]
         return join_pages(np.array(jax.device_get(found)), signs.used)
 
     def _reduced(self, values: jax.Array, job: Job) -> list[Array]:
@@ -110,15 +110,29 @@ def _terms_by_tile(
         yield Tile(tile.groups, tile.weights / total_weight, d), sums
 
 
+def _passes(
+    signs: Pages, rows: Rows, options: Options, grid: Grid
+) -> tuple[Callable[[], Iterator[tuple[Tile, Array]]], bool]:
+    """A way to go through the tiles, and whether it uses JAX."""
+    n, size = len(rows.observed), _tile_size(signs, grid)
+    in_jax = signs.n_signs > FEW_SIGNS or n * grid.widths.size > CHUNK
+    size = size if in_jax else min(n, size)
+    return partial(_terms_by_tile, rows, options, grid, size, in_jax), in_jax
+
+
+def column_sums(signs: Pages, rows: Rows, options: Options, grid: Grid) -> np.ndarray:
+    """D alone."""
+    passes, _ = _passes(signs, rows, options, grid)
+    return np.sum([total for _, (total, _) in passes()], 0, float)
+
+
 def dense_process(
     signs: Pages, rows: Rows, options: Options, grid: Grid
 ) -> SmallProcess | TiledProcess:
     """From the matrix d itself. If that is too large to keep, it is computed on each pass."""
     n, columns, dtype = len(rows.observed), grid.widths.size, rows.observed.dtype
     fits = signs.n_signs * columns <= CHUNK
-    in_jax = signs.n_signs > FEW_SIGNS or n * columns > CHUNK
-    size = _tile_size(signs, grid) if in_jax else min(n, _tile_size(signs, grid))
-    passes = partial(_terms_by_tile, rows, options, grid, size, in_jax)
+    passes, in_jax = _passes(signs, rows, options, grid)
     is_summed = fits and (signs.n_signs < n or not in_jax)
     sums, kept = np.zeros((2, columns)), []
     by_sign = np.zeros((signs.n_signs if is_summed else 0, columns), dtype)

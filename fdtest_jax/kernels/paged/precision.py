@@ -1,8 +1,11 @@
 """A test in float32, or in float64 where rounding could matter."""
 
+from collections.abc import Callable
 from enum import StrEnum
+from functools import partial
 from typing import NamedTuple
 
+import jax
 import numpy as np
 
 from ...method import Custom, Options, Rows, Supremum, pvalue_of_rank
@@ -32,34 +35,50 @@ class Tested(NamedTuple):
     is_in_doubt: bool  # whether rounding may have moved a p-value
 
 
+Run = Callable[[Rows, Options], Draws]
+
+
 def run_on_host(signs: SharedSigns, rows: Rows, options: Options, precision: Precision) -> Tested:
-    """Test rows of float64 that all have a weight above 0."""
+    """The paper's test, on rows of float64 that all have a weight above 0."""
+    return in_best_precision(partial(run_pages, signs), rows, options, precision, rows.sign_count())
+
+
+def in_best_precision(
+    run: Run, rows: Rows, options: Options, precision: Precision, n_signs: int
+) -> Tested:
+    is_delicate = options.runs_user_code or options.has_unusual_statistic or n_signs <= _FEW_SIGNS
     with np.errstate(all="ignore"):  # what is not finite shows in the p-value
         if precision is Precision.SINGLE:
             rows, options = standardized(rows, options)
-            tested = _in_single(signs, rows, options)
+            tested = _in_single(run, rows, options)
             return tested._replace(is_in_doubt=tested.is_in_doubt or _outgrows_float32(rows))
-        if precision is Precision.AUTO and not _is_delicate(rows, options):
+        if precision is Precision.AUTO and not is_delicate:
             standard = standardized(rows, options)
             if not _outgrows_float32(standard[0]):
-                tested = _in_single(signs, *standard)
+                tested = _in_single(run, *standard)
                 if not tested.is_in_doubt:
                     return tested
         rows, options = in_float64(rows, options)
-        found = run_pages(signs, rows, options)
+        with jax.enable_x64(True):
+            found = run(rows, options)
         return _for_the_user(found, row_totals(rows, options), options, Precision.DOUBLE, False)
 
 
-def _in_single(signs: SharedSigns, rows: Rows, options: Options) -> Tested:
+def standardized_for(rows: Rows, options: Options, precision: Precision) -> tuple[Rows, Options]:
+    """In float32 if that is allowed and holds the data, else in float64."""
+    if precision is not Precision.DOUBLE and not options.runs_user_code:
+        standard = standardized(rows, options)
+        if not _outgrows_float32(standard[0]):
+            return in_precision(*standard, "float32")
+    return in_float64(rows, options)
+
+
+def _in_single(run: Run, rows: Rows, options: Options) -> Tested:
     narrowed = in_precision(rows, options, "float32")
-    found = run_pages(signs, *narrowed)
+    with jax.enable_x64(False):
+        found = run(*narrowed)
     is_in_doubt = _turns_on_rounding(found, rows, options)
     return _for_the_user(found, row_totals(*narrowed), options, Precision.SINGLE, is_in_doubt)
-
-
-def _is_delicate(rows: Rows, options: Options) -> bool:
-    is_unusual = options.runs_user_code or options.has_unusual_statistic
-    return is_unusual or rows.sign_count() <= _FEW_SIGNS
 
 
 def _outgrows_float32(rows: Rows) -> bool:
@@ -74,7 +93,7 @@ def _turns_on_rounding(found: Draws, rows: Rows, options: Options) -> bool:
     """Whether so many draws lie within rounding of a statistic that its p-value is in doubt."""
     used = found.null.shape[1]
     counts_rows = options.target.degree == 0 and np.ptp(rows.weights) == 0
-    for fn, statistic, rank, null, tolerance in zip(options.functionals, *found, strict=True):
+    for fn, statistic, rank, null, tolerance, _ in zip(options.functionals, *found, strict=True):
         p = pvalue_of_rank(float(rank), used)
         if np.isnan(p):
             return True

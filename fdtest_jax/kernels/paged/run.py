@@ -6,7 +6,16 @@ import jax
 import numpy as np
 
 from ..._arrays import Array, unstacked
-from ...method import Grid, Options, Rows, Supremum, cell_grid, point_grid, score_differences
+from ...method import (
+    Grid,
+    Options,
+    Rows,
+    Supremum,
+    cell_grid,
+    grid_of,
+    point_grid,
+    score_differences,
+)
 from ..knots import BLOCK
 from ..randomization import Draws, Job, randomize
 from ..scaling import in_user_units, merge_rounding, standardized
@@ -19,7 +28,7 @@ from .signs import Pages, SharedSigns
 _SWEEP_COST = 16  # a row costs the sweep as much as this many values of d cost the matmul
 _TOTALS_AT_ONCE = 1 << 18
 
-HostProcess = ExactProcess | SweptProcess | SmallProcess | TiledProcess
+GridProcess = SweptProcess | SmallProcess | TiledProcess
 
 
 def in_precision(rows: Rows, options: Options, dtype: str) -> tuple[Rows, Options]:
@@ -35,20 +44,19 @@ def in_float64(rows: Rows, options: Options) -> tuple[Rows, Options]:
 
 
 def run_pages(shared: SharedSigns, rows: Rows, options: Options) -> Draws:
-    """Test with every functional, in the rows' precision."""
+    """Test with every functional, in the rows' precision, which JAX must allow."""
     signs = Pages.of(shared, rows.sign_count())
-    with jax.enable_x64(rows.observed.dtype == np.float64):
-        process_on = partial(_process, signs, rows, options)
-        return randomize(options, process_on, lambda x, job: x.draw(signs, job), signs.used)
+    process_on = partial(_process, signs, rows, options)
+    return randomize(options, process_on, lambda x, job: x.draw(signs, job), signs.used)
 
 
-def _process(signs: Pages, rows: Rows, options: Options, grid: int | str) -> HostProcess:
-    if grid == "exact":
+def _process(
+    signs: Pages, rows: Rows, options: Options, kind: int | str
+) -> ExactProcess | GridProcess:
+    if kind == "exact":
         signs.begin()
         return exact_process(rows, options)
-    if grid == "points":
-        return dense_process(signs, rows, options, point_grid(rows, options))
-    return _on_cells(signs, rows, options, cell_grid(rows, options, int(grid)))
+    return on_grid(signs, rows, options, grid_of(rows, options, kind))
 
 
 def _has_few_signs(signs: Pages, rows: Rows, grid: Grid) -> bool:
@@ -59,7 +67,9 @@ def _has_few_signs(signs: Pages, rows: Rows, grid: Grid) -> bool:
     return signs.n_signs <= FEW_SIGNS or signs.n_signs * cells <= _SWEEP_COST * len(rows.groups)
 
 
-def _on_cells(signs: Pages, rows: Rows, options: Options, grid: Grid) -> HostProcess:
+def on_grid(signs: Pages, rows: Rows, options: Options, grid: Grid) -> GridProcess:
+    if options.thetas is not None:
+        return dense_process(signs, rows, options, grid)
     has_few_signs = _has_few_signs(signs, rows, grid)
     wants_matmul = signs.on_accelerator or options.has_unusual_statistic
     # Running sums need more digits than the result, so float64 takes d piece by piece.

@@ -80,6 +80,31 @@ class Spans(NamedTuple):
         )
         return (lines + ends) * self.grid.weights
 
+    def times(self, factors: np.ndarray) -> "Spans":
+        head, tail, value, slope = factors * np.array(
+            [self.head, self.tail, self.value, self.slope]
+        )
+        return self._replace(head=head, tail=tail, value=value, slope=slope)
+
+    def squares(self) -> np.ndarray:
+        """For each cell, the sum of the squares of the groups' cell means, in O(n log n).
+
+        A group's means follow a line that each segment changes four times, and end at 0.
+        """
+        width, flat = len(self.grid.widths), np.zeros(len(self.first))
+        cells = np.concatenate([self.first, self.first + 1, self.last, self.last + 1])
+        order = np.argsort(np.tile(self.groups, 4) * np.intp(width + 1) + cells)
+        value = np.concatenate(
+            [self.head, self.value - self.head, self.tail - self.value, -self.tail]
+        )
+        slope = np.concatenate([flat, self.slope, -self.slope, flat])
+        a, b, cells = value[order].cumsum(), slope[order].cumsum(), cells[order]
+        aa, ab, bb = (
+            np.bincount(cells, np.diff(x, prepend=0), width + 1).cumsum()[:-1]
+            for x in (a * a, a * b, b * b)
+        )
+        return (aa + (2 * ab + bb * self.middles) * self.middles) * self.grid.weights**2
+
     def _binned(self, cells: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
         width = len(self.grid.widths)
         bins = cells if count == 1 else self.groups * np.intp(width) + cells

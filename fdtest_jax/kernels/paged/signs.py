@@ -14,7 +14,7 @@ from ..._compiling import ONE_CORE, default_device, is_accelerator, jitted
 from ...method import PAGE, WORD, Rows, sign_words
 from .. import threefry
 from ..knots import BLOCK
-from ..signs import counting, draws_used, is_exhaustive
+from ..signs import counting, is_exhaustive
 
 _WIDE_SHEET = 10  # pages, which hold the usual 9,999 draws
 _BATCH = 16  # pages in flight
@@ -37,6 +37,19 @@ class SharedSigns:
     def _page_keys(self) -> np.ndarray:
         pages = np.arange(self.draws // PAGE + _WIDE_SHEET)  # the last sheet may have spare ones
         return threefry.children(np.array(self.seed.words, "uint32"), pages)
+
+    def no_more_than(self, draws: int) -> "SharedSigns":
+        """The first of the draws."""
+        fewer = SharedSigns(self.seed, min(draws, self.draws))
+        if threefry.is_written_out(self.seed.generator):  # whose pages do not depend on `draws`
+            fewer._kept = self._kept
+        return fewer
+
+    def is_exhaustive(self, count: int) -> bool:
+        return bool(is_exhaustive(count, self.draws))
+
+    def forget(self) -> None:
+        self._kept.clear()
 
     def first_groups(self, pages: range, count: int, in_jax: bool) -> Array:
         """`drawn` for the groups 0 to `count` − 1, which are kept for the next test."""
@@ -74,7 +87,7 @@ class Pages(NamedTuple):
 
     @property
     def used(self) -> int:
-        return int(draws_used(self.n_signs, self.shared.draws))
+        return 2**self.n_signs - 1 if self.shared.is_exhaustive(self.n_signs) else self.shared.draws
 
     @property
     def lanes(self) -> int:
@@ -109,7 +122,7 @@ class Pages(NamedTuple):
             yield words[: self.n_signs, : -((pages.start * PAGE - self.used) // WORD)]
 
     def _first_groups(self, pages: range, count: int, in_jax: bool) -> Array:
-        if is_exhaustive(self.n_signs, self.shared.draws):
+        if self.shared.is_exhaustive(self.n_signs):
             return padded(np.hstack([counting(page) for page in pages]), count)
         return self.shared.first_groups(pages, count, in_jax)
 

@@ -48,7 +48,8 @@ class GridProcess(NamedTuple):
         tiles = self.tiles
 
         def statistics(paths: Array) -> Array:
-            return jnp.stack([fn(tiles.grid.path(job.scaled(paths))) for fn in job.functionals])
+            path = tiles.grid.path(job.centred(job.scaled(paths)))
+            return jnp.stack([fn(path) for fn in job.functionals])
 
         if signs.most < tiles.rows.groups.size and signs.most * tiles.columns <= CHUNK:
             of_pages = partial(_whole, signs, statistics, *_summed_by_group(tiles, signs.most))

@@ -1,5 +1,6 @@
 """From rows and options to statistics and ranks, in a trace."""
 
+from collections.abc import Callable
 from functools import partial
 
 import jax
@@ -7,12 +8,13 @@ import jax.numpy as jnp
 from jax import lax
 
 from ..._arrays import Array
-from ...method import Options, Rows, cell_grid, point_grid, sign_groups
-from ..randomization import Draws, Job, randomize
+from ...method import Options, Rows, grid_of, sign_groups
+from ..randomization import Draws, Job, randomize, with_larger_pvalue
 from ..scaling import in_user_units, standardized
 from ..signs import Signs
 from .exact import ExactProcess, exact_process
 from .matmul import GridProcess, grid_process
+from .refined import Hits, RedrawnProcess, contact_grid, redrawn_process
 from .stopping import draw_until_decided
 
 
@@ -53,12 +55,37 @@ def prepared(rows: Rows, options: Options, rescale: bool = True) -> tuple[Rows, 
     return standardized(rows, options, rescale)
 
 
-def _process(rows: Rows, options: Options, grid: int | str) -> ExactProcess | GridProcess:
-    if grid == "exact":
+def _process(rows: Rows, options: Options, kind: int | str) -> ExactProcess | GridProcess:
+    if kind == "exact":
         return exact_process(rows, options)
-    if grid == "points":
-        return grid_process(rows, options, point_grid(rows, options))
-    return grid_process(rows, options, cell_grid(rows, options, int(grid)))
+    return grid_process(rows, options, grid_of(rows, options, kind))
+
+
+def _randomize(
+    signs: Signs,
+    options: Options,
+    process_on: Callable[[int | str], ExactProcess | GridProcess | RedrawnProcess],
+    stop_above: float | None,
+) -> Draws:
+    def draw(process: ExactProcess | GridProcess | RedrawnProcess, job: Job) -> jax.Array:
+        draw_with = partial(lax.stop_gradient(process).draw, job=job)  # a p-value has no gradient
+        if stop_above is None:
+            return draw_with(signs)
+        return draw_until_decided(draw_with, signs, job.statistics, stop_above)
+
+    return randomize(options, process_on, draw, signs.used)
+
+
+def _refined(signs: Signs, rows: Rows, options: Options, stop_above: float | None) -> Draws:
+    grid = grid_of(rows, options, options.grid_for(options.functionals[0]))
+    process = grid_process(rows, options, contact_grid(rows, options, grid))
+    flipped = _randomize(signs, options, lambda _: process, stop_above)
+    if not options.redraws:
+        return flipped
+    n = len(rows.observed)
+    hits = Hits(signs.key, n, n, signs.draws)
+    redrawn = redrawn_process(hits, process, rows)
+    return with_larger_pvalue(flipped, _randomize(hits, options, lambda _: redrawn, stop_above))
 
 
 def run_in_trace(
@@ -67,19 +94,14 @@ def run_in_trace(
     """Test with every functional, on the same signs. P-values past `stop_above` may end early."""
     valid = is_valid(rows, options)
     rows, options = prepared(rows, options)
-
-    def draw(process: ExactProcess | GridProcess, job: Job) -> jax.Array:
-        draw_with = partial(lax.stop_gradient(process).draw, job=job)  # a p-value has no gradient
-        if stop_above is None:
-            return draw_with(signs)
-        return draw_until_decided(draw_with, signs, job.statistics, stop_above)
-
-    found = randomize(options, partial(_process, rows, options), draw, signs.used)
+    if options.is_refined:
+        found = _refined(signs, rows, options, stop_above)
+    else:
+        found = _randomize(signs, options, partial(_process, rows, options), stop_above)
     scales = jnp.stack([in_user_units(1, fn, options) for fn in options.functionals])
-    found = Draws(
-        found.statistic * scales, found.rank, found.null * scales[:, None], found.tolerance * scales
-    )
-    return Draws(*(jnp.where(valid, x, jnp.nan) for x in found))
+    values = found.statistic * scales, found.rank, found.null * scales[:, None]
+    statistic, rank, null = (jnp.where(valid, x, jnp.nan) for x in values)
+    return Draws(statistic, rank, null, found.tolerance * scales, found.used)
 
 
 def statistic_of(rows: Rows, options: Options) -> jax.Array:

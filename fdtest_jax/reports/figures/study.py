@@ -12,15 +12,20 @@ _MOST_PANELS = 12
 # On which side of τ1 the built-in designs make the null true, and their default τ1.
 _NULL_SIDES = dict.fromkeys(["mean", "multistep", "estimated", "panel"], (-1, 1.0))
 _NULL_SIDES["quantile"] = (1, 0.3)
+_NULL_REGIONS = {("local", "bad"): (-np.inf, 1.0)} | {
+    (design, "g"): (1.0, 1.0) for design in ("close_quantiles", "rare_events", "skewed_means")
+}
 
 
 def _null_region(record: Mapping[str, Any], across: str) -> tuple[float, float] | None:
     config = record["config"]
     if config["null_region"] is not None:
         return float(config["null_region"][0]), float(config["null_region"][1])
-    design = None if "design" in record["code"] else config["design"]  # a user's may share a name
+    design = "" if "design" in record["code"] else config["design"]  # a user's may share a name
     if design == "crossing" and across == "gap":
         return 0, 0
+    if config["null"] == "dominates" and (design, across) in _NULL_REGIONS:
+        return _NULL_REGIONS[design, across]
     if design not in _NULL_SIDES or across != "tau2" or "tau1" in config["vary"]:
         return None
     side, tau1 = _NULL_SIDES[design]

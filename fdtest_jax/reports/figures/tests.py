@@ -1,18 +1,20 @@
 """Figures of tests: one randomization distribution, and a matrix of p-values."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.colors import ListedColormap
 
+from ..words import null_in_words
 from .style import COLOURS, axes, legend, literal, wrapped
 
+if TYPE_CHECKING:
+    from ...results import DominanceResult
 
-def null_distribution(
-    ax: Any, draws: np.ndarray, observed: float, pvalue: float, name: str, title: str
-) -> Any:
-    ax = axes(ax)
+
+def null_distribution(ax: Any, result: "DominanceResult") -> Any:
+    ax, draws, observed = axes(ax), result.null_distribution, result.statistic
     low, high = min(draws.min(), observed, 0), np.quantile(draws, 0.999)
     far = observed > 4 * high > 0  # to scale, it would squeeze the draws into one bar
     high = (high if far else max(high, observed)) * 1.1
@@ -29,11 +31,12 @@ def null_distribution(
         mark = ax.axvline(observed, ymax=0.82, color=COLOURS[1], linewidth=2)
     ax.set_ylim(top=1.2 * ax.get_ylim()[1])  # room for the legend
     labels = [
-        "with random signs",
-        f"observed: {observed:.3g}{' (off scale)' if far else ''}, p = {pvalue:.3g}",
+        "with redrawn outcomes" if result.redrawn else "with random signs",
+        f"observed: {observed:.3g}{' (off scale)' if far else ''}, p = {result.pvalue:.3g}",
     ]
     legend(ax, [bars[0], mark], labels, loc="upper right")
-    ax.set(xlabel=literal(name), ylabel="Share of sign vectors", title=wrapped(title, 60))
+    title = f"Null: {null_in_words(result.first, result.second, result.null)}"
+    ax.set(xlabel=literal(result.statistic_name), ylabel="Share of draws", title=wrapped(title, 60))
     return ax
 
 

@@ -53,13 +53,11 @@ def _side_columns(table: Table, roles: Roles, strict: bool) -> dict[str, tuple[C
         found.update(time=(roles.time, times.instants), clock=(roles.time, times.clock))
     if roles.origin is not None:
         found["origin"] = roles.origin, table.times(roles.origin, strict).instants
-    for name, column in (
-        ("observed", roles.observed),
-        ("weights", roles.weights),
-        ("horizon", roles.horizon),
-    ):
+    for name, column in (("observed", roles.observed), ("weights", roles.weights)):
         if column is not None:
-            found[name] = column, table.numbers(column)
+            found[name] = column, table.measurements(column)
+    if roles.horizon is not None:
+        found["horizon"] = roles.horizon, table.numbers(roles.horizon)
     if roles.cluster is not None:
         if roles.cluster is roles.time:
             labels = np.unique(found["time"][1], return_inverse=True)[1]
@@ -106,7 +104,7 @@ def align(
             )
         values = np.full((n, depth, len(model.columns)), np.nan)
         values[rows[own], slots[own]] = np.column_stack(
-            [table.take(own).numbers(c) for c in model.columns]
+            [table.take(own).measurements(c) for c in model.columns]
         )
         forecasts[name] = values.reshape(n, -1)
         position[name] = np.full(n, np.inf)

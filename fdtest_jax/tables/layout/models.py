@@ -32,7 +32,7 @@ def prophet_interval(table: Table, roles: Roles) -> tuple[Column, ...]:
 
 def _has_values(table: Table, name: str, model: Model, asked_for: bool) -> bool:
     part = table.take(model.rows)
-    empty = [column for column in model.columns if np.isnan(part.numbers(column)).all()]
+    empty = [column for column in model.columns if np.isnan(part.measurements(column)).all()]
     if empty and asked_for:
         raise ValueError(f"The forecast {name!r} has no values in column {empty[0]}. Leave it out.")
     if empty:

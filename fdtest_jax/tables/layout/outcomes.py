@@ -62,7 +62,9 @@ def join(table: Table, other: Table, roles: Roles, request: Request) -> Table:
         {i: _keys(other, b, a is roles.time) for i, (a, b) in enumerate(pairs)}
     )
     keys = list(left)
-    right = right.assign(outcome=other.numbers(value)).dropna(subset="outcome").drop_duplicates()
+    right = (
+        right.assign(outcome=other.measurements(value)).dropna(subset="outcome").drop_duplicates()
+    )
     clash = right[right.duplicated(keys, keep=False)]
     if len(clash):
         key = other.describe([theirs for _, theirs in pairs], clash.index[0])

@@ -1,5 +1,6 @@
 """Cells as numbers, in the ways that people write them."""
 
+import copy
 import numbers
 import re
 from collections.abc import Iterable
@@ -75,6 +76,12 @@ class Readings:
         self.point = np.array([reading.point for reading in found], float)
         self.comma = np.array([reading.comma for reading in found], float)
         self.kind = np.array([reading.kind for reading in found], object)
+
+    def without(self, is_missing: np.ndarray) -> "Readings":
+        rest = copy.copy(self)
+        rest.point, rest.comma = (np.where(is_missing, np.nan, x) for x in (self.point, self.comma))
+        rest.kind = np.where(is_missing, "missing", self.kind)
+        return rest
 
     @property
     def ambiguous(self) -> np.ndarray:

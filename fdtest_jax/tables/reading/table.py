@@ -102,20 +102,27 @@ class Table:
     def _spread(self, column: Column, values: Any) -> np.ndarray:
         return np.asarray(values)[column.distinct[0][self.rows]]
 
+    def _readings(self, column: Column) -> Readings:
+        codes = self.spelling.codes
+        if not codes.words:
+            return column.readings
+        is_word = np.isin([text.casefold() for text in column.texts], codes.words)
+        return column.readings.without(is_word)
+
     def is_numeric(self, column: Column) -> bool:
         """Whether the column is meant to hold numbers: no more of its cells are text than not."""
         if column.is_native:
             return True
-        kinds = self._spread(column, column.readings.kind)
+        kinds = self._spread(column, self._readings(column).kind)
         return bool(2 * (kinds == "text").sum() <= (kinds != "missing").sum())
 
     def _decimal(self, column: Column) -> str:
-        readings = column.readings
+        readings = self._readings(column)
         mark = self.spelling.decimal or readings.decimal()
         if mark or not readings.ambiguous.any():
             return mark or "."
         others = [c for c in self.columns if not c.is_native and self.is_numeric(c)]
-        marks = {c.readings.decimal() for c in others} - {None}
+        marks = {self._readings(c).decimal() for c in others} - {None}
         if len(marks) == 1:
             return str(marks.pop())
         # 1.234 is a decimal, unless the file or a neighbour such as 987 suggests thousands.
@@ -134,16 +141,23 @@ class Table:
         if column.is_native:
             values = column.cells.to_numpy(float, na_value=np.nan)[self.rows]
             return values, np.zeros(len(self), bool)
-        values, bad = column.readings.values(self._decimal(column))
+        values, bad = self._readings(column).values(self._decimal(column))
         return self._spread(column, values), self._spread(column, bad)
 
     def numbers(self, column: Column) -> np.ndarray:
+        return self._checked(column, *self.loose_numbers(column))
+
+    def measurements(self, column: Column) -> np.ndarray:
+        """Forecasts, outcomes or weights. Elsewhere a code such as 99 may be a time or a label."""
         values, bad = self.loose_numbers(column)
+        return self._checked(column, self.spelling.codes.blanked(values), bad)
+
+    def _checked(self, column: Column, values: np.ndarray, bad: np.ndarray) -> np.ndarray:
         self.refuse(
             column,
             bad,
-            "is not a number written like the others. Correct it, or empty the cell if the "
-            "value is missing.",
+            "is not a number written like the others. Correct it, or if the value is missing, "
+            "empty the cell or name its code in `missing_values`.",
         )
         self.refuse(column, np.isinf(values), "is infinite. Correct it, or empty the cell.")
         return values

@@ -1,0 +1,146 @@
+"""The refined test of a pair, and what it says of the paper's decisions."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .._notes import Notes
+from ..inputs import Data, Settings
+from ..kernels import Refinement, SharedSigns, Tested
+from ..method import PAGE, Custom
+from ..reports import null_in_words
+from ..results import Dispute, DominanceResult
+from .adjustment import holm
+from .diagnostics import Aim
+
+_PILOT = PAGE - 1  # draws that mostly settle a decision
+_SURE = 4.5  # standard errors: a pilot misleads once in 300,000 times, at the very limit
+
+
+class Side(NamedTuple):
+    """Some tests, and where their draws come from."""
+
+    tested: Tested
+    is_redrawn: bool
+
+
+def refined_sides(data: Data, config: Settings, signs: SharedSigns) -> list[Side]:
+    """For each statistic, the draws that give the larger p-value."""
+    test = Refinement(data.rows(), config.options, config.precision)
+    sides = [Side(test.flipped(signs), False)]
+    if config.options.redraws:
+        sides.append(Side(test.redrawn(signs), True))
+    return [sides[i] for i in np.argmax([side.tested.pvalues for side in sides], 0)]
+
+
+class SecondOpinion:
+    """The refined p-value for a result of the paper's test, worked out as far as it matters."""
+
+    def __init__(
+        self, paper: DominanceResult, data: Data, config: Settings, signs: SharedSigns
+    ) -> None:
+        self.paper, self._signs = paper, signs
+        options = replace(config.options, functionals=(config.functional(paper.statistic_name),))
+        self._options = options.with_method("refined")
+        self._test = Refinement(data.rows(), self._options, config.precision)
+
+    @cached_property
+    def _flipped(self) -> float:
+        if self._has_same_cells and self._test.kept.all():
+            return self.paper.pvalue
+        return float(self._test.flipped(self._signs).pvalues[0])
+
+    @cached_property
+    def _redrawn(self) -> float:
+        return float(self._test.redrawn(self._signs).pvalues[0]) if self._options.redraws else 0.0
+
+    @property
+    def pvalue(self) -> float:
+        return max(self._flipped, self._redrawn)
+
+    @property
+    def _has_same_cells(self) -> bool:
+        return self.paper.grid == self._options.grid_for(self._options.functionals[0])
+
+    def within(self, low: float, high: float) -> float:
+        """The p-value. But 0 may stand for one up to `low`, and 1 for one above `high`."""
+        if self.paper.statistic == 0:
+            return 1.0
+        if self._has_same_cells and self.paper.pvalue <= low:  # fewer cells can only lower it
+            flipped = 0.0
+        elif self._has_same_cells and self._test.kept.all():
+            flipped = self.paper.pvalue
+        else:
+            flipped = 1.0 if self._pilot(self._test.flipped) > _above(high) else self._flipped
+        if flipped > high or not self._options.redraws:
+            return flipped
+        if _below(low) > 0 and self._pilot(self._test.redrawn_on_all_cells) < _below(low):
+            return flipped
+        return max(flipped, self._redrawn)
+
+    def _pilot(self, draw: Callable[[SharedSigns], Tested]) -> float:
+        """The share of the first draws that reach the statistic; NaN if all are as quick."""
+        if self._signs.draws < 2 * _PILOT:
+            return np.nan
+        return float(draw(self._signs.no_more_than(_PILOT)).pvalues[0]) - 1 / (1 + _PILOT)
+
+
+def _above(level: float) -> float:
+    return level + _SURE * (level / _PILOT) ** 0.5 + _SURE / _PILOT
+
+
+def _below(level: float) -> float:
+    return level - _SURE * (level / _PILOT) ** 0.5
+
+
+def disputes(
+    results: Sequence[DominanceResult],
+    data_of: Callable[[list[str]], Data],
+    config: Settings,
+    signs: SharedSigns,
+    level: float,
+    notes: Notes,
+    place: str = "",
+) -> list[Dispute]:
+    """Of one statistic's tests, those that the refined test decides otherwise, by Holm. Warns."""
+    is_own = isinstance(config.functional(results[0].statistic_name), Custom)
+    if config.options.is_refined or config.null == "equal" or is_own:
+        return []
+
+    def opinion(result: DominanceResult) -> SecondOpinion:
+        return SecondOpinion(result, data_of([result.first, result.second]), config, signs)
+
+    paper = holm([x.pvalue for x in results]) <= level
+    refined = holm([opinion(x).within(level / len(results), level) for x in results]) <= level
+    found = []
+    for i in np.flatnonzero(paper != refined).tolist():
+        result, kind = results[i], "refined" if refined[i] else "paper"
+        found.append(Dispute(result.first, result.second, result.statistic_name, kind))
+        if notes.has_warned(kind):  # only the first of a kind is shown, with its p-values
+            notes.one_more(kind)
+        else:
+            aim = Aim(level, len(results))
+            notes.warn(_warning(opinion(result), refined[i], aim, place), kind)
+    return found
+
+
+def _warning(opinion: SecondOpinion, refined_rejects: bool, aim: Aim, place: str) -> str:
+    result, (level, tests) = opinion.paper, aim
+    paper = f"the paper's test ({result.statistic_name}, p = {result.pvalue:.4g})"
+    refined = f"the refined test (p = {opinion.pvalue:.4g})"
+    null = f'"{null_in_words(result.first, result.second, result.null)}"{place}'
+    where = f"At the {100 * level:g}% level" + (
+        f", adjusted for {tests} tests" if tests > 1 else ""
+    )
+    if refined_rejects:
+        return (
+            f"{where}, {refined} rejects {null}, but {paper} does not. The paper's can miss a "
+            "failure at some thresholds beside a large gain at others. Set `method` to 'refined'."
+        )
+    return (
+        f"{where}, {paper} rejects {null}, but {refined} does not. The paper's rejects too often "
+        "where forecasts are close and outcomes rare or skewed. Set `method` to 'refined'."
+    )

@@ -53,6 +53,42 @@ def concentration_warning(key: jax.Array, sample: fd.Sample) -> float:
     return _warns(key, sample, "little power")
 
 
+def _rejects_in_silence(key: jax.Array, sample: fd.Sample, target: Any) -> float:
+    with warnings.catch_warnings(action="ignore", category=fd.DominanceWarning):
+        result = fd.dominance_test(*map(np.asarray, sample[:3]), target, key=key)
+    return 1.0 if result.warnings else result.pvalue
+
+
+def silent_for_events(key: jax.Array, sample: fd.Sample) -> float:
+    return _rejects_in_silence(key, sample, fd.Mean())
+
+
+def silent_at_5(key: jax.Array, sample: fd.Sample) -> float:
+    return _rejects_in_silence(key, sample, fd.Quantile(0.05))
+
+
+def silent_at_1(key: jax.Array, sample: fd.Sample) -> float:
+    return _rejects_in_silence(key, sample, fd.Quantile(0.01))
+
+
+def any_warning(key: jax.Array, sample: fd.Sample) -> float:
+    """Of `compare`, which checks both directions, and whether or not the paper's test rejects."""
+    table = dict(zip("aby", map(np.asarray, sample[:3]), strict=True))
+    with warnings.catch_warnings(action="ignore", category=fd.DominanceWarning):
+        return float(not fd.compare(table, ["a", "b"], "y", key=key).warnings)
+
+
+def any_of_20_looks(key: jax.Array, sample: fd.Sample) -> jax.Array:
+    """The smallest p-value of those after each twentieth of the rows."""
+    n = len(sample.observed)
+
+    def look(rows: jax.Array) -> jax.Array:
+        options = {"draws": 199, "grid": "exact", "weights": 1.0 * (jnp.arange(n) < rows)}
+        return fd.core.randomization_test(key, *sample[:3], **options).pvalue
+
+    return jax.lax.map(look, jnp.arange(1, 21) * n // 20).min()
+
+
 def _band_misses(key: jax.Array, sample: fd.Sample, target: Any) -> float:
     """The forecasts are exchangeable, so the true difference is 0 and any range is a miss."""
     forecasts = {"first": np.asarray(sample.first), "second": np.asarray(sample.second)}

@@ -87,3 +87,33 @@ def cell_means(target, edges, first, second, y):
 
 def pvalue(values):
     return np.mean(values >= values[0] - 1e-11 * values.max())
+
+
+def random_hits(seed, chances, draws):
+    """(draws, rows), for independent rows, from the package's documented stream."""
+    key = jax.random.fold_in(jax.random.key(seed), np.uint32(2**32 - 1))
+    seeds = np.asarray(jax.random.bits(key, (len(chances), 2), "uint32"))[:, 0].astype("uint64")
+    x = (seeds + np.arange(draws, dtype="uint64")[:, None] * 0x9E3779B9) % 2**32
+    x = (x ^ (x >> 16)) * 0x85EBCA6B % 2**32
+    x = (x ^ (x >> 13)) * 0xC2B2AE35 % 2**32
+    return x >> 8 < np.round(chances * 2**24)
+
+
+def contact_set(t):
+    kept = []
+    for is_low, run in itertools.groupby(t, lambda x: x <= -1.5):
+        run = list(run)
+        kept += [not (is_low and min(run) < -3.5)] * len(run)
+    return np.array(kept)
+
+
+def refined(target, edges, first, second, y, low, high, chances, draws):
+    """T1's p-values from D* and from D°, with a sign a row and seed 0, and the contact set."""
+    d, d_low, d_high = (cell_means(target, edges, first, second, x) for x in (y, low, high))
+    variance = np.maximum((d**2).sum(1), (d_low - d_high) ** 2 @ (chances * (1 - chances)))
+    kept = contact_set(d.sum(1) / np.sqrt(np.where(variance > 0, variance, np.inf)))
+    flipped = random_signs(0, len(y), draws)[1:] @ d.T
+    redrawn = d_high.sum(1) + random_hits(0, chances, draws) @ (d_low - d_high).T
+    statistic = np.maximum(d.sum(1), 0) @ np.diff(edges)
+    nulls = (np.maximum(x, 0) @ (np.diff(edges) * kept) for x in (flipped, redrawn))
+    return *(pvalue(np.append(statistic, null)) for null in nulls), kept

@@ -166,3 +166,24 @@ def test_incomplete_rows_are_refused_on_request():
     with pytest.raises(ValueError, match="'a' and 'c' have 3 incomplete rows"):
         fd.compare(data, missing="raise")
     assert fd.compare(data, ["a", "b"], missing="raise").results[0].n == 200
+
+
+def test_block_auto_takes_long_blocks_and_states_its_null():
+    data = table(1000, a=1, b=1.1)
+    auto = fd.dominance_test(data.a, data.b, data.y, block="auto")
+    assert (auto.block, auto.on_average) == (50, True)
+    assert auto.pvalue == fd.dominance_test(data.a, data.b, data.y, block=50).pvalue
+    assert "on average" in str(auto)
+    assert fd.dominance_test(data.a, data.b, data.y, block="auto", horizon=30).block == 87
+    panel = fd.compare(
+        data.assign(date=np.arange(1000) // 5, shop=list("uvwxy") * 200), ["a", "b"], block="auto"
+    )
+    assert (panel.results[0].block, panel.to_dict()["on_average"]) == (18, True)
+    assert fd.compare(data.assign(horizon=30), ["a", "b"], block="auto").results[0].block == 87
+
+
+@pytest.mark.parametrize(("n", "words"), [(400, "set `block` to 'auto'"), (15, "too few")])
+def test_the_autocorrelation_warning_says_whether_long_blocks_would_help(n, words):
+    spell = np.arange(n) < n / 2
+    data = {"a": 1.0 + spell, "b": 2.0 - spell, "y": np.zeros(n)}
+    assert any("autocorrelated" in x and words in x for x in fd.compare(data).warnings)

@@ -63,3 +63,42 @@ def test_the_ideal_shortfall_is_the_mean_of_the_tail():
     ideal, _, y, *_ = many(designs.quantile, 1, target=fd.Shortfall(0.1), tau1=0.0)
     gaps = (y - ideal[..., 1])[y <= ideal[..., 0]]
     assert gaps.mean() == pytest.approx(0, abs=4 * gaps.std() / np.sqrt(len(gaps)))
+
+
+def assert_mean(x, expected):
+    assert abs(np.mean(x) - expected) < 4 * np.std(x) / np.sqrt(len(x))
+
+
+def test_the_first_of_two_close_forecasts_is_right():
+    first, second, y, *_ = many(designs.close_quantiles, 1, target=fd.Shortfall(0.1), f=0.9)
+    np.testing.assert_allclose(second, 0.9 * first, rtol=1e-6)
+    assert_mean(y <= first[..., 0], 0.1)
+    assert_mean((y - first[..., 1])[y <= first[..., 0]], 0)
+    first, _, y, *_ = many(designs.close_quantiles, 1, target=fd.Expectile(0.95))
+    assert_mean(abs((y < first) - 0.95) * (y - first), 0)
+    for design in (designs.rare_events, designs.skewed_means):
+        first, _, y, *_ = many(design, 1)
+        assert_mean((y - first) * first, 0)
+
+
+def test_close_quantiles_share_a_shock_within_a_date():
+    first, _, y, cluster, _ = many(
+        designs.close_quantiles, 2, target=fd.Quantile(0.05), series=2, rho=0.5
+    )
+    assert cluster[0].tolist() == [0, 0, 1, 1]
+    np.testing.assert_allclose(
+        np.corrcoef((y / first).T)[0], [1, 0.5, 0, 0], atol=4 / np.sqrt(len(KEYS))
+    )
+
+
+def test_the_errors_of_local_exchangeable_and_spells():
+    first, second, y, *_ = many(designs.local, 1, target=fd.Mean(), bad=2.0)
+    assert_mean(y > 0, 0.3)
+    assert_variance((y - first)[y > 0], 1 + 1.2**2)
+    assert_variance((y - second)[y < 0], 1 + 1.2**2)
+    first, second, *_ = many(designs.exchangeable, 1, target=fd.Median(), gap=0.1)
+    assert_variance(first - second, 0.02)
+    first, second, y, *_ = many(designs.spells, 2, stay=0.9)
+    gains = (y - first) ** 2 - (y - second) ** 2  # 1.6 times the state, in expectation
+    assert_mean(gains[:, 0], 0)
+    assert_mean(gains.prod(1), 1.6**2 * (0.9 - 0.1))

@@ -17,20 +17,23 @@ SHARED = (
 )
 SIGNATURES = {
     fd.dominance_test: f"first, second, observed, target=Mean(), *, {SHARED}, weights=None, "
-    "threshold_weight=None, missing='raise', precision='auto'",
+    "threshold_weight=None, missing='raise', precision='auto', method='paper', "
+    "missing_values=None",
     fd.compare: f"data, forecasts=None, observed=None, target=None, *, {SHARED}, "
     "independent=False, weights=None, threshold_weight=None, missing='drop', precision='auto', "
     "significance=0.05, benchmark=None, time=None, by=None, where=None, model_column=None, "
     "value_column=None, level_column=None, id_columns=None, outcomes=None, separator=None, "
-    "decimal=None, date_order=None, encoding=None, sheet=None",
+    "decimal=None, date_order=None, encoding=None, sheet=None, method='paper', "
+    "missing_values=None",
     fd.murphy: "forecasts, observed, target=Mean(), thetas=None, *, bounds=None, horizon=None, "
     "block=None, cluster=None, weights=None, threshold_weight=None, missing='raise', "
-    "significance=0.05, draws=9999, key=0",
+    "significance=0.05, draws=9999, key=0, missing_values=None",
     fd.sweep: "design, vary=None, n=None, replications=1000, *, parameters=None, static=(), "
     "target='mean', statistic='T1', null='dominates', draws=999, key=0, grid='auto', "
     "bounds=None, horizon=None, block=None, independent=False, threshold_weight=None, "
     "precision='float32', significance=0.05, rivals=(), keep_pvalues=True, null_region=None, "
-    "power=0.8, memory=None, batch_size=None, out=None, progress=None, distributed=False",
+    "power=0.8, memory=None, batch_size=None, out=None, progress=None, distributed=False, "
+    "method='paper'",
     fd.load_study: "path",
     fd.Sample: "first, second, observed, cluster=None, weights=None",
     fd.Mean: "",
@@ -45,7 +48,7 @@ SIGNATURES = {
     "*, key=0",
     fd.core.randomization_test: "key, first, second, observed, target=Mean(), *, statistic='T1', "
     "null='dominates', draws=9999, grid='auto', bounds=None, block=None, cluster=None, "
-    "weights=None, threshold_weight=None",
+    "weights=None, threshold_weight=None, method='paper'",
     fd.core.dominance_statistic: "first, second, observed, target=Mean(), *, statistic='T1', "
     "null='dominates', grid='auto', bounds=None, weights=None, threshold_weight=None",
     fd.core.score_differences: "first, second, observed, target=Mean(), *, grid=256, bounds=None, "
@@ -90,7 +93,7 @@ def test_attributes_are_kept_and_documented():
     promised = {
         result: "statistic pvalue standard_error null_distribution n first second target null "
         "statistic_name grid bounds draws exhaustive seed n_signs signs block min_pvalue dropped "
-        "precision diagnostics notes warnings to_dict plot",
+        "precision diagnostics notes warnings to_dict plot on_average method redrawn calibration",
         fd.Comparison: "verdict not_rejected results groups notes warnings matrix murphy plot "
         "plot_matrix to_dict to_frame to_json to_csv to_markdown to_latex",
         curves: "thetas scores areas losses loss_name target n difference plot",
@@ -132,13 +135,15 @@ def test_json_fields():
     assert record["format_version"] == 1
     assert set(record) == words(
         "format_version package_version target null draws seed bounds weights threshold_weight "
-        "significance benchmark verdict not_rejected groups tests notes warnings"
+        "significance benchmark verdict not_rejected groups tests notes warnings on_average method"
     )
-    assert set(record["groups"][0]) == words("group outcome verdict not_rejected")
+    assert set(record["groups"][0]) == words(
+        "group outcome verdict not_rejected disputed calibration"
+    )
     assert set(record["tests"][0]) == words(
         "group first second statistic value pvalue adjusted_pvalue standard_error n dropped "
         "n_signs signs block min_pvalue draws exhaustive target null seed grid precision "
-        "diagnostics"
+        "diagnostics on_average method redrawn calibration"
     )
     assert set(record["tests"][0]["diagnostics"]) == words(
         "differing_rows differing_signs concentration tied_share autocorrelation"

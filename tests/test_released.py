@@ -19,6 +19,8 @@ def is_rounded(field):
 def test_a_call_gives_what_was_released(name):
     found, expected = released.result_of(name), STORED[name]
     assert found.keys() == expected.keys()
+    if "warnings" in found:  # some pinned data are no quantiles at their level
+        found["warnings"] = [x for x in found["warnings"] if "outcomes lie below" not in x]
     size = np.abs(expected.get("first_draws", 0)).max()  # T may be zero, unlike its terms
     for field, value in expected.items():
         if is_rounded(field):

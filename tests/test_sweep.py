@@ -211,7 +211,7 @@ def test_crossing_curves_escape_diebold_mariano():
     assert abs(theirs - 0.05) < monte_carlo_error(0.05, 400)
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "configs").glob("*.toml")), ids=lambda x: x.stem)
+@pytest.mark.parametrize("path", sorted(ROOT.glob("configs/**/*.toml")), ids=lambda x: x.stem)
 def test_every_config_passes_the_checks(path):
     made = plan.make_plan(config.checked_config(config.read_config(path)), path.parent)
     assert sorted(place for x in made.programs for place in x.places) == list(range(made.size))

@@ -5,22 +5,30 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from .._notes import counted, listed
+from ..tables import is_code
 
-_NINES = [10.0**digits - last for digits in range(2, 11) for last in (1, 0.1, 0.01)]
+_NINES = [10.0**digits - 1 for digits in range(2, 11)]
+_NINES += [10.0**digits - last for digits in range(2, 6) for last in (0.1, 0.01)]
 _FILLS = [32767, 32768, 65535, 2**31 - 1, 2**31, 1e20, 1e30, 9.96921e36]  # of binary formats
-_CUSTOMARY = np.sort([sign * code for code in [*_NINES, *_FILLS] for sign in (-1, 1)])
+_CUSTOMARY = np.sort([-9, *(sign * code for code in [*_NINES, *_FILLS] for sign in (-1, 1))])
 _REPEATS = 3
 _FEWEST_VALUES = 10  # distinct ones; with fewer, such as events, nothing stands apart
 
 
 def _is_customary(values: np.ndarray) -> np.ndarray:
-    """Up to the rounding of float32."""
-    after = np.searchsorted(_CUSTOMARY, values - 1e-7 * abs(values)).clip(max=len(_CUSTOMARY) - 1)
-    return abs(_CUSTOMARY[after] - values) <= 1e-7 * abs(values)
+    """For values in ascending order. Only a code's neighbours can be that code."""
+    near = (np.searchsorted(values, _CUSTOMARY)[:, None] + np.arange(-2, 2)).clip(
+        0, len(values) - 1
+    )
+    codes, found = _CUSTOMARY[:, None], np.zeros(len(values), bool)
+    found[near[is_code(values[near], codes)]] = True
+    return found
 
 
 def _suspects(values: np.ndarray, counts: np.ndarray) -> Iterator[float]:
     """Of all distinct values of the forecasts and the outcomes, in ascending order."""
+    if len(values) < _FEWEST_VALUES:
+        return
     is_customary = _is_customary(values)
     rest, repeats = values[~is_customary], counts[~is_customary]
     if len(rest) < _FEWEST_VALUES:

@@ -67,7 +67,8 @@ def check_parameters(config: Config, design: Callable[..., Any]) -> list[str]:
 
 def check_built_in(config: Config) -> None:
     """A built-in design takes counts where they fix a shape, and otherwise numbers."""
-    given = {name: [value] for name, value in config.parameters.items()} | config.vary
+    given = {name: [value] for name, value in config.parameters.items()}
+    given |= {name: values for name, values in config.vary.items() if name not in OWN}
     for name, value in ((name, x) for name, values in given.items() for x in values):
         if name in STATIC[str(config.design)]:
             if not isinstance(value, numbers.Integral) or int(value) < 1:

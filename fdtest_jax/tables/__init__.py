@@ -3,7 +3,7 @@
 from typing import Any
 
 from .._notes import Notes
-from .codes import Codes
+from .codes import Codes, is_code
 from .labels import check_labels, is_pandas
 from .names import matching
 from .request import Group, Request, Spelling, Wanted
@@ -15,6 +15,7 @@ __all__ = [
     "Spelling",
     "Wanted",
     "check_labels",
+    "is_code",
     "is_pandas",
     "load",
     "matching",

@@ -21,8 +21,13 @@ class Codes(NamedTuple):
         return cls(tuple(numbers), tuple(words))
 
     def blanked(self, values: np.ndarray) -> np.ndarray:
-        """With NaN for the codes. A column of float32 holds −999.9 or 1e20 only roughly."""
+        """With NaN for the codes."""
         for code in self.numbers:
-            slack = 1e-7 if code % 1 or abs(code) > 1e15 else 0
-            values = np.where(np.isclose(values, code, rtol=slack, atol=0), np.nan, values)
+            values = np.where(is_code(values, code), np.nan, values)
         return values
+
+
+def is_code(values: np.ndarray, code: np.ndarray | float) -> np.ndarray:
+    """A column of float32 holds −999.9 or 1e20 only roughly."""
+    is_rough = (np.round(code) != code) | (np.abs(code) > 1e15)
+    return np.isclose(values, code, rtol=1e-7 * is_rough, atol=0)

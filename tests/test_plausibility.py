@@ -1,0 +1,131 @@
+"""Hit rates and biases, warnings of mistaken forecasts, and codes for missing values."""
+
+import itertools
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.stats
+from samples import forecasts
+
+import fdtest_jax as fd
+from fdtest_jax._notes import Notes
+from fdtest_jax.procedures.plausibility import check_plausibility
+
+RNG = np.random.default_rng(0)
+SCALE = np.exp(0.3 * RNG.normal(size=400))
+RETURNS = SCALE * RNG.normal(size=400)
+SIGNAL = 3 * RNG.normal(size=400)
+LEVELS = SIGNAL + RNG.normal(size=400)
+CHANCE = 1 / (1 + np.exp(-SIGNAL))
+EVENTS = 1.0 * (RNG.random(400) < CHANCE)
+
+
+def doubts(target, x, y):
+    notes = Notes()
+    check_plausibility(target, {"a": x, "b": 1.01 * x}, y, notes)
+    return " ".join(notes.warnings)
+
+
+def test_hit_rates_and_biases_are_reported():
+    first, second, y = forecasts(0, 300)
+    weights = np.resize([1, 2, 0], 300)
+    found = fd.dominance_test(first, second, y, weights=weights)
+    bias = np.average(first - y, weights=weights)
+    assert found.calibration["first"] == ("bias", (pytest.approx(bias),), (0,))
+    assert f"first {bias:+.3g}" in str(found)
+
+    bands = [x[:, None] + np.array([[-2, 2]]) for x in (first, second)]
+    found = fd.dominance_test(*bands, y, "interval:0.8")
+    assert found.calibration["second"].values == tuple((y[:, None] <= bands[1]).mean(0))
+    record = fd.compare({"a": first - 1, "b": second, "y": y}, target="quantile:0.2").to_dict()
+    assert record["groups"][0]["calibration"]["a"]["values"] == [np.mean(y <= first - 1)]
+
+
+def test_the_right_expectile_has_no_bias():
+    right = np.full(400, scipy.stats.expectile(RETURNS, 0.9))
+    found = fd.dominance_test(right, right + 1, RETURNS, "expectile:0.9").calibration
+    assert found["first"].values[0] == pytest.approx(0, abs=1e-9)
+    assert found["second"].values[0] > 0.5
+
+
+@pytest.mark.parametrize(
+    ("target", "x", "y", "words"),
+    [
+        (fd.Quantile(0.01), 2.33 * SCALE, RETURNS, "negate it"),
+        (fd.Quantile(0.99), -2.33 * SCALE, RETURNS, "`target` to 0.01"),
+        (fd.Quantile(0.9), SIGNAL - 1.28, LEVELS, "`target` to 0.1."),
+        (fd.Quantile(0.95), 0.0165 * SCALE, RETURNS, "unit"),
+        (fd.Shortfall(0.975), -np.outer(SCALE, [1.96, 2.34]), RETURNS, "`target` to 0.025"),
+        (fd.Quantiles([0.01, 0.05]), np.outer(SCALE, [2.33, 1.65]), RETURNS, "negate it"),
+        (fd.Mean(), -SIGNAL, LEVELS, "Check its sign"),
+        (fd.Mean(), SIGNAL + 273, LEVELS, "unit"),
+        (fd.Mean(), CHANCE, 1 - EVENTS, "that the outcome is 0"),
+        (fd.Mean(), CHANCE, 1 + EVENTS, "coded 1 and 2"),
+        (fd.Mean(), CHANCE, 2 * EVENTS - 1, "coded -1 and 1"),
+        (fd.Mean(), SIGNAL, np.where(SCALE > 1.8, 9999, LEVELS), "9999 .*the outcomes"),
+        (fd.Mean(), SCALE, np.where(SCALE > 1.8, -9, RETURNS**2 / 99), "-9 "),
+        (fd.Mean(), SIGNAL, np.where(SCALE > 1.8, np.float32(-999.9), LEVELS), "-999.9 "),
+    ],
+)
+def test_a_mistake_is_named(target, x, y, words):
+    assert re.search(words, doubts(target, x, y))
+
+
+def test_honest_but_poor_forecasts_are_left_alone():
+    for seed, n in itertools.product(range(40), (20, 60, 400)):
+        rng = np.random.default_rng(seed)
+        signal, noise = rng.normal(size=(2, n))
+        y, counts = signal + rng.standard_t(3, n), rng.poisson(0.3, n).astype(float)
+        cases = [
+            (fd.Mean(), 3 * noise, y),
+            (fd.Mean(), signal + 2, y),
+            (fd.Mean(), 0 * y + 0.5, counts),
+            (fd.Mean(), rng.random(n), 1.0 * (y > 1)),
+            (fd.Quantile(0.05), signal - 0.7, y),
+            (fd.Quantile(0.05), signal - 9, y),
+            (fd.Quantile(0.1), 0 * y, counts),
+            (fd.Median(), signal + 1, y),
+        ]
+        assert [doubts(*case) for case in cases] == [""] * len(cases), (seed, n)
+
+
+def test_real_forecasts_are_left_alone(shared):
+    def quiet(name, models, observed, target):
+        table, notes = pd.read_csv(shared / "data" / name), Notes()
+        columns = {x: table[x].to_numpy() for x in models or table.columns[2:]}
+        check_plausibility(target, columns, table[observed].to_numpy(float), notes)
+        return not notes.warnings
+
+    assert quiet("recession.csv", ["spf", "probit"], "recession", fd.Mean())
+    assert quiet("djia_var_forecasts.csv", ["qr_rv", "qr_abs"], "ret", fd.Quantile(0.05))
+    assert quiet("electricity_de_2017.csv", None, "Real price", fd.Mean())
+
+
+def test_the_error_for_positive_shortfalls_leads_to_the_right_level():
+    losses = np.outer(SCALE, [1.96, 2.34])
+    with pytest.raises(ValueError, match=r"negate them.*`target` to 0\.025"):
+        fd.dominance_test(losses, 1.2 * losses, -RETURNS, "shortfall:0.975")
+    with pytest.warns(fd.DominanceWarning, match=r"`target` to 0\.025"):
+        fd.dominance_test(-losses, -1.2 * losses, RETURNS, "shortfall:0.975")
+
+
+def test_missing_values_count_as_nan(tmp_path, command):
+    first, second, y = forecasts(0, 200, 1.1)
+    coded, blank = (np.where(np.arange(200) % 20, first, code) for code in (-999, np.nan))
+    expected = fd.dominance_test(blank, second, y, missing="drop")
+    found = fd.dominance_test(coded, second, y, missing="drop", missing_values=[-999])
+    assert (found.pvalue, found.dropped, found.warnings) == (expected.pvalue, 10, ())
+    assert (coded == -999).sum() == 10
+    with pytest.raises(ValueError, match="`missing_values`"):
+        fd.dominance_test(coded, second, y, missing_values=-999)
+    with pytest.warns(fd.DominanceWarning, match="-999 .*10 rows of 'first'"):
+        fd.dominance_test(coded, second, y)
+    assert fd.murphy({"a": coded}, y, missing="drop", missing_values=[-999]).n == 190
+
+    table = pd.DataFrame({"a": coded.astype(object), "b": second, "y": y})
+    table.loc[0, "a"], table.loc[20, "a"] = "M", "-999.0"
+    table.to_csv(tmp_path / "coded.csv", index=False)
+    flags = "--missing-values", "-999", "--missing-values", "M", "--json"
+    assert f'"pvalue": {expected.pvalue}' in command("compare", tmp_path / "coded.csv", *flags)[1]

@@ -1,9 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
+CUDA := .venv/cuda
 # The install skips bytecode, so Python must be free to keep what it compiles.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test lint benchmark benchmark-short gpu-check
 
 demo: .venv/has-demo
 	@$(BIN)/fdtest demo
@@ -18,6 +19,22 @@ lint: .venv/has-test
 
 benchmark: .venv/has-demo
 	@$(BIN)/python benchmarks/run.py
+
+benchmark-short: .venv/has-demo
+	@$(BIN)/python benchmarks/run.py short
+
+# Compiles for GPUs without one. PARTS narrows it, as in PARTS="core configs/gpu.toml --cards T4".
+gpu-check: $(CUDA)/ready
+	@JAX_PLATFORMS=cpu TF_CPP_MIN_LOG_LEVEL=2 PYTHONPATH=$(CUDA) \
+	PATH="$(CURDIR)/$(CUDA)/nvidia/cu13/bin:$$PATH" $(BIN)/python benchmarks/gpu/check.py $(PARTS)
+
+# Apart from the other packages, as JAX would otherwise look for a GPU at every start.
+$(CUDA)/ready: .venv/has-demo
+	rm -rf $(CUDA)
+	jax=$$($(BIN)/python -c "import jaxlib; print(jaxlib.__version__)"); \
+	$(BIN)/pip install --quiet --no-deps --no-compile --target $(CUDA) \
+	jax-cuda13-plugin==$$jax jax-cuda13-pjrt==$$jax nvidia-cuda-nvcc nvidia-nvvm
+	touch $@
 
 # Installs the extra that the name ends in.
 .venv/has-%: pyproject.toml

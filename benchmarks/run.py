@@ -1,6 +1,7 @@
 """Time the package beside its peers on the default device, and print a Markdown table.
 
 python benchmarks/run.py [cold] [single] [refined] [start] [scale] [sweeps]
+python benchmarks/run.py short
 """
 
 import argparse
@@ -196,11 +197,28 @@ def sweeps() -> None:
         _paper_sweep(design)
 
 
+def short() -> None:
+    """For a GPU that is lent for five minutes: warm calls, and one sweep with its compilation."""
+    for design, target in TARGETS.items():
+        data = peers.sample(2000, design)
+        test = partial(fd.dominance_test, *data, target)
+        calls = [lambda x=x, test=test: test(grid=x, key=fresh_key()) for x in ("auto", "exact")]
+        *ours, numpy = warm([*calls, partial(peers.numpy_test, data, 9999, design)], 3)
+        for name, timing in zip(("default grid", "exact"), ours, strict=True):
+            row(f"{design.capitalize()}, {name}", timing, "NumPy", numpy)
+    text = (ROOT / "configs/paper_quantile.toml").read_text()
+    whole, tenfold = (_sweep(text, "--replications", x, **COLD) for x in (1000, 10_000))
+    row("`paper_quantile.toml`, 10 times the replications", tenfold, "as it is", whole, True)
+
+
 def main() -> None:
-    parts = {fn.__name__: fn for fn in (cold, single, refined, start, scale, sweeps)}
+    usual = {fn.__name__: fn for fn in (cold, single, refined, start, scale, sweeps)}
+    parts = usual | {"short": short}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default all")
-    chosen = parser.parse_args().parts or parts
+    parser.add_argument(
+        "parts", nargs="*", help=f"any of {', '.join(parts)}; by default all but short"
+    )
+    chosen = parser.parse_args().parts or usual
     if set(chosen) - set(parts):
         parser.error(f"choose from {', '.join(parts)}")
     warnings.simplefilter("ignore", fd.DominanceWarning)

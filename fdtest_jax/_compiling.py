@@ -53,6 +53,9 @@ def sweep_options(is_small: bool, is_unrolled: bool) -> CpuOptions:
 
 
 def _applicable(options: CpuOptions) -> dict[str, Any] | None:
+    if jax.default_backend() == "gpu" and jax.process_count() > 1:
+        # A process that finds a program in its cache would leave the others waiting for its share.
+        return {"xla_gpu_shard_autotuning": False}
     return dict(options) if jax.default_backend() == "cpu" and _knows_options() else None
 
 
@@ -88,7 +91,7 @@ def compiled(
     digest = _digest(lowered)
     if digest is None:
         return lowered.compile(_applicable(cpu))
-    placed = [x for x in jax.tree.leaves(arguments) if isinstance(x, jax.Array)]
+    placed = [x for x in jax.tree.leaves(arguments) if getattr(x, "sharding", None) is not None]
     devices = sorted({device for x in placed for device in x.sharding.device_set}, key=str)
     structure = lowered.in_tree, lowered.out_tree
     return _executable(_Program(digest, (default_device(), *devices), structure, cpu, lowered))

@@ -16,7 +16,10 @@ import jax
 import pytest
 from hypothesis import settings
 
+from fdtest_jax._compiling import jitted
 from fdtest_jax.cli import main, runtime
+from fdtest_jax.kernels.paged import signs
+from fdtest_jax.simulation import batches
 
 # Compiling is most of the run, and JAX 0.10 has a quicker code generator than its default.
 # XLA reads its flags once, so subprocesses keep the default.
@@ -62,6 +65,19 @@ def command(capsys, monkeypatch):
         return status, *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture
+def accelerator_branch(monkeypatch):
+    """Take every branch that is meant for a GPU, on whatever device is here."""
+    monkeypatch.setattr(jax.lax, "platform_dependent", lambda *x, cpu, default: default(*x))
+    for module in (signs, batches):
+        monkeypatch.setattr(module, "is_accelerator", lambda device: True)
+    jitted.cache_clear()
+    jax.clear_caches()
+    yield
+    jitted.cache_clear()
+    jax.clear_caches()
 
 
 @pytest.fixture(autouse=True)

@@ -11,7 +11,6 @@ from samples import POWERS, TARGETS, for_target, forecasts
 
 import fdtest_jax as fd
 from fdtest_jax import method
-from fdtest_jax._compiling import jitted
 from fdtest_jax.kernels import Seed, SharedSigns, Signs, make_rows, run_in_trace, sorting, threefry
 from fdtest_jax.kernels.paged import matmul as paged_matmul
 from fdtest_jax.kernels.paged import run as paged
@@ -152,15 +151,6 @@ def test_the_exact_sweep_matches_an_enumeration_on_ties_and_heavy_tails(name, ru
             values = reference.statistics(theirs, *data, signs, power, null, bounds, weights)
             assert found.statistic[i] == pytest.approx(values[0], rel=1e-8, abs=1e-11)
             assert found.rank[i] / 512 == reference.pvalue(values)
-
-
-@pytest.fixture
-def accelerator_branch(monkeypatch):
-    monkeypatch.setattr(jax.lax, "platform_dependent", lambda *x, cpu, default: default(*x))
-    monkeypatch.setattr(paged_signs, "is_accelerator", lambda device: True)
-    yield
-    jitted.cache_clear()
-    jax.clear_caches()
 
 
 @pytest.mark.parametrize("wide", [False, True])

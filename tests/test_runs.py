@@ -4,10 +4,12 @@ import errno
 import json
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import sys
 import time
+from subprocess import PIPE
 
 import filelock
 import numpy as np
@@ -15,6 +17,8 @@ import pytest
 from samples import ROOT
 
 import fdtest_jax as fd
+from fdtest_jax.cli import cluster
+from fdtest_jax.cli.parser import parse
 from fdtest_jax.simulation import config, folder
 
 DESIGN = """
@@ -61,7 +65,7 @@ def start(study):
         env = os.environ | {"JAX_PLATFORMS": "cpu", "JAX_NUM_CPU_DEVICES": str(devices)}
         arguments = [sys.executable, "-m", "fdtest_jax", "sweep", study, "--out", "out", *flags]
         started.append(
-            subprocess.Popen(arguments, cwd=study.parent, env=env, stdout=subprocess.PIPE)
+            subprocess.Popen(arguments, cwd=study.parent, env=env, stdout=PIPE, stderr=PIPE)
         )
         return started[-1]
 
@@ -87,24 +91,41 @@ def test_four_devices(start, expected):
     assert fd.load_study(expected.parent / "out").record["runs"][0]["devices"] == 4
 
 
-def test_two_processes(start, expected):
+def wait_for_a_batch(out, process):
+    while not list(out.glob("pvalues/*.npy")):
+        assert process.poll() is None
+        time.sleep(0.002)
+
+
+def test_two_processes_stop_on_sigterm_and_carry_on(start, study, expected, command):
     if socket.gethostbyname(socket.gethostname()) != "127.0.0.1":
         pytest.skip("JAX's CPU collectives would listen on this host's name, not on 127.0.0.1")
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        address = f"127.0.0.1:{free.getsockname()[1]}"
-    both = [start(2, "--coordinator", address, "--processes", "2", "--process-id", i) for i in "01"]
-    outputs = [process.communicate(timeout=200)[0] for process in both]
-    assert [process.returncode for process in both] == [0, 0]
+
+    def both(replications):
+        with socket.create_server(("127.0.0.1", 0)) as free:
+            flags = "--coordinator", f"127.0.0.1:{free.getsockname()[1]}", "--processes", "2"
+        return [start(2, *flags, "--process-id", i, "--replications", replications) for i in "01"]
+
+    out, processes = study.parent / "out", both("1000000")
+    wait_for_a_batch(out, processes[0])
+    processes[1].send_signal(signal.SIGTERM)
+    messages = [process.communicate(timeout=200)[1] for process in processes]
+    assert [process.returncode for process in processes] == [143, 143]
+    assert all(b"carries on" in text and b"Traceback" not in text for text in messages)
+
+    more = str(fd.load_study(out).replications + 203)
+    processes = both(more)
+    outputs = [process.communicate(timeout=200)[0] for process in processes]
+    assert [process.returncode for process in processes] == [0, 0]
     assert [b"Rejection rates" in output for output in outputs] == [True, False]
-    assert_same(expected, expected.parent / "out")
-    assert fd.load_study(expected.parent / "out").record["runs"][0]["processes"] == 2
+    assert command("sweep", study, "--out", expected, "--replications", more)[0] == 0
+    assert_same(expected, out)
+    assert fd.load_study(out).record["runs"][0]["processes"] == 2
 
 
 def test_a_killed_run_carries_on(start, study, expected, command):
     out, process = study.parent / "out", start(1, "--replications", "1000000")
-    while not list(out.glob("pvalues/*.npy")):
-        assert process.poll() is None
-        time.sleep(0.002)
+    wait_for_a_batch(out, process)
     process.kill()
     process.wait()
     assert not (out / "results.csv").exists()
@@ -155,6 +176,61 @@ def test_anothers_folder_is_refused_and_left_untouched(study, expected, command)
     assert "newer format" in refusal()
     (expected / "record.json").unlink()
     assert "no record.json" in refusal()
+
+
+def test_without_flock_a_stale_lock_is_named(study, command, monkeypatch):
+    def flock(*_):
+        raise OSError(errno.ENOSYS, "Function not implemented")
+
+    monkeypatch.setattr("fcntl.flock", flock)
+    out = study.parent / "out"
+    assert command("sweep", study, "--out", out)[0] == 0
+    (out / ".lock").write_text("12345\nanother-host\n")
+    status, _, message = command("sweep", study, "--out", out)
+    assert (status, f"delete {out / '.lock'}" in message) == (2, True)
+    (out / ".lock").unlink()
+    assert command("sweep", study, "--out", out)[0] == 0
+
+
+def slurm(task, tasks, visible, on_node=4, **more):
+    """The variables of a task on the third node."""
+    return more | {
+        "SLURM_STEP_NODELIST": "made-up[1-3]",
+        "SLURM_STEP_TASKS_PER_NODE": f"9(x2),{tasks}",
+        "SLURM_NODEID": "2",
+        "SLURM_LOCALID": str(task),
+        "SLURM_GPUS_ON_NODE": str(on_node),
+        "CUDA_VISIBLE_DEVICES": visible,
+    }
+
+
+@pytest.mark.parametrize(
+    ("variables", "gpus"),
+    [
+        (slurm(2, 4, "0,1,2,3"), [2]),  # a task a GPU, with --gpus-per-node
+        (slurm(2, 4, "0", SLURM_GPUS_PER_TASK="1"), [0]),
+        (slurm(2, 4, "2", on_node=1, SLURM_GPUS_PER_TASK="1"), [0]),
+        (slurm(2, 4, "0,1,2,3", SLURM_GPUS_PER_TASK="1"), [2]),  # with --gpu-bind=none
+        (slurm(2, 4, "2"), [0]),  # with --gpu-bind=single:1
+        (slurm(0, 1, "4,5,6,7"), [0, 1, 2, 3]),  # a task a node
+        (slurm(1, 2, "0,1,2,3"), [1, 3]),
+        (slurm(1, 2, "", on_node=0), None),
+        (slurm(1, 2, "0,1", JAX_LOCAL_DEVICE_IDS="0"), None),
+    ],
+)
+def test_slurm_tasks_take_their_own_gpus(variables, gpus, monkeypatch):
+    calls, settings = [], {}
+    monkeypatch.setattr(cluster.os, "environ", variables)
+    monkeypatch.setattr(cluster.jax.distributed, "initialize", lambda **x: calls.append(x))
+    monkeypatch.setattr(cluster.jax.config, "update", settings.__setitem__)
+    cluster.join(parse(["sweep", "x.toml", "--out", "x", "--distributed"]))
+    assert calls == [{"cluster_detection_method": "slurm", "local_device_ids": gpus}]
+    assert settings == {"jax_enable_compilation_cache": False}
+
+
+def test_slurm_tasks_that_would_share_a_gpu_are_refused():
+    with pytest.raises(ValueError, match=r"8 tasks .* 4 GPUs"):
+        cluster.own_gpus(slurm(5, 8, "0,1,2,3"))
 
 
 def test_a_bad_config_is_refused_before_any_work(study, command):

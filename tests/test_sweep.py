@@ -11,8 +11,7 @@ from samples import ROOT, monte_carlo_error
 from statsmodels.stats.proportion import proportion_confint
 
 import fdtest_jax as fd
-from fdtest_jax.simulation import batches, config, layout, plan
-from fdtest_jax.simulation.hosts import Hosts
+from fdtest_jax.simulation import config, plan
 
 BASE = {
     "design": "mean",
@@ -93,19 +92,6 @@ def test_results_do_not_depend_on_the_batches_or_the_other_points():
     np.testing.assert_array_equal(swept(batch_size=7, replications=20).pvalues["T1"], whole[:, :20])
     np.testing.assert_array_equal(swept(vary={"tau2": [1.5, 0.3]}).pvalues["T1"][0], whole[1])
     assert (swept(key=1).pvalues["T1"] != whole).any()
-
-
-def test_the_vmapped_layout_of_an_accelerator_gives_the_same_pvalues(monkeypatch):
-    expected = swept().pvalues["T1"]
-    monkeypatch.setattr(batches, "is_accelerator", lambda device: True)
-    np.testing.assert_array_equal(swept().pvalues["T1"], expected)
-    sizes = [
-        batches.Batches(
-            plan.make_plan(config.checked_config(BASE | {"memory": gib}), ROOT), Hosts(False), 10**7
-        ).size
-        for gib in (1, 16)
-    ]
-    assert sizes[1] / sizes[0] == pytest.approx(16, rel=0.05)
 
 
 @pytest.mark.parametrize("grid", ["exact", 16])
@@ -215,16 +201,6 @@ def test_crossing_curves_escape_diebold_mariano():
 def test_every_config_passes_the_checks(path):
     made = plan.make_plan(config.checked_config(config.read_config(path)), path.parent)
     assert sorted(place for x in made.programs for place in x.places) == list(range(made.size))
-
-
-def test_the_sweep_lowers_for_cuda():
-    keywords = config.read_config(ROOT / "configs/gpu.toml") | {"statistic": ["T1", "sup"]}
-    made = plan.make_plan(config.checked_config(keywords), ROOT)
-    program, mesh = made.programs[0], layout.mesh_of(jax.devices()[:1])
-    run = jax.jit(layout.laid_out(program.kernel, layout.Layout(8, 10), mesh))
-    arguments = np.ones((8, 3, 2), "uint32"), program.points, made.settings.options
-    text = jax.export.export(run, platforms=["cuda"])(*arguments).mlir_module()
-    assert text.count("stablehlo.dot_general") == text.count("[HIGHEST, HIGHEST]") > 0
 
 
 def test_a_design_that_ignores_its_key_is_warned_of():

@@ -12,7 +12,7 @@ from .parser import parse
 
 __all__ = ["main", "start"]
 
-_INTERRUPTED = 130
+_SIGNALLED = 128  # a shell's status for a signal is this plus its number
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -30,9 +30,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except (ValueError, OSError) as error:
         print(f"fdtest: error: {flags.reword(str(error))}", file=sys.stderr)
         return 2
-    except KeyboardInterrupt:
+    except KeyboardInterrupt as stop:  # a sweep on several hosts names the signal that ended it
         _report_interruption(flags.command)
-        return _INTERRUPTED
+        return _SIGNALLED + (signal.SIGTERM if signal.SIGTERM in stop.args else signal.SIGINT)
     return 0
 
 
@@ -41,7 +41,7 @@ def _report_interruption(command: str) -> None:
     os.write(2, f"\nfdtest: interrupted.{remedy}\n".encode())  # print() may be under way
 
 
-def _stop(*_: object) -> NoReturn:
+def _stop(number: int, _: object) -> NoReturn:
     """At once, as a KeyboardInterrupt is lost where it lands in an import or the collector.
 
     Files are written whole or not at all, so there is nothing to clean up.
@@ -49,13 +49,15 @@ def _stop(*_: object) -> NoReturn:
     try:
         _report_interruption("".join(sys.argv[1:2]))
     finally:
-        os._exit(_INTERRUPTED)
+        os._exit(_SIGNALLED + number)
 
 
 def start() -> NoReturn:
     """Run the command as a process of its own."""
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         signal.signal(signal.SIGINT, _stop)
+    if signal.getsignal(signal.SIGTERM) is signal.SIG_DFL:
+        signal.signal(signal.SIGTERM, _stop)
     # Imports make many objects and no garbage. Nor need the exit search them.
     gc.set_threshold(100_000)
     status = main()

@@ -6,7 +6,16 @@ beside them serve both.
 """
 
 from .curves import Curve, PointCurve, mean_curves, pointwise_errors
-from .paged import Precision, Refinement, SharedSigns, Tested, band_draws, run_on_host
+from .paged import (
+    Precision,
+    Refinement,
+    SharedSigns,
+    Side,
+    Tested,
+    band_draws,
+    refined_on_host,
+    run_on_host,
+)
 from .randomization import Draws
 from .signs import TABLE_GROUPS, Signs, draws_used
 from .threefry import Seed, split_for_each
@@ -21,6 +30,7 @@ __all__ = [
     "Refinement",
     "Seed",
     "SharedSigns",
+    "Side",
     "Signs",
     "Tested",
     "band_draws",
@@ -30,6 +40,7 @@ __all__ = [
     "mean_curves",
     "pointwise_errors",
     "prepared",
+    "refined_on_host",
     "run_in_trace",
     "run_on_host",
     "split_for_each",

@@ -41,9 +41,14 @@ def sweep_block(
     """
     new = lax.platform_dependent(
         *(state.sums, block, count, table, mean_sign),
-        cpu=partial(_step_by_step, functionals, unroll),
+        cpu=partial(step_by_step, functionals, unroll),
         default=partial(_all_at_once, functionals),
     )
+    return joined(state, new, functionals)
+
+
+def joined(state: State, new: State, functionals: Sequence[Power]) -> State:
+    """With what a block adds."""
     totals = map(lambda fn, a, b: fn.merge(a, b), functionals, state.totals, new.totals)
     return State(tuple(map(jnp.add, state.sums, new.sums)), tuple(totals))
 
@@ -71,7 +76,7 @@ def accumulate(fn: Power, total: Array, terms: Array) -> Array:
     return lax.max(total.view(bits), terms.view(bits)).view(total.dtype)
 
 
-def _step_by_step(
+def step_by_step(
     functionals: Sequence[Power],
     unroll: int,
     before: tuple[Array, ...],
@@ -107,7 +112,7 @@ def _all_at_once(
     table: Array,
     mean_sign: Array | None,
 ) -> State:
-    """For an accelerator: a block is one wide step."""
+    """For a lone test on an accelerator: a block is one wide step, which compiles quickly."""
     sums = [flip(table[block.groups], jumps).cumsum(0) for jumps in block.jumps]
     terms = _terms(
         functionals,

@@ -24,9 +24,9 @@ from ..targets import Mean, Quantile, Quantiles, Target
 from .adjustment import adjusted
 from .calibration import calibrations
 from .diagnostics import Aim
+from .disputes import disputes
 from .pair import run_pair
 from .plausibility import check_plausibility
-from .refined import disputes
 
 
 def compare(

@@ -17,14 +17,14 @@ from ..inputs import (
     missing_rule,
     pvalue_floor,
 )
-from ..kernels import SharedSigns, Tested, run_on_host
+from ..kernels import SharedSigns, Side, Tested, refined_on_host, run_on_host
 from ..method import DEFAULT_CELLS
 from ..results import Calibration, Diagnostics, DominanceResult
 from ..targets import Mean
 from .calibration import calibrations
 from .diagnostics import Aim, check_reach, diagnose
+from .disputes import disputes
 from .plausibility import check_plausibility
-from .refined import Side, disputes, refined_sides
 
 _USUAL_LEVEL = 0.05
 _MEAN = Mean()
@@ -55,10 +55,14 @@ def _refined_nulls(
     data: Data, config: Settings, signs: SharedSigns, both_ways: bool
 ) -> list[_Null]:
     first, second = data.forecasts
+
+    def sides(pair: tuple[str, str]) -> list[Side]:
+        return refined_on_host(signs, data.of(list(pair)).rows(), config.options, config.precision)
+
     return [
         _Null(*pair, config.names[i], side, i)
         for pair in [(first, second), (second, first)][: 1 + both_ways]
-        for i, side in enumerate(refined_sides(data.of(list(pair)), config, signs))
+        for i, side in enumerate(sides(pair))
     ]
 
 

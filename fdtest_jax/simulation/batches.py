@@ -2,27 +2,22 @@
 
 import itertools
 import math
-from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
 import jax
 import numpy as np
-from jax.sharding import NamedSharding
 
 from .._arrays import Array
-from .._compiling import compiled, is_accelerator, sweep_options
-from ..method import Options, pvalue_of_rank
-from .designs import Sample
+from .._compiling import is_accelerator
+from ..method import pvalue_of_rank
+from . import sizing
 from .hosts import Hosts
-from .kernel import Kernel, Keys, Points, Replicated
-from .layout import SPLIT, Layout, laid_out, mesh_of, wide_layout
-from .plan import Plan, Program
+from .layout import Layout
+from .plan import Plan
 from .rivals import DIEBOLD_MARIANO, t_pvalues
-
-_CPU_WORK = 2e9  # rows × draws × points for one core between two checkpoints: a second or so
-_REFINED_COST = 30  # its matmuls, against a sweep along the knots
-_SMALL_SAMPLE = 4096  # values in a forecast, whose signs then take 512 KiB a page
+from .runner import Runner
+from .verification import verify
 
 
 class Batch(NamedTuple):
@@ -30,43 +25,48 @@ class Batch(NamedTuple):
     witness: np.ndarray  # (replications, statistics), summed over the points
 
 
-def _shares(plan: Plan, hosts: Hosts) -> tuple[int, list[Layout]]:
-    """The most replications that a device takes in a batch, and each program's layout."""
+def _layouts(plan: Plan, hosts: Hosts, replications: int) -> list[Layout]:
+    """For each program. The one with the most lanes takes a batch in one call."""
+    devices = len(hosts.devices)
     if is_accelerator(hosts.local_device):
-        layouts = [wide_layout(plan, program, hosts.local_device) for program in plan.programs]
-        share = max(layout.lanes for layout in layouts)
+        allowed = sizing.budget(plan, hosts.memory_limit)
+        layouts = [sizing.first_guess(plan, program, allowed) for program in plan.programs]
     else:
-        layouts = [Layout()] * len(plan.programs)
-        work = sum(len(x.places) * max(x.kernel.values, 500) for x in plan.programs)
-        work *= _REFINED_COST if "refined" in plan.config.methods else 1
-        share = math.ceil(_CPU_WORK / (work * max(plan.config.draws, 1000)))
+        layouts = [Layout(sizing.cpu_lanes(plan))] * len(plan.programs)
+    most = max(layout.lanes for layout in layouts)
     if any(program.kernel.on_host for program in plan.programs):  # whose cost is unknown
-        share = min(share, 25)
+        most = min(most, 25)
     if plan.config.batch_size is not None:
-        share = math.ceil(plan.config.batch_size / len(hosts.devices))
-    return share, layouts
+        asked = math.ceil(plan.config.batch_size / devices)
+        layouts = [x if x.width else Layout(asked) for x in layouts]
+        most = asked
+    share = sizing.evenly(math.ceil(replications / devices), most)
+    return [x._replace(lanes=sizing.evenly(share, x.lanes)) for x in layouts]
 
 
 class Batches:
     """Runs a plan's replications in batches of one size, so that each program compiles once."""
 
     def __init__(self, plan: Plan, hosts: Hosts, replications: int) -> None:
-        self.plan, self.hosts, self.mesh = plan, hosts, mesh_of(hosts.devices)
-        share, layouts = hosts.from_leader(_shares(plan, hosts))
-        count = len(hosts.devices)
-        share = math.ceil(replications / math.ceil(replications / (share * count)) / count)
-        self.size = share * count
-        self.layouts = [x._replace(lanes=min(x.lanes, share)) for x in layouts]
-        self._executables: dict[tuple[int, str], Callable[..., Array]] = {}
+        self.plan, self.hosts = plan, hosts
+        layouts = hosts.from_leader(_layouts(plan, hosts, replications))
+        self.size = max(layout.lanes for layout in layouts) * len(hosts.devices)
+        pairs = zip(plan.programs, layouts, strict=True)
+        self.runners = [Runner(plan, program, hosts, layout) for program, layout in pairs]
+        self.runners.sort(key=lambda x: x.program.kernel.values)  # the smallest is verified
+        self._is_verified = not is_accelerator(hosts.local_device)
 
     def run(self, start: int, stop: int) -> Batch:
         """At most `size` replications."""
-        plan = self.plan
-        pvalues = np.empty((stop - start, plan.size, len(plan.names)))
-        witness = np.zeros((stop - start, len(plan.statistics)))
-        for program, layout in zip(plan.programs, self.layouts, strict=True):
-            found = self._on_devices(program, layout, start, stop)
-            rivals = found.rivals | self._on_host(program, range(start, stop))
+        plan, numbers = self.plan, range(start, stop)
+        pvalues = np.empty((len(numbers), plan.size, len(plan.names)))
+        witness = np.zeros((len(numbers), len(plan.statistics)))
+        for runner in self.runners:
+            found, program = runner.run(numbers), runner.program
+            if not self._is_verified:
+                self.hosts.on_leader(partial(verify, runner, numbers, found))
+                self._is_verified = True
+            rivals = found.rivals | _on_host(runner, numbers)
             columns = [self._rival(name, rivals[name])[..., None] for name in plan.rivals]
             own = pvalue_of_rank(found.ranks.astype(float), found.draws)
             if program.kernel.stop_above is not None:  # the same on devices that do not stop early
@@ -75,23 +75,6 @@ class Batches:
             witness += np.nansum(found.witness, 1, float)
         return Batch(pvalues, witness)
 
-    def _call(self, program: Program, job: str, fn: Callable[..., Array], keys: Array) -> Array:
-        """fn(keys, points, options), which is compiled on its first use in this run."""
-        arguments = keys, program.points, self.plan.settings.options
-        name = program.places[0], job
-        if name not in self._executables:
-            kernel = program.kernel
-            cpu = sweep_options(kernel.values <= _SMALL_SAMPLE, kernel.stop_above is not None)
-            self._executables[name] = compiled(fn, *arguments, cpu=cpu)
-        return self._executables[name](*arguments)
-
-    def _on_devices(self, program: Program, layout: Layout, start: int, stop: int) -> Replicated:
-        keys = Keys.data(self.plan.settings.key, range(start, start + self.size))
-        sharding = NamedSharding(self.mesh, SPLIT)
-        placed = jax.make_array_from_callback(keys.shape, sharding, keys.__getitem__)
-        found = self._call(program, "tests", laid_out(program.kernel, layout, self.mesh), placed)
-        return jax.tree.map(lambda x: x[: stop - start], self.hosts.gathered(found))
-
     def _rival(self, name: str, found: Array) -> np.ndarray:
         if self.plan.rivals[name] == DIEBOLD_MARIANO:
             return t_pvalues(found[0].astype(float), found[1].astype(float), self.plan.config.null)
@@ -99,28 +82,21 @@ class Batches:
         pvalues = (found.astype(str) if found.dtype == np.float32 else found).astype(float)
         return np.where((pvalues >= 0) & (pvalues <= 1), pvalues, np.nan)
 
-    def _on_host(self, program: Program, numbers: range) -> dict[str, np.ndarray]:
-        """The rivals that JAX cannot trace get the same samples, as NumPy arrays."""
-        kernel, points = program.kernel, len(program.places)
-        found = {name: np.empty((len(numbers), points)) for name in kernel.on_host}
-        for i, number in enumerate(numbers if found else ()):
-            (keys,) = Keys.data(self.plan.settings.key, range(number, number + 1))
-            key, samples = self._call(program, "samples", partial(_samples, kernel), keys)
-            samples = jax.device_get(samples)
-            for name, j in itertools.product(found, range(points)):
-                sample = jax.tree.map(lambda x, j=j: x[j].copy(), samples)
-                try:
-                    found[name][i, j] = float(str(np.reshape(kernel.rivals[name](key, sample), ())))
-                except Exception as error:
-                    raise ValueError(
-                        f"The rival {name!r} failed in replication {number} ({error!r}). It must "
-                        "take (key, sample) and return a p-value, or NaN for a failure."
-                    ) from error
-        return found
 
-
-def _samples(
-    kernel: Kernel, key_data: Array, points: Points, options: Options
-) -> tuple[jax.Array, Sample]:
-    keys = Keys.of(key_data, kernel.generator)
-    return keys.rivals, kernel.samples(keys.design, points, options)
+def _on_host(runner: Runner, numbers: range) -> dict[str, np.ndarray]:
+    """The rivals that JAX cannot trace get the same samples, as NumPy arrays."""
+    kernel, points = runner.program.kernel, len(runner.program.places)
+    found = {name: np.empty((len(numbers), points)) for name in kernel.on_host}
+    for i, number in enumerate(numbers if found else ()):
+        keys, samples = runner.samples(number)
+        for name, j in itertools.product(found, range(points)):
+            sample = jax.tree.map(lambda x, j=j: x[j].copy(), samples)
+            try:
+                pvalue = kernel.rivals[name](keys.rivals, sample)
+                found[name][i, j] = float(str(np.reshape(pvalue, ())))
+            except Exception as error:
+                raise ValueError(
+                    f"The rival {name!r} failed in replication {number} ({error!r}). It must "
+                    "take (key, sample) and return a p-value, or NaN for a failure."
+                ) from error
+    return found

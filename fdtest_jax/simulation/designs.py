@@ -41,13 +41,27 @@ def _design(*static: str) -> Callable[[Design], Design]:
     return register
 
 
+def _recursion(first: Array, factors: Array, terms: Array) -> Array:
+    """x[0] = first and x[t + 1] = factors[t] · x[t] + terms[t], in few steps for an accelerator."""
+
+    def compose(early: tuple[Array, Array], late: tuple[Array, Array]) -> tuple[Array, Array]:
+        return early[0] * late[0], early[1] * late[0] + late[1]
+
+    factors = jnp.roll(jnp.broadcast_to(factors, terms.shape), 1, 0)
+    terms = jnp.concatenate([jnp.asarray(first)[None], terms[:-1]])
+    return lax.associative_scan(compose, (factors, terms))[1]
+
+
 def _autoregressions(shocks: Array, a: Array, tau1: Array, tau2: Array) -> tuple[Array, Array]:
     """Two AR(1) series in their stationary law, from standard normal shocks (steps, 2, ...)."""
 
     def step(eta: Array, shock: Array) -> tuple[Array, Array]:
         return a * eta + shock, eta
 
-    series = lax.scan(step, shocks[0] / jnp.sqrt(1 - a**2), jnp.roll(shocks, -1, 0))[1]
+    first, later = shocks[0] / jnp.sqrt(1 - a**2), jnp.roll(shocks, -1, 0)
+    series = lax.platform_dependent(
+        cpu=lambda: lax.scan(step, first, later)[1], default=lambda: _recursion(first, a, later)
+    )
     return tau1 * series[:, 0], tau2 * series[:, 1]
 
 
@@ -108,6 +122,25 @@ def crossing(key: Array, n: int, *, gap: Array = 0.0, noise: Array = 0.7) -> Sam
     return Sample(first, second, signal + shock)
 
 
+def _garch(shocks: Array) -> tuple[Array, ...]:
+    """The location, the variance and the outcome at each time."""
+    start = jnp.array(0.03 / 0.95), jnp.array(1.0)
+
+    def step(state: tuple[Array, ...], shock: Array) -> tuple[tuple[Array, ...], tuple[Array, ...]]:
+        location, variance = state
+        y = location + jnp.sqrt(variance) * shock
+        return (0.03 + 0.05 * y, 0.05 + (0.9 + 0.05 * shock**2) * variance), (*state, y)
+
+    def at_once() -> tuple[Array, ...]:
+        """Given the shocks, both recursions are linear."""
+        variance = _recursion(start[1], 0.9 + 0.05 * shocks**2, jnp.full_like(shocks, 0.05))
+        errors = jnp.sqrt(variance) * shocks
+        location = _recursion(start[0], 0.05, 0.03 + 0.05 * errors)
+        return location, variance, location + errors
+
+    return lax.platform_dependent(cpu=lambda: lax.scan(step, start, shocks)[1], default=at_once)
+
+
 @_design()
 def quantile(key: Array, n: int, *, target: Target, tau1: Array = 0.3, tau2: Array = 0.3) -> Sample:
     """Section 5.2 of the paper: AR(1)-GARCH(1,1), with errors of size τ in the level's log odds.
@@ -119,13 +152,7 @@ def quantile(key: Array, n: int, *, target: Target, tau1: Array = 0.3, tau2: Arr
     levels = jnp.asarray(target.form.levels)
     shock_key, error_key = jax.random.split(key)
 
-    def step(state: tuple[Array, ...], shock: Array) -> tuple[tuple[Array, ...], tuple[Array, ...]]:
-        location, variance = state
-        y = location + jnp.sqrt(variance) * shock
-        return (0.03 + 0.05 * y, 0.05 + (0.9 + 0.05 * shock**2) * variance), (*state, y)
-
-    shocks = jax.random.normal(shock_key, (_WARM_UP + n,))
-    path = lax.scan(step, (jnp.array(0.03 / 0.95), jnp.array(1.0)), shocks)[1]
+    path = _garch(jax.random.normal(shock_key, (_WARM_UP + n,)))
     location, variance, y = (x[_WARM_UP:, None] for x in path)
 
     def forecast(errors: Array) -> Array:

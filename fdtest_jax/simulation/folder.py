@@ -103,13 +103,15 @@ class Folder:
     def claimed(self, record: dict[str, Any]) -> Iterator[tuple[dict[str, Any], np.ndarray]]:
         """Hold the folder for a sweep. Gives its record with earlier runs, and what is done."""
         self._earlier(record)  # before the lock, which is a file
+        lock_file = self.path / ".lock"
         try:
             self.path.mkdir(parents=True, exist_ok=True)
-            lock = filelock.FileLock(self.path / ".lock", timeout=0)
+            lock = filelock.FileLock(lock_file, timeout=0)
             lock.acquire()
         except filelock.Timeout:
             raise ValueError(
-                f"{self.path} is in use by another sweep. Wait for it, or name another folder."
+                f"{self.path} is in use by another sweep. Wait for it, or name another folder. If "
+                f"none is running, the lock is stale, as can be without flock: delete {lock_file}."
             ) from None
         except OSError as error:
             raise ValueError(f"Cannot use {self.path}: {error.strerror}. Name a folder.") from None

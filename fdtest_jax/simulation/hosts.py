@@ -1,12 +1,17 @@
 """The processes of a sweep: this one alone, or all that `jax.distributed` has joined."""
 
+import itertools
 import pickle
+import signal
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import jax
 import numpy as np
 from jax.experimental import multihost_utils
+
+_STEPS = itertools.count()  # JAX wants them to rise over the life of a process
 
 
 class Hosts:
@@ -19,6 +24,23 @@ class Hosts:
         self.leads = self.count == 1 or jax.process_index() == 0
         self.devices = jax.devices() if distributed else jax.local_devices()
         self.local_device = jax.local_devices()[0]
+
+    @cached_property
+    def memory_limit(self) -> int:
+        """The bytes that JAX has on the smallest accelerator."""
+        stats = [x.memory_stats() or {} for x in jax.local_devices()]
+        mib = min(x.get("bytes_limit", 2 << 30) for x in stats) >> 20
+        return int(self.gathered(np.array([mib], "int32")).min()) << 20
+
+    def any(self, holds: bool) -> bool:
+        """Whether it holds in any process."""
+        return bool(self.gathered(np.array([holds], "int32")).any())
+
+    def stop_if_asked(self) -> None:
+        """JAX catches SIGTERM, and tells every process of it at one and the same call."""
+        is_caught = self.count > 1 and jax.config.values["jax_enable_preemption_service"]
+        if is_caught and multihost_utils.reached_preemption_sync_point(next(_STEPS)):
+            raise KeyboardInterrupt(signal.SIGTERM)
 
     def gathered(self, arrays: Any) -> Any:
         if self.count == 1:
@@ -49,6 +71,5 @@ class Hosts:
         return result
 
     def require_same(self, text: str) -> None:
-        differs = np.array([self.from_leader(text) != text], "int32")
-        if self.count > 1 and self.gathered(differs).any():
+        if self.any(self.from_leader(text) != text):
             raise ValueError("The processes were given different sweeps. Give each the same files.")

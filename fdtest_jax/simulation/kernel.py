@@ -11,22 +11,35 @@ from jax import lax
 
 from .._arrays import Array
 from ..kernels import Seed, Signs, make_rows, run_in_trace, split_for_each
-from ..method import Options
+from ..method import Options, Rows
 from .designs import Sample
 from .rivals import DIEBOLD_MARIANO, t_statistic
 
 _STORED_SIGNS = 1 << 27  # bits, up to which the points of a replication share one table
 _HELD_VALUES = 1 << 22  # up to which the samples of all points are drawn at once
-_WITNESS_DRAWS = 8
+WITNESS_DRAWS = 8
 
 
 class Points(NamedTuple):
-    """Values that can change without a new compilation, with a leading axis over the points."""
+    """Values that can change without a new compilation.
 
+    One that varies has an axis over the points. One that does not is a scalar, so that what follows
+    from it alone, such as the signs, is computed once for all points.
+    """
+
+    places: Array  # in the grid
     parameters: dict[str, Array]
     level: Array
     block: Array
-    shared: dict[str, Array]  # the same at every point, and without that axis
+
+    def at(self, index: Array) -> "Points":
+        return jax.tree.map(lambda x: x[index] if jnp.ndim(x) else x, self)
+
+    def applied(self, options: Options) -> Options:
+        """For one point."""
+        if self.level is None:
+            return options
+        return replace(options, target=options.target.at_level(self.level))
 
 
 class Replicated(NamedTuple):
@@ -74,22 +87,23 @@ class Kernel:
     clustered: bool = False
 
     def sample(self, key: jax.Array, point: Points, options: Options) -> Sample:
-        extra = {"target": _at(point, options).target} if self.takes_target else {}
-        return self.design(
-            key, self.n, **self.constants, **point.shared, **point.parameters, **extra
-        )
+        extra = {"target": point.applied(options).target} if self.takes_target else {}
+        return self.design(key, self.n, **self.constants, **point.parameters, **extra)
 
     def samples(self, key: jax.Array, points: Points, options: Options) -> Sample:
         """One key serves all points, so that they share their random numbers."""
-        axes = None, Points(0, 0, 0, None), None  # type: ignore[arg-type]
-        return jax.vmap(self.sample, axes)(key, points, options)
+        every = jnp.arange(len(points.places))
+        return jax.vmap(lambda i: self.sample(key, points.at(i), options))(every)
+
+    def rows(self, sample: Sample, point: Points) -> Rows:
+        cluster = sample.cluster if self.clustered else None
+        return make_rows(*sample[:3], sample.weights, point.block, cluster)
 
     def test(
         self, keys: Keys, signs: Signs, sample: Sample, point: Points, options: Options
     ) -> Replicated:
-        cluster = sample.cluster if self.clustered else None
-        rows = make_rows(*sample[:3], sample.weights, point.block, cluster)
-        options, signs = _at(point, options), replace(signs, count=rows.sign_count())
+        rows = self.rows(sample, point)
+        options, signs = point.applied(options), replace(signs, count=rows.sign_count())
         by_method = [
             run_in_trace(signs, rows, options.with_method(method), self.stop_above)
             for method in self.methods
@@ -102,30 +116,32 @@ class Kernel:
             for name, fn in self.rivals.items()
             if name not in self.on_host
         }
-        witness = abs(found.statistic) + abs(found.null[:, :_WITNESS_DRAWS]).sum(1)
+        witness = witness_from(found.statistic, found.null)
         return Replicated(found.rank, found.used, rivals, witness)
 
     def replicate(
-        self, key_data: Array, points: Points, options: Options, width: int
+        self, key_data: Array, points: Points, options: Options, width: int | None
     ) -> Replicated:
-        """All points of one replication, with `width` of their tests vmapped at a time."""
-        keys = Keys.of(key_data, self.generator)
+        """All points of one replication: one by one, or with `width` of them vmapped at a time."""
+        keys, count = Keys.of(key_data, self.generator), len(points.places)
         signs = Signs(keys.signs, None, self.signs, options.draws)
         if self.signs * options.draws <= _STORED_SIGNS:
             signs = signs.stored()
 
-        def at_point(pair: tuple[Sample | None, Points]) -> Replicated:
-            sample, point = pair[0], pair[1]._replace(shared=points.shared)
+        def at_point(i: Array, sample: Sample | None = None) -> Replicated:
+            point = points.at(i)
             sample = self.sample(keys.design, point, options) if sample is None else sample
             return self.test(keys, signs, sample, point, options)
 
-        few = self.values * len(points.block) <= _HELD_VALUES
-        samples = self.samples(keys.design, points, options) if few else None
-        pairs = samples, points._replace(shared={})
-        return lax.map(at_point, pairs, batch_size=width if width > 1 else None)
+        if width is None:
+            few = self.values * count <= _HELD_VALUES
+            samples = self.samples(keys.design, points, options) if few else None
+            return lax.map(lambda pair: at_point(*pair), (jnp.arange(count), samples))
+        # The last point fills the spare places, as a shorter run would be compiled apart.
+        runs = jnp.minimum(jnp.arange(-(-count // width) * width), count - 1).reshape(-1, width)
+        found = lax.map(jax.vmap(at_point), runs)
+        return jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:])[:count], found)
 
 
-def _at(point: Points, options: Options) -> Options:
-    if point.level is None:
-        return options
-    return replace(options, target=options.target.at_level(point.level))
+def witness_from(statistics: Array, nulls: Array) -> Array:
+    return abs(statistics) + abs(nulls[:, :WITNESS_DRAWS]).sum(1)

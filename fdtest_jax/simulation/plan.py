@@ -25,9 +25,12 @@ _MAX_PVALUES = 1 << 29
 class Program:
     """The points of the grid that one compilation serves."""
 
-    places: list[int]
     kernel: Kernel
     points: Points
+
+    @property
+    def places(self) -> list[int]:
+        return self.points.places.tolist()
 
 
 @dataclass(frozen=True)
@@ -126,11 +129,17 @@ def _static(config: Config) -> set[str]:
 def _program(plan: Plan, members: list[_Point], takes_target: bool) -> Program:
     config, first, static = plan.config, members[0], _static(plan.config)
     traced = [name for name in first.arguments if name not in static]
+    blocks = np.array([x.block for x in members], "int32")
     points = Points(
-        {k: np.array([x.arguments[k] for x in members]) for k in traced if k in config.vary},
+        np.array([x.place for x in members], "int32"),
+        {
+            k: np.array([x.arguments[k] for x in members])
+            if k in config.vary
+            else first.arguments[k]
+            for k in traced
+        },
         None if first.level is None else np.array([x.level for x in members]),
-        np.array([x.block for x in members], "int32"),
-        {k: config.parameters[k] for k in traced if k not in config.vary},
+        blocks if np.ptp(blocks) else blocks[0],
     )
     constants = {k: v for k, v in first.arguments.items() if k in static}
     stop_above = None if config.keep_pvalues else float(np.max(config.significance))
@@ -146,7 +155,7 @@ def _program(plan: Plan, members: list[_Point], takes_target: bool) -> Program:
         stop_above,
     )
     kernel = inspected(kernel, plan.settings.key.for_jax(), points, plan.settings.options)
-    return Program([x.place for x in members], kernel, points)
+    return Program(kernel, points)
 
 
 def _programs(plan: Plan, accepted: list[str]) -> list[Program]:

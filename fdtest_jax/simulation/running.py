@@ -141,6 +141,7 @@ def run_sweep(config: Config, base: Path, out: Any, progress: bool | None, hosts
                 on_folder(Folder.add, start, batch.pvalues)
                 parts.append(batch.pvalues)
                 bar.update(len(batch.pvalues))
+                hosts.stop_if_asked()
         study = Study(record, np.concatenate(parts))
         on_folder(_write_results, study)
         return study

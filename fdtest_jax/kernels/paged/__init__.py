@@ -5,8 +5,17 @@ draws and the blocks, and a small problem it finishes itself.
 """
 
 from .precision import Precision, Tested, run_on_host
-from .refined import Refinement
+from .refined import Refinement, Side, refined_on_host
 from .run import band_draws
 from .signs import SharedSigns
 
-__all__ = ["Precision", "Refinement", "SharedSigns", "Tested", "band_draws", "run_on_host"]
+__all__ = [
+    "Precision",
+    "Refinement",
+    "SharedSigns",
+    "Side",
+    "Tested",
+    "band_draws",
+    "refined_on_host",
+    "run_on_host",
+]

@@ -56,6 +56,24 @@ class Refinement:
         return in_best_precision(run, self.rows, self.options, self.precision, n)
 
 
+class Side(NamedTuple):
+    """Some tests, and where their draws come from."""
+
+    tested: Tested
+    is_redrawn: bool
+
+
+def refined_on_host(
+    signs: SharedSigns, rows: Rows, options: Options, precision: Precision
+) -> list[Side]:
+    """For each statistic, the draws that give the larger p-value."""
+    test = Refinement(rows, options, precision)
+    sides = [Side(test.flipped(signs), False)]
+    if options.redraws:
+        sides.append(Side(test.redrawn(signs), True))
+    return [sides[i] for i in np.argmax([side.tested.pvalues for side in sides], 0)]
+
+
 def _grid(rows: Rows, options: Options, kept: np.ndarray | np.bool_ = np.True_) -> Grid:
     """With weight 0 outside the contact set. D is negative there, so T(D) stays as it is."""
     grid = method.grid_of(rows, options, options.grid_for(options.functionals[0]))

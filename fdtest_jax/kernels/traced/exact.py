@@ -1,6 +1,7 @@
 """The process D*(θ) over all θ, in a trace."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -12,7 +13,8 @@ from ...targets import Target
 from ..knots import Steps, Sweeps, blocks_for, sweeps
 from ..randomization import Job
 from ..signs import TABLE_GROUPS, Signs, join_pages
-from ..sweep import State, start, sweep_block
+from ..sweep import State, joined, start, step_by_step
+from .runs import sweep_in_runs
 from .stopping import STRIDE
 
 Lookup = Callable[[Array], tuple[Array, Array]]  # from groups to a table of signs, and its rows
@@ -64,17 +66,26 @@ def _sweep(
     steps: Steps, length: Array, lookup: Lookup, zero: Array, functionals: Sequence[Power]
 ) -> tuple[Array, ...]:
     """Each statistic over one sweep."""
-    _, size = blocks_for(len(steps.widths))
+    blocks, size = blocks_for(len(steps.widths))
     # Unrolling pays on a narrow window. On a whole page, XLA might split a step among the cores.
     unroll = 4 if zero.size <= STRIDE else 1
 
-    def add_block(i: Array, state: State) -> State:
+    def block_at(i: Array) -> tuple[Steps, Array]:
         block = jax.tree.map(lambda x: lax.dynamic_slice_in_dim(x, i * size, size), steps)
         table, groups = lookup(block.groups)
-        count = jnp.minimum(size, length - i * size)
-        return sweep_block(
-            state, block._replace(groups=groups), count, table, None, functionals, unroll
-        )
+        return block._replace(groups=groups), table
 
-    blocks = -(-length // size)
-    return lax.fori_loop(jnp.int32(0), blocks, add_block, start(zero, steps, functionals)).totals
+    def add_on_cpu(i: Array, state: State) -> State:
+        (block, table), count = block_at(i), jnp.minimum(size, length - i * size)
+        new = step_by_step(functionals, unroll, state.sums, block, count, table, None)
+        return joined(state, new, functionals)
+
+    def add_on_accelerator(i: Array, state: State) -> State:
+        return sweep_in_runs(state, *block_at(i), functionals)
+
+    # An accelerator takes the spare blocks too: a loop of open length would wait for the host.
+    return lax.platform_dependent(
+        start(zero, steps, functionals),
+        cpu=partial(lax.fori_loop, jnp.int32(0), -(-length // size), add_on_cpu),
+        default=partial(lax.fori_loop, 0, blocks, add_on_accelerator),
+    ).totals

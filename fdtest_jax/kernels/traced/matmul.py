@@ -14,6 +14,7 @@ from ..signs import Signs, join_pages, signed_sums
 
 TILE = 1024  # rows in one matmul
 CHUNK = 1 << 22  # values of d, or of D*, that are held at once
+_WHOLE_ON_ACCELERATOR = 4 * CHUNK  # values of d; tiles would pass their sums through its memory
 
 
 class Tiles(NamedTuple):
@@ -51,16 +52,25 @@ class GridProcess(NamedTuple):
             path = tiles.grid.path(job.centred(job.scaled(paths)))
             return jnp.stack([fn(path) for fn in job.functionals])
 
-        if signs.most < tiles.rows.groups.size and signs.most * tiles.columns <= CHUNK:
-            of_pages = partial(_whole, signs, statistics, *_summed_by_group(tiles, signs.most))
-        elif len(tiles.rows.groups) == 1:
-            tile = jax.tree.map(lambda x: x[0], tiles.rows)
-            of_pages = partial(_whole, signs, statistics, tiles.terms(tile), tile.groups)
-        else:
-            of_pages = partial(_tile_by_tile, signs, statistics, tiles)
-        pages = _evenly(signs.pages, max(1, CHUNK // (PAGE * max(tiles.columns, 256))))
-        found = lax.map(of_pages, pages)
-        return join_pages(found.reshape(-1, *found.shape[2:]), signs.size)
+        def by_pages(of_pages: Callable[[Array], Array]) -> Array:
+            pages = _evenly(signs.pages, max(1, CHUNK // (PAGE * max(tiles.columns, 256))))
+            found = lax.map(of_pages, pages)
+            return join_pages(found.reshape(-1, *found.shape[2:]), signs.size)
+
+        def as_one_tile() -> Array:
+            tile = jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:]), tiles.rows)
+            return by_pages(partial(_whole, signs, statistics, tiles.terms(tile), tile.groups))
+
+        rows = tiles.rows.groups.size
+        if signs.most < rows and signs.most * tiles.columns <= CHUNK:
+            summed = _summed_by_group(tiles, signs.most)
+            return by_pages(partial(_whole, signs, statistics, *summed))
+        if len(tiles.rows.groups) == 1:
+            return as_one_tile()
+        in_tiles = partial(by_pages, partial(_tile_by_tile, signs, statistics, tiles))
+        if rows * tiles.columns > _WHOLE_ON_ACCELERATOR:
+            return in_tiles()
+        return lax.platform_dependent(cpu=in_tiles, default=as_one_tile)
 
 
 def _summed_by_group(tiles: Tiles, count: int) -> tuple[Array, Array]:

@@ -1,9 +1,8 @@
-"""The refined test of a pair, and what it says of the paper's decisions."""
+"""What the refined test says of the paper's decisions."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -18,22 +17,6 @@ from .diagnostics import Aim
 
 _PILOT = PAGE - 1  # draws that mostly settle a decision
 _SURE = 4.5  # standard errors: a pilot misleads once in 300,000 times, at the very limit
-
-
-class Side(NamedTuple):
-    """Some tests, and where their draws come from."""
-
-    tested: Tested
-    is_redrawn: bool
-
-
-def refined_sides(data: Data, config: Settings, signs: SharedSigns) -> list[Side]:
-    """For each statistic, the draws that give the larger p-value."""
-    test = Refinement(data.rows(), config.options, config.precision)
-    sides = [Side(test.flipped(signs), False)]
-    if config.options.redraws:
-        sides.append(Side(test.redrawn(signs), True))
-    return [sides[i] for i in np.argmax([side.tested.pvalues for side in sides], 0)]
 
 
 class SecondOpinion:

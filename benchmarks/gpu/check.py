@@ -1,0 +1,151 @@
+"""Compile the package for GPUs that are not here, and print what each program would take.
+
+python benchmarks/gpu/check.py [--cards T4 ...] [front] [core] [CONFIG ...]
+
+`make gpu-check` installs XLA's GPU compiler and runs this. Nothing is run or timed.
+"""
+
+import argparse
+import contextlib
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+from unittest import mock
+
+import jax
+import numpy as np
+from cards import CARDS, GIB, Card
+from hlo import Program
+
+import fdtest_jax as fd
+from fdtest_jax.kernels.paged import signs
+from fdtest_jax.simulation import Hosts, batches, checked_config, plan, read_config, sizing
+
+ROOT = Path(__file__).resolve().parents[2]
+MIB = 1 << 20
+ROWS, LANES = 2000, 256
+HEADER = (
+    "| Program | Card | GiB | Allowed | Of | Tests in flight | MiB a test | Loop steps | Launches "
+    "| MiB moved a test |\n" + "|---" * 10 + "|"
+)
+
+
+class Compiled(NamedTuple):
+    name: str
+    executable: Any
+    allowed: int  # bytes
+    in_flight: int = 1
+    tests: int = 1  # in a call
+
+
+def _for_card(card: Card, fn: Any, *arguments: Any, **keywords: Any) -> Any:
+    """For a jitted function. Arrays stand for their shapes."""
+    sharding = jax.sharding.SingleDeviceSharding(card.device())
+
+    def shape_of(x: Any) -> Any:
+        is_array = isinstance(x, np.ndarray | np.generic | jax.Array)
+        return jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=sharding) if is_array else x
+
+    return fn.lower(*jax.tree.map(shape_of, arguments), **keywords).compile()
+
+
+def _calls_of(run: Callable[[], Any]) -> dict[str, tuple[Any, ...]]:
+    """The programs that it would call on an accelerator, each with its first arguments."""
+    calls: dict[str, tuple[Any, ...]] = {}
+
+    def jitted(fn: Any, *static: str, **_: Any) -> Callable[..., Any]:
+        real = jax.jit(fn, static_argnames=static)
+
+        def call(*arguments: Any) -> Any:
+            calls.setdefault(fn.__name__.strip("_"), (real, *arguments))
+            return real(*arguments)
+
+        return call
+
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(mock.patch.object(signs, "is_accelerator", return_value=True))
+        for name, module in list(sys.modules.items()):
+            if name.startswith("fdtest_jax.kernels") and hasattr(module, "jitted"):
+                stack.enter_context(mock.patch.object(module, "jitted", jitted))
+        run()
+    return calls
+
+
+def front(card: Card) -> Iterator[Compiled]:
+    """The small programs of `dominance_test`. Each row is one call of one of them."""
+    data, seen = np.random.default_rng(0).normal(size=(3, ROWS)), set()
+    for options in ({}, {"grid": "exact"}, {"method": "refined"}):
+        for name, call in _calls_of(partial(fd.dominance_test, *data, **options)).items():
+            if name not in seen:
+                seen.add(name)
+                yield Compiled(f"front door: `{name}`", _for_card(card, *call), card.limit)
+
+
+def core(card: Card) -> Iterator[Compiled]:
+    """`randomization_test` for the 5% quantile: alone, and vmapped with a key for each test."""
+    keys, data = jax.random.split(jax.random.key(0), LANES), np.zeros((3, LANES, ROWS), "float32")
+    for name, options in {"cells": {}, "exact": {"grid": "exact"}}.items():
+        test = partial(fd.core.randomization_test, target=fd.Quantile(0.05), **options)
+        alone = _for_card(card, jax.jit(test), keys[0], *data[:, 0])
+        yield Compiled(f"core, {name}, 9,999 draws", alone, card.limit)
+        many = _for_card(card, jax.jit(jax.vmap(partial(test, draws=1000))), keys, *data)
+        yield Compiled(f"core, {name}, vmapped, 1,000 draws", many, card.limit, LANES, LANES)
+
+
+def config(path: Path, card: Card) -> Iterator[Compiled]:
+    """Each program of a sweep, sized as it would be on the card."""
+    hosts = Hosts(False)
+    hosts.local_device, hosts.memory_limit = card.device(), card.limit
+    hosts.devices = [hosts.local_device]
+    checked = checked_config(read_config(path))
+    with jax.enable_x64(checked.precision == "float64"):
+        made = plan.make_plan(checked, path.parent)
+        for runner in batches.Batches(made, hosts, checked.replications).runners:
+            executable, (lanes, width) = runner.executable(), runner.layout
+            name = f"`{path.parent.name}/{path.stem}`, n = {runner.program.kernel.n:,}"
+            tests = lanes * len(runner.program.places)
+            yield Compiled(name, executable, sizing.budget(made, card.limit), lanes * width, tests)
+
+
+def report(found: Compiled, card: str) -> bool:
+    """Print a row, and say whether the program fits."""
+    needed, cost = sizing.needed(found.executable), Program(found.executable.as_text()).cost()
+    at_least = "≥ " if cost.open_loops else ""
+    cells = [
+        found.name,
+        card,
+        *(f"{x / GIB:.2f}" for x in (needed, found.allowed, CARDS[card].limit)),
+        f"{found.in_flight:,}",
+        f"{needed / found.in_flight / MIB:.2f}",
+        *(f"{at_least}{x:,}" for x in (cost.steps, cost.launches)),
+        f"{at_least}{cost.moved / found.tests / MIB:,.1f}",
+    ]
+    print(f"| {' | '.join(cells)} |", flush=True)
+    return needed <= min(found.allowed, CARDS[card].limit)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help="front, core or configs; by default all of them")
+    parser.add_argument("--cards", nargs="+", choices=CARDS, default=list(CARDS))
+    flags = parser.parse_args()
+    warnings.simplefilter("ignore", fd.DominanceWarning)
+    named = {"front": front, "core": core}
+    parts = flags.parts or [*named, *sorted(ROOT.glob("configs/**/*.toml"))]
+    print(f"Compiled with JAX {jax.__version__}, and not timed.\n\n{HEADER}")
+    too_large = [
+        f"{found.name} on the {card}"
+        for card in flags.cards
+        for part in parts
+        for found in (named.get(part) or partial(config, Path(part).resolve()))(CARDS[card])
+        if not report(found, card)
+    ]
+    if too_large:
+        sys.exit(f"These do not fit: {'; '.join(too_large)}.")
+
+
+if __name__ == "__main__":
+    main()

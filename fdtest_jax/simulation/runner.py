@@ -1,0 +1,109 @@
+"""One program of a sweep on the devices, in calls that fit their memory."""
+
+import sys
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import jax
+import numpy as np
+from jax.sharding import NamedSharding
+
+from .._compiling import CpuOptions, compiled, sweep_options
+from . import sizing
+from .designs import Sample
+from .hosts import Hosts
+from .kernel import Keys, Replicated
+from .layout import SPLIT, Layout, laid_out, mesh_of
+from .plan import Plan, Program
+
+_SMALL_SAMPLE = 4096  # values in a forecast, whose signs then take 512 KiB a page
+
+
+class Runner:
+    def __init__(self, plan: Plan, program: Program, hosts: Hosts, layout: Layout) -> None:
+        self.plan, self.program, self.hosts, self.layout = plan, program, hosts, layout
+        self._mesh = mesh_of(hosts.devices)
+        self._sharding = NamedSharding(self._mesh, SPLIT)
+        self._arguments = program.points, plan.settings.options
+        self._executable: Any = None
+
+    def run(self, numbers: range) -> Replicated:
+        """These replications, on the host of every process."""
+        parts, count = [], len(numbers)
+        while numbers:
+            found = self._try(numbers.start)
+            if found is None:
+                self._halve()
+                continue
+            parts.append(found)
+            numbers = numbers[len(found.ranks) :]
+        return jax.tree.map(lambda *columns: np.concatenate(columns)[:count], *parts)
+
+    def samples(self, number: int) -> tuple[Keys, Sample]:
+        """Of one replication, with an axis over the points, as NumPy arrays."""
+        (data,) = Keys.data(self.plan.settings.key, range(number, number + 1))
+        keys = Keys.of(data, self.program.kernel.generator)
+        return keys, jax.device_get(self._sampler(keys.design, *self._arguments))
+
+    def executable(self) -> Any:
+        """Compiled on its first use. On an accelerator the layout shrinks until it fits."""
+        while self._executable is None:
+            keys = self._keys(0)
+            shape = jax.ShapeDtypeStruct(keys.shape, keys.dtype, sharding=self._sharding)
+            fn = laid_out(self.program.kernel, self.layout, self._mesh)
+            executable = compiled(fn, shape, *self._arguments, cpu=self._cpu_options)
+            if self.layout.in_flight > 1:
+                allowed = sizing.budget(self.plan, self.hosts.memory_limit)
+                share = allowed / self.hosts.from_leader(sizing.needed(executable))
+                if share < 1:
+                    self._shrink(0.95 * share)
+                    continue
+            self._executable = executable
+        return self._executable
+
+    @cached_property
+    def _sampler(self) -> Callable[..., Sample]:
+        key, kernel = self.plan.settings.key.for_jax(), self.program.kernel
+        return compiled(kernel.samples, key, *self._arguments, cpu=self._cpu_options)
+
+    @property
+    def _cpu_options(self) -> CpuOptions:
+        kernel = self.program.kernel
+        if self.layout.width is not None:
+            return ()
+        return sweep_options(kernel.values <= _SMALL_SAMPLE, kernel.stop_above is not None)
+
+    def _keys(self, start: int) -> np.ndarray:
+        count = self.layout.lanes * len(self.hosts.devices)
+        return Keys.data(self.plan.settings.key, range(start, start + count))
+
+    def _try(self, start: int) -> Replicated | None:
+        """One call; None if any device runs out of memory."""
+        found = None
+        try:
+            executable, keys = self.executable(), self._keys(start)
+            placed = jax.make_array_from_callback(keys.shape, self._sharding, keys.__getitem__)
+            found = jax.block_until_ready(executable(placed, *self._arguments))
+        except (jax.errors.JaxRuntimeError, ValueError) as error:  # JAX raises either
+            if not any(x in str(error).lower() for x in ("resource_exhausted", "out of memory")):
+                raise
+        return None if self.hosts.any(found is None) else self.hosts.gathered(found)
+
+    def _shrink(self, share: float) -> None:
+        self.layout = sizing.holding(share * self.layout.in_flight, len(self.program.places))
+        self._executable = None
+
+    def _halve(self) -> None:
+        if self.layout.in_flight == 1:
+            raise ValueError(
+                f"A single test at n = {self.program.kernel.n:,} does not fit the device's memory. "
+                "Free the device, or lower `n`, `draws` or `grid`. Finished batches are kept."
+            )
+        self._shrink(0.5)
+        if self.hosts.leads:
+            print(
+                f"Note: the device ran out of memory, so the sweep goes on with "
+                f"{self.layout.in_flight:,} tests at a time. Set `memory` to start smaller.",
+                file=sys.stderr,
+            )

@@ -1,0 +1,62 @@
+"""How many tests a device takes at once."""
+
+import math
+from typing import Any
+
+from ..method import PAGE
+from .layout import Layout
+from .plan import Plan, Program
+
+GIB = 1 << 30
+_SHARE = 0.7  # of JAX's memory, which leaves room for the compiler's own trials
+_CPU_WORK = 2e9  # rows × draws × points for one core between two checkpoints: a second or so
+_REFINED_COST = 30  # its matmuls, against a sweep along the knots
+_HELD = 1 << 24  # values of d, beyond which the kernels work in tiles
+
+
+def evenly(count: int, most: int) -> int:
+    """The size of the fewest equal parts that hold `count`, with none above `most`."""
+    return math.ceil(count / math.ceil(count / most))
+
+
+def cpu_lanes(plan: Plan) -> int:
+    work = sum(len(x.places) * max(x.kernel.values, 500) for x in plan.programs)
+    work *= _REFINED_COST if "refined" in plan.config.methods else 1
+    return math.ceil(_CPU_WORK / (work * max(plan.config.draws, 1000)))
+
+
+def budget(plan: Plan, limit: int) -> int:
+    """Bytes, of the `limit` that JAX has on an accelerator."""
+    return int(_SHARE * limit if plan.config.memory is None else plan.config.memory * GIB)
+
+
+def needed(executable: Any) -> int:
+    """Bytes on each device, by the compiler's own account."""
+    found = executable.memory_analysis()
+    return int(found.temp_size_in_bytes + found.argument_size_in_bytes + found.output_size_in_bytes)
+
+
+def holding(tests: float, points: int) -> Layout:
+    """Points come first, since those of one replication share their signs."""
+    width = evenly(points, max(1, min(points, int(tests))))
+    return Layout(max(1, int(tests) // width), width)
+
+
+def first_guess(plan: Plan, program: Program, allowed: int) -> Layout:
+    """It errs on the small side, as a layout that proves too large costs a second compilation."""
+    kernel, options, points = program.kernel, plan.settings.options, len(program.places)
+    parts, draws = len(options.target.form.levels or [None]), options.draws
+    signs = PAGE * min(kernel.values // parts, 1 << 16)
+    values = 0  # that a test holds
+    for method in kernel.methods:
+        for grid in {options.with_method(method).grid_for(fn) for fn in options.functionals}:
+            if grid == "exact":
+                values += 200_000 + 150 * kernel.values
+                continue
+            columns = parts * (len(options.thetas) if grid == "points" else int(grid))
+            d = min(kernel.values // parts * columns, _HELD)
+            values += d + 2 * PAGE * columns + signs // (1 if program.points.block.ndim else points)
+            values += (d + signs) * (method == "refined")
+    values += 4 * draws * len(plan.statistics) + kernel.signs * draws // 32 // points
+    size = 8 if plan.config.precision == "float64" else 4
+    return holding(allowed / (1.2 * size * values), points)

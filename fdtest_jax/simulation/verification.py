@@ -1,0 +1,80 @@
+"""An accelerator's first results, against the same tests in float64 on the host."""
+
+import contextlib
+from dataclasses import replace
+
+import jax
+import numpy as np
+
+from ..kernels import Precision, Seed, SharedSigns, Tested, refined_on_host, run_on_host
+from ..method import Rows, pvalue_of_rank
+from .kernel import WITNESS_DRAWS, Replicated, witness_from
+from .runner import Runner
+
+_TRIES = 3  # rounding can tip one replication, but not each of them
+_SLACK = 0.005  # of a p-value, beside a draw or two
+_ERROR = 1e-3  # of a witness; float32 itself stays below 1e-4
+
+
+def _on_host(runner: Runner, number: int) -> tuple[np.ndarray, np.ndarray]:
+    """The p-values and witnesses at the first point, for the sample that the device draws."""
+    kernel, point = runner.program.kernel, runner.program.points.at(0)
+    keys, samples = runner.samples(number)
+    rows = jax.device_get(kernel.rows(jax.tree.map(lambda x: x[0], samples), point))
+    if (
+        not all(np.isfinite(x).all() for x in rows)
+        or not rows.weights.min() >= 0 < rows.weights.sum()
+    ):
+        return np.array(np.nan), np.array(np.nan)
+    *columns, groups = (x[rows.weights > 0] for x in rows)
+    rows = Rows(*(x.astype(float) for x in columns), groups)  # type: ignore[call-arg]
+    options = point.applied(runner.plan.settings.options)
+    signs = SharedSigns(Seed.of(keys.signs), options.draws)
+    tests: list[Tested] = []
+    with _host():
+        for method in kernel.methods:
+            for fn in options.functionals:
+                own = replace(options, functionals=(fn,)).with_method(method)
+                if own.is_refined:
+                    tests.append(refined_on_host(signs, rows, own, Precision.DOUBLE)[0].tested)
+                else:
+                    tests.append(run_on_host(signs, rows, own, Precision.DOUBLE))
+    found = [(x.pvalues, witness_from(x.statistics, x.nulls)) for x in tests]
+    pvalues, witnesses = np.hstack(found)
+    return pvalues, witnesses
+
+
+def _host() -> contextlib.AbstractContextManager[object]:
+    try:
+        return jax.default_device(jax.local_devices(backend="cpu")[0])
+    except RuntimeError:  # JAX_PLATFORMS leaves it out; the kernels and the precision still differ
+        return contextlib.nullcontext()
+
+
+def verify(runner: Runner, numbers: range, found: Replicated) -> None:
+    """Raise unless one of the first replications agrees. `found` is what the device gave."""
+    failure = None
+    for i, number in enumerate(numbers[:_TRIES]):
+        pvalues, witnesses = _on_host(runner, number)
+        if np.isnan(pvalues).any():  # an invalid sample, which counts as `failed`
+            continue
+        theirs = pvalue_of_rank(found.ranks[i, 0].astype(float), found.draws[i, 0])
+        is_close = abs(theirs - pvalues) <= _SLACK + 2 / (1 + found.draws[i, 0])
+        # A witness needs all of its draws, and a size that the device's floats can hold.
+        is_known = found.draws[i, 0] >= WITNESS_DRAWS
+        is_known &= witnesses > np.finfo(found.witness.dtype).tiny ** 0.5
+        is_close &= np.isclose(found.witness[i, 0], witnesses, _ERROR, 0) | ~is_known
+        if is_close.all():
+            return
+        worst = np.argmin(is_close)
+        failure = (
+            f"{runner.plan.statistics[worst]} in replication {number} has p = {theirs[worst]:.4g} "
+            f"and a checksum of {found.witness[i, 0, worst]:.6g} there, but p = "
+            f"{pvalues[worst]:.4g} and {witnesses[worst]:.6g} on the host"
+        )
+    if failure:
+        raise ValueError(
+            f"The {runner.hosts.local_device.device_kind} disagrees with float64: {failure}. "
+            "No result of it was stored. Set `precision` to 'float64' if the forecasts differ by "
+            "very little; otherwise run with JAX_PLATFORMS=cpu, and report the fault."
+        )

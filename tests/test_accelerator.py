@@ -1,0 +1,136 @@
+"""What a sweep does on an accelerator, run on whatever device is here."""
+
+import runpy
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from samples import ROOT
+
+import fdtest_jax as fd
+from fdtest_jax.simulation import batches, config, designs, layout, plan, runner, sizing
+from fdtest_jax.simulation.hosts import Hosts
+
+BASE = {"design": "mean", "vary": {"tau2": [1.0, 1.2, 1.5]}, "n": 60, "replications": 12}
+BASE |= {"draws": 99, "grid": 16}
+
+
+@pytest.fixture
+def wide(monkeypatch):
+    monkeypatch.setattr(batches, "is_accelerator", lambda device: True)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"design": "quantile", "target": "quantile:0.1", "n": 2100, "statistic": ["T1", "sup"]}
+        | {"grid": "auto", "replications": 3},
+        {"design": "panel", "grid": "exact", "target": "median", "vary": {"block": [1, 12]}},
+        {"method": "refined", "keep_pvalues": False, "significance": 0.5},
+    ],
+    ids=["tiles and blocks", "clusters", "refined"],
+)
+def test_the_accelerators_branches_give_the_cpus_pvalues(changes, request):
+    expected = fd.sweep(**BASE | changes)._pvalues
+    request.getfixturevalue("accelerator_branch")
+    found = fd.sweep(**BASE | changes)._pvalues
+    np.testing.assert_allclose(found, expected, atol=0.011)  # a tie
+    assert np.mean(found == expected) > 0.9
+    assert len(np.unique(expected)) > 3
+
+
+def test_the_designs_recursions_keep_their_values(request):
+    def samples():
+        key = jax.random.key(0)
+        draw = jax.jit(
+            lambda: [designs.quantile(key, 99, target=fd.Median()), designs.panel(key, 99, a=0.9)]
+        )
+        return jax.tree.leaves(draw())
+
+    expected = samples()
+    request.getfixturevalue("accelerator_branch")
+    for found, values in zip(samples(), expected, strict=True):
+        np.testing.assert_allclose(found, values, atol=1e-5)
+
+
+def test_all_points_share_one_expansion_of_the_signs_and_one_matmul_in_full_precision():
+    made = plan.make_plan(
+        config.checked_config(config.read_config(ROOT / "configs/gpu.toml")), ROOT
+    )
+    program, mesh = made.programs[-1], layout.mesh_of(jax.devices()[:1])
+    run = jax.jit(layout.laid_out(program.kernel, layout.Layout(8, 10), mesh))
+    arguments = np.ones((8, 3, 2), "uint32"), program.points, made.settings.options
+    text = jax.export.export(run, platforms=["cuda"])(*arguments).mlir_module()
+    (matmul,) = [line for line in text.splitlines() if "stablehlo.dot_general" in line]
+    assert "[HIGHEST, HIGHEST]" in matmul
+    assert "(tensor<8x1024x4000xf32>, tensor<8x10x4000x256xf32>)" in matmul
+
+
+def test_a_layout_shrinks_until_the_compiled_program_fits(wide, monkeypatch):
+    keywords = BASE | {"memory": 0.01, "replications": 500}
+    monkeypatch.setattr(sizing, "first_guess", lambda *_: layout.Layout(500, 3))
+    made = plan.make_plan(config.checked_config(keywords), ROOT)
+    (only,) = batches.Batches(made, Hosts(False), 500).runners
+    assert 0.5 < sizing.needed(only.executable()) / (0.01 * 2**30) <= 1
+    assert only.layout.lanes < 500
+
+
+def test_out_of_memory_halves_the_batch_and_loses_nothing(monkeypatch, capsys, tmp_path):
+    expected, executable, room = fd.sweep(**BASE).pvalues["T1"], runner.Runner.executable, [2]
+
+    def scarce(self):
+        if self.layout.in_flight > room[0]:
+            raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory")
+        return executable(self)
+
+    monkeypatch.setattr(batches, "is_accelerator", lambda device: True)
+    monkeypatch.setattr(runner.Runner, "executable", scarce)
+    np.testing.assert_array_equal(fd.sweep(**BASE, out=tmp_path).pvalues["T1"], expected)
+    assert "ran out of memory, so the sweep goes on with 18 tests" in capsys.readouterr().err
+    room[0] = 0
+    with pytest.raises(ValueError, match="A single test"):
+        fd.sweep(**BASE | {"replications": 20}, out=tmp_path)
+    assert fd.load_study(tmp_path).replications == 12
+
+
+def test_a_device_that_computes_wrongly_is_stopped(wide, monkeypatch, tmp_path):
+    def in_bfloat16(sigma, d):
+        return sigma @ (d.astype("bfloat16") * 1.01).astype(d.dtype)
+
+    monkeypatch.setattr("fdtest_jax.kernels.signs.process", in_bfloat16)
+    with pytest.raises(ValueError, match="disagrees with float64: T1 in replication 2"):
+        fd.sweep(**BASE, out=tmp_path)
+    assert not list(tmp_path.glob("pvalues/*"))
+
+
+def test_the_check_lets_awkward_samples_pass(wide):
+    def design(key, n):
+        y, a, b, w = jax.random.normal(key, (4, n))
+        y = jnp.where(w[0] > 1, jnp.nan, jnp.round(y))
+        return fd.Sample(jnp.round(y + a), jnp.round(y + b), y, weights=1.0 * (w > -1))
+
+    study = fd.sweep(**BASE | {"design": design, "vary": {"block": [25, 1]}})
+    assert study.replications == 12
+
+
+def test_the_estimate_from_hlo_counts_loops_and_slices():
+    text = """
+%slice (p: f32[100,8], i: s32[]) -> f32[1,8] {
+  %p = f32[100,8]{1,0} parameter(0)
+  %i = s32[] parameter(1)
+  ROOT %d = f32[1,8]{1,0} dynamic-slice(%p, %i, %i), dynamic_slice_sizes={1,8}
+}
+%body (t: (f32[100,8], s32[])) -> (f32[100,8], s32[]) {
+  %t = (f32[100,8]{1,0}, s32[]) parameter(0)
+  %a = f32[100,8]{1,0} get-tuple-element(%t), index=0
+  ROOT %f = f32[1,8]{1,0} fusion(%a, %i), kind=kLoop, calls=%slice
+}
+ENTRY %main (x: f32[100,8]) -> f32[100,8] {
+  %x = f32[100,8]{1,0} parameter(0)
+  %c = f32[100,8]{1,0} copy(%x)
+  %w = (f32[100,8]{1,0}) while(%c), body=%body, backend_config={"known_trip_count":{"n":"7"}}
+}
+"""
+    program = runpy.run_path(str(ROOT / "benchmarks/gpu/hlo.py"))["Program"]
+    assert program(text).cost() == (7, 1 + 7, 2 * 3200 + 7 * (32 + 4 + 32), 0)

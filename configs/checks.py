@@ -15,11 +15,6 @@ from scipy.stats import norm
 import fdtest_jax as fd
 
 
-def noisy_copies(key: jax.Array, n: int) -> fd.Sample:
-    y, error1, error2 = jax.random.normal(key, (3, n))
-    return fd.Sample(y + error1, y + error2, y)
-
-
 def rough(key: jax.Array, n: int, *, worse: Any, tails: Any, step: Any) -> fd.Sample:
     """Errors with a lognormal scale of spread `tails`, and forecasts rounded to `step`."""
     signal, shock, error1, error2, size = jax.random.normal(key, (5, n))
@@ -27,16 +22,6 @@ def rough(key: jax.Array, n: int, *, worse: Any, tails: Any, step: Any) -> fd.Sa
     pair = jnp.stack([signal + scale * worse * error1, signal + scale * error2])
     first, second = jnp.where(step > 0, jnp.round(pair / step) * step, pair)
     return fd.Sample(first, second, signal + scale * shock)
-
-
-def smallest_holm_pvalue(key: jax.Array, sample: fd.Sample) -> float:
-    """Add three more noisy copies, and compare all five."""
-    y = np.asarray(sample.observed)
-    others = y + np.asarray(jax.random.normal(jax.random.fold_in(key, 0), (3, len(y))))
-    table = dict(zip("abcdey", [sample.first, sample.second, *others, y], strict=True))
-    with warnings.catch_warnings(action="ignore", category=fd.DominanceWarning):
-        found = fd.compare(table, list("abcde"), "y", draws=1999, key=jax.random.fold_in(key, 1))
-    return min(test["adjusted_pvalue"] for test in found.to_dict()["tests"])
 
 
 def _warns(key: jax.Array, sample: fd.Sample, words: str) -> float:
@@ -53,22 +38,10 @@ def concentration_warning(key: jax.Array, sample: fd.Sample) -> float:
     return _warns(key, sample, "little power")
 
 
-def _rejects_in_silence(key: jax.Array, sample: fd.Sample, target: Any) -> float:
+def rejects_in_silence(key: jax.Array, sample: fd.Sample, target: Any) -> float:
     with warnings.catch_warnings(action="ignore", category=fd.DominanceWarning):
         result = fd.dominance_test(*map(np.asarray, sample[:3]), target, key=key)
     return 1.0 if result.warnings else result.pvalue
-
-
-def silent_for_events(key: jax.Array, sample: fd.Sample) -> float:
-    return _rejects_in_silence(key, sample, fd.Mean())
-
-
-def silent_at_5(key: jax.Array, sample: fd.Sample) -> float:
-    return _rejects_in_silence(key, sample, fd.Quantile(0.05))
-
-
-def silent_at_1(key: jax.Array, sample: fd.Sample) -> float:
-    return _rejects_in_silence(key, sample, fd.Quantile(0.01))
 
 
 def any_warning(key: jax.Array, sample: fd.Sample) -> float:
@@ -89,15 +62,11 @@ def any_of_20_looks(key: jax.Array, sample: fd.Sample) -> jax.Array:
     return jax.lax.map(look, jnp.arange(1, 21) * n // 20).min()
 
 
-def _band_misses(key: jax.Array, sample: fd.Sample, target: Any) -> float:
+def band_misses(key: jax.Array, sample: fd.Sample, target: Any) -> float:
     """The forecasts are exchangeable, so the true difference is 0 and any range is a miss."""
     forecasts = {"first": np.asarray(sample.first), "second": np.asarray(sample.second)}
     curves = fd.murphy(forecasts, sample.observed, target, draws=999, key=key)
     return float(not curves.difference().ranges)
-
-
-def mean_band_misses(key: jax.Array, sample: fd.Sample) -> float:
-    return _band_misses(key, sample, fd.Mean())
 
 
 def unequal_band_misses(key: jax.Array, sample: fd.Sample) -> float:
@@ -113,7 +82,3 @@ def unequal_band_misses(key: jax.Array, sample: fd.Sample) -> float:
         return sd * norm.pdf(thetas / sd) - thetas * norm.sf(thetas / sd)
 
     return float(np.abs(found.estimate - (excess(1.5) - excess(1)) / 2).max() <= found.band)
-
-
-def quantile_band_misses(key: jax.Array, sample: fd.Sample) -> float:
-    return _band_misses(key, sample, fd.Quantile(0.05))

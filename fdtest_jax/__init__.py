@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from ._notes import DominanceWarning
     from .procedures import compare, dominance_test, murphy
     from .results import Comparison, DominanceResult, MurphyCurves, MurphyDifference, Study
-    from .simulation import Sample, load_study, sweep
+    from .simulation import MultiSample, Sample, load_study, sample_size, sweep
     from .targets import Expectile, Huber, Mean, Median, Quantile, Quantiles, Scores, Shortfall
 
 __all__ = [
@@ -21,6 +21,7 @@ __all__ = [
     "Huber",
     "Mean",
     "Median",
+    "MultiSample",
     "MurphyCurves",
     "MurphyDifference",
     "Quantile",
@@ -36,6 +37,7 @@ __all__ = [
     "dominance_test",
     "load_study",
     "murphy",
+    "sample_size",
     "sweep",
 ]
 
@@ -44,7 +46,7 @@ _HOMES = {
     "_notes": "DominanceWarning",
     "procedures": "compare dominance_test murphy",
     "results": "Comparison DominanceResult MurphyCurves MurphyDifference Study",
-    "simulation": "Sample load_study sweep",
+    "simulation": "MultiSample Sample load_study sample_size sweep",
     "targets": "Expectile Huber Mean Median Quantile Quantiles Scores Shortfall",
 }
 

@@ -60,7 +60,7 @@ def test_all_points_share_one_expansion_of_the_signs_and_one_matmul_in_full_prec
     )
     program, mesh = made.programs[-1], layout.mesh_of(jax.devices()[:1])
     run = jax.jit(layout.laid_out(program.kernel, layout.Layout(8, 10), mesh))
-    arguments = np.ones((8, 3, 2), "uint32"), program.points, made.settings.options
+    arguments = np.ones((8, 3, 2), "uint32"), program.points, program.options
     text = jax.export.export(run, platforms=["cuda"])(*arguments).mlir_module()
     (matmul,) = [line for line in text.splitlines() if "stablehlo.dot_general" in line]
     assert "[HIGHEST, HIGHEST]" in matmul

@@ -33,7 +33,12 @@ SIGNATURES = {
     "bounds=None, horizon=None, block=None, independent=False, threshold_weight=None, "
     "precision='float32', significance=0.05, rivals=(), keep_pvalues=True, null_region=None, "
     "power=0.8, memory=None, batch_size=None, out=None, progress=None, distributed=False, "
-    "method='paper'",
+    "method='paper', cases=None",
+    fd.sample_size: "first, second, observed, target=Mean(), power=0.8, *, significance=0.05, "
+    "statistic='T1', null='dominates', method='paper', grid='exact', bounds=None, horizon=None, "
+    "block=None, cluster=None, weights=None, missing='raise', draws=999, replications=1000, "
+    "key=0, progress=None",
+    fd.MultiSample: "forecasts, observed, cluster=None",
     fd.load_study: "path",
     fd.Sample: "first, second, observed, cluster=None, weights=None",
     fd.Mean: "",
@@ -74,7 +79,7 @@ def test_names():
     assert public(fd) == words(
         "Comparison DominanceResult DominanceWarning Expectile Huber Mean Median MurphyCurves "
         "MurphyDifference Quantile Quantiles Sample Scores Shortfall Study compare compat core "
-        "dominance_test load_study murphy sweep"
+        "dominance_test load_study murphy sweep MultiSample sample_size"
     )
     manual = (ROOT / "docs/api.md").read_text()
     assert all(getattr(fd, name) and name in manual for name in public(fd))
@@ -100,7 +105,7 @@ def test_attributes_are_kept_and_documented():
         curves.difference(): "first second significance thetas estimate standard_error interval "
         "band ranges plot",
         fd.Study: "replications record pvalues warnings to_frame to_csv size_adjusted smallest_n "
-        "plot plot_pvalues",
+        "plot plot_pvalues table to_markdown to_latex sample",
     }
     manual = (ROOT / "docs/api.md").read_text()
     for thing, names in promised.items():

@@ -77,8 +77,7 @@ def start(study):
 
 def assert_same(one, other):
     assert (one / "results.csv").read_bytes() == (other / "results.csv").read_bytes()
-    stored = [folder.Folder(x) for x in (one, other)]
-    np.testing.assert_array_equal(*(x.pvalues(x.record())[..., 0] for x in stored))
+    np.testing.assert_array_equal(*(fd.load_study(x)._pvalues[..., 0] for x in (one, other)))
 
 
 def contents(path):
@@ -92,7 +91,7 @@ def test_four_devices(start, expected):
 
 
 def wait_for_a_batch(out, process):
-    while not list(out.glob("pvalues/*.npy")):
+    while not list(out.glob("pvalues/*.npz")):
         assert process.poll() is None
         time.sleep(0.002)
 
@@ -151,7 +150,7 @@ def test_a_full_disk_or_ctrl_c_loses_one_batch(
     monkeypatch.setattr(folder.os, "fsync", fsync)
     assert command("sweep", study, "--out", out)[0] == status
     assert fd.load_study(out).replications == 12
-    (out / "pvalues/000000004-000000008.npy").write_bytes(b"damaged")
+    next(out.glob("pvalues/000000004-*")).write_bytes(b"damaged")
     assert command("sweep", study, "--out", out)[0] == 0
     assert_same(expected, out)
 
@@ -168,6 +167,7 @@ def test_anothers_folder_is_refused_and_left_untouched(study, expected, command)
         assert "in use" in refusal()
     (study.parent / "mine.py").write_text(DESIGN.replace("1.0", "2.0"))
     assert "the source of the design" in refusal()
+    (study.parent / "mine.py").write_text(DESIGN)
     study.write_text(CONFIG.replace("n = 40", "n = 41"))
     assert "`n`" in refusal()
     assert contents(expected) == before
@@ -250,8 +250,8 @@ def test_a_config_may_state_its_format(study):
         config.read_config(study)
 
 
-@pytest.mark.parametrize("name", ["format1", "format1_own_code"])
-def test_format_1_opens_and_carries_on(tmp_path, command, name):
+@pytest.mark.parametrize("name", ["format1", "format1_own_code", "format2"])
+def test_each_format_opens_and_carries_on(tmp_path, command, name):
     """Never remake tests/stored: it stands for what users have kept."""
     stored = shutil.copytree(ROOT / "tests/stored" / name, tmp_path / "stored")
     old = fd.load_study(stored / "run")

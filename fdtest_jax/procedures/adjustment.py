@@ -7,11 +7,11 @@ import numpy as np
 from ..results import DominanceResult
 
 
-def holm(pvalues: Sequence[float]) -> np.ndarray:
-    """Holm's (1979) adjusted p-values, which hold the family-wise error under any dependence."""
-    order = np.argsort(pvalues)
-    scaled = np.asarray(pvalues, float)[order] * np.arange(len(order), 0, -1)
-    return np.minimum(np.maximum.accumulate(scaled), 1)[np.argsort(order)]
+def holm(pvalues: Sequence[float] | np.ndarray) -> np.ndarray:
+    """Holm (1979), along the last axis. It holds the family-wise error under any dependence."""
+    order = np.argsort(pvalues, -1)
+    scaled = np.sort(pvalues, -1) * np.arange(order.shape[-1], 0, -1.0)
+    return np.take_along_axis(np.maximum.accumulate(scaled, -1).clip(max=1), order.argsort(-1), -1)
 
 
 def adjusted(results: Sequence[DominanceResult]) -> dict[tuple[str, str, str], float]:

@@ -23,6 +23,13 @@ _LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
     "[": "{[}",  # after a line break, LaTeX would take these for its arguments
     "*": "{*}",
 }
+# pdfLaTeX knows these in mathematics only.
+_SYMBOLS = (
+    "αalpha βbeta γgamma δdelta εepsilon ζzeta ηeta θtheta ιiota κkappa λlambda μmu νnu ξxi πpi "
+    "ρrho σsigma τtau υupsilon φphi χchi ψpsi ωomega ΓGamma ΔDelta ΘTheta ΛLambda ΞXi ΠPi "
+    "ΣSigma ΦPhi ΨPsi ΩOmega ≤le ≥ge ≠ne ∞infty"
+)
+_LATEX |= {word[0]: f"$\\{word[1:]}$" for word in _SYMBOLS.split()} | {"−": "$-$"}
 
 
 def saved(text: str, path: str | os.PathLike[str] | None) -> str:
@@ -57,10 +64,10 @@ def facts(rows: Cells) -> str:
     return "\n".join(paragraph(f"{name + ':':{width}}{text}", " " * width) for name, text in rows)
 
 
-def text(header: Sequence[str], rows: Cells) -> str:
+def text(header: Sequence[str], rows: Cells, left: Sequence[bool] = ()) -> str:
     lines = [[cell(value) for value in row] for row in [header, *rows]]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    left = _is_text(header, rows)
+    left = left or _is_text(header, rows)
     return "\n".join(
         "  ".join(
             f"{c:{'<' if a else '>'}{w}}" for c, a, w in zip(line, left, widths, strict=True)
@@ -92,22 +99,29 @@ def html(
     return f"{above}<table>{table}</table>{below}"
 
 
-def markdown(header: Sequence[str], rows: Cells) -> str:
-    def line(row: Sequence[Any]) -> str:
-        return (
-            "| " + " | ".join(re.sub(r"([\\`*_\[\]<>|$~&])", r"\\\1", cell(x)) for x in row) + " |"
-        )
+def for_markdown(value: Any) -> str:
+    return re.sub(r"([\\`*_\[\]<>|$~&])", r"\\\1", cell(value))
 
-    rule = "|" + "|".join("---" if left else "--:" for left in _is_text(header, rows)) + "|"
+
+def markdown(header: Sequence[str], rows: Cells, left: Sequence[bool] = ()) -> str:
+    def line(row: Sequence[Any]) -> str:
+        return "| " + " | ".join(map(for_markdown, row)) + " |"
+
+    rule = "|" + "|".join("---" if x else "--:" for x in left or _is_text(header, rows)) + "|"
     return "\n".join([line(header), rule, *map(line, rows)]) + "\n"
 
 
-def latex(header: Sequence[str], rows: Cells) -> str:
-    def line(row: Sequence[Any]) -> str:
-        return " & ".join("".join(_LATEX.get(c, c) for c in cell(x)) for x in row) + r" \\"
+def for_latex(value: Any) -> str:
+    return "".join(_LATEX.get(c, c) for c in cell(value))
 
+
+def latex_line(row: Sequence[Any]) -> str:
+    return " & ".join(map(for_latex, row)) + r" \\"
+
+
+def latex(header: Sequence[str], rows: Cells) -> str:
     form = "".join("l" if left else "r" for left in _is_text(header, rows))
-    body = [line(header), r"\hline", *map(line, rows)]
+    body = [latex_line(header), r"\hline", *map(latex_line, rows)]
     return "\n".join(
         [rf"\begin{{tabular}}{{{form}}}", r"\hline", *body, r"\hline", r"\end{tabular}", ""]
     )

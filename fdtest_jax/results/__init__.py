@@ -4,7 +4,8 @@ from .comparison import Comparison
 from .curves import MurphyCurves
 from .difference import MurphyDifference
 from .family import Dispute, Family
-from .study import STUDY_COLUMNS, Study
+from .sample_size import SampleSize
+from .study import STUDY_COLUMNS, Study, axes_of
 from .test import Calibration, Diagnostics, DominanceResult
 
 __all__ = [
@@ -17,5 +18,7 @@ __all__ = [
     "Family",
     "MurphyCurves",
     "MurphyDifference",
+    "SampleSize",
     "Study",
+    "axes_of",
 ]

@@ -3,14 +3,15 @@
 import copy
 import itertools
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from .._notes import counted, nearest
-from ..inputs import probability
-from ..reports import render
+from ..inputs import probability, whole_number
+from ..reports import Pivot, RateGrid, null_region, render, study_html, study_text
+from .rates import rates, with_size
 
 STUDY_COLUMNS = (
     "statistic",
@@ -22,23 +23,16 @@ STUDY_COLUMNS = (
     "interval_low",
     "interval_high",
 )
-_Z = 1.959963984540054
 
 Table = tuple[list[str], list[list[Any]]]
+Names = str | Sequence[str] | None
+Adjusted = Mapping[str, Any] | bool | None
+File = str | os.PathLike[str] | None
 
 
-def rates(pvalues: np.ndarray, critical: Any) -> np.ndarray:
-    """The rejection rate, its standard error and Wilson's 95% interval, on a new last axis.
-
-    The first axis counts replications. Failed ones are left out.
-    """
-    count = (~np.isnan(pvalues)).sum(0).astype(float)
-    count[count == 0] = np.nan
-    rate = (pvalues <= critical).sum(0) / count
-    variance, pull = rate * (1 - rate) / count, _Z**2 / count
-    middle, reach = rate + pull / 2, np.sqrt(_Z**2 * variance + pull**2 / 4)
-    low, high = (np.clip((middle + side * reach) / (1 + pull), 0, 1).round(15) for side in (-1, 1))
-    return np.stack([rate, np.sqrt(variance), low, high], -1)
+def axes_of(config: Mapping[str, Any]) -> dict[str, list[Any]]:
+    """The varied names of a stored config, with their values. The last runs fastest."""
+    return ({"case": list(config["cases"])} if config["cases"] else {}) | config["vary"]
 
 
 def _frame(table: Table) -> Any:
@@ -50,11 +44,25 @@ def _frame(table: Table) -> Any:
 class Study:
     """Each replication's p-values, and the rejection rates that follow from them."""
 
-    def __init__(self, record: dict[str, Any], pvalues: np.ndarray) -> None:
-        self._record, self._config = record, record["config"]
-        self._vary: dict[str, list[Any]] = self._config["vary"]
-        self._names: list[str] = record["tests"]
-        self._pvalues = pvalues.reshape(len(pvalues), *map(len, self._vary.values()), -1)
+    def __init__(
+        self,
+        record: dict[str, Any],
+        names: list[str],
+        pvalues: np.ndarray,
+        sampler: Callable[[int, int], Any],
+        warnings: tuple[str, ...],
+    ) -> None:
+        self._record, self._config, self._names = record, record["config"], names
+        self._sampler, self._warnings = sampler, warnings
+        self._vary = {  # JSON holds infinity as text
+            name: [float(x) if x in ("inf", "-inf") else x for x in values]
+            for name, values in axes_of(self._config).items()
+        }
+        self._returned = pvalues.reshape(len(pvalues), *map(len, self._vary.values()), -1)
+        is_other = (self._returned < 0) | (self._returned > 1)
+        self._pvalues = (
+            np.where(is_other, np.nan, self._returned) if is_other.any() else self._returned
+        )
 
     @property
     def replications(self) -> int:
@@ -73,13 +81,19 @@ class Study:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        failed = np.isnan(self._pvalues).reshape(-1, len(self._names))
-        found = [
-            f"{name} gave NaN in {count:,} of {counted(len(failed), 'test')}. They count as "
-            "`failed`, and are left out of the rejection rates."
-            for name, count in zip(self._names, failed.sum(0), strict=True)
-            if count
-        ]
+        found = list(self._warnings)
+        for name, values in zip(self._names, np.moveaxis(self._returned, -1, 0), strict=True):
+            others = values[(values < 0) | (values > 1)]
+            faults = {"gave NaN": np.isnan(values).sum()}
+            faults |= {
+                f"returned a number outside [0, 1], such as {x:g},": len(others) for x in others[:1]
+            }
+            found += [
+                f"{name} {fault} in {count:,} of {counted(values.size, 'test')}. They count as "
+                "`failed`, and are left out of the rejection rates."
+                for fault, count in faults.items()
+                if count
+            ]
         if min(self._config["significance"]) * (self._config["draws"] + 1) < 1:
             found.append("The `draws` are too few for a p-value to reach `significance`. Add more.")
         return tuple(found)
@@ -89,27 +103,12 @@ class Study:
             raise ValueError("The sweep kept its decisions only. Run it with keep_pvalues=True.")
         return self._pvalues
 
-    def _places(self) -> list[tuple[tuple[int, ...], list[Any]]]:
-        values = itertools.product(*self._vary.values())
-        return list(zip(np.ndindex(self._pvalues.shape[1:-1]), map(list, values), strict=True))
-
-    def _table(self, critical: Mapping[float, Any] | None = None) -> Table:
-        critical = critical or {level: level for level in self._config["significance"]}
-        found = {level: rates(self._pvalues, limit) for level, limit in critical.items()}
-        failed, rows = np.isnan(self._pvalues).sum(0), []
-        for (place, values), (i, name) in itertools.product(self._places(), enumerate(self._names)):
-            for level, numbers in found.items():
-                rate, error, *ends = numbers[place][i].tolist()
-                counts = [self.replications, int(failed[place][i])]
-                rows.append([*values, name, level, rate, error, *counts, *ends])
-        return [*self._vary, *STUDY_COLUMNS], rows
-
     def _index(self, name: str, value: Any) -> int:
         if name not in self._vary:
             raise ValueError(f"`{name}` did not vary. {nearest(name, self._vary)}")
         for i, other in enumerate(self._vary[name]):
             numbers = not isinstance(value, str) and not isinstance(other, str)
-            if other == value or (numbers and np.isclose(other, value, rtol=1e-9, atol=0)):
+            if value in (other, str(other)) or (numbers and np.isclose(other, value, 1e-9, 0)):
                 return i
         raise ValueError(f"`{name}` was never {value!r}. Choose from {self._vary[name]}.")
 
@@ -120,11 +119,64 @@ class Study:
             pvalues = pvalues.take([self._index(name, value)], 1 + list(self._vary).index(name))
         return pvalues
 
+    def _null_point(self, size_adjusted: Adjusted) -> dict[str, Any]:
+        """True stands for the edge of the null region."""
+        if not isinstance(size_adjusted, bool):
+            return dict(size_adjusted or {})
+        for name, values in self._vary.items() if size_adjusted else ():
+            edges = [x for x in values if x in (null_region(self._record, name) or ())]
+            if len(edges) == 1:
+                return {name: edges[0]}
+        if size_adjusted:
+            raise ValueError("Say where the null holds, as in size_adjusted={'tau2': 1.0}.")
+        return {}
+
+    def _grid(
+        self,
+        significance: float | None = None,
+        tests: Names = None,
+        size_adjusted: Adjusted = None,
+        point: Mapping[str, Any] | None = None,
+    ) -> RateGrid:
+        levels, null = self._config["significance"], self._null_point(size_adjusted)
+        if significance is not None:
+            if probability(significance, "significance") > max(levels):
+                self._kept()
+            levels = [significance]
+        names = [tests] if isinstance(tests, str) else list(tests or self._names)
+        for name in set(names) - set(self._names):
+            raise ValueError(f"The study has no test {name!r}. {nearest(name, self._names)}")
+        limits = [with_size(self._at(null), x) if null else (x, 1.0) for x in levels]
+        numbers = np.stack([rates(self._pvalues, *limit) for limit in limits], -2)
+        places = {name: self._index(name, value) for name, value in (point or {}).items()}
+        numbers = numbers[tuple(places.get(name, slice(None)) for name in self._vary)]
+        axes = {name: values for name, values in self._vary.items() if name not in places}
+        return RateGrid(
+            axes | {"statistic": names, "significance": levels},
+            numbers.take(list(map(self._names.index, names)), -3),
+            {name: self._vary[name][i] for name, i in places.items()},
+            null,
+            self.replications,
+            self._record,
+        )
+
+    def _table(self, size_adjusted: Adjusted = None) -> Table:
+        grid, failed, rows = (
+            self._grid(size_adjusted=size_adjusted),
+            np.isnan(self._pvalues).sum(0),
+            [],
+        )
+        places = np.ndindex(grid.numbers.shape[:-1])
+        for place, values in zip(places, itertools.product(*grid.axes.values()), strict=True):
+            rate, error, *ends = grid.numbers[place].tolist()
+            rows.append([*values, rate, error, self.replications, int(failed[place[:-1]]), *ends])
+        return [*self._vary, *STUDY_COLUMNS], rows
+
     def to_frame(self) -> Any:
         """A pandas frame with the rows and columns of results.csv."""
         return _frame(self._table())
 
-    def to_csv(self, path: str | os.PathLike[str] | None = None) -> str:
+    def to_csv(self, path: File = None) -> str:
         """The text of results.csv, which is also written to `path` if given one."""
         return render.saved(render.comma_separated(*self._table()), path)
 
@@ -135,14 +187,53 @@ class Study:
         """
         if not null:
             raise ValueError("Name the values at which the null holds, such as tau2=1.0.")
-        ordered = np.sort(self._at(null), 0)
-        count, critical = (~np.isnan(ordered)).sum(0), {}
-        for level in self._config["significance"]:
-            allowed = np.floor(level * count + 1e-9).astype(int).clip(max=len(ordered) - 1)
-            critical[level] = np.nextafter(np.take_along_axis(ordered, allowed[None], 0), -1)
-        return _frame(self._table(critical))
+        return _frame(self._table(null))
+
+    def _pivot(
+        self,
+        rows: Names = None,
+        columns: Names = None,
+        panels: Names = None,
+        *,
+        significance: float | None = None,
+        tests: Names = None,
+        size_adjusted: Adjusted = None,
+        **point: Any,
+    ) -> Pivot:
+        return Pivot(self._grid(significance, tests, size_adjusted, point), rows, columns, panels)
+
+    def table(
+        self, rows: Names = None, columns: Names = None, panels: Names = None, **chosen: Any
+    ) -> Any:
+        """The rejection rates as a pivoted frame, with a note in `attrs["note"]`.
+
+        Args:
+            rows, columns, panels: Varied names, "statistic" or "significance". By default the tests
+                are the columns. Whatever is left makes the rows, or the panels if `rows` is given.
+            chosen: `significance`, `tests`, `size_adjusted` and values such as n=200, as in `plot`.
+        """
+        return self._pivot(rows, columns, panels, **chosen).frame()
+
+    def to_markdown(self, path: File = None, **table: Any) -> str:
+        """`table(**table)` with its note, which is also written to `path` if given one."""
+        return render.saved(self._pivot(**table).markdown(), path)
+
+    def to_latex(self, path: File = None, **table: Any) -> str:
+        """`table(**table)` for the package booktabs, also written to `path` if given one."""
+        return render.saved(self._pivot(**table).latex(), path)
+
+    def sample(self, replication: int, /, **point: Any) -> Any:
+        """The data of one replication at one point, such as tau2=1.0. This runs the design."""
+        number = whole_number(replication, "replication", 0, self.replications - 1)
+        if needed := [x for x, values in self._vary.items() if len(values) > 1 and x not in point]:
+            raise ValueError(f"Give a value for each of {needed}.")
+        places = dict.fromkeys(self._vary, 0) | {k: self._index(k, x) for k, x in point.items()}
+        place = np.ravel_multi_index((0, *places.values()), (1, *self._pvalues.shape[1:-1]))
+        return self._sampler(number, int(place))
 
     def _smallest_n(self, power: float) -> Table:
+        if "n" not in self._vary:
+            return [], []
         header, rows = self._table()
         place, width = header.index("n"), len(self._vary) + 2
         reached: dict[tuple[Any, ...], list[int]] = {}
@@ -159,18 +250,29 @@ class Study:
         power = self._config["power"] if power is None else probability(power, "power")
         return _frame(self._smallest_n(power)).astype({"n": float})
 
-    def plot(self, ax: Any = None, significance: float | None = None) -> Any:
-        """Draw the rejection rates against the first varied name. Returns the axes.
+    def plot(
+        self,
+        ax: Any = None,
+        significance: float | None = None,
+        *,
+        tests: Names = None,
+        size_adjusted: Adjusted = None,
+        **point: Any,
+    ) -> Any:
+        """Draw the rejection rates against the first name that varies. Returns the axes.
 
         Without `ax`, further varied names get a panel for each value, and the first is returned.
+
+        Args:
+            tests: The names of those to draw.
+            size_adjusted: Where the null holds, as in {"tau2": 1.0}; or True, if the study knows.
+            point: Values at which to hold some varied names, such as n=200.
         """
         from ..reports.figures import draw_study
 
         levels = self._config["significance"]
         level = (0.05 if 0.05 in levels else levels[0]) if significance is None else significance
-        if probability(level, "significance") > max(levels):
-            self._kept()
-        return draw_study(ax, self._record, rates(self._pvalues, level), level)
+        return draw_study(ax, self._grid(level, tests, size_adjusted, point))
 
     def plot_pvalues(self, ax: Any = None, /, **point: Any) -> Any:
         """Draw the distribution of the p-values at one point, such as tau2=1.0."""
@@ -182,28 +284,8 @@ class Study:
         title = ", ".join(f"{name} = {value}" for name, value in point.items())
         return draw_pvalues(ax, dict(zip(self._names, pvalues.T, strict=True)), title)
 
-    def _summary(self) -> list[tuple[str, Table]]:
-        levels = self._config["significance"]
-        found = {level: rates(self._pvalues, level) for level in levels}
-        rows = [
-            [*values, level, *(round(x, 4) for x in found[level][place][:, 0].tolist())]
-            for level in levels
-            for place, values in self._places()
-        ]
-        error = max(np.nan_to_num(numbers[..., 1]).max() for numbers in found.values())
-        caption = (
-            f"Rejection rates in {counted(self.replications, 'replication')}, seed "
-            f"{self._record['seed']}; standard errors up to {error:.2g}:"
-        )
-        tables = [(caption, ([*self._vary, "significance", *self._names], rows))]
-        if "n" in self._vary:
-            power = self._config["power"]
-            caption = f"The smallest n tried with a rejection rate of {power:g} or more:"
-            tables.append((caption, self._smallest_n(power)))
-        return tables
-
     def __repr__(self) -> str:
-        return "\n\n".join(f"{text}\n{render.text(*table)}" for text, table in self._summary())
+        return study_text(self._grid(), self._smallest_n(self._config["power"]))
 
     def _repr_html_(self) -> str:
-        return "".join(render.html(*table, [text]) for text, table in self._summary())
+        return study_html(self._grid(), self._smallest_n(self._config["power"]))

@@ -37,6 +37,8 @@ def check_own(config: Config, found: Settings) -> None:
     for name, values in vary.items():
         if len(set(values)) < len(values) or any(value != value for value in values):
             raise ValueError(f"`vary.{name}` holds NaN, or a value twice. Give distinct values.")
+    if config.cases and "case" in (*vary, *config.parameters):
+        raise ValueError("A parameter is named `case`, as the axis of `cases` is. Rename it.")
     if config.null_region and not config.null_region[0] <= config.null_region[1]:
         raise ValueError(f"`null_region` is {config.null_region}. Give [low, high].")
 

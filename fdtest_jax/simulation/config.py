@@ -24,6 +24,22 @@ def _key(default: Any, expected: str) -> Any:
     return Field(default, description=expected)
 
 
+class Case(BaseModel):
+    """What a case may change of its sweep."""
+
+    model_config = ConfigDict(extra="forbid", strict=True, frozen=True)
+
+    design: Function | None = None
+    target: Any = None
+    n: Count | None = None
+    parameters: dict[str, Any] = {}
+    horizon: Count | None = None
+    block: Count | Literal["auto"] | None = None
+
+    def changes(self) -> dict[str, Any]:
+        return {name: value for name, value in self if value is not None}
+
+
 class Config(BaseModel):
     """A key's description completes the sentence "Give …"."""
 
@@ -34,6 +50,9 @@ class Config(BaseModel):
         {}, "a list of values for each name, such as tau2 = [1.0, 1.1]"
     )
     parameters: dict[str, Any] = _key({}, "a value for each name, such as a = 0.4")
+    cases: dict[str, Case] = _key(
+        {}, f"a table for each name, with any of {', '.join(Case.model_fields)}"
+    )
     static: list[str] = _key([], "a list of the parameters that fix a shape")
     n: Count | None = _key(None, _COUNT)
     replications: Count = _key(1000, _COUNT)
@@ -76,6 +95,14 @@ class Config(BaseModel):
     def methods(self) -> tuple[str, ...]:
         return (self.method,) if isinstance(self.method, str) else tuple(dict.fromkeys(self.method))
 
+    def by_case(self) -> dict[str | None, "Config"]:
+        """A config without cases is its own only case."""
+        found: dict[str | None, Config] = {}
+        for name, case in self.cases.items():
+            parameters = {"parameters": self.parameters | case.parameters}
+            found[name] = self.model_copy(update=case.changes() | parameters)
+        return found or {None: self}
+
 
 def _plain(value: Any) -> Any:
     """Tuples, ranges and arrays as lists of Python's own numbers."""
@@ -88,15 +115,15 @@ def _plain(value: Any) -> Any:
 
 def _problem(error: Any, keywords: Mapping[str, Any]) -> str:
     name, *inner = error["loc"]
-    if error["type"] == "extra_forbidden":
+    if error["type"] == "extra_forbidden" and not inner:
         hint = nearest({"seed": "key"}.get(name, name), Config.model_fields)
         return f"`{name}` is no key of a sweep. {hint} A design's own go under `parameters`."
     expected = Config.model_fields[name].description
     if error["type"] == "missing":
         return f"`{name}` is missing. Give {expected}."
     value = keywords[name]
-    if name == "vary" and inner:
-        name, value = f"vary.{inner[0]}", value[inner[0]]
+    if name in ("vary", "cases") and inner and inner[0] in value:
+        name, value = f"{name}.{inner[0]}", value[inner[0]]
     return f"`{name}` is {value!r}. Give {expected}."
 
 

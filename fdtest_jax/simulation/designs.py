@@ -1,7 +1,7 @@
 """Simulation designs: pure functions of a key, n and parameters that return a `Sample`."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -11,22 +11,13 @@ from jax.scipy.stats import norm
 
 from .._arrays import Array
 from ..targets import Target
+from .samples import MultiSample, Sample
 
 _WARM_UP = 500  # GARCH has no known stationary law; its start fades as 0.95^500
 _NODES = 4096
 
 
-class Sample(NamedTuple):
-    """Two forecasts and the outcomes, in time order, with optional cluster labels and weights."""
-
-    first: Array
-    second: Array
-    observed: Array
-    cluster: Array = None
-    weights: Array = None
-
-
-Design = Callable[..., Sample]
+Design = Callable[..., Any]
 DESIGNS: dict[str, Design] = {}
 STATIC: dict[str, tuple[str, ...]] = {}
 
@@ -262,3 +253,14 @@ def spells(key: Array, n: int, *, stay: Array = 0.9) -> Sample:
     signal, shock, error1, error2 = jax.random.normal(noise_key, (4, n))
     first, second = signal + (0.8 + 0.5 * state) * error1, signal + (0.8 - 0.5 * state) * error2
     return Sample(first, second, signal + shock)
+
+
+@_design("models")
+def many_models(
+    key: Array, n: int, *, target: Target, models: int = 5, worst: Array = 1.0
+) -> MultiSample:
+    """The right forecast, with independent errors of sizes from 1 to `worst`. Model 0 dominates."""
+    signal, shock, *errors = jax.random.normal(key, (2 + models, n))
+    sizes = jnp.linspace(1, worst, models)
+    centres = [signal + sizes[i] * error for i, error in enumerate(errors)]
+    return MultiSample([_by_row(x, target) + _of_normal(target) for x in centres], signal + shock)

@@ -1,23 +1,27 @@
 """A sweep's folder: the record, and a file of p-values for each finished batch."""
 
 import contextlib
-import io
 import json
-import math
 import os
-import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import filelock
-import numpy as np
 
 from .._notes import listed
-from .record import FORMAT_VERSION, identity
+from . import chunk_files, growth
+from .ledger import Chunk
+from .outline import ADDED
+from .record import FORMAT_VERSION
 
 RECORD, BATCHES, RESULTS, FIGURE = "record.json", "pvalues", "results.csv", "power.png"
-_BATCH = re.compile(r"(\d+)-(\d+)\.npy")
+
+
+class Contents(NamedTuple):
+    record: dict[str, Any]
+    chunks: list[Chunk]
+    damaged: list[Path]
 
 
 class Folder:
@@ -48,7 +52,8 @@ class Folder:
             record = json.loads(path.read_bytes())
             is_newer = record["format_version"] > FORMAT_VERSION
             if not is_newer:
-                identity(record)
+                record["config"] = ADDED | record["config"]
+                growth.conflicts(record, record)  # which reads all that matters
         except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
             raise ValueError(
                 f"{path} is no record of a sweep ({error}). Name another folder."
@@ -57,51 +62,55 @@ class Folder:
             raise ValueError(f"{path} is in a newer format than this release reads. Upgrade.")
         return record  # type: ignore[no-any-return]
 
-    def pvalues(self, record: Mapping[str, Any]) -> np.ndarray:
-        """The finished replications, up to the first gap or damaged file."""
-        shape = math.prod(map(len, record["config"]["vary"].values())), len(record["tests"])
-        names = filter(None, (_BATCH.fullmatch(x.name) for x in self.path.glob(f"{BATCHES}/*")))
-        parts, done = [np.empty((0, *shape))], 0
-        for start, stop, name in sorted((int(m[1]), int(m[2]), m[0]) for m in names):
-            if not start <= done < stop:
-                continue
-            try:
-                part = np.load(self.path / BATCHES / name, allow_pickle=False)
-            except (ValueError, EOFError):
-                continue
-            if part.shape == (stop - start, *shape):
-                parts.append(part[done - start :])
-                done = stop
-        return np.concatenate(parts)
+    def chunks(self, record: Mapping[str, Any]) -> tuple[list[Chunk], list[Path]]:
+        """The finished batches, and the files that are damaged."""
+        paths = sorted(self.path.glob(f"{BATCHES}/*"))
+        if record["format_version"] == 1:
+            paths = [x for x in paths if chunk_files.OLD_NAME.fullmatch(x.name)]
+            found = {x: chunk_files.read_old(x, record["config"]) for x in paths}
+        else:
+            found = {x: chunk_files.read(x) for x in paths if chunk_files.NAME.fullmatch(x.name)}
+        return [x for x in found.values() if x], [path for path, x in found.items() if not x]
 
-    def add(self, start: int, pvalues: np.ndarray) -> None:
-        data = io.BytesIO()
-        np.save(data, pvalues)
-        self.write(f"{BATCHES}/{start:09}-{start + len(pvalues):09}.npy", data.getvalue())
+    def add(self, chunks: Sequence[Chunk]) -> None:
+        for name, data in map(chunk_files.as_file, chunks):
+            self.write(f"{BATCHES}/{name}", data)
 
     def keep(self, record: Mapping[str, Any]) -> None:
         self.write(RECORD, (json.dumps(record, indent=2) + "\n").encode())
 
-    def _earlier(self, record: Mapping[str, Any]) -> dict[str, Any]:
-        """What earlier runs have added to the record. Refuses a folder that is another's."""
+    def take_over(self, found: Contents, record: Mapping[str, Any]) -> None:
+        """Make the folder that of a new record. Until that is written, it is whole as it was."""
+        if found.record["format_version"] == 1:
+            self.add(found.chunks)
+        self.keep(record)
+        for path in found.damaged:
+            path.replace(path.with_suffix(".damaged"))
+
+    def _earlier(self, record: Mapping[str, Any]) -> dict[str, Any] | None:
+        """The record of earlier runs. Refuses a folder that is another's."""
         if not (self.path / RECORD).exists():
             if taken := [x for x in (BATCHES, RESULTS, FIGURE) if (self.path / x).exists()]:
                 raise ValueError(
                     f"{self.path} holds {listed(taken)} but no {RECORD}. Name another folder."
                 )
-            return {"runs": []}
+            return None
         stored = self.record()
-        old, new = identity(stored), identity(record)
-        if changed := [name for name in new | old if old.get(name) != new.get(name)]:
+        if changed := growth.conflicts(stored, record):
             raise ValueError(
                 f"{self.path} holds the run of another sweep, which differs in {listed(changed)}. "
                 "Name another folder, or undo the change."
             )
-        return {name: stored[name] for name in ("runs", "witness") if name in stored}
+        if lacking := growth.dropped(stored, record):
+            raise ValueError(
+                f"{self.path} holds a study with {listed(lacking)}, which this sweep lacks. A "
+                "study can only grow: keep those beside the new values, or name another folder."
+            )
+        return stored
 
     @contextlib.contextmanager
-    def claimed(self, record: dict[str, Any]) -> Iterator[tuple[dict[str, Any], np.ndarray]]:
-        """Hold the folder for a sweep. Gives its record with earlier runs, and what is done."""
+    def claimed(self, record: Mapping[str, Any]) -> Iterator[Contents | None]:
+        """Hold the folder for a sweep. Gives what earlier runs have left."""
         self._earlier(record)  # before the lock, which is a file
         lock_file = self.path / ".lock"
         try:
@@ -116,9 +125,7 @@ class Folder:
         except OSError as error:
             raise ValueError(f"Cannot use {self.path}: {error.strerror}. Name a folder.") from None
         try:
-            earlier, done = self._earlier(record), self.pvalues(record)
-            if len(done) < record["config"]["replications"]:
-                earlier["runs"].append(record["runs"][0] | {"first_replication": len(done)})
-            yield record | earlier, done
+            stored = self._earlier(record)
+            yield None if stored is None else Contents(stored, *self.chunks(stored))
         finally:
             lock.release()

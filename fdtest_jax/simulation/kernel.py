@@ -1,5 +1,6 @@
 """One replication, from its number to its p-values, as a function that JAX can trace."""
 
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -11,9 +12,9 @@ from jax import lax
 
 from .._arrays import Array
 from ..kernels import Seed, Signs, make_rows, run_in_trace, split_for_each
-from ..method import Options, Rows
-from .designs import Sample
-from .rivals import DIEBOLD_MARIANO, t_statistic
+from ..method import Functional, Options, Rows
+from .rivals import Problem, Rival
+from .samples import AnySample, MultiSample, Sample
 
 _STORED_SIGNS = 1 << 27  # bits, up to which the points of a replication share one table
 _HELD_VALUES = 1 << 22  # up to which the samples of all points are drawn at once
@@ -31,6 +32,7 @@ class Points(NamedTuple):
     parameters: dict[str, Array]
     level: Array
     block: Array
+    horizon: Array
 
     def at(self, index: Array) -> "Points":
         return jax.tree.map(lambda x: x[index] if jnp.ndim(x) else x, self)
@@ -42,13 +44,21 @@ class Points(NamedTuple):
         return replace(options, target=options.target.at_level(self.level))
 
 
-class Replicated(NamedTuple):
-    """What one sample gives."""
+class Test(NamedTuple):
+    """A dominance test."""
 
-    ranks: Array  # for each method and statistic
+    name: str
+    method: str
+    functional: Functional
+
+
+class Replicated(NamedTuple):
+    """What one sample gives. The arrays are (pairs of models, tests)."""
+
+    ranks: Array
     draws: Array  # that the ranks are among
-    rivals: dict[str, Array]
-    witness: Array  # for each statistic, a number that moves with whatever it is computed from
+    witness: Array  # a number that moves with whatever the statistic is computed from
+    rivals: dict[str, Any]
 
 
 class Keys(NamedTuple):
@@ -72,52 +82,87 @@ class Keys(NamedTuple):
 class Kernel:
     """What fixes the code and the shapes."""
 
-    design: Callable[..., Sample]
+    design: Callable[..., AnySample]
     n: int
     constants: dict[str, Any]
     takes_target: bool
     independent: bool
-    methods: tuple[str, ...]
-    rivals: dict[str, Any]
+    tests: tuple[Test, ...]
+    rivals: dict[str, Rival]
+    null: str
     generator: str  # of the keys
     stop_above: float | None  # p-values above this need not be finished
     on_host: tuple[str, ...] = ()  # the rivals that JAX cannot trace
     signs: int = 0  # at most, in a sample
     values: int = 0  # in one forecast
+    models: int = 0  # of a `MultiSample`
     clustered: bool = False
 
-    def sample(self, key: jax.Array, point: Points, options: Options) -> Sample:
+    @property
+    def pairs(self) -> np.ndarray:
+        """The models (first, second) of each null that is tested."""
+        every = itertools.combinations if self.null == "equal" else itertools.permutations
+        return np.array(list(every(range(self.models), 2)) or [(0, 1)])
+
+    def sample(self, key: jax.Array, point: Points, options: Options) -> AnySample:
         extra = {"target": point.applied(options).target} if self.takes_target else {}
-        return self.design(key, self.n, **self.constants, **point.parameters, **extra)
+        found = self.design(key, self.n, **self.constants, **point.parameters, **extra)
+        if isinstance(found, MultiSample):  # which may hold a list
+            return found._replace(forecasts=jnp.asarray(found.forecasts))
+        return found
 
-    def samples(self, key: jax.Array, points: Points, options: Options) -> Sample:
+    def samples(self, key: jax.Array, points: Points, options: Options) -> AnySample:
         """One key serves all points, so that they share their random numbers."""
-        every = jnp.arange(len(points.places))
-        return jax.vmap(lambda i: self.sample(key, points.at(i), options))(every)
+        count = len(points.places)
+        twice = points if count > 1 else lax.optimization_barrier(points.at(np.zeros(2, int)))
+        every = jnp.arange(max(count, 2))
+        found = jax.vmap(lambda i: self.sample(key, twice.at(i), options))(every)
+        if count > 1:
+            return found
+        # A lone point must round as it does among others, or a study would change as it grows.
+        # So it is drawn twice, and a loop keeps XLA from seeing that one would do.
+        found = lax.map(lambda i: jax.tree.map(lambda x: x[i], found), every)
+        return jax.tree.map(lambda x: x[:1], found)  # type: ignore[no-any-return]
 
-    def rows(self, sample: Sample, point: Points) -> Rows:
+    def rows(self, sample: AnySample, point: Points, pair: Array = (0, 1)) -> Rows:
+        if isinstance(sample, MultiSample):
+            first, second = (sample.forecasts[i] for i in pair)
+            sample = Sample(first, second, sample.observed, sample.cluster)
         cluster = sample.cluster if self.clustered else None
         return make_rows(*sample[:3], sample.weights, point.block, cluster)
 
+    def _dominance(self, signs: Signs, rows: Rows, options: Options) -> list[Array]:
+        """The ranks, draws and witnesses of one pair."""
+        signs, found = replace(signs, count=rows.sign_count()), []
+        for method, tests in itertools.groupby(self.tests, lambda test: test.method):
+            own = replace(options, functionals=tuple(test.functional for test in tests))
+            x = run_in_trace(signs, rows, own.with_method(method), self.stop_above)
+            found.append([x.rank, x.used, witness_from(x.statistic, x.null)])
+        return [jnp.concatenate(x) for x in zip(*found, strict=True)] or [jnp.zeros(0)] * 3
+
     def test(
-        self, keys: Keys, signs: Signs, sample: Sample, point: Points, options: Options
+        self, keys: Keys, signs: Signs, sample: AnySample, point: Points, options: Options
     ) -> Replicated:
-        rows = self.rows(sample, point)
-        options, signs = point.applied(options), replace(signs, count=rows.sign_count())
-        by_method = [
-            run_in_trace(signs, rows, options.with_method(method), self.stop_above)
-            for method in self.methods
-        ]
-        found = jax.tree.map(lambda *columns: jnp.concatenate(columns), *by_method)
-        rivals = {
-            name: t_statistic(rows, options.target)
-            if fn == DIEBOLD_MARIANO
-            else jnp.reshape(fn(keys.rivals, sample), ())
-            for name, fn in self.rivals.items()
-            if name not in self.on_host
-        }
-        witness = witness_from(found.statistic, found.null)
-        return Replicated(found.rank, found.used, rivals, witness)
+        options = point.applied(options)
+
+        def of_pair(pair: Array) -> list[Array]:
+            return self._dominance(signs, self.rows(sample, point, pair), options)
+
+        found = lax.map(of_pair, self.pairs) if self.models else [x[None] for x in of_pair((0, 1))]
+
+        def of_rival(rival: Rival) -> Any:
+            if not rival.is_built_in:
+                pvalues = rival.of_sample(keys.rivals, sample, options)
+                return jax.tree.map(lambda x: jnp.reshape(x, ()), pvalues)
+            cluster = sample.cluster if self.clustered else None
+            rows = self.rows(sample, point)
+            return rival.fn(
+                keys.rivals, Problem(rows, options, cluster, point.block, point.horizon)
+            )
+
+        traced = {name: rival for name, rival in self.rivals.items() if name not in self.on_host}
+        ranks, draws, witness = found
+        return Replicated(ranks, draws, witness, {k: of_rival(x) for k, x in traced.items()})
 
     def replicate(
         self, key_data: Array, points: Points, options: Options, width: int | None
@@ -128,19 +173,19 @@ class Kernel:
         if self.signs * options.draws <= _STORED_SIGNS:
             signs = signs.stored()
 
-        def at_point(i: Array, sample: Sample | None = None) -> Replicated:
+        def at_point(i: Array, sample: AnySample | None = None) -> Replicated:
             point = points.at(i)
             sample = self.sample(keys.design, point, options) if sample is None else sample
             return self.test(keys, signs, sample, point, options)
 
         if width is None:
-            few = self.values * count <= _HELD_VALUES
+            few = self.values * max(self.models // 2, 1) * count <= _HELD_VALUES
             samples = self.samples(keys.design, points, options) if few else None
             return lax.map(lambda pair: at_point(*pair), (jnp.arange(count), samples))
         # The last point fills the spare places, as a shorter run would be compiled apart.
         runs = jnp.minimum(jnp.arange(-(-count // width) * width), count - 1).reshape(-1, width)
         found = lax.map(jax.vmap(at_point), runs)
-        return jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:])[:count], found)
+        return jax.tree.map(lambda x: x.reshape(runs.size, *x.shape[2:])[:count], found)
 
 
 def witness_from(statistics: Array, nulls: Array) -> Array:

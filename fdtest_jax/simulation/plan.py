@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,13 +10,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..inputs import Settings, block_length, checked_settings, one_of
+from ..method import Options
 from . import functions
 from .checks import OWN, SHARING, check_built_in, check_own, check_parameters
 from .config import Config
 from .designs import DESIGNS, STATIC
 from .inspection import inspected
-from .kernel import Kernel, Points
-from .rivals import DIEBOLD_MARIANO
+from .kernel import Kernel, Points, Test
+from .outline import named_rivals, test_name
+from .rivals import RIVALS, Rival
 
 _MAX_PVALUES = 1 << 29
 
@@ -27,37 +29,45 @@ class Program:
 
     kernel: Kernel
     points: Points
+    options: Options
 
     @property
     def places(self) -> list[int]:
         return self.points.places.tolist()
+
+    def only(self, places: Sequence[int], sources: Sequence[str]) -> "Program":
+        kernel = replace(
+            self.kernel,
+            tests=tuple(test for test in self.kernel.tests if test.name in sources),
+            rivals={name: x for name, x in self.kernel.rivals.items() if name in sources},
+            on_host=tuple(name for name in self.kernel.on_host if name in sources),
+        )
+        return Program(kernel, self.points.at(np.isin(self.places, places)), self.options)
 
 
 @dataclass(frozen=True)
 class Plan:
     config: Config
     settings: Settings
-    design: Callable[..., Any]
-    rivals: dict[str, Any]  # a function, or the built-in's name
+    designs: dict[str | None, Callable[..., Any]]  # by case
+    rivals: dict[str, Rival]
     programs: list[Program]
 
     @property
-    def statistics(self) -> list[str]:
-        """The names of the dominance tests."""
-        return _statistics(self.config, self.settings)
-
-    @property
-    def names(self) -> list[str]:
-        return [*self.statistics, *self.rivals]
+    def tests(self) -> tuple[Test, ...]:
+        named = list(zip(self.settings.names, self.settings.options.functionals, strict=True))
+        methods = self.config.methods
+        return tuple(Test(test_name(name, x), x, fn) for x in methods for name, fn in named)
 
     @property
     def size(self) -> int:
-        return math.prod(map(len, self.config.vary.values()))
+        """The number of points."""
+        return len(self.config.by_case()) * math.prod(map(len, self.config.vary.values()))
 
-
-def _statistics(config: Config, settings: Settings) -> list[str]:
-    suffixes = ["" if method == "paper" else f"_{method}" for method in config.methods]
-    return [name + suffix for suffix in suffixes for name in settings.names]
+    def only(self, places: Sequence[int], sources: Sequence[str]) -> "Plan":
+        """The work for some points, and for some statistics and rivals."""
+        programs = (program.only(places, sources) for program in self.programs)
+        return replace(self, programs=[program for program in programs if program.places])
 
 
 def _settings(config: Config, base: Path) -> Settings:
@@ -80,18 +90,19 @@ def _settings(config: Config, base: Path) -> Settings:
     )
 
 
-def _rivals(config: Config, found: Settings, base: Path) -> dict[str, Any]:
-    given = config.rivals
-    if isinstance(given, list):
-        given = {text.rpartition(":")[2]: text for text in given}
-    if len(given) < len(config.rivals) or set(given) & set(_statistics(config, found)):
-        raise ValueError("`rivals` and statistics need names that differ. Give a table of names.")
-    if DIEBOLD_MARIANO in given.values() and found.target.is_black_box:
-        raise ValueError("Your own Scores have no ordinary loss. Give `rivals` your own function.")
-    return {
-        name: fn if fn == DIEBOLD_MARIANO else functions.load(fn, "rivals", base, [DIEBOLD_MARIANO])
-        for name, fn in given.items()
-    }
+def _rivals(config: Config, base: Path) -> dict[str, Rival]:
+    def rival(given: Any) -> Rival:
+        if isinstance(given, str) and given in RIVALS:
+            return Rival(RIVALS[given], is_built_in=True)
+        return Rival(functions.load(given, "rivals", base, RIVALS))
+
+    return {name: rival(given) for name, given in named_rivals(config.rivals).items()}
+
+
+def _design(config: Config, base: Path) -> Callable[..., Any]:
+    if isinstance(config.design, str) and config.design in DESIGNS:
+        return DESIGNS[config.design]
+    return functions.load(config.design, "design", base, DESIGNS)
 
 
 class _Point(NamedTuple):
@@ -100,6 +111,7 @@ class _Point(NamedTuple):
     place: int
     n: int
     block: int
+    horizon: int
     level: float | None
     arguments: dict[str, Any]  # of the design
 
@@ -115,7 +127,7 @@ def _points(config: Config, accepted: list[str]) -> list[_Point]:
         sharing = {"block": block, "horizon": horizon}
         arguments = {k: sharing[k] for k in SHARING if k in accepted and own[k] is not None}
         arguments |= config.parameters | {k: v for k, v in varied.items() if k not in OWN}
-        points.append(_Point(place, n, block, varied.get("target_level"), arguments))
+        points.append(_Point(place, n, block, horizon, varied.get("target_level"), arguments))
     return points
 
 
@@ -126,67 +138,79 @@ def _static(config: Config) -> set[str]:
     return static | {k for k, v in config.parameters.items() if not isinstance(v, float)}
 
 
-def _program(plan: Plan, members: list[_Point], takes_target: bool) -> Program:
-    config, first, static = plan.config, members[0], _static(plan.config)
-    traced = [name for name in first.arguments if name not in static]
-    blocks = np.array([x.block for x in members], "int32")
-    points = Points(
-        np.array([x.place for x in members], "int32"),
+def _stacked(config: Config, members: list[_Point], offset: int) -> Points:
+    def column(values: list[int]) -> np.ndarray:
+        return np.array(values if len(set(values)) > 1 else values[0], "int32")
+
+    first, static = members[0], _static(config)
+    return Points(
+        np.array([offset + x.place for x in members], "int32"),
         {
-            k: np.array([x.arguments[k] for x in members])
-            if k in config.vary
-            else first.arguments[k]
-            for k in traced
+            name: np.array([x.arguments[name] for x in members]) if name in config.vary else value
+            for name, value in first.arguments.items()
+            if name not in static
         },
         None if first.level is None else np.array([x.level for x in members]),
-        blocks if np.ptp(blocks) else blocks[0],
+        column([x.block for x in members]),
+        column([x.horizon for x in members]),
     )
-    constants = {k: v for k, v in first.arguments.items() if k in static}
-    stop_above = None if config.keep_pvalues else float(np.max(config.significance))
-    kernel = Kernel(
-        plan.design,
-        first.n,
-        constants,
-        takes_target,
-        config.independent,
-        config.methods,
-        plan.rivals,
-        plan.settings.key.generator,
-        stop_above,
-    )
-    kernel = inspected(kernel, plan.settings.key.for_jax(), points, plan.settings.options)
-    return Program(kernel, points)
 
 
-def _programs(plan: Plan, accepted: list[str]) -> list[Program]:
-    """One for each combination of n and the static parameters."""
-    shaping = sorted(_static(plan.config) & set(plan.config.vary))
+def _programs(plan: Plan, config: Config, design: Callable[..., Any], offset: int) -> list[Program]:
+    """Of one case: one for each combination of n and the static parameters."""
+    settings, static = plan.settings.with_target(config.target), _static(config)
+    check_own(config, settings)
+    accepted = check_parameters(config, design)
+    if isinstance(config.design, str) and config.design in DESIGNS:
+        check_built_in(config)
+    if settings.target.is_black_box and any(x.needs_a_loss for x in plan.rivals.values()):
+        raise ValueError("Your own Scores have no ordinary loss. Give `rivals` your own function.")
     by_shape: dict[str, list[_Point]] = {}
-    for point in _points(plan.config, accepted):
-        shape = repr([point.n, *map(point.arguments.get, shaping)])
-        by_shape.setdefault(shape, []).append(point)
-    return [_program(plan, members, "target" in accepted) for members in by_shape.values()]
+    for point in _points(config, accepted):
+        shape = [point.n, *map(point.arguments.get, sorted(static & set(config.vary)))]
+        by_shape.setdefault(repr(shape), []).append(point)
+
+    def program(members: list[_Point]) -> Program:
+        kernel = Kernel(
+            design,
+            members[0].n,
+            {name: value for name, value in members[0].arguments.items() if name in static},
+            "target" in accepted,
+            config.independent,
+            plan.tests,
+            plan.rivals,
+            config.null,
+            settings.key.generator,
+            None if config.keep_pvalues else float(np.max(config.significance)),
+        )
+        points, options = _stacked(config, members, offset), settings.options
+        return Program(inspected(kernel, settings.key.for_jax(), points, options), points, options)
+
+    return [program(members) for members in by_shape.values()]
 
 
 def make_plan(config: Config, base: Path) -> Plan:
     """Check all that can be checked before the work starts."""
-    found = _settings(config, base)
-    check_own(config, found)
+    settings, cases = _settings(config, base), config.by_case()
     for method in config.methods:
-        found.options.with_method(method)  # which may refuse
-    is_built_in = isinstance(config.design, str) and config.design in DESIGNS
-    design = (
-        DESIGNS[str(config.design)]
-        if is_built_in
-        else functions.load(config.design, "design", base, DESIGNS)
-    )
-    plan = Plan(config, found, design, _rivals(config, found, base), [])
-    if plan.size * len(plan.names) * config.replications > _MAX_PVALUES:
+        settings.options.with_method(method)  # which may refuse
+    designs = {name: _design(case, base) for name, case in cases.items()}
+    plan = Plan(config, settings, designs, _rivals(config, base), [])
+    names = {test.name for test in plan.tests} | set(plan.rivals)
+    if len(names) < len(plan.tests) + len(config.rivals):
+        raise ValueError("`rivals` and statistics need names that differ. Give a table of names.")
+    if plan.size * len(names) * config.replications > _MAX_PVALUES:
         raise ValueError(
             f"The sweep would give over {_MAX_PVALUES:,} p-values. Lower `replications`, or split "
             "`vary` over several sweeps."
         )
-    accepted = check_parameters(config, design)
-    if is_built_in:
-        check_built_in(config)
-    return replace(plan, programs=_programs(plan, accepted))
+    for i, (name, case) in enumerate(cases.items()):
+        try:
+            plan.programs.extend(_programs(plan, case, designs[name], i * plan.size // len(cases)))
+        except ValueError as error:
+            if name is None:
+                raise
+            raise ValueError(f"In the case {name!r}: {error}") from error
+    if len({bool(program.kernel.models) for program in plan.programs}) > 1:
+        raise ValueError("Some points give a Sample, and some a MultiSample. Sweep them apart.")
+    return plan

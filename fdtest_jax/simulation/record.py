@@ -12,18 +12,19 @@ import numpy as np
 
 from .._version import __version__
 from ..targets import Target
+from .config import Case
 from .designs import DESIGNS
 from .fingerprint import fingerprint
 from .hosts import Hosts
+from .outline import sources_of
 from .plan import Plan
 
-FORMAT_VERSION = 1
-# These change no p-value, so a run may carry on under other values of them.
-_FREE = ("replications", "memory", "batch_size", "null_region", "power")
-_ADDED = {"method": ["paper"]}  # keys that older records lack
+FORMAT_VERSION = 2
 
 
 def _stored(value: Any) -> Any:
+    if isinstance(value, Case):
+        return _stored(value.changes())
     if isinstance(value, Mapping):
         return {str(name): _stored(item) for name, item in value.items()}
     if isinstance(value, list | tuple):
@@ -35,17 +36,28 @@ def _stored(value: Any) -> Any:
     if isinstance(value, Target):
         return value.as_text()
     if isinstance(value, np.ndarray | np.generic | jax.Array):
-        return _stored(value.tolist()) if value.size <= 100 else "array"  # `_code` has its digest
+        return _stored(value.tolist()) if value.size <= 100 else "array"  # `code_of` has its digest
     return getattr(value, "__name__", type(value).__name__)
 
 
-def _code(plan: Plan) -> dict[str, str]:
+def restored(value: Any) -> Any:
+    """With infinite numbers in place of their text."""
+    if isinstance(value, Mapping):
+        return {name: restored(item) for name, item in value.items()}
+    if isinstance(value, list):
+        return [restored(item) for item in value]
+    return float(value) if value in ("inf", "-inf") else value
+
+
+def code_of(plan: Plan) -> dict[str, str]:
     """Digests of the user's own code and objects. The built-in designs never change."""
     options = plan.settings.options
-    own = {f"rival {name}": fn for name, fn in plan.rivals.items()}
+    own: dict[str, Any] = {f"rival {k}": x.fn for k, x in plan.rivals.items() if not x.is_built_in}
     own |= dict(zip(plan.settings.names, options.functionals, strict=True))
     own |= {"target": options.target, "threshold_weight": options.threshold_weight}
-    own |= {} if plan.design in DESIGNS.values() else {"design": plan.design}
+    for case, design in plan.designs.items():
+        if design not in DESIGNS.values():
+            own["design" if case is None else f"case {case}"] = design
     own |= {f"parameter {name}": value for name, value in plan.config.parameters.items()}
     found = {}
     for name, value in own.items():
@@ -57,21 +69,26 @@ def _code(plan: Plan) -> dict[str, str]:
     return found
 
 
-def make_record(plan: Plan, hosts: Hosts) -> dict[str, Any]:
-    config = dict(plan.config) | {
+def config_of(plan: Plan) -> dict[str, Any]:
+    settled = {
         "key": plan.settings.seed,
         "target": plan.settings.target,
         "statistic": plan.settings.names,
         "method": plan.config.methods,
         "significance": list(dict.fromkeys(np.atleast_1d(plan.config.significance).tolist())),
     }
+    return _stored(dict(plan.config) | settled)  # type: ignore[no-any-return]
+
+
+def make_record(plan: Plan, hosts: Hosts) -> dict[str, Any]:
+    config, code = config_of(plan), code_of(plan)
     versions = {"jax": jax, "jaxlib": jaxlib, "numpy": np}
     return {
         "format_version": FORMAT_VERSION,
-        "config": _stored(config),
+        "config": config,
         "seed": plan.settings.seed,
-        "tests": plan.names,
-        "code": _code(plan),
+        "tests": sources_of(config),
+        "code": code,
         "runs": [
             {
                 "first_replication": 0,
@@ -88,21 +105,3 @@ def make_record(plan: Plan, hosts: Hosts) -> dict[str, Any]:
 
 def with_witness(record: Mapping[str, Any], witness: np.ndarray) -> dict[str, Any]:
     return {**record, "witness": _stored(witness.tolist())}
-
-
-def witness_of(record: Mapping[str, Any]) -> np.ndarray:
-    """(replications, statistics); empty where the folder holds none."""
-    return np.array(record.get("witness", []), float)
-
-
-def identity(record: Mapping[str, Any]) -> dict[str, Any]:
-    """What must agree for one run to carry on another, under the words for a message."""
-    config = {
-        name: value for name, value in (_ADDED | record["config"]).items() if name not in _FREE
-    }
-    config["vary"] = list(config["vary"].items())  # its order is that of the points
-    config["rivals"] = record["tests"]
-    if "design" in record["code"]:  # known by its source, wherever the file has moved
-        config["design"] = None
-    named = {f"`{name}`": value for name, value in config.items()}
-    return named | {f"the source of the {name}": x for name, x in record["code"].items()}

@@ -3,44 +3,81 @@
 A digest of the source cannot see all that a function reads, so the first replications run again.
 """
 
+from collections.abc import Mapping, Sequence
+from typing import Any
+
 import numpy as np
 
 from .batches import Batch, Batches
+from .ledger import Chunk, Ledger
+from .outline import cap_of, labels_of, statistics_of
 
 REPLAYED = 10  # replications
 _SHARE = 0.1  # of them may differ, as another device or version rounds otherwise
 
+Stored = Mapping[str, Any]
 
-def replays_for(stored: Batch) -> int:
+
+def replays_for(record: Stored, chunks: Sequence[Chunk]) -> int:
     """A witness outlasts a damaged first batch."""
-    return min(max(len(stored.pvalues), len(stored.witness)), REPLAYED)
+    count = max([len(record.get("witness", [])), *(chunk.stop for chunk in chunks)])
+    return min(count, REPLAYED)
 
 
 def replayed(batches: Batches, count: int) -> Batch:
     """The first replications."""
     starts = range(0, count, batches.size)
-    parts = [batches.run(start, min(start + batches.size, count)) for start in starts]
-    return Batch(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+    parts = [batches.run(range(start, min(start + batches.size, count))) for start in starts]
+    return Batch([x for part in parts for x in part.chunks], np.vstack([x.witness for x in parts]))
 
 
-def _differing(old: Batch, new: Batch, draws: int) -> np.ndarray:
-    """For each test, whether its results are others. Older folders hold no witness."""
-    statistics, differing = new.witness.shape[1], np.zeros(new.pvalues.shape[-1], bool)
-    if count := min(len(old.pvalues), len(new.pvalues)):
-        slack = np.full(len(differing), 1e-3)
-        slack[:statistics] = 1.5 / (1 + draws)  # a draw that ties
-        moved = ~np.isclose(old.pvalues[:count], new.pvalues[:count], 0, slack, equal_nan=True)
-        differing |= (moved.mean(0) > _SHARE).any(0)
-    if count := min(len(old.witness), len(new.witness)):
-        moved = ~np.isclose(old.witness[:count], new.witness[:count], 1e-4, 0, equal_nan=True)
-        differing[:statistics] |= moved.mean(0) > _SHARE
-    return differing
+def witness_for(config: Stored, batch: Batch, today: Stored) -> np.ndarray:
+    """Of an earlier config or today's, summed over its points: (replications, statistics)."""
+    labels, names = {x: i for i, x in enumerate(labels_of(today))}, statistics_of(today)
+    places = [labels[label] for label in labels_of(config)]
+    return batch.witness[:REPLAYED, places].sum(1)[:, list(map(names.index, statistics_of(config)))]
 
 
-def changed_tests(stored: Batch, today: Batch, batches: Batches) -> list[str]:
+def _moved_pvalues(config: Stored, old: Sequence[Chunk], new: Sequence[Chunk]) -> list[str]:
+    cap = min(cap_of(config), *(chunk.cap for chunk in new))
+    view = {**config, "keep_pvalues": False, "significance": [cap]}
+    before, now = Ledger(view, old), Ledger(view, new)
+    count = min(before.complete(), now.complete())
+    before_, now_, found = before.pvalues(count), now.pvalues(count), []
+    for name in (name for name in before_ if name in now_):
+        slack = max(1e-3, 1.5 / (1 + config["draws"]) * (name in statistics_of(config)))  # a tie
+        moved = ~np.isclose(before_[name], now_[name], 0, slack, equal_nan=True)
+        found += [name] * bool((moved.mean(0) > _SHARE).any())
+    return found
+
+
+def _moved_witnesses(config: Stored, old: np.ndarray, new: np.ndarray) -> list[str]:
+    """Older folders hold none."""
+    if not (count := min(len(old), len(new))):
+        return []
+    moved = ~np.isclose(old[:count], new[:count], 1e-4, 0, equal_nan=True)
+    return [
+        x for x, share in zip(statistics_of(config), moved.mean(0), strict=True) if share > _SHARE
+    ]
+
+
+def changed_tests(
+    record: Stored, chunks: Sequence[Chunk], today: Batch, config: Stored, batches: Batches
+) -> list[str]:
     """The tests that give other results today. One that never repeats itself cannot be judged."""
-    draws = batches.plan.config.draws
-    changed = batches.hosts.from_leader(_differing(stored, today, draws))
-    if changed.any():
-        changed = changed & ~_differing(today, replayed(batches, len(today.pvalues)), draws)
-    return [name for name, differs in zip(batches.plan.names, changed, strict=True) if differs]
+    old = record["config"]
+
+    def differing(chunks: Sequence[Chunk], witness: np.ndarray) -> list[str]:
+        found = _moved_witnesses(old, witness, witness_for(old, today, config))
+        for earlier in (old, *record.get("earlier", [])):
+            found += _moved_pvalues(earlier, chunks, today.chunks)
+        return list(dict.fromkeys(found))
+
+    changed = batches.hosts.from_leader(
+        differing(chunks, np.array(record.get("witness", []), float))
+    )
+    if not changed:
+        return []
+    again = replayed(batches, len(today.witness))
+    unsteady = differing(again.chunks, witness_for(old, again, config))
+    return [name for name in changed if name not in unsteady]

@@ -11,11 +11,11 @@ from jax.sharding import NamedSharding
 
 from .._compiling import CpuOptions, compiled, sweep_options
 from . import sizing
-from .designs import Sample
 from .hosts import Hosts
 from .kernel import Keys, Replicated
 from .layout import SPLIT, Layout, laid_out, mesh_of
 from .plan import Plan, Program
+from .samples import AnySample
 
 _SMALL_SAMPLE = 4096  # values in a forecast, whose signs then take 512 KiB a page
 
@@ -25,7 +25,7 @@ class Runner:
         self.plan, self.program, self.hosts, self.layout = plan, program, hosts, layout
         self._mesh = mesh_of(hosts.devices)
         self._sharding = NamedSharding(self._mesh, SPLIT)
-        self._arguments = program.points, plan.settings.options
+        self._arguments = program.points, program.options
         self._executable: Any = None
 
     def run(self, numbers: range) -> Replicated:
@@ -40,7 +40,7 @@ class Runner:
             numbers = numbers[len(found.ranks) :]
         return jax.tree.map(lambda *columns: np.concatenate(columns)[:count], *parts)
 
-    def samples(self, number: int) -> tuple[Keys, Sample]:
+    def samples(self, number: int) -> tuple[Keys, AnySample]:
         """Of one replication, with an axis over the points, as NumPy arrays."""
         (data,) = Keys.data(self.plan.settings.key, range(number, number + 1))
         keys = Keys.of(data, self.program.kernel.generator)
@@ -63,7 +63,7 @@ class Runner:
         return self._executable
 
     @cached_property
-    def _sampler(self) -> Callable[..., Sample]:
+    def _sampler(self) -> Callable[..., AnySample]:
         key, kernel = self.plan.settings.key.for_jax(), self.program.kernel
         return compiled(kernel.samples, key, *self._arguments, cpu=self._cpu_options)
 

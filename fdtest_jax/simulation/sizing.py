@@ -3,14 +3,15 @@
 import math
 from typing import Any
 
-from ..method import PAGE
+from ..method import DEFAULT_CELLS, PAGE
+from .kernel import Kernel
 from .layout import Layout
 from .plan import Plan, Program
 
 GIB = 1 << 30
 _SHARE = 0.7  # of JAX's memory, which leaves room for the compiler's own trials
 _CPU_WORK = 2e9  # rows × draws × points for one core between two checkpoints: a second or so
-_REFINED_COST = 30  # its matmuls, against a sweep along the knots
+_MATMUL_COST = 30  # of the refined test or a bootstrap, against a sweep along the knots
 _HELD = 1 << 24  # values of d, beyond which the kernels work in tiles
 
 
@@ -19,10 +20,21 @@ def evenly(count: int, most: int) -> int:
     return math.ceil(count / math.ceil(count / most))
 
 
+def _cpu_work(program: Program) -> int:
+    kernel = program.kernel
+    has_matmuls = any(test.method == "refined" for test in kernel.tests) or _bootstraps(kernel)
+    cost = _MATMUL_COST if has_matmuls else 1
+    return len(program.places) * len(kernel.pairs) * max(kernel.values, 500) * cost
+
+
+def _bootstraps(kernel: Kernel) -> bool:
+    return any(rival.is_built_in and not rival.needs_a_loss for rival in kernel.rivals.values())
+
+
 def cpu_lanes(plan: Plan) -> int:
-    work = sum(len(x.places) * max(x.kernel.values, 500) for x in plan.programs)
-    work *= _REFINED_COST if "refined" in plan.config.methods else 1
-    return math.ceil(_CPU_WORK / (work * max(plan.config.draws, 1000)))
+    return math.ceil(
+        _CPU_WORK / (sum(map(_cpu_work, plan.programs)) * max(plan.config.draws, 1000))
+    )
 
 
 def budget(plan: Plan, limit: int) -> int:
@@ -44,19 +56,25 @@ def holding(tests: float, points: int) -> Layout:
 
 def first_guess(plan: Plan, program: Program, allowed: int) -> Layout:
     """It errs on the small side, as a layout that proves too large costs a second compilation."""
-    kernel, options, points = program.kernel, plan.settings.options, len(program.places)
+    kernel, options, points = program.kernel, program.options, len(program.places)
     parts, draws = len(options.target.form.levels or [None]), options.draws
     signs = PAGE * min(kernel.values // parts, 1 << 16)
     values = 0  # that a test holds
-    for method in kernel.methods:
-        for grid in {options.with_method(method).grid_for(fn) for fn in options.functionals}:
-            if grid == "exact":
-                values += 200_000 + 150 * kernel.values
-                continue
-            columns = parts * (len(options.thetas) if grid == "points" else int(grid))
-            d = min(kernel.values // parts * columns, _HELD)
-            values += d + 2 * PAGE * columns + signs // (1 if program.points.block.ndim else points)
-            values += (d + signs) * (method == "refined")
-    values += 4 * draws * len(plan.statistics) + kernel.signs * draws // 32 // points
+    passes = {
+        (x.method, options.with_method(x.method).grid_for(x.functional)) for x in kernel.tests
+    }
+    for method, grid in passes:
+        if grid == "exact":
+            values += 200_000 + 150 * kernel.values
+            continue
+        columns = parts * (len(options.thetas) if grid == "points" else int(grid))
+        d = min(kernel.values // parts * columns, _HELD)
+        values += d + 2 * PAGE * columns + signs // (1 if program.points.block.ndim else points)
+        values += (d + signs) * (method == "refined")
+    if _bootstraps(kernel):
+        values += 3 * draws * (kernel.values + DEFAULT_CELLS * parts)
+    values += (
+        20 * kernel.values + 4 * draws * len(kernel.tests) + kernel.signs * draws // 32 // points
+    )
     size = 8 if plan.config.precision == "float64" else 4
     return holding(allowed / (1.2 * size * values), points)

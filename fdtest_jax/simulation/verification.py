@@ -17,7 +17,7 @@ _ERROR = 1e-3  # of a witness; float32 itself stays below 1e-4
 
 
 def _on_host(runner: Runner, number: int) -> tuple[np.ndarray, np.ndarray]:
-    """The p-values and witnesses at the first point, for the sample that the device draws."""
+    """P-values and witnesses at the first point and pair, for the sample that the device draws."""
     kernel, point = runner.program.kernel, runner.program.points.at(0)
     keys, samples = runner.samples(number)
     rows = jax.device_get(kernel.rows(jax.tree.map(lambda x: x[0], samples), point))
@@ -28,17 +28,16 @@ def _on_host(runner: Runner, number: int) -> tuple[np.ndarray, np.ndarray]:
         return np.array(np.nan), np.array(np.nan)
     *columns, groups = (x[rows.weights > 0] for x in rows)
     rows = Rows(*(x.astype(float) for x in columns), groups)  # type: ignore[call-arg]
-    options = point.applied(runner.plan.settings.options)
+    options = point.applied(runner.program.options)
     signs = SharedSigns(Seed.of(keys.signs), options.draws)
     tests: list[Tested] = []
     with _host():
-        for method in kernel.methods:
-            for fn in options.functionals:
-                own = replace(options, functionals=(fn,)).with_method(method)
-                if own.is_refined:
-                    tests.append(refined_on_host(signs, rows, own, Precision.DOUBLE)[0].tested)
-                else:
-                    tests.append(run_on_host(signs, rows, own, Precision.DOUBLE))
+        for _, method, fn in kernel.tests:
+            own = replace(options, functionals=(fn,)).with_method(method)
+            if own.is_refined:
+                tests.append(refined_on_host(signs, rows, own, Precision.DOUBLE)[0].tested)
+            else:
+                tests.append(run_on_host(signs, rows, own, Precision.DOUBLE))
     found = [(x.pvalues, witness_from(x.statistics, x.nulls)) for x in tests]
     pvalues, witnesses = np.hstack(found)
     return pvalues, witnesses
@@ -53,24 +52,25 @@ def _host() -> contextlib.AbstractContextManager[object]:
 
 def verify(runner: Runner, numbers: range, found: Replicated) -> None:
     """Raise unless one of the first replications agrees. `found` is what the device gave."""
-    failure = None
+    failure, (ranks, draws, witness) = None, (x[:, 0, 0] for x in found[:3])
     for i, number in enumerate(numbers[:_TRIES]):
         pvalues, witnesses = _on_host(runner, number)
         if np.isnan(pvalues).any():  # an invalid sample, which counts as `failed`
             continue
-        theirs = pvalue_of_rank(found.ranks[i, 0].astype(float), found.draws[i, 0])
-        is_close = abs(theirs - pvalues) <= _SLACK + 2 / (1 + found.draws[i, 0])
+        theirs = pvalue_of_rank(ranks[i].astype(float), draws[i])
+        is_close = abs(theirs - pvalues) <= _SLACK + 2 / (1 + draws[i])
         # A witness needs all of its draws, and a size that the device's floats can hold.
-        is_known = found.draws[i, 0] >= WITNESS_DRAWS
-        is_known &= witnesses > np.finfo(found.witness.dtype).tiny ** 0.5
-        is_close &= np.isclose(found.witness[i, 0], witnesses, _ERROR, 0) | ~is_known
+        is_known = draws[i] >= WITNESS_DRAWS
+        is_known &= witnesses > np.finfo(witness.dtype).tiny ** 0.5
+        is_close &= np.isclose(witness[i], witnesses, _ERROR, 0) | ~is_known
         if is_close.all():
             return
         worst = np.argmin(is_close)
+        name = runner.program.kernel.tests[worst].name
         failure = (
-            f"{runner.plan.statistics[worst]} in replication {number} has p = {theirs[worst]:.4g} "
-            f"and a checksum of {found.witness[i, 0, worst]:.6g} there, but p = "
-            f"{pvalues[worst]:.4g} and {witnesses[worst]:.6g} on the host"
+            f"{name} in replication {number} has p = {theirs[worst]:.4g} and a checksum of "
+            f"{witness[i, worst]:.6g} there, but {pvalues[worst]:.4g} and {witnesses[worst]:.6g} "
+            "on the host"
         )
     if failure:
         raise ValueError(

@@ -4,6 +4,7 @@ The block is cut into runs, which are lanes beside the draws, so even a lone tes
 """
 
 from collections.abc import Sequence
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -16,6 +17,14 @@ from ..sweep import State, at, joined
 
 _RUNS = 16
 _FUSED = 16  # steps in one kernel, with the state in registers; XLA would split more
+
+
+@jax.jit(static_argnums=3)  # so that it is traced once
+def _step(state: State, cell: Steps, words: Array, functionals: tuple[Power, ...]) -> State:
+    sums = tuple(x + flip(words, jump) for x, jump in zip(state.sums, cell.jumps, strict=True))
+    start, end = cell.line(sums)
+    totals = zip(functionals, state.totals, strict=True)
+    return State(sums, tuple(fn.merge(x, fn.terms(start, end, cell.widths)) for fn, x in totals))
 
 
 def sweep_in_runs(state: State, block: Steps, table: Array, functionals: Sequence[Power]) -> State:
@@ -38,16 +47,14 @@ def sweep_in_runs(state: State, block: Steps, table: Array, functionals: Sequenc
     def advance(state: State, cells: Steps) -> State:
         # Behind the barrier XLA fuses all steps. Without it, it stores some of their paths.
         cells, words = lax.optimization_barrier((cells, list(table[cells.groups])))
-        sums, totals = state
         for i, signs in enumerate(words):
-            cell = jax.tree.map(lambda x, i=i: x[i], cells)
-            sums = tuple(x + flip(signs, jump) for x, jump in zip(sums, cell.jumps, strict=True))
-            start, end = cell.line(sums)
-            totals = tuple(
-                fn.merge(total, fn.terms(start, end, cell.widths))
-                for fn, total in zip(functionals, totals, strict=True)
+            state = _step(
+                state,
+                jax.tree.map(partial(lax.index_in_dim, index=i, keepdims=False), cells),
+                signs,
+                tuple(functionals),
             )
-        return State(sums, totals)
+        return state
 
     def run(sums: tuple[Array, ...], steps: Steps) -> tuple[Array, ...]:
         first = State(sums, (jnp.zeros_like(sums[0]),) * len(functionals))

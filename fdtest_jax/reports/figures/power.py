@@ -7,6 +7,8 @@ import numpy as np
 
 from .style import MARKERS, axes, legend, line_style, literal, wrapped
 
+_BESIDE = {"loc": "upper left", "bbox_to_anchor": (1, 1)}  # where it can hide no line
+
 
 def draw_power(
     ax: Any,
@@ -18,27 +20,32 @@ def draw_power(
     title: str,
 ) -> Any:
     """Each line is (rate, low, high) over the parameter's values."""
-    ax = axes(ax)
-    numeric = all(isinstance(x, int | float) and not isinstance(x, bool) for x in values)
+    ax = axes(ax, (8.5, 4.5))
+    ordered = all(isinstance(x, int | float) and not isinstance(x, bool) for x in values)
+    numeric = ordered and len(values) > 1 and np.isfinite(values).all()
     places = np.array(values, float) if numeric else np.arange(len(values))
-    order, parts = np.argsort(places), {}
+    if ordered and not numeric:
+        places = np.argsort(np.argsort(values))
+    order, parts, is_joined = np.argsort(places), {}, ordered and len(values) > 1
     for i, (name, line) in enumerate(lines.items()):
         rate, low, high = line[:, order]
+        aside = 0 if is_joined else 0.7 * ((i + 0.5) / len(lines) - 0.5)
         parts[name] = ax.errorbar(
-            places[order] if len(values) > 1 else places + 0.1 * (i - (len(lines) - 1) / 2),
+            places[order] + aside,
             rate,
             np.maximum([rate - low, high - rate], 0),
             marker=MARKERS[i % len(MARKERS)],
             markersize=4,
             linewidth=1.3,
             capsize=2,
-            **line_style(i),
+            **line_style(i) | ({} if is_joined else {"linestyle": "none"}),
         )
     parts[f"nominal {100 * nominal:g}%"] = ax.axhline(nominal, color="black", linewidth=0.8)
-    if not numeric or len(values) == 1:
-        ax.set_xticks(places, [literal(x, 24) for x in values])
-    if len(values) == 1:
-        ax.set_xlim(places[0] - 1, places[0] + 1)
+    if not numeric:
+        labels = [literal(x, 32) for x in values]
+        slant = {"rotation": 40, "ha": "right"} if sum(map(len, labels)) > 40 else {}
+        ax.set_xticks(places, labels, **slant)
+        ax.set_xlim(-0.6, len(values) - 0.4)
     view = ax.get_xlim()
     if null_region is not None and numeric:
         low, high = np.clip(null_region, *view)
@@ -50,7 +57,7 @@ def draw_power(
         ylabel="Rejection rate, with 95% interval",
         title=wrapped(title, 60),
     )
-    legend(ax, list(parts.values()), list(parts))
+    legend(ax, list(parts.values()), list(parts), **_BESIDE)
     return ax
 
 
@@ -70,5 +77,5 @@ def draw_pvalues(ax: Any, pvalues: Mapping[str, np.ndarray], title: str) -> Any:
         xlim=(0, 1),
         ylim=(0, 1.01),
     )
-    legend(ax, list(parts.values()), list(parts))
+    legend(ax, list(parts.values()), list(parts), **_BESIDE)
     return ax

@@ -1,0 +1,137 @@
+"""Rejection rates as the table of a journal: rows, columns and panels, with a note."""
+
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._notes import counted, nearest
+from . import render
+from .rate_grid import RateGrid, in_words
+
+Names = str | Sequence[str] | None
+Key = dict[str, Any]
+
+
+def _listed(names: Names) -> list[str]:
+    return [names] if isinstance(names, str) else list(names or ())
+
+
+class Pivot:
+    """By default the tests are the columns, and whatever else varies makes the rows."""
+
+    def __init__(self, grid: RateGrid, rows: Names, columns: Names, panels: Names) -> None:
+        self.grid, given = grid, [*_listed(rows), *_listed(columns), *_listed(panels)]
+        for name in given:
+            if name not in grid.axes:
+                raise ValueError(f"The table has no `{name}`. {nearest(name, grid.axes)}")
+            if given.count(name) > 1:
+                raise ValueError(f"`{name}` is named twice. Give it one place in the table.")
+        self.rows, self.columns, self.panels = map(_listed, (rows, columns, panels))
+        if columns is None and "statistic" not in given:
+            self.columns = ["statistic"]
+        left = [x for x in grid.axes if x not in (*given, *self.columns)]
+        self.constant = {x: grid.axes[x][0] for x in left if len(grid.axes[x]) == 1}
+        left = [name for name in left if name not in self.constant]
+        if rows is None:
+            self.rows = left or [x for x in grid.varied if x in self.constant]
+            self.constant = {k: x for k, x in self.constant.items() if k not in self.rows}
+        else:
+            self.panels += left
+
+    def _keys(self, names: list[str]) -> list[Key]:
+        values = itertools.product(*(self.grid.axes[name] for name in names))
+        return [dict(zip(names, x, strict=True)) for x in values]
+
+    def _rates(self) -> np.ndarray:
+        """(panels, rows, columns)."""
+        parts = self.panels, self.rows, self.columns
+        order = [list(self.grid.axes).index(x) for x in itertools.chain(*parts, self.constant)]
+        return (
+            self.grid.numbers[..., 0].transpose(order).reshape([len(self._keys(x)) for x in parts])
+        )
+
+    def _body(self) -> list[tuple[str, list[list[str]]]]:
+        """Each panel's title and lines."""
+
+        def line(key: Key, rates: np.ndarray) -> list[str]:
+            cells = ["–" if np.isnan(x) else f"{x:.3f}" for x in rates]
+            return [*(f"{x:,}" if name == "n" else str(x) for name, x in key.items()), *cells]
+
+        return [
+            (in_words(panel), list(map(line, self._keys(self.rows), rates)))
+            for panel, rates in zip(self._keys(self.panels), self._rates(), strict=True)
+        ]
+
+    @property
+    def header(self) -> list[str]:
+        return [*self.rows, *(in_words(key) or "rate" for key in self._keys(self.columns))]
+
+    @property
+    def note(self) -> str:
+        grid, constant = self.grid, self.grid.fixed | self.constant
+        level = constant.pop("significance", None)
+        seeds = grid.record.get("seeds", [grid.record["seed"]])
+        error = np.nan_to_num(grid.numbers[..., 1]).max()
+        parts = [
+            "Rejection rates",
+            f" for {in_words(constant)}" if constant else "",
+            f" at the {100 * level:g}% level" if level else "",
+            f", size-adjusted at {in_words(grid.adjusted_at)}," if grid.adjusted_at else "",
+            f" in {counted(grid.replications, 'replication')}, ",
+            f"seed{'s' * (len(seeds) > 1)} {', '.join(map(str, seeds))}. ",
+            f"Monte Carlo standard errors are at most {error:.2g}.",
+        ]
+        return "".join(parts)
+
+    def frame(self) -> Any:
+        """The panels are the outer levels of its index."""
+        import pandas as pd
+
+        def index(names: list[str]) -> Any:
+            if len(names) > 1:
+                return pd.MultiIndex.from_product([self.grid.axes[x] for x in names], names=names)
+            return pd.Index(self.grid.axes[names[0]], name=names[0]) if names else ["rate"]
+
+        rates = np.vstack(list(self._rates()))
+        frame = pd.DataFrame(rates, index(self.panels + self.rows), index(self.columns))
+        frame.attrs["note"] = self.note
+        return frame
+
+    def lines(self) -> list[list[str]]:
+        """With a line for the title of each panel."""
+        spare = [""] * (len(self.header) - 1)
+        return [x for title, lines in self._body() for x in [[title, *spare]] * bool(title) + lines]
+
+    @property
+    def is_text(self) -> list[bool]:
+        return [i < len(self.rows) for i in range(len(self.header))]
+
+    def markdown(self) -> str:
+        table = render.markdown(self.header, self.lines(), self.is_text)
+        return f"{table}\n{render.for_markdown(self.note)}\n"
+
+    def _latex_header(self) -> list[str]:
+        """A line for each level of the columns. The outer ones span the inner."""
+        keys, lines = self._keys(self.columns), []
+        for depth, name in enumerate(self.columns[:-1]):
+            span = len(self._keys(self.columns[depth + 1 :]))
+            titles = [render.for_latex(in_words({name: key[name]})) for key in keys[::span]]
+            cells = [""] * len(self.rows) + [rf"\multicolumn{{{span}}}{{c}}{{{x}}}" for x in titles]
+            starts = range(len(self.rows) + 1, len(self.header) + 1, span)
+            rules = "".join(rf"\cmidrule(lr){{{i}-{i + span - 1}}}" for i in starts)
+            lines += [" & ".join(cells) + r" \\", rules]
+        inner = [in_words(dict(list(key.items())[-1:])) or "rate" for key in keys]
+        return [*lines, render.latex_line([*self.rows, *inner])]
+
+    def latex(self) -> str:
+        """For the package booktabs."""
+        form = "".join("l" if x else "r" for x in self.is_text)
+        lines = [r"\begin{table}", r"\centering", rf"\begin{{tabular}}{{{form}}}", r"\toprule"]
+        lines += self._latex_header()
+        for title, rows in self._body():
+            heading = rf"\multicolumn{{{len(form)}}}{{l}}{{\emph{{{render.for_latex(title)}}}}} \\"
+            lines += [r"\midrule", *[heading] * bool(title), *map(render.latex_line, rows)]
+        note = rf"\par\smallskip{{\footnotesize {render.for_latex(self.note)}\par}}"
+        return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", note, r"\end{table}", ""])

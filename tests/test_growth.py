@@ -1,0 +1,182 @@
+"""Studies that grow, merge and migrate."""
+
+import json
+import pickle
+import shutil
+
+import jax
+import numpy as np
+import pytest
+from samples import ROOT
+
+import fdtest_jax as fd
+from fdtest_jax.simulation import folder, runner
+
+BASE = {"design": "mean", "n": 40, "replications": 12, "draws": 99, "grid": 8}
+
+
+def swept(out=None, **changes):
+    return fd.sweep(**BASE | changes, out=out)
+
+
+def assert_equal(one, other):
+    assert one.to_csv() == other.to_csv()
+    np.testing.assert_array_equal(one._pvalues, other._pvalues)
+
+
+@pytest.fixture
+def computed(monkeypatch):
+    """Grows by the number of p-values of each call."""
+    counts, run = [], runner.Runner.run
+
+    def counting(self, numbers):
+        kernel = self.program.kernel
+        tests = len(kernel.tests) + len(kernel.rivals)
+        counts.append(len(numbers) * len(self.program.places) * tests)
+        return run(self, numbers)
+
+    monkeypatch.setattr(runner.Runner, "run", counting)
+    return counts
+
+
+def test_a_study_grown_in_steps_is_the_one_made_at_once_and_computes_nothing_twice(
+    tmp_path, computed
+):
+    steps = [
+        {"parameters": {"tau2": 1.5}, "replications": 7},
+        {"vary": {"tau2": [1, 1.5, 2]}, "rivals": ["giacomini_white"], "replications": 7},
+    ]
+    last = {"method": ["refined", "paper"], "significance": [0.05, 0.5], "replications": 12}
+    steps.append(steps[-1] | last)
+    for step in steps:
+        grown = swept(tmp_path, **step)
+    assert sum(computed) == 12 * 3 * 3
+    assert_equal(grown, swept(**steps[-1]))
+    assert_equal(grown, fd.load_study(tmp_path))
+    with pytest.raises(ValueError, match=r"`tau2` = 2, .*can only grow"):
+        swept(tmp_path, **steps[-1] | {"vary": {"tau2": [1, 1.5]}})
+    with pytest.raises(ValueError, match="the rival 'giacomini_white'"):
+        swept(tmp_path, **steps[-1] | {"rivals": {"giacomini_white": "spa"}})
+
+
+def test_a_higher_level_finishes_the_tests_that_stopped_early(tmp_path, computed):
+    options = {"keep_pvalues": False, "rivals": ["diebold_mariano"]}
+    for levels, count in (([0.1], 24), ([0.05, 0.1], 24), ([0.05, 0.6], 36)):
+        grown = swept(tmp_path, significance=levels, **options)
+        assert sum(computed) == count
+    assert_equal(grown, swept(significance=[0.05, 0.6], **options))
+
+
+def test_a_study_with_own_code_grows_and_is_still_checked(tmp_path):
+    size = np.ones(1)
+
+    def design(key, n, *, worse):
+        y, a, b = jax.random.normal(key, (3, n))
+        return fd.Sample(y + scales["size"][0] * worse * a, y + b, y)
+
+    scales = type("Settings", (), {"__getitem__": lambda *_: size})()
+    swept(tmp_path, design=design, vary={"worse": [1.2]})
+    more = {"design": design, "vary": {"worse": [1.0, 1.2]}, "statistic": ["T2", "T1"]}
+    size[0] = 1.01
+    with pytest.raises(ValueError, match="another sweep"):
+        swept(tmp_path, **more)
+    size[0] = 1
+    study = swept(tmp_path, **more)
+    assert_equal(study, swept(**more))
+    for other in (fd.load_study(tmp_path), pickle.loads(pickle.dumps(study))):
+        with pytest.raises(ValueError, match="call `sweep` again"):
+            other.sample(0, worse=1)
+
+
+def test_a_study_that_is_growing_still_opens_whole(tmp_path, monkeypatch):
+    before = swept(tmp_path, vary={"tau2": [1.0]})
+    monkeypatch.setattr(runner.Runner, "run", lambda *_: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        swept(tmp_path, vary={"tau2": [1.0, 1.5]})
+    assert_equal(fd.load_study(tmp_path), before)
+    assert "still growing" in fd.load_study(tmp_path).warnings[0]
+
+
+def test_runs_merge_by_points_or_by_seeds(tmp_path):
+    runs = {"a": {"n": 40}, "b": {"n": 30}, "c": {"key": 1}, "d": {"draws": 199}}
+    a, _, c, _ = (swept(tmp_path / name, **changes) for name, changes in runs.items())
+
+    def merged(names):
+        return fd.load_study([tmp_path / name for name in names])
+
+    assert_equal(merged("ab"), swept(n=None, vary={"n": [30, 40]}))
+    assert_equal(merged("aa"), a)
+    pooled = merged("ac")
+    np.testing.assert_array_equal(pooled.pvalues["T1"], [*a.pvalues["T1"], *c.pvalues["T1"]])
+    np.testing.assert_array_equal(pooled.sample(13).observed, c.sample(1).observed)
+    with pytest.raises(ValueError, match=r'seed 0 has T1 at \{"n": 40'):
+        merged("bc")
+    with pytest.raises(ValueError, match="differ in `draws`"):
+        merged("ad")
+
+
+def test_a_zeroed_batch_is_noticed_and_alone_computed_again(tmp_path, computed):
+    whole = swept(tmp_path, batch_size=4)
+    path = sorted(tmp_path.glob("pvalues/*"))[1]
+    data = path.read_bytes()
+    values = whole.pvalues["T1"][4:8].tobytes()
+    assert values in data
+    path.write_bytes(data.replace(values, bytes(len(values))))
+    assert fd.load_study(tmp_path).replications == 4
+    assert "1 damaged file" in fd.load_study(tmp_path).warnings[0]
+    computed.clear()
+    assert_equal(swept(tmp_path), whole)
+    assert (computed, fd.load_study(tmp_path).warnings) == ([4], ())
+
+
+@pytest.fixture
+def old(tmp_path):
+    return shutil.copytree(ROOT / "tests/stored/format1", tmp_path / "old")
+
+
+def test_format_1_survives_a_kill_at_each_write_and_then_grows(old, command, monkeypatch):
+    expected, write = (old / "run/results.csv").read_text(), folder.Folder.write
+    for writes in range(4):  # two batches, the record and the results
+        left = [writes]
+
+        def dying(*arguments, left=left):
+            left[0] -= 1
+            if left[0] < 0:
+                raise KeyboardInterrupt
+            write(*arguments)
+
+        shutil.copytree(ROOT / "tests/stored/format1/run", old / str(writes))
+        monkeypatch.setattr(folder.Folder, "write", dying)
+        assert command("sweep", old / "study.toml", "--out", old / str(writes))[0] == 130
+        study = fd.load_study(old / str(writes))
+        assert (study.to_csv(), study.record["format_version"]) == (expected, 1 + (writes > 2))
+    monkeypatch.setattr(folder.Folder, "write", write)
+    text = (old / "study.toml").read_text()
+    (old / "study.toml").write_text(text.replace("worse = [", "worse = [2.0, "))
+    for out in ("1", "fresh"):
+        assert command("sweep", old / "study.toml", "--out", old / out)[0] == 0
+    assert (
+        (old / "1/results.csv").read_text() == (old / "fresh/results.csv").read_text() != expected
+    )
+
+
+def test_a_zeroed_batch_of_format_1_is_not_trusted(old):
+    path = max(old.glob("run/pvalues/*"))
+    np.save(path, 0 * np.load(path))
+    assert fd.load_study(old / "run").replications == 4
+
+
+def test_sample_gives_the_data_behind_a_pvalue(old, command):
+    command("sweep", old / "study.toml", "--out", old / "new")
+    study = fd.load_study(old / "new")
+    config = json.loads((old / "new/record.json").read_text())["config"]
+    point = {name: values[-1] for name, values in config["vary"].items()}
+    key = jax.random.split(jax.random.fold_in(jax.random.key(config["key"]), 5), 3)[1]
+    options = {name: config[name] for name in ("target", "draws", "grid")}
+    found = fd.dominance_test(*study.sample(5, **point)[:3], key=key, **options)
+    assert study.pvalues["T1"][..., 5].ravel()[-1] == pytest.approx(found.pvalue)
+    with pytest.raises(ValueError, match="Give a value for each"):
+        study.sample(5)
+    (old / "mine.py").write_text((old / "mine.py").read_text().replace("worse *", "2 * worse *"))
+    with pytest.raises(ValueError, match="not the one that ran"):
+        fd.load_study(old / "new").sample(5, **point)

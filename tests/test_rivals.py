@@ -1,0 +1,118 @@
+"""The built-in rivals against statsmodels and arch, a user's own, and designs of many models."""
+
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+import reference
+import scipy.stats
+import statsmodels.api as sm
+from arch.bootstrap import SPA
+from samples import monte_carlo_error
+
+import fdtest_jax as fd
+
+SMALL = {"replications": 3, "draws": 99, "grid": 8}
+
+
+def samples_of(study, **point):
+    for i in range(study.replications):
+        yield i, jax.tree.map(lambda x: x.astype(float), study.sample(i, **point))
+
+
+@pytest.mark.parametrize(
+    ("design", "n", "lags"), [("multistep", 300, {1: 5, 9: 8}), ("panel", 50, {1: 3, 9: 8})]
+)
+def test_newey_west_and_giacomini_white_match_statsmodels(design, n, lags):
+    rivals = {"hac": "diebold_mariano_hac", "gw": "giacomini_white"}
+    target = fd.Expectile(0.7)
+    study = fd.sweep(design, {"horizon": [1, 9]}, n, target=target, rivals=rivals, **SMALL)
+    for place, h in enumerate(lags):
+        for i, (first, second, y, *_) in samples_of(study, horizon=h):
+            a, b = (abs((y < x) - 0.7) * (x - y) ** 2 for x in (first, second))
+            d = (a - b).reshape(n, -1).sum(1)
+            fit = sm.OLS(d, np.ones(n)).fit(cov_type="HAC", cov_kwds={"maxlags": lags[h]})
+            expected = scipy.stats.norm.sf(fit.tvalues[0])
+            assert study.pvalues["hac"][place, i] == pytest.approx(expected, abs=1e-4)
+
+            z = np.column_stack([d[h:], d[h:] * d[:-h]])
+            covariance = sm.stats.sandwich_covariance.S_hac_simple(z, nlags=h - 1)
+            wald = z.sum(0) @ np.linalg.solve(covariance, z.sum(0))
+            if h == 1:
+                assert wald == pytest.approx((n - 1) * sm.OLS(np.ones(n - 1), z).fit().rsquared)
+            expected = scipy.stats.chi2.sf(wald, 2)
+            assert study.pvalues["gw"][place, i] == pytest.approx(expected, abs=1e-4)
+
+
+def test_the_reality_check_and_spa_match_arch():
+    thetas, draws = np.linspace(-1.5, 1.5, 12), 4999
+    options = {"parameters": {"bad": 1.2}, "rivals": ["reality_check", "spa"], "draws": draws}
+
+    def design(key, n, *, bad):  # far better below zero, so that SPA leaves some columns out
+        signal, shock, a, b = jax.random.normal(key, (4, n))
+        return fd.Sample(signal + jnp.where(signal < 0, 0.2, bad) * a, signal + b, signal + shock)
+
+    study = fd.sweep(design, n=1000, replications=3, grid=thetas, **options)
+    for i, (first, second, y, *_) in samples_of(study):
+        d = reference.differences(("expectile", 0.5), thetas, first, second, y).T
+        arch = partial(SPA, np.zeros(1000), block_size=10, reps=draws, seed=i)
+        plain = arch(-d, studentize=False)
+        plain.compute()
+        scaled = arch(-d / np.sqrt(plain._loss_diff_var)[None], studentize=False)
+        scaled.compute()
+        expected = {"reality_check": plain.pvalues["upper"], "spa": scaled.pvalues["consistent"]}
+        for name, p in expected.items():
+            assert abs(study.pvalues[name][i] - p) < monte_carlo_error(p, draws, draws), name
+
+
+def test_a_rival_may_take_the_target_and_return_several_pvalues():
+    def traced(key, sample, target):
+        return {"level": target.level, "five": 5.0}
+
+    def on_host(key, sample, target=None):
+        return {"level": float(target.level) + 0 * float(sample.observed[0])}
+
+    rivals = {"a": traced, "b": on_host, "c": partial(on_host, target=fd.Quantile(0.9))}
+    with pytest.warns(fd.DominanceWarning, match=r"a_five returned .* such as 5, in 6 of 6"):
+        study = fd.sweep(
+            "mean", {"target_level": [0.25, 0.5]}, 20, target="quantile:0.1", rivals=rivals, **SMALL
+        )
+    found = {name: x[:, 0].tolist() for name, x in study.pvalues.items()}
+    assert found["a_level"] == found["b_level"] == [0.25, 0.5]
+    assert found["c_level"] == [0.9, 0.9]
+    assert np.isnan(found["a_five"]).all()
+    assert "NaN" not in str(study.warnings)
+
+
+@pytest.mark.parametrize("null", ["dominates", "equal"])
+def test_many_models_give_the_decisions_of_compare(null, tmp_path):
+    options = {"draws": 999, "grid": 8, "null": null}
+    given = {"parameters": {"models": 3, "worst": 1.5}, "out": tmp_path}
+    fd.sweep("many_models", n=100, replications=4, **options, **given)
+    study = fd.load_study(tmp_path)
+    for i, (forecasts, y, _) in samples_of(study):
+        key = jax.random.split(jax.random.fold_in(jax.random.key(0), i), 3)[1]
+        table = dict(zip("012y", [*forecasts, y], strict=True))
+        frame = fd.compare(table, list("012"), "y", key=key, **options).to_frame()
+        assert study.pvalues["T1_familywise"][i] == pytest.approx(frame.adjusted_pvalue.min())
+        for model, p in frame.groupby("first").adjusted_pvalue.min().items():
+            if null == "dominates":
+                assert study.pvalues[f"T1_excludes_{model}"][i] == pytest.approx(p)
+    assert len(study.pvalues) == (4 if null == "dominates" else 1)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"rivals": ["spa"]}, "compares two forecasts"),
+        ({"design": lambda key, n: fd.MultiSample(jnp.ones((n, 3)), jnp.ones(n))}, "shape"),
+        ({"cases": {"a": {}, "b": {"design": "mean"}}}, "Sweep them apart"),
+        ({"cases": {"a": {"draws": 9}}}, r"`cases\.a`.*any of design"),
+        ({"cases": {"a": {"parameters": {"wrost": 1.0}}}}, "case 'a'.*'worst'"),
+    ],
+)
+def test_a_bad_study_of_many_models_or_cases_is_refused(change, message):
+    with pytest.raises(ValueError, match=message):
+        fd.sweep(**{"design": "many_models", "n": 20} | change)

@@ -1,0 +1,116 @@
+"""A study's tables, size adjustment and figures, and `sample_size`."""
+
+import shutil
+import subprocess
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+import scipy.stats
+
+import fdtest_jax as fd
+from fdtest_jax.results import rates
+from fdtest_jax.simulation import designs
+
+
+@pytest.fixture(scope="module")
+def study():
+    def design(key, n, *, worse, ν):
+        y, a, b = jax.random.normal(key, (3, n))
+        return fd.Sample(y + worse * a + 1 / ν, y + b, y)
+
+    vary = {"worse": [1.0, 1.5], "ν": [np.inf, 3.0], "block": [1, 2]}
+    rivals = {"50%_$x": "diebold_mariano", "always": lambda key, sample: jnp.float32(0)}
+    options = {"significance": [0.05, 0.1], "draws": 99, "grid": 8, "null_region": (0, 1)}
+    return fd.sweep(design, vary, 60, 200, rivals=rivals, **options)
+
+
+def test_the_table_is_the_pivot_of_the_frame(study):
+    frame = study.to_frame()
+    table = study.table("worse", ["significance", "statistic"], "ν", block=2)
+    expected = frame[frame.block == 2].pivot(
+        index=["ν", "worse"], columns=["significance", "statistic"], values="rejection_rate"
+    )
+    assert table.shape == (4, 6)
+    assert table.equals(expected.loc[table.index, table.columns])
+    error = frame[frame.block == 2].standard_error.max()
+    assert (
+        f"in 200 replications, seed 0. Monte Carlo standard errors are at most {error:.2g}"
+        in table.attrs["note"]
+    )
+    assert study.table().shape == (16, 3)
+    assert study.table("worse").index.names == ["ν", "block", "significance", "worse"]
+    with pytest.raises(ValueError, match="Did you mean 'worse'"):
+        study.table("wrose")
+
+
+def test_markdown_and_latex_keep_names_as_text(study, tmp_path):
+    layout = {"rows": "worse", "columns": ["significance", "statistic"], "block": 1}
+    rate = f"{study.table(**layout).iloc[1, 0]:.3f}"
+    markdown, latex = study.to_markdown(**layout), study.to_latex(tmp_path / "table.tex", **layout)
+    assert f"| 1.5 | {rate} |" in markdown
+    assert r"50%\_\$x" in markdown
+    for part in (f"1.5 & {rate} &", r"50\%\_\$x", r"$\nu$ = inf", r"\cmidrule(lr){5-7}", "Monte"):
+        assert part in latex
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
+def test_the_latex_compiles(study, tmp_path):
+    tables = study.to_latex() + study.to_latex(rows="statistic", columns=["ν", "worse"])
+    page = r"\documentclass{article}\usepackage{booktabs}\begin{document}%s\end{document}"
+    (tmp_path / "page.tex").write_text(page % tables)
+    subprocess.run(["pdflatex", "-halt-on-error", "page.tex"], cwd=tmp_path, check=True)
+
+
+def test_size_adjustment_copes_with_ties_and_infinity(study):
+    adjusted = study.size_adjusted(worse=1, ν=np.inf).set_index("statistic")
+    assert adjusted.loc["always"].rejection_rate.tolist() == pytest.approx([0.05, 0.1] * 8)
+    null = np.append(np.full(20, 0.01), np.linspace(0.02, 1, 80))
+    other = np.append(np.full(80, 0.01), np.full(20, 0.5))
+    size, power = rates.rates(np.column_stack([null, other]), *rates.with_size(null, 0.05))
+    assert size[0] == pytest.approx(0.05)
+    assert power[:2] == pytest.approx([0.2, np.std((other == 0.01) / 4) / 10])
+
+
+def test_a_chosen_slice_is_drawn_clear_of_its_legend(study):
+    ax = study.plot(tests=["T1"], size_adjusted=True, ν=np.inf, block=1)
+    expected = study.size_adjusted(worse=1).query("ν > 9 and block == 1 and statistic == 'T1'")
+    (line,) = ax.containers
+    np.testing.assert_array_equal(line[0].get_ydata(), expected.rejection_rate[::2])
+    ax.figure.draw_without_rendering()
+    assert not ax.get_legend().get_window_extent().overlaps(ax.get_window_extent())
+    assert [x.get_text() for x in study.plot(worse=1.5).get_xticklabels()] == ["inf", "3.0"]
+
+
+def test_the_summary_is_short():
+    vary = {"tau2": np.linspace(0.1, 0.5, 30), "n": [10]}
+    text = str(fd.sweep("mean", vary, replications=5, draws=19, grid=2))
+    assert len(text.splitlines()) < 30
+    assert "6 more rows" in text
+    assert "–" not in text
+
+
+def test_sample_size_is_that_of_the_design_at_the_pilots_effect():
+    first, second, y, *_ = map(np.asarray, designs.mean(jax.random.key(0), 2000, tau2=1.2))
+    found = fd.sample_size(first, second, y, draws=199)
+    assert found.interval[0] < found.n < found.interval[1]
+    assert "takes the pilot's effect as true" in " ".join(str(found).split())
+    tau2 = np.sqrt(np.mean((y - first) ** 2) / np.mean((y - second) ** 2))
+    sizes = [round(found.n / 1.25), round(found.n / 0.75)]
+    options = {"parameters": {"tau2": float(tau2)}, "draws": 199, "grid": "exact"}
+    low, high = (
+        fd.sweep("mean", {"n": sizes}, replications=2000, **options).to_frame().rejection_rate
+    )
+    assert low < 0.8 < high
+
+
+def test_sample_size_counts_clusters_and_refuses_a_pilot_without_an_effect():
+    rng = np.random.default_rng(0)
+    cluster, y = np.sort(rng.integers(0, 60, 200)), rng.normal(size=200)
+    first = y + scipy.stats.norm.rvs(size=200, random_state=rng)
+    found = fd.sample_size(first, y, y, cluster=cluster, draws=99, replications=100)
+    assert (found.n, "10 clusters" in str(found)) == (10, True)  # the fewest that are tried
+    assert len(np.unique(found.study.sample(0, n=10).cluster)) == 10
+    with pytest.raises(ValueError, match="nowhere worse"):
+        fd.sample_size(y, first, y)

@@ -55,6 +55,17 @@ def numpy_test(data: np.ndarray, draws: int, design: str = "quantile") -> float:
     return count / (1 + draws)
 
 
+def arch_test(data: np.ndarray, draws: int) -> float:
+    """White's reality check on 256 cells of the mean's scores."""
+    from arch.bootstrap import RealityCheck
+
+    areas = _cell_areas(data, "mean").astype(float)
+    areas, length = areas[:, areas.any(0)], int(np.ceil(len(areas) ** (1 / 3)))
+    test = RealityCheck(np.zeros(len(areas)), -areas, length, draws, studentize=False)
+    test.compute()
+    return test.pvalues["upper"]
+
+
 def scipy_test(data: np.ndarray, draws: int) -> float:
     """The same statistic, with SciPy flipping the signs."""
     areas = _cell_areas(data, "quantile")

@@ -1,6 +1,6 @@
 """Time the package beside its peers on the default device, and print a Markdown table.
 
-python benchmarks/run.py [cold] [single] [refined] [start] [scale] [sweeps]
+python benchmarks/run.py [cold] [single] [refined] [start] [scale] [sweeps] [studies]
 python benchmarks/run.py short
 """
 
@@ -20,7 +20,7 @@ os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")  # subprocesses 
 import jax
 import numpy as np
 import peers
-from timing import Timing, command, fresh_key, in_turn, settled, warm
+from timing import Timing, command, fresh_key, in_turn, once, settled, warm
 
 import fdtest_jax as fd
 
@@ -197,6 +197,21 @@ def sweeps() -> None:
         _paper_sweep(design)
 
 
+def studies() -> None:
+    """A rival in a sweep, and a study that grows."""
+    text, rng = (ROOT / "configs/paper_mean.toml").read_text(), np.random.default_rng(0)
+    whole = _sweep(f'rivals = ["reality_check"]\n{text}', **COLD)
+    arch = settled(lambda: peers.arch_test(peers.sample(200, "mean", rng), 1000))
+    work = f"`paper_mean.toml` with the reality check: {whole.seconds:.1f} s in all. A test"
+    row(work, whole.per(8000), "a loop over `arch`", arch)
+
+    values = np.linspace(1, 1.5, 11).round(2).tolist()
+    with tempfile.TemporaryDirectory() as out:
+        study = partial(fd.sweep, "mean", n=200, replications=4000, out=out)
+        first, grown = (once(partial(study, vary={"tau2": values[:k]})) for k in (10, 11))
+    row("An eleventh value in a study of 4,000 replications", grown, "its first ten", first, True)
+
+
 def short() -> None:
     """For a GPU that is lent for five minutes: warm calls, and one sweep with its compilation."""
     for design, target in TARGETS.items():
@@ -212,7 +227,7 @@ def short() -> None:
 
 
 def main() -> None:
-    usual = {fn.__name__: fn for fn in (cold, single, refined, start, scale, sweeps)}
+    usual = {fn.__name__: fn for fn in (cold, single, refined, start, scale, sweeps, studies)}
     parts = usual | {"short": short}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(

@@ -47,7 +47,7 @@ def run_line(line, command):
             assert f"\n{extra} = [" in (ROOT / "pyproject.toml").read_text()
     elif words[0] == "python":
         script(words[1], *words[2:], *SMALLER.get(words[1], []))
-    elif "configs/gpu.toml" in words:
+    elif {"configs/gpu.toml", "configs/rivals.toml"} & set(words):
         assert parse(words[words.index("fdtest") + 1 :]).command == "sweep"
     else:
         assert words[0] == "fdtest"
@@ -97,6 +97,8 @@ def test_a_page(page, tmp_path, monkeypatch, command):
         elif kind == "console":
             line, shown = block.removeprefix("$ ").split("\n", 1)
             assert_alike(run_line(line, command), shown)
+        elif kind == "text":  # the output of a long run
+            continue
         elif kind == "sh":
             for line in block.replace("\\\n", "").splitlines():
                 run_line(line, command)
@@ -124,6 +126,8 @@ def test_the_notebook_runs(tmp_path):
     assert sum("image/png" in output.get("data", {}) for output in outputs) == 2
     assert "evidence favours vix" in str(outputs)
     assert " replications" in str(outputs)  # the progress bar
+    ours, theirs = fd.load_study(tmp_path / "fdtest-runs/crossing").table().iloc[-1]
+    assert ours > 0.9 > 0.1 > theirs
 
 
 def test_the_search_finds_violations_below_one_half_only(capsys):

@@ -1,6 +1,6 @@
 """Time the package beside its peers on the default device, and print a Markdown table.
 
-python benchmarks/run.py [cold] [single] [refined] [start] [scale] [sweeps] [studies]
+python benchmarks/run.py [cold] [single] [refined] [start] [scale] [sweeps] [studies] [tables]
 python benchmarks/run.py short
 """
 
@@ -212,6 +212,32 @@ def studies() -> None:
     row("An eleventh value in a study of 4,000 replications", grown, "its first ten", first, True)
 
 
+def _hub(folder: Path, weeks: int, places: int) -> Path:
+    """Three models, with a file a week."""
+    import pandas as pd
+
+    rng = np.random.default_rng(0)
+    for date in pd.date_range("2000-01-01", periods=weeks, freq="7D").strftime("%F"):
+        table = pd.DataFrame(
+            {"date": date, "location": range(places), "y": rng.normal(size=places)}
+        )
+        for model in "abc":
+            (folder / model).mkdir(parents=True, exist_ok=True)
+            own = table.assign(value=table.y + rng.normal(size=places))
+            own.to_csv(folder / model / f"{date}-{model}.csv", index=False)
+    return folder
+
+
+def tables() -> None:
+    """`compare` on a hub's folder."""
+    with tempfile.TemporaryDirectory() as folder:
+        sizes = {"small": (30, 300), "files": (300, 300), "rows": (30, 3000)}
+        hubs = [_hub(Path(folder, name), *size) for name, size in sizes.items()]
+        small, *large = in_turn([partial(once, partial(fd.compare, hub)) for hub in hubs], 3)
+    for name, timing in zip(("files", "rows"), large, strict=True):
+        row(f"A hub with ten times the {name}", timing, "90 files of 300 rows", small, True)
+
+
 def short() -> None:
     """For a GPU that is lent for five minutes: warm calls, and one sweep with its compilation."""
     for design, target in TARGETS.items():
@@ -227,7 +253,9 @@ def short() -> None:
 
 
 def main() -> None:
-    usual = {fn.__name__: fn for fn in (cold, single, refined, start, scale, sweeps, studies)}
+    usual = {
+        fn.__name__: fn for fn in (cold, single, refined, start, scale, sweeps, studies, tables)
+    }
     parts = usual | {"short": short}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(

@@ -24,7 +24,7 @@ SIGNATURES = {
     "significance=0.05, benchmark=None, time=None, by=None, where=None, model_column=None, "
     "value_column=None, level_column=None, id_columns=None, outcomes=None, separator=None, "
     "decimal=None, date_order=None, encoding=None, sheet=None, method='paper', "
-    "missing_values=None",
+    "missing_values=None, on=None, vintage=None",
     fd.murphy: "forecasts, observed, target=Mean(), thetas=None, *, bounds=None, horizon=None, "
     "block=None, cluster=None, weights=None, threshold_weight=None, missing='raise', "
     "significance=0.05, draws=9999, key=0, missing_values=None",
@@ -100,7 +100,7 @@ def test_attributes_are_kept_and_documented():
         "statistic_name grid bounds draws exhaustive seed n_signs signs block min_pvalue dropped "
         "precision diagnostics notes warnings to_dict plot on_average method redrawn calibration",
         fd.Comparison: "verdict not_rejected results groups notes warnings matrix murphy plot "
-        "plot_matrix to_dict to_frame to_json to_csv to_markdown to_latex",
+        "pairing plot_matrix to_dict to_frame to_json to_csv to_markdown to_latex",
         curves: "thetas scores areas losses loss_name target n difference plot",
         curves.difference(): "first second significance thetas estimate standard_error interval "
         "band ranges plot",
@@ -140,7 +140,8 @@ def test_json_fields():
     assert record["format_version"] == 1
     assert set(record) == words(
         "format_version package_version target null draws seed bounds weights threshold_weight "
-        "significance benchmark verdict not_rejected groups tests notes warnings on_average method"
+        "significance benchmark verdict not_rejected groups tests notes warnings on_average method "
+        "pairing"
     )
     assert set(record["groups"][0]) == words(
         "group outcome verdict not_rejected disputed calibration"

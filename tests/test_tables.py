@@ -1,7 +1,9 @@
 """Files as people save them, and the layouts of other tools."""
 
+import bz2
 import gzip
 import io
+import lzma
 
 import numpy as np
 import pandas as pd
@@ -12,7 +14,7 @@ from hypothesis import strategies as st
 
 import fdtest_jax as fd
 from fdtest_jax._notes import Notes
-from fdtest_jax.tables import Request, Spelling, load
+from fdtest_jax.tables import Request, Spelling, limits, load
 
 RNG = np.random.default_rng(0)
 CLEAN = pd.DataFrame(
@@ -49,11 +51,21 @@ SPELLINGS = {
     "minus sign": CSV.replace(",-", ",−"),
     **{
         code: CSV.replace("date", "dätum").encode(code)
-        for code in ("utf-8-sig", "utf-16", "cp1252")
+        for code in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
     },
+    "utf-16-be with a mark": ("\ufeff" + CSV).encode("utf-16-be"),
     "crlf": CSV.replace("\n", "\r\n"),
     "cr": CSV.replace("\n", "\r"),
     "gzip": gzip.compress(CSV.encode()),
+    "bzip2 at level 1": bz2.compress(CSV.encode(), 1),
+    "xz": lzma.compress(CSV.encode()),
+    "zip": written("to_csv", compression="zip"),
+    "arrow": written("to_feather"),
+    "comments": CSV.replace("\n2020-01-09", '\n# a, "b, c, d, e, 1\n#2020-01-08,1,2,3\n2020-01-09'),
+    "short years": dated("%d-%b-%y"),
+    "short months": CLEAN.assign(
+        date=pd.date_range("1968-01", periods=30, freq="MS").strftime("%b-%y")
+    )[::-1],
     "titles": "Forecasts, 2020\n# by us\n\n" + CSV,
     "empty rows and columns": CSV.replace(",", ",,").replace("\n", "\n\n,,,,,,\n"),
     "index": CLEAN.to_csv(),
@@ -286,3 +298,56 @@ def test_identical_models_give_one_both_ways():
 
 def test_series_are_aligned_on_their_indexes():
     assert pvalues({"a": CLEAN.a, "b": CLEAN.b[::-1], "y": CLEAN.y}) == pvalues(CLEAN)
+
+
+def test_a_label_may_start_with_a_hash_and_a_name_may_be_a_symbol():
+    assert len(arrays("shop,a,b,y\n#1,1,2,3\n#2 north,4,5,6\n")) == 2
+    assert list(fd.compare(io.BytesIO("±,€,y\n1,2,3\n2,3,3\n".encode())).pairing.models) == [
+        "±",
+        "€",
+    ]
+    with pytest.raises(ValueError, match="Set `encoding`"):
+        arrays(b"a,b,y,\x81\n1,2,3,4\n")
+
+
+def test_statas_value_labels_name_models_and_hide_no_numbers():
+    table = pd.DataFrame({"t": [1, 2] * 2, "model": [1, 1, 2, 2], "value": [0.1, 0.8, 0.4, 0.5]})
+    file, labels = io.BytesIO(), {"model": {1: "a", 2: "b"}, "y": {0: "boom", 1: "bust"}}
+    table.assign(y=[0, 1] * 2).to_stata(file, write_index=False, value_labels=labels)
+    np.testing.assert_array_equal(arrays(file.getvalue()), [[0.1, 0.4, 0], [0.8, 0.5, 1]])
+
+
+def test_a_condition_follows_the_decimal_mark():
+    text = "a;b;y\n1,5;2,5;3,5\n2,5;3,5;1,125\n5,5;1,5;2000,5\n"
+    assert arrays(text, where="y>1,250")[:, 2].tolist() == [3.5, 2000.5]
+
+
+def test_neuralforecasts_medians_are_its_models_quantiles():
+    shifts = {"lo-80": -9, "median": 0, "hi-80": 9}
+    table = pd.DataFrame({f"{m}-{k}": CLEAN[m] + x for m in "ab" for k, x in shifts.items()})
+    table["y"] = CLEAN.y
+    assert pvalues(table, target="median") == pvalues(CLEAN, target="median")
+    assert fd.compare(table).results[0].target == fd.Quantiles([0.1, 0.5, 0.9])
+
+
+@pytest.mark.parametrize(
+    ("what", "source", "options"),
+    [
+        ("rows", gzip.compress(CSV.encode()), {}),
+        ("rows", written("to_parquet"), {}),
+        ("rows", written("to_feather"), {}),
+        ("rows", CLEAN, {}),
+        ("unpacked bytes", written("to_csv", compression="zip"), {}),
+        ("unpacked bytes", written("to_excel"), {}),
+        ("characters in a line", CSV.encode(), {}),
+        ("models", CLEAN.assign(model=CLEAN.date, value=1), {}),
+        ("groups", CLEAN, {"by": "date"}),
+        ("pairs to test", CLEAN, {"by": "date"}),
+        ("forecast values", CLEAN, {}),
+    ],
+    ids=lambda x: x if isinstance(x, str) else "",
+)
+def test_input_past_a_limit_is_refused(what, source, options, monkeypatch):
+    monkeypatch.setitem(limits._LIMITS, what, (20, "The remedy."))
+    with pytest.raises(ValueError, match=f"more than 20 {what}.*The remedy"):
+        fd.compare(io.BytesIO(source) if isinstance(source, bytes) else source, **options)

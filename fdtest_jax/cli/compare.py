@@ -2,6 +2,7 @@
 
 import argparse
 import io
+import os
 import sys
 import warnings
 from pathlib import Path
@@ -17,7 +18,17 @@ from .parser import KEYWORDS, as_flags
 def run(flags: argparse.Namespace) -> None:
     runtime.tune()
     keywords = {name: getattr(flags, name) for name in KEYWORDS if getattr(flags, name) is not None}
-    show(flags, flags.file, [_forecast(text) for text in flags.forecasts] or None, **keywords)
+    more = [text for text in flags.forecasts if _is_data(text, Path(flags.file))]
+    names = [_forecast(text) for text in flags.forecasts if text not in more]
+    show(flags, [flags.file, *more] if more else flags.file, names or None, **keywords)
+
+
+def _is_data(text: str, first: Path) -> bool:
+    """Whether an argument is another file or folder. A model may have a folder's name."""
+    path = Path(text)
+    if os.path.isdir(text):
+        return first.is_dir() and (path.is_absolute() or not (first / text).is_dir())
+    return bool(path.suffix) and os.path.isfile(text)
 
 
 def _forecast(text: str) -> Any:

@@ -77,6 +77,8 @@ _COMPARE: dict[str, dict[str, tuple[str | None, str, dict[str, Any]]]] = {
     "the table": {
         "observed": ("COLUMN", "the outcomes", {}),
         "outcomes": ("FILE", "a second table that holds the outcomes", {}),
+        "on": ("COLUMN", "joins the outcomes; A=B where the names differ; repeatable", _MANY),
+        "vintage": ("WHICH", "the outcomes' release: latest, first, or that at a date", {}),
         "time": ("COLUMN", "orders the rows; found if it is obvious", {}),
         "where": ("COLUMN=VALUE", "keep rows; also !=, <, <=, > and >=; repeatable", _MANY),
         "by": ("COLUMN", "repeat the comparison for each value; repeatable", _MANY),
@@ -89,7 +91,7 @@ _COMPARE: dict[str, dict[str, tuple[str | None, str, dict[str, Any]]]] = {
         "model_column": ("COLUMN", "the models of a long table", {}),
         "value_column": ("COLUMN", "their forecasts; repeat for several columns", _MANY),
         "level_column": ("COLUMN", "their quantile levels", {}),
-        "id_columns": ("COLUMN", "identifies an outcome (default: the rest); repeatable", _MANY),
+        "id_columns": ("COLUMN", "identifies an outcome (default: found); repeatable", _MANY),
     },
     "for an ambiguous file": {
         "separator": ("CHAR", "one character, tab or space", {}),
@@ -139,13 +141,18 @@ def _compare() -> argparse.ArgumentParser:
         description="test the forecasts in a table against each other",
         usage="%(prog)s FILE [FORECAST ...] --observed COLUMN [options]",
     )
-    parser.add_argument("file", metavar="FILE", help="CSV, Parquet, xlsx or Stata; - is stdin")
+    parser.add_argument(
+        "file",
+        metavar="FILE",
+        help="CSV, Parquet, Arrow, xlsx or Stata; a hub's folder; - is stdin",
+    )
     parser.add_argument(
         "forecasts",
         metavar="FORECAST",
         nargs="*",
         default=[],
-        help="a column, a model, or name=column1,column2 (default: the obvious ones)",
+        help="a column, a model, name=column1,column2, or another model's file (default: the "
+        "obvious ones)",
     )
     _add_output(parser)
     for title, flags in _COMPARE.items():

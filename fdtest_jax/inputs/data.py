@@ -47,7 +47,7 @@ def complete_rows(
     observed: np.ndarray,
     weights: np.ndarray | None,
     signing: Signing,
-    matched_on: str = "",
+    hint: str = "",
 ) -> Data:
     """Leave out the rows that lack a value or weigh nothing. The others keep their blocks."""
     weights = np.ones(len(observed)) if weights is None else weights
@@ -58,9 +58,6 @@ def complete_rows(
     keep = complete & (weights > 0)
     if not keep.any():
         cause = "has a weight above 0 in `weights`" if complete.any() else "has every value"
-        hint = (
-            f" Rows were matched on {matched_on}; `id_columns` changes that." if matched_on else ""
-        )
         raise NoTest(
             f"No row of {' and '.join(forecasts)} {cause}. Check that they cover the same "
             f"outcomes.{hint}"
@@ -124,11 +121,18 @@ def from_table(group: Group, names: Sequence[str], sharing: Sharing, notes: Note
     if "time" not in group.columns:
         rows = rows[np.argsort(position[rows], kind="stable")]
     columns = {name: values[rows] for name, values in group.columns.items()}
-    signing, reason = of_table(len(rows), columns, group.names, group.origin_unseen, sharing)
+    forecasts = {name: group.forecasts[name][rows] for name in names}
+    observed = np.where(group.at_odds(names), np.nan, group.observed)[rows]
+    weights, hint = columns.get("weights"), ""
+    tested = np.logical_and.reduce([group.has(name)[rows] for name in names]) & ~np.isnan(observed)
+    tested &= weights is None or weights > 0
+    if group.origins:  # the earliest knows least
+        columns["origin"] = np.fmin.reduce([group.origins[name][rows] for name in names])
+    signing, reason = of_table(tested, columns, group.names, group.leads, sharing)
     if reason:
         notes.note(
             f"Used {signing.words}, as {reason}. `block`, `cluster` or `independent` changes that."
         )
-    forecasts = {name: group.forecasts[name][rows] for name in names}
-    observed, weights = group.observed[rows], columns.get("weights")
-    return complete_rows(forecasts, observed, weights, signing, group.names["keys"])
+    if group.keys and len(names) == 2 and not group.partners(*names).any():
+        hint = f" Their rows differ in {group.separating_column(*names)}."
+    return complete_rows(forecasts, observed, weights, signing, hint)

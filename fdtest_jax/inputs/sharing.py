@@ -9,6 +9,7 @@ import numpy as np
 
 from .._notes import counted
 from ..method import long_block, ranks, sign_groups
+from ..tables import Leads
 from .values import whole_number
 
 _SPAN = re.compile(r"(\d*)\s*(s|min|h|H|d|D|w|W|M|Q|Y)")
@@ -104,14 +105,29 @@ def _spans(clock: np.ndarray, span: str) -> np.ndarray:
     return ticks // (int(count or 1) * (7 if letter.lower() == "w" else 1))
 
 
+def _overlap(time: np.ndarray, origin: np.ndarray, steps: np.ndarray, leads: Leads) -> int:
+    """A window overlaps each later one that is issued before its last outcome is known."""
+    origins, firsts = np.unique(origin, return_index=True)
+    last = np.searchsorted(origins, time, "right" if leads.origin_unseen else "left") - 1
+    return int(np.where(last < 0, 0, steps[firsts][last] - steps + 1).max(initial=1))
+
+
+def _steps_ahead(horizons: np.ndarray, from_zero: bool) -> int:
+    return math.ceil(np.nanmax(horizons, initial=0)) + from_zero
+
+
 def of_table(
-    n: int,
+    tested: np.ndarray,
     columns: dict[str, np.ndarray],
     names: dict[str, str],
-    origin_unseen: bool,
+    leads: Leads,
     sharing: Sharing,
 ) -> tuple[Signing, str | None]:
-    """For the rows of a table, and the reason where its layout decides."""
+    """For the rows of a table, and the reason where its layout decides.
+
+    The `tested` rows decide how long blocks are. All rows count in them, so a gap shifts none.
+    """
+    n = len(tested)
     time = columns.get("time")
     if sharing.span is not None and time is not None and time.dtype.kind == "M":
         labels = _spans(columns["clock"], sharing.span)
@@ -126,21 +142,20 @@ def of_table(
     noun = "date" if shared else "row"
     if sharing.horizon is not None or not (sharing.block is None or sharing.on_average):
         return _blocks(steps, noun, sharing.horizon, sharing.block), None
+    horizon = (
+        _steps_ahead(columns["horizon"][tested], leads.from_zero) if "horizon" in columns else 1
+    )
     if time is not None and "origin" in columns:
-        # A window overlaps each later one that is issued before its last outcome is known.
-        origins, steps = np.unique(columns["origin"], return_inverse=True)
-        overlap = (
-            np.searchsorted(origins, time, "right" if origin_unseen else "left") - steps
-        ).max()
+        steps = ranks(columns["origin"])
+        overlap = _overlap(time[tested], columns["origin"][tested], steps[tested], leads)
         reason = f"up to {overlap} windows overlap" if overlap > 1 else "the windows do not overlap"
-        return _blocks(
-            steps, "cutoff", max(overlap, 1), sharing.block
-        ), f"by {names['origin']}, {reason}"
-    if "horizon" in columns:
-        horizon = math.ceil(np.nanmax(columns["horizon"], initial=0)) + origin_unseen
-        if horizon > 1:
-            reason = f"{names['horizon']} reaches {horizon} steps"
-            return _blocks(steps, noun, horizon, sharing.block), reason
+        reason = f"by {names['origin']}, {reason}"
+        if leads.counts_origins and horizon > overlap:
+            overlap, reason = horizon, f"{names['horizon']} reaches {horizon} steps"
+        return _blocks(steps, "cutoff", overlap, sharing.block), reason
+    if horizon > 1:
+        reason = f"{names['horizon']} reaches {horizon} steps"
+        return _blocks(steps, noun, horizon, sharing.block), reason
     signing = _blocks(steps, noun, 1, sharing.block)
     return (
         signing,

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -79,25 +80,35 @@ def _below(level: float) -> float:
     return level - _SURE * (level / _PILOT) ** 0.5
 
 
+class Checks(NamedTuple):
+    """What the refined tests need."""
+
+    data_of: Callable[[list[str]], Data]
+    config: Settings
+    signs: SharedSigns
+    advance: Callable[[int], Any] = lambda _: None  # the progress
+
+
+def is_checked(config: Settings) -> bool:
+    return not config.options.is_refined and config.null != "equal"
+
+
 def disputes(
-    results: Sequence[DominanceResult],
-    data_of: Callable[[list[str]], Data],
-    config: Settings,
-    signs: SharedSigns,
-    level: float,
-    notes: Notes,
-    place: str = "",
+    results: Sequence[DominanceResult], checks: Checks, level: float, notes: Notes, place: str = ""
 ) -> list[Dispute]:
     """Of one statistic's tests, those that the refined test decides otherwise, by Holm. Warns."""
-    is_own = isinstance(config.functional(results[0].statistic_name), Custom)
-    if config.options.is_refined or config.null == "equal" or is_own:
+    data_of, config, signs, advance = checks
+    if not is_checked(config) or isinstance(config.functional(results[0].statistic_name), Custom):
         return []
 
     def opinion(result: DominanceResult) -> SecondOpinion:
         return SecondOpinion(result, data_of([result.first, result.second]), config, signs)
 
-    paper = holm([x.pvalue for x in results]) <= level
-    refined = holm([opinion(x).within(level / len(results), level) for x in results]) <= level
+    pvalues = []
+    for result in results:
+        pvalues.append(opinion(result).within(level / len(results), level))
+        advance(1)
+    paper, refined = holm([x.pvalue for x in results]) <= level, holm(pvalues) <= level
     found = []
     for i in np.flatnonzero(paper != refined).tolist():
         result, kind = results[i], "refined" if refined[i] else "paper"

@@ -1,31 +1,27 @@
 """The comparison of the forecasts in a table."""
 
-import itertools
+import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .._notes import Notes, counted, listed, nearest
+from .._notes import Notes, counted, nearest
+from .._progress import PATIENCE, bar
 from ..inputs import (
     NoTest,
     Sharing,
     as_target,
     checked_settings,
-    from_table,
     missing_rule,
     probability,
 )
 from ..kernels import SharedSigns
 from ..results import Comparison, Family
-from ..tables import Group, Request, Spelling, Wanted, load, matching
+from ..tables import Group, Request, Spelling, Wanted, check_limit, load, matching
 from ..targets import Mean, Quantile, Quantiles, Target
-from .adjustment import adjusted
-from .calibration import calibrations
-from .diagnostics import Aim
-from .disputes import disputes
-from .pair import run_pair
+from .disputes import is_checked
+from .family import Job, tested
 from .plausibility import check_plausibility
 
 
@@ -66,13 +62,16 @@ def compare(
     sheet: str | None = None,
     method: str = "paper",
     missing_values: Any = None,
+    on: str | Sequence[str] | None = None,
+    vintage: Any = None,
 ) -> Comparison:
     """Test every pair of forecasts in a table, both ways, with Holm-adjusted p-values.
 
     It shares the keywords of `dominance_test`; `cluster` and `weights` name columns here.
 
     Args:
-        data: A path, a pandas or polars frame, a dict of columns, or a dict of a table a model.
+        data: A path, a pandas or polars frame, or a dict of columns. Or a table a model: a hub's
+            folder, a list of files, or a dict of frames, files, folders or lists of files.
         forecasts: Columns, or models of a long table; by default the obvious ones. A forecast of
             several columns is a name with a list: `{"garch": ["garch_var", "garch_es"]}`.
         observed: The column of the outcomes.
@@ -88,11 +87,13 @@ def compare(
         by: Columns to repeat the comparison over.
         where: Conditions such as "horizon=1" and "location!=US", or a dict of columns and values.
         model_column, value_column, level_column: The columns of a long table.
-        id_columns: The columns that identify an outcome there; by default all the others.
+        id_columns: The columns that identify an outcome there, if they are not found.
         outcomes: A second table that holds the outcomes.
         separator, decimal, date_order, encoding, sheet: For a file that is ambiguous.
         method: "paper" warns wherever "refined" would decide otherwise.
         missing_values: Numbers or words that mean "missing", such as [-999, "M"].
+        on: The columns that join `outcomes`; "a=b" where their names differ.
+        vintage: Which release of the outcomes counts: "latest", "first", or the one at a date.
 
     >>> import fdtest_jax as fd
     >>> table = {"old": range(2, 10), "new": [1] * 8, "y": [0] * 8}
@@ -130,6 +131,8 @@ def compare(
         level_column=_name(level_column, "level_column"),
         id_columns=_names(id_columns),
         outcomes=outcomes,
+        on=_names(on),
+        vintage=None if vintage is None else str(vintage),
         spelling=Spelling(separator, decimal, date_order, encoding, sheet, rule.codes),
     )
     groups = load(data, request, notes)
@@ -138,12 +141,16 @@ def compare(
     signs = SharedSigns(config.key, config.options.draws)
     families: list[Family] = []
     failures: list[NoTest] = []
-    for group in groups:
-        own = config if chosen else config.with_target(_target_of(group, every_level, notes))
-        _shape_forecasts(group, own.target, notes)
-        check_plausibility(own.target, group.forecasts, group.observed, notes)
-        untested = Family(group, own, sharing, significance, base)
-        families.append(_tested(untested, signs, rule.drops, failures, notes))
+    count = sum(_pair_count(group, base) for group in groups)
+    check_limit("pairs to test", count)
+    tests = 2 * count * len(config.names) * (1 + is_checked(config))
+    with bar(tests, "tests", delay=PATIENCE, leave=False) as progress:
+        job = Job(signs, rule.drops, failures, notes, progress.update)
+        for group in groups:
+            own = config if chosen else config.with_target(_target_of(group, every_level, notes))
+            _shape_forecasts(group, own.target, notes)
+            check_plausibility(own.target, group.forecasts, group.observed, notes)
+            families.append(tested(Family(group, own, sharing, significance, base), job))
     if not any(family.results for family in families):
         raise failures[0] if failures else ValueError("No group holds two models. Check `by`.")
     for failure in failures:
@@ -219,45 +226,8 @@ def _shape_forecasts(group: Group, target: Target, notes: Notes) -> None:
         target.check(name, group.forecasts[name], group.observed, notes)
 
 
-def _tested(
-    family: Family, signs: SharedSigns, drops: bool, failures: list[NoTest], notes: Notes
-) -> Family:
-    """The family with the tests of its pairs. Why a pair has none is added to `failures`."""
-    config = family.config
-    pairs = [
-        pair
-        for pair in itertools.combinations(family.group.forecasts, 2)
-        if family.benchmark is None or family.benchmark in pair
-    ]
-    place = f" for {family.title}" if family.title else ""
-    aim = Aim(family.significance, len(pairs) * (2 if config.null == "dominates" else 1))
-    results, dropped = [], {}
-    for pair in pairs:
-        try:
-            data = from_table(family.group, pair, family.sharing, notes)
-        except NoTest as failure:
-            failures.append(NoTest(f"{failure}{place and f' ({place.strip()})'}"))
-            continue
-        if data.dropped:
-            dropped[" and ".join(map(repr, pair))] = data.dropped
-            if not drops:
-                raise ValueError(
-                    f"{listed(dropped)} have {counted(data.dropped, 'incomplete row')}{place}. Set "
-                    "`missing` to 'drop' to leave them out."
-                )
-        results += run_pair(data, config, signs, aim, True, notes)
-    if dropped:
-        counts = (f"{number:,} of {pair}" for pair, number in dropped.items())
-        notes.note(f"Left out incomplete rows{place}: {listed(counts, 4)}.")
-    disputed = []
-    for name in config.names if results else ():
-        tests = [result for result in results if result.statistic_name == name]
-        disputed += disputes(tests, family.shared_rows, config, signs, aim.level, notes, place)
-    group, weights = family.group, family.group.columns.get("weights")
-    return replace(
-        family,
-        results=results,
-        adjusted=adjusted(results),
-        disputes=disputed,
-        calibration=calibrations(config.target, group.forecasts, group.observed, weights),
+def _pair_count(group: Group, benchmark: str | None) -> int:
+    models = len(group.forecasts)
+    return (
+        math.comb(models, 2) if benchmark is None else (models - 1) * (benchmark in group.forecasts)
     )

@@ -23,7 +23,7 @@ from ..results import Calibration, Diagnostics, DominanceResult
 from ..targets import Mean
 from .calibration import calibrations
 from .diagnostics import Aim, check_reach, diagnose
-from .disputes import disputes
+from .disputes import Checks, disputes
 from .plausibility import check_plausibility
 
 _USUAL_LEVEL = 0.05
@@ -208,6 +208,6 @@ def dominance_test(
     signs = SharedSigns(config.key, config.options.draws)
     (result,) = run_pair(data, config, signs, Aim(_USUAL_LEVEL, 1), False, notes)
     if result.pvalue <= _USUAL_LEVEL:
-        disputes([result], data.of, config, signs, _USUAL_LEVEL, notes)
+        disputes([result], Checks(data.of, config, signs), _USUAL_LEVEL, notes)
     notes.emit()
     return replace(result, notes=tuple(notes.notes), warnings=tuple(notes.warnings))

@@ -16,6 +16,19 @@ def _range(values: Iterable[int]) -> str:
     return f"{low:,} to {rest[-1]:,}" if rest else f"{low:,}"
 
 
+def _pairing_facts(family: "Family") -> list[list[str]]:
+    """None for a wide table with its own outcomes, in which nothing had to be paired."""
+    group = family.group
+    if not group.keys and not group.joined_on:
+        return []
+    how = [f"on {listed(group.keys)}"] * bool(group.keys)
+    how += [f"outcomes on {listed(group.joined_on)}"] * bool(group.joined_on)
+    rows, partnered, observed = zip(*group.coverage().values(), strict=True)
+    a, b = ("all" if found == rows else _range(found) for found in (partnered, observed))
+    counts = f"{_range(rows)} rows a model, {a} with a partner and {b} with an outcome"
+    return [["Paired", "; ".join([*how, counts])]]
+
+
 def _facts(family: "Family") -> list[list[str]]:
     results, config = family.results, family.config
     first, signs = results[0], dict.fromkeys(r.signs for r in results)
@@ -41,6 +54,7 @@ def _facts(family: "Family") -> list[list[str]]:
         ["Target", config.target.in_words() + "".join(weighted)],
         ["Null", f'"{null_in_words("A", "B", config.null)}": {meaning(first)}'],
         *method_facts(first),
+        *_pairing_facts(family),
         [
             "Rows",
             f"n = {_range(r.n for r in results)}, with {listed(signs, 2)} "

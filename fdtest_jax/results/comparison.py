@@ -8,6 +8,7 @@ from typing import Any
 from .._notes import Notes, nearest
 from .._version import __version__
 from ..reports import family_html, family_text, render
+from ..tables import Pairing, pairing_of
 from .curves import MurphyCurves
 from .family import Family
 from .test import DominanceResult, as_plain
@@ -77,6 +78,11 @@ class Comparison:
     def warnings(self) -> tuple[str, ...]:
         return tuple(self._notes.warnings)
 
+    @property
+    def pairing(self) -> Pairing:
+        """Each column's role, the keys, and how many rows found a partner and an outcome."""
+        return pairing_of([family.group for family in self._families])
+
     def matrix(self, statistic: str | None = None) -> Any:
         """A frame of the adjusted p-values of "row dominates column"."""
         import pandas as pd
@@ -135,6 +141,7 @@ class Comparison:
         family = self._families[0]
         config, targets = family.config, {f.config.target.as_text() for f in self._families}
         bounds, weight = config.options.bounds, config.options.threshold_weight
+        pairing = self.pairing
         record = {
             "format_version": FORMAT_VERSION,
             "package_version": __version__,
@@ -162,6 +169,8 @@ class Comparison:
                 }
                 for f in self._families
             ],
+            "pairing": vars(pairing)
+            | {"models": {name: x._asdict() for name, x in pairing.models.items()}},
             "tests": self._tests(),
             "notes": self.notes,
             "warnings": self.warnings,

@@ -4,15 +4,14 @@ import contextlib
 import io
 import os
 import sys
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import jax
-from tqdm import TqdmWarning
 
 from .._notes import counted, listed
+from .._progress import bar
 from ..results import Study
 from . import growth
 from .batches import Batches
@@ -105,9 +104,10 @@ class Run:
         tasks, count = self._missing(), self.plan.config.replications
         if tasks:
             work = sum(len(numbers) for task in tasks for numbers in task.ranges)
-            with _bar(max(count - work, 0), work, progress if self.hosts.leads else False) as bar:
+            done, shown = max(count - work, 0), progress if self.hosts.leads else False
+            with bar(done + work, "replications", shown, initial=done) as progress_bar:
                 for task in tasks:
-                    self._compute(task, bar.update)
+                    self._compute(task, progress_bar.update)
         pvalues = Ledger(self.record["config"], self.chunks).pvalues(count)
         seed = self.record["seed"]
         sampler = Sampler(self.record, self._base, [(seed, count)], {repr(seed): self.plan})
@@ -139,18 +139,6 @@ def _refuse(folder: Folder, changed: list[str]) -> None:
             f"results for {listed(changed)}. Your functions read something that has changed, or "
             "compute otherwise on this device. Name another folder, or undo the change."
         )
-
-
-def _bar(done: int, work: int, shown: bool | None) -> Any:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", TqdmWarning)  # without ipywidgets it falls back to text
-        from tqdm.auto import tqdm
-
-    # A notebook's stream is no terminal, which is all that tqdm would ask.
-    if shown is None and type(sys.stderr).__module__.startswith("ipykernel"):
-        shown = True
-    hidden = None if shown is None else not shown
-    return tqdm(total=done + work, initial=done, unit=" replications", disable=hidden)
 
 
 def _write_results(folder: Folder, study: Study) -> None:

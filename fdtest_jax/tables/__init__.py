@@ -5,20 +5,26 @@ from typing import Any
 from .._notes import Notes
 from .codes import Codes, is_code
 from .labels import check_labels, is_pandas
+from .limits import check as check_limit
 from .names import matching
-from .request import Group, Request, Spelling, Wanted
+from .pairing import Group, Leads, Pairing, pairing_of
+from .request import Request, Spelling, Wanted
 
 __all__ = [
     "Codes",
     "Group",
+    "Leads",
+    "Pairing",
     "Request",
     "Spelling",
     "Wanted",
     "check_labels",
+    "check_limit",
     "is_code",
     "is_pandas",
     "load",
     "matching",
+    "pairing_of",
 ]
 
 

@@ -1,4 +1,4 @@
-"""The way through this package: read, select, assign roles, split into groups, align."""
+"""The way through this package: read, assign roles, select, pair, join, and split into groups."""
 
 import unicodedata
 from typing import Any
@@ -8,87 +8,122 @@ import pandas as pd
 
 from .._notes import Notes, counted, listed
 from .layout import (
-    OBSERVED,
     Roles,
     align,
     assign,
     conditions,
+    keys,
+    leads,
     levels,
     models,
     outcomes,
     select,
-    with_horizon,
+    with_events,
 )
-from .names import plain
-from .reading import Column, Table, read
-from .request import Group, Request
+from .limits import check
+from .names import OBSERVED, QUANTITIES, is_among
+from .pairing import Group
+from .reading import Column, Reader, Table
+from .request import Request
 
 
 def load(data: Any, request: Request, notes: Notes) -> list[Group]:
-    table = read(data, request.spelling, request.names() + OBSERVED, notes)
+    expected, asked = request.names() + OBSERVED, list(request.forecasts or ())
+    if request.outcomes is None and (request.on or request.vintage):
+        raise ValueError("`on` and `vintage` are for a table of `outcomes`. Give one, or neither.")
+    table = Reader(request.spelling, expected, notes, asked, request.model_column).read(data)
     roles = assign(table, request)
-    table = with_horizon(table, roles)
-    origin_unseen = _origin_unseen(table, roles)
+    table = leads.with_counted_horizon(leads.with_spans_resolved(table, roles), roles)
+    ahead = leads.leads_of(table, roles)
+
     wanted, other = conditions(request.where), None
     if request.outcomes is not None:
-        other = read(request.outcomes, request.spelling, request.names() + OBSERVED, notes)
+        other = Reader(request.spelling, expected, notes).read(request.outcomes)
         theirs = [c for c in wanted if other.has(c.column) and not table.has(c.column)]
         other, wanted = select(other, theirs), [c for c in wanted if c not in theirs]
     table = levels.choose_output_type(select(table, wanted), roles, request.wanted)
     table = _with_times(table, roles, request)
-    if other is not None:
-        table = outcomes.join(table, other, roles, request)
+
     roles.cluster = None if request.cluster is None else table.find(request.cluster, "cluster")
     by = [table.find(name, "by") for name in request.by]
     if roles.model in by:
         raise ValueError("`by` cannot be the column of the models: each group would hold one.")
     used = {*by, *(table.find(c.column, "where") for c in wanted if c.relation in ("=", "!="))}
-    used |= {table.find(name, "id_columns") for name in request.id_columns}
-    found = models.find(table, roles, request, used)
-    keys = _keys(table, roles, found, request)
+    table, found = _of_models(table, roles, request, used | _labelling(table, other, request))
+
+    is_long = roles.model is not None or roles.level is not None
+    joined_on: tuple[str, ...] = ()
+    chosen = (
+        keys.choose(table, other, roles, found, request, by)
+        if is_long or other is not None
+        else None
+    )
+    if other is not None and chosen is not None:
+        table, joined_on = outcomes.join(table, other, roles, request, chosen.columns + by)
+    else:
+        table = with_events(table, roles, may_be_events=True)
+    chosen = chosen if is_long else None
+    if chosen is None or request.id_columns:  # then no two origins are held against each other
+        ahead = ahead._replace(step=None)
     _warn_if_pooled(table, by)
-    for column in filter(None, [*(keys or []), *by, roles.model, roles.cluster]):
+    for column in filter(
+        None, [*(chosen.columns if chosen else []), *by, roles.model, roles.cluster]
+    ):
         _warn_of_near_labels(table, column)
 
-    groups = []
-    splits = pd.DataFrame(
-        {i: table.labels(column) for i, column in enumerate(by)} or {0: np.zeros(len(table))}
-    )
-    chosen = np.logical_or.reduce([model.rows for model in found.named.values()])
-    for _, part in splits[chosen].groupby(list(splits), sort=True):
-        rows = part.index.to_numpy()
-        if roles.level in by and request.wanted.levels is not None:
-            level = levels.of_rows(table.take(rows[:1]), roles)[0]
-            if len(request.wanted.levels) > 1:
-                raise ValueError(
-                    "With `by` the level, each group has its own `target`. Leave it out."
-                )
-            if level != round(request.wanted.levels[0], levels.DIGITS):
-                continue
-        present = {
-            k: m._replace(rows=m.rows[rows]) for k, m in found.named.items() if m.rows[rows].any()
-        }
-        group = align(table.take(rows), roles, found._replace(named=present), keys, request)
+    groups, named = [], roles.by_name() | {column.name: "by" for column in by}
+    named |= {c.name: "forecast" for model in found.named.values() for c in model.columns}
+    named |= {c.name: "key" for c in (chosen.columns if chosen else []) if c.name not in named}
+    for rows in _split(table, roles, by, request):
+        present = {k: m._replace(rows=m.rows[rows]) for k, m in found.named.items()}
+        present = {name: model for name, model in present.items() if model.rows.any()}
+        group = align(
+            table.take(rows), roles, found._replace(named=present), chosen, ahead, request
+        )
         group.label = {column.name: table.take(rows[:1]).texts(column)[0] for column in by}
-        group.origin_unseen = origin_unseen
+        group.roles, group.joined_on = named, joined_on
         groups.append(group)
-    if not groups:
-        raise ValueError("No row has the level that `target` asks for. Leave it out.")
     return groups
 
 
-def _origin_unseen(table: Table, roles: Roles) -> bool:
-    """Some hubs count from horizon 0: they forecast the outcome of the origin's own date."""
-    if roles.horizon is not None and (table.loose_numbers(roles.horizon)[0] <= 0).any():
-        return True
-    if roles.origin is None or roles.time is None:
-        return False
-    origin, time = (table.times(c, strict=False).instants for c in (roles.origin, roles.time))
-    if origin.dtype != time.dtype:
-        raise ValueError(
-            f"Only one of {roles.time} and {roles.origin} holds dates. Write them alike."
-        )
-    return bool((time <= origin).any())
+def _labelling(table: Table, other: Table | None, request: Request) -> set[Column]:
+    """The columns that identify an outcome, and so are no forecasts, whatever they hold."""
+    found = {table.find(name, "id_columns") for name in request.id_columns}
+    found |= {table.find(text.partition("=")[0].strip(), "on") for text in request.on}
+    shared = [c for c in table.columns if other is not None and c.name and other.has(c.name)]
+    return found | {
+        c for c in shared if not is_among(c.name, ["value"]) and not keys.has_fractions(table, c)
+    }
+
+
+def _of_models(
+    table: Table, roles: Roles, request: Request, used: set[Column]
+) -> tuple[Table, models.Models]:
+    """The models to compare, and their rows alone."""
+    found = models.find(table, roles, request, used)
+    rows = np.zeros(len(table), bool)
+    for model in found.named.values():
+        rows |= model.rows
+    named = {name: model._replace(rows=model.rows[rows]) for name, model in found.named.items()}
+    return table.take(rows), found._replace(named=named)
+
+
+def _split(table: Table, roles: Roles, by: list[Column], request: Request) -> list[np.ndarray]:
+    """The rows of each group."""
+    if not by:
+        return [np.arange(len(table))]
+    splits = pd.DataFrame(dict(enumerate(map(table.labels, by))))
+    numbers = splits.groupby(list(splits), sort=True).ngroup().to_numpy()
+    check("groups", numbers.max() + 1)
+    groups = np.split(np.argsort(numbers, kind="stable"), np.bincount(numbers).cumsum()[:-1])
+    if roles.level not in by or request.wanted.levels is None:
+        return groups
+    if len(request.wanted.levels) > 1:
+        raise ValueError("With `by` the level, each group has its own `target`. Leave it out.")
+    at_level = levels.of_rows(table, roles) == round(request.wanted.levels[0], levels.DIGITS)
+    if not at_level.any():
+        raise ValueError("No row has the level that `target` asks for. Leave it out.")
+    return [rows for rows in groups if at_level[rows[0]]]
 
 
 def _with_times(table: Table, roles: Roles, request: Request) -> Table:
@@ -99,33 +134,12 @@ def _with_times(table: Table, roles: Roles, request: Request) -> Table:
         if absent.any():
             table.notes.warn(f"Left out {counted(absent.sum(), 'row')} with no time in {column}.")
             table = table.take(~absent)
+        if column.holds_dates and 0 < table.zones(column).sum() < len(table):
+            table.notes.warn(
+                f"Only some times in {column} have a time zone. The others were taken to be in "
+                "UTC. If they are not, give them theirs."
+            )
     return table
-
-
-def _keys(
-    table: Table, roles: Roles, found: models.Models, request: Request
-) -> list[Column] | None:
-    """The columns that identify an outcome, where several rows are about one."""
-    if roles.model is None and roles.level is None:
-        return None
-    if request.id_columns:
-        keys = [table.find(name, "id_columns") for name in request.id_columns]
-        return list(dict.fromkeys([*filter(None, [roles.time]), *keys]))
-    rest = {roles.model, roles.level, roles.observed, roles.weights, roles.output_type}
-    rest |= {*roles.values, *models.prophet_interval(table, roles)}
-    rest |= {column for model in found.named.values() for column in model.columns}
-
-    def identifies(column: Column) -> bool:
-        if column in (roles.time, roles.origin):
-            return True
-        if plain(column.name) in ("", "index", "x", "row"):  # row numbers that a writer added
-            return len(np.unique(table.labels(column))) < len(table) and bool(column.name)
-        if roles.model is None and table.is_numeric(column):  # perhaps a forecast not asked for
-            values = table.loose_numbers(column)[0]
-            return bool((values[~np.isnan(values)] % 1 == 0).all())
-        return True
-
-    return [column for column in table.columns if column not in rest and identifies(column)]
 
 
 def _warn_of_near_labels(table: Table, column: Column) -> None:
@@ -143,7 +157,7 @@ def _warn_of_near_labels(table: Table, column: Column) -> None:
 
 def _warn_if_pooled(table: Table, by: list[Column]) -> None:
     for column in table.columns:
-        if plain(column.name) in ("target", "targettype", "variable") and column not in by:
+        if is_among(column.name, QUANTITIES) and column not in by:
             kinds = [] if table.is_numeric(column) else pd.unique(table.texts(column))
             if len(kinds) > 1:
                 table.notes.warn(

@@ -1,12 +1,53 @@
-"""Names as people spell them."""
+"""Names as people spell them, and those that known tools give their columns."""
 
 import unicodedata
+from collections.abc import Iterable
+from functools import lru_cache
 from typing import Any
+
+
+def _words(text: str) -> list[str]:
+    return text.split()
+
+
+# In each list, an earlier name goes before a later one.
+OBSERVED = _words("observed y truth actual actuals obs observation outcome true_value oracle_value")
+MODEL = _words("model model_id model_name forecaster method")
+VALUE = _words("value predicted prediction forecast yhat")
+LEVEL = _words("quantile quantile_level output_type_id")
+MAYBE_LEVEL = _words("level alpha tau q")
+TIME = _words(
+    "target_end_date target_date valid_date valid_time ds datetime timestamp date dt time period t"
+)
+ORIGIN = _words("cutoff reference_date origin_date forecast_date issue_date init_time origin")
+MAYBE_ORIGIN = _words(
+    "init init_date initialization_time forecast_reference_time reference_time issue_time "
+    "vintage_date vintage"
+)
+HORIZON = _words("horizon forecast_horizon lead_time lead step")
+VINTAGE = _words("as_of vintage vintage_date release_date release realtime_start issue version")
+CALENDAR = _words("year quarter month week day hour")
+# What is forecast, in ways that may differ in their unit:
+QUANTITIES = _words("target target_type target_variable variable scale")
+SUBJECTS = QUANTITIES + _words(
+    "location location_id location_code place region state country county city fips geo_value "
+    "station station_id site site_id lat latitude lon longitude unique_id series series_id "
+    "item_id store store_id sku ticker age_group h"
+)
 
 
 def plain(name: Any) -> str:
     """A name without its case, accents and punctuation."""
-    return "".join(c for c in unicodedata.normalize("NFKD", str(name)).casefold() if c.isalnum())
+    return _plain(str(name))
+
+
+@lru_cache(4096)
+def _plain(text: str) -> str:
+    return "".join(c for c in unicodedata.normalize("NFKD", text).casefold() if c.isalnum())
+
+
+def is_among(name: str, names: Iterable[str]) -> bool:
+    return plain(name) in map(plain, names)
 
 
 def matching(name: Any, names: list[str]) -> list[int]:

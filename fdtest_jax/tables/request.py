@@ -4,8 +4,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-import numpy as np
-
 from .codes import Codes
 
 
@@ -56,6 +54,8 @@ class Request:
     level_column: str | None = None
     id_columns: tuple[str, ...] = ()
     outcomes: Any = None
+    on: tuple[str, ...] = ()
+    vintage: str | None = None
     spelling: Spelling = Spelling()
 
     def names(self) -> list[str]:
@@ -63,17 +63,3 @@ class Request:
         forecasts = [name for key, more in (self.forecasts or {}).items() for name in more or [key]]
         columns = [self.observed, self.time, self.cluster, self.model_column, self.level_column]
         return [*forecasts, *self.by, *self.value_column, *filter(None, columns)]
-
-
-@dataclass
-class Group:
-    """The rows of one `by` group, in time order. NaN marks what is missing."""
-
-    label: dict[str, str]
-    forecasts: dict[str, np.ndarray]
-    observed: np.ndarray
-    position: dict[str, np.ndarray]  # where the table lists a model's row; infinite if nowhere
-    levels: tuple[float, ...] | None = None  # of the forecasts, where the table states them
-    columns: dict[str, np.ndarray] = field(default_factory=dict)  # time, clock, origin and so on
-    names: dict[str, str] = field(default_factory=dict)  # what the table calls those columns
-    origin_unseen: bool = False  # whether the outcome at an origin's own date is still unknown

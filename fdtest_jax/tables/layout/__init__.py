@@ -1,19 +1,21 @@
 """Roles: which column is which, and which rows belong together."""
 
-from . import levels, models, outcomes
+from . import keys, leads, levels, models, outcomes
 from .align import align
-from .roles import OBSERVED, Roles, assign, with_horizon
+from .events import with_events
+from .roles import Roles, assign
 from .where import conditions, select
 
 __all__ = [
-    "OBSERVED",
     "Roles",
     "align",
     "assign",
     "conditions",
+    "keys",
+    "leads",
     "levels",
     "models",
     "outcomes",
     "select",
-    "with_horizon",
+    "with_events",
 ]

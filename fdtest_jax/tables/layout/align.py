@@ -4,9 +4,12 @@ import numpy as np
 import pandas as pd
 
 from ..._notes import listed
+from ..limits import check
+from ..pairing import Group, Leads
 from ..reading import Column, Table
-from ..request import Group, Request
+from ..request import Request
 from . import levels as levels_
+from .keys import Keys
 from .models import Models
 from .roles import Roles
 
@@ -16,7 +19,11 @@ def _row_numbers(
 ) -> np.ndarray:
     """Which outcome each row of a long table is about, in the order of the keys."""
     parts = [] if time is None else [time]
-    parts += [table.labels(column) for column in keys if column is not roles.time]
+    parts += [
+        table.times(column, False).instants if column is roles.origin else table.labels(column)
+        for column in keys
+        if column is not roles.time
+    ]
     if not parts:
         raise ValueError(
             "No column says which forecasts are for the same outcome. Add a date or a number to "
@@ -41,7 +48,7 @@ def _per_outcome(
         found = dict.fromkeys(table.texts(column)[known & (rows == rows[i])])
         raise ValueError(
             f"Column {column} has the values {listed(found)} for {table.describe(keys, i)}. "
-            "Correct them, or add the column that tells these rows apart."
+            "Correct them, or name the column that tells these rows apart in `id_columns`."
         )
     return result
 
@@ -51,8 +58,6 @@ def _side_columns(table: Table, roles: Roles, strict: bool) -> dict[str, tuple[C
     if roles.time is not None:
         times = table.times(roles.time, strict)
         found.update(time=(roles.time, times.instants), clock=(roles.time, times.clock))
-    if roles.origin is not None:
-        found["origin"] = roles.origin, table.times(roles.origin, strict).instants
     for name, column in (("observed", roles.observed), ("weights", roles.weights)):
         if column is not None:
             found[name] = column, table.measurements(column)
@@ -68,18 +73,18 @@ def _side_columns(table: Table, roles: Roles, strict: bool) -> dict[str, tuple[C
 
 
 def align(
-    table: Table, roles: Roles, models: Models, keys: list[Column] | None, request: Request
+    table: Table, roles: Roles, models: Models, chosen: Keys | None, leads: Leads, request: Request
 ) -> Group:
-    """`keys` identify an outcome; None means that each row is one."""
-    sides = _side_columns(table, roles, request.time is not None)
+    """Without `chosen` keys, each row is an outcome."""
+    strict, keys = request.time is not None, [] if chosen is None else chosen.columns
+    sides = _side_columns(table, roles, strict)
     time = sides["time"][1] if "time" in sides else None
-    if keys is not None:
-        rows = _row_numbers(table, keys, time, roles)
+    if chosen is not None:
+        rows = _row_numbers(table, chosen.order if keys else [], time, roles)
     elif time is not None:
         rows = np.argsort(np.argsort(time, kind="stable"))
     else:
         rows = np.arange(len(table))
-    keys = keys or []
     columns = {k: _per_outcome(table, c, values, rows, keys) for k, (c, values) in sides.items()}
 
     levels, slots, wanted = models.levels, np.zeros(len(table), int), np.ones(len(table), bool)
@@ -92,7 +97,9 @@ def align(
         levels = (roles.stated_level,)
 
     n, depth = len(columns["observed"]), len(levels) if levels and roles.level else 1
-    forecasts, position = {}, {}
+    check("forecast values", n * depth * len(models.named))
+    issued = None if roles.origin is None else table.times(roles.origin, strict).instants
+    forecasts, position, origins = {}, {}, {}
     for name, model in models.named.items():
         own = np.flatnonzero(model.rows & wanted)
         repeated = pd.Series(rows[own] * depth + slots[own]).duplicated().to_numpy()
@@ -109,7 +116,12 @@ def align(
         forecasts[name] = values.reshape(n, -1)
         position[name] = np.full(n, np.inf)
         np.minimum.at(position[name], rows[own], own)
-    observed = columns.pop("observed")
-    names = {name: str(column) for name, (column, _) in sides.items()}
-    names["keys"] = listed(keys)
-    return Group({}, forecasts, observed, position, levels, columns, names)
+        if issued is not None:
+            origins[name] = np.full(n, "NaT" if issued.dtype.kind == "M" else np.nan, issued.dtype)
+            np.fmin.at(origins[name], rows[own], issued[own])
+    observed, firsts = columns.pop("observed"), np.unique(rows, return_index=True)[1]
+    names = {name: str(column) for name, (column, _) in sides.items()} | {
+        "origin": str(roles.origin)
+    }
+    codes = {column.name: table.take(firsts).cell_numbers(column) for column in keys}
+    return Group(forecasts, observed, position, levels, columns, names, origins, codes, leads)

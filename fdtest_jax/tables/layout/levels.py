@@ -1,5 +1,7 @@
 """Choosing the rows of the quantile levels that the target asks for."""
 
+from collections import Counter
+
 import numpy as np
 
 from ..._notes import listed
@@ -42,6 +44,8 @@ def choose_output_type(table: Table, roles: Roles, wanted: Wanted) -> Table:
         )
     if len(present) > 1:
         table.notes.note(f"Of {listed(sorted(present))}, only the {kind} forecasts were used.")
+    if kind in ("pmf", "cdf"):
+        roles.event, roles.event_kind = roles.level, kind
     if kind != "quantile":
         roles.level, roles.stated_level = None, 0.5 if kind == "median" else None
     return table.take(kinds == kind)
@@ -71,4 +75,12 @@ def choose(table: Table, wanted: Wanted, offered: dict[str, set[float]]) -> tupl
     if len(shared) < len(every):
         rest = listed(level for level in every if level not in shared)
         table.notes.note(f"Left out the levels {rest}, which are 0, 1 or not given by every model.")
+    offers = Counter(level for own in offered.values() for level in own - {0, 1})
+    if lost := sorted(x for x, models in offers.items() if 1 < models < len(offered)):
+        lacking = listed((repr(name) for name, own in offered.items() if set(lost) - own), 4)
+        table.notes.warn(
+            f"No pair is tested at the levels {listed(lost, 6)}, because of {lacking}. That "
+            "changes the other pairs' p-values. Leave it out, or give the levels in `target`.",
+            kind="levels",
+        )
     return tuple(shared)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._notes import listed, nearest
+from ..limits import check
 from ..names import matching, plain
 from ..reading import Column, Table
 from ..request import Request
@@ -13,6 +14,7 @@ from . import levels
 from .roles import IDENTIFIERS, Roles
 
 _INTERVAL = re.compile(r"(.+)-(lo|hi)-(\d+(?:\.\d+)?)")  # statsforecast and mlforecast
+_MEDIAN = "-median"  # neuralforecast
 
 
 class Model(NamedTuple):
@@ -45,6 +47,7 @@ def _of_long(table: Table, roles: Roles, request: Request) -> Models:
     texts, labels = table.texts(roles.model), table.labels(roles.model)
     table.refuse(roles.model, labels < 0, "is no model's name. Give each row one.")
     firsts = np.sort(np.unique(labels, return_index=True)[1])
+    check("models", len(request.forecasts or firsts))
     names, columns = list(texts[firsts]), roles.values
     interval = prophet_interval(table, roles)
     if (
@@ -73,42 +76,47 @@ def _interval_columns(table: Table) -> dict[str, dict[float, Column]]:
             level = 0.5 + float(match[3]) / 200 * (1 if match[2] == "hi" else -1)
             at = found.setdefault(match[1], {})
             at[round(level, levels.DIGITS)] = table.find(column.name, "forecasts")
+    for name, at in found.items():
+        if table.has(name + _MEDIAN):
+            at[0.5] = table.find(name + _MEDIAN, "forecasts")
     return found
 
 
-def _obvious(table: Table, taken: set[Column]) -> list[str]:
-    names = []
+def _obvious(
+    table: Table, taken: set[Column], intervals: dict[str, dict[float, Column]]
+) -> list[str]:
+    names, owners = [], {column: name for name, at in intervals.items() for column in at.values()}
     for column in table.columns:
         if column in taken or plain(column.name) in IDENTIFIERS or not table.is_numeric(column):
             continue
-        interval = _INTERVAL.fullmatch(column.name)
-        names.append(interval[1] if interval else column.name)
+        names.append(owners.get(column, column.name))
     return list(dict.fromkeys(names))
 
 
 def _of_wide(table: Table, roles: Roles, request: Request, used: set[Column]) -> Models:
     wanted, intervals = request.wanted, _interval_columns(table)
-    names = request.forecasts or dict.fromkeys(_obvious(table, roles.taken() | used), ())
+    names = request.forecasts or dict.fromkeys(_obvious(table, roles.taken() | used, intervals), ())
+    check("models", len(names))
     everywhere, found, chosen = np.ones(len(table), bool), {}, None
     offered = {
         name: set(intervals[name]) for name in names if name in intervals and not names[name]
     }
-    if (
-        offered
-        and roles.level is None
-        and wanted.kind.startswith("quantile")
-        and wanted.levels != (0.5,)
-    ):
+    has_medians = all(0.5 in intervals.get(name, ()) and not names[name] for name in names)
+    wants_levels = wanted.kind.startswith("quantile") and (wanted.levels != (0.5,) or has_medians)
+    has_no_points = wanted.kind == "unknown" and not any(map(table.has, offered))
+    if offered and roles.level is None and (wants_levels or has_no_points):
         chosen = levels.choose(
             table, wanted, {k: v | {0.5} if wanted.levels else v for k, v in offered.items()}
         )
     for name, own in names.items():
         if chosen is None or own:
+            if not own and wanted.levels == (0.5,) and 0.5 in intervals.get(name, ()):
+                own = (name + _MEDIAN,)
             columns = tuple(table.find(column, "forecasts") for column in own or [name])
             found[name if own else columns[0].name] = Model(columns, everywhere)
             continue
         at = dict(intervals.get(name, {}))
-        if 0.5 in chosen and table.has(name):
+        if 0.5 in chosen and 0.5 not in at and table.has(name):
             at[0.5] = table.find(name, "forecasts")
             table.notes.note("Each model's point forecast was taken as its median.")
         if set(chosen) <= set(at):

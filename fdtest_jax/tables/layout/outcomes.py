@@ -1,87 +1,121 @@
 """Outcomes that are kept in a table of their own."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from ..._notes import counted, listed
+from ..names import OBSERVED, VINTAGE
 from ..reading import Column, Table
 from ..request import Request
-from .roles import OBSERVED, Roles, find_time
+from . import join_columns
+from .events import with_events
+from .join_columns import Link
+from .keys import numbered
+from .roles import Roles
+from .where import Condition, select
 
 
-def _keys(table: Table, column: Column, is_time: bool) -> np.ndarray:
-    """Values that compare across tables, where one has 01 and the other 1."""
-    if is_time or table.holds_dates(column):
-        return table.times(column, strict=False).instants.astype(str)
-    texts = pd.Series(table.texts(column), dtype=object)
-    return np.asarray(texts.map({x: x.lstrip("0") if x.isdigit() else x for x in texts.unique()}))
-
-
-def join(table: Table, other: Table, roles: Roles, request: Request) -> Table:
-    """Give each row its outcome, matched on the columns that the two tables share."""
+def _value_column(other: Table, request: Request) -> Column:
+    names = [request.observed] if request.observed else [*OBSERVED, "value"]
     value = (
-        other.find(request.observed, "observed")
-        if request.observed
-        else other.first_of([*OBSERVED, "value"], "observed")
+        other.find(names[0], "observed") if request.observed else other.first_of(names, "observed")
     )
     if value is None:
         raise ValueError(
             f"Name the outcomes' column as `observed`: one of {listed(other.columns)}."
         )
+    return value
 
-    # A hub's oracle table repeats an outcome for each output type, as 0 or 1 for some.
-    kind = other.first_of(["output_type"], "outcomes")
-    categorical = roles.level is None and table.has("output_type_id") and table.has("output_type")
-    categorical = categorical and bool(
-        np.isin(table.texts(table.find("output_type", "where")), ["pmf", "cdf"]).all()
-    )
-    unshared = {value, *roles.values}
-    if not categorical:
-        unshared |= {kind, other.first_of(["output_type_id"], "outcomes")}  # type: ignore[arg-type]
-        if kind is not None:
-            other = other.take(~np.isin(other.texts(kind), ["pmf", "cdf"]))
 
-    pairs = [
-        (c, other.find(c.name, "outcomes")) for c in table.columns if c.name and other.has(c.name)
-    ]
-    pairs = [pair for pair in pairs if not unshared & set(pair)]
-    if roles.time is not None and all(mine is not roles.time for mine, _ in pairs):
-        time = find_time(other, {value, *(theirs for _, theirs in pairs)})
-        pairs += [] if time is None else [(roles.time, time)]
-    if not pairs:
+def _of_kind(other: Table, roles: Roles) -> tuple[Table, set[Column]]:
+    """A hub's oracle table repeats an outcome for each output type, as 0 or 1 for some.
+
+    Gives the rows that suit the forecasts, and the columns that then join nothing.
+    """
+    kind, event = (other.first_of([name], "outcomes") for name in ("output_type", "output_type_id"))
+    if kind is None:
+        return other, {event} if event is not None and roles.event is None else set()
+    kinds = other.texts(kind)
+    if roles.event is not None and event is not None and (kinds == roles.event_kind).any():
+        return other.take(kinds == roles.event_kind), {kind}
+    return other.take(~np.isin(kinds, ["pmf", "cdf"])), {kind, event or kind}
+
+
+def _releases(other: Table, request: Request) -> tuple[Table, Column | None]:
+    """In an order that puts the release that counts first."""
+    column, vintage = other.first_of(VINTAGE, "vintage"), request.vintage
+    if vintage is None:
+        return other, column
+    if column is None:
         raise ValueError(
-            f"`outcomes` shares no column with the forecasts, but has {listed(other.columns)}. "
-            "Give the columns that identify an outcome the same names in both."
+            f"`vintage` is given, but `outcomes` has no column of releases among "
+            f"{listed(other.columns)}. Call it as_of."
         )
-    left: Any = pd.DataFrame(
-        {i: _keys(table, a, a is roles.time) for i, (a, _) in enumerate(pairs)}
-    )
-    right: Any = pd.DataFrame(
-        {i: _keys(other, b, a is roles.time) for i, (a, b) in enumerate(pairs)}
-    )
-    keys = list(left)
-    right = (
-        right.assign(outcome=other.measurements(value)).dropna(subset="outcome").drop_duplicates()
-    )
-    clash = right[right.duplicated(keys, keep=False)]
+    if vintage not in ("latest", "first"):
+        try:
+            other = select(other, [Condition(column.name, "<=", vintage)])
+        except ValueError:
+            raise ValueError(
+                f"No release in {column} is as old as the `vintage` {vintage!r}. Give 'latest', "
+                "'first', or a date like 2020-12-31."
+            ) from None
+    released = other.times(column, strict=False).instants
+    other.refuse(column, pd.isna(released), "is no date of a release. Give each row one.")
+    order = np.argsort(released, kind="stable")
+    return other.take(order if vintage == "first" else order[::-1]), column
+
+
+def _looked_up(
+    other: Table, links: list[Link], values: np.ndarray, release: Column | None, request: Request
+) -> np.ndarray:
+    """For each forecast, the row of its outcome; −1 if there is none."""
+    count = len(links[0].left)
+    numbers = numbered([np.concatenate([x.left, x.right]) for x in links], count + len(other))
+    rows = pd.DataFrame({"key": numbers[count:], "value": values}).dropna()
+    if request.vintage is not None and release is not None:
+        rows["release"] = other.labels(release)[rows.index]
+        rows = rows[rows.release == rows.groupby("key").release.transform("first")]
+    rows = rows.drop_duplicates()
+    clash = rows[rows.duplicated("key", keep=False) & rows.key.isin(numbers[:count])]
     if len(clash):
-        key = other.describe([theirs for _, theirs in pairs], clash.index[0])
-        raise ValueError(
-            f"`outcomes` has several values for {key}. Keep one with `where`, or add the column "
-            "that tells them apart to the forecasts."
-        )
-    found = left.merge(right, how="left", on=keys)["outcome"].to_numpy(float)
-    names = listed(mine for mine, _ in pairs)
-    if np.isnan(found).all():
+        key = other.describe([link.theirs for link in links], clash.index[0])
+        remedy = "Keep one with `where`, or add the column that tells them apart to the forecasts."
+        if release is not None and request.vintage is None:
+            remedy = f"Set `vintage` to 'latest', 'first' or a date, to choose by {release}."
+        raise ValueError(f"`outcomes` has several values for {key}. {remedy}")
+    found = np.full(numbers.max() + 1, -1)
+    found[rows.key] = rows.index
+    return found[numbers[:count]]
+
+
+def join(
+    table: Table, other: Table, roles: Roles, request: Request, pairs_on: list[Column]
+) -> tuple[Table, tuple[str, ...]]:
+    """Give each row its outcome. Also returns the columns that were joined."""
+    value = _value_column(other, request)
+    other, unused = _of_kind(other, roles)
+    other, release = _releases(other, request)
+    unused |= {value, *roles.values, *filter(None, [roles.model, roles.level, roles.counted])}
+    if release is not None and (request.vintage is not None or not table.has(release.name)):
+        unused.add(release)
+    links = join_columns.choose(table, other, roles, request, pairs_on, unused)
+    if roles.event_kind == "pmf" and not other.is_numeric(value):  # the classes that came
+        values = np.where(other.labels(value) < 0, np.nan, other.texts(value))
+    else:
+        values = other.measurements(value)
+    rows, names = (
+        _looked_up(other, links, values, release, request),
+        listed(map(repr, map(str, links))),
+    )
+    if (rows < 0).all():
         raise ValueError(
             f"No row of `outcomes` matches a forecast on {names}; the first forecast has "
-            f"{table.describe([mine for mine, _ in pairs], 0)}. Spell these alike in both tables."
+            f"{table.describe([link.ours for link in links], 0)}. Spell these alike in both "
+            "tables, or name the columns to join in `on`."
         )
-    unmatched = f" {counted(np.isnan(found).sum(), 'row')} found none." * bool(
-        np.isnan(found).any()
-    )
+    unmatched = f" {counted((rows < 0).sum(), 'row')} found none." * bool((rows < 0).any())
     table.notes.note(f"The outcomes in {value} were matched on {names}.{unmatched}")
+    found = np.where(rows < 0, np.nan, values[rows])
     table, roles.observed = table.adding(f"{value.name} (outcomes)", found)
-    return table
+    is_by_event = any(link.ours is roles.event for link in links)
+    return with_events(table, roles, is_by_event), tuple(map(str, links))

@@ -6,55 +6,15 @@ import numpy as np
 import pandas as pd
 
 from ..._notes import listed
-from ..names import plain
-from ..reading import Column, Table
+from .. import names as known
+from ..names import is_among, plain
+from ..reading import Column, Table, times
 from ..request import Request
 
-OBSERVED = [
-    "observed",
-    "y",
-    "truth",
-    "actual",
-    "actuals",
-    "obs",
-    "observation",
-    "outcome",
-    "true_value",
-    "oracle_value",
-]
-_MODEL = ["model", "model_id", "model_name", "forecaster", "method"]
-_VALUE = ["value", "predicted", "prediction", "forecast", "yhat"]
-_LEVEL = ["quantile", "quantile_level", "output_type_id"]
-_MAYBE_LEVEL = ["level", "alpha", "tau", "q"]
-_TIME = [
-    "target_end_date",
-    "target_date",
-    "valid_date",
-    "valid_time",
-    "ds",
-    "datetime",
-    "timestamp",
-    "date",
-    "dt",
-    "time",
-    "period",
-    "t",
-]
-_ORIGIN = [
-    "cutoff",
-    "reference_date",
-    "origin_date",
-    "forecast_date",
-    "issue_date",
-    "init_time",
-    "origin",
-]
-_CALENDAR = ["year", "quarter", "month", "week", "day", "hour"]
 # Numbers under these names identify a row, and are no forecast.
 IDENTIFIERS = {
-    *map(plain, _TIME + _ORIGIN + _CALENDAR),
-    *["", "id", "index", "row", "uniqueid", "series", "seriesid", "location", "fold"],
-    *["horizon", "h", "lead", "step"],
+    *map(plain, known.TIME + known.ORIGIN + known.MAYBE_ORIGIN + known.CALENDAR + known.HORIZON),
+    *["", "id", "index", "row", "uniqueid", "series", "seriesid", "location", "fold", "h"],
 }
 
 
@@ -68,45 +28,104 @@ class Roles:
     time: Column | None = None
     origin: Column | None = None
     horizon: Column | None = None
+    counted: Column | None = None  # a horizon that was counted from the dates
+    event: Column | None = None  # the threshold or class that a probability is for
+    event_kind: str | None = None  # "cdf" or "pmf"
     cluster: Column | None = None
     weights: Column | None = None
     stated_level: float | None = None  # of all rows, where the output type gives it
+
+    @property
+    def time_is_origin(self) -> bool:
+        return self.time is not None and is_among(self.time.name, known.ORIGIN + known.MAYBE_ORIGIN)
 
     def taken(self) -> set[Column]:
         columns = [getattr(self, field.name) for field in fields(self)]
         return {column for column in [*columns, *self.values] if isinstance(column, Column)}
 
+    def by_name(self) -> dict[str, str]:
+        found = {getattr(self, field.name): field.name for field in fields(self)}
+        found |= dict.fromkeys(self.values, "forecast")
+        return {column.name: role for column, role in found.items() if isinstance(column, Column)}
+
 
 def find_time(table: Table, taken: set[Column]) -> Column | None:
     free = [column for column in table.columns if column not in taken]
-    dates = [column for column in free if table.holds_dates(column)]
-    counts = [column for column in free if table.is_numeric(column)]
-    finer = any(table.has(name) for name in _CALENDAR[1:])
+    dates = [column for column in free if column.holds_dates]
+    counts = [c for c in free if is_among(c.name, [*known.TIME, "year"]) and table.is_numeric(c)]
+    finer = any(table.has(name) for name in known.CALENDAR[1:])
     for names, columns in (
-        (_TIME, dates),
+        (known.TIME, dates),
         ([None], dates),
-        (_TIME + ["year"] * (not finer), counts),
+        (known.TIME + ["year"] * (not finer), counts),
     ):
         for name in names:
             found = [c for c in columns if name is None or plain(c.name) == plain(name)]
             if len(found) == 1:
                 return found[0]
-    if dates:
-        table.notes.warn(
-            f"The columns {listed(dates)} hold dates, and none was used. Name the outcome's as "
-            "`time`, so that the rows are ordered and those of one date share a sign."
-        )
     return None
 
 
+def _warn_of_unused_times(table: Table, roles: Roles, free: list[Column]) -> None:
+    """Without its time, a row is neither put in order nor given the sign of its date."""
+    remedy = "so that the rows are ordered and those of one date share a sign."
+    has_date = roles.time is not None and roles.time.holds_dates
+    if roles.time is None and (dates := [column for column in free if column.holds_dates]):
+        table.notes.warn(
+            f"The columns {listed(dates)} hold dates, and none was used. Name the outcome's as "
+            f"`time`, {remedy}"
+        )
+    for column in (c for c in free if not c.is_native and not c.holds_dates):
+        cells = [x for x in table.texts(column)[:50] if not times.is_missing(x)]
+        is_named = is_among(
+            column.name, known.TIME[:4] if has_date else known.TIME + known.ORIGIN[:-1]
+        )
+        looks_so = not has_date and 2 * sum(map(times.looks_like_one, cells)) > len(cells)
+        if cells and (is_named or looks_so) and not table.is_numeric(column):
+            table.notes.warn(
+                f"Column {column} looks like a time, but {cells[0]!r} cannot be read as one. Write "
+                f"it like 2020-12-31, {remedy}"
+            )
+    parts = [c for name in known.CALENDAR for c in free if plain(c.name) == name]
+    if roles.time is None and roles.origin is None and parts and plain(parts[0].name) == "year":
+        others = [table.labels(c) for c in (roles.model, roles.level) if c is not None]
+        stamps = pd.DataFrame(dict(enumerate([*others, *map(table.labels, parts)])))
+        if stamps.duplicated().any():
+            table.notes.warn(
+                f"Several rows share their {listed(parts)}, which were not read as a time. Join "
+                f"them into one column of dates, {remedy}"
+            )
+
+
+def _is_horizon(table: Table, column: Column, roles: Roles) -> bool:
+    """A `step` may as well count the rows or the dates."""
+    if column.cells.dtype.kind != "m" and not table.is_numeric(column):
+        return False
+    if plain(column.name) != "step" or roles.origin is not None:
+        return True
+    if roles.time is None:
+        return False
+    steps, dates = table.cell_numbers(column), table.cell_numbers(roles.time)
+    counts = [len(np.unique(x)) for x in (steps, dates)]
+    return counts[0] < counts[1] and 2 * counts[0] <= len(table)
+
+
+def _precedes(table: Table, origin: Column, time: Column | None) -> bool:
+    """A `vintage` may as well be that of the outcomes, and come after them."""
+    if time is None or not time.holds_dates:
+        return time is None
+    issued, valid = (table.times(column, strict=False).instants for column in (origin, time))
+    return bool((issued <= valid).mean() > 0.5)
+
+
 def _find_level(table: Table, taken: set[Column]) -> Column | None:
-    for name in _LEVEL + _MAYBE_LEVEL:
+    for name in known.LEVEL + known.MAYBE_LEVEL:
         column = table.first_of([name], "level_column")
         if column is None or column in taken:
             continue
         values = table.loose_numbers(column)[0]
         repeats = 2 * len(np.unique(values)) <= len(values)
-        if name in _LEVEL or (repeats and ((values > 0) & (values < 1)).all()):
+        if name in known.LEVEL or (repeats and ((values > 0) & (values < 1)).all()):
             return column
     return None
 
@@ -130,13 +149,13 @@ def assign(table: Table, request: Request) -> Roles:
         weights=given(request.weights, "weights"),
     )
     if roles.model is None and (roles.values or not named or len(forecasts) < len(named)):
-        model = customary(_MODEL, "model_column")
+        model = customary(known.MODEL, "model_column")
         if model is not None and (roles.values or not table.is_numeric(model)):
             roles.model = model
     if roles.model is not None:
         forecasts = set()
     if roles.model is not None and not roles.values:
-        value = customary(_VALUE, "value_column")
+        value = customary(known.VALUE, "value_column")
         if value is None:
             raise ValueError(
                 f"The table lists its models in {roles.model}. Name the column of their forecasts "
@@ -150,13 +169,19 @@ def assign(table: Table, request: Request) -> Roles:
     roles.level = roles.level or _find_level(table, roles.taken() | forecasts)
     if roles.level is not None:
         roles.output_type = customary(["output_type", "type"], "where")
-    origin = customary(_ORIGIN, "time")
-    if origin is not None and (table.holds_dates(origin) or plain(origin.name) == "cutoff"):
+    origin = customary(known.ORIGIN, "time")
+    if origin is not None and (origin.holds_dates or plain(origin.name) == "cutoff"):
         roles.origin = origin
-    horizon = customary(["horizon"], "by")
-    if horizon is not None and table.is_numeric(horizon):
+    maybe = None if roles.origin else customary(known.MAYBE_ORIGIN, "time")
+    maybe = maybe if maybe is not None and maybe.holds_dates else None
+    roles.time = roles.time or find_time(table, roles.taken() | forecasts | {maybe})  # type: ignore[arg-type]
+    if maybe is not None and _precedes(table, maybe, roles.time):
+        roles.origin = maybe
+    horizon = customary(known.HORIZON, "by")
+    if horizon is not None and _is_horizon(table, horizon, roles):
         roles.horizon = horizon
-    roles.time = roles.time or find_time(table, roles.taken() | forecasts)
+    taken = roles.taken() | forecasts | {maybe}
+    _warn_of_unused_times(table, roles, [column for column in table.columns if column not in taken])
     if roles.time is None:  # an origin alone still orders the rows
         roles.time, roles.origin = roles.origin, None
     if roles.time is not None and request.time is None:
@@ -165,7 +190,9 @@ def assign(table: Table, request: Request) -> Roles:
 
 
 def _find_observed(table: Table, taken: set[Column]) -> Column:
-    found = [c for c in table.columns if plain(c.name) in map(plain, OBSERVED) and c not in taken]
+    found = [
+        c for c in table.columns if plain(c.name) in map(plain, known.OBSERVED) and c not in taken
+    ]
     if len(found) != 1:
         raise ValueError(
             "Name the column of the outcomes as `observed`, or a table of them as `outcomes`. The "
@@ -173,14 +200,3 @@ def _find_observed(table: Table, taken: set[Column]) -> Column:
         )
     table.notes.note(f"The outcomes are in {found[0]}.")
     return found[0]
-
-
-def with_horizon(table: Table, roles: Roles) -> Table:
-    """Cross-validation frames have no horizon column: count the steps in each window."""
-    if roles.origin is None or roles.time is None or table.has("horizon"):
-        return table
-    window = [table.labels(roles.origin)]
-    window += [table.labels(c) for c in [table.first_of(["unique_id"], "by")] if c is not None]
-    times = pd.Series(table.times(roles.time, strict=False).instants)
-    table, roles.horizon = table.adding("horizon", times.groupby(window).rank("dense").to_numpy())
-    return table

@@ -2,6 +2,7 @@
 
 import operator
 import re
+import unicodedata
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -41,14 +42,18 @@ def conditions(where: Any) -> list[Condition]:
 
 def _comparable(table: Table, column: Column, text: str) -> tuple[np.ndarray, Any] | None:
     """The column and the value as dates or as numbers, if both can be."""
-    if table.holds_dates(column):
+    if column.holds_dates:
         if len(times.date_orders([text])) > 1 and not table.spelling.date_order:
             raise ValueError(f"`where`: {text!r} has two readings. Write it like 2020-12-31.")
         order = table.spelling.date_order or [*times.date_orders([text]), "dmy"][0]
         moment = times.from_text([text], order).clock[0]
         return None if np.isnat(moment) else (table.times(column).clock, moment)
     reading = read_cell(text)
-    number = reading.comma if np.isnan(reading.point) else reading.point
+    mark = table.spelling.decimal
+    if mark is None and "," in text and not column.is_native and table.is_numeric(column):
+        mark = table.decimal(column)
+    is_comma = np.isnan(reading.point) or (mark == "," and not np.isnan(reading.comma))
+    number = reading.comma if is_comma else reading.point
     return None if np.isnan(number) else (table.loose_numbers(column)[0], number)
 
 
@@ -63,7 +68,7 @@ def _holds(table: Table, condition: Condition) -> np.ndarray:
                 f"not {condition.value!r}."
             )
         return np.asarray(_ORDERS[condition.relation](*pair))
-    found = table.texts(column) == condition.value
+    found = table.texts(column) == unicodedata.normalize("NFC", condition.value)
     has_words = not column.is_native and (column.readings.kind == "text").any()
     if found.any() and has_words and "." not in condition.value:
         return np.asarray(found)

@@ -2,7 +2,7 @@
 
 from . import times
 from .numbers import read_cell
-from .source import read
+from .source import Reader
 from .table import Column, Table
 
-__all__ = ["Column", "Table", "read", "read_cell", "times"]
+__all__ = ["Column", "Reader", "Table", "read_cell", "times"]

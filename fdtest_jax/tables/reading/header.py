@@ -61,11 +61,14 @@ def trim(body: Any, notes: Notes) -> Any:
     for i in np.flatnonzero(filled == 1):
         keep[i] = not _is_comment(body.iat[i, 0])
     footnotes = 0
+    hashes_label = (keep & (filled > 1)).any() and _is_comment(
+        body.iat[np.argmax(keep & (filled > 1)), 0]
+    )
     for i in np.flatnonzero(keep)[::-1]:
         cells = body.iloc[i][~blank[i]]
         if read_cell(cells.iloc[0]).kind != "text":
             break
-        if filled[i] == 1 or _is_comment(cells.iloc[0]):
+        if filled[i] == 1 or (_is_comment(cells.iloc[0]) and not hashes_label):
             footnotes += 1
         elif (
             plain(cells.iloc[0]) in _SUMMARIES

@@ -1,6 +1,7 @@
 """A table whose columns are read on demand, as numbers, times or labels."""
 
-from collections.abc import Iterable
+import unicodedata
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -13,12 +14,13 @@ from ..names import matching
 from ..request import Spelling
 from . import times
 from .numbers import Readings
+from .times import Times
 
 
 def _text(cell: Any) -> str:
     if isinstance(cell, float | np.floating):
         return str(cell).removesuffix(".0")
-    return str(cell).strip().removesuffix(" 00:00:00")
+    return unicodedata.normalize("NFC", str(cell).strip().removesuffix(" 00:00:00"))
 
 
 class Column:
@@ -27,6 +29,14 @@ class Column:
     def __init__(self, name: str, cells: Any) -> None:
         self.name, self.cells = name, pd.Series(cells).reset_index(drop=True)
         self.is_native = self.cells.dtype.kind in "fiub"
+        self.codes: np.ndarray | None = None  # the numbers behind Stata's value labels
+        self._known: dict[Any, Any] = {}
+
+    def once(self, what: Any, compute: Callable[[], Any]) -> Any:
+        """So that no group of rows pays for the whole column again."""
+        if what not in self._known:
+            self._known[what] = compute()
+        return self._known[what]
 
     def __str__(self) -> str:
         return repr(self.name) if self.name else "(unnamed)"
@@ -48,6 +58,28 @@ class Column:
     def readings(self) -> Readings:
         return Readings(self.distinct[1])
 
+    @cached_property
+    def ranks(self) -> np.ndarray:
+        """Of the distinct cells as labels; −1 for a missing one. Numbers sort as numbers."""
+        texts, readings = self.texts, self.readings
+        numeric = not (readings.kind == "text").any()  # among words, NA may be Namibia
+        values = np.nan_to_num(readings.values(readings.decimal() or ".")[0]) * numeric
+        absent = readings.kind == "missing" if numeric else [not text for text in texts]
+        keys = list(zip(values.tolist(), texts, strict=True))
+        ranks = {key: rank for rank, key in enumerate(sorted(set(keys)))}
+        return np.where(absent, -1, [ranks[key] for key in keys])
+
+    @cached_property
+    def holds_dates(self) -> bool:
+        if self.is_native:
+            return False
+        first = self.distinct[1][:50]
+        cells = [text for text in map(_text, first) if not times.is_missing(text)]
+        if not cells or (Readings(first).kind == "number").sum() * 2 > len(cells):
+            return False
+        orders = (times.from_text(cells, order).instants for order in ("dmy", "mdy"))
+        return any((~np.isnat(instants)).mean() > 0.5 for instants in orders)
+
 
 @dataclass(frozen=True)
 class Table:
@@ -55,7 +87,7 @@ class Table:
 
     columns: tuple[Column, ...]
     rows: np.ndarray
-    places: np.ndarray  # what messages call each row of the whole table
+    places: Any  # what messages call each row of the whole table
     spelling: Spelling
     notes: Notes
 
@@ -66,7 +98,9 @@ class Table:
         return replace(self, rows=self.rows[selection])
 
     def adding(self, name: str, values: np.ndarray) -> tuple["Table", Column]:
-        cells = np.full(len(self.places), np.nan)
+        cells = np.full(
+            len(self.places), "NaT" if values.dtype.kind == "M" else np.nan, values.dtype
+        )
         cells[self.rows] = values
         column = Column(name, cells)
         return replace(self, columns=(*self.columns, column)), column
@@ -100,14 +134,18 @@ class Table:
             raise ValueError(f"Row {self.places[row]}, column {column}: {cell!r} {problem}{more}")
 
     def _spread(self, column: Column, values: Any) -> np.ndarray:
-        return np.asarray(values)[column.distinct[0][self.rows]]
+        return values[column.distinct[0][self.rows]]
 
     def _readings(self, column: Column) -> Readings:
         codes = self.spelling.codes
         if not codes.words:
             return column.readings
-        is_word = np.isin([text.casefold() for text in column.texts], codes.words)
-        return column.readings.without(is_word)
+
+        def without_words() -> Readings:
+            is_word = np.isin([text.casefold() for text in column.texts], codes.words)
+            return column.readings.without(is_word)
+
+        return column.once("readings", without_words)  # type: ignore[no-any-return]
 
     def is_numeric(self, column: Column) -> bool:
         """Whether the column is meant to hold numbers: no more of its cells are text than not."""
@@ -115,6 +153,9 @@ class Table:
             return True
         kinds = self._spread(column, self._readings(column).kind)
         return bool(2 * (kinds == "text").sum() <= (kinds != "missing").sum())
+
+    def decimal(self, column: Column) -> str:
+        return column.once("decimal", lambda: self._decimal(column))  # type: ignore[no-any-return]
 
     def _decimal(self, column: Column) -> str:
         readings = self._readings(column)
@@ -139,9 +180,11 @@ class Table:
     def loose_numbers(self, column: Column) -> tuple[np.ndarray, np.ndarray]:
         """The numbers, with NaN for missing cells and for text, and where the text is."""
         if column.is_native:
-            values = column.cells.to_numpy(float, na_value=np.nan)[self.rows]
-            return values, np.zeros(len(self), bool)
-        values, bad = self._readings(column).values(self._decimal(column))
+            values = column.once("values", lambda: column.cells.to_numpy(float, na_value=np.nan))
+            return values[self.rows], np.zeros(len(self), bool)
+        values, bad = column.once(
+            "values", lambda: self._readings(column).values(self.decimal(column))
+        )
         return self._spread(column, values), self._spread(column, bad)
 
     def numbers(self, column: Column) -> np.ndarray:
@@ -150,6 +193,8 @@ class Table:
     def measurements(self, column: Column) -> np.ndarray:
         """Forecasts, outcomes or weights. Elsewhere a code such as 99 may be a time or a label."""
         values, bad = self.loose_numbers(column)
+        if column.codes is not None and not column.once("numeric", lambda: self.is_numeric(column)):
+            values, bad = column.codes[self.rows], bad & False
         return self._checked(column, self.spelling.codes.blanked(values), bad)
 
     def _checked(self, column: Column, values: np.ndarray, bad: np.ndarray) -> np.ndarray:
@@ -163,52 +208,49 @@ class Table:
         return values
 
     def texts(self, column: Column) -> np.ndarray:
-        return self._spread(column, np.array(column.texts, object))
+        return self._spread(column, column.once("texts", lambda: np.array(column.texts, object)))
 
     def labels(self, column: Column) -> np.ndarray:
         """A rank for each row's label, or −1 where it is missing. Numbers sort as numbers."""
-        texts, readings = column.texts, column.readings
-        numeric = not (readings.kind == "text").any()  # among words, NA may be Namibia
-        values = np.nan_to_num(readings.values(readings.decimal() or ".")[0]) * numeric
-        absent = readings.kind == "missing" if numeric else [not text for text in texts]
-        keys = list(zip(values.tolist(), texts, strict=True))
-        ranks = {key: rank for rank, key in enumerate(sorted(set(keys)))}
-        return self._spread(column, np.where(absent, -1, [ranks[key] for key in keys]))
+        return self._spread(column, column.ranks)
 
-    def holds_dates(self, column: Column) -> bool:
-        if column.is_native:
-            return False
-        cells = [text for text in column.texts[:50] if not times.is_missing(text)]
-        if not cells or (column.readings.kind[:50] == "number").sum() * 2 > len(cells):
-            return False
-        return bool((~np.isnat(times.from_text(cells).instants)).mean() > 0.5) or (
-            bool((~np.isnat(times.from_text(cells, "mdy").instants)).mean() > 0.5)
-        )
+    def cell_numbers(self, column: Column) -> np.ndarray:
+        """Equal for equal cells. Quicker than `labels`, but in no order."""
+        return column.distinct[0][self.rows] if column.is_native else self.labels(column)
 
-    def times(self, column: Column, strict: bool = True) -> times.Times:
+    def zones(self, column: Column) -> np.ndarray:
+        """Which rows' times state a time zone."""
+        if column.cells.dtype.kind == "M":
+            return np.full(len(self), isinstance(column.cells.dtype, pd.DatetimeTZDtype))
+        return self._spread(column, times.have_zones(column.texts))
+
+    def times(self, column: Column, strict: bool = True) -> Times:
         """Dates, or the numbers that count time. Unless `strict`, a harmless doubt is a note."""
         if column.cells.dtype.kind == "M":
             return times.from_stamps(column.cells.iloc[self.rows])
-        if self.is_numeric(column) and not self.holds_dates(column):
-            return times.Times(*[self.numbers(column)] * 2)
-        cells = column.texts
-        orders = (
-            [self.spelling.date_order] if self.spelling.date_order else times.date_orders(cells)
-        )
-        readings = [times.from_text(cells, order) for order in orders or ["dmy"]]
+        if not column.holds_dates and self.is_numeric(column):
+            return Times(*[self.numbers(column)] * 2)
+        readings, bad = column.once("times", lambda: self._as_times(column.texts))
         if len(readings) > 1:
             doubt = "may be day first or month first. Set `date_order` to 'dmy' or 'mdy'."
             a, b = (self._spread(column, reading.instants) for reading in readings)
             if strict or (a.argsort(kind="stable") != b.argsort(kind="stable")).any():
                 self.refuse(column, (a != b) & ~np.isnat(a), doubt)
             self.notes.note(f"The dates in {column} {doubt} Both put the rows in the same order.")
-        bad = np.isnat(readings[0].instants) & ~np.array([times.is_missing(c) for c in cells])
         self.refuse(
             column,
             self._spread(column, bad),
             "is not a date or time. Write it like 2020-12-31, or name another column as `time`.",
         )
-        return times.Times(*(self._spread(column, values) for values in readings[0]))
+        return Times(*(self._spread(column, values) for values in readings[0]))
+
+    def _as_times(self, cells: list[str]) -> tuple[list[Times], np.ndarray]:
+        """Each reading that fits the cells, and which of them are no times."""
+        order = self.spelling.date_order
+        orders = [order] if order else times.date_orders(cells) or ["dmy"]
+        readings = [times.from_text(cells, order) for order in orders]
+        is_missing = np.array([times.is_missing(cell) for cell in cells])
+        return readings, np.isnat(readings[0].instants) & ~is_missing
 
     def describe(self, columns: Iterable[Column], index: int) -> str:
         """The cells of one row, for a message."""

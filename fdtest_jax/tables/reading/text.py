@@ -1,8 +1,8 @@
 """Delimited text files: their encoding, their separator and their cells."""
 
-import codecs
 import csv
 import io
+import json
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -11,44 +11,50 @@ from itertools import islice
 from typing import Any
 
 import pandas as pd
+from bs4.dammit import UnicodeDammit
 
 from ..._notes import Notes, counted
+from ..limits import check
 from ..request import Spelling
 from .header import find_header, names_of, trim
+from .numbers import read_cell
 
 _SEPARATORS = ["\t", ";", "|", ",", " "]  # a comma may also be a decimal mark, so it comes late
 _SAMPLE = 200
 
 
 def decode(data: bytes, encoding: str | None) -> str:
-    if encoding:
-        candidates = [encoding]
-    elif data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        candidates = ["utf-32"]
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        candidates = ["utf-16"]
-    elif 4 * data[:200].count(0) > len(data[:200]):
-        candidates = [
-            "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
-        ]
-    else:
-        candidates = ["utf-8", "cp1252"]
-    for candidate in candidates:
-        try:
-            text = data.decode(candidate)
-        except (UnicodeError, LookupError):
-            continue
-        if "\0" not in text:
-            return re.sub(r"\r+\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
+    known = [encoding] if encoding else [json.detect_encoding(data), "cp1252"]
+    found = UnicodeDammit(data, user_encodings=known)
+    # Where none of them fits, it goes on to guess.
+    is_known = found.original_encoding in (*map(str.lower, known), found.detector.sniffed_encoding)
+    if found.unicode_markup is None or found.contains_replacement_characters or not is_known:
+        raise ValueError(
+            f"The file is not text in {' or '.join(known)}. Set `encoding`, or save it as CSV, "
+            "Parquet, xlsx or Stata."
+        )
+    text = found.unicode_markup
+    if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise ValueError(
             f"Line {line} holds a NUL character. Remove it, set `encoding`, or save the file as "
             "CSV, Parquet, xlsx or Stata."
         )
-    raise ValueError(
-        f"The file is not text in {' or '.join(candidates)}. Set `encoding`, or save it as CSV, "
-        "Parquet, xlsx or Stata."
-    )
+    return re.sub(r"\r+\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
+
+
+def _without_comments(body: str, separator: str, width: int) -> str:
+    """Lines that start with # become empty, unless they are rows whose first label does."""
+    starts_with_number = re.search(r"^[-\d]", body[:10_000], re.M)
+
+    def kept(match: re.Match[str]) -> str:
+        (cells,) = _rows([match[0]], separator)
+        is_row = len(cells) == width and any(read_cell(x).kind != "text" for x in cells[1:] if x)
+        is_struck_out = starts_with_number and re.match(r"#+\s*-?\d", cells[0])
+        is_missing = read_cell(cells[0]).kind == "missing"
+        return match[0] if is_missing or (is_row and not is_struck_out) else ""
+
+    return re.sub(r"^#.*", kept, body, flags=re.M) if "#" in body else body
 
 
 def _rows(lines: Sequence[str], separator: str) -> Iterator[list[str]]:
@@ -90,14 +96,16 @@ def read_text(
     data: bytes, spelling: Spelling, expected: Sequence[str], notes: Notes
 ) -> tuple[list[str], Any, Spelling]:
     """The column names, the cells as text indexed by line, and the spelling that was found."""
-    text = decode(data, spelling.encoding)
-    if not text.strip():
+    text = decode(data, spelling.encoding) if data else ""
+    if not text or text.isspace():
         raise ValueError("The file is empty. It needs a header and a row for each outcome.")
-    lines = [line.rstrip("\n") for line in islice(io.StringIO(text), _SAMPLE)]
+    lines = [line[1] for line in islice(re.finditer(r"(?=[\s\S])(.*)\n?", text), _SAMPLE)]
+    check("characters in a line", max(map(len, lines)))
     given = {"tab": "\t", "space": " "}.get(spelling.separator or "", spelling.separator)
     separator, header = _sniff(lines, [given] if given else _SEPARATORS, expected)
     head, *sample = _rows([lines[header].removeprefix("# "), *lines[header + 1 :]], separator)
     names, rest = names_of(head), [*text.split("\n", header + 1), ""][header + 1]
+    rest = _without_comments(rest, separator, len(names))
     width = max([len(names) + 1, *map(len, sample)])
     try:
         body = pd.read_csv(

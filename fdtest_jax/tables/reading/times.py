@@ -13,8 +13,15 @@ _YEAR_LAST = re.compile(r"(\d{1,2})[-/.] ?(\d{1,2})[-/.] ?(\d{4}|\d{2})((?:,? .*
 _MONTH = re.compile(r"(?P<y>\d{4})[ :-]?M(?P<m>\d{1,2})|(?P<m2>\d{1,2})[/-](?P<y2>\d{4})", re.I)
 _QUARTER = re.compile(r"(\d{4})[ :./-]?Q([1-4])|Q([1-4])[ :./-]?(\d{4})", re.I)
 _WEEK = re.compile(r"(\d{4})-?W(\d{2})", re.I)
+_SHORT_YEAR = re.compile(
+    r"((?:\d{1,2}[ /-])?[a-z]{3,9})[ /'-]+(\d\d)((?: \d+:.*)?)", re.I
+)  # Jan-19
 _NAMED = re.compile(r"(?<![a-z])(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)", re.I)
+_LOOKS_LIKE = re.compile(
+    rf"\d+[-/.]\d+[-/.]\d+|(19|20)\d\d[-/ ]?[a-z]{{1,2}}\d|\d.?{_NAMED.pattern}", re.I
+)
 _OFFSET = r"(?<=\d)\s*(?:Z|UTC|[+-]\d\d:?\d\d)$"
+_ZONED = re.compile(r":\d\d(?:\.\d+)?" + _OFFSET)
 
 
 class Times(NamedTuple):
@@ -43,7 +50,8 @@ def date_orders(cells: list[str]) -> list[str]:
 
 def _centuries(cells: list[str]) -> dict[str, int]:
     """Two-digit years, placed so that the widest gap between them lies outside the series."""
-    years = sorted({int(m[3]) for m in map(_YEAR_LAST.fullmatch, cells) if m and len(m[3]) == 2})
+    short = [m[3] for m in map(_YEAR_LAST.fullmatch, cells) if m and len(m[3]) == 2]
+    years = sorted(set(map(int, short + [m[2] for m in map(_SHORT_YEAR.fullmatch, cells) if m])))
     if not years:
         return {}
     first = years[int(np.argmax(np.diff(years, prepend=years[-1] - 100)))]
@@ -52,7 +60,7 @@ def _centuries(cells: list[str]) -> dict[str, int]:
 
 
 def _year_first(cell: str, order: str, centuries: dict[str, int]) -> str | None:
-    """The cell in a form that has one reading."""
+    """The cell in a form that pandas reads, and in one way only."""
     if match := _YEAR_FIRST.fullmatch(cell):
         return f"{match[1]}-{int(match[2]):02}-{int(match[3] or 1):02}{match[4]}"
     if match := _YEAR_LAST.fullmatch(cell):
@@ -62,9 +70,11 @@ def _year_first(cell: str, order: str, centuries: dict[str, int]) -> str | None:
         year = centuries.get(match[3], match[3])
         return f"{year}-{int(month):02}-{int(day):02}{match[4].lstrip(',')}"
     if match := _QUARTER.fullmatch(cell):
-        return f"{match[1] or match[4]}-{3 * int(match[2] or match[3]) - 2:02}-01"
+        return f"{match[1] or match[4]}Q{match[2] or match[3]}"
     if match := _MONTH.fullmatch(cell):
-        return f"{match['y'] or match['y2']}-{int(match['m'] or match['m2']):02}-01"
+        return f"{match['y'] or match['y2']}-{int(match['m'] or match['m2']):02}"
+    if (match := _SHORT_YEAR.fullmatch(cell)) and _NAMED.search(cell):
+        return f"{match[1]} {centuries[match[2]]}{match[3]}"
     if match := _WEEK.fullmatch(cell):
         return str(pd.to_datetime(f"{match[1]} {match[2]} 1", format="%G %V %u", errors="coerce"))
     has_year = re.search(r"\d{4}|\d[ -][a-z]+[ -]\d\d", cell, re.I)
@@ -88,10 +98,18 @@ def from_text(cells: list[str], order: str = "dmy") -> Times:
         return values
 
     instants = parse(text)
-    zoned = text.fillna("").str.contains(r":\d\d(?:\.\d+)?" + _OFFSET).to_numpy(bool)
+    zoned = have_zones(cells)
     if not zoned.any():
         return Times(instants, instants)
     return Times(instants, parse(text.where(~zoned, text.str.replace(_OFFSET, "", regex=True))))
+
+
+def have_zones(cells: list[str]) -> np.ndarray:
+    return np.array([bool(_ZONED.search(cell)) for cell in cells])
+
+
+def looks_like_one(cell: str) -> bool:
+    return bool(_LOOKS_LIKE.match(cell))
 
 
 def is_missing(cell: str) -> bool:

@@ -1,0 +1,82 @@
+"""How far ahead a table forecasts. That is judged from all of its rows, before `where`."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..pairing import Leads
+from ..reading import Column, Table
+from .roles import Roles
+
+_SLACK = 0.12  # months differ in length
+
+
+def _instants(table: Table, column: Column) -> np.ndarray:
+    return table.times(column, strict=False).instants
+
+
+def with_spans_resolved(table: Table, roles: Roles) -> Table:
+    """A horizon that is a span of time gives the date that is missing. The dates then decide."""
+    horizon, time = roles.horizon, roles.time
+    if horizon is None or horizon.cells.dtype.kind != "m":
+        return table
+    roles.horizon = None
+    if roles.origin is None and time is not None and time.holds_dates:
+        spans, known = horizon.cells.to_numpy("timedelta64[us]")[table.rows], _instants(table, time)
+        if roles.time_is_origin:
+            roles.origin = time
+            table, roles.time = table.adding(f"{time.name} + {horizon.name}", known + spans)
+        else:
+            table, roles.origin = table.adding(f"{time.name} − {horizon.name}", known - spans)
+    return table
+
+
+def with_counted_horizon(table: Table, roles: Roles) -> Table:
+    """For `where` and `by`, where there is no such column: the steps within each window."""
+    if roles.origin is None or roles.time is None or table.has("horizon"):
+        return table
+    window = [table.labels(roles.origin)]
+    window += [table.labels(c) for c in [table.first_of(["unique_id"], "by")] if c is not None]
+    steps = pd.Series(_instants(table, roles.time)).groupby(window).rank("dense")
+    table, roles.counted = table.adding("horizon", steps.to_numpy())
+    return table
+
+
+def _spacing(values: np.ndarray, models: np.ndarray) -> Any:
+    """The usual gap between one model's distinct times; None if it has only one."""
+    frame = pd.DataFrame({"model": models, "at": values}).dropna().drop_duplicates()
+    gaps = frame.sort_values("at").groupby("model")["at"].diff().dropna().to_numpy()
+    return np.sort(gaps)[len(gaps) // 2] if len(gaps) else None
+
+
+def _counts_origins(horizons: np.ndarray, lags: np.ndarray, spacing: Any) -> bool:
+    """Whether one more step of the horizon reaches one origin further."""
+    if spacing is None:
+        return False
+    usual = pd.Series(lags / spacing).groupby(horizons).median().dropna()
+    if len(usual) < 2:
+        return False
+    return bool(abs(np.median(np.diff(usual) / np.diff(usual.index)) - 1) < _SLACK)
+
+
+def leads_of(table: Table, roles: Roles) -> Leads:
+    horizons = None if roles.horizon is None else table.loose_numbers(roles.horizon)[0]
+    # Some hubs count from horizon 0: they forecast the outcome of the origin's own date.
+    from_zero = horizons is not None and bool((horizons <= 0).any())
+    if roles.origin is None or roles.time is None:
+        return Leads(from_zero, from_zero)
+    origins, times = _instants(table, roles.origin), _instants(table, roles.time)
+    if origins.dtype != times.dtype:
+        raise ValueError(
+            f"Only one of {roles.time} and {roles.origin} holds dates. Write them alike."
+        )
+    models = np.zeros(len(table)) if roles.model is None else table.labels(roles.model)
+    spacing = _spacing(origins, models)
+    steps = [x for x in (spacing, _spacing(times, models)) if x is not None]
+    return Leads(
+        from_zero or bool((times <= origins).any()),
+        from_zero,
+        horizons is not None and _counts_origins(horizons, times - origins, spacing),
+        min(steps) * (1 - _SLACK) if steps and horizons is None else None,
+    )

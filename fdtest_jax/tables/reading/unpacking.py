@@ -1,0 +1,82 @@
+"""The bytes of a file, unpacked and within the limits."""
+
+import contextlib
+import io
+import lzma
+import os
+import sys
+import zipfile
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from xopen import xopen
+
+from ..limits import Budget, check, limit
+
+_CHUNK = 1 << 24
+BINARY = (b"PAR1", b"ARROW1", b"<stata_dta>", b"PK\x03\x04")
+
+
+class Member(NamedTuple):
+    """A file in a zip archive."""
+
+    archive: zipfile.ZipFile
+    name: str
+
+    def __str__(self) -> str:
+        return self.name
+
+
+@contextlib.contextmanager
+def _opened(source: Any) -> Iterator[Any]:
+    """xopen is given no name, so that it goes by the content."""
+    with contextlib.ExitStack() as stack:
+        if isinstance(source, Member):
+            raw: Any = source.archive.open(source.name)
+        else:
+            raw = io.BytesIO(source) if isinstance(source, bytes) else _nameless(source)
+        yield stack.enter_context(xopen(stack.enter_context(raw), "rb", threads=0))
+
+
+def _nameless(path: Any) -> Any:
+    return open(os.open(Path(path).expanduser(), os.O_RDONLY | getattr(os, "O_BINARY", 0)), "rb")
+
+
+def _rereadable(source: Any) -> Any:
+    """A stream can be read only once, so it is kept."""
+    if isinstance(source, Member) or (
+        not hasattr(source, "read") and Path(source).expanduser().is_file()
+    ):
+        return source
+    with contextlib.ExitStack() as stack:
+        if not hasattr(source, "read"):
+            source = sys.stdin.buffer if source == "-" else stack.enter_context(_nameless(source))
+        data = source.read(limit("unpacked bytes") + 1)
+    check("unpacked bytes", len(data))
+    return data.encode() if isinstance(data, str) else data
+
+
+def unpacked(source: Any, budget: Budget) -> bytes:
+    """A first pass only counts, so that a refusal takes no memory."""
+    try:
+        kept = _rereadable(source)
+        with _opened(kept) as file:
+            chunk = file.read(_CHUNK)
+            is_text = not chunk.startswith(BINARY) and b"\0\0\0\0" not in chunk[:200]
+            while chunk:
+                budget.spend(len(chunk), is_text * max(chunk.count(b"\n"), chunk.count(b"\r")))
+                chunk = file.read(_CHUNK)
+        with _opened(kept) as file:
+            return file.read()  # type: ignore[no-any-return]
+    except (
+        OSError,
+        EOFError,
+        RuntimeError,
+        zlib.error,
+        lzma.LZMAError,
+        zipfile.BadZipFile,
+    ) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise ValueError(f"Cannot read {source}: {cause}. Check the path and the file.") from None

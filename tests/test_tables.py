@@ -302,10 +302,7 @@ def test_series_are_aligned_on_their_indexes():
 
 def test_a_label_may_start_with_a_hash_and_a_name_may_be_a_symbol():
     assert len(arrays("shop,a,b,y\n#1,1,2,3\n#2 north,4,5,6\n")) == 2
-    assert list(fd.compare(io.BytesIO("±,€,y\n1,2,3\n2,3,3\n".encode())).pairing.models) == [
-        "±",
-        "€",
-    ]
+    assert fd.compare(io.BytesIO("±,€,y\n1,2,3\n2,3,3\n".encode()), ["±", "€"]).results
     with pytest.raises(ValueError, match="Set `encoding`"):
         arrays(b"a,b,y,\x81\n1,2,3,4\n")
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..rate_grid import RateGrid, in_words, null_region
 from .power import draw_power
-from .style import grid_page
+from .style import grid_page, literal
 
 _MOST_PANELS = 12
 
@@ -17,10 +17,7 @@ def _title(grid: RateGrid) -> str:
     target = config["target"].partition(":")[0] if varies_level else config["target"]
     parts = [f"Design {config['design'].rpartition(':')[2]}", f"target {target}"]
     parts = [] if config["cases"] else parts + ([f"n = {config['n']:,}"] if config["n"] else [])
-    parts.append(in_words(grid.fixed))
-    if grid.adjusted_at:
-        parts.append(f"size-adjusted at {in_words(grid.adjusted_at)}")
-    return ", ".join(filter(None, parts))
+    return ", ".join(filter(None, [*parts, in_words(grid.fixed)]))
 
 
 def draw_study(ax: Any, grid: RateGrid) -> Any:
@@ -46,7 +43,12 @@ def draw_study(ax: Any, grid: RateGrid) -> Any:
             for j, suffix in shown.items()
             for i, name in enumerate(names)
         }
-        return draw_power(ax, across, vary[across], lines, level, region, title)
+        ax = draw_power(ax, across, vary[across], lines, level, region, title)
+        if grid.adjusted_at:
+            ax.set_ylabel(
+                f"{ax.get_ylabel()},\nsize-adjusted at {literal(in_words(grid.adjusted_at))}"
+            )
+        return ax
 
     if ax is not None or not others:
         return draw(ax, {j: text and f", {text}" for j, text in enumerate(panels)}, title)

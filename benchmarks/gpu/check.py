@@ -26,7 +26,8 @@ from fdtest_jax.simulation import Hosts, batches, checked_config, plan, read_con
 
 ROOT = Path(__file__).resolve().parents[2]
 MIB = 1 << 20
-ROWS, LANES = 2000, 256
+ROWS = 2000
+EXACT_BYTES = 2 * MIB  # that a test on the exact path may hold
 HEADER = (
     "| Program | Card | GiB | Allowed | Of | Tests in flight | MiB a test | Loop steps | Launches "
     "| MiB moved a test |\n" + "|---" * 10 + "|"
@@ -85,14 +86,20 @@ def front(card: Card) -> Iterator[Compiled]:
 
 
 def core(card: Card) -> Iterator[Compiled]:
-    """`randomization_test` for the 5% quantile: alone, and vmapped with a key for each test."""
-    keys, data = jax.random.split(jax.random.key(0), LANES), np.zeros((3, LANES, ROWS), "float32")
-    for name, options in {"cells": {}, "exact": {"grid": "exact"}}.items():
-        test = partial(fd.core.randomization_test, target=fd.Quantile(0.05), **options)
+    """`randomization_test`: alone, and vmapped with a key for each test."""
+    quantile = fd.Quantile(0.05)
+    cases = {
+        "quantile, cells": ({"target": quantile}, 256, card.limit),
+        "quantile, exact": ({"target": quantile, "grid": "exact"}, 4096, 4096 * EXACT_BYTES),
+        "mean, exact": ({"grid": "exact"}, 4096, 4096 * EXACT_BYTES),
+    }
+    for name, (options, lanes, allowed) in cases.items():
+        keys, data = jax.random.split(jax.random.key(0), lanes), np.zeros((3, lanes, ROWS), "f4")
+        test = partial(fd.core.randomization_test, **options)
         alone = _for_card(card, jax.jit(test), keys[0], *data[:, 0])
         yield Compiled(f"core, {name}, 9,999 draws", alone, card.limit)
         many = _for_card(card, jax.jit(jax.vmap(partial(test, draws=1000))), keys, *data)
-        yield Compiled(f"core, {name}, vmapped, 1,000 draws", many, card.limit, LANES, LANES)
+        yield Compiled(f"core, {name}, vmapped, 1,000 draws", many, allowed, lanes, lanes)
 
 
 def config(path: Path, card: Card) -> Iterator[Compiled]:

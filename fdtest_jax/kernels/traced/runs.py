@@ -16,7 +16,7 @@ from ..signs import flip
 from ..sweep import State, at, joined
 
 _RUNS = 16
-_FUSED = 16  # steps in one kernel, with the state in registers; XLA would split more
+_FUSED = 16  # additions to running sums in one kernel; among many lanes, XLA would split more
 
 
 @jax.jit(static_argnums=3)  # so that it is traced once
@@ -29,11 +29,11 @@ def _step(state: State, cell: Steps, words: Array, functionals: tuple[Power, ...
 
 def sweep_in_runs(state: State, block: Steps, table: Array, functionals: Sequence[Power]) -> State:
     """`sweep.sweep_block`, with all of its steps."""
-    size = len(block.widths)
-    rounds = -(-size // (_RUNS * _FUSED))
-    runs = -(-size // (rounds * _FUSED))
+    size, steps = len(block.widths), _FUSED // len(block.jumps)
+    rounds = -(-size // (_RUNS * steps))
+    runs = -(-size // (rounds * steps))
     block = jax.tree.map(
-        lambda x: jnp.pad(x, (0, runs * rounds * _FUSED - size)).reshape(runs, rounds, _FUSED),
+        lambda x: jnp.pad(x, (0, runs * rounds * steps - size)).reshape(runs, rounds, steps),
         block,
     )
     # Each run starts from what the earlier ones add to the line.
@@ -56,10 +56,10 @@ def sweep_in_runs(state: State, block: Steps, table: Array, functionals: Sequenc
             )
         return state
 
-    def run(sums: tuple[Array, ...], steps: Steps) -> tuple[Array, ...]:
+    def run(sums: tuple[Array, ...], cells: Steps) -> tuple[Array, ...]:
         first = State(sums, (jnp.zeros_like(sums[0]),) * len(functionals))
         return lax.fori_loop(
-            0, rounds, lambda i, x: advance(x, jax.tree.map(lambda y: at(y, i), steps)), first
+            0, rounds, lambda i, x: advance(x, jax.tree.map(lambda y: at(y, i), cells)), first
         ).totals
 
     by_run = jax.vmap(run)(tuple(starts), block)

@@ -1,6 +1,7 @@
 """Which rows meet: keys, the join with the outcomes, signs, and the folders of hubs."""
 
 import json
+import re
 import shutil
 
 import numpy as np
@@ -74,6 +75,7 @@ def test_order_junk_columns_and_a_table_a_model_change_nothing(seed, junk, split
     [
         {"location": np.where(IS_B, "DE", "PL")},
         {"lead_time": 1 + IS_B},
+        {"days_ahead": 1 + IS_B},
         {"target": np.where(IS_B, "1 wk ahead", "2 wk ahead")},
         {"forecast_date": LONG.date - DAY * np.where(IS_B, 5, 12)},
     ],
@@ -87,6 +89,9 @@ def test_other_places_or_horizons_are_never_paired(columns):
 def test_origins_within_one_round_are_paired():
     table = LONG.assign(forecast_date=LONG.date - DAY * (5 + IS_B * (LONG.index % 8 > 1)))
     assert pvalues(table) == RIGHT
+    days = pd.date_range("2021-01-01", periods=300)
+    daily = pd.DataFrame({"model": "c", "date": days, "forecast_date": days - DAY, "value": 1.0})
+    assert pvalues(pd.concat([table, daily]), ["a", "b"]) == RIGHT
 
 
 def test_many_rows_without_a_partner_are_warned_of_by_their_column():
@@ -217,12 +222,34 @@ def windows(lag, horizons=(1, 2), **names):
         ),
         (WIDE[::2].assign(step=range(30)), None, 1),  # which counts the rows
         (WIDE[::2].assign(lead_time=21 * DAY), None, 3),
+        (WIDE[::2].assign(lead_time="504h"), None, 3),
+        (WIDE[::2].assign(step="21 days").rename(columns={"date": "time"}), None, 3),
+        (
+            windows(lambda h: h / 24, (24, 336), origin="time", date="valid_time", h="step"),
+            "step=336",
+            2,
+        ),
+        (WIDE[::2].assign(lead=24), None, 1),
         (WIDE[::2].assign(vintage_date=pd.Timestamp("2024-01-01")), None, 1),
     ],
 )
 def test_signs_follow_the_horizon_in_its_unit(table, where, steps):
     first, _ = found(table, where=where).results
     assert (first.n, first.block) == (30, block_length(steps, 30))
+
+
+@pytest.mark.parametrize("column", [{"lead": 24}, {"lead": "2 wk"}, {"init": 2021010100}])
+def test_a_lead_that_sets_no_blocks_is_warned_of(column):
+    assert re.search(f"'{next(iter(column))}'.*`horizon`", warnings(WIDE.assign(**column)))
+
+
+def test_a_label_that_the_outcomes_have_too_is_a_key():
+    one, truth = BARE[BARE.gauge == "x"], TRUTH[TRUTH.gauge == "x"]
+    moved = one.assign(gauge=np.where(one.date < WEEKS[10], "y", "x"))
+    assert found(moved, outcomes=truth).results[0].n == 20
+    with pytest.raises(ValueError, match="differ in 'gauge'"):
+        found(one.assign(gauge=np.where(one.model == "a", "x", "y")), outcomes=truth)
+    assert "never agree in 'gauge'" in warnings(one.assign(gauge=2), outcomes=truth.assign(gauge=1))
 
 
 def test_rows_that_are_not_tested_bring_no_blocks():

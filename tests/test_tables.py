@@ -348,3 +348,8 @@ def test_input_past_a_limit_is_refused(what, source, options, monkeypatch):
     monkeypatch.setitem(limits._LIMITS, what, (20, "The remedy."))
     with pytest.raises(ValueError, match=f"more than 20 {what}.*The remedy"):
         fd.compare(io.BytesIO(source) if isinstance(source, bytes) else source, **options)
+
+
+def test_two_digit_years_stay_in_the_past_century():
+    months = pd.date_range("1966-01", periods=30, freq="3MS").strftime("%b-%y")
+    assert len(arrays(CLEAN.assign(date=months), where="date>=1970-01-01")) == 14

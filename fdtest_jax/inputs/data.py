@@ -133,6 +133,12 @@ def from_table(group: Group, names: Sequence[str], sharing: Sharing, notes: Note
         notes.note(
             f"Used {signing.words}, as {reason}. `block`, `cluster` or `independent` changes that."
         )
+    is_unknown = "horizon" in columns and not (group.origins or group.leads.in_steps)
+    if is_unknown and sharing == Sharing():
+        notes.warn(
+            f"The unit of {group.names['horizon']} is not known, so it set no blocks. Say how many "
+            "dates ahead the forecasts reach as `horizon`, even if that is 1."
+        )
     if group.keys and len(names) == 2 and not group.partners(*names).any():
         hint = f" Their rows differ in {group.separating_column(*names)}."
     return complete_rows(forecasts, observed, weights, signing, hint)

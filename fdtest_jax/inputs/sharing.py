@@ -142,15 +142,14 @@ def of_table(
     noun = "date" if shared else "row"
     if sharing.horizon is not None or not (sharing.block is None or sharing.on_average):
         return _blocks(steps, noun, sharing.horizon, sharing.block), None
-    horizon = (
-        _steps_ahead(columns["horizon"][tested], leads.from_zero) if "horizon" in columns else 1
-    )
+    has_horizon = "horizon" in columns and leads.in_steps
+    horizon = _steps_ahead(columns["horizon"][tested], leads.from_zero) if has_horizon else 1
     if time is not None and "origin" in columns:
         steps = ranks(columns["origin"])
         overlap = _overlap(time[tested], columns["origin"][tested], steps[tested], leads)
         reason = f"up to {overlap} windows overlap" if overlap > 1 else "the windows do not overlap"
         reason = f"by {names['origin']}, {reason}"
-        if leads.counts_origins and horizon > overlap:
+        if horizon > overlap:
             overlap, reason = horizon, f"{names['horizon']} reaches {horizon} steps"
         return _blocks(steps, "cutoff", overlap, sharing.block), reason
     if horizon > 1:

@@ -18,6 +18,7 @@ from .layout import (
     models,
     outcomes,
     select,
+    warn_of_unused_times,
     with_events,
 )
 from .limits import check
@@ -33,6 +34,7 @@ def load(data: Any, request: Request, notes: Notes) -> list[Group]:
         raise ValueError("`on` and `vintage` are for a table of `outcomes`. Give one, or neither.")
     table = Reader(request.spelling, expected, notes, asked, request.model_column).read(data)
     roles = assign(table, request)
+    warn_of_unused_times(table, roles, {c for c in table.columns if is_among(c.name, asked)})
     table = leads.with_counted_horizon(leads.with_spans_resolved(table, roles), roles)
     ahead = leads.leads_of(table, roles)
 
@@ -64,8 +66,8 @@ def load(data: Any, request: Request, notes: Notes) -> list[Group]:
         table = with_events(table, roles, may_be_events=True)
     chosen = chosen if is_long else None
     if chosen is None or request.id_columns:  # then no two origins are held against each other
-        ahead = ahead._replace(step=None)
-    _warn_if_pooled(table, by)
+        ahead = ahead._replace(step={})
+    _warn_if_pooled(table, [*by, *filter(None, [roles.model])])
     for column in filter(
         None, [*(chosen.columns if chosen else []), *by, roles.model, roles.cluster]
     ):
@@ -155,9 +157,9 @@ def _warn_of_near_labels(table: Table, column: Column) -> None:
             )
 
 
-def _warn_if_pooled(table: Table, by: list[Column]) -> None:
+def _warn_if_pooled(table: Table, apart: list[Column]) -> None:
     for column in table.columns:
-        if is_among(column.name, QUANTITIES) and column not in by:
+        if is_among(column.name, QUANTITIES) and column not in apart:
             kinds = [] if table.is_numeric(column) else pd.unique(table.texts(column))
             if len(kinds) > 1:
                 table.notes.warn(

@@ -1,5 +1,6 @@
 """Names as people spell them, and those that known tools give their columns."""
 
+import re
 import unicodedata
 from collections.abc import Iterable
 from functools import lru_cache
@@ -16,9 +17,8 @@ MODEL = _words("model model_id model_name forecaster method")
 VALUE = _words("value predicted prediction forecast yhat")
 LEVEL = _words("quantile quantile_level output_type_id")
 MAYBE_LEVEL = _words("level alpha tau q")
-TIME = _words(
-    "target_end_date target_date valid_date valid_time ds datetime timestamp date dt time period t"
-)
+VALID = _words("target_end_date target_date valid_date valid_time")
+TIME = VALID + _words("ds datetime timestamp date dt time period t")
 ORIGIN = _words("cutoff reference_date origin_date forecast_date issue_date init_time origin")
 MAYBE_ORIGIN = _words(
     "init init_date initialization_time forecast_reference_time reference_time issue_time "
@@ -32,8 +32,10 @@ QUANTITIES = _words("target target_type target_variable variable scale")
 SUBJECTS = QUANTITIES + _words(
     "location location_id location_code place region state country county city fips geo_value "
     "station station_id site site_id lat latitude lon longitude unique_id series series_id "
-    "item_id store store_id sku ticker age_group h"
+    "zone area province district basin market item_id product store store_id sku ticker symbol "
+    "asset age_group"
 )
+_AHEAD = re.compile(r".*(horizon|ahead).*|lead(time)?(hours?|days?|weeks?|months?|[hd])?|f?h|fhour")
 
 
 def plain(name: Any) -> str:
@@ -48,6 +50,11 @@ def _plain(text: str) -> str:
 
 def is_among(name: str, names: Iterable[str]) -> bool:
     return plain(name) in map(plain, names)
+
+
+def is_horizon(name: str) -> bool:
+    """In any unit, as in `lead_hours` or `days_ahead`."""
+    return bool(_AHEAD.fullmatch(plain(name))) and "horizontal" not in plain(name)
 
 
 def matching(name: Any, names: list[str]) -> list[int]:

@@ -1,6 +1,6 @@
 """Which rows of a table's models meet. Imports no pandas."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -28,8 +28,10 @@ class Leads(NamedTuple):
 
     origin_unseen: bool = False  # whether the outcome at an origin's own date is still unknown
     from_zero: bool = False  # whether horizons count from 0
-    counts_origins: bool = False  # whether the horizon's unit is the origins' spacing
-    step: Any = None  # origins this far apart make forecasts of different horizons
+    in_steps: bool = (
+        False  # whether the horizon's unit is the spacing of the origins, or else dates
+    )
+    step: Mapping[str, Any] = {}  # by model: origins this far apart make different horizons
 
 
 @dataclass
@@ -55,10 +57,11 @@ class Group:
 
     def at_odds(self, names: Sequence[str]) -> np.ndarray:
         """Where these models forecast one outcome at different horizons."""
-        if self.leads.step is None:
+        steps = [self.leads.step[name] for name in names if name in self.leads.step]
+        if not steps:
             return np.zeros(len(self.observed), bool)
         origins = [self.origins[name] for name in names]
-        return np.asarray(np.fmax.reduce(origins) - np.fmin.reduce(origins) >= self.leads.step)
+        return np.asarray(np.fmax.reduce(origins) - np.fmin.reduce(origins) >= min(steps))
 
     def partners(self, first: str, second: str) -> np.ndarray:
         return self.has(first) & self.has(second) & ~self.at_odds([first, second])
@@ -88,7 +91,7 @@ class Group:
         count, found = sum(has.values()), {}
         for name, rows in has.items():
             partnered = rows & (count > 1)
-            if self.leads.step is not None:
+            if self.leads.step:
                 others = (self.partners(name, other) for other in has if other != name)
                 partnered = np.logical_or.reduce([rows & False, *others])
             masks = rows, partnered, rows & ~np.isnan(self.observed)

@@ -4,6 +4,7 @@ from . import keys, leads, levels, models, outcomes
 from .align import align
 from .events import with_events
 from .roles import Roles, assign
+from .unused_times import warn_of_unused_times
 from .where import conditions, select
 
 __all__ = [
@@ -17,5 +18,6 @@ __all__ = [
     "models",
     "outcomes",
     "select",
+    "warn_of_unused_times",
     "with_events",
 ]

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..._notes import listed
-from ..names import is_among
+from ..names import VINTAGE, is_among
 from ..reading import Column, Table
 from ..request import Request
 from . import keys
@@ -43,12 +43,6 @@ def _times(table: Table, ours: Column, other: Table, theirs: Column) -> list[np.
     return [x.instants for x in both]
 
 
-def _labels(table: Table, column: Column) -> np.ndarray:
-    """One table may have 01 where the other has 1."""
-    codes, texts = pd.factorize(table.texts(column))
-    return np.array([x.lstrip("0") if x.isdigit() else x for x in texts], object)[codes]
-
-
 def _link(table: Table, ours: Column, other: Table, theirs: Column, roles: Roles) -> Link:
     if ours is roles.time or ours.holds_dates:
         left, right = _times(table, ours, other, theirs)
@@ -59,7 +53,7 @@ def _link(table: Table, ours: Column, other: Table, theirs: Column, roles: Roles
     elif ours is roles.event and table.is_numeric(ours):
         left, right = table.loose_numbers(ours)[0], other.loose_numbers(theirs)[0]
     else:
-        left, right = _labels(table, ours), _labels(other, theirs)
+        left, right = keys.as_labels(table, ours), keys.as_labels(other, theirs)
     codes = pd.factorize(np.concatenate([left, right]))[0]
     return Link(ours, theirs, codes[: len(left)], codes[len(left) :])
 
@@ -127,19 +121,21 @@ def choose(
         if {ours, theirs} & unused or (time is not None and theirs is time.theirs):
             continue
         link = _link(table, ours, other, theirs, roles)
-        if ours in pairs_on or keys.says_what(table, ours, roles):
+        if ours in pairs_on or keys.says_what(ours, roles):
             links.append(link)
         else:
             spare[ours] = link
-    # Any other column joins only if the outcomes need it, and the worst match is the first to go.
+    # Other labels join too. Dates and measurements join only if the outcomes need them.
     ordered = sorted(spare.values(), key=lambda link: np.isin(link.left, link.right).mean())
     kept = keys.needed([x.right for x in links], {x.ours: x.right for x in ordered}, len(other))
-    links += [link for column, link in spare.items() if column in kept or (not links and not kept)]
-    for link in ordered:
-        is_left_out = all(link is not x for x in links) and not table.is_numeric(link.ours)
-        if is_left_out and not link.ours.holds_dates and not np.isin(link.left, link.right).any():
+    for column, link in spare.items():
+        is_label = not (column.holds_dates or keys.has_fractions(table, column))
+        agrees = np.isin(link.left, link.right).any()
+        if column in kept or (is_label and agrees and not is_among(column.name, VINTAGE)):
+            links.append(link)
+        elif is_label and not agrees:
             table.notes.warn(
-                f"The forecasts and `outcomes` never agree in {link.ours}, and were joined without "
+                f"The forecasts and `outcomes` never agree in {column}, and were joined without "
                 "it. Check that they are about the same thing, or name the columns in `on`."
             )
     _check(table, other, roles, links, time)

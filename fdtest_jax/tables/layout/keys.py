@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..names import CALENDAR, HORIZON, SUBJECTS, is_among, plain
+from ..._notes import listed
+from ..names import CALENDAR, SUBJECTS, VINTAGE, is_among, is_horizon, plain
 from ..reading import Column, Table
 from ..request import Request
 from . import levels
@@ -52,13 +53,29 @@ def has_fractions(table: Table, column: Column) -> bool:
     return bool((values[np.isfinite(values)] % 1 != 0).any())
 
 
-def says_what(table: Table, column: Column, roles: Roles) -> bool:
+def says_what(column: Column, roles: Roles) -> bool:
     """Whether it says what is forecast."""
     if column in (roles.time, roles.horizon, roles.event):
         return True
-    is_horizon = is_among(column.name, HORIZON[:-1]) and column is not roles.counted
-    names = SUBJECTS if roles.time is not None else SUBJECTS + CALENDAR
-    return is_horizon or is_among(column.name, names)
+    if is_horizon(column.name):
+        return column is not roles.counted
+    return is_among(column.name, SUBJECTS if roles.time is not None else SUBJECTS + CALENDAR)
+
+
+def as_labels(table: Table, column: Column) -> np.ndarray:
+    """To compare across tables, where one may have 01 and the other 1."""
+    codes, texts = pd.factorize(table.texts(column))
+    return np.array([x.lstrip("0") if x.isdigit() else x for x in texts], object)[codes]
+
+
+def _labels_outcomes(table: Table, column: Column, other: Table | None) -> bool:
+    """Whether the table of outcomes has it too, with some of the same labels."""
+    if other is None or not column.name or not other.has(column.name):
+        return False
+    if column.holds_dates or is_among(column.name, VINTAGE) or has_fractions(table, column):
+        return False
+    theirs = as_labels(other, other.find(column.name, "outcomes"))
+    return not set(as_labels(table, column)).isdisjoint(theirs)
 
 
 def _candidates(table: Table, roles: Roles, models: Models) -> list[Column]:
@@ -121,7 +138,12 @@ def choose(
     if named:  # the user's word goes before a customary name
         always = [c for c in codes if c in (*named, roles.time, roles.horizon, roles.event)]
     else:
-        always = [column for column in codes if says_what(table, column, roles)]
+        always = [
+            column
+            for column in codes
+            if says_what(column, roles)
+            or (column is not roles.counted and _labels_outcomes(table, column, other))
+        ]
     subject = numbered([codes[column] for column in always + by], rows)
     model = np.zeros(rows, int) if roles.model is None else table.labels(roles.model)
     level = [] if roles.level is None else [pd.factorize(levels.of_rows(table, roles))[0]]
@@ -134,10 +156,13 @@ def choose(
     keys = keys or list(others)  # where each model has one row
     outcomes = numbered([codes[column] for column in keys + by], rows)
     agreed = [c for c in codes if numbered([outcomes, codes[c]], rows).max() == outcomes.max()]
-    for column in (c for c in candidates if c not in agreed and says_what(table, c, roles)):
+    for column in (c for c in candidates if c not in agreed and says_what(c, roles)):
         table.notes.warn(
             f"Rows that differ in {column} are paired, as `id_columns` leaves it out. Add it, "
             "unless they are forecasts of the same thing."
         )
+    ignored = [c for c in candidates if c not in agreed and c is not roles.counted]
+    if ignored and roles.model is not None:
+        table.notes.note(f"Rows are paired though they differ in {listed(ignored, 6)}.")
     order = list(dict.fromkeys(named + keys)) if named else agreed
     return Keys([column for column in codes if column in keys], order)

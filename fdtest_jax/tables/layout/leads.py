@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..names import plain
 from ..pairing import Leads
 from ..reading import Column, Table
 from .roles import Roles
@@ -19,13 +20,13 @@ def _instants(table: Table, column: Column) -> np.ndarray:
 def with_spans_resolved(table: Table, roles: Roles) -> Table:
     """A horizon that is a span of time gives the date that is missing. The dates then decide."""
     horizon, time = roles.horizon, roles.time
-    if horizon is None or horizon.cells.dtype.kind != "m":
+    if horizon is None or horizon.spans is None:
         return table
     roles.horizon = None
     if roles.origin is None and time is not None and time.holds_dates:
-        spans, known = horizon.cells.to_numpy("timedelta64[us]")[table.rows], _instants(table, time)
+        spans, known = horizon.spans[table.rows], _instants(table, time)
         if roles.time_is_origin:
-            roles.origin = time
+            roles.origin, roles.time_is_origin = time, False
             table, roles.time = table.adding(f"{time.name} + {horizon.name}", known + spans)
         else:
             table, roles.origin = table.adding(f"{time.name} − {horizon.name}", known - spans)
@@ -60,12 +61,31 @@ def _counts_origins(horizons: np.ndarray, lags: np.ndarray, spacing: Any) -> boo
     return bool(abs(np.median(np.diff(usual) / np.diff(usual.index)) - 1) < _SLACK)
 
 
+def _is_in_steps(horizons: np.ndarray, roles: Roles) -> bool:
+    """Where no origin tells the unit: 1, 2, 3 are steps, but a lead of 24 or 48 is in hours."""
+    values = np.unique(horizons[np.isfinite(horizons)])
+    if roles.horizon is None or "horizon" in plain(roles.horizon.name) or not len(values):
+        return True
+    return bool((values % 1 == 0).all() and (1 in values or values.max() < 6))
+
+
+def _steps(origins: np.ndarray, times: np.ndarray, models: np.ndarray) -> dict[str, Any]:
+    """For each model, the gap at which two origins make different horizons."""
+    found = {}
+    for model, rows in pd.Series(models).groupby(models).indices.items():
+        gaps = [np.diff(np.unique(x[rows][~pd.isna(x[rows])])) for x in (origins, times)]
+        if usual := [np.sort(x)[len(x) // 2] for x in gaps if len(x)]:
+            found[model] = min(usual) * (1 - _SLACK)
+    return found
+
+
 def leads_of(table: Table, roles: Roles) -> Leads:
     horizons = None if roles.horizon is None else table.loose_numbers(roles.horizon)[0]
     # Some hubs count from horizon 0: they forecast the outcome of the origin's own date.
     from_zero = horizons is not None and bool((horizons <= 0).any())
     if roles.origin is None or roles.time is None:
-        return Leads(from_zero, from_zero)
+        in_steps = horizons is None or _is_in_steps(horizons, roles)
+        return Leads(from_zero and in_steps, from_zero, in_steps)
     origins, times = _instants(table, roles.origin), _instants(table, roles.time)
     if origins.dtype != times.dtype:
         raise ValueError(
@@ -73,10 +93,11 @@ def leads_of(table: Table, roles: Roles) -> Leads:
         )
     models = np.zeros(len(table)) if roles.model is None else table.labels(roles.model)
     spacing = _spacing(origins, models)
-    steps = [x for x in (spacing, _spacing(times, models)) if x is not None]
     return Leads(
         from_zero or bool((times <= origins).any()),
         from_zero,
         horizons is not None and _counts_origins(horizons, times - origins, spacing),
-        min(steps) * (1 - _SLACK) if steps and horizons is None else None,
+        {}
+        if horizons is not None or roles.model is None
+        else _steps(origins, times, table.texts(roles.model)),
     )

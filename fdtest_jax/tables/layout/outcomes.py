@@ -59,6 +59,10 @@ def _releases(other: Table, request: Request) -> tuple[Table, Column | None]:
                 f"No release in {column} is as old as the `vintage` {vintage!r}. Give 'latest', "
                 "'first', or a date like 2020-12-31."
             ) from None
+    if not (column.holds_dates or other.is_numeric(column)):
+        raise ValueError(
+            f"`vintage` needs dates or numbers in {column}. Choose by `where` instead."
+        )
     released = other.times(column, strict=False).instants
     other.refuse(column, pd.isna(released), "is no date of a release. Give each row one.")
     order = np.argsort(released, kind="stable")
@@ -111,7 +115,7 @@ def join(
         raise ValueError(
             f"No row of `outcomes` matches a forecast on {names}; the first forecast has "
             f"{table.describe([link.ours for link in links], 0)}. Spell these alike in both "
-            "tables, or name the columns to join in `on`."
+            f"tables, or name the columns to join in `on`.{' Or set `vintage`.' * bool(release)}"
         )
     unmatched = f" {counted((rows < 0).sum(), 'row')} found none." * bool((rows < 0).any())
     table.notes.note(f"The outcomes in {value} were matched on {names}.{unmatched}")

@@ -3,12 +3,11 @@
 from dataclasses import dataclass, fields
 
 import numpy as np
-import pandas as pd
 
 from ..._notes import listed
 from .. import names as known
 from ..names import is_among, plain
-from ..reading import Column, Table, times
+from ..reading import Column, Table
 from ..request import Request
 
 # Numbers under these names identify a row, and are no forecast.
@@ -33,11 +32,8 @@ class Roles:
     event_kind: str | None = None  # "cdf" or "pmf"
     cluster: Column | None = None
     weights: Column | None = None
+    time_is_origin: bool = False  # whether the only time is that of the forecast's issue
     stated_level: float | None = None  # of all rows, where the output type gives it
-
-    @property
-    def time_is_origin(self) -> bool:
-        return self.time is not None and is_among(self.time.name, known.ORIGIN + known.MAYBE_ORIGIN)
 
     def taken(self) -> set[Column]:
         columns = [getattr(self, field.name) for field in fields(self)]
@@ -66,41 +62,10 @@ def find_time(table: Table, taken: set[Column]) -> Column | None:
     return None
 
 
-def _warn_of_unused_times(table: Table, roles: Roles, free: list[Column]) -> None:
-    """Without its time, a row is neither put in order nor given the sign of its date."""
-    remedy = "so that the rows are ordered and those of one date share a sign."
-    has_date = roles.time is not None and roles.time.holds_dates
-    if roles.time is None and (dates := [column for column in free if column.holds_dates]):
-        table.notes.warn(
-            f"The columns {listed(dates)} hold dates, and none was used. Name the outcome's as "
-            f"`time`, {remedy}"
-        )
-    for column in (c for c in free if not c.is_native and not c.holds_dates):
-        cells = [x for x in table.texts(column)[:50] if not times.is_missing(x)]
-        is_named = is_among(
-            column.name, known.TIME[:4] if has_date else known.TIME + known.ORIGIN[:-1]
-        )
-        looks_so = not has_date and 2 * sum(map(times.looks_like_one, cells)) > len(cells)
-        if cells and (is_named or looks_so) and not table.is_numeric(column):
-            table.notes.warn(
-                f"Column {column} looks like a time, but {cells[0]!r} cannot be read as one. Write "
-                f"it like 2020-12-31, {remedy}"
-            )
-    parts = [c for name in known.CALENDAR for c in free if plain(c.name) == name]
-    if roles.time is None and roles.origin is None and parts and plain(parts[0].name) == "year":
-        others = [table.labels(c) for c in (roles.model, roles.level) if c is not None]
-        stamps = pd.DataFrame(dict(enumerate([*others, *map(table.labels, parts)])))
-        if stamps.duplicated().any():
-            table.notes.warn(
-                f"Several rows share their {listed(parts)}, which were not read as a time. Join "
-                f"them into one column of dates, {remedy}"
-            )
-
-
 def _is_horizon(table: Table, column: Column, roles: Roles) -> bool:
     """A `step` may as well count the rows or the dates."""
-    if column.cells.dtype.kind != "m" and not table.is_numeric(column):
-        return False
+    if column.spans is not None or not table.is_numeric(column):
+        return column.spans is not None
     if plain(column.name) != "step" or roles.origin is not None:
         return True
     if roles.time is None:
@@ -108,6 +73,21 @@ def _is_horizon(table: Table, column: Column, roles: Roles) -> bool:
     steps, dates = table.cell_numbers(column), table.cell_numbers(roles.time)
     counts = [len(np.unique(x)) for x in (steps, dates)]
     return counts[0] < counts[1] and 2 * counts[0] <= len(table)
+
+
+def _as_in_grib(table: Table, roles: Roles, step: Column, request: Request) -> None:
+    """Weather archives call the origin `time`, beside `step` and perhaps `valid_time`."""
+    time = table.first_of(["time"], "time")
+    if time is None or not time.holds_dates:
+        return
+    if time is not roles.time and _precedes(table, time, roles.time):
+        roles.origin = time
+    elif time is roles.time and step.spans is not None and request.time is None:
+        roles.time, roles.origin = None, time
+        table.notes.warn(
+            f"{time} was taken as the start of each forecast, and {step} added to it. If it is the "
+            "time of the outcome, name it as `time`."
+        )
 
 
 def _precedes(table: Table, origin: Column, time: Column | None) -> bool:
@@ -178,12 +158,16 @@ def assign(table: Table, request: Request) -> Roles:
     if maybe is not None and _precedes(table, maybe, roles.time):
         roles.origin = maybe
     horizon = customary(known.HORIZON, "by")
+    if horizon is not None and plain(horizon.name) == "step" and roles.origin is None:
+        _as_in_grib(table, roles, horizon, request)
     if horizon is not None and _is_horizon(table, horizon, roles):
         roles.horizon = horizon
-    taken = roles.taken() | forecasts | {maybe}
-    _warn_of_unused_times(table, roles, [column for column in table.columns if column not in taken])
     if roles.time is None:  # an origin alone still orders the rows
-        roles.time, roles.origin = roles.origin, None
+        roles.time, roles.origin, roles.time_is_origin = (
+            roles.origin,
+            None,
+            roles.origin is not None,
+        )
     if roles.time is not None and request.time is None:
         table.notes.note(f"The rows are ordered by the time column {roles.time}.")
     return roles

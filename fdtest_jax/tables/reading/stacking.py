@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..._notes import listed
-from ..names import HORIZON, MODEL, SUBJECTS, is_among
+from ..names import MODEL, ORIGIN, SUBJECTS, is_among, is_horizon
 from . import files
 from .table import Column, Table
 
@@ -45,10 +45,10 @@ def _shared_names(tables: Sequence[Table]) -> list[str]:
     names = list(dict.fromkeys(c.name for table in tables for c in table.columns if c.name))
     shared = [name for name in names if all(table.has(name) for table in tables)]
     left = [name for name in names if name not in shared and not is_among(name, MODEL)]
-    if subjects := [name for name in left if is_among(name, SUBJECTS + HORIZON)]:
+    if subjects := [name for name in left if is_among(name, SUBJECTS + ORIGIN) or is_horizon(name)]:
         tables[0].notes.warn(
-            f"Only some of the tables have {listed(map(repr, subjects))}, so rows are paired "
-            "without it. Add it to the others, unless they all forecast the same thing."
+            f"Only some of the tables have {listed(map(repr, subjects))}, so rows are paired and "
+            "given their signs without it. Add it to the others."
         )
     elif left:
         tables[0].notes.note(f"Left out {listed(map(repr, left), 6)}, which only some tables have.")

@@ -1,5 +1,6 @@
 """A table whose columns are read on demand, as numbers, times or labels."""
 
+import re
 import unicodedata
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
@@ -68,6 +69,19 @@ class Column:
         keys = list(zip(values.tolist(), texts, strict=True))
         ranks = {key: rank for rank, key in enumerate(sorted(set(keys)))}
         return np.where(absent, -1, [ranks[key] for key in keys])
+
+    @cached_property
+    def spans(self) -> np.ndarray | None:
+        """Each row's span of time, if the column holds such as "24h" or "2 days"."""
+        words = [text for text in self.texts if not times.is_missing(text)]
+        if (
+            self.is_native
+            or not words
+            or not all(re.search(r"\d ?[a-zA-Z]|\d:\d\d:", x) for x in words)
+        ):
+            return None
+        spans = pd.to_timedelta(self.texts, errors="coerce").to_numpy("timedelta64[us]")
+        return spans[self.distinct[0]] if (~np.isnat(spans)).sum() == len(words) else None
 
     @cached_property
     def holds_dates(self) -> bool:

@@ -55,7 +55,7 @@ def _centuries(cells: list[str]) -> dict[str, int]:
     if not years:
         return {}
     first = years[int(np.argmax(np.diff(years, prepend=years[-1] - 100)))]
-    base = 1900 if first > years[0] or first >= 69 else 2000
+    base = 1900 if first > years[0] or years[-1] >= 69 else 2000
     return {f"{year:02}": base + year + 100 * (year < first) for year in years}
 
 

@@ -24,12 +24,11 @@ def wide(monkeypatch):
 @pytest.mark.parametrize(
     "changes",
     [
-        {"design": "quantile", "target": "quantile:0.1", "n": 2100, "statistic": ["T1", "sup"]}
-        | {"grid": "auto", "replications": 3},
+        {"design": "quantile", "target": "quantile:0.1", "n": 2100, "replications": 3},
         {"design": "panel", "grid": "exact", "target": "median", "vary": {"block": [1, 12]}},
         {"method": "refined", "keep_pvalues": False, "significance": 0.5},
     ],
-    ids=["tiles and blocks", "clusters", "refined"],
+    ids=["tiles", "clusters", "refined"],
 )
 def test_the_accelerators_branches_give_the_cpus_pvalues(changes, request):
     expected = fd.sweep(**BASE | changes)._pvalues

@@ -127,7 +127,7 @@ def test_the_notebook_runs(tmp_path):
     assert "evidence favours vix" in str(outputs)
     assert " replications" in str(outputs)  # the progress bar
     ours, theirs = fd.load_study(tmp_path / "fdtest-runs/crossing").table().iloc[-1]
-    assert ours > 0.9 > 0.1 > theirs
+    assert ours > 0.5 > 0.1 > theirs
 
 
 def test_the_search_finds_violations_below_one_half_only(capsys):

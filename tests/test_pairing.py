@@ -49,7 +49,7 @@ def warnings(*arguments, **options):
 @settings(max_examples=25)
 @given(
     seed=st.integers(0, 999),
-    junk=st.sets(st.sampled_from(["pit", "rank", "version", "id", "run_at"])),
+    junk=st.sets(st.sampled_from(["pit", "scale", "rank", "version", "id", "run_at"])),
     split=st.booleans(),
     joined=st.booleans(),
 )
@@ -57,6 +57,7 @@ def test_order_junk_columns_and_a_table_a_model_change_nothing(seed, junk, split
     rng = np.random.default_rng(seed)
     columns = {
         "pit": rng.random(120).round(1),
+        "scale": rng.random(120),
         "rank": rng.permuted(np.resize([1, 2], (60, 2)), axis=1).ravel(),
         "version": np.where(IS_B, "v2", "v1"),
         "id": np.arange(120),
@@ -125,6 +126,8 @@ def test_the_join_finds_its_columns():
     assert pvalues(BARE, outcomes=renamed) == RIGHT
     issued = BARE.rename(columns={"date": "target_date"}).assign(date=BARE.date - 7 * DAY)
     assert pvalues(issued, outcomes=TRUTH) == RIGHT
+    grib = BARE.rename(columns={"date": "valid_time"}).assign(time=BARE.date - 7 * DAY, step=168)
+    assert pvalues(grib, outcomes=TRUTH.rename(columns={"date": "time"})) == RIGHT
     twice = renamed.assign(published=day + 7 * DAY).rename(columns={"gauge": "name"})
     with pytest.raises(ValueError, match=r"all match 'date'.*`on`"):
         found(BARE, outcomes=twice)

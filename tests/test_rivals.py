@@ -48,7 +48,7 @@ def test_newey_west_and_giacomini_white_match_statsmodels(design, n, lags):
 
 def test_the_reality_check_and_spa_match_arch():
     thetas, draws = np.linspace(-1.5, 1.5, 12), 4999
-    options = {"parameters": {"bad": 1.2}, "rivals": ["reality_check", "spa"], "draws": draws}
+    options = {"parameters": {"bad": 1.4}, "rivals": ["reality_check", "spa"], "draws": draws}
 
     def design(key, n, *, bad):  # far better below zero, so that SPA leaves some columns out
         signal, shock, a, b = jax.random.normal(key, (4, n))
@@ -63,6 +63,7 @@ def test_the_reality_check_and_spa_match_arch():
         scaled = arch(-d / np.sqrt(plain._loss_diff_var)[None], studentize=False)
         scaled.compute()
         expected = {"reality_check": plain.pvalues["upper"], "spa": scaled.pvalues["consistent"]}
+        assert d.sum(0).max() > 0  # below that, Hansen's statistic is 0 and arch's is not
         for name, p in expected.items():
             assert abs(study.pvalues[name][i] - p) < monte_carlo_error(p, draws, draws), name
 

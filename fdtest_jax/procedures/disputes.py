@@ -9,7 +9,7 @@ import numpy as np
 
 from .._notes import Notes
 from ..inputs import Data, Settings
-from ..kernels import Refinement, SharedSigns, Tested
+from ..kernels import Precision, Refinement, SharedSigns, Tested
 from ..method import PAGE, Custom
 from ..reports import null_in_words
 from ..results import Dispute, DominanceResult
@@ -29,7 +29,8 @@ class SecondOpinion:
         self.paper, self._signs = paper, signs
         options = replace(config.options, functionals=(config.functional(paper.statistic_name),))
         self._options = options.with_method("refined")
-        self._test = Refinement(data.rows(), self._options, config.precision)
+        # Cells in float64 cost n × cells a draw, so a check takes them only where it must.
+        self._test = Refinement(data.rows(), self._options, Precision.AUTO)
 
     @cached_property
     def _flipped(self) -> float:

@@ -10,7 +10,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from .._notes import counted, listed
+from .._notes import Notes, counted, listed
 from ..results import Study
 from . import growth
 from .config import checked_config
@@ -132,7 +132,8 @@ def load_study(path: Folders) -> Study:
     The folders in a list are merged. Runs with one seed add points and tests to each other, and
     runs with different seeds add replications.
     """
-    paths, warnings = [path] if isinstance(path, str | os.PathLike) else list(path), []  # type: ignore[var-annotated]
+    paths = [path] if isinstance(path, str | os.PathLike) else list(path)
+    warnings: list[str] = []
     if not paths:
         raise ValueError("`path` is an empty list. Name at least one folder.")
     records, stored = zip(*(_opened(x, warnings) for x in paths), strict=True)
@@ -156,4 +157,5 @@ def load_study(path: Folders) -> Study:
     if len(seeds) > 1:
         record = record | {"seeds": [seed for seed, _ in seeds]}
     base = Folder(paths[0]).path.resolve() / record["base"] if "base" in record else Path.cwd()
+    Notes(warnings=warnings).emit()
     return study_of(record, parts, Sampler(record, base, seeds), warnings)

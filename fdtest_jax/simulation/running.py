@@ -113,17 +113,18 @@ class Run:
         sampler = Sampler(self.record, self._base, [(seed, count)], {repr(seed): self.plan})
         return study_of(self.record, [pvalues], sampler)
 
+    @property
+    def _needs_witness(self) -> bool:
+        """Of a new folder's first batch, to check a user's code by when it runs again."""
+        is_new = self.folder is not None and not self.chunks and "witness" not in self.record
+        return is_new and bool(self.record["code"])
+
     def _compute(self, task: Task, advance: Callable[[int], Any]) -> None:
         batches, config = self._batches_for(task), self.record["config"]
         for numbers in task.ranges:
             for start in numbers[:: batches.size]:
                 batch = batches.run(range(start, min(start + batches.size, numbers.stop)))
-                if (
-                    self.record["code"]
-                    and self.folder
-                    and not self.chunks
-                    and "witness" not in self.record
-                ):
+                if self._needs_witness:
                     self.record = with_witness(self.record, witness_for(config, batch, config))
                     self.on_folder(Folder.keep, self.record)
                 self.on_folder(Folder.add, batch.chunks)

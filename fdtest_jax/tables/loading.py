@@ -1,12 +1,11 @@
 """The way through this package: read, assign roles, select, pair, join, and split into groups."""
 
-import unicodedata
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._notes import Notes, counted, listed
+from .._notes import Notes, counted
 from .layout import (
     Roles,
     align,
@@ -18,11 +17,12 @@ from .layout import (
     models,
     outcomes,
     select,
+    warn_of_labels,
     warn_of_unused_times,
     with_events,
 )
 from .limits import check
-from .names import OBSERVED, QUANTITIES, is_among
+from .names import OBSERVED, is_among
 from .pairing import Group
 from .reading import Column, Reader, Table
 from .request import Request
@@ -53,39 +53,40 @@ def load(data: Any, request: Request, notes: Notes) -> list[Group]:
     used = {*by, *(table.find(c.column, "where") for c in wanted if c.relation in ("=", "!="))}
     table, found = _of_models(table, roles, request, used | _labelling(table, other, request))
 
-    is_long = roles.model is not None or roles.level is not None
-    joined_on: tuple[str, ...] = ()
-    chosen = (
-        keys.choose(table, other, roles, found, request, by)
-        if is_long or other is not None
-        else None
-    )
-    if other is not None and chosen is not None:
-        table, joined_on = outcomes.join(table, other, roles, request, chosen.columns + by)
-    else:
-        table = with_events(table, roles, may_be_events=True)
-    chosen = chosen if is_long else None
+    table, chosen, joined_on = _paired(table, other, roles, found, request, by)
     if chosen is None or request.id_columns:  # then no two origins are held against each other
         ahead = ahead._replace(step={})
-    _warn_if_pooled(table, [*by, *filter(None, [roles.model])])
-    for column in filter(
-        None, [*(chosen.columns if chosen else []), *by, roles.model, roles.cluster]
-    ):
-        _warn_of_near_labels(table, column)
+    key_columns = [] if chosen is None else chosen.columns
+    warn_of_labels(table, roles, key_columns, by)
 
-    groups, named = [], roles.by_name() | {column.name: "by" for column in by}
+    named = {column.name: "key" for column in key_columns} | roles.by_name()
+    named |= {column.name: "by" for column in by}
     named |= {c.name: "forecast" for model in found.named.values() for c in model.columns}
-    named |= {c.name: "key" for c in (chosen.columns if chosen else []) if c.name not in named}
+    groups = []
     for rows in _split(table, roles, by, request):
-        present = {k: m._replace(rows=m.rows[rows]) for k, m in found.named.items()}
-        present = {name: model for name, model in present.items() if model.rows.any()}
-        group = align(
-            table.take(rows), roles, found._replace(named=present), chosen, ahead, request
-        )
+        group = align(table.take(rows), roles, found.within(rows), chosen, ahead, request)
         group.label = {column.name: table.take(rows[:1]).texts(column)[0] for column in by}
         group.roles, group.joined_on = named, joined_on
         groups.append(group)
     return groups
+
+
+def _paired(
+    table: Table,
+    other: Table | None,
+    roles: Roles,
+    found: models.Models,
+    request: Request,
+    by: list[Column],
+) -> tuple[Table, keys.Keys | None, tuple[str, ...]]:
+    """The table with its outcomes, the keys of a long one, and the columns of the join."""
+    is_long = roles.model is not None or roles.level is not None
+    if other is None:
+        chosen = keys.choose(table, None, roles, found, request, by) if is_long else None
+        return with_events(table, roles, may_be_events=True), chosen, ()
+    chosen = keys.choose(table, other, roles, found, request, by)
+    table, joined_on = outcomes.join(table, other, roles, request, chosen.columns + by)
+    return table, chosen if is_long else None, joined_on
 
 
 def _labelling(table: Table, other: Table | None, request: Request) -> set[Column]:
@@ -106,8 +107,7 @@ def _of_models(
     rows = np.zeros(len(table), bool)
     for model in found.named.values():
         rows |= model.rows
-    named = {name: model._replace(rows=model.rows[rows]) for name, model in found.named.items()}
-    return table.take(rows), found._replace(named=named)
+    return table.take(rows), found.within(rows)
 
 
 def _split(table: Table, roles: Roles, by: list[Column], request: Request) -> list[np.ndarray]:
@@ -142,27 +142,3 @@ def _with_times(table: Table, roles: Roles, request: Request) -> Table:
                 "UTC. If they are not, give them theirs."
             )
     return table
-
-
-def _warn_of_near_labels(table: Table, column: Column) -> None:
-    """A label in two spellings splits an outcome, a model or a cluster in two."""
-    seen: dict[str, str] = {}
-    for text in [] if column.is_native else pd.unique(table.texts(column)):
-        other = seen.setdefault(unicodedata.normalize("NFKC", text).casefold().rstrip("."), text)
-        if other != text:
-            table.notes.warn(
-                f"Column {column} has both {other!r} and {text!r}, which count as two labels. If "
-                "they are one, spell them alike.",
-                kind="near labels",
-            )
-
-
-def _warn_if_pooled(table: Table, apart: list[Column]) -> None:
-    for column in table.columns:
-        if is_among(column.name, QUANTITIES) and column not in apart:
-            kinds = [] if table.is_numeric(column) else pd.unique(table.texts(column))
-            if len(kinds) > 1:
-                table.notes.warn(
-                    f"The rows pool the values {listed(kinds, 4)} of {column}. If their units "
-                    "differ, keep them apart with `by` or `where`."
-                )

@@ -31,10 +31,11 @@ CALENDAR = _words("year quarter month week day hour")
 QUANTITIES = _words("target target_type target_variable variable scale")
 SUBJECTS = QUANTITIES + _words(
     "location location_id location_code place region state country county city fips geo_value "
-    "station station_id site site_id lat latitude lon longitude unique_id series series_id "
+    "station station_id site site_id unique_id series series_id "
     "zone area province district basin market item_id product store store_id sku ticker symbol "
     "asset age_group"
 )
+COORDINATES = _words("lat latitude lon longitude")
 _AHEAD = re.compile(r".*(horizon|ahead).*|lead(time)?(hours?|days?|weeks?|months?|[hd])?|f?h|fhour")
 
 

@@ -2,6 +2,7 @@
 
 from . import keys, leads, levels, models, outcomes
 from .align import align
+from .doubtful_labels import warn_of_labels
 from .events import with_events
 from .roles import Roles, assign
 from .unused_times import warn_of_unused_times
@@ -18,6 +19,7 @@ __all__ = [
     "models",
     "outcomes",
     "select",
+    "warn_of_labels",
     "warn_of_unused_times",
     "with_events",
 ]

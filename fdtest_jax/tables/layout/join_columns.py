@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..._notes import listed
-from ..names import VINTAGE, is_among
+from ..names import TIME, VINTAGE, is_among
 from ..reading import Column, Table
 from ..request import Request
 from . import keys
@@ -112,8 +112,9 @@ def choose(
     """`pairs_on` are the forecasts' own keys. The `unused` columns of either table join nothing."""
     if request.on:
         return _given(table, other, roles, request.on)
-    origin = [] if roles.origin is None else [roles.origin.name]
-    free = [c for c in other.columns if c not in unused and not is_among(c.name, origin)]
+    free = [column for column in other.columns if column not in unused]
+    if roles.origin is not None and not is_among(roles.origin.name, TIME):
+        free = [column for column in free if not is_among(column.name, [roles.origin.name])]
     time = _time_link(table, other, roles, free)
     links, spare = [*filter(None, [time])], {}
     for ours in (c for c in table.columns if c.name and other.has(c.name) and c is not roles.time):
@@ -121,7 +122,7 @@ def choose(
         if {ours, theirs} & unused or (time is not None and theirs is time.theirs):
             continue
         link = _link(table, ours, other, theirs, roles)
-        if ours in pairs_on or keys.says_what(ours, roles):
+        if ours in pairs_on or keys.says_what(table, ours, roles):
             links.append(link)
         else:
             spare[ours] = link

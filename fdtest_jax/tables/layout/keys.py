@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..._notes import listed
-from ..names import CALENDAR, SUBJECTS, VINTAGE, is_among, is_horizon, plain
+from ..names import CALENDAR, COORDINATES, SUBJECTS, VINTAGE, is_among, is_horizon, plain
 from ..reading import Column, Table
 from ..request import Request
 from . import levels
@@ -53,13 +53,15 @@ def has_fractions(table: Table, column: Column) -> bool:
     return bool((values[np.isfinite(values)] % 1 != 0).any())
 
 
-def says_what(column: Column, roles: Roles) -> bool:
+def says_what(table: Table, column: Column, roles: Roles) -> bool:
     """Whether it says what is forecast."""
     if column in (roles.time, roles.horizon, roles.event):
         return True
     if is_horizon(column.name):
         return column is not roles.counted
-    return is_among(column.name, SUBJECTS if roles.time is not None else SUBJECTS + CALENDAR)
+    if is_among(column.name, SUBJECTS if roles.time is not None else SUBJECTS + CALENDAR):
+        return not has_fractions(table, column)  # as a forecast's own `scale` would
+    return is_among(column.name, COORDINATES)
 
 
 def as_labels(table: Table, column: Column) -> np.ndarray:
@@ -141,7 +143,7 @@ def choose(
         always = [
             column
             for column in codes
-            if says_what(column, roles)
+            if says_what(table, column, roles)
             or (column is not roles.counted and _labels_outcomes(table, column, other))
         ]
     subject = numbered([codes[column] for column in always + by], rows)
@@ -156,7 +158,7 @@ def choose(
     keys = keys or list(others)  # where each model has one row
     outcomes = numbered([codes[column] for column in keys + by], rows)
     agreed = [c for c in codes if numbered([outcomes, codes[c]], rows).max() == outcomes.max()]
-    for column in (c for c in candidates if c not in agreed and says_what(c, roles)):
+    for column in (c for c in candidates if c not in agreed and says_what(table, c, roles)):
         table.notes.warn(
             f"Rows that differ in {column} are paired, as `id_columns` leaves it out. Add it, "
             "unless they are forecasts of the same thing."

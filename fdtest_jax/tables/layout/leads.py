@@ -61,12 +61,14 @@ def _counts_origins(horizons: np.ndarray, lags: np.ndarray, spacing: Any) -> boo
     return bool(abs(np.median(np.diff(usual) / np.diff(usual.index)) - 1) < _SLACK)
 
 
-def _is_in_steps(horizons: np.ndarray, roles: Roles) -> bool:
+def _is_in_steps(table: Table, horizons: np.ndarray, roles: Roles) -> bool:
     """Where no origin tells the unit: 1, 2, 3 are steps, but a lead of 24 or 48 is in hours."""
     values = np.unique(horizons[np.isfinite(horizons)])
     if roles.horizon is None or "horizon" in plain(roles.horizon.name) or not len(values):
         return True
-    return bool((values % 1 == 0).all() and (1 in values or values.max() < 6))
+    dates = len(table) if roles.time is None else len(np.unique(table.cell_numbers(roles.time)))
+    counts_from_one = 1 in values and 6 * values.max() <= dates  # and not the hours of a day
+    return bool((values % 1 == 0).all() and (counts_from_one or values.max() < 6))
 
 
 def _steps(origins: np.ndarray, times: np.ndarray, models: np.ndarray) -> dict[str, Any]:
@@ -84,7 +86,7 @@ def leads_of(table: Table, roles: Roles) -> Leads:
     # Some hubs count from horizon 0: they forecast the outcome of the origin's own date.
     from_zero = horizons is not None and bool((horizons <= 0).any())
     if roles.origin is None or roles.time is None:
-        in_steps = horizons is None or _is_in_steps(horizons, roles)
+        in_steps = horizons is None or _is_in_steps(table, horizons, roles)
         return Leads(from_zero and in_steps, from_zero, in_steps)
     origins, times = _instants(table, roles.origin), _instants(table, roles.time)
     if origins.dtype != times.dtype:

@@ -26,6 +26,11 @@ class Models(NamedTuple):
     named: dict[str, Model]
     levels: tuple[float, ...] | None = None  # of the columns, where their names state them
 
+    def within(self, rows: np.ndarray) -> "Models":
+        """For the table of these rows, without the models that have none of them."""
+        named = {name: x._replace(rows=x.rows[rows]) for name, x in self.named.items()}
+        return self._replace(named={name: x for name, x in named.items() if x.rows.any()})
+
 
 def prophet_interval(table: Table, roles: Roles) -> tuple[Column, ...]:
     names = [f"{column.name}_{end}" for column in roles.values[:1] for end in ("lower", "upper")]

@@ -18,7 +18,9 @@ _SHORT_YEAR = re.compile(
 )  # Jan-19
 _NAMED = re.compile(r"(?<![a-z])(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)", re.I)
 _LOOKS_LIKE = re.compile(
-    rf"\d+[-/.]\d+[-/.]\d+|(19|20)\d\d[-/ ]?[a-z]{{1,2}}\d|\d.?{_NAMED.pattern}", re.I
+    rf"\d\d+[-/.]\d+[-/.]\d|\d+[-/.]\d+[-/.]\d\d|"
+    rf"(19|20)\d\d[-/ ]?[a-z]{{1,2}}\d|\d.?{_NAMED.pattern}",
+    re.I,
 )
 _OFFSET = r"(?<=\d)\s*(?:Z|UTC|[+-]\d\d:?\d\d)$"
 _ZONED = re.compile(r":\d\d(?:\.\d+)?" + _OFFSET)

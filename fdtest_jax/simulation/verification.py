@@ -13,7 +13,7 @@ from .runner import Runner
 
 _TRIES = 3  # rounding can tip one replication, but not each of them
 _SLACK = 0.005  # of a p-value, beside a draw or two
-_ERROR = 1e-3  # of a witness; float32 itself stays below 1e-4
+_ERROR = 1e-3  # of a witness, far above the rounding of float32
 
 
 def _on_host(runner: Runner, number: int) -> tuple[np.ndarray, np.ndarray]:

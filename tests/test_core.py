@@ -126,8 +126,8 @@ def test_the_core_lowers_for_accelerators(platform):
     products = re.findall(r"stablehlo\.dot_general.*", lowered(256))
     assert products
     assert all("precision = [HIGHEST, HIGHEST]" in line for line in products)
-    # The exact path takes 16 runs of knots at once, each for 1,024 draws.
-    assert "tensor<16x32x32xf32>" in lowered("exact")
+    # The exact path cuts a block of 1,880 knots into 15 runs, which it takes at once.
+    assert "tensor<15x32x32xf32>" in lowered("exact")
 
 
 @pytest.mark.parametrize(("offset", "cells"), [(5e4, 256), (-1e4, 2048)])

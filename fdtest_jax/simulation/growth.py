@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from .outline import SIZES, cap_of, choices_of, is_scalar, named_rivals
+from .outline import SIZES, as_whole, cap_of, choices_of, is_scalar, named_rivals
 
 Record = Mapping[str, Any]
 _FREE = (  # these change no p-value that is kept
@@ -30,7 +30,7 @@ def _parts(record: Record) -> dict[str, Any]:
     """What a later run may add to, each with its meaning."""
     config, code = record["config"], record["code"]
     found: dict[str, Any] = {
-        f"`{k}` = {x!r}": None for k, xs in choices_of(config).items() for x in map(_plain, xs)
+        f"`{k}` = {x!r}": None for k, xs in choices_of(config).items() for x in map(as_whole, xs)
     }
     found |= {f"the method {x!r}": None for x in config["method"]}
     found |= {f"the statistic {x!r}": code.get(x) for x in config["statistic"]}
@@ -40,10 +40,6 @@ def _parts(record: Record) -> dict[str, Any]:
         digest = code.get(f"case {name}")
         found[f"`case` = {name!r}"] = [case | ({"design": None} if digest else {}), digest]
     return found
-
-
-def _plain(value: Any) -> Any:
-    return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
 def meaning(record: Record) -> list[tuple[str, Any]]:

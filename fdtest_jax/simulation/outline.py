@@ -17,6 +17,11 @@ def is_scalar(value: Any) -> bool:
     return isinstance(value, str | int | float)
 
 
+def as_whole(value: Any) -> Any:
+    """So that 1.0 and 1 name one point."""
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
 def choices_of(config: Stored) -> dict[str, list[Any]]:
     """The values of each name that varies, or that could vary in a later run."""
     fixed = {name: config[name] for name in SIZES} | config["parameters"]
@@ -29,8 +34,7 @@ def labels_of(config: Stored) -> list[str]:
     fixed = {name: values[0] for name, values in choices_of(config).items() if name not in axes}
 
     def label(point: dict[str, Any]) -> str:
-        whole = {k: int(x) for k, x in point.items() if isinstance(x, float) and x.is_integer()}
-        return json.dumps(point | whole, sort_keys=True)
+        return json.dumps({name: as_whole(x) for name, x in point.items()}, sort_keys=True)
 
     points = (dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values()))
     return [label(fixed | point) for point in points]

@@ -3,19 +3,16 @@
 A digest of the source cannot see all that a function reads, so the first replications run again.
 """
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
 from .batches import Batch, Batches
 from .ledger import Chunk, Ledger
-from .outline import cap_of, labels_of, statistics_of
+from .outline import Stored, cap_of, labels_of, statistics_of
 
 REPLAYED = 10  # replications
 _SHARE = 0.1  # of them may differ, as another device or version rounds otherwise
-
-Stored = Mapping[str, Any]
 
 
 def replays_for(record: Stored, chunks: Sequence[Chunk]) -> int:

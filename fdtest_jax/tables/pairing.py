@@ -28,9 +28,7 @@ class Leads(NamedTuple):
 
     origin_unseen: bool = False  # whether the outcome at an origin's own date is still unknown
     from_zero: bool = False  # whether horizons count from 0
-    in_steps: bool = (
-        False  # whether the horizon's unit is the spacing of the origins, or else dates
-    )
+    in_steps: bool = False  # whether the horizon counts origins or, without them, dates
     step: Mapping[str, Any] = {}  # by model: origins this far apart make different horizons
 
 

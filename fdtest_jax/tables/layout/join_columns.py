@@ -89,9 +89,7 @@ def _time_link(table: Table, other: Table, roles: Roles, free: list[Column]) -> 
 def _given(table: Table, other: Table, roles: Roles, on: tuple[str, ...]) -> list[Link]:
     links = []
     for text in on:
-        ours, _, theirs = (
-            (text, "", "") if table.has(text) and "=" not in text else text.partition("=")
-        )
+        ours, _, theirs = text.partition("=")
         pair = table.find(ours.strip(), "on"), other.find((theirs or ours).strip(), "on")
         if pair[0] is roles.model:
             raise ValueError(

@@ -73,12 +73,10 @@ class Column:
     @cached_property
     def spans(self) -> np.ndarray | None:
         """Each row's span of time, if the column holds such as "24h" or "2 days"."""
+        if self.is_native:
+            return None
         words = [text for text in self.texts if not times.is_missing(text)]
-        if (
-            self.is_native
-            or not words
-            or not all(re.search(r"\d ?[a-zA-Z]|\d:\d\d:", x) for x in words)
-        ):
+        if not words or not all(re.search(r"\d ?[a-zA-Z]|\d:\d\d:", x) for x in words):
             return None
         spans = pd.to_timedelta(self.texts, errors="coerce").to_numpy("timedelta64[us]")
         return spans[self.distinct[0]] if (~np.isnat(spans)).sum() == len(words) else None

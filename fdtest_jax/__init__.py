@@ -8,7 +8,7 @@ from ._version import __version__
 if TYPE_CHECKING:
     from . import compat, core
     from ._notes import DominanceWarning
-    from .procedures import compare, dominance_test, murphy
+    from .procedures import compare, dominance_test, murphy, regret
     from .results import Comparison, DominanceResult, MurphyCurves, MurphyDifference, Study
     from .simulation import MultiSample, Sample, load_study, sample_size, sweep
     from .targets import Expectile, Huber, Mean, Median, Quantile, Quantiles, Scores, Shortfall
@@ -37,6 +37,7 @@ __all__ = [
     "dominance_test",
     "load_study",
     "murphy",
+    "regret",
     "sample_size",
     "sweep",
 ]
@@ -44,7 +45,7 @@ __all__ = [
 # Names load on first use, so that `fdtest --help` need not wait for JAX.
 _HOMES = {
     "_notes": "DominanceWarning",
-    "procedures": "compare dominance_test murphy",
+    "procedures": "compare dominance_test murphy regret",
     "results": "Comparison DominanceResult MurphyCurves MurphyDifference Study",
     "simulation": "MultiSample Sample load_study sample_size sweep",
     "targets": "Expectile Huber Mean Median Quantile Quantiles Scores Shortfall",

@@ -22,7 +22,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if hasattr(stream, "reconfigure"):  # a console that lacks θ must not lose the result
             stream.reconfigure(errors="backslashreplace")
     try:
-        importlib.import_module(f".{flags.command}", __name__).run(flags)  # JAX loads only now
+        command = importlib.import_module(f".{flags.command}", __name__)  # JAX loads only now
+        status = command.run(flags) or 0
         sys.stdout.flush()
     except BrokenPipeError:  # as under `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -33,7 +34,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt as stop:  # a sweep on several hosts names the signal that ended it
         _report_interruption(flags.command)
         return _SIGNALLED + (signal.SIGTERM if signal.SIGTERM in stop.args else signal.SIGINT)
-    return 0
+    return status
 
 
 def _report_interruption(command: str) -> None:

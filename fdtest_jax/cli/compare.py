@@ -11,16 +11,29 @@ from typing import Any
 from .._notes import DominanceWarning
 from ..procedures import compare
 from ..reports import render
+from ..results import Comparison
+from ..tables import the_model
 from . import runtime
 from .parser import KEYWORDS, as_flags
 
 
-def run(flags: argparse.Namespace) -> None:
+def run(flags: argparse.Namespace) -> int:
+    if flags.require is not None and flags.margin is None:
+        raise ValueError("--require needs --margin, the regret that is tolerable, such as 0.02.")
     runtime.tune()
     keywords = {name: getattr(flags, name) for name in KEYWORDS if getattr(flags, name) is not None}
     more = [text for text in flags.forecasts if _is_data(text, Path(flags.file))]
     names = [_forecast(text) for text in flags.forecasts if text not in more]
-    show(flags, [flags.file, *more] if more else flags.file, names or None, **keywords)
+    comparison = show(flags, [flags.file, *more] if more else flags.file, names or None, **keywords)
+    return 0 if flags.require is None else _gate(comparison, flags.require, flags.margin)
+
+
+def _gate(comparison: Comparison, asked: str, margin: float) -> int:
+    model = the_model(asked, list(comparison.pairing.models), "--require")
+    passes = model in comparison.within_margin
+    shown = f"{'is' if passes else 'is not'} shown to be at most {100 * margin:g}%"
+    print(render.printable(f"fdtest: the regret of {model} {shown}."), file=sys.stderr)
+    return 0 if passes else 1
 
 
 def _is_data(text: str, first: Path) -> bool:
@@ -42,14 +55,17 @@ def _figure_format(flags: argparse.Namespace) -> str:
     kind = path.suffix.lower().removeprefix(".")
     if kind not in ("png", "pdf", "svg"):
         raise ValueError(f"--plot is {flags.plot!r}. Give a name that ends in .png, .pdf or .svg.")
-    if not path.parent.is_dir():
-        raise ValueError(f"--plot: there is no folder {path.parent}. Make it first.")
     return kind
 
 
-def show(flags: argparse.Namespace, *arguments: Any, **keywords: Any) -> None:
+def show(flags: argparse.Namespace, *arguments: Any, **keywords: Any) -> Comparison:
     """Compare, and print the result as the flags ask."""
     kind = None if flags.plot is None else _figure_format(flags)
+    if flags.report is not None and not flags.report.lower().endswith((".html", ".htm")):
+        raise ValueError(f"--report is {flags.report!r}. Give a name that ends in .html.")
+    for flag, file in (("--plot", flags.plot), ("--report", flags.report)):
+        if file is not None and not Path(file).parent.is_dir():
+            raise ValueError(f"{flag}: there is no folder {Path(file).parent}. Make it first.")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DominanceWarning)  # printed below
         comparison = compare(*arguments, **keywords)
@@ -57,10 +73,14 @@ def show(flags: argparse.Namespace, *arguments: Any, **keywords: Any) -> None:
         for text in texts:
             print(f"{label}: {render.printable(as_flags(text))}", file=sys.stderr)
     print(comparison.to_json().rstrip() if flags.json else comparison._summary(), flush=True)
-    if kind is not None:
+    if flags.plot or flags.report:
         runtime.draw_without_a_screen()
+    if flags.report:
+        render.saved(comparison._page(flags.line), flags.report)
+    if kind is not None:
         from ..reports.figures import save
 
         image = io.BytesIO()  # a failure must not cost an earlier file
         save(comparison.plot(), image, kind)
         Path(flags.plot).write_bytes(image.getvalue())
+    return comparison

@@ -2,6 +2,7 @@
 
 import argparse
 import re
+import shlex
 from collections.abc import Sequence
 from typing import Any
 
@@ -52,6 +53,8 @@ _COMPARE: dict[str, dict[str, tuple[str | None, str, dict[str, Any]]]] = {
         "method": ("NAME", "paper (default), or refined for close forecasts or local failures", {}),
         "significance": ("P", "the verdict's error rate (default: 0.05)", {"type": float}),
         "benchmark": ("MODEL", "test each model against this one only", {}),
+        "adjust": ("NAME", "holm (default), or stepdown: more power for many models", {}),
+        "margin": ("SHARE", "the regret that is tolerable, such as 0.02", {"type": float}),
         "draws": ("N", "random sign vectors (default: 9999)", {"type": int}),
         "seed": ("N", "of the signs (default: 0)", {"type": int, "dest": "key"}),
         "grid": ("GRID", "auto, exact, a number of cells, or thresholds: 0,0.5,1", {"type": _grid}),
@@ -81,7 +84,11 @@ _COMPARE: dict[str, dict[str, tuple[str | None, str, dict[str, Any]]]] = {
         "vintage": ("WHICH", "the outcomes' release: latest, first, or that at a date", {}),
         "time": ("COLUMN", "orders the rows; found if it is obvious", {}),
         "where": ("COLUMN=VALUE", "keep rows; also !=, <, <=, > and >=; repeatable", _MANY),
-        "by": ("COLUMN", "repeat the comparison for each value; repeatable", _MANY),
+        "by": (
+            "COLUMN",
+            "compare for each value, or each hour, weekday, month, quarter or year; repeatable",
+            _MANY,
+        ),
         "missing": ("RULE", "drop (default) or raise, for incomplete rows", {}),
         "missing_values": (
             "CODE,...",
@@ -127,6 +134,7 @@ class _Parser(argparse.ArgumentParser):
 def _add_output(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     parser.add_argument("--plot", metavar="FILE", help="write a page of figures: png, pdf or svg")
+    parser.add_argument("--report", metavar="FILE", help="write one HTML page to send on")
 
 
 def _demo() -> argparse.ArgumentParser:
@@ -155,6 +163,11 @@ def _compare() -> argparse.ArgumentParser:
         "obvious ones)",
     )
     _add_output(parser)
+    parser.add_argument(
+        "--require",
+        metavar="MODEL",
+        help="exit with status 1 unless its regret is shown to be within --margin",
+    )
     for title, flags in _COMPARE.items():
         group = parser.add_argument_group(title)
         for name, (placeholder, text, more) in flags.items():
@@ -194,4 +207,6 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     top.add_argument("name", metavar="COMMAND", choices=known, help="each has its own --help")
     top.add_argument("rest", nargs=argparse.REMAINDER, help=argparse.SUPPRESS).required = False
     chosen = top.parse_args(arguments)
-    return known[chosen.name].parse_intermixed_args(chosen.rest)
+    flags = known[chosen.name].parse_intermixed_args(chosen.rest)
+    flags.line = shlex.join(["fdtest", chosen.name, *chosen.rest])
+    return flags

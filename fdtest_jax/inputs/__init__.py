@@ -1,12 +1,12 @@
 """Arrays, keywords and sign groups, checked once for every entry point."""
 
 from .columns import MAX_VALUES, as_floats, refuse_unless_finite
-from .data import Data, NoTest, from_columns, from_table
+from .data import Data, NoTest, from_columns, from_table, on_common_signs, tested_rows
 from .missing import missing_rule
 from .settings import Settings, checked_settings
-from .sharing import Sharing, block_length, pvalue_floor
+from .sharing import Sharing, Signing, block_length, pvalue_floor
 from .targets import as_target
-from .values import one_of, probability, whole_number
+from .values import one_of, probability, share, whole_number
 
 __all__ = [
     "MAX_VALUES",
@@ -14,6 +14,7 @@ __all__ = [
     "NoTest",
     "Settings",
     "Sharing",
+    "Signing",
     "as_floats",
     "as_target",
     "block_length",
@@ -21,9 +22,12 @@ __all__ = [
     "from_columns",
     "from_table",
     "missing_rule",
+    "on_common_signs",
     "one_of",
     "probability",
     "pvalue_floor",
     "refuse_unless_finite",
+    "share",
+    "tested_rows",
     "whole_number",
 ]

@@ -1,6 +1,6 @@
 """Forecasts and outcomes that are ready to be tested."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -28,6 +28,12 @@ class Data:
     @property
     def n_signs(self) -> int:
         return int(self.signing.labels.max()) + 1
+
+    @property
+    def effective_signs(self) -> float:
+        """As many signs of equal weight would be as precise (Kish 1965)."""
+        totals = np.bincount(self.signing.labels, self.weights)
+        return float(totals.sum() ** 2 / (totals @ totals))
 
     def of(self, names: list[str]) -> "Data":
         return replace(self, forecasts={name: self.forecasts[name] for name in names})
@@ -112,28 +118,70 @@ def from_columns(
     return data
 
 
-def from_table(group: Group, names: Sequence[str], sharing: Sharing, notes: Notes) -> Data:
-    """The complete rows of some models. The table's other models have no say in them."""
+def _in_order(group: Group, names: Sequence[str]) -> np.ndarray:
+    """The rows that any of these models has."""
     position = np.min([group.position[name] for name in names], axis=0)
     rows = np.flatnonzero(np.isfinite(position))
     if not len(rows):
         rows = np.arange(len(position))
-    if "time" not in group.columns:
-        rows = rows[np.argsort(position[rows], kind="stable")]
+    return rows if "time" in group.columns else rows[np.argsort(position[rows], kind="stable")]
+
+
+def tested_rows(group: Group, names: Sequence[str]) -> np.ndarray:
+    """Where these models can be held against each other."""
+    tested = np.logical_and.reduce([group.has(name) for name in names])
+    tested &= ~np.isnan(group.observed) & ~group.at_odds(names)
+    return tested & (group.columns.get("weights", 1) > 0)
+
+
+def _signing(
+    group: Group, names: Sequence[str], rows: np.ndarray, tested: np.ndarray, sharing: Sharing
+) -> tuple[Signing, str | None]:
     columns = {name: values[rows] for name, values in group.columns.items()}
-    forecasts = {name: group.forecasts[name][rows] for name in names}
-    observed = np.where(group.at_odds(names), np.nan, group.observed)[rows]
-    weights, hint = columns.get("weights"), ""
-    tested = np.logical_and.reduce([group.has(name)[rows] for name in names]) & ~np.isnan(observed)
-    tested &= weights is None or weights > 0
     if group.origins:  # the earliest knows least
         columns["origin"] = np.fmin.reduce([group.origins[name][rows] for name in names])
-    signing, reason = of_table(tested, columns, group.names, group.leads, sharing)
+    return of_table(tested[rows], columns, group.names, group.leads, sharing)
+
+
+def on_common_signs(
+    group: Group, pairs: Sequence[Sequence[str]], sharing: Sharing
+) -> Iterator[tuple[Data, np.ndarray, int]]:
+    """Each pair's rows, with signs that are numbered on the whole table.
+
+    With the data come the table's number for each of their signs, and how many it has.
+    """
+    names = list(dict.fromkeys(name for pair in pairs for name in pair))
+    rows, tested = _in_order(group, names), np.zeros(len(group.observed), bool)
+    for pair in pairs:
+        tested |= tested_rows(group, pair)
+    signing, _ = _signing(group, names, rows, tested, sharing)
+    labels, weights = ranks(signing.labels), group.columns.get("weights", np.ones(len(tested)))
+    for pair in pairs:
+        own = tested_rows(group, pair)[rows] & ~np.isnan(signing.labels)
+        numbers, renumbered = np.unique(labels[own], return_inverse=True)
+        kept = rows[own]
+        data = Data(
+            {name: group.forecasts[name][kept] for name in pair},
+            group.observed[kept],
+            weights[kept] / weights[kept].max(),
+            signing._replace(labels=renumbered.astype("int32")),
+            0,
+        )
+        yield data, numbers, int(labels.max()) + 1
+
+
+def from_table(group: Group, names: Sequence[str], sharing: Sharing, notes: Notes) -> Data:
+    """The complete rows of some models. The table's other models have no say in them."""
+    rows, hint = _in_order(group, names), ""
+    forecasts = {name: group.forecasts[name][rows] for name in names}
+    observed = np.where(group.at_odds(names), np.nan, group.observed)[rows]
+    weights = group.columns["weights"][rows] if "weights" in group.columns else None
+    signing, reason = _signing(group, names, rows, tested_rows(group, names), sharing)
     if reason:
         notes.note(
             f"Used {signing.words}, as {reason}. `block`, `cluster` or `independent` changes that."
         )
-    is_unknown = "horizon" in columns and not (group.origins or group.leads.in_steps)
+    is_unknown = "horizon" in group.columns and not (group.origins or group.leads.in_steps)
     if is_unknown and sharing == Sharing():
         notes.warn(
             f"The unit of {group.names['horizon']} is not known, so it set no blocks. Say how many "

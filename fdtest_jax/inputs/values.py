@@ -17,6 +17,12 @@ def probability(value: Any, name: str) -> float:
     return float(value)
 
 
+def share(value: Any, name: str) -> float:
+    if not isinstance(value, numbers.Real) or isinstance(value, bool) or not 0 <= float(value) < 1:
+        raise ValueError(f"`{name}` is {value!r}. Give a share from 0 to below 1: 2% is 0.02.")
+    return float(value)
+
+
 def one_of(value: Any, name: str, *choices: str) -> str:
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"`{name}` is {value!r}. Give {' or '.join(map(repr, choices))}.")

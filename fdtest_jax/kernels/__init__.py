@@ -9,11 +9,14 @@ from .curves import Curve, PointCurve, mean_curves, pointwise_errors
 from .paged import (
     Precision,
     Refinement,
+    RenumberedSigns,
     SharedSigns,
     Side,
     Tested,
     band_draws,
     refined_on_host,
+    regret_draws,
+    row_areas,
     run_on_host,
 )
 from .randomization import Draws
@@ -28,6 +31,7 @@ __all__ = [
     "PointCurve",
     "Precision",
     "Refinement",
+    "RenumberedSigns",
     "Seed",
     "SharedSigns",
     "Side",
@@ -41,6 +45,8 @@ __all__ = [
     "pointwise_errors",
     "prepared",
     "refined_on_host",
+    "regret_draws",
+    "row_areas",
     "run_in_trace",
     "run_on_host",
     "split_for_each",

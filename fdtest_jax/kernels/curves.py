@@ -22,7 +22,9 @@ def _weight_at(options: Options, thetas: np.ndarray) -> np.ndarray:
     return weights
 
 
-def _scores(part: Target, x: np.ndarray, y: np.ndarray, thetas: np.ndarray) -> Iterator[np.ndarray]:
+def scores_in_parts(
+    part: Target, x: np.ndarray, y: np.ndarray, thetas: np.ndarray
+) -> Iterator[np.ndarray]:
     """The elementary scores (rows, θ), some θ at a time."""
     step = max(1, (1 << 22) // len(y))
     for start in range(0, len(thetas), step):
@@ -48,10 +50,11 @@ class Curve:
     def at(self, thetas: np.ndarray) -> np.ndarray:
         return self._limit(thetas, from_right=self.part.right_continuous)
 
-    def polyline(self) -> tuple[np.ndarray, np.ndarray]:
-        """Both ends of each linear piece, so that jumps are vertical."""
-        ends = self._limit(self.knots[:-1], True), self._limit(self.knots[1:], False)
-        return np.repeat(self.knots, 2)[1:-1], np.column_stack(ends).ravel()
+    def polyline(self, knots: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """Both ends of each linear piece, so that jumps are vertical. `knots` may add more."""
+        knots = self.knots if knots is None else knots
+        ends = self._limit(knots[:-1], True), self._limit(knots[1:], False)
+        return np.repeat(knots, 2)[1:-1], np.column_stack(ends).ravel()
 
     def _limit(self, thetas: np.ndarray, from_right: bool) -> np.ndarray:
         places = np.searchsorted(self.events, thetas, "right" if from_right else "left")
@@ -67,7 +70,7 @@ class PointCurve:
         self.knots = thetas[(span[0] <= thetas) & (thetas <= span[1])]
 
         def mean(x: np.ndarray) -> np.ndarray:
-            scores = _scores(options.target, x, rows.observed, self.knots)
+            scores = scores_in_parts(options.target, x, rows.observed, self.knots)
             return np.concatenate([shares @ some for some in scores])
 
         values = mean(rows.first) - (0 if rows.second is None else mean(rows.second))
@@ -76,8 +79,8 @@ class PointCurve:
     def at(self, thetas: np.ndarray) -> np.ndarray:
         return np.interp(thetas, self.knots, self.values)
 
-    def polyline(self) -> tuple[np.ndarray, np.ndarray]:
-        return self.knots, self.values
+    def polyline(self, knots: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+        return (self.knots, self.values) if knots is None else (knots, self.at(knots))
 
 
 def mean_curves(rows: Rows, options: Options, span: Span) -> list[Curve | PointCurve]:
@@ -85,8 +88,7 @@ def mean_curves(rows: Rows, options: Options, span: Span) -> list[Curve | PointC
     target, (first, second, y, *_) = options.target, rows
     if target.is_black_box:
         return [PointCurve(rows, options, span)]
-    if second is None:  # the outcome itself is the forecast that scores 0
-        second = np.broadcast_to(y.reshape(-1, *[1] * len(target.columns)), first.shape)
+    second = target.perfect(y) if second is None else second
     return [
         Curve(part, rows._replace(first=a, second=b), options, span)
         for part, a, b in unstacked(target.parts(first, second))
@@ -97,7 +99,11 @@ def pointwise_errors(rows: Rows, options: Options, thetas: np.ndarray) -> list[n
     """For each part, the standard error of the mean difference at each θ."""
     errors, y = [], rows.observed
     for part, first, second in unstacked(options.target.parts(rows.first, rows.second)):
-        pairs = zip(_scores(part, first, y, thetas), _scores(part, second, y, thetas), strict=True)
+        pairs = zip(
+            scores_in_parts(part, first, y, thetas),
+            scores_in_parts(part, second, y, thetas),
+            strict=True,
+        )
         found = [clustered_error(a - b, *rows[3:], rows.sign_count()) for a, b in pairs]
         errors.append(np.concatenate(found) * _weight_at(options, thetas))
     return errors

@@ -70,7 +70,7 @@ class Steps(NamedTuple):
     ends: tuple[Array, ...]  # of the cell, measured from the middle knot; none for step functions
     widths: Array  # 0 between tied knots, and where no row's scores differ
     weights: Array  # of the cell's thresholds; None if they have none
-    centre: tuple[Array, Array] | None = None  # the observed line, where d_k is to be centred
+    observed: tuple[Array, Array] | None = None  # D's own line, where a multiple of it is added
 
     def line(self, sums: Sequence[Array]) -> tuple[Array, Array]:
         """The path at the cell's two ends, from the running sums of the jumps."""

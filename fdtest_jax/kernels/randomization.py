@@ -37,6 +37,7 @@ class Job(NamedTuple):
     unit: Array = None  # None stands for 1
     statistics: Array = None  # the observed values, for a kernel that stops early
     centre: Array = None  # is added to every path, on a grid
+    drift: Array = None  # for each draw, the multiple of D that is added to its path; on the host
 
     @property
     def powers(self) -> tuple[Power, ...]:

@@ -30,7 +30,7 @@ def sweep_block(
     block: Steps,
     count: Array,
     table: Array,
-    mean_sign: Array | None,
+    drift: Array | None,
     functionals: Sequence[Power],
     unroll: int,
 ) -> State:
@@ -40,7 +40,7 @@ def sweep_block(
     a divisor of `knots.GRAIN`, between two stores of the state; spare steps must be zeros.
     """
     new = lax.platform_dependent(
-        *(state.sums, block, count, table, mean_sign),
+        *(state.sums, block, count, table, drift),
         cpu=partial(step_by_step, functionals, unroll),
         default=partial(_all_at_once, functionals),
     )
@@ -54,12 +54,12 @@ def joined(state: State, new: State, functionals: Sequence[Power]) -> State:
 
 
 def _terms(
-    functionals: Sequence[Power], sums: Sequence[Array], cell: Steps, mean_sign: Array | None
+    functionals: Sequence[Power], sums: Sequence[Array], cell: Steps, drift: Array | None
 ) -> list[Array]:
     """What a cell adds to each statistic."""
     line = cell.line(sums)
-    if mean_sign is not None:
-        line = jax.tree.map(lambda x, observed: x - mean_sign * observed, line, cell.centre)
+    if drift is not None:
+        line = jax.tree.map(lambda x, observed: x + drift * observed, line, cell.observed)
     return [fn.terms(*line, cell.widths) for fn in functionals]
 
 
@@ -83,7 +83,7 @@ def step_by_step(
     block: Steps,
     count: Array,
     table: Array,
-    mean_sign: Array | None,
+    drift: Array | None,
 ) -> State:
     """For a CPU: knot after knot, with all that one touches in the first-level cache."""
 
@@ -91,7 +91,7 @@ def step_by_step(
         cell = jax.tree.map(lambda x: at(x, i), block)
         words = at(table, cell.groups)
         sums = tuple(map(lambda x, jump: x + flip(words, jump), state.sums, cell.jumps))
-        terms = _terms(functionals, list(map(jnp.add, before, sums)), cell, mean_sign)
+        terms = _terms(functionals, list(map(jnp.add, before, sums)), cell, drift)
         return State(sums, tuple(map(accumulate, functionals, state.totals, terms)))
 
     def advance_some(i: Array, state: State) -> State:
@@ -110,7 +110,7 @@ def _all_at_once(
     block: Steps,
     count: Array,
     table: Array,
-    mean_sign: Array | None,
+    drift: Array | None,
 ) -> State:
     """For a lone test on an accelerator: a block is one wide step, which compiles quickly."""
     sums = [flip(table[block.groups], jumps).cumsum(0) for jumps in block.jumps]
@@ -118,7 +118,7 @@ def _all_at_once(
         functionals,
         [a[None] + b for a, b in zip(before, sums, strict=True)],
         jax.tree.map(lambda x: x[:, None, None], block),
-        None if mean_sign is None else mean_sign[None],
+        None if drift is None else drift[None],
     )
     totals = [fn.reduce(x, 0) for fn, x in zip(functionals, terms, strict=True)]
     return State(tuple(x[-1] for x in sums), tuple(totals))

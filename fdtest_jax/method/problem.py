@@ -136,9 +136,12 @@ class Options:
         if self.bounds is None:
             return low, high
         xp, (lower, upper) = namespace(low), self.bounds
-        # A target whose differences go on below the span takes a finite bound at its word.
-        low = xp.where(xp.isfinite(lower), xp.maximum(lower, part.reach(first, second)), low)
-        low = xp.minimum(low, upper)
+        # Where differences go on beyond the span, a finite bound is taken at its word.
+        if part.open_end == 0:
+            low = xp.where(xp.isfinite(lower), lower, low)
+        if part.open_end == 1:
+            high = xp.where(xp.isfinite(upper), upper, high)
+        low = xp.minimum(xp.maximum(low, lower), upper)
         return low, xp.maximum(xp.minimum(high, upper), low)
 
     def weight_at(self, thetas: Array) -> Array:

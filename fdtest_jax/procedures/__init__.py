@@ -4,5 +4,6 @@ from .adjustment import holm
 from .curves import murphy
 from .many import compare
 from .pair import dominance_test
+from .regrets import regret
 
-__all__ = ["compare", "dominance_test", "holm", "murphy"]
+__all__ = ["compare", "dominance_test", "holm", "murphy", "regret"]

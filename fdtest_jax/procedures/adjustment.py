@@ -1,10 +1,14 @@
 """P-values, adjusted for the number of tests."""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..results import DominanceResult
+
+if TYPE_CHECKING:
+    from .joint import JointDraws, Key
 
 
 def holm(pvalues: Sequence[float] | np.ndarray) -> np.ndarray:
@@ -14,17 +18,18 @@ def holm(pvalues: Sequence[float] | np.ndarray) -> np.ndarray:
     return np.take_along_axis(np.maximum.accumulate(scaled, -1).clip(max=1), order.argsort(-1), -1)
 
 
-def adjusted(results: Sequence[DominanceResult]) -> dict[tuple[str, str, str], float]:
-    """By first, second and statistic. Under "equal", both orders of a pair are one test."""
+def adjusted(results: Sequence[DominanceResult], joint: "JointDraws | None") -> dict["Key", float]:
+    """By Holm, or step-down on joint draws. Under "equal", both orders of a pair are one test."""
     found = {}
     for name in dict.fromkeys(result.statistic_name for result in results):
-        tests = [
-            r
+        raw = {
+            (r.first, r.second, name): r.pvalue
             for r in results
             if r.statistic_name == name and (r.null == "dominates" or r.first < r.second)
-        ]
-        for test, p in zip(tests, holm([r.pvalue for r in tests]).tolist(), strict=True):
-            found[test.first, test.second, name] = p
-            if test.null == "equal":
-                found[test.second, test.first, name] = p
+        }
+        pvalues = holm(list(raw.values())) if joint is None else joint.adjusted(raw)
+        for (first, second, _), p in zip(raw, pvalues.tolist(), strict=True):
+            found[first, second, name] = p
+            if results[0].null == "equal":
+                found[second, first, name] = p
     return found

@@ -95,9 +95,18 @@ def is_checked(config: Settings) -> bool:
 
 
 def disputes(
-    results: Sequence[DominanceResult], checks: Checks, level: float, notes: Notes, place: str = ""
+    results: Sequence[DominanceResult],
+    checks: Checks,
+    level: float,
+    notes: Notes,
+    place: str = "",
+    stepped_down: np.ndarray | None = None,
 ) -> list[Dispute]:
-    """Of one statistic's tests, those that the refined test decides otherwise, by Holm. Warns."""
+    """Of one statistic's tests, those that the refined test decides otherwise. Warns.
+
+    Both are adjusted by Holm. If the paper's decisions are `stepped_down`, the refined p-values
+    are held against the limit that those imply.
+    """
     data_of, config, signs, advance = checks
     if not is_checked(config) or isinstance(config.functional(results[0].statistic_name), Custom):
         return []
@@ -105,11 +114,17 @@ def disputes(
     def opinion(result: DominanceResult) -> SecondOpinion:
         return SecondOpinion(result, data_of([result.first, result.second]), config, signs)
 
-    pvalues = []
-    for result in results:
-        pvalues.append(opinion(result).within(level / len(results), level))
+    raw, low, high = np.array([x.pvalue for x in results]), level / len(results), level
+    if stepped_down is not None:
+        low = high = max(level / (1 + (~stepped_down).sum()), raw[stepped_down].max(initial=0))
+    pvalues = np.empty(len(results))
+    for i, result in enumerate(results):
+        pvalues[i] = opinion(result).within(low, high)
         advance(1)
-    paper, refined = holm([x.pvalue for x in results]) <= level, holm(pvalues) <= level
+    if stepped_down is None:
+        paper, refined = holm(raw) <= level, holm(pvalues) <= level
+    else:
+        paper, refined = stepped_down, (pvalues <= high) & (stepped_down | (raw > high))
     found = []
     for i in np.flatnonzero(paper != refined).tolist():
         result, kind = results[i], "refined" if refined[i] else "paper"

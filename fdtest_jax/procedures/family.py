@@ -1,20 +1,22 @@
 """The tests of every pair in one group of a table."""
 
-import itertools
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from .._notes import Notes, counted, listed
 from ..inputs import NoTest, from_table
 from ..kernels import SharedSigns
-from ..results import Family
+from ..results import Dispute, DominanceResult, Family
 from ..tables import Group
 from .adjustment import adjusted
-from .calibration import calibrations
 from .diagnostics import Aim
 from .disputes import Checks, disputes
-from .pair import run_pair
+from .joint import joint_draws, one_sided
+from .leaderboard import with_standings
+from .pair import Null, nulls_of, results_of
 
 _UNPAIRED = 0.2  # of a pair's rows may lack a partner without a warning
 
@@ -47,16 +49,32 @@ def _check_partners(group: Group, pair: tuple[str, str], place: str, notes: Note
 
 
 def tested(family: Family, job: Job) -> Family:
-    config, group, notes = family.config, family.group, job.notes
-    pairs = [
-        pair
-        for pair in itertools.combinations(group.forecasts, 2)
-        if family.benchmark is None or family.benchmark in pair
-    ]
-    place = f" for {family.title}" if family.title else ""
-    aim = Aim(family.significance, len(pairs) * (2 if config.null == "dominates" else 1))
-    results, dropped = [], {}
-    for pair in pairs:
+    """With its tests, and all that follows from them."""
+    config, notes = family.config, job.notes
+    results, nulls = _of_pairs(family, job)
+    if not results:
+        return family
+    family, joint = replace(family, results=results), None
+    if family.adjust == "stepdown" or config.null == "dominates":
+        joint = joint_draws(family, config, nulls, job.signs)
+    family = replace(family, adjusted=adjusted(results, joint if family.adjust != "holm" else None))
+    if joint is None or config.null == "equal":
+        joint = joint_draws(family, one_sided(config), nulls, job.signs)
+    family = replace(
+        family,
+        exclusion=joint.exclusions(config.names[0]),
+        disputes=[x for name in config.names for x in _disputes(family, name, job)],
+    )
+    return with_standings(family, job.signs, notes)
+
+
+def _of_pairs(family: Family, job: Job) -> tuple[list[DominanceResult], list[Null]]:
+    config, group, notes, place = family.config, family.group, job.notes, family.place
+    aim = Aim(family.significance, len(family.pairs) * (2 if config.null == "dominates" else 1))
+    if family.adjust == "stepdown":  # whose smallest p-value does not grow with the pairs
+        aim = aim._replace(tests=1)
+    results, every_null, dropped = [], [], {}
+    for pair in family.pairs:
         try:
             data = from_table(group, pair, family.sharing, notes)
         except NoTest as failure:
@@ -70,21 +88,19 @@ def tested(family: Family, job: Job) -> Family:
                     f"{listed(dropped)} have {counted(data.dropped, 'incomplete row')}{place}. Set "
                     "`missing` to 'drop' to leave them out."
                 )
-        results += run_pair(data, config, job.signs, aim, True, notes)
+        nulls = nulls_of(data, config, job.signs, both_ways=True)
+        results += results_of(nulls, data, config, job.signs, aim, notes)
+        every_null += [null.without_totals() for null in nulls]
         job.advance(2 * len(config.names))
     if dropped:
         counts = (f"{number:,} of {pair}" for pair, number in dropped.items())
         notes.note(f"Left out incomplete rows{place}: {listed(counts, 4)}.")
-    disputed = []
-    for name in config.names if results else ():
-        tests = [result for result in results if result.statistic_name == name]
-        checks = Checks(family.shared_rows, config, job.signs, job.advance)
-        disputed += disputes(tests, checks, aim.level, notes, place)
-    weights = group.columns.get("weights")
-    return replace(
-        family,
-        results=results,
-        adjusted=adjusted(results),
-        disputes=disputed,
-        calibration=calibrations(config.target, group.forecasts, group.observed, weights),
-    )
+    return results, every_null
+
+
+def _disputes(family: Family, statistic: str, job: Job) -> list[Dispute]:
+    tests = [result for result in family.results if result.statistic_name == statistic]
+    checks = Checks(family.shared_rows, family.config, job.signs, job.advance)
+    rejected = np.array([family.adjusted_pvalue(x) <= family.significance for x in tests])
+    stepped_down = rejected if family.adjust == "stepdown" else None
+    return disputes(tests, checks, family.significance, job.notes, family.place, stepped_down)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._notes import Notes, counted, nearest
+from .._notes import Notes, counted
 from .._progress import PATIENCE, bar
 from ..inputs import (
     NoTest,
@@ -14,11 +14,14 @@ from ..inputs import (
     as_target,
     checked_settings,
     missing_rule,
+    one_of,
     probability,
+    share,
 )
 from ..kernels import SharedSigns
+from ..reports import as_call
 from ..results import Comparison, Family
-from ..tables import Group, Request, Spelling, Wanted, check_limit, load, matching
+from ..tables import Group, Request, Spelling, Wanted, check_limit, load, the_model
 from ..targets import Mean, Quantile, Quantiles, Target
 from .disputes import is_checked
 from .family import Job, tested
@@ -64,8 +67,10 @@ def compare(
     missing_values: Any = None,
     on: str | Sequence[str] | None = None,
     vintage: Any = None,
+    adjust: str = "holm",
+    margin: float | None = None,
 ) -> Comparison:
-    """Test every pair of forecasts in a table, both ways, with Holm-adjusted p-values.
+    """Rank the forecasts in a table, and test every pair both ways, with adjusted p-values.
 
     It shares the keywords of `dominance_test`; `cluster` and `weights` name columns here.
 
@@ -84,7 +89,8 @@ def compare(
         significance: The family-wise error rate of the verdict.
         benchmark: Test each model against this one only.
         time: The time column, if it is not obvious.
-        by: Columns to repeat the comparison over.
+        by: Columns to repeat the comparison over; or the time column's "hour", "weekday",
+            "month", "quarter" or "year".
         where: Conditions such as "horizon=1" and "location!=US", or a dict of columns and values.
         model_column, value_column, level_column: The columns of a long table.
         id_columns: The columns that identify an outcome there, if they are not found.
@@ -94,12 +100,15 @@ def compare(
         missing_values: Numbers or words that mean "missing", such as [-999, "M"].
         on: The columns that join `outcomes`; "a=b" where their names differ.
         vintage: Which release of the outcomes counts: "latest", "first", or the one at a date.
+        adjust: For the number of tests: "holm", or "stepdown" for more power with many models.
+        margin: A share of the loss, such as 0.02: the regret that `within_margin` allows.
 
     >>> import fdtest_jax as fd
     >>> table = {"old": range(2, 10), "new": [1] * 8, "y": [0] * 8}
     >>> fd.compare(table, ["old", "new"], observed="y").not_rejected
     ['new']
     """
+    call = as_call(compare, locals())
     every_level = isinstance(target, str) and target.strip().lower() == "quantiles"
     chosen = None if target is None or every_level else as_target(target)
     config = checked_settings(
@@ -115,6 +124,8 @@ def compare(
         method,
     )
     significance, notes = probability(significance, "significance"), Notes()
+    adjust = one_of(adjust, "adjust", "holm", "stepdown")
+    margin = None if margin is None else share(margin, "margin")
     sharing = Sharing(horizon, block, cluster, bool(independent))
     rule = missing_rule(missing, missing_values)
     request = Request(
@@ -137,7 +148,7 @@ def compare(
     )
     groups = load(data, request, notes)
     models = list(dict.fromkeys(name for group in groups for name in group.forecasts))
-    base = None if benchmark is None else _benchmark(benchmark, models)
+    base = None if benchmark is None else the_model(benchmark, models, "`benchmark`")
     signs = SharedSigns(config.key, config.options.draws)
     families: list[Family] = []
     failures: list[NoTest] = []
@@ -150,13 +161,14 @@ def compare(
             own = config if chosen else config.with_target(_target_of(group, every_level, notes))
             _shape_forecasts(group, own.target, notes)
             check_plausibility(own.target, group.forecasts, group.observed, notes)
-            families.append(tested(Family(group, own, sharing, significance, base), job))
+            family = Family(group, own, sharing, significance, base, adjust, margin)
+            families.append(tested(family, job))
     if not any(family.results for family in families):
         raise failures[0] if failures else ValueError("No group holds two models. Check `by`.")
     for failure in failures:
         notes.warn(f"A pair was not tested. {failure}", kind="untested")
     notes.emit()
-    return Comparison(families, notes)
+    return Comparison(families, notes, call)
 
 
 def _name(value: Any, option: str) -> str | None:
@@ -190,15 +202,6 @@ def _forecasts(forecasts: Any) -> dict[str, tuple[str, ...]] | None:
 
 def _wanted(target: Target | None) -> Wanted:
     return Wanted() if target is None else Wanted(*target.form)
-
-
-def _benchmark(name: str, models: list[str]) -> str:
-    places = matching(name, models)
-    if len(places) != 1:
-        raise ValueError(
-            f"`benchmark` {name!r} is not among the forecasts. {nearest(name, models)}"
-        )
-    return models[places[0]]
 
 
 def _target_of(group: Group, every_level: bool, notes: Notes) -> Target:

@@ -30,17 +30,27 @@ _USUAL_LEVEL = 0.05
 _MEAN = Mean()
 
 
-class _Null(NamedTuple):
+class Null(NamedTuple):
     """That `first` dominates `second`, as one statistic tests it."""
 
     first: str
     second: str
     name: str
-    side: Side
-    place: int  # among the side's tests
+    sides: list[Side]
+    place: int  # among a side's tests
+
+    @property
+    def side(self) -> Side:
+        """The one that gives the larger p-value."""
+        return self.sides[np.argmax([side.tested.pvalues[self.place] for side in self.sides])]
+
+    def without_totals(self) -> "Null":
+        """For keeping: those have a value for each row."""
+        sides = [x._replace(tested=x.tested._replace(totals=np.empty(0))) for x in self.sides]
+        return self._replace(sides=sides)
 
 
-def _paper_nulls(data: Data, config: Settings, signs: SharedSigns, both_ways: bool) -> list[_Null]:
+def _paper_nulls(data: Data, config: Settings, signs: SharedSigns, both_ways: bool) -> list[Null]:
     """The reverse nulls come from the same pass, with −D for D."""
     (first, second), forth = data.forecasts, config.options.functionals
     back = tuple(replace(fn, side=-fn.side) for fn in forth) if both_ways else ()
@@ -48,22 +58,21 @@ def _paper_nulls(data: Data, config: Settings, signs: SharedSigns, both_ways: bo
     side = Side(run_on_host(signs, data.rows(), options, config.precision), False)
     pairs = [(first, second), (second, first)][: 1 + both_ways]
     tests = itertools.product(pairs, config.names)
-    return [_Null(*pair, name, side, i) for i, (pair, name) in enumerate(tests)]
+    return [Null(*pair, name, [side], i) for i, (pair, name) in enumerate(tests)]
 
 
-def _refined_nulls(
-    data: Data, config: Settings, signs: SharedSigns, both_ways: bool
-) -> list[_Null]:
-    first, second = data.forecasts
+def _refined_nulls(data: Data, config: Settings, signs: SharedSigns, both_ways: bool) -> list[Null]:
+    (first, second), nulls = data.forecasts, []
+    for pair in [(first, second), (second, first)][: 1 + both_ways]:
+        sides = refined_on_host(signs, data.of(list(pair)).rows(), config.options, config.precision)
+        nulls += [Null(*pair, name, sides, i) for i, name in enumerate(config.names)]
+    return nulls
 
-    def sides(pair: tuple[str, str]) -> list[Side]:
-        return refined_on_host(signs, data.of(list(pair)).rows(), config.options, config.precision)
 
-    return [
-        _Null(*pair, config.names[i], side, i)
-        for pair in [(first, second), (second, first)][: 1 + both_ways]
-        for i, side in enumerate(sides(pair))
-    ]
+def nulls_of(data: Data, config: Settings, signs: SharedSigns, both_ways: bool) -> list[Null]:
+    """Each statistic's test; if `both_ways`, the reverse nulls follow."""
+    test = _refined_nulls if config.options.is_refined else _paper_nulls
+    return test(data, config, signs, both_ways)
 
 
 def _check(tested: Tested, data: Data, config: Settings, notes: Notes) -> None:
@@ -78,15 +87,14 @@ def _check(tested: Tested, data: Data, config: Settings, notes: Notes) -> None:
         notes.warn("Rounding in float32 may have moved a p-value. Set `precision` to 'auto'.")
 
 
-def run_pair(
-    data: Data, config: Settings, signs: SharedSigns, aim: Aim, both_ways: bool, notes: Notes
+def results_of(
+    nulls: list[Null], data: Data, config: Settings, signs: SharedSigns, aim: Aim, notes: Notes
 ) -> list[DominanceResult]:
-    """Each statistic's test; if `both_ways`, the reverse nulls follow."""
+    """With their diagnostics and warnings."""
     check_reach(data, config, aim, notes)
     if config.options.is_refined and config.options.grid == "exact":
         notes.note(f"The refined test works on cells, so it used {DEFAULT_CELLS} for `grid`.")
-    test = _refined_nulls if config.options.is_refined else _paper_nulls
-    nulls, (first, second) = test(data, config, signs, both_ways), data.forecasts
+    first, second = data.forecasts
     for null in nulls:
         _check(null.side.tested, data, config, notes)
     totals = nulls[0].side.tested.totals
@@ -103,7 +111,7 @@ def run_pair(
 
 
 def _result(
-    null: _Null,
+    null: Null,
     data: Data,
     config: Settings,
     signs: SharedSigns,
@@ -206,7 +214,8 @@ def dominance_test(
     data = from_columns(forecasts, observed, config.target, weights, sharing, rule, notes)
     check_plausibility(config.target, data.forecasts, data.observed, notes)
     signs = SharedSigns(config.key, config.options.draws)
-    (result,) = run_pair(data, config, signs, Aim(_USUAL_LEVEL, 1), False, notes)
+    nulls = nulls_of(data, config, signs, both_ways=False)
+    (result,) = results_of(nulls, data, config, signs, Aim(_USUAL_LEVEL, 1), notes)
     if result.pvalue <= _USUAL_LEVEL:
         disputes([result], Checks(data.of, config, signs), _USUAL_LEVEL, notes)
     notes.emit()

@@ -1,21 +1,27 @@
 """Results as words and tables. `figures` draws them, and is imported only then."""
 
 from . import render
-from .comparison import family_html, family_text
+from .call import as_call
+from .html import comparison_html, page_html
 from .pivot import Pivot
 from .rate_grid import RateGrid, null_region
 from .study import study_html, study_text
-from .test import facts_of
-from .words import null_in_words, verdict
+from .test import facts_of, regret_facts
+from .text import comparison_text
+from .verdicts import verdict
+from .words import null_in_words
 
 __all__ = [
     "Pivot",
     "RateGrid",
+    "as_call",
+    "comparison_html",
+    "comparison_text",
     "facts_of",
-    "family_html",
-    "family_text",
     "null_in_words",
     "null_region",
+    "page_html",
+    "regret_facts",
     "render",
     "study_html",
     "study_text",

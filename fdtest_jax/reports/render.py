@@ -6,9 +6,10 @@ import io
 import os
 import re
 import textwrap
+import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 Cells = Sequence[Sequence[Any]]
 WIDTH = 88
@@ -30,6 +31,23 @@ _SYMBOLS = (
     "ΣSigma ΦPhi ΨPsi ΩOmega ≤le ≥ge ≠ne ∞infty"
 )
 _LATEX |= {word[0]: f"$\\{word[1:]}$" for word in _SYMBOLS.split()} | {"−": "$-$"}
+
+
+class Table(NamedTuple):
+    caption: str
+    header: Sequence[str]
+    rows: Cells
+    notes: Sequence[str] = ()  # below it
+    left: Sequence[bool] = ()  # which columns are flush left; by default those of text
+
+    @property
+    def flush_left(self) -> Sequence[bool]:
+        return self.left or _is_text(self.header, self.rows)
+
+    def as_text(self) -> str:
+        body = text(self.header, self.rows, self.left)
+        above = [paragraph(self.caption)] if self.caption else []
+        return "\n".join([*above, body, *(paragraph(f"  {x}", "    ") for x in self.notes)])
 
 
 def saved(text: str, path: str | os.PathLike[str] | None) -> str:
@@ -66,27 +84,34 @@ def facts(rows: Cells) -> str:
 
 def text(header: Sequence[str], rows: Cells, left: Sequence[bool] = ()) -> str:
     lines = [[cell(value) for value in row] for row in [header, *rows]]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    widths = [max(map(_width, column)) for column in zip(*lines, strict=True)]
     left = left or _is_text(header, rows)
     return "\n".join(
         "  ".join(
-            f"{c:{'<' if a else '>'}{w}}" for c, a, w in zip(line, left, widths, strict=True)
+            f"{c:{'<' if a else '>'}{w + len(c) - _width(c)}}"
+            for c, a, w in zip(line, left, widths, strict=True)
         ).rstrip()
         for line in lines
     )
+
+
+def _width(text: str) -> int:
+    """In a terminal, where a Chinese character takes two places."""
+    return sum(1 + (unicodedata.east_asian_width(c) in "WF") for c in text)
 
 
 def _is_text(header: Sequence[str], rows: Cells) -> list[bool]:
     return [all(isinstance(row[i], str) for row in rows) for i in range(len(header))]
 
 
+def escaped(value: Any) -> str:
+    # A span keeps MathJax from pairing two dollar signs.
+    return html_.escape(cell(value)).replace("$", "<span>$</span>")
+
+
 def html(
     header: Sequence[str], rows: Cells, before: Sequence[str] = (), after: Sequence[str] = ()
 ) -> str:
-    def escaped(value: Any) -> str:
-        # A span keeps MathJax from pairing two dollar signs.
-        return html_.escape(cell(value)).replace("$", "<span>$</span>")
-
     def line(tag: str, row: Sequence[Any]) -> str:
         return (
             "<tr>"

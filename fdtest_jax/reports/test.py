@@ -1,11 +1,12 @@
-"""One test, laid out for reading."""
+"""One test, or one regret, laid out for reading."""
 
+import math
 from typing import TYPE_CHECKING
 
-from .words import calibration_facts, meaning, method_facts, null_in_words
+from .words import calibration_facts, meaning, method_facts, null_in_words, percent, regret_claim
 
 if TYPE_CHECKING:
-    from ..results import DominanceResult
+    from ..results import DominanceResult, Regret
 
 
 def facts_of(result: "DominanceResult") -> list[list[str]]:
@@ -22,6 +23,20 @@ def facts_of(result: "DominanceResult") -> list[list[str]]:
         ["Rows", f"n = {result.n:,}, with {result.signs} ({result.n_signs:,} signs)"],
         ["Draws", f"{draws}, seed {result.seed}"],
         *calibration_facts(result.calibration),
-        *(["Note", text] for text in result.notes),
-        *(["Warning", text] for text in result.warnings),
+        *_remarks(result),
     ]
+
+
+def regret_facts(result: "Regret") -> list[list[str]]:
+    claim = regret_claim("first", "second", result.bound, result.significance)
+    return [
+        ["Regret", f"{percent(result.estimate)} of the mean loss of second, in this sample"],
+        ["Bound", claim if math.isfinite(result.bound) else "none"],
+        ["Target", result.target.in_words()],
+        ["Rows", f"n = {result.n:,}"],
+        *_remarks(result),
+    ]
+
+
+def _remarks(result: "DominanceResult | Regret") -> list[list[str]]:
+    return [["Note", text] for text in result.notes] + [["Warning", x] for x in result.warnings]

@@ -1,12 +1,13 @@
-"""Nulls and verdicts in words."""
+"""Nulls and numbers in words."""
 
-from collections.abc import Iterator, Mapping
+import math
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from .._notes import listed
 
 if TYPE_CHECKING:
-    from ..results import Calibration, DominanceResult, Family
+    from ..results import Calibration, DominanceResult
 
 
 def null_in_words(first: str, second: str, null: str) -> str:
@@ -44,50 +45,40 @@ def calibration_facts(calibration: Mapping[str, "Calibration"]) -> list[list[str
     ]
 
 
-def verdict(family: "Family") -> str:
-    return " ".join([_decision(family), *_reservations(family)])
+def percent(share: float) -> str:
+    """To two digits, or three from 10%."""
+    if not math.isfinite(share):
+        return "–" if math.isnan(share) else "∞" if share > 0 else "-∞"
+    value = 100 * share
+    if abs(value) < 0.001:
+        return "0%" if value == 0 else f"{value:.1g}%"
+    return f"{value:,.0f}%" if abs(value) >= 99.95 else f"{value:.{2 + (abs(value) >= 10)}g}%"
 
 
-def _reservations(family: "Family") -> Iterator[str]:
-    """Where the refined test decides otherwise."""
-    for method, words in (("refined", "also rejects"), ("paper", "does not reject")):
-        nulls = [
-            f'"{null_in_words(x.first, x.second, family.config.null)}"'
-            for x in family.disputes
-            if x.rejected_by == method and x.statistic == family.config.names[0]
-        ]
-        if nulls:
-            yield f"But the refined test {words} {listed(nulls, 3)}."
+def upper_percent(share: float) -> str:
+    """For a bound, which must not be rounded down."""
+    if not 0 < share < math.inf:
+        return percent(share)
+    step = min(10.0 ** (math.floor(math.log10(share)) - 1 - (share >= 0.1)), 0.01)
+    return percent(math.ceil(share / step - 1e-6) * step)
 
 
-def _decision(family: "Family") -> str:
-    left, level = family.not_rejected, f"at the {100 * family.significance:g}% level"
-    two = len(family.models) == 2
-    rivals = "the models it was tested against" if family.benchmark else "the others"
-    if not family.results:
-        return "Nothing could be tested."
-    if family.outcome == "undecided":
-        what = "equality is not" if family.config.null == "equal" else "no dominance is"
-        return (
-            f"The data cannot tell: {what} rejected {level}. That does not show the forecasts "
-            "to be equally good."
-        )
-    if family.outcome == "differ":
-        which = "" if two else " for some pairs"
-        return f"The forecasts differ: equality is rejected {level}{which}."
-    if family.outcome == "cross":
-        what = "in both directions" if two else "for every model"
-        return (
-            f"The curves cross: dominance is rejected {what} {level}, so the better forecast "
-            "depends on the scoring function."
-        )
-    if two:
-        (other,) = set(family.models) - set(left)
-        return (
-            f'The evidence favours {left[0]}: "{other} dominates {left[0]}" is rejected '
-            f"{level}, and the reverse is not. That is no proof that {left[0]} dominates."
-        )
+def between(low: float, high: float) -> str:
+    """With the digits that it takes to tell the two apart."""
+    digits = 1 - math.floor(math.log10(high - low)) if high > low else 6
+    ends = [round(x, digits) + 0.0 for x in (low, high)]
+    return " to ".join(f"{x:,.{max(digits, 0)}f}" if abs(digits) < 9 else f"{x:g}" for x in ends)
+
+
+def joined(words: Sequence[str], most: int = 12) -> str:
+    if not 1 < len(words) <= most:
+        return listed(words, most)
+    return f"{', '.join(words[:-1])} and {words[-1]}"
+
+
+def regret_claim(first: str, second: str, bound: float, significance: float) -> str:
     return (
-        f"The evidence favours {listed(left, 50)}: dominance over {rivals} is rejected {level} "
-        "for every other model. That is no proof of dominance."
+        f"With {100 * (1 - significance):g}% confidence, choosing {first} costs at most "
+        f"{upper_percent(bound)} of the mean loss of {second}, under any threshold weights between "
+        "0 and 1."
     )

@@ -1,10 +1,13 @@
 """What the procedures return. Their words and figures come from `reports`."""
 
 from .comparison import Comparison
-from .curves import MurphyCurves
+from .curves import MurphyCurves, row_losses
 from .difference import MurphyDifference
+from .evidence import Evidence
 from .family import Dispute, Family
+from .regret import Regret
 from .sample_size import SampleSize
+from .standing import Gap, Standing
 from .study import STUDY_COLUMNS, Study, axes_of
 from .test import Calibration, Diagnostics, DominanceResult
 
@@ -15,10 +18,15 @@ __all__ = [
     "Diagnostics",
     "Dispute",
     "DominanceResult",
+    "Evidence",
     "Family",
+    "Gap",
     "MurphyCurves",
     "MurphyDifference",
+    "Regret",
     "SampleSize",
+    "Standing",
     "Study",
     "axes_of",
+    "row_losses",
 ]

@@ -3,11 +3,12 @@
 import json
 import math
 import os
+from collections.abc import Callable, Container
 from typing import Any
 
 from .._notes import Notes, nearest
 from .._version import __version__
-from ..reports import family_html, family_text, render
+from ..reports import comparison_html, comparison_text, page_html, render
 from ..tables import Pairing, pairing_of
 from .curves import MurphyCurves
 from .family import Family
@@ -43,8 +44,8 @@ def _finite(value: Any) -> Any:
 class Comparison:
     """The tests that `compare` made. With `by`, `groups` holds a comparison for each group."""
 
-    def __init__(self, families: list[Family], notes: Notes) -> None:
-        self._families, self._notes = families, notes
+    def __init__(self, families: list[Family], notes: Notes, call: str) -> None:
+        self._families, self._notes, self._call = families, notes, call
 
     @property
     def verdict(self) -> str:
@@ -56,8 +57,34 @@ class Comparison:
     @property
     def not_rejected(self) -> list[str]:
         """The models whose dominance over the others was rejected nowhere. That is no proof."""
-        rejected = {name for f in self._families for name in f.models if name not in f.not_rejected}
-        return list(dict.fromkeys(m for f in self._families for m in f.models if m not in rejected))
+        return self._in_every_group(lambda family: family.not_rejected)
+
+    @property
+    def confidence_set(self) -> list[str]:
+        """The models that may dominate all others, best first; with `by`, in every group.
+
+        A model that does is among them with probability 1 − significance.
+        """
+        level = self._families[0].significance / len(self._families)  # any group could exclude it
+        return self._in_every_group(lambda family: family.kept_at(level), ranked=True)
+
+    @property
+    def within_margin(self) -> list[str]:
+        """The models whose regret is shown to be at most `margin`; with `by`, in every group."""
+        if self._families[0].margin is None:
+            raise ValueError("No `margin` was given. Give one to `compare`, such as 0.02 for 2%.")
+        first, *others = (family.within_margin or [] for family in self._families)
+        return [name for name in first if all(name in shown for shown in others)]
+
+    def _in_every_group(
+        self, chosen: Callable[[Family], list[str]], ranked: bool = False
+    ) -> list[str]:
+        """A group that lacks a model does not speak against it."""
+        models, excluded = [], set()
+        for family in self._families:
+            models += family.ranked if ranked else family.models
+            excluded |= set(family.models) - set(chosen(family))
+        return [name for name in dict.fromkeys(models) if name not in excluded]
 
     @property
     def results(self) -> list[DominanceResult]:
@@ -67,7 +94,9 @@ class Comparison:
     @property
     def groups(self) -> dict[str, "Comparison"]:
         """By titles such as "horizon=1"."""
-        return {family.title: Comparison([family], self._notes) for family in self._families}
+        return {
+            family.title: Comparison([family], self._notes, self._call) for family in self._families
+        }
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -82,6 +111,19 @@ class Comparison:
     def pairing(self) -> Pairing:
         """Each column's role, the keys, and how many rows found a partner and an outcome."""
         return pairing_of([family.group for family in self._families])
+
+    def leaderboard(self) -> Any:
+        """A frame of the models, best first, with their loss, skill and regret."""
+        import pandas as pd
+
+        rows = [(family, x.as_row()) for family in self._families for x in family.standings]
+        by = self._by(rows[0][1])
+        return pd.DataFrame(
+            dict(zip(by, family.group.label.values(), strict=True)) | row for family, row in rows
+        )
+
+    def _by(self, taken: Container[str]) -> list[str]:
+        return [f"by_{name}" if name in taken else name for name in self._families[0].group.label]
 
     def matrix(self, statistic: str | None = None) -> Any:
         """A frame of the adjusted p-values of "row dominates column"."""
@@ -111,6 +153,12 @@ class Comparison:
 
         return draw_matrix(self._only("plot_matrix()"), ax)
 
+    def plot_time(self, ax: Any = None) -> Any:
+        """Draw each model's loss less the reference's, summed over time. Returns the axes."""
+        from ..reports.figures import draw_time
+
+        return draw_time(self._only("plot_time()"), ax)
+
     def _only(self, method: str) -> Family:
         if len(self._families) > 1:
             raise ValueError(
@@ -123,18 +171,15 @@ class Comparison:
             {
                 "group": dict(family.group.label),
                 **result.to_dict(),
-                "adjusted_pvalue": family.adjusted[
-                    result.first, result.second, result.statistic_name
-                ],
+                "adjusted_pvalue": family.adjusted_pvalue(result),
             }
             for family in self._families
             for result in family.results
         ]
 
     def _table(self, columns: list[str]) -> tuple[list[str], list[list[Any]]]:
-        by = [f"by_{name}" if name in _FULL else name for name in self._families[0].group.label]
         rows = [[*test["group"].values(), *(test[c] for c in columns)] for test in self._tests()]
-        return [*by, *columns], rows
+        return [*self._by(_FULL), *columns], rows
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values: what `fdtest compare --json` prints."""
@@ -156,14 +201,22 @@ class Comparison:
             "threshold_weight": None if weight is None else getattr(weight, "points", "function"),
             "significance": family.significance,
             "benchmark": family.benchmark,
+            "adjust": family.adjust,
+            "margin": family.margin,
             "verdict": self.verdict,
             "not_rejected": self.not_rejected,
+            "confidence_set": self.confidence_set,
+            "within_margin": None if family.margin is None else self.within_margin,
             "groups": [
                 {
                     "group": f.group.label,
                     "outcome": f.outcome,
                     "verdict": f.verdict,
                     "not_rejected": f.not_rejected,
+                    "confidence_set": f.confidence_set,
+                    "within_margin": f.within_margin,
+                    "loss_name": f.config.target.familiar_loss[0],
+                    "leaderboard": [standing.as_row() for standing in f.standings],
                     "disputed": [dispute._asdict() for dispute in f.disputes],
                     "calibration": as_plain(f.calibration),
                 }
@@ -198,13 +251,19 @@ class Comparison:
     def to_latex(self, path: PathLike | None = None) -> str:
         return render.saved(render.latex(*self._table(_BRIEF)), path)
 
+    def to_html(self, path: PathLike | None = None) -> str:
+        """One page to send on, with its figures. It needs no other file and no network."""
+        return render.saved(self._page(self._call), path)
+
+    def _page(self, call: str) -> str:
+        return page_html(self._families, self._notes, call)
+
     def _summary(self) -> str:
-        return "\n\n".join(map(family_text, self._families))
+        return comparison_text(self._families)
 
     def __repr__(self) -> str:
         remarks = [["Note", x] for x in self.notes] + [["Warning", x] for x in self.warnings]
         return self._summary() + (f"\n\n{render.facts(remarks)}" if remarks else "")
 
     def _repr_html_(self) -> str:
-        remarks = [*self.notes, *(f"Warning: {text}" for text in self.warnings)]
-        return "".join(map(family_html, self._families)) + render.html([], [], after=remarks)
+        return comparison_html(self._families, self._notes)

@@ -7,12 +7,23 @@ import numpy as np
 
 from .._notes import nearest
 from ..inputs import Data, Settings
-from ..kernels import mean_curves
+from ..kernels import mean_curves, row_areas
 from ..reports import render
 from .difference import MurphyDifference, by_level, pooled_thresholds
 
 
-def _span(data: Data, config: Settings) -> tuple[float, float]:
+def row_losses(data: Data, config: Settings) -> np.ndarray:
+    """The familiar loss: (forecasts, rows). That of a user's own scores is their area."""
+    target, forecasts = config.target, data.forecasts.values()
+    if target.is_black_box:
+        return np.array([row_areas(x, data.rows(), config.options) for x in forecasts])
+    with np.errstate(all="ignore"):
+        return target.familiar_loss[1] * np.array(
+            [target.loss(x, data.observed) for x in forecasts]
+        )
+
+
+def span_of(data: Data, config: Settings) -> tuple[float, float]:
     """The range of θ on which the curves are drawn and integrated."""
     values, bounds = config.options.thetas, config.options.bounds
     if values is None:
@@ -34,7 +45,7 @@ class MurphyCurves:
         self._data, self._config = data, config
         self._significance, self._thetas = significance, thetas
         self.target, self.n = config.target, len(data.observed)
-        self._span = _span(data, config)
+        self._span = span_of(data, config)
         self._curves = {
             name: mean_curves(data.of([name]).rows(), config.options, self._span)
             for name in data.forecasts
@@ -73,12 +84,8 @@ class MurphyCurves:
         """The familiar mean loss: a multiple of the area, without bounds and threshold weights."""
         if self.target.is_black_box:
             return self.areas
-        data, ratio = self._data, self.target.familiar_loss[1]
-        return {
-            name: ratio
-            * float(np.average(self.target.loss(x, data.observed), weights=data.weights))
-            for name, x in data.forecasts.items()
-        }
+        means = np.average(row_losses(self._data, self._config), 1, self._data.weights)
+        return dict(zip(self._data.forecasts, means.tolist(), strict=True))
 
     def difference(self, first: str | None = None, second: str | None = None) -> MurphyDifference:
         """The curve of `first` less that of `second`, with its intervals and band."""
@@ -106,16 +113,22 @@ class MurphyCurves:
         """Draw the curves; for `Quantiles`, their mean over the levels. Returns the axes."""
         from ..reports.figures import draw_curves
 
-        lines = {}
-        for name, part in self._curves.items():
-            if len(part) == 1:
-                lines[name] = part[0].polyline()
-            else:  # step functions
-                knots = np.unique(np.concatenate([curve.knots for curve in part]))
-                mean = np.mean([curve.at(knots[:-1]) for curve in part], axis=0)
-                lines[name] = np.repeat(knots, 2)[1:-1], np.repeat(mean, 2)
         title = f"Murphy diagram for {self.target.in_words()}"
-        return draw_curves(ax, lines, pooled_thresholds(self._data, self._config), title)
+        return draw_curves(ax, self._lines(), pooled_thresholds(self._data, self._config), title)
+
+    def _plot_best(self, ax: Any) -> Any:
+        from ..reports.figures import draw_best
+
+        return draw_best(ax, self._lines(), pooled_thresholds(self._data, self._config))
+
+    def _lines(self) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+        """Several parts are averaged."""
+        lines = {}
+        for name, parts in self._curves.items():
+            knots = np.unique(np.concatenate([curve.knots for curve in parts]))
+            values = np.mean([curve.polyline(knots)[1] for curve in parts], axis=0)
+            lines[name] = parts[0].polyline(knots)[0], values
+        return lines
 
     def _caption(self) -> str:
         return f"Murphy curves for {self.target.in_words()}, n = {self.n:,}"

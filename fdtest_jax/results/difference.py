@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from functools import cached_property
 from statistics import NormalDist
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from ..inputs import Data, Settings, pvalue_floor
 from ..kernels import SharedSigns, band_draws, mean_curves, pointwise_errors
 from ..reports import render
 from ..targets import Target
+
+if TYPE_CHECKING:
+    from .evidence import Evidence
 
 _POINTS = 400  # for the pointwise intervals, which cost O(n) each
 
@@ -132,29 +135,27 @@ class MurphyDifference:
         return found
 
     def plot(self, ax: Any = None) -> Any:
-        """Draw the difference, or for `Quantiles` a heat map over the levels. Returns the axes."""
+        """Draw the difference, or for several levels or classes a heat map. Returns the axes."""
+        return self._plot(ax, {})
+
+    def _plot(self, ax: Any, evidence: "dict[str, list[Evidence]]") -> Any:
+        """`evidence` is by the forecast that it speaks against."""
         from ..reports import figures
 
-        pooled, names = pooled_thresholds(self._data, self._config), (self.first, self.second)
-        lines = [curve.polyline() for curve in self._curves]
-        if levels := self._config.target.part_levels:
-            return figures.draw_heat_map(
-                ax, names, levels, lines, self.band, pooled, 1 - self.significance
-            )
-        order = np.argsort(self.thetas)
+        target, order = self._config.target, np.argsort(self.thetas)
+        shown = figures.Difference(
+            names=(self.first, self.second),
+            lines=[curve.polyline() for curve in self._curves],
+            pooled=pooled_thresholds(self._data, self._config),
+            band=self.band,
+            coverage=1 - self.significance,
+            evidence=evidence,
+        )
+        if target.part_levels:
+            return figures.draw_heat_map(ax, shown, target)
         interval = [x[order] for x in (self.thetas, *self.interval)]
         ranges = [(r.low, r.high) for r in self.ranges]
-        return figures.draw_difference(
-            ax,
-            names,
-            lines[0],
-            interval,
-            self.band,
-            ranges,
-            pooled,
-            1 - self.significance,
-            self._config.target.degree == 0,
-        )
+        return figures.draw_difference(ax, shown, interval, ranges, target.degree == 0)
 
     def _table(self) -> tuple[str, list[str], list[list[Any]]]:
         caption = (

@@ -1,5 +1,6 @@
 """The tests within one `by` group, and what follows from them."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -9,9 +10,11 @@ import numpy as np
 
 from .. import reports
 from .._notes import Notes, nearest
-from ..inputs import Data, NoTest, Settings, Sharing, from_table
+from ..inputs import Data, NoTest, Settings, Sharing, from_table, tested_rows
 from ..tables import Group
-from .curves import MurphyCurves
+from .curves import MurphyCurves, row_losses
+from .evidence import Evidence, evidence_of
+from .standing import Standing
 from .test import Calibration, DominanceResult
 
 
@@ -31,11 +34,15 @@ class Family:
     sharing: Sharing
     significance: float
     benchmark: str | None
+    adjust: str
+    margin: float | None
     results: list[DominanceResult] = field(default_factory=list)
     # P-values, by first, second and statistic:
     adjusted: dict[tuple[str, str, str], float] = field(default_factory=dict)
     disputes: list[Dispute] = field(default_factory=list)
     calibration: dict[str, Calibration] = field(default_factory=dict)  # on each model's own rows
+    exclusion: dict[str, float] = field(default_factory=dict)  # p-values of dominating all others
+    standings: list[Standing] = field(default_factory=list)  # best first
 
     @property
     def title(self) -> str:
@@ -46,11 +53,60 @@ class Family:
         tested = {result.first for result in self.results}
         return [name for name in self.group.forecasts if name in tested]
 
-    def matrix(self, statistic: str | None = None) -> np.ndarray:
+    @property
+    def place(self) -> str:
+        """For a message."""
+        return f" for {self.title}" if self.title else ""
+
+    @property
+    def pairs(self) -> list[tuple[str, str]]:
+        every = itertools.combinations(self.group.forecasts, 2)
+        return [pair for pair in every if self.benchmark is None or self.benchmark in pair]
+
+    @property
+    def tested_pairs(self) -> list[tuple[str, str]]:
+        return [(x.first, x.second) for x in self.results[:: 2 * len(self.config.names)]]
+
+    @property
+    def ranked(self) -> list[str]:
+        return [standing.model for standing in self.standings]
+
+    @property
+    def reference(self) -> str:
+        """The model that skill is measured against."""
+        return self.benchmark or self.ranked[0]
+
+    @cached_property
+    def tests(self) -> dict[tuple[str, str], DominanceResult]:
+        """Those of the first statistic, which the verdict uses."""
+        name = self.config.names[0]
+        return {(x.first, x.second): x for x in self.results if x.statistic_name == name}
+
+    def adjusted_pvalue(self, result: DominanceResult) -> float:
+        return self.adjusted[result.first, result.second, result.statistic_name]
+
+    def is_rejected(self, first: str, second: str) -> bool:
+        test = self.tests.get((first, second))
+        return test is not None and self.adjusted_pvalue(test) <= self.significance
+
+    def matrix(self, statistic: str | None = None, order: Sequence[str] = ()) -> np.ndarray:
         """Adjusted p-values of "row dominates column"; NaN where there was no test."""
-        name = statistic or self.config.names[0]
-        cells = [self.adjusted.get((a, b, name), np.nan) for a in self.models for b in self.models]
-        return np.reshape(cells, (len(self.models),) * 2)
+        name, order = statistic or self.config.names[0], order or self.models
+        cells = [self.adjusted.get((a, b, name), np.nan) for a in order for b in order]
+        return np.reshape(cells, (len(order),) * 2)
+
+    @property
+    def confidence_set(self) -> list[str]:
+        return self.kept_at(self.significance)
+
+    def kept_at(self, level: float) -> list[str]:
+        return [name for name in self.ranked if self.exclusion[name] > level]
+
+    @property
+    def within_margin(self) -> list[str] | None:
+        if self.margin is None:
+            return None
+        return [x.model for x in self.standings if x.regret_bound <= self.margin]
 
     @property
     def rejections(self) -> dict[str, int]:
@@ -72,7 +128,7 @@ class Family:
             return "differ"
         return "cross" if not left else "favours" if left == 1 else "narrowed"
 
-    @property
+    @cached_property
     def verdict(self) -> str:
         return reports.verdict(self)
 
@@ -81,14 +137,43 @@ class Family:
         for name in names:
             if name not in self.models:
                 raise ValueError(f"No forecast is named {name!r}. {nearest(name, self.models)}")
-        config = self.config
-        if not config.target.is_black_box:  # the curves are exact, whatever grid was tested
-            config = replace(config, options=replace(config.options, thetas=None))
-        return MurphyCurves(self.shared_rows(names or self.models), config, self.significance)
+        data = self.shared_rows(names or self.models)
+        return MurphyCurves(data, self._for_curves, self.significance)
+
+    @property
+    def _for_curves(self) -> Settings:
+        """They are exact, whatever grid was tested."""
+        if self.config.target.is_black_box:
+            return self.config
+        return replace(self.config, options=replace(self.config.options, thetas=None))
+
+    def evidence(self, first: str, second: str) -> list[Evidence]:
+        """Where the statistic of "first dominates second" gathers, the strongest first."""
+        functional = self.config.options.functionals[0]
+        return evidence_of(self.shared_rows([first, second]), self._for_curves, functional)
+
+    def strongest_rival(self, name: str) -> str | None:
+        """Of the models that beat this one somewhere, the clearest; of equals, the best ranked."""
+        rivals = [other for other in self.ranked if self.is_rejected(name, other)]
+        return min(rivals, key=lambda other: self.tests[name, other].pvalue, default=None)
+
+    def headline_pair(self) -> tuple[str, str]:
+        """The best model and the benchmark; or the leader and the nearest that differs from it."""
+        if self.benchmark:
+            others = [name for name in self.ranked if name != self.benchmark]
+            return min(others, key=lambda x: not self._differ(x, self.reference)), self.benchmark
+        leader = self.ranked[0]
+        rivals = [name for name in self.ranked if (leader, name) in self.tests]
+        return leader, min(rivals, key=lambda name: not self._differ(leader, name))
+
+    def _differ(self, first: str, second: str) -> bool:
+        """By more than the rounding of a copy."""
+        a, b = self.shared_rows([first, second]).forecasts.values()
+        return not np.allclose(a, b, rtol=0, atol=1e-4 * np.std(a))
 
     def leaders(self) -> list[str]:
-        """The least often rejected models, as far as they share most of their rows."""
-        ranked = sorted(self.models, key=self.rejections.__getitem__)
+        """The headline pair and then the best models, as far as they share most of their rows."""
+        ranked = list(dict.fromkeys([*self.headline_pair(), *self.ranked]))
         if self.benchmark:
             ranked.sort(key=lambda name: name != self.benchmark)
         rows = {r.second: r.n for r in self.results if r.first == ranked[0]}
@@ -98,9 +183,19 @@ class Family:
                 shared = len(self.shared_rows([*chosen, name]).observed)
             except NoTest:
                 continue
-            if 2 * shared >= max(rows.values()):
+            if len(chosen) == 1 or 2 * shared >= max(rows.values()):
                 chosen.append(name)
-        return chosen
+        return sorted(chosen, key=self.ranked.index)
+
+    def running_gaps(self, name: str, other: str) -> tuple[np.ndarray, np.ndarray]:
+        """Each time, or else each row's number; and the loss less the other's, summed up to it."""
+        data, group = self.shared_rows([name, other]), self.group
+        own, theirs = row_losses(data, self.config)
+        gaps = np.cumsum((own - theirs) * data.weights / data.weights.mean())
+        kept = tested_rows(group, [name, other]) & ~np.isnan(group.columns.get("cluster", 0))
+        times = group.columns.get("time", np.arange(1, len(kept) + 1))[kept]
+        is_last = np.append(times[1:] != times[:-1], True)
+        return times[is_last], gaps[is_last]
 
     def shared_rows(self, names: Sequence[str]) -> Data:
         return from_table(self.group, names, self.sharing, Notes())

@@ -6,7 +6,7 @@ from .._notes import Notes
 from .codes import Codes, is_code
 from .labels import check_labels, is_pandas
 from .limits import check as check_limit
-from .names import matching
+from .names import the_model
 from .pairing import Group, Leads, Pairing, pairing_of
 from .request import Request, Spelling, Wanted
 
@@ -23,8 +23,8 @@ __all__ = [
     "is_code",
     "is_pandas",
     "load",
-    "matching",
     "pairing_of",
+    "the_model",
 ]
 
 

@@ -10,6 +10,7 @@ from .layout import (
     Roles,
     align,
     assign,
+    calendar,
     conditions,
     keys,
     leads,
@@ -47,7 +48,7 @@ def load(data: Any, request: Request, notes: Notes) -> list[Group]:
     table = _with_times(table, roles, request)
 
     roles.cluster = None if request.cluster is None else table.find(request.cluster, "cluster")
-    by = [table.find(name, "by") for name in request.by]
+    by = [table.find(name, "by") for name in request.by if not calendar.is_unit(name, table)]
     if roles.model in by:
         raise ValueError("`by` cannot be the column of the models: each group would hold one.")
     used = {*by, *(table.find(c.column, "where") for c in wanted if c.relation in ("=", "!="))}
@@ -62,10 +63,11 @@ def load(data: Any, request: Request, notes: Notes) -> list[Group]:
     named = {column.name: "key" for column in key_columns} | roles.by_name()
     named |= {column.name: "by" for column in by}
     named |= {c.name: "forecast" for model in found.named.values() for c in model.columns}
+    table, splits = calendar.with_units(table, roles, request.by)
     groups = []
-    for rows in _split(table, roles, by, request):
+    for rows in _split(table, roles, [split.column for split in splits], request):
         group = align(table.take(rows), roles, found.within(rows), chosen, ahead, request)
-        group.label = {column.name: table.take(rows[:1]).texts(column)[0] for column in by}
+        group.label = {split.column.name: split.label(table.take(rows[:1])) for split in splits}
         group.roles, group.joined_on = named, joined_on
         groups.append(group)
     return groups

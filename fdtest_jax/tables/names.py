@@ -6,6 +6,8 @@ from collections.abc import Iterable
 from functools import lru_cache
 from typing import Any
 
+from .._notes import nearest
+
 
 def _words(text: str) -> list[str]:
     return text.split()
@@ -62,3 +64,10 @@ def matching(name: Any, names: list[str]) -> list[int]:
     """Where a name stands: as it is written, or else in another spelling."""
     exact = [i for i, other in enumerate(names) if other == str(name)]
     return exact or [i for i, other in enumerate(names) if plain(other) == plain(name) != ""]
+
+
+def the_model(name: str, models: list[str], option: str) -> str:
+    places = matching(name, models)
+    if len(places) != 1:
+        raise ValueError(f"{option} {name!r} is not among the forecasts. {nearest(name, models)}")
+    return models[places[0]]

@@ -85,6 +85,14 @@ class Mean(Identified):
         otherwise = super().two_outcomes(first, second, y, present, events)
         return or_events(otherwise, first, y, present, *events)
 
+    def rarity(self, forecasts: Sequence[np.ndarray], y: np.ndarray) -> float:
+        low, high = y.min(), y.max()
+        if not ((y == low) | (y == high)).all():
+            return 0.5
+        share = np.mean(y == low)
+        expected = [min(x.mean(), 1 - x.mean()) for x in forecasts if (low, high) == (0, 1)]
+        return float(min(share, 1 - share, max(expected, default=1)))
+
     def check(self, name: str, x: np.ndarray, y: np.ndarray, notes: Notes) -> None:
         zeros, ones, outside = y == 0, y == 1, (x < 0) | (x > 1)
         are_events = zeros.any() and ones.any() and (zeros | ones | np.isnan(y)).all()

@@ -1,5 +1,6 @@
 """Several quantiles, tested jointly."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, Self
@@ -63,6 +64,9 @@ class Quantiles(Target):
 
     def margins(self, x: Array) -> list[tuple[Identified, Array]]:
         return list(zip(map(Quantile, self.levels), x.T, strict=True))
+
+    def rarity(self, forecasts: Sequence[np.ndarray], y: np.ndarray) -> float:
+        return min(self.levels[0], 1 - self.levels[-1])
 
     def requirements(self) -> list[Array]:
         return Quantile.stacked(jax.numpy.asarray(self.levels)).requirements()

@@ -25,6 +25,8 @@ class Shortfall(AtLevel):
     columns = (2,)
     right_continuous = False
     familiar_loss = ("mean FZ0 loss", 1.0)
+    loss_is_area = False
+    open_end = 0
     noun = "expected shortfall"
 
     @property
@@ -73,9 +75,6 @@ class Shortfall(AtLevel):
         low, high = super().span(first[:, 1], second[:, 1])
         least, most = super().span(first, second)
         return low - namespace(low).where(most > least, (most - least) / 10, 1), high
-
-    def reach(self, first: Array, second: Array) -> Array:
-        return -np.inf
 
     def check(self, name: str, x: np.ndarray, y: np.ndarray, notes: Notes) -> None:
         wrong, rows = (x[:, 1] > x[:, 0]).sum(), (~np.isnan(x).any(1)).sum()

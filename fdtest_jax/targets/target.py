@@ -56,9 +56,12 @@ class Target:
     columns: ClassVar[tuple[int, ...]] = ()  # the shape of one forecast
     right_continuous: ClassVar[bool] = True
     familiar_loss: ClassVar[tuple[str, float]]  # a name, and its ratio to `loss`
+    loss_is_area: ClassVar[bool] = True  # under the whole Murphy curve, so that ratios make sense
+    open_end: ClassVar[int | None] = None  # of θ, 0 or 1, if scores differ however far out
     form: ClassVar[Form] = Form("point")
     has_level: ClassVar[bool] = False
     part_levels: ClassVar[tuple[float, ...] | None] = None  # where several are tested jointly
+    part_noun: ClassVar[str] = "quantile level"
     is_black_box: ClassVar[bool] = False  # known by `score` alone, without `pieces` or `loss`
     noun: ClassVar[str]
 
@@ -87,6 +90,17 @@ class Target:
         """The single numbers in a forecast whose calibration can be checked, with their targets."""
         raise NotImplementedError
 
+    def perfect(self, y: np.ndarray) -> np.ndarray:
+        """The forecasts that score 0."""
+        return np.broadcast_to(y.reshape(-1, *[1] * len(self.columns)), (len(y), *self.columns))
+
+    def rarity(self, forecasts: Sequence[np.ndarray], y: np.ndarray) -> float:
+        """The share of outcomes that are expected in the rarer tail or class."""
+        return 0.5
+
+    def part_names(self) -> list[str]:
+        return [f"{level:.4g}" for level in self.part_levels or ()]
+
     def thresholds(self, x: Array) -> Array:
         """The θ at which each forecast's score jumps."""
         return x
@@ -95,10 +109,6 @@ class Target:
         """The default range of θ."""
         xp = namespace(first, second)
         return xp.minimum(first, second).min(), xp.maximum(first, second).max()
-
-    def reach(self, first: Array, second: Array) -> Array:
-        """The θ below which no scores differ."""
-        return self.span(first, second)[0]
 
     def parts(self, *forecasts: Array) -> tuple[Any, ...]:
         """The targets with one axis of θ that are tested jointly, and their forecasts, stacked."""
@@ -181,3 +191,6 @@ class AtLevel(Target):
 
     def requirements(self) -> list[Array]:
         return [self.level > 0, self.level < 1]
+
+    def rarity(self, forecasts: Sequence[np.ndarray], y: np.ndarray) -> float:
+        return min(self.level, 1 - self.level)

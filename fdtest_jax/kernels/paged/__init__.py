@@ -6,16 +6,20 @@ draws and the blocks, and a small problem it finishes itself.
 
 from .precision import Precision, Tested, run_on_host
 from .refined import Refinement, Side, refined_on_host
+from .regret import regret_draws, row_areas
 from .run import band_draws
-from .signs import SharedSigns
+from .signs import RenumberedSigns, SharedSigns
 
 __all__ = [
     "Precision",
     "Refinement",
+    "RenumberedSigns",
     "SharedSigns",
     "Side",
     "Tested",
     "band_draws",
     "refined_on_host",
+    "regret_draws",
+    "row_areas",
     "run_on_host",
 ]

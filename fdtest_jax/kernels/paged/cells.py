@@ -5,6 +5,7 @@ running sum. As in `knots.py`, two sweeps run from the ends to the middle.
 """
 
 from collections.abc import Iterator, Sequence
+from itertools import product
 from typing import NamedTuple
 
 import jax
@@ -34,11 +35,16 @@ class Steps(NamedTuple):
     # is the line at its middle, and later the mean itself.
     factors: Array  # (steps, sums)
     widths: Array  # (steps,); 0 but in a cell's last step
-    centres: Array  # (steps,), which are added to the cell's mean
+    centres: Array  # (steps,), which are added to the cell's mean, times any drift
 
 
 def sweep_cells(
-    state: State, block: Steps, count: Array, table: Array, _: None, functionals: Sequence[Power]
+    state: State,
+    block: Steps,
+    count: Array,
+    table: Array,
+    drift: Array,
+    functionals: Sequence[Power],
 ) -> State:
     """Take `count` steps. The state's sums are the mean of the current cell, and the line."""
 
@@ -52,7 +58,8 @@ def sweep_cells(
         carried = sum(x * factor for x, factor in zip(state.sums, step.factors, strict=True))
         mean = plus_signed(carried, step.means)
         line = map(plus_signed, state.sums[1:], step.jumps)
-        terms = [fn.terms(mean + step.centres, None, step.widths) for fn in functionals]
+        centre = step.centres if drift is None else step.centres * drift
+        terms = [fn.terms(mean + centre, None, step.widths) for fn in functionals]
         return State((mean, *line), tuple(map(accumulate, functionals, state.totals, terms)))
 
     return lax.fori_loop(np.int32(0), count, advance, state)
@@ -147,13 +154,14 @@ class SweptProcess(NamedTuple):
     def draw(self, signs: Pages, job: Job) -> np.ndarray:
         """(functionals, draws), for functionals that are not steep."""
         sums = self.chains[0].steps.factors.shape[1]
-        chains = self.chains if job.centre is None else list(self._centred(job.centre))
-        return run_chains(sweep_cells, chains, sums, job.powers, signs)
+        centre = job.centre if job.drift is None else self.observed.start
+        chains = self.chains if centre is None else list(self._centred(centre))
+        return run_chains(sweep_cells, chains, sums, job.powers, signs, job.drift)
 
     def _centred(self, centre: np.ndarray) -> Iterator[Chain]:
-        """For a target of one part."""
-        routes = filter(len, _routes(len(centre)))
-        for (steps, length), route in zip(self.chains, routes, strict=True):
+        widths = self.observed.widths
+        routes = product(range(len(widths)), filter(len, _routes(widths.shape[1])))
+        for (steps, length), cells in zip(self.chains, routes, strict=True):
             centres = np.zeros_like(steps.centres)
-            centres[steps.widths > 0] = centre[route][self.observed.widths[0, route] > 0]
+            centres[steps.widths > 0] = centre.reshape(widths.shape)[cells][widths[cells] > 0]
             yield Chain(steps._replace(centres=centres), length)

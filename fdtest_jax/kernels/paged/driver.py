@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from ..._arrays import Array
 from ..._compiling import ONE_CORE, jitted
 from ...method import WORD, Power
 from ..knots import BLOCK
@@ -37,17 +36,20 @@ def run_chains(
     sums: int,
     functionals: tuple[Power, ...],
     signs: Pages,
-    extra: Callable[[range], Sequence[Array]] | None = None,
+    factors: np.ndarray | None = None,
 ) -> np.ndarray:
     """Each functional over all chains: (functionals, draws).
 
-    The kernel carries `sums` running sums. `extra` gives one more argument for each sheet.
+    The kernel carries `sums` running sums. It is also given `factors`, one for each draw.
     """
     advance = jitted(kernel, "functionals", cpu=ONE_CORE)
     zero = np.zeros((signs.lanes // WORD, WORD), chains[0].steps.widths.dtype)
     found = []
     for sheets in signs.batches():
-        extras = [None] * len(sheets) if extra is None else extra(sheets)
+        extras = [
+            None if factors is None else signs.on_sheet(factors, sheet).reshape(zero.shape)
+            for sheet in sheets
+        ]
         states = [[State((zero,) * sums, (zero,) * len(functionals))] * len(sheets) for _ in chains]
         # JAX returns at once and runs calls side by side, so chains and sheets take turns.
         for turn in zip_longest(*(chain.blocks() for chain in chains)):

@@ -14,7 +14,7 @@ from ...method import WORD, Grid, Options, Path, Power, Rows, score_differences
 from ..knots import BLOCK
 from ..randomization import Job
 from ..signs import join_pages, signed_sums
-from .signs import Pages, padded, sign_shares
+from .signs import Pages, padded
 
 CHUNK = 1 << 22  # values of d, or of D*, that are held at once
 FEW_SIGNS = 256  # which NumPy multiplies sooner than JAX could compile
@@ -24,12 +24,7 @@ _CPU_TILE = 1024  # rows
 
 class Tile(NamedTuple):
     groups: np.ndarray
-    shares: np.ndarray  # of the total weight
     d: Array  # (rows, columns), times the rows' factors in D
-
-    def centred(self, observed: Path) -> Array:
-        """The d_k less their mean."""
-        return self.d - np.outer(self.shares, observed.start)
 
 
 def _statistics(path: Path, functionals: tuple[Power, ...]) -> list[Array]:
@@ -43,13 +38,17 @@ class SmallProcess(NamedTuple):
     observed: Path
     magnitude: np.ndarray
 
-    def draw(self, signs: Pages, job: Job, centred: bool = False) -> np.ndarray:
-        """(functionals, draws). If `centred`, of the d_k less their mean."""
-        d = job.scaled(self.whole.centred(self.observed) if centred else self.whole.d)
+    def draw(self, signs: Pages, job: Job) -> np.ndarray:
+        """(functionals, draws)."""
+        d = job.scaled(self.whole.d)
         step, found = max(_CACHED // d.shape[1], min(len(d), 512), WORD) // WORD, []
+        done, observed = 0, job.scaled(self.observed.start)
         for words in signs.for_numpy():
             for first in range(0, words.shape[1], step):
                 paths = job.centred(signed_sums(words[:, first : first + step], d))
+                if job.drift is not None:
+                    paths += np.outer(padded(job.drift[done:][: len(paths)], len(paths)), observed)
+                done += len(paths)
                 found.append([fn(self.observed._replace(start=paths)) for fn in job.functionals])
         return np.hstack(found)[:, : signs.used]
 
@@ -59,17 +58,21 @@ class TiledProcess(NamedTuple):
     observed: Path
     magnitude: np.ndarray
 
-    def draw(self, signs: Pages, job: Job, centred: bool = False) -> np.ndarray:
-        """(functionals, draws). If `centred`, of the d_k less their mean."""
+    def draw(self, signs: Pages, job: Job) -> np.ndarray:
+        """(functionals, draws)."""
         columns, found = self.magnitude.size, []
         signs = signs.no_wider_than(16 * CHUNK // columns)
         for sheets in signs.batches(max(1, CHUNK // (signs.lanes * max(columns, 256)))):
             paths = [jnp.zeros((signs.lanes, columns), self.magnitude.dtype)] * len(sheets)
             for tile in self.tiles():
-                d = jax.device_put(job.scaled(tile.centred(self.observed) if centred else tile.d))
+                d = jax.device_put(job.scaled(tile.d))
                 words, rows = signs.tables(sheets, tile.groups)
                 paths = [jitted(_add)(x, y, rows, d) for x, y in zip(paths, words, strict=True)]
-            found += [self._reduced(job.centred(values), job) for values in paths]
+            for sheet, values in zip(sheets, paths, strict=True):
+                if job.drift is not None:
+                    drift = signs.on_sheet(job.drift, sheet)
+                    values += np.outer(drift, job.scaled(self.observed.start))
+                found.append(self._reduced(job.centred(values), job))
         return join_pages(np.array(jax.device_get(found)), signs.used)
 
     def _reduced(self, values: jax.Array, job: Job) -> list[Array]:
@@ -99,7 +102,6 @@ def _terms_by_tile(
 ) -> Iterator[tuple[Tile, Array]]:
     """Each tile with its sums. The last is filled up with rows of weight 0."""
     n, rows = len(rows.observed), rows._replace(weights=rows.factors())
-    total_weight = rows.weights.sum()
     terms = jitted(_terms) if in_jax and not options.target.is_black_box else _terms
     options = Options(options.target, options.thetas)  # the rest would only cost compilations
     for first in range(0, n, size):
@@ -107,7 +109,7 @@ def _terms_by_tile(
         tile = Rows(*(x[np.minimum(index, n - 1)] for x in rows))
         tile = tile._replace(weights=tile.weights * (index < n))
         d, sums = terms(tile, options, grid)
-        yield Tile(tile.groups, tile.weights / total_weight, d), sums
+        yield Tile(tile.groups, d), sums
 
 
 def _passes(
@@ -144,15 +146,15 @@ def dense_process(
             kept.append(tile)
     total, magnitude = sums.astype(dtype)
     if is_summed:
-        return summed_process(signs, by_sign, rows, grid, total, magnitude)
+        return summed_process(signs, by_sign, grid, total, magnitude)
     return TiledProcess(lambda: kept or (x[0] for x in passes()), grid.path(total), magnitude)
 
 
 def summed_process(
-    signs: Pages, d: np.ndarray, rows: Rows, grid: Grid, total: np.ndarray, magnitude: np.ndarray
+    signs: Pages, d: np.ndarray, grid: Grid, total: np.ndarray, magnitude: np.ndarray
 ) -> SmallProcess | TiledProcess:
     """From a row of d for each sign."""
-    whole = Tile(np.arange(len(d), dtype="int32"), sign_shares(rows), d)
+    whole = Tile(np.arange(len(d), dtype="int32"), d)
     if d.size <= _CACHED or (len(d) <= BLOCK and not signs.on_accelerator):
         return SmallProcess(whole, grid.path(total), magnitude)
     size = _tile_size(signs, grid)

@@ -66,12 +66,10 @@ class Side(NamedTuple):
 def refined_on_host(
     signs: SharedSigns, rows: Rows, options: Options, precision: Precision
 ) -> list[Side]:
-    """For each statistic, the draws that give the larger p-value."""
+    """With flipped signs, and then with redrawn outcomes. The larger p-value is the test's."""
     test = Refinement(rows, options, precision)
     sides = [Side(test.flipped(signs), False)]
-    if options.redraws:
-        sides.append(Side(test.redrawn(signs), True))
-    return [sides[i] for i in np.argmax([side.tested.pvalues for side in sides], 0)]
+    return [*sides, Side(test.redrawn(signs), True)] if options.redraws else sides
 
 
 def _grid(rows: Rows, options: Options, kept: np.ndarray | np.bool_ = np.True_) -> Grid:

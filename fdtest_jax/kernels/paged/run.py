@@ -23,7 +23,7 @@ from .cells import SweptProcess, can_sweep, chains_of
 from .exact import ExactProcess, exact_process
 from .matmul import CHUNK, FEW_SIGNS, SmallProcess, TiledProcess, dense_process, summed_process
 from .segments import Spans, segments_of, spans_of
-from .signs import Pages, SharedSigns
+from .signs import Pages, SharedSigns, sign_shares
 
 _SWEEP_COST = 16  # a row costs the sweep as much as this many values of d cost the matmul
 _TOTALS_AT_ONCE = 1 << 18
@@ -46,11 +46,11 @@ def in_float64(rows: Rows, options: Options) -> tuple[Rows, Options]:
 def run_pages(shared: SharedSigns, rows: Rows, options: Options) -> Draws:
     """Test with every functional, in the rows' precision, which JAX must allow."""
     signs = Pages.of(shared, rows.sign_count())
-    process_on = partial(_process, signs, rows, options)
-    return randomize(options, process_on, lambda x, job: x.draw(signs, job), signs.used)
+    process = partial(process_on, signs, rows, options)
+    return randomize(options, process, lambda x, job: x.draw(signs, job), signs.used)
 
 
-def _process(
+def process_on(
     signs: Pages, rows: Rows, options: Options, kind: int | str
 ) -> ExactProcess | GridProcess:
     if kind == "exact":
@@ -87,17 +87,20 @@ def on_grid(signs: Pages, rows: Rows, options: Options, grid: Grid) -> GridProce
     magnitude = np.concatenate(magnitudes, dtype="float32")
     if has_few_signs:
         d = np.hstack([x.sums(signs.n_signs) for x in spans], dtype="float32")
-        return summed_process(signs, d, rows, grid, total, magnitude)
+        return summed_process(signs, d, grid, total, magnitude)
     if not all(map(can_sweep, spans, magnitudes)):
         return dense_process(signs, rows, options, grid)
     chains = [chain for x in spans for chain in chains_of(x, options.target.degree)]
     return SweptProcess(chains, grid.path(total), magnitude)
 
 
-def row_totals(rows: Rows, options: Options) -> np.ndarray:
-    """Each row's weighted ∫ d_k dθ, in some unit. Over all θ it is its difference of losses."""
+def row_totals(rows: Rows, options: Options, cells: int = 64) -> np.ndarray:
+    """Each row's weighted ∫ d_k dθ, in some unit. Over all θ it is its difference of losses.
+
+    A threshold weight is taken as constant on each of the `cells`.
+    """
     if options.thetas is None:
-        grid = cell_grid(rows, options, 1 if options.threshold_weight is None else 64)
+        grid = cell_grid(rows, options, 1 if options.threshold_weight is None else cells)
     else:
         grid = point_grid(rows, options)
     totals, size = [], max(1, _TOTALS_AT_ONCE // grid.widths.size)
@@ -112,10 +115,7 @@ def band_draws(shared: SharedSigns, rows: Rows, options: Options) -> np.ndarray:
     sup, signs = Supremum(side=0), Pages.of(shared, rows.sign_count())
     with jax.enable_x64(True), np.errstate(all="ignore"):
         rows, options = in_float64(rows, options)
-        process: ExactProcess | SmallProcess | TiledProcess
-        if options.thetas is None:
-            process = exact_process(rows, options)
-        else:
-            process = dense_process(signs, rows, options, point_grid(rows, options))
-        (draws,) = process.draw(signs, Job([sup]), centred=True)
+        process = process_on(signs, rows, options, "exact" if options.thetas is None else "points")
+        mean_signs = signs.totals(sign_shares(rows)[:, None])[:, 0]
+        (draws,) = process.draw(signs, Job([sup], drift=-mean_signs))  # which centres the d_k
     return in_user_units(draws, sup, options) / np.sqrt(len(rows.observed))

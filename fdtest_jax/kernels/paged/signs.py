@@ -14,7 +14,7 @@ from ..._compiling import ONE_CORE, default_device, is_accelerator, jitted
 from ...method import PAGE, WORD, Rows, sign_words
 from .. import threefry
 from ..knots import BLOCK
-from ..signs import counting, is_exhaustive
+from ..signs import counting, is_exhaustive, signed_sums
 
 _WIDE_SHEET = 10  # pages, which hold the usual 9,999 draws
 _BATCH = 16  # pages in flight
@@ -72,6 +72,20 @@ class SharedSigns:
         return words(self._page_keys[pages.start : pages.stop], groups.astype("uint32"))
 
 
+class RenumberedSigns(SharedSigns):
+    """For some rows of a table: their sign i is the table's sign `numbers[i]`."""
+
+    def __init__(self, table: SharedSigns, numbers: np.ndarray, count: int) -> None:
+        super().__init__(table.seed, table.draws)
+        self._numbers, self._count = numbers, count
+
+    def is_exhaustive(self, count: int) -> bool:
+        return False  # all pairs need the same draws, however many signs each has
+
+    def drawn(self, pages: range, groups: np.ndarray, count: int, in_jax: bool) -> Array:
+        return super().drawn(pages, self._numbers.take(groups, mode="clip"), self._count, in_jax)
+
+
 class Pages(NamedTuple):
     """The sign vectors of one test."""
 
@@ -121,10 +135,32 @@ class Pages(NamedTuple):
             words = self._first_groups(pages, -(-self.n_signs // WORD) * WORD, in_jax=False)
             yield words[: self.n_signs, : -((pages.start * PAGE - self.used) // WORD)]
 
+    def totals(self, values: np.ndarray) -> np.ndarray:
+        """Σ σ · value in each draw, for values (signs, columns): (draws, columns)."""
+        if self.n_signs <= BLOCK:
+            return np.vstack([signed_sums(x, values) for x in self.for_numpy()])[: self.used]
+        found = []
+        for sheets in self.batches():
+            sums = [np.zeros((self.lanes, values.shape[1]), values.dtype)] * len(sheets)
+            for first in range(0, len(values), BLOCK):
+                groups = np.arange(first, min(first + BLOCK, len(values)))
+                words, some = self.tables(sheets, groups).words, padded(values[groups], BLOCK)
+                sums = [jitted(_add)(*pair, some) for pair in zip(sums, words, strict=True)]
+            found += sums
+        return np.vstack(found)[: self.used]
+
+    def on_sheet(self, values: np.ndarray, sheet: int) -> np.ndarray:
+        """Of a value for each draw."""
+        return padded(values[sheet * self.lanes :][: self.lanes], self.lanes)
+
     def _first_groups(self, pages: range, count: int, in_jax: bool) -> Array:
         if self.shared.is_exhaustive(self.n_signs):
             return padded(np.hstack([counting(page) for page in pages]), count)
         return self.shared.first_groups(pages, count, in_jax)
+
+
+def _add(totals: Array, words: Array, values: Array) -> Array:
+    return totals + signed_sums(words, values)
 
 
 def sign_shares(rows: Rows) -> np.ndarray:

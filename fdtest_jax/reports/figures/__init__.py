@@ -1,13 +1,17 @@
 """Results as figures. Importing this loads matplotlib."""
 
-from .murphy import draw_curves, draw_difference, draw_heat_map
-from .page import draw_matrix, draw_page
+from .curves import draw_best, draw_curves
+from .difference import Difference, draw_difference, draw_heat_map
+from .losses import draw_time
+from .page import draw_matrix, draw_page, for_report
 from .power import draw_pvalues
 from .study import draw_study
 from .style import save
 from .tests import null_distribution
 
 __all__ = [
+    "Difference",
+    "draw_best",
     "draw_curves",
     "draw_difference",
     "draw_heat_map",
@@ -15,6 +19,8 @@ __all__ = [
     "draw_page",
     "draw_pvalues",
     "draw_study",
+    "draw_time",
+    "for_report",
     "null_distribution",
     "save",
 ]

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .fonts import with_fonts
 from .style import MARKERS, axes, legend, line_style, literal, wrapped
 
 _BESIDE = {"loc": "upper left", "bbox_to_anchor": (1, 1)}  # where it can hide no line
@@ -61,6 +62,7 @@ def draw_power(
     return ax
 
 
+@with_fonts
 def draw_pvalues(ax: Any, pvalues: Mapping[str, np.ndarray], title: str) -> Any:
     ax, parts = axes(ax), {}
     for i, (name, values) in enumerate(pvalues.items()):

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..rate_grid import RateGrid, in_words, null_region
+from .fonts import with_fonts
 from .power import draw_power
 from .style import grid_page, literal
 
@@ -20,6 +21,7 @@ def _title(grid: RateGrid) -> str:
     return ", ".join(filter(None, [*parts, in_words(grid.fixed)]))
 
 
+@with_fonts
 def draw_study(ax: Any, grid: RateGrid) -> Any:
     """For one significance level."""
     names, (level,) = grid.axes["statistic"], grid.axes["significance"]

@@ -7,13 +7,15 @@ import numpy as np
 from matplotlib.colors import ListedColormap
 
 from ..words import null_in_words
+from .fonts import with_fonts
 from .style import COLOURS, axes, legend, literal, wrapped
 
 if TYPE_CHECKING:
     from ...results import DominanceResult
 
 
-def null_distribution(ax: Any, result: "DominanceResult") -> Any:
+@with_fonts
+def null_distribution(ax: Any, result: "DominanceResult", adjusted: float | None = None) -> Any:
     ax, draws, observed = axes(ax), result.null_distribution, result.statistic
     low, high = min(draws.min(), observed, 0), np.quantile(draws, 0.999)
     far = observed > 4 * high > 0  # to scale, it would squeeze the draws into one bar
@@ -34,6 +36,8 @@ def null_distribution(ax: Any, result: "DominanceResult") -> Any:
         "with redrawn outcomes" if result.redrawn else "with random signs",
         f"observed: {observed:.3g}{' (off scale)' if far else ''}, p = {result.pvalue:.3g}",
     ]
+    if adjusted is not None:
+        labels[1] += f", adjusted {adjusted:.3g}"
     legend(ax, [bars[0], mark], labels, loc="upper right")
     title = f"Null: {null_in_words(result.first, result.second, result.null)}"
     ax.set(xlabel=literal(result.statistic_name), ylabel="Share of draws", title=wrapped(title, 60))

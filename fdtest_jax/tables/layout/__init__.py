@@ -1,6 +1,6 @@
 """Roles: which column is which, and which rows belong together."""
 
-from . import keys, leads, levels, models, outcomes
+from . import calendar, keys, leads, levels, models, outcomes
 from .align import align
 from .doubtful_labels import warn_of_labels
 from .events import with_events
@@ -12,6 +12,7 @@ __all__ = [
     "Roles",
     "align",
     "assign",
+    "calendar",
     "conditions",
     "keys",
     "leads",

@@ -1,0 +1,85 @@
+"""A comparison as HTML: the notebook's display, and the page with figures."""
+
+import base64
+import functools
+import io
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from .._notes import Notes
+from .._version import __version__
+from . import render
+from .render import Table
+from .summary import Summary, summary
+from .verdicts import where_worse
+
+if TYPE_CHECKING:
+    from ..results import Family
+
+
+class Image(NamedTuple):
+    caption: str
+    png: str  # in base64
+
+
+class Section(NamedTuple):
+    """Of one group."""
+
+    summary: Summary
+    failures: Table | None = None
+    images: Sequence[Image] = ()
+    heading: str = "Leaderboard"  # of the first table
+
+
+@functools.cache
+def _templates() -> Any:
+    import jinja2
+    from markupsafe import Markup
+
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.filters["cell"] = lambda value: Markup(render.escaped(value))
+    return templates
+
+
+def comparison_html(families: Sequence["Family"], notes: Notes) -> str:
+    sections = [Section(summary(family)) for family in families]
+    return str(_templates().get_template("notebook.html").render(sections=sections, notes=notes))
+
+
+def page_html(families: Sequence["Family"], notes: Notes, call: str) -> str:
+    sections = [Section(summary(family), _failures(family), _images(family)) for family in families]
+    page = _templates().get_template("page.html")
+    return str(page.render(sections=sections, notes=notes, call=call, version=__version__))
+
+
+def _failures(family: "Family") -> Table | None:
+    if not family.results or family.config.null == "equal":
+        return None
+    rows: list[list[Any]] = []
+    for name in family.ranked:
+        rival = family.strongest_rival(name)
+        if rival is None:
+            rows.append([name, "none is shown", "–", None, None])
+            continue
+        test = family.tests[name, rival]
+        where = where_worse(family, name, rival) or "–"
+        rows.append([name, rival, where, test.pvalue, family.adjusted_pvalue(test)])
+    header = ["model", "most clearly beaten by", "mostly at thresholds", "p-value", "adjusted p"]
+    return Table("", header, rows, ["Thresholds are in the unit of the forecasts."])
+
+
+def _images(family: "Family") -> list[Image]:
+    from . import figures
+
+    images = []
+    for caption, figure in figures.for_report(family) if family.results else ():
+        file = io.BytesIO()
+        figures.save(figure, file, "png")
+        images.append(Image(caption, base64.b64encode(file.getvalue()).decode()))
+    return images

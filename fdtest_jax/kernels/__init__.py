@@ -7,13 +7,16 @@ beside them serve both.
 
 from .curves import Curve, PointCurve, mean_curves, pointwise_errors
 from .paged import (
+    SHORT_PAGE,
     Precision,
+    Processes,
     Refinement,
     RenumberedSigns,
     SharedSigns,
     Side,
     Tested,
     band_draws,
+    refined_floor,
     refined_on_host,
     regret_draws,
     row_areas,
@@ -25,11 +28,13 @@ from .threefry import Seed, split_for_each
 from .traced import is_valid, make_rows, prepared, run_in_trace, statistic_of
 
 __all__ = [
+    "SHORT_PAGE",
     "TABLE_GROUPS",
     "Curve",
     "Draws",
     "PointCurve",
     "Precision",
+    "Processes",
     "Refinement",
     "RenumberedSigns",
     "Seed",
@@ -44,6 +49,7 @@ __all__ = [
     "mean_curves",
     "pointwise_errors",
     "prepared",
+    "refined_floor",
     "refined_on_host",
     "regret_draws",
     "row_areas",

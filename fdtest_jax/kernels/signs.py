@@ -54,12 +54,17 @@ def flip(words: jax.Array, value: jax.Array) -> jax.Array:
     return (sign ^ value.view(bits)).view(value.dtype)
 
 
+def unpacked(words: np.ndarray, dtype: np.dtype | str) -> np.ndarray:
+    """On the host, packed σ (rows, words) as ±1: (draws, rows)."""
+    octets = np.ascontiguousarray(words, "<u4").view("uint8")
+    bits = np.unpackbits(octets, axis=1, bitorder="little").view("int8")
+    return (1 - 2 * bits).astype(dtype).T
+
+
 def signed_sums(words: Array, d: Array) -> Array:
     """`method.process` for packed σ (rows, words) and d (rows, columns): (draws, columns)."""
     if namespace(words, d) is np:
-        octets = np.ascontiguousarray(words, "<u4").view("uint8")
-        bits = np.unpackbits(octets, axis=1, bitorder="little").view("int8")
-        return (1 - 2 * bits).astype(d.dtype).T @ d
+        return unpacked(words, d.dtype) @ d
     bits = (words.T[:, None] >> np.arange(WORD, dtype="uint32")[None, :, None]) & 1
     return process((1 - 2 * bits.astype("int32")).astype(d.dtype).reshape(-1, len(d)), d)
 

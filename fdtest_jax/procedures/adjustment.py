@@ -1,14 +1,12 @@
 """P-values, adjusted for the number of tests."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from ..results import DominanceResult
+from ..results import DominanceResult, Key
 
-if TYPE_CHECKING:
-    from .joint import JointDraws, Key
+Adjust = Callable[[Mapping[Key, float]], np.ndarray]
 
 
 def holm(pvalues: Sequence[float] | np.ndarray) -> np.ndarray:
@@ -18,8 +16,8 @@ def holm(pvalues: Sequence[float] | np.ndarray) -> np.ndarray:
     return np.take_along_axis(np.maximum.accumulate(scaled, -1).clip(max=1), order.argsort(-1), -1)
 
 
-def adjusted(results: Sequence[DominanceResult], joint: "JointDraws | None") -> dict["Key", float]:
-    """By Holm, or step-down on joint draws. Under "equal", both orders of a pair are one test."""
+def adjusted(results: Sequence[DominanceResult], step_down: Adjust | None) -> dict[Key, float]:
+    """By Holm, without `step_down`. Under "equal", both orders of a pair are one test."""
     found = {}
     for name in dict.fromkeys(result.statistic_name for result in results):
         raw = {
@@ -27,7 +25,7 @@ def adjusted(results: Sequence[DominanceResult], joint: "JointDraws | None") -> 
             for r in results
             if r.statistic_name == name and (r.null == "dominates" or r.first < r.second)
         }
-        pvalues = holm(list(raw.values())) if joint is None else joint.adjusted(raw)
+        pvalues = holm(list(raw.values())) if step_down is None else step_down(raw)
         for (first, second, _), p in zip(raw, pvalues.tolist(), strict=True):
             found[first, second, name] = p
             if results[0].null == "equal":

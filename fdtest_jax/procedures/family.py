@@ -1,22 +1,23 @@
 """The tests of every pair in one group of a table."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._notes import Notes, counted, listed
-from ..inputs import NoTest, from_table
-from ..kernels import SharedSigns
-from ..results import Dispute, DominanceResult, Family
+from ..inputs import Data, NoTest, from_table
+from ..kernels import Processes, SharedSigns
+from ..results import Dispute, DominanceResult, Family, Key
 from ..tables import Group
 from .adjustment import adjusted
 from .diagnostics import Aim
-from .disputes import Checks, disputes
+from .disputes import Checks, disputes, floors_of
 from .joint import joint_draws, one_sided
 from .leaderboard import with_standings
 from .pair import Null, nulls_of, results_of
+from .regrets import lacks_bounds, regrets
 
 _UNPAIRED = 0.2  # of a pair's rows may lack a partner without a warning
 
@@ -48,32 +49,41 @@ def _check_partners(group: Group, pair: tuple[str, str], place: str, notes: Note
     )
 
 
+@dataclass
+class _Findings:
+    """Of a group's pairs."""
+
+    results: list[DominanceResult] = field(default_factory=list)
+    nulls: list[Null] = field(default_factory=list)
+    floors: dict[Key, float] = field(default_factory=dict)  # of the refined p-values
+    regrets: dict[tuple[str, str], float] = field(default_factory=dict)  # their bounds
+
+
 def tested(family: Family, job: Job) -> Family:
     """With its tests, and all that follows from them."""
-    config, notes = family.config, job.notes
-    results, nulls = _of_pairs(family, job)
-    if not results:
+    config, found = family.config, _of_pairs(family, job)
+    if not found.results:
         return family
-    family, joint = replace(family, results=results), None
-    if family.adjust == "stepdown" or config.null == "dominates":
-        joint = joint_draws(family, config, nulls, job.signs)
-    family = replace(family, adjusted=adjusted(results, joint if family.adjust != "holm" else None))
-    if joint is None or config.null == "equal":
-        joint = joint_draws(family, one_sided(config), nulls, job.signs)
+    family = replace(family, results=found.results)
+    joint = joint_draws(family, one_sided(config), found.nulls, job.signs)
+    step_down = None
+    if family.adjust == "stepdown":
+        is_one_sided = config.null == "dominates"
+        own = joint if is_one_sided else joint_draws(family, config, found.nulls, job.signs)
+        step_down = own.adjusted
     family = replace(
         family,
+        adjusted=adjusted(found.results, step_down),
         exclusion=joint.exclusions(config.names[0]),
-        disputes=[x for name in config.names for x in _disputes(family, name, job)],
     )
-    return with_standings(family, job.signs, notes)
+    checks = Checks(family.shared_rows, config, job.signs, found.floors, job.advance)
+    disputed = [x for name in config.names for x in _disputes(family, name, checks, job.notes)]
+    return with_standings(replace(family, disputes=disputed), found.regrets, job.notes)
 
 
-def _of_pairs(family: Family, job: Job) -> tuple[list[DominanceResult], list[Null]]:
-    config, group, notes, place = family.config, family.group, job.notes, family.place
-    aim = Aim(family.significance, len(family.pairs) * (2 if config.null == "dominates" else 1))
-    if family.adjust == "stepdown":  # whose smallest p-value does not grow with the pairs
-        aim = aim._replace(tests=1)
-    results, every_null, dropped = [], [], {}
+def _of_pairs(family: Family, job: Job) -> _Findings:
+    group, notes, place = family.group, job.notes, family.place
+    found, dropped = _Findings(), {}
     for pair in family.pairs:
         try:
             data = from_table(group, pair, family.sharing, notes)
@@ -88,19 +98,34 @@ def _of_pairs(family: Family, job: Job) -> tuple[list[DominanceResult], list[Nul
                     f"{listed(dropped)} have {counted(data.dropped, 'incomplete row')}{place}. Set "
                     "`missing` to 'drop' to leave them out."
                 )
-        nulls = nulls_of(data, config, job.signs, both_ways=True)
-        results += results_of(nulls, data, config, job.signs, aim, notes)
-        every_null += [null.without_totals() for null in nulls]
-        job.advance(2 * len(config.names))
+        _add_pair(found, data, family, job)
+        job.advance(2 * len(family.config.names))
     if dropped:
         counts = (f"{number:,} of {pair}" for pair, number in dropped.items())
         notes.note(f"Left out incomplete rows{place}: {listed(counts, 4)}.")
-    return results, every_null
+    return found
 
 
-def _disputes(family: Family, statistic: str, job: Job) -> list[Dispute]:
+def aim_of(family: Family) -> Aim:
+    if family.adjust == "stepdown":  # whose smallest p-value does not grow with the pairs
+        return Aim(family.significance, 1)
+    return Aim(family.significance, len(family.pairs) * (1 + (family.config.null == "dominates")))
+
+
+def _add_pair(found: _Findings, data: Data, family: Family, job: Job) -> None:
+    config, processes = family.config, Processes(job.signs, keeps=True)
+    nulls = nulls_of(data, config, processes, both_ways=True)
+    found.results += results_of(nulls, data, config, job.signs, aim_of(family), job.notes)
+    found.nulls += [null.without_totals() for null in nulls]
+    found.floors |= floors_of(data, config, processes)
+    if not lacks_bounds(config):
+        first, second = data.forecasts
+        bounds = regrets(data, config, processes, family.significance, job.notes).bounds
+        found.regrets[first, second], found.regrets[second, first] = bounds.tolist()
+
+
+def _disputes(family: Family, statistic: str, checks: Checks, notes: Notes) -> list[Dispute]:
     tests = [result for result in family.results if result.statistic_name == statistic]
-    checks = Checks(family.shared_rows, family.config, job.signs, job.advance)
     rejected = np.array([family.adjusted_pvalue(x) <= family.significance for x in tests])
     stepped_down = rejected if family.adjust == "stepdown" else None
-    return disputes(tests, checks, family.significance, job.notes, family.place, stepped_down)
+    return disputes(tests, checks, family.significance, notes, family.place, stepped_down)

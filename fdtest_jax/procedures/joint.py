@@ -6,11 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..inputs import Settings, on_common_signs, tested_rows
-from ..kernels import RenumberedSigns, SharedSigns
-from ..results import Family
+from ..kernels import Processes, RenumberedSigns, SharedSigns
+from ..results import Family, Key
 from .pair import Null, nulls_of
 
-Key = tuple[str, str, str]  # first, second and statistic
 _TIE = 1e-5  # as a share of the statistic: what rounding may have parted
 
 
@@ -84,7 +83,8 @@ def joint_draws(
         return JointDraws(nulls, signs.is_exhaustive(family.results[0].n_signs))
     again: list[Null] = []
     for data, numbers, count in on_common_signs(family.group, pairs, family.sharing):
-        again += nulls_of(data, config, RenumberedSigns(signs, numbers, count), both_ways=True)
+        processes = Processes(RenumberedSigns(signs, numbers, count))
+        again += nulls_of(data, config, processes, both_ways=True)
     return JointDraws(again, exhaustive=False)
 
 

@@ -1,29 +1,28 @@
 """The models of one group, best first."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from .._notes import Notes
 from ..inputs import Data, Signing
-from ..kernels import SharedSigns
 from ..results import Family, Gap, Standing, row_losses
 from .calibration import calibrations, known_rows
-from .regrets import NEEDS_BOUNDS, lacks_bounds, regrets
+from .regrets import NEEDS_BOUNDS, lacks_bounds
 from .skill import check_coverage, gap
 
 Pair = tuple[str, str]
 _NO_GAP = Gap._make([*[math.nan] * 7, 0])
 
 
-def with_standings(family: Family, signs: SharedSigns, notes: Notes) -> Family:
-    """For a family that holds its tests."""
+def with_standings(family: Family, regrets: Mapping[Pair, float], notes: Notes) -> Family:
+    """For a family that holds its tests, and the regret bounds of its ordered pairs."""
     group, config, pairs = family.group, family.config, family.tested_pairs
     order = _best_first(family, pairs)
     reference = family.benchmark or order[0]
-    worst = _largest_regrets(family, pairs, signs, notes)
+    worst = _largest_regrets(family, regrets, notes)
     weights = group.columns.get("weights")
     calibration = calibrations(config.target, group.forecasts, group.observed, weights)
     standings = {}
@@ -73,7 +72,7 @@ def _gap(family: Family, name: str, reference: str, pairs: Sequence[Pair], notes
 
 
 def _largest_regrets(
-    family: Family, pairs: Sequence[Pair], signs: SharedSigns, notes: Notes
+    family: Family, regrets: Mapping[Pair, float], notes: Notes
 ) -> dict[str, tuple[float, str | None]]:
     """For each model, its largest bound, and against whom."""
     if lacks_bounds(family.config):
@@ -81,16 +80,10 @@ def _largest_regrets(
             raise ValueError(f"`margin` cannot be checked. {NEEDS_BOUNDS}")
         notes.note(NEEDS_BOUNDS)
         return dict.fromkeys(family.models, (math.nan, None))
-    found: dict[str, dict[str, float]] = {name: {} for name in family.group.forecasts}
-    for first, second in set(family.pairs) - set(pairs):  # nothing is shown without a test
-        found[first][second] = found[second][first] = math.inf
-    for first, second in pairs:
-        data = family.shared_rows([first, second])
-        bounds = regrets(data, family.config, signs, family.significance, notes).bounds
-        found[first][second], found[second][first] = bounds.tolist()
-    largest = {}
+    largest: dict[str, tuple[float, str | None]] = {}
     for name in family.models:
-        others = [other for other in found if other in found[name]]
-        rival = others[np.argmax([found[name][other] for other in others])]  # NaN comes first
-        largest[name] = found[name][rival], rival
-    return largest  # type: ignore[return-value]
+        others = [a if b == name else b for a, b in family.pairs if name in (a, b)]
+        # Nothing is shown without a test. NaN comes first.
+        bounds = [regrets.get((name, other), math.inf) for other in others]
+        largest[name] = bounds[np.argmax(bounds)], others[np.argmax(bounds)]
+    return largest

@@ -17,7 +17,7 @@ from ..inputs import (
     missing_rule,
     pvalue_floor,
 )
-from ..kernels import SharedSigns, Side, Tested, refined_on_host, run_on_host
+from ..kernels import Processes, SharedSigns, Side, Tested, refined_on_host, run_on_host
 from ..method import DEFAULT_CELLS
 from ..results import Calibration, Diagnostics, DominanceResult
 from ..targets import Mean
@@ -50,12 +50,12 @@ class Null(NamedTuple):
         return self._replace(sides=sides)
 
 
-def _paper_nulls(data: Data, config: Settings, signs: SharedSigns, both_ways: bool) -> list[Null]:
+def _paper_nulls(data: Data, config: Settings, processes: Processes, both_ways: bool) -> list[Null]:
     """The reverse nulls come from the same pass, with −D for D."""
     (first, second), forth = data.forecasts, config.options.functionals
     back = tuple(replace(fn, side=-fn.side) for fn in forth) if both_ways else ()
     options = replace(config.options, functionals=forth + back)
-    side = Side(run_on_host(signs, data.rows(), options, config.precision), False)
+    side = Side(run_on_host(processes, data.rows(), options, config.precision), False)
     pairs = [(first, second), (second, first)][: 1 + both_ways]
     tests = itertools.product(pairs, config.names)
     return [Null(*pair, name, [side], i) for i, (pair, name) in enumerate(tests)]
@@ -69,10 +69,11 @@ def _refined_nulls(data: Data, config: Settings, signs: SharedSigns, both_ways: 
     return nulls
 
 
-def nulls_of(data: Data, config: Settings, signs: SharedSigns, both_ways: bool) -> list[Null]:
+def nulls_of(data: Data, config: Settings, processes: Processes, both_ways: bool) -> list[Null]:
     """Each statistic's test; if `both_ways`, the reverse nulls follow."""
-    test = _refined_nulls if config.options.is_refined else _paper_nulls
-    return test(data, config, signs, both_ways)
+    if config.options.is_refined:
+        return _refined_nulls(data, config, processes.shared, both_ways)
+    return _paper_nulls(data, config, processes, both_ways)
 
 
 def _check(tested: Tested, data: Data, config: Settings, notes: Notes) -> None:
@@ -214,9 +215,9 @@ def dominance_test(
     data = from_columns(forecasts, observed, config.target, weights, sharing, rule, notes)
     check_plausibility(config.target, data.forecasts, data.observed, notes)
     signs = SharedSigns(config.key, config.options.draws)
-    nulls = nulls_of(data, config, signs, both_ways=False)
+    nulls = nulls_of(data, config, Processes(signs), both_ways=False)
     (result,) = results_of(nulls, data, config, signs, Aim(_USUAL_LEVEL, 1), notes)
     if result.pvalue <= _USUAL_LEVEL:
-        disputes([result], Checks(data.of, config, signs), _USUAL_LEVEL, notes)
+        disputes([result], Checks(data.of, config, signs, {}), _USUAL_LEVEL, notes)
     notes.emit()
     return replace(result, notes=tuple(notes.notes), warnings=tuple(notes.warnings))

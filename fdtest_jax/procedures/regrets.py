@@ -16,7 +16,7 @@ from ..inputs import (
     missing_rule,
     probability,
 )
-from ..kernels import SharedSigns, regret_draws
+from ..kernels import Processes, SharedSigns, regret_draws
 from ..results import Regret, row_losses
 from ..targets import Mean
 from .plausibility import check_plausibility
@@ -71,10 +71,12 @@ def _stretch(signs: float, significance: float) -> float:
 
 
 def regrets(
-    data: Data, config: Settings, signs: SharedSigns, significance: float, notes: Notes
+    data: Data, config: Settings, processes: Processes, significance: float, notes: Notes
 ) -> Regrets:
     stretch = _stretch(data.effective_signs, significance)
-    estimates, draws = regret_draws(signs, data.rows(), config.options, config.precision, stretch)
+    estimates, draws = regret_draws(
+        processes, data.rows(), config.options, config.precision, stretch
+    )
     if np.isnan(estimates).any() or np.isnan(draws).any():
         notes.note("Regret is not a number, as some scores are not finite. Check `bounds`.")
         return Regrets(*np.full((2, 2), np.nan))
@@ -128,9 +130,8 @@ def regret(
     if lacks_bounds(config):
         raise ValueError(NEEDS_BOUNDS)
     check_plausibility(config.target, data.forecasts, data.observed, notes)
-    found = regrets(
-        data, config, SharedSigns(config.key, config.options.draws), significance, notes
-    )
+    processes = Processes(SharedSigns(config.key, config.options.draws))
+    found = regrets(data, config, processes, significance, notes)
     if np.isfinite(found.bounds[0]):
         check_coverage(data, config, row_losses(data, config), notes, is_tested=False)
     notes.emit()

@@ -4,7 +4,7 @@ from .comparison import Comparison
 from .curves import MurphyCurves, row_losses
 from .difference import MurphyDifference
 from .evidence import Evidence
-from .family import Dispute, Family
+from .family import Dispute, Family, Key
 from .regret import Regret
 from .sample_size import SampleSize
 from .standing import Gap, Standing
@@ -21,6 +21,7 @@ __all__ = [
     "Evidence",
     "Family",
     "Gap",
+    "Key",
     "MurphyCurves",
     "MurphyDifference",
     "Regret",

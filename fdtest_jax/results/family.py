@@ -17,6 +17,8 @@ from .evidence import Evidence, evidence_of
 from .standing import Standing
 from .test import Calibration, DominanceResult
 
+Key = tuple[str, str, str]  # of a null: first, second and statistic
+
 
 class Dispute(NamedTuple):
     """A null that only one of the two methods rejects."""
@@ -37,8 +39,7 @@ class Family:
     adjust: str
     margin: float | None
     results: list[DominanceResult] = field(default_factory=list)
-    # P-values, by first, second and statistic:
-    adjusted: dict[tuple[str, str, str], float] = field(default_factory=dict)
+    adjusted: dict[Key, float] = field(default_factory=dict)  # p-values
     disputes: list[Dispute] = field(default_factory=list)
     calibration: dict[str, Calibration] = field(default_factory=dict)  # on each model's own rows
     exclusion: dict[str, float] = field(default_factory=dict)  # p-values of dominating all others

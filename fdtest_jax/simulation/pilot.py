@@ -22,7 +22,7 @@ from ..inputs import (
     missing_rule,
     probability,
 )
-from ..kernels import SharedSigns, run_on_host
+from ..kernels import Processes, SharedSigns, run_on_host
 from ..method import Power
 from ..results import SampleSize, Study
 from ..targets import Mean
@@ -63,7 +63,9 @@ def _resampler(data: Data, steps: np.ndarray, length: int) -> Callable[..., Samp
 def _first_guess(data: Data, config: Settings, periods: int, z: float) -> tuple[float, str]:
     """A size from the pilot's own test, and the precision that it needed."""
     signs = SharedSigns(config.key, config.options.draws)
-    tested = run_on_host(signs, data.rows(), config.options.with_method("paper"), config.precision)
+    tested = run_on_host(
+        Processes(signs), data.rows(), config.options.with_method("paper"), config.precision
+    )
     (statistic,), (null,), (fn,) = tested.statistics, tested.nulls, config.options.functionals
     if not statistic > 0:
         raise ValueError(

@@ -6,7 +6,7 @@ from dataclasses import replace
 import jax
 import numpy as np
 
-from ..kernels import Precision, Seed, SharedSigns, Tested, refined_on_host, run_on_host
+from ..kernels import Precision, Processes, Seed, SharedSigns, Tested, refined_on_host, run_on_host
 from ..method import Rows, pvalue_of_rank
 from .kernel import WITNESS_DRAWS, Replicated, witness_from
 from .runner import Runner
@@ -37,7 +37,7 @@ def _on_host(runner: Runner, number: int) -> tuple[np.ndarray, np.ndarray]:
             if own.is_refined:
                 tests.append(refined_on_host(signs, rows, own, Precision.DOUBLE)[0].tested)
             else:
-                tests.append(run_on_host(signs, rows, own, Precision.DOUBLE))
+                tests.append(run_on_host(Processes(signs), rows, own, Precision.DOUBLE))
     found = [(x.pvalues, witness_from(x.statistics, x.nulls)) for x in tests]
     pvalues, witnesses = np.hstack(found)
     return pvalues, witnesses

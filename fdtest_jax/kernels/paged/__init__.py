@@ -4,20 +4,24 @@ The host sorts and sums. What it hands to JAX has one shape whatever the length,
 draws and the blocks, and a small problem it finishes itself.
 """
 
+from .hits import SHORT_PAGE
 from .precision import Precision, Tested, run_on_host
-from .refined import Refinement, Side, refined_on_host
+from .refined import Refinement, Side, refined_floor, refined_on_host
 from .regret import regret_draws, row_areas
-from .run import band_draws
+from .run import Processes, band_draws
 from .signs import RenumberedSigns, SharedSigns
 
 __all__ = [
+    "SHORT_PAGE",
     "Precision",
+    "Processes",
     "Refinement",
     "RenumberedSigns",
     "SharedSigns",
     "Side",
     "Tested",
     "band_draws",
+    "refined_floor",
     "refined_on_host",
     "regret_draws",
     "row_areas",

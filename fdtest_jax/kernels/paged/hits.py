@@ -9,12 +9,14 @@ from ...method import PAGE, HitRule
 from ..signs import packed_hits
 from .signs import SharedSigns
 
+SHORT_PAGE = PAGE // 4  # for a first look, which a whole page would slow
 _CACHED = 1 << 16  # uniform numbers that NumPy keeps in the cache
 
 
 class SharedHits(SharedSigns):
     def __init__(self, signs: SharedSigns, rule: HitRule) -> None:
         super().__init__(signs.seed, signs.draws)
+        self.page = SHORT_PAGE if signs.draws < SHORT_PAGE else PAGE
         # Independent rows need half the work.
         self.rule = rule if rule.joins_limit.any() else HitRule(rule.own_seed, rule.own_limit)
 
@@ -24,7 +26,7 @@ class SharedHits(SharedSigns):
     def drawn(self, pages: range, groups: np.ndarray, count: int, in_jax: bool) -> Array:
         def of_rows(rows: np.ndarray) -> tuple[HitRule, np.uint32, int]:
             rule = jax.tree.map(lambda x: x.take(rows, mode="clip"), self.rule)
-            return rule, np.uint32(pages.start * PAGE), len(pages) * PAGE
+            return rule, np.uint32(pages.start * PAGE), len(pages) * self.page
 
         if in_jax:
             return jitted(packed_hits, "draws", cpu=ONE_CORE)(*of_rows(groups))

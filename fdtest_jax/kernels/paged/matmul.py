@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._arrays import Array, group_sums
 from ..._compiling import jitted
-from ...method import WORD, Grid, Options, Path, Power, Rows, score_differences
+from ...method import WORD, Functional, Grid, Options, Path, Power, Rows, score_differences
 from ..knots import BLOCK
 from ..randomization import Job
 from ..signs import join_pages, signed_sums
@@ -31,26 +31,53 @@ def _statistics(path: Path, functionals: tuple[Power, ...]) -> list[Array]:
     return [fn(path) for fn in functionals]
 
 
+def _on_host(fn: Functional, path: Path) -> np.ndarray:
+    """`fn(path)`. The usual statistic takes two passes in place of four."""
+    if not isinstance(fn, Power) or fn.power != 1 or fn.side == 0:
+        return fn(path)
+    widths = path.widths.ravel()
+    clip = np.maximum if fn.side > 0 else np.minimum
+    return abs(clip(path.start, np.zeros_like(widths)) @ widths)  # a scalar 0 is twice as slow
+
+
 class SmallProcess(NamedTuple):
     """With a row of d for each sign."""
 
     whole: Tile
     observed: Path
     magnitude: np.ndarray
+    paths: np.ndarray | None = None  # of all draws, where several statistics take them in turn
+
+    def with_paths(self, signs: Pages) -> "SmallProcess":
+        """If they are few enough to keep."""
+        sigma = signs.as_floats() if signs.used * self.magnitude.size <= CHUNK else None
+        return self if sigma is None else self._replace(paths=sigma @ self.whole.d)
 
     def draw(self, signs: Pages, job: Job) -> np.ndarray:
         """(functionals, draws)."""
-        d = job.scaled(self.whole.d)
-        step, found = max(_CACHED // d.shape[1], min(len(d), 512), WORD) // WORD, []
-        done, observed = 0, job.scaled(self.observed.start)
+        found, done, observed = [], 0, job.scaled(self.observed.start)
+        for paths in self._runs_of_paths(signs):
+            paths = job.centred(job.scaled(paths))
+            if job.drift is not None:
+                paths = paths + np.outer(
+                    padded(job.drift[done:][: len(paths)], len(paths)), observed
+                )
+            done += len(paths)
+            found.append(
+                [_on_host(fn, self.observed._replace(start=paths)) for fn in job.functionals]
+            )
+        return np.hstack(found)[:, : signs.used]
+
+    def _runs_of_paths(self, signs: Pages) -> Iterator[np.ndarray]:
+        d = self.whole.d
+        step = max(_CACHED // d.shape[1], min(len(d), 512), WORD) // WORD
+        if self.paths is not None:
+            paths = self.paths[: signs.used]
+            yield from np.split(paths, range(step * WORD, len(paths), step * WORD))
+            return
         for words in signs.for_numpy():
             for first in range(0, words.shape[1], step):
-                paths = job.centred(signed_sums(words[:, first : first + step], d))
-                if job.drift is not None:
-                    paths += np.outer(padded(job.drift[done:][: len(paths)], len(paths)), observed)
-                done += len(paths)
-                found.append([fn(self.observed._replace(start=paths)) for fn in job.functionals])
-        return np.hstack(found)[:, : signs.used]
+                yield signed_sums(words[:, first : first + step], d)
 
 
 class TiledProcess(NamedTuple):

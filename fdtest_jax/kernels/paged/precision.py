@@ -11,8 +11,7 @@ import numpy as np
 from ...method import Custom, Options, Rows, Supremum, pvalue_of_rank
 from ..randomization import Draws
 from ..scaling import in_user_units, standardized
-from .run import in_float64, in_precision, row_totals, run_pages
-from .signs import SharedSigns
+from .run import Processes, in_float64, in_precision, row_totals, run_pages
 
 _EPS = float(np.finfo("float32").eps)
 _FEW_SIGNS = 16  # ties abound, and float32 would be tried in vain
@@ -38,9 +37,11 @@ class Tested(NamedTuple):
 Run = Callable[[Rows, Options], Draws]
 
 
-def run_on_host(signs: SharedSigns, rows: Rows, options: Options, precision: Precision) -> Tested:
+def run_on_host(processes: Processes, rows: Rows, options: Options, precision: Precision) -> Tested:
     """The paper's test, on rows of float64 that all have a weight above 0."""
-    return in_best_precision(partial(run_pages, signs), rows, options, precision, rows.sign_count())
+    return in_best_precision(
+        partial(run_pages, processes), rows, options, precision, rows.sign_count()
+    )
 
 
 def in_best_precision(

@@ -8,17 +8,19 @@ import numpy as np
 
 from ... import method
 from ..._arrays import unstacked
-from ...method import Grid, Options, Path, Rows
+from ...method import PAGE, Grid, Options, Path, Power, Rows
 from ...targets import TwoOutcomes
 from .. import threefry
 from ..contrast import contrasted
 from ..randomization import Draws, Job, randomize
 from .hits import SharedHits
-from .matmul import CHUNK, column_sums
+from .matmul import CHUNK, SmallProcess, column_sums
 from .precision import Precision, Tested, in_best_precision, standardized_for
-from .run import GridProcess, on_grid
+from .run import GridProcess, Processes, on_grid
 from .segments import Spans, segments_of, spans_of
 from .signs import Pages, SharedSigns
+
+_ROUNDING = 1e-3  # as a share of a statistic
 
 
 class Refinement:
@@ -70,6 +72,28 @@ def refined_on_host(
     test = Refinement(rows, options, precision)
     sides = [Side(test.flipped(signs), False)]
     return [*sides, Side(test.redrawn(signs), True)] if options.redraws else sides
+
+
+def refined_floor(processes: Processes, functional: Power) -> float:
+    """What the refined p-value is at least, from the paper's draws; 0 if that is not quick.
+
+    Without the variance of D°, the contact set is no larger than it should be.
+    """
+    process = processes.latest
+    if not isinstance(process, SmallProcess) or functional.is_steep:
+        return 0.0
+    observed, signs = process.observed, Pages.of(processes.shared, len(process.whole.d))
+    widths = observed.widths
+    path, variance = functional.side * observed.start, (process.whole.d**2).sum(0)
+    kept = list(
+        map(method.contact_set, *(x.reshape(widths.shape) for x in (path, variance, widths)))
+    )
+    on_kept = observed._replace(widths=widths * np.array(kept))
+    some = signs
+    if not signs.shared.is_exhaustive(signs.n_signs):  # a count among the first is a floor too
+        some = signs._replace(shared=signs.shared.no_more_than(2 * PAGE))
+    (draws,) = process._replace(observed=on_kept).draw(some, Job([functional]))
+    return float((draws > (1 + _ROUNDING) * functional(observed)).sum() / (1 + signs.used))
 
 
 def _grid(rows: Rows, options: Options, kept: np.ndarray | np.bool_ = np.True_) -> Grid:

@@ -9,8 +9,8 @@ from ...method import DEFAULT_CELLS, Options, Power, Rows, point_grid
 from ..curves import scores_in_parts
 from ..randomization import Job
 from .precision import Precision, standardized_for
-from .run import process_on, row_totals
-from .signs import Pages, SharedSigns, sign_shares
+from .run import Processes, row_totals
+from .signs import Pages, sign_shares
 
 _BOTH_WAYS = Power(1, side=1), Power(1, side=-1)
 
@@ -30,13 +30,16 @@ def row_areas(x: np.ndarray, rows: Rows, options: Options) -> np.ndarray:
 
 
 def regret_draws(
-    shared: SharedSigns, rows: Rows, options: Options, precision: Precision, stretch: float
+    processes: Processes, rows: Rows, options: Options, precision: Precision, stretch: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Of the first forecast and then of the second: the estimates (2,), and the draws (2, draws).
 
     A draw adds to m and to L the signed mean of their centred terms, times `stretch`.
     """
-    options, signs = replace(options, functionals=_BOTH_WAYS), Pages.of(shared, rows.sign_count())
+    options, signs = (
+        replace(options, functionals=_BOTH_WAYS),
+        Pages.of(processes.shared, rows.sign_count()),
+    )
     if isinstance(options.grid, int):  # a coarse cell would let gains hide losses
         options = replace(options, grid=max(options.grid, DEFAULT_CELLS))
     with np.errstate(all="ignore"):
@@ -50,7 +53,7 @@ def regret_draws(
             mean_sign, *signed_areas = signs.totals(terms.astype(dtype)).T
             # m + stretch · (m* − mean_sign · m) is stretch · (m* + drift · m), and so for L.
             drift = 1 / stretch - mean_sign
-            process = process_on(signs, rows, options, options.grid_for(_BOTH_WAYS[0]))
+            process = processes.on(signs, rows, options, options.grid_for(_BOTH_WAYS[0]))
             excess = process.draw(signs, Job(_BOTH_WAYS, drift=drift.astype(dtype)))
         root_n, losses = np.sqrt(len(shares)), np.sum(areas, 1)
         observed = np.array([fn(process.observed) for fn in _BOTH_WAYS], float)

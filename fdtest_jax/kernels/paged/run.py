@@ -43,10 +43,31 @@ def in_float64(rows: Rows, options: Options) -> tuple[Rows, Options]:
     return in_precision(*standardized(rows, options), "float64")
 
 
-def run_pages(shared: SharedSigns, rows: Rows, options: Options) -> Draws:
+class Processes:
+    """For one pair of forecasts, whose test and regret mostly need the same process."""
+
+    def __init__(self, shared: SharedSigns, keeps: bool = False) -> None:
+        self.shared, self._keeps = shared, keeps
+        self.latest: ExactProcess | GridProcess | None = None
+        self._name: tuple[object, ...] = ()
+
+    def on(
+        self, signs: Pages, rows: Rows, options: Options, kind: int | str
+    ) -> ExactProcess | GridProcess:
+        if not self._keeps or kind == "exact":
+            return process_on(signs, rows, options, kind)
+        name = kind, rows.observed.dtype, float(options.origin), float(options.unit)
+        if self.latest is None or name != self._name:
+            found = process_on(signs, rows, options, kind)
+            self.latest = found.with_paths(signs) if isinstance(found, SmallProcess) else found
+            self._name = name
+        return self.latest
+
+
+def run_pages(processes: Processes, rows: Rows, options: Options) -> Draws:
     """Test with every functional, in the rows' precision, which JAX must allow."""
-    signs = Pages.of(shared, rows.sign_count())
-    process = partial(process_on, signs, rows, options)
+    signs = Pages.of(processes.shared, rows.sign_count())
+    process = partial(processes.on, signs, rows, options)
     return randomize(options, process, lambda x, job: x.draw(signs, job), signs.used)
 
 

@@ -14,11 +14,12 @@ from ..._compiling import ONE_CORE, default_device, is_accelerator, jitted
 from ...method import PAGE, WORD, Rows, sign_words
 from .. import threefry
 from ..knots import BLOCK
-from ..signs import counting, is_exhaustive, signed_sums
+from ..signs import counting, is_exhaustive, signed_sums, unpacked
 
 _WIDE_SHEET = 10  # pages, which hold the usual 9,999 draws
 _BATCH = 16  # pages in flight
 _KEPT_PAGES = 256  # 64 MiB
+_UNPACKED = 1 << 22  # signs that are kept as floats
 
 
 class Tables(NamedTuple):
@@ -29,9 +30,12 @@ class Tables(NamedTuple):
 
 
 class SharedSigns:
+    page = PAGE  # draws
+
     def __init__(self, seed: threefry.Seed, draws: int) -> None:
         self.seed, self.draws = seed, draws
         self._kept: dict[tuple[range, int, bool], Array] = {}
+        self.unpacked = np.empty((0, 0), "float32")  # the latest that were asked for
 
     @cached_property
     def _page_keys(self) -> np.ndarray:
@@ -106,7 +110,7 @@ class Pages(NamedTuple):
     @property
     def lanes(self) -> int:
         """The draws on a sheet."""
-        return self.width * PAGE
+        return self.width * self.shared.page
 
     def no_wider_than(self, lanes: int) -> "Pages":
         return self if self.lanes <= lanes else self._replace(width=1)
@@ -135,9 +139,20 @@ class Pages(NamedTuple):
             words = self._first_groups(pages, -(-self.n_signs // WORD) * WORD, in_jax=False)
             yield words[: self.n_signs, : -((pages.start * PAGE - self.used) // WORD)]
 
+    def as_floats(self) -> np.ndarray | None:
+        """(draws, count), kept for the next pair; None if they are too many."""
+        if self.used * self.n_signs > _UNPACKED:
+            return None
+        if self.shared.unpacked.shape != (self.used, self.n_signs):
+            self.shared.unpacked = np.vstack([unpacked(x, "float32") for x in self.for_numpy()])
+            self.shared.unpacked = self.shared.unpacked[: self.used]
+        return self.shared.unpacked
+
     def totals(self, values: np.ndarray) -> np.ndarray:
         """Σ σ · value in each draw, for values (signs, columns): (draws, columns)."""
         if self.n_signs <= BLOCK:
+            if (signs := self.as_floats()) is not None:
+                return signs @ values
             return np.vstack([signed_sums(x, values) for x in self.for_numpy()])[: self.used]
         found = []
         for sheets in self.batches():

@@ -30,12 +30,12 @@ def warn_of_unused_times(table: Table, roles: Roles, forecasts: set[Column]) -> 
 
 
 def _warn_of_time(table: Table, column: Column, has_date: bool) -> None:
-    if column.is_native:
+    if table.is_numeric(column):
         return
     cells = [x for x in table.texts(column)[:50] if not times.is_missing(x)]
     is_named = is_among(column.name, known.VALID if has_date else known.TIME + _ORIGINS)
     looks_so = not has_date and 2 * sum(map(times.looks_like_one, cells)) > len(cells)
-    if cells and (is_named or looks_so) and not table.is_numeric(column):
+    if cells and (is_named or looks_so):
         table.notes.warn(
             f"Column {column} looks like a time, but {cells[0]!r} cannot be read as one. Write it "
             f"like 2020-12-31, {_PURPOSE}"

@@ -3,15 +3,17 @@
 import copy
 import numbers
 import re
-from collections.abc import Iterable
+from collections.abc import Sequence
 from decimal import Decimal
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
 
 MISSING = frozenset(["", "na", "nan", "#n/a", "n/a", "null", ".", "none", "<na>", "nat"])
 _BOOLEANS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
-_PLAIN = re.compile(r"[+-]?(\d+|\d*\.(\d{1,2}|\d{4,}))", re.ASCII)
+_WHOLE = re.compile(r"[+-]?\d+", re.ASCII)
+_FRACTION = re.compile(r"[+-]?\d*\.(?:\d{4,}|\d{1,2})", re.ASCII)  # 1.234 may be a thousand
 _DRESSED = re.compile(r"([+-]?)\s*[$€£]?\s*([+-]?)([\d.,].*?)\s*([%$€£]?)", re.ASCII | re.DOTALL)
 _SAME = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
 
@@ -38,8 +40,10 @@ def read_cell(cell: Any) -> Reading:
         if isinstance(cell, numbers.Real | Decimal | np.bool_):
             return Reading(float(cell), float(cell), "missing" if cell != cell else "number")
         return Reading(np.nan, np.nan, "text")
-    if _PLAIN.fullmatch(cell):
-        return Reading(float(cell), np.nan if "." in cell else float(cell))
+    if _WHOLE.fullmatch(cell):
+        return Reading(float(cell), float(cell))
+    if _FRACTION.fullmatch(cell):
+        return Reading(float(cell), np.nan)
     text = cell.translate(_SAME).strip()
     word = text.casefold()
     if word in MISSING:
@@ -71,11 +75,14 @@ def _value(sign: str, body: str, decimal: str, percent: bool) -> float:
 class Readings:
     """The readings of a column's distinct cells."""
 
-    def __init__(self, cells: Iterable[Any]) -> None:
-        found = [read_cell(cell) for cell in cells]
-        self.point = np.array([reading.point for reading in found], float)
-        self.comma = np.array([reading.comma for reading in found], float)
-        self.kind = np.array([reading.kind for reading in found], object)
+    def __init__(self, cells: Sequence[Any]) -> None:
+        # Most cells of a large file are plain fractions, which need no more than `float`.
+        is_plain = [isinstance(x, str) and _FRACTION.fullmatch(x) is not None for x in cells]
+        self.point, self.comma = np.full((2, len(cells)), np.nan)
+        self.kind = np.full(len(cells), "number", object)
+        self.point[is_plain] = list(map(float, compress(cells, is_plain)))
+        for i in np.flatnonzero(np.logical_not(is_plain)).tolist():
+            self.point[i], self.comma[i], self.kind[i] = read_cell(cells[i])
 
     def without(self, is_missing: np.ndarray) -> "Readings":
         rest = copy.copy(self)

@@ -10,7 +10,9 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 from scipy.stats import norm
+from statsmodels.stats.multitest import multipletests
 
 import fdtest_jax as fd
 
@@ -82,3 +84,35 @@ def unequal_band_misses(key: jax.Array, sample: fd.Sample) -> float:
         return sd * norm.pdf(thetas / sd) - thetas * norm.sf(thetas / sd)
 
     return float(np.abs(found.estimate - (excess(1.5) - excess(1)) / 2).max() <= found.band)
+
+
+def ten_models(key: jax.Array, n: int, *, worst: Any, gaps: Any) -> fd.MultiSample:
+    """Errors from 0.5 to `worst`, so model 0 dominates. Each misses a share `gaps` of the rows."""
+    noise_key, gap_key = jax.random.split(key)
+    signal, shock, *errors = jax.random.normal(noise_key, (12, n))
+    forecasts = signal + jnp.linspace(0.5, worst, 10)[:, None] * jnp.stack(errors)
+    is_missing = jax.random.uniform(gap_key, (10, n)) < gaps
+    return fd.MultiSample(jnp.where(is_missing, jnp.nan, forecasts), signal + shock)
+
+
+def compared(key: jax.Array, sample: fd.MultiSample) -> dict[str, float]:
+    """What `compare` decides. The rate of a name in `_drops` is the share of models that go."""
+    table = {str(i): np.asarray(x) for i, x in enumerate(sample.forecasts)}
+    with warnings.catch_warnings(action="ignore", category=fd.DominanceWarning):
+        found = fd.compare(
+            table | {"y": np.asarray(sample.observed)},
+            key=key,
+            adjust="stepdown",
+            draws=1999,
+            grid=64,
+        )
+    tests, chosen = found.to_frame(), str(jax.random.randint(key, (), 0, 10))
+    holm = pd.Series(multipletests(tests.pvalue, method="holm")[1])
+    return {
+        "stepdown_any": tests.adjusted_pvalue.min(),
+        "holm_any": holm.min(),
+        "set_loses_0": float("0" in found.confidence_set),
+        "set_drops": float(chosen in found.confidence_set),
+        "stepdown_drops": float(chosen in found.not_rejected),
+        "holm_drops": holm[tests["first"] == chosen].min(),
+    }

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import fdtest_jax as fd
 
@@ -24,6 +25,13 @@ def forecasts(seed, n, worse=1.0, kind="normal"):
     noise = rng.standard_t(1.5, (4, n)) if kind == "heavy" else rng.normal(size=(4, n))
     columns = noise[0] + noise[1:] * np.array([[worse], [1], [1]])
     return tuple(np.round(columns) if kind == "tied" else columns)
+
+
+def table(n=200, **errors):
+    """Outcomes `y`, and a forecast with errors of each size."""
+    rng = np.random.default_rng(0)
+    y = rng.normal(size=n)
+    return pd.DataFrame({k: y + size * rng.normal(size=n) for k, size in errors.items()} | {"y": y})
 
 
 def for_target(name, first, second, y):

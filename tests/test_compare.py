@@ -7,17 +7,11 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from samples import forecasts
+from samples import forecasts, table
 from statsmodels.stats.multitest import multipletests
 
 import fdtest_jax as fd
 from fdtest_jax.inputs import block_length
-
-
-def table(n=200, **errors):
-    rng = np.random.default_rng(0)
-    y = rng.normal(size=n)
-    return pd.DataFrame({k: y + size * rng.normal(size=n) for k, size in errors.items()} | {"y": y})
 
 
 def remarks(comparison):
@@ -27,7 +21,7 @@ def remarks(comparison):
 def test_the_three_verdicts():
     data = table(good=1, bad=2, twin=1)
     favours = fd.compare(data, ["bad", "good"])
-    assert "evidence favours good" in favours.verdict
+    assert "good beats bad" in favours.verdict
     assert "no proof" in favours.verdict
     assert "cannot tell" in fd.compare(data, ["good", "twin"]).verdict
     data["low"], data["high"] = data.y - (data.y < 0), data.y + (data.y > 0)

@@ -124,7 +124,7 @@ def test_the_notebook_runs(tmp_path):
     client.execute(env=os.environ | {"MPLBACKEND": "inline"})
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert sum("image/png" in output.get("data", {}) for output in outputs) == 2
-    assert "evidence favours vix" in str(outputs)
+    assert "vix beats history" in str(outputs)
     assert " replications" in str(outputs)  # the progress bar
     ours, theirs = fd.load_study(tmp_path / "fdtest-runs/crossing").table().iloc[-1]
     assert ours > 0.5 > 0.1 > theirs

@@ -24,7 +24,10 @@ SIGNATURES = {
     "significance=0.05, benchmark=None, time=None, by=None, where=None, model_column=None, "
     "value_column=None, level_column=None, id_columns=None, outcomes=None, separator=None, "
     "decimal=None, date_order=None, encoding=None, sheet=None, method='paper', "
-    "missing_values=None, on=None, vintage=None",
+    "missing_values=None, on=None, vintage=None, adjust='holm', margin=None",
+    fd.regret: "first, second, observed, target=Mean(), *, significance=0.05, draws=9999, key=0, "
+    "grid='auto', bounds=None, horizon=None, block=None, cluster=None, weights=None, "
+    "threshold_weight=None, missing='raise', precision='auto', missing_values=None",
     fd.murphy: "forecasts, observed, target=Mean(), thetas=None, *, bounds=None, horizon=None, "
     "block=None, cluster=None, weights=None, threshold_weight=None, missing='raise', "
     "significance=0.05, draws=9999, key=0, missing_values=None",
@@ -79,7 +82,7 @@ def test_names():
     assert public(fd) == words(
         "Comparison DominanceResult DominanceWarning Expectile Huber Mean Median MurphyCurves "
         "MurphyDifference Quantile Quantiles Sample Scores Shortfall Study compare compat core "
-        "dominance_test load_study murphy sweep MultiSample sample_size"
+        "dominance_test load_study murphy sweep MultiSample sample_size regret"
     )
     manual = (ROOT / "docs/api.md").read_text()
     assert all(getattr(fd, name) and name in manual for name in public(fd))
@@ -100,7 +103,9 @@ def test_attributes_are_kept_and_documented():
         "statistic_name grid bounds draws exhaustive seed n_signs signs block min_pvalue dropped "
         "precision diagnostics notes warnings to_dict plot on_average method redrawn calibration",
         fd.Comparison: "verdict not_rejected results groups notes warnings matrix murphy plot "
-        "pairing plot_matrix to_dict to_frame to_json to_csv to_markdown to_latex",
+        "pairing plot_matrix to_dict to_frame to_json to_csv to_markdown to_latex "
+        "leaderboard confidence_set within_margin plot_time to_html",
+        fd.regret(*DATA.values()): "estimate bound significance target n n_signs notes warnings",
         curves: "thetas scores areas losses loss_name target n difference plot",
         curves.difference(): "first second significance thetas estimate standard_error interval "
         "band ranges plot",
@@ -118,14 +123,14 @@ def test_flags():
         name: set(parser._option_string_actions) - {"-h", "--help"}
         for name, parser in commands().items()
     }
-    assert flags["demo"] == words("--json --plot")
+    assert flags["demo"] == words("--json --plot --report")
     assert flags["sweep"] == words(
         "--out --replications --distributed --coordinator --processes --process-id"
     )
     keywords = list(inspect.signature(fd.compare).parameters)[2:]
     assert set(KEYWORDS) == set(keywords)
     same = {"--" + name.replace("_", "-") for name in keywords if name != "key"}
-    assert flags["compare"] == same | words("--seed --json --plot")
+    assert flags["compare"] == same | words("--seed --json --plot --report --require")
 
 
 def test_a_config_has_the_keywords_and_defaults_of_sweep():
@@ -141,10 +146,15 @@ def test_json_fields():
     assert set(record) == words(
         "format_version package_version target null draws seed bounds weights threshold_weight "
         "significance benchmark verdict not_rejected groups tests notes warnings on_average method "
-        "pairing"
+        "pairing adjust margin confidence_set within_margin"
     )
     assert set(record["groups"][0]) == words(
-        "group outcome verdict not_rejected disputed calibration"
+        "group outcome verdict not_rejected disputed calibration confidence_set within_margin "
+        "loss_name leaderboard"
+    )
+    assert set(record["groups"][0]["leaderboard"][0]) == words(
+        "model loss skill skill_low skill_high dm_pvalue regret_bound n bias regret_against "
+        "difference difference_low difference_high n_shared"
     )
     assert set(record["tests"][0]) == words(
         "group first second statistic value pvalue adjusted_pvalue standard_error n dropped "

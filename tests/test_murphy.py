@@ -131,7 +131,7 @@ def test_jumps_are_drawn_as_jumps_on_the_given_axes():
     assert "_a" in ax.get_legend().get_texts()[0].get_text()
 
 
-@pytest.mark.parametrize(("models", "panels"), [("ab", 4), ("abc", 3)])
+@pytest.mark.parametrize(("models", "panels"), [("ab", 6), ("abc", 6)])
 def test_a_page_has_its_panels_and_clips_no_label(models, panels):
     columns = dict(zip("aby", DATA, strict=True)) | {"c": DATA[1] + 0.3}
     with warnings.catch_warnings(action="error", category=UserWarning):
@@ -146,7 +146,10 @@ def test_the_matrix_marks_rejections_and_each_group_gets_a_panel():
     columns = dict(zip("aby", DATA, strict=True))
     found = fd.compare(columns)
     cells = {text.get_position(): text.get_color() for text in found.plot_matrix().texts}
-    assert cells == {(1, 0): "white", (0, 1): "black"}  # only "a dominates b" is rejected
+    assert cells == {
+        (0, 1): "white",
+        (1, 0): "black",
+    }  # b leads, and only "a dominates b" is rejected
     figure = fd.compare(columns | {"half": ["u", "v"] * 100}, by="half").plot()
     assert [ax.get_title().split("\n")[0] for ax in figure.axes] == ["half=u", "half=v"]
 

@@ -196,7 +196,7 @@ def test_the_default_warns_with_both_pvalues_where_only_it_rejects():
 def test_compare_says_where_only_the_refined_test_rejects(tmp_path, command):
     data = dict(zip("aby", drawn(designs.local, 0, 1500, target=fd.Mean(), bad=1.6), strict=True))
     paper, refined = fd.compare(data), fd.compare(data, method="refined")
-    assert "favours a" in paper.verdict
+    assert "a beats b" in paper.verdict
     assert 'the refined test also rejects "a dominates b"' in paper.verdict
     assert f"p = {refined.results[0].pvalue:.4g}" in paper.warnings[0]
     assert (refined.not_rejected, refined.warnings) == ([], ())
@@ -220,6 +220,25 @@ def test_the_check_finds_just_the_decisions_that_differ():
         assert ("refined test" in paper.verdict) == differs
         disputed += differs
     assert 0 < disputed < 40
+
+
+def test_the_check_of_many_models_finds_just_the_decisions_that_differ():
+    """With these draws and tests it uses its floors, its falling limit and its glances."""
+    kinds = []
+    for seed in range(6):
+        a, b, y = drawn(designs.close_quantiles, seed, 200, target=VAR, f=0.9)
+        data = {"a": a, "b": b, "c": 1.15 * a, "d": 0.3 * a, "y": y}
+        paper, refined = (
+            fd.compare(data, target=VAR, method=x, grid=32).to_dict() for x in ("paper", "refined")
+        )
+        rejected = [
+            {(x["first"], x["second"]) for x in found["tests"] if x["adjusted_pvalue"] <= 0.05}
+            for found in (paper, refined)
+        ]
+        disputed = {(x["first"], x["second"]) for x in paper["groups"][0]["disputed"]}
+        assert disputed == rejected[0] ^ rejected[1]
+        kinds.append([len(disputed), len(rejected[0] & rejected[1])])
+    assert np.sum(kinds, 0).all()
 
 
 def test_a_sweep_names_its_methods_and_gives_each_the_same_samples():

@@ -1,6 +1,7 @@
 """Whether the test suits the data, in the spirit of the paper's conditions C2 and C3."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,11 +21,15 @@ class Aim(NamedTuple):
     tests: int
 
 
-def _autocorrelation(sums: np.ndarray) -> tuple[float, float]:
-    """At lag 1, and its z-score. Of signed square roots, so that a few rows cannot hide it."""
-    roots = np.sign(sums) * np.sqrt(np.abs(sums))
-    centred = roots - roots.mean()
-    products = centred[1:] * centred[:-1]
+def signed_roots(sums: np.ndarray) -> np.ndarray:
+    """In these, a few rows cannot hide a dependence."""
+    return np.sign(sums) * np.sqrt(np.abs(sums))
+
+
+def autocorrelation(values: np.ndarray, weights: Sequence[float] = (1,)) -> tuple[float, float]:
+    """Summed over the lags from 1 with these weights, and its z-score."""
+    centred = values - values.mean()
+    products = centred[1:] * np.convolve(centred, weights)[: len(centred) - 1]
     if not products.any():
         return 0.0, 0.0
     return products.sum() / (centred @ centred), products.sum() / np.linalg.norm(products)
@@ -48,7 +53,7 @@ def diagnose(
     labels, pair = data.signing.labels, " and ".join(map(repr, data.forecasts))
     differs = (first != second).reshape(len(first), -1).any(1)
     sums = np.bincount(labels, totals / (np.abs(totals).max() or 1))
-    squares, (correlation, z) = np.sort(sums**2), _autocorrelation(sums)
+    squares, (correlation, z) = np.sort(sums**2), autocorrelation(signed_roots(sums))
     sample = slice(None, None, 1 + first.size // 100_000)
     ties = np.unique(np.concatenate([first[sample], second[sample]]), return_counts=True)[1]
     found = Diagnostics(

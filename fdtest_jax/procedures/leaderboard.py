@@ -10,8 +10,9 @@ from .._notes import Notes
 from ..inputs import Data, Signing
 from ..results import Family, Gap, Standing, row_losses
 from .calibration import calibrations, known_rows
+from .coverage import check_dependence, check_skill
 from .regrets import NEEDS_BOUNDS, lacks_bounds
-from .skill import check_coverage, gap
+from .skill import gap
 
 Pair = tuple[str, str]
 _NO_GAP = Gap._make([*[math.nan] * 7, 0])
@@ -67,7 +68,9 @@ def _gap(family: Family, name: str, reference: str, pairs: Sequence[Pair], notes
         rows = len(family.shared_rows([name]).observed)
         return Gap(skill, skill, skill, 0.0, 0.0, 0.0, math.nan, rows)
     data = family.shared_rows([name, reference])
-    check_coverage(data, family.config, row_losses(data, family.config), notes)
+    check_skill(data, family.config, notes)
+    if not notes.has_warned("autocorrelation"):
+        check_dependence(data, family.config, notes)
     return gap(data, family.config, family.significance)
 
 

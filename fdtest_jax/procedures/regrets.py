@@ -17,10 +17,11 @@ from ..inputs import (
     probability,
 )
 from ..kernels import Processes, SharedSigns, regret_draws
-from ..results import Regret, row_losses
+from ..results import Regret
 from ..targets import Mean
+from .coverage import check_dependence
 from .plausibility import check_plausibility
-from .skill import check_coverage, expected_rare, student_quantile
+from .skill import expected_rare, student_quantile
 
 # With fewer, the bound covers too rarely.
 _FEWEST_SIGNS = 10
@@ -133,7 +134,7 @@ def regret(
     processes = Processes(SharedSigns(config.key, config.options.draws))
     found = regrets(data, config, processes, significance, notes)
     if np.isfinite(found.bounds[0]):
-        check_coverage(data, config, row_losses(data, config), notes, is_tested=False)
+        check_dependence(data, config, notes)
     notes.emit()
     return Regret(
         estimate=float(found.estimates[0]),

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._notes import Notes
 from ..inputs import Data, Settings
 from ..method import clustered_error
 from ..results import Gap, row_losses
@@ -70,9 +69,3 @@ def gap(data: Data, config: Settings, significance: float) -> Gap:
             skills = -moments.d / moments.loss + 0.0, *_fieller(moments, t)
     differences = unit * (moments.d + np.array([0, -t, t]) * error)
     return Gap._make([*map(float, [*skills, *differences, pvalue]), len(data.observed)])
-
-
-def check_coverage(
-    data: Data, config: Settings, losses: np.ndarray, notes: Notes, is_tested: bool = True
-) -> None:
-    pass

@@ -3,6 +3,7 @@
 import base64
 import functools
 import io
+import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -44,6 +45,9 @@ def _templates() -> Any:
         lstrip_blocks=True,
     )
     templates.filters["cell"] = lambda value: Markup(render.escaped(value))
+    templates.filters["remark"] = lambda text: Markup(
+        re.sub(r"`(\w+)`", r"<code>\1</code>", render.escaped(text))
+    )
     return templates
 
 

@@ -33,6 +33,8 @@ def _sets(family: "Family") -> list[list[str]]:
     if len(family.models) > 2:
         kept = listed(family.confidence_set, 50) or "none"
         words = f"the {confidence} confidence set of models that may be best at every threshold"
+        if set(family.confidence_set) != set(family.not_rejected):
+            words += "; it takes one test for each model, so it can differ from the verdict"
         lines.append(["May be best", f"{kept} ({words})"])
     if family.margin is not None:
         shown = listed(family.within_margin or (), 50) or "none"

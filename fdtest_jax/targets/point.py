@@ -87,7 +87,8 @@ class Mean(Identified):
 
     def rarity(self, forecasts: Sequence[np.ndarray], y: np.ndarray) -> float:
         low, high = y.min(), y.max()
-        if not ((y == low) | (y == high)).all():
+        are_chances = all(((x >= 0) & (x <= 1)).all() for x in forecasts)
+        if not ((y == low) | (y == high)).all() or (low == high and not are_chances):
             return 0.5
         share = np.mean(y == low)
         expected = [min(x.mean(), 1 - x.mean()) for x in forecasts if (low, high) == (0, 1)]

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 _MOST_CURVES = 5
 _MOST_BARS = 20
 _MOST_GROUPS = 12
+_TITLE = 70  # characters in a line
 
 
 @with_fonts
@@ -72,7 +73,9 @@ def _draw_pair(family: "Family", ax: Any, pair: tuple[str, str] | None = None) -
     else:
         names = literal(first, 32), literal(second, 32)
         lines = [f"that {x} is worse somewhere: {p}" for x, p in zip(names, pvalues, strict=True)]
-    ax.set_title("\n".join([ax.get_title().replace("\n", ": "), *lines]), fontsize="medium")
+    title = ax.get_title()
+    title = title if len(title) > _TITLE else title.replace("\n", ": ")
+    ax.set_title("\n".join([title, *lines]), fontsize="medium")
     return ax
 
 
@@ -85,7 +88,8 @@ def draw_page(families: Sequence["Family"], figure: Any) -> Any:
     heading = f"{family.title}: {family.verdict}" if family.title else family.verdict
     count = len(family.models)
     heights = [4.3, 2.5 + 0.1 * min(count, _MOST_BARS), 2.5 if count == 2 else 2 + 0.35 * count]
-    size = max(13, 0.7 * count + 4), sum(heights) + 1.5
+    longest = max(len(literal(name, 32)) for name in family.models)
+    size = max(13, 0.7 * count + 4) + 0.2 * max(longest - 14, 0), sum(heights) + 1.5
     figure, panels = page(figure, "AB;CD;EF", size, heading, height_ratios=heights)
     _draw_curves(family, panels["A"])
     _draw_pair(family, panels["B"])

@@ -1,0 +1,115 @@
+"""Losses, skill and its interval, and the order of the models."""
+
+import runpy
+
+import numpy as np
+import pandas as pd
+import pytest
+import scores.continuous
+import statsmodels.api as sm
+import xarray as xr
+from samples import ROOT, for_target, forecasts, monte_carlo_error, table
+
+import fdtest_jax as fd
+
+DATA = table(c=1.5, a=1, b=1.1)
+
+
+@pytest.mark.parametrize(
+    ("target", "loss"),
+    [
+        ("mean", scores.continuous.mse),
+        ("median", scores.continuous.mae),
+        ("quantile:0.2", lambda x, y: scores.continuous.quantile_score(x, y, 0.2)),
+    ],
+)
+def test_losses_are_those_of_scores_and_the_best_comes_first(target, loss):
+    found = fd.compare(DATA, target=target, draws=199)
+    board = found.leaderboard().set_index("model")
+    expected = {k: float(loss(xr.DataArray(DATA[k]), xr.DataArray(DATA.y))) for k in "abc"}
+    assert board.loss.to_dict() == pytest.approx(expected)
+    assert list(board.index) == sorted(expected, key=expected.get)
+    np.testing.assert_allclose(board.skill, 1 - board.loss / board.loss.iloc[0], atol=1e-12)
+    assert list(found.matrix().index) == ["c", "a", "b"]
+    assert f" 1 {board.index[0]} " in str(found)
+
+
+@pytest.mark.parametrize("block", [1, 7])
+def test_the_pvalue_is_that_of_statsmodels_and_the_interval_inverts_it(block):
+    data = DATA.assign(w=np.resize([1.0, 2.0, 5.0], 200))
+    found = fd.compare(data, list("abc"), benchmark="b", weights="w", block=block, draws=199)
+    row = found.leaderboard().set_index("model").loc["a"]
+    own, benchmark = ((data[k] - data.y) ** 2 for k in "ab")
+
+    def pvalue(skill):
+        model = sm.WLS(own - (1 - skill) * benchmark, np.ones(200), data.w)
+        groups = {"groups": np.arange(200) // block}
+        return model.fit(cov_type="cluster", cov_kwds=groups, use_t=True).pvalues.iloc[0]
+
+    assert row.dm_pvalue == pytest.approx(pvalue(0))
+    assert [pvalue(row.skill_low), pvalue(row.skill_high)] == pytest.approx([0.05, 0.05])
+
+
+def test_a_model_gains_nothing_by_skipping_the_hard_rows():
+    data = table(good=1, lazy=1.3)
+    data.loc[:49, ["good", "lazy"]] += 5
+    data.loc[:49, "lazy"] = np.nan
+    board = fd.compare(data, draws=199).leaderboard()
+    assert (list(board.model), list(board.n)) == (["good", "lazy"], [200, 150])
+    assert board.loss[0] > board.loss[1]
+    shared = ((data[["good", "lazy"]].T - data.y) ** 2).T.dropna().mean()
+    assert board.skill[1] == pytest.approx(1 - shared.lazy / shared.good)
+
+
+def test_shortfall_has_a_difference_of_losses_and_no_skill():
+    a, b, y = (x - 12 for x in for_target("shortfall", *forecasts(0, 200, 2)))
+    data = dict(zip("pqrsy", [*a.T, *b.T, y], strict=True))
+    found = fd.compare(data, {"a": ["p", "q"], "b": ["r", "s"]}, target="shortfall:0.25")
+    board = found.leaderboard()
+    assert board.skill.isna().all() and board.regret_bound.isna().all()
+    assert board.difference[1] == pytest.approx(board.loss[1] - board.loss[0])
+    assert any("`bounds`" in note for note in found.notes)
+
+
+@pytest.mark.parametrize(("case", "replications"), [(2, 400), (3, 400)])
+def test_intervals_and_bounds_cover(case, replications):
+    script = runpy.run_path(str(ROOT / "configs/coverage.py"))
+    interval, bound, warned = script["rates"](script["CASES"][case], replications, 200_000)
+    error = monte_carlo_error(0.05, replications)
+    assert abs(interval - 0.95) < error and bound > 0.95 - error
+    assert warned < monte_carlo_error(0.002, replications)
+
+
+def test_rare_outcomes_and_long_spells_are_warned_of():
+    rng = np.random.default_rng(0)
+    scale = np.exp(0.3 * rng.normal(size=2000))
+    close = pd.DataFrame(
+        {"a": -1.645 * scale, "b": -1.5 * scale, "y": scale * rng.normal(size=2000)}
+    )
+    for rows, is_warned in ((250, True), (2000, False)):
+        found = fd.compare(close[:rows], target="quantile:0.05", draws=199)
+        assert any("few rare outcomes" in x for x in found.warnings) == is_warned
+    sizes = np.where(np.arange(400) // 50 % 2, 1.5, 0.5)
+    with pytest.warns(fd.DominanceWarning, match="long spells.*'auto'"):
+        fd.regret(*(rng.normal(size=(2, 400)) * [sizes, 2 - sizes]), np.zeros(400))
+
+
+@pytest.mark.parametrize(
+    ("unit", "labels"),
+    [("hour", ["0", "12"]), ("quarter", ["1", "4"]), ("year", ["2020", "2021"])],
+)
+def test_by_takes_a_unit_of_the_time_column(unit, labels):
+    data = DATA.assign(time=pd.date_range("2020-11-01", periods=200, freq="12h"))
+    board = fd.compare(data, ["a", "b"], by=unit, draws=199).leaderboard()
+    assert list(board[unit].unique()) == labels
+    rows = data[getattr(data.time.dt, unit) == int(labels[0])]
+    assert board.loss[0] == pytest.approx(min(((rows[k] - rows.y) ** 2).mean() for k in "ab"))
+
+
+def test_weekdays_have_names_and_a_unit_needs_dates():
+    data = DATA.assign(date=pd.date_range("2020-11-01", periods=200))
+    found = fd.compare(data, ["a", "b"], by="weekday", draws=199)
+    assert list(found.groups)[::6] == ["weekday=Monday", "weekday=Sunday"]
+    assert found.groups["weekday=Sunday"].results[0].n == 29
+    with pytest.raises(ValueError, match="neither such a column nor one of dates"):
+        fd.compare(DATA, by="month")

@@ -10,11 +10,10 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-import pandas as pd
 from scipy.stats import norm
-from statsmodels.stats.multitest import multipletests
 
 import fdtest_jax as fd
+from fdtest_jax.procedures import holm
 
 
 def rough(key: jax.Array, n: int, *, worse: Any, tails: Any, step: Any) -> fd.Sample:
@@ -99,20 +98,14 @@ def compared(key: jax.Array, sample: fd.MultiSample) -> dict[str, float]:
     """What `compare` decides. The rate of a name in `_drops` is the share of models that go."""
     table = {str(i): np.asarray(x) for i, x in enumerate(sample.forecasts)}
     with warnings.catch_warnings(action="ignore", category=fd.DominanceWarning):
-        found = fd.compare(
-            table | {"y": np.asarray(sample.observed)},
-            key=key,
-            adjust="stepdown",
-            draws=1999,
-            grid=64,
-        )
+        found = fd.compare(table | {"y": sample.observed}, key=key, adjust="stepdown", draws=1999)
     tests, chosen = found.to_frame(), str(jax.random.randint(key, (), 0, 10))
-    holm = pd.Series(multipletests(tests.pvalue, method="holm")[1])
+    tests["holm"] = holm(tests.pvalue.to_numpy())
     return {
         "stepdown_any": tests.adjusted_pvalue.min(),
-        "holm_any": holm.min(),
+        "holm_any": tests.holm.min(),
         "set_loses_0": float("0" in found.confidence_set),
         "set_drops": float(chosen in found.confidence_set),
         "stepdown_drops": float(chosen in found.not_rejected),
-        "holm_drops": holm[tests["first"] == chosen].min(),
+        "holm_drops": tests.holm[tests["first"] == chosen].min(),
     }

@@ -11,10 +11,23 @@ if TYPE_CHECKING:
     from .procedures import compare, dominance_test, murphy, regret
     from .results import Comparison, DominanceResult, MurphyCurves, MurphyDifference, Study
     from .simulation import MultiSample, Sample, load_study, sample_size, sweep
-    from .targets import Expectile, Huber, Mean, Median, Quantile, Quantiles, Scores, Shortfall
+    from .targets import (
+        Classes,
+        Distribution,
+        Expectile,
+        Huber,
+        Mean,
+        Median,
+        Quantile,
+        Quantiles,
+        Scores,
+        Shortfall,
+    )
 
 __all__ = [
+    "Classes",
     "Comparison",
+    "Distribution",
     "DominanceResult",
     "DominanceWarning",
     "Expectile",
@@ -48,7 +61,8 @@ _HOMES = {
     "procedures": "compare dominance_test murphy regret",
     "results": "Comparison DominanceResult MurphyCurves MurphyDifference Study",
     "simulation": "MultiSample Sample load_study sample_size sweep",
-    "targets": "Expectile Huber Mean Median Quantile Quantiles Scores Shortfall",
+    "targets": "Classes Distribution Expectile Huber Mean Median Quantile Quantiles Scores "
+    "Shortfall",
 }
 
 

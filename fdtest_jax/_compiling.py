@@ -30,6 +30,12 @@ def is_accelerator(device: jax.Device) -> bool:
     return bool(device.platform != "cpu")
 
 
+def bytes_needed(executable: Any) -> int:
+    """On each device, by the compiler's own account."""
+    found = executable.memory_analysis()
+    return int(found.temp_size_in_bytes + found.argument_size_in_bytes + found.output_size_in_bytes)
+
+
 @functools.cache
 def _knows_options() -> bool:
     """XLA's options come and go."""

@@ -48,6 +48,11 @@ class Notes:
         )
         self.warnings[place : place + 1] = [texts[0] + more]
 
+    def by_kind(self) -> list[tuple[str | None, str]]:
+        """Each warning, with its kind if it has one."""
+        kinds = {place: kind for kind, (place, _) in self._kinds.items()}
+        return [(kinds.get(place), text) for place, text in enumerate(self.warnings)]
+
     def emit(self) -> None:
         """Raise the warnings at the caller of the public function that calls this."""
         for text in self.warnings:

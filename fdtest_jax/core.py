@@ -70,7 +70,7 @@ def elementary_scores(
     >>> core.elementary_scores([2.0], [0.0], Median(), [-1, 1, 3]).tolist()
     [[0.0, 0.5, 0.0]]
     """
-    x, _, y, *_ = _checked_rows(target, forecast, forecast, observed)
+    (x, _, y, *_), target = _checked_rows(target, forecast, forecast, observed)
     thetas = jnp.ravel(jnp.asarray(thetas, y.dtype))
     scores = plain.elementary_scores(target, x, y, thetas)
     is_finite = jnp.isfinite(y) & jnp.isfinite(x).reshape(len(x), -1).all(1)
@@ -87,7 +87,7 @@ def loss(forecast: ArrayLike, observed: ArrayLike, target: Target = _MEAN) -> Ar
     >>> core.loss([2.0], [0.0], Quantile(0.25)).tolist(), core.loss([2.0], [0.0], Mean()).tolist()
     ([1.5], [1.0])
     """
-    x, _, y, *_ = _checked_rows(target, forecast, forecast, observed)
+    (x, _, y, *_), target = _checked_rows(target, forecast, forecast, observed)
     return target.loss(x, y)
 
 
@@ -114,7 +114,7 @@ def score_differences(
     """
     if isinstance(grid, str) and grid == "exact":
         raise ValueError("The exact grid has no matrix. Give `grid` a number of cells or of θ.")
-    rows = _checked_rows(target, first, second, observed, weights)
+    rows, target = _checked_rows(target, first, second, observed, weights)
     options = _options(target, "T1", "dominates", grid, bounds, threshold_weight)
     return _jit(_score_differences, options)(rows, options)
 
@@ -247,8 +247,8 @@ def randomization_test(
     if isinstance(block, str):
         if block != "auto":
             raise ValueError(f"`block` is {block!r}. Give a number of rows, or 'auto'.")
-        block = plain.long_block(jnp.size(jnp.asarray(observed)))
-    rows = _checked_rows(target, first, second, observed, weights, block, cluster)
+        block = plain.long_block(len(observed))  # type: ignore[arg-type]
+    rows, target = _checked_rows(target, first, second, observed, weights, block, cluster)
     n = len(rows.observed)
     most = -(-n // block) if isinstance(block, int) and block > 0 else n
     options = _options(target, statistic, null, grid, bounds, threshold_weight).with_method(method)
@@ -288,20 +288,23 @@ def dominance_statistic(
     >>> round(float(core.dominance_statistic(y + 3, y + 1, y, Median())), 4)
     2.0
     """
-    rows = _checked_rows(target, first, second, observed, weights)
+    rows, target = _checked_rows(target, first, second, observed, weights)
     options = _options(target, statistic, null, grid, bounds, threshold_weight)
     return _jit(kernels.statistic_of, options)(rows, options)
 
 
-def _checked_rows(target: Target, *columns: ArrayLike | None) -> Rows:
+def _checked_rows(
+    target: Target, first: Any, second: Any, observed: Any, *more: ArrayLike | None
+) -> tuple[Rows, Target]:
     if not isinstance(target, Target):
         raise ValueError(f"`target` is {target!r}. Give one such as Mean() or Quantile(0.05).")
-    rows = kernels.make_rows(*columns)
+    target, (first, second), observed = kernels.settled(target, [first, second], observed)
+    rows = kernels.make_rows(first, second, observed, *more)
     chex.assert_rank(rows.observed, 1)
     chex.assert_axis_dimension_gt(rows.observed, 0, 0)
     chex.assert_shape([rows.first, rows.second], (len(rows.observed), *target.columns))
     chex.assert_equal_shape([rows.observed, rows.weights, rows.groups])
-    return rows
+    return rows, target
 
 
 def _options(

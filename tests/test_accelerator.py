@@ -9,6 +9,7 @@ import pytest
 from samples import ROOT
 
 import fdtest_jax as fd
+from fdtest_jax._compiling import bytes_needed
 from fdtest_jax.simulation import batches, config, designs, layout, plan, runner, sizing
 from fdtest_jax.simulation.hosts import Hosts
 
@@ -71,7 +72,7 @@ def test_a_layout_shrinks_until_the_compiled_program_fits(wide, monkeypatch):
     monkeypatch.setattr(sizing, "first_guess", lambda *_: layout.Layout(500, 3))
     made = plan.make_plan(config.checked_config(keywords), ROOT)
     (only,) = batches.Batches(made, Hosts(False), 500).runners
-    assert 0.5 < sizing.needed(only.executable()) / (0.01 * 2**30) <= 1
+    assert 0.5 < bytes_needed(only.executable()) / (0.01 * 2**30) <= 1
     assert only.layout.lanes < 500
 
 

@@ -21,6 +21,7 @@ from cards import CARDS, GIB, Card
 from hlo import Program
 
 import fdtest_jax as fd
+from fdtest_jax._compiling import bytes_needed
 from fdtest_jax.kernels.paged import signs
 from fdtest_jax.simulation import Hosts, batches, checked_config, plan, read_config, sizing
 
@@ -119,7 +120,7 @@ def config(path: Path, card: Card) -> Iterator[Compiled]:
 
 def report(found: Compiled, card: str) -> bool:
     """Print a row, and say whether the program fits."""
-    needed, cost = sizing.needed(found.executable), Program(found.executable.as_text()).cost()
+    needed, cost = bytes_needed(found.executable), Program(found.executable.as_text()).cost()
     at_least = "≥ " if cost.open_loops else ""
     cells = [
         found.name,

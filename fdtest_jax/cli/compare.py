@@ -8,6 +8,8 @@ import warnings
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .._notes import DominanceWarning
 from ..procedures import compare
 from ..reports import render
@@ -29,7 +31,7 @@ def run(flags: argparse.Namespace) -> int:
 
 
 def _gate(comparison: Comparison, asked: str, margin: float) -> int:
-    model = the_model(asked, list(comparison.pairing.models), "--require")
+    model = the_model(asked, comparison._survey.groups.models, "--require")
     passes = model in comparison.within_margin
     shown = f"{'is' if passes else 'is not'} shown to be at most {100 * margin:g}%"
     print(render.printable(f"fdtest: the regret of {model} {shown}."), file=sys.stderr)
@@ -63,7 +65,10 @@ def show(flags: argparse.Namespace, *arguments: Any, **keywords: Any) -> Compari
     kind = None if flags.plot is None else _figure_format(flags)
     if flags.report is not None and not flags.report.lower().endswith((".html", ".htm")):
         raise ValueError(f"--report is {flags.report!r}. Give a name that ends in .html.")
-    for flag, file in (("--plot", flags.plot), ("--report", flags.report)):
+    inputs = [*np.ravel(arguments[0]), keywords.get("outcomes")] if flags.csv else []
+    if any(x and Path(x).resolve() == Path(flags.csv).resolve() for x in inputs):
+        raise ValueError("--csv names a file that is to be read. Give another name.")
+    for flag, file in (("--plot", flags.plot), ("--report", flags.report), ("--csv", flags.csv)):
         if file is not None and not Path(file).parent.is_dir():
             raise ValueError(f"{flag}: there is no folder {Path(file).parent}. Make it first.")
     with warnings.catch_warnings():
@@ -73,6 +78,8 @@ def show(flags: argparse.Namespace, *arguments: Any, **keywords: Any) -> Compari
         for text in texts:
             print(f"{label}: {render.printable(as_flags(text))}", file=sys.stderr)
     print(comparison.to_json().rstrip() if flags.json else comparison._summary(), flush=True)
+    if flags.csv:
+        comparison.to_csv(flags.csv)
     if flags.plot or flags.report:
         runtime.draw_without_a_screen()
     if flags.report:

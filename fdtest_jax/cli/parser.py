@@ -44,8 +44,8 @@ _COMPARE: dict[str, dict[str, tuple[str | None, str, dict[str, Any]]]] = {
         "target": (
             "TARGET",
             "mean, median, quantile:0.05, expectile:0.9, huber:LEVEL,CAP, quantiles, "
-            "quantiles:0.1,0.9, interval:0.9 or shortfall:0.025 (default: by the table's levels, "
-            "else mean)",
+            "quantiles:0.1,0.9, interval:0.9, shortfall:0.025, shortfall:0.975,upper, distribution "
+            "or classes (default: by the table's levels or samples, else mean)",
             {},
         ),
         "statistic": ("NAME", "T1 (default), T2, sup or a power; repeat for several", _MANY),
@@ -100,6 +100,10 @@ _COMPARE: dict[str, dict[str, tuple[str | None, str, dict[str, Any]]]] = {
         "level_column": ("COLUMN", "their quantile levels", {}),
         "id_columns": ("COLUMN", "identifies an outcome (default: found); repeatable", _MANY),
     },
+    "ensembles and grids": {
+        "dim": ("NAME", "the rows' dimension in a NetCDF file (default: time)", {}),
+        "member": ("NAME", "the dimension or column of the members, or of the classes", {}),
+    },
     "for an ambiguous file": {
         "separator": ("CHAR", "one character, tab or space", {}),
         "decimal": ("CHAR", "the decimal mark: . or ,", {}),
@@ -140,6 +144,7 @@ def _add_output(parser: argparse.ArgumentParser) -> None:
 def _demo() -> argparse.ArgumentParser:
     parser = _Parser("demo", description="compare two forecasts; needs no files and no network")
     _add_output(parser)
+    parser.set_defaults(csv=None)
     return parser
 
 
@@ -152,7 +157,7 @@ def _compare() -> argparse.ArgumentParser:
     parser.add_argument(
         "file",
         metavar="FILE",
-        help="CSV, Parquet, Arrow, xlsx or Stata; a hub's folder; - is stdin",
+        help="CSV, Parquet, Arrow, xlsx, Stata or NetCDF; a hub's folder; - is stdin",
     )
     parser.add_argument(
         "forecasts",
@@ -163,6 +168,7 @@ def _compare() -> argparse.ArgumentParser:
         "obvious ones)",
     )
     _add_output(parser)
+    parser.add_argument("--csv", metavar="FILE", help="write a row for each group and test")
     parser.add_argument(
         "--require",
         metavar="MODEL",

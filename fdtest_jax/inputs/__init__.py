@@ -1,7 +1,8 @@
 """Arrays, keywords and sign groups, checked once for every entry point."""
 
 from .columns import MAX_VALUES, as_floats, refuse_unless_finite
-from .data import Data, NoTest, from_columns, from_table, on_common_signs, tested_rows
+from .data import Data, NoRows, NoTest, from_columns, from_table, on_common_signs, tested_rows
+from .forms import set_aside, settled
 from .missing import missing_rule
 from .settings import Settings, checked_settings
 from .sharing import Sharing, Signing, block_length, pvalue_floor
@@ -11,6 +12,7 @@ from .values import one_of, probability, share, whole_number
 __all__ = [
     "MAX_VALUES",
     "Data",
+    "NoRows",
     "NoTest",
     "Settings",
     "Sharing",
@@ -27,6 +29,8 @@ __all__ = [
     "probability",
     "pvalue_floor",
     "refuse_unless_finite",
+    "set_aside",
+    "settled",
     "share",
     "tested_rows",
     "whole_number",

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..method import ranks
 from ..tables import check_labels, is_pandas
+from ..targets import is_missing
 
 MAX_VALUES = 50_000_000  # in one forecast: rows, times levels
 
@@ -69,21 +70,13 @@ def shaped(values: Any, name: str, columns: tuple[int, ...] = ()) -> np.ndarray:
     return array.reshape(len(array), *columns)
 
 
-def _is_missing(label: Any) -> bool:
-    if isinstance(label, tuple):
-        return any(map(_is_missing, label))
-    # pandas' NA and NumPy's masked value answer neither yes nor no.
-    is_itself = label == label
-    return label is None or not isinstance(is_itself, bool | np.bool_) or not is_itself
-
-
 def as_labels(values: Any, name: str) -> np.ndarray:
     """A rank for each label, and NaN where it is missing."""
     labels = np.asarray(values, object if isinstance(values, list | tuple) else None)
     if labels.ndim not in (1, 2):
         raise ValueError(f"`{name}` is {values!r}. Give a label for each row.")
     absent = (
-        np.vectorize(_is_missing, [bool])(labels) if labels.dtype == object else labels != labels
+        np.vectorize(is_missing, [bool])(labels) if labels.dtype == object else labels != labels
     )
     if np.ma.isMaskedArray(values):
         absent |= np.ma.getmaskarray(values)
@@ -98,7 +91,9 @@ def as_labels(values: Any, name: str) -> np.ndarray:
     return found
 
 
-def check_alignment(given: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> None:
+def check_alignment(
+    given: Mapping[str, Any], arrays: Mapping[str, np.ndarray], rows_only: bool
+) -> None:
     """Rows are paired by position, which is right only if lengths and labels agree."""
     (first, length), *others = ((name, len(array)) for name, array in arrays.items())
     for name, other in others:
@@ -107,4 +102,4 @@ def check_alignment(given: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) 
                 f"`{name}` has {other:,} rows, but `{first}` has {length:,}. Give columns of one "
                 "length, with NaN where a value is missing."
             )
-    check_labels(given)
+    check_labels(given, rows_only)

@@ -9,9 +9,10 @@ import numpy as np
 from .._notes import Notes, counted
 from ..method import Rows, ranks
 from ..tables import Group
-from ..targets import Target
-from .columns import as_labels, check_alignment, refuse_unless_finite, shaped
+from ..targets import is_law
+from .columns import as_floats, as_labels, check_alignment, refuse_unless_finite, shaped
 from .missing import MissingRule
+from .settings import Settings
 from .sharing import Sharing, Signing, of_rows, of_table
 
 
@@ -48,6 +49,10 @@ class NoTest(ValueError):
     """These rows allow no test. Among many pairs, that need not stop the others."""
 
 
+class NoRows(NoTest):
+    """In a grid, such a cell is masked."""
+
+
 def complete_rows(
     forecasts: Mapping[str, np.ndarray],
     observed: np.ndarray,
@@ -64,7 +69,7 @@ def complete_rows(
     keep = complete & (weights > 0)
     if not keep.any():
         cause = "has a weight above 0 in `weights`" if complete.any() else "has every value"
-        raise NoTest(
+        raise NoRows(
             f"No row of {' and '.join(forecasts)} {cause}. Check that they cover the same "
             f"outcomes.{hint}"
         )
@@ -86,27 +91,35 @@ def complete_rows(
 def from_columns(
     forecasts: Mapping[str, Any],
     observed: Any,
-    target: Target,
+    config: Settings,
     weights: Any,
     sharing: Sharing,
     missing: MissingRule,
     notes: Notes,
-) -> Data:
-    """Check the columns that a user passes to a function."""
+) -> tuple[Data, Settings]:
+    """Check the columns that a user passes to a function. The settings gain the settled target."""
     # A forecast may be called "observed", so the other columns are kept apart from them.
     given = {"observed": observed, "weights": weights, "cluster": sharing.cluster}
     given = {name: x for name, x in given.items() if x is not None or name == "observed"}
-    xs = {
-        name: missing.codes.blanked(shaped(x, name, target.columns))
-        for name, x in forecasts.items()
-    }
+
+    def as_array(values: Any, name: str) -> np.ndarray:
+        array = missing.codes.blanked(as_floats(values, name))
+        refuse_unless_finite(np.atleast_1d(array), name, None)
+        return array
+
+    target, xs = config.target.settled(forecasts, as_array, notes)
     others = {
         k: as_labels(x, k) if k == "cluster" else missing.codes.blanked(shaped(x, k))
-        for k, x in given.items()
+        for k, x in (given | {"observed": target.coded(observed)}).items()
     }
+    for name, x in xs.items():
+        if is_law(forecasts[name]) and len(x) == 1:  # the same law in every row
+            x = x.repeat(len(others["observed"]), 0)
+        xs[name] = shaped(x, name, target.columns)
     rename = {name: f"forecast {name}" if name in given else name for name in forecasts}
     arrays = {rename[name]: x for name, x in xs.items()} | others
-    check_alignment({rename[name]: x for name, x in forecasts.items()} | given, arrays)
+    labelled = {rename[name]: x for name, x in forecasts.items()} | given
+    check_alignment(labelled, arrays, rows_only=target is not config.target)
     for name, array in arrays.items():
         refuse_unless_finite(array, name, missing.remedy)
     signing = of_rows(len(others["observed"]), sharing, others.get("cluster"))
@@ -115,7 +128,7 @@ def from_columns(
         notes.note(f"Left out {counted(data.dropped, 'incomplete row')}.")
     for name, x in data.forecasts.items():
         target.check(name, x, data.observed, notes)
-    return data
+    return data, config.with_target(target)
 
 
 def _in_order(group: Group, names: Sequence[str]) -> np.ndarray:

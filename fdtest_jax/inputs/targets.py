@@ -6,7 +6,7 @@ import jax
 import numpy as np
 
 from .._notes import nearest
-from ..targets import BY_NAME, Quantiles, Target
+from ..targets import BY_NAME, Quantiles, Target, as_numbers
 
 
 def as_target(target: Any) -> Target:
@@ -17,24 +17,18 @@ def as_target(target: Any) -> Target:
         return target
     if not isinstance(target, str):
         raise ValueError(f"`target` is {target!r}. Give one such as Mean() or Quantile(0.05).")
-    name, *words = target.strip().lower().replace(",", ":").split(":")
+    name, *words = map(str.strip, target.replace(",", ":").split(":"))
+    name = name.lower()
     if name not in (*BY_NAME, "interval"):
         raise ValueError(f"`target` is {target!r}. {nearest(name, [*BY_NAME, 'interval'])}")
-    numbers = _numbers(words)
     if name == "interval":
-        return _interval(target, numbers)
-    found = None if numbers is None else BY_NAME[name].from_numbers(numbers)
+        return _interval(target, as_numbers(words))
+    found = BY_NAME[name].from_words(words)
     if found is None:
-        form = f"{name}:{','.join(BY_NAME[name].parameter_names()).upper()}".rstrip(":")
+        numbers = [x for x in BY_NAME[name].parameter_names() if x not in BY_NAME[name].static]
+        form = f"{name}:{','.join(numbers).upper()}".rstrip(":")
         raise ValueError(f"`target` is {target!r}. Write {form}, with numbers such as 0.05.")
     return found
-
-
-def _numbers(words: list[str]) -> list[float] | None:
-    try:
-        return [float(word) for word in words]
-    except ValueError:
-        return None
 
 
 def _interval(text: str, numbers: list[float] | None) -> Target:

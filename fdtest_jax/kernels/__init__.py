@@ -5,6 +5,7 @@ on the host and runs small programs of fixed shape, so that a new sample compile
 beside them serve both.
 """
 
+from .batched import Batched, BatchRunner, can_batch
 from .curves import Curve, PointCurve, mean_curves, pointwise_errors
 from .paged import (
     SHORT_PAGE,
@@ -25,11 +26,13 @@ from .paged import (
 from .randomization import Draws
 from .signs import TABLE_GROUPS, Signs, draws_used
 from .threefry import Seed, split_for_each
-from .traced import is_valid, make_rows, prepared, run_in_trace, statistic_of
+from .traced import is_valid, make_rows, prepared, run_in_trace, settled, statistic_of
 
 __all__ = [
     "SHORT_PAGE",
     "TABLE_GROUPS",
+    "BatchRunner",
+    "Batched",
     "Curve",
     "Draws",
     "PointCurve",
@@ -43,6 +46,7 @@ __all__ = [
     "Signs",
     "Tested",
     "band_draws",
+    "can_batch",
     "draws_used",
     "is_valid",
     "make_rows",
@@ -55,6 +59,7 @@ __all__ = [
     "row_areas",
     "run_in_trace",
     "run_on_host",
+    "settled",
     "split_for_each",
     "statistic_of",
 ]

@@ -32,7 +32,9 @@ class Contrast(Target):
         lines = []
         for start, end in pairwise(knots):
             a, b = _line_after(high, start), _line_after(low, start)
-            lines.append(Line((a.at(end) - b.at(end)) / 2, (a.slope - b.slope) / 2, end))
+            anchor = xp.where(xp.isfinite(end), end, start)
+            value = (a.at(anchor) - b.at(anchor)) / 2
+            lines.append(Line(value, (a.slope - b.slope) / 2, anchor))
         return Pieces(knots, lines)
 
 

@@ -18,6 +18,8 @@ def standardized(rows: Rows, options: Options, rescale: bool = True) -> tuple[Ro
     """The same test for (data − origin) / unit. The new options hold those two numbers."""
     if options.target.is_black_box or (options.runs_user_code and options.thetas is not None):
         return rows, options  # a user's function must see the very θ that were given
+    if not options.target.has_unit:
+        return rows, options
     xp = namespace(rows.observed)
     columns = [constant(x) for x in rows[:3]]
     step = 1 + len(rows.observed) // (_SAMPLED_ON_HOST if xp is np else _SAMPLED_IN_TRACE)
@@ -44,6 +46,26 @@ def standardized(rows: Rows, options: Options, rescale: bool = True) -> tuple[Ro
         options, target=target, thetas=thetas, bounds=bounds, origin=origin, unit=unit
     )
     return rows._replace(first=first, second=second, observed=observed), options
+
+
+def standardized_stack(stack: Rows) -> tuple[Rows, np.ndarray, np.ndarray]:
+    """`standardized` on the host, for problems along a first axis; with their origins and units."""
+    first, second, y = (x.reshape(len(x), -1) for x in stack[:3])
+    absent = [
+        np.repeat(stack.weights == 0, x.shape[1] // y.shape[1], 1) for x in (first, second, y)
+    ]
+    values = np.where(np.hstack(absent), np.inf, np.hstack([first, second, y]))
+
+    def median(ordered: np.ndarray, skipped: Array) -> np.ndarray:
+        last = np.isfinite(ordered).sum(1, keepdims=True) - 1
+        middle = np.minimum(skipped + last + np.arange(2), 2 * last) // 2
+        return (np.take_along_axis(ordered, middle, 1) / 2).sum(1)
+
+    origin = median(np.sort(values[:, : 2 * first.shape[1]]), 0)
+    sizes = np.sort(abs(values - origin[:, None]))
+    unit = _power_of_two(median(sizes, (sizes == 0).sum(1, keepdims=True)))
+    first, second, y = (((x.T - origin) / unit).T for x in stack[:3])
+    return stack._replace(first=first, second=second, observed=y), origin, unit
 
 
 def in_user_units(values: Array, functional: Functional, options: Options) -> Array:

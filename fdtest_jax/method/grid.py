@@ -36,7 +36,10 @@ def cell_grid(rows: Rows, options: Options, cells: int) -> Grid:
     def edges_of(part: Target, first: Array, second: Array) -> Array:
         pooled = xp.concatenate([part.thresholds(first), part.thresholds(second)])
         present = xp.tile(rows.weights > 0, 2)
-        return mixed_edges(pooled, present, *options.span(part, first, second), cells)
+        low, high = options.span(part, first, second)
+        if part.open_end == 1:  # an upper tail gets the very cells of its mirror image
+            return -mixed_edges(-pooled, present, -high, -low, cells)[::-1]
+        return mixed_edges(pooled, present, low, high, cells)
 
     edges = stacked_map(edges_of, *options.target.parts(rows.first, rows.second))
     lower, upper = edges[:, :-1], edges[:, 1:]

@@ -35,19 +35,27 @@ class HitRule(NamedTuple):
 
     own_seed: Array
     own_limit: Array
+    own_end: Array = None  # from here on it hits again; None stands for never
     # None where rows are known to be independent:
     joins_limit: Array = None  # below this, the row takes its group's number in place of its own
     group_seed: Array = None
     group_limit: Array = None
+    group_end: Array = None
 
     def hits(self, numbers: Array) -> Array:
         """In the draws with these numbers: (rows, *numbers.shape)."""
         rule = jax.tree.map(lambda x: x.reshape(-1, *[1] * numbers.ndim), self)
         own = _uniform(rule.own_seed, numbers[None])
+        alone = _outside(own, rule.own_limit, rule.own_end)
         if rule.joins_limit is None:
-            return own < rule.own_limit
-        shared = _uniform(rule.group_seed, numbers[None]) < rule.group_limit
-        return namespace(own).where(own < rule.joins_limit, shared, own < rule.own_limit)
+            return alone
+        shared = _uniform(rule.group_seed, numbers[None])
+        together = _outside(shared, rule.group_limit, rule.group_end)
+        return namespace(own).where(own < rule.joins_limit, together, alone)
+
+
+def _outside(uniform: Array, limit: Array, end: Array) -> Array:
+    return uniform < limit if end is None else (uniform < limit) | (uniform >= end)
 
 
 def hit_rule(seeds: Array, rows: Rows, two: TwoOutcomes) -> HitRule:
@@ -58,8 +66,14 @@ def hit_rule(seeds: Array, rows: Rows, two: TwoOutcomes) -> HitRule:
     def limit(share: Array) -> Array:
         return xp.round((xp.zeros_like(two.chance) + share) * 2**_BITS).astype("uint32")
 
-    own = limit(joins + (1 - joins) * two.chance)
-    return HitRule(seeds[:, 0], own, limit(joins), seeds[rows.groups, 1], limit(two.chance))
+    def stretch(start: Array) -> tuple[Array, Array]:
+        """Of the high value, for uniform numbers from `start` on."""
+        if two.after is None:
+            return limit(start + (1 - start) * two.chance), None
+        ends = xp.maximum(two.chance - two.after, 0), 1 - two.after
+        return limit(start + (1 - start) * ends[0]), limit(start + (1 - start) * ends[1])
+
+    return HitRule(seeds[:, 0], *stretch(joins), limit(joins), seeds[rows.groups, 1], *stretch(0))
 
 
 def correlation_within_groups(values: Array, rows: Rows) -> Array:

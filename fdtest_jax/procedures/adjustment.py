@@ -1,6 +1,7 @@
 """P-values, adjusted for the number of tests."""
 
 from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,18 @@ def holm(pvalues: Sequence[float] | np.ndarray) -> np.ndarray:
     order = np.argsort(pvalues, -1)
     scaled = np.sort(pvalues, -1) * np.arange(order.shape[-1], 0, -1.0)
     return np.take_along_axis(np.maximum.accumulate(scaled, -1).clip(max=1), order.argsort(-1), -1)
+
+
+def holm_by_group(frame: Any, both_as_one: bool) -> np.ndarray:
+    """`holm` within each group and statistic of a frame, whose rows are in the groups' order."""
+    found, pvalues = np.empty(len(frame)), frame.pvalue.to_numpy()
+    sizes = frame.groupby(["group", "statistic"]).pvalue.transform("size")
+    for (_, size), some in frame.groupby(["statistic", sizes]):
+        rows = some.index.to_numpy().reshape(-1, size)
+        found[rows] = (
+            holm(pvalues[rows[:, ::2]]).repeat(2, 1) if both_as_one else holm(pvalues[rows])
+        )
+    return found
 
 
 def adjusted(results: Sequence[DominanceResult], step_down: Adjust | None) -> dict[Key, float]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..results import Calibration
-from ..targets import Target
+from ..targets import Margin, Target
 
 
 class Forecast(NamedTuple):
@@ -45,12 +45,16 @@ def calibrations(
 
 def _calibration(target: Target, forecast: Forecast) -> Calibration:
     _, x, y, weights = forecast
-    margins, levels = target.margins(x), target.form.levels
+    margins, levels = target.margins(x, y), target.form.levels
     if levels is not None:
-        rates = [float(np.average(y <= column, weights=weights)) for _, column in margins]
+        rates = [float(np.average(y <= margin.forecast, weights=weights)) for margin in margins]
         return Calibration("hit rate", tuple(rates), tuple(levels))
-    # Errors count as the target's loss weighs them, so that a right forecast has no bias.
-    ((part, column),) = margins
-    errors, pulls = column - y, part.identification(column, y)
+    return Calibration("bias", tuple(_bias(x, weights) for x in margins), (0.0,) * len(margins))
+
+
+def _bias(margin: Margin, weights: np.ndarray) -> float:
+    """Errors count as the target's loss weighs them, so that a right forecast has no bias."""
+    target, x, y = margin
+    errors, pulls = x - y, target.identification(x, y)
     slopes = np.where(errors == 0, 0.5, pulls / errors)
-    return Calibration("bias", (float(weights @ pulls / (weights @ slopes)),), (0.0,))
+    return float(weights @ pulls / (weights @ slopes))

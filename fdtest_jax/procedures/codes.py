@@ -25,6 +25,11 @@ def _is_customary(values: np.ndarray) -> np.ndarray:
     return found
 
 
+def has_customary(values: np.ndarray) -> np.ndarray:
+    """Along the last axis, of a few values in any order."""
+    return np.asarray(is_code(values[..., None], _CUSTOMARY).any((-2, -1)))
+
+
 def _suspects(values: np.ndarray, counts: np.ndarray) -> Iterator[float]:
     """Of all distinct values of the forecasts and the outcomes, in ascending order."""
     if len(values) < _FEWEST_VALUES:

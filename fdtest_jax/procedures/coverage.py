@@ -23,11 +23,11 @@ def _skewness(data: Data, target: Target) -> float:
     """With the outcomes redrawn, since an interval fails just where a rare one did not come."""
     step, third, second = 1 + len(data.observed) // _SAMPLED_ROWS, 0.0, 0.0
     y, weights = data.observed[::step], data.weights[::step]
-    margins = (target.margins(x[::step]) for x in data.forecasts.values())
-    for (part, a), (_, b) in zip(*margins, strict=True):
-        if part.form.levels is None and not _is_lopsided(part.identification(a, y)):
+    margins = (target.margins(x[::step], y) for x in data.forecasts.values())
+    for (part, a, came), (_, b, _) in zip(*margins, strict=True):
+        if part.form.levels is None and not _is_lopsided(part.identification(a, came)):
             continue  # a bias alone would skew the redrawn outcomes
-        low, high, chance, _ = part.two_outcomes(a, b, y, weights > 0, (0, 1))
+        low, high, chance, _ = part.two_outcomes(a, b, came, weights > 0, (0, 1))
         gaps = weights * (
             part.loss(a, low) - part.loss(b, low) - part.loss(a, high) + part.loss(b, high)
         )

@@ -66,7 +66,7 @@ def murphy(
     config = checked_settings(target, "sup", "equal", draws, key, grid, bounds, threshold_weight)
     notes, named = Notes(), {str(name): x for name, x in forecasts.items()}
     sharing, rule = Sharing(horizon, block, cluster), missing_rule(missing, missing_values)
-    data = from_columns(named, observed, config.target, weights, sharing, rule, notes)
+    data, config = from_columns(named, observed, config, weights, sharing, rule, notes)
     check_plausibility(config.target, data.forecasts, data.observed, notes)
     notes.emit()
     return MurphyCurves(data, config, probability(significance, "significance"), thetas)

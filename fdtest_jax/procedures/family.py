@@ -1,6 +1,6 @@
 """The tests of every pair in one group of a table."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -9,7 +9,7 @@ import numpy as np
 from .._notes import Notes, counted, listed
 from ..inputs import Data, NoTest, from_table
 from ..kernels import Processes, SharedSigns
-from ..results import Dispute, DominanceResult, Family, Key
+from ..results import Dispute, DominanceResult, Family, Key, mean_losses
 from ..tables import Group
 from .adjustment import adjusted
 from .diagnostics import Aim
@@ -57,14 +57,18 @@ class _Findings:
     nulls: list[Null] = field(default_factory=list)
     floors: dict[Key, float] = field(default_factory=dict)  # of the refined p-values
     regrets: dict[tuple[str, str], float] = field(default_factory=dict)  # their bounds
+    losses: dict[tuple[str, str], float] = field(default_factory=dict)
 
 
 def tested(family: Family, job: Job) -> Family:
     """With its tests, and all that follows from them."""
-    config, found = family.config, _of_pairs(family, job)
+    config, found = family.config, _Findings()
+    for data in rows_of_pairs(family, job):
+        _add_pair(found, data, family, job)
+        job.advance(2 * len(config.names))
     if not found.results:
         return family
-    family = replace(family, results=found.results)
+    family = replace(family, results=found.results, losses=found.losses)
     joint = joint_draws(family, one_sided(config), found.nulls, job.signs)
     step_down = None
     if family.adjust == "stepdown":
@@ -81,14 +85,14 @@ def tested(family: Family, job: Job) -> Family:
     return with_standings(replace(family, disputes=disputed), found.regrets, job.notes)
 
 
-def _of_pairs(family: Family, job: Job) -> _Findings:
-    group, notes, place = family.group, job.notes, family.place
-    found, dropped = _Findings(), {}
+def rows_of_pairs(family: Family, job: Job) -> Iterator[Data]:
+    """For each pair that can be tested."""
+    group, notes, place, dropped = family.group, job.notes, family.place, {}
     for pair in family.pairs:
         try:
             data = from_table(group, pair, family.sharing, notes)
         except NoTest as failure:
-            job.failures.append(NoTest(f"{failure}{place and f' ({place.strip()})'}"))
+            job.failures.append(type(failure)(f"{failure}{place and f' ({place.strip()})'}"))
             continue
         _check_partners(group, pair, place, notes)
         if data.dropped:
@@ -98,12 +102,10 @@ def _of_pairs(family: Family, job: Job) -> _Findings:
                     f"{listed(dropped)} have {counted(data.dropped, 'incomplete row')}{place}. Set "
                     "`missing` to 'drop' to leave them out."
                 )
-        _add_pair(found, data, family, job)
-        job.advance(2 * len(family.config.names))
+        yield data
     if dropped:
         counts = (f"{number:,} of {pair}" for pair, number in dropped.items())
         notes.note(f"Left out incomplete rows{place}: {listed(counts, 4)}.")
-    return found
 
 
 def aim_of(family: Family) -> Aim:
@@ -118,8 +120,9 @@ def _add_pair(found: _Findings, data: Data, family: Family, job: Job) -> None:
     found.results += results_of(nulls, data, config, job.signs, aim_of(family), job.notes)
     found.nulls += [null.without_totals() for null in nulls]
     found.floors |= floors_of(data, config, processes)
+    first, second = data.forecasts
+    found.losses[first, second], found.losses[second, first] = mean_losses(data, config)
     if not lacks_bounds(config):
-        first, second = data.forecasts
         bounds = regrets(data, config, processes, family.significance, job.notes).bounds
         found.regrets[first, second], found.regrets[second, first] = bounds.tolist()
 

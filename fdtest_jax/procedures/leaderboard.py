@@ -8,7 +8,7 @@ import numpy as np
 
 from .._notes import Notes
 from ..inputs import Data, Signing
-from ..results import Family, Gap, Standing, row_losses
+from ..results import Family, Gap, Standing, mean_losses
 from .calibration import calibrations, known_rows
 from .coverage import check_dependence, check_skill
 from .regrets import NEEDS_BOUNDS, lacks_bounds
@@ -31,7 +31,7 @@ def with_standings(family: Family, regrets: Mapping[Pair, float], notes: Notes) 
         {k: group.forecasts[k] for k in order}, group.observed, weights
     ):
         own = Data({name: x}, y, w, Signing(np.zeros(len(y), int), ""), 0)
-        loss = float(np.average(row_losses(own, config)[0], weights=w))
+        (loss,) = mean_losses(own, config)
         found = _gap(family, name, reference, pairs, notes)
         standings[name] = Standing(name, loss, len(y), found, *worst[name], calibration.get(name))
     if any(math.isnan(x.loss) for x in standings.values()):
@@ -46,8 +46,7 @@ def _best_first(family: Family, pairs: Sequence[Pair]) -> list[str]:
     """By the mean lead over the other models, each on shared rows: some rows are easier."""
     leads: dict[str, list[float]] = {name: [] for name in family.models}
     for first, second in pairs:
-        data = family.shared_rows([first, second])
-        a, b = np.average(row_losses(data, family.config), 1, data.weights).tolist()
+        a, b = family.losses[first, second], family.losses[second, first]
         is_relative = family.config.target.loss_is_area and not family.config.target.is_black_box
         lead = (b - a) / (a + b or 1) if is_relative else b - a
         if math.isfinite(lead):

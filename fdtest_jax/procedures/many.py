@@ -1,31 +1,26 @@
 """The comparison of the forecasts in a table."""
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
-from .._notes import Notes, counted
-from .._progress import PATIENCE, bar
+from .._notes import Notes
 from ..inputs import (
-    NoTest,
     Sharing,
     as_target,
     checked_settings,
     missing_rule,
     one_of,
     probability,
+    set_aside,
     share,
 )
 from ..kernels import SharedSigns
 from ..reports import as_call
-from ..results import Comparison, Family
-from ..tables import Group, Request, Spelling, Wanted, check_limit, load, the_model
-from ..targets import Mean, Quantile, Quantiles, Target
-from .disputes import is_checked
-from .family import Job, tested
-from .plausibility import check_plausibility
+from ..results import Comparison
+from ..tables import Request, Spelling, Wanted, load, the_model
+from ..targets import Mean, Target
+from .groupwise import Plan
+from .survey import survey
 
 
 def compare(
@@ -69,6 +64,8 @@ def compare(
     vintage: Any = None,
     adjust: str = "holm",
     margin: float | None = None,
+    dim: str = "time",
+    member: str | None = None,
 ) -> Comparison:
     """Rank the forecasts in a table, and test every pair both ways, with adjusted p-values.
 
@@ -76,11 +73,12 @@ def compare(
 
     Args:
         data: A path, a pandas or polars frame, or a dict of columns. Or a table a model: a hub's
-            folder, a list of files, or a dict of frames, files, folders or lists of files.
+            folder, a list of files, or a dict of frames, files, folders or lists of files. Or an
+            xarray Dataset, a dict of DataArrays, or a NetCDF file.
         forecasts: Columns, or models of a long table; by default the obvious ones. A forecast of
             several columns is a name with a list: `{"garch": ["garch_var", "garch_es"]}`.
         observed: The column of the outcomes.
-        target: By default it follows from a level column, and is the mean without one.
+        target: By default it follows from a column of levels or samples, and is else the mean.
         statistic: One, or a list; the verdict uses the first.
         block: A number of distinct times (of rows, without a time column), a span like "1D", or
             "auto".
@@ -102,6 +100,8 @@ def compare(
         vintage: Which release of the outcomes counts: "latest", "first", or the one at a date.
         adjust: For the number of tests: "holm", or "stepdown" for more power with many models.
         margin: A share of the loss, such as 0.02: the regret that `within_margin` allows.
+        dim: For xarray data, the dimension of the rows. Each cell of the others is a group.
+        member: The dimension, or a long table's column, of an ensemble's members or of classes.
 
     >>> import fdtest_jax as fd
     >>> table = {"old": range(2, 10), "new": [1] * 8, "y": [0] * 8}
@@ -145,30 +145,28 @@ def compare(
         on=_names(on),
         vintage=None if vintage is None else str(vintage),
         spelling=Spelling(separator, decimal, date_order, encoding, sheet, rule.codes),
+        dim=str(dim),
+        member=_name(member, "member"),
     )
+    data, aside = set_aside(data, rule.codes)
     groups = load(data, request, notes)
-    models = list(dict.fromkeys(name for group in groups for name in group.forecasts))
-    base = None if benchmark is None else the_model(benchmark, models, "`benchmark`")
-    signs = SharedSigns(config.key, config.options.draws)
-    families: list[Family] = []
-    failures: list[NoTest] = []
-    count = sum(_pair_count(group, base) for group in groups)
-    check_limit("pairs to test", count)
-    tests = 2 * count * len(config.names) * (1 + is_checked(config))
-    with bar(tests, "tests", delay=PATIENCE, leave=False) as progress:
-        job = Job(signs, rule.drops, failures, notes, progress.update)
-        for group in groups:
-            own = config if chosen else config.with_target(_target_of(group, every_level, notes))
-            _shape_forecasts(group, own.target, notes)
-            check_plausibility(own.target, group.forecasts, group.observed, notes)
-            family = Family(group, own, sharing, significance, base, adjust, margin)
-            families.append(tested(family, job))
-    if not any(family.results for family in families):
-        raise failures[0] if failures else ValueError("No group holds two models. Check `by`.")
-    for failure in failures:
-        notes.warn(f"A pair was not tested. {failure}", kind="untested")
+    plan = Plan(
+        groups=groups,
+        aside=aside,
+        target=chosen,
+        every_level=every_level,
+        config=config,
+        sharing=sharing,
+        significance=significance,
+        benchmark=None if benchmark is None else the_model(benchmark, groups.models, "`benchmark`"),
+        adjust=adjust,
+        margin=margin,
+        drops=rule.drops,
+        signs=SharedSigns(config.key, config.options.draws),
+    )
+    found = survey(plan, notes)
     notes.emit()
-    return Comparison(families, notes, call)
+    return Comparison(found, notes, call)
 
 
 def _name(value: Any, option: str) -> str | None:
@@ -202,35 +200,3 @@ def _forecasts(forecasts: Any) -> dict[str, tuple[str, ...]] | None:
 
 def _wanted(target: Target | None) -> Wanted:
     return Wanted() if target is None else Wanted(*target.form)
-
-
-def _target_of(group: Group, every_level: bool, notes: Notes) -> Target:
-    if group.levels is not None:
-        notes.note("The target follows from the table's quantile levels.")
-        return Quantiles(group.levels) if len(group.levels) > 1 else Quantile(group.levels[0])
-    if every_level:
-        raise ValueError(
-            "The table states no levels. Give them in `target`, as in quantiles:0.1,0.9."
-        )
-    notes.note("No `target` was given, so the forecasts are taken to be means.")
-    return Mean()
-
-
-def _shape_forecasts(group: Group, target: Target, notes: Notes) -> None:
-    width = int(np.prod(target.columns))
-    for name, x in group.forecasts.items():
-        if x.shape[1] != width:
-            raise ValueError(
-                f"{name!r} has {counted(x.shape[1], 'column')}, but {target.in_words()} needs "
-                f"{width}. Change `target`, or name each forecast with its columns, as in "
-                "name=column1,column2 (a dict of lists in Python)."
-            )
-        group.forecasts[name] = x.reshape(len(x), *target.columns)
-        target.check(name, group.forecasts[name], group.observed, notes)
-
-
-def _pair_count(group: Group, benchmark: str | None) -> int:
-    models = len(group.forecasts)
-    return (
-        math.comb(models, 2) if benchmark is None else (models - 1) * (benchmark in group.forecasts)
-    )

@@ -85,7 +85,8 @@ def _check(tested: Tested, data: Data, config: Settings, notes: Notes) -> None:
             else f"The data span more than {tested.precision} can hold. Remove the extreme rows."
         )
     if tested.is_in_doubt:
-        notes.warn("Rounding in float32 may have moved a p-value. Set `precision` to 'auto'.")
+        text = "Rounding in float32 may have moved a p-value. Set `precision` to 'auto'."
+        notes.warn(text, kind="rounding")
 
 
 def results_of(
@@ -212,7 +213,7 @@ def dominance_test(
     )
     notes, sharing = Notes(), Sharing(horizon, block, cluster)
     forecasts, rule = {"first": first, "second": second}, missing_rule(missing, missing_values)
-    data = from_columns(forecasts, observed, config.target, weights, sharing, rule, notes)
+    data, config = from_columns(forecasts, observed, config, weights, sharing, rule, notes)
     check_plausibility(config.target, data.forecasts, data.observed, notes)
     signs = SharedSigns(config.key, config.options.draws)
     nulls = nulls_of(data, config, Processes(signs), both_ways=False)

@@ -28,7 +28,9 @@ def check_plausibility(
             notes.warn(codes, kind="missing code")
             return
         known = [_sampled(x) for x in known_rows(forecasts, observed) if len(x.y) >= _FEWEST_ROWS]
-        if target.form.levels is None:
+        if target.form.kind == "classes":
+            doubts = [_doubt_of_classes(target, x) for x in known]
+        elif target.form.levels is None:
             doubts = [_doubt_of_point(target, x) for x in known]
         else:
             gaps = [_gap(target, x) for x in known]
@@ -54,7 +56,7 @@ def _fits_better(target: Target, forecast: Forecast, mended: np.ndarray) -> bool
     _, x, y, _ = forecast
 
     def losses(x: np.ndarray) -> np.ndarray:
-        return np.sum([part.loss(column, y) for part, column in target.margins(x)], 0)
+        return np.sum([part.loss(*pair) for part, *pair in target.margins(x, y)], 0)
 
     given, other = losses(x), losses(mended)
     if not given.mean() > 2 * other.mean():
@@ -67,8 +69,8 @@ def _fits_better(target: Target, forecast: Forecast, mended: np.ndarray) -> bool
 
 def _hit_rates(target: Target, forecast: Forecast) -> np.ndarray:
     """Outcomes that equal a quantile count on whichever side suits its level."""
-    y, margins = forecast.y, target.margins(forecast.x)
-    below, reached = np.array([[np.mean(y < x), np.mean(y <= x)] for _, x in margins]).T
+    y, margins = forecast.y, target.margins(forecast.x, forecast.y)
+    below, reached = np.array([[np.mean(y < x), np.mean(y <= x)] for _, x, _ in margins]).T
     return np.clip(np.array(target.form.levels), below, reached)
 
 
@@ -98,6 +100,21 @@ def _doubt_of_tail(target: Target, forecast: Forecast, gap: float, limit: float)
     return (
         f"{rate:.0%} of the outcomes lie below {forecast.name!r}, where {100 * level:g}% should "
         f"for a quantile at level {level:g}. {' '.join(causes)}"
+    )
+
+
+def _doubt_of_classes(target: Target, forecast: Forecast) -> str | None:
+    name, x, y, _ = forecast
+    came = target.perfect(y)
+    best = ((x - x.mean(0)).T @ came).argmax(0)  # for each class, the column that follows it
+    given, other = (target.loss(z, y) for z in (x, x[:, best]))
+    gains, constant = given - other, target.loss(np.zeros_like(x) + came.mean(0), y)
+    is_clear = gains.mean() > 4 * gains.std() / len(y) ** 0.5 and other.mean() < constant.mean()
+    if len(set(best)) < len(best) or not is_clear:
+        return None
+    return (
+        f"{name!r} fits the outcomes far better with its columns in another order. Check that they "
+        "follow the labels of `target`."
     )
 
 

@@ -127,7 +127,7 @@ def regret(
     significance, notes = probability(significance, "significance"), Notes()
     forecasts, rule = {"first": first, "second": second}, missing_rule(missing, missing_values)
     sharing = Sharing(horizon, block, cluster)
-    data = from_columns(forecasts, observed, config.target, weights, sharing, rule, notes)
+    data, config = from_columns(forecasts, observed, config, weights, sharing, rule, notes)
     if lacks_bounds(config):
         raise ValueError(NEEDS_BOUNDS)
     check_plausibility(config.target, data.forecasts, data.observed, notes)

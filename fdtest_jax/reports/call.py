@@ -28,7 +28,8 @@ def as_call(function: Callable[..., Any], given: Mapping[str, Any]) -> str:
 def _as_code(value: Any, name: str) -> str:
     if isinstance(value, Target):
         parameters = (_as_code(getattr(value, x), x) for x in value.parameter_names())
-        return f"fd.{type(value).__name__}({', '.join(parameters)})"
+        public = next(x.__name__ for x in type(value).__mro__ if x.__name__[0] != "_")
+        return f"fd.{public}({', '.join(parameters)})"
     if callable(value):
         return getattr(value, "__name__", name).replace("<lambda>", name)
     plain = _as_plain(value, holds_data=name in ("data", "outcomes"))

@@ -4,7 +4,7 @@ import base64
 import functools
 import io
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .._notes import Notes
@@ -12,10 +12,14 @@ from .._version import __version__
 from . import render
 from .render import Table
 from .summary import Summary, summary
+from .survey import survey_summary
+from .text import summaries
 from .verdicts import where_worse
 
 if TYPE_CHECKING:
-    from ..results import Family
+    from ..results import Family, Survey
+
+_MOST_LISTED = 2000  # groups
 
 
 class Image(NamedTuple):
@@ -29,7 +33,6 @@ class Section(NamedTuple):
     summary: Summary
     failures: Table | None = None
     images: Sequence[Image] = ()
-    heading: str = "Leaderboard"  # of the first table
 
 
 @functools.cache
@@ -51,13 +54,24 @@ def _templates() -> Any:
     return templates
 
 
-def comparison_html(families: Sequence["Family"], notes: Notes) -> str:
-    sections = [Section(summary(family)) for family in families]
+def comparison_html(shown: "Survey | Sequence[Family]", notes: Notes) -> str:
+    sections = [Section(x) for x in summaries(shown)]
     return str(_templates().get_template("notebook.html").render(sections=sections, notes=notes))
 
 
-def page_html(families: Sequence["Family"], notes: Notes, call: str) -> str:
-    sections = [Section(summary(family), _failures(family), _images(family)) for family in families]
+def page_html(shown: "Survey | Sequence[Family]", notes: Notes, call: str) -> str:
+    from . import figures
+
+    if isinstance(shown, Sequence):
+        sections = [
+            Section(summary(x), _failures(x), _images(figures.for_report(x))) for x in shown
+        ]
+    else:
+        sections = [
+            Section(
+                survey_summary(shown, _MOST_LISTED), None, _images(figures.maps_for_report(shown))
+            )
+        ]
     page = _templates().get_template("page.html")
     return str(page.render(sections=sections, notes=notes, call=call, version=__version__))
 
@@ -78,11 +92,11 @@ def _failures(family: "Family") -> Table | None:
     return Table("", header, rows, ["Thresholds are in the unit of the forecasts."])
 
 
-def _images(family: "Family") -> list[Image]:
+def _images(drawn: Iterable[tuple[str, Any]]) -> list[Image]:
     from . import figures
 
     images = []
-    for caption, figure in figures.for_report(family) if family.results else ():
+    for caption, figure in drawn:
         file = io.BytesIO()
         figures.save(figure, file, "png")
         images.append(Image(caption, base64.b64encode(file.getvalue()).decode()))

@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .._notes import listed
 from .leaderboard import leaderboard
-from .render import Table
+from .render import Cells, Table
 from .words import meaning, method_facts, null_in_words, percent
 
 if TYPE_CHECKING:
-    from ..results import DominanceResult, Family
+    from ..inputs import Settings
+    from ..results import Family
 
 ADJUSTMENTS = {"holm": "Holm", "stepdown": "step-down"}
 
@@ -61,9 +62,8 @@ def _pairing_facts(family: "Family") -> list[list[str]]:
     return [["Paired", "; ".join([*how, counts])]]
 
 
-def _statistic_in_words(result: "DominanceResult") -> str:
-    name, grid = result.statistic_name, result.grid
-    gap = "the gap between the scores" if result.null == "equal" else "A's excess score"
+def statistic_in_words(name: str, grid: int | str, null: str) -> str:
+    gap = "the gap between the scores" if null == "equal" else "A's excess score"
     what = {
         "T1": f"sums {gap} over",
         "T2": f"sums the square of {gap} over",
@@ -73,24 +73,28 @@ def _statistic_in_words(result: "DominanceResult") -> str:
     return f"{name} {what} {where or f'{grid} ranges of thresholds'}"
 
 
+def target_in_words(config: "Settings", has_weights: bool) -> str:
+    weighted = ["rows"] if has_weights else []
+    weighted += ["thresholds"] if config.options.threshold_weight else []
+    more = f", with weights on {' and '.join(weighted)}" if weighted else ""
+    return config.target.in_words() + more
+
+
 def _facts(family: "Family") -> list[list[str]]:
     results, config = family.results, family.config
-    weighted = ["rows"] if "weights" in family.group.columns else []
-    weighted += ["thresholds"] if config.options.threshold_weight else []
-    target = config.target.in_words() + (
-        f", with weights on {' and '.join(weighted)}" if weighted else ""
-    )
     draws = f"{config.options.draws:,} random flips (seed {config.seed})"
     if all(r.exhaustive for r in results):
         draws = "every possible flip"
-    statistics = "; ".join(map(_statistic_in_words, results[: len(config.names)]))
+    statistics = "; ".join(
+        statistic_in_words(x.statistic_name, x.grid, x.null) for x in results[: len(config.names)]
+    )
     signs = listed(dict.fromkeys(r.signs for r in results), 2)
     test = (
         f"{statistics}. It is compared with {draws} of the signs of the score differences, with "
         f"{signs} ({_range(r.n_signs for r in results)} signs)."
     )
     return [
-        ["Target", target],
+        ["Target", target_in_words(config, "weights" in family.group.columns)],
         ["Rows", f"n = {_range(r.n for r in results)}"],
         *_pairing_facts(family),
         ["Null", f'"{null_in_words("A", "B", config.null)}": {meaning(results[0])}'],
@@ -107,23 +111,23 @@ def _tests(family: "Family") -> list[Table]:
         note = f"A small p-value speaks against the null. The last column is {adjusted}."
         header = ["null", "statistic", "value", "p-value", "simulation error", "adjusted p"]
         return [Table("", header, _listed_tests(family), [note])]
-    numbers = [str(i + 1) for i in range(len(ranked))]
     null = null_in_words("row", "column", config.null)
     meaning = "they differ" if config.null == "equal" else "the column beats the row"
     return [
-        Table(
+        numbered_matrix(
             f'P-values ({name}) of "{null}", {adjusted}:',
-            ["", *numbers],
-            [
-                [f"{number:>2} {model}", *(float(f"{p:.3g}") for p in row)]
-                for number, model, row in zip(
-                    numbers, ranked, family.matrix(name, ranked), strict=True
-                )
-            ],
+            ranked,
+            [[float(f"{p:.3g}") for p in row] for row in family.matrix(name, ranked)],
             [f"A small p-value says that {meaning} at some thresholds."],
         )
         for name in config.names
     ]
+
+
+def numbered_matrix(caption: str, models: list[str], cells: Cells, notes: list[str]) -> Table:
+    """Numbers head the columns, as names would be too wide."""
+    rows = [[f"{i + 1:>2} {name}", *cells[i]] for i, name in enumerate(models)]
+    return Table(caption, ["", *(str(i + 1) for i in range(len(models)))], rows, notes)
 
 
 def _listed_tests(family: "Family") -> list[list[Any]]:

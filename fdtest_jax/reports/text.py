@@ -5,9 +5,12 @@ from typing import TYPE_CHECKING
 
 from . import render
 from .summary import Summary, summary
+from .survey import survey_summary
 
 if TYPE_CHECKING:
-    from ..results import Family
+    from ..results import Family, Survey
+
+_MOST_LISTED = 60  # groups
 
 
 def _as_text(found: Summary) -> str:
@@ -16,5 +19,12 @@ def _as_text(found: Summary) -> str:
     return "\n\n".join([render.facts(found.findings), *tables, *details])
 
 
-def comparison_text(families: Sequence["Family"]) -> str:
-    return "\n\n".join(_as_text(summary(family)) for family in families)
+def summaries(shown: "Survey | Sequence[Family]") -> list[Summary]:
+    """One for each of a few groups, or one for a survey of many."""
+    if isinstance(shown, Sequence):
+        return [summary(family) for family in shown]
+    return [survey_summary(shown, _MOST_LISTED)]
+
+
+def comparison_text(shown: "Survey | Sequence[Family]") -> str:
+    return "\n\n".join(map(_as_text, summaries(shown)))

@@ -33,7 +33,9 @@ def calibration_facts(calibration: Mapping[str, "Calibration"]) -> list[list[str
         return []
     measure, _, expected = next(iter(calibration.values()))
     if measure == "bias":
-        biases = (f"{name} {found.values[0]:+.3g}" for name, found in calibration.items())
+        biases = (
+            f"{name} {max(found.values, key=abs):+.3g}" for name, found in calibration.items()
+        )
         return [["Bias", f"{listed(biases, 50)} (forecast less outcome)"]]
 
     def shares(values: tuple[float, ...]) -> str:

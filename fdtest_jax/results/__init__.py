@@ -1,7 +1,7 @@
 """What the procedures return. Their words and figures come from `reports`."""
 
 from .comparison import Comparison
-from .curves import MurphyCurves, row_losses
+from .curves import MurphyCurves, mean_losses, row_losses
 from .difference import MurphyDifference
 from .evidence import Evidence
 from .family import Dispute, Family, Key
@@ -9,15 +9,18 @@ from .regret import Regret
 from .sample_size import SampleSize
 from .standing import Gap, Standing
 from .study import STUDY_COLUMNS, Study, axes_of
+from .survey import FEW_GROUPS, Entry, Survey
 from .test import Calibration, Diagnostics, DominanceResult
 
 __all__ = [
+    "FEW_GROUPS",
     "STUDY_COLUMNS",
     "Calibration",
     "Comparison",
     "Diagnostics",
     "Dispute",
     "DominanceResult",
+    "Entry",
     "Evidence",
     "Family",
     "Gap",
@@ -28,6 +31,8 @@ __all__ = [
     "SampleSize",
     "Standing",
     "Study",
+    "Survey",
     "axes_of",
+    "mean_losses",
     "row_losses",
 ]

@@ -3,8 +3,11 @@
 import json
 import math
 import os
-from collections.abc import Callable, Container
+from collections.abc import Container
+from functools import cached_property
 from typing import Any
+
+import numpy as np
 
 from .._notes import Notes, nearest
 from .._version import __version__
@@ -12,6 +15,7 @@ from ..reports import comparison_html, comparison_text, page_html, render
 from ..tables import Pairing, pairing_of
 from .curves import MurphyCurves
 from .family import Family
+from .survey import Survey
 from .test import DominanceResult, as_plain
 
 FORMAT_VERSION = 1
@@ -27,6 +31,7 @@ _FULL = [
     "draws",
     "seed",
     "grid",
+    "fdr_pvalue",
 ]
 
 PathLike = str | os.PathLike[str]
@@ -44,8 +49,25 @@ def _finite(value: Any) -> Any:
 class Comparison:
     """The tests that `compare` made. With `by`, `groups` holds a comparison for each group."""
 
-    def __init__(self, families: list[Family], notes: Notes, call: str) -> None:
-        self._families, self._notes, self._call = families, notes, call
+    def __init__(self, survey: Survey, notes: Notes, call: str, only: int | None = None) -> None:
+        """`only` is the number of the one group that it stands for."""
+        self._survey, self._notes, self._call, self._number = survey, notes, call, only
+
+    @cached_property
+    def _families(self) -> list[Family]:
+        """Of many groups, this works out all that the batches left."""
+        families = self._survey.families
+        return list(families) if self._number is None else [families[self._number]]
+
+    @property
+    def _rows(self) -> Any:
+        frame = self._survey.frame
+        return frame if self._number is None else frame[frame.group == self._number]
+
+    @property
+    def _shown(self) -> Survey | list[Family]:
+        """Many groups get one summary."""
+        return self._survey if self._number is None and self._survey.is_brief else self._families
 
     @property
     def verdict(self) -> str:
@@ -57,7 +79,11 @@ class Comparison:
     @property
     def not_rejected(self) -> list[str]:
         """The models whose dominance over the others was rejected nowhere. That is no proof."""
-        return self._in_every_group(lambda family: family.not_rejected)
+        rows = self._rows[self._rows.statistic == self._survey.config.names[0]]
+        least = rows.groupby("first").adjusted_pvalue.min()
+        return [
+            x for x in self._survey.groups.models if least.get(x, 0) > self._survey.significance
+        ]
 
     @property
     def confidence_set(self) -> list[str]:
@@ -65,26 +91,22 @@ class Comparison:
 
         A model that does is among them with probability 1 − significance.
         """
-        level = self._families[0].significance / len(self._families)  # any group could exclude it
-        return self._in_every_group(lambda family: family.kept_at(level), ranked=True)
+        level = self._survey.significance / len(self._families)  # any group could exclude it
+        models, excluded = [], set()
+        for family in self._families:  # one that lacks a model does not speak against it
+            models += family.ranked
+            excluded |= set(family.models) - set(family.kept_at(level))
+        return [name for name in dict.fromkeys(models) if name not in excluded]
 
     @property
     def within_margin(self) -> list[str]:
         """The models whose regret is shown to be at most `margin`; with `by`, in every group."""
         if self._families[0].margin is None:
             raise ValueError("No `margin` was given. Give one to `compare`, such as 0.02 for 2%.")
-        first, *others = (family.within_margin or [] for family in self._families)
-        return [name for name in first if all(name in shown for shown in others)]
-
-    def _in_every_group(
-        self, chosen: Callable[[Family], list[str]], ranked: bool = False
-    ) -> list[str]:
-        """A group that lacks a model does not speak against it."""
-        models, excluded = [], set()
-        for family in self._families:
-            models += family.ranked if ranked else family.models
-            excluded |= set(family.models) - set(chosen(family))
-        return [name for name in dict.fromkeys(models) if name not in excluded]
+        is_grid = self._survey.groups.is_grid  # whose masked cells do not count
+        shown = (x.within_margin or [] for x in self._families if x.results or not is_grid)
+        first, *others = [*shown] or [[]]
+        return [name for name in first if all(name in other for other in others)]
 
     @property
     def results(self) -> list[DominanceResult]:
@@ -94,9 +116,9 @@ class Comparison:
     @property
     def groups(self) -> dict[str, "Comparison"]:
         """By titles such as "horizon=1"."""
-        return {
-            family.title: Comparison([family], self._notes, self._call) for family in self._families
-        }
+        survey = self._survey
+        numbers = range(len(survey.families)) if self._number is None else [self._number]
+        return {survey.title(i): Comparison(survey, self._notes, self._call, i) for i in numbers}
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -123,7 +145,7 @@ class Comparison:
         )
 
     def _by(self, taken: Container[str]) -> list[str]:
-        return [f"by_{name}" if name in taken else name for name in self._families[0].group.label]
+        return [f"by_{name}" if name in taken else name for name, *_ in self._survey.groups.axes]
 
     def matrix(self, statistic: str | None = None) -> Any:
         """A frame of the adjusted p-values of "row dominates column"."""
@@ -143,8 +165,10 @@ class Comparison:
 
     def plot(self, figure: Any = None) -> Any:
         """Draw one page that shows why, and return its matplotlib figure."""
-        from ..reports.figures import draw_page
+        from ..reports.figures import MOST_PANELS, draw_maps, draw_page
 
+        if self._number is None and len(self._survey.families) > MOST_PANELS:
+            return draw_maps(self._survey, figure)
         return draw_page(self._families, figure)
 
     def plot_matrix(self, ax: Any = None) -> Any:
@@ -159,27 +183,57 @@ class Comparison:
 
         return draw_time(self._only("plot_time()"), ax)
 
+    def plot_map(self, ax: Any = None, first: str | None = None, second: str | None = None) -> Any:
+        """Draw in which groups each of two models beats the other. Returns the axes.
+
+        By default they are the leader and the benchmark, or the best two.
+        """
+        from ..reports.figures import draw_map
+
+        if self._number is not None or not self._survey.groups.axes:
+            raise ValueError("A map needs groups. Give `by`, or xarray data with more dimensions.")
+        return draw_map(self._survey, ax, self._survey.pair_named(first, second))
+
     def _only(self, method: str) -> Family:
-        if len(self._families) > 1:
+        if self._number is None and len(self._survey.families) > 1:
             raise ValueError(
-                f"There are several groups. Use .groups[{self._families[0].title!r}].{method}."
+                f"There are several groups. Use .groups[{self._survey.title(0)!r}].{method}."
             )
         return self._families[0]
 
     def _tests(self) -> list[dict[str, Any]]:
+        rows = self._rows[["group", "first", "second", "statistic", "fdr_pvalue"]]
+        fdr = {tuple(null): p for *null, p in rows.itertuples(index=False)}
         return [
             {
                 "group": dict(family.group.label),
-                **result.to_dict(),
-                "adjusted_pvalue": family.adjusted_pvalue(result),
+                **x.to_dict(),
+                "adjusted_pvalue": family.adjusted_pvalue(x),
+                "fdr_pvalue": fdr[number, x.first, x.second, x.statistic_name],
             }
-            for family in self._families
-            for result in family.results
+            for number, family in enumerate(self._families, self._number or 0)
+            for x in family.results
         ]
 
+    def _frame(self, columns: list[str]) -> Any:
+        rows, config = self._rows.reset_index(drop=True), self._survey.config
+        frame = rows.assign(null=config.null, seed=[config.seed] * len(rows))[columns].copy()
+        for i, (name, axis) in enumerate(
+            zip(self._by(_FULL), self._survey.groups.axes, strict=True)
+        ):
+            # A table's groups are named by text, as in their titles.
+            values = axis.values if self._survey.groups.is_grid else np.array(axis.texts, object)
+            frame.insert(i, name, values[axis.places[rows.group]])
+        return frame
+
     def _table(self, columns: list[str]) -> tuple[list[str], list[list[Any]]]:
-        rows = [[*test["group"].values(), *(test[c] for c in columns)] for test in self._tests()]
-        return [*self._by(_FULL), *columns], rows
+        frame = self._frame(columns)
+        for name, axis in zip(frame, self._survey.groups.axes, strict=False):
+            frame[name] = np.array(axis.texts, object)[axis.places[self._rows.group]]
+        return list(frame), frame.to_numpy(object).tolist()
+
+    def _brief_table(self) -> tuple[list[str], list[list[Any]]]:
+        return self._table([*_BRIEF, "fdr_pvalue"] if self._survey.groups.axes else _BRIEF)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values: what `fdtest compare --json` prints."""
@@ -232,10 +286,11 @@ class Comparison:
 
     def to_frame(self) -> Any:
         """A pandas frame with a row for each group, ordered pair and statistic."""
-        import pandas as pd
+        return self._frame(_FULL)
 
-        header, rows = self._table(_FULL)
-        return pd.DataFrame(rows, columns=header)
+    def to_xarray(self) -> Any:
+        """A Dataset over `first`, `second` and the groups' own coordinates; NaN without a test."""
+        return self._survey.to_xarray(self._rows)
 
     def to_json(self, path: PathLike | None = None) -> str:
         """`to_dict()` as text. Like the other exports, it also writes to `path` if given one."""
@@ -246,24 +301,24 @@ class Comparison:
         return render.saved(render.comma_separated(*self._table(_FULL)), path)
 
     def to_markdown(self, path: PathLike | None = None) -> str:
-        return render.saved(render.markdown(*self._table(_BRIEF)), path)
+        return render.saved(render.markdown(*self._brief_table()), path)
 
     def to_latex(self, path: PathLike | None = None) -> str:
-        return render.saved(render.latex(*self._table(_BRIEF)), path)
+        return render.saved(render.latex(*self._brief_table()), path)
 
     def to_html(self, path: PathLike | None = None) -> str:
         """One page to send on, with its figures. It needs no other file and no network."""
         return render.saved(self._page(self._call), path)
 
     def _page(self, call: str) -> str:
-        return page_html(self._families, self._notes, call)
+        return page_html(self._shown, self._notes, call)
 
     def _summary(self) -> str:
-        return comparison_text(self._families)
+        return comparison_text(self._shown)
 
     def __repr__(self) -> str:
         remarks = [["Note", x] for x in self.notes] + [["Warning", x] for x in self.warnings]
         return self._summary() + (f"\n\n{render.facts(remarks)}" if remarks else "")
 
     def _repr_html_(self) -> str:
-        return comparison_html(self._families, self._notes)
+        return comparison_html(self._shown, self._notes)

@@ -23,13 +23,18 @@ def row_losses(data: Data, config: Settings) -> np.ndarray:
         )
 
 
+def mean_losses(data: Data, config: Settings) -> list[float]:
+    return np.average(row_losses(data, config), 1, data.weights).tolist()  # type: ignore[no-any-return]
+
+
 def span_of(data: Data, config: Settings) -> tuple[float, float]:
     """The range of θ on which the curves are drawn and integrated."""
     values, bounds = config.options.thetas, config.options.bounds
     if values is None:
         first, *_ = forecasts = list(data.forecasts.values())
-        lows = [config.target.span(first, x)[0] for x in forecasts]
-        values = np.concatenate([*map(np.ravel, forecasts), data.observed, lows])
+        ends = [config.target.span(first, x) for x in forecasts]
+        columns = [*forecasts, config.target.perfect(data.observed), np.array(ends)]
+        values = np.concatenate(list(map(np.ravel, columns)))
     low, high = values.min(), values.max()
     if bounds is not None:
         low, high = np.where(np.isfinite(bounds), bounds, (low, high))
@@ -84,8 +89,7 @@ class MurphyCurves:
         """The familiar mean loss: a multiple of the area, without bounds and threshold weights."""
         if self.target.is_black_box:
             return self.areas
-        means = np.average(row_losses(self._data, self._config), 1, self._data.weights)
-        return dict(zip(self._data.forecasts, means.tolist(), strict=True))
+        return dict(zip(self._data.forecasts, mean_losses(self._data, self._config), strict=True))
 
     def difference(self, first: str | None = None, second: str | None = None) -> MurphyDifference:
         """The curve of `first` less that of `second`, with its intervals and band."""

@@ -25,7 +25,7 @@ class Range(NamedTuple):
     forecast: str
     low: float
     high: float
-    level: float | None = None  # for `Quantiles`
+    level: Any = None  # of a quantile; or a class's label
 
 
 def pooled_thresholds(data: Data, config: Settings) -> np.ndarray:
@@ -75,7 +75,7 @@ class MurphyDifference:
         self.first, self.second = data.forecasts
         self.significance = significance
         self._curves = mean_curves(data.rows(), config.options, span)
-        self._levels: Sequence[float | None] = config.target.part_levels or [None]
+        self._levels: Sequence[Any] = config.target.part_levels or [None]
 
     @cached_property
     def thetas(self) -> np.ndarray:

@@ -11,7 +11,7 @@ import numpy as np
 from .. import reports
 from .._notes import Notes, nearest
 from ..inputs import Data, NoTest, Settings, Sharing, from_table, tested_rows
-from ..tables import Group
+from ..tables import Group, title_of
 from .curves import MurphyCurves, row_losses
 from .evidence import Evidence, evidence_of
 from .standing import Standing
@@ -40,6 +40,8 @@ class Family:
     margin: float | None
     results: list[DominanceResult] = field(default_factory=list)
     adjusted: dict[Key, float] = field(default_factory=dict)  # p-values
+    # Of the first of each ordered pair, on the rows that the two share:
+    losses: dict[tuple[str, str], float] = field(default_factory=dict)
     disputes: list[Dispute] = field(default_factory=list)
     calibration: dict[str, Calibration] = field(default_factory=dict)  # on each model's own rows
     exclusion: dict[str, float] = field(default_factory=dict)  # p-values of dominating all others
@@ -47,7 +49,7 @@ class Family:
 
     @property
     def title(self) -> str:
-        return ", ".join(f"{column}={value}" for column, value in self.group.label.items())
+        return title_of(self.group.label)
 
     @cached_property
     def models(self) -> list[str]:

@@ -15,6 +15,7 @@ from .samples import MultiSample, Sample
 
 _WARM_UP = 500  # GARCH has no known stationary law; its start fades as 0.95^500
 _NODES = 4096
+_MEMBERS = 10
 
 
 Design = Callable[..., Any]
@@ -151,7 +152,8 @@ def quantile(key: Array, n: int, *, target: Target, tau1: Array = 0.3, tau2: Arr
         tail = jax.nn.sigmoid(-jnp.abs(odds))  # the smaller tail, which float32 resolves
         z = jnp.where(odds < 0, 1, -1) * ndtri(tail)
         if target.form.kind == "pair":
-            z = jnp.hstack([z, -norm.pdf(z) / jax.nn.sigmoid(odds)])
+            side = 1 if target.open_end else -1
+            z = jnp.hstack([z, side * norm.pdf(z) / jax.nn.sigmoid(-side * odds)])
         return (location + jnp.sqrt(variance) * z).reshape(n, *target.columns)
 
     errors = jax.random.normal(error_key, (2, n, 1))
@@ -160,21 +162,28 @@ def quantile(key: Array, n: int, *, target: Target, tau1: Array = 0.3, tau2: Arr
 
 def _of_normal(target: Target) -> Array:
     """The right forecast of a standard normal outcome, with an axis for the rows."""
+    if target.form.kind == "classes":
+        raise ValueError("It forecasts numbers. For classes, take the design 'classes'.")
+    if target.form.kind == "members":
+        return ndtri((jnp.arange(_MEMBERS) + 0.5) / _MEMBERS)[None]
     if target.form.levels is None:
         # Newton's method. The identification function is monotone, and the nodes stand for the law.
         nodes = ndtri((jnp.arange(_NODES) + 0.5) / _NODES)
-        ((part, _),) = target.margins(nodes)
+        ((part, *_),) = target.margins(nodes, nodes)
         mean_and_slope = jax.value_and_grad(lambda x: part.identification(x, nodes).mean())
         root = lax.fori_loop(0, 20, lambda _, x: x - jnp.divide(*mean_and_slope(x)), 0.0)
         return root[None]
     levels = jnp.asarray(target.form.levels)
     z = ndtri(levels)
-    z = jnp.hstack([z, -norm.pdf(z) / levels]) if target.form.kind == "pair" else z
+    if target.form.kind == "pair":
+        z = jnp.hstack(
+            [z, norm.pdf(z) / (1 - levels) if target.open_end else -norm.pdf(z) / levels]
+        )
     return z.reshape(1, *target.columns)
 
 
 def _by_row(x: Array, target: Target) -> Array:
-    return x.reshape(-1, *[1] * len(target.columns))
+    return x if target.form.kind in ("point", "quantile", "unknown") else x[:, None]
 
 
 @_design("series")
@@ -253,6 +262,26 @@ def spells(key: Array, n: int, *, stay: Array = 0.9) -> Sample:
     signal, shock, error1, error2 = jax.random.normal(noise_key, (4, n))
     first, second = signal + (0.8 + 0.5 * state) * error1, signal + (0.8 - 0.5 * state) * error2
     return Sample(first, second, signal + shock)
+
+
+@_design("members")
+def ensembles(
+    key: Array, n: int, *, members: int = _MEMBERS, spread: Array = 1.0, bias: Array = 0.0
+) -> Sample:
+    """Two ensembles that are drawn from the right law, but for the first's `spread` and `bias`."""
+    outcome_key, member_key = jax.random.split(key)
+    signal, shock = jax.random.normal(outcome_key, (2, n, 1))
+    one, two = jax.random.normal(member_key, (2, n, members))
+    return Sample(signal + bias + spread * one, signal + two, (signal + shock)[:, 0])
+
+
+@_design("k")
+def classes(key: Array, n: int, *, k: int = 3, tau1: Array = 0.5, tau2: Array = 0.5) -> Sample:
+    """Probabilities of k classes, with errors of size τ in their logits. Null: τ1 ≤ τ2."""
+    logit_key, outcome_key = jax.random.split(key)
+    logits, error1, error2 = jax.random.normal(logit_key, (3, n, k))
+    first, second = (jax.nn.softmax(logits + x) for x in (tau1 * error1, tau2 * error2))
+    return Sample(first, second, jax.random.categorical(outcome_key, logits))
 
 
 @_design("models")

@@ -87,16 +87,19 @@ def _models(kernel: Kernel, sample: AnySample) -> int:
 
 def inspected(kernel: Kernel, key: jax.Array, points: Points, options: Options) -> Kernel:
     """The kernel, with what the shapes tell."""
-    (jaxpr, sample), target = _traced(kernel, key, points, options), options.target
-    rows, models = (sample.observed.shape or (0,))[0], _models(kernel, sample)
+    jaxpr, given = _traced(kernel, key, points, options)
+    rows, models = (given.observed.shape or (0,))[0], _models(kernel, given)
+    sample, settled = jax.eval_shape(lambda x: kernel.settled(x, options), given)
+    target = settled.target  # with shapes in the place of its numbers
     forecast = rows, *target.columns
     shapes = {"first": forecast, "second": forecast, "forecasts": (models, *forecast)}
     for name, column in sample._asdict().items():
         wanted = shapes.get(name, (rows,))
         if column is not None and (not rows or column.shape != wanted):
             raise ValueError(
-                f"The design's `{name}` has the shape {column.shape}, but {target.in_words()} "
-                f"needs {wanted if rows else 'rows'}. Change the design or `target`."
+                f"The design's `{name}` has the shape {column.shape}, but "
+                f"{options.target.in_words()} needs {wanted if rows else 'rows'}. Change the "
+                "design or `target`."
             )
     values = math.prod(forecast)
     if values > MAX_VALUES:
@@ -111,9 +114,10 @@ def inspected(kernel: Kernel, key: jax.Array, points: Points, options: Options) 
     on_host = tuple(
         name
         for name, rival in kernel.rivals.items()
-        if not rival.is_built_in and not _can_trace(name, rival, key, sample, options)
+        if not rival.is_built_in and not _can_trace(name, rival, key, given, options)
     )
     signs = -(-rows // int(points.block.min()))
+    kernel = replace(kernel, parts=len(target.part_levels or [None]))
     return replace(
         kernel, on_host=on_host, signs=signs, values=values, models=models, clustered=clustered
     )

@@ -11,7 +11,7 @@ import numpy as np
 from jax import lax
 
 from .._arrays import Array
-from ..kernels import Seed, Signs, make_rows, run_in_trace, split_for_each
+from ..kernels import Seed, Signs, make_rows, run_in_trace, settled, split_for_each
 from ..method import Functional, Options, Rows
 from .rivals import Problem, Rival
 from .samples import AnySample, MultiSample, Sample
@@ -95,6 +95,7 @@ class Kernel:
     on_host: tuple[str, ...] = ()  # the rivals that JAX cannot trace
     signs: int = 0  # at most, in a sample
     values: int = 0  # in one forecast
+    parts: int = 1  # of the settled target
     models: int = 0  # of a `MultiSample`
     clustered: bool = False
 
@@ -124,6 +125,16 @@ class Kernel:
         found = lax.map(lambda i: jax.tree.map(lambda x: x[i], found), every)
         return jax.tree.map(lambda x: x[:1], found)  # type: ignore[no-any-return]
 
+    def settled(self, sample: AnySample, options: Options) -> tuple[AnySample, Options]:
+        """As the test takes it. A user's rival gets the forecasts in their own form."""
+        if isinstance(sample, MultiSample):
+            target, forecasts, y = settled(options.target, list(sample.forecasts), sample.observed)
+            sample = sample._replace(forecasts=jnp.stack(forecasts), observed=y)
+        else:
+            target, (first, second), y = settled(options.target, sample[:2], sample.observed)
+            sample = sample._replace(first=first, second=second, observed=y)
+        return sample, replace(options, target=target)
+
     def rows(self, sample: AnySample, point: Points, pair: Array = (0, 1)) -> Rows:
         if isinstance(sample, MultiSample):
             first, second = (sample.forecasts[i] for i in pair)
@@ -143,7 +154,8 @@ class Kernel:
     def test(
         self, keys: Keys, signs: Signs, sample: AnySample, point: Points, options: Options
     ) -> Replicated:
-        options = point.applied(options)
+        given = sample, point.applied(options)
+        sample, options = self.settled(*given)
 
         def of_pair(pair: Array) -> list[Array]:
             return self._dominance(signs, self.rows(sample, point, pair), options)
@@ -152,7 +164,7 @@ class Kernel:
 
         def of_rival(rival: Rival) -> Any:
             if not rival.is_built_in:
-                pvalues = rival.of_sample(keys.rivals, sample, options)
+                pvalues = rival.of_sample(keys.rivals, *given)
                 return jax.tree.map(lambda x: jnp.reshape(x, ()), pvalues)
             cluster = sample.cluster if self.clustered else None
             rows = self.rows(sample, point)

@@ -151,7 +151,7 @@ def sample_size(
     config = checked_settings(target, statistic, null, draws, key, grid, bounds, method=method)
     notes, sharing, rule = Notes(), Sharing(horizon, block, cluster), missing_rule(missing, None)
     columns = {"first": first, "second": second}
-    data = from_columns(columns, observed, config.target, weights, sharing, rule, notes)
+    data, config = from_columns(columns, observed, config, weights, sharing, rule, notes)
     steps = np.arange(len(data.observed)) if cluster is None else data.signing.labels
     periods, noun = int(steps.max()) + 1, "row" if cluster is None else "cluster"
     if periods < _FEWEST:

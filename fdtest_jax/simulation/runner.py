@@ -9,7 +9,7 @@ import jax
 import numpy as np
 from jax.sharding import NamedSharding
 
-from .._compiling import CpuOptions, compiled, sweep_options
+from .._compiling import CpuOptions, bytes_needed, compiled, sweep_options
 from . import sizing
 from .hosts import Hosts
 from .kernel import Keys, Replicated
@@ -55,7 +55,7 @@ class Runner:
             executable = compiled(fn, shape, *self._arguments, cpu=self._cpu_options)
             if self.layout.in_flight > 1:
                 allowed = sizing.budget(self.plan, self.hosts.memory_limit)
-                share = allowed / self.hosts.from_leader(sizing.needed(executable))
+                share = allowed / self.hosts.from_leader(bytes_needed(executable))
                 if share < 1:
                     self._shrink(0.95 * share)
                     continue

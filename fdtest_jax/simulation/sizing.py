@@ -1,7 +1,6 @@
 """How many tests a device takes at once."""
 
 import math
-from typing import Any
 
 from ..method import DEFAULT_CELLS, PAGE
 from .kernel import Kernel
@@ -42,12 +41,6 @@ def budget(plan: Plan, limit: int) -> int:
     return int(_SHARE * limit if plan.config.memory is None else plan.config.memory * GIB)
 
 
-def needed(executable: Any) -> int:
-    """Bytes on each device, by the compiler's own account."""
-    found = executable.memory_analysis()
-    return int(found.temp_size_in_bytes + found.argument_size_in_bytes + found.output_size_in_bytes)
-
-
 def holding(tests: float, points: int) -> Layout:
     """Points come first, since those of one replication share their signs."""
     width = evenly(points, max(1, min(points, int(tests))))
@@ -57,7 +50,7 @@ def holding(tests: float, points: int) -> Layout:
 def first_guess(plan: Plan, program: Program, allowed: int) -> Layout:
     """It errs on the small side, as a layout that proves too large costs a second compilation."""
     kernel, options, points = program.kernel, program.options, len(program.places)
-    parts, draws = len(options.target.form.levels or [None]), options.draws
+    parts, draws = kernel.parts, options.draws
     signs = PAGE * min(kernel.values // parts, 1 << 16)
     values = 0  # that a test holds
     passes = {

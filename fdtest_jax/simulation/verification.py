@@ -4,6 +4,7 @@ import contextlib
 from dataclasses import replace
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from ..kernels import Precision, Processes, Seed, SharedSigns, Tested, refined_on_host, run_on_host
@@ -20,7 +21,9 @@ def _on_host(runner: Runner, number: int) -> tuple[np.ndarray, np.ndarray]:
     """P-values and witnesses at the first point and pair, for the sample that the device draws."""
     kernel, point = runner.program.kernel, runner.program.points.at(0)
     keys, samples = runner.samples(number)
-    rows = jax.device_get(kernel.rows(jax.tree.map(lambda x: x[0], samples), point))
+    sample = jax.tree.map(lambda x: jnp.asarray(x[0]), samples)
+    sample, options = kernel.settled(sample, point.applied(runner.program.options))
+    rows = jax.device_get(kernel.rows(sample, point))
     if (
         not all(np.isfinite(x).all() for x in rows)
         or not rows.weights.min() >= 0 < rows.weights.sum()
@@ -28,7 +31,6 @@ def _on_host(runner: Runner, number: int) -> tuple[np.ndarray, np.ndarray]:
         return np.array(np.nan), np.array(np.nan)
     *columns, groups = (x[rows.weights > 0] for x in rows)
     rows = Rows(*(x.astype(float) for x in columns), groups)  # type: ignore[call-arg]
-    options = point.applied(runner.program.options)
     signs = SharedSigns(Seed.of(keys.signs), options.draws)
     tests: list[Tested] = []
     with _host():

@@ -4,6 +4,8 @@ from typing import Any
 
 from .._notes import Notes
 from .codes import Codes, is_code
+from .grids import is_gridded
+from .groups import Axis, Groups, label_of, title_of
 from .labels import check_labels, is_pandas
 from .limits import check as check_limit
 from .names import the_model
@@ -11,8 +13,10 @@ from .pairing import Group, Leads, Pairing, pairing_of
 from .request import Request, Spelling, Wanted
 
 __all__ = [
+    "Axis",
     "Codes",
     "Group",
+    "Groups",
     "Leads",
     "Pairing",
     "Request",
@@ -20,16 +24,30 @@ __all__ = [
     "Wanted",
     "check_labels",
     "check_limit",
+    "has_a_table_a_model",
     "is_code",
+    "is_gridded",
     "is_pandas",
+    "label_of",
     "load",
     "pairing_of",
     "the_model",
+    "title_of",
 ]
 
 
-def load(data: Any, request: Request, notes: Notes) -> list[Group]:
-    """The rows of each `by` group."""
-    from .loading import load  # pandas loads only now
+def load(data: Any, request: Request, notes: Notes) -> Groups:
+    """The rows of each `by` group, or of each cell of a grid."""
+    from . import grids, loading  # pandas loads only now
 
-    return load(data, request, notes)
+    if is_gridded(data):
+        data = grids.opened(data, request, notes)
+        if isinstance(data, Groups):
+            return data
+    return loading.load(data, request, notes)
+
+
+def has_a_table_a_model(data: Any) -> bool:
+    from .reading import parts_of
+
+    return parts_of(data) is not None

@@ -34,11 +34,13 @@ def _contradict(what: str, ours: Any, theirs: Any, are_pandas: bool) -> bool:
     return bool(ours.is_unique and shared.all())  # the same labels in another order
 
 
-def check_labels(columns: Mapping[str, Any]) -> None:
+def check_labels(columns: Mapping[str, Any], rows_only: bool = False) -> None:
     labels = {name: _labels(values) for name, values in columns.items()}
     for one, other in itertools.combinations(filter(labels.get, columns), 2):
         are_pandas = is_pandas(columns[one]) and is_pandas(columns[other])
         for what in (what for what in labels[one] if what in labels[other]):
+            if rows_only and what != _ROWS:
+                continue
             if _contradict(what, labels[one][what], labels[other][what], are_pandas):
                 raise ValueError(
                     f"The {what} of `{one}` and `{other}` differ. Align them, as with "

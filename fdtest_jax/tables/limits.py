@@ -8,7 +8,8 @@ _LIMITS = {
     "characters in a line": (1_000_000, "Keep only the columns that you need."),
     "models": (2_000, "Name those to compare; or, if these are no models, the `model_column`."),
     "groups": (100_000, "Give `by` a column with fewer values."),
-    "pairs to test": (1_000_000, "Name fewer models or a `benchmark`, or make fewer groups."),
+    "cells": (2_000_000, "Select a region, or coarsen the grid."),
+    "pairs to test": (2_000_000, "Name fewer models or a `benchmark`, or make fewer groups."),
     "forecast values": (500_000_000, "Name fewer models, or keep fewer rows with `where`."),
 }
 

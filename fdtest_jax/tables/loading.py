@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from .._notes import Notes, counted
+from .groups import Groups, label_of
 from .layout import (
     Roles,
     align,
     assign,
-    calendar,
     conditions,
+    forms,
     keys,
     leads,
     levels,
@@ -22,19 +23,20 @@ from .layout import (
     warn_of_unused_times,
     with_events,
 )
+from .layout import by as splitting
 from .limits import check
 from .names import OBSERVED, is_among
-from .pairing import Group
 from .reading import Column, Reader, Table
 from .request import Request
 
 
-def load(data: Any, request: Request, notes: Notes) -> list[Group]:
+def load(data: Any, request: Request, notes: Notes) -> Groups:
     expected, asked = request.names() + OBSERVED, list(request.forecasts or ())
     if request.outcomes is None and (request.on or request.vintage):
         raise ValueError("`on` and `vintage` are for a table of `outcomes`. Give one, or neither.")
     table = Reader(request.spelling, expected, notes, asked, request.model_column).read(data)
     roles = assign(table, request)
+    forms.find_rows(table, roles, request)
     warn_of_unused_times(table, roles, {c for c in table.columns if is_among(c.name, asked)})
     table = leads.with_counted_horizon(leads.with_spans_resolved(table, roles), roles)
     ahead = leads.leads_of(table, roles)
@@ -48,13 +50,17 @@ def load(data: Any, request: Request, notes: Notes) -> list[Group]:
     table = _with_times(table, roles, request)
 
     roles.cluster = None if request.cluster is None else table.find(request.cluster, "cluster")
-    by = [table.find(name, "by") for name in request.by if not calendar.is_unit(name, table)]
+    by = [table.find(name, "by") for name in request.by if not splitting.is_unit(name, table)]
     if roles.model in by:
         raise ValueError("`by` cannot be the column of the models: each group would hold one.")
     used = {*by, *(table.find(c.column, "where") for c in wanted if c.relation in ("=", "!="))}
     table, found = _of_models(table, roles, request, used | _labelling(table, other, request))
 
     table, chosen, joined_on = _paired(table, other, roles, found, request, by)
+    classes: tuple[str, ...] = ()
+    if request.wanted.kind == "classes":
+        table, classes = forms.with_classes(table, roles)
+        chosen = chosen and chosen.without(roles.event)
     if chosen is None or request.id_columns:  # then no two origins are held against each other
         ahead = ahead._replace(step={})
     key_columns = [] if chosen is None else chosen.columns
@@ -63,14 +69,16 @@ def load(data: Any, request: Request, notes: Notes) -> list[Group]:
     named = {column.name: "key" for column in key_columns} | roles.by_name()
     named |= {column.name: "by" for column in by}
     named |= {c.name: "forecast" for model in found.named.values() for c in model.columns}
-    table, splits = calendar.with_units(table, roles, request.by)
-    groups = []
-    for rows in _split(table, roles, [split.column for split in splits], request):
+    table, splits = splitting.with_units(table, roles, request.by)
+    parts, groups = _split(table, roles, [split.column for split in splits], request), []
+    axes = [split.axis(table.take(np.array([rows[0] for rows in parts]))) for split in splits]
+    for number, rows in enumerate(parts):
         group = align(table.take(rows), roles, found.within(rows), chosen, ahead, request)
-        group.label = {split.column.name: split.label(table.take(rows[:1])) for split in splits}
-        group.roles, group.joined_on = named, joined_on
+        group.label, group.roles = label_of(axes, number), named
+        group.joined_on, group.classes = joined_on, classes
         groups.append(group)
-    return groups
+    present = list(dict.fromkeys(name for group in groups for name in group.forecasts))
+    return Groups(groups, axes, present, np.array([len(group.observed) for group in groups]))
 
 
 def _paired(
@@ -82,10 +90,12 @@ def _paired(
     by: list[Column],
 ) -> tuple[Table, keys.Keys | None, tuple[str, ...]]:
     """The table with its outcomes, the keys of a long one, and the columns of the join."""
-    is_long = roles.model is not None or roles.level is not None
+    has_class_rows = request.wanted.kind == "classes" and roles.event is not None
+    is_long = has_class_rows or any([roles.model, roles.level, roles.member])
     if other is None:
+        may_be_events = request.wanted.kind != "classes" or roles.output_type is not None
         chosen = keys.choose(table, None, roles, found, request, by) if is_long else None
-        return with_events(table, roles, may_be_events=True), chosen, ()
+        return with_events(table, roles, may_be_events), chosen, ()
     chosen = keys.choose(table, other, roles, found, request, by)
     table, joined_on = outcomes.join(table, other, roles, request, chosen.columns + by)
     return table, chosen if is_long else None, joined_on

@@ -48,6 +48,9 @@ class Group:
     label: dict[str, str] = field(default_factory=dict)
     roles: dict[str, str] = field(default_factory=dict)
     joined_on: tuple[str, ...] = ()
+    has_members: bool = False  # whether the forecasts are known to be ensembles
+    classes: tuple[Any, ...] = ()  # if there are any, an outcome is a place among these
+    column_labels: Mapping[str, tuple[Any, ...]] = field(default_factory=dict)  # by model
 
     def has(self, name: str) -> np.ndarray:
         """Where a model has a whole forecast."""

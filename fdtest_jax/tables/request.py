@@ -33,8 +33,11 @@ class Spelling:
 class Wanted:
     """The kind of forecast that the target needs."""
 
-    kind: Literal["unknown", "point", "quantile", "quantiles", "pair"] = "unknown"
+    kind: Literal["unknown", "point", "quantile", "quantiles", "pair", "members", "classes"] = (
+        "unknown"
+    )
     levels: tuple[float, ...] | None = None  # None with "quantiles": all that the table has
+    labels: tuple[str, ...] = ()  # of classes
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,8 @@ class Request:
     on: tuple[str, ...] = ()
     vintage: str | None = None
     spelling: Spelling = Spelling()
+    dim: str = "time"
+    member: str | None = None
 
     def names(self) -> list[str]:
         """Words that the header is expected to hold."""

@@ -1,24 +1,40 @@
 """What is forecast. Each target holds its scores, and answers every question about itself."""
 
+from .classes import Classes
+from .distribution import Distribution, is_law
+from .labels import column_labels, is_missing
 from .own import Scores
 from .point import Expectile, Huber, Mean, Median, Quantile
 from .quantiles import Quantiles
 from .redrawing import TwoOutcomes
 from .shortfall import Shortfall
-from .target import Form, Line, Pieces, Target
+from .target import Form, Line, Margin, Pieces, Target, as_numbers
 
 # The targets that can be written as text, such as "quantile:0.05".
 BY_NAME: dict[str, type[Target]] = {
     target.__name__.lower(): target
-    for target in (Mean, Median, Quantile, Expectile, Huber, Quantiles, Shortfall)
+    for target in (
+        Mean,
+        Median,
+        Quantile,
+        Expectile,
+        Huber,
+        Quantiles,
+        Shortfall,
+        Distribution,
+        Classes,
+    )
 }
 
 __all__ = [
     "BY_NAME",
+    "Classes",
+    "Distribution",
     "Expectile",
     "Form",
     "Huber",
     "Line",
+    "Margin",
     "Mean",
     "Median",
     "Pieces",
@@ -28,4 +44,8 @@ __all__ = [
     "Shortfall",
     "Target",
     "TwoOutcomes",
+    "as_numbers",
+    "column_labels",
+    "is_law",
+    "is_missing",
 ]

@@ -44,5 +44,5 @@ class Scores(Target):
         return [], self.fn
 
     @classmethod
-    def _unflatten(cls, names: Any, leaves: Any) -> Self:
-        return cls(names)
+    def _unflatten(cls, structure: Any, leaves: Any) -> Self:
+        return cls(structure)

@@ -12,7 +12,7 @@ import numpy as np
 from .._arrays import Array, namespace
 from .._notes import Notes, counted
 from .redrawing import TwoOutcomes, around_quantile, around_root, or_events
-from .target import AtLevel, Form, Line, Pieces, Target, checked_parameter
+from .target import AtLevel, Form, Line, Margin, Pieces, Target, checked_parameter
 
 # The m − 1 values of θ − y at which I(θ, y) changes form, and its m forms (value, slope) at θ = y.
 Branches = tuple[Sequence[Array], Sequence[tuple[Array, Array]]]
@@ -57,8 +57,8 @@ class Identified(Target):
             return around_quantile(level, first, y, present, low, high)
         return around_root(partial(self.identification, 0), first, y, present)
 
-    def margins(self, x: Array) -> list[tuple["Identified", Array]]:
-        return [(self, x)]
+    def margins(self, x: Array, y: Array) -> list[Margin]:
+        return [Margin(self, x, y)]
 
 
 def _asymmetry(level: Array, x: Array, y: Array) -> Array:

@@ -10,8 +10,8 @@ import numpy as np
 
 from .._arrays import Array, namespace, stacked_map
 from .._notes import Notes, counted, listed
-from .point import Identified, Quantile
-from .target import Form, Target, checked_level
+from .point import Quantile
+from .target import Form, Margin, Target, as_numbers, checked_level
 
 
 @dataclass(frozen=True)
@@ -62,8 +62,8 @@ class Quantiles(Target):
     def loss(self, x: Array, y: Array) -> Array:
         return stacked_map(lambda part, column: part.loss(column, y), *self.parts(x)).sum(0)
 
-    def margins(self, x: Array) -> list[tuple[Identified, Array]]:
-        return list(zip(map(Quantile, self.levels), x.T, strict=True))
+    def margins(self, x: Array, y: Array) -> list[Margin]:
+        return [Margin(Quantile(level), x[:, i], y) for i, level in enumerate(self.levels)]
 
     def rarity(self, forecasts: Sequence[np.ndarray], y: np.ndarray) -> float:
         return min(self.levels[0], 1 - self.levels[-1])
@@ -79,7 +79,8 @@ class Quantiles(Target):
             )
 
     @classmethod
-    def from_numbers(cls, numbers: list[float]) -> Self | None:
+    def from_words(cls, words: list[str]) -> Self | None:
+        numbers = as_numbers(words)
         return cls(numbers) if numbers else None
 
     def in_words(self) -> str:

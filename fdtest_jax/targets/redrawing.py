@@ -20,6 +20,9 @@ class TwoOutcomes(NamedTuple):
     high: Array
     chance: Array  # of the low value, which is called a hit
     surprise: Array  # has mean 0, and is as correlated between rows as their hits are
+    # Where parts exclude each other: how much of `chance` lies after the high value's stretch of
+    # the uniform number that they share.
+    after: Array = None
 
 
 def _mean(x: Array, present: Array) -> Array:
@@ -81,6 +84,12 @@ def _partner_sizes(errors: Array, masses: Array) -> Array:
     return xp.where(has_both & (errors != 0), stretched, abs(errors))
 
 
+def of_event(x: Array, came: Array, present: Array) -> TwoOutcomes:
+    """For a probability x, and outcomes that are 0 or 1."""
+    misses = x - came
+    return TwoOutcomes(0, 1, namespace(x).clip(1 - x, 0, 1), misses - _mean(misses, present))
+
+
 def or_events(
     otherwise: TwoOutcomes, x: Array, y: Array, present: Array, zero: Array, one: Array
 ) -> TwoOutcomes:
@@ -93,5 +102,5 @@ def or_events(
     misses = is_zero.astype(y.dtype) - chance
     events = TwoOutcomes(zero, one, xp.clip(chance, 0, 1), misses - _mean(misses, present))
     return TwoOutcomes(
-        *(xp.where(are_events, *pair) for pair in zip(events, otherwise, strict=True))
+        *(xp.where(are_events, *pair) for pair in zip(events[:4], otherwise[:4], strict=True))
     )

@@ -1,93 +1,144 @@
 """Value at risk together with expected shortfall."""
 
 from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 
 from .._arrays import Array, namespace
 from .._notes import Notes, counted
-from .point import Identified, Quantile
+from .point import Quantile
 from .redrawing import TwoOutcomes, around_quantile
-from .target import AtLevel, Form, Line, Pieces
+from .target import AtLevel, Form, Line, Margin, Pieces, as_numbers
 
 
 @dataclass(frozen=True)
 class Shortfall(AtLevel):
     """Value at risk q and expected shortfall e at `level` α: forecasts are n × 2, (q, e).
 
-    Both describe the **lower** tail of the outcome, in its own sign: for returns they are
-    negative, and e ≤ q. The scores are those of Ziegel, Krüger, Jordan and Fasciati (2020):
+    By default both describe the **lower** tail of the outcome, in its own sign: for returns they
+    are negative, and e ≤ q. The scores are those of Ziegel, Krüger, Jordan and Fasciati (2020):
 
         S_θ = 1{θ ≤ e} (θ − z) + 1{θ ≤ y} (y − θ),  where z = q − 1{y ≤ q} (q − y)/α
+
+    With `tail="upper"` the outcomes are losses, `level` is one such as 0.975, and e ≥ q. That is
+    the mirror image: the lower tail at 1 − `level` of the negated data.
     """
 
+    tail: str = "lower"
+    static = ("tail",)
     degree = 1
     columns = (2,)
-    right_continuous = False
     familiar_loss = ("mean FZ0 loss", 1.0)
     loss_is_area = False
-    open_end = 0
-    noun = "expected shortfall"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not isinstance(self.tail, str) or self.tail not in ("lower", "upper"):
+            raise ValueError(
+                f"tail is {self.tail!r}. Give 'lower', or 'upper' for positive losses."
+            )
+
+    @property
+    def _side(self) -> int:
+        """What turns the data into those of a lower tail."""
+        return -1 if self.tail == "upper" else 1
+
+    @property
+    def _share(self) -> Array:
+        """Of the outcomes, that lie in the tail."""
+        return 1 - self.level if self.tail == "upper" else self.level
+
+    @property
+    def open_end(self) -> int:  # type: ignore[override]
+        return int(self.tail == "upper")
+
+    @property
+    def right_continuous(self) -> bool:  # type: ignore[override]
+        return self.tail == "upper"
 
     @property
     def form(self) -> Form:  # type: ignore[override]
         return Form("pair", (self.level,))
 
-    def _tail(self, x: Array, y: Array) -> Array:
-        """z, whose expectation is the true shortfall when q is the true quantile."""
-        return x[:, 0] - namespace(x, y).maximum(x[:, 0] - y, 0) / self.level
+    @property
+    def noun(self) -> str:  # type: ignore[override]
+        return "expected shortfall" + (" of the upper tail" if self.tail == "upper" else "")
+
+    def _as_lower(self, *values: Array) -> tuple[Array, ...]:
+        return values if self.tail == "lower" else tuple(-x for x in values)
+
+    def _z(self, x: Array, y: Array) -> Array:
+        """For a lower tail. Its expectation is the true shortfall when q is the true quantile."""
+        return x[:, 0] - namespace(x, y).maximum(x[:, 0] - y, 0) / self._share
 
     def score(self, theta: Array, x: Array, y: Array) -> Array:
-        xp = namespace(theta, x, y)
-        return xp.where(theta <= x[:, 1], theta - self._tail(x, y), 0) + xp.maximum(y - theta, 0)
+        xp, (theta, x, y) = namespace(theta, x, y), self._as_lower(theta, x, y)
+        return xp.where(theta <= x[:, 1], theta - self._z(x, y), 0) + xp.maximum(y - theta, 0)
 
     def loss(self, x: Array, y: Array) -> Array:
-        """FZ0, the mixture with weights 1/θ² on θ < 0. It is NaN unless e < 0."""
+        """FZ0, the mixture with weights 1/θ² on the tail's side of 0. Elsewhere it is NaN."""
+        x, y = self._as_lower(x, y)
         with np.errstate(all="ignore"):
-            return self._tail(x, y) / x[:, 1] + namespace(x).log(-x[:, 1]) - 1
+            return self._z(x, y) / x[:, 1] + namespace(x).log(-x[:, 1]) - 1
 
     def pieces(self, first: Array, second: Array, y: Array) -> Pieces:
-        xp = namespace(first, second, y)
-        e1, e2, z1, z2 = first[:, 1], second[:, 1], self._tail(first, y), self._tail(second, y)
+        xp, (first, second, y) = namespace(first, second, y), self._as_lower(first, second, y)
+        e1, e2, z1, z2 = first[:, 1], second[:, 1], self._z(first, y), self._z(second, y)
         above, zero = e1 >= e2, xp.zeros_like(y)
-        return Pieces(
+        found = Pieces(
             [zero - np.inf, xp.where(above, e2, e1), xp.where(above, e1, e2)],
             [
                 Line(z2 - z1, zero, zero),
                 Line(zero, xp.where(above, zero + 1, -1), xp.where(above, z1, z2)),
             ],
         )
+        return found if self.tail == "lower" else found.mirrored()
 
     def two_outcomes(
         self, first: Array, second: Array, y: Array, present: Array, events: tuple[Array, Array]
     ) -> TwoOutcomes:
+        """A hit is an outcome in the tail, so in an upper one it is the larger value."""
+        first, second, y = self._as_lower(first, second, y)
         above_both = namespace(first, second).maximum(first[:, 0], second[:, 0])
-        return around_quantile(self.level, first[:, 0], y, present, first[:, 1], above_both)
+        two = around_quantile(self._share, first[:, 0], y, present, first[:, 1], above_both)
+        return two._replace(low=self._side * two.low, high=self._side * two.high)
 
-    def margins(self, x: Array) -> list[tuple[Identified, Array]]:
-        return [(Quantile(self.level), x[:, 0])]
+    def margins(self, x: Array, y: Array) -> list[Margin]:
+        return [Margin(Quantile(self.level), x[:, 0], y)]
 
     def thresholds(self, x: Array) -> Array:
         return x[:, 1]
 
     def span(self, first: Array, second: Array) -> tuple[Array, Array]:
-        # Differences are constant below the lowest shortfall, so a short stretch stands for all.
+        # Differences are constant beyond the farthest shortfall, so a short stretch stands for all.
         low, high = super().span(first[:, 1], second[:, 1])
         least, most = super().span(first, second)
-        return low - namespace(low).where(most > least, (most - least) / 10, 1), high
+        stretch = namespace(low).where(most > least, (most - least) / 10, 1)
+        return (low - stretch, high) if self.tail == "lower" else (low, high + stretch)
 
     def check(self, name: str, x: np.ndarray, y: np.ndarray, notes: Notes) -> None:
-        wrong, rows = (x[:, 1] > x[:, 0]).sum(), (~np.isnan(x).any(1)).sum()
-        tail = (
-            f", and set the level of `target` to {1 - self.level:.10g}" if self.level > 0.5 else ""
-        )
+        wrong, rows = (self._side * (x[:, 1] - x[:, 0]) > 0).sum(), (~np.isnan(x).any(1)).sum()
+        outer = max(self.level, 1 - self.level)
+        if self.tail == "lower":
+            place, other = "above", f"positive losses, set `target` to shortfall:{outer:.10g},upper"
+        else:
+            place, other = "below", f"returns, set `target` to shortfall:{1 - outer:.10g}"
         problem = (
-            f"The shortfall of {name!r} lies above its value at risk in {counted(wrong, 'row')}. "
-            "Give (value at risk, shortfall) in that order, for the lower tail and in the "
-            "outcome's sign. If they are positive losses, negate them, with the outcomes if those "
-            f"are losses too{tail}."
+            f"The shortfall of {name!r} lies {place} its value at risk in {counted(wrong, 'row')}. "
+            f"Give (value at risk, shortfall) in that order, for the {self.tail} tail and in the "
+            f"outcome's sign. If they are {other}, and negate the outcomes if theirs is the other "
+            "sign."
         )
         if 2 * wrong > rows:
             raise ValueError(problem)
         if wrong:
             notes.warn(problem)
+
+    @classmethod
+    def from_words(cls, words: list[str]) -> Self | None:
+        level: Any = as_numbers(words[:1])
+        return cls(level[0], *map(str.lower, words[1:])) if level and len(words) <= 2 else None
+
+    def as_text(self) -> str:
+        return super().as_text() + (",upper" if self.tail == "upper" else "")

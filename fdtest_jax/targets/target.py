@@ -1,7 +1,7 @@
 """What the package needs to know of a target."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, Self
 
 import jax
@@ -37,18 +37,35 @@ class Pieces(NamedTuple):
     knots: Sequence[Array]  # m + 1 arrays of shape (n,), ascending
     lines: Sequence[Line]  # m
 
+    def mirrored(self) -> "Pieces":
+        """Those of θ ↦ d_k(−θ)."""
+        lines = [Line(value, -slope, -anchor) for value, slope, anchor in self.lines]
+        return Pieces([-knot for knot in self.knots[::-1]], lines[::-1])
+
 
 class Form(NamedTuple):
     """What one forecast consists of, for those who read or simulate forecasts."""
 
-    kind: Literal["unknown", "point", "quantile", "quantiles", "pair"]
+    kind: Literal["unknown", "point", "quantile", "quantiles", "pair", "members", "classes"]
     levels: tuple[Array, ...] | None = None  # of the quantiles in it
+    labels: tuple[str, ...] = ()  # of its classes, as text
+
+
+class Margin(NamedTuple):
+    """A single number in a forecast, whose calibration can be checked."""
+
+    target: "Identified"
+    forecast: Array
+    observed: Array
+
+
+AsArray = Callable[[Any, str], Array]  # for a user's values and their name
 
 
 class Target:
     """A property of the outcome's distribution, with its family of elementary scores.
 
-    A subclass is a frozen dataclass. It becomes a pytree with its fields as leaves. Its formulas
+    A subclass is a frozen dataclass. It becomes a pytree with its numbers as leaves. Its formulas
     take NumPy and JAX arrays alike.
     """
 
@@ -60,13 +77,28 @@ class Target:
     open_end: ClassVar[int | None] = None  # of θ, 0 or 1, if scores differ however far out
     form: ClassVar[Form] = Form("point")
     has_level: ClassVar[bool] = False
-    part_levels: ClassVar[tuple[float, ...] | None] = None  # where several are tested jointly
+    part_levels: ClassVar[tuple[Any, ...] | None] = None  # or classes, that are tested jointly
     part_noun: ClassVar[str] = "quantile level"
     is_black_box: ClassVar[bool] = False  # known by `score` alone, without `pieces` or `loss`
+    has_unit: ClassVar[bool] = True  # that forecasts and outcomes share, and that may be changed
+    static: ClassVar[tuple[str, ...]] = ()  # the fields that are no numbers
     noun: ClassVar[str]
 
     def __init_subclass__(cls) -> None:
         jax.tree_util.register_pytree_node(cls, cls._flatten, cls._unflatten)
+
+    def settled(
+        self, forecasts: Mapping[str, Any], as_array: AsArray, notes: Notes
+    ) -> tuple["Target", dict[str, Array]]:
+        """The target and the arrays to test, for forecasts in their own form.
+
+        Every entry point calls this first. Only then need `columns` and the scores be known.
+        """
+        return self, {name: as_array(x, name) for name, x in forecasts.items()}
+
+    def coded(self, observed: Any) -> Any:
+        """The outcomes as the scores take them."""
+        return observed
 
     def score(self, theta: Array, x: Array, y: Array) -> Array:
         """The elementary score S_θ(x, y)."""
@@ -86,8 +118,7 @@ class Target:
         """What the refined test draws in place of y. `events` are the user's 0 and 1."""
         raise NotImplementedError
 
-    def margins(self, x: Array) -> list[tuple["Identified", Array]]:
-        """The single numbers in a forecast whose calibration can be checked, with their targets."""
+    def margins(self, x: Array, y: Array) -> list[Margin]:
         raise NotImplementedError
 
     def perfect(self, y: np.ndarray) -> np.ndarray:
@@ -135,9 +166,11 @@ class Target:
         """Warn of forecasts that cannot be what this target takes them for, or refuse them."""
 
     @classmethod
-    def from_numbers(cls, numbers: list[float]) -> Self | None:
-        """From the numbers of its text form; None if they are too few or too many."""
-        return cls(*numbers) if len(numbers) == len(cls.parameter_names()) else None
+    def from_words(cls, words: list[str]) -> Self | None:
+        """From what follows the colon in its text form; None if that does not fit."""
+        numbers = as_numbers(words)
+        fits = numbers is not None and len(numbers) == len(cls.parameter_names())
+        return cls(*numbers or ()) if fits else None
 
     @classmethod
     def parameter_names(cls) -> tuple[str, ...]:
@@ -150,19 +183,28 @@ class Target:
 
     def in_words(self) -> str:
         """Such as "the quantile at level 0.05"."""
-        details = " and ".join(f"{name} {value:g}" for name, value in vars(self).items())
+        numbers = (name for name in self.parameter_names() if name not in self.static)
+        details = " and ".join(f"{name} {getattr(self, name):g}" for name in numbers)
         return f"the {self.noun} at {details}" if details else f"the {self.noun}"
 
     def _flatten(self) -> tuple[list[Any], Any]:
-        names = self.parameter_names()
-        return [getattr(self, name) for name in names], names
+        names = tuple(name for name in self.parameter_names() if name not in self.static)
+        fixed = tuple(getattr(self, name) for name in self.static)
+        return [getattr(self, name) for name in names], (names, fixed)
 
     @classmethod
-    def _unflatten(cls, names: Any, leaves: Any) -> Self:
+    def _unflatten(cls, structure: Any, leaves: Any) -> Self:
         # JAX rebuilds pytrees around placeholders, which a constructor's checks would refuse.
-        target = object.__new__(cls)
-        target.__dict__.update(zip(names, leaves, strict=True))
+        target, (names, fixed) = object.__new__(cls), structure
+        target.__dict__.update(zip((*names, *cls.static), (*leaves, *fixed), strict=True))
         return target
+
+
+def as_numbers(words: Sequence[Any]) -> list[float] | None:
+    try:
+        return [float(word) for word in words]
+    except (TypeError, ValueError):
+        return None
 
 
 def checked_parameter(name: str, value: Array, high: float, remedy: str) -> Array:

@@ -9,6 +9,7 @@ from itertools import product
 from typing import NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
@@ -22,7 +23,7 @@ from .segments import Spans
 from .signs import Pages
 
 EVENTS = 8  # in one step, all in one cell
-_CANCELLATION = 32  # the most by which the running sums may outweigh the d_k
+CANCELLATION = 32  # the most by which the running sums may outweigh the d_k
 
 
 class Steps(NamedTuple):
@@ -45,8 +46,9 @@ def sweep_cells(
     table: Array,
     drift: Array,
     functionals: Sequence[Power],
+    first: Array = 0,
 ) -> State:
-    """Take `count` steps. The state's sums are the mean of the current cell, and the line."""
+    """Take the steps up to `count`. The state's sums are the current cell's mean, and the line."""
 
     def advance(i: Array, state: State) -> State:
         step = jax.tree.map(lambda x: at(x, i), block)
@@ -62,7 +64,7 @@ def sweep_cells(
         terms = [fn.terms(mean + centre, None, step.widths) for fn in functionals]
         return State((mean, *line), tuple(map(accumulate, functionals, state.totals, terms)))
 
-    return lax.fori_loop(np.int32(0), count, advance, state)
+    return lax.fori_loop(jnp.int32(first), count, advance, state)
 
 
 def _routes(count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -79,7 +81,7 @@ def can_sweep(spans: Spans, magnitude: np.ndarray) -> bool:
         peak = np.maximum.accumulate([values[route], slopes[route]], 1)
         sizes = (peak[0] + peak[1] * abs(spans.middles[route])) * spans.grid.weights[route]
         carried += sizes @ np.where(magnitude[route] > 0, spans.grid.widths[route], 0)
-    return bool(carried <= _CANCELLATION * (magnitude @ spans.grid.widths))
+    return bool(carried <= CANCELLATION * (magnitude @ spans.grid.widths))
 
 
 class _Events(NamedTuple):

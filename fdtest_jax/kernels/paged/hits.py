@@ -18,7 +18,7 @@ class SharedHits(SharedSigns):
         super().__init__(signs.seed, signs.draws)
         self.page = SHORT_PAGE if signs.draws < SHORT_PAGE else PAGE
         # Independent rows need half the work.
-        self.rule = rule if rule.joins_limit.any() else HitRule(rule.own_seed, rule.own_limit)
+        self.rule = rule if rule.joins_limit.any() else HitRule(*rule[:3])
 
     def is_exhaustive(self, count: int) -> bool:
         return False

@@ -83,11 +83,19 @@ def _in_single(run: Run, rows: Rows, options: Options) -> Tested:
 
 
 def _outgrows_float32(rows: Rows) -> bool:
-    """Whether float32 would blur the gaps between the forecasts, or lose a row beside another."""
-    gap, size = abs(rows.first - rows.second), np.maximum(abs(rows.first), abs(rows.second))
+    return bool(outgrows_float32(jax.tree.map(lambda x: x[None], rows))[0])
+
+
+def outgrows_float32(stack: Rows) -> np.ndarray:
+    """For each of some standardized problems: whether float32 would blur the gaps between the
+    forecasts, or lose a row beside another.
+    """
+    first, second, y, weights = (x.reshape(len(x), -1) for x in stack[:4])
+    gap, size = abs(first - second), np.maximum(abs(first), abs(second))
     blurred = (gap > 0) & (gap < 100 * _EPS * size)
-    largest = max(size.max(), abs(rows.observed).max(), 1 / rows.weights.min())
-    return bool(100 * blurred.sum() > (gap > 0).sum() or largest > 1 << 16)
+    lightest = weights.min(1, where=weights > 0, initial=np.inf)
+    largest = np.max([size.max(1), abs(y).max(1), 1 / lightest], 0)
+    return (100 * blurred.sum(1) > (gap > 0).sum(1)) | (largest > 1 << 16)
 
 
 def _turns_on_rounding(found: Draws, rows: Rows, options: Options) -> bool:

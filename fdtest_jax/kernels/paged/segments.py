@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._arrays import Array, namespace
 from ...method import Grid, Rows
 from ...targets import Line, Target
 
@@ -15,9 +16,9 @@ from ...targets import Line, Target
 class Segments(NamedTuple):
     """The pieces of all d_k that are not empty, times their row's factor in D."""
 
-    groups: np.ndarray
-    start: np.ndarray
-    end: np.ndarray
+    groups: Array
+    start: Array
+    end: Array
     line: Line
 
     def absolute(self) -> "Segments":
@@ -112,11 +113,17 @@ class Spans(NamedTuple):
 
 
 def spans_of(segments: Segments, grid: Grid) -> Spans:
-    groups, start, end, line = segments
-    lower, upper = grid.lower.astype(float), grid.upper.astype(float)
-    first, last = np.searchsorted(upper, start, "right"), np.searchsorted(upper, end, "left")
-    head = line.area(start, np.minimum(end, upper[first])) / (upper - lower)[first]
-    tail = line.area(lower[last], end) / (upper - lower)[last] * (last > first)
+    xp, (groups, start, end, line) = namespace(segments.start), segments
+    lower, upper = grid.lower.astype(start.dtype), grid.upper.astype(start.dtype)
+    first: Array
+    last: Array
+    if xp is np:
+        first, last = np.searchsorted(upper, start, "right"), np.searchsorted(upper, end, "left")
+    else:  # where a search is a slow loop, and empty segments remain
+        first = (upper[None, :-1] <= start[:, None]).sum(1, dtype="int32")
+        last = (upper[None, :-1] < end[:, None]).sum(1, dtype="int32")
+    head = line.area(start, xp.minimum(end, upper[first])) / (upper - lower)[first]
+    tail = xp.where(last > first, line.area(lower[last], end) / (upper - lower)[last], 0)
     covers = last > first + 1
     return Spans(
         grid, groups, first, last, head, tail, covers, line.at(0) * covers, line.slope * covers

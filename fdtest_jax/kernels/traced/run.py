@@ -1,14 +1,17 @@
 """From rows and options to statistics and ranks, in a trace."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import lax
 
 from ..._arrays import Array
+from ..._notes import Notes
 from ...method import Options, Rows, grid_of, sign_groups
+from ...targets import Target, is_law
 from ..randomization import Draws, Job, randomize, with_larger_pvalue
 from ..scaling import in_user_units, standardized
 from ..signs import Signs
@@ -16,6 +19,21 @@ from .exact import ExactProcess, exact_process
 from .matmul import GridProcess, grid_process
 from .refined import Hits, RedrawnProcess, contact_grid, redrawn_process
 from .stopping import draw_until_decided
+
+
+def settled(
+    target: Target, forecasts: Sequence[Any], observed: Any
+) -> tuple[Target, list[Array], Array]:
+    """`Target.settled`, for JAX."""
+    names = ["first", "second"] if len(forecasts) == 2 else map(str, range(len(forecasts)))
+    named = dict(zip(names, forecasts, strict=True))
+    target, arrays = target.settled(named, lambda x, _: jnp.asarray(x), Notes())
+    observed = jnp.asarray(target.coded(observed))
+    found = [
+        jnp.broadcast_to(x, (len(observed), x.shape[1])) if is_law(named[name]) else x
+        for name, x in arrays.items()
+    ]
+    return target, found, observed
 
 
 def make_rows(

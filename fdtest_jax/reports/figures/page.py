@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 _MOST_CURVES = 5
 _MOST_BARS = 20
-_MOST_GROUPS = 12
+MOST_PANELS = 12  # groups; more get a map
 _TITLE = 70  # characters in a line
 
 
@@ -105,14 +105,10 @@ def draw_page(families: Sequence["Family"], figure: Any) -> Any:
     return figure
 
 
-def _draw_groups(families: list["Family"], figure: Any) -> Any:
-    shown = families[:_MOST_GROUPS]
-    heading = (
-        "" if len(shown) == len(families) else f"The first {len(shown)} of {len(families)} groups"
-    )
+def _draw_groups(shown: list["Family"], figure: Any) -> Any:
     many = max(len(family.models) for family in shown)
     figure, panels = grid_page(
-        figure, len(shown), (6, 4.6) if many == 2 else (3 + 0.5 * many, 2 + 0.5 * many), heading
+        figure, len(shown), (6, 4.6) if many == 2 else (3 + 0.5 * many, 2 + 0.5 * many)
     )
     for family, ax in zip(shown, panels, strict=True):
         (_draw_pair if len(family.models) == 2 else draw_matrix)(family, ax)
@@ -122,6 +118,8 @@ def _draw_groups(families: list["Family"], figure: Any) -> Any:
 
 def for_report(family: "Family") -> Iterator[tuple[str, Any]]:
     """Single figures, each with its caption."""
+    if not family.results:
+        return
     count, (first, second) = len(family.models), family.headline_pair()
     bars, usual = 1.6 + 0.25 * min(count, _MOST_BARS), 4.4
 

@@ -36,7 +36,7 @@ def axes(ax: Any, size: tuple[float, float] = (7, 4.5)) -> Any:
 
 def legend(ax: Any, handles: list[Any], labels: list[str], **options: Any) -> None:
     # matplotlib hides a label that starts with an underscore.
-    labels = [" " * label.startswith("_") + literal(label, 48) for label in labels]
+    labels = [" " * label.startswith("_") + literal(label, 72) for label in labels]
     ax.legend(handles, labels, fontsize="small", framealpha=0.85, edgecolor="none", **options)
 
 

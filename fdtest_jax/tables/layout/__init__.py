@@ -1,6 +1,6 @@
 """Roles: which column is which, and which rows belong together."""
 
-from . import calendar, keys, leads, levels, models, outcomes
+from . import by, forms, keys, leads, levels, models, outcomes
 from .align import align
 from .doubtful_labels import warn_of_labels
 from .events import with_events
@@ -12,8 +12,9 @@ __all__ = [
     "Roles",
     "align",
     "assign",
-    "calendar",
+    "by",
     "conditions",
+    "forms",
     "keys",
     "leads",
     "levels",

@@ -8,6 +8,7 @@ from ..limits import check
 from ..pairing import Group, Leads
 from ..reading import Column, Table
 from ..request import Request
+from . import forms
 from . import levels as levels_
 from .keys import Keys
 from .models import Models
@@ -72,6 +73,28 @@ def _side_columns(table: Table, roles: Roles, strict: bool) -> dict[str, tuple[C
     return found
 
 
+def _slots(
+    table: Table, roles: Roles, models: Models, rows: np.ndarray, request: Request
+) -> tuple[tuple[float, ...] | None, np.ndarray, tuple[str, ...]]:
+    """The levels; each row's place in its forecast, or −1 if it has none; and the classes."""
+    if roles.level is not None:
+        given = levels_.of_rows(table, roles)
+        offered = {name: set(np.unique(given[m.rows]).tolist()) for name, m in models.named.items()}
+        levels = levels_.choose(table, request.wanted, offered)
+        return levels, np.where(np.isin(given, levels), np.searchsorted(levels, given), -1), ()
+    if roles.member is None:
+        stated = models.levels if roles.stated_level is None else (roles.stated_level,)
+        return stated, np.zeros(len(table), int), ()
+    if roles.member is roles.event:
+        slots, classes = pd.factorize(table.texts(roles.member))
+        return None, slots, tuple(classes)
+    # Samples are often numbered on from one forecast to the next.
+    model = 0 if roles.model is None else table.labels(roles.model)
+    members = pd.DataFrame({"model": model, "row": rows, "id": table.cell_numbers(roles.member)})
+    slots = members.groupby(["model", "row"])["id"].rank(method="dense")
+    return None, slots.to_numpy(int) - 1, ()
+
+
 def align(
     table: Table, roles: Roles, models: Models, chosen: Keys | None, leads: Leads, request: Request
 ) -> Group:
@@ -87,16 +110,9 @@ def align(
         rows = np.arange(len(table))
     columns = {k: _per_outcome(table, c, values, rows, keys) for k, (c, values) in sides.items()}
 
-    levels, slots, wanted = models.levels, np.zeros(len(table), int), np.ones(len(table), bool)
-    if roles.level is not None:
-        given = levels_.of_rows(table, roles)
-        offered = {name: set(np.unique(given[m.rows]).tolist()) for name, m in models.named.items()}
-        levels = levels_.choose(table, request.wanted, offered)
-        slots, wanted = np.searchsorted(levels, given), np.isin(given, levels)
-    elif roles.stated_level is not None:
-        levels = (roles.stated_level,)
-
-    n, depth = len(columns["observed"]), len(levels) if levels and roles.level else 1
+    levels, slots, labels = _slots(table, roles, models, rows, request)
+    n, wanted = len(columns["observed"]), slots >= 0
+    depth = len(levels) if levels and roles.level else int(slots.max()) + 1
     check("forecast values", n * depth * len(models.named))
     issued = None if roles.origin is None else table.times(roles.origin, strict).instants
     forecasts, position, origins = {}, {}, {}
@@ -104,7 +120,9 @@ def align(
         own = np.flatnonzero(model.rows & wanted)
         repeated = pd.Series(rows[own] * depth + slots[own]).duplicated().to_numpy()
         if repeated.any():
-            key = table.describe([*keys, *filter(None, [roles.level])], own[np.argmax(repeated)])
+            key = table.describe(
+                [*keys, *filter(None, [roles.level, roles.member])], own[np.argmax(repeated)]
+            )
             raise ValueError(
                 f"{name!r} has two forecasts for {key}. Remove one, or add the column that tells "
                 "them apart, such as a `level_column`."
@@ -124,4 +142,10 @@ def align(
         "origin": str(roles.origin)
     }
     codes = {column.name: table.take(firsts).cell_numbers(column) for column in keys}
-    return Group(forecasts, observed, position, levels, columns, names, origins, codes, leads)
+    group = Group(forecasts, observed, position, levels, columns, names, origins, codes, leads)
+    group.has_members = roles.member is not None and roles.event is None
+    if request.wanted.kind == "classes":
+        group.column_labels = {
+            k: labels or forms.labels_of(x.columns) for k, x in models.named.items()
+        }
+    return group

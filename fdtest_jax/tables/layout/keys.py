@@ -19,6 +19,9 @@ class Keys(NamedTuple):
     columns: list[Column]
     order: list[Column]  # those, and whatever else belongs to the outcome, as the table has them
 
+    def without(self, column: Column | None) -> "Keys":
+        return Keys(*([x for x in columns if x is not column] for columns in self))
+
 
 def numbered(codes: Sequence[np.ndarray], rows: int) -> np.ndarray:
     """A number for each row's combination of whole codes, which are −1 or more."""
@@ -81,7 +84,14 @@ def _labels_outcomes(table: Table, column: Column, other: Table | None) -> bool:
 
 
 def _candidates(table: Table, roles: Roles, models: Models) -> list[Column]:
-    rest = {roles.model, roles.level, roles.observed, roles.weights, roles.output_type}
+    rest = {
+        roles.model,
+        roles.level,
+        roles.member,
+        roles.observed,
+        roles.weights,
+        roles.output_type,
+    }
     rest |= {*roles.values, *prophet_interval(table, roles)}
     rest |= {column for model in models.named.values() for column in model.columns}
 
@@ -149,6 +159,7 @@ def choose(
     subject = numbered([codes[column] for column in always + by], rows)
     model = np.zeros(rows, int) if roles.model is None else table.labels(roles.model)
     level = [] if roles.level is None else [pd.factorize(levels.of_rows(table, roles))[0]]
+    level += [] if roles.member is None else [table.cell_numbers(roles.member)]
 
     others = {column: codes[column] for column in candidates if column not in always + by}
     keys = list(always)

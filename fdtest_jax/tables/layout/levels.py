@@ -14,8 +14,6 @@ DIGITS = 6  # levels that agree to here are one, also if one was kept in float32
 
 def choose_output_type(table: Table, roles: Roles, wanted: Wanted) -> Table:
     """Hubs keep quantiles, means and more in one table. Keep the kind that the target needs."""
-    if table.has("sample_id") and roles.model is not None:
-        raise ValueError("The table holds samples. Turn them into quantiles or means first.")
     if roles.level is None:
         return table
     has_level = ~np.isnan(table.loose_numbers(roles.level)[0])
@@ -29,7 +27,9 @@ def choose_output_type(table: Table, roles: Roles, wanted: Wanted) -> Table:
     if roles.output_type is None:
         table.numbers(roles.level)  # text there is a mistake, not another kind of forecast
     preferred = {
-        "unknown": ["quantile", "mean", "median", "point", "pmf", "cdf"],
+        "unknown": ["quantile", "mean", "median", "point", "pmf", "cdf", "sample"],
+        "members": ["sample"],
+        "classes": ["pmf"],
         "point": ["mean", "point", "pmf", "cdf"],
         "quantile": ["median", "quantile"] if wanted.levels == (0.5,) else ["quantile"],
     }.get(wanted.kind, ["quantile"])
@@ -46,6 +46,8 @@ def choose_output_type(table: Table, roles: Roles, wanted: Wanted) -> Table:
         table.notes.note(f"Of {listed(sorted(present))}, only the {kind} forecasts were used.")
     if kind in ("pmf", "cdf"):
         roles.event, roles.event_kind = roles.level, kind
+    if kind == "sample":
+        roles.member = roles.level
     if kind != "quantile":
         roles.level, roles.stated_level = None, 0.5 if kind == "median" else None
     return table.take(kinds == kind)

@@ -1,6 +1,7 @@
 """Which models to compare, and where their forecasts stand."""
 
 import re
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from ..limits import check
 from ..names import matching, plain
 from ..reading import Column, Table
 from ..request import Request
-from . import levels
+from . import forms, levels
 from .roles import IDENTIFIERS, Roles
 
 _INTERVAL = re.compile(r"(.+)-(lo|hi)-(\d+(?:\.\d+)?)")  # statsforecast and mlforecast
@@ -37,9 +38,11 @@ def prophet_interval(table: Table, roles: Roles) -> tuple[Column, ...]:
     return tuple(table.find(name, "value_column") for name in names if table.has(name))
 
 
-def _has_values(table: Table, name: str, model: Model, asked_for: bool) -> bool:
+def _has_values(table: Table, name: str, model: Model, asked_for: bool, is_ensemble: bool) -> bool:
     part = table.take(model.rows)
     empty = [column for column in model.columns if np.isnan(part.measurements(column)).all()]
+    if is_ensemble and len(empty) < len(model.columns):  # it is smaller than the others
+        return True
     if empty and asked_for:
         raise ValueError(f"The forecast {name!r} has no values in column {empty[0]}. Leave it out.")
     if empty:
@@ -98,9 +101,28 @@ def _obvious(
     return list(dict.fromkeys(names))
 
 
+def _named(
+    table: Table,
+    roles: Roles,
+    request: Request,
+    used: set[Column],
+    intervals: dict[str, dict[float, Column]],
+) -> Mapping[str, tuple[str, ...]]:
+    """Each model, with its columns unless its name says which."""
+    if request.forecasts and request.wanted.kind not in ("members", "classes"):
+        return request.forecasts
+    free = _obvious(table, roles.taken() | used, intervals)
+    bundles = forms.bundles(table, roles, request, free)
+    if request.forecasts:
+        asked = request.forecasts.items()
+        return {k: own or (() if table.has(k) else bundles.get(k, ())) for k, own in asked}
+    stems = {column: stem for stem, columns in bundles.items() for column in columns}
+    return {name: bundles.get(name, ()) for name in (stems.get(x, x) for x in free)}
+
+
 def _of_wide(table: Table, roles: Roles, request: Request, used: set[Column]) -> Models:
     wanted, intervals = request.wanted, _interval_columns(table)
-    names = request.forecasts or dict.fromkeys(_obvious(table, roles.taken() | used, intervals), ())
+    names = _named(table, roles, request, used, intervals)
     check("models", len(names))
     everywhere, found, chosen = np.ones(len(table), bool), {}, None
     offered = {
@@ -140,7 +162,8 @@ def find(table: Table, roles: Roles, request: Request, used: set[Column]) -> Mod
     is_long = roles.model is not None
     models = _of_long(table, roles, request) if is_long else _of_wide(table, roles, request, used)
     asked = request.forecasts is not None
-    named = {k: v for k, v in models.named.items() if _has_values(table, k, v, asked)}
+    is_ensemble = request.wanted.kind == "members"
+    named = {k: v for k, v in models.named.items() if _has_values(table, k, v, asked, is_ensemble)}
     if any(roles.observed in model.columns for model in named.values()):
         raise ValueError(
             f"Column {roles.observed} is both a forecast and `observed`. Name another."

@@ -99,11 +99,16 @@ def join(
     value = _value_column(other, request)
     other, unused = _of_kind(other, roles)
     other, release = _releases(other, request)
-    unused |= {value, *roles.values, *filter(None, [roles.model, roles.level, roles.counted])}
+    unused |= {
+        value,
+        *roles.values,
+        *filter(None, [roles.model, roles.level, roles.member, roles.counted]),
+    }
     if release is not None and (request.vintage is not None or not table.has(release.name)):
         unused.add(release)
     links = join_columns.choose(table, other, roles, request, pairs_on, unused)
-    if roles.event_kind == "pmf" and not other.is_numeric(value):  # the classes that came
+    has_classes = roles.event_kind == "pmf" or request.wanted.kind == "classes"
+    if has_classes and not other.is_numeric(value):  # the classes that came
         values = np.where(other.labels(value) < 0, np.nan, other.texts(value))
     else:
         values = other.measurements(value)

@@ -23,6 +23,7 @@ class Roles:
     model: Column | None = None
     values: tuple[Column, ...] = ()
     level: Column | None = None
+    member: Column | None = None  # of an ensemble; or the class, where all form one forecast
     output_type: Column | None = None
     time: Column | None = None
     origin: Column | None = None

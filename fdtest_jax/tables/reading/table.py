@@ -110,9 +110,8 @@ class Table:
         return replace(self, rows=self.rows[selection])
 
     def adding(self, name: str, values: np.ndarray) -> tuple["Table", Column]:
-        cells = np.full(
-            len(self.places), "NaT" if values.dtype.kind == "M" else np.nan, values.dtype
-        )
+        blank = {"M": "NaT", "i": 0}.get(values.dtype.kind, np.nan)
+        cells = np.full(len(self.places), blank, values.dtype)
         cells[self.rows] = values
         column = Column(name, cells)
         return replace(self, columns=(*self.columns, column)), column

@@ -1,0 +1,44 @@
+"""xarray data in, a group for each cell out. Importing this loads neither xarray nor pandas."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+from ..._notes import Notes
+from ..request import Request
+
+__all__ = ["is_gridded", "opened"]
+
+_SUFFIXES = (".nc", ".nc4", ".cdf", ".netcdf")
+
+
+def _is_one(source: Any) -> bool:
+    if isinstance(source, str | os.PathLike):
+        return os.fspath(source).lower().endswith(_SUFFIXES)
+    return hasattr(source, "dims") and hasattr(source, "coords")
+
+
+def is_gridded(data: Any) -> bool:
+    """Whether it is a Dataset, a DataArray or a NetCDF file; or a dict or a list of them."""
+    if _is_one(data):
+        return True
+    sources = list(data.values()) if isinstance(data, Mapping) else data
+    return isinstance(sources, list | tuple) and bool(sources) and all(map(_is_one, sources))
+
+
+def opened(data: Any, request: Request, notes: Notes) -> Any:
+    """The `Groups`; or for variables of one dimension, the table that they are."""
+    try:
+        import xarray  # noqa: F401
+    except ImportError:
+        raise ValueError("Reading NetCDF needs xarray. The extra 'xarray' installs it.") from None
+    from .cells import cells_of
+    from .variables import as_table, variables_of
+
+    variables = variables_of(data, request)
+    if (
+        all(x.ndim <= 1 for x in variables.values())
+        and len({x.dims for x in variables.values()}) == 1
+    ):
+        return as_table(data, variables)
+    return cells_of(variables, request, notes)

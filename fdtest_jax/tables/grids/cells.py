@@ -1,0 +1,235 @@
+"""The cells of a grid as groups, which are read a slab at a time."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..._notes import Notes
+from ..groups import Axis, Groups, label_of
+from ..limits import check
+from ..names import HORIZON, VALID, is_among, is_horizon
+from ..pairing import Group, Leads
+from ..request import Request
+from .fields import Field, Window
+from .variables import Roles, Variables, assign
+
+SLAB = 1 << 23  # values that are read at once: 64 MiB
+
+
+class Cells(Sequence[Group]):
+    def __init__(
+        self, roles: Roles, wanted: dict[str, Any], axes: list[Axis], request: Request, notes: Notes
+    ) -> None:
+        def field(name: str, x: Any) -> Field:
+            return Field(name, x, wanted, roles.member, notes)
+
+        self._roles, self._axes, self._request = roles, axes, request
+        self._shape = {dim: x.sizes[dim] for dim, x in wanted.items()}
+        self._forecasts = {k: [field(k, x) for x in own] for k, own in roles.forecasts.items()}
+        self._observed = field(request.observed or "observed", roles.observed)
+        self._weights = None if roles.weights is None else field("weights", roles.weights)
+        self._columns = _columns(roles, field)
+        self._horizons, self._leads, lead = _horizons(roles, wanted, self._columns, field)
+        self._names = {"time": repr(roles.dim), "horizon": repr(lead)}
+        self._names |= {k: repr(x) for k in ("weights", "cluster") if (x := getattr(request, k))}
+        self._position = dict.fromkeys(
+            roles.forecasts, np.arange(self._shape[roles.dim], dtype=float)
+        )
+        self._labels = _labels_within(roles)
+        self._levels = _levels(roles, self._labels, request)
+        self._width = sum(x.width for own in self._forecasts.values() for x in own) + 2
+        check("forecast values", self._width * self._shape[roles.dim])
+
+    def __len__(self) -> int:
+        return math.prod(list(self._shape.values())[:-1])
+
+    def __getitem__(self, number: Any) -> Any:
+        if not 0 <= number < len(self):
+            raise IndexError(number)
+        window = {x.name: slice(x.places[number], x.places[number] + 1) for x in self._axes}
+        return next(self._groups(window, number))
+
+    def __iter__(self) -> Iterator[Group]:
+        number = 0
+        for window in self._slabs():
+            yield from self._groups(window, number)
+            number += math.prod(x.stop - x.start for x in window.values())
+
+    def _slabs(self) -> Iterator[Window]:
+        """In the order of the cells: whole along the last dimensions, and in steps along one."""
+        *dims, _ = self._shape
+        room, steps = max(1, SLAB // (self._width * self._shape[self._roles.dim])), {}
+        for dim in dims[::-1]:
+            steps[dim], room = max(1, min(room, self._shape[dim])), room // self._shape[dim]
+        starts = itertools.product(*(range(0, self._shape[dim], steps[dim]) for dim in dims))
+        for corner in starts:
+            pairs = zip(dims, corner, strict=True)
+            yield {dim: slice(i, min(i + steps[dim], self._shape[dim])) for dim, i in pairs}
+
+    def _numbers(self, field: Field, window: Window) -> np.ndarray:
+        values = field.read(window)
+        if values.dtype == object:
+            raise ValueError(
+                f"{field.name!r} holds no numbers. For labels, set `target` to 'classes'."
+            )
+        values = self._request.spelling.codes.blanked(values)
+        if np.isinf(values).any():
+            raise ValueError(f"{field.name!r} holds an infinite value. Correct it, or make it NaN.")
+        return values
+
+    def _outcomes(self, window: Window) -> tuple[np.ndarray, tuple[Any, ...]]:
+        if self._request.wanted.kind != "classes":
+            return self._numbers(self._observed, window)[..., 0], ()
+        labels = self._observed.read(window)[..., 0]
+        labels = labels if labels.dtype == object else self._request.spelling.codes.blanked(labels)
+        places, classes = pd.factorize(np.where(labels == "", np.nan, labels).ravel())
+        return np.where(places < 0, np.nan, places).reshape(labels.shape), tuple(classes)
+
+    def _groups(self, cells: Window, first: int) -> Iterator[Group]:
+        window = {**cells, self._roles.dim: slice(0, self._shape[self._roles.dim])}
+        forecasts = {
+            name: np.concatenate([self._numbers(x, window) for x in own], 2)
+            for name, own in self._forecasts.items()
+        }
+        observed, classes = self._outcomes(window)
+        own = {"weights": self._weights, "horizon": self._horizons}
+        more = {name: x.read(window)[..., 0] for name, x in own.items() if x is not None}
+        for i in range(len(observed)):
+            yield Group(
+                {name: x[i] for name, x in forecasts.items()},
+                observed[i],
+                self._position,
+                self._levels,
+                self._columns | {name: x[i] for name, x in more.items()} if more else self._columns,
+                self._names,
+                {},
+                {},
+                self._leads,
+                label_of(self._axes, first + i),
+                has_members=self._roles.member is not None,
+                classes=classes,
+                column_labels=self._labels,
+            )
+
+
+def _columns(roles: Roles, field: Any) -> dict[str, np.ndarray]:
+    """What all cells share. Dates of other calendars count as steps."""
+    index, columns = roles.observed.indexes.get(roles.dim), {}
+    if isinstance(index, pd.DatetimeIndex):
+        columns["time"] = (index.tz_convert(None) if index.tz else index).to_numpy()
+        columns["clock"] = index.tz_localize(None).to_numpy()
+    elif index is not None and _has_order(index):
+        columns["time"] = pd.factorize(index)[0].astype(float)
+    if roles.cluster is not None:
+        if roles.cluster.dims != (roles.dim,):
+            raise ValueError(f"`cluster` must vary along {roles.dim!r} alone.")
+        codes = pd.factorize(roles.cluster.to_numpy(), sort=True)[0]
+        coded = roles.cluster.copy(data=np.where(codes < 0, np.nan, codes))
+        rows = {roles.dim: slice(0, roles.observed.sizes[roles.dim])}
+        columns["cluster"] = field("cluster", coded).read(rows).ravel()
+    return columns
+
+
+def _has_order(index: Any) -> bool:
+    return index.dtype.kind in "fiumM" or isinstance(index, xr.CFTimeIndex)
+
+
+def _horizons(
+    roles: Roles, wanted: dict[str, Any], columns: dict[str, np.ndarray], field: Any
+) -> tuple[Field | None, Leads, str]:
+    """From a coordinate such as `lead_time`: how many steps of the rows each cell lies ahead."""
+    coordinates = {str(k): x[k] for own in roles.forecasts.values() for x in own for k in x.coords}
+    names = [k for k in coordinates if k != roles.dim and (is_among(k, HORIZON) or is_horizon(k))]
+    names = [k for k in names if coordinates[k].dtype.kind in "fium" and k != roles.member]
+    if not names:
+        return None, Leads(), ""
+    lead = coordinates[names[0]]
+    valid = [
+        k for k, x in coordinates.items() if is_among(k, VALID) and set(lead.dims) < set(x.dims)
+    ]
+    if lead.ndim and valid and not set(lead.dims) <= set(roles.observed.dims):
+        raise ValueError(
+            f"The forecasts are for their {valid[0]!r}, but the outcomes are by {roles.dim!r}. "
+            f"Take them at those times, as in observed.sel({roles.dim}=forecast.{valid[0]})."
+        )
+    in_steps = "horizon" in names[0].lower() and lead.dtype.kind != "m"
+    if lead.dtype.kind == "m":
+        gaps = np.diff(np.unique(columns["clock"])) if "clock" in columns else ()
+        in_steps = len(gaps) > 0
+        lead = lead / (np.median(gaps) if in_steps else np.timedelta64(1, "h"))
+    from_zero = in_steps and coordinates[names[0]].dtype.kind != "m" and float(lead.min()) == 0
+    return field(names[0], lead), Leads(from_zero=from_zero, in_steps=in_steps), names[0]
+
+
+def _labels_within(roles: Roles) -> dict[str, tuple[Any, ...]]:
+    """Of each model's values along `member`, where it has some."""
+    labelled = ((name, x) for name, (x, *_) in roles.forecasts.items() if roles.member in x.indexes)
+    return {name: tuple(x.indexes[roles.member]) for name, x in labelled}
+
+
+def _levels(
+    roles: Roles, labels: dict[str, tuple[Any, ...]], request: Request
+) -> tuple[float, ...] | None:
+    """If `member` is a dimension of quantile levels."""
+    if not labels or not is_among(str(roles.member), ["quantile", "quantile_level", "level"]):
+        return None
+    found = {tuple(np.round(np.array(own, float), 6).tolist()) for own in labels.values()}
+    asked = request.wanted.levels
+    if len(found | ({tuple(np.round(asked, 6).tolist())} if asked else set())) > 1:
+        raise ValueError(
+            f"The forecasts and `target` differ in their levels along {roles.member!r}. Choose the "
+            "same for all with .sel()."
+        )
+    return found.pop()
+
+
+def _axis(dim: str, x: Any, places: np.ndarray) -> Axis:
+    index = x.indexes.get(dim, pd.RangeIndex(x.sizes[dim]))
+    if not index.is_unique:
+        raise ValueError(f"A value of {dim!r} stands twice, so two cells would be one. Remove one.")
+    labels = index.to_numpy() if index.dtype.kind == "f" else index  # float32 in its own digits
+    return Axis(dim, index.to_numpy(), [str(x).removesuffix(" 00:00:00") for x in labels], places)
+
+
+def cells_of(variables: Variables, request: Request, notes: Notes) -> Groups:
+    roles = assign(variables, request, notes)
+    index = roles.observed.indexes.get(roles.dim)
+    if index is not None and _has_order(index) and not index.is_monotonic_increasing:
+        order = np.argsort(index.to_numpy(), kind="stable")
+        roles = _in_order(roles, order)
+    every = [roles.observed, *(x for own in roles.forecasts.values() for x in own)]
+    dims = dict.fromkeys(
+        dim for x in every for dim in x.dims if dim not in (roles.dim, roles.member)
+    )
+    wanted = {dim: next(x for x in every if dim in x.dims) for dim in [*dims, roles.dim]}
+    shape = [wanted[dim].sizes[dim] for dim in wanted]
+    if 0 in shape:
+        raise ValueError("The data have a dimension of length 0. Check what was selected.")
+    check("cells", math.prod(shape[:-1]))
+    places = np.indices(shape[:-1], "int32").reshape(len(dims), math.prod(shape[:-1]))
+    axes = [_axis(dim, wanted[dim], own) for dim, own in zip(dims, places, strict=True)]
+    coordinates = {
+        name: x.variable
+        for dim in list(dims)[::-1]
+        for name, x in wanted[dim].coords.items()
+        if dim in x.dims and all(wanted.get(k) is wanted[dim] and k in dims for k in x.dims)
+    }
+    cells = Cells(roles, wanted, axes, request, notes)
+    return Groups(cells, axes, list(roles.forecasts), np.full(len(cells), shape[-1]), coordinates)
+
+
+def _in_order(roles: Roles, order: np.ndarray) -> Roles:
+    """Variables with coordinates follow the outcomes by those; the others must move with them."""
+
+    def moved(x: Any) -> Any:
+        is_tied = x is not None and x.sizes.get(roles.dim) == len(order)
+        return x.isel({roles.dim: order}) if is_tied else x
+
+    forecasts = {name: list(map(moved, own)) for name, own in roles.forecasts.items()}
+    others = {name: moved(getattr(roles, name)) for name in ("observed", "weights", "cluster")}
+    return roles._replace(forecasts=forecasts, **others)

@@ -1,0 +1,89 @@
+"""Ensembles and classes: their members or probabilities, as columns or as rows."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..names import CLASS, MEMBER
+from ..reading import Column, Table
+from ..request import Request
+from .roles import Roles
+
+_MARKS = " _.:-"
+_NUMBERED = re.compile(r"(.+?)(?:[ _.:-]+(?:m|mem|member|ens|p|r)?)?[ _.:-]*\d+", re.IGNORECASE)
+_NO_CLASS = ("", "na", "nan", "n/a", "#n/a", "<na>")  # but "none" may well be one
+
+
+def find_rows(table: Table, roles: Roles, request: Request) -> None:
+    """Give the column that lists members or classes its role, unless it is a hub's."""
+    kind, has_samples = request.wanted.kind, table.has("sample_id") and roles.model is not None
+    column = None if request.member is None else table.find(request.member, "member")
+    if kind in ("members", "classes") and roles.output_type is None:
+        named = table.first_of(MEMBER if kind == "members" else CLASS, "member")
+        column = column or roles.level or (None if named in roles.taken() else named)
+        roles.level = None
+    elif has_samples:
+        column = column or table.find("sample_id", "member")
+    if column is None:
+        return
+    if kind == "classes":
+        roles.event, roles.event_kind = column, "pmf"
+    elif kind in ("members", "unknown"):
+        roles.member = column
+    else:
+        raise ValueError(f"The table holds samples, by {column}. Set `target` to 'distribution'.")
+
+
+def bundles(
+    table: Table, roles: Roles, request: Request, free: Sequence[str]
+) -> dict[str, tuple[str, ...]]:
+    """Each model's columns in a wide table: `gefs_1`, `gefs_2`; or `tree_cat`, `tree_dog`."""
+    kind = request.wanted.kind
+    if kind not in ("members", "classes") or roles.member or roles.event:
+        return {}
+    labels = [*request.wanted.labels]
+    if kind == "classes" and roles.observed is not None:
+        labels += filter(None, dict.fromkeys(table.texts(roles.observed)))
+    found: dict[str, list[str]] = {}
+    for name in free:
+        stem = _before_label(name, labels) if kind == "classes" else _before_number(name)
+        found.setdefault(stem, []).append(name)
+    return {stem: tuple(names) for stem, names in found.items() if stem and len(names) > 1}
+
+
+def _before_number(name: str) -> str:
+    match = _NUMBERED.fullmatch(name)
+    return match[1] if match else ""
+
+
+def _before_label(name: str, labels: Sequence[str]) -> str:
+    """A class that never came is taken to be the last word."""
+    ends = [len(x) + 1 for x in labels for mark in _MARKS if name.endswith(mark + x)]
+    return name[: -max(ends)] if ends else name[: max(0, *map(name.rfind, _MARKS))]
+
+
+def labels_of(columns: Sequence[Column]) -> tuple[str, ...]:
+    """Their names, without the words that all begin with."""
+    names = [column.name for column in columns]
+    ends = [i + 1 for i, character in enumerate(names[0]) if character in _MARKS]
+    start = max((i for i in ends if all(x[:i] == names[0][:i] for x in names)), default=0)
+    return tuple(name[start:] for name in names)
+
+
+def with_classes(table: Table, roles: Roles) -> tuple[Table, tuple[str, ...]]:
+    """With each outcome as a place among the classes that came, which are returned too."""
+    assert roles.observed is not None
+    if roles.event is None:
+        texts, codes = table.texts(roles.observed), table.spelling.codes
+        numbers = table.loose_numbers(roles.observed)[0]
+        absent = np.isin([x.casefold() for x in texts], _NO_CLASS + codes.words)
+        came = ~absent & (np.isnan(codes.blanked(numbers)) == np.isnan(numbers))
+    else:  # each row says whether its own class came
+        texts, came = table.texts(roles.event), table.measurements(roles.observed) == 1
+        roles.member = roles.event
+    classes, places = np.unique(texts[came].astype(str), return_inverse=True)
+    observed = np.full(len(table), np.nan)
+    observed[came] = places
+    table, roles.observed = table.adding(f"class of {roles.observed.name}", observed)
+    return table, tuple(classes.tolist())

@@ -1,0 +1,193 @@
+"""Probabilities of classes: each is a mean forecast of its class's indicator."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import jax
+import numpy as np
+
+from .._arrays import Array, namespace
+from .._notes import Notes, counted, listed
+from .labels import as_places, column_labels, places_of
+from .point import Mean
+from .redrawing import TwoOutcomes, of_event
+from .target import AsArray, Form, Margin, Pieces, Target
+
+_MEAN = Mean()
+_ROUNDED = 0.05  # by how much a row's probabilities may miss a sum of 1
+
+
+@dataclass(frozen=True)
+class Classes(Target):
+    """A probability for each class: forecasts are n × k, as from `predict_proba`.
+
+    An outcome is one of the columns' `labels`: by default a frame's column names, or 0 to k − 1.
+    The test covers the Brier score and every sum of proper scores of the single classes. For
+    k > 2 that is not every proper score.
+    """
+
+    labels: Any = None
+    static = ("labels",)
+    degree = 1
+    familiar_loss = ("Brier score", 4.0)
+    has_unit = False
+    part_noun = "class"
+
+    def __post_init__(self) -> None:
+        if self.labels is None:
+            return
+        is_list = np.iterable(self.labels) and not isinstance(self.labels, str)
+        labels = (
+            tuple(x.item() if isinstance(x, np.generic) else x for x in self.labels)
+            if is_list
+            else ()
+        )
+        if len(labels) < 2 or len(set(labels)) < len(labels):
+            raise ValueError(f"labels are {self.labels!r}. List two or more, each once.")
+        object.__setattr__(self, "labels", labels)
+
+    @property
+    def form(self) -> Form:  # type: ignore[override]
+        return Form("classes", labels=tuple(map(str, self.labels or ())))
+
+    def settled(
+        self, forecasts: Mapping[str, Any], as_array: AsArray, notes: Notes
+    ) -> tuple[Target, dict[str, Array]]:
+        arrays = {name: _with_columns(as_array(x, name)) for name, x in forecasts.items()}
+        stated = {name: column_labels(x) for name, x in forecasts.items()}
+        count = next(iter(arrays.values())).shape[-1]
+        labels = self.labels or next(filter(None, stated.values()), None) or tuple(range(count))
+        for name, x in arrays.items():
+            if x.ndim != 2 or x.shape[1] != len(labels):
+                raise ValueError(
+                    f"`{name}` has the shape {x.shape}. Give n × {len(labels)}: a probability for "
+                    f"each of the classes {listed(labels)}."
+                )
+            places = places_of(labels, stated[name] or ())
+            if None not in places:
+                arrays[name] = x[:, np.array(places)]
+            elif stated[name] and (self.labels is None or any(i is not None for i in places)):
+                raise ValueError(
+                    f"`{name}` has the classes {listed(stated[name] or ())}, and not "
+                    f"{listed(labels)}. Name them alike, or give `labels` that go by position."
+                )
+        return _Labelled(labels), arrays
+
+    @classmethod
+    def from_words(cls, words: list[str]) -> Self:
+        return cls(words or None)
+
+    def as_text(self) -> str:
+        return "classes" + (f":{','.join(map(str, self.labels))}" if self.labels else "")
+
+    def in_words(self) -> str:
+        return "the probabilities of the classes" + (
+            f" {listed(self.labels, 6)}" if self.labels else ""
+        )
+
+
+def _with_columns(x: Array) -> Array:
+    """A single probability is that of the second of two classes."""
+    if x.ndim == 1 or x.shape[1:] == (1,):
+        return namespace(x).column_stack([1 - x, x])
+    return x
+
+
+@dataclass(frozen=True)
+class _Labelled(Classes):
+    """Its forecasts' columns follow the labels, and its outcomes are their places."""
+
+    settled = Target.settled
+
+    @property
+    def columns(self) -> tuple[int, ...]:  # type: ignore[override]
+        return (len(self.labels),)
+
+    @property
+    def _tested(self) -> np.ndarray:
+        """Of two classes, each says all about the other."""
+        return np.arange(len(self.labels) == 2, len(self.labels))
+
+    @property
+    def part_levels(self) -> tuple[Any, ...] | None:  # type: ignore[override]
+        return self.labels if len(self.labels) > 2 else None
+
+    def part_names(self) -> list[str]:
+        return list(map(str, self.labels))
+
+    def coded(self, observed: Any) -> Array:
+        return as_places(observed, self.labels)
+
+    def parts(self, *forecasts: Array) -> tuple[Any, ...]:
+        xp = namespace(*forecasts)
+
+        def by_class(x: Array) -> Array:
+            later = x[:, ::-1].cumsum(1)[:, ::-1] - x
+            return xp.stack([x.T, later.T], -1)[self._tested]
+
+        places = xp.asarray(self._tested, forecasts[0].dtype)
+        return jax.tree.map(lambda _: places, _OneClass(0)), *map(by_class, forecasts)
+
+    def margins(self, x: Array, y: Array) -> list[Margin]:
+        return [Margin(_MEAN, x[:, i], _OneClass(i).came(y)) for i in self._tested.tolist()]
+
+    def loss(self, x: Array, y: Array) -> Array:
+        total = sum(mean.loss(*pair) for mean, *pair in self.margins(x, y))
+        return namespace(y).where(namespace(y).isnan(y), np.nan, total)
+
+    def perfect(self, y: np.ndarray) -> np.ndarray:
+        return np.eye(len(self.labels), dtype=y.dtype)[y.round().astype(int)]
+
+    def thresholds(self, x: Array) -> Array:
+        return x[:, self._tested]
+
+    def rarity(self, forecasts: Sequence[np.ndarray], y: np.ndarray) -> float:
+        by_class = zip(*(self.margins(x, y) for x in forecasts), strict=True)
+        return min(_MEAN.rarity([x.forecast for x in own], own[0].observed) for own in by_class)
+
+    def check(self, name: str, x: np.ndarray, y: np.ndarray, notes: Notes) -> None:
+        known = ~np.isnan(x).any(1)
+        wrong = known & ((abs(x.sum(1) - 1) > _ROUNDED) | (abs(x - 0.5) > 0.5 + 1e-6).any(1))
+        problem = (
+            f"In {counted(wrong.sum(), 'row')}, the values of {name!r} are no probabilities that "
+            "add up to 1. Give one for every class, and no logits or percentages."
+        )
+        if 2 * wrong.sum() > known.sum():
+            raise ValueError(problem)
+        if wrong.any():
+            notes.warn(problem, kind="no probabilities")
+
+
+@dataclass(frozen=True)
+class _OneClass(Target):
+    """A forecast is the class's probability, and that of all later classes."""
+
+    place: Array
+    degree = 1
+    columns = (2,)
+    has_unit = False
+
+    def came(self, y: Array) -> Array:
+        return (abs(y - self.place) < 0.5).astype(y.dtype)
+
+    def score(self, theta: Array, x: Array, y: Array) -> Array:
+        return _MEAN.score(theta, x[:, 0], self.came(y))
+
+    def pieces(self, first: Array, second: Array, y: Array) -> Pieces:
+        return _MEAN.pieces(first[:, 0], second[:, 0], self.came(y))
+
+    def thresholds(self, x: Array) -> Array:
+        return x[:, 0]
+
+    def span(self, first: Array, second: Array) -> tuple[Array, Array]:
+        return super().span(first[:, 0], second[:, 0])
+
+    def two_outcomes(
+        self, first: Array, second: Array, y: Array, present: Array, events: tuple[Array, Array]
+    ) -> TwoOutcomes:
+        """One uniform number a row picks one class."""
+        xp, place = namespace(y), namespace(y).zeros_like(y) + self.place
+        two = of_event(first[:, 0], self.came(y), present)
+        after = xp.clip(first[:, 1], 0, two.chance)
+        return two._replace(low=place - 1, high=place, after=after)

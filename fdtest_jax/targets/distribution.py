@@ -1,0 +1,135 @@
+"""Whole distributions: an ensemble's members, or a law with a quantile function."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from .._arrays import Array, namespace
+from .._notes import Notes, listed
+from .quantiles import Quantiles
+from .target import AsArray, Form, Target
+
+_MOST_MEMBERS = 256  # that each get a level
+_MOST_COMMON = 128  # levels that serve ensembles of several sizes exactly
+_FOR_LAWS, _FOR_SAMPLES = 50, 100  # levels, which give the CRPS to a fraction of a percent
+
+
+@dataclass(frozen=True)
+class Distribution(Quantiles):
+    """A whole distribution. A forecast is n × m members, or an object with `ppf`.
+
+    It is tested as its quantiles at `levels`. By default those are (j − ½)/m, at which they are
+    the sorted members, and the loss is exactly the CRPS.
+    """
+
+    levels: Array = None
+    familiar_loss = property(lambda self: ("CRPS", 2 / len(self.levels)))  # type: ignore[assignment]
+    form = Form("members")
+
+    def __post_init__(self) -> None:
+        if self.levels is not None:
+            super().__post_init__()
+
+    def settled(
+        self, forecasts: Mapping[str, Any], as_array: AsArray, notes: Notes
+    ) -> tuple[Target, dict[str, Array]]:
+        ensembles = {k: _sorted(as_array(x, k), k) for k, x in forecasts.items() if not is_law(x)}
+        sizes = {name: _sizes(x) for name, x in ensembles.items()}
+        levels = self.levels or _common_levels(sizes, len(ensembles) < len(forecasts), notes)
+        return _AtLevels(levels), {
+            name: _of_members(ensembles[name], sizes[name], levels)
+            if name in ensembles
+            else as_array(_of_law(x, levels), name)
+            for name, x in forecasts.items()
+        }
+
+    def rarity(self, forecasts: Sequence[np.ndarray], y: np.ndarray) -> float:
+        """The outermost levels carry little of the loss, so they do not decide."""
+        return float(np.minimum(self.levels, 1 - np.array(self.levels)).mean())
+
+    @classmethod
+    def from_words(cls, words: list[str]) -> Self | None:
+        return super().from_words(words) if words else cls()
+
+    def as_text(self) -> str:
+        return "distribution" + (f":{','.join(map(repr, self.levels))}" if self.levels else "")
+
+    def in_words(self) -> str:
+        return "the distribution" + (f", at {len(self.levels)} levels" if self.levels else "")
+
+
+@dataclass(frozen=True)
+class _AtLevels(Distribution):
+    """Its forecasts are quantiles already."""
+
+    form = Quantiles.form  # type: ignore[assignment]
+    settled = Target.settled
+
+    def as_text(self) -> str:
+        return "distribution" if self.levels == _midpoints(len(self.levels)) else super().as_text()
+
+
+def is_law(forecast: Any) -> bool:
+    """One object for all rows, or one for each."""
+    is_list = isinstance(forecast, list | tuple) or getattr(forecast, "dtype", None) == "object"
+    return hasattr(forecast, "ppf") or (is_list and hasattr(next(iter(forecast), None), "ppf"))
+
+
+def _of_law(law: Any, levels: Sequence[float]) -> Array:
+    """(rows, levels); a law without parameters by row has one row."""
+    if not hasattr(law, "ppf"):
+        return np.array([np.ravel(each.ppf(levels)) for each in law])
+    columns = [law.ppf(level) for level in levels]
+    return namespace(*columns).stack([namespace(x).ravel(x) for x in columns], 1)
+
+
+def _sorted(members: Array, name: str) -> Array:
+    """With missing members last. A single number is an ensemble of one."""
+    if members.ndim not in (1, 2) or not members.size:
+        raise ValueError(
+            f"`{name}` has the shape {members.shape}. Give n × m members, or an object with `ppf`."
+        )
+    return namespace(members).sort(members.reshape(len(members), -1), 1)
+
+
+def _sizes(members: Array) -> np.ndarray:
+    """For each row. In a trace all have every member."""
+    if namespace(members) is np:
+        return np.count_nonzero(~np.isnan(members), axis=1)
+    return np.array([members.shape[1]])
+
+
+def _midpoints(count: int) -> tuple[float, ...]:
+    return tuple(((np.arange(count) + 0.5) / count).tolist())
+
+
+def _common_levels(
+    sizes: Mapping[str, np.ndarray], has_laws: bool, notes: Notes
+) -> tuple[float, ...]:
+    own = {name: sorted(set(np.unique(x).tolist()) - {0}) for name, x in sizes.items()}
+    if ragged := [repr(name) for name, found in own.items() if len(found) > 1]:
+        notes.note(f"Where members of {listed(ragged)} are missing, the others are the ensemble.")
+    every = {size for found in own.values() for size in found} or {1}
+    count, largest = math.lcm(*every), max(every)
+    if has_laws:
+        count *= math.ceil(_FOR_LAWS / count)
+    if count > (_MOST_MEMBERS if count == largest else _MOST_COMMON):
+        count = max(largest, _FOR_LAWS) if largest <= _MOST_MEMBERS else _FOR_SAMPLES
+        notes.note(f"The ensembles are taken at {count} levels, so their CRPS is approximate.")
+    if len(set(map(tuple, own.values()))) > 1:
+        notes.note(
+            "The ensembles differ in size. Each is scored as it is, which favours the larger."
+        )
+    return _midpoints(count)
+
+
+def _of_members(members: Array, sizes: np.ndarray, levels: Sequence[float]) -> Array:
+    """The inverse of their distribution function."""
+    xp = namespace(members)
+    places = (np.ceil(np.outer(sizes, levels) - 1e-9).astype("int32") - 1).clip(0)
+    if xp is np:
+        return np.take_along_axis(members, places, 1)
+    return xp.where(xp.isfinite(members).all(1, keepdims=True), members[:, places[0]], np.nan)

@@ -17,7 +17,7 @@ lint: .venv/has-test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-benchmark: .venv/has-demo
+benchmark: .venv/has-demo .venv/has-xarray
 	@$(BIN)/python benchmarks/run.py
 
 benchmark-short: .venv/has-demo
@@ -29,7 +29,7 @@ gpu-check: $(CUDA)/ready
 	PATH="$(CURDIR)/$(CUDA)/nvidia/cu13/bin:$$PATH" $(BIN)/python benchmarks/gpu/check.py $(PARTS)
 
 # Apart from the other packages, as JAX would otherwise look for a GPU at every start.
-$(CUDA)/ready: .venv/has-demo
+$(CUDA)/ready: .venv/has-xarray
 	rm -rf $(CUDA)
 	jax=$$($(BIN)/python -c "import jaxlib; print(jaxlib.__version__)"); \
 	$(BIN)/pip install --quiet --no-deps --no-compile --target $(CUDA) \

@@ -5,9 +5,7 @@ import subprocess
 from typing import Any
 
 import numpy as np
-import scipy.signal
-import scipy.special
-import scipy.stats
+import scipy  # its parts load when they are used
 from timing import Timing, fresh_key
 
 LEVEL = 0.05
@@ -53,6 +51,23 @@ def numpy_test(data: np.ndarray, draws: int, design: str = "quantile") -> float:
         paths = total - 2 * (bits.astype("float32") @ areas)
         count += (np.maximum(paths, 0).sum(1) >= np.maximum(total, 0).sum()).sum()
     return count / (1 + draws)
+
+
+def numpy_map(first: np.ndarray, second: np.ndarray, y: np.ndarray, draws: int) -> np.ndarray:
+    """`numpy_test` of the mean for each column, with both directions from one matmul."""
+    rng, n, found = np.random.default_rng(fresh_key()), len(y), []
+    for data in np.stack([first.T, second.T, y.T], 1):
+        areas = _cell_areas(data, "mean")
+        bits = np.unpackbits(rng.integers(0, 256, (draws, -(-n // 8)), "uint8"), axis=1, count=n)
+        total = areas.sum(0)
+        paths = total - 2 * (bits.astype("float32") @ areas)
+        found.append(
+            [
+                1 + (np.maximum(paths, 0).sum(1) >= np.maximum(total, 0).sum()).sum(),
+                1 + (np.minimum(paths, 0).sum(1) <= np.minimum(total, 0).sum()).sum(),
+            ]
+        )
+    return np.array(found) / (1 + draws)
 
 
 def arch_test(data: np.ndarray, draws: int) -> float:

@@ -1,7 +1,7 @@
 """Time the package beside its peers on the default device, and print a Markdown table.
 
-python benchmarks/run.py [cold] [single] [refined] [start] [scale] [sweeps] [studies] [tables]
-python benchmarks/run.py short
+run.py [cold] [single] [refined] [start] [scale] [sweeps] [studies] [tables] [maps]
+run.py short
 """
 
 import argparse
@@ -238,6 +238,20 @@ def tables() -> None:
         row(f"A hub with ten times the {name}", timing, "90 files of 300 rows", small, True)
 
 
+def maps() -> None:
+    """Whole processes, with their start-up and compilation."""
+    script = ROOT / "benchmarks/maps.py"
+    with tempfile.TemporaryDirectory() as folder:
+        small, large = (Path(folder, f"{cells}.nc") for cells in (10_000, 100_000))
+        for path in (small, large):
+            command(script, "write", path, path.stem)
+        jobs = [lambda x=x: command(script, x, small, **COLD)[0] for x in ("ours", "numpy")]
+        ours, numpy = in_turn(jobs, 3)
+        row("A map of 10,000 cells × 365 days, 999 draws", ours, "a NumPy loop", numpy)
+        tenfold = command(script, "ours", large, **COLD)[0]
+        row("The same with 100,000 cells", tenfold, "10,000 cells", ours, as_cost=True)
+
+
 def short() -> None:
     """For a GPU that is lent for five minutes: warm calls, and one sweep with its compilation."""
     for design, target in TARGETS.items():
@@ -254,7 +268,8 @@ def short() -> None:
 
 def main() -> None:
     usual = {
-        fn.__name__: fn for fn in (cold, single, refined, start, scale, sweeps, studies, tables)
+        fn.__name__: fn
+        for fn in (cold, single, refined, start, scale, sweeps, studies, tables, maps)
     }
     parts = usual | {"short": short}
     parser = argparse.ArgumentParser(description=__doc__)

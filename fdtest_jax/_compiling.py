@@ -15,6 +15,8 @@ CpuOptions = tuple[tuple[str, Any], ...]
 WIDE: CpuOptions = (("xla_cpu_prefer_vector_width", 512),)  # XLA stops at 256, even with AVX-512
 # XLA would split each step of a sweep among the cores, which costs far more than the step.
 ONE_CORE: CpuOptions = (*WIDE, ("xla_disable_hlo_passes", "cpu-parallel-task-assigner"))
+# Without this, each step of a sweep over cells copies its state.
+IN_PLACE: CpuOptions = (*ONE_CORE, ("xla_cpu_copy_insertion_use_region_analysis", True))
 # An XLA flag that compiles a sweep's loop as one kernel, as JAX does by itself from 0.12.
 ONE_KERNEL = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=1000000"
 _KEPT_PROGRAMS = 32
@@ -30,6 +32,11 @@ def is_accelerator(device: jax.Device) -> bool:
     return bool(device.platform != "cpu")
 
 
+def memory_of(device: jax.Device) -> int:
+    """The bytes that JAX may use there."""
+    return int((device.memory_stats() or {}).get("bytes_limit", 2 << 30))
+
+
 def bytes_needed(executable: Any) -> int:
     """On each device, by the compiler's own account."""
     found = executable.memory_analysis()
@@ -37,10 +44,10 @@ def bytes_needed(executable: Any) -> int:
 
 
 @functools.cache
-def _knows_options() -> bool:
+def _knows(options: CpuOptions) -> bool:
     """XLA's options come and go."""
     try:
-        jax.jit(lambda: (), compiler_options=dict(ONE_CORE)).lower().compile()
+        jax.jit(lambda: (), compiler_options=dict(options)).lower().compile()
     except jax.errors.JaxRuntimeError:
         return False
     return True
@@ -62,7 +69,8 @@ def _applicable(options: CpuOptions) -> dict[str, Any] | None:
     if jax.default_backend() == "gpu" and jax.process_count() > 1:
         # A process that finds a program in its cache would leave the others waiting for its share.
         return {"xla_gpu_shard_autotuning": False}
-    return dict(options) if jax.default_backend() == "cpu" and _knows_options() else None
+    newest = IN_PLACE if options == IN_PLACE else ONE_CORE  # each question costs a compilation
+    return dict(options) if jax.default_backend() == "cpu" and _knows(newest) else None
 
 
 @functools.cache

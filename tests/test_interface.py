@@ -24,7 +24,8 @@ SIGNATURES = {
     "significance=0.05, benchmark=None, time=None, by=None, where=None, model_column=None, "
     "value_column=None, level_column=None, id_columns=None, outcomes=None, separator=None, "
     "decimal=None, date_order=None, encoding=None, sheet=None, method='paper', "
-    "missing_values=None, on=None, vintage=None, adjust='holm', margin=None",
+    "missing_values=None, on=None, vintage=None, adjust='holm', margin=None, dim='time', "
+    "member=None",
     fd.regret: "first, second, observed, target=Mean(), *, significance=0.05, draws=9999, key=0, "
     "grid='auto', bounds=None, horizon=None, block=None, cluster=None, weights=None, "
     "threshold_weight=None, missing='raise', precision='auto', missing_values=None",
@@ -48,7 +49,9 @@ SIGNATURES = {
     fd.Median: "",
     fd.Quantile: "level",
     fd.Expectile: "level",
-    fd.Shortfall: "level",
+    fd.Shortfall: "level, tail='lower'",
+    fd.Distribution: "levels=None",
+    fd.Classes: "labels=None",
     fd.Huber: "level, cap",
     fd.Quantiles: "levels",
     fd.Scores: "fn",
@@ -82,7 +85,7 @@ def test_names():
     assert public(fd) == words(
         "Comparison DominanceResult DominanceWarning Expectile Huber Mean Median MurphyCurves "
         "MurphyDifference Quantile Quantiles Sample Scores Shortfall Study compare compat core "
-        "dominance_test load_study murphy sweep MultiSample sample_size regret"
+        "dominance_test load_study murphy sweep MultiSample sample_size regret Classes Distribution"
     )
     manual = (ROOT / "docs/api.md").read_text()
     assert all(getattr(fd, name) and name in manual for name in public(fd))
@@ -104,7 +107,7 @@ def test_attributes_are_kept_and_documented():
         "precision diagnostics notes warnings to_dict plot on_average method redrawn calibration",
         fd.Comparison: "verdict not_rejected results groups notes warnings matrix murphy plot "
         "pairing plot_matrix to_dict to_frame to_json to_csv to_markdown to_latex "
-        "leaderboard confidence_set within_margin plot_time to_html",
+        "leaderboard confidence_set within_margin plot_time to_html to_xarray plot_map",
         fd.regret(*DATA.values()): "estimate bound significance target n n_signs notes warnings",
         curves: "thetas scores areas losses loss_name target n difference plot",
         curves.difference(): "first second significance thetas estimate standard_error interval "
@@ -130,7 +133,7 @@ def test_flags():
     keywords = list(inspect.signature(fd.compare).parameters)[2:]
     assert set(KEYWORDS) == set(keywords)
     same = {"--" + name.replace("_", "-") for name in keywords if name != "key"}
-    assert flags["compare"] == same | words("--seed --json --plot --report --require")
+    assert flags["compare"] == same | words("--seed --json --plot --report --require --csv")
 
 
 def test_a_config_has_the_keywords_and_defaults_of_sweep():
@@ -159,7 +162,7 @@ def test_json_fields():
     assert set(record["tests"][0]) == words(
         "group first second statistic value pvalue adjusted_pvalue standard_error n dropped "
         "n_signs signs block min_pvalue draws exhaustive target null seed grid precision "
-        "diagnostics on_average method redrawn calibration"
+        "diagnostics on_average method redrawn calibration fdr_pvalue"
     )
     assert set(record["tests"][0]["diagnostics"]) == words(
         "differing_rows differing_signs concentration tied_share autocorrelation"
@@ -171,7 +174,7 @@ def test_importing_loads_no_heavy_library_and_changes_no_setting():
         import os, sys, jax
         before = dict(jax.config.values), dict(os.environ)
         from fdtest_jax import *
-        assert not {"pandas", "matplotlib"} & set(sys.modules)
+        assert not {"pandas", "matplotlib", "xarray", "jinja2"} & set(sys.modules)
         assert all(jax.config.values[name] == value for name, value in before[0].items())
         assert before[1] == dict(os.environ)
         assert not jax._src.xla_bridge.backends_are_initialized()

@@ -1,6 +1,6 @@
 """Compile the package for GPUs that are not here, and print what each program would take.
 
-python benchmarks/gpu/check.py [--cards T4 ...] [front] [core] [CONFIG ...]
+python benchmarks/gpu/check.py [--cards T4 ...] [front] [core] [map] [CONFIG ...]
 
 `make gpu-check` installs XLA's GPU compiler and runs this. Nothing is run or timed.
 """
@@ -17,11 +17,13 @@ from unittest import mock
 
 import jax
 import numpy as np
+import xarray as xr
 from cards import CARDS, GIB, Card
 from hlo import Program
 
 import fdtest_jax as fd
 from fdtest_jax._compiling import bytes_needed
+from fdtest_jax.kernels.batched import run as batched
 from fdtest_jax.kernels.paged import signs
 from fdtest_jax.simulation import Hosts, batches, checked_config, plan, read_config, sizing
 
@@ -103,6 +105,26 @@ def core(card: Card) -> Iterator[Compiled]:
         yield Compiled(f"core, {name}, vmapped, 1,000 draws", many, allowed, lanes, lanes)
 
 
+def cells(card: Card) -> Iterator[Compiled]:
+    """The program that `compare` would run on a map of 10,000 cells and 365 days."""
+    noise, runners = np.random.default_rng(0).normal(size=(3, 365, 10_000)), []
+    table = {k: xr.DataArray(x, dims=["time", "cell"]) for k, x in zip("aby", noise, strict=True)}
+
+    def stop(runner: batched.BatchRunner, stack: Any) -> None:
+        runners.append(runner)
+        raise StopIteration
+
+    with (
+        mock.patch.object(batched, "default_device", card.device),
+        mock.patch.object(batched, "memory_of", return_value=card.limit),
+        mock.patch.object(batched.BatchRunner, "run", stop),
+        contextlib.suppress(StopIteration),
+    ):
+        fd.compare(table, draws=999)
+    lanes, allowed = runners[0].lanes, int(batched.SHARE * card.limit)
+    yield Compiled("a map, 365 days, 999 draws", runners[0].program(lanes), allowed, lanes, lanes)
+
+
 def config(path: Path, card: Card) -> Iterator[Compiled]:
     """Each program of a sweep, sized as it would be on the card."""
     hosts = Hosts(False)
@@ -137,11 +159,13 @@ def report(found: Compiled, card: str) -> bool:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help="front, core or configs; by default all of them")
+    parser.add_argument(
+        "parts", nargs="*", help="front, core, map or configs; by default all of them"
+    )
     parser.add_argument("--cards", nargs="+", choices=CARDS, default=list(CARDS))
     flags = parser.parse_args()
     warnings.simplefilter("ignore", fd.DominanceWarning)
-    named = {"front": front, "core": core}
+    named = {"front": front, "core": core, "map": cells}
     parts = flags.parts or [*named, *sorted(ROOT.glob("configs/**/*.toml"))]
     print(f"Compiled with JAX {jax.__version__}, and not timed.\n\n{HEADER}")
     too_large = [

@@ -27,7 +27,7 @@ def _skewness(data: Data, target: Target) -> float:
     for (part, a, came), (_, b, _) in zip(*margins, strict=True):
         if part.form.levels is None and not _is_lopsided(part.identification(a, came)):
             continue  # a bias alone would skew the redrawn outcomes
-        low, high, chance, _ = part.two_outcomes(a, b, came, weights > 0, (0, 1))
+        low, high, chance, *_ = part.two_outcomes(a, b, came, weights > 0, (0, 1))
         gaps = weights * (
             part.loss(a, low) - part.loss(b, low) - part.loss(a, high) + part.loss(b, high)
         )

@@ -42,7 +42,7 @@ class Tally:
             is_rare = count <= _RARE * self.groups or (is_sample and count < _FEWEST_OF_SOME)
             if kind in _BY_CHANCE and is_rare:
                 continue
-            if count < self.groups or (is_warning, kind) in self._varies:
+            if count < total or (is_warning, kind) in self._varies:
                 where = "" if title in text else f" That is for {title}."
                 text += where + (f" The like holds in {count:,} of {scope}." if count > 1 else "")
             (notes.warn if is_warning else notes.note)(text)

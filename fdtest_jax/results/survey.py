@@ -43,6 +43,13 @@ class Entry(NamedTuple):
         return cls._make([*(given[name] for name in cls._fields[:-2]), *losses])
 
 
+def _benjamini_hochberg(pvalues: Any) -> np.ndarray:
+    """As `scipy.stats.false_discovery_control`, whose import takes as long as a thousand tests."""
+    order = np.argsort(pvalues.to_numpy())[::-1]
+    scaled = pvalues.to_numpy()[order] * (len(order) / np.arange(len(order), 0, -1))
+    return np.minimum.accumulate(scaled).clip(max=1)[order.argsort()]
+
+
 def _entries(number: int, family: Family) -> Iterator[Entry]:
     for x in family.results:
         losses = family.losses[x.first, x.second], family.losses[x.second, x.first]
@@ -68,10 +75,8 @@ class Survey:
             frame = pd.DataFrame([x for pair in enumerate(self.families) for x in _entries(*pair)])
         if len(self.families) == 1:
             return frame.assign(fdr_pvalue=frame.pvalue)
-        from scipy.stats import false_discovery_control
-
         by_null = frame.groupby(["first", "second", "statistic"], sort=False).pvalue
-        return frame.assign(fdr_pvalue=by_null.transform(false_discovery_control))
+        return frame.assign(fdr_pvalue=by_null.transform(_benjamini_hochberg))
 
     @cached_property
     def decisive(self) -> Any:

@@ -11,6 +11,8 @@ import jax
 import numpy as np
 from jax.experimental import multihost_utils
 
+from .._compiling import memory_of
+
 _STEPS = itertools.count()  # JAX wants them to rise over the life of a process
 
 
@@ -28,8 +30,7 @@ class Hosts:
     @cached_property
     def memory_limit(self) -> int:
         """The bytes that JAX has on the smallest accelerator."""
-        stats = [x.memory_stats() or {} for x in jax.local_devices()]
-        mib = min(x.get("bytes_limit", 2 << 30) for x in stats) >> 20
+        mib = min(map(memory_of, jax.local_devices())) >> 20
         return int(self.gathered(np.array([mib], "int32")).min()) << 20
 
     def any(self, holds: bool) -> bool:

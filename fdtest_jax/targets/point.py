@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Self
 
@@ -95,6 +95,8 @@ class Mean(Identified):
         return float(min(share, 1 - share, max(expected, default=1)))
 
     def check(self, name: str, x: np.ndarray, y: np.ndarray, notes: Notes) -> None:
+        if len(y) and 0 < abs(y[0]) != 1:  # which settles most cases at once
+            return
         zeros, ones, outside = y == 0, y == 1, (x < 0) | (x > 1)
         are_events = zeros.any() and ones.any() and (zeros | ones | np.isnan(y)).all()
         if are_events and outside.any():
@@ -186,7 +188,8 @@ class Huber(AtLevel, Identified):
         return _asymmetry(self.level, x, y) * capped * (abs(x - y) - capped / 2)
 
     def rescaled(self, unit: Array) -> Self:
-        return replace(self, cap=self.cap / unit)
+        # Past the constructor, as a batch has a unit for each problem.
+        return jax.tree.unflatten(jax.tree.structure(self), [self.level, self.cap / unit])
 
     def requirements(self) -> list[Array]:
         return [*super().requirements(), self.cap > 0, self.cap < math.inf]

@@ -1,135 +1,112 @@
-"""The sweep over cells of `paged/cells.py`, with its steps laid out in the trace."""
+"""The sweep of `paged/cells.py` for a batch: the host lays the problems' cells end to end."""
 
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import lax
 
-from ..._arrays import stacked
-from ...method import WORD, Grid, Options, Path, Rows
-from ...targets import Line, Target
-from ..paged import CANCELLATION, Segments, Spans, Steps, spans_of, sweep_cells
+from ..._arrays import Array, unstacked
+from ...method import WORD, Grid, Path, Rows
+from ...targets import Target
+from ..paged import (
+    Spans,
+    Steps,
+    can_sweep,
+    routes,
+    segments_between,
+    spans_between,
+    steps_along,
+    sweep_cells,
+)
 from ..randomization import Job
 from ..signs import Signs, join_pages
 from ..sweep import State
-from ..traced import grid_process
 
-INDEX_BITS = 16  # an event's cell and its number share one word, which sorts fastest
+MOST_CELLS = 1 << 17  # of a part, over all problems: half of them are sorted as 16 bits
 
 
-class SweptProcess(NamedTuple):
-    steps: Steps  # stacked over the parts
-    turns: Array  # (parts, 3): where the sweep from below starts, that from above, and their end
+class Swept(NamedTuple):
+    """One problem; or all of a batch, along a first axis."""
+
+    turns: Array  # (sweeps, 2): where each starts and ends among the batch's steps
     observed: Path
     magnitude: Array
-    is_safe: Array  # whether float32 can carry the running sums
 
-    def draw(self, signs: Signs, job: Job) -> Array:
+    def draw(self, steps: Steps, signs: Signs, job: Job) -> Array:
         """(functionals, draws)."""
         zero = jnp.zeros((signs.words, WORD), self.magnitude.dtype)
 
         def of_page(page: Array) -> Array:
             table = signs.packed(page, jnp.arange(signs.most, dtype="int32"))
 
-            def sweep(i: Array, totals: tuple[Array, ...]) -> tuple[Array, ...]:
-                steps, turns = jax.tree.map(lambda x: x[i // 2], (self.steps, self.turns))
+            def sweep(totals: tuple[Array, ...], turn: Array) -> tuple[tuple[Array, ...], None]:
                 state = State((zero,) * steps.factors.shape[1], totals)
-                first, last = turns[i % 2], turns[i % 2 + 1]
-                return sweep_cells(state, steps, last, table, None, job.powers, first).totals
+                state = sweep_cells(state, steps, turn[1], table, None, job.powers, turn[0])
+                return state.totals, None
 
-            totals = lax.fori_loop(0, 2 * len(self.turns), sweep, (zero,) * len(job.powers))
+            totals, _ = lax.scan(sweep, (zero,) * len(job.powers), self.turns)
             return jnp.stack(totals).reshape(len(totals), -1)
 
         return join_pages(lax.map(of_page, jnp.arange(signs.pages, dtype="int32")), signs.size)
 
 
-class _Events(NamedTuple):
-    """Each segment's visit to its first cell, and then to its last."""
-
-    places: Array  # of the cell, along both sweeps; past the last where there is no visit
-    groups: Array
-    means: Array
-    jumps: Array  # (2, events)
-    running: Array  # the change in the number of running lines
-
-
-def _route(cells: int) -> np.ndarray:
-    """The cells from below up to the middle, and then from above. It is its own inverse."""
-    return np.append(np.arange(cells // 2), np.arange(cells // 2, cells)[::-1]).astype("int32")
-
-
-def _spans(part: Target, rows: Rows, grid: Grid) -> tuple[Spans, Array]:
-    """With whether each is filled."""
-    pieces, factors = part.pieces(*rows[:3]), rows.factors()
-    knots = stacked([jnp.clip(knot, grid.lower[0], grid.upper[-1]) for knot in pieces.knots])
-    lines = [(x.value * factors, x.slope * factors, x.anchor) for x in pieces.lines]
-    line = Line(*(stacked(x).ravel() for x in zip(*lines, strict=True)))
-    start, end, count = knots[:-1].ravel(), knots[1:].ravel(), len(lines)
-    spans = spans_of(Segments(jnp.tile(rows.groups, count), start, end, line), grid)
-    return spans, (start < end) & jnp.tile(factors > 0, count)
+def _spans(part: Target, rows: Rows, grid: Grid, signs: int) -> Spans:
+    """For the rows of all problems in one column, and their grids (problems, cells)."""
+    count = len(grid.widths)
+    problems = np.repeat(np.arange(count, dtype="int32"), len(rows.groups) // count)
+    low, high = grid.lower[problems, 0], grid.upper[problems, -1]
+    numbered = rows._replace(groups=problems * signs + rows.groups)
+    segments = segments_between(part, numbered, low, np.where(rows.weights > 0, high, low))
+    problems, groups = np.divmod(segments.groups, signs)
+    # Moved apart, so that one search serves them all.
+    shifts = np.arange(count) * (1 + grid.upper.max() - grid.lower.min()).astype(float)
+    upper, own = (grid.upper + shifts[:, None]).ravel(), shifts[problems]
+    last = np.searchsorted(upper, segments.end + own, "left")
+    first = np.minimum(np.searchsorted(upper, segments.start + own, "right"), last)
+    return spans_between(segments._replace(groups=groups), Grid(*map(np.ravel, grid)), first, last)
 
 
-def _events(spans: Spans, filled: Array, middles: Array) -> _Events:
-    count, cells = len(middles), jnp.append(spans.first, spans.last)
-    visits = jnp.append(filled, filled & (spans.first < spans.last))
-    enters = (np.arange(len(cells)) < len(filled)) == (cells < count // 2)
-    running = jnp.where(enters, 1, -1) * (visits & jnp.tile(spans.covers, 2))
-    jumps = running[None] * jnp.tile(jnp.stack([spans.value, spans.slope]), (1, 2))
-    # A line that leaves is still in the running sum when its last cell begins.
-    leaving = jnp.where(enters, 0, jumps[0] + jumps[1] * middles[cells])
-    means = (jnp.append(spans.head, spans.tail) + leaving) * spans.grid.weights[cells]
-    places = jnp.where(visits, jnp.asarray(_route(count))[cells], count)
-    return _Events(places, jnp.tile(spans.groups, 2), means, jumps, running)
+def _magnitude(spans: Spans) -> np.ndarray:
+    """Nearly Σ |d_k|: a line that crosses zero between its end cells keeps one sign."""
+    middles = (spans.middles[spans.first] + spans.middles[spans.last]) / 2
+    sizes = spans.times(np.sign(spans.value + spans.slope * middles))
+    return sizes._replace(head=abs(spans.head), tail=abs(spans.tail)).sums()[0].clip(0)
 
 
-def _of_part(part: Target, rows: Rows, grid: Grid, magnitude: Array) -> tuple[Steps, Array, Array]:
-    cells, middles = len(grid.widths), (grid.lower + grid.upper) / 2
-    events, route = _events(*_spans(part, rows, grid), middles), _route(cells)
-    count, mask = len(events.places), (1 << INDEX_BITS) - 1
-    keys = events.places << INDEX_BITS | jnp.arange(count, dtype="int32")
-    order = lax.sort(keys, is_stable=False) & mask
-    starts = (events.places[None] < np.arange(cells + 1)[:, None]).sum(1, dtype="int32")
+def swept(stack: Rows, target: Target, grids: Grid, signs: int) -> tuple[Steps, Swept, np.ndarray]:
+    """The steps and the problems of a batch, and whether float32 can carry each.
 
-    # The running lines as each cell begins: their number, and the sizes of their two sums.
-    changes = jnp.vstack([jnp.ones(count, middles.dtype), abs(events.jumps)]) * events.running[None]
-    sums = jnp.pad(changes[:, order].cumsum(1), ((0, 0), (1, 0)))[:, starts[:-1]]
-    sums -= sums[:, np.where(np.arange(cells) < cells // 2, 0, cells // 2)]
-    weights, middles, widths = grid.weights[route], middles[route], grid.widths[route]
-    peaks = jnp.hstack([lax.cummax(x, 1) for x in jnp.split(sums[1:], [cells // 2], 1)])
-    carried = (peaks[0] + peaks[1] * abs(middles)) * weights * widths * (magnitude[route] > 0)
-    is_safe = carried.sum() <= CANCELLATION * (magnitude * grid.widths).sum()
+    The target has a value for each row, and the grids are (problems, parts, cells).
+    """
+    (count, n), cells = stack.observed.shape, grids.widths.shape[-1]
+    factors = stack.weights * np.sqrt((stack.weights > 0).sum(1, keepdims=True), dtype="float32")
+    stack = stack._replace(weights=factors / stack.weights.sum(1, keepdims=True))
+    rows = Rows(*(x.reshape(count * n, *x.shape[2:]) for x in stack))
+    parts = unstacked(target.parts(rows.first, rows.second))
+    events = 2 * n * len(parts[0][0].pieces(*parts[0][1:], rows.observed).lines)  # at most
+    size = 4 if events <= 4 * cells else 8
+    steps, turns, paths, is_safe, done = [], [], [], np.ones(count, bool), 0
+    for i, (part, first, second) in enumerate(parts):
+        own = rows._replace(first=first, second=second), Grid(*(x[:, i] for x in grids))
+        spans = _spans(part, *own, signs)
+        paths.append([spans.sums()[0], _magnitude(spans)])
+        is_safe &= can_sweep(spans, paths[-1][1], count)
+        for route, upwards in zip(routes(count * cells, count), (True, False), strict=True):
+            some, firsts = steps_along(spans, route, upwards, target.degree, size)
+            steps.append(some)
+            turns.append(done + np.column_stack([firsts[:-1], firsts[1:]]))
+            done += firsts[-1]
 
-    # Each cell is filled up to whole steps.
-    size = 4 if count <= 4 * cells else 8
-    lengths = jnp.maximum(-(-jnp.diff(starts) // size), 1)
-    firsts, step = jnp.pad(lengths.cumsum(), (1, 0)), np.arange(cells + count // size)
-    cell = (firsts[None, 1:-1] <= step[:, None]).sum(1, dtype="int32")
-    slots = (starts[cell] + (step - firsts[cell]) * size)[:, None] + np.arange(size)[None]
-    is_event, taken = slots < starts[cell + 1][:, None], order[jnp.minimum(slots, count - 1)]
-    groups, means, *jumps = (
-        jnp.where(is_event, x[taken], 0) for x in (events.groups, events.means, *events.jumps)
+    def joined(*arrays: np.ndarray) -> np.ndarray:
+        """In one shape, whatever the data."""
+        spare = count * len(parts) * (cells + events // size) - done
+        return np.concatenate([*arrays, np.zeros((spare, *arrays[0].shape[1:]), arrays[0].dtype)])
+
+    by_problem = np.array(paths, "float32").reshape(len(parts), 2, count, cells)
+    observed, magnitude = by_problem.transpose(1, 2, 0, 3).reshape(2, count, -1)
+    problems = Swept(
+        np.stack(turns, 1, dtype="int32"), Path(observed, None, grids.widths), magnitude
     )
-    on_line = jnp.where(step == firsts[cell], (weights * (sums[0] > 0))[cell], 0)
-    factors = jnp.column_stack([step != firsts[cell], on_line, on_line * middles[cell]])
-    closing = jnp.where(step + 1 == firsts[cell + 1], widths[cell], 0)
-    jumps, factors = jumps[: part.degree + 1], factors[:, : part.degree + 2]
-    steps = Steps(groups, means, tuple(jumps), factors, closing, jnp.zeros_like(closing))
-    return steps, firsts[np.array([0, cells // 2, cells])], is_safe
-
-
-def swept_process(rows: Rows, options: Options, grid: Grid) -> SweptProcess:
-    _, observed, magnitude = grid_process(rows, options, grid)
-
-    def of_part(arguments: tuple[Target, Array, Array, Grid, Array]) -> tuple[Steps, Array, Array]:
-        part, first, second, own, sizes = arguments
-        return _of_part(part, rows._replace(first=first, second=second), own, sizes)
-
-    parts = (
-        *options.target.parts(rows.first, rows.second),
-        grid,
-        magnitude.reshape(grid.widths.shape),
-    )
-    steps, turns, is_safe = lax.map(of_part, parts)
-    return SweptProcess(steps, turns, observed, magnitude, is_safe.all())
+    return jax.tree.map(joined, *steps), problems, is_safe

@@ -23,7 +23,7 @@ from .segments import Spans
 from .signs import Pages
 
 EVENTS = 8  # in one step, all in one cell
-CANCELLATION = 32  # the most by which the running sums may outweigh the d_k
+_CANCELLATION = 32  # the most by which the running sums may outweigh the d_k
 
 
 class Steps(NamedTuple):
@@ -67,21 +67,24 @@ def sweep_cells(
     return lax.fori_loop(jnp.int32(first), count, advance, state)
 
 
-def _routes(count: int) -> tuple[np.ndarray, np.ndarray]:
-    """The cells of the sweep from below, and of that from above."""
-    cells = np.arange(count)
-    return cells[: len(cells) // 2], cells[len(cells) // 2 :][::-1]
+def routes(count: int, grids: int = 1) -> tuple[np.ndarray, np.ndarray]:
+    """The cells of the sweep from below, and of that from above: (grids, cells).
+
+    A batch lays the grids of its problems end to end, with `count` cells in all.
+    """
+    cells = np.arange(count).reshape(grids, -1)
+    return cells[:, : cells.shape[1] // 2], cells[:, cells.shape[1] // 2 :][:, ::-1]
 
 
-def can_sweep(spans: Spans, magnitude: np.ndarray) -> bool:
-    """Whether float32 can carry the running sums, in which a large row leaves a trace."""
+def can_sweep(spans: Spans, magnitude: np.ndarray, grids: int = 1) -> np.ndarray:
+    """Whether float32 can carry each grid's running sums, in which a large row leaves a trace."""
     values, slopes = (spans.covering(abs(x))[0] for x in (spans.value, spans.slope))
-    carried = 0.0
-    for route in _routes(len(spans.grid.widths)):
-        peak = np.maximum.accumulate([values[route], slopes[route]], 1)
+    widths, carried = np.where(magnitude > 0, spans.grid.widths, 0), np.zeros(grids)
+    for route in routes(len(widths), grids):
+        peak = np.maximum.accumulate([values[route], slopes[route]], -1)
         sizes = (peak[0] + peak[1] * abs(spans.middles[route])) * spans.grid.weights[route]
-        carried += sizes @ np.where(magnitude[route] > 0, spans.grid.widths[route], 0)
-    return bool(carried <= CANCELLATION * (magnitude @ spans.grid.widths))
+        carried += (sizes * widths[route]).sum(1)
+    return carried <= _CANCELLATION * (magnitude * widths).reshape(grids, -1).sum(1)
 
 
 class _Events(NamedTuple):
@@ -110,28 +113,35 @@ def _events(spans: Spans, route: np.ndarray, upwards: bool) -> _Events:
     return _Events(place[cells], spans.groups[rows], means, jumps, running)
 
 
-def _in_steps(events: _Events, spans: Spans, route: np.ndarray, degree: int) -> Steps:
-    """Sorted by cell, and with each cell filled up to whole steps."""
+def steps_along(
+    spans: Spans, cells: np.ndarray, upwards: bool, degree: int, size: int = EVENTS
+) -> tuple[Steps, np.ndarray]:
+    """For one of the `routes`: the steps, and where each grid's begin and the last one's end.
+
+    The events are sorted by cell, and each cell is filled up to whole steps of `size` events.
+    """
+    route = cells.ravel()
+    events = _events(spans, route, upwards)
     counts = np.bincount(events.cells, minlength=len(route))
-    lengths = np.maximum(-(-counts // EVENTS), 1)
+    lengths = np.maximum(-(-counts // size), 1)
     firsts = lengths.cumsum() - lengths
-    spare_before = EVENTS * firsts - (counts.cumsum() - counts)
+    spare_before = size * firsts - (counts.cumsum() - counts)
     slots = np.arange(counts.sum()) + np.repeat(spare_before, counts)
     order = np.argsort(events.cells.astype("uint16"), kind="stable")
 
     def laid_out(values: np.ndarray, dtype: str) -> np.ndarray:
-        result = np.zeros(EVENTS * lengths.sum(), dtype)
+        result = np.zeros(size * lengths.sum(), dtype)
         result[slots] = values[order]
-        return result.reshape(-1, EVENTS)
+        return result.reshape(-1, size)
 
     # Where no line is running, what is left of the sums is rounding.
-    change = np.bincount(events.cells, events.running, len(route))
-    weights = spans.grid.weights[route] * (change.cumsum() - change > 0)
+    change = np.bincount(events.cells, events.running, len(route)).reshape(cells.shape)
+    weights = spans.grid.weights[route] * (change.cumsum(1) - change > 0).ravel()
     factors = np.tile(np.array([1, 0, 0], "float32"), (lengths.sum(), 1))
     factors[firsts] = np.column_stack([0 * weights, weights, weights * spans.middles[route]])
     widths = np.zeros(lengths.sum(), "float32")
     widths[firsts + lengths - 1] = spans.grid.widths[route]
-    return Steps(
+    steps = Steps(
         laid_out(events.groups, "int32"),
         laid_out(events.means, "float32"),
         tuple(laid_out(x, "float32") for x in events.jumps[: degree + 1]),
@@ -139,12 +149,13 @@ def _in_steps(events: _Events, spans: Spans, route: np.ndarray, degree: int) -> 
         widths,
         np.zeros_like(widths),
     )
+    return steps, np.append(firsts[:: cells.shape[1]], len(widths))
 
 
 def chains_of(spans: Spans, degree: int) -> Iterator[Chain]:
-    for route, upwards in zip(_routes(len(spans.grid.widths)), (True, False), strict=True):
-        if len(route):
-            steps = _in_steps(_events(spans, route, upwards), spans, route, degree)
+    for route, upwards in zip(routes(len(spans.grid.widths)), (True, False), strict=True):
+        if route.size:
+            steps, _ = steps_along(spans, route, upwards, degree)
             yield Chain(steps, len(steps.widths))
 
 
@@ -162,8 +173,8 @@ class SweptProcess(NamedTuple):
 
     def _centred(self, centre: np.ndarray) -> Iterator[Chain]:
         widths = self.observed.widths
-        routes = product(range(len(widths)), filter(len, _routes(widths.shape[1])))
-        for (steps, length), cells in zip(self.chains, routes, strict=True):
+        sweeps = product(range(len(widths)), (x[0] for x in routes(widths.shape[1]) if x.size))
+        for (steps, length), cells in zip(self.chains, sweeps, strict=True):
             centres = np.zeros_like(steps.centres)
             centres[steps.widths > 0] = centre.reshape(widths.shape)[cells][widths[cells] > 0]
             yield Chain(steps._replace(centres=centres), length)

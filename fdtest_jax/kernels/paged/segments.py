@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays import Array, namespace
 from ...method import Grid, Rows
 from ...targets import Line, Target
 
@@ -16,9 +15,9 @@ from ...targets import Line, Target
 class Segments(NamedTuple):
     """The pieces of all d_k that are not empty, times their row's factor in D."""
 
-    groups: Array
-    start: Array
-    end: Array
+    groups: np.ndarray
+    start: np.ndarray
+    end: np.ndarray
     line: Line
 
     def absolute(self) -> "Segments":
@@ -39,8 +38,15 @@ def _times(line: Line, factors: np.ndarray) -> Line:
 
 
 def segments_of(part: Target, rows: Rows, grid: Grid) -> Segments:
-    pieces, factors = part.pieces(*rows[:3]), rows.factors().astype(float)
-    ends = [np.clip(knot, grid.lower[0], grid.upper[-1]) for knot in pieces.knots]
+    return segments_between(
+        part, rows._replace(weights=rows.factors()), grid.lower[0], grid.upper[-1]
+    )
+
+
+def segments_between(part: Target, rows: Rows, low: np.ndarray, high: np.ndarray) -> Segments:
+    """For rows whose weights are their factors. Each row may have limits of its own."""
+    pieces, factors = part.pieces(*rows[:3]), rows.weights.astype(float)
+    ends = [np.clip(knot, low, high) for knot in pieces.knots]
     groups, numbers = [], []
     for (start, end), line in zip(pairwise(ends), pieces.lines, strict=True):
         filled = np.flatnonzero(start < end)
@@ -113,17 +119,17 @@ class Spans(NamedTuple):
 
 
 def spans_of(segments: Segments, grid: Grid) -> Spans:
-    xp, (groups, start, end, line) = namespace(segments.start), segments
-    lower, upper = grid.lower.astype(start.dtype), grid.upper.astype(start.dtype)
-    first: Array
-    last: Array
-    if xp is np:
-        first, last = np.searchsorted(upper, start, "right"), np.searchsorted(upper, end, "left")
-    else:  # where a search is a slow loop, and empty segments remain
-        first = (upper[None, :-1] <= start[:, None]).sum(1, dtype="int32")
-        last = (upper[None, :-1] < end[:, None]).sum(1, dtype="int32")
-    head = line.area(start, xp.minimum(end, upper[first])) / (upper - lower)[first]
-    tail = xp.where(last > first, line.area(lower[last], end) / (upper - lower)[last], 0)
+    upper = grid.upper.astype(float)
+    first = np.searchsorted(upper, segments.start, "right")
+    return spans_between(segments, grid, first, np.searchsorted(upper, segments.end, "left"))
+
+
+def spans_between(segments: Segments, grid: Grid, first: np.ndarray, last: np.ndarray) -> Spans:
+    """For segments whose first and last cells are known."""
+    groups, start, end, line = segments
+    lower, upper = grid.lower.astype(float), grid.upper.astype(float)
+    head = line.area(start, np.minimum(end, upper[first])) / (upper - lower)[first]
+    tail = line.area(lower[last], end) / (upper - lower)[last] * (last > first)
     covers = last > first + 1
     return Spans(
         grid, groups, first, last, head, tail, covers, line.at(0) * covers, line.slope * covers

@@ -1,10 +1,8 @@
 """The whole test as one JAX program, which `jit`, `vmap` and `grad` can transform."""
 
-from .matmul import grid_process
 from .run import is_valid, make_rows, prepared, run_in_trace, settled, statistic_of
 
 __all__ = [
-    "grid_process",
     "is_valid",
     "make_rows",
     "prepared",

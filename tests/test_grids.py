@@ -1,0 +1,229 @@
+"""xarray data, and many groups in batches."""
+
+import runpy
+
+import dask.array
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.stats
+import xarray as xr
+from samples import ROOT
+
+import fdtest_jax as fd
+from fdtest_jax._notes import Notes
+from fdtest_jax.kernels.batched import run
+from fdtest_jax.procedures import survey
+from fdtest_jax.tables import Request, load
+from fdtest_jax.tables.grids import cells
+
+DIMS, QUICK = ("time", "lat", "lon"), {"draws": 199, "grid": 32}
+
+
+def grid(rows=3, columns=2, days=90, seed=0):
+    """`b` is worse in the first row of cells."""
+    signal, shock, one, two = np.random.default_rng(seed).normal(size=(4, days, rows, columns))
+    two[:, 0] *= 2
+    fields = zip(("a", "b", "obs"), (one, two, shock), strict=True)
+    coordinates = {
+        "time": pd.date_range("2020", periods=days),
+        "lat": np.linspace(60.1, 40, rows, dtype="float32"),
+        "lon": [f"c{i}" for i in range(columns)][::-1],
+    }
+    return xr.Dataset({k: (DIMS, 280 + signal + x) for k, x in fields}, coordinates)
+
+
+def alone(data, **options):
+    """(lat, lon), for "b dominates a"."""
+    found = np.full(data["obs"].shape[1:3], np.nan)
+    for i, j in np.ndindex(found.shape):
+        columns = [data[k].to_numpy()[:, i, j] for k in ("b", "a", "obs")]
+        if not np.isnan(columns[2]).all():
+            found[i, j] = fd.dominance_test(*columns, missing="drop", **QUICK | options).pvalue
+    return found
+
+
+def pvalues(comparison):
+    return comparison.to_xarray().pvalue.sel(first="b", second="a").to_numpy()
+
+
+def with_gaps(data):
+    data.obs[:, 1, 1] = np.nan
+    data.a[5:30:3, 2] = np.nan
+    return data
+
+
+def test_each_source_is_aligned_by_its_coordinates(tmp_path, command):
+    data = with_gaps(grid())
+    expected, found = alone(data), fd.compare(data, **QUICK)
+    np.testing.assert_array_equal(pvalues(found), expected)
+    assert not found.warnings and "Masked 1 cell without data." in found.notes
+    for name in ("lat", "lon"):
+        xr.testing.assert_identical(found.to_xarray()[name].drop_vars("statistic"), data[name])
+
+    turned = data.b.transpose("lon", "time", "lat").isel(lat=[2, 0, 1], time=slice(None, None, -1))
+    turned["lat"] = turned.lat.astype(float).round(5)
+    several = {"a": data.a.dropna("time", how="all"), "b": turned, "obs": data.obs}
+    np.testing.assert_array_equal(pvalues(fd.compare(several, **QUICK)), expected)
+
+    data.rename(time="day").to_netcdf(tmp_path / "f.nc")
+    flags = "--dim=day", "--draws=199", "--grid=32", "--csv", tmp_path / "f.csv"
+    assert command("compare", tmp_path / "f.nc", *flags)[0] == 0
+    table = pd.read_csv(tmp_path / "f.csv").query("first == 'b'")
+    np.testing.assert_allclose(table.pvalue, expected[~np.isnan(expected)])
+
+
+def test_members_and_classes_lie_along_a_dimension():
+    data, rng = grid(2, 2), np.random.default_rng(1)
+    ensembles = {
+        k: data[k] + xr.DataArray(rng.normal(size=(90, m)), dims=["time", "number"])
+        for k, m in (("a", 4), ("b", 2))
+    }
+    found = fd.compare(ensembles | {"obs": data.obs}, **QUICK)
+    np.testing.assert_array_equal(
+        pvalues(found), alone(ensembles | {"obs": data.obs}, target="distribution")
+    )
+    warm = 1 / (1 + np.exp(280 - data[["a", "b"]]))
+    classes = xr.concat([1 - warm, warm], pd.Index(["cold", "warm"], name="kind"))
+    classes["obs"] = xr.where(data.obs > 280, "warm", "cold")
+    found = fd.compare(classes, target="classes", member="kind", **QUICK)
+    np.testing.assert_array_equal(pvalues(found), alone(warm.assign(obs=1.0 * (data.obs > 280))))
+
+
+def test_a_lead_time_sets_each_cells_blocks():
+    data = grid().rename(lat="step").assign_coords(step=pd.to_timedelta([1, 2, 4], "D"))
+    frame = fd.compare(data.isel(lon=0), **QUICK).to_frame()
+    assert frame.n_signs.tolist()[::2] == [90, 13, 9]
+
+
+@pytest.mark.parametrize(
+    ("change", "options", "message"),
+    [
+        (lambda x: x, {"dim": "day"}, "dimensions time, lat, lon"),
+        (lambda x: x, {"member": "lat"}, "no dimension of the forecasts alone"),
+        (lambda x: x, {"by": "lon"}, "each cell is a group"),
+        (
+            lambda x: dict(x) | {"a": x.a.assign_coords(lat=[1, 2, 3])},
+            {},
+            "shares no value of 'lat'",
+        ),
+        (lambda x: x.where(x.time != x.time[3], np.inf), {}, "infinite"),
+    ],
+)
+def test_bad_grids_are_refused(change, options, message):
+    with pytest.raises(ValueError, match=message):
+        fd.compare(change(grid()), **options)
+
+
+def test_a_lazy_array_is_read_a_slab_at_a_time(monkeypatch):
+    data, sizes = grid(4, 3), []
+
+    def watched(block):
+        sizes.append(block.size)
+        return block
+
+    monkeypatch.setattr(cells, "SLAB", 4 * 90 * 2)
+    blocks = dask.array.from_array(data.a.data, (90, 1, 1))
+    lazy = data.assign(a=(DIMS, blocks.map_blocks(watched, meta=data.a.data)))
+    groups = iter(load(lazy, Request(), Notes()).each)
+    first = next(groups)
+    assert sum(sizes) == 2 * 90
+    found = np.hstack([x.forecasts["a"] for x in (first, *groups)])
+    np.testing.assert_array_equal(found, data.a.data.reshape(90, -1))
+    assert sum(sizes) == data.a.size
+
+
+@pytest.fixture
+def in_batches(monkeypatch):
+    """With the number of problems in each batch, and of those that it left to be tested alone."""
+    sizes, real = [], run.BatchRunner.run
+
+    def counting(self, stack):
+        found = real(self, stack)
+        sizes.append([len(stack.observed), found.is_in_doubt.sum()])
+        return found
+
+    monkeypatch.setattr(survey, "MOST_IN_FULL", 10)
+    monkeypatch.setattr(survey, "_CHECKED", 1)
+    monkeypatch.setattr(run.BatchRunner, "run", counting)
+    return sizes
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"target": "huber:0.3,0.5", "bounds": (279, 282), "statistic": "T2", "null": "equal"},
+        {"target": "median", "block": 7},
+        {"grid": "exact"},
+        {"method": "refined"},
+    ],
+    ids=["sweep", "options", "matmul", "exact", "refined"],
+)
+def test_a_cells_pvalue_is_that_of_its_series_alone(options, in_batches):
+    data = with_gaps(grid(6, 5))
+    found = fd.compare(data, **QUICK | options)
+    np.testing.assert_array_equal(pvalues(found), alone(data, **options))
+    assert in_batches[0][0] == 29 > 3 * in_batches[0][1]
+
+
+def test_an_accelerator_keeps_to_its_memory_and_gives_the_same(in_batches, monkeypatch):
+    monkeypatch.setattr(run, "is_accelerator", lambda device: True)
+    monkeypatch.setattr(run, "memory_of", lambda device: 2 * 25 * 5_000_000)
+    data = with_gaps(grid(8, 7))
+    np.testing.assert_array_equal(pvalues(fd.compare(data, **QUICK)), alone(data))
+    assert len(in_batches) > 1
+
+
+def test_a_batch_that_computes_wrongly_is_stopped(in_batches, monkeypatch):
+    monkeypatch.setattr(run, "pvalue_of_rank", lambda rank, draws: 1 - rank / (1 + draws))
+    with pytest.raises(ValueError, match="a batch gave p"):
+        fd.compare(grid(6, 5), **QUICK)
+
+
+def test_batches_of_a_table_give_the_frame_of_its_groups_in_full(in_batches, monkeypatch):
+    data = with_gaps(grid(6, 5)).assign(c=lambda x: x.a + 0.3)
+    table = data.to_dataframe().reset_index().sample(frac=0.9, random_state=0)
+    options = QUICK | {"by": ["lat", "lon"], "statistic": ["T1", "T2"], "draws": 499}
+    batched = fd.compare(table, **options)
+    monkeypatch.setattr(survey, "MOST_IN_FULL", 100)
+    in_full = fd.compare(table, **options)
+    assert in_batches
+    pd.testing.assert_frame_equal(batched.to_frame(), in_full.to_frame(), rtol=1e-4, atol=1e-6)
+    assert batched.not_rejected == in_full.not_rejected
+    assert batched.groups["lat=40, lon=c2"].verdict == in_full.groups["lat=40, lon=c2"].verdict
+    assert batched.to_xarray().lat.dtype == "float32"
+    for _, rows in batched.to_frame().groupby(["first", "second", "statistic"]):
+        np.testing.assert_allclose(
+            rows.fdr_pvalue, scipy.stats.false_discovery_control(rows.pvalue)
+        )
+
+
+def test_warnings_of_many_cells_are_said_once_and_only_with_a_reason(in_batches):
+    data = grid(6, 5, days=200)
+    assert not fd.compare(data, **QUICK).warnings
+    data.obs[7, 4, 3] = -999
+    (warning,) = [x for x in fd.compare(data, **QUICK).warnings if "missing" in x]
+    assert "-999" in warning and "lon=c1" in warning
+    smooth = grid(6, 5, days=200).rolling(time=8, min_periods=1).mean()
+    assert sum("autocorrelated" in x for x in fd.compare(smooth, **QUICK).warnings) == 1
+
+
+def test_many_groups_get_a_summary_a_map_and_a_page_that_drops_none():
+    data = with_gaps(grid(5, 3, days=200))
+    found = fd.compare(data, draws=499, grid=32)
+    assert str(found).count(
+        "Verdict"
+    ) == 1 and "a beats b at some thresholds in 3 groups" in " ".join(str(found).split())
+    shown = found.plot_map().collections[0].get_array()
+    np.testing.assert_array_equal(shown.filled(-1)[:2], [[1, 1, 1], [0, -1, 0]])
+    assert len(found.plot().axes) == 1
+    page = found.to_html()
+    assert sum(f">{title}<" in page for title in found.groups) == 14
+
+
+def test_the_false_discovery_rate_is_held():
+    script, count = runpy.run_path(str(ROOT / "configs/maps.py")), 16
+    shares, powers = script["shares"](count, correlation=3, days=200, draws=399, grid=32).T
+    assert shares.mean() < 0.05 + 4 * shares.std() / count**0.5
+    assert powers.mean() > 0.3

@@ -89,7 +89,7 @@ def ten_models(key: jax.Array, n: int, *, worst: Any, gaps: Any) -> fd.MultiSamp
     """Errors from 0.5 to `worst`, so model 0 dominates. Each misses a share `gaps` of the rows."""
     noise_key, gap_key = jax.random.split(key)
     signal, shock, *errors = jax.random.normal(noise_key, (12, n))
-    forecasts = signal + jnp.linspace(0.5, worst, 10)[:, None] * jnp.stack(errors)
+    forecasts = signal[None] + jnp.linspace(0.5, worst, 10)[:, None] * jnp.stack(errors)
     is_missing = jax.random.uniform(gap_key, (10, n)) < gaps
     return fd.MultiSample(jnp.where(is_missing, jnp.nan, forecasts), signal + shock)
 

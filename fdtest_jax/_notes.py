@@ -49,9 +49,9 @@ class Notes:
         self.warnings[place : place + 1] = [texts[0] + more]
 
     def by_kind(self) -> list[tuple[str | None, str]]:
-        """Each warning, with its kind if it has one."""
-        kinds = {place: kind for kind, (place, _) in self._kinds.items()}
-        return [(kinds.get(place), text) for place, text in enumerate(self.warnings)]
+        """Each warning, with its kind if it has one. Of a kind, that is the first case alone."""
+        firsts = {place: (kind, texts[0]) for kind, (place, texts) in self._kinds.items()}
+        return [firsts.get(place, (None, text)) for place, text in enumerate(self.warnings)]
 
     def emit(self) -> None:
         """Raise the warnings at the caller of the public function that calls this."""

@@ -233,8 +233,9 @@ def test_labelled_arrays_are_paired_only_if_their_labels_agree():
     for other in (b[::-1], b.to_series()[::-1], labelled(DATA[1], time=days + pd.Timedelta("1D"))):
         with pytest.raises(ValueError, match="indexes of `first` and `second` differ"):
             fd.dominance_test(a, other, y)
-        with pytest.raises(ValueError, match="indexes of `a` and `b` differ"):
-            fd.compare({"a": a, "b": other, "y": y})
+    with pytest.raises(ValueError, match="indexes of `a` and `b` differ"):
+        fd.compare({"a": a, "b": b.to_series()[::-1], "y": y})
+    assert fd.compare({"a": a, "b": b[::-1], "y": y}).results[0].pvalue == expected  # aligned
     a, b = (labelled(x, day=("time", days)) for x in DATA[:2])
     with pytest.raises(ValueError, match="coordinates 'day'"):
         fd.murphy({"a": a, "b": b[::-1]}, DATA[2])

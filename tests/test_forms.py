@@ -56,6 +56,8 @@ def test_a_law_is_within_a_percent_of_the_closed_form():
     laws = {"all": norm(SIGNAL, 1.3), "each": [norm(x, 1.3) for x in SIGNAL], "same": norm(0, 2)}
     found = fd.murphy(laws, Y, WHOLE).losses
     assert [found["all"], found["each"]] == pytest.approx([expected] * 2, rel=0.01)
+    newer = {"all": scipy.stats.Normal(mu=SIGNAL, sigma=1.3)}
+    assert fd.murphy(newer, Y, WHOLE).losses["all"] == pytest.approx(found["all"])
     board = fd.compare(laws | {"y": Y}, target=WHOLE, **QUICK).leaderboard()
     assert dict(zip(board.model, board.loss, strict=True)) == pytest.approx(found)
 

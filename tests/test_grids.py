@@ -1,5 +1,6 @@
 """xarray data, and many groups in batches."""
 
+import re
 import runpy
 
 import dask.array
@@ -13,7 +14,7 @@ from samples import ROOT
 import fdtest_jax as fd
 from fdtest_jax._notes import Notes
 from fdtest_jax.kernels.batched import run
-from fdtest_jax.procedures import survey
+from fdtest_jax.procedures import spot_checks, survey
 from fdtest_jax.tables import Request, load
 from fdtest_jax.tables.grids import cells
 
@@ -144,7 +145,7 @@ def in_batches(monkeypatch):
         return found
 
     monkeypatch.setattr(survey, "MOST_IN_FULL", 10)
-    monkeypatch.setattr(survey, "_CHECKED", 1)
+    monkeypatch.setattr(spot_checks, "_CHECKED", 1)
     monkeypatch.setattr(run.BatchRunner, "run", counting)
     return sizes
 
@@ -192,6 +193,7 @@ def test_batches_of_a_table_give_the_frame_of_its_groups_in_full(in_batches, mon
     pd.testing.assert_frame_equal(batched.to_frame(), in_full.to_frame(), rtol=1e-4, atol=1e-6)
     assert batched.not_rejected == in_full.not_rejected
     assert batched.groups["lat=40, lon=c2"].verdict == in_full.groups["lat=40, lon=c2"].verdict
+    assert str(batched).split("Note")[0] == str(in_full).split("Note")[0]
     assert batched.to_xarray().lat.dtype == "float32"
     for _, rows in batched.to_frame().groupby(["first", "second", "statistic"]):
         np.testing.assert_allclose(
@@ -215,6 +217,8 @@ def test_many_groups_get_a_summary_a_map_and_a_page_that_drops_none():
     assert str(found).count(
         "Verdict"
     ) == 1 and "a beats b at some thresholds in 3 groups" in " ".join(str(found).split())
+    worse = fd.compare(data.assign(c=data.a + 9, d=data.a + 2), benchmark="c", **QUICK)
+    assert re.search(r"\nd +[\d.]+ +14 +0 +0\n", str(worse))  # it beats c, but is never lowest
     shown = found.plot_map().collections[0].get_array()
     np.testing.assert_array_equal(shown.filled(-1)[:2], [[1, 1, 1], [0, -1, 0]])
     assert len(found.plot().axes) == 1

@@ -29,7 +29,9 @@ def in_trace(rows, options):
 
 def on_host(rows, options):
     with jax.enable_x64(rows.observed.dtype == np.float64):
-        return paged.run_pages(SharedSigns(Seed((0, 0)), options.draws), rows, options)
+        return paged.run_pages(
+            paged.Processes(SharedSigns(Seed((0, 0)), options.draws)), rows, options
+        )
 
 
 def problem(name, n, kind="normal", block=1, dtype="float32", **options):
@@ -62,7 +64,7 @@ def assert_as_plainly(found, rows, options):
 @pytest.fixture
 def kernels_used(monkeypatch):
     """The kernels that a CPU chooses, on whatever device they then run."""
-    used, choose = [], paged._process
+    used, choose = [], paged.process_on
     monkeypatch.setattr(paged_signs, "is_accelerator", lambda device: False)
 
     def recording(*arguments):
@@ -70,7 +72,7 @@ def kernels_used(monkeypatch):
         used.append(type(process).__name__)
         return process
 
-    monkeypatch.setattr(paged, "_process", recording)
+    monkeypatch.setattr(paged, "process_on", recording)
     return used
 
 
@@ -206,8 +208,10 @@ def test_all_pairs_and_groups_of_a_comparison_share_their_signs(monkeypatch):
     monkeypatch.setattr(SharedSigns, "drawn", lambda *x: drawn.append(x) or draw(*x))
     columns = dict(zip("abcy", [*forecasts(0, 900), forecasts(1, 900)[0]], strict=True))
     found = fd.compare(columns | {"half": np.arange(900) < 400}, list("abc"), "y", by="half")
-    pages = [page for _, some, *_ in drawn for page in some]
-    assert (len(found.results), pages) == (12, list(range(10)))
+    pages = [(page, count) for _, some, _, count, _ in drawn for page in some]
+    assert len(found.results) == 12
+    # The tests take one table, and regret one for each length.
+    assert len(pages) == len(set(pages)) == 3 * 10
 
 
 @pytest.mark.parametrize("grid", ["auto", "exact"])

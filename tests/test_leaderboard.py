@@ -71,10 +71,10 @@ def test_shortfall_has_a_difference_of_losses_and_no_skill():
     assert any("`bounds`" in note for note in found.notes)
 
 
-@pytest.mark.parametrize(("case", "replications"), [(2, 400), (3, 400)])
-def test_intervals_and_bounds_cover(case, replications):
+def test_intervals_and_bounds_cover_with_12_signs():
+    replications = 300
     script = runpy.run_path(str(ROOT / "configs/coverage.py"))
-    interval, bound, warned = script["rates"](script["CASES"][case], replications, 200_000)
+    interval, bound, warned = script["rates"](script["CASES"][5], replications, 200_000)
     error = monte_carlo_error(0.05, replications)
     assert abs(interval - 0.95) < error and bound > 0.95 - error
     assert warned < monte_carlo_error(0.002, replications)

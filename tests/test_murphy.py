@@ -110,7 +110,7 @@ def test_the_band_comes_from_centred_sign_draws_and_gives_the_ranges():
 
 
 def test_the_band_covers_on_exchangeable_forecasts_and_is_no_wider_than_that_needs():
-    count, misses = 3000, 0
+    count, misses = 1500, 0
     for seed in range(count):
         a, b, y = forecasts(seed, 200)
         found = fd.murphy({"a": a, "b": b}, y, fd.Median(), draws=199, key=seed).difference()

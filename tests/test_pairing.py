@@ -329,7 +329,7 @@ def test_prophets_predict_frames():
 
 
 def test_a_slow_comparison_shows_its_progress(monkeypatch, capsys):
-    monkeypatch.setattr("fdtest_jax.procedures.many.PATIENCE", 0)
+    monkeypatch.setattr("fdtest_jax.procedures.survey.PATIENCE", 0)
     monkeypatch.setattr("sys.stderr.isatty", lambda: True)
     found(WIDE)
     assert " tests" in capsys.readouterr().err

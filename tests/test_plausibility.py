@@ -105,7 +105,7 @@ def test_real_forecasts_are_left_alone(shared):
 
 def test_the_error_for_positive_shortfalls_leads_to_the_right_level():
     losses = np.outer(SCALE, [1.96, 2.34])
-    with pytest.raises(ValueError, match=r"negate them.*`target` to 0\.025"):
+    with pytest.raises(ValueError, match=r"`target` to shortfall:0\.975,upper"):
         fd.dominance_test(losses, 1.2 * losses, -RETURNS, "shortfall:0.975")
     with pytest.warns(fd.DominanceWarning, match=r"`target` to 0\.025"):
         fd.dominance_test(-losses, -1.2 * losses, RETURNS, "shortfall:0.975")

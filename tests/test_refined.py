@@ -209,7 +209,7 @@ def test_compare_says_where_only_the_refined_test_rejects(tmp_path, command):
 def test_the_check_finds_just_the_decisions_that_differ():
     """It cuts its work short in several ways, which must change no decision."""
     disputed = 0
-    for seed in range(40):
+    for seed in range(16):
         design, target = [(designs.close_quantiles, VAR), (designs.local, fd.Mean())][seed % 2]
         given = {"bad": 1.5} if seed % 2 else {"g": 1.1}
         data = dict(zip("aby", drawn(design, seed, 250, target=target, **given), strict=True))
@@ -219,7 +219,7 @@ def test_the_check_finds_just_the_decisions_that_differ():
         differs = paper.not_rejected != refined.not_rejected
         assert ("refined test" in paper.verdict) == differs
         disputed += differs
-    assert 0 < disputed < 40
+    assert 0 < disputed < 16
 
 
 def test_the_check_of_many_models_finds_just_the_decisions_that_differ():

@@ -28,7 +28,7 @@ def arrays(source, **more):
     """What the reader hands to the test."""
     source = source.encode() if isinstance(source, str) else source
     source = io.BytesIO(source) if isinstance(source, bytes) else source
-    (group,) = load(source, Request({"a": (), "b": ()}, "y", **more), Notes())
+    (group,) = load(source, Request({"a": (), "b": ()}, "y", **more), Notes()).each
     return np.column_stack([*group.forecasts.values(), group.observed])
 
 

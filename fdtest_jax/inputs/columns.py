@@ -8,7 +8,7 @@ import numpy as np
 
 from ..method import ranks
 from ..tables import check_labels, is_pandas
-from ..targets import is_missing
+from ..targets import is_law, is_missing
 
 MAX_VALUES = 50_000_000  # in one forecast: rows, times levels
 
@@ -24,6 +24,8 @@ def as_floats(values: Any, name: str) -> np.ndarray:
     """Missing values of any library become NaN."""
     if isinstance(values, jax.core.Tracer):
         raise ValueError(f"`{name}` is traced. Under jit, vmap or grad, use fdtest_jax.core.")
+    if is_law(values):
+        raise ValueError(f"`{name}` is a distribution. Set `target` to 'distribution'.")
     _refuse_if_too_long(int(np.prod(getattr(values, "shape", 0))), name)
     try:
         array = np.asarray(values)
@@ -64,7 +66,7 @@ def shaped(values: Any, name: str, columns: tuple[int, ...] = ()) -> np.ndarray:
         form = (
             f"n × {columns[0]} for this `target`"
             if columns
-            else "one value a row, or a `target` of several columns"
+            else "one value a row, or a `target` of several columns, such as 'distribution'"
         )
         raise ValueError(f"`{name}` has the shape {array.shape}. Give {form}.")
     return array.reshape(len(array), *columns)

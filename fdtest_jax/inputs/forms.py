@@ -9,7 +9,7 @@ import numpy as np
 
 from .._notes import Notes, counted
 from ..tables import Codes, Group, check_labels, has_a_table_a_model, is_gridded
-from ..targets import Target, column_labels, is_law
+from ..targets import Target, column_labels, is_law, quantiles_of
 from .columns import as_floats, refuse_unless_finite
 
 _OFFSET = 0.25  # so that no row's number is a code for "missing"
@@ -27,8 +27,7 @@ class _SomeRows(NamedTuple):
     rows: np.ndarray
 
     def ppf(self, level: float) -> np.ndarray:
-        law = self.law
-        values = np.ravel(law.ppf(level) if hasattr(law, "ppf") else [x.ppf(level) for x in law])
+        values = quantiles_of(self.law, [level])[:, 0]
         return _rows_of(values, self.rows) if len(values) > 1 else values + 0 * self.rows
 
 
@@ -55,7 +54,7 @@ def set_aside(data: Any, codes: Codes) -> tuple[Any, dict[str, Any]]:
     n, aside = len(flat[0]), {}
     for name, x in wide.items():
         values: Any = _SomeRows(x, np.empty(0)) if is_law(x) else codes.blanked(as_floats(x, name))
-        rows = len(np.ravel(x.ppf(0.5))) if hasattr(x, "ppf") else len(x)
+        rows = len(quantiles_of(x, [0.5]) if is_law(x) else x)
         if rows != n and not (rows == 1 and is_law(x)):
             raise ValueError(
                 f"{name!r} has {rows:,} rows, but the outcomes {n:,}. Give one length."
@@ -95,8 +94,9 @@ def settled(
         if x.shape[1] != width:
             raise ValueError(
                 f"{name!r} has {counted(x.shape[1], 'column')}, but {target.in_words()} needs "
-                f"{width}. Change `target`, or name each forecast with its columns, as in "
-                "name=column1,column2 (a dict of lists in Python)."
+                f"{width}. Change `target`, as to 'distribution' for members or 'classes' for "
+                "probabilities; or name each forecast with its columns, as in name=column1,column2 "
+                "(a dict of lists in Python)."
             )
         forecasts[name] = x.reshape(len(x), *target.columns)
         target.check(name, forecasts[name], observed, notes)

@@ -16,6 +16,8 @@ from .diagnostics import Aim
 from .pair import nulls_of, results_of
 
 _IN_FLIGHT = 1 << 25  # values that wait for their turn: 256 MiB
+_FEW_SIGNS = 16, 64  # bounds up to which rows are summed by sign before a matmul
+_FEW_TASKS = 20  # which are sooner tested alone than as a batch
 _RATIO = 4  # groups whose lengths lie within it share one program
 
 
@@ -58,15 +60,27 @@ def _entries(task: Task, found: list[list[Any]], losses: list[float]) -> list[En
             slice(None, None, -1 if way else 1),
             has_few_signs and draws == 2**signs - 1,
         )
-        entry = (
-            *(number, *list(data.forecasts)[order], config.names[index], value, p, math.nan, n),
-            0.0 if is_exact else math.sqrt(p * (1 - p) / draws),
-            *(data.dropped, signs),
-            pvalue_floor(signs, config.null) if has_few_signs else 1 / (1 + draws),
-            *(target, draws + is_exact, config.options.grid_for(config.options.functionals[index])),
-            *losses[order],
+        (first, second), (loss, other_loss) = list(data.forecasts)[order], losses[order]
+        entry = Entry(
+            group=number,
+            first=first,
+            second=second,
+            statistic=config.names[index],
+            value=value,
+            pvalue=p,
+            adjusted_pvalue=math.nan,
+            n=n,
+            standard_error=0.0 if is_exact else math.sqrt(p * (1 - p) / draws),
+            dropped=data.dropped,
+            n_signs=signs,
+            min_pvalue=pvalue_floor(signs, config.null) if has_few_signs else 1 / (1 + draws),
+            target=target,
+            draws=draws + is_exact,
+            grid=config.options.grid_for(config.options.functionals[index]),
+            loss=loss,
+            other_loss=other_loss,
         )
-        entries.append(Entry._make(entry))
+        entries.append(entry)
     return entries
 
 
@@ -89,8 +103,7 @@ class Batches:
             self._alone(task)
             return
         size, signs = self._size_for(rows), data.n_signs
-        # Few signs are summed before the matmul, which needs a bound on their number.
-        most = size if signs > min(64, size // 2) else 16 if signs <= 16 else 64
+        most = next((x for x in _FEW_SIGNS if signs <= min(x, size // 2)), size)
         name = id(config), size, min(most, size)
         if name not in self._waiting:
             self._waiting[name] = (
@@ -147,10 +160,10 @@ class Batches:
 
     def finish(self) -> list[Any]:
         for runner, tasks in self._waiting.values():
-            if 0 < len(tasks) < 20:  # sooner than a whole batch, or its compilation
+            if len(tasks) < _FEW_TASKS:
                 for task in tasks:
                     self._alone(task)
-            elif tasks:
+            else:
                 self._start(runner, tasks)
         while self._running:
             self._collect()

@@ -1,6 +1,7 @@
 """The tests of all groups: each in full where they are few, and else in batches."""
 
 import math
+import os
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -9,25 +10,23 @@ import numpy as np
 from .._notes import Notes, counted
 from .._progress import PATIENCE, bar
 from ..inputs import Data, NoRows, NoTest
-from ..kernels import BatchRunner
-from ..results import FEW_GROUPS, Family, Survey, row_losses
-from ..tables import Group, check_limit
+from ..results import FEW_GROUPS, Family, Survey
+from ..tables import check_limit
 from .adjustment import holm_by_group
 from .batches import Batches, Task
-from .codes import has_customary
-from .diagnostics import check_reach, diagnose
 from .disputes import is_checked
-from .family import Job, aim_of, rows_of_pairs
+from .family import Job, rows_of_pairs
 from .groupwise import LaterFamilies, Plan
-from .plausibility import check_plausibility
+from .spot_checks import SpotChecks
 from .tally import Tally
 
 MOST_IN_FULL = 100  # groups; beyond that, batches repay their compilation
-_DIAGNOSED, _CHECKED = 300, 20  # groups that get the diagnostics, and the refined test's check
+_MOST_WORKERS = 8  # threads, as a batch's program keeps to one core
 
 
 def survey(plan: Plan, notes: Notes) -> Survey:
-    groups, failures = plan.groups, []  # type: ignore[var-annotated]
+    groups = plan.groups
+    failures: list[NoTest] = []
     if groups.is_grid:
         pairs = len(groups.each) * _pair_count(groups.models, plan.benchmark)
     else:
@@ -65,101 +64,35 @@ def _in_full(plan: Plan, pairs: int, failures: list[NoTest], notes: Notes) -> Su
     return Survey(groups, families, config, plan.significance, plan.benchmark)
 
 
-class _Checks:
-    """The warnings of groups that are tested in batches. The costly ones come from a sample."""
-
-    def __init__(self, plan: Plan) -> None:
-        self.plan, self.families = plan, {}  # type: ignore[var-annotated]
-        self._of_all, self._diagnosed, self._checked, self._coded = (Tally() for _ in range(4))
-        self._extremes: list[tuple[Family, list[float]]] = []
-
-    def add(self, number: int, given: Group, family: Family, pairs: list[Data], own: Notes) -> None:
-        title, share = family.title, (number + 1) / len(self.plan.groups.each)
-        self._of_all.add(own, title)
-        if self._diagnosed.groups < share * _DIAGNOSED:
-            self._diagnosed.add(_diagnosed(family, pairs), title)
-        if self._checked.groups < share * _CHECKED:
-            found, disputes = Notes(), Notes()
-            self.families[number] = self.plan.family(given, found, [])
-            for kind, text in found.by_kind():
-                if kind in ("paper", "refined"):
-                    disputes.warn(text, kind)
-            self._checked.add(disputes, title)
-        # A code such as −999 may stand in a single group, so all are searched.
-        values = np.concatenate(
-            [x.ravel() for x in (*family.group.forecasts.values(), family.group.observed)]
-        )
-        self._extremes.append((family, [np.fmin.reduce(values), np.fmax.reduce(values)]))
-        if len(self._extremes) == 256:
-            self._search_for_codes()
-
-    def _search_for_codes(self) -> None:
-        suspects = has_customary(np.reshape([x for _, x in self._extremes], (-1, 2)))
-        for i in np.flatnonzero(suspects)[:8]:
-            family, found, codes = self._extremes[i][0], Notes(), Notes()
-            check_plausibility(
-                family.config.target, family.group.forecasts, family.group.observed, found
-            )
-            codes.warnings = [text for kind, text in found.by_kind() if kind == "missing code"]
-            self._coded.add(codes, family.title)
-        self._extremes.clear()
-
-    def report(self, notes: Notes) -> None:
-        self._search_for_codes()
-        total = self._of_all.groups
-        for tally in (self._of_all, self._coded, self._diagnosed, self._checked):
-            tally.report(notes, total)
-        if self._checked.groups < total:
-            refined = f", and {self._checked.groups} held against the refined test"
-            notes.note(
-                f"Of {counted(total, 'group')}, {self._diagnosed.groups:,} were searched for "
-                f"reasons to warn{refined if is_checked(self.plan.config) else ''}."
-            )
-
-
-def _diagnosed(family: Family, pairs: list[Data]) -> Notes:
-    found, config, group, aim = Notes(), family.config, family.group, aim_of(family)
-    check_plausibility(config.target, group.forecasts, group.observed, found)
-    for data in pairs:
-        check_reach(data, config, aim, found)
-        own, other = row_losses(data, config)
-        diagnose(data, config, np.nan_to_num(own - other) * data.weights, aim, found)
-    notes = Notes(found.notes)
-    for kind, text in found.by_kind():
-        if kind != "missing code":  # which is searched for in all groups
-            notes.warn(text, kind)
-    return notes
-
-
 class _PairRows:
     """`rows_of_pairs`. The whole cells of a grid have the same signs, which are found once."""
 
     def __init__(self) -> None:
-        self._columns, self._whole = None, None  # type: ignore[var-annotated]
+        self._known: tuple[object, Data, Notes] | None = None  # for a group's `columns`
 
     def of(self, family: Family, job: Job) -> list[Data]:
         group = family.group
         is_whole = not any(np.isnan(x).any() for x in (group.observed, *group.forecasts.values()))
-        if is_whole and group.columns is self._columns:
-            data, notes = self._whole
-            job.notes.notes += notes.notes
-            job.notes.warnings += notes.warnings
+        if is_whole and self._known is not None and group.columns is self._known[0]:
+            _, data, notes = self._known
             whole = Data(group.forecasts, group.observed, data.weights, data.signing, 0)
-            return [whole.of(list(pair)) for pair in family.pairs]
-        notes = Notes()
-        found = list(rows_of_pairs(family, job._replace(notes=notes)))
-        if is_whole and found and len(found[0].observed) == len(group.observed):
-            self._columns, self._whole = group.columns, (found[0], notes)  # type: ignore[assignment]
+            found = [whole.of(list(pair)) for pair in family.pairs]
+        else:
+            notes = Notes()
+            found = list(rows_of_pairs(family, job._replace(notes=notes)))
+            if is_whole and found and len(found[0].observed) == len(group.observed):
+                self._known = group.columns, found[0], notes
         job.notes.notes += notes.notes
-        job.notes.warnings += notes.warnings
+        for kind, text in notes.by_kind():
+            job.notes.warn(text, kind)
         return found
 
 
 def _in_batches(plan: Plan, pairs: int, failures: list[NoTest], notes: Notes) -> Survey | None:
     import pandas as pd
 
-    groups, checks, rows, config = plan.groups, _Checks(plan), _PairRows(), None
-    pool = ThreadPoolExecutor(BatchRunner.workers())
+    groups, checks, rows, config = plan.groups, SpotChecks(plan), _PairRows(), None
+    pool = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_WORKERS))
     try:
         batches = Batches(pool, plan.signs, groups.sizes, pairs)
         with bar(len(groups.each), "groups", delay=PATIENCE, leave=False) as progress:
@@ -180,7 +113,7 @@ def _in_batches(plan: Plan, pairs: int, failures: list[NoTest], notes: Notes) ->
         return None
     frame = _in_order(pd.concat(frames, ignore_index=True), plan)
     frame["adjusted_pvalue"] = holm_by_group(frame, both_as_one=config.null == "equal")
-    _verify(frame, checks.families)
+    checks.verify(frame)
     checks.report(notes)
     notes.warnings += batches.notes.warnings
     families = LaterFamilies(plan, checks.families)
@@ -192,20 +125,6 @@ def _in_order(frame: Any, plan: Plan) -> Any:
     places = {name: i for i, name in enumerate(plan.groups.models)}
     pair = np.sort([frame[column].map(places) for column in ("first", "second")], 0)
     return frame.take(np.lexsort((pair[1], pair[0], frame.group))).reset_index(drop=True)
-
-
-def _verify(frame: Any, families: dict[int, Family]) -> None:
-    """The groups that were also tested alone show whether this device's batches are right."""
-    for number, rows in frame[frame.group.isin(families)].groupby("group"):
-        alone = {(x.first, x.second, x.statistic_name): x for x in families[number].results}
-        for row in rows.itertuples():
-            result = alone[row.first, row.second, row.statistic]
-            if abs(row.pvalue - result.pvalue) > 0.005 + 2 / result.draws:
-                raise ValueError(
-                    f"For {families[number].title}, a batch gave p = {row.pvalue:.4g}, and the "
-                    f"test alone {result.pvalue:.4g}. Set `precision` to 'float64', and report "
-                    "the fault."
-                )
 
 
 def _report_failures(found: Survey, failures: list[NoTest], notes: Notes) -> None:

@@ -43,7 +43,7 @@ def leaderboard(family: "Family") -> Table:
     if standings[0].calibration is not None:
         name, note = _calibration_words(standings[0])
         columns[name] = [_calibration(x) for x in standings]
-        notes.append(f"{name}: {note}.")
+        notes.append(f"{name}: {note}.{family.config.target.hits_caveat}")
     if shared:
         columns["n"] = [f"{x.n:,}" for x in standings]
     left = [name == "model" for name in columns]

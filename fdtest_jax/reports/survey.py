@@ -29,15 +29,30 @@ def _found(survey: "Survey", worse: str, better: str) -> int:
     return int((rows.is_rejected & (rows["first"] == worse) & (rows["second"] == better)).sum())
 
 
+def _of_leader(survey: "Survey") -> str:
+    leader, rows = survey.ranked[0], survey.decisive[survey.decisive.is_rejected]
+    wins, losses = (
+        counted(rows.group[rows[k] == leader].nunique(), "group") for k in ("second", "first")
+    )
+    if survey.config.null == "equal":
+        return f"the leader, {leader}, differs from another model in {wins}."
+    return (
+        f"the leader, {leader}, beats another model at some thresholds in {wins}, and is beaten in "
+        f"{losses}."
+    )
+
+
 def _verdict(survey: "Survey") -> str:
     a, b = survey.pair_named(None, None)
     rate = f"With the false discovery rate held at {percent(survey.significance)}"
     caution = "Elsewhere nothing is shown, which is no proof that they are equally good."
+    if len(survey.ranked) > 2:
+        return f"{rate}, {_of_leader(survey)} {caution}"
     if survey.config.null == "equal":
         return f"{rate}, {a} and {b} differ in {counted(_found(survey, a, b), 'group')}. {caution}"
     return (
         f"{rate}, {a} beats {b} at some thresholds in {counted(_found(survey, b, a), 'group')}, "
-        f"and {b} beats {a} in {_found(survey, a, b):,}. {caution}"
+        f"and {b} beats {a} in {counted(_found(survey, a, b), 'group')}. {caution}"
     )
 
 
@@ -51,10 +66,9 @@ def _margin(survey: "Survey") -> list[list[str]]:
 
 def _by_model(survey: "Survey") -> Any:
     """A row for each group and model."""
-    rows = survey.decisive
-    rows = rows.assign(is_lower=rows.loss < rows.other_loss)
-    rules = {"loss": "mean", "is_lower": "all", "is_rejected": "any", "n": "max"}
-    return rows.groupby(["group", "first"]).agg(rules).reset_index()
+    rules = {"loss": "mean", "lead": "mean", "is_rejected": "any", "n": "max"}
+    rows = survey.decisive.groupby(["group", "first"]).agg(rules).reset_index()
+    return rows.assign(is_lower=rows.groupby("group").lead.rank(method="max", ascending=False) == 1)
 
 
 def _leaderboard(survey: "Survey") -> Table:

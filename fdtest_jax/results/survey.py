@@ -80,9 +80,16 @@ class Survey:
 
     @cached_property
     def decisive(self) -> Any:
-        """The rows of the first statistic, with whether each `is_rejected` at that rate."""
+        """The rows of the first statistic, with whether each `is_rejected` at that rate.
+
+        `lead` is by how much the first has the lower loss. A benchmark's counts as 0.
+        """
         rows = self.frame[self.frame.statistic == self.config.names[0]]
-        return rows.assign(is_rejected=rows.fdr_pvalue <= self.significance)
+        lead = rows.other_loss - rows.loss
+        if self.config.target.loss_is_area:
+            lead /= (rows.loss + rows.other_loss).abs()
+        lead = lead.fillna(0).where(rows["first"] != self.benchmark, 0)
+        return rows.assign(is_rejected=rows.fdr_pvalue <= self.significance, lead=lead)
 
     @property
     def is_brief(self) -> bool:
@@ -92,13 +99,7 @@ class Survey:
     @cached_property
     def ranked(self) -> list[str]:
         """By the mean lead over the other models, as within a group."""
-        rows = self.decisive
-        leads = rows.other_loss - rows.loss
-        if self.config.target.loss_is_area:
-            leads /= (rows.loss + rows.other_loss).abs()
-        means = leads.groupby(rows["first"], sort=False).mean().fillna(0)
-        if self.benchmark in means:
-            means[self.benchmark] = 0
+        means = self.decisive.groupby("first", sort=False).lead.mean()
         return list(means.sort_values(ascending=False, kind="stable").index)
 
     def pair_named(self, first: str | None, second: str | None) -> tuple[str, str]:

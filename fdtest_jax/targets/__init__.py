@@ -1,7 +1,7 @@
 """What is forecast. Each target holds its scores, and answers every question about itself."""
 
 from .classes import Classes
-from .distribution import Distribution, is_law
+from .distribution import Distribution, is_law, quantiles_of
 from .labels import column_labels, is_missing
 from .own import Scores
 from .point import Expectile, Huber, Mean, Median, Quantile
@@ -48,4 +48,5 @@ __all__ = [
     "column_labels",
     "is_law",
     "is_missing",
+    "quantiles_of",
 ]

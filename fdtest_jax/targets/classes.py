@@ -94,11 +94,14 @@ def _with_columns(x: Array) -> Array:
     return x
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class _Labelled(Classes):
     """Its forecasts' columns follow the labels, and its outcomes are their places."""
 
     settled = Target.settled
+
+    def __repr__(self) -> str:
+        return repr(Classes(self.labels))
 
     @property
     def columns(self) -> tuple[int, ...]:  # type: ignore[override]

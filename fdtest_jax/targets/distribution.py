@@ -28,6 +28,7 @@ class Distribution(Quantiles):
     levels: Array = None
     familiar_loss = property(lambda self: ("CRPS", 2 / len(self.levels)))  # type: ignore[assignment]
     form = Form("members")
+    hits_caveat = " For m members, 1/(m + 1) and m/(m + 1) are right."
 
     def __post_init__(self) -> None:
         if self.levels is not None:
@@ -42,7 +43,7 @@ class Distribution(Quantiles):
         return _AtLevels(levels), {
             name: _of_members(ensembles[name], sizes[name], levels)
             if name in ensembles
-            else as_array(_of_law(x, levels), name)
+            else as_array(quantiles_of(x, levels), name)
             for name, x in forecasts.items()
         }
 
@@ -61,28 +62,38 @@ class Distribution(Quantiles):
         return "the distribution" + (f", at {len(self.levels)} levels" if self.levels else "")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class _AtLevels(Distribution):
     """Its forecasts are quantiles already."""
 
     form = Quantiles.form  # type: ignore[assignment]
     settled = Target.settled
 
+    def __repr__(self) -> str:
+        return repr(Distribution(self.levels))
+
     def as_text(self) -> str:
         return "distribution" if self.levels == _midpoints(len(self.levels)) else super().as_text()
+
+
+def _inverse(law: Any) -> Any:
+    """SciPy's newer distributions call it `icdf`."""
+    return getattr(law, "ppf", None) or getattr(law, "icdf", None)
 
 
 def is_law(forecast: Any) -> bool:
     """One object for all rows, or one for each."""
     is_list = isinstance(forecast, list | tuple) or getattr(forecast, "dtype", None) == "object"
-    return hasattr(forecast, "ppf") or (is_list and hasattr(next(iter(forecast), None), "ppf"))
+    return callable(_inverse(forecast)) or (
+        is_list and callable(_inverse(next(iter(forecast), None)))
+    )
 
 
-def _of_law(law: Any, levels: Sequence[float]) -> Array:
+def quantiles_of(law: Any, levels: Sequence[float]) -> Array:
     """(rows, levels); a law without parameters by row has one row."""
-    if not hasattr(law, "ppf"):
-        return np.array([np.ravel(each.ppf(levels)) for each in law])
-    columns = [law.ppf(level) for level in levels]
+    if _inverse(law) is None:
+        return np.array([np.ravel(_inverse(each)(np.array(levels))) for each in law])
+    columns = [_inverse(law)(level) for level in levels]
     return namespace(*columns).stack([namespace(x).ravel(x) for x in columns], 1)
 
 

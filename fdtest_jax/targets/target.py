@@ -82,6 +82,7 @@ class Target:
     is_black_box: ClassVar[bool] = False  # known by `score` alone, without `pieces` or `loss`
     has_unit: ClassVar[bool] = True  # that forecasts and outcomes share, and that may be changed
     static: ClassVar[tuple[str, ...]] = ()  # the fields that are no numbers
+    hits_caveat: ClassVar[str] = ""  # on reading its hit rates
     noun: ClassVar[str]
 
     def __init_subclass__(cls) -> None:

@@ -4,7 +4,6 @@ A p-value must equal that of the same series alone. So a problem is marked where
 make the two differ.
 """
 
-import os
 import threading
 from collections.abc import Callable
 from dataclasses import replace
@@ -29,7 +28,7 @@ from .cells import MOST_CELLS, Swept, swept
 
 _MOST_ROWS = 8192  # more fill a program by themselves
 _HOST_VALUES = 1 << 16  # of one forecast in a batch on a CPU, which then stays in the cache
-_MOST_LANES, _MOST_WORKERS = 4096, 8
+_MOST_LANES = 4096
 SHARE = 0.5  # of an accelerator's memory
 
 
@@ -125,11 +124,6 @@ class BatchRunner:
             self._sweeps = False
         if self._on_accelerator:
             self.lanes = self._lanes_that_fit(total, values)
-
-    @staticmethod
-    def workers() -> int:
-        """Threads that should call `run`. On a CPU, a program keeps to one core."""
-        return 2 if is_accelerator(default_device()) else min(os.cpu_count() or 1, _MOST_WORKERS)
 
     def _lanes_that_fit(self, total: int, values: int) -> int:
         """From a guess, until the compiler agrees."""

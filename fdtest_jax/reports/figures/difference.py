@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from ...results import Evidence
 
 _EVIDENCE = COLOURS[1], COLOURS[2]  # against the first forecast, and against the second
+_MOST_BOXES = 8  # more would hide the colours
 
 
 class Difference(NamedTuple):
@@ -101,9 +102,9 @@ def draw_heat_map(ax: Any, shown: Difference, target: Target) -> Any:
                 marks[f"{name} worse, by the {100 * shown.coverage:g}% band"] = Patch(**style)
     for name, dashes in zip(shown.names, ("-", "--"), strict=True):
         style = {"facecolor": "none", "edgecolor": "black", "linestyle": dashes}
-        for low, high, row, _ in shown.evidence.get(name, ()):
+        for low, high, row, _ in shown.evidence.get(name, ())[:_MOST_BOXES]:
             ax.broken_barh([(low, high - low)], (row - 0.42, 0.84), linewidth=0.7, **style)
-            marks[f"evidence against {name}"] = Patch(**style)
+            marks[f"strongest evidence against {name}"] = Patch(**style)
     if marks:
         place = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.17), "ncols": 2}
         legend(ax, list(marks.values()), list(marks), **place)

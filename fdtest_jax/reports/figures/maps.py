@@ -78,6 +78,10 @@ def _draw_cells(survey: "Survey", ax: Any, outcomes: np.ndarray) -> None:
     values = np.moveaxis(outcomes, across, -1).reshape(len(y), len(x))
     lines = {"edgecolors": "white", "linewidth": 0.5} if max(values.shape) <= 60 else {}
     ax.pcolormesh(_edges(x), _edges(y), values, rasterized=True, **colours, **lines)
+    up = [np.asarray(axis.values) for axis in along if axis is not along[across]]
+    is_rising = len(up) == 1 and up[0].dtype.kind in "fiu" and up[0][0] < up[0][-1]
+    if not is_rising and np.array_equal(y, range(len(y))):  # labels read from the top
+        ax.invert_yaxis()
 
 
 def _edges(middles: np.ndarray) -> np.ndarray:

@@ -226,6 +226,30 @@ def test_classes_in_tables(command, tmp_path, table, outcomes):
     assert found == pytest.approx(expected, 1e-5)
 
 
+def test_columns_follow_their_names_whatever_their_order():
+    labels = ["type_b", "type_a"]
+    pair, came = (
+        [np.column_stack([x[:, 0], 1 - x[:, 0]]) for x in PAIR],
+        np.where(CAME == 0, *labels),
+    )
+    expected = pvalue(*pair, came, fd.Classes(labels), grid="exact")
+    table, target = wide(pair, came, labels), fd.Classes(labels[::-1])
+    for columns in (table, table.filter(regex="_a$|y$"), table.filter(regex="_b$|y$")):
+        found = fd.compare(columns, target=target, draws=199, grid="exact")
+        assert found.results[0].pvalue == expected
+
+
+def test_in_a_dict_only_forecasts_may_have_several_columns():
+    data = {"a": WIDE[:, 0], "b": RIGHT[:, 0], "y": Y, "c": [(i // 10, 0) for i in range(N)]}
+    found = fd.compare(data | {"y": Y[:, None]}, cluster="c", **QUICK).results[0]
+    assert found.n_signs == 12
+    assert found.pvalue == fd.compare(data, cluster="c", **QUICK).results[0].pvalue
+    with pytest.raises(ValueError, match="flat columns"):
+        fd.compare({"a": ROUGH, "b": FINE, "y": np.eye(3)[CAME], "t": range(N)}, target="classes")
+    with pytest.raises(ValueError, match="holds quantile levels"):
+        fd.compare(long((WIDE, RIGHT), {"y": Y}, "quantile", [0.1, 0.9]), target=WHOLE)
+
+
 def test_a_page_of_classes_names_the_class():
     off = ROUGH * [1, 30, 1]
     data = {"off": off / off.sum(1, keepdims=True), "fine": FINE, "y": NAMES}

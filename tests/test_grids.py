@@ -97,6 +97,39 @@ def test_a_lead_time_sets_each_cells_blocks():
     assert frame.n_signs.tolist()[::2] == [90, 13, 9]
 
 
+def test_a_single_series_keeps_its_coordinates():
+    series = grid().isel(lat=0, lon=0)
+    assert len(fd.compare(series, by="month", block="5D", **QUICK).groups) == 3
+    monthly = series.assign_coords(m=series.time.dt.month)
+    assert fd.compare(monthly, cluster="m", **QUICK).results[0].n_signs == 3
+    ahead = {
+        k: series[k].assign_coords(delay=pd.Timedelta(days=x)) for k, x in (("a", 4), ("b", 1))
+    }
+    assert fd.compare(ahead, outcomes=series.obs, **QUICK).results[0].n_signs == 9
+    renamed = dict(series) | {"a": series.a.rename(time="date")}
+    assert (
+        fd.compare(renamed, **QUICK).results[0].pvalue
+        == fd.compare(series, **QUICK).results[0].pvalue
+    )
+
+
+def test_a_confidence_set_that_could_exclude_nothing_says_so():
+    with pytest.warns(fd.DominanceWarning, match="exclude no model"):
+        assert len(fd.compare(grid(), draws=99, grid=32).confidence_set) == 2
+
+
+def unindexed(data):
+    return data.assign_coords(north=data.lat).drop_vars("lat")
+
+
+def issued(x):
+    return x.assign_coords(step=pd.Timedelta("2D"), valid_time=x.time + pd.Timedelta("2D"))
+
+
+def with_levels(data):
+    return (data[["a", "b"]] + xr.DataArray([-1, 1], {"q": [0.1, 0.9]})).assign(obs=data.obs)
+
+
 @pytest.mark.parametrize(
     ("change", "options", "message"),
     [
@@ -108,6 +141,22 @@ def test_a_lead_time_sets_each_cells_blocks():
             {},
             "shares no value of 'lat'",
         ),
+        (lambda x: dict(x) | {"obs": x.obs.rename(lat="y")}, {}, "rename them alike"),
+        (lambda x: dict(unindexed(x)) | {"a": unindexed(x).a[:, ::-1]}, {}, "differs.* in 'north'"),
+        (lambda x: x.assign(a=x.a.expand_dims(model=2), b=x.b.expand_dims(model=2)), {}, "twice"),
+        (lambda x: dict(x) | {"a": issued(x.a)}, {}, "for their 'valid_time'"),
+        (
+            lambda x: {k: v[:, 0, 0] for k, v in x.items()} | {"a": issued(x.a)[:, 0, 0]},
+            {},
+            "valid",
+        ),
+        (
+            lambda x: {"a": x.a[:40, 0, 0], "b": x.b[40:80, 0, 0], "y": x.obs[:40, 0, 0]},
+            {},
+            "no date",
+        ),
+        (with_levels, {"target": "quantiles:0.25,0.75"}, "differ in their levels"),
+        (with_levels, {"target": "distribution"}, "holds quantile levels"),
         (lambda x: x.where(x.time != x.time[3], np.inf), {}, "infinite"),
     ],
 )
@@ -166,6 +215,23 @@ def test_a_cells_pvalue_is_that_of_its_series_alone(options, in_batches):
     found = fd.compare(data, **QUICK | options)
     np.testing.assert_array_equal(pvalues(found), alone(data, **options))
     assert in_batches[0][0] == 29 > 3 * in_batches[0][1]
+
+
+@pytest.mark.parametrize("target", ["distribution", "classes", "shortfall:0.8,upper", "mean"])
+def test_so_it_is_for_several_columns_and_for_rain(target, in_batches):
+    data = with_gaps(grid(5, 5)) - 280
+    pair, along = data[["a", "b"]], xr.DataArray([0, 0.5, 1.5], dims="member")
+    if target == "classes":
+        pair, data["obs"] = np.exp(pair * along), data.obs.clip(0, 2).round()
+        pair /= pair.sum("member", skipna=False)
+    elif target == "mean":
+        pair, data["obs"] = (np.exp(2 * x).round(1) * (x > 0) for x in (pair, data.obs))
+    else:
+        pair = pair + along[: 3 if target == "distribution" else 2]
+    data = pair.assign(obs=data.obs)
+    found = fd.compare(data, target=target, **QUICK)
+    np.testing.assert_array_equal(pvalues(found), alone(data, target=target))
+    assert in_batches[0][0] == 24 > 2 * in_batches[0][1]
 
 
 def test_an_accelerator_keeps_to_its_memory_and_gives_the_same(in_batches, monkeypatch):

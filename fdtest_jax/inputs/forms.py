@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._notes import Notes, counted
-from ..tables import Codes, Group, check_labels, has_a_table_a_model, is_gridded
+from ..tables import Group, Request, check_labels, has_a_table_a_model, is_gridded
 from ..targets import Target, column_labels, is_law, quantiles_of
 from .columns import as_floats, refuse_unless_finite
 
@@ -42,11 +42,20 @@ def _is_wide(value: Any) -> bool:
     return is_nested or len(getattr(value, "shape", ())) == 2 or is_law(value)
 
 
-def set_aside(data: Any, codes: Codes) -> tuple[Any, dict[str, Any]]:
+def _flattened(value: Any, request: Request) -> Any:
+    """A matrix of one column is a column, unless its name may be that of a class."""
+    is_labelled = request.wanted.kind == "classes" and hasattr(value, "columns")
+    if getattr(value, "shape", ())[1:] != (1,) or is_labelled:
+        return value
+    return value.iloc[:, 0] if hasattr(value, "iloc") else np.ravel(value)
+
+
+def set_aside(data: Any, request: Request) -> tuple[Any, dict[str, Any]]:
     """From a dict, the forecasts that fit no column. Their rows' numbers stand in for them."""
     if not isinstance(data, Mapping) or is_gridded(data) or has_a_table_a_model(data):
         return data, {}
-    wide = {name: x for name, x in data.items() if _is_wide(x)}
+    data, codes = {name: _flattened(x, request) for name, x in data.items()}, request.spelling.codes
+    wide = {name: x for name, x in data.items() if _is_wide(x) and request.may_be_forecast(name)}
     flat = [x for name, x in data.items() if name not in wide and hasattr(x, "__len__")]
     if not wide or not flat:
         return data, {}
@@ -85,6 +94,8 @@ def settled(
     group: Group, target: Target, aside: Mapping[str, Any], notes: Notes
 ) -> tuple[Group, Target]:
     """The group and the target as they are tested. `aside` is from `set_aside`."""
+    for name in (name for name in aside if group.roles.get(name, "forecast") != "forecast"):
+        raise ValueError(f"{name!r} has several columns, but is no forecast. Give it one.")
     given = {name: _in_own_form(group, name, aside) for name in group.forecasts}
     target, forecasts = target.settled(given, _as_array, notes)
     observed, width = group.observed, math.prod(target.columns)

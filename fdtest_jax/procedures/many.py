@@ -148,7 +148,7 @@ def compare(
         dim=str(dim),
         member=_name(member, "member"),
     )
-    data, aside = set_aside(data, rule.codes)
+    data, aside = set_aside(data, request)
     groups = load(data, request, notes)
     plan = Plan(
         groups=groups,

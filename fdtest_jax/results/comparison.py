@@ -91,7 +91,20 @@ class Comparison:
 
         A model that does is among them with probability 1 − significance.
         """
-        level = self._survey.significance / len(self._families)  # any group could exclude it
+        level, draws = self._level_of_set, self._survey.config.options.draws
+        if len(self._families) > 1 and level * (1 + draws) < 1:
+            text = f"With so many groups, {draws:,} draws can exclude no model from the set."
+            Notes(
+                warnings=[f"{text} Set `draws` to {math.ceil(1 / level):,}, or go by group."]
+            ).emit()
+        return self._kept_at(level)
+
+    @property
+    def _level_of_set(self) -> float:
+        """Any group could exclude a model."""
+        return self._survey.significance / max(1, self._rows.group.nunique())
+
+    def _kept_at(self, level: float) -> list[str]:
         models, excluded = [], set()
         for family in self._families:  # one that lacks a model does not speak against it
             models += family.ranked
@@ -139,7 +152,7 @@ class Comparison:
         import pandas as pd
 
         rows = [(family, x.as_row()) for family in self._families for x in family.standings]
-        by = self._by(rows[0][1])
+        by = self._by(rows[0][1] if rows else ())
         return pd.DataFrame(
             dict(zip(by, family.group.label.values(), strict=True)) | row for family, row in rows
         )
@@ -259,7 +272,7 @@ class Comparison:
             "margin": family.margin,
             "verdict": self.verdict,
             "not_rejected": self.not_rejected,
-            "confidence_set": self.confidence_set,
+            "confidence_set": self._kept_at(self._level_of_set),
             "within_margin": None if family.margin is None else self.within_margin,
             "groups": [
                 {

@@ -131,6 +131,8 @@ class Survey:
             raise ValueError(
                 "`to_xarray()` needs xarray. The extra 'xarray' installs it."
             ) from None
+        if not len(rows):
+            raise ValueError("Nothing was tested in this group. Use the whole comparison.")
         tested = set(rows["first"])
         models = [name for name in self.groups.models if name in tested]
         own = {"first": models, "second": models, "statistic": list(self.config.names)}

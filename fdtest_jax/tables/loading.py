@@ -1,5 +1,6 @@
 """The way through this package: read, assign roles, select, pair, join, and split into groups."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -61,6 +62,8 @@ def load(data: Any, request: Request, notes: Notes) -> Groups:
     if request.wanted.kind == "classes":
         table, classes = forms.with_classes(table, roles)
         chosen = chosen and chosen.without(roles.event)
+        known = replace(request.wanted, labels=request.wanted.labels + classes)
+        request = replace(request, wanted=known)
     if chosen is None or request.id_columns:  # then no two origins are held against each other
         ahead = ahead._replace(step={})
     key_columns = [] if chosen is None else chosen.columns

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from .codes import Codes
+from .names import OBSERVED, is_among
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,16 @@ class Request:
     spelling: Spelling = Spelling()
     dim: str = "time"
     member: str | None = None
+
+    def others(self) -> list[str]:
+        """The columns that are named for another role than a forecast's."""
+        named = [self.observed, self.time, self.cluster, self.weights, self.model_column]
+        return [*filter(None, named), *self.by, *self.id_columns]
+
+    def may_be_forecast(self, name: Any) -> bool:
+        if is_among(name, self.forecasts or ()):
+            return True
+        return not is_among(name, self.others() + (OBSERVED if self.observed is None else []))
 
     def names(self) -> list[str]:
         """Words that the header is expected to hold."""

@@ -57,7 +57,11 @@ class Classes(Target):
         arrays = {name: _with_columns(as_array(x, name)) for name, x in forecasts.items()}
         stated = {name: column_labels(x) for name, x in forecasts.items()}
         count = next(iter(arrays.values())).shape[-1]
-        labels = self.labels or next(filter(None, stated.values()), None) or tuple(range(count))
+        labels = (
+            self.labels
+            or next((x for x in stated.values() if x and len(x) > 1), None)
+            or tuple(range(count))
+        )
         for name, x in arrays.items():
             if x.ndim != 2 or x.shape[1] != len(labels):
                 raise ValueError(
@@ -65,7 +69,9 @@ class Classes(Target):
                     f"each of the classes {listed(labels)}."
                 )
             places = places_of(labels, stated[name] or ())
-            if None not in places:
+            if len(stated[name] or ()) == 1:  # a single column, which may name the first class
+                arrays[name] = x[:, ::-1] if places[0] == 0 else x
+            elif None not in places:
                 arrays[name] = x[:, np.array(places)]
             elif stated[name] and (self.labels is None or any(i is not None for i in places)):
                 raise ValueError(

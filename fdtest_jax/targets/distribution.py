@@ -26,13 +26,17 @@ class Distribution(Quantiles):
     """
 
     levels: Array = None
-    familiar_loss = property(lambda self: ("CRPS", 2 / len(self.levels)))  # type: ignore[assignment]
     form = Form("members")
     hits_caveat = " For m members, 1/(m + 1) and m/(m + 1) are right."
 
     def __post_init__(self) -> None:
         if self.levels is not None:
             super().__post_init__()
+
+    @property
+    def familiar_loss(self) -> tuple[str, float]:  # type: ignore[override]
+        is_even = self.levels == _midpoints(len(self.levels))
+        return "CRPS" if is_even else "CRPS on the given levels", 2 / len(self.levels)
 
     def settled(
         self, forecasts: Mapping[str, Any], as_array: AsArray, notes: Notes
@@ -92,7 +96,8 @@ def is_law(forecast: Any) -> bool:
 def quantiles_of(law: Any, levels: Sequence[float]) -> Array:
     """(rows, levels); a law without parameters by row has one row."""
     if _inverse(law) is None:
-        return np.array([np.ravel(_inverse(each)(np.array(levels))) for each in law])
+        inverses = (_inverse(each) or (lambda x: x * np.nan) for each in law)  # None is missing
+        return np.array([np.ravel(inverse(np.array(levels))) for inverse in inverses])
     columns = [_inverse(law)(level) for level in levels]
     return namespace(*columns).stack([namespace(x).ravel(x) for x in columns], 1)
 

@@ -32,7 +32,7 @@ def column_labels(forecast: Any) -> tuple[Any, ...] | None:
     labels = getattr(forecast, "columns", None)
     if hasattr(forecast, "indexes") and forecast.ndim == 2:
         labels = forecast.indexes.get(forecast.dims[1])
-    if labels is None or len(labels) < 2 or list(labels) == list(range(len(labels))):
+    if labels is None or list(labels) == list(range(len(labels))):
         return None
     return tuple(labels)
 

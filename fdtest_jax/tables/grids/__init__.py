@@ -33,12 +33,10 @@ def opened(data: Any, request: Request, notes: Notes) -> Any:
     except ImportError:
         raise ValueError("Reading NetCDF needs xarray. The extra 'xarray' installs it.") from None
     from .cells import cells_of
-    from .variables import as_table, variables_of
+    from .series import as_table, is_series
+    from .variables import variables_of
 
     variables = variables_of(data, request)
-    if (
-        all(x.ndim <= 1 for x in variables.values())
-        and len({x.dims for x in variables.values()}) == 1
-    ):
-        return as_table(data, variables)
+    if is_series(variables, request):
+        return as_table(variables, request)
     return cells_of(variables, request, notes)

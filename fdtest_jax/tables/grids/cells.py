@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..._notes import Notes
+from ..._notes import Notes, listed
 from ..groups import Axis, Groups, label_of
 from ..limits import check
-from ..names import HORIZON, VALID, is_among, is_horizon
-from ..pairing import Group, Leads
+from ..pairing import Group
 from ..request import Request
 from .fields import Field, Window
+from .leads import leads_of
 from .variables import Roles, Variables, assign
 
 SLAB = 1 << 23  # values that are read at once: 64 MiB
@@ -34,7 +34,8 @@ class Cells(Sequence[Group]):
         self._observed = field(request.observed or "observed", roles.observed)
         self._weights = None if roles.weights is None else field("weights", roles.weights)
         self._columns = _columns(roles, field)
-        self._horizons, self._leads, lead = _horizons(roles, wanted, self._columns, field)
+        ahead, self._leads, lead = leads_of(roles, self._columns.get("clock"), notes)
+        self._horizons = None if ahead is None else field(lead, ahead)
         self._names = {"time": repr(roles.dim), "horizon": repr(lead)}
         self._names |= {k: repr(x) for k in ("weights", "cluster") if (x := getattr(request, k))}
         self._position = dict.fromkeys(
@@ -97,15 +98,16 @@ class Cells(Sequence[Group]):
             for name, own in self._forecasts.items()
         }
         observed, classes = self._outcomes(window)
-        own = {"weights": self._weights, "horizon": self._horizons}
-        more = {name: x.read(window)[..., 0] for name, x in own.items() if x is not None}
-        for i in range(len(observed)):
+        fields = {"weights": self._weights, "horizon": self._horizons}
+        more = {name: x.read(window)[..., 0] for name, x in fields.items() if x is not None}
+        for i in range(len(observed)):  # as copies, so that a cell that is kept holds no slab
+            own = {name: x[i].copy() for name, x in more.items()}
             yield Group(
-                {name: x[i] for name, x in forecasts.items()},
-                observed[i],
+                {name: x[i].copy() for name, x in forecasts.items()},
+                observed[i].copy(),
                 self._position,
                 self._levels,
-                self._columns | {name: x[i] for name, x in more.items()} if more else self._columns,
+                self._columns | own if own else self._columns,
                 self._names,
                 {},
                 {},
@@ -139,33 +141,6 @@ def _has_order(index: Any) -> bool:
     return index.dtype.kind in "fiumM" or isinstance(index, xr.CFTimeIndex)
 
 
-def _horizons(
-    roles: Roles, wanted: dict[str, Any], columns: dict[str, np.ndarray], field: Any
-) -> tuple[Field | None, Leads, str]:
-    """From a coordinate such as `lead_time`: how many steps of the rows each cell lies ahead."""
-    coordinates = {str(k): x[k] for own in roles.forecasts.values() for x in own for k in x.coords}
-    names = [k for k in coordinates if k != roles.dim and (is_among(k, HORIZON) or is_horizon(k))]
-    names = [k for k in names if coordinates[k].dtype.kind in "fium" and k != roles.member]
-    if not names:
-        return None, Leads(), ""
-    lead = coordinates[names[0]]
-    valid = [
-        k for k, x in coordinates.items() if is_among(k, VALID) and set(lead.dims) < set(x.dims)
-    ]
-    if lead.ndim and valid and not set(lead.dims) <= set(roles.observed.dims):
-        raise ValueError(
-            f"The forecasts are for their {valid[0]!r}, but the outcomes are by {roles.dim!r}. "
-            f"Take them at those times, as in observed.sel({roles.dim}=forecast.{valid[0]})."
-        )
-    in_steps = "horizon" in names[0].lower() and lead.dtype.kind != "m"
-    if lead.dtype.kind == "m":
-        gaps = np.diff(np.unique(columns["clock"])) if "clock" in columns else ()
-        in_steps = len(gaps) > 0
-        lead = lead / (np.median(gaps) if in_steps else np.timedelta64(1, "h"))
-    from_zero = in_steps and coordinates[names[0]].dtype.kind != "m" and float(lead.min()) == 0
-    return field(names[0], lead), Leads(from_zero=from_zero, in_steps=in_steps), names[0]
-
-
 def _labels_within(roles: Roles) -> dict[str, tuple[Any, ...]]:
     """Of each model's values along `member`, where it has some."""
     labelled = ((name, x) for name, (x, *_) in roles.forecasts.items() if roles.member in x.indexes)
@@ -176,8 +151,12 @@ def _levels(
     roles: Roles, labels: dict[str, tuple[Any, ...]], request: Request
 ) -> tuple[float, ...] | None:
     """If `member` is a dimension of quantile levels."""
-    if not labels or not is_among(str(roles.member), ["quantile", "quantile_level", "level"]):
+    values = np.array([x for own in labels.values() for x in own])
+    are_shares = values.dtype.kind == "f" and bool(((values > 0) & (values < 1)).all())
+    if not labels or not are_shares or request.wanted.kind == "classes":
         return None
+    if request.wanted.kind == "members":
+        raise ValueError(f"{roles.member!r} holds quantile levels. Set `target` to 'quantiles'.")
     found = {tuple(np.round(np.array(own, float), 6).tolist()) for own in labels.values()}
     asked = request.wanted.levels
     if len(found | ({tuple(np.round(asked, 6).tolist())} if asked else set())) > 1:
@@ -206,6 +185,16 @@ def cells_of(variables: Variables, request: Request, notes: Notes) -> Groups:
     dims = dict.fromkeys(
         dim for x in every for dim in x.dims if dim not in (roles.dim, roles.member)
     )
+    forecast_dims = {dim for x in every[1:] for dim in x.dims}
+    ours, theirs = (
+        set(roles.observed.dims) - forecast_dims,
+        forecast_dims - set(roles.observed.dims),
+    )
+    if ours and theirs:
+        raise ValueError(
+            f"Only the outcomes have the dimension {listed(sorted(ours))}, and only the forecasts "
+            f"{listed(sorted(theirs))}. If they are one, rename them alike."
+        )
     wanted = {dim: next(x for x in every if dim in x.dims) for dim in [*dims, roles.dim]}
     shape = [wanted[dim].sizes[dim] for dim in wanted]
     if 0 in shape:

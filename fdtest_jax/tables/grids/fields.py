@@ -28,6 +28,12 @@ def _places(name: str, x: Any, dim: str, wanted: Any, notes: Notes) -> np.ndarra
                 f"{name!r} has {x.sizes[dim]:,} values along {dim!r}, where others have "
                 f"{wanted.sizes[dim]:,}. Give them coordinates, so that they can be aligned."
             )
+        for key in (k for k, c in x.coords.items() if c.dims == (dim,) and k in wanted.coords):
+            if not _comparable(x[key].to_index()).equals(_comparable(wanted[key].to_index())):
+                raise ValueError(
+                    f"{name!r} differs from the others in {key!r} along {dim!r}. Align them by a "
+                    f"coordinate, as with .set_index({dim}={key!r})."
+                )
         return np.arange(x.sizes[dim])
     labels = wanted.indexes[dim]
     if own.equals(labels):

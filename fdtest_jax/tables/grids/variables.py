@@ -44,7 +44,15 @@ def _named(source: Any, name: str | None) -> Variables:
 
 def variables_of(data: Any, request: Request) -> Variables:
     if isinstance(data, list | tuple):
-        data = {Path(x).stem if isinstance(x, str | os.PathLike) else x.name: x for x in data}
+        names = [
+            Path(x).stem if isinstance(x, str | os.PathLike) else getattr(x, "name", None)
+            for x in data
+        ]
+        if len(set(names)) < len(names) or None in names:
+            raise ValueError(
+                "The data's names are not all different. Give a dict of them by model."
+            )
+        data = dict(zip(names, data, strict=True))
     is_several = isinstance(data, Mapping) and not isinstance(data, xr.Dataset)
     found: Variables = {}
     for name, source in data.items() if is_several else [(None, data)]:
@@ -52,18 +60,8 @@ def variables_of(data: Any, request: Request) -> Variables:
     return found
 
 
-def as_table(data: Any, variables: Variables) -> Any:
-    if isinstance(data, xr.Dataset):
-        return data
-    indexes = [x.indexes.get(x.dims[0]) for x in variables.values()]
-    if any(x is None or not x.is_unique or not x.isin(indexes[0]).any() for x in indexes):
-        return variables  # which are paired by position
-    aligned = dict(zip(variables, xr.align(*variables.values(), join="outer"), strict=True))
-    first = next(iter(aligned.values()))
-    index = first.indexes[first.dims[0]]
-    if index.dtype.kind != "M" or not index.is_monotonic_increasing:
-        return aligned
-    return xr.Dataset({name: x.reset_coords(drop=True) for name, x in aligned.items()})
+def options_for_tables(request: Request) -> list[str]:
+    return [option for option in _FOR_TABLES if getattr(request, option)]
 
 
 class Roles(NamedTuple):
@@ -111,7 +109,12 @@ def _by_model(variables: Variables, request: Request) -> Variables:
             found[name] = x
             continue
         check("models", x.sizes[dim])
-        found |= {str(k): x.isel({dim: i}, drop=True) for i, k in enumerate(x[dim].to_numpy())}
+        if len(set(labels := list(map(str, x[dim].to_numpy()))) - set(found)) < len(labels):
+            raise ValueError(
+                f"The models along {dim!r} stand twice, as in {name!r}. Keep one variable of "
+                "forecasts, as in data[['temperature', 'observed']]."
+            )
+        found |= {label: x.isel({dim: i}, drop=True) for i, label in enumerate(labels)}
     return found
 
 
@@ -124,7 +127,7 @@ def _member(dims: list[str], observed: Any, request: Request, notes: Notes) -> s
                 f"{nearest(request.member, own)}"
             )
         return request.member
-    names = _COLUMNS.get(request.wanted.kind, MEMBER + _COLUMNS["quantiles"][:2])
+    names = _COLUMNS.get(request.wanted.kind, [*MEMBER, "ens", *_COLUMNS["quantiles"][:2]])
     found = [dim for dim in own if is_among(dim, names)]
     if (
         not found
@@ -140,7 +143,7 @@ def _member(dims: list[str], observed: Any, request: Request, notes: Notes) -> s
 
 
 def assign(variables: Variables, request: Request, notes: Notes) -> Roles:
-    for option in (option for option in _FOR_TABLES if getattr(request, option)):
+    for option in options_for_tables(request):
         raise ValueError(
             f"`{option}` is for tables. With xarray data each cell is a group: select with .sel(), "
             "or pass .to_dataframe()."

@@ -146,6 +146,7 @@ def align(
     group.has_members = roles.member is not None and roles.event is None
     if request.wanted.kind == "classes":
         group.column_labels = {
-            k: labels or forms.labels_of(x.columns) for k, x in models.named.items()
+            k: labels or forms.labels_of(x.columns, request.wanted.labels)
+            for k, x in models.named.items()
         }
     return group

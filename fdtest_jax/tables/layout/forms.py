@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..names import CLASS, MEMBER
+from ..names import CLASS, MEMBER, is_among
 from ..reading import Column, Table
 from ..request import Request
 from .roles import Roles
@@ -18,8 +18,15 @@ _NO_CLASS = ("", "na", "nan", "n/a", "#n/a", "<na>")  # but "none" may well be o
 def find_rows(table: Table, roles: Roles, request: Request) -> None:
     """Give the column that lists members or classes its role, unless it is a hub's."""
     kind, has_samples = request.wanted.kind, table.has("sample_id") and roles.model is not None
+    has_samples &= not is_among("sample_id", request.id_columns)
     column = None if request.member is None else table.find(request.member, "member")
     if kind in ("members", "classes") and roles.output_type is None:
+        if (
+            kind == "members"
+            and roles.level
+            and (table.loose_numbers(roles.level)[0] % 1 > 0).any()
+        ):
+            raise ValueError(f"{roles.level} holds quantile levels. Set `target` to 'quantiles'.")
         named = table.first_of(MEMBER if kind == "members" else CLASS, "member")
         column = column or roles.level or (None if named in roles.taken() else named)
         roles.level = None
@@ -57,18 +64,27 @@ def _before_number(name: str) -> str:
     return match[1] if match else ""
 
 
+def _label_in(name: str, labels: Sequence[str]) -> str:
+    """The longest that is its last word or words; or none."""
+    fitting = (x for x in labels if name == x or name.endswith(tuple(mark + x for mark in _MARKS)))
+    return max(fitting, key=len, default="")
+
+
 def _before_label(name: str, labels: Sequence[str]) -> str:
     """A class that never came is taken to be the last word."""
-    ends = [len(x) + 1 for x in labels for mark in _MARKS if name.endswith(mark + x)]
-    return name[: -max(ends)] if ends else name[: max(0, *map(name.rfind, _MARKS))]
+    label = _label_in(name, labels)
+    return name[: -len(label) - 1] if label else name[: max(0, *map(name.rfind, _MARKS))]
 
 
-def labels_of(columns: Sequence[Column]) -> tuple[str, ...]:
-    """Their names, without the words that all begin with."""
+def labels_of(columns: Sequence[Column], known: Sequence[str]) -> tuple[str, ...]:
+    """The `known` labels that their names end in; else those, without the words that all share."""
     names = [column.name for column in columns]
+    found = tuple(_label_in(name, known) for name in names)
+    if len(names) == 1:
+        return found if found[0] else ()
     ends = [i + 1 for i, character in enumerate(names[0]) if character in _MARKS]
     start = max((i for i in ends if all(x[:i] == names[0][:i] for x in names)), default=0)
-    return tuple(name[start:] for name in names)
+    return tuple(label or name[start:] for label, name in zip(found, names, strict=True))
 
 
 def with_classes(table: Table, roles: Roles) -> tuple[Table, tuple[str, ...]]:

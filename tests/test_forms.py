@@ -250,6 +250,20 @@ def test_in_a_dict_only_forecasts_may_have_several_columns():
         fd.compare(long((WIDE, RIGHT), {"y": Y}, "quantile", [0.1, 0.9]), target=WHOLE)
 
 
+@pytest.mark.parametrize("name", ["ensemble", "sample", "quantile"])
+def test_a_model_may_have_the_name_of_a_column_of_members(name):
+    expected = fd.dominance_test(*MEMBERS, Y, WHOLE, **QUICK).pvalue
+    found = fd.compare({name: WIDE, "b": RIGHT, "y": Y}, target=WHOLE, **QUICK)
+    assert found.results[0].pvalue == expected
+
+
+def test_a_single_column_with_such_a_name_is_a_model_too():
+    table = wide(MEMBERS, Y, range(6)).assign(ensemble=WIDE[:, 0])
+    assert set(fd.compare(table, target=WHOLE, **QUICK).matrix()) == {"a", "b", "ensemble"}
+    binary = {"class": ROUGH[:, 0], "b": FINE[:, 0], "y": CAME == 0}
+    assert set(fd.compare(binary, target="classes", **QUICK).matrix()) == {"class", "b"}
+
+
 def test_a_page_of_classes_names_the_class():
     off = ROUGH * [1, 30, 1]
     data = {"off": off / off.sum(1, keepdims=True), "fine": FINE, "y": NAMES}

@@ -1,6 +1,7 @@
 """The comparison of the forecasts in a table."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from .._notes import Notes
@@ -149,7 +150,7 @@ def compare(
         member=_name(member, "member"),
     )
     data, aside = set_aside(data, request)
-    groups = load(data, request, notes)
+    groups = load(data, replace(request, matrices=tuple(aside)), notes)
     plan = Plan(
         groups=groups,
         aside=aside,

@@ -110,7 +110,7 @@ def _labelling(table: Table, other: Table | None, request: Request) -> set[Colum
     found |= {table.find(text.partition("=")[0].strip(), "on") for text in request.on}
     shared = [c for c in table.columns if other is not None and c.name and other.has(c.name)]
     return found | {
-        c for c in shared if not is_among(c.name, ["value"]) and not keys.has_fractions(table, c)
+        c for c in shared if not is_among(c.name, ["value"]) and not table.has_fractions(c)
     }
 
 

@@ -63,6 +63,7 @@ class Request:
     spelling: Spelling = Spelling()
     dim: str = "time"
     member: str | None = None
+    matrices: tuple[str, ...] = ()  # the columns that stand in for a matrix or a law
 
     def others(self) -> list[str]:
         """The columns that are named for another role than a forecast's."""

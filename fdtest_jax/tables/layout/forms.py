@@ -15,20 +15,26 @@ _NUMBERED = re.compile(r"(.+?)(?:[ _.:-]+(?:m|mem|member|ens|p|r)?)?[ _.:-]*\d+"
 _NO_CLASS = ("", "na", "nan", "n/a", "#n/a", "<na>")  # but "none" may well be one
 
 
+def _customary(table: Table, roles: Roles, request: Request) -> Column | None:
+    """In a wide table, `ensemble` may as well be the name of a model."""
+    asked = [name for key, own in (request.forecasts or {}).items() for name in own or [key]]
+    for name in filter(table.has, MEMBER if request.wanted.kind == "members" else CLASS):
+        column = table.find(name, "member")
+        is_model = roles.model is None and (is_among(name, asked) or table.has_fractions(column))
+        if column not in roles.taken() and not is_model:
+            return column
+    return None
+
+
 def find_rows(table: Table, roles: Roles, request: Request) -> None:
     """Give the column that lists members or classes its role, unless it is a hub's."""
     kind, has_samples = request.wanted.kind, table.has("sample_id") and roles.model is not None
     has_samples &= not is_among("sample_id", request.id_columns)
     column = None if request.member is None else table.find(request.member, "member")
     if kind in ("members", "classes") and roles.output_type is None:
-        if (
-            kind == "members"
-            and roles.level
-            and (table.loose_numbers(roles.level)[0] % 1 > 0).any()
-        ):
+        if kind == "members" and roles.level and table.has_fractions(roles.level):
             raise ValueError(f"{roles.level} holds quantile levels. Set `target` to 'quantiles'.")
-        named = table.first_of(MEMBER if kind == "members" else CLASS, "member")
-        column = column or roles.level or (None if named in roles.taken() else named)
+        column = column or roles.level or _customary(table, roles, request)
         roles.level = None
     elif has_samples:
         column = column or table.find("sample_id", "member")

@@ -128,7 +128,7 @@ def choose(
     ordered = sorted(spare.values(), key=lambda link: np.isin(link.left, link.right).mean())
     kept = keys.needed([x.right for x in links], {x.ours: x.right for x in ordered}, len(other))
     for column, link in spare.items():
-        is_label = not (column.holds_dates or keys.has_fractions(table, column))
+        is_label = not (column.holds_dates or table.has_fractions(column))
         agrees = np.isin(link.left, link.right).any()
         if column in kept or (is_label and agrees and not is_among(column.name, VINTAGE)):
             links.append(link)

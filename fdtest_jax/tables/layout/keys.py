@@ -49,13 +49,6 @@ def needed(
     return kept
 
 
-def has_fractions(table: Table, column: Column) -> bool:
-    if column.holds_dates or not table.is_numeric(column):
-        return False
-    values = table.loose_numbers(column)[0]
-    return bool((values[np.isfinite(values)] % 1 != 0).any())
-
-
 def says_what(table: Table, column: Column, roles: Roles) -> bool:
     """Whether it says what is forecast."""
     if column in (roles.time, roles.horizon, roles.event):
@@ -63,7 +56,7 @@ def says_what(table: Table, column: Column, roles: Roles) -> bool:
     if is_horizon(column.name):
         return column is not roles.counted
     if is_among(column.name, SUBJECTS if roles.time is not None else SUBJECTS + CALENDAR):
-        return not has_fractions(table, column)  # as a forecast's own `scale` would
+        return not table.has_fractions(column)  # as a forecast's own `scale` would
     return is_among(column.name, COORDINATES)
 
 
@@ -77,7 +70,7 @@ def _labels_outcomes(table: Table, column: Column, other: Table | None) -> bool:
     """Whether the table of outcomes has it too, with some of the same labels."""
     if other is None or not column.name or not other.has(column.name):
         return False
-    if column.holds_dates or is_among(column.name, VINTAGE) or has_fractions(table, column):
+    if column.holds_dates or is_among(column.name, VINTAGE) or table.has_fractions(column):
         return False
     theirs = as_labels(other, other.find(column.name, "outcomes"))
     return not set(as_labels(table, column)).isdisjoint(theirs)
@@ -101,7 +94,7 @@ def _candidates(table: Table, roles: Roles, models: Models) -> list[Column]:
         if plain(column.name) in ("", "index", "x", "row"):  # row numbers that a writer added
             return bool(column.name) and len(np.unique(table.cell_numbers(column))) < len(table)
         # In a wide table, that may be a forecast that was not asked for.
-        return roles.model is not None or not has_fractions(table, column)
+        return roles.model is not None or not table.has_fractions(column)
 
     return [column for column in table.columns if column not in rest and may_identify(column)]
 

@@ -147,7 +147,8 @@ def assign(table: Table, request: Request) -> Roles:
         raise ValueError("`value_column` is for long tables. Name their `model_column` too.")
     if roles.observed is None and request.outcomes is None:
         roles.observed = _find_observed(table, roles.taken() | forecasts)
-    roles.level = roles.level or _find_level(table, roles.taken() | forecasts)
+    matrices = {column for column in table.columns if column.name in request.matrices}
+    roles.level = roles.level or _find_level(table, roles.taken() | forecasts | matrices)
     if roles.level is not None:
         roles.output_type = customary(["output_type", "type"], "where")
     origin = customary(known.ORIGIN, "time")

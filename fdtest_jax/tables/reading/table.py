@@ -165,6 +165,12 @@ class Table:
         kinds = self._spread(column, self._readings(column).kind)
         return bool(2 * (kinds == "text").sum() <= (kinds != "missing").sum())
 
+    def has_fractions(self, column: Column) -> bool:
+        if column.holds_dates or not self.is_numeric(column):
+            return False
+        values = self.loose_numbers(column)[0]
+        return bool((values[np.isfinite(values)] % 1 != 0).any())
+
     def decimal(self, column: Column) -> str:
         return column.once("decimal", lambda: self._decimal(column))  # type: ignore[no-any-return]
 

@@ -89,6 +89,8 @@ def test_rare_outcomes_and_long_spells_are_warned_of():
     for rows, is_warned in ((250, True), (2000, False)):
         found = fd.compare(close[:rows], target="quantile:0.05", draws=199)
         assert any("few rare outcomes" in x for x in found.warnings) == is_warned
+    far = close.mul(scale ** (2 / 3), axis=0).assign(b=-1.2)[:1000]  # its intervals cover 94%
+    assert not fd.compare(far, target="quantile:0.05", draws=199).warnings
     sizes = np.where(np.arange(400) // 50 % 2, 1.5, 0.5)
     with pytest.warns(fd.DominanceWarning, match="long spells.*'auto'"):
         fd.regret(*(rng.normal(size=(2, 400)) * [sizes, 2 - sizes]), np.zeros(400))

@@ -32,8 +32,10 @@ def _skewness(data: Data, target: Target) -> float:
             part.loss(a, low) - part.loss(b, low) - part.loss(a, high) + part.loss(b, high)
         )
         variances = gaps**2 * chance * (1 - chance)
+        # Forecasts far apart vary also by the outcomes between them, which drowns the rare ones.
+        seen = weights * (part.loss(a, came) - part.loss(b, came))
         # Parts move together, so their standard deviations add up.
-        second += variances.sum() ** 0.5
+        second += max(variances.sum(), len(y) * np.nan_to_num(seen).var()) ** 0.5
         third += (variances * gaps) @ (1 - 2 * chance) / (variances.sum() or 1)
     return abs(third) / (second or 1) / step**0.5
 

@@ -4,13 +4,16 @@ CUDA := .venv/cuda
 # The install skips bytecode, so Python must be free to keep what it compiles.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint benchmark benchmark-short gpu-check
+.PHONY: demo test test-slow lint benchmark benchmark-short gpu-check
 
 demo: .venv/has-demo
 	@$(BIN)/fdtest demo
 
 test: .venv/has-test
-	$(BIN)/pytest -n auto --dist worksteal
+	$(BIN)/pytest -n auto --dist worksteal -m "not slow"
+
+test-slow: .venv/has-test
+	$(BIN)/pytest -n auto --dist worksteal -m slow
 
 lint: .venv/has-test
 	$(BIN)/ruff check .

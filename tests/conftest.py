@@ -24,7 +24,8 @@ from fdtest_jax.simulation import batches
 # Compiling is most of the run, and JAX 0.10 has a quicker code generator than its default.
 # XLA reads its flags once, so subprocesses keep the default.
 if jax.__version_info__[:2] == (0, 10) and "XLA_FLAGS" not in os.environ:
-    os.environ["XLA_FLAGS"] = f"--xla_cpu_use_fusion_emitters=false {runtime.ONE_KERNEL}"
+    quick = "--xla_cpu_use_fusion_emitters=false --xla_backend_optimization_level=1"
+    os.environ["XLA_FLAGS"] = f"{quick} {runtime.ONE_KERNEL}"
     jax.jit(abs)(1.0)
     del os.environ["XLA_FLAGS"]
 
@@ -52,6 +53,19 @@ def shared():
     if not folder:
         pytest.skip("FDTEST_SHARED does not name the folder of real data and reference values")
     return Path(folder).resolve()
+
+
+@pytest.fixture
+def quick_compiler():
+    """Machine code without optimisation, for tests that compile much and compute little."""
+    # The level is part of JAX's cache keys, so these slow programs never reach another test.
+    quick = {"jax_disable_most_optimizations": True, "jax_optimization_level": "O0"}
+    before = {name: value for name, value in jax.config.values.items() if name in quick}
+    for name in before:
+        jax.config.update(name, quick[name])
+    yield
+    for name, value in before.items():
+        jax.config.update(name, value)
 
 
 @pytest.fixture

@@ -31,6 +31,7 @@ def wide(monkeypatch):
     ],
     ids=["tiles", "clusters", "refined"],
 )
+@pytest.mark.usefixtures("quick_compiler")
 def test_the_accelerators_branches_give_the_cpus_pvalues(changes, request):
     expected = fd.sweep(**BASE | changes)._pvalues
     request.getfixturevalue("accelerator_branch")
@@ -40,6 +41,7 @@ def test_the_accelerators_branches_give_the_cpus_pvalues(changes, request):
     assert len(np.unique(expected)) > 3
 
 
+@pytest.mark.usefixtures("quick_compiler")
 def test_the_designs_recursions_keep_their_values(request):
     def samples():
         key = jax.random.key(0)
@@ -67,6 +69,7 @@ def test_all_points_share_one_expansion_of_the_signs_and_one_matmul_in_full_prec
     assert "(tensor<8x1024x4000xf32>, tensor<8x10x4000x256xf32>)" in matmul
 
 
+@pytest.mark.usefixtures("quick_compiler")
 def test_a_layout_shrinks_until_the_compiled_program_fits(wide, monkeypatch):
     keywords = BASE | {"memory": 0.01, "replications": 500}
     monkeypatch.setattr(sizing, "first_guess", lambda *_: layout.Layout(500, 3))
@@ -76,6 +79,7 @@ def test_a_layout_shrinks_until_the_compiled_program_fits(wide, monkeypatch):
     assert only.layout.lanes < 500
 
 
+@pytest.mark.usefixtures("quick_compiler")
 def test_out_of_memory_halves_the_batch_and_loses_nothing(monkeypatch, capsys, tmp_path):
     expected, executable, room = fd.sweep(**BASE).pvalues["T1"], runner.Runner.executable, [2]
 
@@ -94,6 +98,7 @@ def test_out_of_memory_halves_the_batch_and_loses_nothing(monkeypatch, capsys, t
     assert fd.load_study(tmp_path).replications == 12
 
 
+@pytest.mark.usefixtures("quick_compiler")
 def test_a_device_that_computes_wrongly_is_stopped(wide, monkeypatch, tmp_path):
     def in_bfloat16(sigma, d):
         return sigma @ (d.astype("bfloat16") * 1.01).astype(d.dtype)
@@ -104,6 +109,7 @@ def test_a_device_that_computes_wrongly_is_stopped(wide, monkeypatch, tmp_path):
     assert not list(tmp_path.glob("pvalues/*"))
 
 
+@pytest.mark.usefixtures("quick_compiler")
 def test_the_check_lets_awkward_samples_pass(wide):
     def design(key, n):
         y, a, b, w = jax.random.normal(key, (4, n))

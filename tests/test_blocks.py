@@ -43,6 +43,7 @@ def four_lines(key, data, statistic="T1", null="dominates", block=None, cluster=
         ),
     ],
 )
+@pytest.mark.usefixtures("quick_compiler")
 def test_four_lines_are_the_test(data, options):
     statistic, pvalue, draws = jax.jit(lambda key: four_lines(key, data, **options))(KEY)
     expected = core.randomization_test(KEY, *data, draws=1100, **options)
@@ -52,6 +53,7 @@ def test_four_lines_are_the_test(data, options):
 
 
 @pytest.mark.parametrize("name", TARGETS)
+@pytest.mark.usefixtures("quick_compiler")
 def test_scores_and_their_differences_are_those_of_the_reference(name):
     (target, theirs), data = TARGETS[name], for_target(name, *DATA)
     scores = core.elementary_scores(data[0], data[2], target, THETAS)
@@ -64,6 +66,7 @@ def test_scores_and_their_differences_are_those_of_the_reference(name):
         np.testing.assert_allclose(d.values @ d.widths, losses[0] - losses[1], atol=1e-5)
 
 
+@pytest.mark.usefixtures("quick_compiler")
 def test_levels_lie_side_by_side():
     target, y = fd.Quantiles([0.2, 0.8]), DATA[2]
     d = core.score_differences(*PAIRS, y, target, grid=THETAS)
@@ -79,6 +82,7 @@ def test_levels_lie_side_by_side():
     np.testing.assert_allclose(core.loss(PAIRS[0], y, target), pinball.sum(1), rtol=1e-5)
 
 
+@pytest.mark.usefixtures("quick_compiler")
 def test_signs_are_the_documented_stream():
     np.testing.assert_array_equal(
         core.multipliers(KEY, 1100, 7), reference.random_signs(0, 7, 1100)[1:]
@@ -86,6 +90,7 @@ def test_signs_are_the_documented_stream():
 
 
 @pytest.mark.parametrize(("kind", "third"), [("signs", 0), ("gaussian", 0), ("mammen", 1)])
+@pytest.mark.usefixtures("quick_compiler")
 def test_multipliers_have_their_moments_and_are_shared_within_a_cluster(kind, third):
     found = np.asarray(core.multipliers(KEY, 50_000, 4, kind=kind, cluster=[7, 2, 7, 4]), float)
     assert (found[:, 0] == found[:, 2]).all()
@@ -94,6 +99,7 @@ def test_multipliers_have_their_moments_and_are_shared_within_a_cluster(kind, th
         assert abs(values.mean() - expected) <= 4 * values.std() / np.sqrt(len(values))
 
 
+@pytest.mark.usefixtures("quick_compiler")
 def test_stationary_counts_have_the_variance_of_politis_and_romano():
     """Their Lemma 1 gives the variance of the resampled sum from the circular autocovariances."""
     n, length = 30, 4
@@ -125,6 +131,7 @@ def test_a_quotient_that_a_gpu_rounds_loosely_is_mended():
             np.testing.assert_array_equal(jax.jit(refined)(loose, ranks, np.float32(total)), right)
 
 
+@pytest.mark.usefixtures("quick_compiler")
 def test_nan_goes_through_every_block():
     first = DATA[0].copy()
     first[3] = np.nan
@@ -135,6 +142,7 @@ def test_nan_goes_through_every_block():
     assert np.isnan(core.multipliers(KEY, 3, 4, block=0)).all()
 
 
+@pytest.mark.usefixtures("quick_compiler")
 def test_gradients_go_through_cells_and_vanish_on_an_array_of_thresholds():
     def statistic(first, grid):
         d = core.score_differences(first, *DATA[1:], grid=grid)

@@ -17,6 +17,7 @@ KEY = jax.random.key(0)
 
 
 @pytest.mark.parametrize("grid", ["exact", 256])
+@pytest.mark.usefixtures("quick_compiler")
 def test_both_paths_draw_the_documented_signs(grid):
     data = forecasts(3, 2500)  # more than one tile of rows, block of knots and page of draws
     found = core.randomization_test(KEY, *data, fd.Quantile(0.3), draws=1100, grid=grid)
@@ -27,6 +28,7 @@ def test_both_paths_draw_the_documented_signs(grid):
 
 
 @pytest.mark.parametrize("grid", ["exact", 32])
+@pytest.mark.usefixtures("quick_compiler")
 def test_any_power_and_cluster_signs(grid):
     data, cluster = forecasts(6, 24, 1.5), np.tile([7, -1, 3, 9, 0, 4], 4)
     found = core.randomization_test(KEY, *data, statistic=3.5, cluster=cluster, grid=grid, draws=99)
@@ -48,6 +50,7 @@ def test_any_power_and_cluster_signs(grid):
         ("shortfall", 16, "T1"),
     ],
 )
+@pytest.mark.usefixtures("quick_compiler")
 def test_gradients_match_finite_differences_and_stay_finite_at_ties(name, grid, statistic):
     with jax.enable_x64(True):
 
@@ -98,6 +101,7 @@ def test_vmapped_pvalues_are_uniform_for_exchangeable_forecasts_and_nan_for_nan(
     assert np.isin(found[:count], np.float32(np.arange(1, 101) / 100)).all()
 
 
+@pytest.mark.usefixtures("quick_compiler")
 def test_a_second_call_of_one_shape_does_not_retrace():
     @jax.jit
     @chex.assert_max_traces(n=1)
@@ -131,6 +135,7 @@ def test_the_core_lowers_for_accelerators(platform):
 
 
 @pytest.mark.parametrize(("offset", "cells"), [(5e4, 256), (-1e4, 2048)])
+@pytest.mark.usefixtures("quick_compiler")
 def test_data_far_from_the_origin_keep_their_grid(offset, cells):
     far = [(x + offset).astype("float32") for x in forecasts(0, 200, 1.3)]
     near = [x - np.float32(offset) for x in far]
@@ -149,6 +154,7 @@ def test_data_far_from_the_origin_keep_their_grid(offset, cells):
     assert (widths > 0).sum() > 0.95 * (all_widths > 0).sum()
 
 
+@pytest.mark.usefixtures("quick_compiler")
 def test_a_cluster_of_data_far_from_the_others_keeps_its_grid():
     """No centre suits both. Near 20,000, edges up to 0.04 apart count as one, but no chain may."""
     near, far = forecasts(0, 600), forecasts(1, 400)
@@ -158,6 +164,7 @@ def test_a_cluster_of_data_far_from_the_others_keeps_its_grid():
 
 
 @pytest.mark.parametrize("scale", [1e-18, 1e18])
+@pytest.mark.usefixtures("quick_compiler")
 def test_the_unit_does_not_matter(scale):
     data = forecasts(0, 60, 1.3)
     found, expected = (

@@ -40,6 +40,7 @@ def test_estimation_uses_the_past_alone():
     assert np.var((y - first)[:, 0]) > 1 + 4 * np.sqrt(2 / len(KEYS))
 
 
+@pytest.mark.usefixtures("quick_compiler")
 def test_the_panel_has_a_common_shock():
     first, _, y, cluster, _ = many(designs.panel, 2, series=3, rho=0.5)
     assert cluster[0].tolist() == [0, 0, 0, 1, 1, 1]
@@ -69,6 +70,7 @@ def assert_mean(x, expected):
     assert abs(np.mean(x) - expected) < 4 * np.std(x) / np.sqrt(len(x))
 
 
+@pytest.mark.usefixtures("quick_compiler")
 def test_the_first_of_two_close_forecasts_is_right():
     first, second, y, *_ = many(designs.close_quantiles, 1, target=fd.Shortfall(0.1), f=0.9)
     np.testing.assert_allclose(second, 0.9 * first, rtol=1e-6)
@@ -81,6 +83,7 @@ def test_the_first_of_two_close_forecasts_is_right():
         assert_mean((y - first) * first, 0)
 
 
+@pytest.mark.usefixtures("quick_compiler")
 def test_close_quantiles_share_a_shock_within_a_date():
     first, _, y, cluster, _ = many(
         designs.close_quantiles, 2, target=fd.Quantile(0.05), series=2, rho=0.5
@@ -91,6 +94,7 @@ def test_close_quantiles_share_a_shock_within_a_date():
     )
 
 
+@pytest.mark.usefixtures("quick_compiler")
 def test_the_errors_of_local_exchangeable_and_spells():
     first, second, y, *_ = many(designs.local, 1, target=fd.Mean(), bad=2.0)
     assert_mean(y > 0, 0.3)

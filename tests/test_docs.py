@@ -75,7 +75,9 @@ def write_returns(path, n):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.stem)
-def test_a_page(page, tmp_path, monkeypatch, command):
+def test_a_page(page, tmp_path, monkeypatch, command, request):
+    if page.stem in ("README", "studies", "simulation"):
+        request.getfixturevalue("quick_compiler")
     for name in ("examples", "configs"):
         shutil.copytree(ROOT / name, tmp_path / name)
     monkeypatch.chdir(tmp_path)
@@ -107,6 +109,7 @@ def test_a_page(page, tmp_path, monkeypatch, command):
             (tmp_path / block.splitlines()[0].removeprefix("# ")).write_text(block)
 
 
+@pytest.mark.usefixtures("quick_compiler")
 def test_docstrings():
     paths = [path for path in ROOT.glob("fdtest_jax/**/*.py") if ">>>" in path.read_text()]
     assert paths
@@ -130,6 +133,7 @@ def test_the_notebook_runs(tmp_path):
     assert ours > 0.5 > 0.1 > theirs
 
 
+@pytest.mark.usefixtures("quick_compiler")
 def test_the_search_finds_violations_below_one_half_only(capsys):
     script(
         ROOT / "examples/conjecture.py",

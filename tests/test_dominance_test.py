@@ -112,6 +112,7 @@ def test_forced_float32_warns_where_it_cannot_hold_the_data():
 
 
 @pytest.mark.parametrize("target", [fd.Mean(), fd.Quantile(0.9)])
+@pytest.mark.slow
 def test_float32_holds_at_a_million_lognormal_rows(target):
     data = np.exp(forecasts(2, 1_000_000, 1.02))
     key, options = jax.random.key(0), {"grid": "exact", "draws": 32}

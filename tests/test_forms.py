@@ -62,6 +62,7 @@ def test_a_law_is_within_a_percent_of_the_closed_form():
     assert dict(zip(board.model, board.loss, strict=True)) == pytest.approx(found)
 
 
+@pytest.mark.usefixtures("quick_compiler")
 def test_an_ensemble_is_its_sorted_members_as_quantiles():
     target = fd.Quantiles((np.arange(6) + 0.5) / 6)
     for how in ("paper", "refined"):
@@ -81,6 +82,7 @@ def test_the_brier_score_is_that_of_scikit_learn():
     assert loss == pytest.approx(brier_score_loss(CAME == 0, FINE[:, 0]), 1e-6)
 
 
+@pytest.mark.usefixtures("quick_compiler")
 def test_classes_sum_the_tests_of_their_indicators():
     found = fd.dominance_test(ROUGH, FINE, CAME, fd.Classes(), draws=199, grid="exact")
     each = [
@@ -110,6 +112,7 @@ def test_a_redrawn_outcome_is_one_class_with_its_probability():
     assert abs(np.mean(came, 2).T - FINE).max() < monte_carlo_error(0.5, 4000)
 
 
+@pytest.mark.usefixtures("quick_compiler")
 def test_labels_come_from_frames_in_any_order_and_mistakes_are_named():
     expected = pvalue(ROUGH, FINE, CAME, "classes")
     one, other = (pd.DataFrame(x, columns=LABELS) for x in (ROUGH, FINE))

@@ -210,6 +210,7 @@ def in_batches(monkeypatch):
     ],
     ids=["sweep", "options", "matmul", "exact", "refined"],
 )
+@pytest.mark.usefixtures("quick_compiler")
 def test_a_cells_pvalue_is_that_of_its_series_alone(options, in_batches):
     data = with_gaps(grid(6, 5))
     found = fd.compare(data, **QUICK | options)
@@ -218,6 +219,7 @@ def test_a_cells_pvalue_is_that_of_its_series_alone(options, in_batches):
 
 
 @pytest.mark.parametrize("target", ["distribution", "classes", "shortfall:0.8,upper", "mean"])
+@pytest.mark.usefixtures("quick_compiler")
 def test_so_it_is_for_several_columns_and_for_rain(target, in_batches):
     data = with_gaps(grid(5, 5)) - 280
     pair, along = data[["a", "b"]], xr.DataArray([0, 0.5, 1.5], dims="member")
@@ -234,6 +236,7 @@ def test_so_it_is_for_several_columns_and_for_rain(target, in_batches):
     assert in_batches[0][0] == 24 > 2 * in_batches[0][1]
 
 
+@pytest.mark.usefixtures("quick_compiler")
 def test_an_accelerator_keeps_to_its_memory_and_gives_the_same(in_batches, monkeypatch):
     monkeypatch.setattr(run, "is_accelerator", lambda device: True)
     monkeypatch.setattr(run, "memory_of", lambda device: 2 * 25 * 5_000_000)
@@ -292,6 +295,7 @@ def test_many_groups_get_a_summary_a_map_and_a_page_that_drops_none():
     assert sum(f">{title}<" in page for title in found.groups) == 14
 
 
+@pytest.mark.slow
 def test_the_false_discovery_rate_is_held():
     script, count = runpy.run_path(str(ROOT / "configs/maps.py")), 16
     shares, powers = script["shares"](count, correlation=3, days=200, draws=399, grid=32).T

@@ -59,6 +59,7 @@ def test_a_study_grown_in_steps_is_the_one_made_at_once_and_computes_nothing_twi
         swept(tmp_path, **steps[-1] | {"rivals": {"giacomini_white": "spa"}})
 
 
+@pytest.mark.usefixtures("quick_compiler")
 def test_a_higher_level_finishes_the_tests_that_stopped_early(tmp_path, computed):
     options = {"keep_pvalues": False, "rivals": ["diebold_mariano"]}
     for levels, count in (([0.1], 24), ([0.05, 0.1], 24), ([0.05, 0.6], 36)):
@@ -67,6 +68,7 @@ def test_a_higher_level_finishes_the_tests_that_stopped_early(tmp_path, computed
     assert_equal(grown, swept(significance=[0.05, 0.6], **options))
 
 
+@pytest.mark.usefixtures("quick_compiler")
 def test_a_study_with_own_code_grows_and_is_still_checked(tmp_path):
     size = np.ones(1)
 
@@ -88,6 +90,7 @@ def test_a_study_with_own_code_grows_and_is_still_checked(tmp_path):
             other.sample(0, worse=1)
 
 
+@pytest.mark.usefixtures("quick_compiler")
 def test_a_study_that_is_growing_still_opens_whole(tmp_path, monkeypatch):
     before = swept(tmp_path, vary={"tau2": [1.0]})
     monkeypatch.setattr(runner.Runner, "run", lambda *_: 1 / 0)
@@ -97,6 +100,7 @@ def test_a_study_that_is_growing_still_opens_whole(tmp_path, monkeypatch):
     assert "still growing" in fd.load_study(tmp_path).warnings[0]
 
 
+@pytest.mark.usefixtures("quick_compiler")
 def test_runs_merge_by_points_or_by_seeds(tmp_path):
     runs = {"a": {"n": 40}, "b": {"n": 30}, "c": {"key": 1}, "d": {"draws": 199}}
     a, _, c, _ = (swept(tmp_path / name, **changes) for name, changes in runs.items())
@@ -115,6 +119,7 @@ def test_runs_merge_by_points_or_by_seeds(tmp_path):
         merged("ad")
 
 
+@pytest.mark.usefixtures("quick_compiler")
 def test_a_zeroed_batch_is_noticed_and_alone_computed_again(tmp_path, computed):
     whole = swept(tmp_path, batch_size=4)
     path = sorted(tmp_path.glob("pvalues/*"))[1]

@@ -77,6 +77,7 @@ def kernels_used(monkeypatch):
 
 
 @pytest.mark.parametrize("name", [*TARGETS, "quantiles"])
+@pytest.mark.usefixtures("quick_compiler")
 def test_the_sweep_over_cells_gives_the_matmul(name, kernels_used):
     for kind in ("normal", "tied", "heavy"):
         rows, options = problem(name, 2300, kind, grid=64, bounds=np.array([-30.0, 25]))
@@ -84,6 +85,7 @@ def test_the_sweep_over_cells_gives_the_matmul(name, kernels_used):
     assert kernels_used == ["SweptProcess"] * 3
 
 
+@pytest.mark.usefixtures("quick_compiler")
 def test_cells_fall_back_on_the_matmul_where_running_sums_would_cancel(kernels_used):
     """A few heavy rows at one end, and very light ones over most of the range."""
     rows, options = problem("mean", 2300, grid=64)
@@ -105,6 +107,7 @@ def test_cells_fall_back_on_the_matmul_where_running_sums_would_cancel(kernels_u
         ("shortfall", {"thetas": np.linspace(-3, 3, 50)}),
     ],
 )
+@pytest.mark.usefixtures("quick_compiler")
 def test_the_matmul_in_tiles_gives_the_whole_one(
     name, given, accelerator, kernels_used, monkeypatch
 ):
@@ -117,6 +120,7 @@ def test_the_matmul_in_tiles_gives_the_whole_one(
     ]
 
 
+@pytest.mark.usefixtures("quick_compiler")
 def test_a_matrix_too_large_to_keep_is_computed_on_each_pass(monkeypatch, kernels_used):
     monkeypatch.setattr(paged_matmul, "CHUNK", 1 << 13)
     rows, options = problem("expectile", 300, grid=64, dtype="float64")
@@ -125,6 +129,7 @@ def test_a_matrix_too_large_to_keep_is_computed_on_each_pass(monkeypatch, kernel
 
 
 @pytest.mark.parametrize(("tile", "block"), [(1024, 1), (70, 1), (70, 7)])
+@pytest.mark.usefixtures("quick_compiler")
 def test_the_traced_matmul_gives_the_whole_one(tile, block, monkeypatch):
     monkeypatch.setattr(traced_matmul, "TILE", tile)
     monkeypatch.setattr(traced_matmul, "CHUNK", 64 * tile)
@@ -136,6 +141,7 @@ def test_the_traced_matmul_gives_the_whole_one(tile, block, monkeypatch):
 
 @pytest.mark.parametrize("run", [jax.jit(in_trace), on_host], ids=["traced", "paged"])
 @pytest.mark.parametrize("name", TARGETS)
+@pytest.mark.usefixtures("quick_compiler")
 def test_the_exact_sweep_matches_an_enumeration_on_ties_and_heavy_tails(name, run):
     target, theirs = TARGETS[name]
     for seed in range(24):
@@ -159,8 +165,9 @@ def test_the_exact_sweep_matches_an_enumeration_on_ties_and_heavy_tails(name, ru
 def test_the_exact_sweep_gives_the_reference_draws_over_several_blocks(wide, request):
     if wide:
         request.getfixturevalue("accelerator_branch")
-    rows, options = problem("expectile", 2300, grid="exact", draws=40, functionals=FUNCTIONALS[::5])
-    signs, data = reference.random_signs(0, 2300, 40), [x.astype(float) for x in rows[:3]]
+    n = 1100 if wide else 2300  # a CPU is slow on the accelerator's branch
+    rows, options = problem("expectile", n, grid="exact", draws=40, functionals=FUNCTIONALS[::5])
+    signs, data = reference.random_signs(0, n, 40), [x.astype(float) for x in rows[:3]]
     traced = jax.jit(lambda *x: in_trace(*x))(make_rows(*rows[:4]), options)
     for i, (name, null) in enumerate(EVERY[::5]):
         values = reference.statistics(
@@ -184,6 +191,7 @@ def test_the_written_out_generator_is_jaxs():
         )
 
 
+@pytest.mark.usefixtures("quick_compiler")
 def test_another_generator_gives_the_same_signs_on_every_path():
     data, cluster = forecasts(0, 2500), np.arange(2500) % 2400
     key, options = jax.random.key(1, impl="rbg"), {"draws": 99, "cluster": cluster}
@@ -226,6 +234,7 @@ def test_no_length_level_number_of_draws_or_block_compiles_again(grid, compilati
 
 
 @pytest.mark.parametrize("n", [1, 40, 6000, 9000])
+@pytest.mark.usefixtures("quick_compiler")
 def test_argsort_is_the_stable_order(n):
     rng, in_jax = np.random.default_rng(n), jax.jit(sorting.argsort)
     x = rng.normal(size=n)

@@ -71,6 +71,7 @@ def test_shortfall_has_a_difference_of_losses_and_no_skill():
     assert any("`bounds`" in note for note in found.notes)
 
 
+@pytest.mark.slow
 def test_intervals_and_bounds_cover_with_12_signs():
     replications = 300
     script = runpy.run_path(str(ROOT / "configs/coverage.py"))

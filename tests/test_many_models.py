@@ -52,6 +52,7 @@ def test_the_smallest_stepdown_pvalue_does_not_grow_with_the_models():
     assert not any("can reach" in text for text in stepdown.warnings)
 
 
+@pytest.mark.slow
 def test_the_errors_are_held_where_models_miss_different_rows():
     count, errors = 250, []
     for seed in range(count):

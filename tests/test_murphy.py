@@ -109,6 +109,7 @@ def test_the_band_comes_from_centred_sign_draws_and_gives_the_ranges():
     assert {r.forecast for r in found.ranges} == {"a"}
 
 
+@pytest.mark.slow
 def test_the_band_covers_on_exchangeable_forecasts_and_is_no_wider_than_that_needs():
     count, misses = 1500, 0
     for seed in range(count):

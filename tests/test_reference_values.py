@@ -104,7 +104,7 @@ def test_the_compatible_call_matches_r(shared):
         assert abs(found.pval - p) <= monte_carlo_error(p, 4000, 20_000)
 
 
-@pytest.mark.parametrize("design", ["mean", "quantile"])
+@pytest.mark.parametrize("design", ["mean", pytest.param("quantile", marks=pytest.mark.slow)])
 def test_the_paper_configs_give_the_reference_rates(shared, design, tmp_path):
     arguments = "sweep", ROOT / f"configs/paper_{design}.toml", "--out", tmp_path
     subprocess.run([sys.executable, "-m", "fdtest_jax", *arguments], check=True)

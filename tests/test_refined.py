@@ -47,6 +47,7 @@ def problem_for_reference(case):
 
 
 @pytest.mark.parametrize("case", ["quantile", "local", "events", "shortfall"])
+@pytest.mark.usefixtures("quick_compiler")
 def test_the_reference_pvalue(case):
     target, theirs, first, second, y, *two = problem_for_reference(case)
     cells = core.score_differences(first, second, y, target, grid=16)
@@ -72,6 +73,7 @@ def test_the_reference_pvalue(case):
         ("quantiles", {"grid": np.linspace(-3, 3, 20)}),
     ],
 )
+@pytest.mark.usefixtures("quick_compiler")
 def test_every_path_gives_the_plain_method(name, given):
     first, second, y = forecasts(0, 600)
     y = y + np.repeat(np.random.default_rng(1).normal(size=30), 20)  # so that hits cluster
@@ -135,6 +137,7 @@ def test_a_sample_without_hits_has_its_binomial_pvalue():
     assert abs(found.pvalue - expected) < monte_carlo_error(expected, 9999)
 
 
+@pytest.mark.usefixtures("quick_compiler")
 def test_the_core_under_jit_and_vmap_and_with_nan():
     data = jnp.array(forecasts(0, 100, 1.2))
     options = {"draws": 199, "grid": 16, "method": "refined"}
@@ -241,6 +244,7 @@ def test_the_check_of_many_models_finds_just_the_decisions_that_differ():
     assert np.sum(kinds, 0).all()
 
 
+@pytest.mark.usefixtures("quick_compiler")
 def test_a_sweep_names_its_methods_and_gives_each_the_same_samples():
     seen = []
 
@@ -270,9 +274,9 @@ def rates(name, **changes):
     ("name", "vary"),
     [
         ("close_quantiles", {"n": [250]}),
-        ("rare_events", {"f": [0.9]}),
-        ("skewed_means", {"f": [0.99]}),
-        ("clustered_hits", {"rho": [0.5]}),
+        pytest.param("rare_events", {"f": [0.9]}, marks=pytest.mark.slow),
+        pytest.param("skewed_means", {"f": [0.99]}, marks=pytest.mark.slow),
+        pytest.param("clustered_hits", {"rho": [0.5]}, marks=pytest.mark.slow),
     ],
 )
 def test_only_the_refined_test_holds_its_level(name, vary):

@@ -25,6 +25,7 @@ def samples_of(study, **point):
 @pytest.mark.parametrize(
     ("design", "n", "lags"), [("multistep", 300, {1: 5, 9: 8}), ("panel", 50, {1: 3, 9: 8})]
 )
+@pytest.mark.usefixtures("quick_compiler")
 def test_newey_west_and_giacomini_white_match_statsmodels(design, n, lags):
     rivals = {"hac": "diebold_mariano_hac", "gw": "giacomini_white"}
     target = fd.Expectile(0.7)
@@ -68,6 +69,7 @@ def test_the_reality_check_and_spa_match_arch():
             assert abs(study.pvalues[name][i] - p) < monte_carlo_error(p, draws, draws), name
 
 
+@pytest.mark.usefixtures("quick_compiler")
 def test_a_rival_may_take_the_target_and_return_several_pvalues():
     def traced(key, sample, target):
         return {"level": target.level, "five": 5.0}
@@ -88,6 +90,7 @@ def test_a_rival_may_take_the_target_and_return_several_pvalues():
 
 
 @pytest.mark.parametrize("null", ["dominates", "equal"])
+@pytest.mark.usefixtures("quick_compiler")
 def test_many_models_give_the_decisions_of_compare(null, tmp_path):
     options = {"draws": 999, "grid": 8, "null": null}
     given = {"parameters": {"models": 3, "worst": 1.5}, "out": tmp_path}

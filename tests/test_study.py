@@ -91,6 +91,7 @@ def test_the_summary_is_short():
     assert "–" not in text
 
 
+@pytest.mark.slow
 def test_sample_size_is_that_of_the_design_at_the_pilots_effect():
     first, second, y, *_ = map(np.asarray, designs.mean(jax.random.key(0), 2000, tau2=1.2))
     found = fd.sample_size(first, second, y, draws=199)
@@ -105,6 +106,7 @@ def test_sample_size_is_that_of_the_design_at_the_pilots_effect():
     assert low < 0.8 < high
 
 
+@pytest.mark.usefixtures("quick_compiler")
 def test_sample_size_counts_clusters_and_refuses_a_pilot_without_an_effect():
     rng = np.random.default_rng(0)
     cluster, y = np.sort(rng.integers(0, 60, 200)), rng.normal(size=200)

@@ -27,6 +27,7 @@ def swept(**changes):
     return fd.sweep(**BASE | changes)
 
 
+@pytest.mark.usefixtures("quick_compiler")
 def test_each_pvalue_is_that_of_the_front_door_and_of_statsmodels():
     seen = []
 
@@ -62,6 +63,7 @@ def test_each_pvalue_is_that_of_the_front_door_and_of_statsmodels():
         assert found["traced"] == pytest.approx(scipy.special.expit(pair[0][0]), abs=1e-5)
 
 
+@pytest.mark.usefixtures("quick_compiler")
 def test_a_samples_weights_reach_the_test_and_a_two_sided_diebold_mariano():
     seen = []
 
@@ -87,6 +89,7 @@ def test_a_samples_weights_reach_the_test_and_a_two_sided_diebold_mariano():
         assert study.pvalues["dm"][i] == pytest.approx(fit.pvalues[0], abs=1e-4)
 
 
+@pytest.mark.usefixtures("quick_compiler")
 def test_results_do_not_depend_on_the_batches_or_the_other_points():
     whole = swept().pvalues["T1"]
     np.testing.assert_array_equal(swept(batch_size=7, replications=20).pvalues["T1"], whole[:, :20])
@@ -95,6 +98,7 @@ def test_results_do_not_depend_on_the_batches_or_the_other_points():
 
 
 @pytest.mark.parametrize("grid", ["exact", 16])
+@pytest.mark.usefixtures("quick_compiler")
 def test_stopping_early_leaves_every_decision(grid):
     options = {
         "grid": grid,
@@ -109,6 +113,7 @@ def test_stopping_early_leaves_every_decision(grid):
         early.plot_pvalues(block=1)
 
 
+@pytest.mark.usefixtures("quick_compiler")
 def test_only_a_change_of_shape_or_of_code_is_compiled_again(compilations):
     size = [1.0]
 
@@ -129,6 +134,7 @@ def test_only_a_change_of_shape_or_of_code_is_compiled_again(compilations):
     assert rates([0.0, 3.0])[0] == 1
 
 
+@pytest.mark.usefixtures("quick_compiler")
 def test_data_far_from_the_origin_give_the_same_pvalues():
     def design(key, n, *, offset):
         y, a, b = jnp.round(64 * jax.random.normal(key, (3, n))) / 64  # which float32 holds at both
@@ -139,6 +145,7 @@ def test_data_far_from_the_origin_give_the_same_pvalues():
     assert np.median(far) < 0.05
 
 
+@pytest.mark.usefixtures("quick_compiler")
 def test_nan_is_a_failure_and_never_a_rejection():
     def design(key, n):
         y, noise = jax.random.normal(key, (2, n))
@@ -151,6 +158,7 @@ def test_nan_is_a_failure_and_never_a_rejection():
     assert (own.rejection_rate, edge.rejection_rate) == (0, 1)
 
 
+@pytest.mark.usefixtures("quick_compiler")
 def test_summaries_and_figures():
     study = swept(vary={"tau2": [1.0, 1.5], "n": [20, 150]}, n=None, replications=200)
     frame, pvalues = study.to_frame(), study.pvalues["T1"]
@@ -176,6 +184,7 @@ def from_config(name, **changes):
 
 
 @pytest.mark.parametrize("name", ["huber", "quantiles", "shortfall", "panel"])
+@pytest.mark.slow
 def test_a_config_shows_its_size_and_rising_power(name):
     frame = from_config(name, replications=4000, statistic="T1", draws=99)
     rates = frame.rejection_rate.to_numpy()[:: -1 if name == "quantiles" else 1]
@@ -203,6 +212,7 @@ def test_every_config_passes_the_checks(path):
     assert sorted(place for x in made.programs for place in x.places) == list(range(made.size))
 
 
+@pytest.mark.usefixtures("quick_compiler")
 def test_a_design_that_ignores_its_key_is_warned_of():
     def design(key, n):
         return fd.Sample(*np.random.default_rng(0).normal(size=(3, n)))

@@ -46,6 +46,7 @@ def keywords(role, get):
 
 @pytest.mark.parametrize("role", ["weight", "statistic", "scores"])
 @pytest.mark.parametrize("holder", holders())
+@pytest.mark.usefixtures("quick_compiler")
 def test_a_test_sees_a_changed_object(holder, role):
     (get, change), found = holders()[holder], []
     options = keywords(role, get)
@@ -55,6 +56,7 @@ def test_a_test_sees_a_changed_object(holder, role):
     assert found[1] == pytest.approx(3 * found[0]) != 0
 
 
+@pytest.mark.usefixtures("quick_compiler")
 def test_curves_and_the_core_see_a_changed_object():
     (get, change), found = holders()["slots"], []
     options = keywords("weight", get)
@@ -65,6 +67,7 @@ def test_curves_and_the_core_see_a_changed_object():
     np.testing.assert_allclose(found[1], 3 * np.array(found[0]), rtol=1e-5)
 
 
+@pytest.mark.usefixtures("quick_compiler")
 def test_programs_that_differ_only_in_the_argument_they_use_are_told_apart():
     def total(statistic):
         return fd.dominance_test(*DATA, statistic=statistic, grid=THETAS, draws=9).statistic
@@ -86,6 +89,7 @@ def test_a_callback_is_never_taken_for_another():
     assert three == pytest.approx(3 * one)
 
 
+@pytest.mark.usefixtures("quick_compiler")
 def test_a_new_lambda_compiles_nothing_new_and_old_programs_are_let_go(compilations):
     cpu = jax.devices("cpu")[0]  # which lists its programs
 
@@ -108,11 +112,13 @@ def test_a_new_lambda_compiles_nothing_new_and_old_programs_are_let_go(compilati
 
 @pytest.mark.parametrize("grid", [16, "exact", THETAS])
 @pytest.mark.parametrize("weight", [lambda theta: theta, jnp.sqrt])
+@pytest.mark.usefixtures("quick_compiler")
 def test_a_weight_that_is_negative_or_nan_is_never_passed_over(weight, grid):
     with pytest.raises(ValueError, match="weight never negative"):
         fd.dominance_test(*DATA, fd.Median(), threshold_weight=weight, grid=grid)
 
 
+@pytest.mark.usefixtures("quick_compiler")
 def test_a_negative_weight_gives_nan_in_the_core():
     found = fd.core.randomization_test(
         jax.random.key(0), *DATA, fd.Median(), threshold_weight=lambda t: t, grid=THETAS, draws=9
@@ -143,6 +149,7 @@ def contents(path):
     return {x: x.read_bytes() for x in path.rglob("*") if x.is_file()}
 
 
+@pytest.mark.usefixtures("quick_compiler")
 def test_a_sweep_sees_a_changed_object_and_its_folder_is_refused(study, tmp_path):
     run, settings = study
     first, before = run(12), contents(tmp_path)
@@ -160,6 +167,7 @@ def test_a_sweep_sees_a_changed_object_and_its_folder_is_refused(study, tmp_path
     assert run(12, None).to_frame().rejection_rate[0] > 0.9 > first.to_frame().rejection_rate[0]
 
 
+@pytest.mark.usefixtures("quick_compiler")
 def test_a_rival_that_never_repeats_itself_does_not_bar_its_folder(study):
     def noise(key, sample):
         return int.from_bytes(os.urandom(2)) / 65536 + 0 * float(sample.first[0])
@@ -168,6 +176,7 @@ def test_a_rival_that_never_repeats_itself_does_not_bar_its_folder(study):
     assert study[0](24, rivals={"noise": noise}).replications == 24
 
 
+@pytest.mark.usefixtures("quick_compiler")
 def test_a_change_is_noticed_in_a_folder_without_a_witness(tmp_path, command):
     stored = shutil.copytree(ROOT / "tests/stored/format1_own_code", tmp_path / "stored")
     assert "witness" not in json.loads((stored / "run/record.json").read_text())

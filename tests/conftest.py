@@ -22,12 +22,13 @@ from fdtest_jax.kernels.paged import signs
 from fdtest_jax.simulation import batches
 
 # Compiling is most of the run, and JAX 0.10 has a quicker code generator than its default.
-# XLA reads its flags once, so subprocesses keep the default.
+# XLA reads its flags once, so subprocesses keep the default unless they take `quick_flags`.
+_QUICK_FLAGS = {}
 if jax.__version_info__[:2] == (0, 10) and "XLA_FLAGS" not in os.environ:
     quick = "--xla_cpu_use_fusion_emitters=false --xla_backend_optimization_level=1"
     os.environ["XLA_FLAGS"] = f"{quick} {runtime.ONE_KERNEL}"
     jax.jit(abs)(1.0)
-    del os.environ["XLA_FLAGS"]
+    _QUICK_FLAGS["XLA_FLAGS"] = os.environ.pop("XLA_FLAGS")
 
 os.environ["MPLBACKEND"] = "agg"
 jax.config.update("jax_numpy_rank_promotion", "raise")
@@ -53,6 +54,12 @@ def shared():
     if not folder:
         pytest.skip("FDTEST_SHARED does not name the folder of real data and reference values")
     return Path(folder).resolve()
+
+
+@pytest.fixture
+def quick_flags():
+    """Environment variables with which a subprocess compiles as quickly as the tests."""
+    return _QUICK_FLAGS
 
 
 @pytest.fixture

@@ -25,7 +25,10 @@ def wide(monkeypatch):
 @pytest.mark.parametrize(
     "changes",
     [
-        {"design": "quantile", "target": "quantile:0.1", "n": 2100, "replications": 3},
+        pytest.param(
+            {"design": "quantile", "target": "quantile:0.1", "n": 2100, "replications": 3},
+            marks=pytest.mark.slow,
+        ),
         {"design": "panel", "grid": "exact", "target": "median", "vary": {"block": [1, 12]}},
         {"method": "refined", "keep_pvalues": False, "significance": 0.5},
     ],

@@ -154,6 +154,7 @@ def test_gradients_go_through_cells_and_vanish_on_an_array_of_thresholds():
     assert not jax.grad(statistic)(DATA[0], THETAS).any()
 
 
+@pytest.mark.slow
 def test_vmapped_blocks_give_uniform_pvalues_for_exchangeable_forecasts():
     def pvalue(key, level):
         data_key, sign_key = jax.random.split(key)

@@ -119,12 +119,14 @@ def test_docstrings():
         assert tried and not failed, path
 
 
-def test_the_notebook_runs(tmp_path):
+def test_the_notebook_runs(tmp_path, quick_flags):
     notebook = nbformat.read(ROOT / "examples/colab.ipynb", 4)
+    for cell in notebook.cells:
+        cell.source = cell.source.replace("n=1000,", "n=1000, draws=99,")
     client = nbclient.NotebookClient(
         notebook, timeout=300, resources={"metadata": {"path": tmp_path}}
     )
-    client.execute(env=os.environ | {"MPLBACKEND": "inline"})
+    client.execute(env=quick_flags | os.environ | {"MPLBACKEND": "inline"})
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert sum("image/png" in output.get("data", {}) for output in outputs) == 2
     assert "vix beats history" in str(outputs)

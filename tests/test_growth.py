@@ -39,6 +39,7 @@ def computed(monkeypatch):
     return counts
 
 
+@pytest.mark.slow
 def test_a_study_grown_in_steps_is_the_one_made_at_once_and_computes_nothing_twice(
     tmp_path, computed
 ):

@@ -65,12 +65,12 @@ def test_the_reference_pvalue(case):
 @pytest.mark.parametrize(
     ("name", "given"),
     [
-        ("mean", {"block": 7}),
+        pytest.param("mean", {"block": 7}, marks=pytest.mark.slow),
         ("quantile", {"cluster": np.arange(600) % 70, "statistic": "sup"}),
         ("expectile", {"weights": np.resize([1, 0.5, 2], 600), "statistic": "T2"}),
-        ("huber", {"bounds": (-1.0, 2.0)}),
+        pytest.param("huber", {"bounds": (-1.0, 2.0)}, marks=pytest.mark.slow),
         ("shortfall", {"block": 3}),
-        ("quantiles", {"grid": np.linspace(-3, 3, 20)}),
+        pytest.param("quantiles", {"grid": np.linspace(-3, 3, 20)}, marks=pytest.mark.slow),
     ],
 )
 @pytest.mark.usefixtures("quick_compiler")
@@ -225,6 +225,7 @@ def test_the_check_finds_just_the_decisions_that_differ():
     assert 0 < disputed < 16
 
 
+@pytest.mark.slow
 def test_the_check_of_many_models_finds_just_the_decisions_that_differ():
     """With these draws and tests it uses its floors, its falling limit and its glances."""
     kinds = []
@@ -284,12 +285,14 @@ def test_only_the_refined_test_holds_its_level(name, vary):
     assert refined < 0.05 + monte_carlo_error(0.05, 1000) < paper
 
 
+@pytest.mark.slow
 def test_only_the_refined_test_sees_a_local_failure():
     paper, refined = rates("refined/local", vary={"bad": [1.6]})
     assert paper < 0.05
     assert refined > 0.65 - monte_carlo_error(0.65, 1000)
 
 
+@pytest.mark.slow
 def test_long_blocks_test_dominance_on_average():
     vary = {"n": [200], "block": [1, "auto"]}
     by_row, auto = rates("spells", vary=vary, replications=4000, grid="exact")

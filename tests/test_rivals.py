@@ -47,6 +47,7 @@ def test_newey_west_and_giacomini_white_match_statsmodels(design, n, lags):
             assert study.pvalues["gw"][place, i] == pytest.approx(expected, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_the_reality_check_and_spa_match_arch():
     thetas, draws = np.linspace(-1.5, 1.5, 12), 4999
     options = {"parameters": {"bad": 1.4}, "rivals": ["reality_check", "spa"], "draws": draws}

@@ -96,6 +96,7 @@ def wait_for_a_batch(out, process):
         time.sleep(0.002)
 
 
+@pytest.mark.slow
 def test_two_processes_stop_on_sigterm_and_carry_on(start, study, expected, command):
     if socket.gethostbyname(socket.gethostname()) != "127.0.0.1":
         pytest.skip("JAX's CPU collectives would listen on this host's name, not on 127.0.0.1")

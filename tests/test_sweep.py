@@ -192,12 +192,14 @@ def test_a_config_shows_its_size_and_rising_power(name):
     assert (np.diff(rates) > 0).all()
 
 
+@pytest.mark.slow
 def test_blocks_mend_the_size_of_multistep_forecasts():
     frame = from_config("multistep_blocks", replications=2000, vary={"block": [1, 20], "h": [8]})
     assert frame.rejection_rate[0] > 0.15
     assert abs(frame.rejection_rate[1] - 0.05) < monte_carlo_error(0.05, 2000)
 
 
+@pytest.mark.slow
 def test_crossing_curves_escape_diebold_mariano():
     ours, theirs = from_config(
         "crossing", replications=400, statistic="T1", vary={"gap": [0.5]}

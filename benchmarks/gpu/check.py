@@ -47,7 +47,7 @@ class Compiled(NamedTuple):
 
 def _for_card(card: Card, fn: Any, *arguments: Any, **keywords: Any) -> Any:
     """For a jitted function. Arrays stand for their shapes."""
-    sharding = jax.sharding.SingleDeviceSharding(card.device())
+    sharding = jax.sharding.make_single_device_sharding(card.device())
 
     def shape_of(x: Any) -> Any:
         is_array = isinstance(x, np.ndarray | np.generic | jax.Array)

@@ -151,7 +151,7 @@ class BatchRunner:
             return jax.device_get(self._compiled(fn, self.lanes, arguments)(*arguments))
 
     def _shapes(self, lanes: int) -> tuple[Signs, Rows, Options]:
-        sharding = jax.sharding.SingleDeviceSharding(self._device)
+        sharding = jax.sharding.make_single_device_sharding(self._device)
 
         def like(*shape: int, dtype: Any = "float32") -> jax.ShapeDtypeStruct:
             return jax.ShapeDtypeStruct(shape, dtype, sharding=sharding)

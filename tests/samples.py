@@ -17,6 +17,11 @@ TARGETS = {
     "huber": (fd.Huber(0.3, 0.75), ("huber", 0.3, 0.75)),
     "shortfall": (fd.Shortfall(0.25), ("shortfall", 0.25)),
 }
+# A tidy table, which other spellings and layouts must match.
+CLEAN = pd.DataFrame(
+    np.random.default_rng(0).normal(0, 1500, (3, 30)).round(2).T, columns=["a", "b", "y"]
+)
+CLEAN.insert(0, "date", pd.date_range("2020-01-05", periods=30).strftime("%Y-%m-%d"))
 
 
 def forecasts(seed, n, worse=1.0, kind="normal"):

@@ -19,7 +19,7 @@ from samples import ROOT
 import fdtest_jax as fd
 from fdtest_jax.cli import cluster
 from fdtest_jax.cli.parser import parse
-from fdtest_jax.simulation import config, folder
+from fdtest_jax.simulation import config
 
 DESIGN = """
 import jax
@@ -148,7 +148,7 @@ def test_a_full_disk_or_ctrl_c_loses_one_batch(
         if next(writes) == 5:  # the record twice, three batches, and this one
             raise fault
 
-    monkeypatch.setattr(folder.os, "fsync", fsync)
+    monkeypatch.setattr("os.fsync", fsync)
     assert command("sweep", study, "--out", out)[0] == status
     assert fd.load_study(out).replications == 12
     next(out.glob("pvalues/000000004-*")).write_bytes(b"damaged")

@@ -8,13 +8,12 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
+from .. import _files
 from .._notes import DominanceWarning
 from ..procedures import compare
 from ..reports import render
 from ..results import Comparison
-from ..tables import the_model
+from ..tables import input_files, the_model
 from . import runtime
 from .parser import KEYWORDS, as_flags
 
@@ -60,17 +59,24 @@ def _figure_format(flags: argparse.Namespace) -> str:
     return kind
 
 
+def _check_outputs(flags: argparse.Namespace, inputs: list[Path]) -> None:
+    """Before the work, which would otherwise be lost."""
+    files = [Path(x).expanduser() for x in (flags.plot, flags.report, flags.csv) if x is not None]
+    if len({file.resolve() for file in files}) < len(files):
+        raise ValueError("Two of --plot, --report and --csv name one file. Give each its own.")
+    for file in files:
+        _files.refuse_input(file, inputs)
+        if not file.parent.is_dir():
+            raise ValueError(f"There is no folder {file.parent} for {file.name}. Make it first.")
+
+
 def show(flags: argparse.Namespace, *arguments: Any, **keywords: Any) -> Comparison:
     """Compare, and print the result as the flags ask."""
     kind = None if flags.plot is None else _figure_format(flags)
     if flags.report is not None and not flags.report.lower().endswith((".html", ".htm")):
         raise ValueError(f"--report is {flags.report!r}. Give a name that ends in .html.")
-    inputs = [*np.ravel(arguments[0]), keywords.get("outcomes")] if flags.csv else []
-    if any(x and Path(x).resolve() == Path(flags.csv).resolve() for x in inputs):
-        raise ValueError("--csv names a file that is to be read. Give another name.")
-    for flag, file in (("--plot", flags.plot), ("--report", flags.report), ("--csv", flags.csv)):
-        if file is not None and not Path(file).parent.is_dir():
-            raise ValueError(f"{flag}: there is no folder {Path(file).parent}. Make it first.")
+    inputs = input_files(arguments[0], keywords.get("outcomes"))
+    _check_outputs(flags, inputs)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DominanceWarning)  # printed below
         comparison = compare(*arguments, **keywords)
@@ -83,11 +89,11 @@ def show(flags: argparse.Namespace, *arguments: Any, **keywords: Any) -> Compari
     if flags.plot or flags.report:
         runtime.draw_without_a_screen()
     if flags.report:
-        render.saved(comparison._page(flags.line), flags.report)
+        _files.saved(comparison._page(flags.line), flags.report, inputs)
     if kind is not None:
         from ..reports.figures import save
 
-        image = io.BytesIO()  # a failure must not cost an earlier file
+        image = io.BytesIO()
         save(comparison.plot(), image, kind)
-        Path(flags.plot).write_bytes(image.getvalue())
+        _files.write(flags.plot, image.getvalue(), inputs)
     return comparison

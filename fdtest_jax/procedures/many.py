@@ -18,7 +18,7 @@ from ..inputs import (
 from ..kernels import SharedSigns
 from ..reports import as_call
 from ..results import Comparison
-from ..tables import Request, Spelling, Wanted, load, the_model
+from ..tables import Request, Spelling, Wanted, input_files, load, the_model
 from ..targets import Mean, Target
 from .groupwise import Plan
 from .survey import survey
@@ -149,6 +149,7 @@ def compare(
         dim=str(dim),
         member=_name(member, "member"),
     )
+    inputs = input_files(data, outcomes)
     data, aside = set_aside(data, request)
     groups = load(data, replace(request, matrices=tuple(aside)), notes)
     plan = Plan(
@@ -167,7 +168,7 @@ def compare(
     )
     found = survey(plan, notes)
     notes.emit()
-    return Comparison(found, notes, call)
+    return Comparison(found, notes, call, inputs)
 
 
 def _name(value: Any, option: str) -> str | None:

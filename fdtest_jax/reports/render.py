@@ -3,12 +3,10 @@
 import csv
 import html as html_
 import io
-import os
 import re
 import textwrap
 import unicodedata
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any, NamedTuple
 
 Cells = Sequence[Sequence[Any]]
@@ -48,12 +46,6 @@ class Table(NamedTuple):
         body = text(self.header, self.rows, self.left)
         above = [paragraph(self.caption)] if self.caption else []
         return "\n".join([*above, body, *(paragraph(f"  {x}", "    ") for x in self.notes)])
-
-
-def saved(text: str, path: str | os.PathLike[str] | None) -> str:
-    if path is not None:
-        Path(path).write_text(text, encoding="utf-8")
-    return text
 
 
 def cell(value: Any) -> str:

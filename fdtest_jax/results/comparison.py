@@ -2,13 +2,14 @@
 
 import json
 import math
-import os
 from collections.abc import Container
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from .._files import PathLike, saved
 from .._notes import Notes, nearest
 from .._version import __version__
 from ..reports import comparison_html, comparison_text, page_html, render
@@ -34,8 +35,6 @@ _FULL = [
     "fdr_pvalue",
 ]
 
-PathLike = str | os.PathLike[str]
-
 
 def _finite(value: Any) -> Any:
     """JSON has no NaN and no infinity."""
@@ -49,9 +48,12 @@ def _finite(value: Any) -> Any:
 class Comparison:
     """The tests that `compare` made. With `by`, `groups` holds a comparison for each group."""
 
-    def __init__(self, survey: Survey, notes: Notes, call: str, only: int | None = None) -> None:
+    def __init__(
+        self, survey: Survey, notes: Notes, call: str, inputs: list[Path], only: int | None = None
+    ) -> None:
         """`only` is the number of the one group that it stands for."""
         self._survey, self._notes, self._call, self._number = survey, notes, call, only
+        self._inputs = inputs
 
     @cached_property
     def _families(self) -> list[Family]:
@@ -131,7 +133,8 @@ class Comparison:
         """By titles such as "horizon=1"."""
         survey = self._survey
         numbers = range(len(survey.families)) if self._number is None else [self._number]
-        return {survey.title(i): Comparison(survey, self._notes, self._call, i) for i in numbers}
+        shared = survey, self._notes, self._call, self._inputs
+        return {survey.title(i): Comparison(*shared, i) for i in numbers}
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -307,21 +310,23 @@ class Comparison:
 
     def to_json(self, path: PathLike | None = None) -> str:
         """`to_dict()` as text. Like the other exports, it also writes to `path` if given one."""
-        return render.saved(json.dumps(self.to_dict(), indent=2, allow_nan=False) + "\n", path)
+        return saved(
+            json.dumps(self.to_dict(), indent=2, allow_nan=False) + "\n", path, self._inputs
+        )
 
     def to_csv(self, path: PathLike | None = None) -> str:
         """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
-        return render.saved(render.comma_separated(*self._table(_FULL)), path)
+        return saved(render.comma_separated(*self._table(_FULL)), path, self._inputs)
 
     def to_markdown(self, path: PathLike | None = None) -> str:
-        return render.saved(render.markdown(*self._brief_table()), path)
+        return saved(render.markdown(*self._brief_table()), path, self._inputs)
 
     def to_latex(self, path: PathLike | None = None) -> str:
-        return render.saved(render.latex(*self._brief_table()), path)
+        return saved(render.latex(*self._brief_table()), path, self._inputs)
 
     def to_html(self, path: PathLike | None = None) -> str:
         """One page to send on, with its figures. It needs no other file and no network."""
-        return render.saved(self._page(self._call), path)
+        return saved(self._page(self._call), path, self._inputs)
 
     def _page(self, call: str) -> str:
         return page_html(self._shown, self._notes, call)

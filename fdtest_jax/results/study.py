@@ -2,12 +2,13 @@
 
 import copy
 import itertools
-import os
 from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from .._files import PathLike, saved
 from .._notes import counted, nearest
 from ..inputs import probability, whole_number
 from ..reports import Pivot, RateGrid, null_region, render, study_html, study_text
@@ -27,7 +28,7 @@ STUDY_COLUMNS = (
 Table = tuple[list[str], list[list[Any]]]
 Names = str | Sequence[str] | None
 Adjusted = Mapping[str, Any] | bool | None
-File = str | os.PathLike[str] | None
+File = PathLike | None
 
 
 def axes_of(config: Mapping[str, Any]) -> dict[str, list[Any]]:
@@ -51,9 +52,10 @@ class Study:
         pvalues: np.ndarray,
         sampler: Callable[[int, int], Any],
         warnings: tuple[str, ...],
+        inputs: Sequence[Path],
     ) -> None:
         self._record, self._config, self._names = record, record["config"], names
-        self._sampler, self._warnings = sampler, warnings
+        self._sampler, self._warnings, self._inputs = sampler, warnings, inputs
         self._vary = {  # JSON holds infinity as text
             name: [float(x) if x in ("inf", "-inf") else x for x in values]
             for name, values in axes_of(self._config).items()
@@ -178,7 +180,7 @@ class Study:
 
     def to_csv(self, path: File = None) -> str:
         """The text of results.csv, which is also written to `path` if given one."""
-        return render.saved(render.comma_separated(*self._table()), path)
+        return saved(render.comma_separated(*self._table()), path, self._inputs)
 
     def size_adjusted(self, /, **null: Any) -> Any:
         """`to_frame()`, with critical values that give each test its size at `null`: tau2=1.0.
@@ -216,11 +218,11 @@ class Study:
 
     def to_markdown(self, path: File = None, **table: Any) -> str:
         """`table(**table)` with its note, which is also written to `path` if given one."""
-        return render.saved(self._pivot(**table).markdown(), path)
+        return saved(self._pivot(**table).markdown(), path, self._inputs)
 
     def to_latex(self, path: File = None, **table: Any) -> str:
         """`table(**table)` for the package booktabs, also written to `path` if given one."""
-        return render.saved(self._pivot(**table).latex(), path)
+        return saved(self._pivot(**table).latex(), path, self._inputs)
 
     def sample(self, replication: int, /, **point: Any) -> Any:
         """The data of one replication at one point, such as tau2=1.0. This runs the design."""

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import filelock
 
+from .. import _files
 from .._notes import listed
 from . import chunk_files, growth
 from .ledger import Chunk
@@ -29,22 +30,17 @@ class Folder:
         self.path = Path(path).expanduser()
 
     def write(self, name: str, data: bytes) -> None:
-        """Whole or not at all, whenever the process ends."""
-        path, partial = self.path / name, self.path / ".partial"
         try:
-            path.parent.mkdir(exist_ok=True)
-            with partial.open("wb") as file:
-                file.write(data)
-                file.flush()
-                os.fsync(file.fileno())
-            partial.replace(path)
+            (self.path / name).parent.mkdir(exist_ok=True)
+            _files.write(self.path / name, data)
         except OSError as error:
-            with contextlib.suppress(OSError):
-                partial.unlink()
             raise OSError(
-                f"Cannot write {path}: {error.strerror}. The finished batches are kept; mend "
-                "that, and run the same sweep again."
+                f"{error} So are the finished batches; mend that, and run the same sweep again."
             ) from error
+
+    def stored_files(self) -> list[Path]:
+        """What a study is read from."""
+        return [x.absolute() for x in (self.path / RECORD, *self.path.glob(f"{BATCHES}/*"))]
 
     def record(self) -> dict[str, Any]:
         path = self.path / RECORD

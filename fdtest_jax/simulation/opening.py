@@ -79,12 +79,14 @@ def study_of(
     record: Mapping[str, Any],
     parts: Sequence[dict[str, np.ndarray]],
     sampler: Sampler,
+    folders: Sequence[Folder],
     warnings: Sequence[str] = (),
 ) -> Study:
     """`parts` are the p-values of each seed."""
     names = [name for name in parts[0] if all(name in part for part in parts)]
     pvalues = np.concatenate([np.stack([part[name] for name in names], -1) for part in parts])
-    return Study(dict(record), names, pvalues, sampler, tuple(warnings))
+    inputs = [path for folder in folders for path in folder.stored_files()]
+    return Study(dict(record), names, pvalues, sampler, tuple(warnings), inputs)
 
 
 def furthest(record: Mapping[str, Any], chunks: Sequence[Chunk]) -> Mapping[str, Any]:
@@ -158,4 +160,4 @@ def load_study(path: Folders) -> Study:
         record = record | {"seeds": [seed for seed, _ in seeds]}
     base = Folder(paths[0]).path.resolve() / record["base"] if "base" in record else Path.cwd()
     Notes(warnings=warnings).emit()
-    return study_of(record, parts, Sampler(record, base, seeds), warnings)
+    return study_of(record, parts, Sampler(record, base, seeds), list(map(Folder, paths)), warnings)

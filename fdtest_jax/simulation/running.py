@@ -111,7 +111,7 @@ class Run:
         pvalues = Ledger(self.record["config"], self.chunks).pvalues(count)
         seed = self.record["seed"]
         sampler = Sampler(self.record, self._base, [(seed, count)], {repr(seed): self.plan})
-        return study_of(self.record, [pvalues], sampler)
+        return study_of(self.record, [pvalues], sampler, [self.folder] if self.folder else [])
 
     @property
     def _needs_witness(self) -> bool:

@@ -1,5 +1,6 @@
 """Files and data frames in, aligned arrays out. Free of JAX."""
 
+from pathlib import Path
 from typing import Any
 
 from .._notes import Notes
@@ -25,6 +26,7 @@ __all__ = [
     "check_labels",
     "check_limit",
     "has_a_table_a_model",
+    "input_files",
     "is_code",
     "is_gridded",
     "is_pandas",
@@ -45,6 +47,12 @@ def load(data: Any, request: Request, notes: Notes) -> Groups:
         if isinstance(data, Groups):
             return data
     return loading.load(data, request, notes)
+
+
+def input_files(*sources: Any) -> list[Path]:
+    from .reading import paths_of
+
+    return [path for source in sources for path in paths_of(source)]
 
 
 def has_a_table_a_model(data: Any) -> bool:

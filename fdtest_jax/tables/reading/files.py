@@ -126,6 +126,28 @@ def parts_of(source: Any) -> list[Part] | None:
     return None if folder is None else _in_folder(folder)
 
 
+def paths_of(source: Any) -> list[Path]:
+    """Every file that a source stands for, whether or not its model is asked for."""
+    if (parts := parts_of(source) if _folder(source) else None) is not None:
+        return [part.source.absolute() for part in parts]
+    if isinstance(source, str | os.PathLike):
+        return [Path("/dev/stdin" if source == "-" else source).expanduser().absolute()]
+    if hasattr(source, "dims"):  # xarray keeps the name of the file that it has opened
+        own = getattr(source, "data_vars", {}).values()
+        return [x for y in (source, *own) for x in paths_of(y.encoding.get("source"))]
+    if isinstance(source, Mapping):
+        return [x for value in source.values() for x in paths_of(value)]
+    if isinstance(source, list | tuple) and source and not isinstance(source[0], float | int):
+        return [x for item in source if _is_named_file(item) for x in paths_of(item)]
+    return paths_of(getattr(source, "name", None)) if is_file(source) else []
+
+
+def _is_named_file(item: Any) -> bool:
+    """A list may also be a column of text."""
+    is_path = isinstance(item, str | os.PathLike)
+    return hasattr(item, "dims") or (is_path and os.path.exists(os.path.expanduser(item)))
+
+
 def wanted(parts: list[Part], models: Sequence[str]) -> list[Part]:
     """Those of some models; all, if the files may name their models themselves."""
     names = list(dict.fromkeys(part.model for part in parts))

@@ -1,0 +1,50 @@
+"""Writing a file: whole or not at all, and never over an input."""
+
+import contextlib
+import os
+import shutil
+import uuid
+from collections.abc import Iterable
+from pathlib import Path
+
+PathLike = str | os.PathLike[str]
+
+
+def refuse_input(path: PathLike, inputs: Iterable[Path]) -> None:
+    """By the file itself, so that no link or other spelling gets past."""
+    target = Path(path).expanduser()
+    if target.is_file() and any(x.exists() and x.samefile(target) for x in inputs):
+        raise ValueError(f"{path} is one of the inputs, and would be lost. Give another name.")
+
+
+def write(path: PathLike, data: bytes, inputs: Iterable[Path] = ()) -> None:
+    refuse_input(path, inputs)
+    target = Path(path).expanduser()
+    if target.exists() and not target.is_file():  # a device or a pipe must not be replaced
+        target.write_bytes(data)
+        return
+    target = target.resolve()
+    partial = target.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        with partial.open("xb") as file:
+            if target.exists():
+                target.open("ab").close()  # a read-only file stays so
+                shutil.copymode(target, partial)
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(target)
+    except OSError as error:
+        raise OSError(
+            f"Cannot write {path}: {error.strerror}. Any earlier file is kept."
+        ) from error
+    finally:
+        with contextlib.suppress(OSError):
+            partial.unlink()
+
+
+def saved(text: str, path: PathLike | None, inputs: Iterable[Path]) -> str:
+    """The text, which is also written if there is a `path`."""
+    if path is not None:
+        write(path, text.encode(), inputs)
+    return text

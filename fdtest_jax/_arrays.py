@@ -1,6 +1,7 @@
 """What lets one formula serve NumPy arrays on the host and JAX arrays in a trace."""
 
 import itertools
+import math
 from collections.abc import Callable, Sequence
 from types import ModuleType
 from typing import Any, TypeAlias, TypeVar
@@ -76,15 +77,22 @@ def stacked(arrays: Sequence[Array]) -> Array:
     return result
 
 
+def padded(x: Array, size: int, value: float = 0) -> Array:
+    """Cut or filled up to `size` along the last axis."""
+    xp, spare = namespace(x), size - x.shape[-1]
+    if spare <= 0:
+        return x[..., :size]
+    return xp.concatenate([x, xp.full((*x.shape[:-1], spare), value, x.dtype)], -1)
+
+
 def group_sums(values: Array, groups: Array, count: int) -> Array:
     """The rows of `values`, summed by their group's number, which is below `count`."""
     if namespace(values, groups) is jnp:
         return jax.ops.segment_sum(values, groups, count)
-    order = np.argsort(groups, kind="stable")
-    present, starts = np.unique(groups[order], return_index=True)
-    sums = np.zeros((count, *values.shape[1:]), values.dtype)
-    sums[present] = np.add.reduceat(values[order], starts)
-    return sums
+    width = math.prod(values.shape[1:])
+    bins = groups if width == 1 else (width * groups.astype(int))[:, None] + np.arange(width)
+    sums = np.bincount(bins.ravel(), values.ravel(), count * width)
+    return sums.reshape(count, *values.shape[1:]).astype(values.dtype, copy=False)
 
 
 def over_thresholds(fn: Callable[..., Array], *thetas: Array) -> Array:

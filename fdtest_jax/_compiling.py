@@ -8,15 +8,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import jax
-import numpy as np
 
 CpuOptions = tuple[tuple[str, Any], ...]
 
 WIDE: CpuOptions = (("xla_cpu_prefer_vector_width", 512),)  # XLA stops at 256, even with AVX-512
 # XLA would split each step of a sweep among the cores, which costs far more than the step.
 ONE_CORE: CpuOptions = (*WIDE, ("xla_disable_hlo_passes", "cpu-parallel-task-assigner"))
-# Without this, each step of a sweep over cells copies its state.
-IN_PLACE: CpuOptions = (*ONE_CORE, ("xla_cpu_copy_insertion_use_region_analysis", True))
 # An XLA flag that compiles a sweep's loop as one kernel, as JAX does by itself from 0.12.
 ONE_KERNEL = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=1000000"
 _KEPT_PROGRAMS = 32
@@ -69,14 +66,17 @@ def _applicable(options: CpuOptions) -> dict[str, Any] | None:
     if jax.default_backend() == "gpu" and jax.process_count() > 1:
         # A process that finds a program in its cache would leave the others waiting for its share.
         return {"xla_gpu_shard_autotuning": False}
-    newest = IN_PLACE if options == IN_PLACE else ONE_CORE  # each question costs a compilation
-    return dict(options) if jax.default_backend() == "cpu" and _knows(newest) else None
+    return dict(options) if jax.default_backend() == "cpu" and _knows(ONE_CORE) else None
 
 
 @functools.cache
-def jitted(fn: Callable[..., Any], *static: str, cpu: CpuOptions = WIDE) -> Callable[..., Any]:
+def jitted(
+    fn: Callable[..., Any], *static: str, cpu: CpuOptions = ONE_CORE, donate: tuple[str, ...] = ()
+) -> Any:
     """For the package's own functions. Made on first use, as asking for the backend starts it."""
-    return jax.jit(fn, static_argnames=static, compiler_options=_applicable(cpu))
+    return jax.jit(
+        fn, static_argnames=static, donate_argnames=donate, compiler_options=_applicable(cpu)
+    )
 
 
 @dataclass(frozen=True)
@@ -101,27 +101,12 @@ def compiled(
     `jax.jit` knows a function by its identity. It would miss a change in what the function reads,
     and compile each new lambda anew. This traces every time, and knows a program by its text.
     """
-    lowered = jax.jit(lambda *args: fn(*args)).lower(*arguments)
-    digest = _digest(lowered)
-    if digest is None:
+    lowered = jax.jit(lambda *args: fn(*args), keep_unused=True).lower(*arguments)
+    text = lowered.as_text()
+    if "jax.const" in text or "callback" in text:  # whose contents the text leaves out
         return lowered.compile(_applicable(cpu))
+    digest = hashlib.sha256(text.encode()).digest()
     placed = [x for x in jax.tree.leaves(arguments) if getattr(x, "sharding", None) is not None]
     devices = sorted({device for x in placed for device in x.sharding.device_set}, key=str)
     structure = lowered.in_tree, lowered.out_tree
     return _executable(_Program(digest, (default_device(), *devices), structure, cpu, lowered))
-
-
-def _digest(lowered: jax.stages.Lowered) -> bytes | None:
-    """Of all that a program computes; None where that cannot be told."""
-    # The text leaves out which arguments are used, large constants, and what a callback calls.
-    # JAX has no public way to the first two. Without them, every call compiles.
-    text, inner = lowered.as_text(), getattr(lowered, "_lowering", None)
-    used = getattr(inner, "compile_args", {}).get("kept_var_idx")
-    constants = getattr(inner, "const_args", ())
-    if used is None or text.count("jax.const") != len(constants) or "callback" in text:
-        return None
-    digest = hashlib.sha256(f"{sorted(used)} {text}".encode())
-    for x in constants:
-        is_key = jax.dtypes.issubdtype(x.dtype, jax.dtypes.prng_key)
-        digest.update(np.asarray(jax.random.key_data(x) if is_key else x).tobytes())
-    return digest.digest()

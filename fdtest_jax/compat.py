@@ -76,5 +76,6 @@ def fdtest(
         draws=np,
         key=key,
         grid=grid,
+        method="paper",
     )
     return FdtestResult(result.statistic / len(data) ** (power / 2), result.pvalue)

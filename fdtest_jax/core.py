@@ -1,11 +1,12 @@
 """The test of Ehm and Krüger (2018) as pure functions, safe under `jit`, `vmap` and `grad`.
 
-`randomization_test` is the whole test, on fast kernels. The other functions are its building
+`randomization_test` is the whole test, on the fast engine. The other functions are its building
 blocks. Values are not checked here: NaN or infinity in the data gives NaN.
 """
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any, Literal, NamedTuple
 
 import chex
@@ -14,10 +15,10 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from . import kernels
+from . import engine
 from . import method as plain
 from ._user_code import UserFunction
-from .method import Options, Rows
+from .method import Options, Rows, Signs
 from .targets import Mean, Target
 
 __all__ = [
@@ -53,7 +54,7 @@ class RandomizationResult(NamedTuple):
 
     Where every sign vector is tried, `null_distribution` holds all but the observed one. With
     `cluster` or a traced `block`, their number is no shape, and NaN fills the unused places.
-    The refined test gives the draws, flipped or redrawn, that its p-value comes from.
+    The refined test gives the draws, of signs or of their mixture, that its p-value comes from.
     """
 
     statistic: Array
@@ -120,8 +121,8 @@ def score_differences(
 
 
 def _score_differences(rows: Rows, options: Options) -> ScoreDifferences:
-    valid = kernels.is_valid(rows, options)
-    rows, options = kernels.prepared(rows, options, rescale=False)
+    valid = engine.is_valid(rows, options)
+    rows, options = engine.prepared(rows, options, rescale=False)
     grid = plain.grid_of(rows, options, options.grid_for(options.functionals[0]))
     factors = rows.factors() * len(rows.observed) ** 0.5
     values = plain.score_differences(rows, options, grid) * factors[:, None]
@@ -242,29 +243,33 @@ def randomization_test(
     """
     if draws < 1:
         raise ValueError(f"`draws` is {draws}. Give at least 1; 9999 is usual.")
-    if block is not None and cluster is not None:
-        raise ValueError("Give at most one of `block` and `cluster`.")
-    if isinstance(block, str):
-        if block != "auto":
-            raise ValueError(f"`block` is {block!r}. Give a number of rows, or 'auto'.")
-        block = plain.long_block(len(observed))  # type: ignore[arg-type]
+    if isinstance(block, str) and block != "auto":
+        raise ValueError(f"`block` is {block!r}. Give a number of rows, or 'auto'.")
+    chooses = isinstance(block, str) or (block is None and method == "refined")
+    block = None if chooses else block
     rows, target = _checked_rows(target, first, second, observed, weights, block, cluster)
-    n = len(rows.observed)
-    most = -(-n // block) if isinstance(block, int) and block > 0 else n
     options = _options(target, statistic, null, grid, bounds, threshold_weight).with_method(method)
-    used = int(draws) if options.redraws else int(kernels.draws_used(most, int(draws)))
-    options = replace(options, draws=used)
-    signs = kernels.Signs(key, None, most, options.draws)
-    if block is not None or cluster is not None or n > kernels.TABLE_GROUPS:
-        signs = signs.repeatable()  # as some are drawn more than once
-    return _jit(_test, options)(signs, rows, options)
+    n, length = len(rows.observed), 1 if block is None else block
+    is_known = isinstance(length, int) and length > 0
+    most = -(-n // length) if is_known else n  # type: ignore[operator]
+    are_shared = chooses or cluster is not None or not is_known or most < n
+    signs = Signs(plain.key_words(jax.random.key_data(key)), most, int(draws), are_shared)
+    if not options.fresh_side(options.functionals[0]):  # so that an enumeration has no spare places
+        signs = replace(signs, draws=int(signs.used()))
+    cluster = None if cluster is None else jnp.asarray(cluster)
+    return _jit(_test, options, "chooses")(signs, rows, cluster, options, chooses)
 
 
-def _test(signs: kernels.Signs, rows: Rows, options: Options) -> RandomizationResult:
-    signs = replace(signs, count=rows.sign_count())
-    (statistic,), (rank,), (null,), _, (used,) = kernels.run_in_trace(signs, rows, options)
-    null = jnp.where(jnp.arange(options.draws) < used, null, jnp.nan)
-    return RandomizationResult(statistic, plain.pvalue_of_rank(rank, used), null)
+def _test(
+    signs: Signs, rows: Rows, cluster: Array | None, options: Options, chooses: bool
+) -> RandomizationResult:
+    if chooses:
+        rows = rows._replace(
+            groups=engine.chosen_groups(jnp.stack(rows[:2]), rows, options, cluster)
+        )
+    (found,) = engine.run_in_trace(replace(signs, count=rows.sign_count()), rows, options)
+    null = jnp.where(jnp.arange(signs.draws) < found.used, found.null, jnp.nan)
+    return RandomizationResult(found.statistic, plain.pvalue_of_rank(found.rank, found.used), null)
 
 
 def dominance_statistic(
@@ -290,7 +295,7 @@ def dominance_statistic(
     """
     rows, target = _checked_rows(target, first, second, observed, weights)
     options = _options(target, statistic, null, grid, bounds, threshold_weight)
-    return _jit(kernels.statistic_of, options)(rows, options)
+    return _jit(engine.statistic_of, options)(rows, options)
 
 
 def _checked_rows(
@@ -298,8 +303,8 @@ def _checked_rows(
 ) -> tuple[Rows, Target]:
     if not isinstance(target, Target):
         raise ValueError(f"`target` is {target!r}. Give one such as Mean() or Quantile(0.05).")
-    target, (first, second), observed = kernels.settled(target, [first, second], observed)
-    rows = kernels.make_rows(first, second, observed, *more)
+    target, (first, second), observed = engine.settled(target, [first, second], observed)
+    rows = engine.make_rows(first, second, observed, *more)
     chex.assert_rank(rows.observed, 1)
     chex.assert_axis_dimension_gt(rows.observed, 0, 0)
     chex.assert_shape([rows.first, rows.second], (len(rows.observed), *target.columns))
@@ -321,6 +326,6 @@ def _options(
     return replace(options, grid=grid if isinstance(grid, str) else int(grid))
 
 
-def _jit(fn: Callable[..., Any], options: Options) -> Callable[..., Any]:
+def _jit(fn: Callable[..., Any], options: Options, *static: str) -> Callable[..., Any]:
     """A cached trace would miss a change in what a user's function reads, so that gets none."""
-    return jax.jit(lambda *args: fn(*args)) if options.runs_user_code else jax.jit(fn)
+    return jax.jit(partial(fn) if options.runs_user_code else fn, static_argnames=static)

@@ -1,10 +1,19 @@
 """Arrays, keywords and sign groups, checked once for every entry point."""
 
 from .columns import MAX_VALUES, as_floats, refuse_unless_finite
-from .data import Data, NoRows, NoTest, from_columns, from_table, on_common_signs, tested_rows
+from .data import (
+    Data,
+    NoRows,
+    NoTest,
+    SignedTable,
+    from_columns,
+    from_table,
+    signed_table,
+    tested_rows,
+)
 from .forms import set_aside, settled
 from .missing import missing_rule
-from .settings import Settings, checked_settings
+from .settings import Seed, Settings, checked_settings
 from .sharing import Sharing, Signing, block_length, pvalue_floor
 from .targets import as_target
 from .values import one_of, probability, share, whole_number
@@ -14,8 +23,10 @@ __all__ = [
     "Data",
     "NoRows",
     "NoTest",
+    "Seed",
     "Settings",
     "Sharing",
+    "SignedTable",
     "Signing",
     "as_floats",
     "as_target",
@@ -24,7 +35,6 @@ __all__ = [
     "from_columns",
     "from_table",
     "missing_rule",
-    "on_common_signs",
     "one_of",
     "probability",
     "pvalue_floor",
@@ -32,6 +42,7 @@ __all__ = [
     "set_aside",
     "settled",
     "share",
+    "signed_table",
     "tested_rows",
     "whole_number",
 ]

@@ -1,19 +1,29 @@
 """Forecasts and outcomes that are ready to be tested."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._notes import Notes, counted
-from ..method import Rows, ranks
+from ..method import Options, Rows, Signs, key_words, ranks
 from ..tables import Group
 from ..targets import is_law
+from .blocks import with_chosen_blocks
 from .columns import as_floats, as_labels, check_alignment, refuse_unless_finite, shaped
 from .missing import MissingRule
 from .settings import Settings
 from .sharing import Sharing, Signing, of_rows, of_table
+
+
+class Numbering(NamedTuple):
+    """Of a pair's signs and rows among a table's, so that all pairs draw the same signs."""
+
+    count: int  # of the table's signs
+    numbers: np.ndarray | None = None
+    places: np.ndarray | None = None
 
 
 @dataclass(frozen=True)
@@ -25,8 +35,14 @@ class Data:
     weights: np.ndarray
     signing: Signing  # with labels 0, 1, …
     dropped: int
+    numbering: Numbering | None = None
 
-    @property
+    def signs(self, config: Settings) -> Signs:
+        count, *numbers = self.numbering or Numbering(self.n_signs)
+        key, are_shared = np.array(config.key.words, "uint32"), self.n_signs < len(self.observed)
+        return Signs(key_words(key), count, config.options.draws, are_shared, *numbers)
+
+    @cached_property
     def n_signs(self) -> int:
         return int(self.signing.labels.max()) + 1
 
@@ -53,19 +69,25 @@ class NoRows(NoTest):
     """In a grid, such a cell is masked."""
 
 
+def _checked_weights(weights: np.ndarray | None, n: int) -> np.ndarray:
+    if weights is not None and (weights < 0).any():
+        raise ValueError(f"`weights` holds {np.nanmin(weights):g}. Give weights of at least 0.")
+    return np.ones(n) if weights is None else weights
+
+
+def _is_complete(*arrays: np.ndarray) -> np.ndarray:
+    return ~np.logical_or.reduce([np.isnan(x).reshape(len(x), -1).any(1) for x in arrays])
+
+
 def complete_rows(
     forecasts: Mapping[str, np.ndarray],
     observed: np.ndarray,
-    weights: np.ndarray | None,
+    weights: np.ndarray,
     signing: Signing,
     hint: str = "",
-) -> Data:
-    """Leave out the rows that lack a value or weigh nothing. The others keep their blocks."""
-    weights = np.ones(len(observed)) if weights is None else weights
-    if (weights < 0).any():
-        raise ValueError(f"`weights` holds {np.nanmin(weights):g}. Give weights of at least 0.")
-    arrays = [*forecasts.values(), observed, weights, signing.labels]
-    complete = ~np.logical_or.reduce([np.isnan(x).reshape(len(x), -1).any(1) for x in arrays])
+) -> tuple[Data, np.ndarray]:
+    """Without the rows that lack a value or weigh nothing; and which are kept, with their blocks."""
+    complete = _is_complete(*forecasts.values(), observed, weights, signing.labels)
     keep = complete & (weights > 0)
     if not keep.any():
         cause = "has a weight above 0 in `weights`" if complete.any() else "has every value"
@@ -79,13 +101,17 @@ def complete_rows(
             f"With {signing.words}, all {len(labels):,} rows share one sign, and nothing can be "
             "tested. Give a shorter `block` or `horizon`, or a finer `cluster`."
         )
-    return Data(
-        {name: x[keep] for name, x in forecasts.items()},
-        observed[keep],
-        weights[keep] / weights[keep].max(),
-        signing._replace(labels=labels),
+    rows = slice(None) if keep.all() else keep
+    data = Data(
+        {name: x[rows] for name, x in forecasts.items()},
+        observed[rows],
+        weights[rows] / weights[rows].max(),
+        signing._replace(
+            labels=labels, steps=None if signing.steps is None else signing.steps[rows]
+        ),
         int((~complete).sum()),
     )
+    return data, keep
 
 
 def from_columns(
@@ -122,13 +148,18 @@ def from_columns(
     check_alignment(labelled, arrays, rows_only=target is not config.target)
     for name, array in arrays.items():
         refuse_unless_finite(array, name, missing.remedy)
-    signing = of_rows(len(others["observed"]), sharing, others.get("cluster"))
-    data = complete_rows(xs, others["observed"], others.get("weights"), signing)
+    config, y = config.with_target(target), others["observed"]
+    signing = of_rows(len(y), sharing, others.get("cluster"))
+    weights = _checked_weights(others.get("weights"), len(y))
+    if sharing.on_average and len(xs) > 1:
+        tested = _is_complete(*xs.values(), y, signing.labels) & (weights > 0)
+        signing = with_chosen_blocks(signing, [*xs.values()], y, weights, tested, config.options)
+    data, _ = complete_rows(xs, y, weights, signing)
     if data.dropped:
         notes.note(f"Left out {counted(data.dropped, 'incomplete row')}.")
     for name, x in data.forecasts.items():
         target.check(name, x, data.observed, notes)
-    return data, config.with_target(target)
+    return data, config
 
 
 def _in_order(group: Group, names: Sequence[str]) -> np.ndarray:
@@ -147,50 +178,32 @@ def tested_rows(group: Group, names: Sequence[str]) -> np.ndarray:
     return tested & (group.columns.get("weights", 1) > 0)
 
 
-def _signing(
-    group: Group, names: Sequence[str], rows: np.ndarray, tested: np.ndarray, sharing: Sharing
-) -> tuple[Signing, str | None]:
-    columns = {name: values[rows] for name, values in group.columns.items()}
-    if group.origins:  # the earliest knows least
-        columns["origin"] = np.fmin.reduce([group.origins[name][rows] for name in names])
-    return of_table(tested[rows], columns, group.names, group.leads, sharing)
+class SignedTable(NamedTuple):
+    """A group's rows in time order, with the signs that all of its pairs share."""
+
+    rows: np.ndarray
+    signing: Signing
+    weights: np.ndarray
+    tested: np.ndarray  # whether any pair has a row
 
 
-def on_common_signs(
-    group: Group, pairs: Sequence[Sequence[str]], sharing: Sharing
-) -> Iterator[tuple[Data, np.ndarray, int]]:
-    """Each pair's rows, with signs that are numbered on the whole table.
-
-    With the data come the table's number for each of their signs, and how many it has.
-    """
+def signed_table(
+    group: Group, pairs: Sequence[Sequence[str]], sharing: Sharing, options: Options, notes: Notes
+) -> SignedTable:
     names = list(dict.fromkeys(name for pair in pairs for name in pair))
     rows, tested = _in_order(group, names), np.zeros(len(group.observed), bool)
     for pair in pairs:
         tested |= tested_rows(group, pair)
-    signing, _ = _signing(group, names, rows, tested, sharing)
-    labels, weights = ranks(signing.labels), group.columns.get("weights", np.ones(len(tested)))
-    for pair in pairs:
-        own = tested_rows(group, pair)[rows] & ~np.isnan(signing.labels)
-        numbers, renumbered = np.unique(labels[own], return_inverse=True)
-        kept = rows[own]
-        data = Data(
-            {name: group.forecasts[name][kept] for name in pair},
-            group.observed[kept],
-            weights[kept] / weights[kept].max(),
-            signing._replace(labels=renumbered.astype("int32")),
-            0,
-        )
-        yield data, numbers, int(labels.max()) + 1
-
-
-def from_table(group: Group, names: Sequence[str], sharing: Sharing, notes: Notes) -> Data:
-    """The complete rows of some models. The table's other models have no say in them."""
-    rows, hint = _in_order(group, names), ""
-    forecasts = {name: group.forecasts[name][rows] for name in names}
-    observed = np.where(group.at_odds(names), np.nan, group.observed)[rows]
-    weights = group.columns["weights"][rows] if "weights" in group.columns else None
-    signing, reason = _signing(group, names, rows, tested_rows(group, names), sharing)
-    if reason:
+    columns = {name: values[rows] for name, values in group.columns.items()}
+    if group.origins:  # the earliest knows least
+        columns["origin"] = np.fmin.reduce([group.origins[name][rows] for name in names])
+    signing, reason = of_table(tested[rows], columns, group.names, group.leads, sharing)
+    weights = _checked_weights(columns.get("weights"), len(rows))
+    tested = tested[rows] & ~np.isnan(signing.labels)
+    if sharing.on_average:
+        forecasts, y = [group.forecasts[name][rows] for name in names], group.observed[rows]
+        signing = with_chosen_blocks(signing, forecasts, y, weights, tested, options)
+    if reason and not signing.are_joined:
         notes.note(
             f"Used {signing.words}, as {reason}. `block`, `cluster` or `independent` changes that."
         )
@@ -200,6 +213,28 @@ def from_table(group: Group, names: Sequence[str], sharing: Sharing, notes: Note
             f"The unit of {group.names['horizon']} is not known, so it set no blocks. Say how many "
             "dates ahead the forecasts reach as `horizon`, even if that is 1."
         )
+    return SignedTable(rows, signing, weights, tested)
+
+
+def from_table(group: Group, names: Sequence[str], table: SignedTable) -> Data:
+    """The complete rows of some models. Those that none of them has do not count as dropped."""
+    own = np.logical_or.reduce([np.isfinite(group.position[name][table.rows]) for name in names])
+    own, hint = own if own.any() else ~own, ""
+    rows, labels = table.rows[own], table.signing.labels
     if group.keys and len(names) == 2 and not group.partners(*names).any():
         hint = f" Their rows differ in {group.separating_column(*names)}."
-    return complete_rows(forecasts, observed, weights, signing, hint)
+    data, kept = complete_rows(
+        {name: group.forecasts[name][rows] for name in names},
+        np.where(group.at_odds(names), np.nan, group.observed)[rows],
+        table.weights[own],
+        table.signing._replace(labels=labels[own], steps=None),
+        hint,
+    )
+    own[own] = kept
+    if np.array_equal(own, table.tested) or (own & ~table.tested).any():
+        return data
+    numbers, own = ranks(labels[table.tested]).astype("int32"), own[table.tested]
+    places = np.flatnonzero(own).astype("int32")
+    return replace(
+        data, numbering=Numbering(int(numbers.max()) + 1, np.unique(numbers[own]), places)
+    )

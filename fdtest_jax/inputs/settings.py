@@ -8,8 +8,8 @@ import jax
 import numpy as np
 
 from .._user_code import UserFunction
-from ..kernels import Precision, Seed
-from ..method import DEFAULT_CELLS, Functional, Options, Ramp, functional_named, side_of
+from ..engine import Precision
+from ..method import DEFAULT_CELLS, GENERATOR, Functional, Options, Ramp, functional_named, side_of
 from ..targets import Mean, Target
 from .columns import as_floats
 from .targets import as_target
@@ -17,6 +17,18 @@ from .values import one_of, whole_number
 
 MAX_DRAWS = 10_000_000
 MAX_COLUMNS = 65_536  # cells or points, times the levels
+
+
+@dataclass(frozen=True)
+class Seed:
+    """A JAX key as plain numbers, which costs no call into JAX."""
+
+    words: tuple[int, ...]
+    generator: str = GENERATOR
+
+    def for_jax(self) -> jax.Array:
+        data = jax.numpy.asarray(np.array(self.words, "uint32"))
+        return jax.random.wrap_key_data(data, impl=self.generator)
 
 
 def _as_key(key: Any) -> tuple[Seed, int | list[int]]:
@@ -27,7 +39,7 @@ def _as_key(key: Any) -> tuple[Seed, int | list[int]]:
         if jax.dtypes.issubdtype(key.dtype, jax.dtypes.prng_key):
             if key.shape:
                 raise ValueError("`key` holds several keys. Give one, or use `vmap` on the core.")
-            seed = Seed.of(key)  # type: ignore[arg-type]
+            seed = Seed(tuple(jax.random.key_data(key).tolist()), str(jax.random.key_impl(key)))
             return seed, list(seed.words)
         key = key.item() if key.ndim == 0 else key
     # Without x64, JAX would cut a larger seed down to its low 32 bits.

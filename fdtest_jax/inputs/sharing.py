@@ -1,4 +1,4 @@
-"""Which rows share a sign."""
+"""Which rows share a sign, by the user's word and by a table's layout."""
 
 import math
 import re
@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._notes import counted
-from ..method import long_block, ranks, sign_groups
+from ..method import ranks
 from ..tables import Leads
 from .values import whole_number
 
@@ -26,9 +26,12 @@ class Sharing:
     independent: bool = False
 
     def __post_init__(self) -> None:
-        given = [f"`{k}`" for k, v in vars(self).items() if v is not None and v is not False]
-        if len(given) > 1 and not (self.on_average and given == ["`horizon`", "`block`"]):
-            raise ValueError(f"{' and '.join(given)} each say which rows share a sign. Give one.")
+        given = [k for k, v in vars(self).items() if v is not None and v is not False]
+        clashes = self.independent and len(given) > 1
+        clashes |= self.span is not None and len(given) > 1
+        if clashes or (self.horizon is not None and self.fixes_blocks):
+            names = " and ".join(f"`{name}`" for name in given)
+            raise ValueError(f"{names} each say which rows share a sign. Give one.")
         if self.horizon is not None:
             whole_number(self.horizon, "horizon", 1, 10**9)
         if self.span is not None:
@@ -38,12 +41,26 @@ class Sharing:
                     f"`block` is {self.block!r}. Give a number, 'auto', or a span such as '6h', "
                     "'1D', '2W', '1M', '1Q' or '1Y'."
                 )
-        elif self.block is not None and not self.on_average:
+        elif self.fixes_blocks:
             whole_number(self.block, "block", 1, 10**9)
+
+    @classmethod
+    def of(
+        cls, is_refined: bool, horizon: Any, block: Any, cluster: Any, independent: Any = False
+    ) -> "Sharing":
+        """The refined test lets the data choose, unless they are told otherwise."""
+        cls(horizon, block, cluster, bool(independent))  # so that an error names what was given
+        is_open = is_refined and block is None and not independent
+        return cls(horizon, "auto" if is_open else block, cluster, bool(independent))
 
     @property
     def on_average(self) -> bool:
+        """Whether the data choose the blocks."""
         return isinstance(self.block, str) and self.block == "auto"
+
+    @property
+    def fixes_blocks(self) -> bool:
+        return self.block is not None and not self.on_average
 
     @property
     def span(self) -> str | None:
@@ -53,9 +70,13 @@ class Sharing:
 class Signing(NamedTuple):
     labels: np.ndarray  # equal labels share a sign
     words: str
-    block: int | None = None
-    in_order: bool = True  # whether each sign covers one step in time, so the next may depend on it
-    on_average: bool = False  # whether the blocks are chosen to test dominance on average
+    block: int | None = None  # steps under one sign
+    steps: np.ndarray | None = None  # of each row, in the order of time
+    noun: str = "row"  # what a step is
+    is_in_row_order: bool = False  # whether only their order puts the rows in time
+    on_average: bool = False  # whether the data chose the blocks
+    are_joined: bool = False  # whether they chose longer ones than the layout demands
+    is_short: bool = False  # whether they asked for fewer blocks than there must be
 
 
 def pvalue_floor(signs: int, null: str) -> float:
@@ -66,29 +87,47 @@ def pvalue_floor(signs: int, null: str) -> float:
 def block_length(horizon: int, steps: int, block: int | str | None = None) -> int:
     """Blocks must outlast the overlap of h-step forecasts, and grow with the sample."""
     least = 1 if horizon <= 1 else max(2 * horizon, math.ceil(math.sqrt(horizon * steps) / 2))
-    return max(least, long_block(steps)) if block == "auto" else int(block or least)
+    return least if block in (None, "auto") else int(block)  # type: ignore[arg-type]
 
 
-def _blocks(steps: np.ndarray, noun: str, horizon: Any, block: Any) -> Signing:
-    length = block_length(int(horizon or 1), int(steps.max()) + 1, block)
-    words = (
-        f"a sign a {noun}" if length == 1 else f"a sign for each block of {counted(length, noun)}"
-    )
-    return Signing(
-        sign_groups(len(steps), length, steps), words, length, length == 1, block == "auto"
-    )
+def _blocks(steps: np.ndarray, noun: str, length: int, one: str = "") -> Signing:
+    """`one` stands for a single step, where the noun alone would say less."""
+    words = f"for each block of {counted(length, noun)}" if length > 1 else f"a {one or noun}"
+    return Signing(steps // length, f"a sign {words}", length, steps, noun)
+
+
+def _in_order(cluster: np.ndarray, times: np.ndarray | None) -> np.ndarray:
+    """Each row's cluster, counted by when it begins. Labels need not sort as their times do."""
+    known = ~np.isnan(cluster)
+    labels, firsts, codes = np.unique(cluster[known], return_index=True, return_inverse=True)
+    is_in_runs = np.count_nonzero(np.diff(codes)) < len(labels)
+    starts = times[known][firsts] if times is not None else firsts * is_in_runs
+    steps = np.full(len(cluster), np.nan)
+    steps[known] = np.argsort(np.argsort(starts, kind="stable"))[codes]
+    return steps
+
+
+def _count(steps: np.ndarray) -> int:
+    return int(np.nanmax(steps, initial=0)) + 1
 
 
 def of_rows(n: int, sharing: Sharing, cluster: np.ndarray | None, name: str = "") -> Signing:
     """For rows without times."""
-    if cluster is not None:
-        return Signing(cluster, f"a sign a cluster{name and ' of ' + name}", None, False)
     if sharing.span is not None:
         raise ValueError(
             f"`block` is the span {sharing.block!r}, which needs a `time` column of dates in "
             "`compare`. Name one, or give a number of rows."
         )
-    return _blocks(np.arange(n), "row", sharing.horizon, sharing.block)
+    steps = np.arange(n) if cluster is None else _in_order(cluster, None)
+    length = block_length(int(sharing.horizon or 1), _count(steps), sharing.block)
+    if cluster is None:
+        return _blocks(steps, "row", length)._replace(is_in_row_order=True)
+    return _clusters(steps, length, name)
+
+
+def _clusters(steps: np.ndarray, length: int, name: str) -> Signing:
+    signing = _blocks(steps, "cluster", length, f"cluster{name and ' of ' + name}")
+    return signing if length > 1 else signing._replace(block=None)
 
 
 def _spans(clock: np.ndarray, span: str) -> np.ndarray:
@@ -106,14 +145,50 @@ def _spans(clock: np.ndarray, span: str) -> np.ndarray:
 
 
 def _overlap(time: np.ndarray, origin: np.ndarray, steps: np.ndarray, leads: Leads) -> int:
-    """A window overlaps each later one that is issued before its last outcome is known."""
+    """A window overlaps each later one that is issued before its last outcome is known, or that
+    forecasts one of its outcomes again, as a nowcast does.
+    """
     origins, firsts = np.unique(origin, return_index=True)
     last = np.searchsorted(origins, time, "right" if leads.origin_unseen else "left") - 1
-    return int(np.where(last < 0, 0, steps[firsts][last] - steps + 1).max(initial=1))
+    latest, dates = np.zeros(len(time), int), ranks(time)
+    np.maximum.at(latest, dates, steps)
+    reached = np.maximum(np.where(last < 0, 0, steps[firsts][last]), latest[dates])
+    return int((reached - steps + 1).max(initial=1))
 
 
-def _steps_ahead(horizons: np.ndarray, from_zero: bool) -> int:
-    return math.ceil(np.nanmax(horizons, initial=0)) + from_zero
+def _by_layout(
+    tested: np.ndarray, columns: dict[str, np.ndarray], names: dict[str, str], leads: Leads
+) -> tuple[np.ndarray, str, int, str | None]:
+    """The steps in time, what they are, how many of them overlap, and why."""
+    time, horizon, reason = columns.get("time"), 1, None
+    steps, noun = _dates(len(tested), time)
+    if noun == "date":
+        reason = f"{names['time']} has several rows a date"
+    if "horizon" in columns and leads.in_steps:
+        farthest = np.nanmax(columns["horizon"][tested], initial=leads.first)
+        horizon = math.ceil(farthest - leads.first) + 1
+    if horizon > 1:
+        reason = f"{names['horizon']} reaches {horizon} steps"
+    if time is None or "origin" not in columns:
+        return steps, noun, horizon, reason
+    steps = ranks(columns["origin"])
+    overlap = _overlap(time[tested], columns["origin"][tested], steps[tested], leads)
+    if overlap >= horizon:
+        words = f"up to {overlap} windows overlap" if overlap > 1 else "the windows do not overlap"
+        reason = f"by {names['origin']}, {words}"
+    return steps, "cutoff", max(horizon, overlap), reason
+
+
+def _dates(n: int, time: np.ndarray | None) -> tuple[np.ndarray, str]:
+    steps = np.arange(n) if time is None else ranks(time)
+    return steps, "date" if _count(steps) < n else "row"
+
+
+def _follows(cluster: np.ndarray, times: np.ndarray) -> bool:
+    """Whether each cluster is a stretch of these times, or lies within one time."""
+    known = ~np.isnan(cluster)
+    own, steps = ranks(cluster[known]), ranks(times[known])
+    return bool((np.diff(_in_order(own, steps)[np.lexsort((own, steps))]) >= 0).all())
 
 
 def of_table(
@@ -127,36 +202,24 @@ def of_table(
 
     The `tested` rows decide how long blocks are. All rows count in them, so a gap shifts none.
     """
-    n = len(tested)
-    time = columns.get("time")
+    n, time, cluster = len(tested), columns.get("time"), columns.get("cluster")
     if sharing.span is not None and time is not None and time.dtype.kind == "M":
         labels = _spans(columns["clock"], sharing.span)
-        return Signing(labels, f"a sign for each span of {sharing.block}", None, False), None
-    if sharing.independent:
-        return of_rows(n, sharing, None)._replace(in_order=False), None
-    if sharing.cluster is not None or sharing.span is not None:
-        return of_rows(n, sharing, columns.get("cluster"), names.get("cluster", "")), None
-
-    steps = np.arange(n) if time is None else ranks(time)
-    shared = steps.max() + 1 < n
-    noun = "date" if shared else "row"
-    if sharing.horizon is not None or not (sharing.block is None or sharing.on_average):
-        return _blocks(steps, noun, sharing.horizon, sharing.block), None
-    has_horizon = "horizon" in columns and leads.in_steps
-    horizon = _steps_ahead(columns["horizon"][tested], leads.from_zero) if has_horizon else 1
-    if time is not None and "origin" in columns:
-        steps = ranks(columns["origin"])
-        overlap = _overlap(time[tested], columns["origin"][tested], steps[tested], leads)
-        reason = f"up to {overlap} windows overlap" if overlap > 1 else "the windows do not overlap"
-        reason = f"by {names['origin']}, {reason}"
-        if horizon > overlap:
-            overlap, reason = horizon, f"{names['horizon']} reaches {horizon} steps"
-        return _blocks(steps, "cutoff", overlap, sharing.block), reason
-    if horizon > 1:
-        reason = f"{names['horizon']} reaches {horizon} steps"
-        return _blocks(steps, noun, horizon, sharing.block), reason
-    signing = _blocks(steps, noun, 1, sharing.block)
-    return (
-        signing,
-        f"{names['time']} has several rows a date" if shared and not sharing.on_average else None,
-    )
+        return Signing(labels, f"a sign for each span of {sharing.block}"), None
+    is_told = sharing.horizon is not None or sharing.fixes_blocks
+    if sharing.independent or sharing.span is not None or (is_told and time is None):
+        return of_rows(n, sharing, cluster, names.get("cluster", "")), None
+    if is_told:
+        (steps, noun), horizon, reason = _dates(n, time), int(sharing.horizon or 1), None
+    else:
+        steps, noun, horizon, reason = _by_layout(tested, columns, names, leads)
+    length = block_length(horizon, _count(steps), sharing.block)
+    if cluster is None:
+        return _blocks(steps, noun, length)._replace(is_in_row_order=time is None), reason
+    # Clusters that are times take blocks as long as the times would. Others are the user's word.
+    clocks = [steps, *([] if time is None else [time])]
+    followed = [x for x in clocks if horizon > 1 and _follows(cluster, x)]
+    order = _in_order(cluster, None if time is None else ranks((followed or clocks)[0]))
+    if not sharing.fixes_blocks:
+        length = math.ceil(length * _count(order) / _count(steps)) if followed else 1
+    return _clusters(order, length, names["cluster"]), reason if length > 1 else None

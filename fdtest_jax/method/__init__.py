@@ -1,48 +1,70 @@
 """The test of Ehm and Krüger (2018), plainly. Start at `randomization.py`.
 
-Numbers in parentheses are the paper's equations. `kernels` has faster ways to the same results.
+Numbers in parentheses are the paper's equations. `engine` has faster ways to the same results.
 """
 
-from .differences import elementary_scores, score_differences
+from .blocks import FEWEST_BLOCKS, Blocks, chosen_blocks
+from .differences import differences_on, elementary_scores, pieces_on, score_differences
 from .functionals import Custom, Functional, Path, Power, Supremum, functional_named, side_of
 from .grid import Grid, cell_grid, evenly_spaced, grid_of, point_grid
-from .hits import HIT_BRANCH, HitRule, hit_rule, hit_seeds
-from .multipliers import PAGE, WORD, long_block, multipliers, ranks, sign_groups, sign_words
+from .multipliers import multipliers, ranks, sign_groups
 from .problem import DEFAULT_CELLS, METHODS, Options, Ramp, Rows
 from .randomization import process, pvalue, pvalue_of_rank, randomization_test, rank
-from .refined import contact_set, on_part, parts_of, path_and_variance, refined_test, two_outcomes
+from .refined import Fresh, contact_set, fresh_variation
+from .signs import (
+    FIXED,
+    GENERATOR,
+    OWN,
+    PAGE,
+    SEEN,
+    SHARED,
+    Signs,
+    is_exhaustive,
+    key_words,
+    labels_of,
+    sign_bits,
+    sign_codes,
+    without_pivot,
+)
 from .uncertainty import clustered_error
 
 __all__ = [
     "DEFAULT_CELLS",
-    "HIT_BRANCH",
+    "FEWEST_BLOCKS",
+    "FIXED",
+    "GENERATOR",
     "METHODS",
+    "OWN",
     "PAGE",
-    "WORD",
+    "SEEN",
+    "SHARED",
+    "Blocks",
     "Custom",
+    "Fresh",
     "Functional",
     "Grid",
-    "HitRule",
     "Options",
     "Path",
     "Power",
     "Ramp",
     "Rows",
+    "Signs",
     "Supremum",
     "cell_grid",
+    "chosen_blocks",
     "clustered_error",
     "contact_set",
+    "differences_on",
     "elementary_scores",
     "evenly_spaced",
+    "fresh_variation",
     "functional_named",
     "grid_of",
-    "hit_rule",
-    "hit_seeds",
-    "long_block",
+    "is_exhaustive",
+    "key_words",
+    "labels_of",
     "multipliers",
-    "on_part",
-    "parts_of",
-    "path_and_variance",
+    "pieces_on",
     "point_grid",
     "process",
     "pvalue",
@@ -50,10 +72,10 @@ __all__ = [
     "randomization_test",
     "rank",
     "ranks",
-    "refined_test",
     "score_differences",
     "side_of",
+    "sign_bits",
+    "sign_codes",
     "sign_groups",
-    "sign_words",
-    "two_outcomes",
+    "without_pivot",
 ]

@@ -11,18 +11,30 @@ from .problem import Options, Rows
 
 def score_differences(rows: Rows, options: Options, grid: Grid) -> Array:
     """The matrix d, of shape (rows, columns). The parts of a target lie side by side."""
-    y = rows.observed
 
     def of_part(part: Target, first: Array, second: Array, grid: Grid) -> Array:
-        if options.thetas is not None:
-            d = over_thresholds(partial(difference, part, first, second, y), grid.lower)
-        else:
-            pieces = part.pieces(first, second, y)
-            d = over_thresholds(partial(cell_mean, pieces), grid.lower, grid.upper)
-        return d * grid.weights[:, None]
+        return differences_on(grid, options.thetas is not None, part, first, second, rows.observed)
 
     d = stacked_map(of_part, *options.target.parts(rows.first, rows.second), grid)
-    return d.reshape(-1, len(y)).T
+    return d.reshape(-1, len(rows.observed)).T
+
+
+def differences_on(
+    grid: Grid, at_points: bool, part: Target, first: Array, second: Array, y: Array
+) -> Array:
+    """For one part: (columns, rows)."""
+    if not at_points:
+        return pieces_on(grid, at_points, part.pieces(first, second, y))
+    d = over_thresholds(partial(difference, part, first, second, y), grid.lower)
+    return d * grid.weights[:, None]
+
+
+def pieces_on(grid: Grid, at_points: bool, pieces: Pieces) -> Array:
+    """Their values at the points, or their means over the cells: (columns, rows)."""
+    if at_points:
+        return over_thresholds(pieces.at, grid.lower) * grid.weights[:, None]
+    means = over_thresholds(partial(cell_mean, pieces), grid.lower, grid.upper)
+    return means * grid.weights[:, None]
 
 
 def difference(target: Target, first: Array, second: Array, y: Array, theta: Array) -> Array:

@@ -1,4 +1,4 @@
-"""The signs σ_k of equation (3.1), which rows share one, and other multipliers in their place."""
+"""Which rows share a sign, and other multipliers in the place of signs."""
 
 import math
 
@@ -7,14 +7,14 @@ import jax.numpy as jnp
 import numpy as np
 
 from .._arrays import Array, namespace, running_max
-
-PAGE = 1024  # draws that share a key
-WORD = 32  # draws in one random integer
+from .signs import sign_matrix
 
 
 def ranks(labels: Array) -> Array:
     """0 for the smallest label, 1 for the next, and so on."""
     if namespace(labels) is np:
+        if labels.dtype.kind in "iu" and len(labels) and (labels[1:] >= labels[:-1]).all():
+            return np.append(0, labels[1:] > labels[:-1]).cumsum()  # without a sort
         return np.unique(labels, return_inverse=True)[1]
     return jnp.unique(labels, size=len(labels), return_inverse=True)[1]
 
@@ -23,29 +23,6 @@ def sign_groups(n: int, block: Array = 1, cluster: Array = None) -> Array:
     """The number of each row's sign. Blocks are runs of rows, or of clusters in their order."""
     steps = namespace(block).arange(n) if cluster is None else ranks(cluster)
     return (steps // block).astype("int32")
-
-
-def long_block(steps: int) -> int:
-    """⌈T^(2/3)/2⌉ of T steps in time. With such blocks, the null is dominance on average."""
-    return math.ceil(steps ** (2 / 3) / 2 - 1e-9)
-
-
-def sign_words(key: jax.Array, draws: int, page: Array, groups: Array) -> jax.Array:
-    """The signs of some groups on one page of draws, as bits: (groups, words), with 1 for −1.
-
-    Published p-values rest on this stream. No tiling, padding or order of the work changes it.
-    """
-    page_key = jax.random.split(key, -(-draws // PAGE))[page]
-    keys = jax.vmap(jax.random.fold_in, (None, 0))(page_key, groups)
-    return jax.vmap(lambda key: jax.random.bits(key, (PAGE // WORD,), "uint32"))(keys)
-
-
-def signs(key: jax.Array, draws: int, count: int) -> jax.Array:
-    """σ = ±1 with probability ½ each, of shape (draws, count)."""
-    pages, groups = jnp.arange(-(-draws // PAGE)), jnp.arange(count)
-    words = jax.vmap(lambda page: sign_words(key, draws, page, groups).T)(pages)
-    bits = (words[:, :, None] >> jnp.arange(WORD, dtype="uint32")[None, None, :, None]) & 1
-    return 1 - 2 * bits.reshape(-1, count)[:draws].astype(float)
 
 
 def mammen(key: jax.Array, draws: int, count: int) -> jax.Array:
@@ -76,4 +53,4 @@ def multipliers(
     groups = sign_groups(n, block, cluster)
     if kind == "gaussian":
         return jax.random.normal(key, (draws, n))[:, groups]
-    return {"signs": signs, "mammen": mammen}[kind](key, draws, n)[:, groups]
+    return {"signs": sign_matrix, "mammen": mammen}[kind](key, draws, n)[:, groups]

@@ -65,29 +65,27 @@ class Options:
     method: str = _static("paper")
 
     def with_method(self, method: str) -> "Options":
-        """Refuses what the method cannot serve."""
         if not isinstance(method, str) or method not in METHODS:
             raise ValueError(f"`method` is {method!r}. Give 'paper' or 'refined'.")
-        if method == "refined" and any(fn.side == 0 for fn in self.functionals):
-            raise ValueError(
-                "The refined test is one-sided, so it cannot test that forecasts are equal. Leave "
-                "out `null`, or set `method` to 'paper'."
-            )
-        if method == "refined" and self.has_own_statistic:
-            raise ValueError(
-                "The refined test leaves out cells, which your own `statistic` may rest on. Give "
-                "'T1', 'T2', 'sup' or a power, or set `method` to 'paper'."
-            )
         return replace(self, method=method)
 
     @property
     def is_refined(self) -> bool:
         return self.method == "refined"
 
-    @property
-    def redraws(self) -> bool:
-        """Whether outcomes are drawn anew. A user's own scores do not say how."""
-        return self.is_refined and not self.target.is_black_box
+    def fresh_side(self, functional: Functional) -> int:
+        """Which forecast fresh variation takes to be right: 1 or −1; 0 if there is none.
+
+        A user's own scores do not say how they would vary. Those of a quantile vary alike in both
+        cases, so one serves for both.
+        """
+        if not self.is_refined or self.target.is_black_box:
+            return 0
+        return functional.side if self.target.degree else abs(functional.side)
+
+    def contact_side(self, functional: Functional) -> int:
+        """The null whose contact set it takes: 1 or −1; 0 for all θ, as a user's own needs."""
+        return functional.side * (self.is_refined and not isinstance(functional, Custom))
 
     def grid_for(self, functional: Functional) -> int | str:
         """A number of cells, "exact" or "points"."""
@@ -98,8 +96,6 @@ class Options:
                 "Your own Scores have no known form between thresholds, so neither cell means "
                 "nor the exact grid can serve. Give `grid` an array of θ."
             )
-        if self.is_refined and self.grid in ("auto", "exact"):
-            return DEFAULT_CELLS
         if self.grid == "auto":
             return "exact" if isinstance(functional, Supremum) else DEFAULT_CELLS
         if self.grid == "exact" and isinstance(functional, Custom):

@@ -7,8 +7,8 @@ from .._arrays import Array, namespace, quotient
 from .differences import score_differences
 from .functionals import Functional
 from .grid import grid_of
-from .multipliers import signs
 from .problem import Options, Rows
+from .signs import sign_matrix
 
 
 def randomization_test(
@@ -17,7 +17,7 @@ def randomization_test(
     """T(D), its p-value, and the draws of T(D*)."""
     grid = grid_of(rows, options, options.grid_for(functional))
     d = score_differences(rows, options, grid) * rows.factors()[:, None]  # vmap over θ
-    sigma = signs(key, options.draws, len(d))[:, rows.groups]  # a key split
+    sigma = sign_matrix(key, options.draws, len(d))[:, rows.groups]  # a key split
     unflipped = jnp.ones((1, len(d)))
     paths = process(jnp.vstack([unflipped, sigma]), d)  # one matmul
     t = functional(grid.path(paths))  # a reduction

@@ -1,13 +1,19 @@
-"""P-values, adjusted for the number of tests."""
+"""P-values adjusted for the number of tests, and the confidence set. All pairs share their signs.
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+The refined test has two sets of draws. Each is adjusted on its own, and the larger p-value counts.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from ..results import DominanceResult, Key
+from ..engine import Drawn
+from ..inputs import Settings
+from ..results import Key
+from .pair import Null
 
-Adjust = Callable[[Mapping[Key, float]], np.ndarray]
+_TIE = 1e-5  # as a share of the statistic: what rounding may have parted
 
 
 def holm(pvalues: Sequence[float] | np.ndarray) -> np.ndarray:
@@ -17,30 +23,67 @@ def holm(pvalues: Sequence[float] | np.ndarray) -> np.ndarray:
     return np.take_along_axis(np.maximum.accumulate(scaled, -1).clip(max=1), order.argsort(-1), -1)
 
 
-def holm_by_group(frame: Any, both_as_one: bool) -> np.ndarray:
-    """`holm` within each group and statistic of a frame, whose rows are in the groups' order."""
-    found, pvalues = np.empty(len(frame)), frame.pvalue.to_numpy()
-    sizes = frame.groupby(["group", "statistic"]).pvalue.transform("size")
-    for (_, size), some in frame.groupby(["statistic", sizes]):
-        rows = some.index.to_numpy().reshape(-1, size)
-        found[rows] = (
-            holm(pvalues[rows[:, ::2]]).repeat(2, 1) if both_as_one else holm(pvalues[rows])
-        )
-    return found
+def _standardized(drawn: Drawn) -> np.ndarray:
+    """The statistic and then its draws, over the root mean square of them all."""
+    values = np.append(drawn.statistic, drawn.null)
+    values /= np.abs(values).max() or 1
+    return values / (np.sqrt(np.mean(values**2)) or 1)
 
 
-def adjusted(results: Sequence[DominanceResult], step_down: Adjust | None) -> dict[Key, float]:
-    """By Holm, without `step_down`. Under "equal", both orders of a pair are one test."""
+def _pvalue(statistic: float, largest: np.ndarray) -> float:
+    return (1 + np.count_nonzero(largest >= statistic - _TIE * abs(statistic))) / (1 + len(largest))
+
+
+def step_down(drawn: Sequence[Drawn]) -> np.ndarray:
+    """Romano and Wolf (2005): each against the draws' maximum over the nulls that are no larger."""
+    values = list(map(_standardized, drawn))
+    order, largest = np.argsort([x[0] for x in values], kind="stable"), values[0][1:] - np.inf
+    pvalues = np.empty(len(values))
+    for i in order:
+        largest = np.maximum(largest, values[i][1:])
+        pvalues[i] = _pvalue(values[i][0], largest)
+    pvalues[order[::-1]] = np.maximum.accumulate(pvalues[order[::-1]])
+    return pvalues
+
+
+def _sets(nulls: Sequence[Null]) -> list[tuple[Drawn, ...]]:
+    return list(zip(*(x.drawn for x in nulls), strict=True))
+
+
+def adjusted(
+    nulls: Sequence[Null], pvalues: Sequence[float], adjust: str, null: str
+) -> dict[Key, float]:
+    """Within each statistic. Under "equal", both orders of a pair are one test."""
     found = {}
-    for name in dict.fromkeys(result.statistic_name for result in results):
-        raw = {
-            (r.first, r.second, name): r.pvalue
-            for r in results
-            if r.statistic_name == name and (r.null == "dominates" or r.first < r.second)
-        }
-        pvalues = holm(list(raw.values())) if step_down is None else step_down(raw)
-        for (first, second, _), p in zip(raw, pvalues.tolist(), strict=True):
-            found[first, second, name] = p
-            if results[0].null == "equal":
-                found[second, first, name] = p
+    for name in dict.fromkeys(x.name for x in nulls):
+        own = [
+            (x, p)
+            for x, p in zip(nulls, pvalues, strict=True)
+            if x.name == name and (null == "dominates" or x.first < x.second)
+        ]
+        tests, raw = zip(*own, strict=True)
+        larger = holm(raw) if adjust == "holm" else np.max([raw, *map(step_down, _sets(tests))], 0)
+        for x, p in zip(tests, larger.tolist(), strict=True):
+            found[x.first, x.second, name] = p
+            if null == "equal":
+                found[x.second, x.first, name] = p
     return found
+
+
+def exclusions(nulls: Sequence[Null]) -> dict[str, float]:
+    """For each model, the p-value of its dominating all others."""
+
+    def together(drawn: Sequence[Drawn]) -> float:
+        largest = np.max(list(map(_standardized, drawn)), 0)
+        return _pvalue(largest[0], largest[1:])
+
+    own: dict[str, list[Null]] = {}
+    for null in nulls:
+        own.setdefault(null.first, []).append(null)
+    return {model: max(map(together, _sets(some))) for model, some in own.items()}
+
+
+def one_sided(config: Settings) -> Settings:
+    """For the confidence set, which is about dominance by the first statistic, whatever the null."""
+    options = replace(config.options, functionals=(replace(config.options.functionals[0], side=1),))
+    return replace(config, options=options, names=config.names[:1], null="dominates")

@@ -65,7 +65,7 @@ def murphy(
     grid = thetas if target.is_black_box else "exact"
     config = checked_settings(target, "sup", "equal", draws, key, grid, bounds, threshold_weight)
     notes, named = Notes(), {str(name): x for name, x in forecasts.items()}
-    sharing, rule = Sharing(horizon, block, cluster), missing_rule(missing, missing_values)
+    sharing, rule = Sharing.of(True, horizon, block, cluster), missing_rule(missing, missing_values)
     data, config = from_columns(named, observed, config, weights, sharing, rule, notes)
     check_plausibility(config.target, data.forecasts, data.observed, notes)
     notes.emit()

@@ -4,20 +4,15 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from .._notes import Notes, counted, listed
-from ..inputs import Data, NoTest, from_table
-from ..kernels import Processes, SharedSigns
-from ..results import Dispute, DominanceResult, Family, Key, mean_losses
+from ..inputs import Data, NoTest, signed_table
+from ..results import DominanceResult, Family, mean_losses
 from ..tables import Group
-from .adjustment import adjusted
+from .adjustment import adjusted, exclusions, one_sided
 from .diagnostics import Aim
-from .disputes import Checks, disputes, floors_of
-from .joint import joint_draws, one_sided
 from .leaderboard import with_standings
-from .pair import Null, nulls_of, results_of
-from .regrets import lacks_bounds, regrets
+from .pair import Null, draw, nulls_of, readings_for, results_of
+from .regrets import lacks_bounds, regret_draws, regrets
 
 _UNPAIRED = 0.2  # of a pair's rows may lack a partner without a warning
 
@@ -25,7 +20,6 @@ _UNPAIRED = 0.2  # of a pair's rows may lack a partner without a warning
 class Job(NamedTuple):
     """What all groups of a comparison share."""
 
-    signs: SharedSigns
     drops: bool  # incomplete rows
     failures: list[NoTest]  # why a pair has no test
     notes: Notes
@@ -55,34 +49,38 @@ class _Findings:
 
     results: list[DominanceResult] = field(default_factory=list)
     nulls: list[Null] = field(default_factory=list)
-    floors: dict[Key, float] = field(default_factory=dict)  # of the refined p-values
+    one_sided: list[Null] = field(default_factory=list)  # for the confidence set
     regrets: dict[tuple[str, str], float] = field(default_factory=dict)  # their bounds
     losses: dict[tuple[str, str], float] = field(default_factory=dict)
 
 
+def signed(family: Family, notes: Notes) -> Family:
+    """With the signs that its pairs share."""
+    if not family.pairs:
+        return family
+    options = family.config.options
+    return replace(
+        family, table=signed_table(family.group, family.pairs, family.sharing, options, notes)
+    )
+
+
 def tested(family: Family, job: Job) -> Family:
     """With its tests, and all that follows from them."""
-    config, found = family.config, _Findings()
+    config, found, family = family.config, _Findings(), signed(family, job.notes)
     for data in rows_of_pairs(family, job):
         _add_pair(found, data, family, job)
         job.advance(2 * len(config.names))
     if not found.results:
         return family
-    family = replace(family, results=found.results, losses=found.losses)
-    joint = joint_draws(family, one_sided(config), found.nulls, job.signs)
-    step_down = None
-    if family.adjust == "stepdown":
-        is_one_sided = config.null == "dominates"
-        own = joint if is_one_sided else joint_draws(family, config, found.nulls, job.signs)
-        step_down = own.adjusted
+    pvalues = [x.pvalue for x in found.results]
     family = replace(
         family,
-        adjusted=adjusted(found.results, step_down),
-        exclusion=joint.exclusions(config.names[0]),
+        results=found.results,
+        losses=found.losses,
+        adjusted=adjusted(found.nulls, pvalues, family.adjust, config.null),
+        exclusion=exclusions(found.one_sided),
     )
-    checks = Checks(family.shared_rows, config, job.signs, found.floors, job.advance)
-    disputed = [x for name in config.names for x in _disputes(family, name, checks, job.notes)]
-    return with_standings(replace(family, disputes=disputed), found.regrets, job.notes)
+    return with_standings(family, found.regrets, job.notes)
 
 
 def rows_of_pairs(family: Family, job: Job) -> Iterator[Data]:
@@ -90,7 +88,7 @@ def rows_of_pairs(family: Family, job: Job) -> Iterator[Data]:
     group, notes, place, dropped = family.group, job.notes, family.place, {}
     for pair in family.pairs:
         try:
-            data = from_table(group, pair, family.sharing, notes)
+            data = family.shared_rows(pair)
         except NoTest as failure:
             job.failures.append(type(failure)(f"{failure}{place and f' ({place.strip()})'}"))
             continue
@@ -109,26 +107,24 @@ def rows_of_pairs(family: Family, job: Job) -> Iterator[Data]:
 
 
 def aim_of(family: Family) -> Aim:
-    if family.adjust == "stepdown":  # whose smallest p-value does not grow with the pairs
-        return Aim(family.significance, 1)
-    return Aim(family.significance, len(family.pairs) * (1 + (family.config.null == "dominates")))
+    ways = 1 + (family.config.null == "dominates")
+    # The smallest p-value of a step-down does not grow with the pairs.
+    tests = 1 if family.adjust == "stepdown" else ways * len(family.pairs)
+    return Aim(family.significance, tests, ways)
 
 
 def _add_pair(found: _Findings, data: Data, family: Family, job: Job) -> None:
-    config, processes = family.config, Processes(job.signs, keeps=True)
-    nulls = nulls_of(data, config, processes, both_ways=True)
-    found.results += results_of(nulls, data, config, job.signs, aim_of(family), job.notes)
-    found.nulls += [null.without_totals() for null in nulls]
-    found.floors |= floors_of(data, config, processes)
-    first, second = data.forecasts
+    """Its tests, those of the confidence set and its regret all come from one pass."""
+    config, level, (first, second) = family.config, family.significance, data.forecasts
+    readings = readings_for(config) + readings_for(one_sided(config))
+    regret = None if lacks_bounds(config) else regret_draws(data, config, level)
+    more, shifts = ([], None) if regret is None else (regret.readings, regret.shifts)
+    tested = draw(data, config, readings + more, job.notes, shifts)
+    nulls = nulls_of(data, config, tested)
+    found.nulls += nulls
+    found.one_sided += nulls_of(data, one_sided(config), tested)
+    found.results += results_of(nulls, tested, data, config, aim_of(family), job.notes)
     found.losses[first, second], found.losses[second, first] = mean_losses(data, config)
-    if not lacks_bounds(config):
-        bounds = regrets(data, config, processes, family.significance, job.notes).bounds
+    if regret is not None:
+        bounds = regrets(regret, tested, data, config, level, job.notes).bounds
         found.regrets[first, second], found.regrets[second, first] = bounds.tolist()
-
-
-def _disputes(family: Family, statistic: str, checks: Checks, notes: Notes) -> list[Dispute]:
-    tests = [result for result in family.results if result.statistic_name == statistic]
-    rejected = np.array([family.adjusted_pvalue(x) <= family.significance for x in tests])
-    stepped_down = rejected if family.adjust == "stepdown" else None
-    return disputes(tests, checks, family.significance, notes, family.place, stepped_down)

@@ -7,7 +7,6 @@ from typing import Any
 from .._notes import Notes
 from .._progress import PATIENCE, bar
 from ..inputs import NoTest, Settings, Sharing, settled
-from ..kernels import SharedSigns
 from ..results import Family
 from ..tables import Group, Groups
 from ..targets import Distribution, Mean, Quantile, Quantiles, Target
@@ -30,7 +29,6 @@ class Plan:
     adjust: str
     margin: float | None
     drops: bool  # incomplete rows
-    signs: SharedSigns
     _configs: dict[Target, Settings] = field(default_factory=dict)
 
     def untested(self, group: Group, notes: Notes) -> Family:
@@ -67,7 +65,7 @@ class Plan:
         check_plausibility(
             family.config.target, family.group.forecasts, family.group.observed, notes
         )
-        return tested(family, Job(self.signs, self.drops, failures, notes, advance))
+        return tested(family, Job(self.drops, failures, notes, advance))
 
 
 class LaterFamilies(Sequence[Family]):

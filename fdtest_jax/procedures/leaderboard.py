@@ -10,7 +10,6 @@ from .._notes import Notes
 from ..inputs import Data, Signing
 from ..results import Family, Gap, Standing, mean_losses
 from .calibration import calibrations, known_rows
-from .coverage import check_dependence, check_skill
 from .regrets import NEEDS_BOUNDS, lacks_bounds
 from .skill import gap
 
@@ -32,7 +31,7 @@ def with_standings(family: Family, regrets: Mapping[Pair, float], notes: Notes) 
     ):
         own = Data({name: x}, y, w, Signing(np.zeros(len(y), int), ""), 0)
         (loss,) = mean_losses(own, config)
-        found = _gap(family, name, reference, pairs, notes)
+        found = _gap(family, name, reference, pairs)
         standings[name] = Standing(name, loss, len(y), found, *worst[name], calibration.get(name))
     if any(math.isnan(x.loss) for x in standings.values()):
         notes.note(
@@ -59,18 +58,14 @@ def _best_first(family: Family, pairs: Sequence[Pair]) -> list[str]:
     return sorted(family.models, key=lambda name: (-scores[name], rejections[name]))
 
 
-def _gap(family: Family, name: str, reference: str, pairs: Sequence[Pair], notes: Notes) -> Gap:
+def _gap(family: Family, name: str, reference: str, pairs: Sequence[Pair]) -> Gap:
     if name != reference and not {(name, reference), (reference, name)} & set(pairs):
         return _NO_GAP
     if name == reference:
         skill = 0.0 if family.config.target.loss_is_area else math.nan
         rows = len(family.shared_rows([name]).observed)
         return Gap(skill, skill, skill, 0.0, 0.0, 0.0, math.nan, rows)
-    data = family.shared_rows([name, reference])
-    check_skill(data, family.config, notes)
-    if not notes.has_warned("autocorrelation"):
-        check_dependence(data, family.config, notes)
-    return gap(data, family.config, family.significance)
+    return gap(family.shared_rows([name, reference]), family.config, family.significance)
 
 
 def _largest_regrets(

@@ -15,7 +15,6 @@ from ..inputs import (
     set_aside,
     share,
 )
-from ..kernels import SharedSigns
 from ..reports import as_call
 from ..results import Comparison
 from ..tables import Request, Spelling, Wanted, input_files, load, the_model
@@ -59,11 +58,11 @@ def compare(
     date_order: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
-    method: str = "paper",
+    method: str = "refined",
     missing_values: Any = None,
     on: str | Sequence[str] | None = None,
     vintage: Any = None,
-    adjust: str = "holm",
+    adjust: str = "stepdown",
     margin: float | None = None,
     dim: str = "time",
     member: str | None = None,
@@ -82,7 +81,7 @@ def compare(
         target: By default it follows from a column of levels or samples, and is else the mean.
         statistic: One, or a list; the verdict uses the first.
         block: A number of distinct times (of rows, without a time column), a span like "1D", or
-            "auto".
+            "auto". All models share one set of blocks.
         independent: Give each row its own sign, whatever the layout suggests.
         missing: "drop" leaves out a pair's incomplete rows; "raise" refuses them.
         significance: The family-wise error rate of the verdict.
@@ -95,11 +94,10 @@ def compare(
         id_columns: The columns that identify an outcome there, if they are not found.
         outcomes: A second table that holds the outcomes.
         separator, decimal, date_order, encoding, sheet: For a file that is ambiguous.
-        method: "paper" warns wherever "refined" would decide otherwise.
         missing_values: Numbers or words that mean "missing", such as [-999, "M"].
         on: The columns that join `outcomes`; "a=b" where their names differ.
         vintage: Which release of the outcomes counts: "latest", "first", or the one at a date.
-        adjust: For the number of tests: "holm", or "stepdown" for more power with many models.
+        adjust: For the number of tests: "stepdown", or "holm", which has less power.
         margin: A share of the loss, such as 0.02: the regret that `within_margin` allows.
         dim: For xarray data, the dimension of the rows. Each cell of the others is a group.
         member: The dimension, or a long table's column, of an ensemble's members or of classes.
@@ -127,7 +125,7 @@ def compare(
     significance, notes = probability(significance, "significance"), Notes()
     adjust = one_of(adjust, "adjust", "holm", "stepdown")
     margin = None if margin is None else share(margin, "margin")
-    sharing = Sharing(horizon, block, cluster, bool(independent))
+    sharing = Sharing.of(config.options.is_refined, horizon, block, cluster, independent)
     rule = missing_rule(missing, missing_values)
     request = Request(
         forecasts=_forecasts(forecasts),
@@ -164,7 +162,6 @@ def compare(
         adjust=adjust,
         margin=margin,
         drops=rule.drops,
-        signs=SharedSigns(config.key, config.options.draws),
     )
     found = survey(plan, notes)
     notes.emit()

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._notes import Notes, counted
+from ..engine import RegretDraws, Tested
 from ..inputs import (
     Data,
     Settings,
@@ -16,16 +17,15 @@ from ..inputs import (
     missing_rule,
     probability,
 )
-from ..kernels import Processes, SharedSigns, regret_draws
+from ..method import FEWEST_BLOCKS
+from ..reports import about_blocks
 from ..results import Regret
 from ..targets import Mean
-from .coverage import check_dependence
+from .pair import draw
 from .plausibility import check_plausibility
 from .skill import expected_rare, student_quantile
 
-# With fewer, the bound covers too rarely.
-_FEWEST_SIGNS = 10
-_FEWEST_RARE = 3
+_FEWEST_RARE = 3  # with fewer, the bound covers too rarely
 _MEAN = Mean()
 
 NEEDS_BOUNDS = (
@@ -49,9 +49,10 @@ def lacks_bounds(config: Settings) -> bool:
 
 
 def _why_unbounded(data: Data, config: Settings, significance: float) -> str | None:
-    if data.effective_signs < _FEWEST_SIGNS - 0.5:
+    # Blocks that the data chose are equal in time, whatever the rows in them.
+    if (data.n_signs if data.signing.are_joined else data.effective_signs) < FEWEST_BLOCKS - 0.5:
         return (
-            f"fewer than {_FEWEST_SIGNS} independent rows or blocks, counted by their weight. "
+            f"fewer than {FEWEST_BLOCKS} independent rows or blocks, counted by their weight. "
             "More data would help"
         )
     if expected_rare(data, config.target) < _FEWEST_RARE - 1e-9:
@@ -71,13 +72,20 @@ def _stretch(signs: float, significance: float) -> float:
     return ratio * math.sqrt(signs / (signs - 1))
 
 
-def regrets(
-    data: Data, config: Settings, processes: Processes, significance: float, notes: Notes
-) -> Regrets:
+def regret_draws(data: Data, config: Settings, significance: float) -> RegretDraws:
     stretch = _stretch(data.effective_signs, significance)
-    estimates, draws = regret_draws(
-        processes, data.rows(), config.options, config.precision, stretch
-    )
+    return RegretDraws.of(data.signs(config), data.rows(), config.options, stretch)
+
+
+def regrets(
+    asked: RegretDraws,
+    tested: Tested,
+    data: Data,
+    config: Settings,
+    significance: float,
+    notes: Notes,
+) -> Regrets:
+    estimates, draws = asked.finished(tested.drawn)
     if np.isnan(estimates).any() or np.isnan(draws).any():
         notes.note("Regret is not a number, as some scores are not finite. Check `bounds`.")
         return Regrets(*np.full((2, 2), np.nan))
@@ -126,15 +134,15 @@ def regret(
     )
     significance, notes = probability(significance, "significance"), Notes()
     forecasts, rule = {"first": first, "second": second}, missing_rule(missing, missing_values)
-    sharing = Sharing(horizon, block, cluster)
+    sharing = Sharing.of(True, horizon, block, cluster)
     data, config = from_columns(forecasts, observed, config, weights, sharing, rule, notes)
     if lacks_bounds(config):
         raise ValueError(NEEDS_BOUNDS)
     check_plausibility(config.target, data.forecasts, data.observed, notes)
-    processes = Processes(SharedSigns(config.key, config.options.draws))
-    found = regrets(data, config, processes, significance, notes)
-    if np.isfinite(found.bounds[0]):
-        check_dependence(data, config, notes)
+    asked = regret_draws(data, config, significance)
+    tested = draw(data, config, asked.readings, notes, asked.shifts)
+    found = regrets(asked, tested, data, config, significance, notes)
+    notes.notes += about_blocks(data.signing)
     notes.emit()
     return Regret(
         estimate=float(found.estimates[0]),

@@ -11,13 +11,12 @@ from ..results import Family, row_losses
 from ..tables import Group
 from .codes import has_customary
 from .diagnostics import check_reach, diagnose
-from .disputes import is_checked
 from .family import aim_of
 from .groupwise import Plan
 from .plausibility import check_plausibility
 from .tally import Tally
 
-_DIAGNOSED, _CHECKED = 300, 20  # groups that get the diagnostics, and the refined test's check
+_DIAGNOSED, _CHECKED = 300, 5  # groups that get the diagnostics, and that are also tested alone
 _SEARCHED, _SUSPECTS = 256, 8  # groups that are searched for codes at once, and then looked into
 
 
@@ -44,7 +43,7 @@ def _diagnosed(family: Family, pairs: list[Data]) -> Notes:
     for data in pairs:
         check_reach(data, config, aim, found)
         own, other = row_losses(data, config)
-        diagnose(data, config, np.nan_to_num(own - other) * data.weights, aim, found)
+        diagnose(data, np.nan_to_num(own - other) * data.weights, aim, found)
     return found
 
 
@@ -52,7 +51,7 @@ class SpotChecks:
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
         self.families: dict[int, Family] = {}  # that were worked out in full, by their number
-        self._of_all, self._diagnosed, self._checked, self._coded = (Tally() for _ in range(4))
+        self._of_all, self._diagnosed, self._coded = (Tally() for _ in range(3))
         self._extremes: list[tuple[Family, list[float]]] = []
 
     def add(self, number: int, given: Group, family: Family, pairs: list[Data], own: Notes) -> None:
@@ -61,10 +60,8 @@ class SpotChecks:
         self._of_all.add(own, title)
         if self._diagnosed.groups < share * _DIAGNOSED:
             self._diagnosed.add(_diagnosed(family, pairs), title)
-        if self._checked.groups < share * _CHECKED:
-            found = Notes()
-            self.families[number] = self._plan.family(given, found, [])
-            self._checked.add(_of_kinds(found, ["paper", "refined"]), title)
+        if len(self.families) < share * _CHECKED:
+            self.families[number] = self._plan.family(given, Notes(), [])
         # A code such as −999 may stand in a single group, so all are searched.
         columns = *family.group.forecasts.values(), family.group.observed
         values = np.concatenate([x.ravel() for x in columns])
@@ -81,15 +78,11 @@ class SpotChecks:
 
     def report(self, notes: Notes) -> None:
         self._search_for_codes()
-        total, looks = self._of_all.groups, []
-        for tally in (self._of_all, self._coded, self._diagnosed, self._checked):
+        total, some = self._of_all.groups, self._diagnosed.groups
+        for tally in (self._of_all, self._coded, self._diagnosed):
             tally.report(notes, total)
-        if self._diagnosed.groups < total:
-            looks.append(f"{self._diagnosed.groups:,} were searched for reasons to warn")
-        if self._checked.groups < total and is_checked(self._plan.config):
-            looks.append(f"{self._checked.groups} were held against the refined test")
-        if looks:
-            notes.note(f"Of {counted(total, 'group')}, {' and '.join(looks)}.")
+        if some < total:
+            notes.note(f"Of {counted(total, 'group')}, {some:,} were searched for reasons to warn.")
 
     def verify(self, frame: Any) -> None:
         """The groups that were also tested alone show whether this device's batches are right."""

@@ -1,21 +1,16 @@
 """The tests of all groups: each in full where they are few, and else in batches."""
 
 import math
-import os
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
-
-import numpy as np
 
 from .._notes import Notes, counted
 from .._progress import PATIENCE, bar
-from ..inputs import Data, NoRows, NoTest
-from ..results import FEW_GROUPS, Family, Survey
+from ..engine import CORES
+from ..inputs import NoRows, NoTest
+from ..results import FEW_GROUPS, Survey
 from ..tables import check_limit
-from .adjustment import holm_by_group
-from .batches import Batches, Task
-from .disputes import is_checked
-from .family import Job, rows_of_pairs
+from .batches import Batches
+from .family import Job, rows_of_pairs, signed
 from .groupwise import LaterFamilies, Plan
 from .spot_checks import SpotChecks
 from .tally import Tally
@@ -32,8 +27,7 @@ def survey(plan: Plan, notes: Notes) -> Survey:
     else:
         pairs = sum(_pair_count(list(x.forecasts), plan.benchmark) for x in groups.each)
     check_limit("pairs to test", pairs)
-    # Step-down and a margin need more of each group than its p-values.
-    is_batched = len(groups.each) > MOST_IN_FULL and plan.adjust == "holm" and plan.margin is None
+    is_batched = len(groups.each) > MOST_IN_FULL and plan.margin is None  # which needs regret
     found = (_in_batches if is_batched else _in_full)(plan, pairs, failures, notes)
     if found is None:
         raise failures[0] if failures else ValueError("No group holds two models. Check `by`.")
@@ -49,7 +43,7 @@ def _pair_count(models: list[str], benchmark: str | None) -> int:
 
 
 def _in_full(plan: Plan, pairs: int, failures: list[NoTest], notes: Notes) -> Survey | None:
-    tests, groups = 2 * pairs * len(plan.config.names) * (1 + is_checked(plan.config)), plan.groups
+    tests, groups = 2 * pairs * len(plan.config.names), plan.groups
     families, tally = [], Tally()
     with bar(tests, "tests", delay=PATIENCE, leave=False) as progress:
         for group in groups.each:
@@ -61,49 +55,27 @@ def _in_full(plan: Plan, pairs: int, failures: list[NoTest], notes: Notes) -> Su
     config = next((family.config for family in families if family.results), None)
     if config is None:
         return None
-    return Survey(groups, families, config, plan.significance, plan.benchmark)
-
-
-class _PairRows:
-    """`rows_of_pairs`. The whole cells of a grid have the same signs, which are found once."""
-
-    def __init__(self) -> None:
-        self._known: tuple[object, Data, Notes] | None = None  # for a group's `columns`
-
-    def of(self, family: Family, job: Job) -> list[Data]:
-        group = family.group
-        is_whole = not any(np.isnan(x).any() for x in (group.observed, *group.forecasts.values()))
-        if is_whole and self._known is not None and group.columns is self._known[0]:
-            _, data, notes = self._known
-            whole = Data(group.forecasts, group.observed, data.weights, data.signing, 0)
-            found = [whole.of(list(pair)) for pair in family.pairs]
-        else:
-            notes = Notes()
-            found = list(rows_of_pairs(family, job._replace(notes=notes)))
-            if is_whole and found and len(found[0].observed) == len(group.observed):
-                self._known = group.columns, found[0], notes
-        job.notes.notes += notes.notes
-        for kind, text in notes.by_kind():
-            job.notes.warn(text, kind)
-        return found
+    return Survey(
+        groups, families, config, plan.significance, plan.benchmark, plan.sharing.on_average
+    )
 
 
 def _in_batches(plan: Plan, pairs: int, failures: list[NoTest], notes: Notes) -> Survey | None:
     import pandas as pd
 
-    groups, checks, rows, config = plan.groups, SpotChecks(plan), _PairRows(), None
-    pool = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_WORKERS))
+    groups, checks, config = plan.groups, SpotChecks(plan), None
+    pool = ThreadPoolExecutor(min(CORES, _MOST_WORKERS))
     try:
-        batches = Batches(pool, plan.signs, groups.sizes, pairs)
+        batches = Batches(pool, groups.sizes, pairs)
         with bar(len(groups.each), "groups", delay=PATIENCE, leave=False) as progress:
             for number, group in enumerate(groups.each):
                 own = Notes()
-                family = plan.untested(group, own)
-                found = rows.of(family, Job(plan.signs, plan.drops, failures, own, progress.update))
-                for data in found:
-                    batches.add(Task(number, data, family.config), len(group.observed))
-                if found:
+                family = signed(plan.untested(group, own), own)
+                if found := list(
+                    rows_of_pairs(family, Job(plan.drops, failures, own, progress.update))
+                ):
                     config = config or family.config
+                    batches.add(number, family, found)
                     checks.add(number, group, family, found, own)
                 progress.update()
             frames = batches.finish()
@@ -111,20 +83,14 @@ def _in_batches(plan: Plan, pairs: int, failures: list[NoTest], notes: Notes) ->
         pool.shutdown(cancel_futures=True)
     if config is None:
         return None
-    frame = _in_order(pd.concat(frames, ignore_index=True), plan)
-    frame["adjusted_pvalue"] = holm_by_group(frame, both_as_one=config.null == "equal")
+    frame = pd.concat(frames).sort_values("group", kind="stable", ignore_index=True)
     checks.verify(frame)
     checks.report(notes)
     notes.warnings += batches.notes.warnings
     families = LaterFamilies(plan, checks.families)
-    return Survey(groups, families, config, plan.significance, plan.benchmark, frame)
-
-
-def _in_order(frame: Any, plan: Plan) -> Any:
-    """That of the families' results. A pair's own entries are in order already."""
-    places = {name: i for i, name in enumerate(plan.groups.models)}
-    pair = np.sort([frame[column].map(places) for column in ("first", "second")], 0)
-    return frame.take(np.lexsort((pair[1], pair[0], frame.group))).reset_index(drop=True)
+    return Survey(
+        groups, families, config, plan.significance, plan.benchmark, plan.sharing.on_average, frame
+    )
 
 
 def _report_failures(found: Survey, failures: list[NoTest], notes: Notes) -> None:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from .._notes import Notes, counted
 
 # In ordinary data, these arise now and then by chance.
-_BY_CHANCE = ("autocorrelation", "concentration", "spells", "skewed losses", "paper", "refined")
+_BY_CHANCE = ("concentration",)
 _RARE = 0.02  # of the groups
 _FEWEST_OF_SOME = 2  # where only some groups were looked at
 

@@ -9,11 +9,12 @@ from .study import study_html, study_text
 from .test import facts_of, regret_facts
 from .text import comparison_text
 from .verdicts import verdict
-from .words import null_in_words
+from .words import about_blocks, null_in_words
 
 __all__ = [
     "Pivot",
     "RateGrid",
+    "about_blocks",
     "as_call",
     "comparison_html",
     "comparison_text",

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from .._notes import listed
 from .leaderboard import leaderboard
 from .render import Cells, Table
-from .words import meaning, method_facts, null_in_words, percent
+from .words import independent, meaning, method_facts, null_in_words, percent
 
 if TYPE_CHECKING:
     from ..inputs import Settings
@@ -89,9 +89,10 @@ def _facts(family: "Family") -> list[list[str]]:
         statistic_in_words(x.statistic_name, x.grid, x.null) for x in results[: len(config.names)]
     )
     signs = listed(dict.fromkeys(r.signs for r in results), 2)
+    count = independent(_range(r.n_signs for r in results), any(r.n_signs < r.n for r in results))
     test = (
         f"{statistics}. It is compared with {draws} of the signs of the score differences, with "
-        f"{signs} ({_range(r.n_signs for r in results)} signs)."
+        f"{signs}: {count}."
     )
     return [
         ["Target", target_in_words(config, "weights" in family.group.columns)],

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 from .._notes import counted, listed
 from .render import Table
 from .summary import Summary, numbered_matrix, statistic_in_words, target_in_words
-from .words import joined, null_in_words, percent
+from .words import independent, joined, null_in_words, percent, when
 
 if TYPE_CHECKING:
     from ..results import Survey
@@ -114,13 +114,14 @@ def _facts(survey: "Survey") -> list[list[str]]:
     )
     statistic = statistic_in_words(config.names[0], rows.grid.iloc[0], config.null)
     draws = counted(config.options.draws, "draw")
-    method = ", by the refined test" if config.options.is_refined else ""
+    method = ", by the refined test" if config.options.is_refined else ", by the paper's test"
     return [
         [
             "Target",
             target_in_words(config, False) if rows.target.nunique() == 1 else "varies by group",
         ],
-        ["Rows", f"n = {sizes} a group, with {signs} independent signs"],
+        ["Rows", f"n = {sizes} a group, in {independent(signs, (rows.n_signs < rows.n).any())}"],
+        ["Null", f'"{null_in_words("A", "B", config.null)}", {when(survey.on_average)}'],
         [
             "Test",
             f"{statistic}{method}, with {draws} (seed {config.seed}).",

@@ -3,7 +3,15 @@
 import math
 from typing import TYPE_CHECKING
 
-from .words import calibration_facts, meaning, method_facts, null_in_words, percent, regret_claim
+from .words import (
+    calibration_facts,
+    independent,
+    meaning,
+    method_facts,
+    null_in_words,
+    percent,
+    regret_claim,
+)
 
 if TYPE_CHECKING:
     from ..results import DominanceResult, Regret
@@ -20,7 +28,7 @@ def facts_of(result: "DominanceResult") -> list[list[str]]:
         *method_facts(result),
         ["Statistic", f"{result.statistic_name} = {result.statistic:.4g} (grid: {grid})"],
         ["p-value", f"{result.pvalue:.4g} ({error}; smallest possible {result.min_pvalue:.2g})"],
-        ["Rows", f"n = {result.n:,}, with {result.signs} ({result.n_signs:,} signs)"],
+        ["Rows", f"n = {result.n:,}, with {result.signs}: {_independent(result)}"],
         ["Draws", f"{draws}, seed {result.seed}"],
         *calibration_facts(result.calibration),
         *_remarks(result),
@@ -33,9 +41,13 @@ def regret_facts(result: "Regret") -> list[list[str]]:
         ["Regret", f"{percent(result.estimate)} of the mean loss of second, in this sample"],
         ["Bound", claim if math.isfinite(result.bound) else "none"],
         ["Target", result.target.in_words()],
-        ["Rows", f"n = {result.n:,}"],
+        ["Rows", f"n = {result.n:,}: {_independent(result)}"],
         *_remarks(result),
     ]
+
+
+def _independent(result: "DominanceResult | Regret") -> str:
+    return independent(f"{result.n_signs:,}", result.n_signs < result.n)
 
 
 def _remarks(result: "DominanceResult | Regret") -> list[list[str]]:

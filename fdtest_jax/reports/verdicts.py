@@ -7,8 +7,7 @@ import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from .._notes import listed
-from .words import between, joined, null_in_words, regret_claim
+from .words import about_blocks, between, joined, regret_claim
 
 if TYPE_CHECKING:
     from ..results import Family
@@ -17,7 +16,8 @@ if TYPE_CHECKING:
 def verdict(family: "Family") -> str:
     if not family.results:
         return "Nothing could be tested."
-    return " ".join([_decision(family), *_reservations(family), *_claim(family)])
+    assert family.table is not None
+    return " ".join([_decision(family), *_claim(family), *about_blocks(family.table.signing)])
 
 
 def where_worse(family: "Family", worse: str, better: str) -> str:
@@ -76,18 +76,6 @@ def _crossing(family: "Family", level: str) -> str:
     return (
         f"{opening}{leader} beats {rival} mostly {_mostly(family, rival, leader)}; and {against}."
     )
-
-
-def _reservations(family: "Family") -> Iterator[str]:
-    """Where the refined test decides otherwise."""
-    for method, words in (("refined", "also rejects"), ("paper", "does not reject")):
-        nulls = [
-            f'"{null_in_words(x.first, x.second, family.config.null)}"'
-            for x in family.disputes
-            if x.rejected_by == method and x.statistic == family.config.names[0]
-        ]
-        if nulls:
-            yield f"But the refined test {words} {listed(nulls, 3)}."
 
 
 def _claim(family: "Family") -> Iterator[str]:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from .._notes import listed
 
 if TYPE_CHECKING:
+    from ..inputs import Signing
     from ..results import Calibration, DominanceResult
 
 
@@ -15,16 +16,39 @@ def null_in_words(first: str, second: str, null: str) -> str:
     return f"{first} {relation} {second}"
 
 
+def when(on_average: bool) -> str:
+    return "on average over time" if on_average else "given the past"
+
+
 def meaning(result: "DominanceResult") -> str:
-    when = "on average over time" if result.on_average else "given the past"
     relation = "at least as good as" if result.null == "dominates" else "equal to"
     where = "" if result.bounds is None else " in [{:g}, {:g}]".format(*result.bounds)
-    return f"{when}, its expected score is {relation} the other's at every threshold{where}"
+    claim = f"its expected score is {relation} the other's at every threshold{where}"
+    return f"{when(result.on_average)}, {claim}"
 
 
 def method_facts(result: "DominanceResult") -> list[list[str]]:
-    is_refined = result.method == "refined"
-    return [["Method", "the refined test"]] if is_refined else []
+    return [["Method", "the refined test" if result.method == "refined" else "the paper's test"]]
+
+
+def independent(count: str, are_blocks: bool) -> str:
+    return f"{count} independent {'block' if are_blocks else 'row'}{'s' * (count != '1')}"
+
+
+def about_blocks(signing: "Signing") -> list[str]:
+    """What a reader must know of the blocks that the data chose."""
+    found = []
+    if signing.are_joined and signing.is_in_row_order:
+        found.append(
+            f"Neighbouring rows are alike, so they were tested in blocks of about {signing.block}. "
+            "If their order is not that of time, set `block=1`."
+        )
+    if signing.is_short:
+        found.append(
+            "The sample is short for how long its score differences persist, so p-values may be "
+            "too small."
+        )
+    return found
 
 
 def calibration_facts(calibration: Mapping[str, "Calibration"]) -> list[list[str]]:

@@ -4,7 +4,7 @@ from .comparison import Comparison
 from .curves import MurphyCurves, mean_losses, row_losses
 from .difference import MurphyDifference
 from .evidence import Evidence
-from .family import Dispute, Family, Key
+from .family import Family, Key
 from .regret import Regret
 from .sample_size import SampleSize
 from .standing import Gap, Standing
@@ -18,7 +18,6 @@ __all__ = [
     "Calibration",
     "Comparison",
     "Diagnostics",
-    "Dispute",
     "DominanceResult",
     "Entry",
     "Evidence",

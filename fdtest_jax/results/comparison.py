@@ -19,7 +19,7 @@ from .family import Family
 from .survey import Survey
 from .test import DominanceResult, as_plain
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _BRIEF = ["first", "second", "statistic", "value", "pvalue", "adjusted_pvalue", "n"]
 _FULL = [
     *_BRIEF,
@@ -287,7 +287,6 @@ class Comparison:
                     "within_margin": f.within_margin,
                     "loss_name": f.config.target.familiar_loss[0],
                     "leaderboard": [standing.as_row() for standing in f.standings],
-                    "disputed": [dispute._asdict() for dispute in f.disputes],
                     "calibration": as_plain(f.calibration),
                 }
                 for f in self._families

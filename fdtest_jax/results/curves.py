@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from .._notes import nearest
+from ..engine import mean_curves, row_areas
 from ..inputs import Data, Settings
-from ..kernels import mean_curves, row_areas
 from ..reports import render
 from .difference import MurphyDifference, by_level, pooled_thresholds
 

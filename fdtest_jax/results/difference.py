@@ -1,6 +1,7 @@
 """The difference of two Murphy curves, and where it is significant."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from statistics import NormalDist
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -8,8 +9,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from .._notes import counted
+from ..engine import band_draws, mean_curves, pointwise_errors
 from ..inputs import Data, Settings, pvalue_floor
-from ..kernels import SharedSigns, band_draws, mean_curves, pointwise_errors
 from ..reports import render
 from ..targets import Target
 
@@ -113,9 +114,8 @@ class MurphyDifference:
 
         It is infinite where the signs or the draws are too few to give one.
         """
-        options = self._config.options
-        shared = SharedSigns(self._config.key, options.draws)
-        draws = np.sort(band_draws(shared, self._data.rows(), options))
+        data, config = replace(self._data, numbering=None), self._config
+        draws = np.sort(band_draws(data.signs(config), data.rows(), config.options))
         rank = int(np.ceil((1 - self.significance) * (len(draws) + 1) - 1e-9))
         signs = self._data.n_signs
         if rank > len(draws) or pvalue_floor(self._data.n_signs, "equal") > self.significance:

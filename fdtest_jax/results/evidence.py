@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..engine import mean_curves
 from ..inputs import Data, Settings
-from ..kernels import mean_curves
 from ..method import Custom, Functional, Supremum
 from .curves import span_of
 

@@ -4,13 +4,12 @@ import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from .. import reports
-from .._notes import Notes, nearest
-from ..inputs import Data, NoTest, Settings, Sharing, from_table, tested_rows
+from .._notes import nearest
+from ..inputs import Data, NoTest, Settings, Sharing, SignedTable, from_table, tested_rows
 from ..tables import Group, title_of
 from .curves import MurphyCurves, row_losses
 from .evidence import Evidence, evidence_of
@@ -18,15 +17,6 @@ from .standing import Standing
 from .test import Calibration, DominanceResult
 
 Key = tuple[str, str, str]  # of a null: first, second and statistic
-
-
-class Dispute(NamedTuple):
-    """A null that only one of the two methods rejects."""
-
-    first: str
-    second: str
-    statistic: str
-    rejected_by: str  # "paper" or "refined"
 
 
 @dataclass(frozen=True)
@@ -38,11 +28,11 @@ class Family:
     benchmark: str | None
     adjust: str
     margin: float | None
+    table: SignedTable | None = None
     results: list[DominanceResult] = field(default_factory=list)
     adjusted: dict[Key, float] = field(default_factory=dict)  # p-values
     # Of the first of each ordered pair, on the rows that the two share:
     losses: dict[tuple[str, str], float] = field(default_factory=dict)
-    disputes: list[Dispute] = field(default_factory=list)
     calibration: dict[str, Calibration] = field(default_factory=dict)  # on each model's own rows
     exclusion: dict[str, float] = field(default_factory=dict)  # p-values of dominating all others
     standings: list[Standing] = field(default_factory=list)  # best first
@@ -201,4 +191,5 @@ class Family:
         return times[is_last], gaps[is_last]
 
     def shared_rows(self, names: Sequence[str]) -> Data:
-        return from_table(self.group, names, self.sharing, Notes())
+        assert self.table is not None
+        return from_table(self.group, names, self.table)

@@ -63,6 +63,7 @@ class Survey:
     config: Settings  # of a group that was tested
     significance: float
     benchmark: str | None
+    on_average: bool  # whether the data chose the blocks
     batched: Any = None  # a frame of entries, where the tests did not come from the families
 
     @cached_property

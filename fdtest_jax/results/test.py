@@ -49,14 +49,13 @@ class DominanceResult:
     null: str
     on_average: bool  # whether the null is on average; otherwise it is given the past
     method: str
-    redrawn: bool  # whether the draws are of redrawn outcomes; otherwise they are of signs
     statistic_name: str
     grid: int | str  # a number of cells, "exact" or "points"
     bounds: tuple[float, float] | None
     draws: int  # sign vectors tried
     exhaustive: bool  # whether those are all there are
     seed: int | list[int]  # a list is a JAX key's data
-    n_signs: int
+    n_signs: int  # the independent rows or blocks that the test rests on
     signs: str  # which rows share a sign, in words
     block: int | None
     min_pvalue: float  # the smallest that these signs and draws could give
@@ -87,7 +86,6 @@ class DominanceResult:
             "null": self.null,
             "on_average": self.on_average,
             "method": self.method,
-            "redrawn": self.redrawn,
             "seed": self.seed,
             "grid": self.grid,
             "precision": self.precision,

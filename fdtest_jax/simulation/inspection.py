@@ -116,8 +116,7 @@ def inspected(kernel: Kernel, key: jax.Array, points: Points, options: Options) 
         for name, rival in kernel.rivals.items()
         if not rival.is_built_in and not _can_trace(name, rival, key, given, options)
     )
-    signs = -(-rows // int(points.block.min()))
-    kernel = replace(kernel, parts=len(target.part_levels or [None]))
-    return replace(
-        kernel, on_host=on_host, signs=signs, values=values, models=models, clustered=clustered
-    )
+    choosers = ("refined",) * bool(points.is_open.any()) + ("paper",) * bool(points.is_auto.any())
+    kernel = replace(kernel, has_blocks=bool(points.block.max() > 1), choosers=choosers)
+    kernel = replace(kernel, parts=len(target.part_levels or [None]), values=values)
+    return replace(kernel, on_host=on_host, models=models, clustered=clustered)

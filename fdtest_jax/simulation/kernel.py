@@ -11,12 +11,13 @@ import numpy as np
 from jax import lax
 
 from .._arrays import Array
-from ..kernels import Seed, Signs, make_rows, run_in_trace, settled, split_for_each
-from ..method import Functional, Options, Rows
+from .._compiling import jitted
+from ..engine import chosen_groups, make_rows, run_in_trace, settled
+from ..inputs import Seed
+from ..method import Functional, Options, Rows, Signs, key_words
 from .rivals import Problem, Rival
 from .samples import AnySample, MultiSample, Sample
 
-_STORED_SIGNS = 1 << 27  # bits, up to which the points of a replication share one table
 _HELD_VALUES = 1 << 22  # up to which the samples of all points are drawn at once
 WITNESS_DRAWS = 8
 
@@ -33,6 +34,8 @@ class Points(NamedTuple):
     level: Array
     block: Array
     horizon: Array
+    is_auto: Array  # whether `block` is "auto"
+    is_open: Array  # whether it is "auto" or not given
 
     def at(self, index: Array) -> "Points":
         return jax.tree.map(lambda x: x[index] if jnp.ndim(x) else x, self)
@@ -70,12 +73,20 @@ class Keys(NamedTuple):
 
     @staticmethod
     def data(seed: Seed, numbers: range) -> np.ndarray:
-        """For some replications. Drawing them on the host spares the program a compilation."""
-        return split_for_each(seed, np.array(numbers, "uint32"), len(Keys._fields))
+        """For some replications."""
+        return np.asarray(jitted(_split)(seed.for_jax(), np.array(numbers, "uint32")))
 
     @classmethod
     def of(cls, data: Array, generator: str) -> "Keys":
         return cls(*(jax.random.wrap_key_data(x, impl=generator) for x in data))
+
+
+def _split(key: jax.Array, numbers: Array) -> jax.Array:
+    def one(number: Array) -> jax.Array:
+        keys = jax.random.split(jax.random.fold_in(key, number), len(Keys._fields))
+        return jax.random.key_data(keys)
+
+    return lax.map(one, numbers)  # under `vmap`, some generators would give other keys
 
 
 @dataclass(frozen=True)
@@ -93,7 +104,8 @@ class Kernel:
     generator: str  # of the keys
     stop_above: float | None  # p-values above this need not be finished
     on_host: tuple[str, ...] = ()  # the rivals that JAX cannot trace
-    signs: int = 0  # at most, in a sample
+    has_blocks: bool = False  # whether any point is given some
+    choosers: tuple[str, ...] = ()  # the methods whose blocks the data choose at any point
     values: int = 0  # in one forecast
     parts: int = 1  # of the settled target
     models: int = 0  # of a `MultiSample`
@@ -142,38 +154,59 @@ class Kernel:
         cluster = sample.cluster if self.clustered else None
         return make_rows(*sample[:3], sample.weights, point.block, cluster)
 
-    def _dominance(self, signs: Signs, rows: Rows, options: Options) -> list[Array]:
-        """The ranks, draws and witnesses of one pair."""
-        signs, found = replace(signs, count=rows.sign_count()), []
-        for method, tests in itertools.groupby(self.tests, lambda test: test.method):
-            own = replace(options, functionals=tuple(test.functional for test in tests))
-            x = run_in_trace(signs, rows, own.with_method(method), self.stop_above)
-            found.append([x.rank, x.used, witness_from(x.statistic, x.null)])
-        return [jnp.concatenate(x) for x in zip(*found, strict=True)] or [jnp.zeros(0)] * 3
+    def groups(self, method: str, sample: AnySample, point: Points, options: Options) -> Array:
+        """Which sign each row takes. All models share one set of blocks."""
+        rows = self.rows(sample, point)
+        if method not in self.choosers:
+            return rows.groups
+        forecasts = sample.forecasts if isinstance(sample, MultiSample) else jnp.stack(rows[:2])
+        chosen = chosen_groups(forecasts, rows, options, sample.cluster if self.clustered else None)
+        return jnp.where(
+            point.is_open if method == "refined" else point.is_auto, chosen, rows.groups
+        )
 
-    def test(
-        self, keys: Keys, signs: Signs, sample: AnySample, point: Points, options: Options
-    ) -> Replicated:
-        given = sample, point.applied(options)
-        sample, options = self.settled(*given)
+    def _dominance(
+        self, key: jax.Array, sample: AnySample, point: Points, options: Options, method: str
+    ) -> list[Array]:
+        """The ranks, draws and witnesses of one method's tests: (pairs, tests)."""
+        functionals = tuple(test.functional for test in self.tests if test.method == method)
+        options = replace(options, functionals=functionals).with_method(method)
+        groups, words = (
+            self.groups(method, sample, point, options),
+            key_words(jax.random.key_data(key)),
+        )
+        are_shared = self.clustered or self.has_blocks or method in self.choosers
 
         def of_pair(pair: Array) -> list[Array]:
-            return self._dominance(signs, self.rows(sample, point, pair), options)
+            rows = self.rows(sample, point, pair)._replace(groups=groups)
+            signs = Signs(words, rows.sign_count(), options.draws, are_shared)
+            found = run_in_trace(signs, rows, options, self.stop_above)
+            columns = [(x.rank, x.used, witness_from(x.statistic, x.null)) for x in found]
+            return [jnp.stack(x) for x in zip(*columns, strict=True)]
 
-        found = lax.map(of_pair, self.pairs) if self.models else [x[None] for x in of_pair((0, 1))]
+        return lax.map(of_pair, self.pairs) if self.models else [x[None] for x in of_pair((0, 1))]
+
+    def test(self, keys: Keys, sample: AnySample, point: Points, options: Options) -> Replicated:
+        given = sample, point.applied(options)
+        sample, options = self.settled(*given)
+        methods = dict.fromkeys(test.method for test in self.tests)
+        by_method = [self._dominance(keys.signs, sample, point, options, x) for x in methods]
+        found = [jnp.hstack(x) for x in zip(*by_method, strict=True)]
 
         def of_rival(rival: Rival) -> Any:
             if not rival.is_built_in:
                 pvalues = rival.of_sample(keys.rivals, *given)
                 return jax.tree.map(lambda x: jnp.reshape(x, ()), pvalues)
             cluster = sample.cluster if self.clustered else None
-            rows = self.rows(sample, point)
+            rows = self.rows(sample, point)._replace(
+                groups=self.groups("paper", sample, point, options)
+            )
             return rival.fn(
                 keys.rivals, Problem(rows, options, cluster, point.block, point.horizon)
             )
 
         traced = {name: rival for name, rival in self.rivals.items() if name not in self.on_host}
-        ranks, draws, witness = found
+        ranks, draws, witness = found or [jnp.zeros((len(self.pairs), 0))] * 3
         return Replicated(ranks, draws, witness, {k: of_rival(x) for k, x in traced.items()})
 
     def replicate(
@@ -181,14 +214,11 @@ class Kernel:
     ) -> Replicated:
         """All points of one replication: one by one, or with `width` of them vmapped at a time."""
         keys, count = Keys.of(key_data, self.generator), len(points.places)
-        signs = Signs(keys.signs, None, self.signs, options.draws)
-        if self.signs * options.draws <= _STORED_SIGNS:
-            signs = signs.stored()
 
         def at_point(i: Array, sample: AnySample | None = None) -> Replicated:
             point = points.at(i)
             sample = self.sample(keys.design, point, options) if sample is None else sample
-            return self.test(keys, signs, sample, point, options)
+            return self.test(keys, sample, point, options)
 
         if width is None:
             few = self.values * max(self.models // 2, 1) * count <= _HELD_VALUES
@@ -200,5 +230,5 @@ class Kernel:
         return jax.tree.map(lambda x: x.reshape(runs.size, *x.shape[2:])[:count], found)
 
 
-def witness_from(statistics: Array, nulls: Array) -> Array:
-    return abs(statistics) + abs(nulls[:, :WITNESS_DRAWS]).sum(1)
+def witness_from(statistic: Array, null: Array) -> Array:
+    return abs(statistic) + abs(null[:WITNESS_DRAWS]).sum()

@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from .._notes import Notes
+from ..engine import readings_of, run_on_host
 from ..inputs import (
     Data,
     Settings,
@@ -22,8 +23,7 @@ from ..inputs import (
     missing_rule,
     probability,
 )
-from ..kernels import Processes, SharedSigns, run_on_host
-from ..method import Power
+from ..method import Power, ranks
 from ..results import SampleSize, Study
 from ..targets import Mean
 from .config import checked_config
@@ -62,11 +62,10 @@ def _resampler(data: Data, steps: np.ndarray, length: int) -> Callable[..., Samp
 
 def _first_guess(data: Data, config: Settings, periods: int, z: float) -> tuple[float, str]:
     """A size from the pilot's own test, and the precision that it needed."""
-    signs = SharedSigns(config.key, config.options.draws)
-    tested = run_on_host(
-        Processes(signs), data.rows(), config.options.with_method("paper"), config.precision
-    )
-    (statistic,), (null,), (fn,) = tested.statistics, tested.nulls, config.options.functionals
+    options, (fn,) = config.options.with_method("paper"), config.options.functionals
+    readings = readings_of(options, fn)
+    tested = run_on_host(data.signs(config), data.rows(), options, readings, config.precision)
+    statistic, _, null = tested.drawn[readings[0]]
     if not statistic > 0:
         raise ValueError(
             "In the pilot, `first` is nowhere worse than `second`, so no sample would show that "
@@ -123,8 +122,8 @@ def sample_size(
     significance: float = 0.05,
     statistic: Any = "T1",
     null: str = "dominates",
-    method: str = "paper",
-    grid: Any = "exact",
+    method: str = "refined",
+    grid: Any = "auto",
     bounds: tuple[float, float] | None = None,
     horizon: int | None = None,
     block: int | str | None = None,
@@ -149,14 +148,18 @@ def sample_size(
             "Give one `statistic`, a `power` above `significance`, and enough `draws` for that."
         )
     config = checked_settings(target, statistic, null, draws, key, grid, bounds, method=method)
-    notes, sharing, rule = Notes(), Sharing(horizon, block, cluster), missing_rule(missing, None)
+    notes, sharing, rule = (
+        Notes(),
+        Sharing.of(config.options.is_refined, horizon, block, cluster),
+        missing_rule(missing, None),
+    )
     columns = {"first": first, "second": second}
     data, config = from_columns(columns, observed, config, weights, sharing, rule, notes)
-    steps = np.arange(len(data.observed)) if cluster is None else data.signing.labels
+    steps = ranks(data.signing.steps)
     periods, noun = int(steps.max()) + 1, "row" if cluster is None else "cluster"
     if periods < _FEWEST:
         raise ValueError(f"The pilot has {periods} {noun}s. Give at least {_FEWEST}.")
-    length = max(math.ceil(periods ** (1 / 3)), block_length(horizon or 1, periods, block))
+    length = max(math.ceil(periods ** (1 / 3)), data.signing.block or 1)
     if config.options.has_own_statistic:
         config = replace(config, options=replace(config.options, functionals=(Power(1),)))
     guess, precision = _first_guess(data, config, periods, _probit(1 - level) + _probit(power))

@@ -111,6 +111,7 @@ class _Point(NamedTuple):
     place: int
     n: int
     block: int
+    given: Any  # as `block`
     horizon: int
     level: float | None
     arguments: dict[str, Any]  # of the design
@@ -127,7 +128,9 @@ def _points(config: Config, accepted: list[str]) -> list[_Point]:
         sharing = {"block": block, "horizon": horizon}
         arguments = {k: sharing[k] for k in SHARING if k in accepted and own[k] is not None}
         arguments |= config.parameters | {k: v for k, v in varied.items() if k not in OWN}
-        points.append(_Point(place, n, block, horizon, varied.get("target_level"), arguments))
+        points.append(
+            _Point(place, n, block, own["block"], horizon, varied.get("target_level"), arguments)
+        )
     return points
 
 
@@ -139,8 +142,8 @@ def _static(config: Config) -> set[str]:
 
 
 def _stacked(config: Config, members: list[_Point], offset: int) -> Points:
-    def column(values: list[int]) -> np.ndarray:
-        return np.array(values if len(set(values)) > 1 else values[0], "int32")
+    def column(values: list[Any], dtype: str = "int32") -> np.ndarray:
+        return np.array(values if len(set(values)) > 1 else values[0], dtype)
 
     first, static = members[0], _static(config)
     return Points(
@@ -153,6 +156,14 @@ def _stacked(config: Config, members: list[_Point], offset: int) -> Points:
         None if first.level is None else np.array([x.level for x in members]),
         column([x.block for x in members]),
         column([x.horizon for x in members]),
+        column([x.given == "auto" for x in members], "bool"),
+        column(
+            [
+                x.given in ("auto", None) and not (config.independent and x.given is None)
+                for x in members
+            ],
+            "bool",
+        ),
     )
 
 
@@ -193,7 +204,7 @@ def make_plan(config: Config, base: Path) -> Plan:
     """Check all that can be checked before the work starts."""
     settings, cases = _settings(config, base), config.by_case()
     for method in config.methods:
-        settings.options.with_method(method)  # which may refuse
+        settings.options.with_method(method)  # which refuses an unknown one
     designs = {name: _design(case, base) for name, case in cases.items()}
     plan = Plan(config, settings, designs, _rivals(config, base), [])
     names = {test.name for test in plan.tests} | set(plan.rivals)

@@ -10,8 +10,8 @@ from .plan import Plan, Program
 GIB = 1 << 30
 _SHARE = 0.7  # of JAX's memory, which leaves room for the compiler's own trials
 _CPU_WORK = 2e9  # rows × draws × points for one core between two checkpoints: a second or so
-_MATMUL_COST = 30  # of the refined test or a bootstrap, against a sweep along the knots
-_HELD = 1 << 24  # values of d, beyond which the kernels work in tiles
+_BOOTSTRAP_COST = 30  # against the paper's test
+_HELD = 1 << 21  # values of d, beyond which the engine works in tiles
 
 
 def evenly(count: int, most: int) -> int:
@@ -21,8 +21,8 @@ def evenly(count: int, most: int) -> int:
 
 def _cpu_work(program: Program) -> int:
     kernel = program.kernel
-    has_matmuls = any(test.method == "refined" for test in kernel.tests) or _bootstraps(kernel)
-    cost = _MATMUL_COST if has_matmuls else 1
+    is_refined = any(test.method == "refined" for test in kernel.tests)
+    cost = _BOOTSTRAP_COST if _bootstraps(kernel) else 1 + 2 * is_refined
     return len(program.places) * len(kernel.pairs) * max(kernel.values, 500) * cost
 
 
@@ -51,23 +51,24 @@ def first_guess(plan: Plan, program: Program, allowed: int) -> Layout:
     """It errs on the small side, as a layout that proves too large costs a second compilation."""
     kernel, options, points = program.kernel, program.options, len(program.places)
     parts, draws = kernel.parts, options.draws
-    signs = PAGE * min(kernel.values // parts, 1 << 16)
     values = 0  # that a test holds
     passes = {
         (x.method, options.with_method(x.method).grid_for(x.functional)) for x in kernel.tests
     }
     for method, grid in passes:
+        tables = 3 if method == "refined" else 1
         if grid == "exact":
-            values += 200_000 + 150 * kernel.values
-            continue
-        columns = parts * (len(options.thetas) if grid == "points" else int(grid))
-        d = min(kernel.values // parts * columns, _HELD)
-        values += d + 2 * PAGE * columns + signs // (1 if program.points.block.ndim else points)
-        values += (d + signs) * (method == "refined")
+            values += tables * (200_000 + 150 * kernel.values)
+        if grid != "exact" or method == "refined":
+            columns = len(options.thetas) if grid == "points" else int(grid != "exact" and grid)
+            columns = columns or DEFAULT_CELLS
+            d = min(kernel.values // parts * columns, _HELD)
+            pages = min(draws // PAGE + 1, 32) if d == _HELD else 1
+            values += tables * (
+                d + (pages + 2) * PAGE * columns * (parts if options.has_own_statistic else 1)
+            )
     if _bootstraps(kernel):
         values += 3 * draws * (kernel.values + DEFAULT_CELLS * parts)
-    values += (
-        20 * kernel.values + 4 * draws * len(kernel.tests) + kernel.signs * draws // 32 // points
-    )
+    values += 20 * kernel.values + (4 * len(kernel.tests) + parts) * draws
     size = 8 if plan.config.precision == "float64" else 4
     return holding(allowed / (1.2 * size * values), points)

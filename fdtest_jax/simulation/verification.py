@@ -7,8 +7,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..kernels import Precision, Processes, Seed, SharedSigns, Tested, refined_on_host, run_on_host
-from ..method import Rows, pvalue_of_rank
+from ..engine import Precision, readings_of, run_on_host
+from ..method import Rows, Signs, key_words, pvalue_of_rank
 from .kernel import WITNESS_DRAWS, Replicated, witness_from
 from .runner import Runner
 
@@ -29,19 +29,19 @@ def _on_host(runner: Runner, number: int) -> tuple[np.ndarray, np.ndarray]:
         or not rows.weights.min() >= 0 < rows.weights.sum()
     ):
         return np.array(np.nan), np.array(np.nan)
-    *columns, groups = (x[rows.weights > 0] for x in rows)
-    rows = Rows(*(x.astype(float) for x in columns), groups)  # type: ignore[call-arg]
-    signs = SharedSigns(Seed.of(keys.signs), options.draws)
-    tests: list[Tested] = []
-    with _host():
-        for _, method, fn in kernel.tests:
-            own = replace(options, functionals=(fn,)).with_method(method)
-            if own.is_refined:
-                tests.append(refined_on_host(signs, rows, own, Precision.DOUBLE)[0].tested)
-            else:
-                tests.append(run_on_host(Processes(signs), rows, own, Precision.DOUBLE))
-    found = [(x.pvalues, witness_from(x.statistics, x.nulls)) for x in tests]
-    pvalues, witnesses = np.hstack(found)
+    kept, found = rows.weights > 0, []
+    key = key_words(np.asarray(jax.random.key_data(keys.signs)))
+    for _, method, fn in kernel.tests:
+        own = replace(options, functionals=(fn,)).with_method(method)
+        groups = np.asarray(kernel.groups(method, sample, point, own))[kept]
+        numbers, groups = np.unique(groups, return_inverse=True)
+        signs = Signs(key, numbers[-1] + 1, own.draws, True, numbers, np.flatnonzero(kept))
+        whole = Rows(*(x[kept].astype(float) for x in rows[:4]), groups.astype("int32"))  # type: ignore[call-arg]
+        with _host():
+            tested = run_on_host(signs, whole, own, readings_of(own, fn), Precision.DOUBLE)
+        larger = max(tested.drawn.values(), key=lambda x: x.pvalue)
+        found.append((larger.pvalue, witness_from(larger.statistic, larger.null)))
+    pvalues, witnesses = np.transpose(found)
     return pvalues, witnesses
 
 

@@ -27,7 +27,9 @@ class Leads(NamedTuple):
     """What the whole table says of how far ahead it forecasts."""
 
     origin_unseen: bool = False  # whether the outcome at an origin's own date is still unknown
-    from_zero: bool = False  # whether horizons count from 0
+    first: float = (
+        1  # the horizon of the first outcome that is unknown: 1, 0 or, for nowcasts, less
+    )
     in_steps: bool = False  # whether the horizon counts origins or, without them, dates
     step: Mapping[str, Any] = {}  # by model: origins this far apart make different horizons
 

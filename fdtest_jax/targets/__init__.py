@@ -6,9 +6,9 @@ from .labels import column_labels, is_missing
 from .own import Scores
 from .point import Expectile, Huber, Mean, Median, Quantile
 from .quantiles import Quantiles
-from .redrawing import TwoOutcomes
 from .shortfall import Shortfall
 from .target import Form, Line, Margin, Pieces, Target, as_numbers
+from .variation import mean_of
 
 # The targets that can be written as text, such as "quantile:0.05".
 BY_NAME: dict[str, type[Target]] = {
@@ -43,10 +43,10 @@ __all__ = [
     "Scores",
     "Shortfall",
     "Target",
-    "TwoOutcomes",
     "as_numbers",
     "column_labels",
     "is_law",
     "is_missing",
+    "mean_of",
     "quantiles_of",
 ]

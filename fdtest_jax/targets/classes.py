@@ -11,8 +11,8 @@ from .._arrays import Array, namespace
 from .._notes import Notes, counted, listed
 from .labels import as_places, column_labels, places_of
 from .point import Mean
-from .redrawing import TwoOutcomes, of_event
 from .target import AsArray, Form, Margin, Pieces, Target
+from .variation import Variation, of_event
 
 _MEAN = Mean()
 _ROUNDED = 0.05  # by how much a row's probabilities may miss a sum of 1
@@ -129,14 +129,8 @@ class _Labelled(Classes):
         return as_places(observed, self.labels)
 
     def parts(self, *forecasts: Array) -> tuple[Any, ...]:
-        xp = namespace(*forecasts)
-
-        def by_class(x: Array) -> Array:
-            later = x[:, ::-1].cumsum(1)[:, ::-1] - x
-            return xp.stack([x.T, later.T], -1)[self._tested]
-
-        places = xp.asarray(self._tested, forecasts[0].dtype)
-        return jax.tree.map(lambda _: places, _OneClass(0)), *map(by_class, forecasts)
+        places = namespace(*forecasts).asarray(self._tested, forecasts[0].dtype)
+        return jax.tree.map(lambda _: places, _OneClass(0)), *(x.T[self._tested] for x in forecasts)
 
     def margins(self, x: Array, y: Array) -> list[Margin]:
         return [Margin(_MEAN, x[:, i], _OneClass(i).came(y)) for i in self._tested.tolist()]
@@ -170,33 +164,31 @@ class _Labelled(Classes):
 
 @dataclass(frozen=True)
 class _OneClass(Target):
-    """A forecast is the class's probability, and that of all later classes."""
+    """A forecast is the probability of the class at this place."""
 
     place: Array
     degree = 1
-    columns = (2,)
     has_unit = False
 
     def came(self, y: Array) -> Array:
         return (abs(y - self.place) < 0.5).astype(y.dtype)
 
     def score(self, theta: Array, x: Array, y: Array) -> Array:
-        return _MEAN.score(theta, x[:, 0], self.came(y))
+        return _MEAN.score(theta, x, self.came(y))
 
     def pieces(self, first: Array, second: Array, y: Array) -> Pieces:
-        return _MEAN.pieces(first[:, 0], second[:, 0], self.came(y))
+        return _MEAN.pieces(first, second, self.came(y))
 
-    def thresholds(self, x: Array) -> Array:
-        return x[:, 0]
+    def variation(
+        self, x: Array, y: Array, present: Array, events: tuple[Array, Array]
+    ) -> Variation:
+        return of_event(x, self.came(y), 0, 1)
 
-    def span(self, first: Array, second: Array) -> tuple[Array, Array]:
-        return super().span(first[:, 0], second[:, 0])
+    def fresh_pieces(
+        self, first: Array, second: Array, size: Array, slope: Array
+    ) -> tuple[Pieces, Pieces | None]:
+        return _MEAN.fresh_pieces(first, second, size, slope)
 
-    def two_outcomes(
-        self, first: Array, second: Array, y: Array, present: Array, events: tuple[Array, Array]
-    ) -> TwoOutcomes:
-        """One uniform number a row picks one class."""
-        xp, place = namespace(y), namespace(y).zeros_like(y) + self.place
-        two = of_event(first[:, 0], self.came(y), present)
-        after = xp.clip(first[:, 1], 0, two.chance)
-        return two._replace(low=place - 1, high=place, after=after)
+    @property
+    def position(self) -> Array:
+        return 40 * self.place  # so far apart that classes vary independently

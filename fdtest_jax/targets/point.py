@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Self
 
 import jax
@@ -11,8 +10,8 @@ import numpy as np
 
 from .._arrays import Array, namespace
 from .._notes import Notes, counted
-from .redrawing import TwoOutcomes, around_quantile, around_root, or_events
 from .target import AtLevel, Form, Line, Margin, Pieces, Target, checked_parameter
+from .variation import Variation, are_events, mean_of, of_errors, of_event, of_quantile
 
 # The m − 1 values of θ − y at which I(θ, y) changes form, and its m forms (value, slope) at θ = y.
 Branches = tuple[Sequence[Array], Sequence[tuple[Array, Array]]]
@@ -39,26 +38,40 @@ class Identified(Target):
 
     def pieces(self, first: Array, second: Array, y: Array) -> Pieces:
         """Section 4: d_k(θ) = I(θ, y) · (1{θ < first} − 1{θ < second})."""
-        xp, above = namespace(first, second, y), first >= second
-        low, high = xp.where(above, second, first), xp.where(above, first, second)
-        sign = xp.where(above, 1, -1).astype(y.dtype)
+        xp, (low, high, sign) = namespace(first, second, y), _between(first, second)
         kinks, forms = self.branches()
         return Pieces(
             [low, *(xp.clip(y + kink, low, high) for kink in kinks), high],
             [Line(sign * value, sign * slope, y) for value, slope in forms],
         )
 
-    def two_outcomes(
-        self, first: Array, second: Array, y: Array, present: Array, events: tuple[Array, Array]
-    ) -> TwoOutcomes:
-        if self.form.kind == "quantile":  # only the side of the outcome counts
-            xp, (level,) = namespace(first, second), self.form.levels or ()
-            low, high = xp.minimum(first, second), xp.maximum(first, second)
-            return around_quantile(level, first, y, present, low, high)
-        return around_root(partial(self.identification, 0), first, y, present)
+    def variation(
+        self, x: Array, y: Array, present: Array, events: tuple[Array, Array]
+    ) -> Variation:
+        if self.form.levels is not None:
+            return of_quantile(self.form.levels[0], x, y, present)
+        return of_errors(self.identification(x, y), self.least_slope(x - y, present), x, present)
+
+    def least_slope(self, errors: Array, present: Array) -> Array:
+        """Of the mean of I(θ, y) near a right forecast."""
+        return 0.5
+
+    def fresh_pieces(
+        self, first: Array, second: Array, size: Array, slope: Array
+    ) -> tuple[Pieces, Pieces | None]:
+        *knots, sign = _between(first, second)
+        drift = Pieces(knots, [Line(0, sign * slope, first)]) if self.degree else None
+        return Pieces(knots, [Line(sign * size, 0, first)]), drift
 
     def margins(self, x: Array, y: Array) -> list[Margin]:
         return [Margin(self, x, y)]
+
+
+def _between(first: Array, second: Array) -> tuple[Array, Array, Array]:
+    """The lower forecast, the higher, and 1{θ < first} − 1{θ < second} between them."""
+    xp, above = namespace(first, second), first >= second
+    low, high = xp.where(above, second, first), xp.where(above, first, second)
+    return low, high, xp.where(above, 1, -1).astype(low.dtype)
 
 
 def _asymmetry(level: Array, x: Array, y: Array) -> Array:
@@ -79,11 +92,12 @@ class Mean(Identified):
     def loss(self, x: Array, y: Array) -> Array:
         return (x - y) ** 2 / 4
 
-    def two_outcomes(
-        self, first: Array, second: Array, y: Array, present: Array, events: tuple[Array, Array]
-    ) -> TwoOutcomes:
-        otherwise = super().two_outcomes(first, second, y, present, events)
-        return or_events(otherwise, first, y, present, *events)
+    def variation(
+        self, x: Array, y: Array, present: Array, events: tuple[Array, Array]
+    ) -> Variation:
+        pairs = zip(of_event(x, y, *events), super().variation(x, y, present, events), strict=True)
+        is_probability = are_events(x, y, present, *events)
+        return Variation(*(namespace(y).where(is_probability, *pair) for pair in pairs))
 
     def rarity(self, forecasts: Sequence[np.ndarray], y: np.ndarray) -> float:
         low, high = y.min(), y.max()
@@ -141,6 +155,10 @@ class Quantile(AtLevel, Identified):
     def loss(self, x: Array, y: Array) -> Array:
         return _asymmetry(self.level, x, y) * abs(x - y)
 
+    @property
+    def position(self) -> Array:
+        return namespace(self.level).log(self.level / (1 - self.level))
+
     @classmethod
     def stacked(cls, levels: Array) -> Self:
         """One pytree for several levels that have been checked."""
@@ -160,6 +178,9 @@ class Expectile(AtLevel, Identified):
 
     def loss(self, x: Array, y: Array) -> Array:
         return _asymmetry(self.level, x, y) * (x - y) ** 2 / 2
+
+    def least_slope(self, errors: Array, present: Array) -> Array:
+        return 0.5 - abs(self.level - 0.5)
 
 
 @dataclass(frozen=True)
@@ -186,6 +207,16 @@ class Huber(AtLevel, Identified):
     def loss(self, x: Array, y: Array) -> Array:
         capped = namespace(self.cap, x, y).minimum(abs(x - y), self.cap)
         return _asymmetry(self.level, x, y) * capped * (abs(x - y) - capped / 2)
+
+    def least_slope(self, errors: Array, present: Array) -> Array:
+        within = mean_of((abs(errors) < self.cap).astype(errors.dtype), present)
+        return (0.5 - abs(self.level - 0.5)) * within
+
+    def fresh_pieces(
+        self, first: Array, second: Array, size: Array, slope: Array
+    ) -> tuple[Pieces, Pieces | None]:
+        reach = namespace(first, second).maximum(abs(first - second), self.cap)
+        return super().fresh_pieces(first, second, size, slope * self.cap / reach)  # I is capped
 
     def rescaled(self, unit: Array) -> Self:
         # Past the constructor, as a batch has a unit for each problem.

@@ -8,8 +8,8 @@ import numpy as np
 from .._arrays import Array, namespace
 from .._notes import Notes, counted
 from .point import Quantile
-from .redrawing import TwoOutcomes, around_quantile
 from .target import AtLevel, Form, Line, Margin, Pieces, as_numbers
+from .variation import Variation, of_quantile
 
 
 @dataclass(frozen=True)
@@ -83,26 +83,35 @@ class Shortfall(AtLevel):
             return self._z(x, y) / x[:, 1] + namespace(x).log(-x[:, 1]) - 1
 
     def pieces(self, first: Array, second: Array, y: Array) -> Pieces:
-        xp, (first, second, y) = namespace(first, second, y), self._as_lower(first, second, y)
-        e1, e2, z1, z2 = first[:, 1], second[:, 1], self._z(first, y), self._z(second, y)
-        above, zero = e1 >= e2, xp.zeros_like(y)
+        first, second, y = self._as_lower(first, second, y)
+        return self._pieces(first, second, self._z(first, y), self._z(second, y))
+
+    def _pieces(self, first: Array, second: Array, z1: Array, z2: Array, slope: int = 1) -> Pieces:
+        """Of 1{θ ≤ e} (slope · θ − z), the first's less the second's, from a lower tail."""
+        xp, e1, e2 = namespace(first, second, z1), first[:, 1], second[:, 1]
+        above, zero = e1 >= e2, xp.zeros_like(z1)
+        sign, z = xp.where(above, zero + 1, -1), xp.where(above, z1, z2)
         found = Pieces(
             [zero - np.inf, xp.where(above, e2, e1), xp.where(above, e1, e2)],
-            [
-                Line(z2 - z1, zero, zero),
-                Line(zero, xp.where(above, zero + 1, -1), xp.where(above, z1, z2)),
-            ],
+            [Line(z2 - z1, zero, zero), Line(sign * (slope - 1) * z, sign * slope, z)],
         )
         return found if self.tail == "lower" else found.mirrored()
 
-    def two_outcomes(
-        self, first: Array, second: Array, y: Array, present: Array, events: tuple[Array, Array]
-    ) -> TwoOutcomes:
-        """A hit is an outcome in the tail, so in an upper one it is the larger value."""
-        first, second, y = self._as_lower(first, second, y)
-        above_both = namespace(first, second).maximum(first[:, 0], second[:, 0])
-        two = around_quantile(self._share, first[:, 0], y, present, first[:, 1], above_both)
-        return two._replace(low=self._side * two.low, high=self._side * two.high)
+    def variation(
+        self, x: Array, y: Array, present: Array, events: tuple[Array, Array]
+    ) -> Variation:
+        x, y = self._as_lower(x, y)
+        return of_quantile(self._share, x[:, 0], y, present)
+
+    def fresh_pieces(
+        self, first: Array, second: Array, size: Array, slope: Array
+    ) -> tuple[Pieces, Pieces | None]:
+        """The outcome is the first's shortfall, with the tail's chance, or else above both q."""
+        pair = self._as_lower(first, second)
+        falls = [namespace(x).maximum(x[:, 0] - pair[0][:, 1], 0) for x in pair]
+        spread = self._pieces(*pair, *(size * fall / self._share for fall in falls), slope=0)
+        means = (x[:, 0] - fall for x, fall in zip(pair, falls, strict=True))
+        return spread, self._pieces(*pair, *means)
 
     def margins(self, x: Array, y: Array) -> list[Margin]:
         return [Margin(Quantile(self.level), x[:, 0], y)]

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Mapping, Sequence
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, Self
 
 import jax
@@ -9,7 +10,7 @@ import numpy as np
 
 from .._arrays import Array, namespace
 from .._notes import Notes
-from .redrawing import TwoOutcomes
+from .variation import Variation
 
 if TYPE_CHECKING:
     from .point import Identified
@@ -36,6 +37,19 @@ class Pieces(NamedTuple):
 
     knots: Sequence[Array]  # m + 1 arrays of shape (n,), ascending
     lines: Sequence[Line]  # m
+
+    def at(self, theta: Array) -> Array:
+        xp, spans = (
+            namespace(theta, *self.knots),
+            zip(pairwise(self.knots), self.lines, strict=True),
+        )
+        return sum(xp.where((a <= theta) & (theta < b), x.at(theta), 0) for (a, b), x in spans)
+
+    def times(self, factor: Array) -> "Pieces":
+        lines = [
+            Line(factor * value, factor * slope, anchor) for value, slope, anchor in self.lines
+        ]
+        return Pieces(self.knots, lines)
 
     def mirrored(self) -> "Pieces":
         """Those of θ ↦ d_k(−θ)."""
@@ -113,11 +127,22 @@ class Target:
         """d_k(θ) = S_θ(first_k, y_k) − S_θ(second_k, y_k), as a piecewise linear function."""
         raise NotImplementedError
 
-    def two_outcomes(
-        self, first: Array, second: Array, y: Array, present: Array, events: tuple[Array, Array]
-    ) -> TwoOutcomes:
-        """What the refined test draws in place of y. `events` are the user's 0 and 1."""
+    def variation(
+        self, x: Array, y: Array, present: Array, events: tuple[Array, Array]
+    ) -> Variation:
+        """If the forecast x were right. `events` are the user's 0 and 1."""
         raise NotImplementedError
+
+    def fresh_pieces(
+        self, first: Array, second: Array, size: Array, slope: Array
+    ) -> tuple[Pieces, Pieces | None]:
+        """The spread of d_k and its mean, unless that is 0, from the `Variation` of `first`."""
+        raise NotImplementedError
+
+    @property
+    def position(self) -> Array:
+        """Among the parts of a target: the outcomes of two have the correlation e^(−distance/2)."""
+        return 0.0
 
     def margins(self, x: Array, y: Array) -> list[Margin]:
         raise NotImplementedError

@@ -33,7 +33,7 @@ def null_distribution(ax: Any, result: "DominanceResult", adjusted: float | None
         mark = ax.axvline(observed, ymax=0.82, color=COLOURS[1], linewidth=2)
     ax.set_ylim(top=1.2 * ax.get_ylim()[1])  # room for the legend
     labels = [
-        "with redrawn outcomes" if result.redrawn else "with random signs",
+        "with random signs",
         f"observed: {observed:.3g}{' (off scale)' if far else ''}, p = {result.pvalue:.3g}",
     ]
     if adjusted is not None:

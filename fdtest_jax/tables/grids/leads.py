@@ -52,7 +52,7 @@ def leads_of(roles: Roles, clock: np.ndarray | None, notes: Notes) -> tuple[Any,
                 leads = Leads(in_steps=len(gaps) > 0)
                 lead = lead / (np.median(gaps) if len(gaps) else np.timedelta64(1, "h"))
             elif "horizon" in name.lower():
-                leads = Leads(from_zero=float(lead.min()) == 0, in_steps=True)
+                leads = Leads(first=float(lead.min()) if lead.min() <= 0 else 1, in_steps=True)
             found.append(lead)
     # Where models differ, the farthest counts.
     return reduce(np.fmax, found) if found else None, leads, name

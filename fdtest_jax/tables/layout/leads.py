@@ -83,11 +83,12 @@ def _steps(origins: np.ndarray, times: np.ndarray, models: np.ndarray) -> dict[s
 
 def leads_of(table: Table, roles: Roles) -> Leads:
     horizons = None if roles.horizon is None else table.loose_numbers(roles.horizon)[0]
-    # Some hubs count from horizon 0: they forecast the outcome of the origin's own date.
-    from_zero = horizons is not None and bool((horizons <= 0).any())
+    # Some hubs count from 0 or less: the outcome of the origin's own date is not yet known.
+    first = 1.0 if horizons is None else float(np.nanmin(horizons, initial=1))
+    first, from_zero = (first, True) if first <= 0 else (1.0, False)
     if roles.origin is None or roles.time is None:
         in_steps = horizons is None or _is_in_steps(table, horizons, roles)
-        return Leads(from_zero and in_steps, from_zero, in_steps)
+        return Leads(from_zero and in_steps, first, in_steps)
     origins, times = _instants(table, roles.origin), _instants(table, roles.time)
     if origins.dtype != times.dtype:
         raise ValueError(
@@ -97,7 +98,7 @@ def leads_of(table: Table, roles: Roles) -> Leads:
     spacing = _spacing(origins, models)
     return Leads(
         from_zero or bool((times <= origins).any()),
-        from_zero,
+        first,
         horizons is not None and _counts_origins(horizons, times - origins, spacing),
         {}
         if horizons is not None or roles.model is None

@@ -1,24 +1,18 @@
 """From rows and options to statistics and ranks, in a trace."""
 
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
 from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import lax
 
-from ..._arrays import Array
-from ..._notes import Notes
-from ...method import Options, Rows, grid_of, sign_groups
-from ...targets import Target, is_law
-from ..randomization import Draws, Job, randomize, with_larger_pvalue
-from ..scaling import in_user_units, standardized
-from ..signs import Signs
-from .exact import ExactProcess, exact_process
-from .matmul import GridProcess, grid_process
-from .refined import Hits, RedrawnProcess, contact_grid, redrawn_process
-from .stopping import draw_until_decided
+from .._arrays import Array, constant
+from .._notes import Notes
+from ..method import Options, Rows, Signs, sign_groups
+from ..targets import Target, is_law
+from .job import readings_of
+from .randomization import Draws, process_of, randomize, with_largest_pvalue
+from .scaling import blocks_of, in_user_units, standardized
 
 
 def settled(
@@ -73,58 +67,38 @@ def prepared(rows: Rows, options: Options, rescale: bool = True) -> tuple[Rows, 
     return standardized(rows, options, rescale)
 
 
-def _process(rows: Rows, options: Options, kind: int | str) -> ExactProcess | GridProcess:
-    if kind == "exact":
-        return exact_process(rows, options)
-    return grid_process(rows, options, grid_of(rows, options, kind))
-
-
-def _randomize(
-    signs: Signs,
-    options: Options,
-    process_on: Callable[[int | str], ExactProcess | GridProcess | RedrawnProcess],
-    stop_above: float | None,
-) -> Draws:
-    def draw(process: ExactProcess | GridProcess | RedrawnProcess, job: Job) -> jax.Array:
-        draw_with = partial(lax.stop_gradient(process).draw, job=job)  # a p-value has no gradient
-        if stop_above is None:
-            return draw_with(signs)
-        return draw_until_decided(draw_with, signs, job.statistics, stop_above)
-
-    return randomize(options, process_on, draw, signs.used)
-
-
-def _refined(signs: Signs, rows: Rows, options: Options, stop_above: float | None) -> Draws:
-    grid = grid_of(rows, options, options.grid_for(options.functionals[0]))
-    process = grid_process(rows, options, contact_grid(rows, options, grid))
-    flipped = _randomize(signs, options, lambda _: process, stop_above)
-    if not options.redraws:
-        return flipped
-    n = len(rows.observed)
-    hits = Hits(signs.key, n, n, signs.draws)
-    redrawn = redrawn_process(hits, process, rows)
-    return with_larger_pvalue(flipped, _randomize(hits, options, lambda _: redrawn, stop_above))
+def chosen_groups(forecasts: Array, rows: Rows, options: Options, cluster: Array) -> jax.Array:
+    """The groups of `rows`, or the longer blocks that `forecasts` (models, rows, ...) ask for."""
+    dtype, weights = rows.observed.dtype, jnp.tile(rows.weights[None], (len(forecasts), 1))
+    models, options = jax.tree.map(
+        lambda x: constant(jnp.asarray(x, dtype)),
+        (Rows(forecasts, None, rows.observed, weights, None), options),
+    )
+    steps = sign_groups(len(rows.groups), 1, cluster)
+    return blocks_of(models, options, steps, rows.groups, may_be_sorted=cluster is None).groups
 
 
 def run_in_trace(
     signs: Signs, rows: Rows, options: Options, stop_above: float | None = None
-) -> Draws:
-    """Test with every functional, on the same signs. P-values past `stop_above` may end early."""
-    valid = is_valid(rows, options)
+) -> list[Draws]:
+    """The test of each functional, on the same signs. P-values past `stop_above` may end early."""
+    valid = jnp.where(is_valid(rows, options), 1, jnp.nan).astype(rows.observed.dtype)
     rows, options = prepared(rows, options)
-    if options.is_refined:
-        found = _refined(signs, rows, options, stop_above)
-    else:
-        found = _randomize(signs, options, partial(_process, rows, options), stop_above)
-    scales = jnp.stack([in_user_units(1, fn, options) for fn in options.functionals])
-    values = found.statistic * scales, found.rank, found.null * scales[:, None]
-    statistic, rank, null = (jnp.where(valid, x, jnp.nan) for x in values)
-    return Draws(statistic, rank, null, found.tolerance * scales, found.used)
+    tests = {fn: readings_of(options, fn) for fn in options.functionals}
+    readings = [x for test in tests.values() for x in test]
+    drawn, found = randomize(signs, rows, options, readings, stop_above=stop_above), []
+    for fn in options.functionals:
+        draws = with_largest_pvalue([drawn[x] for x in tests[fn]])
+        found.append(
+            draws.times(in_user_units(valid, fn, options))._replace(rank=draws.rank * valid)
+        )
+    return found
 
 
 def statistic_of(rows: Rows, options: Options) -> jax.Array:
     """T(D) for the one functional."""
     (fn,), valid = options.functionals, is_valid(rows, options)
     rows, options = prepared(rows, options, rescale=not fn.is_steep)
-    value = fn(_process(rows, options, options.grid_for(fn)).observed)
+    no_signs = Signs(None, None, 0, are_shared=False)
+    value = fn(process_of(no_signs, rows, options, readings_of(options, fn)).observed())
     return jnp.where(valid, in_user_units(value, fn, options), jnp.nan)

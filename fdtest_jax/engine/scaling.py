@@ -6,7 +6,7 @@ import jax
 import numpy as np
 
 from .._arrays import Array, constant, float_bits, namespace, running_max, sort
-from ..method import Functional, Options, Rows
+from ..method import Blocks, Functional, Options, Rows, chosen_blocks
 
 _SAMPLED_ON_HOST = 50_000  # rows that the centre and the unit are taken from
 _SAMPLED_IN_TRACE = 16  # where a sort would cost as much as the test
@@ -66,6 +66,16 @@ def standardized_stack(stack: Rows) -> tuple[Rows, np.ndarray, np.ndarray]:
     unit = _power_of_two(median(sizes, (sizes == 0).sum(1, keepdims=True)))
     first, second, y = (((x.T - origin) / unit).T for x in stack[:3])
     return stack._replace(first=first, second=second, observed=y), origin, unit
+
+
+def blocks_of(
+    models: Rows, options: Options, steps: Array, given: Array, may_be_sorted: bool
+) -> Blocks:
+    """`method.chosen_blocks`, for data in any unit."""
+    flat = models.first.reshape(-1, *models.first.shape[2:])
+    pooled, options = standardized(models._replace(first=flat, second=flat[:1]), options)
+    models = pooled._replace(first=pooled.first.reshape(models.first.shape), second=None)
+    return chosen_blocks(models, options, steps, given, may_be_sorted)
 
 
 def in_user_units(values: Array, functional: Functional, options: Options) -> Array:

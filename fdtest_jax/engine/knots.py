@@ -13,8 +13,8 @@ import numpy as np
 from jax import lax
 
 from .._arrays import Array, constant, namespace, running_max, running_sum, stacked
-from ..method import Options, Path, Rows, evenly_spaced
-from ..targets import Line, Pieces, Target
+from ..method import Options, evenly_spaced
+from ..targets import Line, Pieces
 from .sorting import argsort
 
 BLOCK = 2048  # steps that are summed on their own before they join the running total
@@ -65,7 +65,7 @@ def changes(levels: list[Array]) -> Array:
 class Steps(NamedTuple):
     """At each step one row changes (A, B), and the line then holds over one cell."""
 
-    groups: Array  # whose sign the change takes
+    signs: Array  # the label of the sign that the change takes; later its code, and its words
     jumps: tuple[Array, ...]  # to A, and to B unless paths are step functions
     ends: tuple[Array, ...]  # of the cell, measured from the middle knot; none for step functions
     widths: Array  # 0 between tied knots, and where no row's scores differ
@@ -81,47 +81,62 @@ class Steps(NamedTuple):
         return sums[0] + sums[1] * self.ends[0], sums[0] + sums[1] * self.ends[1]
 
 
+class Sum(NamedTuple):
+    """Σ σ_k · factor_k · pieces_k, where each row has the sign σ of its label."""
+
+    pieces: Pieces
+    factors: Array
+    labels: Array
+
+
 class Sweeps(NamedTuple):
-    """The steps from below and from above, and the observed path along them."""
+    """The steps from below and from above, and the path along them where all signs are +1."""
 
-    steps: Steps  # (sweeps, steps)
+    steps: Steps  # (sweeps, steps), like the last three
     lengths: Array
-    observed: Path  # flat
+    observed: tuple[Array, Array]  # as `Steps.line` gives it
     magnitude: Array  # the largest Σ |d_k| that a sweep has passed
+    cells: Array  # the first of the cuts that lies above each step
 
 
-def sweeps(part: Target, rows: Rows, options: Options) -> Sweeps:
-    xp = namespace(rows.observed)
-    low, high = options.span(part, rows.first, rows.second)
-    knots = knots_of(part.pieces(*rows[:3]), rows.factors(), low, high)
-    positions, matters = knots.positions, knots.matters
-    if options.threshold_weight is not None:  # which is taken as constant on each cell
-        positions = xp.concatenate([positions, evenly_spaced(low, high, WEIGHT_KNOTS)])
-        matters = xp.concatenate([matters, np.ones(WEIGHT_KNOTS, bool)])
+def sweeps(
+    sums: list[Sum], degree: int, span: tuple[Array, Array], options: Options, cuts: Array
+) -> Sweeps:
+    """Of the total of some sums. No step crosses one of the `cuts`, if there are any."""
+    xp, each = namespace(sums[0].factors), [knots_of(*x[:2], *span) for x in sums]
+    more = [] if cuts is None else [cuts]
+    if options.threshold_weight is not None:  # which is taken as constant on each step
+        more.append(evenly_spaced(*span, WEIGHT_KNOTS))
+    positions = xp.concatenate([*(x.positions for x in each), *more])
+    matters = xp.concatenate([*(x.matters for x in each), *(np.ones(len(x), bool) for x in more)])
     route = _route(positions, matters)
 
-    # Three quantities change at a knot: the line (A, B), its size, and the rows that are active.
+    def changing(knots: Knots) -> list[Array]:
+        """Three quantities: the line (A, B), its size, and the rows that are active."""
+        levels = knots.levels(middle)[: degree + 1]
+        sizes = [[constant(abs(x)) for x in level] for level in levels]
+        return [changes(x).ravel() for x in (*levels, *sizes, knots.activity())]
+
     middle = constant(positions[route.middle])
-    levels = knots.levels(middle)[: part.degree + 1]
-    sizes = [[constant(abs(x)) for x in level] for level in levels]
-    found = _along(route, [changes(x) for x in (*levels, *sizes, knots.activity())])
-    jumps, size_jumps = tuple(found[: len(levels)]), found[len(levels) : -1]
+    found = _along(route, [xp.concatenate(x) for x in zip(*map(changing, each), strict=True)])
+    jumps, size_jumps = tuple(found[: degree + 1]), found[degree + 1 : -1]
     active = found[-1].astype("int32").cumsum(1) > 0
 
     start, end = positions[route.here], positions[route.there]
     widths = xp.where((route.direction != 0) & active & (start != end), abs(end - start), 0)
-    ends: tuple[Array, ...] = (start - middle, end - middle) if part.degree else ()
+    ends: tuple[Array, ...] = (start - middle, end - middle) if degree else ()
     weights = xp.where(widths > 0, options.weight_at((start + end) / 2), 0)
-    groups = rows.groups[route.here % len(rows.groups)]
-    steps = Steps(groups, jumps, ends, widths, weights)
+    labels = xp.concatenate([xp.tile(x.labels, len(x.pieces.knots)) for x in sums])
+    steps = Steps(labels[xp.minimum(route.here, len(labels) - 1)], jumps, ends, widths, weights)
 
     magnitude, *slope = (running_max(running_sum(x)) for x in size_jumps)
-    if part.degree:
+    if degree:
         magnitude += slope[0] * constant(xp.maximum(abs(ends[0]), abs(ends[1])))
-    observed = Path(*steps.line([running_sum(x) for x in jumps]), widths.ravel()).map(xp.ravel)
+    observed = steps.line([running_sum(x) for x in jumps])
     if options.threshold_weight is None:
         steps = steps._replace(weights=None)
-    return Sweeps(steps, route.lengths, observed, (magnitude * weights).ravel())
+    cells = None if cuts is None else xp.searchsorted(cuts[:-1], xp.maximum(start, end))
+    return Sweeps(steps, route.lengths, observed, magnitude * weights, cells)
 
 
 class _Route(NamedTuple):
@@ -139,7 +154,7 @@ def _route(positions: Array, matters: Array) -> _Route:
     # A knot that changes nothing sorts to the end, where no sweep reaches it.
     order, count = argsort(xp.where(matters, positions, np.inf)), matters.sum(dtype="int32")
     lengths = xp.stack([count // 2, xp.maximum(count - 1, 0) // 2])
-    most = max(count // 2, 1) if xp is np else math.prod(blocks_for(len(positions) // 2))
+    most = math.prod(blocks_for(len(positions) // 2))
     step = xp.arange(most + 1, dtype="int32")
     passed = order[xp.clip(xp.stack([step, count - 1 - step]), 0, len(positions) - 1)]
     direction = xp.where(step[None, :-1] < lengths[:, None], np.array([[1], [-1]], "int8"), 0)
@@ -150,7 +165,7 @@ def _along(route: _Route, quantities: list[Array]) -> Array:
     """The jumps of some quantities, in the order and the direction of the sweeps."""
     xp, size = namespace(route.here), quantities[0].size
     here = xp.minimum(route.here, size - 1)
-    direction = route.direction * (route.here < size)  # a threshold weight's knots change nothing
+    direction = route.direction * (route.here < size)  # a cut changes nothing
 
     def gathered(x: Array) -> Array:
         return x.ravel()[here] * direction.astype(x.dtype)

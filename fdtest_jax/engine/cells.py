@@ -1,0 +1,139 @@
+"""The process D*(θ) on cells or points. It costs rows × pages, and not rows × draws."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from .._arrays import Array, constant, namespace
+from ..method import Grid, Options, Path, Rows, Signs, contact_set, grid_of
+from ..targets import Target
+from . import page
+from .job import Job, Reading
+from .loops import loops_for
+from .page import Readout
+from .terms import Tile, moments_of, terms_of, tiles_of, variance_of
+
+
+class _Part(NamedTuple):
+    target: Target
+    grid: Grid
+    tiles: Tile
+    correlation: Array
+
+
+class CellProcess:
+    """The observed path and its contact sets, with what it takes to draw the others."""
+
+    def __init__(
+        self,
+        signs: Signs,
+        rows: Rows,
+        options: Options,
+        kind: int | str,
+        readings: Sequence[Reading],
+    ) -> None:
+        self._signs, self._loops, xp = signs, loops_for(rows.observed), namespace(rows.observed)
+        self.grid = grid = grid_of(rows, options, kind)
+        self._sides = tuple(sorted({x.fresh for x in readings} - {0}))
+        self._static = {"at_points": kind == "points", "sides": self._sides}
+        self._is_black_box = options.target.is_black_box
+        contacts = {x.contact: x.fresh for x in sorted(readings, key=lambda x: abs(x.fresh))}
+        places = self._loops.tiles(len(rows.observed), grid.widths.shape[1])
+        of_tile = self._program(moments_of, with_squares=any(contacts))
+
+        def of_part(target: Target, first: Array, second: Array, grid: Grid) -> tuple[Any, ...]:
+            own = rows._replace(first=first, second=second)
+            part = _Part(
+                target, grid, *tiles_of(places, target, own, options, signs, bool(self._sides))
+            )
+            moments = partial(of_tile, part=target, grid=grid, correlation=part.correlation)
+            found = self._loops.gather(moments if xp is np else jax.checkpoint(moments), part.tiles)
+            sums = jax.tree.map(lambda x: x.sum(0), found[:3])
+            return part, *sums, variance_of(found, part.tiles)
+
+        parts = options.target.parts(rows.first, rows.second)
+        self._parts, total, magnitude, drifts, variance = self._loops.gather(of_part, *parts, grid)
+        self._kept = {}  # by contact set: (parts, cells)
+        for side, fresh in contacts.items():
+            if side:  # by the larger of the variances of the signs and of the mixture
+                larger = xp.maximum(variance[0], (variance[0] + variance[fresh]) / 2)
+                self._kept[side] = contact_set(*map(constant, (side * total, larger, grid.widths)))
+        widths = {side: xp.where(self.kept(side), grid.widths, 0) for side in contacts}
+        self._readout, self.magnitude = Readout(widths, drifts, total), magnitude.ravel()
+
+    def kept(self, contact: int) -> Array:
+        return self._kept.get(contact, True)
+
+    def observed(self, contact: int = 0) -> Path:
+        path = self.grid.path(self._readout.observed.ravel())
+        return path._replace(widths=self._readout.widths.get(contact, path.widths))
+
+    def _program(self, fn: Callable[..., Any], **static: Any) -> Callable[..., Any]:
+        """A user's own scores are compiled apart, as they may change between tests."""
+        static = self._static | static
+        return partial(fn if self._is_black_box else self._loops.program(fn, *static), **static)
+
+    def draw(self, job: Job) -> Array:
+        """(readings, vectors)."""
+        loops, xp = self._loops, namespace(self.magnitude)
+        parts, readout, scale = jax.tree.map(constant, (self._parts, self._readout, job.scale))
+        if scale is not None:
+            parts = parts._replace(tiles=parts.tiles._replace(factors=parts.tiles.factors * scale))
+            readout = Readout(readout.widths, *jax.tree.map(lambda x: x * scale, readout[1:]))
+        has_paths = any(x.is_custom for x in job.readings)
+        columns = self.magnitude.size if has_paths else self.grid.widths.shape[1]
+        batches, size = loops.pages(job.vectors, columns * (1 + len(self._sides)))
+
+        def of_batch(pages: Array, shifts: Array) -> Array:
+            of_part = partial(self._of_part, job.readings, size, pages, shifts)
+            by_part = zip(job.readings, loops.gather(of_part, parts, readout), strict=True)
+            return xp.stack([self._merged(*x).ravel() for x in by_part])
+
+        found = loops.gather(of_batch, batches, job.shifts_on(batches, size))
+        return found.swapaxes(0, 1).reshape(len(job.readings), -1)[:, : job.vectors]
+
+    def _merged(self, reading: Reading, by_part: Array) -> Array:
+        if not reading.is_custom:
+            return reading.power.reduce(by_part, 0)
+        paths = namespace(by_part).moveaxis(by_part, 0, -2).reshape(-1, self.magnitude.size)
+        return reading.functional(jax.tree.map(constant, self.grid).path(paths))
+
+    def _of_part(
+        self,
+        readings: tuple[Reading, ...],
+        size: int,
+        pages: Array,
+        shifts: Array,
+        part: _Part,
+        readout: Readout,
+    ) -> tuple[Array, ...]:
+        """For each reading: (pages, vectors)."""
+        loops, xp, tables = self._loops, namespace(part.grid.widths), None
+        add = partial(loops.program(page.added, "size", donate=("tables",)), size=size)
+        read = loops.program(page.statistics, "readings", "size")
+
+        def terms_and_codes(tile: Tile) -> tuple[page.Terms, dict[int, Array]]:
+            terms = self._program(terms_of)(tile, part.target, part.grid, part.correlation)
+            labels = xp.stack(list(tile.labels.values()))
+            codes, _ = loops.codes(self._signs, pages, labels, part.target.position)
+            return terms, dict(zip(tile.labels, codes.swapaxes(0, 1), strict=True))
+
+        def with_tile(tables: Any, tile: Tile) -> Any:
+            terms, codes = terms_and_codes(tile)
+            return loops.map(lambda own, codes: add(own, terms, codes), tables, codes)
+
+        if len(part.tiles.factors) > 1:
+            shape, dtype = (size, len(part.grid.widths)), part.grid.widths.dtype
+            names = 0, *self._sides
+            tables = loops.map(lambda _: {k: jnp.zeros(shape, dtype) for k in names}, pages)
+            tables = loops.fold(with_tile, tables, jax.tree.map(lambda x: x[:-1], part.tiles))
+        terms, codes = terms_and_codes(jax.tree.map(lambda x: x[-1], part.tiles))
+
+        def of_page(own: Any, codes: dict[int, Array], shifts: Array) -> tuple[Array, ...]:
+            return read(own, terms, codes, readout, shifts, readings, size)
+
+        return loops.stacked(loops.map(of_page, tables, codes, shifts))

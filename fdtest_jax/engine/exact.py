@@ -1,0 +1,149 @@
+"""The process D*(θ) over all θ: sweeps along the sorted knots."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import jax
+import numpy as np
+
+from .._arrays import Array, constant, namespace, padded
+from ..method import (
+    DEFAULT_CELLS,
+    FIXED,
+    OWN,
+    SEEN,
+    SHARED,
+    Options,
+    Path,
+    Power,
+    Rows,
+    Signs,
+    fresh_variation,
+)
+from ..targets import Target
+from .cells import CellProcess
+from .job import Job, Reading
+from .knots import Sum, Sweeps, blocks_for, sweeps
+from .loops import TILE, loops_for
+from .sweep import WORD, State, Steps, sweep_block
+
+
+class ExactProcess:
+    """The contact set is found on cells, and is here a weight of 0 or 1."""
+
+    def __init__(
+        self, signs: Signs, rows: Rows, options: Options, readings: Sequence[Reading]
+    ) -> None:
+        self._signs, self._rows, self._options = signs, rows, options
+        self._loops, self._cells = loops_for(rows.observed), None
+        if any(x.contact for x in readings):
+            self._cells = CellProcess(signs, rows, options, DEFAULT_CELLS, readings)
+        self._parts = options.target.parts(rows.first, rows.second)
+        self._flipped = self._sweeps(0)
+        self.magnitude = self._flipped.magnitude.ravel()
+
+    def _sweeps(self, fresh: int) -> Sweeps:
+        """With a first axis over the parts."""
+
+        def of_part(part: Target, first: Array, second: Array, cuts: Array) -> Sweeps:
+            rows = self._rows._replace(first=first, second=second)
+            span = self._options.span(part, first, second)
+            return sweeps(self._sums(part, rows, fresh), part.degree, span, self._options, cuts)
+
+        cuts = None if self._cells is None else constant(self._cells.grid.upper)
+        return self._loops.gather(of_part, *self._parts, cuts)
+
+    def _sums(self, part: Target, rows: Rows, side: int) -> list[Sum]:
+        """Those of the signs alone, or of the mixture (F + G)/√2 + drift."""
+        pieces, factors, labels = part.pieces(*rows[:3]), rows.factors(), self._signs.labels
+        if not side:
+            return [Sum(pieces, factors, labels(rows.groups, SEEN))]
+        fresh, correlation = fresh_variation(part, rows, self._options, self._signs.are_shared)
+        spread, drift = fresh.pieces(part, rows.first, rows.second, side)
+        each, half = namespace(factors).arange(len(factors), dtype="int32"), factors * 0.5**0.5
+        found = [
+            Sum(pieces, half, labels(rows.groups, SEEN)),
+            Sum(spread, half * (1 - correlation) ** 0.5, labels(each, OWN)),
+        ]
+        if self._signs.are_shared:
+            found.append(Sum(spread, half * correlation**0.5, labels(rows.groups, SHARED)))
+        return found if drift is None else [*found, Sum(drift, factors, labels(each, FIXED))]
+
+    def _widths(self, found: Sweeps, contact: int) -> Array:
+        """(parts, sweeps, steps)."""
+        xp, widths = namespace(found.steps.widths), found.steps.widths
+        if self._cells is None or not contact:
+            return widths
+        kept = xp.take_along_axis(self._cells.kept(contact)[:, None], found.cells, 2)
+        return xp.where(kept, widths, 0)
+
+    def observed(self, contact: int = 0) -> Path:
+        start, end = jax.tree.map(lambda x: x.ravel(), self._flipped.observed)
+        return Path(start, end, self._widths(self._flipped, contact).ravel())
+
+    def draw(self, job: Job) -> Array:
+        """(readings, vectors). Readings that differ in their functional alone share a sweep."""
+        alike: dict[tuple[Any, ...], list[Reading]] = {}
+        for x in job.readings:
+            alike.setdefault((x.contact, x.fresh, x.is_shifted), []).append(x)
+        by_side = {x: self._sweeps(x) if x else self._flipped for _, x, _ in alike}
+        drawn: dict[Reading, Array] = {}
+        for (contact, fresh, is_shifted), readings in alike.items():
+            found = by_side[fresh]
+            steps = found.steps._replace(
+                widths=self._widths(found, contact), observed=found.observed if is_shifted else None
+            )
+            own = job._replace(readings=tuple(readings))
+            drawn.update(zip(readings, self._swept(steps, found.lengths, own), strict=True))
+        return namespace(self.magnitude).stack([drawn[x] for x in job.readings])
+
+    def _swept(self, steps: Steps, lengths: Array, job: Job) -> Array:
+        loops, xp = self._loops, namespace(lengths)
+        if job.scale is not None:
+            jumps, observed = jax.tree.map(lambda x: x * job.scale, (steps.jumps, steps.observed))
+            steps = steps._replace(jumps=jumps, observed=observed)
+        count, size = blocks_for(steps.widths.shape[2])
+        if xp is np:
+            count, size = max(1, -(-lengths.max() // TILE)), TILE
+        blocks = jax.tree.map(
+            lambda x: padded(constant(x), count * size).reshape(-1, count, size), steps
+        )
+        counts = xp.clip(lengths.reshape(-1, 1) - size * np.arange(count)[None], 0, size)
+        positions = xp.repeat(self._parts[0].position + xp.zeros(len(lengths)), 2)
+        batches, vectors = loops.pages(job.vectors, WORD)
+        functionals = tuple(x.power for x in job.readings)
+
+        def of_batch(pages: Array, shifts: Array) -> Array:
+            sweep = partial(self._sweep, functionals, vectors, pages, shifts)
+            totals = loops.gather(sweep, blocks, counts.astype("int32"), positions)
+            pairs = zip(functionals, totals, strict=True)
+            return xp.stack([fn.reduce(x, 0).ravel() for fn, x in pairs])
+
+        found = loops.gather(of_batch, batches, job.shifts_on(batches, vectors))
+        return found.swapaxes(0, 1).reshape(len(functionals), -1)[:, : job.vectors]
+
+    def _sweep(
+        self,
+        functionals: tuple[Power, ...],
+        vectors: int,
+        pages: Array,
+        shifts: Array,
+        blocks: Steps,
+        counts: Array,
+        position: Array,
+    ) -> tuple[Array, ...]:
+        """Each functional over one sweep, for each page."""
+        loops, zero = self._loops, np.zeros((vectors // WORD, WORD), blocks.widths.dtype)
+        advance = loops.program(sweep_block, "functionals")
+
+        def with_block(states: Any, block: Steps, count: Array) -> Any:
+            def of_page(state: State, codes: Array, shifts: Array) -> State:
+                return advance(state, block._replace(signs=codes), count, shifts, functionals)
+
+            codes, _ = loops.codes(self._signs, pages, block.signs, position)
+            return loops.map(of_page, states, codes, shifts)
+
+        start = State((zero,) * len(blocks.jumps), (zero,) * len(functionals))
+        states = loops.fold(with_block, loops.map(lambda _: start, pages), blocks, counts)
+        return loops.stacked(states).totals

@@ -1,0 +1,109 @@
+"""One pair's tests from the host: in float32, or in float64 where rounding could matter."""
+
+from collections.abc import Sequence
+from enum import StrEnum
+from typing import NamedTuple
+
+import jax
+import numpy as np
+
+from ..method import Options, Rows, Signs, Supremum, pvalue_of_rank
+from .job import Reading
+from .randomization import Draws, randomize
+from .scaling import in_user_units, merge_rounding, standardized
+
+_EPS = float(np.finfo("float32").eps)
+_FEW_SIGNS = 10  # below which ties abound, and float32 would be tried in vain
+
+
+class Precision(StrEnum):
+    AUTO = "auto"
+    SINGLE = "float32"
+    DOUBLE = "float64"
+
+
+class Drawn(NamedTuple):
+    """One reading, in the user's units."""
+
+    statistic: float
+    pvalue: float  # NaN where the statistic is not finite
+    null: np.ndarray  # without the observed sign vector
+
+    @classmethod
+    def of(cls, reading: Reading, found: Draws, options: Options) -> "Drawn":
+        scale, used = float(in_user_units(1.0, reading.functional, options)), int(found.used)
+        is_zero = abs(found.statistic) <= found.tolerance and not reading.is_custom
+        statistic = 0.0 if is_zero else float(found.statistic) * scale
+        null = found.null[:used].astype(float) * scale
+        return cls(statistic, pvalue_of_rank(float(found.rank), used), null)
+
+
+class Tested(NamedTuple):
+    drawn: dict[Reading, Drawn]
+    precision: Precision
+    is_in_doubt: bool  # whether rounding may have moved a p-value
+
+
+def run_on_host(
+    signs: Signs,
+    rows: Rows,
+    options: Options,
+    readings: Sequence[Reading],
+    precision: Precision,
+    shifts: np.ndarray | None = None,
+) -> Tested:
+    """For rows of float64 that all have a weight above 0."""
+
+    def run(rows: Rows, options: Options, precision: Precision) -> Tested:
+        *narrowed, own = jax.tree.map(
+            lambda x: np.asarray(x, precision.value), (*rows[:4], shifts, options)
+        )
+        with jax.enable_x64(precision is Precision.DOUBLE):
+            found = randomize(signs, Rows(*narrowed[:4], rows.groups), own, readings, narrowed[4])
+        drawn = {x: Drawn.of(x, found[x], options) for x in found}
+        is_in_doubt = precision is Precision.SINGLE and any(
+            _turns_on_rounding(x, found[x], rows, options) for x in found
+        )
+        return Tested(drawn, precision, is_in_doubt)
+
+    is_delicate = options.runs_user_code or options.has_unusual_statistic
+    is_delicate |= rows.sign_count() < _FEW_SIGNS
+    with np.errstate(all="ignore"):  # what is not finite shows in the p-value
+        if precision is Precision.SINGLE or (precision is Precision.AUTO and not is_delicate):
+            standard = standardized(rows, options)
+            is_blurred = bool(outgrows_float32(jax.tree.map(lambda x: x[None], standard[0]))[0])
+            if precision is Precision.SINGLE:
+                tested = run(*standard, precision)
+                return tested._replace(is_in_doubt=tested.is_in_doubt or is_blurred)
+            if not is_blurred and not (tested := run(*standard, Precision.SINGLE)).is_in_doubt:
+                return tested
+        rows = merge_rounding(rows) if options.thetas is None else rows
+        return run(*standardized(rows, options), Precision.DOUBLE)
+
+
+def outgrows_float32(stack: Rows) -> np.ndarray:
+    """For each of some standardized problems: whether float32 would blur the gaps between the
+    forecasts, or lose a row beside another.
+    """
+    first, second, y, weights = (x.reshape(len(x), -1) for x in stack[:4])
+    gap, size = abs(first - second), np.maximum(abs(first), abs(second))
+    blurred = (gap > 0) & (gap < 100 * _EPS * size)
+    lightest = weights.min(1, where=weights > 0, initial=np.inf)
+    largest = np.max([size.max(1), abs(y).max(1), 1 / lightest], 0)
+    return (100 * blurred.sum(1) > (gap > 0).sum(1)) | (largest > 1 << 16)
+
+
+def _turns_on_rounding(reading: Reading, found: Draws, rows: Rows, options: Options) -> bool:
+    """Whether so many draws lie within rounding of a statistic that its p-value is in doubt."""
+    statistic, rank, null, tolerance, used = found
+    p = pvalue_of_rank(float(rank), int(used))
+    if np.isnan(p):
+        return True
+    is_count = isinstance(reading.functional, Supremum) and reading.grid == "exact"
+    if reading.is_shifted or (is_count and options.target.degree == 0 == np.ptp(rows.weights)):
+        return False  # the one has no p-value, and the ties of the other are real
+    near = (abs(null[:used] - statistic) <= 4 * tolerance).sum()
+    if statistic <= tolerance and (10 * near < used or tolerance == 0):
+        return False  # a statistic of zero
+    # One draw, or a fraction of the Monte Carlo error, is not worth a second test.
+    return bool(near > max(1, np.sqrt(used * p * (1 - p)) / 4, rank / 500))

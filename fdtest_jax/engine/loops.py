@@ -1,0 +1,142 @@
+"""The two ways to run the engine: as one JAX program, or as small programs called from the host.
+
+A trace serves the core, sweeps and maps. The host serves one test: its programs have one shape
+whatever the rows, the draws and the blocks, so a new sample compiles nothing.
+"""
+
+import functools
+import os
+import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from .._arrays import Array, namespace, padded, unstacked
+from .._compiling import default_device, jitted
+from ..method import PAGE, Signs, sign_codes
+
+TILE = 2048  # rows, or steps of a sweep, in one call from the host
+_PAGES = 5  # that one thread takes at once
+_HELD = 1 << 23  # values that the pages of a batch may hold
+CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+_thread = threading.local()
+
+
+def evenly(count: int, most: int) -> np.ndarray:
+    """0, 1, … in equal runs of at most `most`; the last may pass `count`."""
+    runs = -(-count // most)
+    return np.arange(runs * -(-count // runs), dtype="int32").reshape(runs, -1)
+
+
+class InTrace:
+    def program(self, fn: Callable[..., Any], *static: str, donate: tuple[str, ...] = ()) -> Any:
+        return fn
+
+    def map(self, fn: Callable[..., Any], *trees: Any) -> Any:
+        """Over the first axis. The results may only go to another `map`, or to `stacked`."""
+        if len(jax.tree.leaves(trees)[0]) > 1:
+            return lax.map(lambda items: fn(*items), trees)
+        return jax.tree.map(lambda x: jnp.asarray(x)[None], fn(*unstacked(trees)[0]))
+
+    def stacked(self, results: Any) -> Any:
+        return results
+
+    def gather(self, fn: Callable[..., Any], *trees: Any) -> Any:
+        """`map` and `stacked`, for work that is worth a thread."""
+        return self.map(fn, *trees)
+
+    def fold(self, fn: Callable[..., Any], state: Any, *trees: Any) -> Any:
+        return lax.scan(lambda state, items: (fn(state, *items), None), state, trees)[0]
+
+    def tiles(self, rows: int, columns: int) -> np.ndarray:
+        """The places of the rows, a tile at a time. The last tile may pass them."""
+        return evenly(rows, max(64, 4 * TILE * 256 // columns))
+
+    def pages(self, vectors: int, columns: int) -> tuple[np.ndarray, int]:
+        """Their numbers, a batch at a time; and the vectors in each, a power of 4."""
+        size = min(PAGE, 4 ** max(3, ((vectors - 1).bit_length() + 1) // 2))
+        return evenly(-(-vectors // PAGE), max(1, _HELD // (PAGE * max(columns, 256)))), size
+
+    def codes(self, signs: Signs, pages: Array, labels: Array, position: Array) -> Array:
+        """`method.sign_codes`, with the pages along a new first axis; and the pivot."""
+        codes, pivot = sign_codes(
+            signs.key, signs.count, signs.draws, pages, labels.ravel(), position
+        )
+        return codes.reshape(len(pages), *labels.shape), pivot
+
+
+class OnHost(InTrace):
+    def program(self, fn: Callable[..., Any], *static: str, donate: tuple[str, ...] = ()) -> Any:
+        return jitted(fn, *static, donate=donate)
+
+    def map(self, fn: Callable[..., Any], *trees: Any) -> Any:
+        return [fn(*items) for items in _items(trees)]
+
+    def stacked(self, results: Any) -> Any:
+        return jax.tree.map(lambda *leaves: np.stack(leaves), *results)
+
+    def gather(self, fn: Callable[..., Any], *trees: Any) -> Any:
+        return self.stacked(in_threads([functools.partial(fn, *x) for x in _items(trees)]))
+
+    def fold(self, fn: Callable[..., Any], state: Any, *trees: Any) -> Any:
+        for items in _items(trees):
+            # Calls that were only queued would keep their arguments in memory.
+            state = jax.block_until_ready(fn(state, *items))
+        return state
+
+    def tiles(self, rows: int, columns: int) -> np.ndarray:
+        size = int(np.clip(TILE * 256 // columns, 64, TILE))
+        return np.arange(-(-rows // size) * size, dtype="int32").reshape(-1, size)
+
+    def pages(self, vectors: int, columns: int) -> tuple[np.ndarray, int]:
+        count = -(-vectors // PAGE)
+        most = min(_PAGES, -(-count // CORES), max(1, _HELD // (PAGE * columns * CORES)))
+        return evenly(count, most), PAGE
+
+    def codes(self, signs: Signs, pages: Array, labels: Array, position: Array) -> Array:
+        numbers = signs.key, np.int32(signs.count), np.int32(signs.draws), padded(pages, _PAGES)
+        flat = padded(labels.ravel(), -(-labels.size // TILE) * TILE).reshape(-1, TILE)
+        found = [jitted(sign_codes)(*numbers, x, np.float32(position)) for x in flat]
+        codes = np.hstack([x for x, _ in found])[: len(pages), : labels.size]
+        return codes.reshape(len(pages), *labels.shape), np.asarray(found[0][1])
+
+
+Loops = InTrace | OnHost
+
+
+def loops_for(x: Array) -> Loops:
+    return OnHost() if namespace(x) is np else InTrace()
+
+
+def _items(trees: tuple[Any, ...]) -> list[tuple[Any, ...]]:
+    """A list is what `OnHost.map` gave."""
+    items = unstacked([None if isinstance(x, list) else x for x in trees])
+    return [
+        tuple(x[i] if isinstance(x, list) else own for x, own in zip(trees, item, strict=True))
+        for i, item in enumerate(items)
+    ]
+
+
+@functools.cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    """One for each process, as threads do not outlive a fork."""
+    return ThreadPoolExecutor(CORES, initializer=lambda: setattr(_thread, "is_worker", True))
+
+
+def in_threads(calls: list[Callable[[], Any]]) -> list[Any]:
+    """Each program keeps to one core, and lets go of Python's lock while it runs."""
+    if len(calls) == 1 or CORES == 1 or hasattr(_thread, "is_worker"):
+        return [call() for call in calls]
+    device, x64, errors = default_device(), jax.config.read("jax_enable_x64"), np.geterr()
+
+    def run(call: Callable[[], Any]) -> Any:
+        with jax.default_device(device), jax.enable_x64(x64), np.errstate(**errors):
+            return jax.block_until_ready(call())
+
+    return list(_pool(os.getpid()).map(run, calls))

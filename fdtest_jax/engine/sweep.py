@@ -1,0 +1,165 @@
+"""A block of the exact sweep: steps along the sorted knots, with a page of draws as the lanes."""
+
+from collections.abc import Sequence
+from functools import partial, reduce
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from .._arrays import Array
+from ..method import Power, Supremum
+from .knots import GRAIN, Steps
+
+WORD = 32  # signs in a word
+# Where c, and each of the five low bits of the address, makes a word's signs −1.
+_PATTERNS = 0xFFFFFFFF, 0xAAAAAAAA, 0xCCCCCCCC, 0xF0F0F0F0, 0xFF00FF00, 0xFFFF0000
+_RUNS = 16
+_FUSED = 16  # additions to running sums in one kernel; among many lanes, XLA would split more
+
+
+class State(NamedTuple):
+    """Of each draw, in arrays of the shape (words, signs in a word)."""
+
+    sums: tuple[Array, ...]  # A, and B
+    totals: tuple[Array, ...]  # each statistic so far
+
+
+def sweep_block(
+    state: State, block: Steps, count: Array, shifts: Array, functionals: tuple[Power, ...]
+) -> State:
+    """Take `count` steps, whose `signs` are codes. Spare steps must be zeros.
+
+    They are summed from zero, so that the totals do not drift.
+    """
+    shape = state.sums[0].shape
+    block = block._replace(signs=packed(block.signs, shape[0]))
+    new = lax.platform_dependent(
+        *(state.sums, block, count, None if shifts is None else shifts.reshape(shape)),
+        cpu=partial(_step_by_step, functionals),
+        default=partial(_in_runs, functionals),
+    )
+    totals = map(lambda fn, a, b: fn.merge(a, b), functionals, state.totals, new.totals)
+    return State(tuple(map(jnp.add, state.sums, new.sums)), tuple(totals))
+
+
+def packed(codes: Array, words: int) -> jax.Array:
+    """`method.sign_bits` for the first vectors of a page: (codes, words)."""
+
+    def word(code: Array) -> jax.Array:
+        bits = (((code >> i) & 1) * np.uint32(x) for i, x in enumerate(_PATTERNS))
+        return reduce(jnp.bitwise_xor, bits)[:, None]
+
+    codes = codes.astype("uint32")
+    negated = (word(codes >> 6 << 1) >> np.arange(words, dtype="uint32")[None]) & 1
+    return word(codes) ^ (negated * np.uint32(_PATTERNS[0]))
+
+
+def flip(words: jax.Array, value: jax.Array) -> jax.Array:
+    """σ · value for packed σ, by XOR on the sign bit. Adds an axis for the signs of a word."""
+    bits = jnp.dtype(f"uint{8 * value.dtype.itemsize}")
+    # A table of descending shifts: XLA turns ascending ones into an iota, and vectorizes badly.
+    place = np.arange(WORD, dtype="uint32")[::-1].reshape((1,) * words.ndim + (WORD,))
+    sign = ((words[..., None] << place) & np.uint32(1 << 31)).astype(bits)
+    if bits.itemsize > 4:
+        sign <<= WORD
+    value = value.reshape(value.shape + (1,) * (sign.ndim - value.ndim))
+    return (sign ^ value.view(bits)).view(value.dtype)
+
+
+def _accumulate(fn: Power, total: Array, terms: Array) -> Array:
+    if not isinstance(fn, Supremum):
+        return fn.merge(total, terms)
+    # Non-negative floats order as their bits do, and a CPU takes integer maxima far faster.
+    bits = jnp.dtype(f"int{8 * total.dtype.itemsize}")
+    return lax.max(total.view(bits), terms.view(bits)).view(total.dtype)
+
+
+@jax.jit(static_argnums=0)  # so that it is traced once
+def _step(
+    functionals: tuple[Power, ...],
+    before: Sequence[Array],
+    shifts: Array,
+    state: State,
+    cell: Steps,
+) -> State:
+    sums = tuple(map(lambda x, jump: x + flip(cell.signs, jump), state.sums, cell.jumps))
+    line = cell.line(list(map(jnp.add, before, sums)) or sums)
+    if shifts is not None:
+        line = jax.tree.map(lambda x, observed: x + shifts * observed, line, cell.observed)
+    terms = [fn.terms(*line, cell.widths) for fn in functionals]
+    return State(sums, tuple(map(_accumulate, functionals, state.totals, terms)))
+
+
+def _at(tree: Steps, i: Array) -> Steps:
+    """tree[i], without the checks that would slow a hot loop."""
+    index = partial(lax.dynamic_index_in_dim, keepdims=False, allow_negative_indices=False)
+    return jax.tree.map(lambda x: index(x, i), tree)
+
+
+def _step_by_step(
+    functionals: tuple[Power, ...],
+    before: tuple[Array, ...],
+    block: Steps,
+    count: Array,
+    shifts: Array,
+) -> State:
+    """For a CPU: knot after knot, with all that one touches in the first-level cache."""
+    unroll = GRAIN >> (len(before) * len(functionals) - 1).bit_length() or 1  # as registers allow
+
+    def advance(i: Array, state: State) -> State:
+        for step in range(unroll):
+            state = _step(functionals, before, shifts, state, _at(block, i * unroll + step))
+        return state
+
+    zero, rounds = jnp.zeros_like(before[0]), lax.div(count + (unroll - 1), jnp.int32(unroll))
+    start = State((zero,) * len(before), (zero,) * len(functionals))
+    return lax.fori_loop(jnp.int32(0), rounds, advance, start)
+
+
+def _in_runs(
+    functionals: tuple[Power, ...],
+    before: tuple[Array, ...],
+    block: Steps,
+    count: Array,
+    shifts: Array,
+) -> State:
+    """For an accelerator: runs of steps are lanes beside the draws, and no path is stored.
+
+    It takes the spare steps too, as a loop of open length would wait for the host.
+    """
+    size, steps = len(block.widths), _FUSED // len(block.jumps)
+    rounds = -(-size // (_RUNS * steps))
+    runs = -(-size // (rounds * steps))
+
+    def in_runs(x: Array) -> Array:
+        spare = [(0, runs * rounds * steps - size)] + [(0, 0)] * (x.ndim - 1)
+        return jnp.pad(x, spare).reshape(runs, rounds, steps, *x.shape[1:])
+
+    block = jax.tree.map(in_runs, block)
+    # Each run starts from what the earlier ones add to the line.
+    gains = [flip(block.signs, jumps).sum((1, 2)) for jumps in block.jumps]
+    is_earlier = jnp.tri(runs, k=-1, dtype=bool)[:, :, None, None]
+    starts = [
+        x[None] + jnp.where(is_earlier, gain[None], 0).sum(1)
+        for x, gain in zip(before, gains, strict=True)
+    ]
+
+    def run(sums: tuple[Array, ...], cells: Steps) -> tuple[Array, ...]:
+        def advance(i: Array, state: State) -> State:
+            # Behind the barrier XLA fuses all steps. Without it, it stores some of their paths.
+            some = _at(cells, i)
+            some, words = lax.optimization_barrier((some._replace(signs=None), list(some.signs)))
+            for step, signs in enumerate(words):
+                cell = jax.tree.map(partial(lax.index_in_dim, index=step, keepdims=False), some)
+                state = _step(functionals, (), shifts, state, cell._replace(signs=signs))
+            return state
+
+        start = State(sums, (jnp.zeros_like(sums[0]),) * len(functionals))
+        return lax.fori_loop(0, rounds, advance, start).totals
+
+    by_run = jax.vmap(run)(tuple(starts), block)
+    totals = (fn.reduce(x, 0) for fn, x in zip(functionals, by_run, strict=True))
+    return State(tuple(x.sum(0) for x in gains), tuple(totals))

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from types import ModuleType
 from typing import Any, TypeAlias, TypeVar
 
@@ -75,6 +76,30 @@ def stacked(arrays: Sequence[Array]) -> Array:
     for i, x in enumerate(arrays[1:], 1):
         result = jnp.where(place == i, x[None], result)
     return result
+
+
+def stored(x: Array) -> Array:
+    """`x`, computed once. On a CPU, XLA would repeat it within each step that reads it."""
+    return x if namespace(x) is np else _stored(x)
+
+
+@jax.custom_jvp
+@jax.jit
+def _stored(x: jax.Array) -> jax.Array:
+    """XLA drops a barrier before it fuses, but it cannot fuse across a loop that never runs."""
+    loop = partial(lax.while_loop, lambda _: lax.optimization_barrier(False), jnp.zeros_like)
+    return lax.platform_dependent(x, cpu=loop, default=lambda x: x)
+
+
+_stored.defjvp(lambda primals, tangents: (_stored(*primals), *tangents))
+
+
+def clipped(x: Array, low: Array, high: Array) -> Array:
+    """`clip`. Either library's own is several times slower."""
+    if namespace(x, low, high) is np:
+        return np.minimum(np.maximum(x, low), high)
+    x = jnp.where(x < low, low, x)
+    return jnp.where(x > high, high, x)
 
 
 def padded(x: Array, size: int, value: float = 0) -> Array:

@@ -2,7 +2,6 @@
 
 import functools
 import hashlib
-import os
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -12,8 +11,16 @@ import jax
 CpuOptions = tuple[tuple[str, Any], ...]
 
 WIDE: CpuOptions = (("xla_cpu_prefer_vector_width", 512),)  # XLA stops at 256, even with AVX-512
-# XLA would split each step of a sweep among the cores, which costs far more than the step.
-ONE_CORE: CpuOptions = (*WIDE, ("xla_disable_hlo_passes", "cpu-parallel-task-assigner"))
+_IS_OLD = jax.__version_info__ < (0, 11)
+# XLA would split each step among the cores, which costs more than it gains. Threads get the cores.
+SUMMING: CpuOptions = (*WIDE, ("xla_disable_hlo_passes", "cpu-parallel-task-assigner"))
+# Its library for sums has threads of its own, which only a sum over many rows repays.
+ONE_CORE: CpuOptions = (*SUMMING, ("xla_cpu_experimental_ynn_fusion_type", ""))
+# JAX 0.10 has an older code generator, which compiles in half the time but scatters slowly.
+QUICK = (
+    ONE_CORE
+    + (("xla_cpu_use_fusion_emitters", False), ("xla_backend_optimization_level", 1)) * _IS_OLD
+)
 # An XLA flag that compiles a sweep's loop as one kernel, as JAX does by itself from 0.12.
 ONE_KERNEL = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=1000000"
 _KEPT_PROGRAMS = 32
@@ -48,18 +55,6 @@ def _knows(options: CpuOptions) -> bool:
     except jax.errors.JaxRuntimeError:
         return False
     return True
-
-
-def sweep_options(is_small: bool, is_unrolled: bool) -> CpuOptions:
-    """For a program whose loops touch less than `ONE_KERNEL` allows, or more."""
-    if not (
-        is_small and jax.__version_info__ < (0, 11) and ONE_KERNEL in os.getenv("XLA_FLAGS", "")
-    ):
-        return ONE_CORE
-    # JAX 0.10 has an older code generator, which is quicker and as good for loops of one kernel.
-    # Only an unrolled loop gains from its full effort.
-    quick = (*ONE_CORE, ("xla_cpu_use_fusion_emitters", False))
-    return quick if is_unrolled else (*quick, ("xla_backend_optimization_level", 1))
 
 
 def _applicable(options: CpuOptions) -> dict[str, Any] | None:

@@ -9,7 +9,7 @@ from .centred import RegretDraws, band_draws, row_areas, row_totals
 from .curves import Curve, PointCurve, mean_curves, pointwise_errors
 from .host import Drawn, Precision, Tested, run_on_host
 from .job import Reading, readings_of
-from .loops import CORES, in_threads
+from .loops import CORES
 from .pure import chosen_groups, is_valid, make_rows, prepared, run_in_trace, settled, statistic_of
 from .randomization import Draws
 from .scaling import blocks_of
@@ -30,7 +30,6 @@ __all__ = [
     "blocks_of",
     "can_batch",
     "chosen_groups",
-    "in_threads",
     "is_valid",
     "make_rows",
     "mean_curves",

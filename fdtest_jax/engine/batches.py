@@ -18,10 +18,10 @@ from jax import lax
 from .._arrays import Array, padded
 from .._compiling import bytes_needed, default_device, is_accelerator, jitted, memory_of
 from ..method import PAGE, Options, Rows, Signs
-from .host import Drawn, Precision, Tested, outgrows_float32
+from .host import Drawn, Precision, Tested
 from .job import Reading
 from .randomization import Draws, randomize
-from .scaling import standardized_stack
+from .scaling import outgrows_float32, standardized_stack
 
 _MOST_ROWS = 8192  # more fill a program by themselves
 _HOST_VALUES = 1 << 15  # of one forecast in a batch on a CPU, which then stays in the cache

@@ -9,20 +9,21 @@ import jax.numpy as jnp
 import numpy as np
 
 from .._arrays import Array, constant, namespace
+from .._compiling import ONE_CORE, SUMMING, CpuOptions
 from ..method import Grid, Options, Path, Rows, Signs, contact_set, grid_of
 from ..targets import Target
 from . import page
 from .job import Job, Reading
 from .loops import loops_for
 from .page import Readout
-from .terms import Tile, moments_of, terms_of, tiles_of, variance_of
+from .terms import Moments, Tile, terms_of, tiles_of, variance_of, with_moments
 
 
 class _Part(NamedTuple):
     target: Target
     grid: Grid
     tiles: Tile
-    correlation: Array
+    shares: Array
 
 
 class CellProcess:
@@ -39,18 +40,31 @@ class CellProcess:
         self._signs, self._loops, xp = signs, loops_for(rows.observed), namespace(rows.observed)
         self.grid = grid = grid_of(rows, options, kind)
         self._sides = tuple(sorted({x.fresh for x in readings} - {0}))
-        self._static = {"at_points": kind == "points", "sides": self._sides}
-        self._is_black_box = options.target.is_black_box
         contacts = {x.contact: x.fresh for x in sorted(readings, key=lambda x: abs(x.fresh))}
+
+        def program(fn: Callable[..., Any], cpu: CpuOptions, **static: Any) -> Callable[..., Any]:
+            """A user's own scores are compiled apart, as they may change between tests."""
+            static |= {"at_points": kind == "points", "sides": self._sides}
+            is_own = options.target.is_black_box
+            return partial(fn if is_own else self._loops.program(fn, *static, cpu=cpu), **static)
+
+        self._terms_of = program(terms_of, ONE_CORE)
+        summed = program(with_moments, SUMMING, with_squares=any(contacts))
+        self._only_terms: page.Terms = {}  # of the only tile, which every thread needs again
         places = self._loops.tiles(len(rows.observed), grid.widths.shape[1])
-        of_tile = self._program(moments_of, with_squares=any(contacts))
 
         def of_part(target: Target, first: Array, second: Array, grid: Grid) -> tuple[Any, ...]:
             own = rows._replace(first=first, second=second)
             part = _Part(
                 target, grid, *tiles_of(places, target, own, options, signs, bool(self._sides))
             )
-            moments = partial(of_tile, part=target, grid=grid, correlation=part.correlation)
+
+            def moments(tile: Tile) -> Moments:
+                terms, found = summed(tile, target, grid, part.shares)
+                if xp is np and len(places) == len(self.grid.widths) == 1:
+                    self._only_terms = terms
+                return found
+
             found = self._loops.gather(moments if xp is np else jax.checkpoint(moments), part.tiles)
             sums = jax.tree.map(lambda x: x.sum(0), found[:3])
             return part, *sums, variance_of(found, part.tiles)
@@ -72,16 +86,12 @@ class CellProcess:
         path = self.grid.path(self._readout.observed.ravel())
         return path._replace(widths=self._readout.widths.get(contact, path.widths))
 
-    def _program(self, fn: Callable[..., Any], **static: Any) -> Callable[..., Any]:
-        """A user's own scores are compiled apart, as they may change between tests."""
-        static = self._static | static
-        return partial(fn if self._is_black_box else self._loops.program(fn, *static), **static)
-
     def draw(self, job: Job) -> Array:
         """(readings, vectors)."""
         loops, xp = self._loops, namespace(self.magnitude)
         parts, readout, scale = jax.tree.map(constant, (self._parts, self._readout, job.scale))
         if scale is not None:
+            self._only_terms = {}
             parts = parts._replace(tiles=parts.tiles._replace(factors=parts.tiles.factors * scale))
             readout = Readout(readout.widths, *jax.tree.map(lambda x: x * scale, readout[1:]))
         has_paths = any(x.is_custom for x in job.readings)
@@ -117,7 +127,7 @@ class CellProcess:
         read = loops.program(page.statistics, "readings", "size")
 
         def terms_and_codes(tile: Tile) -> tuple[page.Terms, dict[int, Array]]:
-            terms = self._program(terms_of)(tile, part.target, part.grid, part.correlation)
+            terms = self._only_terms or self._terms_of(tile, part.target, part.grid, part.shares)
             labels = xp.stack(list(tile.labels.values()))
             codes, _ = loops.codes(self._signs, pages, labels, part.target.position)
             return terms, dict(zip(tile.labels, codes.swapaxes(0, 1), strict=True))
@@ -127,9 +137,8 @@ class CellProcess:
             return loops.map(lambda own, codes: add(own, terms, codes), tables, codes)
 
         if len(part.tiles.factors) > 1:
-            shape, dtype = (size, len(part.grid.widths)), part.grid.widths.dtype
-            names = 0, *self._sides
-            tables = loops.map(lambda _: {k: jnp.zeros(shape, dtype) for k in names}, pages)
+            shape = (1 + len(self._sides)) * size, len(part.grid.widths)
+            tables = loops.map(lambda _: jnp.zeros(shape, part.grid.widths.dtype), pages)
             tables = loops.fold(with_tile, tables, jax.tree.map(lambda x: x[:-1], part.tiles))
         terms, codes = terms_and_codes(jax.tree.map(lambda x: x[-1], part.tiles))
 

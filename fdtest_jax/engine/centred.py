@@ -36,9 +36,8 @@ def signed_sums(signs: Signs, terms: np.ndarray) -> np.ndarray:
 
     def of_batch(pages: np.ndarray) -> np.ndarray:
         codes, _ = loops.codes(signs, pages, labels, 0.0)
-        tables = np.hstack([group_sums(terms, x, 2 * PAGE) for x in codes])
-        sums = hadamard(tables[::2] - tables[1::2]).reshape(PAGE, len(pages), -1)
-        return sums.swapaxes(0, 1)
+        tables = np.stack([group_sums(terms, x, 2 * PAGE) for x in codes])
+        return hadamard(tables[:, ::2] - tables[:, 1::2])
 
     found = loops.gather(of_batch, loops.pages(vectors, terms.shape[1])[0])
     return found.reshape(-1, terms.shape[1])[:vectors]

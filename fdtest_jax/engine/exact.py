@@ -59,15 +59,15 @@ class ExactProcess:
         pieces, factors, labels = part.pieces(*rows[:3]), rows.factors(), self._signs.labels
         if not side:
             return [Sum(pieces, factors, labels(rows.groups, SEEN))]
-        fresh, correlation = fresh_variation(part, rows, self._options, self._signs.are_shared)
+        fresh, shares = fresh_variation(part, rows, self._options, self._signs.are_shared)
         spread, drift = fresh.pieces(part, rows.first, rows.second, side)
         each, half = namespace(factors).arange(len(factors), dtype="int32"), factors * 0.5**0.5
         found = [
             Sum(pieces, half, labels(rows.groups, SEEN)),
-            Sum(spread, half * (1 - correlation) ** 0.5, labels(each, OWN)),
+            Sum(spread, half * shares[0], labels(each, OWN)),
         ]
         if self._signs.are_shared:
-            found.append(Sum(spread, half * correlation**0.5, labels(rows.groups, SHARED)))
+            found.append(Sum(spread, half * shares[1], labels(rows.groups, SHARED)))
         return found if drift is None else [*found, Sum(drift, factors, labels(each, FIXED))]
 
     def _widths(self, found: Sweeps, contact: int) -> Array:

@@ -10,9 +10,8 @@ import numpy as np
 from ..method import Options, Rows, Signs, Supremum, pvalue_of_rank
 from .job import Reading
 from .randomization import Draws, randomize
-from .scaling import in_user_units, merge_rounding, standardized
+from .scaling import in_user_units, merge_rounding, outgrows_float32, standardized
 
-_EPS = float(np.finfo("float32").eps)
 _FEW_SIGNS = 10  # below which ties abound, and float32 would be tried in vain
 
 
@@ -79,18 +78,6 @@ def run_on_host(
                 return tested
         rows = merge_rounding(rows) if options.thetas is None else rows
         return run(*standardized(rows, options), Precision.DOUBLE)
-
-
-def outgrows_float32(stack: Rows) -> np.ndarray:
-    """For each of some standardized problems: whether float32 would blur the gaps between the
-    forecasts, or lose a row beside another.
-    """
-    first, second, y, weights = (x.reshape(len(x), -1) for x in stack[:4])
-    gap, size = abs(first - second), np.maximum(abs(first), abs(second))
-    blurred = (gap > 0) & (gap < 100 * _EPS * size)
-    lightest = weights.min(1, where=weights > 0, initial=np.inf)
-    largest = np.max([size.max(1), abs(y).max(1), 1 / lightest], 0)
-    return (100 * blurred.sum(1) > (gap > 0).sum(1)) | (largest > 1 << 16)
 
 
 def _turns_on_rounding(reading: Reading, found: Draws, rows: Rows, options: Options) -> bool:

@@ -17,7 +17,7 @@ import numpy as np
 from jax import lax
 
 from .._arrays import Array, namespace, padded, unstacked
-from .._compiling import default_device, jitted
+from .._compiling import QUICK, jitted
 from ..method import PAGE, Signs, sign_codes
 
 TILE = 2048  # rows, or steps of a sweep, in one call from the host
@@ -35,7 +35,7 @@ def evenly(count: int, most: int) -> np.ndarray:
 
 
 class InTrace:
-    def program(self, fn: Callable[..., Any], *static: str, donate: tuple[str, ...] = ()) -> Any:
+    def program(self, fn: Callable[..., Any], *static: str, **options: Any) -> Any:
         return fn
 
     def map(self, fn: Callable[..., Any], *trees: Any) -> Any:
@@ -46,6 +46,10 @@ class InTrace:
 
     def stacked(self, results: Any) -> Any:
         return results
+
+    def meanwhile(self, call: Callable[[], Any]) -> Callable[[], Any]:
+        """Start a call that is not needed yet. What this returns gives its result."""
+        return call
 
     def gather(self, fn: Callable[..., Any], *trees: Any) -> Any:
         """`map` and `stacked`, for work that is worth a thread."""
@@ -72,8 +76,10 @@ class InTrace:
 
 
 class OnHost(InTrace):
-    def program(self, fn: Callable[..., Any], *static: str, donate: tuple[str, ...] = ()) -> Any:
-        return jitted(fn, *static, donate=donate)
+    def program(self, fn: Callable[..., Any], *static: str, **options: Any) -> Any:
+        """Calls that were only queued would take turns, and keep their arguments in memory."""
+        program = jitted(fn, *static, **options)
+        return lambda *args, **kwargs: jax.block_until_ready(program(*args, **kwargs))
 
     def map(self, fn: Callable[..., Any], *trees: Any) -> Any:
         return [fn(*items) for items in _items(trees)]
@@ -81,17 +87,31 @@ class OnHost(InTrace):
     def stacked(self, results: Any) -> Any:
         return jax.tree.map(lambda *leaves: np.stack(leaves), *results)
 
+    def meanwhile(self, call: Callable[[], Any]) -> Callable[[], Any]:
+        """Each program keeps to one core, and lets go of Python's lock while it runs."""
+        if CORES == 1 or hasattr(_thread, "is_worker"):
+            return call
+        settings, errors = jax.config.values, np.geterr()
+        device, x64 = settings["jax_default_device"], settings["jax_enable_x64"]
+
+        def as_here() -> Any:
+            with jax.default_device(device), jax.enable_x64(x64), np.errstate(**errors):
+                return call()
+
+        return _pool(os.getpid()).submit(as_here).result
+
     def gather(self, fn: Callable[..., Any], *trees: Any) -> Any:
-        return self.stacked(in_threads([functools.partial(fn, *x) for x in _items(trees)]))
+        calls: list[Any] = [functools.partial(fn, *x) for x in _items(trees)]
+        calls = calls if len(calls) == 1 else list(map(self.meanwhile, calls))
+        return self.stacked([call() for call in calls])
 
     def fold(self, fn: Callable[..., Any], state: Any, *trees: Any) -> Any:
         for items in _items(trees):
-            # Calls that were only queued would keep their arguments in memory.
-            state = jax.block_until_ready(fn(state, *items))
+            state = fn(state, *items)
         return state
 
     def tiles(self, rows: int, columns: int) -> np.ndarray:
-        size = int(np.clip(TILE * 256 // columns, 64, TILE))
+        size = int(np.clip(_tile(rows) * 256 // columns, 64, _tile(rows)))
         return np.arange(-(-rows // size) * size, dtype="int32").reshape(-1, size)
 
     def pages(self, vectors: int, columns: int) -> tuple[np.ndarray, int]:
@@ -101,8 +121,10 @@ class OnHost(InTrace):
 
     def codes(self, signs: Signs, pages: Array, labels: Array, position: Array) -> Array:
         numbers = signs.key, np.int32(signs.count), np.int32(signs.draws), padded(pages, _PAGES)
-        flat = padded(labels.ravel(), -(-labels.size // TILE) * TILE).reshape(-1, TILE)
-        found = [jitted(sign_codes)(*numbers, x, np.float32(position)) for x in flat]
+        size = _tile(int(signs.count))
+        flat = padded(labels.ravel(), -(-labels.size // size) * size).reshape(-1, size)
+        with jax.enable_x64(False):
+            found = [jitted(sign_codes, cpu=QUICK)(*numbers, x, np.float32(position)) for x in flat]
         codes = np.hstack([x for x, _ in found])[: len(pages), : labels.size]
         return codes.reshape(len(pages), *labels.shape), np.asarray(found[0][1])
 
@@ -112,6 +134,11 @@ Loops = InTrace | OnHost
 
 def loops_for(x: Array) -> Loops:
     return OnHost() if namespace(x) is np else InTrace()
+
+
+def _tile(rows: int) -> int:
+    """A long sample repays the compilation of a second size."""
+    return TILE if rows <= 32 * TILE else 2 * TILE
 
 
 def _items(trees: tuple[Any, ...]) -> list[tuple[Any, ...]]:
@@ -127,16 +154,3 @@ def _items(trees: tuple[Any, ...]) -> list[tuple[Any, ...]]:
 def _pool(process: int) -> ThreadPoolExecutor:
     """One for each process, as threads do not outlive a fork."""
     return ThreadPoolExecutor(CORES, initializer=lambda: setattr(_thread, "is_worker", True))
-
-
-def in_threads(calls: list[Callable[[], Any]]) -> list[Any]:
-    """Each program keeps to one core, and lets go of Python's lock while it runs."""
-    if len(calls) == 1 or CORES == 1 or hasattr(_thread, "is_worker"):
-        return [call() for call in calls]
-    device, x64, errors = default_device(), jax.config.read("jax_enable_x64"), np.geterr()
-
-    def run(call: Callable[[], Any]) -> Any:
-        with jax.default_device(device), jax.enable_x64(x64), np.errstate(**errors):
-            return jax.block_until_ready(call())
-
-    return list(_pool(os.getpid()).map(run, calls))

@@ -6,12 +6,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from .._arrays import Array, namespace
+from .._arrays import Array, namespace, stored
 from ..method import Path, process
 from .job import Reading
 
-Tables = dict[int, Array]  # (addresses, columns): 0 for the d_k, and ±1 for fresh variation
-Terms = dict[int, dict[int, Array]]  # (rows, columns), by table and by stream of signs
+# (rows, columns), by table and by stream of signs. Table 0 is for the d_k, ±1 for fresh variation.
+Terms = dict[int, dict[int, Array]]
 
 _WIDEST = 128  # the order of H that an accelerator multiplies by
 
@@ -24,23 +24,33 @@ class Readout(NamedTuple):
     observed: Array
 
 
-def added(tables: Tables | None, terms: Terms, codes: dict[int, Array], size: int) -> Tables:
-    """Each term joins the row of its address, with its sign c."""
-    found = {}
-    for name, streams in terms.items():
-        table = None if tables is None else tables[name]
-        for stream, values in streams.items():
+def added(tables: Array, terms: Terms, codes: dict[int, Array], size: int) -> Array:
+    """Each term joins the row of its address, with its sign c: (tables · size, columns)."""
+    for i, name in enumerate(sorted(terms)):
+        for stream, values in terms[name].items():
+            if tables is None:
+                tables = jnp.zeros((len(terms) * size, values.shape[1]), values.dtype)
             code = codes[stream]
-            table = jnp.zeros((size, values.shape[1]), values.dtype) if table is None else table
-            address = jnp.where(code < 0, size, (code >> 1) & (size - 1))
-            signed = values * (1 - 2 * (code & 1)).astype(values.dtype)[:, None]
-            table = table.at[address].add(signed, mode="drop", wrap_negative_indices=False)
-        found[name] = table
-    return found
+            rows = jnp.where(code < 0, len(tables), i * size + ((code >> 1) & (size - 1)))
+            arguments = tables, rows, code & 1 == 1, values
+            tables = lax.platform_dependent(*arguments, cpu=_by_sign, default=_at_once)
+    return tables
+
+
+def _at_once(tables: Array, rows: Array, is_negative: Array, values: Array) -> Array:
+    signed = jnp.where(is_negative[:, None], -values, values)
+    return tables.at[rows].add(signed, mode="drop", wrap_negative_indices=False)
+
+
+def _by_sign(tables: Array, rows: Array, is_negative: Array, values: Array) -> Array:
+    """A CPU would store the signed values first."""
+    plus, minus = (jnp.where(x, rows, len(tables)) for x in (~is_negative, is_negative))
+    tables = tables.at[plus].add(values, mode="drop", wrap_negative_indices=False)
+    return tables.at[minus].subtract(values, mode="drop", wrap_negative_indices=False)
 
 
 def statistics(
-    tables: Tables | None,
+    tables: Array,
     terms: Terms,
     codes: dict[int, Array],
     readout: Readout,
@@ -52,7 +62,8 @@ def statistics(
 
     A user's own statistic needs all parts of a target at once, so it is given the paths.
     """
-    sums = {k: hadamard(x) for k, x in added(tables, terms, codes, size).items()}
+    tables = added(tables, terms, codes, size).reshape(len(terms), size, -1)
+    sums = dict(zip(sorted(terms), hadamard(tables), strict=True))
 
     def read(reading: Reading) -> Array:
         path = sums[0]
@@ -69,23 +80,11 @@ def statistics(
     return tuple(map(read, readings))
 
 
-def hadamard(table: Array) -> Array:
-    """H @ table, where H[j, a] = (−1)^popcount(j & a) and the rows number a power of 4."""
-    if namespace(table) is np:
-        return _by_butterflies(table)
-    return lax.platform_dependent(table, cpu=_by_butterflies, default=_by_matmul)
-
-
-def _by_butterflies(table: Array) -> Array:
-    """Each round takes the two leading bits of the address, and moves them to its end."""
-    xp, size = namespace(table), len(table)
-    for _ in range(size.bit_length() // 2):
-        a, b, c, d = table.reshape(4, size // 4, -1)
-        sums = [(a + b) + (c + d), (a - b) + (c - d), (a + b) - (c + d), (a - b) - (c - d)]
-        table = xp.stack(sums, 1).reshape(size, -1)
-        if xp is not np:  # XLA would fuse the rounds, and so compute each sum many times
-            table = lax.optimization_barrier(table)
-    return table
+def hadamard(tables: Array) -> Array:
+    """H @ tables, where H[j, a] = (−1)^popcount(j & a) and the rows number a power of 4."""
+    if namespace(tables) is np:
+        return _by_butterflies(tables)
+    return lax.platform_dependent(tables, cpu=_by_butterflies, default=_by_matmul)
 
 
 def _matrix(size: int, dtype: np.dtype) -> np.ndarray:
@@ -93,11 +92,22 @@ def _matrix(size: int, dtype: np.dtype) -> np.ndarray:
     return np.where(np.bitwise_count(places[:, None] & places) & 1, -1, 1).astype(dtype)
 
 
-def _by_matmul(table: Array) -> Array:
+def _by_butterflies(tables: Array) -> Array:
+    """Each round takes the two leading bits of the address, and moves them to its end."""
+    count, size, _ = tables.shape
+    _, low, high, _ = _matrix(4, tables.dtype)[:, None, None, :, None]
+    for i in range(size.bit_length() // 2):
+        quarters = (stored(tables) if i else tables).reshape(count, 4, size // 4, 1, -1)
+        a, b, c, d = (quarters[:, k] for k in range(4))
+        tables = ((a + low * b) + high * (c + low * d)).reshape(tables.shape)
+    return tables
+
+
+def _by_matmul(tables: Array) -> Array:
     """The leading bits by a matmul. The rest are so few that they fuse with what reads them."""
-    wide = min(len(table), _WIDEST)
-    sums = process(_matrix(wide, table.dtype), table.reshape(wide, -1))
-    sums = sums.reshape(wide, -1, table.shape[1])
-    columns = _matrix(sums.shape[1], table.dtype).T
-    parts = (x[None, :, None] * sums[:, i, None] for i, x in enumerate(columns))
-    return sum(parts, jnp.zeros_like(sums)).reshape(table.shape)
+    count, size, columns = tables.shape
+    wide = min(size, _WIDEST)
+    sums = process(_matrix(wide, tables.dtype)[None], tables.reshape(count, wide, -1))
+    sums, rest = sums.reshape(count * wide, -1, columns), _matrix(size // wide, tables.dtype)
+    parts = (x[None, :, None] * sums[:, i, None] for i, x in enumerate(rest))
+    return sum(parts, jnp.zeros_like(sums)).reshape(tables.shape)

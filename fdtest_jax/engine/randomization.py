@@ -1,6 +1,7 @@
 """T(D) against the draws of T(D*), for several statistics at once, with ties up to rounding."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -53,14 +54,17 @@ def randomize(
         passes.setdefault((x.grid, x.functional.is_steep), []).append(x)
     xp, found = namespace(rows.observed), {}
     draws = max(int(signs.used(x.fresh != 0)) for x in readings) if xp is np else signs.draws
+    pivot = loops_for(rows.observed).meanwhile(partial(pivot_of, signs, rows.observed))
     for some in passes.values():
         job = Job(tuple(some), draws + 1, None, shifts)
-        results = _one_pass(process_of(signs, rows, options, some), signs, job, stop_above)
+        results = _one_pass(process_of(signs, rows, options, some), signs, pivot, job, stop_above)
         found.update(zip(some, results, strict=True))
     return found
 
 
-def _one_pass(process: Process, signs: Signs, job: Job, stop_above: float | None) -> list[Draws]:
+def _one_pass(
+    process: Process, signs: Signs, pivot: Callable[[], Array], job: Job, stop_above: float | None
+) -> list[Draws]:
     xp, magnitude, unit = namespace(process.magnitude), process.magnitude, 1
     if job.readings[0].functional.is_steep:  # a path of height 1 keeps any power in range
         height = constant(Supremum(side=0)(process.observed()))
@@ -72,7 +76,7 @@ def _one_pass(process: Process, signs: Signs, job: Job, stop_above: float | None
         values = process.draw(job)
     else:
         values = _until_decided(process, job, constant(xp.stack(statistics)), stop_above)
-    nulls, results = without_pivot(values, pivot_of(signs, magnitude), job.vectors - 1), []
+    nulls, results = without_pivot(values, pivot(), job.vectors - 1), []
     is_defined = ~xp.isnan(magnitude).any()  # a positive part would hide a NaN
     for reading, path, statistic, null in zip(job.readings, paths, statistics, nulls, strict=True):
         fn, used = reading.functional, xp.asarray(signs.used(reading.fresh != 0))

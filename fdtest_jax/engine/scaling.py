@@ -10,6 +10,7 @@ from ..method import Blocks, Functional, Options, Rows, chosen_blocks
 
 _SAMPLED_ON_HOST = 50_000  # rows that the centre and the unit are taken from
 _SAMPLED_IN_TRACE = 16  # where a sort would cost as much as the test
+_EPS = float(np.finfo("float32").eps)
 _FAR = 16  # units from the origin
 _WIDEST = 2.0**30  # units from the centre, so that a cube fits float32
 
@@ -68,6 +69,18 @@ def standardized_stack(stack: Rows) -> tuple[Rows, np.ndarray, np.ndarray]:
     return stack._replace(first=first, second=second, observed=y), origin, unit
 
 
+def outgrows_float32(stack: Rows) -> np.ndarray:
+    """For each of some standardized problems: whether float32 would blur the gaps between the
+    forecasts, or lose a row beside another.
+    """
+    first, second, y, weights = (x.reshape(len(x), -1) for x in stack[:4])
+    gap, size = abs(first - second), np.maximum(abs(first), abs(second))
+    blurred = (gap > 0) & (gap < 100 * _EPS * size)
+    lightest = weights.min(1, where=weights > 0, initial=np.inf)
+    largest = np.max([size.max(1), abs(y).max(1), 1 / lightest], 0)
+    return (100 * blurred.sum(1) > (gap > 0).sum(1)) | (largest > 1 << 16)
+
+
 def blocks_of(
     models: Rows, options: Options, steps: Array, given: Array, may_be_sorted: bool
 ) -> Blocks:
@@ -75,6 +88,12 @@ def blocks_of(
     flat = models.first.reshape(-1, *models.first.shape[2:])
     pooled, options = standardized(models._replace(first=flat, second=flat[:1]), options)
     models = pooled._replace(first=pooled.first.reshape(models.first.shape), second=None)
+    if namespace(flat) is np and not options.runs_user_code:
+        first, _, y, weights, _ = models
+        if not outgrows_float32(
+            Rows(first[1:], first[:-1], y[None].repeat(len(first) - 1, 0), weights[1:], None)
+        ).any():
+            models, options = jax.tree.map(lambda x: np.asarray(x, "float32"), (models, options))
     return chosen_blocks(models, options, steps, given, may_be_sorted)
 
 

@@ -1,11 +1,13 @@
 """The terms that take a sign, a tile of rows at a time, so that all of d never exists at once."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import jax
 import numpy as np
 
-from .._arrays import Array, constant, group_sums, namespace
+from .._arrays import Array, constant, group_sums, namespace, stored
 from ..method import (
     OWN,
     SEEN,
@@ -48,9 +50,9 @@ class Moments(NamedTuple):
 def tiles_of(
     places: np.ndarray, part: Target, rows: Rows, options: Options, signs: Signs, is_mixed: bool
 ) -> tuple[Tile, Array]:
-    """With a first axis over the tiles; and the correlation of outcomes that share a sign."""
+    """With a first axis over the tiles; and the shares of `method.fresh_variation`."""
     xp, n = namespace(rows.observed), len(rows.observed)
-    fresh, correlation = (
+    fresh, shares = (
         fresh_variation(part, rows, options, signs.are_shared) if is_mixed else (None, None)
     )
     index, is_real = np.minimum(places, n - 1), places < n
@@ -73,67 +75,61 @@ def tiles_of(
     if is_mixed and signs.are_shared:
         labels[SHARED] = signs.labels(groups, SHARED)
     first, second, y, factors, fresh = jax.tree.map(tiled, (*rows[:3], rows.factors(), fresh))
-    return Tile(first, second, y, xp.where(is_real, factors, 0), slots, fresh, labels), correlation
+    return Tile(first, second, y, xp.where(is_real, factors, 0), slots, fresh, labels), shares
 
 
 def terms_of(
-    tile: Tile,
-    part: Target,
-    grid: Grid,
-    correlation: Array,
-    at_points: bool,
-    sides: tuple[int, ...],
+    tile: Tile, part: Target, grid: Grid, shares: Array, at_points: bool, sides: tuple[int, ...]
 ) -> Terms:
-    """Outcomes that share a sign move together: G = √(1 − ρ)·(a sign a row) + √ρ·(a sign a group)."""
-    return _terms(tile, part, grid, correlation, at_points, sides)[0]
+    return with_moments(tile, part, grid, shares, at_points, sides)[0]
 
 
-def _terms(
+def with_moments(
     tile: Tile,
     part: Target,
     grid: Grid,
-    correlation: Array,
+    shares: Array,
     at_points: bool,
     sides: tuple[int, ...],
-) -> tuple[Terms, Array, dict[int, Array]]:
+    with_squares: bool = False,
+) -> tuple[Terms, Moments]:
+    """The d_k, and the fresh variation of some `sides`."""
+
     def by_group(x: Array) -> Array:
         return x if tile.slots is None else group_sums(x, tile.slots, len(x))
 
-    factors, drifts = tile.factors[:, None], {}
-    d = differences_on(grid, at_points, part, *tile[:3]).T * factors
-    terms = {0: {SEEN: by_group(d)}}
+    def by_row(fn: Callable[..., Array]) -> Array:
+        """(rows, columns). With the rows as the outer `vmap`, XLA transposes nothing."""
+        rows, factors = (*tile[:3], tile.fresh), tile.factors[:, None]
+        if xp is np:
+            return fn(*rows).T * factors
+        each = jax.vmap(lambda *row: fn(*jax.tree.map(lambda x: x[None], row))[:, 0])
+        return stored(each(*rows) * factors)
+
+    def seen(first: Array, second: Array, y: Array, _: Fresh) -> Array:
+        return differences_on(grid, at_points, part, first, second, y)
+
+    def fresh(side: int, which: int, first: Array, second: Array, _: Array, own: Fresh) -> Array:
+        return pieces_on(grid, at_points, own.pieces(part, first, second, side)[which])
+
+    xp, drifts = namespace(tile.factors), {}
+    d = by_row(seen)
+    terms, squares, ends = {0: {SEEN: by_group(d)}}, {}, {}
     for side in sides:
-        assert tile.fresh is not None
-        pieces, means = tile.fresh.pieces(part, tile.first, tile.second, side)
-        spread = pieces_on(grid, at_points, pieces).T * factors
-        terms[side] = {OWN: spread * (1 - correlation) ** 0.5}
+        spread = by_row(partial(fresh, side, 0))
+        terms[side] = {OWN: spread * shares[0]}
         if tile.slots is not None:
-            terms[side][SHARED] = by_group(spread) * correlation**0.5
-        if means is not None:
-            drifts[side] = pieces_on(grid, at_points, means).T * factors
-    return terms, d, drifts
-
-
-def moments_of(
-    tile: Tile,
-    part: Target,
-    grid: Grid,
-    correlation: Array,
-    at_points: bool,
-    sides: tuple[int, ...],
-    with_squares: bool,
-) -> Moments:
-    terms, d, drifts = _terms(tile, part, grid, correlation, at_points, sides)
-    xp, squares, ends = namespace(d), {}, {}
+            terms[side][SHARED] = by_group(spread) * shares[1]
+        if part.degree:
+            drifts[side] = by_row(partial(fresh, side, 1)).sum(0)
     for name, streams in terms.items() if with_squares else ():
-        squares[name] = sum(x * x for x in streams.values()).sum(0)
+        squares[name] = sum((x * x).sum(0) for x in streams.values())
         if tile.slots is not None:
             x, last = streams[SHARED if name else SEEN], tile.slots.max()
             ends[name] = xp.stack([x[0], xp.where(last > 0, x[last], 0)])
-    drifts = {side: x.sum(0) for side, x in drifts.items()}
     # From the very sums that take the signs, so that a tie stays within rounding.
     total = terms[0][SEEN].sum(0)
-    return Moments(total, constant(abs(d)).sum(0), drifts, squares, ends)
+    return terms, Moments(total, constant(abs(d)).sum(0), drifts, squares, ends)
 
 
 def variance_of(moments: Moments, tiles: Tile) -> dict[int, Array]:

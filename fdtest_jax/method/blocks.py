@@ -6,9 +6,11 @@ With such blocks the null is that a forecast dominates on average over time.
 from dataclasses import replace
 from typing import NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
+from jax import lax
 
-from .._arrays import Array, group_sums, namespace
+from .._arrays import Array, group_sums, namespace, stacked_map
 from .differences import score_differences
 from .grid import Grid, cell_grid, point_grid
 from .problem import Options, Rows
@@ -17,7 +19,7 @@ FEWEST_BLOCKS = 10  # so that regret stays finite
 _BANDS = 8
 _LIMIT = 2  # standard errors, beyond which a correlation counts
 _REACH = 20  # a correlation r between adjacent sums of b times asks for 20·b·r times a block
-_AT_ONCE = 1 << 17  # values on the host, which then stay in the cache
+_AT_ONCE = 1 << 16  # values on the host, which then stay in the cache
 
 
 class Blocks(NamedTuple):
@@ -36,10 +38,10 @@ def chosen_blocks(
     """
     xp, times = namespace(models.observed), steps.max() + 1
     size = len(steps) if xp is not np else times
-    bands = xp.stack([group_sums(x, steps, size) for x in _contrasts(models, options)])
-    bands = bands.reshape(-1, _BANDS, size) / xp.maximum(abs(bands).max(), 1e-30)
-    series = bands.sum(1), bands.reshape(-1, size)
-    length = xp.maximum(*(_block_length(x, times) for x in series))
+    bands = _contrasts(models, options)
+    if xp is not np or (steps != np.arange(len(steps))).any():
+        bands = group_sums(bands.T, steps, size).T
+    length = _block_length(bands, times)
     if may_be_sorted:  # classes in order, as in a classifier's test set, are no time series
         changes = (xp.diff(models.observed) != 0).sum()
         is_sorted = (changes > 0) & (changes < max(2, len(options.target.form.labels)))
@@ -73,27 +75,30 @@ def _bands(pooled: Rows, options: Options) -> tuple[Grid, Options, Array]:
 def _contrasts(models: Rows, options: Options) -> Array:
     """The scores less the models' mean, in an orthonormal basis: (models − 1 times bands, rows)."""
     xp, (forecasts, _, y, weights, _) = namespace(models.observed), models
-    (count, n), present = weights.shape, weights > 0
-    flat = forecasts.reshape(count * n, *forecasts.shape[2:])
-    grid, options, integrate = _bands(Rows(flat, flat, y, weights.ravel(), None), options)
+    count, n = weights.shape
+    flat, half = forecasts.reshape(count * n, *forecasts.shape[2:]), -(-count * n // 2)
+    pooled = Rows(flat[:half], flat[-half:], y, weights.ravel()[:half], None)
+    grid, options, integrate = _bands(pooled, options)
     integrate = integrate.astype(y.dtype)
-    # Against the first model that a row has, since scores themselves would cancel.
-    reference = forecasts[xp.argmax(present, 0), xp.arange(n)]
+
+    def of_rows(rows: slice) -> Array:
+        own, has, came = forecasts[:, rows], weights[:, rows] > 0, y[rows]
+        # Against the first model that a row has, since scores themselves would cancel.
+        reference = own[xp.argmax(has, 0), xp.arange(len(came))]
+
+        def gaps(x: Array) -> Array:
+            d = score_differences(Rows(x, reference, came, None, None), options, grid)
+            return _product(integrate, d.T)
+
+        d = stacked_map(gaps, own[1:]) * has[1:, None]
+        mean = d.sum(0) / xp.maximum(has.sum(0), 1).astype(y.dtype)[None]
+        # With model 0 as minus the sum of the others, this keeps all inner products.
+        centred = (d - mean[None]) * weights[1:, None, rows]
+        centred += centred.sum(0, keepdims=True) * ((count**0.5 - 1) / (count - 1))
+        return centred.reshape(-1, len(came))
+
     step = n if xp is not np else max(1, _AT_ONCE // integrate.shape[1])
-
-    def gaps(x: Array) -> Array:
-        runs = (
-            Rows(*(z[i : i + step] for z in (x, reference, y, y, y))) for i in range(0, n, step)
-        )
-        found = [score_differences(run, options, grid).T for run in runs]
-        return xp.hstack([_product(integrate, d) for d in found])
-
-    d = xp.stack([gaps(x) for x in forecasts[1:]]) * present[1:, None]
-    mean = d.sum(0) / xp.maximum(present.sum(0), 1).astype(y.dtype)[None]
-    # With model 0 as minus the sum of the others, this keeps all inner products.
-    centred = (d - mean[None]) * weights[1:, None]
-    centred += centred.sum(0, keepdims=True) * ((count**0.5 - 1) / (count - 1))
-    return centred.reshape(-1, n)
+    return xp.hstack([of_rows(slice(i, i + step)) for i in range(0, n, step)])
 
 
 def _product(a: Array, b: Array) -> Array:
@@ -101,28 +106,47 @@ def _product(a: Array, b: Array) -> Array:
     return a @ b if xp is np else xp.matmul(a, b, precision="highest")
 
 
-def _block_length(series: Array, times: Array) -> Array:
-    """What some series (k, size) ask for, pooled. Zeros follow the first `times` values."""
-    xp, places = namespace(series), np.arange(series.shape[1])
-    times = xp.asarray(times, series.dtype)
-    sums = (series - series.sum(1, keepdims=True) / times) * (places < times)[None]
-    smaller = sums if len(sums) <= len(places) else sums.T
-    gram, length, span = _product(smaller, smaller.T), xp.ones((), series.dtype), 1
-    total = xp.trace(gram)
-    noise = xp.linalg.norm(gram / xp.where(total > 0, total, 1))  # 1 for one series, else less
+def _noise(series: Array) -> Array:
+    """Of their pooled correlation, against that of a single series."""
+    xp, fewer = namespace(series), series if len(series) <= series.shape[1] else series.T
+    gram = _product(fewer, fewer.T)
+    return xp.linalg.norm(gram / xp.maximum(xp.trace(gram), 1e-30))
 
-    def mean_product(a: Array, b: Array, count: Array) -> Array:
-        if xp is np:  # where nothing follows the times
-            return np.einsum("kt,kt->", a, b) / count
-        return ((a * b).sum(0) * (places[: a.shape[1]] < count)).sum() / count
 
-    while 8 * span <= len(places):
-        early, late, count = sums[:, :-span], sums[:, span:], times - (span - 1)
-        square = mean_product(sums, sums, count)
-        r = mean_product(early, late, count - span) / xp.where(square > 0, square, np.inf)
-        r += span / times  # which centring has taken
-        error = noise * xp.sqrt((2 * span**2 + 1) / (3 * span) / times)
+def _products(sums: Array, spans: np.ndarray, times: Array) -> Array:
+    """For sums of each span, their squares and their products with the next: (spans, 2, series)."""
+    if namespace(sums) is np:
+        found, step = np.zeros((len(spans), 2, len(sums))), max(1, _AT_ONCE // sums.shape[1])
+        for i in range(0, len(sums), step):
+            some = sums[i : i + step]
+            for own, span in zip(found[..., i : i + step], spans, strict=True):
+                early, late = some[:, :-span], some[:, span:]
+                own[:], some = (np.vecdot(some, some), np.vecdot(early, late)), early + late
+        return found
+
+    def doubled(sums: Array, span: Array) -> tuple[Array, Array]:
+        late, is_whole = jnp.roll(sums, -span, 1), jnp.arange(sums.shape[1]) <= times - 2 * span
+        found = jnp.stack([sums * sums, sums * late * is_whole[None]]).sum(2)
+        return (sums + late) * is_whole[None], found
+
+    return lax.scan(doubled, sums, spans)[1]
+
+
+def _block_length(bands: Array, times: Array) -> Array:
+    """What the bands ask for, or their sums: the losses. Zeros follow the first `times` values."""
+    xp, (count, size) = namespace(bands), bands.shape
+    spans, times = 1 << np.arange((size // 8).bit_length()), xp.asarray(times, bands.dtype)
+    if not len(spans):
+        return xp.ones((), bands.dtype)
+    series = xp.vstack([bands, bands.reshape(-1, _BANDS, size).sum(1)])
+    series -= series.sum(1, keepdims=True) / times
+    series *= ((xp.arange(size) < times) / xp.maximum(series.max() - series.min(), 1e-30))[None]
+    products, span, lengths = _products(series, spans, times), spans.astype(bands.dtype), []
+    for pool in (slice(count), slice(count, None)):
+        square, product = products[..., pool].sum(2).T
+        r = product / xp.where(square > 0, square, np.inf) * (times - span + 1)
+        r = r / xp.maximum(times - 2 * span + 1, 1) + span / times  # which centring has taken
+        error = _noise(series[pool]) * xp.sqrt((2 * span**2 + 1) / (3 * span) / times)
         counts = (8 * span <= times) & (square > 0) & (r > _LIMIT * error)
-        length = xp.where(counts, xp.maximum(length, _REACH * span * r), length)
-        sums, span = early + late, 2 * span
-    return length
+        lengths.append(xp.where(counts, _REACH * span * r, 1))
+    return xp.maximum(xp.stack(lengths).max(), 1)

@@ -3,7 +3,7 @@
 from functools import partial
 from itertools import pairwise
 
-from .._arrays import Array, namespace, over_thresholds, stacked_map
+from .._arrays import Array, clipped, namespace, over_thresholds, stacked_map
 from ..targets import Pieces, Target
 from .grid import Grid
 from .problem import Options, Rows
@@ -48,7 +48,7 @@ def cell_mean(pieces: Pieces, lower: Array, upper: Array) -> Array:
     It is summed piece by piece, since a difference of two losses would cancel in float32.
     """
     xp = namespace(lower, *pieces.knots)
-    ends = pairwise(xp.clip(knot, lower, upper) for knot in pieces.knots)
+    ends = pairwise(clipped(knot, lower, upper) for knot in pieces.knots)
     area = sum(line.area(*span) for line, span in zip(pieces.lines, ends, strict=True))
     return area * (1 / xp.where(upper > lower, upper - lower, 1))
 

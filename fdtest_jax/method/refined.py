@@ -36,16 +36,18 @@ class Fresh(NamedTuple):
 def fresh_variation(
     part: Target, rows: Rows, options: Options, are_shared: bool
 ) -> tuple[Fresh, Array]:
-    """For one part of a target; with the correlation ρ of the outcomes within a sign's group."""
+    """For one part of a target; with the shares √(1 − ρ) of a row's sign and √ρ of a group's.
+
+    Outcomes under one sign move together, with the correlation ρ.
+    """
     xp, present = namespace(rows.observed), rows.weights > 0
     zero, one = ((value - options.origin) / options.unit for value in (0, 1))
     both = [part.variation(x, rows.observed, present, (zero, one)) for x in rows[:2]]
     sizes, slopes = (xp.stack([x[i] for x in both], 1) for i in range(2))
-    if not are_shared:
-        return Fresh(sizes, slopes), xp.zeros((), sizes.dtype)
-    # The smaller, as a poor forecast's own lasting errors would overstate it.
-    correlation = xp.minimum(*(_correlation_within(x.surprise, rows) for x in both))
-    return Fresh(sizes, slopes), correlation
+    rho = xp.zeros((), sizes.dtype)
+    if are_shared:  # the smaller, as a poor forecast's own lasting errors would overstate it
+        rho = xp.minimum(*(_correlation_within(x.surprise, rows) for x in both))
+    return Fresh(sizes, slopes), xp.sqrt(xp.stack([1 - rho, rho]))
 
 
 def _correlation_within(values: Array, rows: Rows) -> Array:

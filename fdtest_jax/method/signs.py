@@ -86,11 +86,15 @@ def sign_codes(
     Fresh variation keeps its address in all parts of a target. Its sign c is drawn anew on
     stretches of their `position`, such that two parts have the correlation exp(−distance/2).
     """
-    pivot_key, key = jax.random.split(jax.random.wrap_key_data(key, impl=GENERATOR))
-    pivot = (jax.random.key_data(pivot_key)[0] % jnp.asarray(draws + 1, "uint32")).astype("int32")
+    # fold_in(key, i) is split(key)[i]. The last two keys are for the pivot: its page, its place.
+    numbers = jnp.append(pages, np.array([-2, -1], "int32")).astype("uint32")
+    split = jax.vmap(jax.random.fold_in, (None, 0))
+    page_keys = split(jax.random.wrap_key_data(key, impl=GENERATOR), numbers)
+    pivot = jax.random.key_data(page_keys)[-1, 0] % jnp.asarray(draws + 1, "uint32")
+    pivot = pivot.astype("int32")
 
-    def on_page(page: Array) -> Array:
-        keys = jax.vmap(jax.random.fold_in, (None, 0))(jax.random.fold_in(key, page), labels)
+    def on_page(page_key: Array) -> Array:
+        keys = split(page_key, labels)
         word, choices = jax.random.key_data(keys).T
         ticks = jnp.where(stream == SEEN, 0, jnp.round(64 * position).astype("int32"))
         along = ticks.astype("uint32") * jnp.asarray(_RATES)[(word >> BITS) & 1023]
@@ -98,13 +102,14 @@ def sign_codes(
         return (2 * (word & (PAGE - 1)) + ((choices >> stretch) & 1)).astype("int32")
 
     stream, number = labels & 3, labels >> 2
-    drawn = jax.vmap(on_page)(jnp.append(pivot >> BITS, pages))
+    drawn, pivots = jnp.split(jax.vmap(on_page)(page_keys[:-1]), [len(pages)])
+    drawn = jnp.where(pages[:, None] == pivot >> BITS, pivots, drawn)
     # Times the pivot's signs, the vectors hold the data at a random place: its rank is uniform.
-    seen = drawn[1:] ^ sign_bits(drawn[:1], pivot & (PAGE - 1))
+    seen = drawn ^ sign_bits(pivots, pivot & (PAGE - 1))
     # An enumeration counts in binary, with the digits beyond the tenth in the page's number.
     digit, enumerates = jnp.clip(number, 0, 30)[None], is_exhaustive(count, draws)
     counted = jnp.where(digit < BITS, 2 << digit, (pages[:, None] << BITS >> digit) & 1)
-    codes = jnp.where(stream[None] == SEEN, jnp.where(enumerates, counted, seen), drawn[1:])
+    codes = jnp.where(stream[None] == SEEN, jnp.where(enumerates, counted, seen), drawn)
     codes = jnp.where(stream[None] == FIXED, 0, codes)
     return jnp.where(labels[None] < 0, -1, codes), jnp.where(enumerates, 0, pivot)
 

@@ -9,15 +9,13 @@ import jax
 import numpy as np
 from jax.sharding import NamedSharding
 
-from .._compiling import CpuOptions, bytes_needed, compiled, sweep_options
+from .._compiling import ONE_CORE, CpuOptions, bytes_needed, compiled
 from . import sizing
 from .hosts import Hosts
 from .kernel import Keys, Replicated
 from .layout import SPLIT, Layout, laid_out, mesh_of
 from .plan import Plan, Program
 from .samples import AnySample
-
-_SMALL_SAMPLE = 4096  # values in a forecast, whose signs then take 512 KiB a page
 
 
 class Runner:
@@ -69,10 +67,7 @@ class Runner:
 
     @property
     def _cpu_options(self) -> CpuOptions:
-        kernel = self.program.kernel
-        if self.layout.width is not None:
-            return ()
-        return sweep_options(kernel.values <= _SMALL_SAMPLE, kernel.stop_above is not None)
+        return ONE_CORE if self.layout.width is None else ()
 
     def _keys(self, start: int) -> np.ndarray:
         count = self.layout.lanes * len(self.hosts.devices)

@@ -42,7 +42,7 @@ class Identified(Target):
         kinks, forms = self.branches()
         return Pieces(
             [low, *(xp.clip(y + kink, low, high) for kink in kinks), high],
-            [Line(sign * value, sign * slope, y) for value, slope in forms],
+            [Line(value, slope, y).times(sign) for value, slope in forms],
         )
 
     def variation(

@@ -28,8 +28,19 @@ class Line(NamedTuple):
 
     def area(self, start: Array, end: Array) -> Array:
         """The integral from `start` to `end`."""
+        if _is_zero(self.slope):
+            return (end - start) * self.value
         middle = ((start - self.anchor) + (end - self.anchor)) / 2
         return (end - start) * (self.value + self.slope * middle)
+
+    def times(self, factor: Array) -> "Line":
+        value, slope = (x if _is_zero(x) else factor * x for x in self[:2])
+        return Line(value, slope, self.anchor)
+
+
+def _is_zero(x: Array) -> bool:
+    """Whatever the data, so that the work can be spared."""
+    return isinstance(x, int) and not x
 
 
 class Pieces(NamedTuple):
@@ -46,10 +57,7 @@ class Pieces(NamedTuple):
         return sum(xp.where((a <= theta) & (theta < b), x.at(theta), 0) for (a, b), x in spans)
 
     def times(self, factor: Array) -> "Pieces":
-        lines = [
-            Line(factor * value, factor * slope, anchor) for value, slope, anchor in self.lines
-        ]
-        return Pieces(self.knots, lines)
+        return Pieces(self.knots, [line.times(factor) for line in self.lines])
 
     def mirrored(self) -> "Pieces":
         """Those of θ ↦ d_k(−θ)."""

@@ -87,7 +87,9 @@ def stored(x: Array) -> Array:
 @jax.jit
 def _stored(x: jax.Array) -> jax.Array:
     """XLA drops a barrier before it fuses, but it cannot fuse across a loop that never runs."""
-    loop = partial(lax.while_loop, lambda _: lax.optimization_barrier(False), jnp.zeros_like)
+    loop = partial(
+        lax.while_loop, lambda _: lax.optimization_barrier(False), lambda x: lax.full_like(x, 0)
+    )
     return lax.platform_dependent(x, cpu=loop, default=lambda x: x)
 
 
@@ -98,8 +100,14 @@ def clipped(x: Array, low: Array, high: Array) -> Array:
     """`clip`. Either library's own is several times slower."""
     if namespace(x, low, high) is np:
         return np.minimum(np.maximum(x, low), high)
-    x = jnp.where(x < low, low, x)
-    return jnp.where(x > high, high, x)
+    x, low, high = jnp.broadcast_arrays(x, low, high)
+    x = lax.select(lax.lt(x, low), low, x)
+    return lax.select(lax.gt(x, high), high, x)
+
+
+def product(a: Array, b: Array) -> Array:
+    """`matmul`. A GPU would default to TF32."""
+    return a @ b if namespace(a, b) is np else jnp.matmul(a, b, precision="highest")
 
 
 def padded(x: Array, size: int, value: float = 0) -> Array:

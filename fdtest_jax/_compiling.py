@@ -13,9 +13,11 @@ CpuOptions = tuple[tuple[str, Any], ...]
 WIDE: CpuOptions = (("xla_cpu_prefer_vector_width", 512),)  # XLA stops at 256, even with AVX-512
 _IS_OLD = jax.__version_info__ < (0, 11)
 # XLA would split each step among the cores, which costs more than it gains. Threads get the cores.
-SUMMING: CpuOptions = (*WIDE, ("xla_disable_hlo_passes", "cpu-parallel-task-assigner"))
-# Its library for sums has threads of its own, which only a sum over many rows repays.
-ONE_CORE: CpuOptions = (*SUMMING, ("xla_cpu_experimental_ynn_fusion_type", ""))
+ONE_CORE: CpuOptions = (
+    *WIDE,
+    ("xla_disable_hlo_passes", "cpu-parallel-task-assigner"),
+    ("xla_cpu_experimental_ynn_fusion_type", ""),
+)
 # JAX 0.10 has an older code generator, which compiles in half the time but scatters slowly.
 QUICK = (
     ONE_CORE
@@ -61,7 +63,9 @@ def _applicable(options: CpuOptions) -> dict[str, Any] | None:
     if jax.default_backend() == "gpu" and jax.process_count() > 1:
         # A process that finds a program in its cache would leave the others waiting for its share.
         return {"xla_gpu_shard_autotuning": False}
-    return dict(options) if jax.default_backend() == "cpu" and _knows(ONE_CORE) else None
+    return (
+        dict(options) if jax.default_backend() == "cpu" and (_IS_OLD or _knows(ONE_CORE)) else None
+    )
 
 
 @functools.cache

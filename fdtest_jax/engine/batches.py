@@ -45,7 +45,7 @@ def _is_in_doubt(found: Draws) -> Array:
     statistic, rank, null, tolerance, used = found
     distance = jnp.where(np.arange(len(null)) < used, null - statistic, jnp.inf) / tolerance
     error = jnp.sqrt(rank * (1 - rank / (1 + used)))
-    is_near = (abs(distance + 1) <= 0.25).any()
+    is_near = (abs(distance + 1) <= 0.1).any()
     is_near |= (abs(distance) <= 5).sum() > jnp.maximum(1, error / 5)
     return (is_near & (statistic > 0)) | jnp.isnan(rank)
 

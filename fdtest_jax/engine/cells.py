@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from .._arrays import Array, constant, namespace
-from .._compiling import ONE_CORE, SUMMING, CpuOptions
+from .._compiling import ONE_CORE, QUICK
 from ..method import Grid, Options, Path, Rows, Signs, contact_set, grid_of
 from ..targets import Target
 from . import page
@@ -17,6 +17,8 @@ from .job import Job, Reading
 from .loops import loops_for
 from .page import Readout
 from .terms import Moments, Tile, terms_of, tiles_of, variance_of, with_moments
+
+_KEPT = 8  # tiles
 
 
 class _Part(NamedTuple):
@@ -42,16 +44,19 @@ class CellProcess:
         self._sides = tuple(sorted({x.fresh for x in readings} - {0}))
         contacts = {x.contact: x.fresh for x in sorted(readings, key=lambda x: abs(x.fresh))}
 
-        def program(fn: Callable[..., Any], cpu: CpuOptions, **static: Any) -> Callable[..., Any]:
+        def program(fn: Callable[..., Any], **static: Any) -> Callable[..., Any]:
             """A user's own scores are compiled apart, as they may change between tests."""
             static |= {"at_points": kind == "points", "sides": self._sides}
-            is_own = options.target.is_black_box
-            return partial(fn if is_own else self._loops.program(fn, *static, cpu=cpu), **static)
+            if not options.target.is_black_box:
+                fn = self._loops.program(fn, *static, cpu=ONE_CORE if signs.are_shared else QUICK)
+            return partial(fn, **static)
 
-        self._terms_of = program(terms_of, ONE_CORE)
-        summed = program(with_moments, SUMMING, with_squares=any(contacts))
-        self._only_terms: page.Terms = {}  # of the only tile, which every thread needs again
+        self._terms_of = program(terms_of)
+        summed = program(with_moments, with_squares=any(contacts))
+        self._known: dict[int, page.Terms] = {}  # of the tiles, where they are few enough to keep
         places = self._loops.tiles(len(rows.observed), grid.widths.shape[1])
+        keeps = len(grid.widths) == 1 and len(places) <= (_KEPT if xp is np else 1)
+        summed = summed if xp is np else jax.checkpoint(summed)  # or a gradient would keep all of d
 
         def of_part(target: Target, first: Array, second: Array, grid: Grid) -> tuple[Any, ...]:
             own = rows._replace(first=first, second=second)
@@ -61,11 +66,11 @@ class CellProcess:
 
             def moments(tile: Tile) -> Moments:
                 terms, found = summed(tile, target, grid, part.shares)
-                if xp is np and len(places) == len(self.grid.widths) == 1:
-                    self._only_terms = terms
+                if keeps:
+                    self._known[_name(tile)] = terms
                 return found
 
-            found = self._loops.gather(moments if xp is np else jax.checkpoint(moments), part.tiles)
+            found = self._loops.gather(moments, part.tiles)
             sums = jax.tree.map(lambda x: x.sum(0), found[:3])
             return part, *sums, variance_of(found, part.tiles)
 
@@ -89,17 +94,14 @@ class CellProcess:
     def draw(self, job: Job) -> Array:
         """(readings, vectors)."""
         loops, xp = self._loops, namespace(self.magnitude)
-        parts, readout, scale = jax.tree.map(constant, (self._parts, self._readout, job.scale))
-        if scale is not None:
-            self._only_terms = {}
-            parts = parts._replace(tiles=parts.tiles._replace(factors=parts.tiles.factors * scale))
-            readout = Readout(readout.widths, *jax.tree.map(lambda x: x * scale, readout[1:]))
+        parts, readout = jax.tree.map(constant, (self._parts, self._readout))
+        self._known = jax.tree.map(constant, self._known)
         has_paths = any(x.is_custom for x in job.readings)
         columns = self.magnitude.size if has_paths else self.grid.widths.shape[1]
         batches, size = loops.pages(job.vectors, columns * (1 + len(self._sides)))
 
         def of_batch(pages: Array, shifts: Array) -> Array:
-            of_part = partial(self._of_part, job.readings, size, pages, shifts)
+            of_part = partial(self._of_part, job, size, pages, shifts)
             by_part = zip(job.readings, loops.gather(of_part, parts, readout), strict=True)
             return xp.stack([self._merged(*x).ravel() for x in by_part])
 
@@ -114,7 +116,7 @@ class CellProcess:
 
     def _of_part(
         self,
-        readings: tuple[Reading, ...],
+        job: Job,
         size: int,
         pages: Array,
         shifts: Array,
@@ -127,10 +129,12 @@ class CellProcess:
         read = loops.program(page.statistics, "readings", "size")
 
         def terms_and_codes(tile: Tile) -> tuple[page.Terms, dict[int, Array]]:
-            terms = self._only_terms or self._terms_of(tile, part.target, part.grid, part.shares)
-            labels = xp.stack(list(tile.labels.values()))
-            codes, _ = loops.codes(self._signs, pages, labels, part.target.position)
-            return terms, dict(zip(tile.labels, codes.swapaxes(0, 1), strict=True))
+            arguments = tile, part.target, part.grid, part.shares
+            terms = self._known[_name(tile)] if self._known else self._terms_of(*arguments)
+            labels = list(tile.labels.values())
+            codes, _ = loops.codes(self._signs, pages, xp.concatenate(labels), part.target.position)
+            ends = np.cumsum([len(x) for x in labels[:-1]], dtype=int)
+            return terms, dict(zip(tile.labels, xp.split(codes, ends, 1), strict=True))
 
         def with_tile(tables: Any, tile: Tile) -> Any:
             terms, codes = terms_and_codes(tile)
@@ -142,7 +146,22 @@ class CellProcess:
             tables = loops.fold(with_tile, tables, jax.tree.map(lambda x: x[:-1], part.tiles))
         terms, codes = terms_and_codes(jax.tree.map(lambda x: x[-1], part.tiles))
 
-        def of_page(own: Any, codes: dict[int, Array], shifts: Array) -> tuple[Array, ...]:
-            return read(own, terms, codes, readout, shifts, readings, size)
+        def of_page(number: Array, own: Any, codes: dict[int, Array], shifts: Array) -> Any:
+            asked = job.readings_from(number * size) if xp is np else job.readings
+            values = read(own, terms, codes, readout, job.scale, shifts, asked, size)
+            found = dict(zip(asked, values, strict=True))
+            return tuple(
+                found[x] if x in found else _unread(x, size, readout) for x in job.readings
+            )
 
-        return loops.stacked(loops.map(of_page, tables, codes, shifts))
+        return loops.stacked(loops.map(of_page, pages, tables, codes, shifts))
+
+
+def _name(tile: Tile) -> int:
+    """A trace keeps the terms of a lone tile only."""
+    return int(tile.start) if namespace(tile.factors) is np else 0
+
+
+def _unread(reading: Reading, size: int, readout: Readout) -> np.ndarray:
+    columns = readout.observed.shape if reading.is_custom else ()
+    return np.zeros((size, *columns), readout.observed.dtype)

@@ -89,8 +89,19 @@ def _turns_on_rounding(reading: Reading, found: Draws, rows: Rows, options: Opti
     is_count = isinstance(reading.functional, Supremum) and reading.grid == "exact"
     if reading.is_shifted or (is_count and options.target.degree == 0 == np.ptp(rows.weights)):
         return False  # the one has no p-value, and the ties of the other are real
-    near = (abs(null[:used] - statistic) <= 4 * tolerance).sum()
+    distances = abs(null[:used] - statistic)
+    near = (distances <= 4 * tolerance).sum()
     if statistic <= tolerance and (10 * near < used or tolerance == 0):
         return False  # a statistic of zero
     # One draw, or a fraction of the Monte Carlo error, is not worth a second test.
-    return bool(near > max(1, np.sqrt(used * p * (1 - p)) / 4, rank / 500))
+    most = max(1, np.sqrt(used * p * (1 - p)) / 4, rank / 500)
+    if near > most and _shows_each_row(rows, reading.functional.degree(options.target.degree)):
+        near -= (distances <= tolerance / 8).sum()  # real ties, where few signs reach a statistic
+    return bool(near > most)
+
+
+def _shows_each_row(rows: Rows, degree: float) -> bool:
+    """Whether a usual row's share of a statistic outlasts rounding beside the largest row's."""
+    gaps, largest = abs(rows.first - rows.second), max(abs(x).max() for x in rows[:3])
+    spread = gaps.max() / np.median(gaps[gaps > 0]) * max(largest, 1) ** max(degree - 1, 0)
+    return bool(spread < (1 << 18) * rows.weights.min())

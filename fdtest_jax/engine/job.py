@@ -38,6 +38,11 @@ class Job(NamedTuple):
     vectors: int  # how many of the first sign vectors
     scale: Array  # multiplies every path
     shifts: Array  # for each vector, the multiple of D in a shifted reading; or None
+    flipped: int  # the vectors that signs alone need: fewer, where all of theirs are tried
+
+    def readings_from(self, vector: int) -> tuple[Reading, ...]:
+        """Those that need more than the vectors before this one."""
+        return tuple(x for x in self.readings if x.fresh or vector < self.flipped) or self.readings
 
     def shifts_on(self, pages: Array, size: int) -> Array:
         """(*pages.shape, size)."""

@@ -7,7 +7,8 @@ whatever the rows, the draws and the blocks, so a new sample compiles nothing.
 import functools
 import os
 import threading
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -21,11 +22,14 @@ from .._compiling import QUICK, jitted
 from ..method import PAGE, Signs, sign_codes
 
 TILE = 2048  # rows, or steps of a sweep, in one call from the host
-_PAGES = 5  # that one thread takes at once
+_PAGES = 5  # whose codes are drawn in one call
 _HELD = 1 << 23  # values that the pages of a batch may hold
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 _thread = threading.local()
+# Once glibc has freed a block this large, it keeps smaller ones. Each call would else get fresh
+# memory from the system, which costs more than the call.
+np.empty(31 << 20, "uint8")
 
 
 def evenly(count: int, most: int) -> np.ndarray:
@@ -59,8 +63,9 @@ class InTrace:
         return lax.scan(lambda state, items: (fn(state, *items), None), state, trees)[0]
 
     def tiles(self, rows: int, columns: int) -> np.ndarray:
-        """The places of the rows, a tile at a time. The last tile may pass them."""
-        return evenly(rows, max(64, 4 * TILE * 256 // columns))
+        """The places of the rows, in tiles of a multiple of 8. The last tile may pass them."""
+        count, size = evenly(rows, max(64, 4 * TILE * 256 // columns)).shape
+        return np.arange(count * -(-size // 8) * 8, dtype="int32").reshape(count, -1)
 
     def pages(self, vectors: int, columns: int) -> tuple[np.ndarray, int]:
         """Their numbers, a batch at a time; and the vectors in each, a power of 4."""
@@ -68,11 +73,8 @@ class InTrace:
         return evenly(-(-vectors // PAGE), max(1, _HELD // (PAGE * max(columns, 256)))), size
 
     def codes(self, signs: Signs, pages: Array, labels: Array, position: Array) -> Array:
-        """`method.sign_codes`, with the pages along a new first axis; and the pivot."""
-        codes, pivot = sign_codes(
-            signs.key, signs.count, signs.draws, pages, labels.ravel(), position
-        )
-        return codes.reshape(len(pages), *labels.shape), pivot
+        """(pages, labels), and the pivot."""
+        return sign_codes(signs.key, signs.count, signs.draws, pages, labels, position)
 
 
 class OnHost(InTrace):
@@ -111,22 +113,28 @@ class OnHost(InTrace):
         return state
 
     def tiles(self, rows: int, columns: int) -> np.ndarray:
-        size = int(np.clip(_tile(rows) * 256 // columns, 64, _tile(rows)))
+        size = int(np.clip(_tile(rows) * 256 // columns, 64, _tile(rows))) // 8 * 8
         return np.arange(-(-rows // size) * size, dtype="int32").reshape(-1, size)
 
     def pages(self, vectors: int, columns: int) -> tuple[np.ndarray, int]:
         count = -(-vectors // PAGE)
-        most = min(_PAGES, -(-count // CORES), max(1, _HELD // (PAGE * columns * CORES)))
+        share = count if hasattr(_thread, "is_worker") else -(-count // CORES)
+        most = min(2 * _PAGES, share, max(1, _HELD // (PAGE * columns)))
         return evenly(count, most), PAGE
 
     def codes(self, signs: Signs, pages: Array, labels: Array, position: Array) -> Array:
-        numbers = signs.key, np.int32(signs.count), np.int32(signs.draws), padded(pages, _PAGES)
-        size = _tile(int(signs.count))
-        flat = padded(labels.ravel(), -(-labels.size // size) * size).reshape(-1, size)
+        numbers = signs.key, np.int32(signs.count), np.int32(signs.draws)
+        program = functools.partial(jitted(sign_codes, cpu=QUICK), *numbers)
         with jax.enable_x64(False):
-            found = [jitted(sign_codes, cpu=QUICK)(*numbers, x, np.float32(position)) for x in flat]
-        codes = np.hstack([x for x, _ in found])[: len(pages), : labels.size]
-        return codes.reshape(len(pages), *labels.shape), np.asarray(found[0][1])
+            found = [
+                [
+                    program(some, own, np.float32(position))
+                    for own in _runs(labels, _tile(signs.count))
+                ]
+                for some in _runs(pages, _PAGES)
+            ]
+        codes = np.vstack([np.hstack([x for x, _ in row]) for row in found])
+        return codes[: len(pages), : labels.size], np.asarray(found[0][0][1])
 
 
 Loops = InTrace | OnHost
@@ -139,6 +147,20 @@ def loops_for(x: Array) -> Loops:
 def _tile(rows: int) -> int:
     """A long sample repays the compilation of a second size."""
     return TILE if rows <= 32 * TILE else 2 * TILE
+
+
+def _runs(x: np.ndarray, size: int) -> np.ndarray:
+    return padded(x.ravel(), -(-x.size // size) * size).reshape(-1, size)
+
+
+def in_threads(fn: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
+    """`map`, a few items ahead."""
+    started: deque[Callable[[], Any]] = deque()
+    for item in items:
+        started.append(OnHost().meanwhile(functools.partial(fn, item)))
+        if len(started) > 2 * CORES:
+            yield started.popleft()()
+    yield from (result() for result in started)
 
 
 def _items(trees: tuple[Any, ...]) -> list[tuple[Any, ...]]:

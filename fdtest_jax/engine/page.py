@@ -1,5 +1,6 @@
 """All signed sums of a page of sign vectors: one scatter-add, and one Hadamard transform."""
 
+import math
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -7,7 +8,7 @@ import numpy as np
 from jax import lax
 
 from .._arrays import Array, namespace, stored
-from ..method import Path, process
+from ..method import process
 from .job import Reading
 
 # (rows, columns), by table and by stream of signs. Table 0 is for the d_k, ±1 for fresh variation.
@@ -54,6 +55,7 @@ def statistics(
     terms: Terms,
     codes: dict[int, Array],
     readout: Readout,
+    scale: Array,
     shifts: Array,
     readings: tuple[Reading, ...],
     size: int,
@@ -62,20 +64,27 @@ def statistics(
 
     A user's own statistic needs all parts of a target at once, so it is given the paths.
     """
-    tables = added(tables, terms, codes, size).reshape(len(terms), size, -1)
-    sums = dict(zip(sorted(terms), hadamard(tables), strict=True))
+    tables, names = added(tables, terms, codes, size), sorted(terms)
+    if readout.drifts:  # address 0 has the sign +1 in every vector
+        rows = np.array([names.index(name) * size for name in readout.drifts])
+        tables = tables.at[rows].add(jnp.stack(list(readout.drifts.values())) * 2**0.5)
+    tables = hadamard(tables.reshape(len(names), size, -1))
+    # XLA would not vectorize a reading that held the last round of two tables.
+    sums = dict(zip(names, stored(tables) if len(names) > 1 else tables, strict=True))
 
     def read(reading: Reading) -> Array:
         path = sums[0]
         if reading.fresh:
             path = (path + sums[reading.fresh]) * 0.5**0.5
-        if reading.fresh in readout.drifts:
-            path = path + readout.drifts[reading.fresh][None]
         if reading.is_shifted:
             path = path + shifts[:, None] * readout.observed[None]
+        path = path if scale is None else path * scale
         if reading.is_custom:
             return path
-        return reading.functional(Path(path, None, readout.widths[reading.contact]))
+        fn, widths = reading.power, readout.widths[reading.contact][None]
+        # In two steps, since XLA would store all terms of a longer sum first.
+        terms = fn.terms(path, None, widths).reshape(size, -1, math.gcd(path.shape[1], 32))
+        return fn.reduce(stored(fn.reduce(terms, 1)), 1)
 
     return tuple(map(read, readings))
 

@@ -10,9 +10,10 @@ from .._arrays import Array, constant
 from .._notes import Notes
 from ..method import Options, Rows, Signs, sign_groups
 from ..targets import Target, is_law
+from .blocks import blocks_of
 from .job import readings_of
 from .randomization import Draws, process_of, randomize, with_largest_pvalue
-from .scaling import blocks_of, in_user_units, standardized
+from .scaling import in_user_units, standardized
 
 
 def settled(

@@ -53,10 +53,10 @@ def randomize(
     for x in dict.fromkeys(readings):
         passes.setdefault((x.grid, x.functional.is_steep), []).append(x)
     xp, found = namespace(rows.observed), {}
-    draws = max(int(signs.used(x.fresh != 0)) for x in readings) if xp is np else signs.draws
+    used = [int(signs.used(x.fresh != 0)) if xp is np else signs.draws for x in readings]
     pivot = loops_for(rows.observed).meanwhile(partial(pivot_of, signs, rows.observed))
     for some in passes.values():
-        job = Job(tuple(some), draws + 1, None, shifts)
+        job = Job(tuple(some), max(used) + 1, None, shifts, min(used) + 1)
         results = _one_pass(process_of(signs, rows, options, some), signs, pivot, job, stop_above)
         found.update(zip(some, results, strict=True))
     return found
@@ -72,7 +72,7 @@ def _one_pass(
         job = job._replace(scale=1 / unit)
     paths = [process.observed(x.contact).map(lambda x: x / unit) for x in job.readings]
     statistics = [x.functional(path) for x, path in zip(job.readings, paths, strict=True)]
-    if stop_above is None:
+    if stop_above is None or isinstance(process, CellProcess):  # whose draws cost too little
         values = process.draw(job)
     else:
         values = _until_decided(process, job, constant(xp.stack(statistics)), stop_above)

@@ -6,7 +6,7 @@ import jax
 import numpy as np
 
 from .._arrays import Array, constant, float_bits, namespace, running_max, sort
-from ..method import Blocks, Functional, Options, Rows, chosen_blocks
+from ..method import Functional, Options, Rows
 
 _SAMPLED_ON_HOST = 50_000  # rows that the centre and the unit are taken from
 _SAMPLED_IN_TRACE = 16  # where a sort would cost as much as the test
@@ -79,22 +79,6 @@ def outgrows_float32(stack: Rows) -> np.ndarray:
     lightest = weights.min(1, where=weights > 0, initial=np.inf)
     largest = np.max([size.max(1), abs(y).max(1), 1 / lightest], 0)
     return (100 * blurred.sum(1) > (gap > 0).sum(1)) | (largest > 1 << 16)
-
-
-def blocks_of(
-    models: Rows, options: Options, steps: Array, given: Array, may_be_sorted: bool
-) -> Blocks:
-    """`method.chosen_blocks`, for data in any unit."""
-    flat = models.first.reshape(-1, *models.first.shape[2:])
-    pooled, options = standardized(models._replace(first=flat, second=flat[:1]), options)
-    models = pooled._replace(first=pooled.first.reshape(models.first.shape), second=None)
-    if namespace(flat) is np and not options.runs_user_code:
-        first, _, y, weights, _ = models
-        if not outgrows_float32(
-            Rows(first[1:], first[:-1], y[None].repeat(len(first) - 1, 0), weights[1:], None)
-        ).any():
-            models, options = jax.tree.map(lambda x: np.asarray(x, "float32"), (models, options))
-    return chosen_blocks(models, options, steps, given, may_be_sorted)
 
 
 def in_user_units(values: Array, functional: Functional, options: Options) -> Array:

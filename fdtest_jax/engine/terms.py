@@ -1,5 +1,6 @@
 """The terms that take a sign, a tile of rows at a time, so that all of d never exists at once."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
@@ -7,7 +8,7 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from .._arrays import Array, constant, group_sums, namespace, stored
+from .._arrays import Array, constant, group_sums, namespace, product, stored
 from ..method import (
     OWN,
     SEEN,
@@ -24,6 +25,8 @@ from ..method import (
 from ..targets import Target
 from .page import Terms
 
+_FEW = 8
+
 
 class Tile(NamedTuple):
     """Some rows of one part of a target."""
@@ -34,6 +37,7 @@ class Tile(NamedTuple):
     factors: Array  # in D; 0 for a row that only fills the tile
     slots: Array  # each row's group, counted from the tile's first; None if no rows share one
     fresh: Fresh | None
+    start: Array  # the place of its first row
     labels: dict[int, Array]  # by stream: whose sign each row or slot takes
 
 
@@ -65,7 +69,9 @@ def tiles_of(
     groups, slots = tiled(rows.groups), None
     if signs.are_shared:
         low, high = groups.min(1, keepdims=True), groups.max(1, keepdims=True)
-        slots, groups = groups - low, low + places[:1]
+        # Long blocks leave most slots empty, which is worth a second shape.
+        is_few = xp is np and (high - low).max() < places.shape[1] // _FEW
+        slots, groups = groups - low, low + places[:1, : places.shape[1] // (_FEW if is_few else 1)]
         groups = xp.where(groups <= high, groups, -1)
     else:
         groups = xp.where(is_real, groups, -1)
@@ -75,7 +81,9 @@ def tiles_of(
     if is_mixed and signs.are_shared:
         labels[SHARED] = signs.labels(groups, SHARED)
     first, second, y, factors, fresh = jax.tree.map(tiled, (*rows[:3], rows.factors(), fresh))
-    return Tile(first, second, y, xp.where(is_real, factors, 0), slots, fresh, labels), shares
+    return Tile(
+        first, second, y, xp.where(is_real, factors, 0), slots, fresh, places[:, 0], labels
+    ), shares
 
 
 def terms_of(
@@ -96,15 +104,15 @@ def with_moments(
     """The d_k, and the fresh variation of some `sides`."""
 
     def by_group(x: Array) -> Array:
-        return x if tile.slots is None else group_sums(x, tile.slots, len(x))
+        return x if tile.slots is None else group_sums(x, tile.slots, len(tile.labels[SEEN]))
 
-    def by_row(fn: Callable[..., Array]) -> Array:
+    def by_row(fn: Callable[..., Array], share: Array = 1) -> Array:
         """(rows, columns). With the rows as the outer `vmap`, XLA transposes nothing."""
-        rows, factors = (*tile[:3], tile.fresh), tile.factors[:, None]
+        rows, factors = (*tile[:3], tile.fresh), tile.factors[:, None] * share
         if xp is np:
             return fn(*rows).T * factors
         each = jax.vmap(lambda *row: fn(*jax.tree.map(lambda x: x[None], row))[:, 0])
-        return stored(each(*rows) * factors)
+        return each(*rows) * factors
 
     def seen(first: Array, second: Array, y: Array, _: Fresh) -> Array:
         return differences_on(grid, at_points, part, first, second, y)
@@ -113,23 +121,28 @@ def with_moments(
         return pieces_on(grid, at_points, own.pieces(part, first, second, side)[which])
 
     xp, drifts = namespace(tile.factors), {}
-    d = by_row(seen)
+    d = stored(by_row(seen))
     terms, squares, ends = {0: {SEEN: by_group(d)}}, {}, {}
     for side in sides:
-        spread = by_row(partial(fresh, side, 0))
-        terms[side] = {OWN: spread * shares[0]}
+        terms[side] = {OWN: stored(by_row(partial(fresh, side, 0), shares[0]))}
         if tile.slots is not None:
-            terms[side][SHARED] = by_group(spread) * shares[1]
+            terms[side][SHARED] = by_group(terms[side][OWN]) * (shares[1] / shares[0])
         if part.degree:
-            drifts[side] = by_row(partial(fresh, side, 1)).sum(0)
+            drifts[side] = _sums(by_row(partial(fresh, side, 1)))
     for name, streams in terms.items() if with_squares else ():
-        squares[name] = sum((x * x).sum(0) for x in streams.values())
+        squares[name] = sum(_sums(x * x) for x in streams.values())
         if tile.slots is not None:
             x, last = streams[SHARED if name else SEEN], tile.slots.max()
             ends[name] = xp.stack([x[0], xp.where(last > 0, x[last], 0)])
     # From the very sums that take the signs, so that a tie stays within rounding.
-    total = terms[0][SEEN].sum(0)
-    return terms, Moments(total, constant(abs(d)).sum(0), drifts, squares, ends)
+    total = _sums(terms[0][SEEN])
+    return terms, Moments(total, _sums(constant(abs(d))), drifts, squares, ends)
+
+
+def _sums(x: Array) -> Array:
+    """Of the columns. In two steps, since XLA would store all terms of a longer sum first."""
+    folded = x.reshape(math.gcd(len(x), 8), -1, x.shape[1]).sum(0)
+    return product(np.ones(len(folded), x.dtype), folded)
 
 
 def variance_of(moments: Moments, tiles: Tile) -> dict[int, Array]:

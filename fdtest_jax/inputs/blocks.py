@@ -1,13 +1,15 @@
 """The blocks that the data choose, where they are longer than those that the layout demands."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from .._notes import counted
 from ..engine import blocks_of
-from ..method import Options, Rows, ranks
+from ..method import Blocks, Options, Rows, ranks
 from .sharing import Signing
+
+Choose = Callable[..., Blocks]
 
 
 def with_chosen_blocks(
@@ -17,6 +19,7 @@ def with_chosen_blocks(
     weights: np.ndarray,
     tested: np.ndarray,
     options: Options,
+    choose: Choose = blocks_of,
 ) -> Signing:
     """From the `tested` rows, in which some models may be NaN. The others join a block nearby."""
     signing, steps = signing._replace(on_average=True), signing.steps
@@ -31,9 +34,7 @@ def with_chosen_blocks(
     times = ranks(steps[rows])
     pooled = Rows(models, None, observed[rows], present * weights[rows] / weights[rows].max(), None)
     with np.errstate(all="ignore"):
-        found = blocks_of(
-            pooled, options, times, ranks(signing.labels[rows]), signing.is_in_row_order
-        )
+        found = choose(pooled, options, times, ranks(signing.labels[rows]), signing.is_in_row_order)
     signing = signing._replace(are_joined=bool(found.are_joined), is_short=bool(found.are_too_few))
     if not found.are_joined:
         return signing

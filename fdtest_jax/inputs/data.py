@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._notes import Notes, counted
+from ..engine import blocks_by_program, blocks_of
 from ..method import Options, Rows, Signs, key_words, ranks
 from ..tables import Group
 from ..targets import is_law
@@ -188,8 +189,14 @@ class SignedTable(NamedTuple):
 
 
 def signed_table(
-    group: Group, pairs: Sequence[Sequence[str]], sharing: Sharing, options: Options, notes: Notes
+    group: Group,
+    pairs: Sequence[Sequence[str]],
+    sharing: Sharing,
+    options: Options,
+    notes: Notes,
+    is_one_of_many: bool = False,
 ) -> SignedTable:
+    """`is_one_of_many` says that thousands of groups have its shape."""
     names = list(dict.fromkeys(name for pair in pairs for name in pair))
     rows, tested = _in_order(group, names), np.zeros(len(group.observed), bool)
     for pair in pairs:
@@ -202,7 +209,8 @@ def signed_table(
     tested = tested[rows] & ~np.isnan(signing.labels)
     if sharing.on_average:
         forecasts, y = [group.forecasts[name][rows] for name in names], group.observed[rows]
-        signing = with_chosen_blocks(signing, forecasts, y, weights, tested, options)
+        choose = partial(blocks_by_program, len(group.observed)) if is_one_of_many else blocks_of
+        signing = with_chosen_blocks(signing, forecasts, y, weights, tested, options, choose)
     if reason and not signing.are_joined:
         notes.note(
             f"Used {signing.words}, as {reason}. `block`, `cluster` or `independent` changes that."

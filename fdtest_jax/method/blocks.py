@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from .._arrays import Array, group_sums, namespace, stacked_map
+from .._arrays import Array, group_sums, namespace, product, stacked_map
 from .differences import score_differences
 from .grid import Grid, cell_grid, point_grid
 from .problem import Options, Rows
@@ -88,7 +88,7 @@ def _contrasts(models: Rows, options: Options) -> Array:
 
         def gaps(x: Array) -> Array:
             d = score_differences(Rows(x, reference, came, None, None), options, grid)
-            return _product(integrate, d.T)
+            return product(integrate, d.T)
 
         d = stacked_map(gaps, own[1:]) * has[1:, None]
         mean = d.sum(0) / xp.maximum(has.sum(0), 1).astype(y.dtype)[None]
@@ -101,15 +101,10 @@ def _contrasts(models: Rows, options: Options) -> Array:
     return xp.hstack([of_rows(slice(i, i + step)) for i in range(0, n, step)])
 
 
-def _product(a: Array, b: Array) -> Array:
-    xp = namespace(a, b)
-    return a @ b if xp is np else xp.matmul(a, b, precision="highest")
-
-
 def _noise(series: Array) -> Array:
     """Of their pooled correlation, against that of a single series."""
     xp, fewer = namespace(series), series if len(series) <= series.shape[1] else series.T
-    gram = _product(fewer, fewer.T)
+    gram = product(fewer, fewer.T)
     return xp.linalg.norm(gram / xp.maximum(xp.trace(gram), 1e-30))
 
 
@@ -143,8 +138,8 @@ def _block_length(bands: Array, times: Array) -> Array:
     series *= ((xp.arange(size) < times) / xp.maximum(series.max() - series.min(), 1e-30))[None]
     products, span, lengths = _products(series, spans, times), spans.astype(bands.dtype), []
     for pool in (slice(count), slice(count, None)):
-        square, product = products[..., pool].sum(2).T
-        r = product / xp.where(square > 0, square, np.inf) * (times - span + 1)
+        square, lagged = products[..., pool].sum(2).T
+        r = lagged / xp.where(square > 0, square, np.inf) * (times - span + 1)
         r = r / xp.maximum(times - 2 * span + 1, 1) + span / times  # which centring has taken
         error = _noise(series[pool]) * xp.sqrt((2 * span**2 + 1) / (3 * span) / times)
         counts = (8 * span <= times) & (square > 0) & (r > _LIMIT * error)

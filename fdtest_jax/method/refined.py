@@ -60,7 +60,7 @@ def _correlation_within(values: Array, rows: Rows) -> Array:
     )
     scale = (sizes * (sizes - 1)).sum() * mean_of(centred**2, present)
     products = (sums**2).sum() - (centred**2).sum()
-    return xp.where(scale > 0, xp.clip(products / xp.where(scale > 0, scale, 1), 0, 1), 0)
+    return xp.where(scale > 0, xp.clip(products / xp.where(scale > 0, scale, 1), 0, 1 - 1e-6), 0)
 
 
 def contact_set(path: Array, variance: Array, widths: Array) -> Array:

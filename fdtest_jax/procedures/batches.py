@@ -14,7 +14,7 @@ from ..engine import BatchRunner, Problem, Tested, can_batch
 from ..inputs import Data
 from ..results import Entry, Family, mean_losses
 from .adjustment import adjusted
-from .pair import decided, draw, nulls_of, readings_for
+from .pair import check_rounding, decided, draw, nulls_of, readings_for
 
 _IN_FLIGHT = 1 << 24  # values that wait for their turn: 128 MiB
 _FEW_TASKS = 200  # which are sooner tested alone than by a new program
@@ -132,7 +132,8 @@ class Batches:
         group, place, _ = task
         if tested is None or tested.is_in_doubt:
             config = group.family.config
-            tested = draw(group.pairs[place], config, readings_for(config), self.notes)
+            tested = draw(group.pairs[place], config, readings_for(config))
+            check_rounding(tested, self.notes)
         group.tested[place] = tested
         if len(group.tested) == len(group.pairs):
             self._entries += _entries(group)

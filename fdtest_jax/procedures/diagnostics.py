@@ -1,5 +1,6 @@
 """Whether the test suits the data, in the spirit of the paper's conditions C2 and C3."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -45,12 +46,14 @@ def diagnose(data: Data, totals: np.ndarray, aim: Aim, notes: Notes) -> Diagnost
     if not found.differing_rows:
         notes.note(f"{pair} are identical, so p = 1 both ways.")
     elif 0.5**found.differing_signs > aim.level >= 0.5**data.n_signs:
-        notes.warn(
+        text = (
             f"{pair} differ in only {counted(found.differing_rows, 'row')}, under "
-            f"{counted(found.differing_signs, 'sign')}, which is too few for a rejection.",
-            kind="few differences",
+            f"{counted(found.differing_signs, 'sign')}, which is too few for a rejection."
         )
-    elif found.concentration > 0.9 and found.differing_signs >= 30:
+        # A spell of differences within blocks that the data chose is ordinary.
+        say = notes.note if data.signing.are_joined else partial(notes.warn, kind="few differences")
+        say(text)
+    elif found.concentration > 0.9 and found.differing_signs >= 30 and not data.signing.are_joined:
         notes.warn(
             f"For {pair}, {_LARGEST} of {found.differing_signs:,} signs carry "
             f"{found.concentration:.0%} of the variance, which leaves the test little power. Check "

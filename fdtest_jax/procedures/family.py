@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 from .._notes import Notes, counted, listed
+from ..engine import RegretDraws, Tested, in_threads
 from ..inputs import Data, NoTest, signed_table
 from ..results import DominanceResult, Family, mean_losses
 from ..tables import Group
@@ -14,6 +16,7 @@ from .leaderboard import with_standings
 from .pair import Null, draw, nulls_of, readings_for, results_of
 from .regrets import lacks_bounds, regret_draws, regrets
 
+_SHORT = 1 << 18  # values in a forecast
 _UNPAIRED = 0.2  # of a pair's rows may lack a partner without a warning
 
 
@@ -54,21 +57,27 @@ class _Findings:
     losses: dict[tuple[str, str], float] = field(default_factory=dict)
 
 
-def signed(family: Family, notes: Notes) -> Family:
+def signed(family: Family, notes: Notes, is_one_of_many: bool = False) -> Family:
     """With the signs that its pairs share."""
     if not family.pairs:
         return family
     options = family.config.options
     return replace(
-        family, table=signed_table(family.group, family.pairs, family.sharing, options, notes)
+        family,
+        table=signed_table(
+            family.group, family.pairs, family.sharing, options, notes, is_one_of_many
+        ),
     )
 
 
 def tested(family: Family, job: Job) -> Family:
     """With its tests, and all that follows from them."""
     config, found, family = family.config, _Findings(), signed(family, job.notes)
-    for data in rows_of_pairs(family, job):
-        _add_pair(found, data, family, job)
+    # A lone or a long pair shares out its own pages.
+    values = max(x.size for x in family.group.forecasts.values())
+    each: Any = in_threads if len(family.pairs) > 1 and values <= _SHORT else map
+    for drawn in each(partial(_drawn, family), rows_of_pairs(family, job)):
+        _add_pair(found, *drawn, family, job)
         job.advance(2 * len(config.names))
     if not found.results:
         return family
@@ -113,13 +122,25 @@ def aim_of(family: Family) -> Aim:
     return Aim(family.significance, tests, ways)
 
 
-def _add_pair(found: _Findings, data: Data, family: Family, job: Job) -> None:
-    """Its tests, those of the confidence set and its regret all come from one pass."""
-    config, level, (first, second) = family.config, family.significance, data.forecasts
+def _drawn(family: Family, data: Data) -> tuple[Data, Tested, RegretDraws | None]:
+    """A pair's tests, those of the confidence set and its regret all come from one pass."""
+    config = family.config
     readings = readings_for(config) + readings_for(one_sided(config))
-    regret = None if lacks_bounds(config) else regret_draws(data, config, level)
-    more, shifts = ([], None) if regret is None else (regret.readings, regret.shifts)
-    tested = draw(data, config, readings + more, job.notes, shifts)
+    if lacks_bounds(config):
+        return data, draw(data, config, readings), None
+    regret = regret_draws(data, config, family.significance)
+    return data, draw(data, config, readings + regret.readings, regret.shifts), regret
+
+
+def _add_pair(
+    found: _Findings,
+    data: Data,
+    tested: Tested,
+    regret: RegretDraws | None,
+    family: Family,
+    job: Job,
+) -> None:
+    config, level, (first, second) = family.config, family.significance, data.forecasts
     nulls = nulls_of(data, config, tested)
     found.nulls += nulls
     found.one_sided += nulls_of(data, one_sided(config), tested)

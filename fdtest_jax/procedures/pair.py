@@ -73,7 +73,6 @@ def draw(
     data: Data,
     config: Settings,
     readings: Sequence[Reading],
-    notes: Notes,
     shifts: np.ndarray | None = None,
 ) -> Tested:
     signs, options = data.signs(config), config.options
@@ -85,10 +84,13 @@ def draw(
             if options.runs_user_code
             else f"The data span more than {tested.precision} can hold. Remove the extreme rows."
         )
+    return tested
+
+
+def check_rounding(tested: Tested, notes: Notes) -> None:
     if tested.is_in_doubt:
         text = "Rounding in float32 may have moved a p-value. Set `precision` to 'auto'."
         notes.warn(text, kind="rounding")
-    return tested
 
 
 def decided(null: Null, data: Data, config: Settings) -> Decided:
@@ -106,6 +108,7 @@ def results_of(
 ) -> list[DominanceResult]:
     """With their diagnostics and warnings."""
     check_reach(data, config, aim, notes)
+    check_rounding(tested, notes)
     first, second = data.forecasts
     with np.errstate(all="ignore"):
         totals = np.nan_to_num(row_totals(data.rows(), config.options) * data.weights)
@@ -222,7 +225,7 @@ def dominance_test(
     forecasts, rule = {"first": first, "second": second}, missing_rule(missing, missing_values)
     data, config = from_columns(forecasts, observed, config, weights, sharing, rule, notes)
     check_plausibility(config.target, data.forecasts, data.observed, notes)
-    tested = draw(data, config, readings_for(config, both_ways=False), notes)
+    tested = draw(data, config, readings_for(config, both_ways=False))
     nulls = nulls_of(data, config, tested, both_ways=False)
     (result,) = results_of(nulls, tested, data, config, Aim(_USUAL_LEVEL), notes)
     notes.notes += about_blocks(data.signing)

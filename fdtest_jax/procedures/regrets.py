@@ -140,7 +140,7 @@ def regret(
         raise ValueError(NEEDS_BOUNDS)
     check_plausibility(config.target, data.forecasts, data.observed, notes)
     asked = regret_draws(data, config, significance)
-    tested = draw(data, config, asked.readings, notes, asked.shifts)
+    tested = draw(data, config, asked.readings, asked.shifts)
     found = regrets(asked, tested, data, config, significance, notes)
     notes.notes += about_blocks(data.signing)
     notes.emit()

@@ -16,6 +16,7 @@ from .spot_checks import SpotChecks
 from .tally import Tally
 
 MOST_IN_FULL = 100  # groups; beyond that, batches repay their compilation
+_MANY = 1500  # cells, from which a program chooses their blocks sooner than NumPy
 _MOST_WORKERS = 8  # threads, as a batch's program keeps to one core
 
 
@@ -64,13 +65,16 @@ def _in_batches(plan: Plan, pairs: int, failures: list[NoTest], notes: Notes) ->
     import pandas as pd
 
     groups, checks, config = plan.groups, SpotChecks(plan), None
+    are_alike = (
+        groups.is_grid and len(groups.each) > _MANY and not plan.config.options.runs_user_code
+    )
     pool = ThreadPoolExecutor(min(CORES, _MOST_WORKERS))
     try:
         batches = Batches(pool, groups.sizes, pairs)
         with bar(len(groups.each), "groups", delay=PATIENCE, leave=False) as progress:
             for number, group in enumerate(groups.each):
                 own = Notes()
-                family = signed(plan.untested(group, own), own)
+                family = signed(plan.untested(group, own), own, are_alike)
                 if found := list(
                     rows_of_pairs(family, Job(plan.drops, failures, own, progress.update))
                 ):

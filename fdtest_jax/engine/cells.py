@@ -14,7 +14,7 @@ from ..method import Grid, Options, Path, Rows, Signs, contact_set, grid_of
 from ..targets import Target
 from . import page
 from .job import Job, Reading
-from .loops import loops_for
+from .loops import Batch, loops_for
 from .page import Readout
 from .terms import Moments, Tile, terms_of, tiles_of, variance_of, with_moments
 
@@ -70,12 +70,12 @@ class CellProcess:
                     self._known[_name(tile)] = terms
                 return found
 
-            found = self._loops.gather(moments, part.tiles)
+            found = self._loops.map(moments, part.tiles)
             sums = jax.tree.map(lambda x: x.sum(0), found[:3])
             return part, *sums, variance_of(found, part.tiles)
 
         parts = options.target.parts(rows.first, rows.second)
-        self._parts, total, magnitude, drifts, variance = self._loops.gather(of_part, *parts, grid)
+        self._parts, total, magnitude, drifts, variance = self._loops.map(of_part, *parts, grid)
         self._kept = {}  # by contact set: (parts, cells)
         for side, fresh in contacts.items():
             if side:  # by the larger of the variances of the signs and of the mixture
@@ -98,15 +98,16 @@ class CellProcess:
         self._known = jax.tree.map(constant, self._known)
         has_paths = any(x.is_custom for x in job.readings)
         columns = self.magnitude.size if has_paths else self.grid.widths.shape[1]
-        batches, size = loops.pages(job.vectors, columns * (1 + len(self._sides)))
+        batches, pages, size = loops.batches(
+            job.vectors, columns * (1 + len(self._sides)), job.shifts
+        )
 
-        def of_batch(pages: Array, shifts: Array) -> Array:
-            of_part = partial(self._of_part, job, size, pages, shifts)
-            by_part = zip(job.readings, loops.gather(of_part, parts, readout), strict=True)
-            return xp.stack([self._merged(*x).ravel() for x in by_part])
+        def of_batch(batch: Batch) -> Array:
+            found = loops.map(partial(self._of_part, job, size, batch), parts, readout)
+            pairs = zip(job.readings, found, strict=True)
+            return xp.stack([self._merged(x, y[:, :pages]).reshape(pages, size) for x, y in pairs])
 
-        found = loops.gather(of_batch, batches, job.shifts_on(batches, size))
-        return found.swapaxes(0, 1).reshape(len(job.readings), -1)[:, : job.vectors]
+        return job.joined(loops.map(of_batch, batches), pages)
 
     def _merged(self, reading: Reading, by_part: Array) -> Array:
         if not reading.is_custom:
@@ -118,50 +119,46 @@ class CellProcess:
         self,
         job: Job,
         size: int,
-        pages: Array,
-        shifts: Array,
+        batch: Batch,
         part: _Part,
         readout: Readout,
     ) -> tuple[Array, ...]:
         """For each reading: (pages, vectors)."""
         loops, xp, tables = self._loops, namespace(part.grid.widths), None
-        add = partial(loops.program(page.added, "size", donate=("tables",)), size=size)
+        add = loops.program(page.added, "size", donate=("tables",))
         read = loops.program(page.statistics, "readings", "size")
 
         def terms_and_codes(tile: Tile) -> tuple[page.Terms, dict[int, Array]]:
             arguments = tile, part.target, part.grid, part.shares
             terms = self._known[_name(tile)] if self._known else self._terms_of(*arguments)
             labels = list(tile.labels.values())
-            codes, _ = loops.codes(self._signs, pages, xp.concatenate(labels), part.target.position)
+            codes, _ = loops.codes(self._signs, batch, xp.concatenate(labels), part.target.position)
             ends = np.cumsum([len(x) for x in labels[:-1]], dtype=int)
             return terms, dict(zip(tile.labels, xp.split(codes, ends, 1), strict=True))
 
-        def with_tile(tables: Any, tile: Tile) -> Any:
-            terms, codes = terms_and_codes(tile)
-            return loops.map(lambda own, codes: add(own, terms, codes), tables, codes)
+        def with_tile(tables: Array, tile: Tile) -> Array:
+            return add(tables, *terms_and_codes(tile), batch, size)
 
         if len(part.tiles.factors) > 1:
-            shape = (1 + len(self._sides)) * size, len(part.grid.widths)
-            tables = loops.map(lambda _: jnp.zeros(shape, part.grid.widths.dtype), pages)
+            shape = len(batch.pages) * (1 + len(self._sides)) * size, len(part.grid.widths)
+            tables = jnp.zeros(shape, part.grid.widths.dtype)
             tables = loops.fold(with_tile, tables, jax.tree.map(lambda x: x[:-1], part.tiles))
-        terms, codes = terms_and_codes(jax.tree.map(lambda x: x[-1], part.tiles))
-
-        def of_page(number: Array, own: Any, codes: dict[int, Array], shifts: Array) -> Any:
-            asked = job.readings_from(number * size) if xp is np else job.readings
-            values = read(own, terms, codes, readout, job.scale, shifts, asked, size)
-            found = dict(zip(asked, values, strict=True))
-            return tuple(
-                found[x] if x in found else _unread(x, size, readout) for x in job.readings
-            )
-
-        return loops.stacked(loops.map(of_page, pages, tables, codes, shifts))
+        last = tables, *terms_and_codes(jax.tree.map(lambda x: x[-1], part.tiles))
+        readout, mixed = (
+            readout._replace(scale=job.scale),
+            tuple(x for x in job.readings if x.fresh),
+        )
+        if job.flipped == job.vectors:
+            return read(*last, batch, readout, job.readings, size)
+        # Once signs alone have had all of their vectors, the mixture goes on by itself.
+        cut = np.int32(np.clip(-(-job.flipped // size) - batch.pages[0], 0, batch.stop))
+        early = read(*last, batch._replace(stop=cut), readout, job.readings, size)
+        late = dict(
+            zip(mixed, read(*last, batch._replace(start=cut), readout, mixed, size), strict=True)
+        )
+        return tuple(np.add(y, late.get(x, 0)) for x, y in zip(job.readings, early, strict=True))
 
 
 def _name(tile: Tile) -> int:
     """A trace keeps the terms of a lone tile only."""
     return int(tile.start) if namespace(tile.factors) is np else 0
-
-
-def _unread(reading: Reading, size: int, readout: Readout) -> np.ndarray:
-    columns = readout.observed.shape if reading.is_custom else ()
-    return np.zeros((size, *columns), readout.observed.dtype)

@@ -22,7 +22,7 @@ from ..method import (
 from .curves import scores_in_parts
 from .host import Drawn, Precision, run_on_host
 from .job import Reading
-from .loops import OnHost
+from .loops import Batch, OnHost
 from .page import hadamard
 from .randomization import pivot_of
 
@@ -32,15 +32,15 @@ _AT_ONCE = 1 << 18  # values of d
 def signed_sums(signs: Signs, terms: np.ndarray) -> np.ndarray:
     """Of a few columns with a row for each group, under each sign vector: (vectors, columns)."""
     loops, labels = OnHost(), signs.labels(np.arange(len(terms)), SEEN)
-    vectors = int(signs.used(True)) + 1
+    vectors = int(signs.used()) + 1
 
-    def of_batch(pages: np.ndarray) -> np.ndarray:
-        codes, _ = loops.codes(signs, pages, labels, 0.0)
+    def of_batch(batch: Batch) -> np.ndarray:
+        codes = loops.codes(signs, batch, labels, 0.0)[0][:pages]
         tables = np.stack([group_sums(terms, x, 2 * PAGE) for x in codes])
         return hadamard(tables[:, ::2] - tables[:, 1::2])
 
-    found = loops.gather(of_batch, loops.pages(vectors, terms.shape[1])[0])
-    return found.reshape(-1, terms.shape[1])[:vectors]
+    batches, pages, _ = loops.batches(vectors, terms.shape[1], None)
+    return loops.map(of_batch, batches).reshape(-1, terms.shape[1])[:vectors]
 
 
 def row_areas(x: np.ndarray, rows: Rows, options: Options) -> np.ndarray:

@@ -25,7 +25,7 @@ from ..targets import Target
 from .cells import CellProcess
 from .job import Job, Reading
 from .knots import Sum, Sweeps, blocks_for, sweeps
-from .loops import TILE, loops_for
+from .loops import TILE, Batch, loops_for
 from .sweep import WORD, State, Steps, sweep_block
 
 
@@ -52,7 +52,7 @@ class ExactProcess:
             return sweeps(self._sums(part, rows, fresh), part.degree, span, self._options, cuts)
 
         cuts = None if self._cells is None else constant(self._cells.grid.upper)
-        return self._loops.gather(of_part, *self._parts, cuts)
+        return self._loops.map(of_part, *self._parts, cuts)
 
     def _sums(self, part: Target, rows: Rows, side: int) -> list[Sum]:
         """Those of the signs alone, or of the mixture (F + G)/√2 + drift."""
@@ -94,7 +94,7 @@ class ExactProcess:
             steps = found.steps._replace(
                 widths=self._widths(found, contact), observed=found.observed if is_shifted else None
             )
-            own = job._replace(readings=tuple(readings))
+            own = job._replace(readings=tuple(readings), shifts=job.shifts if is_shifted else None)
             drawn.update(zip(readings, self._swept(steps, found.lengths, own), strict=True))
         return namespace(self.magnitude).stack([drawn[x] for x in job.readings])
 
@@ -111,39 +111,33 @@ class ExactProcess:
         )
         counts = xp.clip(lengths.reshape(-1, 1) - size * np.arange(count)[None], 0, size)
         positions = xp.repeat(self._parts[0].position + xp.zeros(len(lengths)), 2)
-        batches, vectors = loops.pages(job.vectors, WORD)
+        batches, pages, vectors = loops.batches(job.vectors, WORD, job.shifts)
         functionals = tuple(x.power for x in job.readings)
 
-        def of_batch(pages: Array, shifts: Array) -> Array:
-            sweep = partial(self._sweep, functionals, vectors, pages, shifts)
-            totals = loops.gather(sweep, blocks, counts.astype("int32"), positions)
+        def of_batch(batch: Batch) -> Array:
+            sweep = partial(self._sweep, functionals, vectors, batch)
+            totals = loops.map(sweep, blocks, counts.astype("int32"), positions)
             pairs = zip(functionals, totals, strict=True)
-            return xp.stack([fn.reduce(x, 0).ravel() for fn, x in pairs])
+            return xp.stack([fn.reduce(x, 0).reshape(-1, vectors) for fn, x in pairs])
 
-        found = loops.gather(of_batch, batches, job.shifts_on(batches, vectors))
-        return found.swapaxes(0, 1).reshape(len(functionals), -1)[:, : job.vectors]
+        return job.joined(loops.map(of_batch, batches), pages)
 
     def _sweep(
         self,
         functionals: tuple[Power, ...],
         vectors: int,
-        pages: Array,
-        shifts: Array,
+        batch: Batch,
         blocks: Steps,
         counts: Array,
         position: Array,
     ) -> tuple[Array, ...]:
         """Each functional over one sweep, for each page."""
-        loops, zero = self._loops, np.zeros((vectors // WORD, WORD), blocks.widths.dtype)
-        advance = loops.program(sweep_block, "functionals")
+        advance = self._loops.program(sweep_block, "functionals")
 
-        def with_block(states: Any, block: Steps, count: Array) -> Any:
-            def of_page(state: State, codes: Array, shifts: Array) -> State:
-                return advance(state, block._replace(signs=codes), count, shifts, functionals)
+        def with_block(states: State, block: Steps, count: Array) -> State:
+            codes, _ = self._loops.codes(self._signs, batch, block.signs, position)
+            return advance(states, block._replace(signs=None), codes, count, batch, functionals)
 
-            codes, _ = loops.codes(self._signs, pages, block.signs, position)
-            return loops.map(of_page, states, codes, shifts)
-
+        zero = np.zeros((len(batch.pages), vectors // WORD, WORD), blocks.widths.dtype)
         start = State((zero,) * len(blocks.jumps), (zero,) * len(functionals))
-        states = loops.fold(with_block, loops.map(lambda _: start, pages), blocks, counts)
-        return loops.stacked(states).totals
+        return self._loops.fold(with_block, start, blocks, counts).totals

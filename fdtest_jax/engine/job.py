@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from .._arrays import Array, padded
+from .._arrays import Array
 from ..method import Custom, Functional, Options, Power
 
 
@@ -40,12 +40,7 @@ class Job(NamedTuple):
     shifts: Array  # for each vector, the multiple of D in a shifted reading; or None
     flipped: int  # the vectors that signs alone need: fewer, where all of theirs are tried
 
-    def readings_from(self, vector: int) -> tuple[Reading, ...]:
-        """Those that need more than the vectors before this one."""
-        return tuple(x for x in self.readings if x.fresh or vector < self.flipped) or self.readings
-
-    def shifts_on(self, pages: Array, size: int) -> Array:
-        """(*pages.shape, size)."""
-        if self.shifts is None or not any(x.is_shifted for x in self.readings):
-            return None
-        return padded(self.shifts, pages.size * size).reshape(*pages.shape, size)
+    def joined(self, by_batch: Array, pages: int) -> Array:
+        """(batches, readings, places, vectors) to (readings, vectors), of the first `pages` places."""
+        found = by_batch[:, :, :pages].swapaxes(0, 1)
+        return found.reshape(len(self.readings), -1)[:, : self.vectors]

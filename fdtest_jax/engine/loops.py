@@ -5,12 +5,13 @@ whatever the rows, the draws and the blocks, so a new sample compiles nothing.
 """
 
 import functools
+import itertools
 import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -22,7 +23,7 @@ from .._compiling import QUICK, jitted
 from ..method import PAGE, Signs, sign_codes
 
 TILE = 2048  # rows, or steps of a sweep, in one call from the host
-_PAGES = 5  # whose codes are drawn in one call
+_PAGES = 10  # in one call from the host, at most
 _HELD = 1 << 23  # values that the pages of a batch may hold
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
@@ -38,26 +39,54 @@ def evenly(count: int, most: int) -> np.ndarray:
     return np.arange(runs * -(-count // runs), dtype="int32").reshape(runs, -1)
 
 
+def at(tree: Any, i: Array) -> Any:
+    """x[i] of each leaf, without the checks that would slow a hot loop."""
+    index = functools.partial(
+        lax.dynamic_index_in_dim, keepdims=False, allow_negative_indices=False
+    )
+    return jax.tree.map(lambda x: index(x, i), tree)
+
+
+def updated(tree: Any, i: Array, values: Any) -> Any:
+    return jax.tree.map(lambda x, new: lax.dynamic_update_index_in_dim(x, new, i, 0), tree, values)
+
+
+class Batch(NamedTuple):
+    """Some pages. Arrays have a place for each, of which those from `start` to `stop` count."""
+
+    pages: Array
+    shifts: Array  # (pages, vectors), or None
+    start: Array = None
+    stop: Array = None  # None for all, in a trace
+
+    def each(self, fn: Callable[[Array, Any], Any], state: Any) -> Any:
+        """state = fn(place, state), for each page that counts."""
+        if self.stop is not None:
+            return lax.fori_loop(self.start, self.stop, fn, state)
+        count = len(self.pages)
+        return fn(0, state) if count == 1 else lax.fori_loop(0, count, fn, state)
+
+
+def _shifted(pages: np.ndarray, vectors: int, shifts: Array) -> Array:
+    """Each page's share of the `shifts`."""
+    if shifts is None:
+        return None
+    return padded(shifts, (pages.max() + 1) * vectors).reshape(-1, vectors)[pages]
+
+
 class InTrace:
     def program(self, fn: Callable[..., Any], *static: str, **options: Any) -> Any:
         return fn
-
-    def map(self, fn: Callable[..., Any], *trees: Any) -> Any:
-        """Over the first axis. The results may only go to another `map`, or to `stacked`."""
-        if len(jax.tree.leaves(trees)[0]) > 1:
-            return lax.map(lambda items: fn(*items), trees)
-        return jax.tree.map(lambda x: jnp.asarray(x)[None], fn(*unstacked(trees)[0]))
-
-    def stacked(self, results: Any) -> Any:
-        return results
 
     def meanwhile(self, call: Callable[[], Any]) -> Callable[[], Any]:
         """Start a call that is not needed yet. What this returns gives its result."""
         return call
 
-    def gather(self, fn: Callable[..., Any], *trees: Any) -> Any:
-        """`map` and `stacked`, for work that is worth a thread."""
-        return self.map(fn, *trees)
+    def map(self, fn: Callable[..., Any], *trees: Any) -> Any:
+        """Over the first axis."""
+        if len(jax.tree.leaves(trees)[0]) > 1:
+            return lax.map(lambda items: fn(*items), trees)
+        return jax.tree.map(lambda x: jnp.asarray(x)[None], fn(*unstacked(trees)[0]))
 
     def fold(self, fn: Callable[..., Any], state: Any, *trees: Any) -> Any:
         return lax.scan(lambda state, items: (fn(state, *items), None), state, trees)[0]
@@ -67,14 +96,15 @@ class InTrace:
         count, size = evenly(rows, max(64, 4 * TILE * 256 // columns)).shape
         return np.arange(count * -(-size // 8) * 8, dtype="int32").reshape(count, -1)
 
-    def pages(self, vectors: int, columns: int) -> tuple[np.ndarray, int]:
-        """Their numbers, a batch at a time; and the vectors in each, a power of 4."""
+    def batches(self, vectors: int, columns: int, shifts: Array) -> tuple[Batch, int, int]:
+        """Along a first axis; with the pages that count in each, and a page's vectors."""
         size = min(PAGE, 4 ** max(3, ((vectors - 1).bit_length() + 1) // 2))
-        return evenly(-(-vectors // PAGE), max(1, _HELD // (PAGE * max(columns, 256)))), size
+        pages = evenly(-(-vectors // PAGE), max(1, _HELD // (PAGE * max(columns, 256))))
+        return Batch(pages, _shifted(pages, size, shifts)), pages.shape[1], size
 
-    def codes(self, signs: Signs, pages: Array, labels: Array, position: Array) -> Array:
+    def codes(self, signs: Signs, batch: Batch, labels: Array, position: Array) -> Array:
         """(pages, labels), and the pivot."""
-        return sign_codes(signs.key, signs.count, signs.draws, pages, labels, position)
+        return sign_codes(signs.key, signs.count, signs.draws, batch.pages, labels, position)
 
 
 class OnHost(InTrace):
@@ -82,12 +112,6 @@ class OnHost(InTrace):
         """Calls that were only queued would take turns, and keep their arguments in memory."""
         program = jitted(fn, *static, **options)
         return lambda *args, **kwargs: jax.block_until_ready(program(*args, **kwargs))
-
-    def map(self, fn: Callable[..., Any], *trees: Any) -> Any:
-        return [fn(*items) for items in _items(trees)]
-
-    def stacked(self, results: Any) -> Any:
-        return jax.tree.map(lambda *leaves: np.stack(leaves), *results)
 
     def meanwhile(self, call: Callable[[], Any]) -> Callable[[], Any]:
         """Each program keeps to one core, and lets go of Python's lock while it runs."""
@@ -102,13 +126,13 @@ class OnHost(InTrace):
 
         return _pool(os.getpid()).submit(as_here).result
 
-    def gather(self, fn: Callable[..., Any], *trees: Any) -> Any:
-        calls: list[Any] = [functools.partial(fn, *x) for x in _items(trees)]
+    def map(self, fn: Callable[..., Any], *trees: Any) -> Any:
+        calls: list[Any] = [functools.partial(fn, *x) for x in unstacked(trees)]
         calls = calls if len(calls) == 1 else list(map(self.meanwhile, calls))
-        return self.stacked([call() for call in calls])
+        return jax.tree.map(lambda *leaves: np.stack(leaves), *[call() for call in calls])
 
     def fold(self, fn: Callable[..., Any], state: Any, *trees: Any) -> Any:
-        for items in _items(trees):
+        for items in unstacked(trees):
             state = fn(state, *items)
         return state
 
@@ -116,25 +140,22 @@ class OnHost(InTrace):
         size = int(np.clip(_tile(rows) * 256 // columns, 64, _tile(rows))) // 8 * 8
         return np.arange(-(-rows // size) * size, dtype="int32").reshape(-1, size)
 
-    def pages(self, vectors: int, columns: int) -> tuple[np.ndarray, int]:
-        count = -(-vectors // PAGE)
-        share = count if hasattr(_thread, "is_worker") else -(-count // CORES)
-        most = min(2 * _PAGES, share, max(1, _HELD // (PAGE * columns)))
-        return evenly(count, most), PAGE
+    def batches(self, vectors: int, columns: int, shifts: Array) -> tuple[Batch, int, int]:
+        count, room = -(-vectors // PAGE), int(np.clip(_HELD // (PAGE * columns), 1, _PAGES))
+        used = evenly(
+            count, min(room, count if hasattr(_thread, "is_worker") else -(-count // CORES))
+        )
+        pages, stops = padded(used, room), (used < count).sum(1, dtype="int32")
+        return Batch(pages, _shifted(pages, PAGE, shifts), 0 * stops, stops), used.shape[1], PAGE
 
-    def codes(self, signs: Signs, pages: Array, labels: Array, position: Array) -> Array:
-        numbers = signs.key, np.int32(signs.count), np.int32(signs.draws)
-        program = functools.partial(jitted(sign_codes, cpu=QUICK), *numbers)
-        with jax.enable_x64(False):
-            found = [
-                [
-                    program(some, own, np.float32(position))
-                    for own in _runs(labels, _tile(signs.count))
-                ]
-                for some in _runs(pages, _PAGES)
-            ]
-        codes = np.vstack([np.hstack([x for x, _ in row]) for row in found])
-        return codes[: len(pages), : labels.size], np.asarray(found[0][0][1])
+    def codes(self, signs: Signs, batch: Batch, labels: Array, position: Array) -> Array:
+        test = signs.key.tobytes(), int(signs.count), signs.draws, float(position)
+        runs = _runs(batch.pages[: batch.stop], _PAGES // 2), _runs(labels, _tile(signs.count))
+        codes = np.zeros((_PAGES, runs[1].size), "int32")
+        for (i, pages), (j, some) in itertools.product(*map(enumerate, runs)):
+            found, pivot = _codes(*test, pages.tobytes(), some.tobytes())
+            codes.reshape(2, len(pages), -1, len(some))[i, :, j] = found
+        return codes[: len(batch.pages), : len(labels)], pivot
 
 
 Loops = InTrace | OnHost
@@ -149,8 +170,25 @@ def _tile(rows: int) -> int:
     return TILE if rows <= 32 * TILE else 2 * TILE
 
 
+@functools.lru_cache(256)
+def _codes(
+    key: bytes, count: int, draws: int, position: float, pages: bytes, labels: bytes
+) -> tuple[np.ndarray, np.ndarray]:
+    """The pairs of a table ask for the same ones."""
+    numbers = (
+        np.int32(count),
+        np.int32(draws),
+        *(np.frombuffer(x, "int32") for x in (pages, labels)),
+    )
+    with jax.enable_x64(False):
+        found = jitted(sign_codes, cpu=QUICK)(
+            np.frombuffer(key, "uint32"), *numbers, np.float32(position)
+        )
+    return np.asarray(found[0]), np.asarray(found[1])
+
+
 def _runs(x: np.ndarray, size: int) -> np.ndarray:
-    return padded(x.ravel(), -(-x.size // size) * size).reshape(-1, size)
+    return padded(x.astype("int32"), -(-x.size // size) * size).reshape(-1, size)
 
 
 def in_threads(fn: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
@@ -161,15 +199,6 @@ def in_threads(fn: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
         if len(started) > 2 * CORES:
             yield started.popleft()()
     yield from (result() for result in started)
-
-
-def _items(trees: tuple[Any, ...]) -> list[tuple[Any, ...]]:
-    """A list is what `OnHost.map` gave."""
-    items = unstacked([None if isinstance(x, list) else x for x in trees])
-    return [
-        tuple(x[i] if isinstance(x, list) else own for x, own in zip(trees, item, strict=True))
-        for i, item in enumerate(items)
-    ]
 
 
 @functools.cache

@@ -10,9 +10,11 @@ from jax import lax
 from .._arrays import Array, namespace, stored
 from ..method import process
 from .job import Reading
+from .loops import Batch, at, updated
 
 # (rows, columns), by table and by stream of signs. Table 0 is for the d_k, ±1 for fresh variation.
 Terms = dict[int, dict[int, Array]]
+Codes = dict[int, Array]  # (pages, rows), by stream
 
 _WIDEST = 128  # the order of H that an accelerator multiplies by
 
@@ -23,16 +25,21 @@ class Readout(NamedTuple):
     widths: dict[int, Array]  # by contact set
     drifts: dict[int, Array]  # by table
     observed: Array
+    scale: Array = None  # one number, which multiplies every path
 
 
-def added(tables: Array, terms: Terms, codes: dict[int, Array], size: int) -> Array:
-    """Each term joins the row of its address, with its sign c: (tables · size, columns)."""
+def added(tables: Array, terms: Terms, codes: Codes, batch: Batch, size: int) -> Array:
+    """To the tables of all pages, which lie end to end."""
+    rows = len(terms) * size
+    return batch.each(lambda i, x: _added(x, terms, at(codes, i), size, i * rows), tables)
+
+
+def _added(tables: Array, terms: Terms, codes: Codes, size: int, first: Array = 0) -> Array:
+    """Each term joins the row of its address, with its sign c."""
     for i, name in enumerate(sorted(terms)):
         for stream, values in terms[name].items():
-            if tables is None:
-                tables = jnp.zeros((len(terms) * size, values.shape[1]), values.dtype)
             code = codes[stream]
-            rows = jnp.where(code < 0, len(tables), i * size + ((code >> 1) & (size - 1)))
+            rows = jnp.where(code < 0, len(tables), first + i * size + ((code >> 1) & (size - 1)))
             arguments = tables, rows, code & 1 == 1, values
             tables = lax.platform_dependent(*arguments, cpu=_by_sign, default=_at_once)
     return tables
@@ -53,18 +60,31 @@ def _by_sign(tables: Array, rows: Array, is_negative: Array, values: Array) -> A
 def statistics(
     tables: Array,
     terms: Terms,
-    codes: dict[int, Array],
+    codes: Codes,
+    batch: Batch,
     readout: Readout,
-    scale: Array,
-    shifts: Array,
     readings: tuple[Reading, ...],
     size: int,
 ) -> tuple[Array, ...]:
-    """With the last terms added: each reading's value for each vector.
+    """With the last terms added to the `tables`, or to None: (pages, vectors) for each reading.
 
     A user's own statistic needs all parts of a target at once, so it is given the paths.
     """
-    tables, names = added(tables, terms, codes, size), sorted(terms)
+    shape, dtype = (len(terms) * size, len(readout.observed)), readout.observed.dtype
+
+    def of_page(i: Array, found: tuple[Array, ...]) -> tuple[Array, ...]:
+        own = jnp.zeros(shape, dtype) if tables is None else at(tables.reshape(-1, *shape), i)
+        own = _added(own, terms, at(codes, i), size)
+        return updated(found, i, _read(own, sorted(terms), readout, at(batch.shifts, i), readings))
+
+    shapes = ((len(batch.pages), size, *shape[1:] * x.is_custom) for x in readings)
+    return batch.each(of_page, tuple(jnp.zeros(x, dtype) for x in shapes))
+
+
+def _read(
+    tables: Array, names: list[int], readout: Readout, shifts: Array, readings: tuple[Reading, ...]
+) -> tuple[Array, ...]:
+    size = len(tables) // len(names)
     if readout.drifts:  # address 0 has the sign +1 in every vector
         rows = np.array([names.index(name) * size for name in readout.drifts])
         tables = tables.at[rows].add(jnp.stack(list(readout.drifts.values())) * 2**0.5)
@@ -78,7 +98,7 @@ def statistics(
             path = (path + sums[reading.fresh]) * 0.5**0.5
         if reading.is_shifted:
             path = path + shifts[:, None] * readout.observed[None]
-        path = path if scale is None else path * scale
+        path = path if readout.scale is None else path * readout.scale
         if reading.is_custom:
             return path
         fn, widths = reading.power, readout.widths[reading.contact][None]

@@ -14,7 +14,7 @@ from ..method import Custom, Functional, Options, Path, Rows, Signs, Supremum, r
 from .cells import CellProcess
 from .exact import ExactProcess
 from .job import Job, Reading
-from .loops import loops_for
+from .loops import Batch, loops_for
 
 Process = CellProcess | ExactProcess
 
@@ -92,7 +92,7 @@ def _one_pass(
 def pivot_of(signs: Signs, like: Array) -> Array:
     """The number of the sign vector that is all +1."""
     zero = np.zeros(1, "int32")
-    return loops_for(like).codes(signs, zero, zero, 0.0)[1]
+    return loops_for(like).codes(signs, Batch(zero, None), zero, 0.0)[1]
 
 
 def _until_decided(process: Process, job: Job, statistics: Array, level: float) -> Array:

@@ -12,6 +12,7 @@ from jax import lax
 from .._arrays import Array
 from ..method import Power, Supremum
 from .knots import GRAIN, Steps
+from .loops import Batch, at, updated
 
 WORD = 32  # signs in a word
 # Where c, and each of the five low bits of the address, makes a word's signs −1.
@@ -28,21 +29,31 @@ class State(NamedTuple):
 
 
 def sweep_block(
-    state: State, block: Steps, count: Array, shifts: Array, functionals: tuple[Power, ...]
+    states: State,
+    block: Steps,
+    codes: Array,
+    count: Array,
+    batch: Batch,
+    functionals: tuple[Power, ...],
 ) -> State:
-    """Take `count` steps, whose `signs` are codes. Spare steps must be zeros.
+    """Take `count` steps on each page. Spare steps must be zeros.
 
     They are summed from zero, so that the totals do not drift.
     """
-    shape = state.sums[0].shape
-    block = block._replace(signs=packed(block.signs, shape[0]))
-    new = lax.platform_dependent(
-        *(state.sums, block, count, None if shifts is None else shifts.reshape(shape)),
-        cpu=partial(_step_by_step, functionals),
-        default=partial(_in_runs, functionals),
-    )
-    totals = map(lambda fn, a, b: fn.merge(a, b), functionals, state.totals, new.totals)
-    return State(tuple(map(jnp.add, state.sums, new.sums)), tuple(totals))
+    shape = states.sums[0].shape[1:]
+
+    def of_page(i: Array, states: State) -> State:
+        state, own, shifts = at((states, codes, batch.shifts), i)
+        new = lax.platform_dependent(
+            *(state.sums, block._replace(signs=packed(own, shape[0])), count),
+            None if shifts is None else shifts.reshape(shape),
+            cpu=partial(_step_by_step, functionals),
+            default=partial(_in_runs, functionals),
+        )
+        totals = map(lambda fn, a, b: fn.merge(a, b), functionals, state.totals, new.totals)
+        return updated(states, i, State(tuple(map(jnp.add, state.sums, new.sums)), tuple(totals)))
+
+    return batch.each(of_page, states)
 
 
 def packed(codes: Array, words: int) -> jax.Array:
@@ -93,12 +104,6 @@ def _step(
     return State(sums, tuple(map(_accumulate, functionals, state.totals, terms)))
 
 
-def _at(tree: Steps, i: Array) -> Steps:
-    """tree[i], without the checks that would slow a hot loop."""
-    index = partial(lax.dynamic_index_in_dim, keepdims=False, allow_negative_indices=False)
-    return jax.tree.map(lambda x: index(x, i), tree)
-
-
 def _step_by_step(
     functionals: tuple[Power, ...],
     before: tuple[Array, ...],
@@ -111,7 +116,7 @@ def _step_by_step(
 
     def advance(i: Array, state: State) -> State:
         for step in range(unroll):
-            state = _step(functionals, before, shifts, state, _at(block, i * unroll + step))
+            state = _step(functionals, before, shifts, state, at(block, i * unroll + step))
         return state
 
     zero, rounds = jnp.zeros_like(before[0]), lax.div(count + (unroll - 1), jnp.int32(unroll))
@@ -150,7 +155,7 @@ def _in_runs(
     def run(sums: tuple[Array, ...], cells: Steps) -> tuple[Array, ...]:
         def advance(i: Array, state: State) -> State:
             # Behind the barrier XLA fuses all steps. Without it, it stores some of their paths.
-            some = _at(cells, i)
+            some = at(cells, i)
             some, words = lax.optimization_barrier((some._replace(signs=None), list(some.signs)))
             for step, signs in enumerate(words):
                 cell = jax.tree.map(partial(lax.index_in_dim, index=step, keepdims=False), some)

@@ -17,6 +17,7 @@ ONE_CORE: CpuOptions = (
     *WIDE,
     ("xla_disable_hlo_passes", "cpu-parallel-task-assigner"),
     ("xla_cpu_experimental_ynn_fusion_type", ""),
+    ("xla_cpu_enable_concurrency_optimized_scheduler", False),
 )
 # JAX 0.10 has an older code generator, which compiles in half the time but scatters slowly.
 QUICK = (

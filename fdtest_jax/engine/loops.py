@@ -137,7 +137,7 @@ class OnHost(InTrace):
         return state
 
     def tiles(self, rows: int, columns: int) -> np.ndarray:
-        size = int(np.clip(_tile(rows) * 256 // columns, 64, _tile(rows))) // 8 * 8
+        size = int(np.clip(TILE * 256 // columns, 64, TILE)) // 8 * 8
         return np.arange(-(-rows // size) * size, dtype="int32").reshape(-1, size)
 
     def batches(self, vectors: int, columns: int, shifts: Array) -> tuple[Batch, int, int]:
@@ -150,7 +150,7 @@ class OnHost(InTrace):
 
     def codes(self, signs: Signs, batch: Batch, labels: Array, position: Array) -> Array:
         test = signs.key.tobytes(), int(signs.count), signs.draws, float(position)
-        runs = _runs(batch.pages[: batch.stop], _PAGES // 2), _runs(labels, _tile(signs.count))
+        runs = _runs(batch.pages[: batch.stop], _PAGES // 2), _runs(labels, TILE)
         codes = np.zeros((_PAGES, runs[1].size), "int32")
         for (i, pages), (j, some) in itertools.product(*map(enumerate, runs)):
             found, pivot = _codes(*test, pages.tobytes(), some.tobytes())
@@ -163,11 +163,6 @@ Loops = InTrace | OnHost
 
 def loops_for(x: Array) -> Loops:
     return OnHost() if namespace(x) is np else InTrace()
-
-
-def _tile(rows: int) -> int:
-    """A long sample repays the compilation of a second size."""
-    return TILE if rows <= 32 * TILE else 2 * TILE
 
 
 @functools.lru_cache(256)

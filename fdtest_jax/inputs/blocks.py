@@ -40,7 +40,12 @@ def with_chosen_blocks(
         return signing
     starts = np.full(found.groups.max() + 1, np.inf)
     np.minimum.at(starts, found.groups, steps[rows])
-    length = round((times.max() + 1) / len(starts))
-    words = f"a sign for each block of about {counted(length, signing.noun)}, as the data chose"
+    length, spare = divmod(int(times.max()) + 1, len(starts))
+    size = (
+        f"{length:,} or {counted(length + 1, signing.noun)}"
+        if spare
+        else counted(length, signing.noun)
+    )
+    words, length = f"a sign for each block of {size}, as the data chose", length + bool(spare)
     labels = np.searchsorted(starts[1:], steps, "right") + 0 * steps  # which keeps a NaN
     return signing._replace(labels=labels, words=words, block=length)

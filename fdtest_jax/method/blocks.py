@@ -48,9 +48,9 @@ def chosen_blocks(
         length = xp.where(is_sorted, 1, length)
     wanted = xp.where(length > 1, times / length, times).astype("int32")
     count = xp.minimum(times, xp.maximum(wanted, FEWEST_BLOCKS))
-    # The first blocks take the spare times. steps · count // times would overflow.
-    short, spare = xp.divmod(times, count)
-    groups = xp.maximum(steps // (short + 1), (steps - spare) // short).astype(given.dtype)
+    # steps · count // times, whose product may wrap around: a guess, and what that leaves.
+    guess = (steps * (count / times)).astype(steps.dtype)
+    groups = (guess + (steps * count - guess * times) // times).astype(given.dtype)
     are_joined, is_short = count <= given.max(), wanted < xp.minimum(count, given.max() + 1)
     return Blocks(xp.where(are_joined, groups, given), are_joined, is_short)
 

@@ -1,0 +1,200 @@
+"""The designs behind the manual's table of error rates. Each draws a table from a NumPy generator.
+
+Under `NULLS` the forecast `a` dominates `b` on average: it is right, or the two are exchangeable.
+Under `ALTERNATIVES` it does not. `MANY` are ten equally good models.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+from scipy.signal import lfilter
+from scipy.special import expit, ndtri, softmax
+
+import fdtest_jax as fd
+
+HUB_LEVELS = [0.01, 0.025, *np.linspace(0.05, 0.95, 19).round(2).tolist(), 0.975, 0.99]
+
+
+class Drawn(NamedTuple):
+    a: np.ndarray
+    b: np.ndarray
+    y: np.ndarray
+    target: Any = fd.Mean()
+    time: np.ndarray | None = None
+
+
+Design = Callable[[Generator], Drawn]
+
+
+def ar1(rng: Generator, phi: float, *shape: int) -> np.ndarray:
+    """Stationary along the first axis, with variance 1."""
+    noise = rng.normal(size=shape) * np.sqrt(1 - phi**2)
+    noise[0] /= np.sqrt(1 - phi**2)
+    return lfilter([1], [1, -phi], noise, axis=0)
+
+
+def reverse(design: Design) -> Design:
+    def draw(rng: Generator) -> Drawn:
+        a, b, *rest = design(rng)
+        return Drawn(b, a, *rest)
+
+    return draw
+
+
+def _pair(rng: Generator, right: np.ndarray, factor: float | None) -> list[np.ndarray]:
+    """The right forecast and a multiple of it; or, for None, two with independent errors of 5%."""
+    if factor is not None:
+        return [right, factor * right]
+    return [(right.T * rng.lognormal(0, 0.05, len(right))).T for _ in "ab"]
+
+
+def _scaled(rng: Generator, n: int, unit: Any, factor: float | None, target: Any) -> Drawn:
+    """Normal outcomes of changing scale. `unit` is the right forecast at scale 1."""
+    scale = rng.lognormal(0, 0.3, n)
+    return Drawn(*_pair(rng, np.multiply.outer(scale, unit), factor), rng.normal(0, scale), target)
+
+
+def value_at_risk(rng: Generator, n: int = 250, level: float = 0.05, factor: float = 0.98) -> Drawn:
+    return _scaled(rng, n, ndtri(level), factor, fd.Quantile(level))
+
+
+def panel(rng: Generator) -> Drawn:
+    """Value at risk for ten series on 40 dates, with a correlation of ½ on each."""
+    scale, date = rng.lognormal(0, 0.3, 400), np.arange(400) // 10
+    y = scale * (rng.normal(size=40)[date] + rng.normal(size=400)) / np.sqrt(2)
+    return Drawn(*_pair(rng, ndtri(0.05) * scale, 0.98), y, fd.Quantile(0.05), date)
+
+
+def expectile(rng: Generator) -> Drawn:
+    return _scaled(rng, 250, 1.140171, 0.98, fd.Expectile(0.95))
+
+
+def shortfall(rng: Generator, factor: float | None) -> Drawn:
+    quantile = ndtri(0.025)
+    beyond = -np.exp(-(quantile**2) / 2) / np.sqrt(2 * np.pi) / 0.025
+    return _scaled(rng, 250, [quantile, beyond], factor, fd.Shortfall(0.025))
+
+
+def levels(rng: Generator, factor: float | None) -> Drawn:
+    return _scaled(rng, 250, ndtri(HUB_LEVELS), factor, fd.Quantiles(HUB_LEVELS))
+
+
+def ensembles(rng: Generator, factor: float | None) -> Drawn:
+    """Ten members: the right quantiles, or random draws for the exchangeable pair."""
+    found = _scaled(rng, 250, ndtri((np.arange(10) + 0.5) / 10), factor or 1, fd.Distribution())
+    if factor is None:
+        return found._replace(
+            **{x: found.a.std(1)[:, None] * rng.normal(size=(250, 10)) for x in "ab"}
+        )
+    return found
+
+
+def huber(rng: Generator, factor: float | None) -> Drawn:
+    centre = rng.normal(size=250)
+    return Drawn(*_pair(rng, centre, factor), centre + rng.standard_t(3, 250), fd.Huber(0.5, 1.0))
+
+
+def classes(rng: Generator, factor: float | None) -> Drawn:
+    """Three, of which one has a chance near 4%."""
+    logits = rng.normal([0, 0, -2.5], 0.7, (250, 3))
+    y = np.argmax(logits + rng.gumbel(size=logits.shape), 1)
+    return Drawn(*(softmax(x, 1) for x in _pair(rng, logits, factor)), y, fd.Classes())
+
+
+def events(rng: Generator, n: int = 250, factor: float = 0.9) -> Drawn:
+    chance = expit(rng.normal(-3.5, 0.7, n))
+    return Drawn(chance, (factor * chance).clip(max=1), rng.binomial(1, chance).astype(float))
+
+
+def variances(rng: Generator, factor: float = 0.99) -> Drawn:
+    variance = rng.lognormal(0, 0.6, 250)
+    return Drawn(*_pair(rng, variance, factor), variance * rng.chisquare(1, 250))
+
+
+def local(rng: Generator, worse: float = 1.0) -> Drawn:
+    """`a` is far better at low values, and has `worse` times the errors at high ones."""
+    is_high = rng.random(500) < 0.3
+    signal = rng.normal(np.where(is_high, 6, -6))
+    errors = np.where(is_high, 0.6 * worse, 0.2), np.where(is_high, 0.6, 1.2)
+    return Drawn(*(rng.normal(signal, x) for x in (*errors, 1)))
+
+
+def two_sources(
+    rng: Generator, n: int = 200, phi: float = 0.4, h: int = 1, tau: float = 1
+) -> Drawn:
+    """The paper's mean design: each knows one of two series, and the other as of h steps ago."""
+    own, other = ar1(rng, phi, n + h), tau * ar1(rng, phi, n + h)
+    return Drawn(own[h:] + phi**h * other[:n], other[h:] + phi**h * own[:n], (own + other)[h:])
+
+
+def _with_lead(rng: Generator, lead: np.ndarray, tilts: bool = False) -> Drawn:
+    """The squared error of `a` is less by twice `lead`; if it `tilts`, more at low values."""
+    signal, side = rng.normal(size=len(lead)), rng.choice([-0.5, 0.5], len(lead))
+    lead = lead * np.sign(signal) if tilts else lead
+    return Drawn(signal + side, signal - side, signal + 2 * side * lead)
+
+
+def lasting(rng: Generator, phi: float = 0.6, mean: float = 0, tilts: bool = False) -> Drawn:
+    return _with_lead(rng, mean + ar1(rng, phi, 250), tilts)
+
+
+def weekly(rng: Generator) -> Drawn:
+    return _with_lead(rng, ar1(rng, 0.6, 72, 7).ravel())
+
+
+def spells(rng: Generator, n: int = 250, stay: float = 0.9) -> Drawn:
+    turns, signal = rng.integers(2) + np.cumsum(rng.random(n) > stay), rng.normal(size=n)
+    errors = np.where(turns % 2, 1.3, 0.3), np.where(turns % 2, 0.3, 1.3)
+    return Drawn(*(rng.normal(signal, x) for x in (*errors, 1)))
+
+
+def constant(rng: Generator) -> Drawn:
+    """The 1% quantile of a persistent series: over all times, and given its past."""
+    y, z = ar1(rng, 0.98, 501), ndtri(0.01)
+    return Drawn(
+        np.full(500, z), 0.98 * y[:-1] + z * np.sqrt(1 - 0.98**2), y[1:], fd.Quantile(0.01)
+    )
+
+
+def ten_models(rng: Generator, phi: float) -> dict[str, np.ndarray]:
+    signal = rng.normal(size=250)
+    models = {f"m{i}": signal + error for i, error in enumerate(ar1(rng, phi, 250, 10).T)}
+    return models | {"y": rng.normal(signal)}
+
+
+NULLS: dict[str, Design] = {
+    "paper_mean": two_sources,
+    "quantile_5": value_at_risk,
+    "quantile_5_cautious": partial(value_at_risk, factor=1.02),
+    "quantile_1": partial(value_at_risk, n=1000, level=0.01),
+    "quantile_panel": panel,
+    "rare_events": events,
+    "skewed_means": variances,
+    "expectile": expectile,
+    "local": local,
+    "eight_steps": partial(two_sources, n=250, phi=0.8, h=8),
+    "persistent": lasting,
+    "very_persistent": partial(lasting, phi=0.9),
+    "tilt": partial(lasting, phi=0.8, tilts=True),
+    "weekly": weekly,
+    "spells": spells,
+    "long_spells": partial(spells, n=1000, stay=0.97),
+}
+NULLS |= {
+    f"{design.__name__}_{kind}": partial(design, factor=factor)
+    for design in (shortfall, huber, classes, ensembles, levels)
+    for kind, factor in (("close", 0.98), ("exchangeable", None))
+}
+ALTERNATIVES: dict[str, Design] = {
+    "power_paper_mean": partial(two_sources, tau=1.2),
+    "power_local": partial(local, worse=1.6),
+    "power_quantile": reverse(partial(value_at_risk, n=500, factor=1.25)),
+    "power_rare_events": reverse(partial(events, n=500, factor=2)),
+    "power_skewed_means": reverse(partial(variances, factor=1.4)),
+    "power_persistent": partial(lasting, mean=-0.32),
+    "power_constant": constant,
+}
+MANY = {"ten_independent": partial(ten_models, phi=0), "ten_ar1": partial(ten_models, phi=0.6)}

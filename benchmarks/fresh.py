@@ -13,14 +13,14 @@ import numpy as np
 import peers
 from timing import Timing, fresh_key, once, warm
 
-from fdtest_jax import DominanceWarning, Mean, Quantile, dominance_test
+from fdtest_jax import DominanceWarning, Mean, Quantile, compare, dominance_test
 
 QUANTILE = Quantile(peers.LEVEL)
 
 
-def first(grid: str) -> list[Timing]:
+def first(method: str, grid: str) -> list[Timing]:
     data = peers.sample(2000)
-    return [once(lambda: dominance_test(*data, QUANTILE, grid=grid, key=fresh_key()))]
+    return [once(lambda: dominance_test(*data, QUANTILE, grid=grid, method=method))]
 
 
 def changes() -> list[Timing]:
@@ -55,14 +55,26 @@ def lengths() -> list[Timing]:
     return [Timing(count, 0), ours, theirs]
 
 
-def large(n: str, grid: str) -> list[Timing]:
-    noise = np.random.default_rng(0).normal(size=(4, int(n)))
-    data = noise[0] + noise[1:]
-    return warm([lambda: dominance_test(*data, QUANTILE, draws=999, grid=grid, key=fresh_key())], 1)
+def large(design: str) -> list[Timing]:
+    """A million independent rows, or a million of the paper's quantile design."""
+    if design == "quantile":
+        data = peers.sample(10**6)
+    else:
+        data = np.random.default_rng(0).normal(size=(3, 10**6))
+        data += np.random.default_rng(1).normal(size=10**6)
+        data[:2] -= 1.645 * 2**0.5
+    return warm([lambda: dominance_test(*data, QUANTILE, key=fresh_key())], 1)
+
+
+def printed(path: str, observed: str) -> list[Timing]:
+    """The first call, and one more."""
+    import pandas  # noqa: F401, as imports are not timed
+
+    return [once(lambda: str(compare(path, observed=observed, key=fresh_key()))) for _ in range(2)]
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", DominanceWarning)
-    jobs = {job.__name__: job for job in (first, changes, lengths, large)}
+    jobs = {job.__name__: job for job in (first, changes, lengths, large, printed)}
     for timing in jobs[sys.argv[1]](*sys.argv[2:]):
         print(timing.seconds, timing.cores)

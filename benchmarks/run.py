@@ -1,6 +1,6 @@
 """Time the package beside its peers on the default device, and print a Markdown table.
 
-run.py [cold] [single] [refined] [start] [scale] [sweeps] [studies] [tables] [maps]
+run.py [cold] [single] [start] [scale] [files] [sweeps] [studies] [tables] [maps]
 run.py short
 """
 
@@ -20,13 +20,19 @@ os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")  # subprocesses 
 import jax
 import numpy as np
 import peers
-from timing import Timing, command, fresh_key, in_turn, once, settled, warm
+from timing import Timing, command, fresh_key, in_turn, median, once, settled, warm
 
 import fdtest_jax as fd
 
 ROOT = Path(__file__).resolve().parent.parent
 TARGETS = {"quantile": fd.Quantile(peers.LEVEL), "mean": fd.Mean()}
 ROUNDS = 5
+TESTS = {
+    "the default test": {"method": "refined", "grid": "auto"},
+    "the paper's test": {"method": "paper", "grid": "auto"},
+    "the paper's, exact": {"method": "paper", "grid": "exact"},
+}
+FILES = {"electricity_de_2017.csv": "Real price", "covid_deaths.csv.gz": "truth"}
 COLD = {"JAX_ENABLE_COMPILATION_CACHE": "false"}
 
 
@@ -57,14 +63,14 @@ def check(n: int = 2000) -> None:
         on_points = np.trapezoid(paths.clip(0), thetas)
         exact = reference.statistics(theirs, *data, signs)
         # Cells smooth the path, so they are held to float64 on the same cells.
-        double = fd.dominance_test(*data, TARGETS[design], draws=999, precision="float64")
+        test = partial(fd.dominance_test, *data, TARGETS[design], draws=999, method="paper")
+        double = test(precision="float64")
         for grid, values in (
             (256, np.append(double.statistic, double.null_distribution)),
             ("exact", exact),
             (thetas, on_points),
         ):
-            options = {"grid": grid, "draws": 999, "precision": "float32"}
-            found = fd.dominance_test(*data, TARGETS[design], **options)
+            found = test(grid=grid, precision="float32")
             error = np.abs([found.statistic, *found.null_distribution] - values).max()
             worst = max(worst, error / values.mean())
             if not worst < 1e-3 or abs(found.pvalue - reference.pvalue(values)) > 0.0015:
@@ -81,11 +87,10 @@ def _fresh(*arguments: Any) -> list[Timing]:
 
 def cold() -> None:
     """In new processes, with their compilations."""
-    data, grids = peers.sample(2000), {"auto": "default grid", "exact": "exact"}
-    jobs = [lambda grid=grid: _fresh("first", grid)[0] for grid in grids]
-    *firsts, r = in_turn([*jobs, partial(peers.r_test, data, 9999, calls=1)], ROUNDS)
-    for name, first in zip(grids.values(), firsts, strict=True):
-        row(f"First call, {name}", first, "R `fdtest`", r)
+    jobs = [lambda x=x: _fresh("first", *x.values())[0] for x in TESTS.values()]
+    *firsts, r = in_turn([*jobs, partial(peers.r_test, peers.sample(2000), 9999, calls=1)], ROUNDS)
+    for name, first in zip(TESTS, firsts, strict=True):
+        row(f"First call of {name}", first, "R `fdtest`", r)
 
     runs = sorted((_fresh("changes") for _ in range(3)), key=lambda x: sum(t.seconds for t in x))
     seconds, calls = sum(call.seconds for call in runs[1]), runs[1]
@@ -97,56 +102,25 @@ def cold() -> None:
     row(f"50 lengths from 100 to 5,000: {count.seconds:.0f} compilations", ours, "NumPy", theirs)
 
 
+def _warm_tests(design: str, rounds: int, *others: Any) -> list[Any]:
+    """Those of `TESTS`, NumPy's, and some other jobs."""
+    data = peers.sample(2000, design)
+    test = partial(fd.dominance_test, *data, TARGETS[design])
+    calls = [lambda x=x: test(key=fresh_key(), **x) for x in TESTS.values()]
+    calls.append(partial(peers.numpy_test, data, 9999, design))
+    return in_turn([*(partial(settled, call) for call in calls), *others], rounds)
+
+
 def single() -> None:
-    for design, target in TARGETS.items():
+    for design in TARGETS:
         data = peers.sample(2000, design)
-
-        def test(grid: str, data: np.ndarray = data, target: Any = target) -> None:
-            fd.dominance_test(*data, target, grid=grid, key=fresh_key())
-
-        calls = (
-            partial(test, "auto"),
-            partial(test, "exact"),
-            partial(peers.numpy_test, data, 9999, design),
-        )
-        jobs = [
-            *(partial(settled, call) for call in calls),
-            partial(peers.r_test, data, 9999, design, 1),
-        ]
-        default, exact, numpy, r = in_turn(jobs, ROUNDS)
-        for name, ours in (("default grid", default), ("exact", exact)):
-            row(f"{design.capitalize()}, {name}", ours, "R `fdtest`", r)
-            row(f"{design.capitalize()}, {name}", ours, "NumPy", numpy)
+        *ours, numpy, r = _warm_tests(design, ROUNDS, partial(peers.r_test, data, 9999, design, 1))
+        for name, timing in zip(TESTS, ours, strict=True):
+            row(f"{design.capitalize()}, {name}", timing, "NumPy", numpy)
+            row("The same", timing, "R `fdtest`", r)
         if design == "quantile":
             (scipy,) = warm([partial(peers.scipy_test, data, 9999)], 1)
-            row("Quantile, default grid", default, "SciPy `permutation_test`", scipy)
-
-
-def refined() -> None:
-    """Against the paper's test on the same cells and data, on which that does not reject."""
-    levels, quantile = np.linspace(0.04, 0.96, 23), peers.sample(2000)
-    spread = np.linspace(-1.75, 1.75, 23)[None]
-    mean = peers.sample(2000, "mean")
-    cases: dict[str, tuple[Any, ...]] = {
-        "quantile": (quantile, TARGETS["quantile"], {}),
-        "mean": (mean, TARGETS["mean"], {}),
-        "quantile, n = 250": (quantile[:, :250], TARGETS["quantile"], {}),
-        "quantile, blocks of 10": (quantile, TARGETS["quantile"], {"block": 10}),
-        "23 quantiles": (
-            [*(x[:, None] + spread for x in mean[:2]), mean[2]],
-            fd.Quantiles(levels),
-            {},
-        ),
-    }
-    for name, (data, target, options) in cases.items():
-        if fd.dominance_test(*data, target, **options).pvalue < 0.1:  # it would be checked
-            data = data[1], data[0], data[2]
-        test = partial(fd.dominance_test, *data, target, **options)
-        calls = [
-            lambda x=x, test=test: test(method=x, key=fresh_key()) for x in ("refined", "paper")
-        ]
-        ours, paper = warm(calls, ROUNDS)
-        row(f"Refined test, {name}", ours, "the paper's", paper, as_cost=True)
+            row("Quantile, the paper's test", ours[1], "SciPy `permutation_test`", scipy)
 
 
 def start() -> None:
@@ -156,10 +130,25 @@ def start() -> None:
     row("`fdtest compare` on `sales.csv`, no cache", whole, "`import jax, pandas`", imports, True)
 
 
+def _numpy_test() -> Timing:
+    return settled(partial(peers.numpy_test, peers.sample(2000), 9999))
+
+
 def scale() -> None:
-    for grid, name in (("auto", "default grid"), ("exact", "exact")):
-        (large,), (small,) = (_fresh("large", n, grid) for n in (10**6, 10**5))
-        row(f"Quantile, {name}, n = 1,000,000, 999 draws", large, "n = 100,000", small, True)
+    for design, name in (("independent", "independent rows"), ("quantile", "rows in short blocks")):
+        ours, numpy = in_turn([lambda x=design: _fresh("large", x)[0], _numpy_test], 3)
+        row(f"A million {name}", ours, "500 NumPy tests", numpy.per(1 / 500))
+
+
+def files() -> None:
+    """Public data, from the folder `data` in FDTEST_SHARED."""
+    for name, observed in FILES.items():
+        path = Path(os.environ.get("FDTEST_SHARED", ""), "data", name)
+        if path.exists():
+            runs = [(*_fresh("printed", path, observed), _numpy_test()) for _ in range(3)]
+            first, again, numpy = map(median, zip(*runs, strict=True))
+            row(f"`compare` on `{name}`, first call", first, "a NumPy test", numpy, as_cost=True)
+            row("The same, again", again._replace(gib=None), "a NumPy test", numpy, as_cost=True)
 
 
 def _sweep(text: str, *flags: Any, **environment: str) -> Timing:
@@ -187,8 +176,9 @@ def _paper_sweep(design: str) -> None:
     cold, r, numpy = in_turn(jobs, 3)
     row(f"{work}: {cold.seconds:.1f} s in all. A test", cold.per(tests), "R `fdtest`", r)
     row("The same", cold.per(tests), "a NumPy loop", numpy)
-    tenfold = _sweep(text, "--replications", 10 * config["replications"], **COLD)
-    row(f"{work}, 10 times the replications", tenfold, "as it is", cold, as_cost=True)
+    if design == "quantile":
+        exact = _sweep(text.replace("grid = 256", 'grid = "exact"'), **COLD)
+        row(f"{work}, whole", cold, "the same on the exact grid", exact)
 
 
 def sweeps() -> None:
@@ -242,24 +232,23 @@ def maps() -> None:
     """Whole processes, with their start-up and compilation."""
     script = ROOT / "benchmarks/maps.py"
     with tempfile.TemporaryDirectory() as folder:
-        small, large = (Path(folder, f"{cells}.nc") for cells in (10_000, 100_000))
-        for path in (small, large):
-            command(script, "write", path, path.stem)
-        jobs = [lambda x=x: command(script, x, small, **COLD)[0] for x in ("ours", "numpy")]
+        path = Path(folder, "map.nc")
+        command(script, "write", path, 10_000)
+        jobs = [lambda x=x: command(script, x, path, **COLD)[0] for x in ("ours", "numpy")]
         ours, numpy = in_turn(jobs, 3)
-        row("A map of 10,000 cells × 365 days, 999 draws", ours, "a NumPy loop", numpy)
-        tenfold = command(script, "ours", large, **COLD)[0]
-        row("The same with 100,000 cells", tenfold, "10,000 cells", ours, as_cost=True)
+        row(
+            "A map of 10,000 cells × 365 days, 999 draws",
+            ours,
+            "a NumPy loop of the paper's",
+            numpy,
+        )
 
 
 def short() -> None:
     """For a GPU that is lent for five minutes: warm calls, and one sweep with its compilation."""
-    for design, target in TARGETS.items():
-        data = peers.sample(2000, design)
-        test = partial(fd.dominance_test, *data, target)
-        calls = [lambda x=x, test=test: test(grid=x, key=fresh_key()) for x in ("auto", "exact")]
-        *ours, numpy = warm([*calls, partial(peers.numpy_test, data, 9999, design)], 3)
-        for name, timing in zip(("default grid", "exact"), ours, strict=True):
+    for design in TARGETS:
+        *ours, numpy = _warm_tests(design, 3)
+        for name, timing in zip(TESTS, ours, strict=True):
             row(f"{design.capitalize()}, {name}", timing, "NumPy", numpy)
     text = (ROOT / "configs/paper_quantile.toml").read_text()
     whole, tenfold = (_sweep(text, "--replications", x, **COLD) for x in (1000, 10_000))
@@ -268,8 +257,7 @@ def short() -> None:
 
 def main() -> None:
     usual = {
-        fn.__name__: fn
-        for fn in (cold, single, refined, start, scale, sweeps, studies, tables, maps)
+        fn.__name__: fn for fn in (cold, single, start, scale, files, sweeps, studies, tables, maps)
     }
     parts = usual | {"short": short}
     parser = argparse.ArgumentParser(description=__doc__)

@@ -17,7 +17,7 @@ class Timing(NamedTuple):
     cores: float  # CPU time over wall time
     gib: float | None = None  # peak memory, of a process of its own
 
-    def per(self, count: int) -> "Timing":
+    def per(self, count: float) -> "Timing":
         return self._replace(seconds=self.seconds / count)
 
 

@@ -53,7 +53,9 @@ def value_at_risk(flags: argparse.Namespace) -> pd.DataFrame:
 
 
 def panel(title: str, data: Any, names: list[str], observed: str, target: Any) -> None:
-    found = fd.compare(data, names, observed, target, statistic=["T1", "T2"], grid="exact")
+    found = fd.compare(
+        data, names, observed, target, statistic=["T1", "T2"], grid="exact", method="paper"
+    )
     print(f"{title}, n = {found.results[0].n:,}\n{'null':26}statistic  p-value  published")
     for test in found.results:
         published = PUBLISHED[test.first][test.statistic_name == "T2"]

@@ -246,12 +246,12 @@ def randomization_test(
     if isinstance(block, str) and block != "auto":
         raise ValueError(f"`block` is {block!r}. Give a number of rows, or 'auto'.")
     chooses = isinstance(block, str) or (block is None and method == "refined")
-    block = None if chooses else block
-    rows, target = _checked_rows(target, first, second, observed, weights, block, cluster)
+    given: Any = None if chooses else block
+    rows, target = _checked_rows(target, first, second, observed, weights, given, cluster)
     options = _options(target, statistic, null, grid, bounds, threshold_weight).with_method(method)
-    n, length = len(rows.observed), 1 if block is None else block
+    n, length = len(rows.observed), 1 if given is None else given
     is_known = isinstance(length, int) and length > 0
-    most = -(-n // length) if is_known else n  # type: ignore[operator]
+    most = -(-n // length) if is_known else n
     are_shared = chooses or cluster is not None or not is_known or most < n
     signs = Signs(plain.key_words(jax.random.key_data(key)), most, int(draws), are_shared)
     if not options.fresh_side(options.functionals[0]):  # so that an enumeration has no spare places

@@ -18,8 +18,6 @@ from hypothesis import settings
 
 from fdtest_jax._compiling import jitted
 from fdtest_jax.cli import main, runtime
-from fdtest_jax.kernels.paged import signs
-from fdtest_jax.simulation import batches
 
 # Compiling is most of the run, and JAX 0.10 has a quicker code generator than its default.
 # XLA reads its flags once, so subprocesses keep the default unless they take `quick_flags`.
@@ -95,8 +93,8 @@ def command(capsys, monkeypatch):
 def accelerator_branch(monkeypatch):
     """Take every branch that is meant for a GPU, on whatever device is here."""
     monkeypatch.setattr(jax.lax, "platform_dependent", lambda *x, cpu, default: default(*x))
-    for module in (signs, batches):
-        monkeypatch.setattr(module, "is_accelerator", lambda device: True)
+    for module in ("engine", "simulation"):
+        monkeypatch.setattr(f"fdtest_jax.{module}.batches.is_accelerator", lambda device: True)
     jitted.cache_clear()
     jax.clear_caches()
     yield

@@ -7,6 +7,7 @@ import itertools
 
 import jax
 import numpy as np
+import scipy.linalg
 
 
 def score(target, theta, x, y):
@@ -40,14 +41,23 @@ def every_sign(count):
     return np.array(list(itertools.product([1.0, -1.0], repeat=count)))
 
 
-def random_signs(seed, count, draws):
-    """The observed vector, then the package's documented stream."""
-    pages = []
-    for page in jax.random.split(jax.random.key(seed), -(-draws // 1024)):
-        keys = jax.vmap(jax.random.fold_in, (None, 0))(page, np.arange(count))
-        words = np.asarray(jax.vmap(lambda key: jax.random.bits(key, (32,), "uint32"))(keys))
-        pages.append(np.unpackbits(words.view("uint8"), axis=1, bitorder="little").T)
-    return np.vstack([np.ones(count), 1 - 2.0 * np.vstack(pages)[:draws]])
+def random_signs(seed, count, draws, stream=0):
+    """The observed vector, then the package's documented stream: rows of Hadamard matrices."""
+    key, hadamard = jax.random.key(seed), scipy.linalg.hadamard(1024)
+
+    def page(number):
+        keys = jax.vmap(jax.random.fold_in, (None, 0))(
+            jax.random.fold_in(key, np.uint32(number)), 4 * np.arange(count) + stream
+        )
+        addresses, signs = np.asarray(jax.random.key_data(keys)).T
+        return hadamard[:, addresses % 1024] * (1 - 2.0 * (signs % 2))
+
+    pivot = int(jax.random.key_data(jax.random.fold_in(key, np.uint32(2**32 - 1)))[0]) % (draws + 1)
+    vectors = np.vstack(
+        [page(2**32 - 2 if i == pivot // 1024 else i) for i in range(draws // 1024 + 1)]
+    )
+    vectors = vectors[: draws + 1] * (vectors[pivot] if stream == 0 else 1)
+    return np.vstack([np.ones(count), np.delete(vectors, pivot, 0)])
 
 
 def _positive_part(a, b, widths, power):
@@ -89,16 +99,6 @@ def pvalue(values):
     return np.mean(values >= values[0] - 1e-11 * values.max())
 
 
-def random_hits(seed, chances, draws):
-    """(draws, rows), for independent rows, from the package's documented stream."""
-    key = jax.random.fold_in(jax.random.key(seed), np.uint32(2**32 - 1))
-    seeds = np.asarray(jax.random.bits(key, (len(chances), 2), "uint32"))[:, 0].astype("uint64")
-    x = (seeds + np.arange(draws, dtype="uint64")[:, None] * 0x9E3779B9) % 2**32
-    x = (x ^ (x >> 16)) * 0x85EBCA6B % 2**32
-    x = (x ^ (x >> 13)) * 0xC2B2AE35 % 2**32
-    return x >> 8 < np.round(chances * 2**24)
-
-
 def contact_set(t):
     kept = []
     for is_low, run in itertools.groupby(t, lambda x: x <= -1.5):
@@ -107,13 +107,25 @@ def contact_set(t):
     return np.array(kept)
 
 
-def refined(target, edges, first, second, y, low, high, chances, draws):
-    """T1's p-values from D* and from D°, with a sign a row and seed 0, and the contact set."""
-    d, d_low, d_high = (cell_means(target, edges, first, second, x) for x in (y, low, high))
-    variance = np.maximum((d**2).sum(1), (d_low - d_high) ** 2 @ (chances * (1 - chances)))
+def refined(target, edges, first, second, y, outcomes, chance, draws, block=1, rho=0.0):
+    """T1's p-values by the signs and by the mixture, for seed 0; and the contact set.
+
+    If the first forecast were right, the outcome would be the first of the two `outcomes` with this
+    `chance`. Outcomes within a `block` have the correlation `rho`.
+    """
+
+    def flipped(terms, stream):
+        return random_signs(0, terms.shape[1], draws, stream)[1:] @ terms.T
+
+    d, low, high = (cell_means(target, edges, first, second, x) for x in (y, *outcomes))
+    spread = (low - high) * np.sqrt(chance * (1 - chance))
+    drift = (chance * low + (1 - chance) * high).sum(1)
+    d, shared = (np.add.reduceat(x, np.arange(0, len(y), block), 1) for x in (d, spread))
+    own, shared = np.sqrt(1 - rho) * spread, np.sqrt(rho) * shared
+    seen, fresh = (d**2).sum(1), (own**2).sum(1) + (shared**2).sum(1)
+    variance = np.maximum(seen, (seen + fresh) / 2)
     kept = contact_set(d.sum(1) / np.sqrt(np.where(variance > 0, variance, np.inf)))
-    flipped = random_signs(0, len(y), draws)[1:] @ d.T
-    redrawn = d_high.sum(1) + random_hits(0, chances, draws) @ (d_low - d_high).T
+    mixed = (flipped(d, 0) + flipped(own, 1) + flipped(shared, 2)) / np.sqrt(2) + drift
     statistic = np.maximum(d.sum(1), 0) @ np.diff(edges)
-    nulls = (np.maximum(x, 0) @ (np.diff(edges) * kept) for x in (flipped, redrawn))
+    nulls = (np.maximum(x, 0) @ (np.diff(edges) * kept) for x in (flipped(d, 0), mixed))
     return *(pvalue(np.append(statistic, null)) for null in nulls), kept

@@ -10,6 +10,7 @@ from samples import ROOT
 
 import fdtest_jax as fd
 from fdtest_jax._compiling import bytes_needed
+from fdtest_jax.engine import page
 from fdtest_jax.simulation import batches, config, designs, layout, plan, runner, sizing
 from fdtest_jax.simulation.hosts import Hosts
 
@@ -59,7 +60,7 @@ def test_the_designs_recursions_keep_their_values(request):
         np.testing.assert_allclose(found, values, atol=1e-5)
 
 
-def test_all_points_share_one_expansion_of_the_signs_and_one_matmul_in_full_precision():
+def test_all_points_of_a_sweep_share_one_transform_in_full_precision():
     made = plan.make_plan(
         config.checked_config(config.read_config(ROOT / "configs/gpu.toml")), ROOT
     )
@@ -67,9 +68,9 @@ def test_all_points_share_one_expansion_of_the_signs_and_one_matmul_in_full_prec
     run = jax.jit(layout.laid_out(program.kernel, layout.Layout(8, 10), mesh))
     arguments = np.ones((8, 3, 2), "uint32"), program.points, program.options
     text = jax.export.export(run, platforms=["cuda"])(*arguments).mlir_module()
-    (matmul,) = [line for line in text.splitlines() if "stablehlo.dot_general" in line]
-    assert "[HIGHEST, HIGHEST]" in matmul
-    assert "(tensor<8x1024x4000xf32>, tensor<8x10x4000x256xf32>)" in matmul
+    products = [line for line in text.splitlines() if "stablehlo.dot_general" in line]
+    assert all("[HIGHEST, HIGHEST]" in line for line in products)
+    assert sum("128x128xf32" in line and "tensor<8x10x" in line for line in products) == 1
 
 
 @pytest.mark.usefixtures("quick_compiler")
@@ -103,10 +104,12 @@ def test_out_of_memory_halves_the_batch_and_loses_nothing(monkeypatch, capsys, t
 
 @pytest.mark.usefixtures("quick_compiler")
 def test_a_device_that_computes_wrongly_is_stopped(wide, monkeypatch, tmp_path):
-    def in_bfloat16(sigma, d):
-        return sigma @ (d.astype("bfloat16") * 1.01).astype(d.dtype)
+    def in_bfloat16(tables, rows, is_negative, d, add=page._at_once):
+        rough = (d.astype("bfloat16") * 1.01).astype(d.dtype)
+        return add(tables, rows, is_negative, rough if d.dtype == np.float32 else d)
 
-    monkeypatch.setattr("fdtest_jax.kernels.signs.process", in_bfloat16)
+    monkeypatch.setattr("fdtest_jax.engine.page._by_sign", in_bfloat16)
+    monkeypatch.setattr("fdtest_jax.engine.page._at_once", in_bfloat16)
     with pytest.raises(ValueError, match="disagrees with float64: T1 in replication 2"):
         fd.sweep(**BASE, out=tmp_path)
     assert not list(tmp_path.glob("pvalues/*"))

@@ -177,6 +177,6 @@ def test_the_benchmarks_check_the_device_and_time_a_true_peer(monkeypatch, capsy
     assert "agrees with the float64 reference" in capsys.readouterr().out
     peers = benchmarks["peers"]
     data = peers.sample(1000)
-    ours = fd.dominance_test(*data, fd.Quantile(0.05)).pvalue
+    ours = fd.dominance_test(*data, fd.Quantile(0.05), method="paper").pvalue
     for theirs in (peers.numpy_test(data, 9999), peers.scipy_test(data, 9999)):
         assert abs(theirs - ours) < monte_carlo_error(ours, 9999, 9999)

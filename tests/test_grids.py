@@ -13,7 +13,7 @@ from samples import ROOT
 
 import fdtest_jax as fd
 from fdtest_jax._notes import Notes
-from fdtest_jax.kernels.batched import run
+from fdtest_jax.engine import batches as run
 from fdtest_jax.procedures import spot_checks, survey
 from fdtest_jax.tables import Request, load
 from fdtest_jax.tables.grids import cells

@@ -1,4 +1,4 @@
-"""Studies that grow, merge and migrate."""
+"""Studies that grow and merge."""
 
 import json
 import pickle
@@ -10,7 +10,7 @@ import pytest
 from samples import ROOT
 
 import fdtest_jax as fd
-from fdtest_jax.simulation import folder, runner
+from fdtest_jax.simulation import runner
 
 BASE = {"design": "mean", "n": 40, "replications": 12, "draws": 99, "grid": 8}
 
@@ -147,30 +147,44 @@ def old(tmp_path):
     return shutil.copytree(ROOT / "tests/stored/format1", tmp_path / "old")
 
 
-def test_format_1_survives_a_kill_at_each_write_and_then_grows(old, command, monkeypatch):
-    expected, write = (old / "run/results.csv").read_text(), folder.Folder.write
-    for writes in range(4):  # two batches, the record and the results
-        left = [writes]
+@pytest.mark.parametrize("name", ["format1", "format2"])
+def test_a_sweep_into_an_earlier_folder_is_refused_and_leaves_it_as_it_was(name, tmp_path, command):
+    old = shutil.copytree(ROOT / "tests/stored" / name, tmp_path / name)
 
-        def dying(*arguments, left=left):
-            left[0] -= 1
-            if left[0] < 0:
-                raise KeyboardInterrupt
-            write(*arguments)
+    def files():
+        return {path: path.read_bytes() for path in (old / "run").rglob("*") if path.is_file()}
 
-        shutil.copytree(ROOT / "tests/stored/format1/run", old / str(writes))
-        monkeypatch.setattr(folder.Folder, "write", dying)
-        assert command("sweep", old / "study.toml", "--out", old / str(writes))[0] == 130
-        study = fd.load_study(old / str(writes))
-        assert (study.to_csv(), study.record["format_version"]) == (expected, 1 + (writes > 2))
-    monkeypatch.setattr(folder.Folder, "write", write)
-    text = (old / "study.toml").read_text()
-    (old / "study.toml").write_text(text.replace("worse = [", "worse = [2.0, "))
-    for out in ("1", "fresh"):
-        assert command("sweep", old / "study.toml", "--out", old / out)[0] == 0
-    assert (
-        (old / "1/results.csv").read_text() == (old / "fresh/results.csv").read_text() != expected
-    )
+    before = files()
+    status, _, error = command("sweep", old / "study.toml", "--out", old / "run")
+    assert status != 0 and "Name a new folder" in error
+    assert files() == before
+
+
+@pytest.mark.usefixtures("quick_compiler")
+@pytest.mark.parametrize(
+    ("given", "differs"),
+    [({}, None), ({"method": "refined"}, "'refined'"), ({"block": "auto"}, "'auto'")],
+)
+def test_old_and_new_runs_merge_only_where_their_tests_mean_the_same(given, differs, tmp_path):
+    runs = [swept(tmp_path / name, key=i, **given) for i, name in enumerate(["old", "new"])]
+    record = runs[0].record | {"format_version": 2}
+    assert record.pop("versions") == {"method": 2, "signs": 2, "jax_threefry_partitionable": True}
+    (tmp_path / "old/record.json").write_text(json.dumps(record))
+    assert_equal(fd.load_study(tmp_path / "old"), runs[0])
+    if differs is None:
+        assert fd.load_study([tmp_path / "old", tmp_path / "new"]).replications == 24
+        return
+    with pytest.raises(ValueError, match=f"differ in .*{differs}.*between their releases"):
+        fd.load_study([tmp_path / "old", tmp_path / "new"])
+
+
+@pytest.mark.usefixtures("quick_compiler")
+def test_a_folder_knows_the_stream_of_jax_that_drew_it(tmp_path):
+    with jax.threefry_partitionable(False):
+        expected = swept(tmp_path).sample(3).observed
+    np.testing.assert_array_equal(fd.load_study(tmp_path).sample(3).observed, expected)
+    with pytest.raises(ValueError, match="differs in `jax_threefry_partitionable`"):
+        swept(tmp_path, replications=20)
 
 
 def test_a_zeroed_batch_of_format_1_is_not_trusted(old):

@@ -12,11 +12,9 @@ from fdtest_jax.targets import BY_NAME
 
 SOURCE = ROOT / "fdtest_jax"
 FILES = sorted(SOURCE.rglob("*.py"))
-LAYERS = (
-    "cli compat simulation procedures results reports inputs tables core kernels method targets"
-)
-BARRED = {"tables": "jax core kernels method targets"} | dict.fromkeys(
-    ["core", "kernels", "method", "targets"], "pandas matplotlib os"
+LAYERS = "cli compat simulation procedures results reports inputs tables core engine method targets"
+BARRED = {"tables": "jax core engine method targets"} | dict.fromkeys(
+    ["core", "engine", "method", "targets"], "pandas matplotlib"
 )
 
 

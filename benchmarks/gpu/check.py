@@ -23,8 +23,8 @@ from hlo import Program
 
 import fdtest_jax as fd
 from fdtest_jax._compiling import bytes_needed
-from fdtest_jax.kernels.batched import run as batched
-from fdtest_jax.kernels.paged import signs
+from fdtest_jax.engine import batches as batched
+from fdtest_jax.engine import loops
 from fdtest_jax.simulation import Hosts, batches, checked_config, plan, read_config, sizing
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -63,29 +63,27 @@ def _calls_of(run: Callable[[], Any]) -> dict[str, tuple[Any, ...]]:
     def jitted(fn: Any, *static: str, **_: Any) -> Callable[..., Any]:
         real = jax.jit(fn, static_argnames=static)
 
-        def call(*arguments: Any) -> Any:
-            calls.setdefault(fn.__name__.strip("_"), (real, *arguments))
-            return real(*arguments)
+        def call(*arguments: Any, **keywords: Any) -> Any:
+            calls.setdefault(fn.__name__, (real, arguments, keywords))
+            return real(*arguments, **keywords)
 
         return call
 
-    with contextlib.ExitStack() as stack:
-        stack.enter_context(mock.patch.object(signs, "is_accelerator", return_value=True))
-        for name, module in list(sys.modules.items()):
-            if name.startswith("fdtest_jax.kernels") and hasattr(module, "jitted"):
-                stack.enter_context(mock.patch.object(module, "jitted", jitted))
+    with mock.patch.object(loops, "jitted", jitted):
         run()
     return calls
 
 
 def front(card: Card) -> Iterator[Compiled]:
     """The small programs of `dominance_test`. Each row is one call of one of them."""
-    data, seen = np.random.default_rng(0).normal(size=(3, ROWS)), set()
-    for options in ({}, {"grid": "exact"}, {"method": "refined"}):
+    data, seen = np.random.default_rng(0).normal(size=(3, 5 * ROWS)), set()
+    for options in ({"block": 10}, {"grid": "exact"}):
+        loops._codes.cache_clear()
         for name, call in _calls_of(partial(fd.dominance_test, *data, **options)).items():
             if name not in seen:
                 seen.add(name)
-                yield Compiled(f"front door: `{name}`", _for_card(card, *call), card.limit)
+                executable = _for_card(card, call[0], *call[1], **call[2])
+                yield Compiled(f"front door: `{name}`", executable, card.limit)
 
 
 def core(card: Card) -> Iterator[Compiled]:
@@ -114,15 +112,17 @@ def cells(card: Card) -> Iterator[Compiled]:
         runners.append(runner)
         raise StopIteration
 
-    with (
-        mock.patch.object(batched, "default_device", card.device),
-        mock.patch.object(batched, "memory_of", return_value=card.limit),
-        mock.patch.object(batched.BatchRunner, "run", stop),
-        contextlib.suppress(StopIteration),
-    ):
-        fd.compare(table, draws=999)
-    lanes, allowed = runners[0].lanes, int(batched.SHARE * card.limit)
-    yield Compiled("a map, 365 days, 999 draws", runners[0].program(lanes), allowed, lanes, lanes)
+    for method in ("paper", "refined"):
+        with (
+            mock.patch.object(batched, "default_device", card.device),
+            mock.patch.object(batched, "memory_of", return_value=card.limit),
+            mock.patch.object(batched.BatchRunner, "run", stop),
+            contextlib.suppress(StopIteration),
+        ):
+            fd.compare(table, draws=999, method=method)
+        lanes, allowed = runners[-1].lanes, int(batched.SHARE * card.limit)
+        name = f"a map, 365 days, 999 draws, {method}"
+        yield Compiled(name, runners[-1].program(lanes), allowed, lanes, lanes)
 
 
 def config(path: Path, card: Card) -> Iterator[Compiled]:

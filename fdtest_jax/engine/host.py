@@ -54,11 +54,10 @@ def run_on_host(
     """For rows of float64 that all have a weight above 0."""
 
     def run(rows: Rows, options: Options, precision: Precision) -> Tested:
-        *narrowed, own = jax.tree.map(
-            lambda x: np.asarray(x, precision.value), (*rows[:4], shifts, options)
-        )
+        floats = rows._replace(groups=None), options, shifts
+        narrowed, own, moves = jax.tree.map(lambda x: np.asarray(x, precision.value), floats)
         with jax.enable_x64(precision is Precision.DOUBLE):
-            found = randomize(signs, Rows(*narrowed[:4], rows.groups), own, readings, narrowed[4])
+            found = randomize(signs, narrowed._replace(groups=rows.groups), own, readings, moves)
         drawn = {x: Drawn.of(x, found[x], options) for x in found}
         is_in_doubt = precision is Precision.SINGLE and any(
             _turns_on_rounding(x, found[x], rows, options) for x in found

@@ -7,8 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from .._arrays import Array, namespace, stored
-from ..method import process
+from .._arrays import Array, namespace, product, stored
 from .job import Reading
 from .loops import Batch, at, updated
 
@@ -136,7 +135,7 @@ def _by_matmul(tables: Array) -> Array:
     """The leading bits by a matmul. The rest are so few that they fuse with what reads them."""
     count, size, columns = tables.shape
     wide = min(size, _WIDEST)
-    sums = process(_matrix(wide, tables.dtype)[None], tables.reshape(count, wide, -1))
+    sums = product(_matrix(wide, tables.dtype)[None], tables.reshape(count, wide, -1))
     sums, rest = sums.reshape(count * wide, -1, columns), _matrix(size // wide, tables.dtype)
     parts = (x[None, :, None] * sums[:, i, None] for i, x in enumerate(rest))
     return sum(parts, jnp.zeros_like(sums)).reshape(tables.shape)

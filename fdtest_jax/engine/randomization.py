@@ -52,7 +52,7 @@ def randomize(
     passes: dict[tuple[int | str, bool], list[Reading]] = {}
     for x in dict.fromkeys(readings):
         passes.setdefault((x.grid, x.functional.is_steep), []).append(x)
-    xp, found = namespace(rows.observed), {}
+    xp, found = namespace(rows.observed), dict[Reading, Draws]()
     used = [int(signs.used(x.fresh != 0)) if xp is np else signs.draws for x in readings]
     pivot = loops_for(rows.observed).meanwhile(partial(pivot_of, signs, rows.observed))
     for some in passes.values():

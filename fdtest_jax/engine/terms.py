@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -118,7 +118,8 @@ def with_moments(
         return differences_on(grid, at_points, part, first, second, y)
 
     def fresh(side: int, which: int, first: Array, second: Array, _: Array, own: Fresh) -> Array:
-        return pieces_on(grid, at_points, own.pieces(part, first, second, side)[which])
+        pieces: Any = own.pieces(part, first, second, side)[which]
+        return pieces_on(grid, at_points, pieces)
 
     xp, drifts = namespace(tile.factors), {}
     d = stored(by_row(seen))

@@ -22,7 +22,7 @@ from .sharing import Sharing, Signing, of_rows, of_table
 class Numbering(NamedTuple):
     """Of a pair's signs and rows among a table's, so that all pairs draw the same signs."""
 
-    count: int  # of the table's signs
+    total: int  # of the table's signs
     numbers: np.ndarray | None = None
     places: np.ndarray | None = None
 

@@ -9,7 +9,7 @@ from .functionals import Custom, Functional, Path, Power, Supremum, functional_n
 from .grid import Grid, cell_grid, evenly_spaced, grid_of, point_grid
 from .multipliers import multipliers, ranks, sign_groups
 from .problem import DEFAULT_CELLS, METHODS, Options, Ramp, Rows
-from .randomization import process, pvalue, pvalue_of_rank, randomization_test, rank
+from .randomization import pvalue, pvalue_of_rank, randomization_test, rank
 from .refined import Fresh, contact_set, fresh_variation
 from .signs import (
     FIXED,
@@ -66,7 +66,6 @@ __all__ = [
     "multipliers",
     "pieces_on",
     "point_grid",
-    "process",
     "pvalue",
     "pvalue_of_rank",
     "randomization_test",

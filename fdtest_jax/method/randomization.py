@@ -3,7 +3,7 @@
 import jax
 import jax.numpy as jnp
 
-from .._arrays import Array, namespace, quotient
+from .._arrays import Array, namespace, product, quotient
 from .differences import score_differences
 from .functionals import Functional
 from .grid import grid_of
@@ -26,7 +26,7 @@ def randomization_test(
 
 def process(sigma: Array, d: Array) -> Array:
     """Equation (3.1): D*(θ) = Σ σ_k d_k(θ)/√n, for a d that holds the 1/√n. With σ = 1, (2.1)."""
-    return jnp.matmul(sigma, d, precision="highest")  # a GPU would default to TF32
+    return product(sigma, d)
 
 
 def pvalue(statistic: Array, draws: Array) -> Array:

@@ -76,8 +76,8 @@ def tested(family: Family, job: Job) -> Family:
     # A lone or a long pair shares out its own pages.
     values = max(x.size for x in family.group.forecasts.values())
     each: Any = in_threads if len(family.pairs) > 1 and values <= _SHORT else map
-    for drawn in each(partial(_drawn, family), rows_of_pairs(family, job)):
-        _add_pair(found, *drawn, family, job)
+    for data, drawn, regret in each(partial(_drawn, family), rows_of_pairs(family, job)):
+        _add_pair(found, data, drawn, regret, family, job)
         job.advance(2 * len(config.names))
     if not found.results:
         return family

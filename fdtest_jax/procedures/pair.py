@@ -96,7 +96,7 @@ def check_rounding(tested: Tested, notes: Notes) -> None:
 def decided(null: Null, data: Data, config: Settings) -> Decided:
     """By the larger p-value."""
     flipped, larger = null.drawn[0], max(null.drawn, key=lambda x: x.pvalue)
-    count = data.n_signs if data.numbering is None else data.numbering.count
+    count = data.n_signs if data.numbering is None else data.numbering.total
     exhaustive = larger is flipped and bool(is_exhaustive(count, config.options.draws))
     # Random draws can miss the data's own signs, where a pair has few of a table's.
     least = max(pvalue_floor(data.n_signs, config.null), 1 / (1 + len(larger.null)))

@@ -14,7 +14,7 @@ from .._notes import listed
 from . import chunk_files, growth
 from .ledger import Chunk
 from .outline import ADDED
-from .record import FORMAT_VERSION
+from .record import EARLIER_VERSIONS, FORMAT_VERSION
 
 RECORD, BATCHES, RESULTS, FIGURE = "record.json", "pvalues", "results.csv", "power.png"
 
@@ -49,6 +49,7 @@ class Folder:
             is_newer = record["format_version"] > FORMAT_VERSION
             if not is_newer:
                 record["config"] = ADDED | record["config"]
+                record.setdefault("versions", EARLIER_VERSIONS)
                 growth.conflicts(record, record)  # which reads all that matters
         except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
             raise ValueError(
@@ -76,9 +77,7 @@ class Folder:
         self.write(RECORD, (json.dumps(record, indent=2) + "\n").encode())
 
     def take_over(self, found: Contents, record: Mapping[str, Any]) -> None:
-        """Make the folder that of a new record. Until that is written, it is whole as it was."""
-        if found.record["format_version"] == 1:
-            self.add(found.chunks)
+        """Make the folder that of a new record."""
         self.keep(record)
         for path in found.damaged:
             path.replace(path.with_suffix(".damaged"))
@@ -92,6 +91,14 @@ class Folder:
                 )
             return None
         stored = self.record()
+        if any(
+            stored["versions"][name] != record["versions"][name] for name in ("method", "signs")
+        ):
+            raise ValueError(
+                f"{self.path} holds a study of another release, which drew other signs, so it "
+                "cannot go on here. It still opens with `load_study`. Name a new folder; "
+                "`load_study([old, new])` then merges the tests that mean the same."
+            )
         if changed := growth.conflicts(stored, record):
             raise ValueError(
                 f"{self.path} holds the run of another sweep, which differs in {listed(changed)}. "

@@ -20,6 +20,7 @@ def _fixed(record: Record) -> dict[str, Any]:
     if "design" in code:  # known by its source, wherever the file has moved
         found["`design`"] = None
     found |= {f"`{k}`": x for k, x in config["parameters"].items() if not is_scalar(x)}
+    found["`jax_threefry_partitionable`"] = record["versions"]["jax_threefry_partitionable"]
     found |= {f"`{name}`": "is set" for name in choices_of(config)}
     parts = (*config["statistic"], *(f"rival {x}" for x in named_rivals(config["rivals"])))
     own = {k: x for k, x in code.items() if k not in parts and not k.startswith("case ")}
@@ -33,6 +34,8 @@ def _parts(record: Record) -> dict[str, Any]:
         f"`{k}` = {x!r}": None for k, xs in choices_of(config).items() for x in map(as_whole, xs)
     }
     found |= {f"the method {x!r}": None for x in config["method"]}
+    for name in found.keys() & {"the method 'refined'", "`block` = 'auto'"}:
+        found[name] = record["versions"]["method"]
     found |= {f"the statistic {x!r}": code.get(x) for x in config["statistic"]}
     for name, rival in named_rivals(config["rivals"]).items():
         found[f"the rival {name!r}"] = code.get(f"rival {name}", rival)
@@ -90,10 +93,14 @@ def merged(records: Sequence[Record]) -> dict[str, Any]:
     return {
         **{
             name: records[0][name]
-            for name in ("format_version", "seed", "base")
+            for name in ("format_version", "versions", "seed", "base")
             if name in records[0]
         },
         "config": config,
         "code": {k: x for record in records for k, x in record["code"].items()},
-        "runs": [run for record in records for run in record["runs"]],
+        "runs": [
+            run | {"versions": run["versions"] | x["versions"]}
+            for x in records
+            for run in x["runs"]
+        ],
     }

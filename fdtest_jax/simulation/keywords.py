@@ -63,7 +63,7 @@ def sweep(
             "diebold_mariano_hac", "giacomini_white", "reality_check" and "spa". A dict gives a
             function `(key, sample)` for each name, which may take `target` too, and returns a
             p-value or a dict of them.
-        keep_pvalues: False ends a test once it cannot reject. The decisions stay the same.
+        keep_pvalues: False keeps only those that can reject, and ends an exact test early.
         null_region: Where the null holds along the first varied name, for the plot.
         power: The rejection rate for which the smallest n is reported.
         memory: GiB that an accelerator may use; by default most of what it has.
@@ -72,7 +72,7 @@ def sweep(
             more values or tests computes only what is missing.
         progress: Whether to show a bar; by default in a terminal or a notebook.
         distributed: Share the work among the processes of `jax.distributed`.
-        method: A refined test is named like `T1_refined`.
+        method: "refined" is the default test of `dominance_test`, and is named like `T1_refined`.
         cases: Several designs in one study. Each name has its own `design`, `target`, `n`,
             `parameters`, `horizon` or `block`.
 

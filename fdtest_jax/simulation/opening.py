@@ -40,7 +40,10 @@ class Sampler:
     def __call__(self, replication: int, place: int) -> AnySample:
         starts = np.cumsum([0, *(count for _, count in self.seeds)])
         run = int(np.searchsorted(starts, replication, "right")) - 1
-        with jax.enable_x64(self.record["config"]["precision"] == "float64"):
+        with (
+            jax.enable_x64(self.record["config"]["precision"] == "float64"),
+            jax.threefry_partitionable(self.record["versions"]["jax_threefry_partitionable"]),
+        ):
             plan = self._plan(self.seeds[run][0])
             (program,) = (x for x in plan.programs if place in x.places)
             runner = Runner(plan, program, Hosts(False), Layout(1))
@@ -116,13 +119,21 @@ def _opened(path: str | os.PathLike[str], warnings: list[str]) -> tuple[Any, lis
     return shown, chunks
 
 
-def _merged(paths: Sequence[Any], records: Sequence[Any]) -> dict[str, Any]:
+def _merged(paths: Sequence[Any], records: Sequence[Any], warnings: list[str]) -> dict[str, Any]:
     for i, record in enumerate(records):
         for other, earlier in zip(paths, records[:i], strict=False):
+            is_revised = earlier["versions"]["method"] != record["versions"]["method"]
             if differences := [x for x in growth.conflicts(earlier, record) if x != "`key`"]:
+                why = " The refined test and 'auto' blocks changed between their releases."
                 raise ValueError(
                     f"{other} and {paths[i]} are not runs of one study: they differ in "
-                    f"{listed(differences)}. Load them apart."
+                    f"{listed(differences)}.{why * is_revised} Load them apart."
+                )
+            both = earlier["code"].keys() & record["code"].keys()
+            if is_revised and (rivals := sorted(x for x in both if x.startswith("rival "))):
+                warnings.append(
+                    f"{other} and {paths[i]} ran your {listed(rivals)} under different releases. "
+                    "If it calls this package, whose defaults have changed, load them apart."
                 )
     record = growth.merged(records)
     return record | {"tests": sources_of(record["config"])}
@@ -139,7 +150,7 @@ def load_study(path: Folders) -> Study:
     if not paths:
         raise ValueError("`path` is an empty list. Name at least one folder.")
     records, stored = zip(*(_opened(x, warnings) for x in paths), strict=True)
-    record = records[0] if len(records) == 1 else _merged(paths, records)
+    record = records[0] if len(records) == 1 else _merged(paths, records, warnings)
     by_seed: dict[str, list[Chunk]] = {}
     for own, chunks in zip(records, stored, strict=True):
         by_seed.setdefault(json.dumps(own["seed"]), []).extend(chunks)

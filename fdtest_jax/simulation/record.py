@@ -19,7 +19,11 @@ from .hosts import Hosts
 from .outline import sources_of
 from .plan import Plan
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+METHOD_VERSION = 2  # rises when the refined test or the choice of blocks changes its meaning
+SIGNS_VERSION = 2  # rises when a key gives other signs
+# What records before format 3 lack. JAX's setting is taken to have been its default.
+EARLIER_VERSIONS = {"method": 1, "signs": 1, "jax_threefry_partitionable": True}
 
 
 def _stored(value: Any) -> Any:
@@ -85,6 +89,11 @@ def make_record(plan: Plan, hosts: Hosts) -> dict[str, Any]:
     versions = {"jax": jax, "jaxlib": jaxlib, "numpy": np}
     return {
         "format_version": FORMAT_VERSION,
+        "versions": {
+            "method": METHOD_VERSION,
+            "signs": SIGNS_VERSION,
+            "jax_threefry_partitionable": jax.config.values["jax_threefry_partitionable"],
+        },
         "config": config,
         "seed": plan.settings.seed,
         "tests": sources_of(config),

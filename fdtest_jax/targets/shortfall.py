@@ -109,7 +109,8 @@ class Shortfall(AtLevel):
         """The outcome is the first's shortfall, with the tail's chance, or else above both q."""
         pair = self._as_lower(first, second)
         falls = [namespace(x).maximum(x[:, 0] - pair[0][:, 1], 0) for x in pair]
-        spread = self._pieces(*pair, *(size * fall / self._share for fall in falls), slope=0)
+        own, other = (size * fall / self._share for fall in falls)
+        spread = self._pieces(pair[0], pair[1], own, other, slope=0)
         means = (x[:, 0] - fall for x, fall in zip(pair, falls, strict=True))
         return spread, self._pieces(*pair, *means)
 

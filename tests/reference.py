@@ -41,7 +41,7 @@ def every_sign(count):
     return np.array(list(itertools.product([1.0, -1.0], repeat=count)))
 
 
-def random_signs(seed, count, draws, stream=0):
+def random_signs(seed, count, draws, stream=0, level=0.5):
     """The observed vector, then the package's documented stream: rows of Hadamard matrices."""
     key, hadamard = jax.random.key(seed), scipy.linalg.hadamard(1024)
 
@@ -49,7 +49,11 @@ def random_signs(seed, count, draws, stream=0):
         keys = jax.vmap(jax.random.fold_in, (None, 0))(
             jax.random.fold_in(key, np.uint32(number)), 4 * np.arange(count) + stream
         )
-        addresses, signs = np.asarray(jax.random.key_data(keys)).T
+        addresses, signs = np.asarray(jax.random.key_data(keys)).T.astype("int64")
+        if stream:  # which of the 32 signs serves this level
+            logs = np.log(((addresses >> [[10], [15]]) % 32 + 0.5) / 32).sum(0)
+            along = np.round(64 * np.log(level / (1 - level))) * np.round(-512 / logs)
+            signs >>= (along.astype("int64") + (addresses >> 20) * 16 >> 16) % 32
         return hadamard[:, addresses % 1024] * (1 - 2.0 * (signs % 2))
 
     pivot = int(jax.random.key_data(jax.random.fold_in(key, np.uint32(2**32 - 1)))[0]) % (draws + 1)
@@ -114,8 +118,10 @@ def refined(target, edges, first, second, y, outcomes, chance, draws, block=1, r
     `chance`. Outcomes within a `block` have the correlation `rho`.
     """
 
+    level = target[1] if target[0] == "quantile" else 0.5
+
     def flipped(terms, stream):
-        return random_signs(0, terms.shape[1], draws, stream)[1:] @ terms.T
+        return random_signs(0, terms.shape[1], draws, stream, level)[1:] @ terms.T
 
     d, low, high = (cell_means(target, edges, first, second, x) for x in (y, *outcomes))
     spread = (low - high) * np.sqrt(chance * (1 - chance))

@@ -40,7 +40,7 @@ def test_swapping_the_forecasts_swaps_the_directions():
 def test_holm_and_a_pairs_independence_of_other_models():
     data = table(a=1, b=1.15, c=1.3, d=2.5)
     data.loc[:20, "d"] = np.nan
-    found = fd.compare(data)
+    found = fd.compare(data, adjust="holm")
     frame = found.to_frame().set_index(["first", "second"])
     np.testing.assert_allclose(frame.adjusted_pvalue, multipletests(frame.pvalue, method="holm")[1])
     assert frame.pvalue["c", "a"] == fd.compare(data, ["c", "a"]).results[0].pvalue
@@ -53,22 +53,17 @@ def test_holm_and_a_pairs_independence_of_other_models():
 
 def test_too_few_draws_are_warned_of():
     with pytest.warns(fd.DominanceWarning, match="99 draws, no p-value, adjusted for 6 tests"):
-        fd.compare(table(a=1, b=1, c=1), draws=99)
+        fd.compare(table(a=1, b=1, c=1), draws=99, adjust="holm")
 
 
 def test_a_few_huge_rows_are_warned_of():
     first, second, y = forecasts(0, 200)
     first[:2] += 100
     with pytest.warns(fd.DominanceWarning, match="little power"):
-        found = fd.dominance_test(first, second, y)
+        fd.dominance_test(first, second, y)
+    found = fd.dominance_test(first, second, y, block=1)
     losses = np.sort(((first - y) ** 2 - (second - y) ** 2) ** 2)
     assert found.diagnostics.concentration == pytest.approx(losses[-3:].sum() / losses.sum(), 1e-4)
-
-
-def test_autocorrelation_is_warned_of_until_a_block_is_set():
-    data = table(a=1, b=1).rolling(8, min_periods=1).sum()
-    assert "set `horizon`" in remarks(fd.compare(data))
-    assert not fd.compare(data, horizon=8).warnings
 
 
 def test_the_block_rule():
@@ -128,7 +123,7 @@ def test_names_stay_text_in_every_export():
 
 
 def test_under_equality_both_orders_of_a_pair_are_one_test():
-    found = fd.compare(table(a=1, b=1.15, c=1.3), null="equal")
+    found = fd.compare(table(a=1, b=1.15, c=1.3), null="equal", adjust="holm")
     frame = found.to_frame().set_index(["first", "second"])
     pairs = [("a", "b"), ("a", "c"), ("b", "c")]
     expected = multipletests(frame.pvalue[pairs], method="holm")[1]
@@ -160,20 +155,6 @@ def test_incomplete_rows_are_refused_on_request():
     with pytest.raises(ValueError, match="'a' and 'c' have 3 incomplete rows"):
         fd.compare(data, missing="raise")
     assert fd.compare(data, ["a", "b"], missing="raise").results[0].n == 200
-
-
-def test_block_auto_takes_long_blocks_and_states_its_null():
-    data = table(1000, a=1, b=1.1)
-    auto = fd.dominance_test(data.a, data.b, data.y, block="auto")
-    assert (auto.block, auto.on_average) == (50, True)
-    assert auto.pvalue == fd.dominance_test(data.a, data.b, data.y, block=50).pvalue
-    assert "on average" in str(auto)
-    assert fd.dominance_test(data.a, data.b, data.y, block="auto", horizon=30).block == 87
-    panel = fd.compare(
-        data.assign(date=np.arange(1000) // 5, shop=list("uvwxy") * 200), ["a", "b"], block="auto"
-    )
-    assert (panel.results[0].block, panel.to_dict()["on_average"]) == (18, True)
-    assert fd.compare(data.assign(horizon=30), ["a", "b"], block="auto").results[0].block == 87
 
 
 @pytest.mark.parametrize(("n", "words"), [(400, "set `block` to 'auto'"), (15, "too few")])

@@ -40,7 +40,9 @@ def test_origin_and_unit_do_not_matter(shift, scale, statistic):
 
 def test_bounds_and_caps_are_in_the_users_units():
     data = [500 + 40 * x for x in DATA]
-    found = fd.dominance_test(*data, fd.Huber(0.5, 30), bounds=(480, 560), grid="exact", draws=99)
+    found = fd.dominance_test(
+        *data, fd.Huber(0.5, 30), bounds=(480, 560), grid="exact", draws=99, method="paper"
+    )
     signs = reference.random_signs(0, 200, 99)
     values = reference.statistics(("huber", 0.5, 30), *data, signs, bounds=(480, 560))
     np.testing.assert_allclose([found.statistic, *found.null_distribution], values, 1e-4, 1e-3)
@@ -77,7 +79,7 @@ def test_float32_agrees_with_float64(kind, statistic):
         (DATA, {}, "float32"),
         (awkward("one huge row"), {}, "float64"),
         ((DATA[0], DATA[0] + 1e-7 * DATA[1], DATA[2]), {}, "float64"),  # gaps that float32 blurs
-        (awkward("probabilities"), {"cluster": np.arange(200) % 16}, "float64"),  # few signs
+        (awkward("probabilities"), {"cluster": np.arange(200) % 9}, "float64"),  # few signs
         (DATA, {"statistic": 7.5}, "float64"),
         (DATA, {"threshold_weight": jnp.cosh}, "float64"),
     ],
@@ -275,7 +277,8 @@ def test_the_result_says_what_was_tested():
     text = " ".join(str(found).split())
     for part in (
         "first dominates second",
-        "given the past",
+        "on average over time",
+        "200 independent rows",
         "the mean",
         "n = 200",
         "9,999, seed 7",
@@ -284,6 +287,7 @@ def test_the_result_says_what_was_tested():
     assert f"Monte Carlo error {np.sqrt(found.pvalue * (1 - found.pvalue) / 9999):.2g}" in text
     assert fd.dominance_test(*DATA, key=jax.random.key(7)).pvalue == found.pvalue
     assert fd.dominance_test(*DATA, statistic="sup").grid == "exact"
+    assert "given the past" in str(fd.dominance_test(*DATA, method="paper"))
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from samples import ROOT, for_target, forecasts, monte_carlo_error
 from sklearn.metrics import brier_score_loss
 
 import fdtest_jax as fd
-from fdtest_jax import core, method
+from fdtest_jax import core
 from fdtest_jax.simulation import config, designs
 
 KEY, N, WHOLE, LABELS = jax.random.key(0), 120, fd.Distribution(), ["dog", "cat", "None"]
@@ -97,19 +97,6 @@ def test_classes_sum_the_tests_of_their_indicators():
         assert pvalue(*events, "classes", method=how) == pvalue(*events, method=how)
         traced = core.randomization_test(KEY, ROUGH, FINE, CAME, fd.Classes(), method=how, **QUICK)
         assert traced.pvalue == pytest.approx(pvalue(ROUGH, FINE, CAME, "classes", method=how))
-
-
-def test_a_redrawn_outcome_is_one_class_with_its_probability():
-    target, rows = fd.Classes().settled({"a": FINE}, lambda x, _: x, None)[0], np.ones(N)
-    places, first = target.parts(FINE.astype(float))
-    came, seeds = [], np.asarray(method.hit_seeds(KEY, N))
-    for i, x in enumerate(first):
-        part = jax.tree.map(lambda leaf, i=i: leaf[i], places)
-        two = part.two_outcomes(x, x, 1.0 * CAME, rows > 0, (0, 1))
-        rule = method.hit_rule(seeds, method.Rows(x, x, CAME, rows, np.arange(N)), two)
-        came.append(~rule.hits(np.arange(4000, dtype="uint32")))
-    assert np.mean(np.sum(came, 0) != 1) < 1e-5
-    assert abs(np.mean(came, 2).T - FINE).max() < monte_carlo_error(0.5, 4000)
 
 
 @pytest.mark.usefixtures("quick_compiler")

@@ -13,6 +13,7 @@ from samples import ROOT
 
 import fdtest_jax as fd
 from fdtest_jax._notes import Notes
+from fdtest_jax.engine import Draws
 from fdtest_jax.engine import batches as run
 from fdtest_jax.procedures import spot_checks, survey
 from fdtest_jax.tables import Request, load
@@ -188,13 +189,14 @@ def in_batches(monkeypatch):
     """With the number of problems in each batch, and of those that it left to be tested alone."""
     sizes, real = [], run.BatchRunner.run
 
-    def counting(self, stack):
-        found = real(self, stack)
-        sizes.append([len(stack.observed), found.is_in_doubt.sum()])
+    def counting(self, problems):
+        found = real(self, problems)
+        sizes.append([len(problems), sum(x.is_in_doubt for x in found)])
         return found
 
     monkeypatch.setattr(survey, "MOST_IN_FULL", 10)
     monkeypatch.setattr(spot_checks, "_CHECKED", 1)
+    monkeypatch.setattr("fdtest_jax.procedures.batches._FEW_TASKS", 20)
     monkeypatch.setattr(run.BatchRunner, "run", counting)
     return sizes
 
@@ -206,9 +208,9 @@ def in_batches(monkeypatch):
         {"target": "huber:0.3,0.5", "bounds": (279, 282), "statistic": "T2", "null": "equal"},
         {"target": "median", "block": 7},
         {"grid": "exact"},
-        {"method": "refined"},
+        {"method": "paper"},
     ],
-    ids=["sweep", "options", "matmul", "exact", "refined"],
+    ids=["default", "options", "blocks", "exact", "paper"],
 )
 @pytest.mark.usefixtures("quick_compiler")
 def test_a_cells_pvalue_is_that_of_its_series_alone(options, in_batches):
@@ -246,7 +248,7 @@ def test_an_accelerator_keeps_to_its_memory_and_gives_the_same(in_batches, monke
 
 
 def test_a_batch_that_computes_wrongly_is_stopped(in_batches, monkeypatch):
-    monkeypatch.setattr(run, "pvalue_of_rank", lambda rank, draws: 1 - rank / (1 + draws))
+    monkeypatch.setattr(run, "Draws", lambda value, rank, *rest: Draws(value, 1 + 0 * rank, *rest))
     with pytest.raises(ValueError, match="a batch gave p"):
         fd.compare(grid(6, 5), **QUICK)
 
@@ -277,7 +279,7 @@ def test_warnings_of_many_cells_are_said_once_and_only_with_a_reason(in_batches)
     (warning,) = [x for x in fd.compare(data, **QUICK).warnings if "missing" in x]
     assert "-999" in warning and "lon=c1" in warning
     smooth = grid(6, 5, days=200).rolling(time=8, min_periods=1).mean()
-    assert sum("autocorrelated" in x for x in fd.compare(smooth, **QUICK).warnings) == 1
+    assert not fd.compare(smooth, **QUICK).warnings
 
 
 def test_many_groups_get_a_summary_a_map_and_a_page_that_drops_none():

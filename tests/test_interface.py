@@ -1,4 +1,4 @@
-"""What releases promise to keep. Add to these lists; never take from them."""
+"""What releases promise to keep. What is taken from these lists needs a line in the changelog."""
 
 import inspect
 import subprocess
@@ -17,14 +17,14 @@ SHARED = (
 )
 SIGNATURES = {
     fd.dominance_test: f"first, second, observed, target=Mean(), *, {SHARED}, weights=None, "
-    "threshold_weight=None, missing='raise', precision='auto', method='paper', "
+    "threshold_weight=None, missing='raise', precision='auto', method='refined', "
     "missing_values=None",
     fd.compare: f"data, forecasts=None, observed=None, target=None, *, {SHARED}, "
     "independent=False, weights=None, threshold_weight=None, missing='drop', precision='auto', "
     "significance=0.05, benchmark=None, time=None, by=None, where=None, model_column=None, "
     "value_column=None, level_column=None, id_columns=None, outcomes=None, separator=None, "
-    "decimal=None, date_order=None, encoding=None, sheet=None, method='paper', "
-    "missing_values=None, on=None, vintage=None, adjust='holm', margin=None, dim='time', "
+    "decimal=None, date_order=None, encoding=None, sheet=None, method='refined', "
+    "missing_values=None, on=None, vintage=None, adjust='stepdown', margin=None, dim='time', "
     "member=None",
     fd.regret: "first, second, observed, target=Mean(), *, significance=0.05, draws=9999, key=0, "
     "grid='auto', bounds=None, horizon=None, block=None, cluster=None, weights=None, "
@@ -39,7 +39,7 @@ SIGNATURES = {
     "power=0.8, memory=None, batch_size=None, out=None, progress=None, distributed=False, "
     "method='paper', cases=None",
     fd.sample_size: "first, second, observed, target=Mean(), power=0.8, *, significance=0.05, "
-    "statistic='T1', null='dominates', method='paper', grid='exact', bounds=None, horizon=None, "
+    "statistic='T1', null='dominates', method='refined', grid='auto', bounds=None, horizon=None, "
     "block=None, cluster=None, weights=None, missing='raise', draws=999, replications=1000, "
     "key=0, progress=None",
     fd.MultiSample: "forecasts, observed, cluster=None",
@@ -104,7 +104,7 @@ def test_attributes_are_kept_and_documented():
     promised = {
         result: "statistic pvalue standard_error null_distribution n first second target null "
         "statistic_name grid bounds draws exhaustive seed n_signs signs block min_pvalue dropped "
-        "precision diagnostics notes warnings to_dict plot on_average method redrawn calibration",
+        "precision diagnostics notes warnings to_dict plot on_average method calibration",
         fd.Comparison: "verdict not_rejected results groups notes warnings matrix murphy plot "
         "pairing plot_matrix to_dict to_frame to_json to_csv to_markdown to_latex "
         "leaderboard confidence_set within_margin plot_time to_html to_xarray plot_map",
@@ -145,14 +145,14 @@ def test_a_config_has_the_keywords_and_defaults_of_sweep():
 
 def test_json_fields():
     record = fd.compare(DATA).to_dict()
-    assert record["format_version"] == 1
+    assert record["format_version"] == 2
     assert set(record) == words(
         "format_version package_version target null draws seed bounds weights threshold_weight "
         "significance benchmark verdict not_rejected groups tests notes warnings on_average method "
         "pairing adjust margin confidence_set within_margin"
     )
     assert set(record["groups"][0]) == words(
-        "group outcome verdict not_rejected disputed calibration confidence_set within_margin "
+        "group outcome verdict not_rejected calibration confidence_set within_margin "
         "loss_name leaderboard"
     )
     assert set(record["groups"][0]["leaderboard"][0]) == words(
@@ -162,7 +162,7 @@ def test_json_fields():
     assert set(record["tests"][0]) == words(
         "group first second statistic value pvalue adjusted_pvalue standard_error n dropped "
         "n_signs signs block min_pvalue draws exhaustive target null seed grid precision "
-        "diagnostics on_average method redrawn calibration fdr_pvalue"
+        "diagnostics on_average method calibration fdr_pvalue"
     )
     assert set(record["tests"][0]["diagnostics"]) == words(
         "differing_rows differing_signs concentration tied_share autocorrelation"

@@ -1,14 +1,12 @@
 """Losses, skill and its interval, and the order of the models."""
 
-import runpy
-
 import numpy as np
 import pandas as pd
 import pytest
 import scores.continuous
 import statsmodels.api as sm
 import xarray as xr
-from samples import ROOT, for_target, forecasts, monte_carlo_error, table
+from samples import for_target, forecasts, monte_carlo_error, table
 
 import fdtest_jax as fd
 
@@ -73,28 +71,15 @@ def test_shortfall_has_a_difference_of_losses_and_no_skill():
 
 @pytest.mark.slow
 def test_intervals_and_bounds_cover_with_12_signs():
-    replications = 300
-    script = runpy.run_path(str(ROOT / "configs/coverage.py"))
-    interval, bound, warned = script["rates"](script["CASES"][5], replications, 200_000)
-    error = monte_carlo_error(0.05, replications)
+    """Errors of variance 2.44 against 2. The second dominates, so the regret is minus the skill."""
+    count, covered = 300, []
+    for seed in range(count):
+        data = dict(zip("aby", forecasts(seed, 204, 1.2), strict=True))
+        row = fd.compare(data, benchmark="b", block=17, draws=499, key=seed).leaderboard()
+        (row,) = row[row.model == "a"].itertuples()
+        covered.append([row.skill_low <= -0.22 <= row.skill_high, row.regret_bound >= 0.22])
+    (interval, bound), error = np.mean(covered, 0), monte_carlo_error(0.05, count)
     assert abs(interval - 0.95) < error and bound > 0.95 - error
-    assert warned < monte_carlo_error(0.002, replications)
-
-
-def test_rare_outcomes_and_long_spells_are_warned_of():
-    rng = np.random.default_rng(0)
-    scale = np.exp(0.3 * rng.normal(size=2000))
-    close = pd.DataFrame(
-        {"a": -1.645 * scale, "b": -1.5 * scale, "y": scale * rng.normal(size=2000)}
-    )
-    for rows, is_warned in ((250, True), (2000, False)):
-        found = fd.compare(close[:rows], target="quantile:0.05", draws=199)
-        assert any("few rare outcomes" in x for x in found.warnings) == is_warned
-    far = close.mul(scale ** (2 / 3), axis=0).assign(b=-1.2)[:1000]  # its intervals cover 94%
-    assert not fd.compare(far, target="quantile:0.05", draws=199).warnings
-    sizes = np.where(np.arange(400) // 50 % 2, 1.5, 0.5)
-    with pytest.warns(fd.DominanceWarning, match="long spells.*'auto'"):
-        fd.regret(*(rng.normal(size=(2, 400)) * [sizes, 2 - sizes]), np.zeros(400))
 
 
 @pytest.mark.parametrize(

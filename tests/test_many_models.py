@@ -19,7 +19,7 @@ def standardized(data, names, draws):
         d = reference.differences(("expectile", 0.5), THETAS, *data[[a, b, "y"]].to_numpy().T)
         d[:, data[[a, b]].isna().any(axis=1)] = 0
         values = np.trapezoid((signs @ d.T).clip(0), THETAS)
-        found[a, b] = values / np.sqrt(np.mean(values[1:] ** 2))
+        found[a, b] = values / np.sqrt(np.mean(values**2))
     return found
 
 
@@ -28,7 +28,7 @@ def test_both_follow_their_definitions(has_gaps):
     data = table(a=1, b=1.1, c=1.2, d=1.6)
     if has_gaps:
         data.loc[:30, "b"] = data.loc[170:, "c"] = np.nan
-    found = fd.compare(data, grid=THETAS, draws=499, adjust="stepdown")
+    found = fd.compare(data, grid=THETAS, draws=499, method="paper")
     frame = found.to_frame().set_index(["first", "second"])
     values, floor = standardized(data, "abcd", 499), 0
     left = sorted(values, key=lambda pair: -values[pair][0])
@@ -40,9 +40,24 @@ def test_both_follow_their_definitions(has_gaps):
     own = {x: np.max([v for pair, v in values.items() if pair[0] == x], 0) for x in "abcd"}
     kept = {name for name, largest in own.items() if reference.pvalue(largest) > 0.05}
     assert set(found.confidence_set) == kept and 0 < len(kept) < 4
-    holm = fd.compare(data, grid=THETAS, draws=499)
+    holm = fd.compare(data, grid=THETAS, draws=499, method="paper", adjust="holm")
     assert holm.confidence_set == found.confidence_set
     assert holm.to_frame().pvalue.tolist() == frame.pvalue.tolist()
+
+
+def test_the_default_steps_down_on_the_mixture_too_and_a_copy_changes_nothing():
+    """Without a hit, signs alone would reject at any level."""
+    base = np.full(60, -1.645)
+    data = {"a": base, "b": 0.98 * base, "c": 0.97 * base, "y": np.zeros(60)}
+    found, paper = (
+        fd.compare(data, target="quantile:0.01", method=x) for x in ("refined", "paper")
+    )
+    assert (len(found.not_rejected), len(found.confidence_set), paper.not_rejected) == (3, 3, ["c"])
+
+    data = table(a=1, b=1.3)
+    copied = fd.compare(data.assign(c=data.a), block=1).matrix()
+    assert copied.loc["a", "c"] == copied.loc["c", "a"] == 1
+    assert copied.loc["b", "a"] == fd.compare(data, block=1).matrix().loc["b", "a"] < 0.05
 
 
 def test_the_smallest_stepdown_pvalue_does_not_grow_with_the_models():

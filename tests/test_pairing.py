@@ -243,7 +243,9 @@ def test_signs_follow_the_horizon_in_its_unit(table, where, steps):
 
 @pytest.mark.parametrize("column", [{"lead": 24}, {"lead": "2 wk"}, {"init": 2021010100}])
 def test_a_lead_that_sets_no_blocks_is_warned_of(column):
-    assert re.search(f"'{next(iter(column))}'.*`horizon`", warnings(WIDE.assign(**column)))
+    assert re.search(
+        f"'{next(iter(column))}'.*`horizon`", warnings(WIDE.assign(**column), method="paper")
+    )
 
 
 def test_a_label_that_the_outcomes_have_too_is_a_key():

@@ -31,7 +31,7 @@ STATISTICS = [word for name in POWERS for word in ("--statistic", name)]
 def test_small_cases(shared, statistic, grid):
     for case in json.loads((shared / "reference/small_cases.json").read_text()):
         columns = [np.array(case[name], float) for name in ("first", "second", "observed")]
-        options = {"statistic": statistic, "grid": grid, **case["options"]}
+        options = {"statistic": statistic, "grid": grid, "method": "paper", **case["options"]}
         try:
             found = fd.dominance_test(*columns, case["target"], **options).pvalue
         except ValueError:
@@ -55,7 +55,7 @@ def compared(command, shared, case, *more):
     ]
     path = shared / "data" / case["file"]
     status, out, _ = command(
-        "compare", path, case["first"], case["second"], *flags, "--json", *more
+        "compare", path, case["first"], case["second"], *flags, "--method=paper", "--json", *more
     )
     assert status == 0
     return {(test["first"], test["statistic"]): test for test in json.loads(out)["tests"]}
@@ -123,14 +123,33 @@ def test_warnings_and_notes_on_real_files(shared):
             found = fd.compare(shared / "data" / file, *arguments, **keywords)
         return found, " ".join(found.notes + found.warnings)
 
-    assert "autocorrelated" in compare("inflation.csv", None, "rlz")[1]
-    assert "autocorrelated" not in compare("inflation.csv", None, "rlz", horizon=4)[1]
+    inflation, _ = compare("inflation.csv", None, "rlz")
+    assert inflation.results[0].n_signs < 20 and not inflation.warnings
     assert compare("recession.csv", None, "recession")[0].not_rejected == ["spf"]
     remarks = compare("solar_flares.csv", None, "rlz.C1", benchmark="NOAA", draws=199)[1]
     assert "Left out 'ASAP'" in remarks
     assert "-0.01" in remarks
     found, remarks = compare(
-        "covid_deaths.csv.gz", target="quantile:0.9", benchmark="COVIDhub-ensemble"
+        "covid_deaths.csv.gz", target="quantile:0.9", benchmark="COVIDhub-ensemble", block=1
     )
     assert (len(found.results), found.results[0].n_signs) == (18, 37)
     assert "identical" in remarks
+
+
+@pytest.mark.parametrize(
+    ("file", "observed", "best", "beaten"),
+    [
+        ("electricity_de_2017.csv", "Real price", "DNN Ensemble", "LEAR 56"),
+        pytest.param(
+            "covid_deaths.csv.gz",
+            "truth",
+            "COVIDhub-ensemble",
+            "COVIDhub-baseline",
+            marks=pytest.mark.slow,
+        ),
+    ],
+)
+def test_a_real_file_needs_no_option_and_gets_no_warning(shared, file, observed, best, beaten):
+    found = fd.compare(shared / "data" / file, observed=observed)
+    assert best in found.confidence_set and beaten not in found.not_rejected
+    assert not found.warnings

@@ -10,7 +10,7 @@ import reference
 from samples import ROOT, TARGETS, for_target, forecasts, monte_carlo_error
 
 import fdtest_jax as fd
-from fdtest_jax import core, method
+from fdtest_jax import core, engine, method
 from fdtest_jax.simulation import designs
 
 KEY = jax.random.key(0)
@@ -51,7 +51,11 @@ def test_the_reference_pvalue(case):
         theirs, edges_of(*data, target), *data, outcomes, chance, 1999
     )
     assert kept.all() != (case == "local")
-    assert pvalues[1] > pvalues[0] or case == "local"
+    fn, signs = method.Power(1), method.Signs(np.zeros(2, "uint32"), len(data[2]), 1999, False)
+    own = method.Options(target, functionals=(fn,), grid=16, draws=1999, method="refined")
+    rows = method.Rows(*data, np.ones(signs.count), np.arange(signs.count))
+    both = engine.run_on_host(signs, rows, own, engine.readings_of(own, fn), engine.Precision.AUTO)
+    assert [x.pvalue for x in both.drawn.values()] == pytest.approx(pvalues, abs=6e-4)
     options = {"grid": 16, "draws": 1999, "block": 1}
     found = fd.dominance_test(*data, target, **options)
     traced = core.randomization_test(KEY, *data, target, method="refined", **options)
@@ -112,8 +116,8 @@ def test_the_host_and_the_core_agree(name, given):
     found = core.randomization_test(KEY, *data, target, **keywords)
     assert found.statistic == pytest.approx(expected.statistic, rel=1e-3, abs=1e-6)
     assert found.pvalue == pytest.approx(expected.pvalue, abs=1.5 / 1101)
-    null = expected.null_distribution
-    np.testing.assert_allclose(found.null_distribution, null, atol=2e-3 * null.max())
+    null = expected.null_distribution[int(expected.exhaustive) :]
+    np.testing.assert_allclose(found.null_distribution[: len(null)], null, atol=2e-3 * null.max())
 
 
 @pytest.mark.parametrize("name", TARGETS)
@@ -157,7 +161,7 @@ def test_fresh_variation_is_correlated_across_levels_as_their_hits_are():
 
 
 def test_a_sample_without_hits_is_no_evidence():
-    """Of 40 outcomes none is a hit with the chance 0.13, but all score differences have one sign."""
+    """No hit in 40 has the chance 0.13, but all score differences then have one sign."""
     first = np.full(40, -1.645)
     data = first, 0.98 * first, np.zeros(40), VAR
     assert fd.dominance_test(*data, method="paper").pvalue == 1e-4

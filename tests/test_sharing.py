@@ -63,7 +63,7 @@ def test_every_function_takes_the_same_blocks_whatever_the_grid_and_the_unit():
     data = table.values()
     expected = fd.dominance_test(*data)
     assert 10 <= expected.n_signs < 40 and expected.on_average
-    assert f"{expected.n_signs} independent blocks" in repr(expected)
+    assert f"{expected.n_signs} independent blocks" in " ".join(repr(expected).split())
     assert "on average over time" in repr(expected)
     others = [
         fd.dominance_test(*data, grid="exact"),

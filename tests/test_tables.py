@@ -83,7 +83,12 @@ def test_real_output_of_statsforecast():
         ordered.Naive, ordered.HistoricAverage, ordered.y, cluster=ordered.cutoff
     )
     found = fd.compare(frame).results[0]
-    assert (found.first, found.n_signs, found.pvalue) == ("Naive", 20, expected.pvalue)
+    assert (found.first, found.n_signs, found.pvalue) == (
+        "Naive",
+        expected.n_signs,
+        expected.pvalue,
+    )
+    assert fd.compare(frame, method="paper").results[0].n_signs == 20
     assert fd.compare(frame, target="quantiles").results[0].target == fd.Quantiles([0.05, 0.95])
 
 

@@ -15,8 +15,8 @@ from .pure import chosen_groups, is_valid, make_rows, prepared, run_in_trace, se
 from .randomization import Draws
 
 __all__ = [
-    "BatchRunner",
     "CORES",
+    "BatchRunner",
     "Curve",
     "Drawn",
     "Draws",

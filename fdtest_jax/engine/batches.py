@@ -41,7 +41,7 @@ def can_batch(options: Options, precision: Precision, rows: int) -> bool:
 
 
 def _is_in_doubt(found: Draws) -> Array:
-    """A draw lies at the edge of a tie; or so many lie near that a lone test may turn to float64."""
+    """A draw is at the edge of a tie; or so many are near that a lone test may turn to float64."""
     statistic, rank, null, tolerance, used = found
     distance = jnp.where(np.arange(len(null)) < used, null - statistic, jnp.inf) / tolerance
     error = jnp.sqrt(rank * (1 - rank / (1 + used)))
@@ -120,7 +120,7 @@ class BatchRunner:
     def _arguments(
         self, problems: Sequence[Problem], lanes: int
     ) -> tuple[tuple[Any, ...], np.ndarray, np.ndarray]:
-        """In float32, with the last problem in any spare lanes; their units; and which are unfit."""
+        """In float32, with the last problem in spare lanes; their units; and which are unfit."""
         filled = map(partial(_filled, self._rows), problems)
         signs, stack = jax.tree.map(lambda *x: np.array(x), *filled)
         given, origin, unit = self._options, np.zeros(len(problems)), np.ones(len(problems))

@@ -41,6 +41,6 @@ class Job(NamedTuple):
     flipped: int  # the vectors that signs alone need: fewer, where all of theirs are tried
 
     def joined(self, by_batch: Array, pages: int) -> Array:
-        """(batches, readings, places, vectors) to (readings, vectors), of the first `pages` places."""
+        """(readings, vectors), from the first `pages` of (batches, readings, pages, vectors)."""
         found = by_batch[:, :, :pages].swapaxes(0, 1)
         return found.reshape(len(self.readings), -1)[:, : self.vectors]

@@ -87,7 +87,7 @@ def complete_rows(
     signing: Signing,
     hint: str = "",
 ) -> tuple[Data, np.ndarray]:
-    """Without the rows that lack a value or weigh nothing; and which are kept, with their blocks."""
+    """Without the rows that lack a value or weigh nothing, which shifts no block; and the kept."""
     complete = _is_complete(*forecasts.values(), observed, weights, signing.labels)
     keep = complete & (weights > 0)
     if not keep.any():

@@ -84,6 +84,6 @@ def exclusions(nulls: Sequence[Null]) -> dict[str, float]:
 
 
 def one_sided(config: Settings) -> Settings:
-    """For the confidence set, which is about dominance by the first statistic, whatever the null."""
+    """For the confidence set: dominance by the first statistic, whatever the null."""
     options = replace(config.options, functionals=(replace(config.options.functionals[0], side=1),))
     return replace(config, options=options, names=config.names[:1], null="dominates")

@@ -27,19 +27,24 @@ def _autocorrelation(sums: np.ndarray) -> float:
     return float((roots[1:] * roots[:-1]).sum() / ((roots * roots).sum() or 1))
 
 
+def _concentration(terms: np.ndarray) -> float:
+    squares = np.sort(terms**2)
+    return float(squares[-_LARGEST:].sum() / (squares.sum() or 1))
+
+
 def diagnose(data: Data, totals: np.ndarray, aim: Aim, notes: Notes) -> Diagnostics:
     """`totals` are the rows' loss differences."""
     first, second = data.forecasts.values()
     labels, pair = data.signing.labels, " and ".join(map(repr, data.forecasts))
     differs = (first != second).reshape(len(first), -1).any(1)
-    sums = np.bincount(labels, totals / (np.abs(totals).max() or 1))
-    squares = np.sort(sums**2)
+    scaled = totals / (np.abs(totals).max() or 1)
+    sums = np.bincount(labels, scaled)
     sample = slice(None, None, 1 + first.size // 100_000)
     ties = np.unique(np.concatenate([first[sample], second[sample]]), return_counts=True)[1]
     found = Diagnostics(
         int(differs.sum()),
         int(np.count_nonzero(np.bincount(labels, differs))),
-        float(squares[-_LARGEST:].sum() / (squares.sum() or 1)),
+        _concentration(sums),
         float(ties.max() / ties.sum()),
         _autocorrelation(sums),
     )
@@ -53,13 +58,17 @@ def diagnose(data: Data, totals: np.ndarray, aim: Aim, notes: Notes) -> Diagnost
         # A spell of differences within blocks that the data chose is ordinary.
         say = notes.note if data.signing.are_joined else partial(notes.warn, kind="few differences")
         say(text)
-    elif found.concentration > 0.9 and found.differing_signs >= 30 and not data.signing.are_joined:
-        notes.warn(
-            f"For {pair}, {_LARGEST} of {found.differing_signs:,} signs carry "
-            f"{found.concentration:.0%} of the variance, which leaves the test little power. Check "
-            "those rows, or keep their thresholds out with `bounds`.",
-            kind="concentration",
-        )
+    else:
+        # A block of a few wild days is ordinary. A few wild rows are not.
+        terms, noun = (scaled, "row") if data.signing.are_joined else (sums, "sign")
+        count = found.differing_rows if data.signing.are_joined else found.differing_signs
+        if count >= 30 and (share := _concentration(terms)) > 0.9:
+            notes.warn(
+                f"For {pair}, {_LARGEST} of {counted(count, noun)} carry {share:.0%} of the "
+                "variance, which leaves the test little power. Check those rows, or keep their "
+                "thresholds out with `bounds`.",
+                kind="concentration",
+            )
     return found
 
 

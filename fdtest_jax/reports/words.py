@@ -40,7 +40,7 @@ def about_blocks(signing: "Signing") -> list[str]:
     found = []
     if signing.are_joined and signing.is_in_row_order:
         found.append(
-            f"Neighbouring rows are alike, so they were tested in blocks of up to {signing.block:,}. "
+            f"Neighbouring rows are alike, so the test took blocks of up to {signing.block:,}. "
             "If their order is not that of time, set `block=1`."
         )
     if signing.is_short:

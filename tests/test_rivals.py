@@ -100,7 +100,9 @@ def test_many_models_give_the_decisions_of_compare(null, tmp_path):
     for i, (forecasts, y, _) in samples_of(study):
         key = jax.random.split(jax.random.fold_in(jax.random.key(0), i), 3)[1]
         table = dict(zip("012y", [*forecasts, y], strict=True))
-        frame = fd.compare(table, list("012"), "y", key=key, **options).to_frame()
+        frame = fd.compare(
+            table, list("012"), "y", key=key, method="paper", adjust="holm", **options
+        ).to_frame()
         assert study.pvalues["T1_familywise"][i] == pytest.approx(frame.adjusted_pvalue.min())
         for model, p in frame.groupby("first").adjusted_pvalue.min().items():
             if null == "dominates":

@@ -50,7 +50,9 @@ def test_each_pvalue_is_that_of_the_front_door_and_of_statsmodels():
         found = {name: x[i, j, number] for name, x in study.pvalues.items()}
         assert (
             found["T1"]
-            == fd.dominance_test(*pair, y, fd.Quantile(level), block=block, grid="exact").pvalue
+            == fd.dominance_test(
+                *pair, y, fd.Quantile(level), block=block, grid="exact", method="paper"
+            ).pvalue
         )
         a, b = (((y < x) - level) * (x - y) for x in pair)
         fit = sm.OLS(a - b, np.ones(60)).fit(

@@ -179,9 +179,12 @@ def test_a_rival_that_never_repeats_itself_does_not_bar_its_folder(study):
 @pytest.mark.usefixtures("quick_compiler")
 def test_a_change_is_noticed_in_a_folder_without_a_witness(tmp_path, command):
     stored = shutil.copytree(ROOT / "tests/stored/format1_own_code", tmp_path / "stored")
-    assert "witness" not in json.loads((stored / "run/record.json").read_text())
+    assert command("sweep", stored / "study.toml", "--out", stored / "new")[0] == 0
+    record = json.loads((stored / "new/record.json").read_text())
+    del record["witness"]
+    (stored / "new/record.json").write_text(json.dumps(record))
     code = stored / "own.py"
     code.write_text(code.read_text().replace("size=1.0", "size=1.5"))
-    status, _, message = command("sweep", stored / "study.toml", "--out", stored / "run")
+    status, _, message = command("sweep", stored / "study.toml", "--out", stored / "new")
     assert status == 2
     assert "other results for T2, peak" in message

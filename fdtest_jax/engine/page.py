@@ -1,6 +1,7 @@
 """All signed sums of a page of sign vectors: one scatter-add, and one Hadamard transform."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -8,6 +9,7 @@ import numpy as np
 from jax import lax
 
 from .._arrays import Array, namespace, product, stored
+from ..method import OWN, sign_bits
 from .job import Reading
 from .loops import Batch, at, updated
 
@@ -45,7 +47,7 @@ def _added(tables: Array, terms: Terms, codes: Codes, size: int, first: Array = 
 
 
 def _at_once(tables: Array, rows: Array, is_negative: Array, values: Array) -> Array:
-    signed = jnp.where(is_negative[:, None], -values, values)
+    signed = values * jnp.where(is_negative, -1, 1).astype(values.dtype)[:, None]
     return tables.at[rows].add(signed, mode="drop", wrap_negative_indices=False)
 
 
@@ -71,41 +73,58 @@ def statistics(
     """
     shape, dtype = (len(terms) * size, len(readout.observed)), readout.observed.dtype
 
+    def by_tables(i: Array, own: Codes) -> Array:
+        start = jnp.zeros(shape, dtype) if tables is None else at(tables.reshape(-1, *shape), i)
+        sums = hadamard(_added(start, terms, own, size).reshape(len(terms), size, -1))
+        # XLA would not vectorize a reading that held the last round of two tables.
+        return list(stored(sums) if len(terms) > 1 else sums)
+
+    def by_signs(_: Array, own: Codes) -> Array:
+        return [_written_out(terms[name], own, size) for name in sorted(terms)]
+
+    # On an accelerator, the passes over a table move more bytes than the signs of a few rows.
+    is_small = tables is None and (len(terms) == 1 or len(codes[OWN][0]) <= size)
+
     def of_page(i: Array, found: tuple[Array, ...]) -> tuple[Array, ...]:
-        own = jnp.zeros(shape, dtype) if tables is None else at(tables.reshape(-1, *shape), i)
-        own = _added(own, terms, at(codes, i), size)
-        return updated(found, i, _read(own, sorted(terms), readout, at(batch.shifts, i), readings))
+        default = by_signs if is_small else by_tables
+        sums = lax.platform_dependent(i, at(codes, i), cpu=by_tables, default=default)
+        named = dict(zip(sorted(terms), sums, strict=True))
+        return updated(found, i, _read(named, readout, at(batch.shifts, i), readings))
 
     shapes = ((len(batch.pages), size, *shape[1:] * x.is_custom) for x in readings)
     return batch.each(of_page, tuple(jnp.zeros(x, dtype) for x in shapes))
 
 
-def _read(
-    tables: Array, names: list[int], readout: Readout, shifts: Array, readings: tuple[Reading, ...]
-) -> tuple[Array, ...]:
-    size = len(tables) // len(names)
-    if readout.drifts:  # address 0 has the sign +1 in every vector
-        rows = np.array([names.index(name) * size for name in readout.drifts])
-        tables = tables.at[rows].add(jnp.stack(list(readout.drifts.values())) * 2**0.5)
-    tables = hadamard(tables.reshape(len(names), size, -1))
-    # XLA would not vectorize a reading that held the last round of two tables.
-    sums = dict(zip(names, stored(tables) if len(names) > 1 else tables, strict=True))
+def _written_out(streams: dict[int, Array], codes: Codes, size: int) -> Array:
+    vectors = np.arange(size, dtype="int32")[:, None]
+    signs = {k: (1 - 2 * sign_bits(x[None], vectors)) * (x >= 0)[None] for k, x in codes.items()}
+    return sum(product(signs[k].astype(x.dtype), x) for k, x in streams.items())
 
+
+def _read(
+    sums: dict[int, Array], readout: Readout, shifts: Array, readings: tuple[Reading, ...]
+) -> tuple[Array, ...]:
     def read(reading: Reading) -> Array:
         path = sums[0]
         if reading.fresh:
             path = (path + sums[reading.fresh]) * 0.5**0.5
+        if reading.fresh in readout.drifts:
+            path = path + readout.drifts[reading.fresh][None]
         if reading.is_shifted:
             path = path + shifts[:, None] * readout.observed[None]
         path = path if readout.scale is None else path * readout.scale
         if reading.is_custom:
             return path
         fn, widths = reading.power, readout.widths[reading.contact][None]
-        # In two steps, since XLA would store all terms of a longer sum first.
-        terms = fn.terms(path, None, widths).reshape(size, -1, math.gcd(path.shape[1], 32))
-        return fn.reduce(stored(fn.reduce(terms, 1)), 1)
+        terms, whole = fn.terms(path, None, widths), partial(fn.reduce, axis=1)
 
-    return tuple(map(read, readings))
+        def in_two_steps(terms: Array) -> Array:
+            """A CPU would store all terms of a longer sum first."""
+            return whole(stored(whole(terms.reshape(len(terms), -1, math.gcd(widths.size, 32)))))
+
+        return lax.platform_dependent(terms, cpu=in_two_steps, default=whole)
+
+    return lax.optimization_barrier(tuple(map(read, readings)))  # so that a GPU takes one pass
 
 
 def hadamard(tables: Array) -> Array:

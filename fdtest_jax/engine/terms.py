@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+from jax import lax
 
 from .._arrays import Array, constant, group_sums, namespace, product, stored
 from ..method import (
@@ -141,9 +142,16 @@ def with_moments(
 
 
 def _sums(x: Array) -> Array:
-    """Of the columns. In two steps, since XLA would store all terms of a longer sum first."""
-    folded = x.reshape(math.gcd(len(x), 8), -1, x.shape[1]).sum(0)
-    return product(np.ones(len(folded), x.dtype), folded)
+    """Of the columns."""
+
+    def in_two_steps(x: Array) -> Array:
+        """A CPU would store all terms of a longer sum first."""
+        folded = x.reshape(math.gcd(len(x), 8), -1, x.shape[1]).sum(0)
+        return product(np.ones(len(folded), x.dtype), folded)
+
+    if namespace(x) is np:
+        return in_two_steps(x)
+    return lax.platform_dependent(x, cpu=in_two_steps, default=lambda x: x.sum(0))
 
 
 def variance_of(moments: Moments, tiles: Tile) -> dict[int, Array]:

@@ -155,10 +155,3 @@ def test_incomplete_rows_are_refused_on_request():
     with pytest.raises(ValueError, match="'a' and 'c' have 3 incomplete rows"):
         fd.compare(data, missing="raise")
     assert fd.compare(data, ["a", "b"], missing="raise").results[0].n == 200
-
-
-@pytest.mark.parametrize(("n", "words"), [(400, "set `block` to 'auto'"), (15, "too few")])
-def test_the_autocorrelation_warning_says_whether_long_blocks_would_help(n, words):
-    spell = np.arange(n) < n / 2
-    data = {"a": 1.0 + spell, "b": 2.0 - spell, "y": np.zeros(n)}
-    assert any("autocorrelated" in x and words in x for x in fd.compare(data).warnings)

@@ -75,7 +75,7 @@ def test_real_data_on_the_exact_grid(command, shared, file):
 @pytest.mark.parametrize("file", FILES)
 def test_real_data_on_the_default_grid(command, shared, file):
     for pair in real_cases(shared, file):
-        found = compared(command, shared, pair[0], *STATISTICS[:4])
+        found = compared(command, shared, pair[0], *STATISTICS[:4], "--draws=99999")
         for case, name in itertools.product(pair, ["T1", "T2"]):
             test, p = found[case["first"], name], case["pvalue"][name]
             assert abs(test["pvalue"] - p) <= 0.05

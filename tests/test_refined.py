@@ -30,7 +30,7 @@ def problem_for_reference(case, n=150):
     if case == "shortfall":
         target = fd.Shortfall(0.1)
         first, second, y = drawn(designs.close_quantiles, 0, n, target=target, f=0.9)
-        return target, ("shortfall", 0.1), first, second, y, (first[:, 1], 0 * y + 50), 0.1
+        return target, ("shortfall", 0.1), first, second, y, (0 * y + 50, first[:, 1]), 0.9
     target = fd.Quantile(0.3)
     design = designs.local if case == "local" else designs.close_quantiles
     first, second, y = drawn(design, 0, 1500 if case == "local" else n, target=target)

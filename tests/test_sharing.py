@@ -174,3 +174,23 @@ def test_the_cells_of_a_large_map_get_the_blocks_and_pvalues_of_each_alone(monke
     columns = ["n_signs", "pvalue", "adjusted_pvalue"]
     np.testing.assert_array_equal(found[columns], alone[columns])
     assert found.n_signs.nunique() > 2
+
+
+def test_neither_a_poor_models_absence_nor_a_growing_panel_looks_like_dependence():
+    """Each shifts the mean differences for a long spell, though all rows are independent."""
+    counts = []
+    for seed in range(20):
+        (a, b, y), noise = (
+            forecasts(seed, 600, 2.0),
+            np.random.default_rng(seed + 99).normal(size=600),
+        )
+        absent = {
+            "a": a,
+            "b": b,
+            "c": np.where(np.arange(600) < 200, np.nan, y + 4 * noise),
+            "y": y,
+        }
+        dates = np.sqrt(np.arange(600) * 24).astype(int)
+        by_date = fd.dominance_test(a, b, y, cluster=dates, draws=99)
+        counts.append([fd.compare(absent, draws=99).results[0].n_signs, by_date.n_signs])
+    assert (np.median(counts, 0) == [600, len(set(dates))]).all()

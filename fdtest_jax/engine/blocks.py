@@ -29,6 +29,8 @@ def blocks_by_program(
     size: int, models: Rows, options: Options, steps: Array, given: Array, may_be_sorted: bool
 ) -> Blocks:
     """The same on the host, by one program for up to `size` rows. Thousands of calls repay it."""
+    if len(models.first) > 2 and not models.weights.all():  # whose gaps NumPy alone allows for
+        return blocks_of(models, options, steps, given, may_be_sorted)
     n, index = len(steps), np.arange(size).clip(max=len(steps) - 1)
     filled = Rows(
         models.first[:, index], None, models.observed[index], padded(models.weights, size), None

@@ -38,10 +38,10 @@ def chosen_blocks(
     """
     xp, times = namespace(models.observed), steps.max() + 1
     size = len(steps) if xp is not np else times
-    bands = _contrasts(models, options)
+    bands, shares = _contrasts(models, options), models.weights.max(0)
     if xp is not np or (steps != np.arange(len(steps))).any():
-        bands = group_sums(bands.T, steps, size).T
-    length = _block_length(bands, times)
+        bands, shares = group_sums(bands.T, steps, size).T, group_sums(shares, steps, size)
+    length = _block_length(bands, shares / shares.sum(), times)
     if may_be_sorted:  # classes in order, as in a classifier's test set, are no time series
         changes = (xp.diff(models.observed) != 0).sum()
         is_sorted = (changes > 0) & (changes < max(2, len(options.target.form.labels)))
@@ -81,7 +81,7 @@ def _contrasts(models: Rows, options: Options) -> Array:
     grid, options, integrate = _bands(pooled, options)
     integrate = integrate.astype(y.dtype)
 
-    def of_rows(rows: slice) -> Array:
+    def residuals(rows: slice, effects: Array) -> Array:
         own, has, came = forecasts[:, rows], weights[:, rows] > 0, y[rows]
         # Against the first model that a row has, since scores themselves would cancel.
         reference = own[xp.argmax(has, 0), xp.arange(len(came))]
@@ -90,15 +90,24 @@ def _contrasts(models: Rows, options: Options) -> Array:
             d = score_differences(Rows(x, reference, came, None, None), options, grid)
             return product(integrate, d.T)
 
-        d = stacked_map(gaps, own[1:]) * has[1:, None]
+        d = (stacked_map(gaps, own[1:]) - effects) * has[1:, None]
         mean = d.sum(0) / xp.maximum(has.sum(0), 1).astype(y.dtype)[None]
-        # With model 0 as minus the sum of the others, this keeps all inner products.
-        centred = (d - mean[None]) * weights[1:, None, rows]
-        centred += centred.sum(0, keepdims=True) * ((count**0.5 - 1) / (count - 1))
-        return centred.reshape(-1, len(came))
+        return (d - mean[None]) * has[1:, None]
 
-    step = n if xp is not np else max(1, _AT_ONCE // integrate.shape[1])
-    return xp.hstack([of_rows(slice(i, i + step)) for i in range(0, n, step)])
+    def contrasts(rows: slice) -> Array:
+        centred = residuals(rows, effects) * weights[1:, None, rows]
+        # With model 0 as minus the sum of the others, this keeps all inner products.
+        centred += centred.sum(0, keepdims=True) * ((count**0.5 - 1) / (count - 1))
+        return centred.reshape(-1, centred.shape[2])
+
+    step, effects = n if xp is not np else max(1, _AT_ONCE // integrate.shape[1]), 0
+    runs = [slice(i, i + step) for i in range(0, n, step)]
+    if xp is np and count > 2 and not weights.all():
+        # A poor model's absence would move the others' mean, and look like a lasting difference.
+        has, sums = weights > 0, sum(residuals(rows, 0).sum(2) for rows in runs)
+        meetings = np.diag(has.sum(1)) - (has / np.maximum(has.sum(0), 1)) @ has.T
+        effects = np.linalg.lstsq(meetings[1:, 1:], sums)[0].astype(y.dtype)[..., None]
+    return xp.hstack(list(map(contrasts, runs)))
 
 
 def _noise(series: Array) -> Array:
@@ -127,15 +136,18 @@ def _products(sums: Array, spans: np.ndarray, times: Array) -> Array:
     return lax.scan(doubled, sums, spans)[1]
 
 
-def _block_length(bands: Array, times: Array) -> Array:
-    """What the bands ask for, or their sums: the losses. Zeros follow the first `times` values."""
+def _block_length(bands: Array, shares: Array, times: Array) -> Array:
+    """What the bands ask for, or their sums: the losses. Zeros follow the first `times` values.
+
+    Each time has its share of their mean, by the weight of its rows.
+    """
     xp, (count, size) = namespace(bands), bands.shape
     spans, times = 1 << np.arange((size // 8).bit_length()), xp.asarray(times, bands.dtype)
     if not len(spans):
         return xp.ones((), bands.dtype)
     series = xp.vstack([bands, bands.reshape(-1, _BANDS, size).sum(1)])
-    series -= series.sum(1, keepdims=True) / times
-    series *= ((xp.arange(size) < times) / xp.maximum(series.max() - series.min(), 1e-30))[None]
+    series -= series.sum(1, keepdims=True) * shares[None]
+    series /= xp.maximum(series.max() - series.min(), 1e-30)
     products, span, lengths = _products(series, spans, times), spans.astype(bands.dtype), []
     for pool in (slice(count), slice(count, None)):
         square, lagged = products[..., pool].sum(2).T

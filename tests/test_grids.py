@@ -41,7 +41,8 @@ def alone(data, **options):
     for i, j in np.ndindex(found.shape):
         columns = [data[k].to_numpy()[:, i, j] for k in ("b", "a", "obs")]
         if not np.isnan(columns[2]).all():
-            found[i, j] = fd.dominance_test(*columns, missing="drop", **QUICK | options).pvalue
+            table = dict(zip(("b", "a", "obs"), columns, strict=True))
+            found[i, j] = fd.compare(table, ["b", "a"], "obs", **QUICK | options).results[0].pvalue
     return found
 
 

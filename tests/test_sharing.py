@@ -194,3 +194,20 @@ def test_neither_a_poor_models_absence_nor_a_growing_panel_looks_like_dependence
         by_date = fd.dominance_test(a, b, y, cluster=dates, draws=99)
         counts.append([fd.compare(absent, draws=99).results[0].n_signs, by_date.n_signs])
     assert (np.median(counts, 0) == [600, len(set(dates))]).all()
+
+
+def test_a_cluster_of_times_keeps_the_blocks_of_origins_and_of_a_grids_lead():
+    table = hub([1, 2, 3, 4])
+    table["origin"] = table.date - pd.to_timedelta(7 * table.horizon, "D")
+    assert signs(table) == signs(table, cluster="origin") == signs(table, cluster="date") == 8
+
+    xr = pytest.importorskip("xarray")
+    places = {"time": pd.date_range("2020-01-01", periods=60), "step": pd.Timedelta("4D")}
+    fields = {k: ("time", x) for k, x in zip("aby", forecasts(3, 60), strict=True)}
+    assert signs(xr.Dataset(fields, places), cluster="time") == 8
+
+
+def test_a_constant_difference_is_no_dependence():
+    y = forecasts(0, 120)[2]
+    for data in ((y + 1, y, y), (0 * y + 0.3, 0 * y + 0.1, 0 * y)):
+        assert fd.dominance_test(*data, draws=99).n_signs == 120

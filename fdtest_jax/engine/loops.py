@@ -25,7 +25,8 @@ from ..method import PAGE, Signs, sign_codes
 TILE = 2048  # rows, or steps of a sweep, in one call from the host
 _PAGES = 10  # in one call from the host, at most
 _HELD = 1 << 23  # values that the pages of a batch may hold
-CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+_USABLE = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+CORES = min(_USABLE or 1, 8)  # more threads would only wait for Python's lock
 
 _thread = threading.local()
 # Once glibc has freed a block this large, it keeps smaller ones. Each call would else get fresh
@@ -127,9 +128,9 @@ class OnHost(InTrace):
         return _pool(os.getpid()).submit(as_here).result
 
     def map(self, fn: Callable[..., Any], *trees: Any) -> Any:
-        calls: list[Any] = [functools.partial(fn, *x) for x in unstacked(trees)]
-        calls = calls if len(calls) == 1 else list(map(self.meanwhile, calls))
-        return jax.tree.map(lambda *leaves: np.stack(leaves), *[call() for call in calls])
+        items = unstacked(trees)
+        found = [fn(*items[0])] if len(items) == 1 else in_threads(lambda x: fn(*x), items)
+        return jax.tree.map(lambda *leaves: np.stack(leaves), *found)
 
     def fold(self, fn: Callable[..., Any], state: Any, *trees: Any) -> Any:
         for items in unstacked(trees):
@@ -187,7 +188,7 @@ def _runs(x: np.ndarray, size: int) -> np.ndarray:
 
 
 def in_threads(fn: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
-    """`map`, a few items ahead."""
+    """`map`, only a few items ahead, so that Ctrl-C leaves little work behind."""
     started: deque[Callable[[], Any]] = deque()
     for item in items:
         started.append(OnHost().meanwhile(functools.partial(fn, item)))

@@ -146,8 +146,11 @@ def _block_length(bands: Array, shares: Array, times: Array) -> Array:
     if not len(spans):
         return xp.ones((), bands.dtype)
     series = xp.vstack([bands, bands.reshape(-1, _BANDS, size).sum(1)])
-    series -= series.sum(1, keepdims=True) * shares[None]
-    series /= xp.maximum(series.max() - series.min(), 1e-30)
+    totals = series.sum(1, keepdims=True)
+    series -= totals * shares[None]
+    ranges = xp.ptp(series, 1, keepdims=True)
+    # What centring leaves of a constant is rounding, which would look like lasting for ever.
+    series *= (ranges > 1e-4 * abs(totals) / times) / xp.maximum(ranges.max(), 1e-30)
     products, span, lengths = _products(series, spans, times), spans.astype(bands.dtype), []
     for pool in (slice(count), slice(count, None)):
         square, lagged = products[..., pool].sum(2).T

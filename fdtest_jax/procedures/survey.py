@@ -17,7 +17,6 @@ from .tally import Tally
 
 MOST_IN_FULL = 100  # groups; beyond that, batches repay their compilation
 _MANY = 1500  # cells, from which a program chooses their blocks sooner than NumPy
-_MOST_WORKERS = 8  # threads, as a batch's program keeps to one core
 
 
 def survey(plan: Plan, notes: Notes) -> Survey:
@@ -68,7 +67,7 @@ def _in_batches(plan: Plan, pairs: int, failures: list[NoTest], notes: Notes) ->
     are_alike = (
         groups.is_grid and len(groups.each) > _MANY and not plan.config.options.runs_user_code
     )
-    pool = ThreadPoolExecutor(min(CORES, _MOST_WORKERS))
+    pool = ThreadPoolExecutor(CORES)
     try:
         batches = Batches(pool, groups.sizes, pairs)
         with bar(len(groups.each), "groups", delay=PATIENCE, leave=False) as progress:

@@ -1,6 +1,6 @@
 """The false discovery rate on a map of 20 × 20 cells, in 100 of which the null is false.
 
-python configs/maps.py [--replications 200]
+python configs/maps.py [--replications 50]
 """
 
 import argparse
@@ -38,7 +38,7 @@ def shares(replications: int, correlation: float, days: int = 365, **options: An
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--replications", type=int, default=200)
+    parser.add_argument("--replications", type=int, default=50)
     count = parser.parse_args().replications
     warnings.simplefilter("ignore", fd.DominanceWarning)
     for length in (0, 3):

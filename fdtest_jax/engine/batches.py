@@ -21,7 +21,7 @@ from ..method import PAGE, Options, Rows, Signs
 from .host import Drawn, Precision, Tested
 from .job import Reading
 from .randomization import Draws, randomize
-from .scaling import outgrows_float32, standardized_stack
+from .scaling import in_user_units, outgrows_float32, standardized_stack
 
 _MOST_ROWS = 8192  # more fill a program by themselves
 _HOST_VALUES = 1 << 15  # of one forecast in a batch on a CPU, which then stays in the cache
@@ -108,14 +108,15 @@ class BatchRunner:
             arguments, unit, is_delicate = self._arguments(problems, self.lanes)
             with jax.enable_x64(False):
                 found, is_in_doubt = jax.device_get(self.program(self.lanes)(*arguments))
-
-            def of_lane(i: int) -> Tested:
-                options = replace(self._options, unit=unit[i])
-                pairs = zip(self._readings, found, strict=True)
-                drawn = {x: Drawn.of(x, Draws(*(y[i] for y in own)), options) for x, own in pairs}
-                return Tested(drawn, Precision.SINGLE, bool(is_in_doubt[i] or is_delicate[i]))
-
-            return list(map(of_lane, range(len(problems))))
+            options, by_reading = replace(self._options, unit=unit), []
+            for x, own in zip(self._readings, found, strict=True):
+                scales = in_user_units(1.0, x.functional, options).tolist()
+                by_reading.append(list(map(partial(Drawn.of, x), map(Draws, *own), scales)))
+        doubts = (is_in_doubt[: len(problems)] | is_delicate).tolist()
+        return [
+            Tested(dict(zip(self._readings, drawn, strict=True)), Precision.SINGLE, doubt)
+            for doubt, *drawn in zip(doubts, *by_reading, strict=True)
+        ]
 
     def _arguments(
         self, problems: Sequence[Problem], lanes: int

@@ -4,7 +4,7 @@ import jax
 import numpy as np
 
 from .._arrays import Array, namespace, padded
-from .._compiling import ONE_CORE, jitted
+from .._compiling import jitted
 from ..method import Blocks, Options, Rows, chosen_blocks
 from .scaling import outgrows_float32, standardized
 
@@ -36,7 +36,7 @@ def blocks_by_program(
         models.first[:, index], None, models.observed[index], padded(models.weights, size), None
     )
     with jax.enable_x64(True):
-        program = jitted(blocks_of, "may_be_sorted", cpu=ONE_CORE)
+        program = jitted(blocks_of, "may_be_sorted")
         groups, *flags = map(
             np.asarray, program(filled, options, steps[index], given[index], may_be_sorted)
         )

@@ -29,12 +29,14 @@ class Drawn(NamedTuple):
     null: np.ndarray  # without the observed sign vector
 
     @classmethod
-    def of(cls, reading: Reading, found: Draws, options: Options) -> "Drawn":
-        scale, used = float(in_user_units(1.0, reading.functional, options)), int(found.used)
-        is_zero = abs(found.statistic) <= found.tolerance and not reading.is_custom
-        statistic = 0.0 if is_zero else float(found.statistic) * scale
-        null = found.null[:used].astype(float) * scale
-        return cls(statistic, pvalue_of_rank(float(found.rank), used), null)
+    def of(cls, reading: Reading, found: Draws, scale: float) -> "Drawn":
+        """`scale` is the statistic's unit."""
+        statistic, rank, null, tolerance, used = found
+        is_zero = abs(statistic) <= tolerance and not reading.is_custom
+        null = np.multiply(null[:used], scale, dtype=float)
+        return cls(
+            0.0 if is_zero else float(statistic) * scale, float(rank) / (1 + len(null)), null
+        )
 
 
 class Tested(NamedTuple):
@@ -58,7 +60,10 @@ def run_on_host(
         narrowed, own, moves = jax.tree.map(lambda x: np.asarray(x, precision.value), floats)
         with jax.enable_x64(precision is Precision.DOUBLE):
             found = randomize(signs, narrowed._replace(groups=rows.groups), own, readings, moves)
-        drawn = {x: Drawn.of(x, found[x], options) for x in found}
+        drawn = {
+            x: Drawn.of(x, found[x], float(in_user_units(1.0, x.functional, options)))
+            for x in found
+        }
         is_in_doubt = precision is Precision.SINGLE and any(
             _turns_on_rounding(x, found[x], rows, options) for x in found
         )

@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property, partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._arrays import Array
 from .._notes import Notes, counted
 from ..engine import blocks_by_program, blocks_of
 from ..method import Options, Rows, Signs, key_words, ranks
@@ -76,8 +77,8 @@ def _checked_weights(weights: np.ndarray | None, n: int) -> np.ndarray:
     return np.ones(n) if weights is None else weights
 
 
-def _is_complete(*arrays: np.ndarray) -> np.ndarray:
-    return ~np.logical_or.reduce([np.isnan(x).reshape(len(x), -1).any(1) for x in arrays])
+def _is_complete(*arrays: np.ndarray) -> Array:
+    return ~reduce(np.logical_or, (x.any(1) if x.ndim > 1 else x for x in map(np.isnan, arrays)))
 
 
 def complete_rows(
@@ -165,7 +166,7 @@ def from_columns(
 
 def _in_order(group: Group, names: Sequence[str]) -> np.ndarray:
     """The rows that any of these models has."""
-    position = np.min([group.position[name] for name in names], axis=0)
+    position = reduce(np.minimum, (group.position[name] for name in names))
     rows = np.flatnonzero(np.isfinite(position))
     if not len(rows):
         rows = np.arange(len(position))
@@ -174,7 +175,7 @@ def _in_order(group: Group, names: Sequence[str]) -> np.ndarray:
 
 def tested_rows(group: Group, names: Sequence[str]) -> np.ndarray:
     """Where these models can be held against each other."""
-    tested = np.logical_and.reduce([group.has(name) for name in names])
+    tested = reduce(np.logical_and, map(group.has, names))
     tested &= ~np.isnan(group.observed) & ~group.at_odds(names)
     return tested & (group.columns.get("weights", 1) > 0)
 
@@ -226,7 +227,7 @@ def signed_table(
 
 def from_table(group: Group, names: Sequence[str], table: SignedTable) -> Data:
     """The complete rows of some models. Those that none of them has do not count as dropped."""
-    own = np.logical_or.reduce([np.isfinite(group.position[name][table.rows]) for name in names])
+    own = np.isfinite(reduce(np.minimum, (group.position[name] for name in names))[table.rows])
     own, hint = own if own.any() else ~own, ""
     rows, labels = table.rows[own], table.signing.labels
     if group.keys and len(names) == 2 and not group.partners(*names).any():

@@ -2,13 +2,14 @@
 
 import numbers
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import jax
 import numpy as np
 
 from .._user_code import UserFunction
-from ..engine import Precision
+from ..engine import Precision, Reading, readings_of
 from ..method import DEFAULT_CELLS, GENERATOR, Functional, Options, Ramp, functional_named, side_of
 from ..targets import Mean, Target
 from .columns import as_floats
@@ -116,6 +117,19 @@ class Settings:
     @property
     def target(self) -> Target:
         return self.options.target
+
+    @cached_property
+    def target_text(self) -> str:
+        return self.target.as_text()
+
+    @cached_property
+    def tests(self) -> list[tuple[int, str, list[Reading]]]:
+        """Each statistic's name and readings, for the way 1. The way −1 follows, with −D for D."""
+        return [
+            (way, name, readings_of(self.options, replace(fn, side=way * fn.side)))
+            for way in (1, -1)
+            for name, fn in zip(self.names, self.options.functionals, strict=True)
+        ]
 
     def functional(self, name: str) -> Functional:
         return self.options.functionals[self.names.index(name)]

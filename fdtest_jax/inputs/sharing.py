@@ -108,7 +108,7 @@ def _in_order(cluster: np.ndarray, times: np.ndarray | None) -> np.ndarray:
 
 
 def _count(steps: np.ndarray) -> int:
-    return int(np.nanmax(steps, initial=0)) + 1
+    return int(np.fmax.reduce(steps, initial=0)) + 1
 
 
 def of_rows(n: int, sharing: Sharing, cluster: np.ndarray | None, name: str = "") -> Signing:

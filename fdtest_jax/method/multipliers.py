@@ -14,7 +14,7 @@ def ranks(labels: Array) -> Array:
     """0 for the smallest label, 1 for the next, and so on."""
     if namespace(labels) is np:
         if labels.dtype.kind in "iu" and len(labels) and (labels[1:] >= labels[:-1]).all():
-            return np.append(0, labels[1:] > labels[:-1]).cumsum()  # without a sort
+            return np.concatenate([[False], labels[1:] > labels[:-1]]).cumsum()  # without a sort
         return np.unique(labels, return_inverse=True)[1]
     return jnp.unique(labels, size=len(labels), return_inverse=True)[1]
 

@@ -3,8 +3,10 @@
 The refined test has two sets of draws. Each is adjusted on its own, and the larger p-value counts.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -25,24 +27,26 @@ def holm(pvalues: Sequence[float] | np.ndarray) -> np.ndarray:
 
 def _standardized(drawn: Drawn) -> np.ndarray:
     """The statistic and then its draws, over the root mean square of them all."""
-    values = np.append(drawn.statistic, drawn.null)
-    values /= np.abs(values).max() or 1
-    return values / (np.sqrt(np.mean(values**2)) or 1)
+    values = np.concatenate([[drawn.statistic], drawn.null])
+    values /= abs(values).max() or 1
+    values /= math.sqrt(np.einsum("i,i", values, values) / len(values)) or 1
+    return values
 
 
 def _pvalue(statistic: float, largest: np.ndarray) -> float:
     return (1 + np.count_nonzero(largest >= statistic - _TIE * abs(statistic))) / (1 + len(largest))
 
 
-def step_down(drawn: Sequence[Drawn]) -> np.ndarray:
+def step_down(drawn: Sequence[Drawn]) -> list[float]:
     """Romano and Wolf (2005): each against the draws' maximum over the nulls that are no larger."""
     values = list(map(_standardized, drawn))
-    order, largest = np.argsort([x[0] for x in values], kind="stable"), values[0][1:] - np.inf
-    pvalues = np.empty(len(values))
+    order = sorted(range(len(values)), key=lambda i: values[i][0])
+    largest, pvalues = values[order[0]][1:], [0.0] * len(values)
     for i in order:
         largest = np.maximum(largest, values[i][1:])
         pvalues[i] = _pvalue(values[i][0], largest)
-    pvalues[order[::-1]] = np.maximum.accumulate(pvalues[order[::-1]])
+    for larger, smaller in pairwise(order[::-1]):
+        pvalues[smaller] = max(pvalues[smaller], pvalues[larger])
     return pvalues
 
 
@@ -62,8 +66,8 @@ def adjusted(
             if x.name == name and (null == "dominates" or x.first < x.second)
         ]
         tests, raw = zip(*own, strict=True)
-        larger = holm(raw) if adjust == "holm" else np.max([raw, *map(step_down, _sets(tests))], 0)
-        for x, p in zip(tests, larger.tolist(), strict=True):
+        each = [holm(raw).tolist()] if adjust == "holm" else map(step_down, _sets(tests))
+        for x, p in zip(tests, map(max, raw, *each), strict=True):
             found[x.first, x.second, name] = p
             if null == "equal":
                 found[x.second, x.first, name] = p

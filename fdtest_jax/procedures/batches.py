@@ -58,7 +58,7 @@ def _entries(group: _Group) -> Iterator[Entry]:
             dropped=data.dropped,
             n_signs=data.n_signs,
             min_pvalue=least,
-            target=config.target.as_text(),
+            target=config.target_text,
             draws=len(draws) + is_exact,
             grid=config.options.grid_for(config.functional(name)),
             loss=losses[first],

@@ -30,12 +30,14 @@ class Job(NamedTuple):
 
 
 def _check_partners(group: Group, pair: tuple[str, str], place: str, notes: Notes) -> None:
+    if not group.keys:
+        return None
     rows, paired = (
         int((group.has(pair[0]) | group.has(pair[1])).sum()),
         int(group.partners(*pair).sum()),
     )
-    if not group.keys or rows - paired <= _UNPAIRED * rows:
-        return
+    if rows - paired <= _UNPAIRED * rows:
+        return None
     if notes.has_warned("partners"):
         return notes.one_more("partners")
     return notes.warn(

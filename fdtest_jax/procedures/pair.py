@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._notes import Notes
-from ..engine import Drawn, Reading, Tested, readings_of, row_totals, run_on_host
+from ..engine import Drawn, Reading, Tested, row_totals, run_on_host
 from ..inputs import (
     Data,
     Settings,
@@ -17,7 +17,6 @@ from ..inputs import (
     missing_rule,
     pvalue_floor,
 )
-from ..method import is_exhaustive
 from ..reports import about_blocks
 from ..results import Calibration, Diagnostics, DominanceResult
 from ..targets import Mean
@@ -48,24 +47,16 @@ class Decided(NamedTuple):
     min_pvalue: float
 
 
-def _tests(config: Settings, both_ways: bool) -> list[tuple[int, str, list[Reading]]]:
-    """The reverse nulls come second, from the same pass, with −D for D."""
-    return [
-        (way, name, readings_of(config.options, replace(fn, side=way * fn.side)))
-        for way in (1, -1)[: 1 + both_ways]
-        for name, fn in zip(config.names, config.options.functionals, strict=True)
-    ]
-
-
 def readings_for(config: Settings, both_ways: bool = True) -> list[Reading]:
-    return [x for *_, readings in _tests(config, both_ways) for x in readings]
+    return [x for way, _, readings in config.tests if both_ways or way > 0 for x in readings]
 
 
 def nulls_of(data: Data, config: Settings, tested: Tested, both_ways: bool = True) -> list[Null]:
     names = list(data.forecasts)
     return [
         Null(names[way < 0], names[way > 0], name, [tested.drawn[x] for x in readings])
-        for way, name, readings in _tests(config, both_ways)
+        for way, name, readings in config.tests
+        if both_ways or way > 0
     ]
 
 
@@ -97,7 +88,7 @@ def decided(null: Null, data: Data, config: Settings) -> Decided:
     """By the larger p-value."""
     flipped, larger = null.drawn[0], max(null.drawn, key=lambda x: x.pvalue)
     count = data.n_signs if data.numbering is None else data.numbering.total
-    exhaustive = larger is flipped and bool(is_exhaustive(count, config.options.draws))
+    exhaustive = larger is flipped and count <= 30 and len(larger.null) + 1 == 2**count
     # Random draws can miss the data's own signs, where a pair has few of a table's.
     least = max(pvalue_floor(data.n_signs, config.null), 1 / (1 + len(larger.null)))
     return Decided(flipped.statistic, max(larger.pvalue, least), larger.null, exhaustive, least)

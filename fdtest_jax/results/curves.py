@@ -24,7 +24,7 @@ def row_losses(data: Data, config: Settings) -> np.ndarray:
 
 
 def mean_losses(data: Data, config: Settings) -> list[float]:
-    return np.average(row_losses(data, config), 1, data.weights).tolist()  # type: ignore[no-any-return]
+    return ((row_losses(data, config) * data.weights).sum(1) / data.weights.sum()).tolist()  # type: ignore[no-any-return]
 
 
 def span_of(data: Data, config: Settings) -> tuple[float, float]:

@@ -111,8 +111,8 @@ def contact_set(t):
     return np.array(kept)
 
 
-def refined(target, edges, first, second, y, outcomes, chance, draws, block=1, rho=0.0):
-    """T1's p-values by the signs and by the mixture, for seed 0; and the contact set.
+def refined(target, edges, first, second, y, outcomes, chance, draws, block=1, rho=0.0, power=1):
+    """T1's or T2's p-values by the signs and by the mixture, for seed 0; and the contact set.
 
     If the first forecast were right, the outcome would be the first of the two `outcomes` with this
     `chance`. Outcomes within a `block` have the correlation `rho`.
@@ -132,6 +132,8 @@ def refined(target, edges, first, second, y, outcomes, chance, draws, block=1, r
     variance = np.maximum(seen, (seen + fresh) / 2)
     kept = contact_set(d.sum(1) / np.sqrt(np.where(variance > 0, variance, np.inf)))
     mixed = (flipped(d, 0) + flipped(own, 1) + flipped(shared, 2)) / np.sqrt(2) + drift
-    statistic = np.maximum(d.sum(1), 0) @ np.diff(edges)
-    nulls = (np.maximum(x, 0) @ (np.diff(edges) * kept) for x in (flipped(d, 0), mixed))
+    widths, skewness = np.diff(edges) * kept, (d**3).sum(1) / np.where(seen > 0, seen, 1) ** 1.5
+    statistic = np.maximum(d.sum(1), 0) ** power @ widths
+    weights = widths, widths * (1 + np.maximum(skewness, 0)) ** (power - 1)
+    nulls = map(lambda x, w: np.maximum(x, 0) ** power @ w, (flipped(d, 0), mixed), weights)
     return *(pvalue(np.append(statistic, null)) for null in nulls), kept

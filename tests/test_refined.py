@@ -85,9 +85,13 @@ def test_the_reference_pvalue_where_events_come_together_in_blocks_that_span_til
 
     rho = min(map(within, data[:2]))
     edges = edges_of(*data, target)
-    expected = max(reference.refined(theirs, edges, *data, outcomes, chance, 1999, block, rho)[:2])
-    found = fd.dominance_test(*data, grid=16, draws=1999, block=block)
-    assert rho > 0.1 and found.pvalue == pytest.approx(expected, abs=6e-4)
+    assert rho > 0.1
+    for power in (1, 2):
+        *pvalues, _ = reference.refined(
+            theirs, edges, *data, outcomes, chance, 1999, block, rho, power
+        )
+        found = fd.dominance_test(*data, grid=16, draws=1999, block=block, statistic=power)
+        assert found.pvalue == pytest.approx(max(pvalues), abs=6e-4)
 
 
 @pytest.mark.parametrize(
@@ -231,6 +235,11 @@ def test_the_default_holds_its_level_where_the_papers_test_does_not(name, rates)
     limit = 0.05 + monte_carlo_error(0.05, 600)
     assert rates["rejection_rate"](name, 600) < limit
     assert rates["rejection_rate"](name, 200, method="paper") > limit
+
+
+def test_t2_holds_its_level_where_a_few_hits_carry_it(rates):
+    found = rates["rejection_rate"]("quantile_5_cautious", 400, statistic="T2")
+    assert found < 0.05 + monte_carlo_error(0.05, 400)
 
 
 @pytest.mark.parametrize(

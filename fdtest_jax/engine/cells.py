@@ -10,13 +10,13 @@ import numpy as np
 
 from .._arrays import Array, constant, namespace
 from .._compiling import ONE_CORE, QUICK
-from ..method import Grid, Options, Path, Rows, Signs, contact_set, grid_of
+from ..method import Grid, Options, Path, Rows, Signs, contact_set, grid_of, skew_weight
 from ..targets import Target
 from . import page
 from .job import Job, Reading
 from .loops import Batch, loops_for
 from .page import Readout
-from .terms import Moments, Tile, terms_of, tiles_of, variance_of, with_moments
+from .terms import Moments, Tile, terms_of, tiles_of, powers_of, with_moments
 
 _KEPT = 8  # tiles
 
@@ -52,7 +52,9 @@ class CellProcess:
             return partial(fn, **static)
 
         self._terms_of = program(terms_of)
-        summed = program(with_moments, with_squares=any(contacts))
+        wanted = [(name, 2) for name in (0, *self._sides) if any(contacts)]
+        wanted += [(0, 3)] * any(x.skew_power for x in readings)
+        summed = program(with_moments, powers=tuple(wanted))
         self._known: dict[int, page.Terms] = {}  # of the tiles, where they are few enough to keep
         places = self._loops.tiles(len(rows.observed), grid.widths.shape[1])
         keeps = len(grid.widths) == 1 and len(places) <= (_KEPT if xp is np else 1)
@@ -72,24 +74,26 @@ class CellProcess:
 
             found = self._loops.map(moments, part.tiles)
             sums = jax.tree.map(lambda x: x.sum(0), found[:3])
-            return part, *sums, variance_of(found, part.tiles)
+            return part, *sums, powers_of(found, part.tiles)
 
         parts = options.target.parts(rows.first, rows.second)
-        self._parts, total, magnitude, drifts, variance = self._loops.map(of_part, *parts, grid)
-        self._kept = {}  # by contact set: (parts, cells)
+        self._parts, total, magnitude, drifts, powers = self._loops.map(of_part, *parts, grid)
+        powers, kept = jax.tree.map(constant, powers), {}
         for side, fresh in contacts.items():
             if side:  # by the larger of the variances of the signs and of the mixture
-                larger = xp.maximum(variance[0], (variance[0] + variance[fresh]) / 2)
-                self._kept[side] = contact_set(*map(constant, (side * total, larger, grid.widths)))
-        widths = {side: xp.where(self.kept(side), grid.widths, 0) for side in contacts}
+                larger = xp.maximum(powers[0, 2], (powers[0, 2] + powers[fresh, 2]) / 2)
+                kept[side] = contact_set(side * constant(total), larger, constant(grid.widths))
+        self.weights = {}  # of the cells, by a reading's `weighting`: (parts, cells)
+        for side, power in (key for x in readings for key in (x.weighting, (x.contact, 0))):
+            weights = xp.where(kept.get(side, True), xp.ones_like(grid.widths), 0)
+            skew = skew_weight(side * powers[0, 3], powers[0, 2]) ** power if power else 1
+            self.weights[side, power] = weights * skew
+        widths = {name: grid.widths * x for name, x in self.weights.items()}
         self._readout, self.magnitude = Readout(widths, drifts, total), magnitude.ravel()
-
-    def kept(self, contact: int) -> Array:
-        return self._kept.get(contact, True)
 
     def observed(self, contact: int = 0) -> Path:
         path = self.grid.path(self._readout.observed.ravel())
-        return path._replace(widths=self._readout.widths.get(contact, path.widths))
+        return path._replace(widths=self._readout.widths.get((contact, 0), path.widths))
 
     def draw(self, job: Job) -> Array:
         """(readings, vectors)."""

@@ -70,29 +70,29 @@ class ExactProcess:
             found.append(Sum(spread, half * shares[1], labels(rows.groups, SHARED)))
         return found if drift is None else [*found, Sum(drift, factors, labels(each, FIXED))]
 
-    def _widths(self, found: Sweeps, contact: int) -> Array:
+    def _widths(self, found: Sweeps, weighting: tuple[int, float]) -> Array:
         """(parts, sweeps, steps)."""
         xp, widths = namespace(found.steps.widths), found.steps.widths
-        if self._cells is None or not contact:
+        if self._cells is None or not weighting[0]:
             return widths
-        kept = xp.take_along_axis(self._cells.kept(contact)[:, None], found.cells, 2)
-        return xp.where(kept, widths, 0)
+        return widths * xp.take_along_axis(self._cells.weights[weighting][:, None], found.cells, 2)
 
     def observed(self, contact: int = 0) -> Path:
         start, end = jax.tree.map(lambda x: x.ravel(), self._flipped.observed)
-        return Path(start, end, self._widths(self._flipped, contact).ravel())
+        return Path(start, end, self._widths(self._flipped, (contact, 0)).ravel())
 
     def draw(self, job: Job) -> Array:
         """(readings, vectors). Readings that differ in their functional alone share a sweep."""
         alike: dict[tuple[Any, ...], list[Reading]] = {}
         for x in job.readings:
-            alike.setdefault((x.contact, x.fresh, x.is_shifted), []).append(x)
+            alike.setdefault((x.weighting, x.fresh, x.is_shifted), []).append(x)
         by_side = {x: self._sweeps(x) if x else self._flipped for _, x, _ in alike}
         drawn: dict[Reading, Array] = {}
-        for (contact, fresh, is_shifted), readings in alike.items():
+        for (weighting, fresh, is_shifted), readings in alike.items():
             found = by_side[fresh]
             steps = found.steps._replace(
-                widths=self._widths(found, contact), observed=found.observed if is_shifted else None
+                widths=self._widths(found, weighting),
+                observed=found.observed if is_shifted else None,
             )
             own = job._replace(readings=tuple(readings), shifts=job.shifts if is_shifted else None)
             drawn.update(zip(readings, self._swept(steps, found.lengths, own), strict=True))

@@ -1,5 +1,6 @@
 """What the engine is asked to draw."""
 
+import math
 from typing import NamedTuple
 
 from .._arrays import Array
@@ -18,6 +19,17 @@ class Reading(NamedTuple):
     @property
     def is_custom(self) -> bool:
         return isinstance(self.functional, Custom)
+
+    @property
+    def skew_power(self) -> float:
+        """Of `method.skew_weight`, in the mixture's draws. Neither T1 nor the supremum needs it."""
+        power = self.power.power if self.fresh and self.contact else math.inf
+        return min(power - 1, 3) if power < math.inf else 0
+
+    @property
+    def weighting(self) -> tuple[int, float]:
+        """What the cells' weights in its draws depend on."""
+        return self.contact, self.skew_power
 
     @property
     def power(self) -> Power:

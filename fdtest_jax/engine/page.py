@@ -23,7 +23,7 @@ _WIDEST = 128  # the order of H that an accelerator multiplies by
 class Readout(NamedTuple):
     """What turns the sums into statistics. Each array has a value for each column."""
 
-    widths: dict[int, Array]  # by contact set
+    widths: dict[tuple[int, float], Array]  # by a reading's `weighting`
     drifts: dict[int, Array]  # by table
     observed: Array
     scale: Array = None  # one number, which multiplies every path
@@ -115,7 +115,7 @@ def _read(
         path = path if readout.scale is None else path * readout.scale
         if reading.is_custom:
             return path
-        fn, widths = reading.power, readout.widths[reading.contact][None]
+        fn, widths = reading.power, readout.widths[reading.weighting][None]
         terms, whole = fn.terms(path, None, widths), partial(fn.reduce, axis=1)
 
         def in_two_steps(terms: Array) -> Array:

@@ -47,9 +47,9 @@ class Moments(NamedTuple):
 
     total: Array  # Σ d_k
     magnitude: Array  # Σ |d_k|, which rounding errors are in proportion to
-    drifts: dict[int, Array]  # by table, like the next two
-    squares: dict[int, Array]  # of the terms
-    ends: dict[int, Array]  # the first and the last slot's terms, whose groups may go on
+    drifts: dict[int, Array]  # by table
+    powers: dict[tuple[int, int], Array]  # Σ of the terms to a power: by table and power
+    ends: dict[int, Array]  # by table: the first and the last slot's terms, whose groups may go on
 
 
 def tiles_of(
@@ -100,7 +100,7 @@ def with_moments(
     shares: Array,
     at_points: bool,
     sides: tuple[int, ...],
-    with_squares: bool = False,
+    powers: tuple[tuple[int, int], ...] = (),
 ) -> tuple[Terms, Moments]:
     """The d_k, and the fresh variation of some `sides`."""
 
@@ -124,21 +124,22 @@ def with_moments(
 
     xp, drifts = namespace(tile.factors), {}
     d = stored(by_row(seen))
-    terms, squares, ends = {0: {SEEN: by_group(d)}}, {}, {}
+    terms, sums, ends = {0: {SEEN: by_group(d)}}, {}, {}
     for side in sides:
         terms[side] = {OWN: stored(by_row(partial(fresh, side, 0), shares[0]))}
         if tile.slots is not None:
             terms[side][SHARED] = by_group(terms[side][OWN]) * (shares[1] / shares[0])
         if part.degree:
             drifts[side] = _sums(by_row(partial(fresh, side, 1)))
-    for name, streams in terms.items() if with_squares else ():
-        squares[name] = sum(_sums(x * x) for x in streams.values())
+    for name, power in powers:
+        streams = terms[name]
+        sums[name, power] = sum(_sums(x**power) for x in streams.values())
         if tile.slots is not None:
             x, last = streams[SHARED if name else SEEN], tile.slots.max()
             ends[name] = xp.stack([x[0], xp.where(last > 0, x[last], 0)])
     # From the very sums that take the signs, so that a tie stays within rounding.
     total = _sums(terms[0][SEEN])
-    return terms, Moments(total, _sums(constant(abs(d))), drifts, squares, ends)
+    return terms, Moments(total, _sums(constant(abs(d))), drifts, sums, ends)
 
 
 def _sums(x: Array) -> Array:
@@ -154,13 +155,13 @@ def _sums(x: Array) -> Array:
     return lax.platform_dependent(x, cpu=in_two_steps, default=lambda x: x.sum(0))
 
 
-def variance_of(moments: Moments, tiles: Tile) -> dict[int, Array]:
-    """Of each table's signed sum, from the moments of all tiles."""
-    xp, found = namespace(moments.total), {k: x.sum(0) for k, x in moments.squares.items()}
+def powers_of(moments: Moments, tiles: Tile) -> dict[tuple[int, int], Array]:
+    """Of all rows, from the moments of their tiles."""
+    xp, found = namespace(moments.total), {k: x.sum(0) for k, x in moments.powers.items()}
     labels = tiles.labels[SEEN]
-    for name, ends in moments.ends.items() if len(labels) > 1 else ():
-        ends = ends.reshape(2 * len(labels), -1)
+    for name, power in found if moments.ends and len(labels) > 1 else ():
+        ends = moments.ends[name].reshape(2 * len(labels), -1)
         owners = xp.stack([labels[:, 0], labels.max(1)], 1).ravel()
         runs = (xp.diff(owners, prepend=owners[:1]) != 0).astype("int32").cumsum()
-        found[name] += (group_sums(ends, runs, len(ends)) ** 2 - ends**2).sum(0)
+        found[name, power] += (group_sums(ends, runs, len(ends)) ** power - ends**power).sum(0)
     return found

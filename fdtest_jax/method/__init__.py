@@ -10,7 +10,7 @@ from .grid import Grid, cell_grid, evenly_spaced, grid_of, point_grid
 from .multipliers import multipliers, ranks, sign_groups
 from .problem import DEFAULT_CELLS, METHODS, Options, Ramp, Rows
 from .randomization import pvalue, pvalue_of_rank, randomization_test, rank
-from .refined import Fresh, contact_set, fresh_variation
+from .refined import Fresh, contact_set, fresh_variation, skew_weight
 from .signs import (
     FIXED,
     GENERATOR,
@@ -28,25 +28,25 @@ from .signs import (
 from .uncertainty import clustered_error
 
 __all__ = [
+    "Blocks",
+    "Custom",
     "DEFAULT_CELLS",
     "FEWEST_BLOCKS",
     "FIXED",
-    "GENERATOR",
-    "METHODS",
-    "OWN",
-    "PAGE",
-    "SEEN",
-    "SHARED",
-    "Blocks",
-    "Custom",
     "Fresh",
     "Functional",
+    "GENERATOR",
     "Grid",
+    "METHODS",
+    "OWN",
     "Options",
+    "PAGE",
     "Path",
     "Power",
     "Ramp",
     "Rows",
+    "SEEN",
+    "SHARED",
     "Signs",
     "Supremum",
     "cell_grid",
@@ -74,5 +74,6 @@ __all__ = [
     "sign_bits",
     "sign_codes",
     "sign_groups",
+    "skew_weight",
     "without_pivot",
 ]

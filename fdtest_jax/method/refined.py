@@ -63,6 +63,17 @@ def _correlation_within(values: Array, rows: Rows) -> Array:
     return xp.where(scale > 0, xp.clip(products / xp.where(scale > 0, scale, 1), 0, 1 - 1e-6), 0)
 
 
+def skew_weight(cubes: Array, variance: Array) -> Array:
+    """1 plus the skewness of a cell's terms, where it is positive: 2 if one term is all.
+
+    A rare large term is always positive, but only half of its flips are. That leaves the mean of
+    max(D, 0) as it is, and understates its higher powers.
+    """
+    xp = namespace(cubes)
+    variance = xp.where(variance > 0, variance, 1)
+    return 1 + xp.clip(cubes / variance / xp.sqrt(variance), 0, 1)
+
+
 def contact_set(path: Array, variance: Array, widths: Array) -> Array:
     """Which cells stay, after Linton, Song and Whang (2010): all but low runs with a deep cell.
 

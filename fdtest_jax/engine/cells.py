@@ -16,7 +16,7 @@ from . import page
 from .job import Job, Reading
 from .loops import Batch, loops_for
 from .page import Readout
-from .terms import Moments, Tile, terms_of, tiles_of, powers_of, with_moments
+from .terms import Moments, Tile, powers_of, terms_of, tiles_of, with_moments
 
 _KEPT = 8  # tiles
 

@@ -60,7 +60,7 @@ def test_the_designs_recursions_keep_their_values(request):
         np.testing.assert_allclose(found, values, atol=1e-5)
 
 
-def test_all_points_of_a_sweep_share_one_transform_in_full_precision():
+def test_all_points_of_a_sweep_share_their_signs_and_one_matmul_in_full_precision():
     made = plan.make_plan(
         config.checked_config(config.read_config(ROOT / "configs/gpu.toml")), ROOT
     )
@@ -68,9 +68,9 @@ def test_all_points_of_a_sweep_share_one_transform_in_full_precision():
     run = jax.jit(layout.laid_out(program.kernel, layout.Layout(8, 10), mesh))
     arguments = np.ones((8, 3, 2), "uint32"), program.points, program.options
     text = jax.export.export(run, platforms=["cuda"])(*arguments).mlir_module()
-    products = [line for line in text.splitlines() if "stablehlo.dot_general" in line]
-    assert all("[HIGHEST, HIGHEST]" in line for line in products)
-    assert sum("128x128xf32" in line and "tensor<8x10x" in line for line in products) == 1
+    (matmul,) = [line for line in text.splitlines() if "stablehlo.dot_general" in line]
+    assert "[HIGHEST, HIGHEST]" in matmul
+    assert "(tensor<8x1024x4000xf32>, tensor<8x10x4000x256xf32>)" in matmul
 
 
 @pytest.mark.usefixtures("quick_compiler")

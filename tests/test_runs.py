@@ -263,6 +263,6 @@ def test_each_format_opens_whole_and_its_config_still_runs(tmp_path, command, na
         assert command("sweep", *arguments)[0] == 0
     if name == "format3":
         assert_same(stored / "run", stored / "fresh")
-    if "diebold_mariano" in old.pvalues:  # which takes no signs, so the samples are the same
+    if name == "format2":  # this rival takes no signs, so it shows that the samples are the same
         found = fd.load_study(stored / "fresh").pvalues["diebold_mariano"][..., : old.replications]
         np.testing.assert_allclose(found, old.pvalues["diebold_mariano"], rtol=1e-3)

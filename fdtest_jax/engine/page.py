@@ -86,8 +86,8 @@ def statistics(
     is_small = tables is None and (len(terms) == 1 or len(codes[OWN][0]) <= size)
 
     def of_page(i: Array, found: tuple[Array, ...]) -> tuple[Array, ...]:
-        default = by_signs if is_small else by_tables
-        sums = lax.platform_dependent(i, at(codes, i), cpu=by_tables, default=default)
+        either = partial(lax.platform_dependent, cpu=by_tables, default=by_signs)
+        sums = (either if is_small else by_tables)(i, at(codes, i))
         named = dict(zip(sorted(terms), sums, strict=True))
         return updated(found, i, _read(named, readout, at(batch.shifts, i), readings))
 

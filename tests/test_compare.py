@@ -59,9 +59,10 @@ def test_too_few_draws_are_warned_of():
 def test_a_few_huge_rows_are_warned_of():
     first, second, y = forecasts(0, 200)
     first[:2] += 100
+    assert "3 of 200 rows carry" in fd.dominance_test(first, second, y).notes[0]  # a spell
+    first, second, y = (np.roll(x, -1) for x in (first, second, y))
     with pytest.warns(fd.DominanceWarning, match="little power"):
-        fd.dominance_test(first, second, y)
-    found = fd.dominance_test(first, second, y, block=1)
+        found = fd.dominance_test(first, second, y)
     losses = np.sort(((first - y) ** 2 - (second - y) ** 2) ** 2)
     assert found.diagnostics.concentration == pytest.approx(losses[-3:].sum() / losses.sum(), 1e-4)
 

@@ -1,6 +1,5 @@
 """Whether the test suits the data, in the spirit of the paper's conditions C2 and C3."""
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -48,27 +47,29 @@ def diagnose(data: Data, totals: np.ndarray, aim: Aim, notes: Notes) -> Diagnost
         float(ties.max() / ties.sum()),
         _autocorrelation(sums),
     )
+    # Differences that come in spells are ordinary, and are why the data chose longer blocks.
+    in_spells = data.signing.are_joined
+
+    def say(text: str, kind: str) -> None:
+        return notes.note(text) if in_spells else notes.warn(text, kind)
+
+    terms, noun = (scaled, "row") if in_spells else (sums, "sign")
+    count = found.differing_rows if in_spells else found.differing_signs
     if not found.differing_rows:
         notes.note(f"{pair} are identical, so p = 1 both ways.")
     elif 0.5**found.differing_signs > aim.level >= 0.5**data.n_signs:
-        text = (
+        say(
             f"{pair} differ in only {counted(found.differing_rows, 'row')}, under "
-            f"{counted(found.differing_signs, 'sign')}, which is too few for a rejection."
+            f"{counted(found.differing_signs, 'sign')}, which is too few for a rejection.",
+            "few differences",
         )
-        # A spell of differences within blocks that the data chose is ordinary.
-        say = notes.note if data.signing.are_joined else partial(notes.warn, kind="few differences")
-        say(text)
-    else:
-        # A block of a few wild days is ordinary. A few wild rows are not.
-        terms, noun = (scaled, "row") if data.signing.are_joined else (sums, "sign")
-        count = found.differing_rows if data.signing.are_joined else found.differing_signs
-        if count >= 30 and (share := _concentration(terms)) > 0.9:
-            notes.warn(
-                f"For {pair}, {_LARGEST} of {counted(count, noun)} carry {share:.0%} of the "
-                "variance, which leaves the test little power. Check those rows, or keep their "
-                "thresholds out with `bounds`.",
-                kind="concentration",
-            )
+    elif count >= 30 and (share := _concentration(terms)) > 0.9:
+        say(
+            f"For {pair}, {_LARGEST} of {counted(count, noun)} carry {share:.0%} of the variance, "
+            "which leaves the test little power. Check those rows, or keep their thresholds out "
+            "with `bounds`.",
+            "concentration",
+        )
     return found
 
 

@@ -60,7 +60,8 @@ def test_a_few_huge_rows_are_warned_of():
     first, second, y = forecasts(0, 200)
     first[:2] += 100
     assert "3 of 200 rows carry" in fd.dominance_test(first, second, y).notes[0]  # a spell
-    first, second, y = (np.roll(x, -1) for x in (first, second, y))
+    first, second, y = forecasts(0, 200)
+    first[[60, 140]] += 100
     with pytest.warns(fd.DominanceWarning, match="little power"):
         found = fd.dominance_test(first, second, y)
     losses = np.sort(((first - y) ** 2 - (second - y) ** 2) ** 2)

@@ -43,6 +43,16 @@ def edges_of(first, second, y, target):
     return edges[np.append(True, cells.widths > 0)].astype(float)
 
 
+def both_pvalues(data, target, block=1, power=1):
+    """By the signs and by the mixture, of which a result shows only the larger."""
+    fn, n = method.Power(power), len(data[2])
+    signs = method.Signs(np.zeros(2, "uint32"), n // block, 1999, block > 1)
+    own = method.Options(target, functionals=(fn,), grid=16, draws=1999, method="refined")
+    rows = method.Rows(*data, np.ones(n), np.arange(n) // block)
+    found = engine.run_on_host(signs, rows, own, engine.readings_of(own, fn), engine.Precision.AUTO)
+    return [x.pvalue for x in found.drawn.values()]
+
+
 @pytest.mark.parametrize("case", ["quantile", "local", "events", "shortfall"])
 @pytest.mark.usefixtures("quick_compiler")
 def test_the_reference_pvalue(case):
@@ -51,11 +61,7 @@ def test_the_reference_pvalue(case):
         theirs, edges_of(*data, target), *data, outcomes, chance, 1999
     )
     assert kept.all() != (case == "local")
-    fn, signs = method.Power(1), method.Signs(np.zeros(2, "uint32"), len(data[2]), 1999, False)
-    own = method.Options(target, functionals=(fn,), grid=16, draws=1999, method="refined")
-    rows = method.Rows(*data, np.ones(signs.count), np.arange(signs.count))
-    both = engine.run_on_host(signs, rows, own, engine.readings_of(own, fn), engine.Precision.AUTO)
-    assert [x.pvalue for x in both.drawn.values()] == pytest.approx(pvalues, abs=6e-4)
+    assert both_pvalues(data, target) == pytest.approx(pvalues, abs=6e-4)
     options = {"grid": 16, "draws": 1999, "block": 1}
     found = fd.dominance_test(*data, target, **options)
     traced = core.randomization_test(KEY, *data, target, method="refined", **options)
@@ -90,8 +96,7 @@ def test_the_reference_pvalue_where_events_come_together_in_blocks_that_span_til
         *pvalues, _ = reference.refined(
             theirs, edges, *data, outcomes, chance, 1999, block, rho, power
         )
-        found = fd.dominance_test(*data, grid=16, draws=1999, block=block, statistic=power)
-        assert found.pvalue == pytest.approx(max(pvalues), abs=6e-4)
+        assert both_pvalues(data, target, block, power) == pytest.approx(pvalues, abs=6e-4)
 
 
 @pytest.mark.parametrize(

@@ -19,6 +19,7 @@ lint: .venv/has-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache --no-logo
 
 benchmark: .venv/has-demo .venv/has-xarray
 	@$(BIN)/python benchmarks/run.py

@@ -41,10 +41,10 @@ def quotient(top: Array, bottom: Array) -> Array:
         return top / bottom
     # XLA would multiply by the reciprocal of a constant.
     bottom = lax.optimization_barrier(jnp.where(top > 0, bottom, 1).astype(top.dtype))
-    return refined(top / bottom, top, bottom) if top.dtype == np.float32 else top / bottom
+    return correct_division(top / bottom, top, bottom) if top.dtype == np.float32 else top / bottom
 
 
-def refined(ratio: jax.Array, top: jax.Array, bottom: jax.Array) -> jax.Array:
+def correct_division(ratio: jax.Array, top: jax.Array, bottom: jax.Array) -> jax.Array:
     """A GPU divides float32 to within two units of the last place. The remainder mends that."""
 
     def halves(x: jax.Array) -> tuple[jax.Array, jax.Array]:

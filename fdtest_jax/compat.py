@@ -6,8 +6,8 @@ import jax.numpy as jnp
 import numpy
 from jax import Array
 
-from .inputs import as_floats, refuse_unless_finite
-from .procedures import dominance_test
+from .api.arrays import dominance_test
+from .io import as_floats, refuse_unless_finite
 from .targets import Expectile, Quantile
 
 __all__ = ["FdtestResult", "fdtest"]

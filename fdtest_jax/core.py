@@ -15,10 +15,19 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from . import engine
 from . import method as plain
 from ._user_code import UserFunction
-from .method import Options, Rows, Signs
+from .engine import (
+    convert_in_trace,
+    is_valid,
+    make_panel,
+    run_in_trace,
+    standardized_in_trace,
+    statistic_of,
+    with_chosen_blocks,
+)
+from .method import SamplePath, Signs, TestSpec, method_named
+from .panel import Panel
 from .targets import Mean, Target
 
 __all__ = [
@@ -71,7 +80,8 @@ def elementary_scores(
     >>> core.elementary_scores([2.0], [0.0], Median(), [-1, 1, 3]).tolist()
     [[0.0, 0.5, 0.0]]
     """
-    (x, _, y, *_), target = _checked_rows(target, forecast, forecast, observed)
+    panel, target = _checked_panel(target, [forecast], observed)
+    x, y = panel.first, panel.observed
     thetas = jnp.ravel(jnp.asarray(thetas, y.dtype))
     scores = plain.elementary_scores(target, x, y, thetas)
     is_finite = jnp.isfinite(y) & jnp.isfinite(x).reshape(len(x), -1).all(1)
@@ -88,8 +98,8 @@ def loss(forecast: ArrayLike, observed: ArrayLike, target: Target = _MEAN) -> Ar
     >>> core.loss([2.0], [0.0], Quantile(0.25)).tolist(), core.loss([2.0], [0.0], Mean()).tolist()
     ([1.5], [1.0])
     """
-    (x, _, y, *_), target = _checked_rows(target, forecast, forecast, observed)
-    return target.loss(x, y)
+    panel, target = _checked_panel(target, [forecast], observed)
+    return target.loss(panel.first, panel.observed)
 
 
 def score_differences(
@@ -115,17 +125,17 @@ def score_differences(
     """
     if isinstance(grid, str) and grid == "exact":
         raise ValueError("The exact grid has no matrix. Give `grid` a number of cells or of θ.")
-    rows, target = _checked_rows(target, first, second, observed, weights)
-    options = _options(target, "T1", "dominates", grid, bounds, threshold_weight)
-    return _jit(_score_differences, options)(rows, options)
+    panel, target = _checked_panel(target, [first, second], observed, weights)
+    spec = _spec(target, "T1", "dominates", grid, bounds, threshold_weight)
+    return _jit(_score_differences, spec)(panel, spec)
 
 
-def _score_differences(rows: Rows, options: Options) -> ScoreDifferences:
-    valid = engine.is_valid(rows, options)
-    rows, options = engine.prepared(rows, options, rescale=False)
-    grid = plain.grid_of(rows, options, options.grid_for(options.functionals[0]))
-    factors = rows.factors() * len(rows.observed) ** 0.5
-    values = plain.score_differences(rows, options, grid) * factors[:, None]
+def _score_differences(panel: Panel, spec: TestSpec) -> ScoreDifferences:
+    valid = is_valid(panel, spec)
+    panel, spec = standardized_in_trace(panel, spec, rescale=False)
+    grid = plain.grid_of(panel, spec, spec.grid_for(spec.statistics[0]))
+    factors = panel.factors() * len(panel.observed) ** 0.5
+    values = plain.score_differences(panel, spec, grid) * factors[:, None]
     values = jnp.where(valid, values, jnp.nan)
     return ScoreDifferences(values, grid.thetas.ravel(), grid.widths.ravel())
 
@@ -196,7 +206,7 @@ def functional(
             f"`paths` has the shape {paths.shape}, and `widths` {jnp.shape(widths)}. Give a width "
             "for each value along the last axis."
         )
-    values = fn(plain.Path(paths, None, widths, thetas))
+    values = fn(SamplePath(paths, None, widths, thetas))
     return jnp.where(jnp.isnan(paths).any(-1), jnp.nan, values)
 
 
@@ -245,31 +255,29 @@ def randomization_test(
         raise ValueError(f"`draws` is {draws}. Give at least 1; 9999 is usual.")
     if isinstance(block, str) and block != "auto":
         raise ValueError(f"`block` is {block!r}. Give a number of rows, or 'auto'.")
-    chooses = isinstance(block, str) or (block is None and method == "refined")
+    chosen = method_named(method)
+    chooses = isinstance(block, str) or (block is None and chosen.chooses_blocks)
     given: Any = None if chooses else block
-    rows, target = _checked_rows(target, first, second, observed, weights, given, cluster)
-    options = _options(target, statistic, null, grid, bounds, threshold_weight).with_method(method)
-    n, length = len(rows.observed), 1 if given is None else given
+    panel, target = _checked_panel(target, [first, second], observed, weights, given, cluster)
+    spec = replace(_spec(target, statistic, null, grid, bounds, threshold_weight), method=chosen)
+    n, length = len(panel.observed), 1 if given is None else given
     is_known = isinstance(length, int) and length > 0
     most = -(-n // length) if is_known else n
     are_shared = chooses or cluster is not None or not is_known or most < n
     signs = Signs(plain.key_words(jax.random.key_data(key)), most, int(draws), are_shared)
-    if not options.fresh_side(options.functionals[0]):  # so that an enumeration has no spare places
+    if len(spec.readings(spec.statistics[0])) == 1:  # so that an enumeration has no spare places
         signs = replace(signs, draws=int(signs.used()))
     cluster = None if cluster is None else jnp.asarray(cluster)
-    return _jit(_test, options, "chooses")(signs, rows, cluster, options, chooses)
+    return _jit(_test, spec, "chooses")(signs, panel, cluster, spec, chooses)
 
 
 def _test(
-    signs: Signs, rows: Rows, cluster: Array | None, options: Options, chooses: bool
+    signs: Signs, panel: Panel, cluster: Array | None, spec: TestSpec, chooses: bool
 ) -> RandomizationResult:
-    if chooses:
-        rows = rows._replace(
-            groups=engine.chosen_groups(jnp.stack(rows[:2]), rows, options, cluster)
-        )
-    (found,) = engine.run_in_trace(replace(signs, count=rows.sign_count()), rows, options)
-    null = jnp.where(jnp.arange(signs.draws) < found.used, found.null, jnp.nan)
-    return RandomizationResult(found.statistic, plain.pvalue_of_rank(found.rank, found.used), null)
+    panel = with_chosen_blocks(panel, spec, cluster) if chooses else panel
+    (draws,) = run_in_trace(replace(signs, count=panel.count_blocks()), panel, spec)
+    null = jnp.where(jnp.arange(signs.draws) < draws.used, draws.null, jnp.nan)
+    return RandomizationResult(draws.statistic, draws.pvalue, null)
 
 
 def dominance_statistic(
@@ -293,39 +301,39 @@ def dominance_statistic(
     >>> round(float(core.dominance_statistic(y + 3, y + 1, y, Median())), 4)
     2.0
     """
-    rows, target = _checked_rows(target, first, second, observed, weights)
-    options = _options(target, statistic, null, grid, bounds, threshold_weight)
-    return _jit(engine.statistic_of, options)(rows, options)
+    panel, target = _checked_panel(target, [first, second], observed, weights)
+    spec = _spec(target, statistic, null, grid, bounds, threshold_weight)
+    return _jit(statistic_of, spec)(panel, spec)
 
 
-def _checked_rows(
-    target: Target, first: Any, second: Any, observed: Any, *more: ArrayLike | None
-) -> tuple[Rows, Target]:
+def _checked_panel(
+    target: Target, forecasts: list[ArrayLike], observed: ArrayLike, *more: ArrayLike | None
+) -> tuple[Panel, Target]:
     if not isinstance(target, Target):
         raise ValueError(f"`target` is {target!r}. Give one such as Mean() or Quantile(0.05).")
-    target, (first, second), observed = engine.settled(target, [first, second], observed)
-    rows = engine.make_rows(first, second, observed, *more)
-    chex.assert_rank(rows.observed, 1)
-    chex.assert_axis_dimension_gt(rows.observed, 0, 0)
-    chex.assert_shape([rows.first, rows.second], (len(rows.observed), *target.columns))
-    chex.assert_equal_shape([rows.observed, rows.weights, rows.groups])
-    return rows, target
+    target, forecasts, y = convert_in_trace(target, forecasts, observed)
+    chex.assert_rank(y, 1)
+    chex.assert_axis_dimension_gt(y, 0, 0)
+    panel = make_panel(forecasts, y, *more)
+    chex.assert_shape(list(panel.forecasts), (len(y), *target.columns))
+    chex.assert_equal_shape([y, panel.weights, panel.blocks])
+    return panel, target
 
 
-def _options(
+def _spec(
     target: Target, statistic: Statistic, null: str, grid: Any, bounds: Any, weight: Weight | None
-) -> Options:
-    options = Options(
+) -> TestSpec:
+    spec = TestSpec(
         target,
         bounds=None if bounds is None else jnp.asarray(bounds, float),
-        functionals=(plain.functional_named(statistic, plain.side_of(null)),),
+        statistics=(plain.functional_named(statistic, plain.side_of(null)),),
         threshold_weight=None if weight is None else UserFunction(weight, "threshold_weight"),
     )
     if isinstance(grid, list | tuple | range) or (not isinstance(grid, str) and jnp.ndim(grid)):
-        return replace(options, thetas=jnp.asarray(grid))
-    return replace(options, grid=grid if isinstance(grid, str) else int(grid))
+        return replace(spec, thetas=jnp.asarray(grid))
+    return replace(spec, grid=grid if isinstance(grid, str) else int(grid))
 
 
-def _jit(fn: Callable[..., Any], options: Options, *static: str) -> Callable[..., Any]:
+def _jit(fn: Callable[..., Any], spec: TestSpec, *static: str) -> Callable[..., Any]:
     """A cached trace would miss a change in what a user's function reads, so that gets none."""
-    return jax.jit(partial(fn) if options.runs_user_code else fn, static_argnames=static)
+    return jax.jit(partial(fn) if spec.runs_user_code else fn, static_argnames=static)

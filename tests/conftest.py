@@ -93,7 +93,7 @@ def command(capsys, monkeypatch):
 def accelerator_branch(monkeypatch):
     """Take every branch that is meant for a GPU, on whatever device is here."""
     monkeypatch.setattr(jax.lax, "platform_dependent", lambda *x, cpu, default: default(*x))
-    for module in ("engine", "simulation"):
+    for module in ("engine", "studies.run"):
         monkeypatch.setattr(f"fdtest_jax.{module}.batches.is_accelerator", lambda device: True)
     jitted.cache_clear()
     jax.clear_caches()

@@ -11,8 +11,9 @@ from samples import ROOT
 import fdtest_jax as fd
 from fdtest_jax._compiling import bytes_needed
 from fdtest_jax.engine import page
-from fdtest_jax.simulation import batches, config, designs, layout, plan, runner, sizing
-from fdtest_jax.simulation.hosts import Hosts
+from fdtest_jax.studies.run import batches, lanes, plan, runner, sizing
+from fdtest_jax.studies.run.hosts import Hosts
+from fdtest_jax.studies.spec import config, designs
 
 BASE = {"design": "mean", "vary": {"tau2": [1.0, 1.2, 1.5]}, "n": 60, "replications": 12}
 BASE |= {"draws": 99, "grid": 16}
@@ -37,9 +38,9 @@ def wide(monkeypatch):
 )
 @pytest.mark.usefixtures("quick_compiler")
 def test_the_accelerators_branches_give_the_cpus_pvalues(changes, request):
-    expected = fd.sweep(**BASE | changes)._pvalues
+    expected = fd.sweep(**BASE | changes)._all.pvalues
     request.getfixturevalue("accelerator_branch")
-    found = fd.sweep(**BASE | changes)._pvalues
+    found = fd.sweep(**BASE | changes)._all.pvalues
     np.testing.assert_allclose(found, expected, atol=0.011)  # a tie
     assert np.mean(found == expected) > 0.9
     assert len(np.unique(expected)) > 3
@@ -64,9 +65,9 @@ def test_all_points_of_a_sweep_share_their_signs_and_one_matmul_in_full_precisio
     made = plan.make_plan(
         config.checked_config(config.read_config(ROOT / "configs/gpu.toml")), ROOT
     )
-    program, mesh = made.programs[-1], layout.mesh_of(jax.devices()[:1])
-    run = jax.jit(layout.laid_out(program.kernel, layout.Layout(8, 10), mesh))
-    arguments = np.ones((8, 3, 2), "uint32"), program.points, program.options
+    program, mesh = made.programs[-1], lanes.mesh_of(jax.devices()[:1])
+    run = jax.jit(lanes.laid_out(program.kernel, lanes.Lanes(8, 10), mesh))
+    arguments = np.ones((8, 3, 2), "uint32"), program.points, program.spec
     text = jax.export.export(run, platforms=["cuda"])(*arguments).mlir_module()
     (matmul,) = [line for line in text.splitlines() if "stablehlo.dot_general" in line]
     assert "[HIGHEST, HIGHEST]" in matmul
@@ -76,7 +77,7 @@ def test_all_points_of_a_sweep_share_their_signs_and_one_matmul_in_full_precisio
 @pytest.mark.usefixtures("quick_compiler")
 def test_a_layout_shrinks_until_the_compiled_program_fits(wide, monkeypatch):
     keywords = BASE | {"memory": 0.01, "replications": 500}
-    monkeypatch.setattr(sizing, "first_guess", lambda *_: layout.Layout(500, 3))
+    monkeypatch.setattr(sizing, "first_guess", lambda *_: lanes.Lanes(500, 3))
     made = plan.make_plan(config.checked_config(keywords), ROOT)
     (only,) = batches.Batches(made, Hosts(False), 500).runners
     assert 0.5 < bytes_needed(only.executable()) / (0.01 * 2**30) <= 1

@@ -9,7 +9,7 @@ from samples import TARGETS, for_target, forecasts, monte_carlo_error
 
 import fdtest_jax as fd
 from fdtest_jax import core
-from fdtest_jax._arrays import refined
+from fdtest_jax._arrays import correct_division
 
 KEY = jax.random.key(0)
 DATA = forecasts(0, 60, 1.2)
@@ -128,7 +128,9 @@ def test_a_quotient_that_a_gpu_rounds_loosely_is_mended():
         right = ranks / np.float32(total)
         for error in (-2, -1, 0, 1, 2):
             loose = (right.view("int32") + error).view("float32")
-            np.testing.assert_array_equal(jax.jit(refined)(loose, ranks, np.float32(total)), right)
+            np.testing.assert_array_equal(
+                jax.jit(correct_division)(loose, ranks, np.float32(total)), right
+            )
 
 
 @pytest.mark.usefixtures("quick_compiler")

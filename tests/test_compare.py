@@ -11,7 +11,7 @@ from samples import forecasts, table
 from statsmodels.stats.multitest import multipletests
 
 import fdtest_jax as fd
-from fdtest_jax.inputs import block_length
+from fdtest_jax.analysis import block_length
 
 
 def remarks(comparison):
@@ -59,7 +59,7 @@ def test_too_few_draws_are_warned_of():
 def test_a_few_huge_rows_are_warned_of():
     first, second, y = forecasts(0, 200)
     first[:2] += 100
-    assert "3 of 200 rows carry" in fd.dominance_test(first, second, y).notes[0]  # a spell
+    assert "3 of 200 rows carry" in " ".join(fd.dominance_test(first, second, y).notes)  # a spell
     first, second, y = forecasts(0, 200)
     first[[60, 140]] += 100
     with pytest.warns(fd.DominanceWarning, match="little power"):

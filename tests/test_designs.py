@@ -6,7 +6,7 @@ import pytest
 import scipy.stats
 
 import fdtest_jax as fd
-from fdtest_jax.simulation import designs
+from fdtest_jax.studies.spec import designs
 
 KEYS = jax.random.split(jax.random.key(0), 20_000)
 

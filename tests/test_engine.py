@@ -11,30 +11,32 @@ from samples import POWERS, TARGETS, for_target, forecasts, monte_carlo_error
 import fdtest_jax as fd
 from fdtest_jax import engine, method
 from fdtest_jax.engine import loops, page, sorting, sweep
+from fdtest_jax.panel import Panel
 
 KEY = jax.random.key(0)
 EVERY = [(name, null) for name in POWERS for null in ("dominates", "equal")]
 FUNCTIONALS = tuple(method.functional_named(name, method.side_of(null)) for name, null in EVERY)
 
 
-def signs_for(rows, options, are_shared=True):
-    return method.Signs(np.zeros(2, "uint32"), rows.sign_count(), options.draws, are_shared)
-
-
-def in_trace(rows, options):
+def in_trace(panel, spec):
     """Each functional's statistic, p-value and draws."""
-    run = jax.jit(
-        lambda rows, options: engine.run_in_trace(signs_for(rows, options), rows, options)
-    )
-    found = jax.device_get(run(rows, options))
+
+    def run(panel, spec):
+        signs = method.Signs(np.zeros(2, "uint32"), panel.count_blocks(), spec.draws, True)
+        return engine.run_in_trace(signs, panel, spec)
+
+    found = jax.device_get(jax.jit(run)(panel, spec))
     return [(x.statistic, x.rank / (1 + x.used), x.null[: x.used]) for x in found]
 
 
-def on_host(rows, options):
-    precision = engine.Precision("float64" if jax.config.jax_enable_x64 else "float32")
-    readings = [engine.readings_of(options, fn)[0] for fn in options.functionals]
-    signs = signs_for(rows, options, bool(rows.sign_count() < len(rows.groups)))
-    return list(engine.run_on_host(signs, rows, options, readings, precision).drawn.values())
+def on_host(panel, spec):
+    spec = replace(spec, precision="float64" if jax.config.jax_enable_x64 else "float32")
+    drawn = engine.draw(panel, spec, [spec.readings(fn)[0] for fn in spec.statistics])
+    return [(x.statistic, x.pvalue, x.null) for x in drawn.values()]
+
+
+def panel_of(first, second, y, weights, blocks):
+    return Panel((first, second), y, weights, blocks)
 
 
 def problem(name, n, kind="normal", block=1, **options):
@@ -46,13 +48,15 @@ def problem(name, n, kind="normal", block=1, **options):
         target, data = TARGETS[name][0], for_target(name, *forecasts(n, n, 1.1, kind))
     data = (x.astype("float32").astype(float) for x in data)
     groups = method.sign_groups(n, block) if block > 0 else np.arange(n, dtype="int32") % -block
-    rows = method.Rows(*data, np.resize([1, 0.5, 2], n), groups)
-    return rows, method.Options(target, **{"functionals": FUNCTIONALS, "draws": 1100} | options)
+    rows = panel_of(*data, np.resize([1, 0.5, 2], n), groups)
+    return rows, method.TestSpec(target, **{"statistics": FUNCTIONALS, "draws": 1100} | options)
 
 
 @jax.jit
 def plainly(rows, options):
-    return [method.randomization_test(KEY, rows, options, fn) for fn in options.functionals]
+    return [
+        method.randomization.randomization_test(KEY, rows, options, fn) for fn in options.statistics
+    ]
 
 
 def assert_as_plainly(run, rows, options):
@@ -101,19 +105,19 @@ def test_cells_give_the_plain_matmul_of_the_signs(name):
 @pytest.mark.usefixtures("quick_compiler")
 def test_tiles_pages_and_shared_signs_give_the_plain_matmul(name, given, run, monkeypatch):
     monkeypatch.setattr(loops, "TILE", 64 if run is in_trace else loops.TILE)
-    assert_as_plainly(run, *problem(name, 2300, functionals=FUNCTIONALS[::5], **given))
+    assert_as_plainly(run, *problem(name, 2300, statistics=FUNCTIONALS[::5], **given))
 
 
 @pytest.mark.parametrize("run", [on_host, in_trace])
 @pytest.mark.usefixtures("quick_compiler", "accelerator_branch")
 def test_an_accelerators_branches_give_the_plain_matmul(run):
-    assert_as_plainly(run, *problem("mean", 2300, grid=16, functionals=FUNCTIONALS[::5]))
+    assert_as_plainly(run, *problem("mean", 2300, grid=16, statistics=FUNCTIONALS[::5]))
 
 
 @pytest.mark.usefixtures("quick_compiler")
 def test_float64_gives_the_plain_matmul_to_its_own_rounding():
     with jax.enable_x64(True):
-        rows, options = problem("expectile", 2300, block=5, grid=64, functionals=FUNCTIONALS[:1])
+        rows, options = problem("expectile", 2300, block=5, grid=64, statistics=FUNCTIONALS[:1])
         ((_, _, draws),), ((_, _, found),) = plainly(rows, options), on_host(rows, options)
         np.testing.assert_allclose(found, draws, atol=1e-13)
 
@@ -128,8 +132,8 @@ def test_the_exact_sweep_matches_an_enumeration_on_ties_and_heavy_tails(name, ru
         data = [x.astype("float32").astype(float) for x in data]
         bounds = (-1.5, 2.0) if seed % 3 else (-40.0, 1e4)
         weights = np.random.default_rng(seed).integers(1, 4, 9) if seed % 4 == 0 else np.ones(9)
-        rows = method.Rows(*data, weights.astype(float), method.sign_groups(9))
-        options = method.Options(target, None, np.array(bounds), functionals=FUNCTIONALS)
+        rows = panel_of(*data, weights.astype(float), method.sign_groups(9))
+        options = method.TestSpec(target, None, np.array(bounds), statistics=FUNCTIONALS)
         with jax.enable_x64(True):
             found = run(rows, replace(options, grid="exact", draws=511))
         for (statistic, null), (value, pvalue, _) in zip(EVERY, found, strict=True):
@@ -144,14 +148,14 @@ def test_the_exact_sweep_gives_the_reference_draws_over_several_blocks(wide, req
     if wide:
         request.getfixturevalue("accelerator_branch")
     n = 1100 if wide else 2300  # a CPU is slow on the accelerator's branch
-    rows, options = problem("expectile", n, grid="exact", draws=40, functionals=FUNCTIONALS[::5])
+    rows, options = problem("expectile", n, grid="exact", draws=40, statistics=FUNCTIONALS[::5])
     signs, found = (
         reference.random_signs(0, n, 40),
         [run(rows, options) for run in (in_trace, on_host)],
     )
     for i, (name, null) in enumerate(EVERY[::5]):
         values = reference.statistics(
-            ("expectile", 0.8), *rows[:3], signs, POWERS[name], null, weights=rows.weights
+            ("expectile", 0.8), *rows.values, signs, POWERS[name], null, weights=rows.weights
         )
         np.testing.assert_allclose([x[i][2] for x in found], [values[1:]] * 2, rtol=1e-3, atol=1e-5)
 

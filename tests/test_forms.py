@@ -12,7 +12,7 @@ from sklearn.metrics import brier_score_loss
 
 import fdtest_jax as fd
 from fdtest_jax import core
-from fdtest_jax.simulation import config, designs
+from fdtest_jax.studies.spec import config, designs
 
 KEY, N, WHOLE, LABELS = jax.random.key(0), 120, fd.Distribution(), ["dog", "cat", "None"]
 RNG = np.random.default_rng(0)

@@ -2,6 +2,7 @@
 
 import re
 import runpy
+from collections import Counter
 
 import dask.array
 import numpy as np
@@ -12,12 +13,11 @@ import xarray as xr
 from samples import ROOT
 
 import fdtest_jax as fd
-from fdtest_jax._notes import Notes
-from fdtest_jax.engine import Draws
 from fdtest_jax.engine import batches as run
-from fdtest_jax.procedures import spot_checks, survey
-from fdtest_jax.tables import Request, load
-from fdtest_jax.tables.grids import cells
+from fdtest_jax.engine import tasks
+from fdtest_jax.io import Request, load
+from fdtest_jax.io.grids import cells
+from fdtest_jax.notes import Notes
 
 DIMS, QUICK = ("time", "lat", "lon"), {"draws": 199, "grid": 32}
 
@@ -177,29 +177,28 @@ def test_a_lazy_array_is_read_a_slab_at_a_time(monkeypatch):
     monkeypatch.setattr(cells, "SLAB", 4 * 90 * 2)
     blocks = dask.array.from_array(data.a.data, (90, 1, 1))
     lazy = data.assign(a=(DIMS, blocks.map_blocks(watched, meta=data.a.data)))
-    groups = iter(load(lazy, Request(), Notes()).each)
+    groups = iter(load(lazy, Request(), Notes()).panels)
     first = next(groups)
     assert sum(sizes) == 2 * 90
-    found = np.hstack([x.forecasts["a"] for x in (first, *groups)])
+    found = np.hstack([x.forecast("a") for x in (first, *groups)])
     np.testing.assert_array_equal(found, data.a.data.reshape(90, -1))
     assert sum(sizes) == data.a.size
 
 
 @pytest.fixture
 def in_batches(monkeypatch):
-    """With the number of problems in each batch, and of those that it left to be tested alone."""
-    sizes, real = [], run.BatchRunner.run
+    """Counts the batches of pairs, the pairs in them, and the pairs that are tested alone."""
+    counts, real, alone = Counter(), run.BatchProgram.start, tasks.DrawTask.alone
 
-    def counting(self, problems):
-        found = real(self, problems)
-        sizes.append([len(problems), sum(x.is_in_doubt for x in found)])
-        return found
+    def counting(self, some):
+        if isinstance(some[0], tasks.DrawTask):
+            counts.update(batches=1, pairs=len(some))
+        return real(self, some)
 
-    monkeypatch.setattr(survey, "MOST_IN_FULL", 10)
-    monkeypatch.setattr(spot_checks, "_CHECKED", 1)
-    monkeypatch.setattr("fdtest_jax.procedures.batches._FEW_TASKS", 20)
-    monkeypatch.setattr(run.BatchRunner, "run", counting)
-    return sizes
+    monkeypatch.setattr(run, "MANY", 10)
+    monkeypatch.setattr(run.BatchProgram, "start", counting)
+    monkeypatch.setattr(tasks.DrawTask, "alone", lambda x: counts.update(alone=1) or alone(x))
+    return counts
 
 
 @pytest.mark.parametrize(
@@ -217,8 +216,8 @@ def in_batches(monkeypatch):
 def test_a_cells_pvalue_is_that_of_its_series_alone(options, in_batches):
     data = with_gaps(grid(6, 5))
     found = fd.compare(data, **QUICK | options)
+    assert in_batches["pairs"] == 29 > 3 * in_batches["alone"]
     np.testing.assert_array_equal(pvalues(found), alone(data, **options))
-    assert in_batches[0][0] == 29 > 3 * in_batches[0][1]
 
 
 @pytest.mark.parametrize("target", ["distribution", "classes", "shortfall:0.8,upper", "mean"])
@@ -235,8 +234,8 @@ def test_so_it_is_for_several_columns_and_for_rain(target, in_batches):
         pair = pair + along[: 3 if target == "distribution" else 2]
     data = pair.assign(obs=data.obs)
     found = fd.compare(data, target=target, **QUICK)
+    assert in_batches["pairs"] == 24 > 2 * in_batches["alone"]
     np.testing.assert_array_equal(pvalues(found), alone(data, target=target))
-    assert in_batches[0][0] == 24 > 2 * in_batches[0][1]
 
 
 @pytest.mark.usefixtures("quick_compiler")
@@ -245,12 +244,13 @@ def test_an_accelerator_keeps_to_its_memory_and_gives_the_same(in_batches, monke
     monkeypatch.setattr(run, "memory_of", lambda device: 2 * 25 * 5_000_000)
     data = with_gaps(grid(8, 7))
     np.testing.assert_array_equal(pvalues(fd.compare(data, **QUICK)), alone(data))
-    assert len(in_batches) > 1
+    assert in_batches["batches"] > 1
 
 
 def test_a_batch_that_computes_wrongly_is_stopped(in_batches, monkeypatch):
-    monkeypatch.setattr(run, "Draws", lambda value, rank, *rest: Draws(value, 1 + 0 * rank, *rest))
-    with pytest.raises(ValueError, match="a batch gave p"):
+    real = tasks.for_user
+    monkeypatch.setattr(tasks, "for_user", lambda *x: real(*x)._replace(rank=1.0))
+    with pytest.raises(ValueError, match="batch gave p"):
         fd.compare(grid(6, 5), **QUICK)
 
 
@@ -259,13 +259,16 @@ def test_batches_of_a_table_give_the_frame_of_its_groups_in_full(in_batches, mon
     table = data.to_dataframe().reset_index().sample(frac=0.9, random_state=0)
     options = QUICK | {"by": ["lat", "lon"], "statistic": ["T1", "T2"], "draws": 499}
     batched = fd.compare(table, **options)
-    monkeypatch.setattr(survey, "MOST_IN_FULL", 100)
+    monkeypatch.setattr(run, "MANY", 1000)
     in_full = fd.compare(table, **options)
-    assert in_batches
+    assert in_batches["pairs"] > 60
     pd.testing.assert_frame_equal(batched.to_frame(), in_full.to_frame(), rtol=1e-4, atol=1e-6)
+    pd.testing.assert_frame_equal(
+        batched.leaderboard(), in_full.leaderboard(), rtol=1e-4, atol=1e-6
+    )
     assert batched.not_rejected == in_full.not_rejected
     assert batched.groups["lat=40, lon=c2"].verdict == in_full.groups["lat=40, lon=c2"].verdict
-    assert str(batched).split("Note")[0] == str(in_full).split("Note")[0]
+    assert str(batched) == str(in_full)
     assert batched.to_xarray().lat.dtype == "float32"
     for _, rows in batched.to_frame().groupby(["first", "second", "statistic"]):
         np.testing.assert_allclose(

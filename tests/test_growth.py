@@ -10,7 +10,7 @@ import pytest
 from samples import ROOT
 
 import fdtest_jax as fd
-from fdtest_jax.simulation import runner
+from fdtest_jax.studies.run import runner
 
 BASE = {"design": "mean", "n": 40, "replications": 12, "draws": 99, "grid": 8}
 
@@ -21,7 +21,7 @@ def swept(out=None, **changes):
 
 def assert_equal(one, other):
     assert one.to_csv() == other.to_csv()
-    np.testing.assert_array_equal(one._pvalues, other._pvalues)
+    np.testing.assert_array_equal(one._all.pvalues, other._all.pvalues)
 
 
 @pytest.fixture
@@ -29,11 +29,11 @@ def computed(monkeypatch):
     """Grows by the number of p-values of each call."""
     counts, run = [], runner.Runner.run
 
-    def counting(self, numbers):
+    def counting(self, numbers, seed):
         kernel = self.program.kernel
         tests = len(kernel.tests) + len(kernel.rivals)
         counts.append(len(numbers) * len(self.program.places) * tests)
-        return run(self, numbers)
+        return run(self, numbers, seed)
 
     monkeypatch.setattr(runner.Runner, "run", counting)
     return counts
@@ -55,11 +55,11 @@ def test_a_study_grown_in_steps_is_the_one_made_at_once_and_computes_nothing_twi
     at_once = swept(**steps[-1])
     assert grown.to_csv() == at_once.to_csv()
     # The rival came later to the first step's samples. XLA rounds it otherwise when it is alone.
-    late = np.zeros(grown._pvalues.shape, bool)
+    late = np.zeros(grown._all.pvalues.shape, bool)
     late[:7, 1, 2] = True
-    np.testing.assert_array_equal(grown._pvalues[~late], at_once._pvalues[~late])
+    np.testing.assert_array_equal(grown._all.pvalues[~late], at_once._all.pvalues[~late])
     rounding = BASE["n"] * np.finfo("float32").eps  # of a sum over the rows
-    np.testing.assert_allclose(grown._pvalues[late], at_once._pvalues[late], rtol=rounding)
+    np.testing.assert_allclose(grown._all.pvalues[late], at_once._all.pvalues[late], rtol=rounding)
     assert_equal(grown, fd.load_study(tmp_path))
     with pytest.raises(ValueError, match=r"`tau2` = 2, .*can only grow"):
         swept(tmp_path, **steps[-1] | {"vary": {"tau2": [1, 1.5]}})
@@ -147,7 +147,7 @@ def old(tmp_path):
     return shutil.copytree(ROOT / "tests/stored/format1", tmp_path / "old")
 
 
-@pytest.mark.parametrize("name", ["format1", "format2"])
+@pytest.mark.parametrize("name", ["format1", "format2", "format3"])
 def test_a_sweep_into_an_earlier_folder_is_refused_and_leaves_it_as_it_was(name, tmp_path, command):
     old = shutil.copytree(ROOT / "tests/stored" / name, tmp_path / name)
 

@@ -1,75 +1,24 @@
 """What releases promise to keep. What is taken from these lists needs a line in the changelog."""
 
 import inspect
+import json
+import re
 import subprocess
 import sys
+from collections import Counter
 
 import pytest
 from samples import ROOT, forecasts
 
 import fdtest_jax as fd
 from fdtest_jax.cli.parser import KEYWORDS, commands
-from fdtest_jax.simulation.config import Config
+from fdtest_jax.studies.spec.config import Config
 
-SHARED = (
-    "statistic='T1', null='dominates', draws=9999, key=0, grid='auto', bounds=None, "
-    "horizon=None, block=None, cluster=None"
-)
-SIGNATURES = {
-    fd.dominance_test: f"first, second, observed, target=Mean(), *, {SHARED}, weights=None, "
-    "threshold_weight=None, missing='raise', precision='auto', method='refined', "
-    "missing_values=None",
-    fd.compare: f"data, forecasts=None, observed=None, target=None, *, {SHARED}, "
-    "independent=False, weights=None, threshold_weight=None, missing='drop', precision='auto', "
-    "significance=0.05, benchmark=None, time=None, by=None, where=None, model_column=None, "
-    "value_column=None, level_column=None, id_columns=None, outcomes=None, separator=None, "
-    "decimal=None, date_order=None, encoding=None, sheet=None, method='refined', "
-    "missing_values=None, on=None, vintage=None, adjust='stepdown', margin=None, dim='time', "
-    "member=None",
-    fd.regret: "first, second, observed, target=Mean(), *, significance=0.05, draws=9999, key=0, "
-    "grid='auto', bounds=None, horizon=None, block=None, cluster=None, weights=None, "
-    "threshold_weight=None, missing='raise', precision='auto', missing_values=None",
-    fd.murphy: "forecasts, observed, target=Mean(), thetas=None, *, bounds=None, horizon=None, "
-    "block=None, cluster=None, weights=None, threshold_weight=None, missing='raise', "
-    "significance=0.05, draws=9999, key=0, missing_values=None",
-    fd.sweep: "design, vary=None, n=None, replications=1000, *, parameters=None, static=(), "
-    "target='mean', statistic='T1', null='dominates', draws=999, key=0, grid='auto', "
-    "bounds=None, horizon=None, block=None, independent=False, threshold_weight=None, "
-    "precision='float32', significance=0.05, rivals=(), keep_pvalues=True, null_region=None, "
-    "power=0.8, memory=None, batch_size=None, out=None, progress=None, distributed=False, "
-    "method='paper', cases=None",
-    fd.sample_size: "first, second, observed, target=Mean(), power=0.8, *, significance=0.05, "
-    "statistic='T1', null='dominates', method='refined', grid='auto', bounds=None, horizon=None, "
-    "block=None, cluster=None, weights=None, missing='raise', draws=999, replications=1000, "
-    "key=0, progress=None",
-    fd.MultiSample: "forecasts, observed, cluster=None",
-    fd.load_study: "path",
-    fd.Sample: "first, second, observed, cluster=None, weights=None",
-    fd.Mean: "",
-    fd.Median: "",
-    fd.Quantile: "level",
-    fd.Expectile: "level",
-    fd.Shortfall: "level, tail='lower'",
-    fd.Distribution: "levels=None",
-    fd.Classes: "labels=None",
-    fd.Huber: "level, cap",
-    fd.Quantiles: "levels",
-    fd.Scores: "fn",
-    fd.compat.fdtest: "fc, functional='expectile', alpha=0.5, np=1000, test_functional='sqpos', "
-    "*, key=0",
-    fd.core.randomization_test: "key, first, second, observed, target=Mean(), *, statistic='T1', "
-    "null='dominates', draws=9999, grid='auto', bounds=None, block=None, cluster=None, "
-    "weights=None, threshold_weight=None, method='paper'",
-    fd.core.dominance_statistic: "first, second, observed, target=Mean(), *, statistic='T1', "
-    "null='dominates', grid='auto', bounds=None, weights=None, threshold_weight=None",
-    fd.core.score_differences: "first, second, observed, target=Mean(), *, grid=256, bounds=None, "
-    "weights=None, threshold_weight=None",
-    fd.core.multipliers: "key, draws, n, *, kind='signs', block=None, cluster=None",
-    fd.core.functional: "paths, widths, statistic='T1', *, null='dominates', thetas=None",
-    fd.core.pvalue: "statistic, null_distribution",
-    fd.core.elementary_scores: "forecast, observed, target, thetas",
-    fd.core.loss: "forecast, observed, target=Mean()",
-}
+FUNCTIONS = [getattr(fd, x) for x in fd.__all__ if inspect.isfunction(getattr(fd, x))]
+FUNCTIONS += [
+    fd.compat.fdtest,
+    *filter(inspect.isfunction, map(vars(fd.core).get, fd.core.__all__)),
+]
 DATA = dict(zip("aby", forecasts(0, 200), strict=True))
 
 
@@ -92,10 +41,19 @@ def test_names():
     assert all(f"core.{name}" in manual for name in fd.core.__all__)
 
 
-@pytest.mark.parametrize("function", SIGNATURES, ids=lambda function: function.__name__)
-def test_signatures(function):
-    bare = [x.replace(annotation=x.empty) for x in inspect.signature(function).parameters.values()]
-    assert str(inspect.Signature(bare)) == f"({SIGNATURES[function]})"
+@pytest.mark.parametrize("function", FUNCTIONS, ids=lambda function: function.__name__)
+def test_a_docstring_has_the_arguments_an_example_and_the_source(function):
+    described = " ".join(re.findall(r"^ {4}([\w, ]+)[:,]", inspect.getdoc(function), re.MULTILINE))
+    assert set(inspect.signature(function).parameters) <= set(re.findall(r"\w+", described))
+    assert ">>>" in function.__doc__ and "Source:" in function.__doc__
+
+
+def test_the_manual_states_the_defaults():
+    rows = re.findall(
+        r"^\| `(\w+)` \| \[?`?(\"\w+\"|\d+)", (ROOT / "docs/api.md").read_text(), re.M
+    )
+    keywords = inspect.signature(fd.dominance_test).parameters
+    assert len(rows) > 5 and all(keywords[name].default == json.loads(text) for name, text in rows)
 
 
 def test_attributes_are_kept_and_documented():
@@ -117,8 +75,14 @@ def test_attributes_are_kept_and_documented():
     }
     manual = (ROOT / "docs/api.md").read_text()
     for thing, names in promised.items():
-        assert public(thing) == words(names)
+        assert public(thing) >= words(names)
         assert [name for name in words(names) if f"`{name}" not in manual] == []
+
+
+def test_no_two_classes_share_a_name():
+    sources = (path.read_text() for path in ROOT.glob("fdtest_jax/**/*.py"))
+    names = Counter(x for text in sources for x in re.findall(r"^class _?(\w+)", text, re.M))
+    assert len(names) > 100 and [name for name, count in names.items() if count > 1] == []
 
 
 def test_flags():

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fdtest_jax as fd
-from fdtest_jax.inputs import block_length
+from fdtest_jax.analysis import block_length
 
 WEEKS, DAY = pd.date_range("2021-01-09", periods=30, freq="7D"), pd.Timedelta("1D")
 RNG = np.random.default_rng(0)
@@ -61,7 +61,7 @@ def test_order_junk_columns_and_a_table_a_model_change_nothing(seed, junk, split
         "rank": rng.permuted(np.resize([1, 2], (60, 2)), axis=1).ravel(),
         "version": np.where(IS_B, "v2", "v1"),
         "id": np.arange(120),
-        "run_at": pd.Timestamp("2024-01-01") + DAY * IS_B,
+        "run_at": pd.Timestamp("2024-01-01") + DAY * IS_B.astype(int),
     }
     table = pd.DataFrame({k: columns[k] for k in sorted(junk)}, LONG.index)
     table = table.join(BARE if joined else LONG).sample(frac=1, random_state=seed)
@@ -331,7 +331,7 @@ def test_prophets_predict_frames():
 
 
 def test_a_slow_comparison_shows_its_progress(monkeypatch, capsys):
-    monkeypatch.setattr("fdtest_jax.procedures.survey.PATIENCE", 0)
+    monkeypatch.setattr("fdtest_jax.analysis.groups.PATIENCE", 0)
     monkeypatch.setattr("sys.stderr.isatty", lambda: True)
     found(WIDE)
-    assert " tests" in capsys.readouterr().err
+    assert " pairs" in capsys.readouterr().err

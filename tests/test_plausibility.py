@@ -10,8 +10,9 @@ import scipy.stats
 from samples import forecasts
 
 import fdtest_jax as fd
-from fdtest_jax._notes import Notes
-from fdtest_jax.procedures.plausibility import check_plausibility
+from fdtest_jax.analysis.plausibility import check_plausibility
+from fdtest_jax.notes import Notes
+from fdtest_jax.panel import Panel
 
 RNG = np.random.default_rng(0)
 SCALE = np.exp(0.3 * RNG.normal(size=400))
@@ -22,10 +23,15 @@ CHANCE = 1 / (1 + np.exp(-SIGNAL))
 EVENTS = 1.0 * (RNG.random(400) < CHANCE)
 
 
-def doubts(target, x, y):
+def warnings_of(target, forecasts, y):
     notes = Notes()
-    check_plausibility(target, {"a": x, "b": 1.01 * x}, y, notes)
-    return " ".join(notes.warnings)
+    panel = Panel(tuple(forecasts.values()), y, np.ones(len(y)), None, tuple(forecasts))
+    check_plausibility(panel, target, notes)
+    return notes.in_words().warnings
+
+
+def doubts(target, x, y):
+    return " ".join(warnings_of(target, {"a": x, "b": 0.99 * x}, y))
 
 
 def test_hit_rates_and_biases_are_reported():
@@ -93,10 +99,9 @@ def test_honest_but_poor_forecasts_are_left_alone():
 
 def test_real_forecasts_are_left_alone(shared):
     def quiet(name, models, observed, target):
-        table, notes = pd.read_csv(shared / "data" / name), Notes()
+        table = pd.read_csv(shared / "data" / name)
         columns = {x: table[x].to_numpy() for x in models or table.columns[2:]}
-        check_plausibility(target, columns, table[observed].to_numpy(float), notes)
-        return not notes.warnings
+        return not warnings_of(target, columns, table[observed].to_numpy(float))
 
     assert quiet("recession.csv", ["spf", "probit"], "recession", fd.Mean())
     assert quiet("djia_var_forecasts.csv", ["qr_rv", "qr_abs"], "ret", fd.Quantile(0.05))

@@ -2,8 +2,10 @@
 
 import bz2
 import gzip
+import importlib
 import io
 import lzma
+import sys
 
 import numpy as np
 import pandas as pd
@@ -14,9 +16,12 @@ from hypothesis import strategies as st
 from samples import CLEAN
 
 import fdtest_jax as fd
-from fdtest_jax._notes import Notes
-from fdtest_jax.tables import Request, Spelling, limits, load
+from fdtest_jax.io import Request, Spelling, limits, load
+from fdtest_jax.notes import Notes
 
+zstd = importlib.import_module(
+    "compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd"
+)
 CSV = CLEAN.to_csv(index=False, lineterminator="\n")
 
 
@@ -24,8 +29,8 @@ def arrays(source, **more):
     """What the reader hands to the test."""
     source = source.encode() if isinstance(source, str) else source
     source = io.BytesIO(source) if isinstance(source, bytes) else source
-    (group,) = load(source, Request({"a": (), "b": ()}, "y", **more), Notes()).each
-    return np.column_stack([*group.forecasts.values(), group.observed])
+    (group,) = load(source, Request({"a": (), "b": ()}, "y", **more), Notes()).panels
+    return np.column_stack(group.values)
 
 
 def written(method, **options):
@@ -47,13 +52,14 @@ SPELLINGS = {
     "minus sign": CSV.replace(",-", ",−"),
     **{
         code: CSV.replace("date", "dätum").encode(code)
-        for code in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
+        for code in ("utf-8-sig", "utf-16", "utf-32", "cp1252")
     },
     "utf-16-be with a mark": ("\ufeff" + CSV).encode("utf-16-be"),
     "crlf": CSV.replace("\n", "\r\n"),
     "cr": CSV.replace("\n", "\r"),
     "gzip": gzip.compress(CSV.encode()),
     "bzip2 at level 1": bz2.compress(CSV.encode(), 1),
+    "zstd": zstd.compress(CSV.encode()),
     "xz": lzma.compress(CSV.encode()),
     "zip": written("to_csv", compression="zip"),
     "arrow": written("to_feather"),
@@ -183,7 +189,6 @@ def test_a_condition_follows_the_decimal_mark():
         ("characters in a line", CSV.encode(), {}),
         ("models", CLEAN.assign(model=CLEAN.date, value=1), {}),
         ("groups", CLEAN, {"by": "date"}),
-        ("pairs to test", CLEAN, {"by": "date"}),
         ("forecast values", CLEAN, {}),
     ],
     ids=lambda x: x if isinstance(x, str) else "",
@@ -192,6 +197,22 @@ def test_input_past_a_limit_is_refused(what, source, options, monkeypatch):
     monkeypatch.setitem(limits._LIMITS, what, (20, "The remedy."))
     with pytest.raises(ValueError, match=f"more than 20 {what}.*The remedy"):
         fd.compare(io.BytesIO(source) if isinstance(source, bytes) else source, **options)
+
+
+def test_utf16_without_a_mark_names_the_option_that_reads_it():
+    data = CSV.encode("utf-16-le")
+    with pytest.raises(ValueError, match="`encoding`"):
+        arrays(data)
+    np.testing.assert_array_equal(
+        arrays(data, spelling=Spelling(encoding="utf-16-le")), arrays(CSV)
+    )
+
+
+@pytest.mark.parametrize(("models", "groups"), [(1000, 1), (100, 100)])
+def test_what_would_take_hours_is_refused_and_names_benchmark(models, groups):
+    table = pd.DataFrame(np.random.default_rng(0).normal(size=(200, models))).add_prefix("m")
+    with pytest.raises(ValueError, match=r"pairs.*`benchmark`"):
+        fd.compare(table.assign(y=1.5, part=np.arange(200) % groups), by="part")
 
 
 def test_two_digit_years_stay_in_the_past_century():

@@ -11,7 +11,8 @@ from samples import ROOT, TARGETS, for_target, forecasts, monte_carlo_error
 
 import fdtest_jax as fd
 from fdtest_jax import core, engine, method
-from fdtest_jax.simulation import designs
+from fdtest_jax.panel import Panel
+from fdtest_jax.studies.spec import designs
 
 KEY = jax.random.key(0)
 VAR = fd.Quantile(0.05)
@@ -46,11 +47,9 @@ def edges_of(first, second, y, target):
 def both_pvalues(data, target, block=1, power=1):
     """By the signs and by the mixture, of which a result shows only the larger."""
     fn, n = method.Power(power), len(data[2])
-    signs = method.Signs(np.zeros(2, "uint32"), n // block, 1999, block > 1)
-    own = method.Options(target, functionals=(fn,), grid=16, draws=1999, method="refined")
-    rows = method.Rows(*data, np.ones(n), np.arange(n) // block)
-    found = engine.run_on_host(signs, rows, own, engine.readings_of(own, fn), engine.Precision.AUTO)
-    return [x.pvalue for x in found.drawn.values()]
+    spec = method.TestSpec(target, statistics=(fn,), grid=16, draws=1999, method=method.REFINED)
+    panel = Panel(tuple(data[:2]), data[2], np.ones(n), np.arange(n) // block)
+    return [x.pvalue for x in engine.draw(panel, spec, spec.readings(fn)).values()]
 
 
 @pytest.mark.parametrize("case", ["quantile", "local", "events", "shortfall"])

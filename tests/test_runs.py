@@ -19,7 +19,7 @@ from samples import ROOT
 import fdtest_jax as fd
 from fdtest_jax.cli import cluster
 from fdtest_jax.cli.parser import parse
-from fdtest_jax.simulation import config
+from fdtest_jax.studies.spec import config
 
 DESIGN = """
 import jax
@@ -77,7 +77,7 @@ def start(study):
 
 def assert_same(one, other):
     assert (one / "results.csv").read_bytes() == (other / "results.csv").read_bytes()
-    np.testing.assert_array_equal(*(fd.load_study(x)._pvalues[..., 0] for x in (one, other)))
+    np.testing.assert_array_equal(*(fd.load_study(x)._all.pvalues[..., 0] for x in (one, other)))
 
 
 def contents(path):
@@ -145,7 +145,7 @@ def test_a_full_disk_or_ctrl_c_loses_one_batch(
     out, writes = study.parent / "out", iter(range(1000))
 
     def fsync(descriptor):
-        if next(writes) == 5:  # the record twice, three batches, and this one
+        if next(writes) == 4:  # the record, three batches, and this one
             raise fault
 
     monkeypatch.setattr("os.fsync", fsync)
@@ -167,7 +167,7 @@ def test_anothers_folder_is_refused_and_left_untouched(study, expected, command)
     with filelock.FileLock(expected / ".lock"):
         assert "in use" in refusal()
     (study.parent / "mine.py").write_text(DESIGN.replace("1.0", "2.0"))
-    assert "the source of the design" in refusal()
+    assert "other results" in refusal()
     (study.parent / "mine.py").write_text(DESIGN)
     study.write_text(CONFIG.replace("n = 40", "n = 41"))
     assert "`n`" in refusal()
@@ -251,17 +251,17 @@ def test_a_config_may_state_its_format(study):
         config.read_config(study)
 
 
-@pytest.mark.parametrize("name", ["format1", "format1_own_code", "format2", "format3"])
+@pytest.mark.parametrize("name", ["format1", "format1_own_code", "format2", "format3", "format4"])
 def test_each_format_opens_whole_and_its_config_still_runs(tmp_path, command, name):
     """Never remake tests/stored: it stands for what users have kept."""
     stored = shutil.copytree(ROOT / "tests/stored" / name, tmp_path / "stored")
     old = fd.load_study(stored / "run")
     assert old.to_csv() == (stored / "run/results.csv").read_text()
     assert config.read_config(stored / "study.toml")["replications"] == old.replications
-    for out in ("fresh", "run")[: 1 + (name == "format3")]:
+    for out in ("fresh", "run")[: 1 + (name == "format4")]:
         arguments = stored / "study.toml", "--out", stored / out, "--replications", 16
         assert command("sweep", *arguments)[0] == 0
-    if name == "format3":
+    if name == "format4":
         assert_same(stored / "run", stored / "fresh")
     if name == "format2":  # this rival takes no signs, so it shows that the samples are the same
         found = fd.load_study(stored / "fresh").pvalues["diebold_mariano"][..., : old.replications]

@@ -45,17 +45,10 @@ def test_most_independent_samples_keep_a_sign_a_row():
 
 
 def test_blocks_of_a_long_series_are_even_in_32_bits():
-    n, lead = 150_000, np.random.default_rng(0).normal(size=150_001)
-    pair = np.stack([np.ones(n), -np.ones(n)]).astype("float32")
-    y = (lead[1:] + 0.2 * lead[:-1]).astype("float32")
-    models = method.Rows(*map(jax.numpy.asarray, (pair, pair, y, abs(pair), y)))
-    steps = jax.numpy.arange(n)
-    choose = jax.jit(
-        lambda: method.chosen_blocks(models, method.Options(fd.Mean()), steps, steps, False)
-    )
-    groups = np.asarray(choose().groups, "int64")
-    assert (groups[-1] + 1) * n > 2**31
-    np.testing.assert_array_equal(groups, np.arange(n) * (groups[-1] + 1) // n)
+    n, count = 150_000, 40_000
+    assert n * count > 2**31
+    blocks = jax.jit(method.even_blocks)(jax.numpy.arange(n), count)
+    np.testing.assert_array_equal(blocks, np.arange(n) * count // n)
 
 
 def test_every_function_takes_the_same_blocks_whatever_the_grid_and_the_unit():
@@ -164,8 +157,7 @@ def test_all_models_share_their_blocks_whatever_their_order_and_gaps():
 
 def test_the_cells_of_a_large_map_get_the_blocks_and_pvalues_of_each_alone(monkeypatch):
     xr = pytest.importorskip("xarray")
-    for name in ("survey._MANY", "survey.MOST_IN_FULL", "batches._FEW_TASKS"):
-        monkeypatch.setattr(f"fdtest_jax.procedures.{name}", 0)
+    monkeypatch.setattr("fdtest_jax.engine.batches.MANY", 1)
     cells = [lasting(120, seed / 8, seed) for seed in range(8)]
     cells[3]["a"][:7] = np.nan
     fields = {k: (("cell", "time"), np.stack([x[k] for x in cells])) for k in "aby"}

@@ -10,8 +10,8 @@ import pytest
 import scipy.stats
 
 import fdtest_jax as fd
-from fdtest_jax.results import rates
-from fdtest_jax.simulation import designs
+from fdtest_jax.analysis import rates
+from fdtest_jax.studies.spec import designs
 
 
 @pytest.fixture(scope="module")

@@ -11,7 +11,8 @@ from samples import ROOT, monte_carlo_error
 from statsmodels.stats.proportion import proportion_confint
 
 import fdtest_jax as fd
-from fdtest_jax.simulation import config, plan
+from fdtest_jax.studies.run import plan
+from fdtest_jax.studies.spec import config
 
 BASE = {
     "design": "mean",

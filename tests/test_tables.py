@@ -5,7 +5,7 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
-from samples import CLEAN
+from samples import CLEAN, ROOT
 
 import fdtest_jax as fd
 
@@ -65,19 +65,9 @@ def test_hubverse_scoringutils_and_interval_columns_agree():
     assert pvalues(wide, target="interval:0.9")[0] == expected
 
 
-@pytest.mark.filterwarnings("ignore")
 def test_real_output_of_statsforecast():
-    library = pytest.importorskip("statsforecast")
-    from statsforecast.models import HistoricAverage, Naive
-
-    days = pd.date_range("2020-01-01", periods=120)
-    walks = np.random.default_rng(0).normal(size=(3, 120)).cumsum(1)
-    series = pd.concat(
-        pd.DataFrame({"unique_id": i, "ds": days, "y": y}) for i, y in enumerate(walks)
-    )
-    frame = library.StatsForecast([Naive(), HistoricAverage()], "D").cross_validation(
-        df=series, h=3, step_size=3, n_windows=20, level=[90]
-    )
+    """Its `cross_validation` of three random walks, in 2.1.1. That release needs pandas 2."""
+    frame = pd.read_csv(ROOT / "tests/stored/statsforecast.csv", parse_dates=["ds", "cutoff"])
     ordered = frame.sort_values("ds", kind="stable")
     expected = fd.dominance_test(
         ordered.Naive, ordered.HistoricAverage, ordered.y, cluster=ordered.cutoff
@@ -135,7 +125,7 @@ def test_a_level_is_matched_despite_rounding_and_gives_the_target():
 def test_a_missing_forecast_drops_its_row_with_a_note():
     found = fd.compare(CLEAN.assign(a=CLEAN.a.where(CLEAN.index != 3), empty=np.nan))
     assert found.to_frame().pvalue.tolist() == pvalues(CLEAN.drop(3))
-    assert "Left out incomplete rows: 1 of 'a' and 'b'." in found.notes
+    assert "1 incomplete row of 'a' and 'b', such as row 3" in " ".join(found.notes)
     assert "Left out 'empty', which has no values." in found.notes
 
 

@@ -2,7 +2,6 @@
 
 import argparse
 import gc
-import json
 import os
 import shutil
 
@@ -157,12 +156,12 @@ def test_a_sweep_sees_a_changed_object_and_its_folder_is_refused(study, tmp_path
     for change, test in (({"worse": 1.001}, "T1"), ({"cut": 1.0}, "share")):
         vars(settings).update({"worse": 1.0, "cut": 0.0} | change)
         for replications in (12, 24):  # finished, and to be extended
-            with pytest.raises(ValueError, match=f"other results for {test}.*undo the change"):
+            with pytest.raises(ValueError, match=f"other results for .*{test}.*undo the change"):
                 run(replications)
     assert contents(tmp_path) == before
     vars(settings).update(worse=3.0)
     min(tmp_path.glob("pvalues/*")).unlink()
-    with pytest.raises(ValueError, match="other results for T1"):
+    with pytest.raises(ValueError, match=r"other results for .*T1"):
         run(12)
     assert run(12, None).to_frame().rejection_rate[0] > 0.9 > first.to_frame().rejection_rate[0]
 
@@ -177,14 +176,23 @@ def test_a_rival_that_never_repeats_itself_does_not_bar_its_folder(study):
 
 
 @pytest.mark.usefixtures("quick_compiler")
-def test_a_change_is_noticed_in_a_folder_without_a_witness(tmp_path, command):
+def test_a_changed_statistic_is_noticed_and_a_comment_is_not(tmp_path, command):
     stored = shutil.copytree(ROOT / "tests/stored/format1_own_code", tmp_path / "stored")
-    assert command("sweep", stored / "study.toml", "--out", stored / "new")[0] == 0
-    record = json.loads((stored / "new/record.json").read_text())
-    del record["witness"]
-    (stored / "new/record.json").write_text(json.dumps(record))
-    code = stored / "own.py"
+    code, arguments = stored / "own.py", ("sweep", stored / "study.toml", "--out", stored / "new")
+    assert command(*arguments)[0] == 0
+    code.write_text(code.read_text().replace("):\n", "):  # a remark\n"))
+    assert command(*arguments)[0] == 0
     code.write_text(code.read_text().replace("size=1.0", "size=1.5"))
-    status, _, message = command("sweep", stored / "study.toml", "--out", stored / "new")
-    assert status == 2
-    assert "other results for T2, peak" in message
+    status, _, message = command(*arguments)
+    assert status == 2 and "T2, peak" in message
+
+
+@pytest.mark.usefixtures("quick_compiler")
+def test_runs_of_different_seeds_merge_only_if_their_code_computed_the_same(study, tmp_path):
+    run, settings = study
+    for key, worse in enumerate([1.0, 1.0, 1.01]):
+        settings.worse = worse
+        run(12, tmp_path / str(key), key=key)
+    assert fd.load_study([tmp_path / "0", tmp_path / "1"]).replications == 24
+    with pytest.raises(ValueError, match=r"what your code gives for .*T1"):
+        fd.load_study([tmp_path / "0", tmp_path / "2"])

@@ -23,9 +23,12 @@ from hlo import Program
 
 import fdtest_jax as fd
 from fdtest_jax._compiling import bytes_needed
+from fdtest_jax.engine import BlockTask, loops
 from fdtest_jax.engine import batches as batched
-from fdtest_jax.engine import loops
-from fdtest_jax.simulation import Hosts, batches, checked_config, plan, read_config, sizing
+from fdtest_jax.method import BlockChoice
+from fdtest_jax.studies.run import batches, plan, sizing
+from fdtest_jax.studies.run.hosts import Hosts
+from fdtest_jax.studies.spec.config import checked_config, read_config
 
 ROOT = Path(__file__).resolve().parents[2]
 MIB = 1 << 20
@@ -104,25 +107,28 @@ def core(card: Card) -> Iterator[Compiled]:
 
 
 def cells(card: Card) -> Iterator[Compiled]:
-    """The program that `compare` would run on a map of 10,000 cells and 365 days."""
-    noise, runners = np.random.default_rng(0).normal(size=(3, 365, 10_000)), []
+    """The programs that `compare` would run on a map of 10,000 cells and 365 days."""
+    noise, programs = np.random.default_rng(0).normal(size=(3, 365, 10_000)), {}
     table = {k: xr.DataArray(x, dims=["time", "cell"]) for k, x in zip("aby", noise, strict=True)}
 
-    def stop(runner: batched.BatchRunner, stack: Any) -> None:
-        runners.append(runner)
-        raise StopIteration
+    def kept(program: batched.BatchProgram, tasks: list[Any]) -> Callable[[], list[Any]]:
+        is_choice = isinstance(tasks[0], BlockTask)
+        programs["its blocks" if is_choice else f"999 draws, {tasks[0].spec.method.name}"] = program
+        if not is_choice:
+            raise InterruptedError
+        return lambda: [BlockChoice(0, False)] * len(tasks)
 
     for method in ("paper", "refined"):
         with (
             mock.patch.object(batched, "default_device", card.device),
             mock.patch.object(batched, "memory_of", return_value=card.limit),
-            mock.patch.object(batched.BatchRunner, "run", stop),
-            contextlib.suppress(StopIteration),
+            mock.patch.object(batched.BatchProgram, "start", kept),
+            contextlib.suppress(InterruptedError),
         ):
             fd.compare(table, draws=999, method=method)
-        lanes, allowed = runners[-1].lanes, int(batched.SHARE * card.limit)
-        name = f"a map, 365 days, 999 draws, {method}"
-        yield Compiled(name, runners[-1].program(lanes), allowed, lanes, lanes)
+    for name, program in programs.items():
+        allowed, lanes = int(batched.SHARE * card.limit), program.lanes
+        yield Compiled(f"a map, 365 days, {name}", program.executable(), allowed, lanes, lanes)
 
 
 def config(path: Path, card: Card) -> Iterator[Compiled]:

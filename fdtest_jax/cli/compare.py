@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from .. import _files
-from .._notes import DominanceWarning
-from ..procedures import compare
+from ..api.compare import compare
+from ..io import input_files, the_model
+from ..notes import DominanceWarning
 from ..reports import render
 from ..results import Comparison
-from ..tables import input_files, the_model
 from . import runtime
 from .parser import KEYWORDS, as_flags
 
@@ -30,7 +30,7 @@ def run(flags: argparse.Namespace) -> int:
 
 
 def _gate(comparison: Comparison, asked: str, margin: float) -> int:
-    model = the_model(asked, comparison._survey.groups.models, "--require")
+    model = the_model(asked, comparison._results.models, "--require")
     passes = model in comparison.within_margin
     shown = f"{'is' if passes else 'is not'} shown to be at most {100 * margin:g}%"
     print(render.printable(f"fdtest: the regret of {model} {shown}."), file=sys.stderr)

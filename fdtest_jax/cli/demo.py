@@ -32,7 +32,7 @@ def _real() -> tuple[str, Any]:
 
 
 def _simulated() -> tuple[str, Any]:
-    from ..simulation import DESIGNS
+    from ..studies.spec.designs import DESIGNS
 
     sample = DESIGNS["quantile"](jax.random.key(0), 2000, target=_TARGET, tau1=0.1, tau2=1.0)
     story = (

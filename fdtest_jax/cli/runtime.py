@@ -7,7 +7,7 @@ from pathlib import Path
 
 import jax
 
-from .._compiling import ONE_KERNEL
+from .._compiling import ONE_KERNEL, usable_cores
 
 
 def tune() -> None:
@@ -46,9 +46,8 @@ def use_every_core() -> None:
     """A CPU device works on one replication at a time, so make one for each core."""
     if "JAX_NUM_CPU_DEVICES" in os.environ or "device_count" in os.environ.get("XLA_FLAGS", ""):
         return
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     with contextlib.suppress(RuntimeError):  # JAX is already running, as under a caller of main()
-        jax.config.update("jax_num_cpu_devices", cores or 1)
+        jax.config.update("jax_num_cpu_devices", usable_cores())
 
 
 def draw_without_a_screen() -> None:

@@ -5,7 +5,9 @@ import sys
 import warnings
 from pathlib import Path
 
-from ..simulation import Hosts, checked_config, read_config, run_sweep
+from ..studies.run.hosts import Hosts
+from ..studies.running import run_sweep
+from ..studies.spec.config import checked_config, read_config
 from . import cluster, runtime
 
 

@@ -1,152 +1,196 @@
-"""Many small problems in one program, and which of them should be tested alone.
+"""Many tasks: each from the host where they are few, and else in batches of one program."""
 
-A p-value must equal that of the same series alone. So a problem is marked wherever rounding could
-make the two differ.
-"""
-
+import itertools
 import threading
-from collections.abc import Sequence
-from dataclasses import replace
+from collections import deque
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, Protocol, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from .._arrays import Array, padded
+from .._arrays import Array, padded, unstacked
 from .._compiling import bytes_needed, default_device, is_accelerator, jitted, memory_of
-from ..method import PAGE, Options, Rows, Signs
-from .host import Drawn, Precision, Tested
-from .job import Reading
-from .randomization import Draws, randomize
-from .scaling import in_user_units, outgrows_float32, standardized_stack
+from ..panel import Panel
+from .loops import CORES, at, meanwhile
 
-_MOST_ROWS = 8192  # more fill a program by themselves
-_HOST_VALUES = 1 << 15  # of one forecast in a batch on a CPU, which then stays in the cache
-_MOST_DRAWS = 1 << 24  # that a batch returns for one reading
-_MOST_LANES = 4096
+MANY = 800  # tasks of one kind, which repay a compilation
 SHARE = 0.5  # of an accelerator's memory
+_LONGEST = 8192  # rows; more fill a program by themselves
+_SHORT = 1 << 18  # rows of a task, beyond which it shares out its own pages among the threads
+_RATIO = 4  # tasks whose lengths lie within it share one program
+_ON_CPU = 1 << 17  # values in a batch, which then takes a small part of a second
+_ON_ACCELERATOR = 1 << 25
+_AHEAD = 1 << 22  # values that may wait for their turn, as they do while a program compiles
+_MOST_LANES = 4096
+
+Result = TypeVar("Result", covariant=True)
 
 
-class Problem(NamedTuple):
-    signs: Signs
-    rows: Rows
+class Task(Protocol[Result]):
+    """Something to compute of one panel. A batch must give what the task gives alone."""
+
+    @property
+    def panel(self) -> Panel: ...
+
+    @property
+    def function(self) -> Callable[..., Any] | None:
+        """What a program runs on `arguments`. Equal ones share it; None cannot be batched."""
+
+    def size(self, rows: int) -> tuple[int, int]:
+        """The values that go in and out, and a guess at the bytes that it works in."""
+
+    def arguments(self, rows: int) -> Any:
+        """Filled up to so many rows."""
+
+    def finish(self, output: Any, is_first: bool) -> Result: ...
+
+    def alone(self) -> Result: ...
 
 
-def can_batch(options: Options, precision: Precision, rows: int) -> bool:
-    is_delicate = options.runs_user_code or options.has_unusual_statistic
-    return precision is not Precision.DOUBLE and not is_delicate and rows <= _MOST_ROWS
+def filled(panel: Panel, rows: int) -> Panel:
+    """With its last row again, at weight 0."""
+    if len(panel) == rows:
+        return panel
+    index = np.arange(rows).clip(max=len(panel) - 1)
+    forecasts = tuple(x[index] for x in panel.forecasts)
+    return Panel(forecasts, panel.observed[index], padded(panel.weights, rows), panel.blocks[index])
 
 
-def _is_in_doubt(found: Draws) -> Array:
-    """A draw is at the edge of a tie; or so many are near that a lone test may turn to float64."""
-    statistic, rank, null, tolerance, used = found
-    distance = jnp.where(np.arange(len(null)) < used, null - statistic, jnp.inf) / tolerance
-    error = jnp.sqrt(rank * (1 - rank / (1 + used)))
-    is_near = (abs(distance + 1) <= 0.1).any()
-    is_near |= (abs(distance) <= 5).sum() > jnp.maximum(1, error / 5)
-    return (is_near & (statistic > 0)) | jnp.isnan(rank)
+def _mapped(function: Callable[..., Any], at_once: bool, is_real: Array, stack: Any) -> Any:
+    """An accelerator takes all lanes at once. A CPU takes them in turn, and skips spare ones."""
+    if at_once:
+        return jax.vmap(function)(*stack)
+    once = jax.jit(lambda x: function(*x))  # so that it is traced once
+    shapes = jax.eval_shape(once, at(stack, 0))
+
+    def lane(is_real: Array, x: Any) -> Any:
+        return lax.cond(is_real, once, lambda _: jax.tree.map(jnp.zeros_like, shapes), x)
+
+    return lax.map(lambda pair: lane(*pair), (is_real, stack))
 
 
-def _tested(
-    key: Array, stack: Problem, options: Options, readings: tuple[Reading, ...], at_once: bool
-) -> tuple[list[Draws], Array]:
-    def one(problem: Problem, options: Options) -> tuple[list[Draws], Array]:
-        found = randomize(replace(problem.signs, key=key), problem.rows, options, readings)
-        return [found[x] for x in readings], jnp.stack(
-            list(map(_is_in_doubt, found.values()))
-        ).any()
+class BatchProgram:
+    """For tasks like an example, of up to `rows` rows, and at most `total` of them."""
 
-    return (
-        jax.vmap(one)(stack, options) if at_once else lax.map(lambda x: one(*x), (stack, options))
-    )
-
-
-class BatchRunner:
-    """For at most `total` problems like an `example`, of up to `rows` rows, `lanes` at a time."""
-
-    def __init__(
-        self, example: Problem, options: Options, readings: Sequence[Reading], rows: int, total: int
-    ) -> None:
-        self._example, self._options, self._readings = example, options, tuple(readings)
-        self._rows, self._device = rows, default_device()
-        self._programs: dict[int, Any] = {}
-        self._compiling = threading.Lock()
-        values, most = rows * int(np.prod(options.target.columns)), _MOST_DRAWS // options.draws
-        self.lanes = max(1, min(total, most, _HOST_VALUES // values))
+    def __init__(self, example: Task[object], rows: int, total: int) -> None:
+        self._function, self._rows, self._device = example.function, rows, default_device()
+        self._example, self._lock, self._has_run = example.arguments(rows), threading.Lock(), False
+        self._x64 = any(np.asarray(x).dtype == float for x in jax.tree.leaves(self._example))
+        self._compiled: dict[int, jax.stages.Compiled] = {}
+        values, self._bytes = example.size(rows)
+        self.lanes = int(np.clip(_room(self._device) // values, 1, min(total, _MOST_LANES)))
         if is_accelerator(self._device):
-            self.lanes = self._lanes_that_fit(min(total, most, _MOST_LANES))
+            self._fit()
 
-    def _lanes_that_fit(self, most: int) -> int:
+    def _fit(self) -> None:
         """From a guess, until the compiler agrees."""
         allowed = int(SHARE * memory_of(self._device))
-        each = 4 * len(self._readings) * (256 * 2 * (self._rows + PAGE) + 4 * self._options.draws)
-        lanes = int(np.clip(allowed // each, 1, most))
-        while lanes > 1 and (needed := bytes_needed(self.program(lanes))) > allowed:
-            lanes = max(1, int(0.9 * lanes * allowed / needed))
-        return lanes
+        self.lanes = int(np.clip(allowed // self._bytes, 1, self.lanes))
+        while self.lanes > 1 and (needed := bytes_needed(self.executable())) > allowed:
+            self.lanes = max(1, int(0.9 * self.lanes * allowed / needed))
 
-    def program(self, lanes: int) -> Any:
+    def executable(self) -> jax.stages.Compiled:
         """Compiled once, however many threads ask."""
-        with self._compiling, jax.enable_x64(False):
-            if lanes not in self._programs:
+        with self._lock, jax.enable_x64(self._x64):
+            if self.lanes not in self._compiled:
                 sharding = jax.sharding.make_single_device_sharding(self._device)
                 shapes = jax.tree.map(
                     lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=sharding),
-                    self._arguments([self._example], lanes)[0],
+                    self._stacked([self._example]),
                 )
-                static = self._readings, is_accelerator(self._device)
-                lowered = jitted(_tested, "readings", "at_once").lower(*shapes, *static)
-                self._programs[lanes] = lowered.compile()
-        return self._programs[lanes]
+                mapped = jitted(_mapped, "function", "at_once")
+                lowered = mapped.lower(self._function, is_accelerator(self._device), *shapes)
+                self._compiled[self.lanes] = lowered.compile()
+        return self._compiled[self.lanes]
 
-    def run(self, problems: Sequence[Problem]) -> list[Tested]:
-        """For problems in float64."""
-        with np.errstate(all="ignore"):
-            arguments, unit, is_delicate = self._arguments(problems, self.lanes)
-            with jax.enable_x64(False):
-                found, is_in_doubt = jax.device_get(self.program(self.lanes)(*arguments))
-            options, by_reading = replace(self._options, unit=unit), []
-            for x, own in zip(self._readings, found, strict=True):
-                scales = in_user_units(1.0, x.functional, options).tolist()
-                by_reading.append(list(map(partial(Drawn.of, x), map(Draws, *own), scales)))
-        doubts = (is_in_doubt[: len(problems)] | is_delicate).tolist()
-        return [
-            Tested(dict(zip(self._readings, drawn, strict=True)), Precision.SINGLE, doubt)
-            for doubt, *drawn in zip(doubts, *by_reading, strict=True)
-        ]
+    def _stacked(self, arguments: list[Any]) -> tuple[np.ndarray, Any]:
+        spare = arguments[-1:] * (self.lanes - len(arguments))
+        stack = jax.tree.map(lambda *x: np.array(x), *arguments, *spare)
+        return np.arange(self.lanes) < len(arguments), stack
 
-    def _arguments(
-        self, problems: Sequence[Problem], lanes: int
-    ) -> tuple[tuple[Any, ...], np.ndarray, np.ndarray]:
-        """In float32, with the last problem in spare lanes; their units; and which are unfit."""
-        filled = map(partial(_filled, self._rows), problems)
-        signs, stack = jax.tree.map(lambda *x: np.array(x), *filled)
-        given, origin, unit = self._options, np.zeros(len(problems)), np.ones(len(problems))
-        if given.target.has_unit:
-            stack, origin, unit = standardized_stack(stack)
-        thetas, bounds = jax.tree.map(
-            lambda x: (x - origin[:, None]) / unit[:, None], (given.thetas, given.bounds)
-        )
-        target = jax.tree.map(lambda x: x + np.zeros_like(unit), given.target.rescaled(unit))
-        options = replace(
-            given, target=target, thetas=thetas, bounds=bounds, origin=origin, unit=unit
-        )
-        places = np.arange(lanes).clip(max=len(problems) - 1)
-        narrowed = jax.tree.map(
-            lambda x: x.astype("float32" if x.dtype.kind == "f" else "int32")[places],
-            (Problem(signs, stack), options),
-        )
-        return (self._example.signs.key, *narrowed), unit, outgrows_float32(stack)
+    def start(self, tasks: Sequence[Task[Result]]) -> Callable[[], list[Result]]:
+        """Up to `lanes` of them. Python's part stays in this thread, as others would only wait."""
+        stack = self._stacked([task.arguments(self._rows) for task in tasks])
+        is_first, self._has_run = not self._has_run, True
+
+        def compute() -> Any:
+            with jax.enable_x64(self._x64):
+                return jax.device_get(self.executable()(*stack))
+
+        def finish(computed: Callable[[], Any]) -> list[Result]:
+            pairs = enumerate(zip(tasks, unstacked(computed()), strict=False))
+            return [task.finish(output, is_first and not i) for i, (task, output) in pairs]
+
+        return partial(finish, meanwhile(compute))
 
 
-def _filled(size: int, problem: Problem) -> Problem:
-    """With its last row, at weight 0."""
-    signs, rows = problem
-    if len(rows.observed) < size:
-        index = np.arange(size).clip(max=len(rows.observed) - 1)
-        rows = Rows(*(x[index] for x in rows))._replace(weights=padded(rows.weights, size))
-    numbers, places = jax.tree.map(lambda x: padded(x, size), (signs.numbers, signs.places))
-    return Problem(replace(signs, key=None, numbers=numbers, places=places), rows)
+def _room(device: jax.Device) -> int:
+    return _ON_ACCELERATOR if is_accelerator(device) else _ON_CPU
+
+
+def _windows(
+    tasks: Iterable[Task[Result] | None], room: int
+) -> Iterator[list[Task[Result] | None]]:
+    window, values = [], 0
+    for task in tasks:
+        window.append(task)
+        values += 0 if task is None else task.size(len(task.panel))[0]
+        if values >= room or len(window) == _MOST_LANES:
+            yield window
+            window, values = [], 0
+    yield window
+
+
+def run_each(
+    tasks: Iterable[Task[Result] | None], total: int, longest: int
+) -> Iterator[Result | None]:
+    """In their order, and only a little ahead. There are `total`, of up to `longest` rows."""
+    programs: dict[Hashable, BatchProgram] = {}
+
+    def rows_for(task: Task[Result]) -> int:
+        rows = min(longest, _LONGEST)
+        while rows >= _RATIO * len(task.panel):
+            rows = -(-rows // _RATIO)
+        return rows
+
+    def started(window: list[Task[Result] | None]) -> Iterator[Result | None]:
+        kinds: dict[tuple[Callable[..., Any] | None, int], list[Task[Result]]] = {}
+        for task in filter(None, window):
+            function = task.function if len(task.panel) <= _LONGEST else None
+            kinds.setdefault((function, rows_for(task)), []).append(task)
+        parts: list[tuple[list[Task[Result]], Callable[[], list[Result]]]] = []
+        for (function, rows), alike in kinds.items():
+            repays = function is not None and total * len(alike) >= MANY * len(window)
+            if repays and (function, rows) not in programs:
+                programs[function, rows] = BatchProgram(alike[0], rows, total)
+            program = programs.get((function, rows))
+            size = program.lanes if program else 1
+            for some in (alike[i : i + size] for i in range(0, len(alike), size)):
+                parts.append((some, program.start(some) if program else alone(some[0])))
+        return _collected(window, parts)
+
+    def alone(task: Task[Result]) -> Callable[[], list[Result]]:
+        result = meanwhile(task.alone) if shares_tasks else task.alone
+        return lambda: [result()]
+
+    is_batched, shares_tasks = total >= MANY, total > 1 and longest <= _SHORT
+    ahead: deque[Iterator[Result | None]] = deque()
+    room = _room(default_device())
+    most_ahead = max(2 * CORES * shares_tasks, _AHEAD // room * is_batched)
+    for window in _windows(tasks, room * is_batched):
+        ahead.append(started(window))
+        if len(ahead) > most_ahead:
+            yield from ahead.popleft()
+    yield from itertools.chain.from_iterable(ahead)
+
+
+def _collected(
+    window: list[Task[Result] | None],
+    parts: list[tuple[list[Task[Result]], Callable[[], list[Result]]]],
+) -> Iterator[Result | None]:
+    done = {id(x): y for tasks, wait in parts for x, y in zip(tasks, wait(), strict=True)}
+    yield from (done.get(id(task)) for task in window)

@@ -10,10 +10,11 @@ import numpy as np
 
 from .._arrays import Array, constant, namespace
 from .._compiling import ONE_CORE, QUICK
-from ..method import Grid, Options, Path, Rows, Signs, contact_set, grid_of, skew_weight
+from ..method import Grid, Reading, SamplePath, Signs, TestSpec, contact_set, grid_of, skew_weight
+from ..panel import Panel
 from ..targets import Target
 from . import page
-from .job import Job, Reading
+from .job import Job
 from .loops import Batch, loops_for
 from .page import Readout
 from .terms import Moments, Tile, powers_of, terms_of, tiles_of, with_moments
@@ -28,42 +29,58 @@ class _Part(NamedTuple):
     shares: Array
 
 
+def _cell_weights(
+    readings: Sequence[Reading], path: Array, powers: dict[tuple[int, int], Array], widths: Array
+) -> dict[tuple[int, float], Array]:
+    """For each `weighting` of the readings, and for its contact set alone: (parts, cells)."""
+    xp = namespace(widths)
+    weights = {(0, 0.0): xp.ones_like(widths)}
+    for x in sorted(readings, key=lambda x: -abs(x.fresh)):
+        if (x.contact, 0) not in weights:
+            # By the larger of the variances of the signs and of the mixture.
+            larger = xp.maximum(powers[0, 2], (powers[0, 2] + powers[x.fresh, 2]) / 2)
+            weights[x.contact, 0] = contact_set(x.contact * path, larger, widths).astype(path.dtype)
+        if x.skew_power:
+            skew = skew_weight(x.contact * powers[0, 3], powers[0, 2])
+            weights[x.weighting] = weights[x.contact, 0] * skew**x.skew_power
+    return weights
+
+
 class CellProcess:
     """The observed path and its contact sets, with what it takes to draw the others."""
 
     def __init__(
         self,
         signs: Signs,
-        rows: Rows,
-        options: Options,
+        panel: Panel,
+        spec: TestSpec,
         kind: int | str,
         readings: Sequence[Reading],
     ) -> None:
-        self._signs, self._loops, xp = signs, loops_for(rows.observed), namespace(rows.observed)
-        self.grid = grid = grid_of(rows, options, kind)
+        self._signs, self._loops, xp = signs, loops_for(panel.observed), namespace(panel.observed)
+        self.grid = grid = grid_of(panel, spec, kind)
         self._sides = tuple(sorted({x.fresh for x in readings} - {0}))
-        contacts = {x.contact: x.fresh for x in sorted(readings, key=lambda x: abs(x.fresh))}
 
         def program(fn: Callable[..., Any], **static: Any) -> Callable[..., Any]:
             """A user's own scores are compiled apart, as they may change between tests."""
             static |= {"at_points": kind == "points", "sides": self._sides}
-            if not options.target.is_black_box:
+            if not spec.target.is_black_box:
                 fn = self._loops.program(fn, *static, cpu=ONE_CORE if signs.are_shared else QUICK)
             return partial(fn, **static)
 
         self._terms_of = program(terms_of)
-        wanted = [(name, 2) for name in (0, *self._sides) if any(contacts)]
+        wanted = [(name, 2) for name in (0, *self._sides) if any(x.contact for x in readings)]
         wanted += [(0, 3)] * any(x.skew_power for x in readings)
         summed = program(with_moments, powers=tuple(wanted))
         self._known: dict[int, page.Terms] = {}  # of the tiles, where they are few enough to keep
-        places = self._loops.tiles(len(rows.observed), grid.widths.shape[1])
+        places = self._loops.tiles(len(panel.observed), grid.widths.shape[1])
         keeps = len(grid.widths) == 1 and len(places) <= (_KEPT if xp is np else 1)
         summed = summed if xp is np else jax.checkpoint(summed)  # or a gradient would keep all of d
 
         def of_part(target: Target, first: Array, second: Array, grid: Grid) -> tuple[Any, ...]:
-            own = rows._replace(first=first, second=second)
+            own = panel.with_forecasts(first, second)
             part = _Part(
-                target, grid, *tiles_of(places, target, own, options, signs, bool(self._sides))
+                target, grid, *tiles_of(places, target, own, spec, signs, bool(self._sides))
             )
 
             def moments(tile: Tile) -> Moments:
@@ -73,25 +90,18 @@ class CellProcess:
                 return found
 
             found = self._loops.map(moments, part.tiles)
-            sums = jax.tree.map(lambda x: x.sum(0), found[:3])
+            sums = jax.tree.map(lambda x: x.sum(0), (found.total, found.magnitude, found.drifts))
             return part, *sums, powers_of(found, part.tiles)
 
-        parts = options.target.parts(rows.first, rows.second)
+        parts = spec.target.parts(panel.first, panel.second)
         self._parts, total, magnitude, drifts, powers = self._loops.map(of_part, *parts, grid)
-        powers, kept = jax.tree.map(constant, powers), {}
-        for side, fresh in contacts.items():
-            if side:  # by the larger of the variances of the signs and of the mixture
-                larger = xp.maximum(powers[0, 2], (powers[0, 2] + powers[fresh, 2]) / 2)
-                kept[side] = contact_set(side * constant(total), larger, constant(grid.widths))
-        self.weights = {}  # of the cells, by a reading's `weighting`: (parts, cells)
-        for side, power in (key for x in readings for key in (x.weighting, (x.contact, 0))):
-            weights = xp.where(kept.get(side, True), xp.ones_like(grid.widths), 0)
-            skew = skew_weight(side * powers[0, 3], powers[0, 2]) ** power if power else 1
-            self.weights[side, power] = weights * skew
+        self.weights = _cell_weights(
+            readings, *jax.tree.map(constant, (total, powers, grid.widths))
+        )
         widths = {name: grid.widths * x for name, x in self.weights.items()}
         self._readout, self.magnitude = Readout(widths, drifts, total), magnitude.ravel()
 
-    def observed(self, contact: int = 0) -> Path:
+    def observed(self, contact: int = 0) -> SamplePath:
         path = self.grid.path(self._readout.observed.ravel())
         return path._replace(widths=self._readout.widths.get((contact, 0), path.widths))
 

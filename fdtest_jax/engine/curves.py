@@ -5,15 +5,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._arrays import unstacked
-from ..method import Options, Rows, clustered_error, elementary_scores
+from ..method import TestSpec, clustered_error, elementary_scores
+from ..panel import Panel
 from ..targets import Target
 from .knots import WEIGHT_KNOTS, changes, knots_of
 
 Span = tuple[float, float]
 
 
-def _weight_at(options: Options, thetas: np.ndarray) -> np.ndarray:
-    weights = options.weight_at(thetas) if len(thetas) else thetas
+def _weight_at(spec: TestSpec, thetas: np.ndarray) -> np.ndarray:
+    weights = spec.weight_at(thetas) if len(thetas) else thetas
     if not np.isfinite(weights).all():
         theta = thetas[~np.isfinite(weights)][0]
         raise ValueError(
@@ -34,9 +35,11 @@ def scores_in_parts(
 class Curve:
     """The weighted mean of d_k(θ) on a span, for one part of a target. Costs O(n log n)."""
 
-    def __init__(self, part: Target, rows: Rows, options: Options, span: Span) -> None:
-        self.part, self.options, self.origin = part, options, np.median(rows.observed)
-        knots = knots_of(part.pieces(*rows[:3]), rows.weights / rows.weights.sum(), -np.inf, np.inf)
+    def __init__(self, part: Target, panel: Panel, spec: TestSpec, span: Span) -> None:
+        self.part, self.spec, self.origin = part, spec, np.median(panel.observed)
+        knots = knots_of(
+            part.pieces(*panel.values), panel.weights / panel.weights.sum(), -np.inf, np.inf
+        )
         order = np.flatnonzero(knots.matters)
         order = order[np.argsort(knots.positions[order])]
         self.events = knots.positions[order]
@@ -44,7 +47,7 @@ class Curve:
         value, slope, active = (changes(x).take(order).cumsum(dtype=np.longdouble) for x in levels)
         # Where no row is active, what is left of the sums is rounding.
         self.lines = np.pad(np.where(active > 0, [value, slope], 0).astype(float), ((0, 0), (1, 0)))
-        extra = np.linspace(*span, 2 if options.threshold_weight is None else WEIGHT_KNOTS)
+        extra = np.linspace(*span, 2 if spec.threshold_weight is None else WEIGHT_KNOTS)
         self.knots = np.unique(np.concatenate([self.events.clip(*span), extra]))
 
     def at(self, thetas: np.ndarray) -> np.ndarray:
@@ -59,22 +62,22 @@ class Curve:
     def _limit(self, thetas: np.ndarray, from_right: bool) -> np.ndarray:
         places = np.searchsorted(self.events, thetas, "right" if from_right else "left")
         value, slope = self.lines[:, places]
-        return (value + slope * (thetas - self.origin)) * _weight_at(self.options, thetas)
+        return (value + slope * (thetas - self.origin)) * _weight_at(self.spec, thetas)
 
 
 class PointCurve:
     """The same for a user's own scores, which are known at `options.thetas` only."""
 
-    def __init__(self, rows: Rows, options: Options, span: Span) -> None:
-        thetas, shares = options.thetas, rows.weights / rows.weights.sum()
+    def __init__(self, panel: Panel, spec: TestSpec, span: Span) -> None:
+        thetas, shares = spec.thetas, panel.weights / panel.weights.sum()
         self.knots = thetas[(span[0] <= thetas) & (thetas <= span[1])]
 
         def mean(x: np.ndarray) -> np.ndarray:
-            scores = scores_in_parts(options.target, x, rows.observed, self.knots)
+            scores = scores_in_parts(spec.target, x, panel.observed, self.knots)
             return np.concatenate([shares @ some for some in scores])
 
-        values = mean(rows.first) - (0 if rows.second is None else mean(rows.second))
-        self.values = values * _weight_at(options, self.knots)
+        values = mean(panel.first) - sum(map(mean, panel.forecasts[1:]))
+        self.values = values * _weight_at(spec, self.knots)
 
     def at(self, thetas: np.ndarray) -> np.ndarray:
         return np.interp(thetas, self.knots, self.values)
@@ -83,27 +86,27 @@ class PointCurve:
         return (self.knots, self.values) if knots is None else (knots, self.at(knots))
 
 
-def mean_curves(rows: Rows, options: Options, span: Span) -> list[Curve | PointCurve]:
-    """For each part, the mean of S(first) − S(second); of S(first) if that is None."""
-    target, (first, second, y, *_) = options.target, rows
+def mean_curves(panel: Panel, spec: TestSpec, span: Span) -> list[Curve | PointCurve]:
+    """For each part, the mean of S(first) − S(second); of S(first) for a lone forecast."""
+    target = spec.target
     if target.is_black_box:
-        return [PointCurve(rows, options, span)]
-    second = target.perfect(y) if second is None else second
+        return [PointCurve(panel, spec, span)]
+    second = panel.second if len(panel.forecasts) > 1 else target.perfect(panel.observed)
     return [
-        Curve(part, rows._replace(first=a, second=b), options, span)
-        for part, a, b in unstacked(target.parts(first, second))
+        Curve(part, panel.with_forecasts(*pair), spec, span)
+        for part, *pair in unstacked(target.parts(panel.first, second))
     ]
 
 
-def pointwise_errors(rows: Rows, options: Options, thetas: np.ndarray) -> list[np.ndarray]:
+def pointwise_errors(panel: Panel, spec: TestSpec, thetas: np.ndarray) -> list[np.ndarray]:
     """For each part, the standard error of the mean difference at each θ."""
-    errors, y = [], rows.observed
-    for part, first, second in unstacked(options.target.parts(rows.first, rows.second)):
+    errors, y = [], panel.observed
+    for part, first, second in unstacked(spec.target.parts(*panel.forecasts)):
         pairs = zip(
             scores_in_parts(part, first, y, thetas),
             scores_in_parts(part, second, y, thetas),
             strict=True,
         )
-        found = [clustered_error(a - b, *rows[3:], rows.sign_count()) for a, b in pairs]
-        errors.append(np.concatenate(found) * _weight_at(options, thetas))
+        some = [clustered_error(a - b, panel, panel.n_signs) for a, b in pairs]
+        errors.append(np.concatenate(some) * _weight_at(spec, thetas))
     return errors

@@ -14,32 +14,33 @@ from ..method import (
     OWN,
     SEEN,
     SHARED,
-    Options,
-    Path,
     Power,
-    Rows,
+    Reading,
+    SamplePath,
     Signs,
+    TestSpec,
     fresh_variation,
 )
+from ..panel import Panel
 from ..targets import Target
 from .cells import CellProcess
-from .job import Job, Reading
-from .knots import Sum, Sweeps, blocks_for, sweeps
+from .job import Job
+from .knots import Steps, Sum, Sweeps, blocks_for, sweeps
 from .loops import TILE, Batch, loops_for
-from .sweep import WORD, State, Steps, sweep_block
+from .sweep import WORD, State, sweep_block
 
 
 class ExactProcess:
     """The contact set is found on cells, and is here a weight of 0 or 1."""
 
     def __init__(
-        self, signs: Signs, rows: Rows, options: Options, readings: Sequence[Reading]
+        self, signs: Signs, panel: Panel, spec: TestSpec, readings: Sequence[Reading]
     ) -> None:
-        self._signs, self._rows, self._options = signs, rows, options
-        self._loops, self._cells = loops_for(rows.observed), None
+        self._signs, self._panel, self._spec = signs, panel, spec
+        self._loops, self._cells = loops_for(panel.observed), None
         if any(x.contact for x in readings):
-            self._cells = CellProcess(signs, rows, options, DEFAULT_CELLS, readings)
-        self._parts = options.target.parts(rows.first, rows.second)
+            self._cells = CellProcess(signs, panel, spec, DEFAULT_CELLS, readings)
+        self._parts = spec.target.parts(panel.first, panel.second)
         self._flipped = self._sweeps(0)
         self.magnitude = self._flipped.magnitude.ravel()
 
@@ -47,27 +48,27 @@ class ExactProcess:
         """With a first axis over the parts."""
 
         def of_part(part: Target, first: Array, second: Array, cuts: Array) -> Sweeps:
-            rows = self._rows._replace(first=first, second=second)
-            span = self._options.span(part, first, second)
-            return sweeps(self._sums(part, rows, fresh), part.degree, span, self._options, cuts)
+            panel = self._panel.with_forecasts(first, second)
+            span = self._spec.span(part, first, second)
+            return sweeps(self._sums(part, panel, fresh), part.degree, span, self._spec, cuts)
 
         cuts = None if self._cells is None else constant(self._cells.grid.upper)
         return self._loops.map(of_part, *self._parts, cuts)
 
-    def _sums(self, part: Target, rows: Rows, side: int) -> list[Sum]:
+    def _sums(self, part: Target, panel: Panel, side: int) -> list[Sum]:
         """Those of the signs alone, or of the mixture (F + G)/√2 + drift."""
-        pieces, factors, labels = part.pieces(*rows[:3]), rows.factors(), self._signs.labels
+        pieces, factors, labels = part.pieces(*panel.values), panel.factors(), self._signs.labels
         if not side:
-            return [Sum(pieces, factors, labels(rows.groups, SEEN))]
-        fresh, shares = fresh_variation(part, rows, self._options, self._signs.are_shared)
-        spread, drift = fresh.pieces(part, rows.first, rows.second, side)
+            return [Sum(pieces, factors, labels(panel.blocks, SEEN))]
+        fresh, shares = fresh_variation(part, panel, self._spec, self._signs.are_shared)
+        spread, drift = fresh.pieces(part, panel.first, panel.second, side)
         each, half = namespace(factors).arange(len(factors), dtype="int32"), factors * 0.5**0.5
         found = [
-            Sum(pieces, half, labels(rows.groups, SEEN)),
+            Sum(pieces, half, labels(panel.blocks, SEEN)),
             Sum(spread, half * shares[0], labels(each, OWN)),
         ]
         if self._signs.are_shared:
-            found.append(Sum(spread, half * shares[1], labels(rows.groups, SHARED)))
+            found.append(Sum(spread, half * shares[1], labels(panel.blocks, SHARED)))
         return found if drift is None else [*found, Sum(drift, factors, labels(each, FIXED))]
 
     def _widths(self, found: Sweeps, weighting: tuple[int, float]) -> Array:
@@ -77,9 +78,9 @@ class ExactProcess:
             return widths
         return widths * xp.take_along_axis(self._cells.weights[weighting][:, None], found.cells, 2)
 
-    def observed(self, contact: int = 0) -> Path:
+    def observed(self, contact: int = 0) -> SamplePath:
         start, end = jax.tree.map(lambda x: x.ravel(), self._flipped.observed)
-        return Path(start, end, self._widths(self._flipped, (contact, 0)).ravel())
+        return SamplePath(start, end, self._widths(self._flipped, (contact, 0)).ravel())
 
     def draw(self, job: Job) -> Array:
         """(readings, vectors). Readings that differ in their functional alone share a sweep."""

@@ -13,7 +13,7 @@ import numpy as np
 from jax import lax
 
 from .._arrays import Array, constant, namespace, running_max, running_sum, stacked
-from ..method import Options, evenly_spaced
+from ..method import TestSpec, evenly_spaced
 from ..targets import Line, Pieces
 from .sorting import argsort
 
@@ -100,12 +100,12 @@ class Sweeps(NamedTuple):
 
 
 def sweeps(
-    sums: list[Sum], degree: int, span: tuple[Array, Array], options: Options, cuts: Array
+    sums: list[Sum], degree: int, span: tuple[Array, Array], spec: TestSpec, cuts: Array
 ) -> Sweeps:
     """Of the total of some sums. No step crosses one of the `cuts`, if there are any."""
     xp, each = namespace(sums[0].factors), [knots_of(*x[:2], *span) for x in sums]
     more = [] if cuts is None else [cuts]
-    if options.threshold_weight is not None:  # which is taken as constant on each step
+    if spec.threshold_weight is not None:  # which is taken as constant on each step
         more.append(evenly_spaced(*span, WEIGHT_KNOTS))
     positions = xp.concatenate([*(x.positions for x in each), *more])
     matters = xp.concatenate([*(x.matters for x in each), *(np.ones(len(x), bool) for x in more)])
@@ -125,7 +125,7 @@ def sweeps(
     start, end = positions[route.here], positions[route.there]
     widths = xp.where((route.direction != 0) & active & (start != end), abs(end - start), 0)
     ends: tuple[Array, ...] = (start - middle, end - middle) if degree else ()
-    weights = xp.where(widths > 0, options.weight_at((start + end) / 2), 0)
+    weights = xp.where(widths > 0, spec.weight_at((start + end) / 2), 0)
     labels = xp.concatenate([xp.tile(x.labels, len(x.pieces.knots)) for x in sums])
     steps = Steps(labels[xp.minimum(route.here, len(labels) - 1)], jumps, ends, widths, weights)
 
@@ -133,7 +133,7 @@ def sweeps(
     if degree:
         magnitude += slope[0] * constant(xp.maximum(abs(ends[0]), abs(ends[1])))
     observed = steps.line([running_sum(x) for x in jumps])
-    if options.threshold_weight is None:
+    if spec.threshold_weight is None:
         steps = steps._replace(weights=None)
     cells = None if cuts is None else xp.searchsorted(cuts[:-1], xp.maximum(start, end))
     return Sweeps(steps, route.lengths, observed, magnitude * weights, cells)

@@ -11,7 +11,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -19,22 +19,23 @@ import numpy as np
 from jax import lax
 
 from .._arrays import Array, namespace, padded, unstacked
-from .._compiling import QUICK, jitted
+from .._compiling import QUICK, jitted, usable_cores
 from ..method import PAGE, Signs, sign_codes
 
 TILE = 2048  # rows, or steps of a sweep, in one call from the host
 _PAGES = 10  # in one call from the host, at most
+_AT_ONCE = _PAGES // 2  # pages whose codes one call gives
 _HELD = 1 << 23  # values that the pages of a batch may hold
-_USABLE = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-CORES = min(_USABLE or 1, 8)  # more threads would only wait for Python's lock
+CORES = min(usable_cores(), 8)  # more threads would only wait for Python's lock
 
+Value = TypeVar("Value")
 _thread = threading.local()
 # Once glibc has freed a block this large, it keeps smaller ones. Each call would else get fresh
 # memory from the system, which costs more than the call.
 np.empty(31 << 20, "uint8")
 
 
-def evenly(count: int, most: int) -> np.ndarray:
+def in_equal_runs(count: int, most: int) -> np.ndarray:
     """0, 1, … in equal runs of at most `most`; the last may pass `count`."""
     runs = -(-count // most)
     return np.arange(runs * -(-count // runs), dtype="int32").reshape(runs, -1)
@@ -94,13 +95,13 @@ class InTrace:
 
     def tiles(self, rows: int, columns: int) -> np.ndarray:
         """The places of the rows, in tiles of a multiple of 8. The last tile may pass them."""
-        count, size = evenly(rows, max(64, 4 * TILE * 256 // columns)).shape
+        count, size = in_equal_runs(rows, max(64, 4 * TILE * 256 // columns)).shape
         return np.arange(count * -(-size // 8) * 8, dtype="int32").reshape(count, -1)
 
     def batches(self, vectors: int, columns: int, shifts: Array) -> tuple[Batch, int, int]:
         """Along a first axis; with the pages that count in each, and a page's vectors."""
         size = min(PAGE, 4 ** max(3, ((vectors - 1).bit_length() + 1) // 2))
-        pages = evenly(-(-vectors // PAGE), max(1, _HELD // (PAGE * max(columns, 256))))
+        pages = in_equal_runs(-(-vectors // PAGE), max(1, _HELD // (PAGE * max(columns, 256))))
         return Batch(pages, _shifted(pages, size, shifts)), pages.shape[1], size
 
     def codes(self, signs: Signs, batch: Batch, labels: Array, position: Array) -> Array:
@@ -114,18 +115,8 @@ class OnHost(InTrace):
         program = jitted(fn, *static, **options)
         return lambda *args, **kwargs: jax.block_until_ready(program(*args, **kwargs))
 
-    def meanwhile(self, call: Callable[[], Any]) -> Callable[[], Any]:
-        """Each program keeps to one core, and lets go of Python's lock while it runs."""
-        if CORES == 1 or hasattr(_thread, "is_worker"):
-            return call
-        settings, errors = jax.config.values, np.geterr()
-        device, x64 = settings["jax_default_device"], settings["jax_enable_x64"]
-
-        def as_here() -> Any:
-            with jax.default_device(device), jax.enable_x64(x64), np.errstate(**errors):
-                return call()
-
-        return _pool(os.getpid()).submit(as_here).result
+    def meanwhile(self, call: Callable[[], Value]) -> Callable[[], Value]:
+        return meanwhile(call)
 
     def map(self, fn: Callable[..., Any], *trees: Any) -> Any:
         items = unstacked(trees)
@@ -143,20 +134,30 @@ class OnHost(InTrace):
 
     def batches(self, vectors: int, columns: int, shifts: Array) -> tuple[Batch, int, int]:
         count, room = -(-vectors // PAGE), int(np.clip(_HELD // (PAGE * columns), 1, _PAGES))
-        used = evenly(
+        used = in_equal_runs(
             count, min(room, count if hasattr(_thread, "is_worker") else -(-count // CORES))
         )
         pages, stops = padded(used, room), (used < count).sum(1, dtype="int32")
         return Batch(pages, _shifted(pages, PAGE, shifts), 0 * stops, stops), used.shape[1], PAGE
 
     def codes(self, signs: Signs, batch: Batch, labels: Array, position: Array) -> Array:
-        test = signs.key.tobytes(), int(signs.count), signs.draws, float(position)
-        runs = _runs(batch.pages[: batch.stop], _PAGES // 2), _runs(labels, TILE)
-        codes = np.zeros((_PAGES, runs[1].size), "int32")
-        for (i, pages), (j, some) in itertools.product(*map(enumerate, runs)):
-            found, pivot = _codes(*test, pages.tobytes(), some.tobytes())
-            codes.reshape(2, len(pages), -1, len(some))[i, :, j] = found
-        return codes[: len(batch.pages), : len(labels)], pivot
+        codes, pivot = codes_on_host(signs, batch.pages[: batch.stop], labels, float(position))
+        spare = np.zeros((len(batch.pages) - len(codes), len(labels)), codes.dtype)
+        return np.vstack([codes, spare]), pivot
+
+
+def codes_on_host(
+    signs: Signs, pages: np.ndarray, labels: np.ndarray, position: float = 0.0
+) -> tuple[np.ndarray, np.ndarray]:
+    """`method.sign_codes`, from calls of one shape."""
+    test = signs.key.tobytes(), int(signs.count), signs.draws, position
+    codes = np.empty((len(pages), len(labels)), "int32")
+    for i, j in itertools.product(range(0, len(pages), _AT_ONCE), range(0, len(labels), TILE)):
+        some = pages[i : i + _AT_ONCE], labels[j : j + TILE]
+        codes[i : i + _AT_ONCE, j : j + TILE], pivot = _codes(
+            *test, *(x.astype("int32").tobytes() for x in some)
+        )
+    return codes, pivot
 
 
 Loops = InTrace | OnHost
@@ -171,27 +172,33 @@ def _codes(
     key: bytes, count: int, draws: int, position: float, pages: bytes, labels: bytes
 ) -> tuple[np.ndarray, np.ndarray]:
     """The pairs of a table ask for the same ones."""
-    numbers = (
-        np.int32(count),
-        np.int32(draws),
-        *(np.frombuffer(x, "int32") for x in (pages, labels)),
-    )
+    some_pages, some = (np.frombuffer(x, "int32") for x in (pages, labels))
+    numbers = np.int32(count), np.int32(draws), padded(some_pages, _AT_ONCE), padded(some, TILE)
     with jax.enable_x64(False):
-        found = jitted(sign_codes, cpu=QUICK)(
-            np.frombuffer(key, "uint32"), *numbers, np.float32(position)
-        )
-    return np.asarray(found[0]), np.asarray(found[1])
+        program = jitted(sign_codes, cpu=QUICK)
+        codes, pivot = program(np.frombuffer(key, "uint32"), *numbers, np.float32(position))
+    return np.asarray(codes)[: len(some_pages), : len(some)], np.asarray(pivot)
 
 
-def _runs(x: np.ndarray, size: int) -> np.ndarray:
-    return padded(x.astype("int32"), -(-x.size // size) * size).reshape(-1, size)
+def meanwhile(call: Callable[[], Value]) -> Callable[[], Value]:
+    """Each program keeps to one core, and lets go of Python's lock while it runs."""
+    if CORES == 1 or hasattr(_thread, "is_worker"):
+        return call
+    settings, errors = jax.config.values, np.geterr()
+    device, x64 = settings["jax_default_device"], settings["jax_enable_x64"]
+
+    def as_here() -> Value:
+        with jax.default_device(device), jax.enable_x64(x64), np.errstate(**errors):
+            return call()
+
+    return _pool(os.getpid()).submit(as_here).result
 
 
 def in_threads(fn: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
     """`map`, only a few items ahead, so that Ctrl-C leaves little work behind."""
     started: deque[Callable[[], Any]] = deque()
     for item in items:
-        started.append(OnHost().meanwhile(functools.partial(fn, item)))
+        started.append(meanwhile(functools.partial(fn, item)))
         if len(started) > 2 * CORES:
             yield started.popleft()()
     yield from (result() for result in started)

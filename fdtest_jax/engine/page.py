@@ -8,14 +8,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from .._arrays import Array, namespace, product, stored
-from ..method import OWN, sign_bits
-from .job import Reading
+from .._arrays import Array, product, stored
+from ..method import OWN, Reading, sign_bits
 from .loops import Batch, at, updated
 
 # (rows, columns), by table and by stream of signs. Table 0 is for the d_k, ±1 for fresh variation.
 Terms = dict[int, dict[int, Array]]
-Codes = dict[int, Array]  # (pages, rows), by stream
+SignCodes = dict[int, Array]  # (pages, rows), by stream
 
 _WIDEST = 128  # the order of H that an accelerator multiplies by
 
@@ -29,13 +28,13 @@ class Readout(NamedTuple):
     scale: Array = None  # one number, which multiplies every path
 
 
-def added(tables: Array, terms: Terms, codes: Codes, batch: Batch, size: int) -> Array:
+def added(tables: Array, terms: Terms, codes: SignCodes, batch: Batch, size: int) -> Array:
     """To the tables of all pages, which lie end to end."""
     rows = len(terms) * size
     return batch.each(lambda i, x: _added(x, terms, at(codes, i), size, i * rows), tables)
 
 
-def _added(tables: Array, terms: Terms, codes: Codes, size: int, first: Array = 0) -> Array:
+def _added(tables: Array, terms: Terms, codes: SignCodes, size: int, first: Array = 0) -> Array:
     """Each term joins the row of its address, with its sign c."""
     for i, name in enumerate(sorted(terms)):
         for stream, values in terms[name].items():
@@ -61,7 +60,7 @@ def _by_sign(tables: Array, rows: Array, is_negative: Array, values: Array) -> A
 def statistics(
     tables: Array,
     terms: Terms,
-    codes: Codes,
+    codes: SignCodes,
     batch: Batch,
     readout: Readout,
     readings: tuple[Reading, ...],
@@ -73,13 +72,13 @@ def statistics(
     """
     shape, dtype = (len(terms) * size, len(readout.observed)), readout.observed.dtype
 
-    def by_tables(i: Array, own: Codes) -> Array:
+    def by_tables(i: Array, own: SignCodes) -> Array:
         start = jnp.zeros(shape, dtype) if tables is None else at(tables.reshape(-1, *shape), i)
         sums = hadamard(_added(start, terms, own, size).reshape(len(terms), size, -1))
         # XLA would not vectorize a reading that held the last round of two tables.
         return list(stored(sums) if len(terms) > 1 else sums)
 
-    def by_signs(_: Array, own: Codes) -> Array:
+    def by_signs(_: Array, own: SignCodes) -> Array:
         return [_written_out(terms[name], own, size) for name in sorted(terms)]
 
     # On an accelerator, the passes over a table move more bytes than the signs of a few rows.
@@ -95,7 +94,7 @@ def statistics(
     return batch.each(of_page, tuple(jnp.zeros(x, dtype) for x in shapes))
 
 
-def _written_out(streams: dict[int, Array], codes: Codes, size: int) -> Array:
+def _written_out(streams: dict[int, Array], codes: SignCodes, size: int) -> Array:
     vectors = np.arange(size, dtype="int32")[:, None]
     signs = {k: (1 - 2 * sign_bits(x[None], vectors)) * (x >= 0)[None] for k, x in codes.items()}
     return sum(product(signs[k].astype(x.dtype), x) for k, x in streams.items())
@@ -129,12 +128,10 @@ def _read(
 
 def hadamard(tables: Array) -> Array:
     """H @ tables, where H[j, a] = (−1)^popcount(j & a) and the rows number a power of 4."""
-    if namespace(tables) is np:
-        return _by_butterflies(tables)
     return lax.platform_dependent(tables, cpu=_by_butterflies, default=_by_matmul)
 
 
-def _matrix(size: int, dtype: np.dtype) -> np.ndarray:
+def hadamard_matrix(size: int, dtype: np.dtype) -> np.ndarray:
     places = np.arange(size)
     return np.where(np.bitwise_count(places[:, None] & places) & 1, -1, 1).astype(dtype)
 
@@ -142,7 +139,7 @@ def _matrix(size: int, dtype: np.dtype) -> np.ndarray:
 def _by_butterflies(tables: Array) -> Array:
     """Each round takes the two leading bits of the address, and moves them to its end."""
     count, size, _ = tables.shape
-    _, low, high, _ = _matrix(4, tables.dtype)[:, None, None, :, None]
+    _, low, high, _ = hadamard_matrix(4, tables.dtype)[:, None, None, :, None]
     for i in range(size.bit_length() // 2):
         quarters = (stored(tables) if i else tables).reshape(count, 4, size // 4, 1, -1)
         a, b, c, d = (quarters[:, k] for k in range(4))
@@ -154,7 +151,10 @@ def _by_matmul(tables: Array) -> Array:
     """The leading bits by a matmul. The rest are so few that they fuse with what reads them."""
     count, size, columns = tables.shape
     wide = min(size, _WIDEST)
-    sums = product(_matrix(wide, tables.dtype)[None], tables.reshape(count, wide, -1))
-    sums, rest = sums.reshape(count * wide, -1, columns), _matrix(size // wide, tables.dtype)
+    sums = product(hadamard_matrix(wide, tables.dtype)[None], tables.reshape(count, wide, -1))
+    sums, rest = (
+        sums.reshape(count * wide, -1, columns),
+        hadamard_matrix(size // wide, tables.dtype),
+    )
     parts = (x[None, :, None] * sums[:, i, None] for i, x in enumerate(rest))
     return sum(parts, jnp.zeros_like(sums)).reshape(tables.shape)

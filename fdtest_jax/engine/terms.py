@@ -16,13 +16,13 @@ from ..method import (
     SHARED,
     Fresh,
     Grid,
-    Options,
-    Rows,
     Signs,
+    TestSpec,
     differences_on,
     fresh_variation,
     pieces_on,
 )
+from ..panel import Panel
 from ..targets import Target
 from .page import Terms
 
@@ -53,21 +53,21 @@ class Moments(NamedTuple):
 
 
 def tiles_of(
-    places: np.ndarray, part: Target, rows: Rows, options: Options, signs: Signs, is_mixed: bool
+    places: np.ndarray, part: Target, panel: Panel, spec: TestSpec, signs: Signs, is_mixed: bool
 ) -> tuple[Tile, Array]:
     """With a first axis over the tiles; and the shares of `method.fresh_variation`."""
-    xp, n = namespace(rows.observed), len(rows.observed)
+    xp, n = namespace(panel.observed), len(panel.observed)
     fresh, shares = (
-        fresh_variation(part, rows, options, signs.are_shared) if is_mixed else (None, None)
+        fresh_variation(part, panel, spec, signs.are_shared) if is_mixed else (None, None)
     )
     index, is_real = np.minimum(places, n - 1), places < n
     if signs.are_shared and len(places) > 1:  # so that only a tile's ends are in other tiles too
-        index = xp.argsort(rows.groups, stable=True)[index]
+        index = xp.argsort(panel.blocks, stable=True)[index]
 
     def tiled(x: Array) -> Array:
         return x[None] if places.shape == (1, n) else x[index]
 
-    groups, slots = tiled(rows.groups), None
+    groups, slots = tiled(panel.blocks), None
     if signs.are_shared:
         low, high = groups.min(1, keepdims=True), groups.max(1, keepdims=True)
         # Long blocks leave most slots empty, which is worth a second shape.
@@ -81,7 +81,7 @@ def tiles_of(
         labels[OWN] = signs.labels(xp.where(is_real, index, -1), OWN)
     if is_mixed and signs.are_shared:
         labels[SHARED] = signs.labels(groups, SHARED)
-    first, second, y, factors, fresh = jax.tree.map(tiled, (*rows[:3], rows.factors(), fresh))
+    first, second, y, factors, fresh = jax.tree.map(tiled, (*panel.values, panel.factors(), fresh))
     return Tile(
         first, second, y, xp.where(is_real, factors, 0), slots, fresh, places[:, 0], labels
     ), shares
@@ -109,7 +109,10 @@ def with_moments(
 
     def by_row(fn: Callable[..., Array], share: Array = 1) -> Array:
         """(rows, columns). With the rows as the outer `vmap`, XLA transposes nothing."""
-        rows, factors = (*tile[:3], tile.fresh), tile.factors[:, None] * share
+        rows, factors = (
+            (tile.first, tile.second, tile.observed, tile.fresh),
+            tile.factors[:, None] * share,
+        )
         if xp is np:
             return fn(*rows).T * factors
         each = jax.vmap(lambda *row: fn(*jax.tree.map(lambda x: x[None], row))[:, 0])

@@ -11,9 +11,10 @@ import numpy as np
 from jax import lax
 
 from .._arrays import Array, group_sums, namespace, product, stacked_map
+from ..panel import Panel
 from .differences import score_differences
 from .grid import Grid, cell_grid, point_grid
-from .problem import Options, Rows
+from .spec import TestSpec
 
 FEWEST_BLOCKS = 10  # so that regret stays finite
 _BANDS = 8
@@ -22,63 +23,64 @@ _REACH = 20  # a correlation r between adjacent sums of b times asks for 20·b·
 _AT_ONCE = 1 << 16  # values on the host, which then stay in the cache
 
 
-class Blocks(NamedTuple):
-    groups: Array  # of each row
-    are_joined: Array  # whether they are longer than those that were given
-    are_too_few: Array  # whether the data ask for fewer than there must be
+class BlockChoice(NamedTuple):
+    count: Array  # of the blocks; 0 unless they are longer than those that were given
+    is_short: Array  # whether the data ask for fewer than there must be
 
 
-def chosen_blocks(
-    models: Rows, options: Options, steps: Array, given: Array, may_be_sorted: bool
-) -> Blocks:
-    """The longer of the `given` groups and of those that the data choose.
+def choose_blocks(
+    panel: Panel, spec: TestSpec, steps: Array, may_be_sorted: bool, has_gaps: bool = False
+) -> BlockChoice:
+    """The panel's `weights` are (models, rows), and 0 where a model is absent.
 
-    `models` has all forecasts as `first`, (models, rows, ...), and their `weights`, which are 0
-    where one is absent. `steps` number the rows' times, and `given` their groups, without a gap.
+    `steps` number the rows' times, and the panel's `blocks` the given ones, both without a gap.
     """
-    xp, times = namespace(models.observed), steps.max() + 1
+    xp, times = namespace(panel.observed), steps.max() + 1
     size = len(steps) if xp is not np else times
-    bands, shares = _contrasts(models, options), models.weights.max(0)
+    bands, shares = _contrasts(panel, spec, has_gaps), panel.weights.max(0)
     if xp is not np or (steps != np.arange(len(steps))).any():
         bands, shares = group_sums(bands.T, steps, size).T, group_sums(shares, steps, size)
     length = _block_length(bands, shares / shares.sum(), times)
     if may_be_sorted:  # classes in order, as in a classifier's test set, are no time series
-        changes = (xp.diff(models.observed) != 0).sum()
-        is_sorted = (changes > 0) & (changes < max(2, len(options.target.form.labels)))
+        changes = (xp.diff(panel.observed) != 0).sum()
+        is_sorted = (changes > 0) & (changes < max(2, len(spec.target.form.labels)))
         length = xp.where(is_sorted, 1, length)
     wanted = xp.where(length > 1, times / length, times).astype("int32")
     count = xp.minimum(times, xp.maximum(wanted, FEWEST_BLOCKS))
-    # steps · count // times, whose product may wrap around: a guess, and what that leaves.
+    given = panel.blocks.max() + 1
+    return BlockChoice(xp.where(count < given, count, 0), wanted < xp.minimum(count, given))
+
+
+def even_blocks(steps: Array, count: Array) -> Array:
+    """steps · count // times, whose product may wrap around: a guess, and what that leaves."""
+    times = steps.max() + 1
     guess = (steps * (count / times)).astype(steps.dtype)
-    groups = (guess + (steps * count - guess * times) // times).astype(given.dtype)
-    are_joined, is_short = count <= given.max(), wanted < xp.minimum(count, given.max() + 1)
-    return Blocks(xp.where(are_joined, groups, given), are_joined, is_short)
+    return guess + (steps * count - guess * times) // times
 
 
-def _bands(pooled: Rows, options: Options) -> tuple[Grid, Options, Array]:
+def _bands(pooled: Panel, spec: TestSpec) -> tuple[Grid, TestSpec, Array]:
     """A grid, and the matrix that integrates its columns over each band, in all parts alike."""
-    if options.target.is_black_box:
-        grid = point_grid(pooled, options)
+    if spec.target.is_black_box:
+        grid = point_grid(pooled, spec)
     else:  # whatever grid is tested
-        options = replace(options, thetas=None)
-        fine = cell_grid(pooled, options, 8 * _BANDS)
-        xp, (lower, upper, widths, weights, _) = namespace(fine.lower), fine
-        sums = (x.reshape(-1, _BANDS, 8).sum(2) for x in (widths, widths * weights))
-        widths, areas = sums
-        weights = areas / xp.where(widths > 0, widths, 1)
-        grid = Grid(lower[:, ::8], upper[:, 7::8], widths, weights, None)
+        spec = replace(spec, thetas=None)
+        fine = cell_grid(pooled, spec, 8 * _BANDS)
+        integrands = fine.widths, fine.widths * fine.weights
+        widths, areas = (x.reshape(-1, _BANDS, 8).sum(2) for x in integrands)
+        weights = areas / namespace(widths).where(widths > 0, widths, 1)
+        grid = Grid(fine.lower[:, ::8], fine.upper[:, 7::8], widths, weights, None)
     parts, columns = grid.widths.shape
     band = np.tile(np.arange(columns) * _BANDS // columns, parts)
-    return grid, options, (band[None] == np.arange(_BANDS)[:, None]) * grid.widths.reshape(1, -1)
+    return grid, spec, (band[None] == np.arange(_BANDS)[:, None]) * grid.widths.reshape(1, -1)
 
 
-def _contrasts(models: Rows, options: Options) -> Array:
+def _contrasts(panel: Panel, spec: TestSpec, has_gaps: bool) -> Array:
     """The scores less the models' mean, in an orthonormal basis: (models − 1 times bands, rows)."""
-    xp, (forecasts, _, y, weights, _) = namespace(models.observed), models
-    count, n = weights.shape
+    xp, y, weights = namespace(panel.observed), panel.observed, panel.weights
+    forecasts, (count, n) = xp.stack(panel.forecasts), weights.shape
     flat, half = forecasts.reshape(count * n, *forecasts.shape[2:]), -(-count * n // 2)
-    pooled = Rows(flat[:half], flat[-half:], y, weights.ravel()[:half], None)
-    grid, options, integrate = _bands(pooled, options)
+    pooled = Panel((flat[:half], flat[-half:]), y, weights.ravel()[:half])
+    grid, spec, integrate = _bands(pooled, spec)
     integrate = integrate.astype(y.dtype)
 
     def residuals(rows: slice, effects: Array) -> Array:
@@ -87,7 +89,7 @@ def _contrasts(models: Rows, options: Options) -> Array:
         reference = own[xp.argmax(has, 0), xp.arange(len(came))]
 
         def gaps(x: Array) -> Array:
-            d = score_differences(Rows(x, reference, came, None, None), options, grid)
+            d = score_differences(Panel((x, reference), came, None), spec, grid)
             return product(integrate, d.T)
 
         d = (stacked_map(gaps, own[1:]) - effects) * has[1:, None]
@@ -102,11 +104,11 @@ def _contrasts(models: Rows, options: Options) -> Array:
 
     step, effects = n if xp is not np else max(1, _AT_ONCE // integrate.shape[1]), 0
     runs = [slice(i, i + step) for i in range(0, n, step)]
-    if xp is np and count > 2 and not weights.all():
+    if has_gaps:
         # A poor model's absence would move the others' mean, and look like a lasting difference.
         has, sums = weights > 0, sum(residuals(rows, 0).sum(2) for rows in runs)
-        meetings = np.diag(has.sum(1)) - (has / np.maximum(has.sum(0), 1)) @ has.T
-        effects = np.linalg.lstsq(meetings[1:, 1:], sums)[0].astype(y.dtype)[..., None]
+        meetings = xp.diag(has.sum(1)) - product(has / xp.maximum(has.sum(0), 1)[None], has.T)
+        effects = xp.linalg.lstsq(meetings[1:, 1:], sums)[0].astype(y.dtype)[..., None]
     return xp.hstack(list(map(contrasts, runs)))
 
 

@@ -4,19 +4,20 @@ from functools import partial
 from itertools import pairwise
 
 from .._arrays import Array, clipped, namespace, over_thresholds, stacked_map
+from ..panel import Panel
 from ..targets import Pieces, Target
 from .grid import Grid
-from .problem import Options, Rows
+from .spec import TestSpec
 
 
-def score_differences(rows: Rows, options: Options, grid: Grid) -> Array:
+def score_differences(panel: Panel, spec: TestSpec, grid: Grid) -> Array:
     """The matrix d, of shape (rows, columns). The parts of a target lie side by side."""
 
     def of_part(part: Target, first: Array, second: Array, grid: Grid) -> Array:
-        return differences_on(grid, options.thetas is not None, part, first, second, rows.observed)
+        return differences_on(grid, spec.thetas is not None, part, first, second, panel.observed)
 
-    d = stacked_map(of_part, *options.target.parts(rows.first, rows.second), grid)
-    return d.reshape(-1, len(rows.observed)).T
+    d = stacked_map(of_part, *spec.target.parts(panel.first, panel.second), grid)
+    return d.reshape(-1, len(panel.observed)).T
 
 
 def differences_on(

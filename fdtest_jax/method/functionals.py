@@ -9,7 +9,7 @@ from .._arrays import Array, namespace, positive_part
 from .._user_code import UserFunction
 
 
-class Path(NamedTuple):
+class SamplePath(NamedTuple):
     """Functions of θ, along the last axis, that are constant or linear on each cell."""
 
     start: Array  # the value at one end of the cell
@@ -17,7 +17,7 @@ class Path(NamedTuple):
     widths: Array  # (parts, cells), or flat
     thetas: Array = None  # like `widths`, and in the user's units
 
-    def map(self, fn: Callable[[Array], Array]) -> "Path":
+    def map(self, fn: Callable[[Array], Array]) -> "SamplePath":
         return self._replace(start=fn(self.start), end=None if self.end is None else fn(self.end))
 
 
@@ -39,7 +39,7 @@ class Power:
         return f"T{self.power:g}"
 
     @property
-    def is_steep(self) -> bool:
+    def needs_rescaling(self) -> bool:
         """Whether the power is an unusual one, which could leave the range of floats."""
         return self.power not in (1, 2, math.inf)
 
@@ -47,7 +47,7 @@ class Power:
         """The statistic's unit is the data's to this power."""
         return of_scores * self.power + 1
 
-    def __call__(self, path: Path) -> Array:
+    def __call__(self, path: SamplePath) -> Array:
         widths = path.widths.reshape((1,) * (path.start.ndim - 1) + (-1,))
         return self.reduce(self.terms(path.start, path.end, widths), -1)
 
@@ -73,14 +73,14 @@ class Power:
         return widths * above_zero * self._mean_power(a, b, widths)
 
     def _raised(self, a: Array, widths: Array) -> Array:
-        if not self.is_steep:
+        if not self.needs_rescaling:
             return a if self.power == 1 else a * a
         xp, counts = namespace(a), (a > 0) & (widths > 0)  # an empty cell must not overflow
         return xp.where(counts, xp.where(counts, a, 1) ** self.power, 0)
 
     def _mean_power(self, a: Array, b: Array, widths: Array) -> Array:
         """The mean of t^p for t between a and b, in a form that holds as they meet."""
-        if not self.is_steep:
+        if not self.needs_rescaling:
             return (a + b) / 2 if self.power == 1 else (a * a + a * b + b * b) / 3
         xp = namespace(a)
         high, p, eps = xp.maximum(a, b), self.power + 1, xp.finfo(a.dtype).eps
@@ -114,7 +114,7 @@ class Custom:
 
     fn: UserFunction
     side: int = 1
-    is_steep = False
+    needs_rescaling = False
 
     @property
     def name(self) -> str:
@@ -123,7 +123,7 @@ class Custom:
     def degree(self, of_scores: int) -> float:
         return 0  # it is given the data in the user's units
 
-    def __call__(self, path: Path) -> Array:
+    def __call__(self, path: SamplePath) -> Array:
         shape = path.widths.shape[path.widths.shape[:-1] == (1,) :]  # a lone part needs no axis
         values = path.start.reshape(-1, *shape)
         shared = path.thetas.reshape(shape), path.widths.reshape(shape)

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Array, constant, namespace, running_max, sort, stacked_map
+from ..panel import Panel
 from ..targets import Target
-from .functionals import Path
-from .problem import Options, Rows
+from .functionals import SamplePath
+from .spec import TestSpec
 
 _WEIGHT_NODES = 8  # at which a threshold weight is averaged over a cell
 
@@ -21,32 +22,32 @@ class Grid(NamedTuple):
     weights: Array  # what its scores are multiplied by
     thetas: Array  # its middle, in the user's units
 
-    def path(self, values: Array) -> Path:
-        return Path(values, None, self.widths, self.thetas)
+    def path(self, values: Array) -> SamplePath:
+        return SamplePath(values, None, self.widths, self.thetas)
 
 
-def grid_of(rows: Rows, options: Options, kind: int | str) -> Grid:
-    """`kind` is "points" or a number of cells, as `Options.grid_for` gives it."""
-    return point_grid(rows, options) if kind == "points" else cell_grid(rows, options, int(kind))
+def grid_of(panel: Panel, spec: TestSpec, kind: int | str) -> Grid:
+    """`kind` is "points" or a number of cells, as `TestSpec.grid_for` gives it."""
+    return point_grid(panel, spec) if kind == "points" else cell_grid(panel, spec, int(kind))
 
 
-def cell_grid(rows: Rows, options: Options, cells: int) -> Grid:
-    xp = namespace(rows.observed)
+def cell_grid(panel: Panel, spec: TestSpec, cells: int) -> Grid:
+    xp = namespace(panel.observed)
 
     def edges_of(part: Target, first: Array, second: Array) -> Array:
         pooled = xp.concatenate([part.thresholds(first), part.thresholds(second)])
-        present = xp.tile(rows.weights > 0, 2)
-        low, high = options.span(part, first, second)
+        present = xp.tile(panel.weights > 0, 2)
+        low, high = spec.span(part, first, second)
         if part.open_end == 1:  # an upper tail gets the very cells of its mirror image
             return -mixed_edges(-pooled, present, -high, -low, cells)[::-1]
         return mixed_edges(pooled, present, low, high, cells)
 
-    edges = stacked_map(edges_of, *options.target.parts(rows.first, rows.second))
+    edges = stacked_map(edges_of, *spec.target.parts(panel.first, panel.second))
     lower, upper = edges[:, :-1], edges[:, 1:]
     widths = upper - lower
     nodes = ((np.arange(_WEIGHT_NODES) + 0.5) / _WEIGHT_NODES).astype(edges.dtype)
-    weights = options.weight_at(lower[None] + nodes[:, None, None] * widths[None]).mean(0)
-    middles = options.in_user_units((lower + upper) / 2)
+    weights = spec.weight_at(lower[None] + nodes[:, None, None] * widths[None]).mean(0)
+    middles = spec.in_user_units((lower + upper) / 2)
     return Grid(lower, upper, widths, xp.where(widths > 0, weights, 0), middles)
 
 
@@ -84,15 +85,15 @@ def _without_slivers(edges: Array, spread: Array) -> Array:
     return edges[run_starts(distinct | (xp.diff(stretch, prepend=stretch[:1]) > 0))]
 
 
-def point_grid(rows: Rows, options: Options) -> Grid:
+def point_grid(panel: Panel, spec: TestSpec) -> Grid:
     """The user's θ, with the widths of the trapezoid rule."""
-    xp, thetas = namespace(options.thetas), sort(options.thetas)
-    low, high = (thetas[0], thetas[-1]) if options.bounds is None else options.bounds
+    xp, thetas = namespace(spec.thetas), sort(spec.thetas)
+    low, high = (thetas[0], thetas[-1]) if spec.bounds is None else spec.bounds
     middles = xp.concatenate([thetas[:1], (thetas[:-1] + thetas[1:]) / 2, thetas[-1:]])
     inside = (low <= thetas) & (thetas <= high)
     widths = xp.diff(xp.clip(middles, low, high)) * inside
     widths = xp.where(widths.sum() > 0, widths, inside)  # a lone point counts once
-    weights = xp.where(inside, options.weight_at(thetas), 0)
-    parts = len(options.target.parts(rows.first)[1])
-    fields = thetas, thetas, widths, weights, options.in_user_units(thetas)
+    weights = xp.where(inside, spec.weight_at(thetas), 0)
+    parts = len(spec.target.parts(panel.first)[1])
+    fields = thetas, thetas, widths, weights, spec.in_user_units(thetas)
     return Grid(*(xp.tile(x[None], (parts, 1)) for x in fields))

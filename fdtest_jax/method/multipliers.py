@@ -1,4 +1,4 @@
-"""Which rows share a sign, and other multipliers in the place of signs."""
+"""Which rows share a sign, the error that follows, and other multipliers than signs."""
 
 import math
 
@@ -6,7 +6,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from .._arrays import Array, namespace, running_max
+from .._arrays import Array, group_sums, namespace, running_max
+from ..panel import Panel
 from .signs import sign_matrix
 
 
@@ -23,6 +24,15 @@ def sign_groups(n: int, block: Array = 1, cluster: Array = None) -> Array:
     """The number of each row's sign. Blocks are runs of rows, or of clusters in their order."""
     steps = namespace(block).arange(n) if cluster is None else ranks(cluster)
     return (steps // block).astype("int32")
+
+
+def clustered_error(values: Array, panel: Panel, count: Array) -> Array:
+    """Of the weighted mean of each column of `values`, with the `count` blocks as clusters."""
+    xp = namespace(values)
+    shares = (panel.weights / panel.weights.sum())[:, None]
+    residuals = shares * (values - (shares * values).sum(0, keepdims=True))
+    squares = (group_sums(residuals, panel.blocks, count if xp is np else len(values)) ** 2).sum(0)
+    return xp.sqrt(squares * count / xp.where(count > 1, count - 1, xp.nan))
 
 
 def mammen(key: jax.Array, draws: int, count: int) -> jax.Array:

@@ -4,29 +4,25 @@ import jax
 import jax.numpy as jnp
 
 from .._arrays import Array, namespace, product, quotient
+from ..panel import Panel
 from .differences import score_differences
 from .functionals import Functional
 from .grid import grid_of
-from .problem import Options, Rows
 from .signs import sign_matrix
+from .spec import TestSpec
 
 
 def randomization_test(
-    key: jax.Array, rows: Rows, options: Options, functional: Functional
+    key: jax.Array, panel: Panel, spec: TestSpec, functional: Functional
 ) -> tuple[Array, Array, Array]:
     """T(D), its p-value, and the draws of T(D*)."""
-    grid = grid_of(rows, options, options.grid_for(functional))
-    d = score_differences(rows, options, grid) * rows.factors()[:, None]  # vmap over θ
-    sigma = sign_matrix(key, options.draws, len(d))[:, rows.groups]  # a key split
+    grid = grid_of(panel, spec, spec.grid_for(functional))
+    d = score_differences(panel, spec, grid) * panel.factors()[:, None]  # vmap over θ
+    sigma = sign_matrix(key, spec.draws, len(d))[:, panel.blocks]  # a key split
     unflipped = jnp.ones((1, len(d)))
-    paths = process(jnp.vstack([unflipped, sigma]), d)  # one matmul
+    paths = product(jnp.vstack([unflipped, sigma]), d)  # one matmul: D of (2.1), and D* of (3.1)
     t = functional(grid.path(paths))  # a reduction
     return t[0], pvalue(t[0], t[1:]), t[1:]  # a count
-
-
-def process(sigma: Array, d: Array) -> Array:
-    """Equation (3.1): D*(θ) = Σ σ_k d_k(θ)/√n, for a d that holds the 1/√n. With σ = 1, (2.1)."""
-    return product(sigma, d)
 
 
 def pvalue(statistic: Array, draws: Array) -> Array:

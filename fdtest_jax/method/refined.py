@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Array, group_sums, namespace
+from ..panel import Panel
 from ..targets import Pieces, Target, mean_of
-from .problem import Options, Rows
+from .spec import TestSpec
 
 # In standard deviations. Tied data reach −1.5 and −3.5 exactly, where rounding must not decide.
 _LOW, _DEEP = -1.5 + 1e-4, -3.5 - 1e-4
@@ -34,29 +35,29 @@ class Fresh(NamedTuple):
 
 
 def fresh_variation(
-    part: Target, rows: Rows, options: Options, are_shared: bool
+    part: Target, panel: Panel, spec: TestSpec, are_shared: bool
 ) -> tuple[Fresh, Array]:
     """For one part of a target; with the shares √(1 − ρ) of a row's sign and √ρ of a group's.
 
     Outcomes under one sign move together, with the correlation ρ.
     """
-    xp, present = namespace(rows.observed), rows.weights > 0
-    zero, one = ((value - options.origin) / options.unit for value in (0, 1))
-    both = [part.variation(x, rows.observed, present, (zero, one)) for x in rows[:2]]
-    sizes, slopes = (xp.stack([x[i] for x in both], 1) for i in range(2))
+    xp, present = namespace(panel.observed), panel.weights > 0
+    zero, one = ((value - spec.origin) / spec.unit for value in (0, 1))
+    both = [part.variation(x, panel.observed, present, (zero, one)) for x in panel.forecasts]
+    sizes, slopes = xp.stack([x.size for x in both], 1), xp.stack([x.slope for x in both], 1)
     rho = xp.zeros((), sizes.dtype)
     if are_shared:  # the smaller, as a poor forecast's own lasting errors would overstate it
-        rho = xp.minimum(*(_correlation_within(x.surprise, rows) for x in both))
+        rho = xp.minimum(*(_correlation_within(x.surprise, panel) for x in both))
     return Fresh(sizes, slopes), xp.sqrt(xp.stack([1 - rho, rho]))
 
 
-def _correlation_within(values: Array, rows: Rows) -> Array:
+def _correlation_within(values: Array, panel: Panel) -> Array:
     """Between two rows that share a sign. It is 0 if no two do."""
-    xp, present = namespace(values), rows.weights > 0
+    xp, present = namespace(values), panel.weights > 0
     centred = xp.where(present, values - mean_of(values, present), 0)
-    count = len(values) if xp is not np else rows.groups.max() + 1
+    count = len(values) if xp is not np else panel.blocks.max() + 1
     sizes, sums = (
-        group_sums(x.astype(values.dtype), rows.groups, count) for x in (present, centred)
+        group_sums(x.astype(values.dtype), panel.blocks, count) for x in (present, centred)
     )
     scale = (sizes * (sizes - 1)).sum() * mean_of(centred**2, present)
     products = (sums**2).sum() - (centred**2).sum()

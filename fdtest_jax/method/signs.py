@@ -4,8 +4,8 @@ On each page a group has a *code*: an address a and a sign c. In the page's draw
 c · (−1)^popcount(j & a), so all of a page's signed sums are one product with the Hadamard matrix.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -13,6 +13,7 @@ import numpy as np
 from jax import lax
 
 from .._arrays import Array, namespace
+from ..panel import Panel
 
 BITS = 10
 PAGE = 1 << BITS  # sign vectors that share a key
@@ -51,6 +52,14 @@ class Signs:
     # Where the rows are some of a table's, so that all of its pairs draw the same signs:
     numbers: Array = None  # the table's number for each group
     places: Array = None  # and for each row
+
+    @classmethod
+    def of(cls, panel: Panel, key: Sequence[int], draws: int) -> "Signs":
+        """On the host."""
+        words, are_shared = key_words(np.array(key, "uint32")), panel.n_signs < len(panel)
+        if (within := panel.numbering) is None:
+            return cls(words, panel.n_signs, draws, are_shared)
+        return cls(words, within.total, draws, are_shared, within.blocks, within.rows)
 
     def labels(self, which: Array, stream: int) -> Array:
         """For some rows, in the stream OWN, or else for some groups. −1 stands for nothing."""
@@ -114,11 +123,12 @@ def sign_codes(
     return jnp.where(labels[None] < 0, -1, codes), jnp.where(enumerates, 0, pivot)
 
 
-def without_pivot(values: Any, pivot: Array, draws: int) -> Array:
+def without_pivot(values: Array, pivot: Array, draws: int) -> Array:
     """From a value for each vector, along the last axis, to one for each draw."""
-    xp = namespace(values, pivot)
-    before = xp.arange(draws).reshape(*[1] * (values.ndim - 1), -1) < pivot
-    return xp.where(before, values[..., :draws], values[..., 1 : draws + 1])
+    if namespace(values, pivot) is np:
+        return np.concatenate([values[..., :pivot], values[..., pivot + 1 : draws + 1]], -1)
+    before = jnp.arange(draws).reshape(*[1] * (values.ndim - 1), -1) < pivot
+    return jnp.where(before, values[..., :draws], values[..., 1 : draws + 1])
 
 
 def sign_matrix(key: jax.Array, draws: int, count: int) -> jax.Array:

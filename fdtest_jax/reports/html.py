@@ -4,20 +4,23 @@ import base64
 import functools
 import io
 import re
-from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
-from .._notes import Notes
 from .._version import __version__
+from ..group_records import GroupResult, GroupResults
+from ..notes import Remarks
+from ..records import DifferenceChart, Evidence, GroupCharts
 from . import render
+from .overview import overview_summary
 from .render import Table
 from .summary import Summary, summary
-from .survey import survey_summary
-from .text import summaries
+from .text import Shown, summaries
 from .verdicts import where_worse
 
 if TYPE_CHECKING:
-    from ..results import Family, Survey
+    from jinja2 import Environment
+    from matplotlib.figure import Figure
 
 _MOST_LISTED = 2000  # groups
 
@@ -36,7 +39,7 @@ class Section(NamedTuple):
 
 
 @functools.cache
-def _templates() -> Any:
+def _templates() -> "Environment":
     import jinja2
     from markupsafe import Markup
 
@@ -54,45 +57,52 @@ def _templates() -> Any:
     return templates
 
 
-def comparison_html(shown: "Survey | Sequence[Family]", notes: Notes) -> str:
+def comparison_html(shown: Shown, remarks: Remarks) -> str:
     sections = [Section(x) for x in summaries(shown)]
-    return str(_templates().get_template("notebook.html").render(sections=sections, notes=notes))
+    return _templates().get_template("notebook.html").render(sections=sections, notes=remarks)
 
 
-def page_html(shown: "Survey | Sequence[Family]", notes: Notes, call: str) -> str:
-    from . import figures
+def group_section(
+    group: GroupResult,
+    charts: GroupCharts,
+    upset: DifferenceChart | None,
+    evidence: Mapping[str, Sequence[Evidence]],
+) -> Section:
+    from .figures import for_report
 
-    if isinstance(shown, Sequence):
-        sections = [
-            Section(summary(x), _failures(x), _images(figures.for_report(x))) for x in shown
-        ]
-    else:
-        sections = [
-            Section(
-                survey_summary(shown, _MOST_LISTED), None, _images(figures.maps_for_report(shown))
-            )
-        ]
+    return Section(
+        summary(group), _failures(group, evidence), _images(for_report(group, charts, upset))
+    )
+
+
+def overview_section(results: GroupResults) -> Section:
+    from .figures import maps_for_report
+
+    return Section(overview_summary(results, _MOST_LISTED), None, _images(maps_for_report(results)))
+
+
+def page_html(sections: Sequence[Section], remarks: Remarks, call: str) -> str:
     page = _templates().get_template("page.html")
-    return str(page.render(sections=sections, notes=notes, call=call, version=__version__))
+    return page.render(sections=sections, notes=remarks, call=call, version=__version__)
 
 
-def _failures(family: "Family") -> Table | None:
-    if not family.results or family.config.null == "equal":
+def _failures(group: GroupResult, evidence: Mapping[str, Sequence[Evidence]]) -> Table | None:
+    if group.spec.null == "equal":
         return None
-    rows: list[list[Any]] = []
-    for name in family.ranked:
-        rival = family.strongest_rival(name)
+    rows: list[list[object]] = []
+    for name in group.ranked:
+        rival = group.strongest_rival(name)
         if rival is None:
             rows.append([name, "none is shown", "–", None, None])
             continue
-        test = family.tests[name, rival]
-        where = where_worse(family, name, rival) or "–"
-        rows.append([name, rival, where, test.pvalue, family.adjusted_pvalue(test)])
+        test = group.decisive[name, rival]
+        where = where_worse(evidence[name], group.spec.target) or "–"
+        rows.append([name, rival, where, test.pvalue, group.adjusted_pvalue(test)])
     header = ["model", "most clearly beaten by", "mostly at thresholds", "p-value", "adjusted p"]
     return Table("", header, rows, ["Thresholds are in the unit of the forecasts."])
 
 
-def _images(drawn: Iterable[tuple[str, Any]]) -> list[Image]:
+def _images(drawn: Iterable[tuple[str, "Figure"]]) -> list[Image]:
     from . import figures
 
     images = []

@@ -1,17 +1,24 @@
 """Rejection rates as the table of a journal: rows, columns and panels, with a note."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from .._notes import counted, nearest
+from .._text import counted, nearest
+from ..records import Names, RateGrid
 from . import render
-from .rate_grid import RateGrid, in_words
 
-Names = str | Sequence[str] | None
-Key = dict[str, Any]
+Point = dict[str, Any]
+
+
+def point_in_words(point: Mapping[str, object]) -> str:
+    """A test or a case speaks for itself."""
+    return ", ".join(
+        str(value) if name in ("statistic", "case") else f"{name} = {value}"
+        for name, value in point.items()
+    )
 
 
 def _listed(names: Names) -> list[str]:
@@ -40,7 +47,7 @@ class Pivot:
         else:
             self.panels += left
 
-    def _keys(self, names: list[str]) -> list[Key]:
+    def _keys(self, names: list[str]) -> list[Point]:
         values = itertools.product(*(self.grid.axes[name] for name in names))
         return [dict(zip(names, x, strict=True)) for x in values]
 
@@ -55,18 +62,18 @@ class Pivot:
     def _body(self) -> list[tuple[str, list[list[str]]]]:
         """Each panel's title and lines."""
 
-        def line(key: Key, rates: np.ndarray) -> list[str]:
+        def line(key: Point, rates: np.ndarray) -> list[str]:
             cells = ["–" if np.isnan(x) else f"{x:.3f}" for x in rates]
             return [*(f"{x:,}" if name == "n" else str(x) for name, x in key.items()), *cells]
 
         return [
-            (in_words(panel), list(map(line, self._keys(self.rows), rates)))
+            (point_in_words(panel), list(map(line, self._keys(self.rows), rates)))
             for panel, rates in zip(self._keys(self.panels), self._rates(), strict=True)
         ]
 
     @property
     def header(self) -> list[str]:
-        return [*self.rows, *(in_words(key) or "rate" for key in self._keys(self.columns))]
+        return [*self.rows, *(point_in_words(key) or "rate" for key in self._keys(self.columns))]
 
     @property
     def note(self) -> str:
@@ -76,9 +83,9 @@ class Pivot:
         error = np.nan_to_num(grid.numbers[..., 1]).max()
         parts = [
             "Rejection rates",
-            f" for {in_words(constant)}" if constant else "",
+            f" for {point_in_words(constant)}" if constant else "",
             f" at the {100 * level:g}% level" if level else "",
-            f", size-adjusted at {in_words(grid.adjusted_at)}," if grid.adjusted_at else "",
+            f", size-adjusted at {point_in_words(grid.adjusted_at)}," if grid.adjusted_at else "",
             f" in {counted(grid.replications, 'replication')}, ",
             f"seed{'s' * (len(seeds) > 1)} {', '.join(map(str, seeds))}. ",
             f"Monte Carlo standard errors are at most {error:.2g}.",
@@ -117,12 +124,12 @@ class Pivot:
         keys, lines = self._keys(self.columns), []
         for depth, name in enumerate(self.columns[:-1]):
             span = len(self._keys(self.columns[depth + 1 :]))
-            titles = [render.for_latex(in_words({name: key[name]})) for key in keys[::span]]
+            titles = [render.for_latex(point_in_words({name: key[name]})) for key in keys[::span]]
             cells = [""] * len(self.rows) + [rf"\multicolumn{{{span}}}{{c}}{{{x}}}" for x in titles]
             starts = range(len(self.rows) + 1, len(self.header) + 1, span)
             rules = "".join(rf"\cmidrule(lr){{{i}-{i + span - 1}}}" for i in starts)
             lines += [" & ".join(cells) + r" \\", rules]
-        inner = [in_words(dict(list(key.items())[-1:])) or "rate" for key in keys]
+        inner = [point_in_words(dict(list(key.items())[-1:])) or "rate" for key in keys]
         return [*lines, render.latex_line([*self.rows, *inner])]
 
     def latex(self) -> str:

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from ..records import RateGrid
 from . import render
 from .pivot import Pivot
-from .rate_grid import RateGrid
 
 _MOST_LINES = 24
 _MOST_SIZES = 8

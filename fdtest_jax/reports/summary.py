@@ -1,16 +1,15 @@
 """What is said of one group's tests, in the terminal, the notebook and the page alike."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
-from .._notes import listed
+from .._text import listed
+from ..group_records import GroupResult
+from ..method import TestSpec
 from .leaderboard import leaderboard
 from .render import Cells, Table
-from .words import independent, meaning, method_facts, null_in_words, percent
-
-if TYPE_CHECKING:
-    from ..inputs import Settings
-    from ..results import Family
+from .verdicts import verdict
+from .words import independent, meaning, null_in_words, percent
 
 ADJUSTMENTS = {"holm": "Holm", "stepdown": "step-down"}
 
@@ -21,25 +20,25 @@ class Summary(NamedTuple):
     details: list[list[str]]
 
 
-def summary(family: "Family") -> Summary:
-    findings = [["Group", family.title]] if family.title else []
-    findings.append(["Verdict", family.verdict])
-    if not family.results:
+def summary(group: GroupResult) -> Summary:
+    findings = [["Group", group.title]] if group.title else []
+    findings.append(["Verdict", verdict(group)])
+    if not group.tests:
         return Summary(findings, [], [])
-    return Summary(findings + _sets(family), [leaderboard(family), *_tests(family)], _facts(family))
+    return Summary(findings + _sets(group), [leaderboard(group), *_tests(group)], _facts(group))
 
 
-def _sets(family: "Family") -> list[list[str]]:
-    confidence, lines = f"{100 * (1 - family.significance):g}%", []
-    if len(family.models) > 2:
-        kept = listed(family.confidence_set, 50) or "none"
+def _sets(group: GroupResult) -> list[list[str]]:
+    confidence, lines = f"{100 * (1 - group.spec.significance):g}%", []
+    if len(group.models) > 2:
+        kept = listed(group.confidence_set, 50) or "none"
         words = f"the {confidence} confidence set of models that may be best at every threshold"
-        if set(family.confidence_set) != set(family.not_rejected):
+        if set(group.confidence_set) != set(group.not_rejected):
             words += "; it takes one test for each model, so it can differ from the verdict"
         lines.append(["May be best", f"{kept} ({words})"])
-    if family.margin is not None:
-        shown = listed(family.within_margin or (), 50) or "none"
-        words = f"regret of at most {percent(family.margin)}, with {confidence} confidence"
+    if group.spec.margin is not None:
+        shown = listed(group.within_margin or (), 50) or "none"
+        words = f"regret of at most {percent(group.spec.margin)}, with {confidence} confidence"
         lines.append(["In margin", f"{shown} ({words})"])
     return lines
 
@@ -49,17 +48,16 @@ def _range(values: Iterable[int]) -> str:
     return f"{low:,} to {rest[-1]:,}" if rest else f"{low:,}"
 
 
-def _pairing_facts(family: "Family") -> list[list[str]]:
+def _pairing_facts(group: GroupResult) -> list[list[str]]:
     """None for a wide table with its own outcomes, in which nothing had to be paired."""
-    group = family.group
-    if not group.keys and not group.joined_on:
-        return []
-    how = [f"on {listed(group.keys)}"] * bool(group.keys)
-    how += [f"outcomes on {listed(group.joined_on)}"] * bool(group.joined_on)
-    rows, partnered, observed = zip(*group.coverage().values(), strict=True)
-    a, b = ("all" if found == rows else _range(found) for found in (partnered, observed))
+    keys, joined_on = group.schema.keys, group.schema.joined_on
+    how = [f"on {listed(keys)}"] * bool(keys) + [f"outcomes on {listed(joined_on)}"] * bool(
+        joined_on
+    )
+    rows, partnered, observed = zip(*group.coverage.values(), strict=True)
+    a, b = ("all" if counts == rows else _range(counts) for counts in (partnered, observed))
     counts = f"{_range(rows)} rows a model, {a} with a partner and {b} with an outcome"
-    return [["Paired", "; ".join([*how, counts])]]
+    return [["Paired", "; ".join([*how, counts])]] if how else []
 
 
 def statistic_in_words(name: str, grid: int | str, null: str) -> str:
@@ -73,20 +71,20 @@ def statistic_in_words(name: str, grid: int | str, null: str) -> str:
     return f"{name} {what} {where or f'{grid} ranges of thresholds'}"
 
 
-def target_in_words(config: "Settings", has_weights: bool) -> str:
+def target_in_words(spec: TestSpec, has_weights: bool) -> str:
     weighted = ["rows"] if has_weights else []
-    weighted += ["thresholds"] if config.options.threshold_weight else []
+    weighted += ["thresholds"] if spec.threshold_weight else []
     more = f", with weights on {' and '.join(weighted)}" if weighted else ""
-    return config.target.in_words() + more
+    return spec.target.in_words() + more
 
 
-def _facts(family: "Family") -> list[list[str]]:
-    results, config = family.results, family.config
-    draws = f"{config.options.draws:,} random flips (seed {config.seed})"
+def _facts(group: GroupResult) -> list[list[str]]:
+    results, spec = group.tests, group.spec
+    draws = f"{spec.draws:,} random flips (seed {spec.key.reported})"
     if all(r.exhaustive for r in results):
         draws = "every possible flip"
     statistics = "; ".join(
-        statistic_in_words(x.statistic_name, x.grid, x.null) for x in results[: len(config.names)]
+        statistic_in_words(x.statistic_name, x.grid, x.null) for x in results[: len(spec.names)]
     )
     signs = listed(dict.fromkeys(r.signs for r in results), 2)
     count = independent(_range(r.n_signs for r in results), any(r.n_signs < r.n for r in results))
@@ -95,33 +93,33 @@ def _facts(family: "Family") -> list[list[str]]:
         f"{signs}: {count}."
     )
     return [
-        ["Target", target_in_words(config, "weights" in family.group.columns)],
+        ["Target", target_in_words(spec, "weights" in group.schema.columns)],
         ["Rows", f"n = {_range(r.n for r in results)}"],
-        *_pairing_facts(family),
-        ["Null", f'"{null_in_words("A", "B", config.null)}": {meaning(results[0])}'],
-        *method_facts(results[0]),
+        *_pairing_facts(group),
+        ["Null", f'"{null_in_words("A", "B", spec.null)}": {meaning(results[0])}'],
+        ["Method", spec.method.words],
         ["Test", test],
     ]
 
 
-def _tests(family: "Family") -> list[Table]:
+def _tests(group: GroupResult) -> list[Table]:
     """A list for one pair or a benchmark, else a matrix for each statistic."""
-    config, ranked = family.config, family.ranked
-    adjusted = f"adjusted for the number of tests ({ADJUSTMENTS[family.adjust]})"
-    if len(ranked) == 2 or family.benchmark:
+    spec, ranked = group.spec, group.ranked
+    adjusted = f"adjusted for the number of tests ({ADJUSTMENTS[group.spec.adjust]})"
+    if len(ranked) == 2 or group.spec.benchmark:
         note = f"A small p-value speaks against the null. The last column is {adjusted}."
         header = ["null", "statistic", "value", "p-value", "simulation error", "adjusted p"]
-        return [Table("", header, _listed_tests(family), [note])]
-    null = null_in_words("row", "column", config.null)
-    meaning = "they differ" if config.null == "equal" else "the column beats the row"
+        return [Table("", header, _listed_tests(group), [note])]
+    null = null_in_words("row", "column", spec.null)
+    meaning = "they differ" if spec.null == "equal" else "the column beats the row"
     return [
         numbered_matrix(
             f'P-values ({name}) of "{null}", {adjusted}:',
             ranked,
-            [[float(f"{p:.3g}") for p in row] for row in family.matrix(name, ranked)],
+            [[float(f"{p:.3g}") for p in row] for row in group.matrix(name, ranked)],
             [f"A small p-value says that {meaning} at some thresholds."],
         )
-        for name in config.names
+        for name in spec.names
     ]
 
 
@@ -131,9 +129,9 @@ def numbered_matrix(caption: str, models: list[str], cells: Cells, notes: list[s
     return Table(caption, ["", *(str(i + 1) for i in range(len(models)))], rows, notes)
 
 
-def _listed_tests(family: "Family") -> list[list[Any]]:
-    place = {name: i for i, name in enumerate(family.ranked)}
-    tests = [r for r in family.results if r.null != "equal" or place[r.first] < place[r.second]]
+def _listed_tests(group: GroupResult) -> list[list[Any]]:
+    place = {name: i for i, name in enumerate(group.ranked)}
+    tests = [r for r in group.tests if r.null != "equal" or place[r.first] < place[r.second]]
     tests.sort(key=lambda r: (sorted([place[r.first], place[r.second]]), place[r.first]))
     return [
         [
@@ -142,7 +140,7 @@ def _listed_tests(family: "Family") -> list[list[Any]]:
             r.statistic,
             r.pvalue,
             float(f"{r.standard_error:.2g}"),
-            family.adjusted_pvalue(r),
+            group.adjusted_pvalue(r),
         ]
         for r in tests
     ]

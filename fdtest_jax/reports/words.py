@@ -1,14 +1,10 @@
 """Nulls and numbers in words."""
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
 
-from .._notes import listed
-
-if TYPE_CHECKING:
-    from ..inputs import Signing
-    from ..results import Calibration, DominanceResult
+from .._text import listed
+from ..records import Calibration, PairTest
 
 
 def null_in_words(first: str, second: str, null: str) -> str:
@@ -20,54 +16,35 @@ def when(on_average: bool) -> str:
     return "on average over time" if on_average else "given the past"
 
 
-def meaning(result: "DominanceResult") -> str:
+def meaning(result: PairTest) -> str:
     relation = "at least as good as" if result.null == "dominates" else "equal to"
     where = "" if result.bounds is None else " in [{:g}, {:g}]".format(*result.bounds)
     claim = f"its expected score is {relation} the other's at every threshold{where}"
     return f"{when(result.on_average)}, {claim}"
 
 
-def method_facts(result: "DominanceResult") -> list[list[str]]:
-    return [["Method", "the refined test" if result.method == "refined" else "the paper's test"]]
-
-
 def independent(count: str, are_blocks: bool) -> str:
     return f"{count} independent {'block' if are_blocks else 'row'}{'s' * (count != '1')}"
 
 
-def about_blocks(signing: "Signing") -> list[str]:
-    """What a reader must know of the blocks that the data chose."""
-    found = []
-    if signing.are_joined and signing.is_in_row_order:
-        found.append(
-            f"Neighbouring rows are alike, so the test took blocks of up to {signing.block:,}. "
-            "If their order is not that of time, set `block=1`."
-        )
-    if signing.is_short:
-        found.append(
-            "The sample is short for how long its score differences persist, so p-values may be "
-            "too small."
-        )
-    return found
-
-
-def calibration_facts(calibration: Mapping[str, "Calibration"]) -> list[list[str]]:
+def calibration_facts(calibration: Mapping[str, Calibration]) -> list[list[str]]:
     """One line; none for a user's own scores. Of many levels, it has the two outermost."""
     if not calibration:
         return []
-    measure, _, expected = next(iter(calibration.values()))
-    if measure == "bias":
-        biases = (
-            f"{name} {max(found.values, key=abs):+.3g}" for name, found in calibration.items()
-        )
+    first = next(iter(calibration.values()))
+    if first.measure == "bias":
+        biases = (f"{name} {max(own.values, key=abs):+.3g}" for name, own in calibration.items())
         return [["Bias", f"{listed(biases, 50)} (forecast less outcome)"]]
 
     def shares(values: tuple[float, ...]) -> str:
         return " and ".join(f"{100 * x:.3g}%" for x in values[:: max(1, len(values) - 1)])
 
-    rates = (f"{name} {shares(found.values)}" for name, found in calibration.items())
+    rates = (f"{name} {shares(own.values)}" for name, own in calibration.items())
     return [
-        ["Hits", f"{listed(rates, 50)} (outcomes up to the quantile; {shares(expected)} is right)"]
+        [
+            "Hits",
+            f"{listed(rates, 50)} (outcomes up to the quantile; {shares(first.expected)} is right)",
+        ]
     ]
 
 
@@ -94,12 +71,6 @@ def between(low: float, high: float) -> str:
     digits = 1 - math.floor(math.log10(high - low)) if high > low else 6
     ends = [round(x, digits) + 0.0 for x in (low, high)]
     return " to ".join(f"{x:,.{max(digits, 0)}f}" if abs(digits) < 9 else f"{x:g}" for x in ends)
-
-
-def joined(words: Sequence[str], most: int = 12) -> str:
-    if not 1 < len(words) <= most:
-        return listed(words, most)
-    return f"{', '.join(words[:-1])} and {words[-1]}"
 
 
 def regret_claim(first: str, second: str, bound: float, significance: float) -> str:

@@ -1,91 +1,97 @@
-"""The result of `compare`, and its exports."""
+"""The result of `compare`."""
 
+from __future__ import annotations
+
+import itertools
 import json
 import math
-from collections.abc import Container
-from functools import cached_property
+from collections.abc import Sequence
+from functools import cached_property, partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from .._files import PathLike, saved
-from .._notes import Notes, nearest
-from .._version import __version__
-from ..reports import comparison_html, comparison_text, page_html, render
-from ..tables import Pairing, pairing_of
+from .._text import nearest
+from ..analysis import (
+    Convert,
+    always_within_margin,
+    difference_chart,
+    drawn_again,
+    failures,
+    for_curves,
+    group_charts,
+    headline_pair,
+    joint_confidence_set,
+    joint_level,
+    never_rejected,
+    pairing_of,
+    prepared_again,
+    running_losses,
+    shared_rows,
+    upset_chart,
+)
+from ..group_records import GroupResult, GroupResults
+from ..io import the_model
+from ..notes import Notes, Remarks, note, warn
+from ..panel import Panel
+from ..records import FEW_GROUPS, Pairing, PairTest
+from ..reports import (
+    Section,
+    Shown,
+    comparison_html,
+    comparison_text,
+    exports,
+    group_section,
+    overview_section,
+    page_html,
+    remark_facts,
+    render,
+    summary,
+    verdict,
+)
 from .curves import MurphyCurves
-from .family import Family
-from .survey import Survey
-from .test import DominanceResult, as_plain
+from .test import DominanceResult
 
-FORMAT_VERSION = 2
-_BRIEF = ["first", "second", "statistic", "value", "pvalue", "adjusted_pvalue", "n"]
-_FULL = [
-    *_BRIEF,
-    "standard_error",
-    "dropped",
-    "n_signs",
-    "min_pvalue",
-    "target",
-    "null",
-    "draws",
-    "seed",
-    "grid",
-    "fdr_pvalue",
-]
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
-def _finite(value: Any) -> Any:
-    """JSON has no NaN and no infinity."""
-    if isinstance(value, dict):
-        return {key: _finite(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_finite(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+class Provenance(NamedTuple):
+    """Where a comparison came from."""
+
+    panels: Sequence[Panel]
+    convert: Convert
+    call: str
+    files: list[Path]
 
 
 class Comparison:
     """The tests that `compare` made. With `by`, `groups` holds a comparison for each group."""
 
     def __init__(
-        self, survey: Survey, notes: Notes, call: str, inputs: list[Path], only: int | None = None
+        self, results: GroupResults, notes: Notes, provenance: Provenance, only: int | None = None
     ) -> None:
         """`only` is the number of the one group that it stands for."""
-        self._survey, self._notes, self._call, self._number = survey, notes, call, only
-        self._inputs = inputs
-
-    @cached_property
-    def _families(self) -> list[Family]:
-        """Of many groups, this works out all that the batches left."""
-        families = self._survey.families
-        return list(families) if self._number is None else [families[self._number]]
-
-    @property
-    def _rows(self) -> Any:
-        frame = self._survey.frame
-        return frame if self._number is None else frame[frame.group == self._number]
-
-    @property
-    def _shown(self) -> Survey | list[Family]:
-        """Many groups get one summary."""
-        return self._survey if self._number is None and self._survey.is_brief else self._families
+        self._results, self._notes, self._provenance, self._only = results, notes, provenance, only
+        self._numbers = range(len(results.groups)) if only is None else range(only, only + 1)
+        self._groups = results.groups[self._numbers.start : self._numbers.stop]
 
     @property
     def verdict(self) -> str:
         """What the first statistic's adjusted p-values say, in words; a line for each group."""
         return "\n".join(
-            f"{f.title}: {f.verdict}" if f.title else f.verdict for f in self._families
+            f"{x.title}: {verdict(x)}" if x.title else verdict(x) for x in self._groups
         )
 
     @property
     def not_rejected(self) -> list[str]:
         """The models whose dominance over the others was rejected nowhere. That is no proof."""
-        rows = self._rows[self._rows.statistic == self._survey.config.names[0]]
-        least = rows.groupby("first").adjusted_pvalue.min()
-        return [
-            x for x in self._survey.groups.models if least.get(x, 0) > self._survey.significance
-        ]
+        return never_rejected(self._groups, self._results.models)
 
     @property
     def confidence_set(self) -> list[str]:
@@ -93,249 +99,219 @@ class Comparison:
 
         A model that does is among them with probability 1 − significance.
         """
-        level, draws = self._level_of_set, self._survey.config.options.draws
-        if len(self._families) > 1 and level * (1 + draws) < 1:
-            text = f"With so many groups, {draws:,} draws can exclude no model from the set."
-            Notes(
-                warnings=[f"{text} Set `draws` to {math.ceil(1 / level):,}, or go by group."]
-            ).emit()
-        return self._kept_at(level)
-
-    @property
-    def _level_of_set(self) -> float:
-        """Any group could exclude a model."""
-        return self._survey.significance / max(1, self._rows.group.nunique())
-
-    def _kept_at(self, level: float) -> list[str]:
-        models, excluded = [], set()
-        for family in self._families:  # one that lacks a model does not speak against it
-            models += family.ranked
-            excluded |= set(family.models) - set(family.kept_at(level))
-        return [name for name in dict.fromkeys(models) if name not in excluded]
+        level, draws = joint_level(self._groups), self._results.spec.draws
+        if len(self._groups) > 1 and level * (1 + draws) < 1:
+            warn([str(note("few_draws_for_groups", draws=draws, enough=math.ceil(1 / level)))])
+        return joint_confidence_set(self._groups)
 
     @property
     def within_margin(self) -> list[str]:
         """The models whose regret is shown to be at most `margin`; with `by`, in every group."""
-        if self._families[0].margin is None:
+        if self._results.spec.margin is None:
             raise ValueError("No `margin` was given. Give one to `compare`, such as 0.02 for 2%.")
-        is_grid = self._survey.groups.is_grid  # whose masked cells do not count
-        shown = (x.within_margin or [] for x in self._families if x.results or not is_grid)
-        first, *others = [*shown] or [[]]
-        return [name for name in first if all(name in other for other in others)]
+        return always_within_margin(self._groups, self._results.coordinates is not None)
 
-    @property
+    @cached_property
     def results(self) -> list[DominanceResult]:
         """Every single test, in the order of `to_frame()`."""
-        return [result for family in self._families for result in family.results]
+        return [
+            DominanceResult(**vars(test), _draws=partial(self._null_distribution, number, test))
+            for number, group in zip(self._numbers, self._groups, strict=True)
+            for test in group.tests
+        ]
 
     @property
-    def groups(self) -> dict[str, "Comparison"]:
+    def groups(self) -> dict[str, Comparison]:
         """By titles such as "horizon=1"."""
-        survey = self._survey
-        numbers = range(len(survey.families)) if self._number is None else [self._number]
-        shared = survey, self._notes, self._call, self._inputs
-        return {survey.title(i): Comparison(*shared, i) for i in numbers}
+        shared = self._results, self._notes, self._provenance
+        return {self._results.groups[i].title: Comparison(*shared, i) for i in self._numbers}
 
     @property
     def notes(self) -> tuple[str, ...]:
         """What was chosen for you, and what was left out."""
-        return tuple(self._notes.notes)
+        return self._remarks.notes
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return tuple(self._notes.warnings)
+        return self._remarks.warnings
 
     @property
     def pairing(self) -> Pairing:
         """Each column's role, the keys, and how many rows found a partner and an outcome."""
-        return pairing_of([family.group for family in self._families])
+        return pairing_of(self._groups)
 
-    def leaderboard(self) -> Any:
+    def leaderboard(self) -> pd.DataFrame:
         """A frame of the models, best first, with their loss, skill and regret."""
-        import pandas as pd
+        return exports.leaderboard_frame(self._groups, self._results.axes)
 
-        rows = [(family, x.as_row()) for family in self._families for x in family.standings]
-        by = self._by(rows[0][1] if rows else ())
-        return pd.DataFrame(
-            dict(zip(by, family.group.label.values(), strict=True)) | row for family, row in rows
-        )
-
-    def _by(self, taken: Container[str]) -> list[str]:
-        return [f"by_{name}" if name in taken else name for name, *_ in self._survey.groups.axes]
-
-    def matrix(self, statistic: str | None = None) -> Any:
+    def matrix(self, statistic: str | None = None) -> pd.DataFrame:
         """A frame of the adjusted p-values of "row dominates column"."""
         import pandas as pd
 
-        family = self._only("matrix()")
-        if statistic not in (None, *family.config.names):
+        group, names = self._lone("matrix()"), self._results.spec.names
+        if statistic not in (None, *names):
             raise ValueError(
-                f"`statistic` {statistic!r} was not tested. "
-                f"{nearest(statistic, family.config.names)}"
+                f"`statistic` {statistic!r} was not tested. {nearest(statistic, names)}"
             )
-        return pd.DataFrame(family.matrix(statistic), family.models, family.models)
+        return pd.DataFrame(group.matrix(statistic), group.models, group.models)
 
     def murphy(self, *forecasts: str) -> MurphyCurves:
         """The Murphy curves of some forecasts, or of all, on the rows that they share."""
-        return self._only("murphy()").curves(forecasts)
+        group = self._lone("murphy()")
+        for name in set(forecasts) - set(group.models):
+            raise ValueError(f"No forecast is named {name!r}. {nearest(name, group.models)}")
+        shared = shared_rows(self._panel(self._numbers[0]), forecasts or group.models)
+        return MurphyCurves(shared, for_curves(group.spec))
 
-    def plot(self, figure: Any = None) -> Any:
+    def plot(self, figure: Figure | None = None) -> Figure:
         """Draw one page that shows why, and return its matplotlib figure."""
-        from ..reports.figures import MOST_PANELS, draw_maps, draw_page
+        from ..reports import figures
 
-        if self._number is None and len(self._survey.families) > MOST_PANELS:
-            return draw_maps(self._survey, figure)
-        return draw_page(self._families, figure)
+        if len(self._groups) > figures.MOST_PANELS:
+            return figures.draw_maps(self._results, figure)
+        panels = {
+            x: self._panel(i) for i, x in zip(self._numbers, self._groups, strict=True) if x.tests
+        }
+        if len(panels) > 1:
+            pairs = {
+                x: difference_chart(x, panel, headline_pair(x, panel))
+                if len(x.models) == 2
+                else None
+                for x, panel in panels.items()
+            }
+            return figures.draw_groups(pairs, figure)
+        ((group, panel),) = panels.items()
+        both = itertools.permutations(group.ranked, 2) if len(group.models) == 2 else ()
+        nulls = {pair: drawn_again(panel, group.spec, group.decisive[pair]) for pair in both}
+        return figures.draw_page(group, group_charts(group, panel), nulls, figure)
 
-    def plot_matrix(self, ax: Any = None) -> Any:
+    def plot_matrix(self, ax: Axes | None = None) -> Axes:
         """Draw the matrix of adjusted p-values. Returns the axes."""
         from ..reports.figures import draw_matrix
 
-        return draw_matrix(self._only("plot_matrix()"), ax)
+        return draw_matrix(self._lone("plot_matrix()"), ax)
 
-    def plot_time(self, ax: Any = None) -> Any:
+    def plot_time(self, ax: Axes | None = None) -> Axes:
         """Draw each model's loss less the reference's, summed over time. Returns the axes."""
         from ..reports.figures import draw_time
 
-        return draw_time(self._only("plot_time()"), ax)
+        group = self._lone("plot_time()")
+        return draw_time(group, running_losses(group, self._panel(self._numbers[0])), ax)
 
-    def plot_map(self, ax: Any = None, first: str | None = None, second: str | None = None) -> Any:
+    def plot_map(
+        self, ax: Axes | None = None, first: str | None = None, second: str | None = None
+    ) -> Axes:
         """Draw in which groups each of two models beats the other. Returns the axes.
 
         By default they are the leader and the benchmark, or the best two.
         """
         from ..reports.figures import draw_map
 
-        if self._number is not None or not self._survey.groups.axes:
+        if self._only is not None or not self._results.axes:
             raise ValueError("A map needs groups. Give `by`, or xarray data with more dimensions.")
-        return draw_map(self._survey, ax, self._survey.pair_named(first, second))
-
-    def _only(self, method: str) -> Family:
-        if self._number is None and len(self._survey.families) > 1:
-            raise ValueError(
-                f"There are several groups. Use .groups[{self._survey.title(0)!r}].{method}."
-            )
-        return self._families[0]
-
-    def _tests(self) -> list[dict[str, Any]]:
-        rows = self._rows[["group", "first", "second", "statistic", "fdr_pvalue"]]
-        fdr = {tuple(null): p for *null, p in rows.itertuples(index=False)}
-        return [
-            {
-                "group": dict(family.group.label),
-                **x.to_dict(),
-                "adjusted_pvalue": family.adjusted_pvalue(x),
-                "fdr_pvalue": fdr[number, x.first, x.second, x.statistic_name],
-            }
-            for number, family in enumerate(self._families, self._number or 0)
-            for x in family.results
-        ]
-
-    def _frame(self, columns: list[str]) -> Any:
-        rows, config = self._rows.reset_index(drop=True), self._survey.config
-        frame = rows.assign(null=config.null, seed=[config.seed] * len(rows))[columns].copy()
-        for i, (name, axis) in enumerate(
-            zip(self._by(_FULL), self._survey.groups.axes, strict=True)
-        ):
-            # A table's groups are named by text, as in their titles.
-            values = axis.values if self._survey.groups.is_grid else np.array(axis.texts, object)
-            frame.insert(i, name, values[axis.places[rows.group]])
-        return frame
-
-    def _table(self, columns: list[str]) -> tuple[list[str], list[list[Any]]]:
-        frame = self._frame(columns)
-        for name, axis in zip(frame, self._survey.groups.axes, strict=False):
-            frame[name] = np.array(axis.texts, object)[axis.places[self._rows.group]]
-        return list(frame), frame.to_numpy(object).tolist()
-
-    def _brief_table(self) -> tuple[list[str], list[list[Any]]]:
-        return self._table([*_BRIEF, "fdr_pvalue"] if self._survey.groups.axes else _BRIEF)
+        names = (x and the_model(x, self._results.ranked, "The model") for x in (first, second))
+        return draw_map(self._results, ax, self._results.pair_named(*names))
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values: what `fdtest compare --json` prints."""
-        family = self._families[0]
-        config, targets = family.config, {f.config.target.as_text() for f in self._families}
-        bounds, weight = config.options.bounds, config.options.threshold_weight
         pairing = self.pairing
-        record = {
-            "format_version": FORMAT_VERSION,
-            "package_version": __version__,
-            "target": targets.pop() if len(targets) == 1 else None,
-            "null": config.null,
-            "on_average": family.sharing.on_average,
-            "method": config.options.method,
-            "draws": config.options.draws,
-            "seed": config.seed,
-            "bounds": None if bounds is None else bounds.tolist(),
-            "weights": family.group.names.get("weights"),
-            "threshold_weight": None if weight is None else getattr(weight, "points", "function"),
-            "significance": family.significance,
-            "benchmark": family.benchmark,
-            "adjust": family.adjust,
-            "margin": family.margin,
+        answers = {
             "verdict": self.verdict,
             "not_rejected": self.not_rejected,
-            "confidence_set": self._kept_at(self._level_of_set),
-            "within_margin": None if family.margin is None else self.within_margin,
-            "groups": [
-                {
-                    "group": f.group.label,
-                    "outcome": f.outcome,
-                    "verdict": f.verdict,
-                    "not_rejected": f.not_rejected,
-                    "confidence_set": f.confidence_set,
-                    "within_margin": f.within_margin,
-                    "loss_name": f.config.target.familiar_loss[0],
-                    "leaderboard": [standing.as_row() for standing in f.standings],
-                    "calibration": as_plain(f.calibration),
-                }
-                for f in self._families
-            ],
+            "confidence_set": joint_confidence_set(self._groups),
+            "within_margin": None if self._results.spec.margin is None else self.within_margin,
+            "groups": list(map(exports.plain_group, self._groups)),
             "pairing": vars(pairing)
-            | {"models": {name: x._asdict() for name, x in pairing.models.items()}},
-            "tests": self._tests(),
-            "notes": self.notes,
-            "warnings": self.warnings,
+            | {"models": {k: x._asdict() for k, x in pairing.models.items()}},
+            "tests": exports.plain_tests(self._groups, self._tests),
         }
-        return _finite(record)
+        return exports.finite(
+            exports.plain_settings(self._groups) | answers | self._remarks._asdict()
+        )
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> pd.DataFrame:
         """A pandas frame with a row for each group, ordered pair and statistic."""
-        return self._frame(_FULL)
+        is_table = self._results.coordinates is None  # whose groups are named as in their titles
+        return exports.tests_frame(self._results, self._tests, exports.FULL, is_table)
 
-    def to_xarray(self) -> Any:
+    def to_xarray(self) -> xr.Dataset:
         """A Dataset over `first`, `second` and the groups' own coordinates; NaN without a test."""
-        return self._survey.to_xarray(self._rows)
+        return exports.dataset(self._results, self._tests)
 
     def to_json(self, path: PathLike | None = None) -> str:
         """`to_dict()` as text. Like the other exports, it also writes to `path` if given one."""
-        return saved(
-            json.dumps(self.to_dict(), indent=2, allow_nan=False) + "\n", path, self._inputs
-        )
+        return self._saved(json.dumps(self.to_dict(), indent=2, allow_nan=False) + "\n", path)
 
     def to_csv(self, path: PathLike | None = None) -> str:
         """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
-        return saved(render.comma_separated(*self._table(_FULL)), path, self._inputs)
+        return self._saved(render.comma_separated(*self._table(exports.FULL)), path)
 
     def to_markdown(self, path: PathLike | None = None) -> str:
-        return saved(render.markdown(*self._brief_table()), path, self._inputs)
+        return self._saved(render.markdown(*self._table()), path)
 
     def to_latex(self, path: PathLike | None = None) -> str:
-        return saved(render.latex(*self._brief_table()), path, self._inputs)
+        return self._saved(render.latex(*self._table()), path)
 
     def to_html(self, path: PathLike | None = None) -> str:
         """One page to send on, with its figures. It needs no other file and no network."""
-        return saved(self._page(self._call), path, self._inputs)
+        return self._saved(self._page(self._provenance.call), path)
 
-    def _page(self, call: str) -> str:
-        return page_html(self._shown, self._notes, call)
+    def __repr__(self) -> str:
+        remarks = remark_facts(*self._remarks)
+        return self._summary() + (f"\n\n{render.facts(remarks)}" if remarks else "")
+
+    def _repr_html_(self) -> str:
+        return comparison_html(self._shown, self._remarks)
 
     def _summary(self) -> str:
         return comparison_text(self._shown)
 
-    def __repr__(self) -> str:
-        remarks = [["Note", x] for x in self.notes] + [["Warning", x] for x in self.warnings]
-        return self._summary() + (f"\n\n{render.facts(remarks)}" if remarks else "")
+    def _page(self, call: str) -> str:
+        is_brief = len(self._groups) > FEW_GROUPS
+        sections = (
+            [overview_section(self._results)] if is_brief else map(self._section, self._numbers)
+        )
+        return page_html(list(sections), self._remarks, call)
 
-    def _repr_html_(self) -> str:
-        return comparison_html(self._shown, self._notes)
+    def _section(self, number: int) -> Section:
+        group, panel = self._results.groups[number], self._panel(number)
+        if not group.tests:
+            return Section(summary(group))
+        charts = group_charts(group, panel)
+        upset = upset_chart(group, panel, charts.headline.pair)
+        return group_section(group, charts, upset, failures(group, panel))
+
+    @property
+    def _shown(self) -> Shown:
+        return self._results if len(self._groups) > FEW_GROUPS else self._groups
+
+    @cached_property
+    def _remarks(self) -> Remarks:
+        notes = self._notes if self._only is None else self._notes.of_group(self._groups[0].title)
+        return notes.in_words(len(self._groups))
+
+    @property
+    def _tests(self) -> pd.DataFrame:
+        tests = self._results.tests
+        return tests if self._only is None else tests[tests.group == self._only]
+
+    def _table(self, columns: list[str] | None = None) -> tuple[list[str], list[list[object]]]:
+        columns = columns or exports.BRIEF + ["fdr_pvalue"] * bool(self._results.axes)
+        frame = exports.tests_frame(self._results, self._tests, columns, as_text=True)
+        return list(frame), frame.to_numpy(object).tolist()
+
+    def _lone(self, method: str) -> GroupResult:
+        if len(self._groups) > 1:
+            title = self._groups[0].title
+            raise ValueError(f"There are several groups. Use .groups[{title!r}].{method}.")
+        return self._groups[0]
+
+    def _panel(self, number: int) -> Panel:
+        given = self._provenance
+        return prepared_again(given.panels[number], given.convert, self._results.groups[number])
+
+    def _null_distribution(self, number: int, test: PairTest) -> np.ndarray:
+        return drawn_again(self._panel(number), self._results.groups[number].spec, test)
+
+    def _saved(self, text: str, path: PathLike | None) -> str:
+        return saved(text, path, self._provenance.files)

@@ -25,28 +25,3 @@ BY_NAME: dict[str, type[Target]] = {
         Classes,
     )
 }
-
-__all__ = [
-    "BY_NAME",
-    "Classes",
-    "Distribution",
-    "Expectile",
-    "Form",
-    "Huber",
-    "Line",
-    "Margin",
-    "Mean",
-    "Median",
-    "Pieces",
-    "Quantile",
-    "Quantiles",
-    "Scores",
-    "Shortfall",
-    "Target",
-    "as_numbers",
-    "column_labels",
-    "is_law",
-    "is_missing",
-    "mean_of",
-    "quantiles_of",
-]

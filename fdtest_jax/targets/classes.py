@@ -8,10 +8,11 @@ import jax
 import numpy as np
 
 from .._arrays import Array, namespace
-from .._notes import Notes, counted, listed
+from .._text import listed
+from ..notes import Notes, note
 from .labels import as_places, column_labels, places_of
 from .point import Mean
-from .target import AsArray, Form, Margin, Pieces, Target
+from .target import AsArray, Fault, Form, Loss, Margin, Pieces, Target
 from .variation import Variation, of_event
 
 _MEAN = Mean()
@@ -30,7 +31,7 @@ class Classes(Target):
     labels: Any = None
     static = ("labels",)
     degree = 1
-    familiar_loss = ("Brier score", 4.0)
+    familiar_loss = Loss("Brier score", 4.0)
     has_unit = False
     part_noun = "class"
 
@@ -51,7 +52,7 @@ class Classes(Target):
     def form(self) -> Form:  # type: ignore[override]
         return Form("classes", labels=tuple(map(str, self.labels or ())))
 
-    def settled(
+    def convert_forecasts(
         self, forecasts: Mapping[str, Any], as_array: AsArray, notes: Notes
     ) -> tuple[Target, dict[str, Array]]:
         arrays = {name: _with_columns(as_array(x, name)) for name, x in forecasts.items()}
@@ -104,7 +105,7 @@ def _with_columns(x: Array) -> Array:
 class _Labelled(Classes):
     """Its forecasts' columns follow the labels, and its outcomes are their places."""
 
-    settled = Target.settled
+    convert_forecasts = Target.convert_forecasts
 
     def __repr__(self) -> str:
         return repr(Classes(self.labels))
@@ -149,17 +150,9 @@ class _Labelled(Classes):
         by_class = zip(*(self.margins(x, y) for x in forecasts), strict=True)
         return min(_MEAN.rarity([x.forecast for x in own], own[0].observed) for own in by_class)
 
-    def check(self, name: str, x: np.ndarray, y: np.ndarray, notes: Notes) -> None:
-        known = ~np.isnan(x).any(1)
-        wrong = known & ((abs(x.sum(1) - 1) > _ROUNDED) | (abs(x - 0.5) > 0.5 + 1e-6).any(1))
-        problem = (
-            f"In {counted(wrong.sum(), 'row')}, the values of {name!r} are no probabilities that "
-            "add up to 1. Give one for every class, and no logits or percentages."
-        )
-        if 2 * wrong.sum() > known.sum():
-            raise ValueError(problem)
-        if wrong.any():
-            notes.warn(problem, kind="no probabilities")
+    def faulty_rows(self, x: np.ndarray, y: np.ndarray) -> Fault:
+        wrong = (abs(x.sum(1) - 1) > _ROUNDED) | (abs(x - 0.5) > 0.5 + 1e-6).any(1)
+        return Fault(note("no_class_probabilities"), wrong & ~np.isnan(x).any(1), may_refuse=True)
 
 
 @dataclass(frozen=True)

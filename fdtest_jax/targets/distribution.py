@@ -8,9 +8,9 @@ from typing import Any, Self
 import numpy as np
 
 from .._arrays import Array, namespace
-from .._notes import Notes, listed
+from ..notes import Notes
 from .quantiles import Quantiles
-from .target import AsArray, Form, Target
+from .target import AsArray, Form, Loss, Target
 
 _MOST_MEMBERS = 256  # that each get a level
 _MOST_COMMON = 128  # levels that serve ensembles of several sizes exactly
@@ -34,11 +34,11 @@ class Distribution(Quantiles):
             super().__post_init__()
 
     @property
-    def familiar_loss(self) -> tuple[str, float]:  # type: ignore[override]
+    def familiar_loss(self) -> Loss:  # type: ignore[override]
         is_even = self.levels == _midpoints(len(self.levels))
-        return "CRPS" if is_even else "CRPS on the given levels", 2 / len(self.levels)
+        return Loss("CRPS" if is_even else "CRPS on the given levels", 2 / len(self.levels))
 
-    def settled(
+    def convert_forecasts(
         self, forecasts: Mapping[str, Any], as_array: AsArray, notes: Notes
     ) -> tuple[Target, dict[str, Array]]:
         ensembles = {k: _sorted(as_array(x, k), k) for k, x in forecasts.items() if not is_law(x)}
@@ -71,7 +71,7 @@ class _AtLevels(Distribution):
     """Its forecasts are quantiles already."""
 
     form = Quantiles.form  # type: ignore[assignment]
-    settled = Target.settled
+    convert_forecasts = Target.convert_forecasts
 
     def __repr__(self) -> str:
         return repr(Distribution(self.levels))
@@ -127,18 +127,16 @@ def _common_levels(
 ) -> tuple[float, ...]:
     own = {name: sorted(set(np.unique(x).tolist()) - {0}) for name, x in sizes.items()}
     if ragged := [repr(name) for name, found in own.items() if len(found) > 1]:
-        notes.note(f"Where members of {listed(ragged)} are missing, the others are the ensemble.")
+        notes.add("missing_members", names=ragged)
     every = {size for found in own.values() for size in found} or {1}
     count, largest = math.lcm(*every), max(every)
     if has_laws:
         count *= math.ceil(_FOR_LAWS / count)
     if count > (_MOST_MEMBERS if count == largest else _MOST_COMMON):
         count = max(largest, _FOR_LAWS) if largest <= _MOST_MEMBERS else _FOR_SAMPLES
-        notes.note(f"The ensembles are taken at {count} levels, so their CRPS is approximate.")
+        notes.add("approximate_crps", count=count)
     if len(set(map(tuple, own.values()))) > 1:
-        notes.note(
-            "The ensembles differ in size. Each is scored as it is, which favours the larger."
-        )
+        notes.add("unequal_ensembles")
     return _midpoints(count)
 
 

@@ -7,7 +7,7 @@ import jax
 import numpy as np
 
 from .._arrays import Array
-from .._notes import listed
+from .._text import listed
 from .target import as_numbers
 
 _TRUTHS = {"true": 1.0, "false": 0.0}

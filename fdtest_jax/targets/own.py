@@ -6,7 +6,7 @@ from typing import Any, Self
 
 from .._arrays import Array, namespace
 from .._user_code import UserFunction
-from .target import Form, Target
+from .target import Form, Loss, Target
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,7 @@ class Scores(Target):
 
     fn: Callable[..., Any]
     degree = 1
-    familiar_loss = ("area", 1.0)
+    familiar_loss = Loss("area", 1.0)
     form = Form("unknown")
     is_black_box = True
 
@@ -34,7 +34,7 @@ class Scores(Target):
     def loss(self, x: Array, y: Array) -> Array:
         raise ValueError("Your own Scores have no ordinary loss. Sum `elementary_scores` over θ.")
 
-    def afresh(self) -> Self:
+    def without_compile_cache(self) -> Self:
         return type(self)(UserFunction(self.fn, "target"))
 
     def in_words(self) -> str:

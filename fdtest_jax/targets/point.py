@@ -9,8 +9,8 @@ import jax
 import numpy as np
 
 from .._arrays import Array, namespace
-from .._notes import Notes, counted
-from .target import AtLevel, Form, Line, Margin, Pieces, Target, checked_parameter
+from ..notes import note
+from .target import AtLevel, Fault, Form, Line, Loss, Margin, Pieces, Target, checked_parameter
 from .variation import Variation, are_events, mean_of, of_errors, of_event, of_quantile
 
 # The m − 1 values of θ − y at which I(θ, y) changes form, and its m forms (value, slope) at θ = y.
@@ -83,7 +83,7 @@ class Mean(Identified):
     """The mean, or the probability of an event: I(θ, y) = (θ − y)/2."""
 
     degree = 1
-    familiar_loss = ("mean squared error", 4.0)
+    familiar_loss = Loss("mean squared error", 4.0)
     noun = "mean"
 
     def branches(self) -> Branches:
@@ -108,17 +108,12 @@ class Mean(Identified):
         expected = [min(x.mean(), 1 - x.mean()) for x in forecasts if (low, high) == (0, 1)]
         return float(min(share, 1 - share, max(expected, default=1)))
 
-    def check(self, name: str, x: np.ndarray, y: np.ndarray, notes: Notes) -> None:
+    def faulty_rows(self, x: np.ndarray, y: np.ndarray) -> Fault | None:
         if len(y) and 0 < abs(y[0]) != 1:  # which settles most cases at once
-            return
+            return None
         zeros, ones, outside = y == 0, y == 1, (x < 0) | (x > 1)
         are_events = zeros.any() and ones.any() and (zeros | ones | np.isnan(y)).all()
-        if are_events and outside.any():
-            notes.warn(
-                f"The outcomes are 0 or 1, but {name!r} lies outside [0, 1] in "
-                f"{counted(outside.sum(), 'row')}, such as {x[outside][0]:g}. If that is a code "
-                "for a missing value or a percentage, correct it."
-            )
+        return Fault(note("no_probability", value=x[outside.argmax()]), outside & are_events)
 
 
 @dataclass(frozen=True)
@@ -126,7 +121,7 @@ class Median(Identified):
     """The median: I(θ, y) = 1{y ≤ θ} − ½."""
 
     degree = 0
-    familiar_loss = ("mean absolute error", 2.0)
+    familiar_loss = Loss("mean absolute error", 2.0)
     form = Form("quantile", (0.5,))
     noun = "median"
 
@@ -142,7 +137,7 @@ class Quantile(AtLevel, Identified):
     """The quantile at `level` α, or value at risk: I(θ, y) = 1{y ≤ θ} − α."""
 
     degree = 0
-    familiar_loss = ("mean pinball loss", 1.0)
+    familiar_loss = Loss("mean pinball loss", 1.0)
     noun = "quantile"
 
     @property
@@ -170,7 +165,7 @@ class Expectile(AtLevel, Identified):
     """The expectile at `level` α: I(θ, y) = |1{y ≤ θ} − α| (θ − y)."""
 
     degree = 1
-    familiar_loss = ("mean asymmetric squared error", 2.0)
+    familiar_loss = Loss("mean asymmetric squared error", 2.0)
     noun = "expectile"
 
     def branches(self) -> Branches:
@@ -192,7 +187,7 @@ class Huber(AtLevel, Identified):
 
     cap: Array
     degree = 1
-    familiar_loss = ("mean Huber loss", 2.0)
+    familiar_loss = Loss("mean Huber loss", 2.0)
     noun = "Huber functional"
 
     def __post_init__(self) -> None:

@@ -9,9 +9,10 @@ import jax
 import numpy as np
 
 from .._arrays import Array, namespace, stacked_map
-from .._notes import Notes, counted, listed
+from .._text import listed
+from ..notes import note
 from .point import Quantile
-from .target import Form, Margin, Target, as_numbers, checked_level
+from .target import Fault, Form, Loss, Margin, Target, as_numbers, checked_level
 
 
 @dataclass(frozen=True)
@@ -50,10 +51,10 @@ class Quantiles(Target):
         return self.levels
 
     @property
-    def familiar_loss(self) -> tuple[str, float]:  # type: ignore[override]
+    def familiar_loss(self) -> Loss:  # type: ignore[override]
         symmetric = np.allclose(np.add(self.levels, self.levels[::-1]), 1)
         name = "weighted interval score" if symmetric else "twice the mean pinball loss"
-        return name, 2 / len(self.levels)
+        return Loss(name, 2 / len(self.levels))
 
     def parts(self, *forecasts: Array) -> tuple[Any, ...]:
         levels = namespace(*forecasts).asarray(self.levels, forecasts[0].dtype)
@@ -71,12 +72,8 @@ class Quantiles(Target):
     def requirements(self) -> list[Array]:
         return Quantile.stacked(jax.numpy.asarray(self.levels)).requirements()
 
-    def check(self, name: str, x: np.ndarray, y: np.ndarray, notes: Notes) -> None:
-        if crossing := (x[:, :-1] > x[:, 1:]).any(1).sum():
-            notes.warn(
-                f"The quantiles of {name!r} cross in {counted(crossing, 'row')}. They are scored "
-                "as they are; check that the columns follow the levels."
-            )
+    def faulty_rows(self, x: np.ndarray, y: np.ndarray) -> Fault:
+        return Fault(note("crossing_quantiles"), (x[:, :-1] > x[:, 1:]).any(1))
 
     @classmethod
     def from_words(cls, words: list[str]) -> Self | None:

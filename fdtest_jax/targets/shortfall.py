@@ -6,9 +6,9 @@ from typing import Any, Self
 import numpy as np
 
 from .._arrays import Array, namespace
-from .._notes import Notes, counted
+from ..notes import note
 from .point import Quantile
-from .target import AtLevel, Form, Line, Margin, Pieces, as_numbers
+from .target import AtLevel, Fault, Form, Line, Loss, Margin, Pieces, as_numbers
 from .variation import Variation, of_quantile
 
 
@@ -29,7 +29,7 @@ class Shortfall(AtLevel):
     static = ("tail",)
     degree = 1
     columns = (2,)
-    familiar_loss = ("mean FZ0 loss", 1.0)
+    familiar_loss = Loss("mean FZ0 loss", 1.0)
     loss_is_area = False
 
     def __post_init__(self) -> None:
@@ -127,23 +127,14 @@ class Shortfall(AtLevel):
         stretch = namespace(low).where(most > least, (most - least) / 10, 1)
         return (low - stretch, high) if self.tail == "lower" else (low, high + stretch)
 
-    def check(self, name: str, x: np.ndarray, y: np.ndarray, notes: Notes) -> None:
-        wrong, rows = (self._side * (x[:, 1] - x[:, 0]) > 0).sum(), (~np.isnan(x).any(1)).sum()
+    def faulty_rows(self, x: np.ndarray, y: np.ndarray) -> Fault:
         outer = max(self.level, 1 - self.level)
         if self.tail == "lower":
-            place, other = "above", f"positive losses, set `target` to shortfall:{outer:.10g},upper"
+            side, other, target = "above", "positive losses", f"shortfall:{outer:.10g},upper"
         else:
-            place, other = "below", f"returns, set `target` to shortfall:{1 - outer:.10g}"
-        problem = (
-            f"The shortfall of {name!r} lies {place} its value at risk in {counted(wrong, 'row')}. "
-            f"Give (value at risk, shortfall) in that order, for the {self.tail} tail and in the "
-            f"outcome's sign. If they are {other}, and negate the outcomes if theirs is the other "
-            "sign."
-        )
-        if 2 * wrong > rows:
-            raise ValueError(problem)
-        if wrong:
-            notes.warn(problem)
+            side, other, target = "below", "returns", f"shortfall:{1 - outer:.10g}"
+        problem = note("shortfall_side", side=side, tail=self.tail, other=other, target=target)
+        return Fault(problem, self._side * (x[:, 1] - x[:, 0]) > 0, may_refuse=True)
 
     @classmethod
     def from_words(cls, words: list[str]) -> Self | None:

@@ -1,19 +1,17 @@
 """What the package needs to know of a target."""
 
 import dataclasses
+import functools
 from collections.abc import Callable, Mapping, Sequence
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, Self
+from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import jax
 import numpy as np
 
 from .._arrays import Array, namespace
-from .._notes import Notes
+from ..notes import Note, Notes
 from .variation import Variation
-
-if TYPE_CHECKING:
-    from .point import Identified
 
 
 class Line(NamedTuple):
@@ -69,16 +67,29 @@ class Form(NamedTuple):
     """What one forecast consists of, for those who read or simulate forecasts."""
 
     kind: Literal["unknown", "point", "quantile", "quantiles", "pair", "members", "classes"]
-    levels: tuple[Array, ...] | None = None  # of the quantiles in it
+    levels: tuple[Array, ...] | None = None  # of its quantiles; None for all that a table has
     labels: tuple[str, ...] = ()  # of its classes, as text
+
+
+class Loss(NamedTuple):
+    name: str
+    factor: float  # its ratio to `Target.loss`
 
 
 class Margin(NamedTuple):
     """A single number in a forecast, whose calibration can be checked."""
 
-    target: "Identified"
+    target: "Target"
     forecast: Array
     observed: Array
+
+
+class Fault(NamedTuple):
+    """Rows of a forecast that call for a warning."""
+
+    note: Note  # without its model and its rows
+    rows: Array  # a mask
+    may_refuse: bool = False  # whether it is an error if most rows have it
 
 
 AsArray = Callable[[Any, str], Array]  # for a user's values and their name
@@ -94,7 +105,7 @@ class Target:
     degree: ClassVar[int]  # a score's unit is the data's to this power; 0 makes d_k a step function
     columns: ClassVar[tuple[int, ...]] = ()  # the shape of one forecast
     right_continuous: ClassVar[bool] = True
-    familiar_loss: ClassVar[tuple[str, float]]  # a name, and its ratio to `loss`
+    familiar_loss: ClassVar[Loss]
     loss_is_area: ClassVar[bool] = True  # under the whole Murphy curve, so that ratios make sense
     open_end: ClassVar[int | None] = None  # of θ, 0 or 1, if scores differ however far out
     form: ClassVar[Form] = Form("point")
@@ -110,7 +121,7 @@ class Target:
     def __init_subclass__(cls) -> None:
         jax.tree_util.register_pytree_node(cls, cls._flatten, cls._unflatten)
 
-    def settled(
+    def convert_forecasts(
         self, forecasts: Mapping[str, Any], as_array: AsArray, notes: Notes
     ) -> tuple["Target", dict[str, Array]]:
         """The target and the arrays to test, for forecasts in their own form.
@@ -125,6 +136,10 @@ class Target:
 
     def score(self, theta: Array, x: Array, y: Array) -> Array:
         """The elementary score S_θ(x, y)."""
+        raise NotImplementedError
+
+    def identification(self, theta: Array, y: Array) -> Array:
+        """I(θ, y), for a target of one number."""
         raise NotImplementedError
 
     def loss(self, x: Array, y: Array) -> Array:
@@ -188,7 +203,7 @@ class Target:
         """The same target at another level."""
         return dataclasses.replace(self, level=level)  # type: ignore[type-var]
 
-    def afresh(self) -> Self:
+    def without_compile_cache(self) -> Self:
         """The same target for a new test, which must not see what an earlier one has compiled."""
         return self
 
@@ -196,8 +211,9 @@ class Target:
         """What must hold of the parameters. A constructor cannot check traced ones."""
         return []
 
-    def check(self, name: str, x: np.ndarray, y: np.ndarray, notes: Notes) -> None:
-        """Warn of forecasts that cannot be what this target takes them for, or refuse them."""
+    def faulty_rows(self, x: np.ndarray, y: np.ndarray) -> Fault | None:
+        """Where the forecasts cannot be what this target takes them for."""
+        return None
 
     @classmethod
     def from_words(cls, words: list[str]) -> Self | None:
@@ -207,6 +223,7 @@ class Target:
         return cls(*numbers or ()) if fits else None
 
     @classmethod
+    @functools.cache
     def parameter_names(cls) -> tuple[str, ...]:
         return tuple(field.name for field in dataclasses.fields(cls))  # type: ignore[arg-type]
 

@@ -1,21 +1,21 @@
 """Murphy curves, and which of them is lowest."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from ...records import CurveChart
 from .fonts import with_fonts
 from .style import axes, legend, line_style, literal, wrapped
-from .thresholds import Line, along, runs, sampled, threshold_axis, visible
+from .thresholds import along, runs, sampled, threshold_axis, visible
 
 _STRIPS = 120
 
 
 @with_fonts
-def draw_curves(ax: Any, lines: Mapping[str, Line], pooled: np.ndarray, title: str) -> Any:
-    ax = axes(ax)
-    view = threshold_axis(ax, pooled, list(lines.values()))
+def draw_curves(ax: Any, chart: CurveChart) -> Any:
+    ax, lines, title = axes(ax), chart.lines, f"Murphy diagram for {chart.target.in_words()}"
+    view = threshold_axis(ax, chart.thresholds, list(lines.values()))
     handles = [
         ax.plot(*visible(ax, line, view), linewidth=1.3, **line_style(i))[0]
         for i, line in enumerate(lines.values())
@@ -27,9 +27,9 @@ def draw_curves(ax: Any, lines: Mapping[str, Line], pooled: np.ndarray, title: s
 
 
 @with_fonts
-def draw_best(ax: Any, lines: Mapping[str, Line], pooled: np.ndarray) -> Any:
-    ax = axes(ax)
-    edges = along(ax, threshold_axis(ax, pooled, list(lines.values())), _STRIPS + 1)
+def draw_best(ax: Any, chart: CurveChart) -> Any:
+    ax, lines = axes(ax), chart.lines
+    edges = along(ax, threshold_axis(ax, chart.thresholds, list(lines.values())), _STRIPS + 1)
     scores = np.stack([sampled(line, edges) for line in lines.values()])
     is_best = scores <= scores.min(0) + 1e-9 * abs(scores).max()
     is_best &= ~is_best.all(0)  # where all are equal, none is best

@@ -2,19 +2,17 @@
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
+from ...group_records import GroupResults
+from ...source import Axis
 from ..words import percent
 from .fonts import with_fonts
 from .style import COLOURS, axes, grid_page, legend, literal
-
-if TYPE_CHECKING:
-    from ...results import Survey
-    from ...tables import Axis
 
 _SHADES = ListedColormap(["0.85", COLOURS[0], COLOURS[5], "black"])
 _ACROSS = ("lon", "longitude", "x", "rlon")
@@ -22,17 +20,17 @@ _UP = ("lat", "latitude", "y", "rlat")
 _MOST_TICKS, _MOST_MAPS = 24, 6
 
 
-def _outcomes(survey: "Survey", pair: tuple[str, str]) -> np.ndarray:
+def _outcomes(results: GroupResults, pair: tuple[str, str]) -> np.ndarray:
     """1 where the first beats the second, 2 for the reverse, 3 for both, and NaN for no test."""
-    rows = survey.decisive
+    rows = results.decisive
     wins, losses = (
-        survey.on_axes(rows[(rows["first"] == a) & (rows["second"] == b)], "is_rejected")
+        results.on_axes(rows[(rows["first"] == a) & (rows["second"] == b)], "is_discovery")
         for a, b in (pair[::-1], pair)
     )
-    return wins if survey.config.null == "equal" else wins + 2 * losses
+    return wins if results.spec.null == "equal" else wins + 2 * losses
 
 
-def _positions(ticks: Any, along: list["Axis"]) -> np.ndarray:
+def _positions(ticks: Any, along: list[Axis]) -> np.ndarray:
     """Numbers in order keep their spacing. Anything else is counted, and labelled."""
     ticks.set_label_text(literal(" and ".join(str(axis.name) for axis in along)))
     values = np.asarray(along[0].values) if len(along) == 1 else np.array([""])
@@ -57,16 +55,16 @@ def _positions(ticks: Any, along: list["Axis"]) -> np.ndarray:
     return places
 
 
-def _stations(survey: "Survey") -> list[Any]:
+def _stations(results: GroupResults) -> list[Any]:
     """The longitude and the latitude of groups that lie along one axis, if they have them."""
-    known = {str(name).lower(): x for name, x in (survey.groups.coordinates or {}).items()}
+    known = {str(name).lower(): x for name, x in (results.coordinates or {}).items()}
     found = [next((known[x] for x in names if x in known), None) for names in (_ACROSS, _UP)]
-    return found if len(survey.groups.axes) == 1 and all(x is not None for x in found) else []
+    return found if len(results.axes) == 1 and all(x is not None for x in found) else []
 
 
-def _draw_cells(survey: "Survey", ax: Any, outcomes: np.ndarray) -> None:
-    along, colours = survey.groups.axes, {"cmap": _SHADES, "vmin": -0.5, "vmax": 3.5}
-    if stations := _stations(survey):
+def _draw_cells(results: GroupResults, ax: Any, outcomes: np.ndarray) -> None:
+    along, colours = results.axes, {"cmap": _SHADES, "vmin": -0.5, "vmax": 3.5}
+    if stations := _stations(results):
         ax.scatter(*stations, c=outcomes, s=25, **colours)
         ax.set(xlabel="Longitude", ylabel="Latitude")
         return
@@ -91,16 +89,16 @@ def _edges(middles: np.ndarray) -> np.ndarray:
     )
 
 
-def _size(survey: "Survey") -> tuple[float, float]:
-    return 8, 3 if len(survey.groups.axes) == 1 and not _stations(survey) else 6
+def _size(results: GroupResults) -> tuple[float, float]:
+    return 8, 3 if len(results.axes) == 1 and not _stations(results) else 6
 
 
 @with_fonts
-def draw_map(survey: "Survey", ax: Any, pair: tuple[str, str]) -> Any:
-    ax, outcomes, (a, b) = axes(ax, _size(survey)), _outcomes(survey, pair), pair
-    _draw_cells(survey, ax, outcomes)
+def draw_map(results: GroupResults, ax: Any, pair: tuple[str, str]) -> Any:
+    ax, outcomes, (a, b) = axes(ax, _size(results)), _outcomes(results, pair), pair
+    _draw_cells(results, ax, outcomes)
     words = ["nothing is shown", f"{a} beats {b}", f"{b} beats {a}", "each beats the other"]
-    words = [words[0], "they differ"] if survey.config.null == "equal" else words
+    words = [words[0], "they differ"] if results.spec.null == "equal" else words
     keys = {
         f"{text}: {(outcomes == i).sum():,}": Patch(color=_SHADES(i))
         for i, text in enumerate(words)
@@ -110,34 +108,34 @@ def draw_map(survey: "Survey", ax: Any, pair: tuple[str, str]) -> Any:
     legend(ax, list(keys.values()), list(keys), loc="upper left", bbox_to_anchor=(1, 1))
     ax.set_title(
         f"{literal(a, 32)} against {literal(b, 32)}, at some thresholds\n"
-        f"with a false discovery rate of {percent(survey.significance)}"
+        f"with a false discovery rate of {percent(results.spec.significance)}"
     )
     return ax
 
 
-def _pairs(survey: "Survey") -> list[tuple[str, str]]:
+def _pairs(results: GroupResults) -> list[tuple[str, str]]:
     """The benchmark or the leader, against each of the best others."""
-    reference = survey.benchmark or survey.ranked[0]
-    rivals = set(survey.decisive["second"][survey.decisive["first"] == reference])
-    return [(reference, name) for name in survey.ranked if name in rivals][:_MOST_MAPS]
+    reference = results.spec.benchmark or results.ranked[0]
+    rivals = set(results.decisive["second"][results.decisive["first"] == reference])
+    return [(reference, name) for name in results.ranked if name in rivals][:_MOST_MAPS]
 
 
-def _left_out(survey: "Survey") -> str:
-    shown, others = len(_pairs(survey)), len(survey.ranked) - 1
+def _left_out(results: GroupResults) -> str:
+    shown, others = len(_pairs(results)), len(results.ranked) - 1
     return f"Against the best {shown} of the {others} other models." if shown < others else ""
 
 
 @with_fonts
-def draw_maps(survey: "Survey", figure: Any) -> Any:
-    pairs = _pairs(survey)
-    figure, panels = grid_page(figure, len(pairs), _size(survey), _left_out(survey))
+def draw_maps(results: GroupResults, figure: Any) -> Any:
+    pairs = _pairs(results)
+    figure, panels = grid_page(figure, len(pairs), _size(results), _left_out(results))
     for pair, ax in zip(pairs, panels, strict=True):
-        draw_map(survey, ax, pair)
+        draw_map(results, ax, pair)
     return figure
 
 
-def maps_for_report(survey: "Survey") -> Iterator[tuple[str, Any]]:
+def maps_for_report(results: GroupResults) -> Iterator[tuple[str, Any]]:
     """Single figures, each with its caption."""
-    for pair in _pairs(survey):
-        caption = f"Where {pair[0]} and {pair[1]} differ. {_left_out(survey)}"
-        yield caption.strip(), draw_map(survey, None, pair).figure
+    for pair in _pairs(results):
+        caption = f"Where {pair[0]} and {pair[1]} differ. {_left_out(results)}"
+        yield caption.strip(), draw_map(results, None, pair).figure

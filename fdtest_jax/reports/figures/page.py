@@ -1,74 +1,51 @@
 """Which figures make up the page of a comparison."""
 
-from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
 
+import numpy as np
+from matplotlib.figure import Figure
+
+from ...group_records import GroupResult
+from ...records import CurveChart, DifferenceChart, GroupCharts, Pair
 from ..summary import ADJUSTMENTS
+from ..verdicts import verdict
 from ..words import null_in_words
+from .curves import draw_best, draw_curves
+from .difference import draw_difference
 from .fonts import with_fonts
 from .losses import draw_skill, draw_time
 from .style import axes, grid_page, literal, page
-from .tests import null_distribution, pvalue_matrix
+from .tests import draw_null, pvalue_matrix
 
-if TYPE_CHECKING:
-    from ...results import Family
-
-_MOST_CURVES = 5
-_MOST_BARS = 20
 MOST_PANELS = 12  # groups; more get a map
 _TITLE = 70  # characters in a line
 
 
 @with_fonts
-def draw_matrix(family: "Family", ax: Any) -> Any:
-    config, ranked = family.config, family.ranked
-    null = null_in_words("row", "column", config.null)
-    title = f'Adjusted p-values ({config.names[0]}, {ADJUSTMENTS[family.adjust]}) of "{null}"'
-    return pvalue_matrix(ax, ranked, family.matrix(order=ranked), family.significance, title)
+def draw_matrix(group: GroupResult, ax: Any) -> Any:
+    spec, ranked = group.spec, group.ranked
+    null = null_in_words("row", "column", spec.null)
+    title = f'Adjusted p-values ({spec.names[0]}, {ADJUSTMENTS[group.spec.adjust]}) of "{null}"'
+    return pvalue_matrix(ax, ranked, group.matrix(order=ranked), group.spec.significance, title)
 
 
-def _of_some(ax: Any, names: list[str], family: "Family", rows: int) -> Any:
+def _draw_models(group: GroupResult, draw: Callable[..., Any], chart: CurveChart, ax: Any) -> Any:
     """Say so if the figure leaves out models or rows."""
-    some = f"{len(names)} of the {len(family.models)} models"
-    words = [some] if len(names) < len(family.models) else []
-    if rows < max(standing.n for standing in family.standings):
-        words.append(f"on {rows:,} shared rows")
+    ax, some = draw(ax, chart), f"{len(chart.lines)} of the {len(group.models)} models"
+    words = [some] if len(chart.lines) < len(group.models) else []
+    if chart.n < max(standing.n for standing in group.standings):
+        words.append(f"on {chart.n:,} shared rows")
     if words:
         ax.set_title(f"{ax.get_title()}\n{', '.join(words)}")
     return ax
 
 
-def _best_of(family: "Family", most: int) -> list[str]:
-    """Always with the headline pair."""
-    leaders, pair = family.leaders(), family.headline_pair()
-    others = [name for name in leaders if name not in pair][: most - 2]
-    return [name for name in leaders if name in (*pair, *others)]
-
-
-def _draw_curves(family: "Family", ax: Any) -> Any:
-    names = _best_of(family, _MOST_CURVES)
-    curves = family.curves(names)
-    return _of_some(curves.plot(ax), names, family, curves.n)
-
-
-def _draw_best(family: "Family", ax: Any) -> Any:
-    names = _best_of(family, _MOST_BARS)
-    curves = family.curves(names)
-    return _of_some(curves._plot_best(ax), names, family, curves.n)
-
-
-def _draw_pair(family: "Family", ax: Any, pair: tuple[str, str] | None = None) -> Any:
-    """With the evidence of each rejection between the two."""
-    first, second = pair or family.headline_pair()
-    evidence, pvalues = {}, []
-    for worse, better in ((first, second), (second, first)):
-        test = family.tests[worse, better]
-        pvalues.append(f"p = {test.pvalue:.2g}, adjusted {family.adjusted_pvalue(test):.2g}")
-        evidence[worse] = (
-            family.evidence(worse, better) if family.is_rejected(worse, better) else []
-        )
-    ax = family.curves([first, second]).difference()._plot(ax, evidence)
-    if family.config.null == "equal":
+def _draw_pair(group: GroupResult, chart: DifferenceChart, ax: Any) -> Any:
+    ax, (first, second) = draw_difference(ax, chart), chart.pair
+    tests = group.decisive[first, second], group.decisive[second, first]
+    pvalues = [f"p = {x.pvalue:.2g}, adjusted {group.adjusted_pvalue(x):.2g}" for x in tests]
+    if group.spec.null == "equal":
         lines = [f"that they differ: {pvalues[0]}"]
     else:
         names = literal(first, 32), literal(second, 32)
@@ -80,65 +57,63 @@ def _draw_pair(family: "Family", ax: Any, pair: tuple[str, str] | None = None) -
 
 
 @with_fonts
-def draw_page(families: Sequence["Family"], figure: Any) -> Any:
-    families = [family for family in families if family.results]
-    if len(families) > 1:
-        return _draw_groups(families, figure)
-    (family,) = families
-    heading = f"{family.title}: {family.verdict}" if family.title else family.verdict
-    count = len(family.models)
-    heights = [4.3, 2.5 + 0.1 * min(count, _MOST_BARS), 2.5 if count == 2 else 2 + 0.35 * count]
-    longest = max(len(literal(name, 32)) for name in family.models)
+def draw_page(
+    group: GroupResult, charts: GroupCharts, nulls: Mapping[Pair, np.ndarray], figure: Any
+) -> Any:
+    """`nulls` are the draws of a lone pair."""
+    heading = f"{group.title}: {verdict(group)}" if group.title else verdict(group)
+    count = len(group.models)
+    heights = [4.3, 2.5 + 0.1 * len(charts.lowest.lines), 2.5 if count == 2 else 2 + 0.35 * count]
+    longest = max(len(literal(name, 32)) for name in group.models)
     size = max(13, 0.7 * count + 4) + 0.2 * max(longest - 14, 0), sum(heights) + 1.5
     figure, panels = page(figure, "AB;CD;EF", size, heading, height_ratios=heights)
-    _draw_curves(family, panels["A"])
-    _draw_pair(family, panels["B"])
-    _draw_best(family, panels["C"])
-    draw_time(family, panels["D"])
+    _draw_models(group, draw_curves, charts.curves, panels["A"])
+    _draw_pair(group, charts.headline, panels["B"])
+    _draw_models(group, draw_best, charts.lowest, panels["C"])
+    draw_time(group, charts.running, panels["D"])
     if count > 2:
-        draw_skill(family, panels["E"])
-        draw_matrix(family, panels["F"])
-        return figure
-    for pair, place in ((family.ranked, "E"), (family.ranked[::-1], "F")):
-        test = family.tests[pair[0], pair[1]]
-        null_distribution(panels[place], test, family.adjusted_pvalue(test))
+        draw_skill(group, panels["E"])
+        draw_matrix(group, panels["F"])
+    for (pair, draws), place in zip(nulls.items(), "EF", strict=False):
+        test = group.decisive[pair]
+        draw_null(panels[place], test, draws, group.adjusted_pvalue(test))
     return figure
 
 
-def _draw_groups(shown: list["Family"], figure: Any) -> Any:
-    many = max(len(family.models) for family in shown)
+@with_fonts
+def draw_groups(shown: Mapping[GroupResult, DifferenceChart | None], figure: Any) -> Any:
+    """The difference of a lone pair, and else the matrix."""
+    many = max(len(group.models) for group in shown)
     figure, panels = grid_page(
         figure, len(shown), (6, 4.6) if many == 2 else (3 + 0.5 * many, 2 + 0.5 * many)
     )
-    for family, ax in zip(shown, panels, strict=True):
-        (_draw_pair if len(family.models) == 2 else draw_matrix)(family, ax)
-        ax.set_title(f"{literal(family.title)}\n{ax.get_title()}", fontsize="medium")
+    for (group, chart), ax in zip(shown.items(), panels, strict=True):
+        ax = draw_matrix(group, ax) if chart is None else _draw_pair(group, chart, ax)
+        ax.set_title(f"{literal(group.title)}\n{ax.get_title()}", fontsize="medium")
     return figure
 
 
-def for_report(family: "Family") -> Iterator[tuple[str, Any]]:
+def for_report(
+    group: GroupResult, charts: GroupCharts, upset: DifferenceChart | None
+) -> Iterator[tuple[str, Figure]]:
     """Single figures, each with its caption."""
-    if not family.results:
-        return
-    count, (first, second) = len(family.models), family.headline_pair()
-    bars, usual = 1.6 + 0.25 * min(count, _MOST_BARS), 4.4
+    count, (first, second), usual = len(group.models), charts.headline.pair, 4.4
 
-    def drawn(draw: Any, height: float, *more: Any) -> Any:
-        return with_fonts(draw)(family, axes(None, (8.5, height)), *more).figure
+    def drawn(height: float, draw: Callable[..., Any], *what: object) -> Figure:
+        return with_fonts(draw)(group, *what, axes(None, (8.5, height))).figure
 
     if count > 2:
-        yield "Each model against the reference.", drawn(draw_skill, 1.6 + 0.25 * count)
-    yield f"Where {first} and {second} differ, threshold by threshold.", drawn(_draw_pair, usual)
-    rival = family.strongest_rival(family.ranked[0])
-    if rival is not None and {rival, family.ranked[0]} != {first, second}:
-        pair = family.ranked[0], rival
-        yield f"Where {rival} beats {pair[0]}.", drawn(_draw_pair, usual, pair)
+        yield "Each model against the reference.", drawn(1.6 + 0.25 * count, draw_skill)
+    caption = f"Where {first} and {second} differ, threshold by threshold."
+    yield caption, drawn(usual, _draw_pair, charts.headline)
+    if upset is not None:
+        yield "Where {1} beats {0}.".format(*upset.pair), drawn(usual, _draw_pair, upset)
     yield (
         "The model with the lowest mean score at each threshold, in this sample. It is no test.",
-        drawn(_draw_best, bars),
+        drawn(1.6 + 0.25 * len(charts.lowest.lines), _draw_models, draw_best, charts.lowest),
     )
     yield (
         "Each model's mean score at each threshold. One that dominates lies lowest everywhere.",
-        drawn(_draw_curves, usual),
+        drawn(usual, _draw_models, draw_curves, charts.curves),
     )
-    yield "When the differences in loss arose.", drawn(draw_time, 3.6)
+    yield "When the differences in loss arose.", drawn(3.6, draw_time, charts.running)

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..rate_grid import RateGrid, in_words, null_region
+from ...records import RateGrid
+from ..pivot import point_in_words
 from .fonts import with_fonts
 from .power import draw_power
 from .style import grid_page, literal
@@ -18,7 +19,7 @@ def _title(grid: RateGrid) -> str:
     target = config["target"].partition(":")[0] if varies_level else config["target"]
     parts = [f"Design {config['design'].rpartition(':')[2]}", f"target {target}"]
     parts = [] if config["cases"] else parts + ([f"n = {config['n']:,}"] if config["n"] else [])
-    return ", ".join(filter(None, [*parts, in_words(grid.fixed)]))
+    return ", ".join(filter(None, [*parts, point_in_words(grid.fixed)]))
 
 
 @with_fonts
@@ -34,10 +35,10 @@ def draw_study(ax: Any, grid: RateGrid) -> Any:
     )
     rates = rates.reshape(len(vary[across]), -1, len(names), 4)[..., [0, 2, 3]]
     panels = [
-        in_words({name: vary[name][i] for name, i in zip(others, place, strict=True)})
+        point_in_words({name: vary[name][i] for name, i in zip(others, place, strict=True)})
         for place in np.ndindex(*(len(vary[name]) for name in others))
     ]
-    region, title = null_region(grid.record, across), _title(grid)
+    region, title = grid.null_regions.get(across), _title(grid)
 
     def draw(ax: Any, shown: dict[int, str], title: str) -> Any:
         lines = {
@@ -48,7 +49,7 @@ def draw_study(ax: Any, grid: RateGrid) -> Any:
         ax = draw_power(ax, across, vary[across], lines, level, region, title)
         if grid.adjusted_at:
             ax.set_ylabel(
-                f"{ax.get_ylabel()},\nsize-adjusted at {literal(in_words(grid.adjusted_at))}"
+                f"{ax.get_ylabel()},\nsize-adjusted at {literal(point_in_words(grid.adjusted_at))}"
             )
         return ax
 

@@ -1,22 +1,20 @@
 """Figures of tests: one randomization distribution, and a matrix of p-values."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.colors import ListedColormap
 
+from ...records import PairTest
 from ..words import null_in_words
 from .fonts import with_fonts
 from .style import COLOURS, axes, legend, literal, wrapped
 
-if TYPE_CHECKING:
-    from ...results import DominanceResult
-
 
 @with_fonts
-def null_distribution(ax: Any, result: "DominanceResult", adjusted: float | None = None) -> Any:
-    ax, draws, observed = axes(ax), result.null_distribution, result.statistic
+def draw_null(ax: Any, result: PairTest, draws: np.ndarray, adjusted: float | None = None) -> Any:
+    ax, observed = axes(ax), result.statistic
     low, high = min(draws.min(), observed, 0), np.quantile(draws, 0.999)
     far = observed > 4 * high > 0  # to scale, it would squeeze the draws into one bar
     high = (high if far else max(high, observed)) * 1.1

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import FuncFormatter
 
-Line = tuple[np.ndarray, np.ndarray]
+from ...records import Polyline
 
 
 def threshold_axis(
-    ax: Any, pooled: np.ndarray, lines: Sequence[Line], needed: Sequence[float] = ()
+    ax: Any, pooled: np.ndarray, lines: Sequence[Polyline], needed: Sequence[float] = ()
 ) -> tuple[float, float]:
     """Show where the forecasts are: a few far values must not squeeze the rest.
 
@@ -39,7 +39,7 @@ def threshold_axis(
     return ax.get_xlim()
 
 
-def visible(ax: Any, line: Line, view: tuple[float, float]) -> Line:
+def visible(ax: Any, line: Polyline, view: tuple[float, float]) -> Polyline:
     """The part in view. A curved axis needs more points to draw a sloping line."""
     thetas, values = line
     if not len(thetas):
@@ -60,7 +60,7 @@ def along(ax: Any, view: tuple[float, float], count: int) -> np.ndarray:
     return np.clip(scale.inverted().transform(np.linspace(low, high, count)), *view)
 
 
-def sampled(line: Line, edges: np.ndarray) -> np.ndarray:
+def sampled(line: Polyline, edges: np.ndarray) -> np.ndarray:
     """The mean between each two edges, from some points there."""
     points = edges[:-1] + np.diff(edges) * (np.arange(8)[:, None] + 0.5) / 8
     return np.interp(points, *line).mean(0) if len(line[0]) else np.zeros(len(edges) - 1)

@@ -1,0 +1,29 @@
+from . import compat as compat
+from . import core as core
+from .api.arrays import dominance_test as dominance_test
+from .api.arrays import murphy as murphy
+from .api.arrays import regret as regret
+from .api.compare import compare as compare
+from .api.studies import load_study as load_study
+from .api.studies import sample_size as sample_size
+from .api.studies import sweep as sweep
+from .notes import DominanceWarning as DominanceWarning
+from .results import Comparison as Comparison
+from .results import DominanceResult as DominanceResult
+from .results import MurphyCurves as MurphyCurves
+from .results import MurphyDifference as MurphyDifference
+from .results import Study as Study
+from .studies.spec.samples import MultiSample as MultiSample
+from .studies.spec.samples import Sample as Sample
+from .targets import Classes as Classes
+from .targets import Distribution as Distribution
+from .targets import Expectile as Expectile
+from .targets import Huber as Huber
+from .targets import Mean as Mean
+from .targets import Median as Median
+from .targets import Quantile as Quantile
+from .targets import Quantiles as Quantiles
+from .targets import Scores as Scores
+from .targets import Shortfall as Shortfall
+
+__version__: str

@@ -1,0 +1,19 @@
+"""All statistics above the engine: panels in, records out. Start at `groups.py`."""
+
+from .adjustment import holm
+from .charts import (
+    difference_chart,
+    failures,
+    group_charts,
+    headline_pair,
+    running_losses,
+    upset_chart,
+)
+from .curves import CurveDifference, Curves, for_curves
+from .dependence import block_length
+from .dominance import check_reach, drawn_again, null_distribution, pair_tests
+from .groups import Convert, compare_groups, prepared, prepared_again
+from .overview import always_within_margin, joint_confidence_set, joint_level, never_rejected
+from .pairing import pairing_of, shared_rows
+from .rates import STUDY_COLUMNS, Adjusted, RateTable, Replications
+from .regret import regret_readings, regret_terms, regrets

@@ -1,0 +1,73 @@
+"""P-values adjusted for the number of tests, and the confidence set. All pairs share their signs.
+
+The refined test has two sets of draws. Each is adjusted on its own, and the larger p-value counts.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import reduce
+from itertools import pairwise
+
+import numpy as np
+
+from ..engine import Draws
+from ..group_records import NullKey
+from ..method import TestSpec
+
+_TIE = 1e-5  # as a share of the statistic: what rounding may have parted
+
+
+def holm(pvalues: Sequence[float] | np.ndarray) -> np.ndarray:
+    """Holm (1979), along the last axis. It holds the family-wise error under any dependence."""
+    order = np.argsort(pvalues, -1)
+    scaled = np.sort(pvalues, -1) * np.arange(order.shape[-1], 0, -1.0)
+    return np.take_along_axis(np.maximum.accumulate(scaled, -1).clip(max=1), order.argsort(-1), -1)
+
+
+def comparable(draws: Sequence[Draws]) -> list[np.ndarray]:
+    """For each set: the statistic and then its draws, over the root mean square of them all."""
+    sets = []
+    for x in draws:
+        values = np.concatenate([[x.statistic], x.null])
+        values /= abs(values).max() or 1
+        values /= math.sqrt(np.einsum("i,i", values, values) / len(values)) or 1
+        sets.append(values.astype("float32"))  # as all pairs' are kept
+    return sets
+
+
+def _pvalue(statistic: float, largest: np.ndarray) -> float:
+    return (1 + np.count_nonzero(largest >= statistic - _TIE * abs(statistic))) / (1 + len(largest))
+
+
+def step_down(values: Sequence[np.ndarray]) -> list[float]:
+    """Romano and Wolf (2005): each against the draws' maximum over the nulls that are no larger."""
+    order = sorted(range(len(values)), key=lambda i: values[i][0])
+    largest, pvalues = values[order[0]][1:], [0.0] * len(values)
+    for i in order:
+        largest = np.maximum(largest, values[i][1:])
+        pvalues[i] = _pvalue(values[i][0], largest)
+    for larger, smaller in pairwise(order[::-1]):
+        pvalues[smaller] = max(pvalues[smaller], pvalues[larger])
+    return pvalues
+
+
+def adjusted(
+    pvalues: Mapping[NullKey, float], sets: Mapping[NullKey, list[np.ndarray]], spec: TestSpec
+) -> dict[NullKey, float]:
+    """Within each statistic. Under "equal", both orders of a pair are one test."""
+    larger, is_one_sided = {}, spec.null == "dominates"
+    for name in spec.names:
+        nulls = [(a, b, x) for a, b, x in pvalues if x == name and (is_one_sided or a < b)]
+        raw, by_set = [pvalues[x] for x in nulls], zip(*(sets[x] for x in nulls), strict=True)
+        each = [holm(raw).tolist()] if spec.adjust == "holm" else map(step_down, by_set)
+        for (first, second, _), p in zip(nulls, map(max, raw, *each), strict=True):
+            larger[first, second, name] = p
+            if not is_one_sided:
+                larger[second, first, name] = p
+    return larger
+
+
+def exclusion(sets: Sequence[list[np.ndarray]]) -> float:
+    """The p-value of one model's dominating all others, from the sets of its nulls."""
+    largest = (reduce(np.maximum, values) for values in zip(*sets, strict=True))
+    return max(_pvalue(x[0], x[1:]) for x in largest)

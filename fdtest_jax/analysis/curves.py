@@ -1,0 +1,192 @@
+"""Murphy curves and their differences. What is costly is computed when it is first read."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from statistics import NormalDist
+
+import numpy as np
+
+from ..engine import Span, draw, mean_curves, pointwise_errors, signed_sums
+from ..method import Reading, Supremum, TestSpec
+from ..panel import Panel
+from ..records import CurveChart, DifferenceChart, Evidence, Range
+from ..targets import Target
+from .dominance import pvalue_floor
+from .losses import mean_losses
+
+_POINTS = 400  # for the pointwise intervals, which cost O(n) each
+
+
+def for_curves(spec: TestSpec) -> TestSpec:
+    """They are exact, whatever grid was tested."""
+    return spec if spec.target.is_black_box else replace(spec, thetas=None)
+
+
+def span_of(panel: Panel, spec: TestSpec) -> tuple[float, float]:
+    """The range of θ on which the curves are drawn and integrated."""
+    values, bounds = spec.thetas, spec.bounds
+    if values is None:
+        forecasts = panel.forecasts
+        ends = [spec.target.span(panel.first, x) for x in forecasts]
+        columns = [*forecasts, spec.target.perfect(panel.observed), np.array(ends)]
+        values = np.concatenate(list(map(np.ravel, columns)))
+    low, high = values.min(), values.max()
+    if bounds is not None:
+        low, high = np.where(np.isfinite(bounds), bounds, (low, high))
+    return float(min(low, high)), float(high)
+
+
+def _thresholds(panel: Panel, spec: TestSpec) -> np.ndarray:
+    """Where the forecasts lie, within the bounds."""
+    values = spec.thetas
+    if values is None:
+        values = np.concatenate([spec.target.thresholds(x).ravel() for x in panel.forecasts])
+    return values if spec.bounds is None else values.clip(*spec.bounds)
+
+
+def _by_level(parts: list[np.ndarray], target: Target) -> np.ndarray:
+    """With an axis over the levels, for a target that has several."""
+    return np.stack(parts) if target.part_levels else parts[0]
+
+
+def _above(thetas: np.ndarray, values: np.ndarray, limit: float) -> list[tuple[float, float]]:
+    """The ranges on which a polyline exceeds a limit."""
+    over = np.concatenate([[False], values > limit, [False]])
+    changes = np.flatnonzero(np.diff(over))
+    a, b = np.maximum(changes - 1, 0), np.minimum(changes, len(values) - 1)
+    rise = values[b] - values[a]
+    crossings = thetas[a] + (thetas[b] - thetas[a]) * (limit - values[a]) / np.where(
+        rise == 0, np.inf, rise
+    )
+    return [(low, high) for low, high in crossings.reshape(-1, 2).tolist()]
+
+
+class Curves:
+    def __init__(self, panel: Panel, spec: TestSpec, thetas: np.ndarray | None = None) -> None:
+        self._panel, self._spec, self._thetas = panel, spec, thetas
+        self.target, self.n, self._span = spec.target, len(panel), span_of(panel, spec)
+        self._curves = {x: mean_curves(panel.of([x]), spec, self._span) for x in panel.models}
+
+    @cached_property
+    def thetas(self) -> np.ndarray:
+        """The θ that were asked for; by default every one at which a curve jumps or bends."""
+        if self._thetas is not None:
+            return self._thetas
+        return np.unique(np.concatenate([c.knots for part in self._curves.values() for c in part]))
+
+    @cached_property
+    def scores(self) -> dict[str, np.ndarray]:
+        """Each forecast's mean score at `thetas`; for `Quantiles`, of shape (levels, thetas)."""
+        return {
+            name: _by_level([curve.at(self.thetas) for curve in part], self.target)
+            for name, part in self._curves.items()
+        }
+
+    @cached_property
+    def areas(self) -> dict[str, float]:
+        """The area under each whole curve, summed over levels, within `bounds`."""
+        return {
+            name: float(sum(np.trapezoid(*curve.polyline()[::-1]) for curve in part))
+            for name, part in self._curves.items()
+        }
+
+    @property
+    def loss_name(self) -> str:
+        """What `losses` are, such as "mean squared error"."""
+        return self.target.familiar_loss.name
+
+    @cached_property
+    def losses(self) -> dict[str, float]:
+        """The familiar mean loss: a multiple of the area, without bounds and threshold weights."""
+        if self.target.is_black_box:
+            return self.areas
+        return dict(zip(self._panel.models, mean_losses(self._panel, self._spec), strict=True))
+
+    def chart(self) -> CurveChart:
+        lines = {}
+        for name, parts in self._curves.items():
+            knots = np.unique(np.concatenate([curve.knots for curve in parts]))
+            values = np.mean([curve.polyline(knots)[1] for curve in parts], axis=0)
+            lines[name] = parts[0].polyline(knots)[0], values
+        return CurveChart(lines, _thresholds(self._panel, self._spec), self.target, self.n)
+
+
+class CurveDifference:
+    def __init__(
+        self, pair: Panel, spec: TestSpec, span: Span, thetas: np.ndarray | None = None
+    ) -> None:
+        self._panel, self._spec, self._thetas = pair, spec, thetas
+        (self.first, self.second), self.significance = pair.models, spec.significance
+        self._curves = mean_curves(pair, spec, span)
+
+    @cached_property
+    def thetas(self) -> np.ndarray:
+        """The θ that were asked for; by default some hundreds, dense where the forecasts are."""
+        if self._thetas is not None:
+            return self._thetas
+        pooled = _thresholds(self._panel, self._spec)
+        if self._spec.thetas is not None:
+            return np.intersect1d(pooled, self._spec.thetas)
+        knots, (low, high) = np.unique(pooled), np.quantile(pooled, [0.002, 0.998])
+        knots = knots[np.linspace(0, len(knots) - 1, _POINTS).astype(int)]
+        even = [np.linspace(low, high, _POINTS), np.linspace(knots[0], knots[-1], _POINTS // 4)]
+        return np.unique(np.concatenate([knots, *even]))
+
+    @cached_property
+    def estimate(self) -> np.ndarray:
+        """The difference at `thetas`."""
+        return _by_level([curve.at(self.thetas) for curve in self._curves], self._spec.target)
+
+    @cached_property
+    def standard_error(self) -> np.ndarray:
+        """Of `estimate`, at each θ on its own. Rows that share a sign count as one cluster."""
+        errors = pointwise_errors(self._panel, self._spec, self.thetas)
+        return _by_level(errors, self._spec.target)
+
+    @property
+    def interval(self) -> tuple[np.ndarray, np.ndarray]:
+        """The lower and upper ends of the pointwise normal intervals."""
+        margin = NormalDist().inv_cdf(1 - self.significance / 2) * self.standard_error
+        return self.estimate - margin, self.estimate + margin
+
+    @cached_property
+    def band(self) -> float:
+        """The half-width of a band around the estimate that holds at all θ, and levels, at once.
+
+        It is infinite where the signs or the draws are too few to give one.
+        """
+        pair, spec = replace(self._panel, numbering=None), replace(self._spec, precision="float64")
+        largest = Reading(
+            Supremum(side=0), "exact" if spec.thetas is None else "points", is_shifted=True
+        )
+        (mean_sign,), _ = signed_sums(pair, spec, [pair.weights / pair.weights.sum()])
+        draws = np.sort(draw(pair, spec, [largest], -mean_sign)[largest].null) / np.sqrt(len(pair))
+        rank, signs = int(np.ceil((1 - self.significance) * (len(draws) + 1) - 1e-9)), pair.n_signs
+        if rank > len(draws) or pvalue_floor(signs, "equal") > self.significance:
+            return np.inf
+        return float(draws[rank - 1] * np.sqrt(signs / (signs - 1)))  # centring took one degree
+
+    @cached_property
+    def ranges(self) -> list[Range]:
+        """Where the band excludes zero. The chance of any false range is `significance`."""
+        ranges, levels = [], self._spec.target.part_levels or [None]
+        for level, curve in zip(levels, self._curves, strict=True):
+            thetas, values = curve.polyline()
+            for name, side in ((self.first, 1), (self.second, -1)) if self.band < np.inf else ():
+                ranges += [Range(name, *x, level) for x in _above(thetas, side * values, self.band)]
+        return ranges
+
+    def chart(self, evidence: Mapping[str, Sequence[Evidence]]) -> DifferenceChart:
+        target, order = self._spec.target, np.argsort(self.thetas)
+        return DifferenceChart(
+            (self.first, self.second),
+            [curve.polyline() for curve in self._curves],
+            _thresholds(self._panel, self._spec),
+            target,
+            self.significance,
+            self.band,
+            self.ranges,
+            () if target.part_levels else tuple(x[order] for x in (self.thetas, *self.interval)),
+            evidence,
+        )

@@ -1,0 +1,87 @@
+"""The models of one group, best first."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..group_records import GroupResult
+from ..method import TestSpec
+from ..notes import Notes
+from ..panel import Panel
+from ..records import Calibration, Pair, Skill, Standing
+from .calibration import calibrations, is_scored, own_rows
+from .losses import LossMoments, mean_losses, skill_of
+
+_NO_SKILL = Skill._make([*[math.nan] * 7, 0])
+
+
+def with_standings(
+    group: GroupResult,
+    panel: Panel,
+    moments: Mapping[Pair, LossMoments],
+    regrets: Mapping[Pair, float],
+    notes: Notes,
+) -> GroupResult:
+    """For a group that holds its tests, with the moments and regret bounds of its ordered pairs."""
+    spec, order, standings = group.spec, _best_first(group), []
+    calibration: dict[str, Calibration] = {}
+    reference, losses = spec.benchmark or order[0], {}
+    for name in panel.models:
+        if not (n := int(np.count_nonzero(is_scored(panel, name)))):
+            continue
+        # A pair that has all of a model's rows has scored it already.
+        if whole := next((x for x in group.tests if x.first == name and x.n == n), None):
+            loss, own = group.losses[name, whole.second], whole.calibration
+        else:
+            rows = own_rows(panel, name)
+            (loss,), own = mean_losses(rows, spec), calibrations(rows, spec.target)
+        losses[name] = loss, n
+        calibration |= {name: own[name]} if own else {}
+    for name in order:
+        skill = _skill(panel, spec, name, reference, moments)
+        regret = _largest_regret(name, panel.models, spec, regrets)
+        standings.append(Standing(name, *losses[name], skill, *regret, calibration.get(name)))
+    if undefined := [repr(x.model) for x in standings if math.isnan(x.loss)]:
+        notes.add("undefined_loss", loss=spec.target.familiar_loss.name, names=undefined)
+    return replace(group, standings=standings, calibration=calibration)
+
+
+def _best_first(group: GroupResult) -> list[str]:
+    """By the mean lead over the other models, each on shared rows: some rows are easier."""
+    leads: dict[str, list[float]] = {name: [] for name in group.models}
+    target, benchmark = group.spec.target, group.spec.benchmark
+    is_relative = target.loss_is_area and not target.is_black_box
+    for (first, second), a in group.losses.items():
+        b = group.losses[second, first]
+        if math.isfinite(lead := (b - a) / (a + b or 1) if is_relative else b - a):
+            leads[first].append(lead)
+    scores = {name: sum(own) / len(own) if own else -math.inf for name, own in leads.items()}
+    if benchmark is not None and leads.get(benchmark):  # which is what the others lead by
+        scores[benchmark] = 0
+    return sorted(group.models, key=lambda name: (-scores[name], len(group.rivals(name))))
+
+
+def _skill(
+    panel: Panel, spec: TestSpec, name: str, reference: str, moments: Mapping[Pair, LossMoments]
+) -> Skill:
+    if name != reference:
+        return (
+            skill_of(moments[name, reference], spec) if (name, reference) in moments else _NO_SKILL
+        )
+    skill = 0.0 if spec.target.loss_is_area else math.nan
+    rows = np.count_nonzero(is_scored(panel, name) & ~np.isnan(panel.blocks))
+    return Skill(skill, skill, skill, 0.0, 0.0, 0.0, math.nan, int(rows))
+
+
+def _largest_regret(
+    name: str, models: Sequence[str], spec: TestSpec, regrets: Mapping[Pair, float]
+) -> tuple[float, str | None]:
+    """Its largest bound, and against whom. Nothing is shown without a test, and NaN comes first."""
+    if not regrets:
+        return math.nan, None
+    others = [x for x in models if x != name and spec.benchmark in (None, name, x)]
+    bounds = [regrets.get((name, other), math.inf) for other in others]
+    largest = int(np.argmax(bounds))
+    return bounds[largest], others[largest]

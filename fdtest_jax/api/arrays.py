@@ -1,0 +1,206 @@
+"""The functions that take columns."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from ..analysis import (
+    check_reach,
+    null_distribution,
+    pair_tests,
+    prepared,
+    regret_readings,
+    regret_terms,
+    regrets,
+)
+from ..engine import draw
+from ..io import Codes, as_floats, from_arrays
+from ..keywords import as_target, checked_spec, with_target
+from ..method import TestSpec
+from ..notes import Notes, note, warn
+from ..panel import Panel
+from ..results import DominanceResult, MurphyCurves, Regret
+from ..targets import Mean
+
+_MEAN = Mean()
+
+
+def from_keywords(
+    forecasts: Mapping[str, object], keywords: Mapping[str, Any], notes: Notes
+) -> tuple[Panel, TestSpec]:
+    """The complete rows with their blocks, and what to test."""
+    if isinstance(keywords.get("statistic"), list | tuple):
+        raise ValueError("`statistic` is a list. Give one here, or use `compare` for several.")
+    spec, codes = checked_spec(keywords), Codes.of(keywords.get("missing_values"))
+    columns = {name: keywords[name] for name in ("observed", "weights", "cluster")}
+    panel, target = from_arrays(forecasts, columns, spec, codes, notes)
+    spec = with_target(spec, target)
+    return prepared(panel, spec, notes), spec
+
+
+def dominance_test(
+    first: Any,
+    second: Any,
+    observed: Any,
+    target: Any = _MEAN,
+    *,
+    statistic: str | float | Callable[..., Any] = "T1",
+    null: str = "dominates",
+    draws: int = 9999,
+    key: Any = 0,
+    grid: Any = "auto",
+    bounds: tuple[float, float] | None = None,
+    horizon: int | None = None,
+    block: int | str | None = None,
+    cluster: Any = None,
+    weights: Any = None,
+    threshold_weight: Any = None,
+    missing: str = "raise",
+    precision: str = "auto",
+    method: str = "refined",
+    missing_values: Any = None,
+) -> DominanceResult:
+    """Test the null that `first` dominates `second`, on average over time.
+
+    With d_k(θ) = S_θ(first_k, y_k) − S_θ(second_k, y_k) and D(θ) = n^(-1/2) Σ d_k(θ), the statistic
+    T_p = ∫ max(D, 0)^p dθ is compared with its values when each d_k takes a random sign (Ehm and
+    Krüger 2018). A small p-value says that `second` is better under some consistent score.
+
+    Args:
+        first, second, observed: Columns in time order: lists, or NumPy, JAX, pandas or polars.
+        target: What is forecast, such as `Mean()` or `Quantile(0.05)`.
+        statistic: "T1", "T2", "sup", a power p ≥ 1, or a function `fn(path, thetas, widths)`.
+        null: "dominates", or "equal" for a two-sided test.
+        draws: The number of random sign vectors. If there are no more than that, all are tried.
+        key: A seed or a JAX key.
+        grid: "auto" (256 cells, but exact for "sup"), "exact", a number of cells, or an array of θ.
+        bounds: (low, high), to test on those thresholds only.
+        horizon: How many steps ahead the forecasts are, which sets the shortest blocks.
+        block: How many consecutive rows share a sign. "auto" lets the data choose, as the refined
+            test does by default.
+        cluster: A label for each row; equal labels share a sign, and a block counts clusters.
+        weights: A case weight for each row.
+        threshold_weight: A function of θ, or points (θ, weight), that multiplies the scores.
+        missing: "raise", or "drop" to leave out rows with NaN.
+        precision: "float32", "float64", or "auto": float32 unless rounding could matter.
+        method: "refined" holds its level for rare outcomes and lasting differences, and sees
+            local failures. "paper" is the paper's test, of dominance given the past.
+        missing_values: Codes such as [-999] that count as NaN.
+
+    >>> import fdtest_jax as fd
+    >>> fd.dominance_test([2, 3, 4, 5, 6], [1, 1, 1, 1, 1], [0, 0, 0, 0, 0]).pvalue
+    0.03125
+    """
+    keywords, notes = dict(locals()), Notes()
+    with np.errstate(all="ignore"):
+        pair, spec = from_keywords({"first": first, "second": second}, keywords, notes)
+        hypothesis = spec.hypotheses[0]
+        drawn = draw(pair, spec, hypothesis.readings)
+        check_reach(pair, spec, 0, notes)
+        (test,) = pair_tests(pair, spec, [hypothesis], drawn, notes)
+    warn((remarks := notes.in_words()).warnings)
+    return DominanceResult(
+        **vars(test), **remarks._asdict(), _draws=null_distribution(pair, hypothesis, drawn)
+    )
+
+
+def regret(
+    first: Any,
+    second: Any,
+    observed: Any,
+    target: Any = _MEAN,
+    *,
+    significance: float = 0.05,
+    draws: int = 9999,
+    key: Any = 0,
+    grid: Any = "auto",
+    bounds: tuple[float, float] | None = None,
+    horizon: int | None = None,
+    block: int | str | None = None,
+    cluster: Any = None,
+    weights: Any = None,
+    threshold_weight: Any = None,
+    missing: str = "raise",
+    precision: str = "auto",
+    missing_values: Any = None,
+) -> Regret:
+    """The most that choosing `first` can cost, as a share of the mean loss of `second`.
+
+    With m(θ) the expected score difference and L the area under the Murphy curve of `second`,
+    regret = ∫ max(m, 0) dθ / L. It is the worst case of all scores that weigh each threshold
+    between 0 and 1, and is 0 exactly when `first` dominates. `bound` holds with confidence
+    1 − `significance`. The other keywords are those of `dominance_test`.
+
+    >>> import fdtest_jax as fd
+    >>> found = fd.regret([3] * 20, [2] * 20, [0] * 20, fd.Median())
+    >>> round(found.estimate, 3), round(found.bound, 3)
+    (0.5, 0.5)
+    """
+    keywords, notes = dict(locals()), Notes()
+    with np.errstate(all="ignore"):
+        pair, spec = from_keywords({"first": first, "second": second}, keywords, notes)
+        if not (readings := regret_readings(spec)):
+            raise ValueError(str(note("regret_needs_bounds")))
+        terms = regret_terms(pair, spec)
+        drawn = draw(pair, spec, readings, terms.shifts)
+        (estimate, _), (bound, _) = regrets(pair, spec, terms, [drawn[x] for x in readings], notes)
+    warn((remarks := notes.in_words()).warnings)
+    return Regret(
+        estimate=float(estimate),
+        bound=float(bound),
+        significance=spec.significance,
+        target=spec.target,
+        n=len(pair),
+        n_signs=pair.n_signs,
+        **remarks._asdict(),
+    )
+
+
+def murphy(
+    forecasts: Any,
+    observed: Any,
+    target: Any = _MEAN,
+    thetas: Any = None,
+    *,
+    bounds: tuple[float, float] | None = None,
+    horizon: int | None = None,
+    block: int | str | None = None,
+    cluster: Any = None,
+    weights: Any = None,
+    threshold_weight: Any = None,
+    missing: str = "raise",
+    significance: float = 0.05,
+    draws: int = 9999,
+    key: Any = 0,
+    missing_values: Any = None,
+) -> MurphyCurves:
+    """The curves θ ↦ mean of S_θ(x_k, y_k) of Ehm, Gneiting, Jordan and Krüger (2016).
+
+    `forecasts` is a dict of columns, or a frame. `thetas` says where `scores` are reported; the
+    curves are exact either way. The keywords are those of `dominance_test`, and `significance`
+    is the error rate of the intervals and the band of `.difference()`.
+
+    >>> import fdtest_jax as fd
+    >>> curves = fd.murphy({"a": [1, 3], "b": [2, 2]}, [0, 4], fd.Median(), thetas=[0.5, 1.5])
+    >>> curves.scores["a"], curves.losses
+    (array([0.25, 0.  ]), {'a': 1.0, 'b': 2.0})
+    """
+    keywords, notes = dict(locals()), Notes()
+    if hasattr(forecasts, "columns"):
+        forecasts = {name: forecasts[name] for name in forecasts.columns}
+    if not isinstance(forecasts, Mapping) or not forecasts:
+        raise ValueError("`forecasts` must be a dict of names and columns, with at least one.")
+    points = None if thetas is None else np.atleast_1d(as_floats(thetas, "thetas"))
+    if points is not None and not (points.ndim == 1 and len(points) and np.isfinite(points).all()):
+        raise ValueError("`thetas` must be a flat array of finite numbers, with at least one.")
+    if as_target(target).is_black_box:
+        if points is None:
+            raise ValueError("Your own Scores need `thetas`, the points at which to evaluate them.")
+        keywords["grid"] = points
+    with np.errstate(all="ignore"):
+        panel, spec = from_keywords(
+            {str(k): x for k, x in forecasts.items()}, {"grid": "exact"} | keywords, notes
+        )
+    warn(notes.in_words().warnings)
+    return MurphyCurves(panel, spec, points)

@@ -1,0 +1,202 @@
+"""The comparison of the forecasts in a table."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from ..analysis import compare_groups
+from ..io import (
+    Codes,
+    Matrices,
+    Request,
+    Spelling,
+    convert_panel,
+    extract_matrix_forecasts,
+    input_files,
+    load,
+    target_for,
+    the_model,
+)
+from ..keywords import checked_spec, with_target
+from ..method import TestSpec
+from ..notes import Notes, warn
+from ..panel import Panel
+from ..reports import as_call
+from ..results import Comparison, Provenance
+from ..targets import Form, Mean, Target
+
+
+def compare(
+    data: Any,
+    forecasts: Any = None,
+    observed: str | None = None,
+    target: Any = None,
+    *,
+    statistic: Any = "T1",
+    null: str = "dominates",
+    draws: int = 9999,
+    key: Any = 0,
+    grid: Any = "auto",
+    bounds: tuple[float, float] | None = None,
+    horizon: int | None = None,
+    block: int | str | None = None,
+    cluster: str | None = None,
+    independent: bool = False,
+    weights: str | None = None,
+    threshold_weight: Any = None,
+    missing: str = "drop",
+    precision: str = "auto",
+    significance: float = 0.05,
+    benchmark: str | None = None,
+    time: str | None = None,
+    by: str | Sequence[str] | None = None,
+    where: Any = None,
+    model_column: str | None = None,
+    value_column: str | Sequence[str] | None = None,
+    level_column: str | None = None,
+    id_columns: str | Sequence[str] | None = None,
+    outcomes: Any = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    method: str = "refined",
+    missing_values: Any = None,
+    on: str | Sequence[str] | None = None,
+    vintage: Any = None,
+    adjust: str = "stepdown",
+    margin: float | None = None,
+    dim: str = "time",
+    member: str | None = None,
+) -> Comparison:
+    """Rank the forecasts in a table, and test every pair both ways, with adjusted p-values.
+
+    It shares the keywords of `dominance_test`; `cluster` and `weights` name columns here.
+
+    Args:
+        data: A path, a pandas or polars frame, or a dict of columns. Or a table a model: a hub's
+            folder, a list of files, or a dict of frames, files, folders or lists of files. Or an
+            xarray Dataset, a dict of DataArrays, or a NetCDF file.
+        forecasts: Columns, or models of a long table; by default the obvious ones. A forecast of
+            several columns is a name with a list: `{"garch": ["garch_var", "garch_es"]}`.
+        observed: The column of the outcomes.
+        target: By default it follows from a column of levels or samples, and is else the mean.
+        statistic: One, or a list; the verdict uses the first.
+        block: A number of distinct times (of rows, without a time column), a span like "1D", or
+            "auto". All models share one set of blocks.
+        independent: Give each row its own sign, whatever the layout suggests.
+        missing: "drop" leaves out a pair's incomplete rows; "raise" refuses them.
+        significance: The family-wise error rate of the verdict.
+        benchmark: Test each model against this one only.
+        time: The time column, if it is not obvious.
+        by: Columns to repeat the comparison over; or the time column's "hour", "weekday",
+            "month", "quarter" or "year".
+        where: Conditions such as "horizon=1" and "location!=US", or a dict of columns and values.
+        model_column, value_column, level_column: The columns of a long table.
+        id_columns: The columns that identify an outcome there, if they are not found.
+        outcomes: A second table that holds the outcomes.
+        separator, decimal, date_order, encoding, sheet: For a file that is ambiguous.
+        missing_values: Numbers or words that mean "missing", such as [-999, "M"].
+        on: The columns that join `outcomes`; "a=b" where their names differ.
+        vintage: Which release of the outcomes counts: "latest", "first", or the one at a date.
+        adjust: For the number of tests: "stepdown", or "holm", which has less power.
+        margin: A share of the loss, such as 0.02: the regret that `within_margin` allows.
+        dim: For xarray data, the dimension of the rows. Each cell of the others is a group.
+        member: The dimension, or a long table's column, of an ensemble's members or of classes.
+
+    >>> import fdtest_jax as fd
+    >>> table = {"old": range(2, 10), "new": [1] * 8, "y": [0] * 8}
+    >>> fd.compare(table, ["old", "new"], observed="y").not_rejected
+    ['new']
+    """
+    keywords, notes = dict(locals()), Notes()
+    every_level = isinstance(target, str) and target.strip().lower() == "quantiles"
+    is_open = target is None or every_level
+    spec = checked_spec(keywords | {"target": Mean() if is_open else target})
+    request = Request(
+        forecasts=_forecasts(forecasts),
+        observed=_name(observed, "observed"),
+        wanted=Form("quantiles" if every_level else "unknown") if is_open else spec.target.form,
+        time=_name(time, "time"),
+        cluster=_name(cluster, "cluster"),
+        weights=_name(weights, "weights"),
+        by=_names(by),
+        where=where,
+        model_column=_name(model_column, "model_column"),
+        value_column=_names(value_column),
+        level_column=_name(level_column, "level_column"),
+        id_columns=_names(id_columns),
+        outcomes=outcomes,
+        on=_names(on),
+        vintage=None if vintage is None else str(vintage),
+        spelling=Spelling(
+            separator, decimal, date_order, encoding, sheet, Codes.of(missing_values)
+        ),
+        dim=str(dim),
+        member=_name(member, "member"),
+    )
+    inputs = input_files(data, outcomes)
+    data, matrices = extract_matrix_forecasts(data, request)
+    groups = load(data, replace(request, matrices=tuple(matrices)), notes)
+    if benchmark is not None:
+        spec = replace(spec, benchmark=the_model(benchmark, groups.models, "`benchmark`"))
+    convert = _Converter(spec, request.wanted if is_open else None, matrices)
+    results = compare_groups(groups, convert, spec, notes)
+    comparison = Comparison(
+        results, notes, Provenance(groups.panels, convert, as_call(compare, keywords), inputs)
+    )
+    warn(comparison.warnings)
+    return comparison
+
+
+@dataclass
+class _Converter:
+    """Gives each group its target, and its forecasts in that target's form."""
+
+    spec: TestSpec
+    wanted: Form | None  # unless the user has named the target in full
+    matrices: Matrices
+    specs: dict[Target, TestSpec] = field(default_factory=dict)
+
+    def __call__(self, panel: Panel, notes: Notes) -> tuple[Panel, TestSpec]:
+        given = (
+            self.spec.target
+            if self.wanted is None
+            else target_for(panel.source, self.wanted, notes)
+        )
+        panel, target = convert_panel(panel, given, self.matrices, notes)
+        if target is self.spec.target:
+            return panel, self.spec
+        if target not in self.specs:
+            self.specs[target] = with_target(self.spec, target)
+        return panel, self.specs[target]
+
+
+def _name(value: Any, option: str) -> str | None:
+    if value is not None and not isinstance(value, str | int):
+        raise ValueError(
+            f"`{option}` must name a column of the table. For arrays, pass a dict of them as the "
+            "data, or use `dominance_test`."
+        )
+    return None if value is None else str(value)
+
+
+def _names(value: Any) -> tuple[str, ...]:
+    if value is None:
+        return ()
+    return (str(value),) if isinstance(value, str | int) else tuple(map(str, value))
+
+
+def _forecasts(forecasts: Any) -> dict[str, tuple[str, ...]] | None:
+    if forecasts is None:
+        return None
+    named: dict[str, tuple[str, ...]] = {}
+    for item in [forecasts] if isinstance(forecasts, str | Mapping) else forecasts:
+        for name, columns in (
+            item if isinstance(item, Mapping) else {_name(item, "forecasts"): None}
+        ).items():
+            if str(name) in named:
+                raise ValueError(f"`forecasts` names {name!r} twice. Name two different ones.")
+            named[str(name)] = _names(columns)
+    return named or None

@@ -1,0 +1,157 @@
+"""Monte Carlo studies of size and power."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..notes import Notes, warn
+from ..results import SampleSize, Study
+from ..studies.opening import Folders, open_study
+from ..studies.pilot import needed_size
+from ..studies.run.hosts import Hosts
+from ..studies.running import run_sweep
+from ..studies.spec.config import checked_config
+from ..targets import Mean
+from .arrays import from_keywords
+
+_MEAN = Mean()
+
+
+def sweep(
+    design: str | Callable[..., Any],
+    vary: Mapping[str, Any] | None = None,
+    n: int | None = None,
+    replications: int = 1000,
+    *,
+    parameters: Mapping[str, Any] | None = None,
+    static: Sequence[str] = (),
+    target: Any = "mean",
+    statistic: Any = "T1",
+    null: str = "dominates",
+    draws: int = 999,
+    key: Any = 0,
+    grid: Any = "auto",
+    bounds: tuple[float, float] | None = None,
+    horizon: int | None = None,
+    block: int | str | None = None,
+    independent: bool = False,
+    threshold_weight: Any = None,
+    precision: str = "float32",
+    significance: float | Sequence[float] = 0.05,
+    rivals: Mapping[str, Any] | Sequence[str] = (),
+    keep_pvalues: bool = True,
+    null_region: tuple[float, float] | None = None,
+    power: float = 0.8,
+    memory: float | None = None,
+    batch_size: int | None = None,
+    out: str | os.PathLike[str] | None = None,
+    progress: bool | None = None,
+    distributed: bool = False,
+    method: str | Sequence[str] = "paper",
+    cases: Mapping[str, Mapping[str, Any]] | None = None,
+) -> Study:
+    """Estimate rejection rates on simulated samples, over a grid of parameter values.
+
+    It shares the keywords of `dominance_test`. `statistic`, `method` and `significance` may be
+    lists.
+
+    Args:
+        design: A built-in design's name, or a pure JAX function `(key, n, **parameters)` that
+            returns a `Sample` or a `MultiSample`. If it takes `target`, `horizon` or `block`, it
+            is given those.
+        vary: Lists of values for the design's parameters, `n`, `target_level`, `block` or
+            `horizon`. Every combination is run, on the same random numbers.
+        parameters: The design's fixed parameters.
+        static: The parameters that fix a shape; each of their values is compiled apart.
+        independent: Give each row its own sign, even if the sample has clusters.
+        rivals: Other tests of the same samples. Built in are "diebold_mariano",
+            "diebold_mariano_hac", "giacomini_white", "reality_check" and "spa". A dict gives a
+            function `(key, sample)` for each name, which may take `target` too, and returns a
+            p-value or a dict of them.
+        keep_pvalues: False keeps only those that can reject, and ends an exact test early.
+        null_region: Where the null holds along the first varied name, for the plot.
+        power: The rejection rate for which the smallest n is reported.
+        memory: GiB that an accelerator may use; by default most of what it has.
+        batch_size: Replications between two checkpoints.
+        out: A folder for checkpoints and results. The same call carries on from it, and one with
+            more values or tests computes only what is missing.
+        progress: Whether to show a bar; by default in a terminal or a notebook.
+        distributed: Share the work among the processes of `jax.distributed`.
+        method: "refined" is the default test of `dominance_test`, and is named like `T1_refined`.
+        cases: Several designs in one study. Each name has its own `design`, `target`, `n`,
+            `parameters`, `horizon` or `block`.
+
+    >>> import fdtest_jax as fd
+    >>> study = fd.sweep("mean", vary={"tau2": [0.5, 2.0]}, n=200, replications=20)
+    >>> study.to_frame()["rejection_rate"].tolist()
+    [0.0, 1.0]
+    """
+    keywords = locals() | {"vary": vary or {}, "parameters": parameters or {}}
+    keywords["cases"] = cases or {}
+    for name in ("out", "progress", "distributed"):
+        del keywords[name]
+    study = run_sweep(checked_config(keywords), Path.cwd(), out, progress, Hosts(distributed))
+    warn(study.warnings)
+    return study
+
+
+def load_study(path: Folders) -> Study:
+    """The study in a sweep's folder, as far as it has come. This runs none of its code.
+
+    Args:
+        path: A folder, or a list of them to merge. Runs with one seed add points and tests to each
+            other, and runs with different seeds add replications.
+
+    Source: the manual's page on studies, and the formats on its API page.
+
+    >>> import fdtest_jax as fd, tempfile
+    >>> with tempfile.TemporaryDirectory() as out:
+    ...     study = fd.sweep("mean", vary={"tau2": [0.5, 2.0]}, n=200, replications=20, out=out)
+    ...     fd.load_study(out).replications
+    20
+    """
+    notes = Notes()
+    study = open_study(path, notes)
+    warn(notes.in_words().warnings)
+    return study
+
+
+def sample_size(
+    first: Any,
+    second: Any,
+    observed: Any,
+    target: Any = _MEAN,
+    power: float = 0.8,
+    *,
+    significance: float = 0.05,
+    statistic: Any = "T1",
+    null: str = "dominates",
+    method: str = "refined",
+    grid: Any = "auto",
+    bounds: tuple[float, float] | None = None,
+    horizon: int | None = None,
+    block: int | str | None = None,
+    cluster: Any = None,
+    weights: Any = None,
+    missing: str = "raise",
+    draws: int = 999,
+    replications: int = 1000,
+    key: Any = 0,
+    progress: bool | None = None,
+) -> SampleSize:
+    """How many rows would reject that `first` dominates, if the pilot's effect is the true one?
+
+    It resamples the pilot in blocks, sweeps over n and interpolates. With `cluster`, n counts
+    clusters. The keywords are those of `dominance_test` and `sweep`.
+
+    Returns `.n`, an `.interval` for the simulation's error alone, and the `.study` behind them.
+    """
+    keywords, notes = dict(locals()), Notes()
+    with np.errstate(all="ignore"):
+        pilot, spec = from_keywords({"first": first, "second": second}, keywords, notes)
+    size = needed_size(pilot, spec, keywords)
+    warn(notes.in_words().warnings + size.study.warnings)
+    return size

@@ -1,0 +1,141 @@
+"""The records of a comparison: of each group, and of all together."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .method import TestSpec
+from .panel import BlockRule
+from .records import Calibration, Coverage, Evidence, Pair, PairTest, Standing
+from .source import Axis, Schema, title_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+NullKey = tuple[str, str, str]  # first, second and statistic
+
+
+@dataclass(frozen=True, eq=False)
+class GroupResult:
+    label: Mapping[str, str]
+    spec: TestSpec
+    schema: Schema
+    rule: BlockRule
+    coverage: dict[str, Coverage]
+    calibration: dict[str, Calibration] = field(default_factory=dict)  # on each model's own rows
+    models: list[str] = field(default_factory=list)  # that were tested, in the table's order
+    tests: list[PairTest] = field(default_factory=list)
+    adjusted: dict[NullKey, float] = field(default_factory=dict)  # p-values
+    losses: dict[Pair, float] = field(default_factory=dict)  # of the first, on the pair's rows
+    exclusion: dict[str, float] = field(default_factory=dict)  # p-values of dominating all others
+    standings: list[Standing] = field(default_factory=list)  # best first
+    evidence: dict[Pair, list[Evidence]] = field(default_factory=dict)  # that the verdict names
+
+    @property
+    def title(self) -> str:
+        return title_of(self.label)
+
+    @property
+    def ranked(self) -> list[str]:
+        return [standing.model for standing in self.standings]
+
+    @property
+    def reference(self) -> str:
+        """The model that skill is measured against."""
+        return self.spec.benchmark or self.ranked[0]
+
+    @cached_property
+    def decisive(self) -> dict[Pair, PairTest]:
+        """The tests of the first statistic, which the verdict uses."""
+        return {
+            (x.first, x.second): x for x in self.tests if x.statistic_name == self.spec.names[0]
+        }
+
+    def adjusted_pvalue(self, test: PairTest) -> float:
+        return self.adjusted[test.first, test.second, test.statistic_name]
+
+    def is_rejected(self, first: str, second: str) -> bool:
+        return self.adjusted.get((first, second, self.spec.names[0]), 1) <= self.spec.significance
+
+    def matrix(self, statistic: str | None = None, order: Sequence[str] = ()) -> np.ndarray:
+        """Adjusted p-values of "row dominates column"; NaN where there was no test."""
+        name, order = statistic or self.spec.names[0], order or self.models
+        cells = [self.adjusted.get((a, b, name), np.nan) for a in order for b in order]
+        return np.reshape(cells, (len(order),) * 2)
+
+    def kept_at(self, level: float) -> list[str]:
+        return [name for name in self.ranked if self.exclusion[name] > level]
+
+    @property
+    def confidence_set(self) -> list[str]:
+        return self.kept_at(self.spec.significance)
+
+    @property
+    def within_margin(self) -> list[str] | None:
+        margin = self.spec.margin
+        return (
+            None
+            if margin is None
+            else [x.model for x in self.standings if x.regret_bound <= margin]
+        )
+
+    def rivals(self, name: str) -> list[str]:
+        """The models that beat this one somewhere."""
+        return [other for other in self.ranked or self.models if self.is_rejected(name, other)]
+
+    def strongest_rival(self, name: str) -> str | None:
+        """The clearest; of equals, the best ranked."""
+        return min(self.rivals(name), key=lambda x: self.decisive[name, x].pvalue, default=None)
+
+    @property
+    def not_rejected(self) -> list[str]:
+        return [name for name in self.models if not self.rivals(name)]
+
+    @property
+    def outcome(self) -> str:
+        left = len(self.not_rejected)
+        if left == len(self.models):
+            return "undecided"
+        if self.spec.null == "equal":
+            return "differ"
+        return "cross" if not left else "favours" if left == 1 else "narrowed"
+
+
+@dataclass(frozen=True, eq=False)
+class GroupResults:
+    groups: list[GroupResult]
+    axes: list[Axis]
+    models: list[str]
+    coordinates: Mapping[str, Any] | None  # of a grid, as xarray holds them
+    spec: TestSpec  # of a group that was tested
+    tests: "pd.DataFrame"  # a row for each, with its `group`, `fdr_pvalue` and `is_discovery`
+    by_model: "pd.DataFrame"  # a row for each group and model
+    totals: "pd.DataFrame"  # by model, best first
+
+    @property
+    def ranked(self) -> list[str]:
+        return list(self.totals.index)
+
+    @cached_property
+    def decisive(self) -> "pd.DataFrame":
+        return self.tests[self.tests.statistic == self.spec.names[0]]
+
+    def pair_named(self, first: str | None, second: str | None) -> tuple[str, str]:
+        """By default the leader, and the benchmark or the next best."""
+        tested = set(zip(self.decisive["first"], self.decisive["second"], strict=True))
+        for a, b in itertools.permutations(self.ranked, 2):
+            if (a, b) in tested and first in (None, a) and second in (None, b):
+                return a, b
+        raise ValueError(f"{first!r} was not tested against {second!r}. Name two that were.")
+
+    def on_axes(self, tests: "pd.DataFrame", column: str) -> np.ndarray:
+        """A column of some tests, one a group, laid out along the axes; NaN for none."""
+        values = np.full([len(axis.texts) for axis in self.axes], np.nan)
+        if len(tests):
+            places = tuple(axis.places[tests.group.to_numpy()] for axis in self.axes)
+            values[places or None] = tests[column].to_numpy(float)
+        return values

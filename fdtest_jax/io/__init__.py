@@ -1,0 +1,11 @@
+"""Files, frames, xarray data and arrays in; panels out. Start at `loading.py`."""
+
+from .arrays import from_arrays
+from .codes import Codes, is_code
+from .columns import MAX_VALUES, as_floats, refuse_unless_finite
+from .forms import Matrices, convert_panel, extract_matrix_forecasts, target_for
+from .grids import is_gridded
+from .groups import Groups
+from .loading import input_files, load
+from .names import the_model
+from .request import Request, Spelling

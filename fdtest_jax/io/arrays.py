@@ -1,0 +1,54 @@
+"""A panel from the columns that a user passes to a function."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..method import TestSpec
+from ..notes import Notes
+from ..panel import Panel
+from ..source import Source
+from ..targets import Target, is_law
+from .codes import Codes
+from .columns import as_floats, as_labels, check_alignment, refuse_unless_finite, shaped
+
+
+def from_arrays(
+    forecasts: Mapping[str, object],
+    columns: Mapping[str, object],
+    spec: TestSpec,
+    codes: Codes,
+    notes: Notes,
+) -> tuple[Panel, Target]:
+    """`columns` are "observed", "weights" and "cluster". Also gives the target as it is tested."""
+
+    def as_array(values: object, name: str) -> np.ndarray:
+        array = codes.blanked(as_floats(values, name))
+        refuse_unless_finite(np.atleast_1d(array), name, None)
+        return array
+
+    # A forecast may be called "observed", so the other columns are kept apart from them.
+    given = {name: x for name, x in columns.items() if x is not None or name == "observed"}
+    target, xs = spec.target.convert_forecasts(forecasts, as_array, notes)
+    others = {
+        k: as_labels(x, k) if k == "cluster" else codes.blanked(shaped(x, k))
+        for k, x in (given | {"observed": target.coded(given["observed"])}).items()
+    }
+    y = others["observed"]
+    for name, x in xs.items():
+        if is_law(forecasts[name]) and len(x) == 1:  # the same law in every row
+            x = x.repeat(len(y), 0)
+        xs[name] = shaped(x, name, target.columns)
+
+    rename = {name: f"forecast {name}" if name in given else name for name in forecasts}
+    arrays = {rename[name]: x for name, x in xs.items()} | others
+    labelled = {rename[name]: x for name, x in forecasts.items()} | given
+    check_alignment(labelled, arrays, rows_only=target is not spec.target)
+    also = "That includes `missing_values`. " if codes.numbers else ""
+    remedy = f"{also}Set missing='drop' to leave out incomplete rows."
+    for name, array in arrays.items():
+        refuse_unless_finite(array, name, None if spec.missing == "drop" else remedy)
+
+    source = Source(clusters=others.get("cluster"))
+    case_weights = others.get("weights", np.ones(len(y)))
+    return Panel(tuple(xs.values()), y, case_weights, None, tuple(xs), source), target

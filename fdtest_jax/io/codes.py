@@ -1,0 +1,37 @@
+"""Codes that a user has declared to mean "missing". Imports no pandas."""
+
+from numbers import Real
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Codes(NamedTuple):
+    numbers: tuple[float, ...] = ()
+    words: tuple[str, ...] = ()  # cells, as they are written
+
+    @classmethod
+    def of(cls, missing_values: object) -> "Codes":
+        values, words = [], []
+        for code in () if missing_values is None else np.ravel(np.asarray(missing_values, object)):
+            if not isinstance(code, str | Real):
+                raise ValueError(
+                    f"`missing_values` is {missing_values!r}. Give a list of codes, such as [-999]."
+                )
+            try:
+                values.append(float(code))
+            except ValueError:
+                words.append(str(code).strip().casefold())
+        return cls(tuple(values), tuple(words))
+
+    def blanked(self, values: np.ndarray) -> np.ndarray:
+        """With NaN for the codes."""
+        for code in self.numbers:
+            values = np.where(is_code(values, code), np.nan, values)
+        return values
+
+
+def is_code(values: np.ndarray, code: np.ndarray | float) -> np.ndarray:
+    """A column of float32 holds −999.9 or 1e20 only roughly."""
+    is_rough = (np.round(code) != code) | (np.abs(code) > 1e15)
+    return (values == code) | (abs(values - code) <= 1e-7 * is_rough * abs(code))

@@ -1,0 +1,146 @@
+"""A table's forecasts in the form that the target tests."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._text import counted
+from ..notes import Notes
+from ..panel import Panel
+from ..source import Source
+from ..targets import (
+    Distribution,
+    Form,
+    Mean,
+    Quantile,
+    Quantiles,
+    Target,
+    column_labels,
+    is_law,
+    quantiles_of,
+)
+from .columns import as_floats, refuse_unless_finite
+from .grids import is_gridded
+from .labels import check_labels
+from .loading import has_a_table_a_model
+from .request import Request
+
+_OFFSET = 0.25  # so that no row's number is a code for "missing"
+
+
+class _Labelled(NamedTuple):
+    values: np.ndarray
+    columns: tuple[Any, ...]
+
+
+class _SomeRows(NamedTuple):
+    """Of a law. NaN stands for a row that it lacks."""
+
+    law: Any
+    rows: np.ndarray
+
+    def ppf(self, level: float) -> np.ndarray:
+        values = quantiles_of(self.law, [level])[:, 0]
+        return _rows_of(values, self.rows) if len(values) > 1 else values + 0 * self.rows
+
+
+Matrices = Mapping[str, _Labelled | _SomeRows]  # the forecasts that fit no column
+
+
+def _rows_of(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    found = values[np.nan_to_num(rows).astype(int)].astype(float)
+    found[np.isnan(rows)] = np.nan
+    return found
+
+
+def _is_wide(value: Any) -> bool:
+    is_nested = isinstance(value, list | tuple) and bool(value) and np.ndim(value[0]) == 1
+    return is_nested or len(getattr(value, "shape", ())) == 2 or is_law(value)
+
+
+def _flattened(value: Any, request: Request) -> Any:
+    """A matrix of one column is a column, unless its name may be that of a class."""
+    is_labelled = request.wanted.kind == "classes" and hasattr(value, "columns")
+    if getattr(value, "shape", ())[1:] != (1,) or is_labelled:
+        return value
+    return value.iloc[:, 0] if hasattr(value, "iloc") else np.ravel(value)
+
+
+def extract_matrix_forecasts(data: Any, request: Request) -> tuple[Any, Matrices]:
+    """From a dict, the forecasts that fit no column. Their rows' numbers stand in for them."""
+    if not isinstance(data, Mapping) or is_gridded(data) or has_a_table_a_model(data):
+        return data, {}
+    data, codes = {name: _flattened(x, request) for name, x in data.items()}, request.spelling.codes
+    wide = {name: x for name, x in data.items() if _is_wide(x) and request.may_be_forecast(name)}
+    flat = [x for name, x in data.items() if name not in wide and hasattr(x, "__len__")]
+    if not wide or not flat:
+        return data, {}
+    check_labels({str(name): x for name, x in data.items()}, rows_only=True)
+    n, matrices = len(flat[0]), {}
+    for name, x in wide.items():
+        values: Any = _SomeRows(x, np.empty(0)) if is_law(x) else codes.blanked(as_floats(x, name))
+        rows = len(quantiles_of(x, [0.5]) if is_law(x) else x)
+        if rows != n and not (rows == 1 and is_law(x)):
+            raise ValueError(
+                f"{name!r} has {rows:,} rows, but the outcomes {n:,}. Give one length."
+            )
+        if isinstance(values, np.ndarray):
+            refuse_unless_finite(values, name, None)
+            values = _Labelled(values, column_labels(x) or ())
+        matrices[str(name)] = values
+    return {k: np.arange(n) + _OFFSET if k in wide else x for k, x in data.items()}, matrices
+
+
+def _in_own_form(panel: Panel, name: str, matrices: Matrices) -> _Labelled | _SomeRows:
+    x, own = panel.forecast(name), matrices.get(name)
+    if own is None:
+        return _Labelled(x, panel.source.column_labels.get(name, ()))
+    if isinstance(own, _SomeRows):
+        return own._replace(rows=x[:, 0])
+    return own._replace(values=_rows_of(own.values, x[:, 0]))
+
+
+def _as_array(forecast: Any, name: str) -> np.ndarray:
+    if isinstance(forecast, _SomeRows):
+        raise ValueError(f"{name!r} is a distribution. Set `target` to 'distribution'.")
+    return forecast.values if isinstance(forecast, _Labelled) else forecast
+
+
+def target_for(source: Source, wanted: Form, notes: Notes) -> Target:
+    """Where the user has named none, or no levels."""
+    if source.levels is not None:
+        notes.add("target_from_levels")
+        return Quantiles(source.levels) if len(source.levels) > 1 else Quantile(source.levels[0])
+    if wanted.kind == "quantiles":
+        raise ValueError(
+            "The table states no levels. Give them in `target`, as in quantiles:0.1,0.9."
+        )
+    notes.add("target_from_members" if source.schema.has_members else "target_is_mean")
+    return Distribution() if source.schema.has_members else Mean()
+
+
+def convert_panel(
+    panel: Panel, target: Target, matrices: Matrices, notes: Notes
+) -> tuple[Panel, Target]:
+    """The panel and the target as they are tested."""
+    roles, classes = panel.source.schema.roles, panel.source.classes
+    for name in (name for name in matrices if roles.get(name, "forecast") != "forecast"):
+        raise ValueError(f"{name!r} has several columns, but is no forecast. Give it one.")
+    given = {name: _in_own_form(panel, name, matrices) for name in panel.models}
+    target, forecasts = target.convert_forecasts(given, _as_array, notes)
+    observed, width = panel.observed, math.prod(target.columns)
+    if classes:
+        observed = _rows_of(target.coded(list(classes)), observed)
+    for name, x in forecasts.items():
+        if x.shape[1] != width:
+            raise ValueError(
+                f"{name!r} has {counted(x.shape[1], 'column')}, but {target.in_words()} needs "
+                f"{width}. Change `target`, as to 'distribution' for members or 'classes' for "
+                "probabilities; or name each forecast with its columns, as in name=column1,column2 "
+                "(a dict of lists in Python)."
+            )
+        forecasts[name] = x.reshape(len(x), *target.columns)
+    return replace(panel, forecasts=tuple(forecasts.values()), observed=observed), target

@@ -1,0 +1,40 @@
+"""xarray data in, a group for each cell out. Importing this loads neither xarray nor pandas."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+from ...notes import Notes
+from ..request import Request
+
+_SUFFIXES = (".nc", ".nc4", ".cdf", ".netcdf")
+
+
+def _is_one(source: Any) -> bool:
+    if isinstance(source, str | os.PathLike):
+        return os.fspath(source).lower().endswith(_SUFFIXES)
+    return hasattr(source, "dims") and hasattr(source, "coords")
+
+
+def is_gridded(data: Any) -> bool:
+    """Whether it is a Dataset, a DataArray or a NetCDF file; or a dict or a list of them."""
+    if _is_one(data):
+        return True
+    sources = list(data.values()) if isinstance(data, Mapping) else data
+    return isinstance(sources, list | tuple) and bool(sources) and all(map(_is_one, sources))
+
+
+def opened(data: Any, request: Request, notes: Notes) -> Any:
+    """The `Groups`; or for variables of one dimension, the table that they are."""
+    try:
+        import xarray
+    except ImportError:
+        raise ValueError("Reading NetCDF needs xarray. The extra 'xarray' installs it.") from None
+    from .cells import cells_of
+    from .series import as_table, is_series
+    from .variables import variables_of
+
+    variables = variables_of(data, request)
+    if is_series(variables, request):
+        return as_table(variables, request)
+    return cells_of(variables, request, notes)

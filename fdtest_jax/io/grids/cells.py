@@ -1,0 +1,228 @@
+"""The cells of a grid as groups, which are read a slab at a time."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..._text import listed
+from ...notes import Notes
+from ...panel import Panel
+from ...source import Axis, Schema, Source, label_of
+from ..groups import Groups
+from ..limits import check
+from ..request import Request
+from .fields import Field, Window
+from .leads import leads_of
+from .variables import Roles, Variables, assign
+
+SLAB = 1 << 23  # values that are read at once: 64 MiB
+
+
+class Cells(Sequence[Panel]):
+    def __init__(
+        self, roles: Roles, wanted: dict[str, Any], axes: list[Axis], request: Request, notes: Notes
+    ) -> None:
+        def field(name: str, x: Any) -> Field:
+            return Field(name, x, wanted, roles.member, notes)
+
+        self._roles, self._axes, self._request = roles, axes, request
+        self._shape = {dim: x.sizes[dim] for dim, x in wanted.items()}
+        self._forecasts = {k: [field(k, x) for x in own] for k, own in roles.forecasts.items()}
+        self._observed = field(request.observed or "observed", roles.observed)
+        self._weights = None if roles.weights is None else field("weights", roles.weights)
+        columns, labels = _columns(roles, field), _labels_within(roles)
+        ahead, leads, lead = leads_of(roles, columns.get("clock"), notes)
+        self._horizons = None if ahead is None else field(lead, ahead)
+        names = {"time": repr(roles.dim), "horizon": repr(lead)}
+        names |= {k: repr(x) for k in ("weights", "cluster") if (x := getattr(request, k))}
+        self._source = Source(
+            schema=Schema(names, has_members=roles.member is not None),
+            leads=leads,
+            levels=_levels(roles, labels, request),
+            column_labels=labels,
+            **columns,
+        )
+        self._width = sum(x.width for own in self._forecasts.values() for x in own) + 2
+        check("forecast values", self._width * self._shape[roles.dim])
+
+    @property
+    def is_small(self) -> bool:
+        return self._width * math.prod(self._shape.values()) <= SLAB
+
+    def __len__(self) -> int:
+        return math.prod(list(self._shape.values())[:-1])
+
+    def __getitem__(self, number: Any) -> Any:
+        if not 0 <= number < len(self):
+            raise IndexError(number)
+        window = {x.name: slice(x.places[number], x.places[number] + 1) for x in self._axes}
+        return next(self._groups(window, number))
+
+    def __iter__(self) -> Iterator[Panel]:
+        number = 0
+        for window in self._slabs():
+            yield from self._groups(window, number)
+            number += math.prod(x.stop - x.start for x in window.values())
+
+    def _slabs(self) -> Iterator[Window]:
+        """In the order of the cells: whole along the last dimensions, and in steps along one."""
+        *dims, _ = self._shape
+        room, steps = max(1, SLAB // (self._width * self._shape[self._roles.dim])), {}
+        for dim in dims[::-1]:
+            steps[dim], room = max(1, min(room, self._shape[dim])), room // self._shape[dim]
+        starts = itertools.product(*(range(0, self._shape[dim], steps[dim]) for dim in dims))
+        for corner in starts:
+            pairs = zip(dims, corner, strict=True)
+            yield {dim: slice(i, min(i + steps[dim], self._shape[dim])) for dim, i in pairs}
+
+    def _numbers(self, field: Field, window: Window) -> np.ndarray:
+        values = field.read(window)
+        if values.dtype == object:
+            raise ValueError(
+                f"{field.name!r} holds no numbers. For labels, set `target` to 'classes'."
+            )
+        values = self._request.spelling.codes.blanked(values)
+        if np.isinf(values).any():
+            raise ValueError(f"{field.name!r} holds an infinite value. Correct it, or make it NaN.")
+        return values
+
+    def _outcomes(self, window: Window) -> tuple[np.ndarray, tuple[Any, ...]]:
+        if self._request.wanted.kind != "classes":
+            return self._numbers(self._observed, window)[..., 0], ()
+        labels = self._observed.read(window)[..., 0]
+        labels = labels if labels.dtype == object else self._request.spelling.codes.blanked(labels)
+        places, classes = pd.factorize(np.where(labels == "", np.nan, labels).ravel())
+        return np.where(places < 0, np.nan, places).reshape(labels.shape), tuple(classes)
+
+    def _groups(self, cells: Window, first: int) -> Iterator[Panel]:
+        window = {**cells, self._roles.dim: slice(0, self._shape[self._roles.dim])}
+        forecasts = {
+            name: np.concatenate([self._numbers(x, window) for x in own], 2)
+            for name, own in self._forecasts.items()
+        }
+        observed, classes = self._outcomes(window)
+        weights = np.ones_like(observed) if self._weights is None else self._weights.read(window)
+        horizons = None if self._horizons is None else self._horizons.read(window)
+        for i in range(len(observed)):  # as copies, so that a cell that is kept holds no slab
+            source = replace(
+                self._source,
+                label=label_of(self._axes, first + i),
+                horizons=None if horizons is None else horizons[i].flatten(),
+                classes=classes,
+            )
+            own = tuple(x[i].copy() for x in forecasts.values())
+            yield Panel(
+                own, observed[i].copy(), weights[i].flatten(), None, tuple(forecasts), source
+            )
+
+
+def _columns(roles: Roles, field: Callable[..., Field]) -> dict[str, Any]:
+    """What all cells share. Dates of other calendars count as steps."""
+    index, columns = roles.observed.indexes.get(roles.dim), {}
+    if isinstance(index, pd.DatetimeIndex):
+        columns["times"] = (index.tz_convert(None) if index.tz else index).to_numpy()
+        columns["clock"] = index.tz_localize(None).to_numpy()
+    elif index is not None and _has_order(index):
+        columns["times"] = pd.factorize(index)[0].astype(float)
+    if roles.cluster is not None:
+        if roles.cluster.dims != (roles.dim,):
+            raise ValueError(f"`cluster` must vary along {roles.dim!r} alone.")
+        codes = pd.factorize(roles.cluster.to_numpy(), sort=True)[0]
+        coded = roles.cluster.copy(data=np.where(codes < 0, np.nan, codes))
+        rows = {roles.dim: slice(0, roles.observed.sizes[roles.dim])}
+        columns["clusters"] = field("cluster", coded).read(rows).ravel()
+    return columns
+
+
+def _has_order(index: Any) -> bool:
+    return index.dtype.kind in "fiumM" or isinstance(index, xr.CFTimeIndex)
+
+
+def _labels_within(roles: Roles) -> dict[str, tuple[Any, ...]]:
+    """Of each model's values along `member`, where it has some."""
+    labelled = ((name, x) for name, (x, *_) in roles.forecasts.items() if roles.member in x.indexes)
+    return {name: tuple(x.indexes[roles.member]) for name, x in labelled}
+
+
+def _levels(
+    roles: Roles, labels: dict[str, tuple[Any, ...]], request: Request
+) -> tuple[float, ...] | None:
+    """If `member` is a dimension of quantile levels."""
+    values = np.array([x for own in labels.values() for x in own])
+    are_shares = values.dtype.kind == "f" and bool(((values > 0) & (values < 1)).all())
+    if not labels or not are_shares or request.wanted.kind == "classes":
+        return None
+    if request.wanted.kind == "members":
+        raise ValueError(f"{roles.member!r} holds quantile levels. Set `target` to 'quantiles'.")
+    found = {tuple(np.round(np.array(own, float), 6).tolist()) for own in labels.values()}
+    asked = request.wanted.levels
+    if len(found | ({tuple(np.round(asked, 6).tolist())} if asked else set())) > 1:
+        raise ValueError(
+            f"The forecasts and `target` differ in their levels along {roles.member!r}. Choose the "
+            "same for all with .sel()."
+        )
+    return found.pop()
+
+
+def _axis(dim: str, x: Any, places: np.ndarray) -> Axis:
+    index = x.indexes.get(dim, pd.RangeIndex(x.sizes[dim]))
+    if not index.is_unique:
+        raise ValueError(f"A value of {dim!r} stands twice, so two cells would be one. Remove one.")
+    labels = index.to_numpy() if index.dtype.kind == "f" else index  # float32 in its own digits
+    return Axis(dim, index.to_numpy(), [str(x).removesuffix(" 00:00:00") for x in labels], places)
+
+
+def cells_of(variables: Variables, request: Request, notes: Notes) -> Groups:
+    roles = assign(variables, request, notes)
+    index = roles.observed.indexes.get(roles.dim)
+    if index is not None and _has_order(index) and not index.is_monotonic_increasing:
+        order = np.argsort(index.to_numpy(), kind="stable")
+        roles = _in_order(roles, order)
+    every = [roles.observed, *(x for own in roles.forecasts.values() for x in own)]
+    dims = dict.fromkeys(
+        dim for x in every for dim in x.dims if dim not in (roles.dim, roles.member)
+    )
+    forecast_dims = {dim for x in every[1:] for dim in x.dims}
+    ours, theirs = (
+        set(roles.observed.dims) - forecast_dims,
+        forecast_dims - set(roles.observed.dims),
+    )
+    if ours and theirs:
+        raise ValueError(
+            f"Only the outcomes have the dimension {listed(sorted(ours))}, and only the forecasts "
+            f"{listed(sorted(theirs))}. If they are one, rename them alike."
+        )
+    wanted = {dim: next(x for x in every if dim in x.dims) for dim in [*dims, roles.dim]}
+    shape = [wanted[dim].sizes[dim] for dim in wanted]
+    if 0 in shape:
+        raise ValueError("The data have a dimension of length 0. Check what was selected.")
+    check("cells", math.prod(shape[:-1]))
+    places = np.indices(shape[:-1], "int32").reshape(len(dims), math.prod(shape[:-1]))
+    axes = [_axis(dim, wanted[dim], own) for dim, own in zip(dims, places, strict=True)]
+    coordinates = {
+        name: x.variable
+        for dim in list(dims)[::-1]
+        for name, x in wanted[dim].coords.items()
+        if dim in x.dims and all(wanted.get(k) is wanted[dim] and k in dims for k in x.dims)
+    }
+    cells = Cells(roles, wanted, axes, request, notes)
+    panels = list(cells) if cells.is_small else cells
+    return Groups(panels, axes, list(roles.forecasts), coordinates)
+
+
+def _in_order(roles: Roles, order: np.ndarray) -> Roles:
+    """Variables with coordinates follow the outcomes by those; the others must move with them."""
+
+    def moved(x: Any) -> Any:
+        is_tied = x is not None and x.sizes.get(roles.dim) == len(order)
+        return x.isel({roles.dim: order}) if is_tied else x
+
+    forecasts = {name: list(map(moved, own)) for name, own in roles.forecasts.items()}
+    others = {name: moved(getattr(roles, name)) for name in ("observed", "weights", "cluster")}
+    return roles._replace(forecasts=forecasts, **others)

@@ -1,0 +1,89 @@
+"""A variable on the outcomes' coordinates, which is read a part at a time."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._text import listed
+from ...notes import Notes
+
+Window = Mapping[str, slice]  # for each dimension of the cells, and then that of the rows
+
+
+def _comparable(index: Any) -> Any:
+    """One file may hold a latitude in float32, and another in float64."""
+    if index.dtype.kind != "f":
+        return index
+    narrow = pd.Index(index.to_numpy("float32"))
+    return narrow if narrow.nunique() == index.nunique() else index
+
+
+def _places(name: str, x: Any, dim: str, wanted: Any, notes: Notes) -> np.ndarray:
+    """Where each of the `wanted` labels stands in the variable; −1 if nowhere."""
+    own = x.indexes.get(dim)
+    if own is None or dim not in wanted.indexes:
+        if x.sizes[dim] != wanted.sizes[dim]:
+            raise ValueError(
+                f"{name!r} has {x.sizes[dim]:,} values along {dim!r}, where others have "
+                f"{wanted.sizes[dim]:,}. Give them coordinates, so that they can be aligned."
+            )
+        for key in (k for k, c in x.coords.items() if c.dims == (dim,) and k in wanted.coords):
+            if not _comparable(x[key].to_index()).equals(_comparable(wanted[key].to_index())):
+                raise ValueError(
+                    f"{name!r} differs from the others in {key!r} along {dim!r}. Align them by a "
+                    f"coordinate, as with .set_index({dim}={key!r})."
+                )
+        return np.arange(x.sizes[dim])
+    labels = wanted.indexes[dim]
+    if own.equals(labels):
+        return np.arange(len(own))
+    if not own.is_unique:
+        raise ValueError(f"{name!r} has a value of {dim!r} twice. Remove one.")
+    places = np.asarray(_comparable(own).get_indexer(_comparable(labels)))
+    shared = (places >= 0).sum()
+    if not shared:
+        raise ValueError(
+            f"{name!r} shares no value of {dim!r} with the outcomes: it has {listed(own, 2)}, and "
+            f"they have {listed(labels, 2)}. Put them on the same coordinates."
+        )
+    if shared < len(labels):
+        is_most = 2 * shared >= min(len(labels), len(own))
+        code = "partial_coordinate" if is_most else "unmatched_coordinate"
+        notes.add(code, about=f"{name!r} along {dim!r}", shared=shared, total=len(labels))
+    return places
+
+
+class Field:
+    """`wanted` holds, for each dimension, a variable with the coordinates that count."""
+
+    def __init__(
+        self, name: str, x: Any, wanted: Mapping[str, Any], member: str | None, notes: Notes
+    ) -> None:
+        self.name, self._x = name, x.variable
+        self._inner = [member] if member in x.dims else []
+        self.width = x.sizes[member] if self._inner else 1
+        if unknown := [dim for dim in x.dims if dim not in (*wanted, member)]:
+            raise ValueError(f"{name!r} has the dimension {unknown[0]!r}, but no forecast has.")
+        self._places = {k: _places(name, x, k, v, notes) for k, v in wanted.items() if k in x.dims}
+
+    def read(self, window: Window) -> np.ndarray:
+        """(cells, rows, width), with NaN where it has no value."""
+        taken = {dim: places[window[dim]] for dim, places in self._places.items()}
+        # Files and chunks are read fastest in plain slices.
+        spans = {
+            k: slice(x[x >= 0].min(initial=x.max()).clip(0), x.max().clip(0) + 1)
+            for k, x in taken.items()
+        }
+        part = self._x.isel(spans)
+        part = part.copy(data=part.to_numpy()).transpose(*taken, *self._inner)
+        values = part.to_numpy().astype(float if part.dtype.kind in "fiub" else object)
+        for axis, (dim, places) in enumerate(taken.items()):
+            if not np.array_equal(places, np.arange(spans[dim].start, spans[dim].stop)):
+                values = values.take((places - spans[dim].start).clip(0), axis)
+                values[(slice(None),) * axis + (places < 0,)] = np.nan
+        sizes = [x.stop - x.start for x in window.values()]
+        shape = [size if dim in taken else 1 for dim, size in zip(window, sizes, strict=True)]
+        whole = np.broadcast_to(values.reshape(*shape, self.width), (*sizes, self.width))
+        return np.ascontiguousarray(whole).reshape(-1, sizes[-1], self.width)

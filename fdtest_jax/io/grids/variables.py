@@ -1,0 +1,180 @@
+"""Which variables the data hold, and which is which."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import xarray as xr
+
+from ..._text import listed, nearest
+from ...notes import Notes
+from ..limits import check
+from ..names import MEMBER, MODEL, OBSERVED, is_among, matching
+from ..request import Request
+
+Variables = dict[str, Any]  # of DataArrays
+
+_COLUMNS = {"quantiles": ["quantile", "quantile_level", "level"], "classes": ["class", "category"]}
+_FOR_TABLES = ("by", "where", "value_column", "level_column", "id_columns", "on", "vintage")
+
+
+def _dataset(source: Any) -> Any:
+    if not isinstance(source, str | os.PathLike):
+        return source
+    try:
+        return xr.open_dataset(source, decode_timedelta=True, cache=False)
+    except (OSError, ValueError) as error:
+        raise ValueError(
+            f"Cannot read {source} ({str(error).splitlines()[0][:200]}). Check the path, and that "
+            "the extra 'xarray' is installed."
+        ) from None
+
+
+def _named(source: Any, name: str | None) -> Variables:
+    """A source that holds one variable has the `name`, if there is one."""
+    found = _dataset(source)
+    if isinstance(found, xr.DataArray):
+        return {name or str(found.name): found}
+    variables = {str(key): x for key, x in found.data_vars.items() if x.ndim}
+    fields = {key: x for key, x in variables.items() if not key.endswith(("_bnds", "_bounds"))}
+    if name is None or len(fields) != 1:
+        return fields if name is None else {f"{name}.{key}": x for key, x in fields.items()}
+    return {name: next(iter(fields.values()))}
+
+
+def variables_of(data: Any, request: Request) -> Variables:
+    if isinstance(data, list | tuple):
+        names = [
+            Path(x).stem if isinstance(x, str | os.PathLike) else getattr(x, "name", None)
+            for x in data
+        ]
+        if len(set(names)) < len(names) or None in names:
+            raise ValueError(
+                "The data's names are not all different. Give a dict of them by model."
+            )
+        data = dict(zip(names, data, strict=True))
+    is_several = isinstance(data, Mapping) and not isinstance(data, xr.Dataset)
+    found: Variables = {}
+    for name, source in data.items() if is_several else [(None, data)]:
+        found |= _named(source, None if name is None else str(name))
+    return found
+
+
+def options_for_tables(request: Request) -> list[str]:
+    return [option for option in _FOR_TABLES if getattr(request, option)]
+
+
+class Roles(NamedTuple):
+    forecasts: dict[str, list[Any]]  # each model's variables
+    observed: Any
+    weights: Any
+    cluster: Any
+    dim: str
+    member: str | None  # the dimension within a forecast
+
+
+def _find(variables: Variables, name: str, option: str) -> Any:
+    """A variable, or a coordinate of one."""
+    known = {str(k): x.coords[k] for x in variables.values() for k in x.coords} | variables
+    places = matching(name, list(known))
+    if len(places) != 1:
+        raise ValueError(f"`{option}`: no variable is named {name!r}. {nearest(name, known)}")
+    return list(known.values())[places[0]]
+
+
+def _observed(variables: Variables, request: Request, notes: Notes) -> Any:
+    if request.outcomes is not None:
+        if not hasattr(_dataset(request.outcomes), "coords"):
+            raise ValueError("Beside xarray data, `outcomes` must be xarray data or a NetCDF file.")
+        variables = variables_of(request.outcomes, request)
+        if request.observed is None and len(variables) == 1:
+            return next(iter(variables.values()))
+    if request.observed is not None:
+        return _find(variables, request.observed, "observed")
+    names = [name for name in variables if is_among(name, OBSERVED)]
+    if len(names) != 1:
+        raise ValueError(
+            f"Name the variable of the outcomes as `observed`: one of {listed(variables, 25)}."
+        )
+    notes.add("outcomes", column=repr(names[0]))
+    return variables[names[0]]
+
+
+def _by_model(variables: Variables, request: Request) -> Variables:
+    """A variable with a dimension of models is one for each."""
+    names, found = [request.model_column] if request.model_column else MODEL, {}
+    for name, x in variables.items():
+        dim = next((dim for dim in x.dims if is_among(dim, names)), None)
+        if dim is None:
+            found[name] = x
+            continue
+        check("models", x.sizes[dim])
+        if len(set(labels := list(map(str, x[dim].to_numpy()))) - set(found)) < len(labels):
+            raise ValueError(
+                f"The models along {dim!r} stand twice, as in {name!r}. Keep one variable of "
+                "forecasts, as in data[['temperature', 'observed']]."
+            )
+        found |= {label: x.isel({dim: i}, drop=True) for i, label in enumerate(labels)}
+    return found
+
+
+def _member(dims: list[str], observed: Any, request: Request, notes: Notes) -> str | None:
+    own = [dim for dim in dims if dim not in observed.dims]
+    if request.member is not None:
+        if request.member not in own:
+            raise ValueError(
+                f"`member` is {request.member!r}, which is no dimension of the forecasts alone. "
+                f"{nearest(request.member, own)}"
+            )
+        return request.member
+    names = _COLUMNS.get(request.wanted.kind, [*MEMBER, "ens", *_COLUMNS["quantiles"][:2]])
+    found = [dim for dim in own if is_among(dim, names)]
+    if (
+        not found
+        and len(own) == 1
+        and request.wanted.kind in ("members", "classes", "quantiles", "pair")
+    ):
+        found = own
+    if len(found) > 1:
+        raise ValueError(f"The forecasts have the dimensions {listed(found)}. Rename them alike.")
+    if found:
+        notes.add("member", dim=found[0])
+    return found[0] if found else None
+
+
+def assign(variables: Variables, request: Request, notes: Notes) -> Roles:
+    for option in options_for_tables(request):
+        raise ValueError(
+            f"`{option}` is for tables. With xarray data each cell is a group: select with .sel(), "
+            "or pass .to_dataframe()."
+        )
+    observed, dim = _observed(variables, request, notes), request.time or request.dim
+    if dim not in observed.dims:
+        raise ValueError(
+            f"`dim` is {dim!r}, but the outcomes have the dimensions {listed(observed.dims)}. Name "
+            "the one along which they are tested."
+        )
+    weights, cluster = (
+        name and _find(variables, name, option)
+        for option, name in (("weights", request.weights), ("cluster", request.cluster))
+    )
+    taken = [observed, weights, cluster]
+    free = _by_model(
+        {k: x for k, x in variables.items() if not any(x is y for y in taken)}, request
+    )
+    if request.forecasts:
+        asked = request.forecasts.items()
+        forecasts = {k: [_find(free, x, "forecasts") for x in own or [k]] for k, own in asked}
+    else:
+        forecasts = {k: [x] for k, x in free.items() if dim in x.dims and x.dtype.kind in "fiub"}
+        notes.add("forecasts", names=listed(forecasts, 50))
+    if len(forecasts) < 2:
+        raise ValueError(
+            f"A comparison needs two forecasts, but has {listed(map(repr, forecasts)) or 'none'}. "
+            f"Name them from the variables {listed(free, 25)}."
+        )
+    dims = list(dict.fromkeys(dim for own in forecasts.values() for x in own for dim in x.dims))
+    return Roles(
+        forecasts, observed, weights, cluster, dim, _member(dims, observed, request, notes)
+    )

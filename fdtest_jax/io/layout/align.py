@@ -1,0 +1,167 @@
+"""From the rows of one group to arrays with a row for each outcome and a column for each level."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._text import listed
+from ...panel import Panel
+from ...source import Source
+from ..limits import check
+from ..reading import Column, Table
+from ..request import Request
+from . import forms
+from . import levels as levels_
+from .keys import Keys
+from .models import Models
+from .roles import Roles
+
+
+def _row_numbers(
+    table: Table, keys: list[Column], time: np.ndarray | None, roles: Roles
+) -> np.ndarray:
+    """Which outcome each row of a long table is about, in the order of the keys."""
+    parts = [] if time is None else [time]
+    parts += [
+        table.times(column, False).instants if column is roles.origin else table.labels(column)
+        for column in keys
+        if column is not roles.time
+    ]
+    if not parts:
+        raise ValueError(
+            "No column says which forecasts are for the same outcome. Add a date or a number to "
+            "the long table."
+        )
+    frame = pd.DataFrame(dict(enumerate(parts)))
+    return np.asarray(frame.groupby(list(frame), sort=True).ngroup())
+
+
+def _per_outcome(
+    table: Table, column: Column, values: np.ndarray, rows: np.ndarray, keys: list[Column]
+) -> np.ndarray:
+    """The one value that the rows of each outcome must agree on."""
+    known = ~pd.isna(values)
+    result = np.full(rows.max() + 1, "NaT" if values.dtype.kind == "M" else np.nan, values.dtype)
+    result[rows[known]] = values[known]
+    clash = known & (values != result[rows])
+    if values.dtype.kind == "f":  # files of several models round one outcome differently
+        clash &= ~np.isclose(values, result[rows], rtol=1e-12, atol=0)
+    if clash.any():
+        i = int(np.argmax(clash))
+        found = dict.fromkeys(table.texts(column)[known & (rows == rows[i])])
+        raise ValueError(
+            f"Column {column} has the values {listed(found)} for {table.describe(keys, i)}. "
+            "Correct them, or name the column that tells these rows apart in `id_columns`."
+        )
+    return result
+
+
+def _side_columns(table: Table, roles: Roles, strict: bool) -> dict[str, tuple[Column, np.ndarray]]:
+    found: dict[str, tuple[Column, np.ndarray]] = {}
+    if roles.time is not None:
+        times = table.times(roles.time, strict)
+        found.update(times=(roles.time, times.instants), clock=(roles.time, times.clock))
+    for name, column in (("observed", roles.observed), ("weights", roles.weights)):
+        if column is not None:
+            found[name] = column, table.measurements(column)
+    if roles.horizon is not None:
+        found["horizons"] = roles.horizon, table.numbers(roles.horizon)
+    if roles.cluster is not None:
+        if roles.cluster is roles.time:
+            labels = np.unique(found["times"][1], return_inverse=True)[1]
+        else:
+            labels = table.labels(roles.cluster)
+        found["clusters"] = roles.cluster, np.where(labels < 0, np.nan, labels)
+    return found
+
+
+def _slots(
+    table: Table, roles: Roles, models: Models, rows: np.ndarray, request: Request
+) -> tuple[tuple[float, ...] | None, np.ndarray, tuple[str, ...]]:
+    """The levels; each row's place in its forecast, or −1 if it has none; and the classes."""
+    if roles.level is not None:
+        given = levels_.of_rows(table, roles)
+        offered = {name: set(np.unique(given[m.rows]).tolist()) for name, m in models.named.items()}
+        levels = levels_.choose(table, request.wanted, offered)
+        return levels, np.where(np.isin(given, levels), np.searchsorted(levels, given), -1), ()
+    if roles.member is None:
+        stated = models.levels if roles.stated_level is None else (roles.stated_level,)
+        return stated, np.zeros(len(table), int), ()
+    if roles.member is roles.event:
+        slots, classes = pd.factorize(table.texts(roles.member))
+        return None, slots, tuple(classes)
+    # Samples are often numbered on from one forecast to the next.
+    model = 0 if roles.model is None else table.labels(roles.model)
+    members = pd.DataFrame({"model": model, "row": rows, "id": table.cell_numbers(roles.member)})
+    slots = members.groupby(["model", "row"])["id"].rank(method="dense")
+    return None, slots.to_numpy(int) - 1, ()
+
+
+def align(
+    table: Table,
+    roles: Roles,
+    models: Models,
+    chosen: Keys | None,
+    source: Source,
+    request: Request,
+) -> Panel:
+    """`source` holds what all groups share. Without `chosen` keys, each row is an outcome."""
+    strict, keys = request.time is not None, [] if chosen is None else chosen.columns
+    sides = _side_columns(table, roles, strict)
+    time = sides["times"][1] if "times" in sides else None
+    if chosen is not None:
+        rows = _row_numbers(table, chosen.order if keys else [], time, roles)
+    elif time is not None:
+        rows = np.argsort(np.argsort(time, kind="stable"))
+    else:
+        rows = np.arange(len(table))
+    columns: dict[str, Any] = {
+        k: _per_outcome(table, c, values, rows, keys) for k, (c, values) in sides.items()
+    }
+
+    levels, slots, labels = _slots(table, roles, models, rows, request)
+    n, wanted = len(columns["observed"]), slots >= 0
+    depth = len(levels) if levels and roles.level else int(slots.max()) + 1
+    check("forecast values", n * depth * len(models.named))
+    issued = None if roles.origin is None else table.times(roles.origin, strict).instants
+    forecasts, position, origins = {}, {}, {}
+    for name, model in models.named.items():
+        own = np.flatnonzero(model.rows & wanted)
+        repeated = pd.Series(rows[own] * depth + slots[own]).duplicated().to_numpy()
+        if repeated.any():
+            key = table.describe(
+                [*keys, *filter(None, [roles.level, roles.member])], own[np.argmax(repeated)]
+            )
+            raise ValueError(
+                f"{name!r} has two forecasts for {key}. Remove one, or add the column that tells "
+                "them apart, such as a `level_column`."
+            )
+        values = np.full((n, depth, len(model.columns)), np.nan)
+        values[rows[own], slots[own]] = np.column_stack(
+            [table.take(own).measurements(c) for c in model.columns]
+        )
+        forecasts[name] = values.reshape(n, -1)
+        position[name] = np.full(n, np.inf)
+        np.minimum.at(position[name], rows[own], table.rows[own])
+        if issued is not None:
+            origins[name] = np.full(n, "NaT" if issued.dtype.kind == "M" else np.nan, issued.dtype)
+            np.fmin.at(origins[name], rows[own], issued[own])
+    observed, weights = columns.pop("observed"), columns.pop("weights", np.ones(n))
+    firsts = table.take(np.unique(rows, return_index=True)[1])
+    column_labels = {
+        name: labels or forms.labels_of(model.columns, request.wanted.labels)
+        for name, model in models.named.items()
+        if request.wanted.kind == "classes"
+    }
+    source = replace(
+        source,
+        **columns,
+        origins=origins,
+        keys=[firsts.cell_numbers(column) for column in keys],
+        positions=position,
+        levels=levels,
+        column_labels=column_labels,
+    )
+    return Panel(tuple(forecasts.values()), observed, weights, None, tuple(forecasts), source)

@@ -1,0 +1,68 @@
+"""The columns of `by`, which may be the hour, weekday, month, quarter or year of the time."""
+
+import re
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...source import Axis
+from ..reading import Column, Table
+from .roles import Roles
+
+_UNITS = ("hour", "weekday", "month", "quarter", "year")
+_WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+
+
+class Split(NamedTuple):
+    """A column of `by`."""
+
+    column: Column
+    words: Sequence[str] = ()  # that its numbers stand for
+
+    def axis(self, firsts: Table) -> Axis:
+        """From the first row of each group."""
+        column = self.column
+        _, rows, places = np.unique(firsts.labels(column), return_index=True, return_inverse=True)
+        distinct = firsts.take(rows)
+        texts = [self.words[int(x)] if self.words else str(x) for x in distinct.texts(column)]
+        return Axis(column.name, texts if self.words else _values(distinct, column), texts, places)
+
+
+def _values(table: Table, column: Column) -> Any:
+    """In the type that a frame gave them; from a file, as dates or numbers if nothing is lost."""
+    if not pd.api.types.is_string_dtype(column.cells.dtype):
+        return column.cells.iloc[table.rows].to_numpy()
+    texts = table.texts(column)
+    if table.spelling.separator is None:  # no text file
+        return texts
+    dates = pd.to_datetime(pd.Series(texts), format="%Y-%m-%d", errors="coerce")
+    if dates.notna().all():
+        return dates.to_numpy()
+    numbers = pd.to_numeric(pd.Series(texts), errors="coerce")
+    has_zeros = any(re.match(r"0\d", x) for x in texts)  # as codes of places do
+    return numbers.to_numpy() if numbers.notna().all() and not has_zeros else texts
+
+
+def is_unit(name: str, table: Table) -> bool:
+    """The table's own column of that name comes first."""
+    return name.strip().lower() in _UNITS and not table.has(name)
+
+
+def with_units(table: Table, roles: Roles, by: Sequence[str]) -> tuple[Table, list[Split]]:
+    splits = []
+    for name in by:
+        if not is_unit(name, table):
+            splits.append(Split(table.find(name, "by")))
+            continue
+        unit = name.strip().lower()
+        if roles.time is None or not roles.time.holds_dates:
+            raise ValueError(
+                f"`by` is {name!r}, but the table has neither such a column nor one of dates. "
+                "Name the dates as `time`."
+            )
+        clock = pd.DatetimeIndex(table.times(roles.time, strict=True).clock)
+        table, column = table.adding(unit, getattr(clock, unit).to_numpy("int64"))
+        splits.append(Split(column, _WEEKDAYS if unit == "weekday" else ()))
+    return table, splits

@@ -1,0 +1,103 @@
+"""Conditions on rows."""
+
+import operator
+import re
+import unicodedata
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._text import nearest
+from ...notes import note
+from ..reading import Column, Table, read_cell, times
+
+_CONDITION = re.compile(r"(.+?)\s*(!=|==|<=|>=|=|<|>)\s*(.*)", re.DOTALL)
+_ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+
+
+class Condition(NamedTuple):
+    column: str
+    relation: str
+    value: str
+
+
+def conditions(where: Any) -> list[Condition]:
+    """From text such as "horizon=1", a list of such, or a dict of columns and their values."""
+    if isinstance(where, Mapping):
+        return [
+            Condition(str(column), "=", str(value))
+            for column, values in where.items()
+            for value in (
+                values if np.iterable(values) and not isinstance(values, str) else [values]
+            )
+        ]
+    found = []
+    for text in [] if where is None else where if isinstance(where, list | tuple) else [where]:
+        match = _CONDITION.fullmatch(text.strip()) if isinstance(text, str) else None
+        if not match:
+            raise ValueError(f"`where`: cannot read {text!r}. Write COLUMN=VALUE or COLUMN!=VALUE.")
+        found.append(Condition(match[1], match[2].replace("==", "="), match[3]))
+    return found
+
+
+def _comparable(table: Table, column: Column, text: str) -> tuple[np.ndarray, Any] | None:
+    """The column and the value as dates or as numbers, if both can be."""
+    if column.holds_dates:
+        if len(times.date_orders([text])) > 1 and not table.spelling.date_order:
+            raise ValueError(f"`where`: {text!r} has two readings. Write it like 2020-12-31.")
+        order = table.spelling.date_order or [*times.date_orders([text]), "dmy"][0]
+        moment = times.from_text([text], order).clock[0]
+        return None if np.isnat(moment) else (table.times(column).clock, moment)
+    reading = read_cell(text)
+    mark = table.spelling.decimal
+    if mark is None and "," in text and not column.is_native and table.is_numeric(column):
+        mark = table.decimal(column)
+    is_comma = np.isnan(reading.point) or (mark == "," and not np.isnan(reading.comma))
+    number = reading.comma if is_comma else reading.point
+    return None if np.isnan(number) else (table.loose_numbers(column)[0], number)
+
+
+def _holds(table: Table, condition: Condition) -> np.ndarray:
+    """Where the column equals the value, or stands in the order asked for."""
+    column = table.find(condition.column, "where")
+    if condition.relation in _ORDERS:
+        pair = _comparable(table, column, condition.value)
+        if pair is None:
+            raise ValueError(
+                f"`where`: {condition.relation} needs a number or a date like those of {column}, "
+                f"not {condition.value!r}."
+            )
+        return np.asarray(_ORDERS[condition.relation](*pair))
+    found = table.texts(column) == unicodedata.normalize("NFC", condition.value)
+    has_words = not column.is_native and (column.readings.kind == "text").any()
+    if found.any() and has_words and "." not in condition.value:
+        return np.asarray(found)
+    if pair := _comparable(table, column, condition.value):
+        cells, value = pair
+        # A level computed as 7 × 0.05, or kept in float32, is not quite 0.35.
+        inexact = cells.dtype.kind == "f" and 0 < abs(value) < 1
+        found |= np.isclose(cells, value, rtol=1e-6, atol=0) if inexact else cells == value
+    return np.asarray(found)
+
+
+def select(table: Table, wanted: list[Condition]) -> Table:
+    """The rows that meet every condition. Several values for one column are alternatives."""
+    keep = np.ones(len(table), bool)
+    allowed: dict[Column, np.ndarray] = {}
+    for condition in wanted:
+        column, found = table.find(condition.column, "where"), _holds(table, condition)
+        if not found.any() and condition.relation not in _ORDERS:
+            hint = nearest(condition.value, filter(None, column.texts[:10_000]))
+            about = f"{condition.column}={condition.value}"
+            if condition.relation == "=":
+                raise ValueError(note("unmet_condition", about=about, hint=hint))
+            table.notes.add("unmet_condition", about=about, hint=hint)
+        if condition.relation == "=":
+            allowed[column] = allowed.get(column, False) | found
+        else:
+            keep &= ~found if condition.relation == "!=" else found
+    keep = np.logical_and.reduce([keep, *allowed.values()])
+    if not keep.any():
+        raise ValueError("`where`: no row meets all of the conditions. Drop one of them.")
+    return table.take(keep)

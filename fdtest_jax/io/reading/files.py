@@ -1,0 +1,159 @@
+"""Which files a source stands for, and whose forecasts each one holds."""
+
+import os
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from pathlib import Path, PurePath
+from typing import Any, NamedTuple
+
+from ..._text import nearest
+from ..names import matching
+
+_KINDS, _PACKINGS = "csv|tsv|txt|parquet|pq|arrow|feather|xlsx|dta", "gz|bz2|xz|zst|zip"
+_SUFFIX = re.compile(rf"\.({_KINDS})(\.({_PACKINGS}))?$|\.({_PACKINGS})$", re.I)
+_ROUND = re.compile(r"^\d{4}-\d\d-\d\d-(?=.)")  # a hub's files start with their date
+_HUB_FOLDERS = ("model-output", "data-processed")
+
+
+class Part(NamedTuple):
+    """A file or a frame."""
+
+    source: Any
+    model: str
+    is_named: bool  # by the user or by a folder, so that no column in it can say otherwise
+
+
+def title(part: Part) -> str:
+    return str(part.source) if isinstance(part.source, str | os.PathLike | tuple) else part.model
+
+
+def is_file(source: Any) -> bool:
+    return isinstance(source, str | os.PathLike) or hasattr(source, "read")
+
+
+def is_data_file(path: PurePath) -> bool:
+    """By its name. Hidden files are none, nor those that macOS adds to an archive."""
+    is_hidden = any(part.startswith((".", "__", "~$")) and part != ".." for part in path.parts)
+    is_text = path.name.lower().startswith(("readme", "metadata", "license"))
+    return bool(_SUFFIX.search(path.name)) and not (is_hidden or is_text)
+
+
+def _folder(source: Any) -> Path | None:
+    path = Path(source).expanduser() if isinstance(source, str | os.PathLike) else None
+    return path if path is not None and source != "" and path.is_dir() else None
+
+
+def _stem(path: PurePath) -> str:
+    return _ROUND.sub("", _SUFFIX.sub("", path.name))
+
+
+def in_tree(paths: Sequence[PurePath], sources: Sequence[Any], name: Any) -> list[Part]:
+    """By their paths within a folder or an archive. Each subfolder or file is a model."""
+    found = {path: x for path, x in zip(paths, sources, strict=True) if is_data_file(path)}
+    in_hub = {
+        PurePath(*path.parts[i + 1 :]): source
+        for path, source in found.items()
+        for i, part in enumerate(path.parts[:-1])
+        if part in _HUB_FOLDERS
+    }
+    found = in_hub or found
+    if not found:
+        raise ValueError(
+            f"{name} holds no CSV, Parquet, Arrow, xlsx or Stata file. Name one that does."
+        )
+    while (
+        not in_hub
+        and len({path.parts[0] for path in found}) == 1
+        and all(len(x.parts) > 1 for x in found)
+    ):
+        found = {PurePath(*path.parts[1:]): source for path, source in found.items()}
+    return [
+        Part(source, path.parts[0].removeprefix("model_id="), True)
+        if len(path.parts) > 1
+        else Part(source, _stem(path), False)
+        for path, source in sorted(found.items())
+    ]
+
+
+def _in_folder(folder: Path) -> list[Part]:
+    folder = next((folder / x for x in _HUB_FOLDERS if (folder / x).is_dir()), folder)
+    paths = [Path(root, x) for root, _, names in os.walk(folder, followlinks=True) for x in names]
+    within = PurePath(folder.name if folder.name in _HUB_FOLDERS else "")
+    return in_tree([within / path.relative_to(folder) for path in paths], paths, folder)
+
+
+def _of_one_model(source: Any) -> list[Any]:
+    if isinstance(source, list | tuple):
+        return [x for item in source for x in _of_one_model(item)]
+    folder = _folder(source)
+    return [source] if folder is None else [part.source for part in _in_folder(folder)]
+
+
+def _in_list(sources: Sequence[Any]) -> list[Part]:
+    if not sources or not all(isinstance(x, str | os.PathLike) for x in sources):
+        raise ValueError(
+            "A list of data must hold paths. For frames, give a dict of them by model."
+        )
+    parts, names = [], Counter(Path(source).name for source in sources)
+    for source in sources:
+        path = Path(source).expanduser().absolute()
+        if path.is_dir():
+            parts += [Part(x, path.name, True) for x in _of_one_model(path)]
+        else:  # files of one name are told apart by their folders
+            parts.append(
+                Part(source, path.parent.name if names[path.name] > 1 else _stem(path), False)
+            )
+    return parts
+
+
+def _holds_tables(value: Any) -> bool:
+    if isinstance(value, list | tuple):  # a column of text is a list too
+        is_path = (
+            isinstance(x, os.PathLike) or (isinstance(x, str) and _SUFFIX.search(x)) for x in value
+        )
+        return bool(value) and (all(is_path) or all(hasattr(x, "columns") for x in value))
+    return is_file(value) or hasattr(value, "columns")
+
+
+def parts_of(source: Any) -> list[Part] | None:
+    """None for a single file or frame."""
+    if isinstance(source, Mapping) and source and all(map(_holds_tables, source.values())):
+        return [Part(x, str(k), True) for k, given in source.items() for x in _of_one_model(given)]
+    if isinstance(source, list | tuple):
+        return _in_list(source)
+    folder = _folder(source)
+    return None if folder is None else _in_folder(folder)
+
+
+def paths_of(source: Any) -> list[Path]:
+    """Every file that a source stands for, whether or not its model is asked for."""
+    if (parts := parts_of(source) if _folder(source) else None) is not None:
+        return [part.source.absolute() for part in parts]
+    if isinstance(source, str | os.PathLike):
+        return [Path("/dev/stdin" if source == "-" else source).expanduser().absolute()]
+    if hasattr(source, "dims"):  # xarray keeps the name of the file that it has opened
+        own = getattr(source, "data_vars", {}).values()
+        return [x for y in (source, *own) for x in paths_of(y.encoding.get("source"))]
+    if isinstance(source, Mapping):
+        return [x for value in source.values() for x in paths_of(value)]
+    if isinstance(source, list | tuple) and source and not isinstance(source[0], float | int):
+        return [x for item in source if _is_named_file(item) for x in paths_of(item)]
+    return paths_of(getattr(source, "name", None)) if is_file(source) else []
+
+
+def _is_named_file(item: Any) -> bool:
+    """A list may also be a column of text."""
+    is_path = isinstance(item, str | os.PathLike)
+    return hasattr(item, "dims") or (is_path and os.path.exists(os.path.expanduser(item)))
+
+
+def wanted(parts: list[Part], models: Sequence[str]) -> list[Part]:
+    """Those of some models; all, if the files may name their models themselves."""
+    names = list(dict.fromkeys(part.model for part in parts))
+    places = {model: matching(model, names) for model in models}
+    unknown = [model for model, found in places.items() if not found]
+    if unknown and all(part.is_named for part in parts):
+        raise ValueError(f"The data have no model {unknown[0]!r}. {nearest(unknown[0], names)}")
+    chosen = {names[i] for found in places.values() for i in found}
+    return parts if unknown or not models else [part for part in parts if part.model in chosen]

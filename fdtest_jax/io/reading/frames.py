@@ -1,0 +1,81 @@
+"""Frames, dicts of columns and workbooks, as names and cells."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._text import listed, nearest
+from ...notes import Notes
+from ..labels import check_labels
+from .header import find_header, names_of, trim
+
+
+def from_frame(source: Any) -> tuple[list[str], Any]:
+    if isinstance(source, Mapping):
+        source = _from_columns(source)
+    elif type(source).__module__.startswith("polars") and hasattr(source, "lazy"):
+        source = source.lazy().collect()
+        source = pd.DataFrame(
+            {c.name: c.to_numpy() if c.dtype.is_numeric() else c.to_list() for c in source}
+        )
+    elif hasattr(source, "to_pandas"):
+        source = source.to_pandas()
+    if not isinstance(source, pd.DataFrame):
+        raise ValueError(
+            f"The data are a {type(source).__name__}. Give a path, a pandas or polars frame, or a "
+            "dict of columns."
+        )
+    names, index = [str(name) for name in source.columns], source.index
+    levels = [index.get_level_values(i) for i in range(index.nlevels)]
+    levels = [
+        level
+        for level in levels
+        if (level.name is not None or level.dtype.kind not in "iu") and str(level.name) not in names
+    ]
+    cells = [*map(pd.Series, levels), *(source.iloc[:, i] for i in range(len(names)))]
+    frame = pd.DataFrame({i: x.reset_index(drop=True) for i, x in enumerate(cells)})
+    for i in frame:
+        if isinstance(frame[i].dtype, pd.PeriodDtype):
+            frame[i] = frame[i].dt.to_timestamp()
+    return [*("" if x.name is None else str(x.name) for x in levels), *names], frame
+
+
+def _from_columns(columns: Mapping[Any, Any]) -> Any:
+    """pandas aligns Series on their indexes. Any other column is paired by position."""
+    if not all(isinstance(x, pd.Series) for x in columns.values()):
+        check_labels(columns)
+    try:
+        return pd.DataFrame(
+            {
+                k: v if isinstance(v, pd.Series | list | np.ndarray) else np.asarray(v)
+                for k, v in columns.items()
+            }
+        )
+    except ValueError as error:
+        raise ValueError(
+            f"The columns do not form a table ({error}). Give flat columns of one length."
+        ) from None
+
+
+def read_sheets(file: Any) -> Any:
+    return pd.read_excel(
+        file, sheet_name=None, header=None, dtype=object, na_filter=False, engine="openpyxl"
+    )
+
+
+def from_sheets(
+    sheets: dict[str, Any], name: str | None, expected: Sequence[str], notes: Notes
+) -> tuple[list[str], Any]:
+    filled = [key for key, cells in sheets.items() if cells.shape[1] > 1]
+    if name is None and len(filled) != 1:
+        raise ValueError(f"The workbook has the sheets {listed(sheets)}. Name one as `sheet`.")
+    if name is not None and name not in sheets:
+        raise ValueError(f"`sheet`: no sheet is named {name!r}. {nearest(name, sheets)}")
+    cells = sheets[name or filled[0]]
+    cells.index += 1
+    header = find_header(cells.head(200).to_numpy().tolist(), expected)
+    if header is None:
+        raise ValueError("Found no header in the sheet. Put the columns' names above the numbers.")
+    return names_of(cells.iloc[header]), trim(cells.iloc[header + 1 :], notes)

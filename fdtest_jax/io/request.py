@@ -1,0 +1,72 @@
+"""What is asked of a table, and what comes back. Imports no pandas."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from ..targets import Form
+from .codes import Codes
+from .names import OBSERVED, is_among
+
+
+@dataclass(frozen=True)
+class Spelling:
+    """How a file is written. None means that it is to be found out."""
+
+    separator: str | None = None
+    decimal: str | None = None
+    date_order: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    codes: Codes = field(default_factory=Codes)
+
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, ".", ","):
+            raise ValueError(f"`decimal` is {self.decimal!r}. Give '.' or ','.")
+        if self.date_order not in (None, "dmy", "mdy"):
+            raise ValueError(f"`date_order` is {self.date_order!r}. Give 'dmy' or 'mdy'.")
+        if self.separator not in (None, "tab", "space") and len(str(self.separator)) != 1:
+            raise ValueError(
+                f"`separator` is {self.separator!r}. Give one character, 'tab' or 'space'."
+            )
+
+
+@dataclass(frozen=True)
+class Request:
+    """The keywords of `compare` that concern the table."""
+
+    forecasts: Mapping[str, tuple[str, ...]] | None = None  # a name, and its columns if not it
+    observed: str | None = None
+    wanted: Form = Form("unknown")
+    time: str | None = None
+    cluster: str | None = None
+    weights: str | None = None
+    by: tuple[str, ...] = ()
+    where: Any = None
+    model_column: str | None = None
+    value_column: tuple[str, ...] = ()
+    level_column: str | None = None
+    id_columns: tuple[str, ...] = ()
+    outcomes: Any = None
+    on: tuple[str, ...] = ()
+    vintage: str | None = None
+    spelling: Spelling = Spelling()
+    dim: str = "time"
+    member: str | None = None
+    matrices: tuple[str, ...] = ()  # the columns that stand in for a matrix or a law
+
+    def others(self) -> list[str]:
+        """The columns that are named for another role than a forecast's."""
+        named = [self.observed, self.time, self.cluster, self.weights, self.model_column]
+        return [*filter(None, named), *self.by, *self.id_columns]
+
+    def may_be_forecast(self, name: Any) -> bool:
+        if is_among(name, self.forecasts or ()):
+            return True
+        return not is_among(name, self.others() + (OBSERVED if self.observed is None else []))
+
+    def names(self) -> list[str]:
+        """Words that the header is expected to hold."""
+        forecasts = [name for key, more in (self.forecasts or {}).items() for name in more or [key]]
+        columns = [self.observed, self.time, self.cluster, self.model_column, self.level_column]
+        return [*forecasts, *self.by, *self.value_column, *filter(None, columns)]

@@ -1,0 +1,212 @@
+"""What to test, and how. A caller's keywords become one `TestSpec`, which goes everywhere."""
+
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import jax
+import numpy as np
+
+from .._arrays import Array, namespace
+from .._user_code import UserFunction
+from .._values import one_of
+from ..targets import Target
+from .functionals import Custom, Functional, Supremum
+from .readings import Hypothesis, Reading
+from .signs import GENERATOR
+
+DEFAULT_CELLS = 256
+
+
+class Method(NamedTuple):
+    name: str
+    words: str
+    chooses_blocks: bool  # unless it is given some
+    adds_fresh_variation: bool
+    has_contact_set: bool
+
+
+PAPER = Method("paper", "the paper's test", False, False, False)
+REFINED = Method("refined", "the refined test", True, True, True)
+
+
+def method_named(name: object) -> Method:
+    return PAPER if one_of(name, "method", PAPER.name, REFINED.name) == PAPER.name else REFINED
+
+
+class Seed(NamedTuple):
+    """A JAX key as plain numbers, which costs no call into JAX."""
+
+    words: tuple[int, ...] = (0, 0)
+    generator: str = GENERATOR
+    reported: int | list[int] = 0  # as it was given
+
+    def for_jax(self) -> jax.Array:
+        data = jax.numpy.asarray(np.array(self.words, "uint32"))
+        return jax.random.wrap_key_data(data, impl=self.generator)
+
+
+class DependenceOptions(NamedTuple):
+    """Options that say which rows share a sign. The labels of clusters are part of the data."""
+
+    horizon: int | None = None
+    block: int | str | None = None  # a number of steps in time, a span such as "1D", or "auto"
+    independent: bool = False
+
+    @property
+    def chooses_blocks(self) -> bool:
+        return self.block == "auto"
+
+    @property
+    def fixes_blocks(self) -> bool:
+        return self.block not in (None, "auto")
+
+    @property
+    def span(self) -> str | None:
+        return self.block if isinstance(self.block, str) and self.fixes_blocks else None
+
+
+@dataclass(frozen=True)
+class Ramp:
+    """The weight that joins some points (θ, weight) by lines, and is constant beyond them."""
+
+    points: tuple[tuple[float, float], ...]
+
+    def each(self, thetas: Array) -> Array:
+        knots, weights = np.array(self.points, thetas.dtype).T
+        return namespace(thetas).interp(thetas, knots, weights).astype(thetas.dtype)
+
+
+@dataclass(frozen=True, eq=False)
+class TestSpec:
+    """A pytree, which leaves the last fields on the host."""
+
+    __test__ = False  # for pytest
+
+    target: Target
+    thetas: Array = None  # the points to evaluate at, in place of `grid`
+    bounds: Array = None
+    origin: Array = 0.0  # a θ here is origin + unit · θ to the user
+    unit: Array = 1.0
+
+    statistics: tuple[Functional, ...] = ()
+    grid: int | str = "auto"
+    draws: int = 1
+    threshold_weight: UserFunction | Ramp | None = None
+    method: Method = PAPER
+
+    key: Seed = Seed()
+    precision: str = "auto"
+    dependence: DependenceOptions = DependenceOptions()
+    missing: str = "raise"
+    significance: float = 0.05
+    adjust: str = "stepdown"
+    benchmark: str | None = None
+    margin: float | None = None
+
+    @property
+    def null(self) -> str:
+        return "dominates" if self.statistics[0].side else "equal"
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        """Of the statistics."""
+        names: list[str] = []
+        for fn in self.statistics:
+            names.append(f"{fn.name}_{len(names) + 1}" if fn.name in names else fn.name)
+        return tuple(names)
+
+    @cached_property
+    def hypotheses(self) -> list[Hypothesis]:
+        """For each statistic; and then the same with −D for D."""
+        return [
+            Hypothesis(way < 0, name, self.readings(replace(fn, side=way * fn.side)))
+            for way in (1, -1)
+            for name, fn in zip(self.names, self.statistics, strict=True)
+        ]
+
+    @cached_property
+    def one_sided(self) -> "TestSpec":
+        """For the confidence set: dominance by the first statistic, whatever the null."""
+        return replace(self, statistics=(replace(self.statistics[0], side=1),))
+
+    def readings(self, functional: Functional) -> tuple[Reading, ...]:
+        """That of the signs, and that of their mixture with fresh variation if there is one."""
+        has_contact_set = self.method.has_contact_set and not isinstance(functional, Custom)
+        flipped = Reading(functional, self.grid_for(functional), functional.side * has_contact_set)
+        # A user's own scores do not say how they would vary.
+        if not self.method.adds_fresh_variation or self.target.is_black_box or not functional.side:
+            return (flipped,)
+        # Those of a quantile vary alike whichever forecast is right, so one serves for both.
+        return flipped, flipped._replace(fresh=functional.side if self.target.degree else 1)
+
+    def grid_for(self, functional: Functional) -> int | str:
+        """A number of cells, "exact" or "points"."""
+        if self.thetas is not None:
+            return "points"
+        if self.target.is_black_box:
+            raise ValueError(
+                "Your own Scores have no known form between thresholds, so neither cell means "
+                "nor the exact grid can serve. Give `grid` an array of θ."
+            )
+        if self.grid == "auto":
+            return "exact" if isinstance(functional, Supremum) else DEFAULT_CELLS
+        if self.grid == "exact" and isinstance(functional, Custom):
+            raise ValueError(
+                "The exact grid cannot serve your own statistic, which needs a whole path. "
+                "Give `grid` a number of cells or an array of θ."
+            )
+        if self.grid != "exact" and (isinstance(self.grid, str) or self.grid < 1):
+            raise ValueError(
+                f"`grid` is {self.grid!r}. Give 'auto', 'exact', a number of cells, "
+                "or an array of θ."
+            )
+        return self.grid
+
+    @property
+    def has_own_statistic(self) -> bool:
+        return any(isinstance(functional, Custom) for functional in self.statistics)
+
+    @property
+    def has_unusual_statistic(self) -> bool:
+        return self.has_own_statistic or any(fn.needs_rescaling for fn in self.statistics)
+
+    @property
+    def runs_user_code(self) -> bool:
+        is_weighted = self.threshold_weight is not None
+        return self.target.is_black_box or is_weighted or self.has_own_statistic
+
+    def in_user_units(self, thetas: Array) -> Array:
+        return self.origin + self.unit * thetas
+
+    def span(self, part: Target, first: Array, second: Array) -> tuple[Array, Array]:
+        """The range Θ of θ: where the scores can differ, within the bounds."""
+        low, high = part.span(first, second)
+        if self.bounds is None:
+            return low, high
+        xp, (lower, upper) = namespace(low), self.bounds
+        # Where differences go on beyond the span, a finite bound is taken at its word.
+        if part.open_end == 0:
+            low = xp.where(xp.isfinite(lower), lower, low)
+        if part.open_end == 1:
+            high = xp.where(xp.isfinite(upper), upper, high)
+        low = xp.minimum(xp.maximum(low, lower), upper)
+        return low, xp.maximum(xp.minimum(high, upper), low)
+
+    def weight_at(self, thetas: Array) -> Array:
+        """The weight on each θ; NaN where it is negative, as the scores would not be consistent."""
+        xp = namespace(thetas)
+        if self.threshold_weight is None:
+            return xp.ones_like(thetas)
+        weights = self.threshold_weight.each(self.in_user_units(thetas).ravel())
+        return xp.where(weights >= 0, weights, xp.nan).reshape(thetas.shape)
+
+
+_TRACED = ["target", "thetas", "bounds", "origin", "unit"]
+_STATIC = ["statistics", "grid", "draws", "threshold_weight", "method"]
+jax.tree_util.register_dataclass(
+    TestSpec,
+    _TRACED,
+    _STATIC,
+    [x.name for x in fields(TestSpec) if x.name not in _TRACED + _STATIC],
+)

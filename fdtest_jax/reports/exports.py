@@ -1,0 +1,125 @@
+"""A comparison as plain values, as a frame and as a Dataset."""
+
+import math
+from collections.abc import Container, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._version import __version__
+from ..group_records import GroupResult, GroupResults
+from ..source import Axis
+from .test import plain_calibration, plain_test
+from .verdicts import verdict
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+JSON_VERSION = 2
+BRIEF = ["first", "second", "statistic", "value", "pvalue", "adjusted_pvalue", "n"]
+FULL = [*BRIEF, "standard_error", "dropped", "n_signs", "min_pvalue", "target", "null", "draws"]
+FULL += ["seed", "grid", "fdr_pvalue"]
+_MAPPED = ["pvalue", "adjusted_pvalue", "fdr_pvalue", "value", "loss", "n"]
+
+
+def finite(value: Any) -> Any:
+    """JSON has no NaN and no infinity."""
+    if isinstance(value, dict):
+        return {key: finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _by_names(axes: Sequence[Axis], taken: Container[str]) -> list[str]:
+    return [f"by_{x.name}" if x.name in taken else x.name for x in axes]
+
+
+def leaderboard_frame(groups: Sequence[GroupResult], axes: Sequence[Axis]) -> "pd.DataFrame":
+    import pandas as pd
+
+    rows = [(group, x.as_row()) for group in groups for x in group.standings]
+    by = _by_names(axes, rows[0][1] if rows else ())
+    return pd.DataFrame(dict(zip(by, x.label.values(), strict=True)) | row for x, row in rows)
+
+
+def tests_frame(
+    results: GroupResults, tests: "pd.DataFrame", columns: list[str], as_text: bool
+) -> "pd.DataFrame":
+    """With the groups' columns in front, `as_text` or in their own type."""
+    tests, spec = tests.reset_index(drop=True), results.spec
+    frame = tests.assign(null=spec.null, seed=[spec.key.reported] * len(tests))[columns].copy()
+    for i, (name, axis) in enumerate(zip(_by_names(results.axes, FULL), results.axes, strict=True)):
+        values = np.array(axis.texts, object) if as_text else np.asarray(axis.values)
+        frame.insert(i, name, values[axis.places[tests.group]])
+    return frame
+
+
+def plain_settings(groups: Sequence[GroupResult]) -> dict[str, object]:
+    spec, targets = groups[0].spec, {x.target.as_text() for x in {group.spec for group in groups}}
+    weight = spec.threshold_weight
+    return {
+        "format_version": JSON_VERSION,
+        "package_version": __version__,
+        "target": targets.pop() if len(targets) == 1 else None,
+        "null": spec.null,
+        "on_average": spec.dependence.chooses_blocks,
+        "method": spec.method.name,
+        "draws": spec.draws,
+        "seed": spec.key.reported,
+        "bounds": None if spec.bounds is None else spec.bounds.tolist(),
+        "weights": groups[0].schema.columns.get("weights"),
+        "threshold_weight": None if weight is None else getattr(weight, "points", "function"),
+        **{name: getattr(spec, name) for name in ("significance", "benchmark", "adjust", "margin")},
+    }
+
+
+def plain_group(group: GroupResult) -> dict[str, object]:
+    return {
+        "group": dict(group.label),
+        "outcome": group.outcome,
+        "verdict": verdict(group),
+        "not_rejected": group.not_rejected,
+        "confidence_set": group.confidence_set,
+        "within_margin": group.within_margin,
+        "loss_name": group.spec.target.familiar_loss.name,
+        "leaderboard": [standing.as_row() for standing in group.standings],
+        "calibration": plain_calibration(group.calibration),
+    }
+
+
+def plain_tests(groups: Sequence[GroupResult], tests: "pd.DataFrame") -> list[dict[str, object]]:
+    every = ((group, test) for group in groups for test in group.tests)
+    return [
+        {"group": dict(group.label), **plain_test(test), "adjusted_pvalue": p, "fdr_pvalue": fdr}
+        for (group, test), p, fdr in zip(
+            every, tests.adjusted_pvalue, tests.fdr_pvalue, strict=True
+        )
+    ]
+
+
+def dataset(results: GroupResults, tests: "pd.DataFrame") -> "xr.Dataset":
+    try:
+        import xarray as xr
+    except ImportError:
+        raise ValueError("`to_xarray()` needs xarray. The extra 'xarray' installs it.") from None
+    if not len(tests):
+        raise ValueError("Nothing was tested in this group. Use the whole comparison.")
+    tested, names = set(tests["first"]), list(results.spec.names)
+    models = [name for name in results.models if name in tested]
+    own = {"first": models, "second": models, "statistic": names}
+    taken = (*own, *_MAPPED)
+    axes = dict(zip(_by_names(results.axes, taken), (x.values for x in results.axes), strict=True))
+    shape = [*map(len, own.values()), *map(len, axes.values())]
+    if np.prod(shape, dtype=float) > max(10 * len(tests), 10**8):
+        raise ValueError("Most combinations of the groups' values are empty. Use `to_frame()`.")
+    arrays = {column: np.full(shape, np.nan) for column in _MAPPED}
+    for null, some in tests.groupby(list(own), sort=False):
+        place = tuple(values.index(x) for values, x in zip(own.values(), null, strict=True))
+        for column, array in arrays.items():
+            array[place] = results.on_axes(some, column)
+    theirs = {k: x for k, x in (results.coordinates or {}).items() if k not in taken}
+    whole = xr.Dataset({k: ([*own, *axes], x) for k, x in arrays.items()}, own | axes | theirs)
+    whole.attrs = {"target": tests.target.iloc[0], "null": results.spec.null}
+    return whole.squeeze("statistic") if len(names) == 1 else whole

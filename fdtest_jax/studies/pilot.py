@@ -1,0 +1,140 @@
+"""How many observations would show a difference like that in some pilot pilot."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from statistics import NormalDist
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from .._values import probability
+from ..analysis import block_length
+from ..engine import draw
+from ..method import PAPER, Power, TestSpec, ranks
+from ..panel import Panel
+from ..results import SampleSize, Study
+from .run.hosts import Hosts
+from .run.plan import make_plan
+from .running import Run
+from .spec.config import Config, checked_config
+from .spec.samples import Sample
+from .store.ledger import Chunk
+
+_probit = np.vectorize(NormalDist().inv_cdf)
+_FEWEST, _MOST_ROWS = 10, 100_000  # steps in a pilot or a sample; rows in a sample
+_RATIO = 1.6  # between the sizes that are tried
+
+
+def _resampler(pilot: Panel, steps: np.ndarray, length: int) -> Callable[..., Sample]:
+    """A design that strings together circular blocks of the pilot's steps in time."""
+    order, counts = np.argsort(steps, kind="stable"), np.bincount(steps)
+    place = np.arange(counts.max())[None]
+    is_there = place < counts[:, None]  # a small cluster is filled up with rows of weight 0
+    rows = order[(counts.cumsum() - counts)[:, None] + place * is_there]
+    columns = [x[rows] for x in pilot.values]
+    columns.append(pilot.weights[rows] * is_there)
+
+    def resampled(key: jax.Array, n: int) -> Sample:
+        starts = jax.random.randint(key, (-(-n // length), 1), 0, len(counts))
+        drawn = ((starts + jnp.arange(length)[None]) % len(counts)).ravel()[:n]
+        first, second, y, weights = (
+            jnp.asarray(x)[drawn].reshape(-1, *x.shape[2:]) for x in columns
+        )
+        cluster = jnp.arange(len(y)) // place.size if place.size > 1 else None
+        return Sample(first, second, y, cluster, weights)
+
+    return resampled
+
+
+def _first_guess(pilot: Panel, spec: TestSpec, periods: int, z: float) -> tuple[float, str]:
+    """A size from the pilot's own test, and the precision that it needed."""
+    fn = Power(1) if spec.has_own_statistic else spec.statistics[0]
+    spec = replace(spec, method=PAPER, statistics=(fn,))
+    (draws,) = draw(pilot, spec, spec.readings(fn)).values()
+    statistic, null = draws.statistic, draws.null
+    if not statistic > 0:
+        raise ValueError(
+            "In the pilot, `first` is nowhere worse than `second`, so no sample would show that "
+            "it is. Give the forecast that you suspect to be worse as `first`."
+        )
+    root = 1 / (fn.degree(1) - fn.degree(0))  # on the scale of D, which grows as √n
+    signal = statistic**root / max(np.quantile(null, 0.95) ** root / 1.645, 1e-9 * statistic**root)
+    spread = np.ptp(np.quantile(pilot.observed, [0.1, 0.9]))
+    is_far = abs(np.median(pilot.observed)) > 100 * spread > 0
+    return periods * (z / signal) ** 2, "float64" if is_far else str(draws.precision)
+
+
+def _crossing(sizes: list[int], rates: np.ndarray, power: float) -> int | None:
+    """Where the rates first reach `power`. Their probits are nearly a line in √n."""
+    after = int(np.argmax(rates >= power))
+    if rates[after] < power or after == 0:
+        return None
+    z = _probit(rates[after - 1 : after + 1].clip(1e-4, 1 - 1e-4))
+    return math.ceil(
+        np.interp(_probit(power), z, np.sqrt(sizes[after - 1 : after + 1])) ** 2 - 1e-9
+    )
+
+
+def _search(
+    run: Callable[[list[int]], Study], guess: float, limits: tuple[int, int], power: float
+) -> tuple[Study, list[int | None]]:
+    """Add sizes at either end until n and its interval lie between two of them."""
+    fewest, most = limits
+
+    def within(n: float) -> int:
+        return round(min(max(n, fewest), most))
+
+    sizes = sorted({within(guess / _RATIO**0.5), within(guess * _RATIO**0.5)})
+    while True:
+        study = run(sizes)
+        frame = study.to_frame()
+        rate, low, high = frame[["rejection_rate", "interval_low", "interval_high"]].to_numpy().T
+        if high[0] >= power and sizes[0] > fewest:
+            sizes = [within(sizes[0] / _RATIO ** (2 if rate[0] > 0.99 else 1)), *sizes]
+        elif low[-1] < power and sizes[-1] < most:
+            sizes = [*sizes, within(sizes[-1] * _RATIO ** (2 if rate[-1] < power / 2 else 1))]
+        else:
+            ends = (rate, high, low)
+            return study, [sizes[0] if x[0] >= power else _crossing(sizes, x, power) for x in ends]
+
+
+def needed_size(pilot: Panel, spec: TestSpec, keywords: Mapping[str, Any]) -> SampleSize:
+    """`keywords` are those of `sample_size`, which its sweeps take."""
+    power, level, steps = (
+        probability(keywords["power"], "power"),
+        spec.significance,
+        ranks(pilot.steps),
+    )
+    if not level < power or level * (spec.draws + 1) < 1:
+        raise ValueError("Give a `power` above `significance`, and enough `draws` for that.")
+    periods, noun = int(steps.max()) + 1, pilot.rule.noun
+    if periods < _FEWEST:
+        raise ValueError(f"The pilot has {periods} {noun}s. Give at least {_FEWEST}.")
+    length = max(math.ceil(periods ** (1 / 3)), pilot.rule.length or 1)
+    guess, precision = _first_guess(pilot, spec, periods, _probit(1 - level) + _probit(power))
+    shared = {name: x for name, x in keywords.items() if name in Config.model_fields}
+    shared |= {"design": _resampler(pilot, steps, length), "target": spec.target}
+    chunks: list[Chunk] = []
+
+    def run(sizes: list[int]) -> Study:
+        own = {"vary": {"n": sizes}, "keep_pvalues": False, "precision": precision}
+        with jax.enable_x64(precision == "float64"):
+            plan = make_plan(checked_config(shared | own), Path.cwd())
+            growing = Run(plan, Path.cwd(), Hosts(False), None)
+            growing.chunks = chunks
+            return growing.finish(keywords["progress"])
+
+    fewest = max(_FEWEST, 4 * block_length(spec.dependence.horizon or 1, 1, spec.dependence.block))
+    most = max(fewest, _MOST_ROWS // int(np.bincount(steps).max()))
+    too_small = f"The pilot's difference is too small: even {most:,} {noun}s would hardly show it."
+    if guess > 2 * most:
+        raise ValueError(f"{too_small} Check that `first` is the worse forecast.")
+    study, (n, low, high) = _search(run, guess, (fewest, most), power)
+    if n is None or low is None:
+        raise ValueError(f"{too_small} Lower `power`, or check that `first` is the worse forecast.")
+    aim = f"give the test a power of {power:g} at the {100 * level:g}% level"
+    return SampleSize(n, (low, high or most), study, aim, noun)

@@ -1,0 +1,1 @@
+"""How a study runs: its plan, its programs, and the devices and hosts that take them."""

@@ -1,0 +1,83 @@
+"""From what a program computes to named columns of p-values, on the host."""
+
+import itertools
+from typing import Any
+
+import jax
+import numpy as np
+
+from ...analysis import holm
+from ...engine import Draws
+from ...method import Seed, pvalue_of_rank
+from ..spec.rivals import diebold_mariano, t_pvalues
+from ..store.ledger import capped
+from .kernel import Kernel
+from .runner import Runner
+
+# By (source, name), each (replications, points). A source is a statistic or a rival of the config.
+Columns = dict[tuple[str, str], np.ndarray]
+
+
+def of_statistics(kernel: Kernel, draws: Draws) -> Columns:
+    pvalues, columns = pvalue_of_rank(draws.rank.astype(float), draws.used), {}
+    for i, test in enumerate(kernel.tests):
+        named = _of_models(kernel, pvalues[..., i]) if kernel.models else {"": pvalues[..., 0, i]}
+        for suffix, values in named.items():
+            # The same on devices that do not stop early.
+            columns[test.name, test.name + suffix] = capped(values, kernel.stop_above or 1)
+    return columns
+
+
+def _of_models(kernel: Kernel, by_pair: np.ndarray) -> dict[str, np.ndarray]:
+    """The level at which `compare` would reject any null, and any that speaks for each model."""
+    adjusted = np.where(np.isnan(by_pair).any(-1, keepdims=True), np.nan, holm(by_pair))
+    models = range(kernel.models if kernel.spec.null == "dominates" else 0)
+    exclusions = {f"_excludes_{i}": adjusted[..., kernel.pairs[:, 0] == i].min(-1) for i in models}
+    return {"_familywise": adjusted.min(-1)} | exclusions
+
+
+def of_rivals(runner: Runner, numbers: range, seed: Seed, traced: dict[str, Any]) -> Columns:
+    kernel, columns = runner.program.kernel, {}
+    results = traced | _on_host(runner, numbers, seed)
+    for source, rival in kernel.rivals.items():
+        result = results[source]
+        if rival.fn is diebold_mariano:
+            result = t_pvalues(result[0].astype(float), result[1].astype(float), kernel.spec.null)
+        named = result.items() if isinstance(result, dict) else [(None, result)]
+        for key, values in named:
+            # By way of its digits, since 0.05 in float32 lies above 0.05.
+            values = (values.astype(str) if values.dtype == np.float32 else values).astype(float)
+            columns[source, source if key is None else f"{source}_{key}"] = values
+    return columns
+
+
+def _number(value: Any) -> float:
+    value = np.reshape(value, ())
+    return float(str(value) if value.dtype == np.float32 else value)
+
+
+def _on_host(runner: Runner, numbers: range, seed: Seed) -> dict[str, Any]:
+    """The rivals that JAX cannot trace get the same samples, as NumPy arrays."""
+    program = runner.program
+    shape = len(numbers), len(program.places)
+    results: dict[str, dict[Any, np.ndarray]] = {name: {} for name in program.kernel.on_host}
+    for i, number in enumerate(numbers if results else ()):
+        keys, samples = runner.samples(number, seed)
+        for name, j in itertools.product(results, range(shape[1])):
+            sample = jax.tree.map(lambda x, j=j: x[j].copy(), samples)
+            spec = program.points.at(j).applied(program.spec)
+            try:
+                result = program.kernel.rivals[name].of_sample(keys.rivals, sample, spec)
+                for key, value in result.items() if isinstance(result, dict) else [(None, result)]:
+                    if key not in results[name]:
+                        results[name][key] = np.full(shape, np.nan)
+                    results[name][key][i, j] = _number(value)
+            except Exception as error:
+                raise ValueError(
+                    f"The rival {name!r} failed in replication {number} ({error!r}). It must take "
+                    "(key, sample) and return a p-value or a dict of them, with NaN for a failure."
+                ) from error
+    for named in results.values():  # a lone NaN stands for all of a dict's p-values
+        if len(named) > 1 and np.isnan(named.get(None, 0)).all():
+            del named[None]
+    return results

@@ -1,0 +1,219 @@
+"""One replication, from its number to its p-values, as a function that JAX can trace."""
+
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from ..._arrays import Array
+from ..._compiling import jitted
+from ...engine import Draws, convert_in_trace, make_panel, run_in_trace, with_chosen_blocks
+from ...method import PAPER, Functional, Method, Seed, Signs, TestSpec, key_words
+from ...panel import Panel
+from ..spec.rivals import Rival, RivalInput
+from ..spec.samples import AnySample, MultiSample
+
+_HELD_VALUES = 1 << 22  # up to which the samples of all points are drawn at once
+CHECKSUM_DRAWS = 8
+
+
+class Points(NamedTuple):
+    """Values that can change without a new compilation.
+
+    One that varies has an axis over the points. One that does not is a scalar, so that what follows
+    from it alone, such as the signs, is computed once for all points.
+    """
+
+    places: Array  # in the grid
+    parameters: dict[str, Array]
+    level: Array
+    block: Array
+    horizon: Array
+    is_auto: Array  # whether `block` is "auto"
+    is_open: Array  # whether it is "auto" or not given
+
+    def at(self, index: Array) -> "Points":
+        return jax.tree.map(lambda x: x[index] if jnp.ndim(x) else x, self)
+
+    def lets_choose(self, method: Method) -> Array:
+        """Whether the data choose its blocks."""
+        return self.is_open if method.chooses_blocks else self.is_auto
+
+    def applied(self, spec: TestSpec) -> TestSpec:
+        """For one point."""
+        if self.level is None:
+            return spec
+        return replace(spec, target=spec.target.at_level(self.level))
+
+
+class SweptTest(NamedTuple):
+    """A dominance test."""
+
+    name: str
+    method: Method
+    functional: Functional
+
+
+# What one sample gives: `Draws` of the shape (pairs of models, tests), and each rival's result.
+Replicated = tuple[Draws | None, dict[str, Any]]
+
+
+class Keys(NamedTuple):
+    """They depend on the seed and the replication's number alone."""
+
+    design: jax.Array
+    signs: jax.Array
+    rivals: jax.Array
+
+    @staticmethod
+    def data(seed: Seed, numbers: range) -> np.ndarray:
+        """For some replications."""
+        return np.asarray(jitted(_split)(seed.for_jax(), np.array(numbers, "uint32")))
+
+    @classmethod
+    def of(cls, data: Array, generator: str) -> "Keys":
+        return cls(*(jax.random.wrap_key_data(x, impl=generator) for x in data))
+
+
+def _split(key: jax.Array, numbers: Array) -> jax.Array:
+    def one(number: Array) -> jax.Array:
+        keys = jax.random.split(jax.random.fold_in(key, number), len(Keys._fields))
+        return jax.random.key_data(keys)
+
+    return lax.map(one, numbers)  # under `vmap`, some generators would give other keys
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """What fixes the code and the shapes."""
+
+    design: Callable[..., AnySample]
+    n: int
+    constants: dict[str, Any]
+    takes_target: bool
+    independent: bool
+    tests: tuple[SweptTest, ...]
+    rivals: dict[str, Rival]
+    spec: TestSpec  # its fields for the host; a program takes the others as an argument
+    stop_above: float | None  # p-values above this need not be finished
+    on_host: tuple[str, ...] = ()  # the rivals that JAX cannot trace
+    has_blocks: bool = False  # whether any point is given some
+    choosers: tuple[Method, ...] = ()  # whose blocks the data choose at any point
+    values: int = 0  # in one forecast
+    parts: int = 1  # of the settled target
+    models: int = 0  # of a `MultiSample`
+    clustered: bool = False
+
+    @property
+    def pairs(self) -> np.ndarray:
+        """The models (first, second) of each null that is tested."""
+        every = itertools.combinations if self.spec.null == "equal" else itertools.permutations
+        return np.array(list(every(range(self.models), 2)) or [(0, 1)])
+
+    def sample(self, key: jax.Array, point: Points, spec: TestSpec) -> AnySample:
+        extra = {"target": point.applied(spec).target} if self.takes_target else {}
+        found = self.design(key, self.n, **self.constants, **point.parameters, **extra)
+        if isinstance(found, MultiSample):  # which may hold a list
+            return found._replace(forecasts=jnp.asarray(found.forecasts))
+        return found
+
+    def samples(self, key: jax.Array, points: Points, spec: TestSpec) -> AnySample:
+        """One key serves all points, so that they share their random numbers."""
+        count = len(points.places)
+        twice = points if count > 1 else lax.optimization_barrier(points.at(np.zeros(2, int)))
+        every = jnp.arange(max(count, 2))
+        found = jax.vmap(lambda i: self.sample(key, twice.at(i), spec))(every)
+        if count > 1:
+            return found
+        # A lone point must round as it does among others, or a study would change as it grows.
+        # So it is drawn twice, and a loop keeps XLA from seeing that one would do.
+        found = lax.map(lambda i: jax.tree.map(lambda x: x[i], found), every)
+        return jax.tree.map(lambda x: x[:1], found)  # type: ignore[no-any-return]
+
+    def panel(self, sample: AnySample, point: Points, spec: TestSpec) -> tuple[Panel, TestSpec]:
+        """As the test takes it. A user's rival gets the forecasts in their own form."""
+        target, forecasts, y = convert_in_trace(
+            spec.target, list(sample.forecasts), sample.observed
+        )
+        weights = getattr(sample, "weights", None)
+        panel = make_panel(forecasts, y, weights, point.block, self._cluster(sample))
+        return panel, replace(spec, target=target)
+
+    def _cluster(self, sample: AnySample) -> Array:
+        return sample.cluster if self.clustered else None
+
+    def blocked(
+        self, method: Method, sample: AnySample, point: Points, spec: TestSpec
+    ) -> tuple[Panel, TestSpec]:
+        """For one method's tests. All models share one set of blocks."""
+        panel, spec = self.panel(sample, point, spec)
+        if method in self.choosers:
+            chosen = with_chosen_blocks(panel, spec, self._cluster(sample)).blocks
+            panel = replace(
+                panel, blocks=jnp.where(point.lets_choose(method), chosen, panel.blocks)
+            )
+        return panel, replace(spec, method=method)
+
+    def _dominance(self, key: jax.Array, panel: Panel, spec: TestSpec) -> Draws:
+        """Of one method, with the first few draws alone."""
+        words, forecasts = key_words(jax.random.key_data(key)), jnp.stack(panel.forecasts)
+        are_shared = self.clustered or self.has_blocks or spec.method in self.choosers
+        signs = Signs(words, panel.count_blocks(), spec.draws, are_shared)
+
+        def of_pair(pair: Panel) -> Draws:
+            tests = run_in_trace(signs, pair, spec, self.stop_above)
+            short = (x._replace(null=x.null[:CHECKSUM_DRAWS]) for x in tests)
+            return jax.tree.map(lambda *x: jnp.stack(x), *short)
+
+        if not self.models:
+            return jax.tree.map(lambda x: x[None], of_pair(panel))
+        return lax.map(lambda pair: of_pair(panel.with_forecasts(*forecasts[pair])), self.pairs)
+
+    def test(self, keys: Keys, sample: AnySample, point: Points, spec: TestSpec) -> Replicated:
+        spec, by_method = point.applied(spec), []
+        for method in dict.fromkeys(test.method for test in self.tests):
+            own = tuple(x.functional for x in self.tests if x.method == method)
+            panel, converted = self.blocked(method, sample, point, spec)
+            by_method.append(self._dominance(keys.signs, panel, replace(converted, statistics=own)))
+
+        def of_rival(rival: Rival) -> Any:
+            if not rival.is_built_in:
+                pvalues = rival.of_sample(keys.rivals, sample, spec)
+                return jax.tree.map(lambda x: jnp.reshape(x, ()), pvalues)
+            blocked = self.blocked(PAPER, sample, point, spec)
+            return rival.fn(
+                keys.rivals, RivalInput(*blocked, self._cluster(sample), point.block, point.horizon)
+            )
+
+        draws = jax.tree.map(lambda *x: jnp.concatenate(x, 1), *by_method) if by_method else None
+        return draws, {k: of_rival(x) for k, x in self.rivals.items() if k not in self.on_host}
+
+    def replicate(
+        self, key_data: Array, points: Points, spec: TestSpec, width: int | None
+    ) -> Replicated:
+        """All points of one replication: one by one, or with `width` of them vmapped at a time."""
+        keys, count = Keys.of(key_data, self.spec.key.generator), len(points.places)
+
+        def at_point(i: Array, sample: AnySample | None = None) -> Replicated:
+            point = points.at(i)
+            sample = self.sample(keys.design, point, spec) if sample is None else sample
+            return self.test(keys, sample, point, spec)
+
+        if width is None:
+            few = self.values * max(self.models // 2, 1) * count <= _HELD_VALUES
+            samples = self.samples(keys.design, points, spec) if few else None
+            return lax.map(lambda pair: at_point(*pair), (jnp.arange(count), samples))
+        # The last point fills the spare places, as a shorter run would be compiled apart.
+        runs = jnp.minimum(jnp.arange(-(-count // width) * width), count - 1).reshape(-1, width)
+        found = lax.map(jax.vmap(at_point), runs)
+        return jax.tree.map(lambda x: x.reshape(runs.size, *x.shape[2:])[:count], found)
+
+
+def checksum_of(draws: Draws) -> np.ndarray:
+    """A number that moves with whatever the statistic is computed from."""
+    return abs(draws.statistic) + abs(draws.null[..., :CHECKSUM_DRAWS]).sum(-1)

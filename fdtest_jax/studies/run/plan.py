@@ -1,0 +1,225 @@
+"""From a config to the work: what is called with what, and which points share their shapes."""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._values import one_of
+from ...analysis import block_length
+from ...keywords import checked_spec, with_target
+from ...method import TestSpec
+from ..spec import functions
+from ..spec.checks import OWN, SHARING, check_built_in, check_own, check_parameters
+from ..spec.config import Config
+from ..spec.designs import DESIGNS, STATIC
+from ..spec.rivals import RIVALS, Rival
+from ..store.outline import named_rivals, test_name
+from .inspection import inspected
+from .kernel import Kernel, Points, SweptTest
+
+_OF_THE_TEST = ("target", "null", "draws", "key", "grid", "bounds", "precision")
+_MAX_PVALUES = 1 << 29
+
+
+@dataclass(frozen=True)
+class Program:
+    """The points of the grid that one compilation serves."""
+
+    kernel: Kernel
+    points: Points
+
+    @property
+    def spec(self) -> TestSpec:
+        return self.kernel.spec
+
+    @property
+    def places(self) -> list[int]:
+        return self.points.places.tolist()
+
+    def only(self, places: Sequence[int], sources: Sequence[str]) -> "Program":
+        kernel = replace(
+            self.kernel,
+            tests=tuple(test for test in self.kernel.tests if test.name in sources),
+            rivals={name: x for name, x in self.kernel.rivals.items() if name in sources},
+            on_host=tuple(name for name in self.kernel.on_host if name in sources),
+        )
+        return Program(kernel, self.points.at(np.isin(self.places, places)))
+
+
+@dataclass(frozen=True)
+class Plan:
+    config: Config
+    spec: TestSpec
+    designs: dict[str | None, Callable[..., Any]]  # by case
+    rivals: dict[str, Rival]
+    programs: list[Program]
+
+    @property
+    def tests(self) -> tuple[SweptTest, ...]:
+        named = list(zip(self.spec.names, self.spec.statistics, strict=True))
+        methods = self.config.methods
+        return tuple(
+            SweptTest(test_name(name, x.name), x, fn) for x in methods for name, fn in named
+        )
+
+    @property
+    def size(self) -> int:
+        """The number of points."""
+        return len(self.config.by_case()) * math.prod(map(len, self.config.vary.values()))
+
+    def only(self, places: Sequence[int], sources: Sequence[str]) -> "Plan":
+        """The work for some points, and for some statistics and rivals."""
+        programs = (program.only(places, sources) for program in self.programs)
+        return replace(self, programs=[program for program in programs if program.places])
+
+
+def _spec(config: Config, base: Path) -> TestSpec:
+    def own(value: Any, key: str) -> Any:
+        return (
+            functions.load(value, key, base) if isinstance(value, str) and ":" in value else value
+        )
+
+    statistics = config.statistic if isinstance(config.statistic, list) else [config.statistic]
+    one_of(config.precision, "precision", "float32", "float64")
+    keywords = {name: getattr(config, name) for name in _OF_THE_TEST}
+    keywords["threshold_weight"] = own(config.threshold_weight, "threshold_weight")
+    return checked_spec(keywords | {"statistic": [own(x, "statistic") for x in statistics]})
+
+
+def _rivals(config: Config, base: Path) -> dict[str, Rival]:
+    def rival(given: Any) -> Rival:
+        if isinstance(given, str) and given in RIVALS:
+            return Rival(RIVALS[given], is_built_in=True)
+        return Rival(functions.load(given, "rivals", base, RIVALS))
+
+    return {name: rival(given) for name, given in named_rivals(config.rivals).items()}
+
+
+def _design(config: Config, base: Path) -> Callable[..., Any]:
+    if isinstance(config.design, str) and config.design in DESIGNS:
+        return DESIGNS[config.design]
+    return functions.load(config.design, "design", base, DESIGNS)
+
+
+class _Point(NamedTuple):
+    """One combination of the varied values."""
+
+    place: int
+    n: int
+    block: int
+    given: Any  # as `block`
+    horizon: int
+    level: float | None
+    arguments: dict[str, Any]  # of the design
+
+
+def _points(config: Config, accepted: list[str]) -> list[_Point]:
+    fixed: dict[str, Any] = {"n": config.n, "block": config.block, "horizon": config.horizon}
+    points = []
+    for place, values in enumerate(itertools.product(*config.vary.values())):
+        varied: dict[str, Any] = dict(zip(config.vary, values, strict=True))
+        own = {name: varied.get(name, value) for name, value in fixed.items()}
+        n, horizon = int(own["n"]), int(own["horizon"] or 1)
+        block = block_length(horizon, n, own["block"])
+        sharing = {"block": block, "horizon": horizon}
+        arguments = {k: sharing[k] for k in SHARING if k in accepted and own[k] is not None}
+        arguments |= config.parameters | {k: v for k, v in varied.items() if k not in OWN}
+        points.append(
+            _Point(place, n, block, own["block"], horizon, varied.get("target_level"), arguments)
+        )
+    return points
+
+
+def _static(config: Config) -> set[str]:
+    """The design's parameters that it must be given as plain values."""
+    static = {*config.static, *STATIC.get(str(config.design), ()), *SHARING}
+    static |= {k for k, v in config.vary.items() if any(isinstance(x, str | bool) for x in v)}
+    return static | {k for k, v in config.parameters.items() if not isinstance(v, float)}
+
+
+def _stacked(config: Config, members: list[_Point], offset: int) -> Points:
+    def column(values: list[Any], dtype: str = "int32") -> np.ndarray:
+        return np.array(values if len(set(values)) > 1 else values[0], dtype)
+
+    first, static = members[0], _static(config)
+    return Points(
+        np.array([offset + x.place for x in members], "int32"),
+        {
+            name: np.array([x.arguments[name] for x in members]) if name in config.vary else value
+            for name, value in first.arguments.items()
+            if name not in static
+        },
+        None if first.level is None else np.array([x.level for x in members]),
+        column([x.block for x in members]),
+        column([x.horizon for x in members]),
+        column([x.given == "auto" for x in members], "bool"),
+        column(
+            [
+                x.given in ("auto", None) and not (config.independent and x.given is None)
+                for x in members
+            ],
+            "bool",
+        ),
+    )
+
+
+def _programs(plan: Plan, config: Config, design: Callable[..., Any], offset: int) -> list[Program]:
+    """Of one case: one for each combination of n and the static parameters."""
+    spec, static = with_target(plan.spec, config.target), _static(config)
+    check_own(config, spec)
+    accepted = check_parameters(config, design)
+    if isinstance(config.design, str) and config.design in DESIGNS:
+        check_built_in(config)
+    if spec.target.is_black_box and any(x.needs_a_loss for x in plan.rivals.values()):
+        raise ValueError("Your own Scores have no ordinary loss. Give `rivals` your own function.")
+    by_shape: dict[str, list[_Point]] = {}
+    for point in _points(config, accepted):
+        shape = [point.n, *map(point.arguments.get, sorted(static & set(config.vary)))]
+        by_shape.setdefault(repr(shape), []).append(point)
+
+    def program(members: list[_Point]) -> Program:
+        kernel = Kernel(
+            design,
+            members[0].n,
+            {name: value for name, value in members[0].arguments.items() if name in static},
+            "target" in accepted,
+            config.independent,
+            plan.tests,
+            plan.rivals,
+            spec,
+            None if config.keep_pvalues else float(np.max(config.significance)),
+        )
+        points = _stacked(config, members, offset)
+        return Program(inspected(kernel, spec.key.for_jax(), points, spec), points)
+
+    return [program(members) for members in by_shape.values()]
+
+
+def make_plan(config: Config, base: Path) -> Plan:
+    """Check all that can be checked before the work starts."""
+    spec, cases = _spec(config, base), config.by_case()
+    designs = {name: _design(case, base) for name, case in cases.items()}
+    plan = Plan(config, spec, designs, _rivals(config, base), [])
+    names = {test.name for test in plan.tests} | set(plan.rivals)
+    if len(names) < len(plan.tests) + len(config.rivals):
+        raise ValueError("`rivals` and statistics need names that differ. Give a table of names.")
+    if plan.size * len(names) * config.replications > _MAX_PVALUES:
+        raise ValueError(
+            f"The sweep would give over {_MAX_PVALUES:,} p-values. Lower `replications`, or split "
+            "`vary` over several sweeps."
+        )
+    for i, (name, case) in enumerate(cases.items()):
+        try:
+            plan.programs.extend(_programs(plan, case, designs[name], i * plan.size // len(cases)))
+        except ValueError as error:
+            if name is None:
+                raise
+            raise ValueError(f"In the case {name!r}: {error}") from error
+    if len({bool(program.kernel.models) for program in plan.programs}) > 1:
+        raise ValueError("Some points give a Sample, and some a MultiSample. Sweep them apart.")
+    return plan

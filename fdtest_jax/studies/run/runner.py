@@ -1,0 +1,101 @@
+"""One program of a sweep on the devices, in calls that fit their memory."""
+
+import sys
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import jax
+import numpy as np
+from jax.sharding import NamedSharding
+
+from ..._compiling import ONE_CORE, CpuOptions, bytes_needed, compiled
+from ...method import Seed
+from ...notes import note
+from ..spec.samples import AnySample
+from . import sizing
+from .hosts import Hosts
+from .kernel import Keys, Replicated
+from .lanes import SPLIT, Lanes, laid_out, mesh_of
+from .plan import Plan, Program
+
+
+class Runner:
+    def __init__(self, plan: Plan, program: Program, hosts: Hosts, layout: Lanes) -> None:
+        self.plan, self.program, self.hosts, self.layout = plan, program, hosts, layout
+        self._mesh = mesh_of(hosts.devices)
+        self._sharding = NamedSharding(self._mesh, SPLIT)
+        self._arguments = program.points, program.spec
+        self._executable: Any = None
+
+    def run(self, numbers: range, seed: Seed) -> Replicated:
+        """These replications, on the host of every process."""
+        parts, start = [], numbers.start
+        while start < numbers.stop:
+            if (part := self._try(start, seed)) is None:
+                self._halve()
+            else:
+                parts.append(part)
+                start += self.layout.lanes * len(self.hosts.devices)
+        return jax.tree.map(lambda *columns: np.concatenate(columns)[: len(numbers)], *parts)
+
+    def samples(self, number: int, seed: Seed) -> tuple[Keys, AnySample]:
+        """Of one replication, with an axis over the points, as NumPy arrays."""
+        (data,) = Keys.data(seed, range(number, number + 1))
+        keys = Keys.of(data, seed.generator)
+        return keys, jax.device_get(self._sampler(keys.design, *self._arguments))
+
+    def executable(self) -> Any:
+        """Compiled on its first use. On an accelerator the layout shrinks until it fits."""
+        while self._executable is None:
+            keys = self._keys(0, self.plan.spec.key)
+            shape = jax.ShapeDtypeStruct(keys.shape, keys.dtype, sharding=self._sharding)
+            fn = laid_out(self.program.kernel, self.layout, self._mesh)
+            executable = compiled(fn, shape, *self._arguments, cpu=self._cpu_options)
+            if self.layout.in_flight > 1:
+                allowed = sizing.budget(self.plan, self.hosts.memory_limit)
+                share = allowed / self.hosts.from_leader(bytes_needed(executable))
+                if share < 1:
+                    self._shrink(0.95 * share)
+                    continue
+            self._executable = executable
+        return self._executable
+
+    @cached_property
+    def _sampler(self) -> Callable[..., AnySample]:
+        key, kernel = self.plan.spec.key.for_jax(), self.program.kernel
+        return compiled(kernel.samples, key, *self._arguments, cpu=self._cpu_options)
+
+    @property
+    def _cpu_options(self) -> CpuOptions:
+        return ONE_CORE if self.layout.width is None else ()
+
+    def _keys(self, start: int, seed: Seed) -> np.ndarray:
+        count = self.layout.lanes * len(self.hosts.devices)
+        return Keys.data(seed, range(start, start + count))
+
+    def _try(self, start: int, seed: Seed) -> Replicated | None:
+        """One call; None if any device runs out of memory."""
+        output = None
+        try:
+            executable, keys = self.executable(), self._keys(start, seed)
+            placed = jax.make_array_from_callback(keys.shape, self._sharding, keys.__getitem__)
+            output = jax.block_until_ready(executable(placed, *self._arguments))
+        except (jax.errors.JaxRuntimeError, ValueError) as error:  # JAX raises either
+            if not any(x in str(error).lower() for x in ("resource_exhausted", "out of memory")):
+                raise
+        return None if self.hosts.any(output is None) else self.hosts.gathered(output)
+
+    def _shrink(self, share: float) -> None:
+        self.layout = sizing.holding(share * self.layout.in_flight, len(self.program.places))
+        self._executable = None
+
+    def _halve(self) -> None:
+        if self.layout.in_flight == 1:
+            raise ValueError(
+                f"A single test at n = {self.program.kernel.n:,} does not fit the device's memory. "
+                "Free the device, or lower `n`, `draws` or `grid`. Finished batches are kept."
+            )
+        self._shrink(0.5)
+        if self.hosts.leads:
+            print("Note:", note("out_of_memory", tests=self.layout.in_flight), file=sys.stderr)

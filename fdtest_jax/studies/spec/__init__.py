@@ -1,0 +1,1 @@
+"""What a study asks: its config, designs and rivals."""

@@ -1,0 +1,164 @@
+"""Other tests, to run beside the dominance test. They are built from the public blocks."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.scipy.stats import norm
+
+from ... import core
+from ...method import DEFAULT_CELLS, TestSpec, clustered_error, sign_groups
+from ...panel import Panel
+
+
+class RivalInput(NamedTuple):
+    """A sample, and how the sweep tests it."""
+
+    panel: Panel
+    spec: TestSpec
+    cluster: Array | None
+    block: Array
+    horizon: Array
+
+    @property
+    def steps(self) -> Array:
+        """Each row's step in time. The rows of a cluster share one."""
+        return sign_groups(len(self.panel.observed), 1, self.cluster)
+
+    @property
+    def periods(self) -> Array:
+        return (self.steps.max() + 1).astype(self.panel.weights.dtype)
+
+    def loss_differences(self) -> Array:
+        """In a unit whose squares stay in range."""
+        first, second, y = self.panel.values
+        losses = core.loss(first, y, self.spec.target) - core.loss(second, y, self.spec.target)
+        return losses / jnp.maximum(jnp.abs(losses).max(), jnp.finfo(losses.dtype).tiny)
+
+    def by_step(self, values: Array) -> Array:
+        """Weighted sums, followed by zeros up to the number of rows."""
+        weights = self.panel.weights / self.panel.weights.max()
+        return jax.ops.segment_sum(values * weights, self.steps, len(values))
+
+
+def diebold_mariano(key: Array, given: RivalInput) -> tuple[Array, Array]:
+    """t and its degrees of freedom, which `t_pvalues` finishes. A sign's rows are a cluster."""
+    panel, losses = given.panel, given.loss_differences()
+    count = panel.count_blocks().astype(losses.dtype)
+    (error,) = clustered_error(losses[:, None], panel, count)
+    t = jnp.average(losses, weights=panel.weights) / error
+    return jnp.where((losses == 0).all(), 0, t), count - 1
+
+
+def t_pvalues(t: np.ndarray, degrees: np.ndarray, null: str) -> np.ndarray:
+    """On the host, since Student's law is inexact in float32."""
+    from scipy.special import stdtr
+
+    return np.asarray(stdtr(degrees, -t) if null == "dominates" else 2 * stdtr(degrees, -abs(t)))
+
+
+def _newey_west(terms: Array, lags: Array) -> Array:
+    """The covariance of the sum of `terms` (steps, k), with Bartlett's weights.
+
+    That is the mean square of their moving sums, which lets `lags` be traced.
+    """
+    totals = jnp.vstack([terms, jnp.zeros_like(terms)]).cumsum(0)
+    start = jnp.arange(len(totals)) - jnp.minimum(lags, len(terms)) - 1
+    windows = totals - jnp.where(start[:, None] >= 0, totals[start], 0)
+    return jnp.matmul(windows.T, windows, precision="highest") / (lags + 1)
+
+
+def diebold_mariano_hac(key: Array, given: RivalInput) -> Array:
+    """With the lags ⌊4 (T/100)^(2/9)⌋ of Newey and West, but at least the forecasts' overlap."""
+    losses = given.loss_differences()
+    residuals = given.by_step(losses - jnp.average(losses, weights=given.panel.weights))
+    usual = (4 * (given.periods / 100) ** (2 / 9) + 1e-5).astype("int32")
+    variance = _newey_west(residuals[:, None], jnp.maximum(usual, given.horizon - 1))[0, 0]
+    t = jnp.where((losses == 0).all(), 0, given.by_step(losses).sum() / jnp.sqrt(variance))
+    return norm.sf(t) if given.spec.null == "dominates" else 2 * norm.sf(jnp.abs(t))
+
+
+def giacomini_white(key: Array, given: RivalInput) -> Array:
+    """Of equal ability given a constant and the last loss difference that is known. Two-sided."""
+    losses, h = given.by_step(given.loss_differences()), given.horizon
+    has_past = jnp.arange(len(losses)) >= h
+    terms = jnp.stack([losses, losses * jnp.roll(losses, h)], 1) * has_past[:, None]
+    (a, b), (_, d) = _newey_west(terms, h - 1)
+    x, y = terms.sum(0)
+    wald = (d * x * x - 2 * b * x * y + a * y * y) / (a * d - b * b)
+    return jnp.where((losses == 0).all(), 1, jnp.exp(-jnp.maximum(wald, 0) / 2))  # χ² with 2 df
+
+
+def _bootstrapped(key: Array, given: RivalInput) -> tuple[Array, Array]:
+    """Σ d_k and then its centred draws by the stationary bootstrap; and the columns' widths."""
+    panel, spec, weight = given.panel, given.spec, given.spec.threshold_weight
+    cells = spec.grid if isinstance(spec.grid, int) else DEFAULT_CELLS
+    d = core.score_differences(
+        panel.first,
+        panel.second,
+        panel.observed,
+        spec.target,
+        grid=cells if spec.thetas is None else spec.thetas,
+        bounds=spec.bounds,
+        weights=panel.weights,
+        threshold_weight=None if weight is None else lambda theta: weight.each(theta[None])[0],
+    )
+    length = jnp.maximum(jnp.ceil(jnp.cbrt(given.periods) - 1e-4), given.block)
+    counts = core.multipliers(
+        key, spec.draws, len(d.values), kind="stationary", block=length, cluster=given.cluster
+    )
+    values = d.values / jnp.maximum(jnp.abs(d.values).max(), jnp.finfo(d.values.dtype).tiny)
+    return jnp.vstack([values.sum(0), jnp.matmul(counts, values, precision="highest")]), d.widths
+
+
+def reality_check(key: Array, given: RivalInput) -> Array:
+    """White (2000), with each elementary score in the place of a model."""
+    paths, widths = _bootstrapped(key, given)
+    paths = jnp.abs(paths) if given.spec.null == "equal" else paths
+    t = jnp.where(widths[None] > 0, paths, -jnp.inf).max(1)  # unlike "sup", it may be negative
+    return core.pvalue(t[0], t[1:])
+
+
+def spa(key: Array, given: RivalInput) -> Array:
+    """Hansen (2005): studentized, and a column that is clearly negative keeps its mean."""
+    paths, widths = _bootstrapped(key, given)
+    spread = jnp.sqrt(jnp.mean(paths[1:] ** 2, 0, keepdims=True))
+    paths = paths / jnp.where(spread > 0, spread, jnp.inf)
+    if given.spec.null == "dominates":
+        is_far_below = paths[:1] < -jnp.sqrt(2 * jnp.log(jnp.log(given.periods)))
+        paths = paths.at[1:].add(jnp.where(is_far_below, paths[:1], 0))
+    t = core.functional(paths, widths, "sup", null=given.spec.null)
+    return core.pvalue(t[0], t[1:])
+
+
+_OF_LOSSES = (diebold_mariano, diebold_mariano_hac, giacomini_white)
+RIVALS: dict[str, Callable[[Array, RivalInput], Any]] = {
+    fn.__name__: fn for fn in (*_OF_LOSSES, reality_check, spa)
+}
+
+
+@dataclass(frozen=True)
+class Rival:
+    fn: Callable[..., Any]
+    is_built_in: bool = False
+
+    @property
+    def needs_a_loss(self) -> bool:
+        return self.fn in _OF_LOSSES
+
+    def of_sample(self, key: Array, sample: Any, spec: TestSpec) -> Any:
+        """For a user's own. One that has bound a target of its own keeps that."""
+        try:
+            parameter = inspect.signature(self.fn).parameters.get("target")
+        except ValueError:  # some callables have no signature
+            parameter = None
+        if parameter is None or not (
+            parameter.default is None or parameter.default is parameter.empty
+        ):
+            return self.fn(key, sample)
+        return self.fn(key, sample, target=spec.target)

@@ -1,0 +1,1 @@
+"""How a study is stored: the folder, its record and its p-values."""

@@ -1,0 +1,71 @@
+"""What a stored config says of a study: its points and its tests. It runs no code."""
+
+import itertools
+import json
+from collections.abc import Mapping
+from typing import Any
+
+Stored = Mapping[str, Any]  # a config, as its record holds it
+Record = Mapping[str, Any]
+# The keys that older records lack, as they are to be read.
+ADDED = {"method": ["paper"], "cases": {}}
+SIZES = ("n", "block", "horizon")
+
+
+def axes_of(config: Stored) -> dict[str, list[Any]]:
+    """The varied names of a stored config, with their values. The last runs fastest."""
+    return ({"case": list(config["cases"])} if config["cases"] else {}) | config["vary"]
+
+
+def is_scalar(value: Any) -> bool:
+    return isinstance(value, str | int | float)
+
+
+def as_whole(value: Any) -> Any:
+    """So that 1.0 and 1 name one point."""
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def choices_of(config: Stored) -> dict[str, list[Any]]:
+    """The values of each name that varies, or that could vary in a later run."""
+    fixed = {name: config[name] for name in SIZES} | config["parameters"]
+    return {name: [value] for name, value in fixed.items() if is_scalar(value)} | axes_of(config)
+
+
+def labels_of(config: Stored) -> list[str]:
+    """A text for each point, by which it is known however the study grows."""
+    axes = axes_of(config)
+    fixed = {name: values[0] for name, values in choices_of(config).items() if name not in axes}
+
+    def label(point: dict[str, Any]) -> str:
+        return json.dumps({name: as_whole(x) for name, x in point.items()}, sort_keys=True)
+
+    points = (dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values()))
+    return [label(fixed | point) for point in points]
+
+
+def test_name(statistic: str, method: str) -> str:
+    return statistic if method == "paper" else f"{statistic}_{method}"
+
+
+def statistics_of(config: Stored) -> list[str]:
+    return [test_name(name, method) for method in config["method"] for name in config["statistic"]]
+
+
+def named_rivals(rivals: Any) -> dict[str, Any]:
+    """A list names each rival after its function."""
+    return {x.rpartition(":")[2]: x for x in rivals} if isinstance(rivals, list) else dict(rivals)
+
+
+def sources_of(config: Stored) -> list[str]:
+    return [*statistics_of(config), *named_rivals(config["rivals"])]
+
+
+def cap_of(config: Stored) -> float:
+    """The largest p-value of a statistic that the study needs to know."""
+    return 1.0 if config["keep_pvalues"] else max(config["significance"])
+
+
+def outline_of(config: Stored) -> tuple[list[str], list[str], float]:
+    """Which p-values it asks for in each replication."""
+    return labels_of(config), sources_of(config), cap_of(config)

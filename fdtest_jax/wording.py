@@ -1,0 +1,198 @@
+"""The words of every note and warning, by its code. `notes.py` fills in the values."""
+
+_HITS = (
+    "{rate:.0%} of the outcomes lie below {about}, where {percent:g}% should for a quantile at "
+    "level {level:g}."
+)
+_OTHER_TAIL = (
+    "The other tail fits: if it describes that tail, or if {level:g} is a confidence level, set "
+    "the level of `target` to {other:.10g}."
+)
+_FEW_DIFFERENCES = (
+    "{about} differ in only {rows:#row}, under {signs:#sign}, which is too few for a rejection."
+)
+_CONCENTRATION = (
+    "For {about}, {largest} of {count} carry {share:.0%} of the variance, which leaves the test "
+    "little power. Check {rows:list}, or keep their thresholds out with `bounds`."
+)
+_FEW_SIGNS = (
+    "With only {signs:#sign} for {about}, no p-value{adjusted} can reach {level:g}: too few to "
+    "reject."
+)
+_FAILED = "They count as `failed`, and are left out of the rejection rates."
+
+# What was chosen for the user, or left out.
+NOTES = {
+    # Reading
+    "footnotes": "Left out {lines:#line} of text under the table.",
+    "partial_columns": "Left out {columns:list}, which only some tables have.",
+    "date_order": "The dates in {about} may be day first or month first. Set `date_order` to "
+    "'dmy' or 'mdy'. Both put the rows in the same order.",
+    "partial_coordinate": "{about} has {shared:,} of the {total:,} values.",
+    # Roles
+    "outcomes": "The outcomes are in {column}.",
+    "forecasts": "The forecasts are {names}.",
+    "time": "The rows are ordered by the time column {column}.",
+    "valid_time": "{dim!r} was taken as the time that is forecast, at every {about}. If it is "
+    "the time of issue, give the outcomes at the valid times.",
+    "member": "The values along {dim!r} form one forecast. `member` changes that.",
+    "empty_model": "Left out {about}, which has no values.",
+    "model_without_levels": "Left out {about}, which lacks the levels {levels:list}.",
+    "output_type": "Of {kinds:list}, only the {kind} forecasts were used.",
+    "unshared_levels": "Left out the levels {levels:list}, which are 0, 1 or not given by every "
+    "model.",
+    "interval_columns": "{columns:list} were taken to be at the levels of `target`.",
+    "point_as_median": "Each model's point forecast was taken as its median.",
+    "events": "The 0 or 1 in {column} was taken to say whether each event came.",
+    "events_derived": "Each probability is scored against whether the outcome {relation} its "
+    "{column}.",
+    "joined": "The outcomes in {column} were matched on {keys:list}.",
+    "unmatched": "{rows:#row} of the forecasts found no outcome, such as {row}.",
+    "ignored_columns": "Rows are paired though they differ in {columns:list}.",
+    # Targets
+    "target_from_levels": "The target follows from the table's quantile levels.",
+    "target_from_members": "The forecasts are ensembles, so the target is their distribution.",
+    "target_is_mean": "No `target` was given, so the forecasts are taken to be means.",
+    "missing_members": "Where members of {names:list} are missing, the others are the ensemble.",
+    "approximate_crps": "The ensembles are taken at {count} levels, so their CRPS is approximate.",
+    "unequal_ensembles": "The ensembles differ in size. Each is scored as it is, which favours "
+    "the larger.",
+    # Tests
+    "incomplete_rows": "Left out {rows:#incomplete row} of {about}, such as {row}.",
+    "masked": "Masked {count} without data.",
+    "layout_blocks": "Used {signs}, as {reason}. `block`, `cluster` or `independent` changes that.",
+    "blocks_by_row_order": "Neighbouring rows are alike, so the test took blocks of up to "
+    "{length:,}. If their order is not that of time, set `block=1`.",
+    "short_sample": "The sample is short for how long its score differences persist, so p-values "
+    "may be too small.",
+    "identical": "{about} are identical, so p = 1 both ways.",
+    "few_differences_in_spells": _FEW_DIFFERENCES,
+    "concentration_in_spells": _CONCENTRATION,
+    "undefined_loss": "The {loss} is not defined for {names:list}, which the tests alone rank.",
+    "regret_needs_bounds": "This target's scores differ at every threshold of its tail, however "
+    "far out, so regret needs a limit there. Give finite `bounds`.",
+    "regret_undefined": "The regret of {about} is not a number, as some scores are not finite. "
+    "Check `bounds`.",
+    "regret_few_blocks": "Regret has no finite bound where there are fewer than {fewest} "
+    "independent rows or blocks, counted by their weight. More data would help.",
+    "regret_few_outcomes": "Regret has no finite bound where there are fewer than {fewest} "
+    "outcomes to be expected in the rarer tail or class. More data would help.",
+    "regret_few_draws": "Regret has no finite bound where there are only {draws:#draw}. Set more "
+    "`draws`.",
+    "draws_hide_discoveries": "{tests:#test} reached the smallest p-value that {draws:,} draws "
+    "can give, and yet no discovery. For a lone group to be one, set `draws` to {enough:,}.",
+    # Studies
+    "mending": "The sweep computes {files:#damaged file} of its folder again.",
+    "out_of_memory": "The device ran out of memory, so the sweep goes on with {tests:,} tests at "
+    "a time. Set `memory` to start smaller.",
+}
+
+# Why a result may mislead. Each names the remedy.
+WARNINGS = {
+    # Reading
+    "short_rows": "Row {about} has fewer cells than the header ({rows:#such row}). Its last "
+    "cells count as missing; check that no other is.",
+    "summary_row": "Left out row {about}, {label!r}, as a summary of the others.",
+    "partial_keys": "Only some of the tables have {columns:list}, so rows are paired and given "
+    "their signs without it. Add it to the others.",
+    "unmatched_coordinate": "{about} has {shared:,} of the {total:,} values. Most of its own "
+    "match none. Put them on the same coordinates.",
+    # Times
+    "rows_without_time": "Left out {rows:#row} with no time in {about}, such as {row}.",
+    "some_zones": "Only some times in {about} have a time zone. The others were taken to be in "
+    "UTC. If they are not, give them theirs.",
+    "zone_in_one_table": "Only the {owner}' times, in {about}, have a time zone. The others were "
+    "taken to be in UTC too. If not, give them theirs.",
+    "time_as_origin": "{time} was taken as the start of each forecast, and {step} added to it. "
+    "If it is the time of the outcome, name it as `time`.",
+    "unused_dates": "The columns {columns:list} hold dates, and none was used. Name the "
+    "outcome's as `time`, so that the rows are ordered and those of one date share a sign.",
+    "unread_time": "Column {about} looks like a time, but {cell!r} cannot be read as one. Write "
+    "it like 2020-12-31, so that the rows are ordered and those of one date share a sign.",
+    "unread_lead": "Column {about} looks like a time, but {cell!r} cannot be read as one, so "
+    "forecasts that overlap may not share a sign. Write it like 2020-12-31 or 24h, or remove it "
+    "and set `horizon`.",
+    "unread_calendar": "Several rows share their {columns:list}, which were not read as a time. "
+    "Join them into one column of dates, so that the rows are ordered and those of one date "
+    "share a sign.",
+    "unknown_lead_unit": "The unit of {column} is not known, so it set no blocks. Say how many "
+    "dates ahead the forecasts reach as `horizon`, even if that is 1.",
+    # Pairing
+    "unmet_condition": "`where`: no row has {about}. {hint}",
+    "lost_levels": "No pair is tested at the levels {levels:list}, because of {names:list}. That "
+    "changes the other pairs' p-values. Leave it out, or give the levels in `target`.",
+    "never_agree": "The forecasts and `outcomes` never agree in {about}, and were joined without "
+    "it. Check that they are about the same thing, or name the columns in `on`.",
+    "near_labels": "Column {column} has both {about}, which count as two labels. If they are "
+    "one, spell them alike.",
+    "pooled_quantities": "The rows pool the values {kinds:list} of {about}. If their units "
+    "differ, keep them apart with `by` or `where`.",
+    "left_out_key": "Rows that differ in {about} are paired, as `id_columns` leaves it out. Add "
+    "it, unless they are forecasts of the same thing.",
+    "few_partners": "{about} share only {paired:,} of their {rows:,} rows. The others differ in "
+    "{column}. Check that column, or keep to the rows that both cover with `where`.",
+    "untested": "{about} were not tested. {reason}",
+    # Is this the forecast that was meant?
+    "missing_code": "The value {codes} stands out in {places:list}, such as {row}, and is scored "
+    "as it is. If it means that a value is missing, name it in `missing_values`.",
+    "no_probability": "The outcomes are 0 or 1, but {about} lies outside [0, 1] in {rows:#row}, "
+    "such as {value:g} in {row}. If that is a code for a missing value or a percentage, correct "
+    "it.",
+    "no_class_probabilities": "In {rows:#row}, such as {row}, the values of {about} are no "
+    "probabilities that add up to 1. Give one for every class, and no logits or percentages.",
+    "crossing_quantiles": "The quantiles of {about} cross in {rows:#row}, such as {row}. They "
+    "are scored as they are; check that the columns follow the levels.",
+    "shortfall_side": "The shortfall of {about} lies {side} its value at risk in {rows:#row}, "
+    "such as {row}. Give (value at risk, shortfall) in that order, for the {tail} tail and in "
+    "the outcome's sign. If they are {other}, set `target` to {target}, and negate the outcomes "
+    "if theirs is the other sign.",
+    "quantile_sign": _HITS
+    + " Its negative fits: if it states a loss as a positive number, negate it.",
+    "quantile_tail": _HITS + " " + _OTHER_TAIL,
+    "quantile_sign_or_tail": _HITS
+    + " Its negative fits: if it states a loss as a positive number, negate it. "
+    + _OTHER_TAIL,
+    "quantile_level": _HITS + " Check the level of `target`, and that it has the outcomes' unit.",
+    "class_order": "{about} fits the outcomes far better with its columns in another order. "
+    "Check that they follow the labels of `target`.",
+    "other_event": "{about} fits far better as the probability that the outcome is 0. Check "
+    "which event the outcomes code as 1.",
+    "event_coding": "{about} looks like a probability, but the outcomes are coded {low:g} and "
+    "{high:g}. Code the event as 1, and its absence as 0.",
+    "wrong_sign": "The negative of {about} fits the outcomes far better than it does. Check its "
+    "sign, as for losses against returns.",
+    "wrong_unit": "{about} lies {distance:.3g} {side} the outcomes, whose standard deviation is "
+    "{spread:.3g}. Check that it has their unit.",
+    # Tests
+    "few_differences": _FEW_DIFFERENCES,
+    "concentration": _CONCENTRATION,
+    "equal_scores": "{about} differ, but not in their scores at the thresholds tested. Check "
+    "`bounds`, `grid` and `threshold_weight` against the data's range.",
+    "few_rows": _FEW_SIGNS + " More rows would help.",
+    "few_blocks": _FEW_SIGNS
+    + " More dates or cutoffs would help, or a shorter `block`, or a sign a series (`cluster`) "
+    "where the series are independent.",
+    "few_draws": "With {draws:#draw}, no p-value{adjusted} can reach {level:g}. Set `draws` to "
+    "{enough} or more.",
+    "few_draws_for_groups": "With so many groups, {draws:,} draws can exclude no model from the "
+    "set. Set `draws` to {enough:,}, or go by group.",
+    "rounding": "Rounding in float32 may have moved a p-value of {about}. Set `precision` to "
+    "'auto'.",
+    # Studies
+    "unused_key": "The design does not use its key, so every replication gets the same sample. "
+    "Draw with jax.random: NumPy's generators run only once.",
+    "failed_tests": "{about} gave NaN in {count:,} of {total:#test}. " + _FAILED,
+    "no_pvalues": "{about} returned a number outside [0, 1], such as {value:g}, in {count:,} of "
+    "{total:#test}. " + _FAILED,
+    "few_draws_for_level": "The `draws` are too few for a p-value to reach `significance`. Add "
+    "more.",
+    "damaged": "{about} has {files:#damaged file}, such as {name}, so the study ends before "
+    "them. Run the sweep again to mend it.",
+    "growing": "{about} is still growing, so this is the study as it was before.",
+    "uneven_runs": "Only {count:,} replications of {about} are in every run.",
+    "unchecked_code": "{about} ran your {names:list} under different releases, so nothing shows "
+    "that they computed the same. If one has changed, or calls this package, load them apart.",
+}
+
+# Among many groups of ordinary data, these arise now and then.
+BY_CHANCE = ("concentration", "concentration_in_spells")

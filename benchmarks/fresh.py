@@ -66,6 +66,15 @@ def large(design: str) -> list[Timing]:
     return warm([lambda: dominance_test(*data, QUANTILE, key=fresh_key())], 1)
 
 
+def models(count: str) -> list[Timing]:
+    """Of 200 rows each, printed."""
+    import pandas  # noqa: F401
+
+    signal, *errors = np.random.default_rng(0).normal(size=(2 + int(count), 200))
+    table = {f"model {i}": signal + error for i, error in enumerate(errors)}
+    return [once(lambda: str(compare(table, observed="model 0", key=fresh_key())))]
+
+
 def printed(path: str, observed: str) -> list[Timing]:
     """The first call, and one more."""
     import pandas  # noqa: F401, as imports are not timed
@@ -75,6 +84,6 @@ def printed(path: str, observed: str) -> list[Timing]:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", DominanceWarning)
-    jobs = {job.__name__: job for job in (first, changes, lengths, large, printed)}
+    jobs = {job.__name__: job for job in (first, changes, lengths, large, models, printed)}
     for timing in jobs[sys.argv[1]](*sys.argv[2:]):
         print(timing.seconds, timing.cores)

@@ -138,6 +138,9 @@ def scale() -> None:
     for design, name in (("independent", "independent rows"), ("quantile", "rows in short blocks")):
         ours, numpy = in_turn([lambda x=design: _fresh("large", x)[0], _numpy_test], 3)
         row(f"A million {name}", ours, "500 NumPy tests", numpy.per(1 / 500))
+    ours, numpy = in_turn([lambda: _fresh("models", 50)[0], _numpy_test], 3)
+    work = f"50 models of 200 rows: {ours.seconds:.1f} s with the compilation. A pair"
+    row(work, ours.per(math.comb(50, 2)), "a NumPy test", numpy, as_cost=True)
 
 
 def files() -> None:

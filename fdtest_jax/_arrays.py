@@ -14,6 +14,7 @@ from jax import lax
 
 # An array of either library, or a number. Type checkers cannot follow arithmetic on that union.
 Array: TypeAlias = Any
+PyTree: TypeAlias = Any  # arrays within tuples, dicts and registered classes
 Tree = TypeVar("Tree")
 
 
@@ -141,7 +142,7 @@ def unstacked(tree: Tree) -> list[Tree]:
     return [jax.tree.unflatten(structure, row) for row in zip(*leaves, strict=True)]
 
 
-def stacked_map(fn: Callable[..., Tree], *trees: Any) -> Tree:
+def stacked_map(fn: Callable[..., Tree], *trees: PyTree) -> Tree:
     """`vmap` over the first axis; on the host, a loop."""
     if namespace(*jax.tree.leaves(trees)) is jnp:
         return jax.vmap(fn)(*trees)

@@ -3,13 +3,13 @@
 import functools
 import hashlib
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from typing import Any
 
 import jax
 
-CpuOptions = tuple[tuple[str, Any], ...]
+CpuOptions = tuple[tuple[str, object], ...]
 
 WIDE: CpuOptions = (("xla_cpu_prefer_vector_width", 512),)  # XLA stops at 256, even with AVX-512
 _IS_OLD = jax.__version_info__ < (0, 11)
@@ -51,8 +51,8 @@ def memory_of(device: jax.Device) -> int:
 
 def bytes_needed(executable: Any) -> int:
     """On each device, by the compiler's own account."""
-    found = executable.memory_analysis()
-    return int(found.temp_size_in_bytes + found.argument_size_in_bytes + found.output_size_in_bytes)
+    sizes = executable.memory_analysis()
+    return int(sizes.temp_size_in_bytes + sizes.argument_size_in_bytes + sizes.output_size_in_bytes)
 
 
 @functools.cache
@@ -85,21 +85,21 @@ def jitted(
 
 
 @dataclass(frozen=True)
-class _Program:
+class _ProgramText:
     digest: bytes
     devices: tuple[jax.Device, ...]
-    structure: Any  # of the arguments and the results
+    structure: Hashable  # of the arguments and the results
     cpu: CpuOptions
     lowered: jax.stages.Lowered = field(compare=False)
 
 
 @functools.lru_cache(_KEPT_PROGRAMS)
-def _executable(program: _Program) -> jax.stages.Compiled:
+def _executable(program: _ProgramText) -> jax.stages.Compiled:
     return program.lowered.compile(_applicable(program.cpu))
 
 
 def compiled(
-    fn: Callable[..., Any], *arguments: Any, cpu: CpuOptions = WIDE
+    fn: Callable[..., Any], *arguments: object, cpu: CpuOptions = WIDE
 ) -> jax.stages.Compiled:
     """`fn` as it computes today, for arguments of these shapes. For code that calls a user's.
 
@@ -114,4 +114,4 @@ def compiled(
     placed = [x for x in jax.tree.leaves(arguments) if getattr(x, "sharding", None) is not None]
     devices = sorted({device for x in placed for device in x.sharding.device_set}, key=str)
     structure = lowered.in_tree, lowered.out_tree
-    return _executable(_Program(digest, (default_device(), *devices), structure, cpu, lowered))
+    return _executable(_ProgramText(digest, (default_device(), *devices), structure, cpu, lowered))

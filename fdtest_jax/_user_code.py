@@ -1,7 +1,6 @@
 """A user's function, applied to many values: in a trace, or to NumPy arrays."""
 
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -19,8 +18,8 @@ class UserFunction:
     Each test wraps it anew, and so sees today's value of whatever the function reads.
     """
 
-    def __init__(self, fn: Callable[..., Any], argument: str) -> None:
-        self.fn: Callable[..., Any] = fn.fn if isinstance(fn, UserFunction) else fn
+    def __init__(self, fn: Callable[..., Array], argument: str) -> None:
+        self.fn: Callable[..., Array] = fn.fn if isinstance(fn, UserFunction) else fn
         self.argument = argument  # the keyword that it came in by
         self.__name__ = getattr(fn, "__name__", "custom").replace("<lambda>", "custom")
         self._executables: dict[str, Callable[..., jax.Array]] = {}
@@ -37,7 +36,7 @@ class UserFunction:
             raise ValueError(f"`{self.argument}` gave the shape {result.shape}. Return one number.")
         return result.reshape(())
 
-    def __reduce__(self) -> tuple[type, tuple[Callable[..., Any], str]]:
+    def __reduce__(self) -> tuple[type, tuple[Callable[..., Array], str]]:
         return UserFunction, (self.fn, self.argument)  # compiled code cannot be pickled
 
     def each(self, *columns: Array, shared: tuple[Array, ...] = ()) -> Array:

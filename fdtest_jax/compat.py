@@ -1,10 +1,11 @@
 """The interface of the authors' R package `fdtest`, for those who move over from it."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy
 from jax import Array
+from numpy.typing import ArrayLike
 
 from .api.arrays import dominance_test
 from .io import as_floats, refuse_unless_finite
@@ -36,18 +37,27 @@ class FdtestResult(NamedTuple):
 
 
 def fdtest(
-    fc: Any,
+    fc: ArrayLike,
     functional: str = "expectile",
     alpha: float = 0.5,
     np: int = 1000,
     test_functional: str = "sqpos",
     *,
-    key: Any = 0,
+    key: int | Array = 0,
 ) -> FdtestResult:
     """R's test of "column 1 of `fc` dominates column 2", with the outcomes in column 3.
 
     The statistic is R's: a plain sum, over 100 even points, of the mean score differences. The
     p-value counts ties and the observed statistic, which R's does not.
+
+    Args:
+        fc: n × 3: two forecasts and the outcome.
+        functional, alpha: "expectile" or "quantile", and its level.
+        np: The number of random sign vectors.
+        test_functional: "sqpos", "abspos" or "abs".
+        key: A seed or a JAX key.
+
+    Source: Ehm and Krüger (2018), and their R package fdtest.
 
     >>> fdtest([[2, 1, 0], [3, 1, 0], [4, 1, 0]], test_functional="abspos").pval
     0.125

@@ -7,7 +7,7 @@ blocks. Values are not checked here: NaN or infinity in the data gives NaN.
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import chex
 import jax
@@ -16,6 +16,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from . import method as plain
+from ._arrays import PyTree
 from ._user_code import UserFunction
 from .engine import (
     convert_in_trace,
@@ -46,7 +47,7 @@ __all__ = [
 _MEAN = Mean()
 _KINDS = ("signs", "gaussian", "mammen", "stationary")
 
-Statistic = str | float | Callable[..., Any]
+Statistic = str | float | Callable[..., PyTree]
 Weight = Callable[[Array], ArrayLike]
 
 
@@ -76,6 +77,12 @@ def elementary_scores(
 ) -> Array:
     """S_θ(x_k, y_k), equations (4.2) and (4.3): (n, thetas), and as many again for each level.
 
+    Args:
+        forecast, observed, target: One forecast, the outcomes, and what was forecast.
+        thetas: The thresholds.
+
+    Source: Ehm and Krüger (2018), section 4.
+
     >>> from fdtest_jax import Median, core
     >>> core.elementary_scores([2.0], [0.0], Median(), [-1, 1, 3]).tolist()
     [[0.0, 0.5, 0.0]]
@@ -93,6 +100,11 @@ def loss(forecast: ArrayLike, observed: ArrayLike, target: Target = _MEAN) -> Ar
     """Each row's ordinary loss ∫ S_θ dθ, equation (4.1); for `Shortfall`, the FZ0 loss.
 
     It is on the scale of the scores: the pinball loss, but a quarter of the squared error.
+
+    Args:
+        forecast, observed, target: One forecast, the outcomes, and what was forecast.
+
+    Source: Ehm and Krüger (2018), section 4; Patton, Ziegel and Chen (2019) for FZ0.
 
     >>> from fdtest_jax import Mean, Quantile, core
     >>> core.loss([2.0], [0.0], Quantile(0.25)).tolist(), core.loss([2.0], [0.0], Mean()).tolist()
@@ -115,8 +127,14 @@ def score_differences(
 ) -> ScoreDifferences:
     """d_k(θ) = S_θ(first_k, y_k) − S_θ(second_k, y_k), equation (2.1).
 
-    `grid` is a number of cells, over which d_k is averaged, or an array of θ. Weights are part of
-    the values, so D = values.sum(0) / √n. On an array of θ, gradients in the forecasts vanish.
+    Args:
+        first, second, observed, target: As in `fdtest_jax.dominance_test`.
+        grid: A number of cells, over which d_k is averaged; or an array of θ, on which gradients in
+            the forecasts vanish.
+        bounds, threshold_weight: As in the test.
+        weights: They are part of the values, so D = values.sum(0) / √n.
+
+    Source: Ehm and Krüger (2018), section 2.
 
     >>> from fdtest_jax import Median, core
     >>> d = core.score_differences([3.0], [1.0], [0.0], Median(), grid=[0, 2, 4])
@@ -151,9 +169,14 @@ def multipliers(
 ) -> Array:
     """The σ_k of equation (3.1), or others with mean 0 in their place: (draws, n).
 
-    `block` rows in a run, or the rows with one `cluster` label, share a value; with both, a block
-    counts clusters. "stationary" gives the stationary bootstrap's counts less one, with `block` as
-    the mean length. "signs" are those that `randomization_test` draws for the same key.
+    Args:
+        key, draws, n: A JAX key, and the shape.
+        kind: "signs" are those that `randomization_test` draws for the same key. "stationary" gives
+            the stationary bootstrap's counts less one, with `block` as the mean length.
+        block, cluster: So many rows in a run, or those with one label, share a value. With both, a
+            block counts clusters.
+
+    Source: Ehm and Krüger (2018); Mammen (1993); Politis and Romano (1994).
 
     >>> import jax
     >>> from fdtest_jax import core
@@ -188,8 +211,13 @@ def functional(
 ) -> Array:
     """T_p = ∫ max(D, 0)^p dθ or the supremum, equation (2.6), over the last axis of `paths`.
 
-    With `null="equal"`, |D| stands for max(D, 0). Your own `statistic(path, thetas, widths)` needs
-    `thetas`.
+    Args:
+        paths, widths: Values of D, and what each weighs in an integral over θ.
+        statistic: As in the test. Your own `fn(path, thetas, widths)` needs `thetas`.
+        null: With "equal", |D| stands for max(D, 0).
+        thetas: Those of `score_differences`.
+
+    Source: Ehm and Krüger (2018), section 2.
 
     >>> from fdtest_jax import core
     >>> core.functional([[2.0, -1.0], [-1.0, 3.0]], [1.0, 0.5], "T2").tolist()
@@ -212,6 +240,11 @@ def functional(
 
 def pvalue(statistic: ArrayLike, null_distribution: ArrayLike) -> Array:
     """(1 + #{T(D*) ≥ T(D)}) / (1 + draws), over the last axis. NaN if any is NaN.
+
+    Args:
+        statistic, null_distribution: T(D), and the draws of T(D*).
+
+    Source: Ehm and Krüger (2018), section 3.1, with ties and the data counted.
 
     >>> from fdtest_jax import core
     >>> float(core.pvalue(2.0, [1.0, 2.0, 3.0]))
@@ -242,8 +275,14 @@ def randomization_test(
 ) -> RandomizationResult:
     """Test that `first` dominates `second`: p = (1 + #{T(D*) ≥ T(D)}) / (1 + draws).
 
-    The keywords are those of `fdtest_jax.dominance_test`. `statistic`, `null`, `draws`, `method`,
-    `threshold_weight`, and a `grid` or `block` that is no array are static; the rest may be traced.
+    Args:
+        key: A JAX key.
+        first, second, observed, target: As in `fdtest_jax.dominance_test`.
+        statistic, null, draws, method, threshold_weight: As there. They are static.
+        grid, block: Static, unless they are arrays.
+        bounds, cluster, weights: They may be traced, as the data may.
+
+    Source: Ehm and Krüger (2018), section 3.1.
 
     >>> import jax, jax.numpy as jnp
     >>> from fdtest_jax import Median, core
@@ -257,7 +296,7 @@ def randomization_test(
         raise ValueError(f"`block` is {block!r}. Give a number of rows, or 'auto'.")
     chosen = method_named(method)
     chooses = isinstance(block, str) or (block is None and chosen.chooses_blocks)
-    given: Any = None if chooses else block
+    given: PyTree = None if chooses else block
     panel, target = _checked_panel(target, [first, second], observed, weights, given, cluster)
     spec = replace(_spec(target, statistic, null, grid, bounds, threshold_weight), method=chosen)
     n, length = len(panel.observed), 1 if given is None else given
@@ -295,6 +334,12 @@ def dominance_statistic(
 ) -> Array:
     """T(D), where D(θ) = n^(-1/2) Σ d_k(θ): a scalar that is differentiable in the forecasts.
 
+    Args:
+        first, second, observed, target: As in `fdtest_jax.dominance_test`.
+        statistic, null, grid, bounds, weights, threshold_weight: As in `randomization_test`.
+
+    Source: Ehm and Krüger (2018), equation (2.6).
+
     >>> import jax, jax.numpy as jnp
     >>> from fdtest_jax import Median, core
     >>> y = jnp.zeros(4)
@@ -321,7 +366,12 @@ def _checked_panel(
 
 
 def _spec(
-    target: Target, statistic: Statistic, null: str, grid: Any, bounds: Any, weight: Weight | None
+    target: Target,
+    statistic: Statistic,
+    null: str,
+    grid: PyTree,
+    bounds: ArrayLike | None,
+    weight: Weight | None,
 ) -> TestSpec:
     spec = TestSpec(
         target,
@@ -334,6 +384,6 @@ def _spec(
     return replace(spec, grid=grid if isinstance(grid, str) else int(grid))
 
 
-def _jit(fn: Callable[..., Any], spec: TestSpec, *static: str) -> Callable[..., Any]:
+def _jit(fn: Callable[..., PyTree], spec: TestSpec, *static: str) -> Callable[..., PyTree]:
     """A cached trace would miss a change in what a user's function reads, so that gets none."""
     return jax.jit(partial(fn) if spec.runs_user_code else fn, static_argnames=static)

@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -110,7 +110,7 @@ class GroupResults:
     groups: list[GroupResult]
     axes: list[Axis]
     models: list[str]
-    coordinates: Mapping[str, Any] | None  # of a grid, as xarray holds them
+    coordinates: Mapping[str, object] | None  # of a grid, as xarray holds them
     spec: TestSpec  # of a group that was tested
     tests: "pd.DataFrame"  # a row for each, with its `group`, `fdr_pvalue` and `is_discovery`
     by_model: "pd.DataFrame"  # a row for each group and model

@@ -3,13 +3,14 @@
 import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from .targets import Target
 
 FEW_GROUPS = 6  # of which each gets a report of its own
+Json: TypeAlias = Any  # plain values, as JSON or TOML holds them
 Names = str | Sequence[str] | None
 Pair = tuple[str, str]
 Polyline = tuple[np.ndarray, np.ndarray]  # θ, and the values there
@@ -194,12 +195,12 @@ class GroupCharts(NamedTuple):
 class RateGrid(NamedTuple):
     """A study's rejection rates."""
 
-    axes: dict[str, list[Any]]  # the varied names, then "statistic" and "significance"
+    axes: dict[str, list[Json]]  # the varied names, then "statistic" and "significance"
     numbers: np.ndarray  # on those axes: the rate, its standard error and its interval
-    fixed: dict[str, Any]  # varied names that are held at one value
-    adjusted_at: dict[str, Any]  # where each test is given its size; empty if it is not
+    fixed: dict[str, Json]  # varied names that are held at one value
+    adjusted_at: dict[str, Json]  # where each test is given its size; empty if it is not
     replications: int
-    record: Mapping[str, Any]
+    record: Mapping[str, Json]
     null_regions: Mapping[str, tuple[float, float]]  # along the varied names for which one is known
 
     @property

@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 import signal
 import subprocess
 import sys
@@ -29,6 +30,15 @@ def test_results_go_to_the_output_and_notes_to_the_error_output(command, file, m
     assert "Note: No --target was given" in err
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(file.read_bytes())))
     assert command("compare", "-")[1] == out
+
+
+def test_the_help_shows_the_usual_flags_and_all_on_request(command):
+    brief, whole = (
+        set(re.findall(r"^  --([\w-]+)", command("compare", flag)[1], re.MULTILINE))
+        for flag in ("--help", "--help-all")
+    )
+    assert {"observed", "target", "report", "help-all"} < brief < whole and len(brief) <= 13
+    assert {"sheet", "seed", "require"} < whole
 
 
 def test_flags_reach_the_test(command, file):

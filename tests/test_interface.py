@@ -97,7 +97,9 @@ def test_flags():
     keywords = list(inspect.signature(fd.compare).parameters)[2:]
     assert set(KEYWORDS) == set(keywords)
     same = {"--" + name.replace("_", "-") for name in keywords if name != "key"}
-    assert flags["compare"] == same | words("--seed --json --plot --report --require --csv")
+    assert flags["compare"] == same | words(
+        "--seed --json --plot --report --require --csv --help-all"
+    )
 
 
 def test_a_config_has_the_keywords_and_defaults_of_sweep():

@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from .._arrays import Array
 from .._text import nearest
 from .._values import probability
 from ..notes import Notes
-from ..records import Names, RateGrid
+from ..records import Json, Names, RateGrid
 
 STUDY_COLUMNS = (
     "statistic",
@@ -23,8 +22,8 @@ STUDY_COLUMNS = (
     "interval_high",
 )
 
-RateTable = tuple[list[str], list[list[Any]]]
-Adjusted = Mapping[str, Any] | bool | None
+RateTable = tuple[list[str], list[list[Json]]]
+Adjusted = Mapping[str, Json] | bool | None
 _Z = 1.959963984540054
 
 
@@ -61,8 +60,8 @@ class Replications:
 
     def __init__(
         self,
-        record: dict[str, Any],
-        vary: dict[str, list[Any]],
+        record: dict[str, Json],
+        vary: dict[str, list[Json]],
         by_test: Mapping[str, np.ndarray],
         null_regions: Mapping[str, tuple[float, float]],
     ) -> None:
@@ -86,7 +85,7 @@ class Replications:
             raise ValueError("The sweep kept its decisions only. Run it with keep_pvalues=True.")
         return self.pvalues
 
-    def index(self, name: str, value: Any) -> int:
+    def index(self, name: str, value: Json) -> int:
         if name not in self.vary:
             raise ValueError(f"`{name}` did not vary. {nearest(name, self.vary)}")
         for i, other in enumerate(self.vary[name]):
@@ -95,14 +94,14 @@ class Replications:
                 return i
         raise ValueError(f"`{name}` was never {value!r}. Choose from {self.vary[name]}.")
 
-    def at(self, point: Mapping[str, Any]) -> np.ndarray:
+    def at(self, point: Mapping[str, Json]) -> np.ndarray:
         """The p-values at some values of the varied names, with those axes kept."""
         pvalues = self.kept()
         for name, value in point.items():
             pvalues = pvalues.take([self.index(name, value)], 1 + list(self.vary).index(name))
         return pvalues
 
-    def _null_point(self, size_adjusted: Adjusted) -> dict[str, Any]:
+    def _null_point(self, size_adjusted: Adjusted) -> dict[str, Json]:
         """True stands for the edge of the null region."""
         if not isinstance(size_adjusted, bool):
             return dict(size_adjusted or {})
@@ -119,7 +118,7 @@ class Replications:
         significance: float | None = None,
         tests: Names = None,
         size_adjusted: Adjusted = None,
-        point: Mapping[str, Any] | None = None,
+        point: Mapping[str, Json] | None = None,
     ) -> RateGrid:
         levels, null = self.config["significance"], self._null_point(size_adjusted)
         if significance is not None:
@@ -161,7 +160,7 @@ class Replications:
             return [], []
         header, rows = self.table()
         place, width = header.index("n"), len(self.vary) + 2
-        reached: dict[tuple[Any, ...], list[int]] = {}
+        reached: dict[tuple[Json, ...], list[int]] = {}
         for row in rows:
             sizes = reached.setdefault((*row[:place], *row[place + 1 : width]), [])
             sizes += [row[place]] * (row[width] >= power)

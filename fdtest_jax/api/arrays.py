@@ -1,6 +1,6 @@
 """The functions that take columns."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,7 @@ from ..notes import Notes, note, warn
 from ..panel import Panel
 from ..results import DominanceResult, MurphyCurves, Regret
 from ..targets import Mean
+from .types import GridLike, Key, MissingValues, Statistic, TargetLike, ThresholdWeight, Values
 
 _MEAN = Mean()
 
@@ -40,26 +41,26 @@ def from_keywords(
 
 
 def dominance_test(
-    first: Any,
-    second: Any,
-    observed: Any,
-    target: Any = _MEAN,
+    first: Values,
+    second: Values,
+    observed: Values,
+    target: TargetLike = _MEAN,
     *,
-    statistic: str | float | Callable[..., Any] = "T1",
+    statistic: Statistic = "T1",
     null: str = "dominates",
     draws: int = 9999,
-    key: Any = 0,
-    grid: Any = "auto",
+    key: Key = 0,
+    grid: GridLike = "auto",
     bounds: tuple[float, float] | None = None,
     horizon: int | None = None,
     block: int | str | None = None,
-    cluster: Any = None,
-    weights: Any = None,
-    threshold_weight: Any = None,
+    cluster: Values = None,
+    weights: Values = None,
+    threshold_weight: ThresholdWeight = None,
     missing: str = "raise",
     precision: str = "auto",
     method: str = "refined",
-    missing_values: Any = None,
+    missing_values: MissingValues = None,
 ) -> DominanceResult:
     """Test the null that `first` dominates `second`, on average over time.
 
@@ -88,6 +89,8 @@ def dominance_test(
             local failures. "paper" is the paper's test, of dominance given the past.
         missing_values: Codes such as [-999] that count as NaN.
 
+    Source: Ehm and Krüger (2018), section 3.1. The refined test is this project's own.
+
     >>> import fdtest_jax as fd
     >>> fd.dominance_test([2, 3, 4, 5, 6], [1, 1, 1, 1, 1], [0, 0, 0, 0, 0]).pvalue
     0.03125
@@ -106,31 +109,39 @@ def dominance_test(
 
 
 def regret(
-    first: Any,
-    second: Any,
-    observed: Any,
-    target: Any = _MEAN,
+    first: Values,
+    second: Values,
+    observed: Values,
+    target: TargetLike = _MEAN,
     *,
     significance: float = 0.05,
     draws: int = 9999,
-    key: Any = 0,
-    grid: Any = "auto",
+    key: Key = 0,
+    grid: GridLike = "auto",
     bounds: tuple[float, float] | None = None,
     horizon: int | None = None,
     block: int | str | None = None,
-    cluster: Any = None,
-    weights: Any = None,
-    threshold_weight: Any = None,
+    cluster: Values = None,
+    weights: Values = None,
+    threshold_weight: ThresholdWeight = None,
     missing: str = "raise",
     precision: str = "auto",
-    missing_values: Any = None,
+    missing_values: MissingValues = None,
 ) -> Regret:
     """The most that choosing `first` can cost, as a share of the mean loss of `second`.
 
     With m(θ) the expected score difference and L the area under the Murphy curve of `second`,
     regret = ∫ max(m, 0) dθ / L. It is the worst case of all scores that weigh each threshold
     between 0 and 1, and is 0 exactly when `first` dominates. `bound` holds with confidence
-    1 − `significance`. The other keywords are those of `dominance_test`.
+    1 − `significance`.
+
+    Args:
+        first, second, observed, target: As in `dominance_test`.
+        significance: The chance that the bound is too low.
+        draws, key, grid, bounds, horizon, block, cluster, weights, threshold_weight, missing,
+        precision, missing_values: As in `dominance_test`.
+
+    Source: this project's own, on the elementary scores of Ehm et al. (2016).
 
     >>> import fdtest_jax as fd
     >>> found = fd.regret([3] * 20, [2] * 20, [0] * 20, fd.Median())
@@ -158,28 +169,34 @@ def regret(
 
 
 def murphy(
-    forecasts: Any,
-    observed: Any,
-    target: Any = _MEAN,
-    thetas: Any = None,
+    forecasts: Values,
+    observed: Values,
+    target: TargetLike = _MEAN,
+    thetas: Values = None,
     *,
     bounds: tuple[float, float] | None = None,
     horizon: int | None = None,
     block: int | str | None = None,
-    cluster: Any = None,
-    weights: Any = None,
-    threshold_weight: Any = None,
+    cluster: Values = None,
+    weights: Values = None,
+    threshold_weight: ThresholdWeight = None,
     missing: str = "raise",
     significance: float = 0.05,
     draws: int = 9999,
-    key: Any = 0,
-    missing_values: Any = None,
+    key: Key = 0,
+    missing_values: MissingValues = None,
 ) -> MurphyCurves:
-    """The curves θ ↦ mean of S_θ(x_k, y_k) of Ehm, Gneiting, Jordan and Krüger (2016).
+    """The curves θ ↦ mean of S_θ(x_k, y_k), one for each forecast.
 
-    `forecasts` is a dict of columns, or a frame. `thetas` says where `scores` are reported; the
-    curves are exact either way. The keywords are those of `dominance_test`, and `significance`
-    is the error rate of the intervals and the band of `.difference()`.
+    Args:
+        forecasts: A dict of columns, or a frame.
+        observed, target: As in `dominance_test`.
+        thetas: Where `scores` are reported. The curves are exact either way.
+        significance: The error rate of the intervals and the band of `.difference()`.
+        bounds, horizon, block, cluster, weights, threshold_weight, missing, draws, key,
+        missing_values: As in `dominance_test`.
+
+    Source: Ehm, Gneiting, Jordan and Krüger (2016), Of quantiles and expectiles.
 
     >>> import fdtest_jax as fd
     >>> curves = fd.murphy({"a": [1, 3], "b": [2, 2]}, [0, 4], fd.Median(), thetas=[0.5, 1.5])

@@ -7,6 +7,7 @@ from typing import Any
 from ..analysis import compare_groups
 from ..io import (
     Codes,
+    Data,
     Matrices,
     Request,
     Spelling,
@@ -24,55 +25,54 @@ from ..panel import Panel
 from ..reports import as_call
 from ..results import Comparison, Provenance
 from ..targets import Form, Mean, Target
+from .types import GridLike, Key, MissingValues, Statistic, TargetLike, ThresholdWeight, Values
 
 
 def compare(
-    data: Any,
-    forecasts: Any = None,
+    data: Data,
+    forecasts: Values = None,
     observed: str | None = None,
-    target: Any = None,
+    target: TargetLike | None = None,
     *,
-    statistic: Any = "T1",
+    statistic: Statistic | Sequence[Statistic] = "T1",
     null: str = "dominates",
     draws: int = 9999,
-    key: Any = 0,
-    grid: Any = "auto",
+    key: Key = 0,
+    grid: GridLike = "auto",
     bounds: tuple[float, float] | None = None,
     horizon: int | None = None,
     block: int | str | None = None,
     cluster: str | None = None,
     independent: bool = False,
     weights: str | None = None,
-    threshold_weight: Any = None,
+    threshold_weight: ThresholdWeight = None,
     missing: str = "drop",
     precision: str = "auto",
     significance: float = 0.05,
     benchmark: str | None = None,
     time: str | None = None,
     by: str | Sequence[str] | None = None,
-    where: Any = None,
+    where: str | Sequence[str] | Mapping[str, object] | None = None,
     model_column: str | None = None,
     value_column: str | Sequence[str] | None = None,
     level_column: str | None = None,
     id_columns: str | Sequence[str] | None = None,
-    outcomes: Any = None,
+    outcomes: Data = None,
     separator: str | None = None,
     decimal: str | None = None,
     date_order: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
     method: str = "refined",
-    missing_values: Any = None,
+    missing_values: MissingValues = None,
     on: str | Sequence[str] | None = None,
-    vintage: Any = None,
+    vintage: object = None,
     adjust: str = "stepdown",
     margin: float | None = None,
     dim: str = "time",
     member: str | None = None,
 ) -> Comparison:
     """Rank the forecasts in a table, and test every pair both ways, with adjusted p-values.
-
-    It shares the keywords of `dominance_test`; `cluster` and `weights` name columns here.
 
     Args:
         data: A path, a pandas or polars frame, or a dict of columns. Or a table a model: a hub's
@@ -104,6 +104,10 @@ def compare(
         margin: A share of the loss, such as 0.02: the regret that `within_margin` allows.
         dim: For xarray data, the dimension of the rows. Each cell of the others is a group.
         member: The dimension, or a long table's column, of an ensemble's members or of classes.
+        cluster, weights: Columns, with the meaning that they have in `dominance_test`.
+        null, draws, key, grid, bounds, horizon, threshold_weight, precision, method: As there.
+
+    Source: Ehm and Krüger (2018); Romano and Wolf (2005) for the step-down.
 
     >>> import fdtest_jax as fd
     >>> table = {"old": range(2, 10), "new": [1] * 8, "y": [0] * 8}
@@ -173,7 +177,7 @@ class _Converter:
         return panel, self.specs[target]
 
 
-def _name(value: Any, option: str) -> str | None:
+def _name(value: object, option: str) -> str | None:
     if value is not None and not isinstance(value, str | int):
         raise ValueError(
             f"`{option}` must name a column of the table. For arrays, pass a dict of them as the "
@@ -188,7 +192,7 @@ def _names(value: Any) -> tuple[str, ...]:
     return (str(value),) if isinstance(value, str | int) else tuple(map(str, value))
 
 
-def _forecasts(forecasts: Any) -> dict[str, tuple[str, ...]] | None:
+def _forecasts(forecasts: Values) -> dict[str, tuple[str, ...]] | None:
     if forecasts is None:
         return None
     named: dict[str, tuple[str, ...]] = {}

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -14,34 +13,37 @@ from ..studies.pilot import needed_size
 from ..studies.run.hosts import Hosts
 from ..studies.running import run_sweep
 from ..studies.spec.config import checked_config
+from ..studies.spec.functions import Function
+from ..studies.spec.samples import AnySample
 from ..targets import Mean
 from .arrays import from_keywords
+from .types import GridLike, Key, Statistic, TargetLike, ThresholdWeight, Values
 
 _MEAN = Mean()
 
 
 def sweep(
-    design: str | Callable[..., Any],
-    vary: Mapping[str, Any] | None = None,
+    design: str | Callable[..., AnySample],
+    vary: Mapping[str, object] | None = None,
     n: int | None = None,
     replications: int = 1000,
     *,
-    parameters: Mapping[str, Any] | None = None,
+    parameters: Mapping[str, object] | None = None,
     static: Sequence[str] = (),
-    target: Any = "mean",
-    statistic: Any = "T1",
+    target: TargetLike = "mean",
+    statistic: Statistic | Sequence[Statistic] = "T1",
     null: str = "dominates",
     draws: int = 999,
-    key: Any = 0,
-    grid: Any = "auto",
+    key: Key = 0,
+    grid: GridLike = "auto",
     bounds: tuple[float, float] | None = None,
     horizon: int | None = None,
     block: int | str | None = None,
     independent: bool = False,
-    threshold_weight: Any = None,
+    threshold_weight: ThresholdWeight = None,
     precision: str = "float32",
     significance: float | Sequence[float] = 0.05,
-    rivals: Mapping[str, Any] | Sequence[str] = (),
+    rivals: Mapping[str, str | Function] | Sequence[str] = (),
     keep_pvalues: bool = True,
     null_region: tuple[float, float] | None = None,
     power: float = 0.8,
@@ -51,12 +53,9 @@ def sweep(
     progress: bool | None = None,
     distributed: bool = False,
     method: str | Sequence[str] = "paper",
-    cases: Mapping[str, Mapping[str, Any]] | None = None,
+    cases: Mapping[str, Mapping[str, object]] | None = None,
 ) -> Study:
     """Estimate rejection rates on simulated samples, over a grid of parameter values.
-
-    It shares the keywords of `dominance_test`. `statistic`, `method` and `significance` may be
-    lists.
 
     Args:
         design: A built-in design's name, or a pure JAX function `(key, n, **parameters)` that
@@ -83,6 +82,12 @@ def sweep(
         method: "refined" is the default test of `dominance_test`, and is named like `T1_refined`.
         cases: Several designs in one study. Each name has its own `design`, `target`, `n`,
             `parameters`, `horizon` or `block`.
+        n, replications: The size of a sample, and the number of samples.
+        statistic, significance: One, or a list, as `method` may be.
+        target, null, draws, key, grid, bounds, horizon, block, threshold_weight,
+        precision: As in `dominance_test`.
+
+    Source: Ehm and Krüger (2018), section 5, for the designs "mean" and "quantile".
 
     >>> import fdtest_jax as fd
     >>> study = fd.sweep("mean", vary={"tau2": [0.5, 2.0]}, n=200, replications=20)
@@ -120,34 +125,47 @@ def load_study(path: Folders) -> Study:
 
 
 def sample_size(
-    first: Any,
-    second: Any,
-    observed: Any,
-    target: Any = _MEAN,
+    first: Values,
+    second: Values,
+    observed: Values,
+    target: TargetLike = _MEAN,
     power: float = 0.8,
     *,
     significance: float = 0.05,
-    statistic: Any = "T1",
+    statistic: Statistic = "T1",
     null: str = "dominates",
     method: str = "refined",
-    grid: Any = "auto",
+    grid: GridLike = "auto",
     bounds: tuple[float, float] | None = None,
     horizon: int | None = None,
     block: int | str | None = None,
-    cluster: Any = None,
-    weights: Any = None,
+    cluster: Values = None,
+    weights: Values = None,
     missing: str = "raise",
     draws: int = 999,
     replications: int = 1000,
-    key: Any = 0,
+    key: Key = 0,
     progress: bool | None = None,
 ) -> SampleSize:
     """How many rows would reject that `first` dominates, if the pilot's effect is the true one?
 
-    It resamples the pilot in blocks, sweeps over n and interpolates. With `cluster`, n counts
-    clusters. The keywords are those of `dominance_test` and `sweep`.
+    It resamples the pilot in blocks, sweeps over n and interpolates. It returns `.n`, an
+    `.interval` for the simulation's error alone, and the `.study` behind them.
 
-    Returns `.n`, an `.interval` for the simulation's error alone, and the `.study` behind them.
+    Args:
+        first, second, observed, target: The pilot, as in `dominance_test`.
+        power: The chance of a rejection that is wanted.
+        significance, replications, progress: As in `sweep`.
+        cluster: A label for each row. Then n counts clusters.
+        statistic, null, method, grid, bounds, horizon, block, weights, missing, draws,
+        key: As in `dominance_test`.
+
+    Source: the circular block bootstrap of Politis and Romano (1992).
+
+    >>> import numpy as np, fdtest_jax as fd
+    >>> y, one, two = np.random.default_rng(0).normal(size=(3, 100))
+    >>> fd.sample_size(y + 3 * one, y + two, y, method="paper", grid=8, replications=100).n < 50
+    True
     """
     keywords, notes = dict(locals()), Notes()
     with np.errstate(all="ignore"):

@@ -45,7 +45,7 @@ def _is_data(text: str, first: Path) -> bool:
     return bool(path.suffix) and os.path.isfile(text)
 
 
-def _forecast(text: str) -> Any:
+def _forecast(text: str) -> str | dict[str, list[str]]:
     """name=column1,column2 is a forecast of several columns; anything else is a name."""
     name, _, columns = text.partition("=")
     return {name: columns.split(",")} if name and "," in columns else text

@@ -2,11 +2,11 @@
 
 import argparse
 import sys
-from typing import Any
 
 import jax
 import numpy as np
 
+from ..io import Data
 from ..reports import render
 from ..targets import Quantile
 from . import runtime
@@ -16,7 +16,7 @@ _TARGET = Quantile(0.05)
 _Z = -1.6448536269514722  # the 5% quantile of the standard normal law
 
 
-def _real() -> tuple[str, Any]:
+def _real() -> tuple[str, Data]:
     from arch.data import sp500, vix
 
     returns = 100 * np.log(sp500.load()["Adj Close"]).diff()
@@ -31,7 +31,7 @@ def _real() -> tuple[str, Any]:
     return story, table.dropna()
 
 
-def _simulated() -> tuple[str, Any]:
+def _simulated() -> tuple[str, Data]:
     from ..studies.spec.designs import DESIGNS
 
     sample = DESIGNS["quantile"](jax.random.key(0), 2000, target=_TARGET, tau1=0.1, tau2=1.0)

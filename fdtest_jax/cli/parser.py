@@ -16,7 +16,7 @@ def _numbers(text: str) -> list[float]:
         raise argparse.ArgumentTypeError(f"{text!r}: give numbers, with commas between") from None
 
 
-def _grid(text: str) -> Any:
+def _grid(text: str) -> int | str | list[float]:
     return int(text) if text.isdecimal() else text if text.isalpha() else _numbers(text)
 
 
@@ -40,6 +40,29 @@ class _Bounds(argparse.Action):
 _MANY: dict[str, Any] = {"action": "append"}
 # Each is a keyword of `compare`: a placeholder, its help, and what argparse needs besides.
 _COMPARE: dict[str, dict[str, tuple[str | None, str, dict[str, Any]]]] = {
+    "the table": {
+        "observed": ("COLUMN", "the outcomes", {}),
+        "outcomes": ("FILE", "a second table that holds the outcomes", {}),
+        "on": ("COLUMN", "joins the outcomes; A=B where the names differ; repeatable", _MANY),
+        "vintage": ("WHICH", "the outcomes' release: latest, first, or that at a date", {}),
+        "time": ("COLUMN", "orders the rows; found if it is obvious", {}),
+        "where": ("COLUMN=VALUE", "keep rows; also !=, <, <=, > and >=; repeatable", _MANY),
+        "by": (
+            "COLUMN",
+            "compare for each value, or each hour, weekday, month, quarter or year; repeatable",
+            _MANY,
+        ),
+        "missing": ("RULE", "drop (default) or raise, for incomplete rows", {}),
+        "missing_values": (
+            "CODE,...",
+            "such as -999, which means missing; repeatable",
+            {"type": _codes, "action": "extend"},
+        ),
+        "model_column": ("COLUMN", "the models of a long table", {}),
+        "value_column": ("COLUMN", "their forecasts; repeat for several columns", _MANY),
+        "level_column": ("COLUMN", "their quantile levels", {}),
+        "id_columns": ("COLUMN", "identifies an outcome (default: found); repeatable", _MANY),
+    },
     "the test": {
         "target": (
             "TARGET",
@@ -77,29 +100,6 @@ _COMPARE: dict[str, dict[str, tuple[str | None, str, dict[str, Any]]]] = {
         "cluster": ("COLUMN", "equal labels share a sign", {}),
         "independent": (None, "a sign a row, whatever the layout", {"action": "store_true"}),
     },
-    "the table": {
-        "observed": ("COLUMN", "the outcomes", {}),
-        "outcomes": ("FILE", "a second table that holds the outcomes", {}),
-        "on": ("COLUMN", "joins the outcomes; A=B where the names differ; repeatable", _MANY),
-        "vintage": ("WHICH", "the outcomes' release: latest, first, or that at a date", {}),
-        "time": ("COLUMN", "orders the rows; found if it is obvious", {}),
-        "where": ("COLUMN=VALUE", "keep rows; also !=, <, <=, > and >=; repeatable", _MANY),
-        "by": (
-            "COLUMN",
-            "compare for each value, or each hour, weekday, month, quarter or year; repeatable",
-            _MANY,
-        ),
-        "missing": ("RULE", "drop (default) or raise, for incomplete rows", {}),
-        "missing_values": (
-            "CODE,...",
-            "such as -999, which means missing; repeatable",
-            {"type": _codes, "action": "extend"},
-        ),
-        "model_column": ("COLUMN", "the models of a long table", {}),
-        "value_column": ("COLUMN", "their forecasts; repeat for several columns", _MANY),
-        "level_column": ("COLUMN", "their quantile levels", {}),
-        "id_columns": ("COLUMN", "identifies an outcome (default: found); repeatable", _MANY),
-    },
     "ensembles and grids": {
         "dim": ("NAME", "the rows' dimension in a NetCDF file (default: time)", {}),
         "member": ("NAME", "the dimension or column of the members, or of the classes", {}),
@@ -115,6 +115,11 @@ _COMPARE: dict[str, dict[str, tuple[str | None, str, dict[str, Any]]]] = {
 KEYWORDS = [
     more.get("dest", name) for part in _COMPARE.values() for name, (*_, more) in part.items()
 ]
+
+
+# What `fdtest compare --help` shows. The others wait behind --help-all.
+_USUAL = {"target", "benchmark", "horizon", "cluster", "observed", "outcomes", "by", "where"}
+_USUAL |= {"json", "plot", "report", "csv", "help", "help_all", "file", "forecasts"}
 
 
 def as_flags(message: str) -> str:
@@ -135,7 +140,7 @@ class _Parser(argparse.ArgumentParser):
         self.set_defaults(command=command, reword=str if command == "sweep" else as_flags)
 
 
-def _add_output(parser: argparse.ArgumentParser) -> None:
+def _add_output(parser: argparse._ActionsContainer) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     parser.add_argument("--plot", metavar="FILE", help="write a page of figures: png, pdf or svg")
     parser.add_argument("--report", metavar="FILE", help="write one HTML page to send on")
@@ -148,7 +153,13 @@ def _demo() -> argparse.ArgumentParser:
     return parser
 
 
-def _compare() -> argparse.ArgumentParser:
+class _HelpAll(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object) -> None:  # type: ignore[override]
+        _compare(is_brief=False).print_help()
+        parser.exit()
+
+
+def _compare(is_brief: bool = True) -> argparse.ArgumentParser:
     parser = _Parser(
         "compare",
         description="test the forecasts in a table against each other",
@@ -167,18 +178,21 @@ def _compare() -> argparse.ArgumentParser:
         help="a column, a model, name=column1,column2, or another model's file (default: the "
         "obvious ones)",
     )
-    _add_output(parser)
-    parser.add_argument("--csv", metavar="FILE", help="write a row for each group and test")
-    parser.add_argument(
-        "--require",
-        metavar="MODEL",
-        help="exit with status 1 unless its regret is shown to be within --margin",
-    )
+    parser.add_argument("--help-all", action=_HelpAll, nargs=0, help="show every flag, and exit")
     for title, flags in _COMPARE.items():
         group = parser.add_argument_group(title)
         for name, (placeholder, text, more) in flags.items():
             shown: dict[str, Any] = {"metavar": placeholder} if placeholder else {}
             group.add_argument(f"--{name.replace('_', '-')}", help=text, **shown, **more)
+    _add_output(output := parser.add_argument_group("the output"))
+    output.add_argument("--csv", metavar="FILE", help="write a row for each group and test")
+    output.add_argument(
+        "--require",
+        metavar="MODEL",
+        help="exit with status 1 unless its regret is shown to be within --margin",
+    )
+    for action in parser._actions if is_brief else ():
+        action.help = action.help if action.dest in _USUAL else argparse.SUPPRESS
     return parser
 
 

@@ -5,14 +5,14 @@ import threading
 from collections import deque
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from functools import partial
-from typing import Any, Protocol, TypeVar
+from typing import Protocol, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from .._arrays import Array, padded, unstacked
+from .._arrays import Array, PyTree, padded, unstacked
 from .._compiling import bytes_needed, default_device, is_accelerator, jitted, memory_of
 from ..panel import Panel
 from .loops import CORES, at, meanwhile
@@ -37,16 +37,16 @@ class Task(Protocol[Result]):
     def panel(self) -> Panel: ...
 
     @property
-    def function(self) -> Callable[..., Any] | None:
+    def function(self) -> Callable[..., PyTree] | None:
         """What a program runs on `arguments`. Equal ones share it; None cannot be batched."""
 
     def size(self, rows: int) -> tuple[int, int]:
         """The values that go in and out, and a guess at the bytes that it works in."""
 
-    def arguments(self, rows: int) -> Any:
+    def arguments(self, rows: int) -> PyTree:
         """Filled up to so many rows."""
 
-    def finish(self, output: Any, is_first: bool) -> Result: ...
+    def finish(self, output: PyTree, is_first: bool) -> Result: ...
 
     def alone(self) -> Result: ...
 
@@ -60,14 +60,16 @@ def filled(panel: Panel, rows: int) -> Panel:
     return Panel(forecasts, panel.observed[index], padded(panel.weights, rows), panel.blocks[index])
 
 
-def _mapped(function: Callable[..., Any], at_once: bool, is_real: Array, stack: Any) -> Any:
+def _mapped(
+    function: Callable[..., PyTree], at_once: bool, is_real: Array, stack: PyTree
+) -> PyTree:
     """An accelerator takes all lanes at once. A CPU takes them in turn, and skips spare ones."""
     if at_once:
         return jax.vmap(function)(*stack)
     once = jax.jit(lambda x: function(*x))  # so that it is traced once
     shapes = jax.eval_shape(once, at(stack, 0))
 
-    def lane(is_real: Array, x: Any) -> Any:
+    def lane(is_real: Array, x: PyTree) -> PyTree:
         return lax.cond(is_real, once, lambda _: jax.tree.map(jnp.zeros_like, shapes), x)
 
     return lax.map(lambda pair: lane(*pair), (is_real, stack))
@@ -107,7 +109,7 @@ class BatchProgram:
                 self._compiled[self.lanes] = lowered.compile()
         return self._compiled[self.lanes]
 
-    def _stacked(self, arguments: list[Any]) -> tuple[np.ndarray, Any]:
+    def _stacked(self, arguments: list[PyTree]) -> tuple[np.ndarray, PyTree]:
         spare = arguments[-1:] * (self.lanes - len(arguments))
         stack = jax.tree.map(lambda *x: np.array(x), *arguments, *spare)
         return np.arange(self.lanes) < len(arguments), stack
@@ -117,11 +119,11 @@ class BatchProgram:
         stack = self._stacked([task.arguments(self._rows) for task in tasks])
         is_first, self._has_run = not self._has_run, True
 
-        def compute() -> Any:
+        def compute() -> PyTree:
             with jax.enable_x64(self._x64):
                 return jax.device_get(self.executable()(*stack))
 
-        def finish(computed: Callable[[], Any]) -> list[Result]:
+        def finish(computed: Callable[[], PyTree]) -> list[Result]:
             pairs = enumerate(zip(tasks, unstacked(computed()), strict=False))
             return [task.finish(output, is_first and not i) for i, (task, output) in pairs]
 
@@ -158,7 +160,7 @@ def run_each(
         return rows
 
     def started(window: list[Task[Result] | None]) -> Iterator[Result | None]:
-        kinds: dict[tuple[Callable[..., Any] | None, int], list[Task[Result]]] = {}
+        kinds: dict[tuple[Callable[..., PyTree] | None, int], list[Task[Result]]] = {}
         for task in filter(None, window):
             function = task.function if len(task.panel) <= _LONGEST else None
             kinds.setdefault((function, rows_for(task)), []).append(task)

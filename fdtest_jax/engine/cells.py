@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from .._arrays import Array, constant, namespace
+from .._arrays import Array, PyTree, constant, namespace
 from .._compiling import ONE_CORE, QUICK
 from ..method import Grid, Reading, SamplePath, Signs, TestSpec, contact_set, grid_of, skew_weight
 from ..panel import Panel
@@ -22,7 +22,7 @@ from .terms import Moments, Tile, powers_of, terms_of, tiles_of, with_moments
 _KEPT = 8  # tiles
 
 
-class _Part(NamedTuple):
+class _TiledPart(NamedTuple):
     target: Target
     grid: Grid
     tiles: Tile
@@ -61,7 +61,7 @@ class CellProcess:
         self.grid = grid = grid_of(panel, spec, kind)
         self._sides = tuple(sorted({x.fresh for x in readings} - {0}))
 
-        def program(fn: Callable[..., Any], **static: Any) -> Callable[..., Any]:
+        def program(fn: Callable[..., PyTree], **static: PyTree) -> Callable[..., PyTree]:
             """A user's own scores are compiled apart, as they may change between tests."""
             static |= {"at_points": kind == "points", "sides": self._sides}
             if not spec.target.is_black_box:
@@ -77,21 +77,23 @@ class CellProcess:
         keeps = len(grid.widths) == 1 and len(places) <= (_KEPT if xp is np else 1)
         summed = summed if xp is np else jax.checkpoint(summed)  # or a gradient would keep all of d
 
-        def of_part(target: Target, first: Array, second: Array, grid: Grid) -> tuple[Any, ...]:
+        def of_part(target: Target, first: Array, second: Array, grid: Grid) -> tuple[PyTree, ...]:
             own = panel.with_forecasts(first, second)
-            part = _Part(
+            part = _TiledPart(
                 target, grid, *tiles_of(places, target, own, spec, signs, bool(self._sides))
             )
 
             def moments(tile: Tile) -> Moments:
-                terms, found = summed(tile, target, grid, part.shares)
+                terms, summed_up = summed(tile, target, grid, part.shares)
                 if keeps:
                     self._known[_name(tile)] = terms
-                return found
+                return summed_up
 
-            found = self._loops.map(moments, part.tiles)
-            sums = jax.tree.map(lambda x: x.sum(0), (found.total, found.magnitude, found.drifts))
-            return part, *sums, powers_of(found, part.tiles)
+            summed_up = self._loops.map(moments, part.tiles)
+            sums = jax.tree.map(
+                lambda x: x.sum(0), (summed_up.total, summed_up.magnitude, summed_up.drifts)
+            )
+            return part, *sums, powers_of(summed_up, part.tiles)
 
         parts = spec.target.parts(panel.first, panel.second)
         self._parts, total, magnitude, drifts, powers = self._loops.map(of_part, *parts, grid)
@@ -117,8 +119,8 @@ class CellProcess:
         )
 
         def of_batch(batch: Batch) -> Array:
-            found = loops.map(partial(self._of_part, job, size, batch), parts, readout)
-            pairs = zip(job.readings, found, strict=True)
+            by_part = loops.map(partial(self._of_part, job, size, batch), parts, readout)
+            pairs = zip(job.readings, by_part, strict=True)
             return xp.stack([self._merged(x, y[:, :pages]).reshape(pages, size) for x, y in pairs])
 
         return job.joined(loops.map(of_batch, batches), pages)
@@ -134,7 +136,7 @@ class CellProcess:
         job: Job,
         size: int,
         batch: Batch,
-        part: _Part,
+        part: _TiledPart,
         readout: Readout,
     ) -> tuple[Array, ...]:
         """For each reading: (pages, vectors)."""

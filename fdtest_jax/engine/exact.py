@@ -2,12 +2,11 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
 
 import jax
 import numpy as np
 
-from .._arrays import Array, constant, namespace, padded
+from .._arrays import Array, PyTree, constant, namespace, padded
 from ..method import (
     DEFAULT_CELLS,
     FIXED,
@@ -63,20 +62,20 @@ class ExactProcess:
         fresh, shares = fresh_variation(part, panel, self._spec, self._signs.are_shared)
         spread, drift = fresh.pieces(part, panel.first, panel.second, side)
         each, half = namespace(factors).arange(len(factors), dtype="int32"), factors * 0.5**0.5
-        found = [
+        sums = [
             Sum(pieces, half, labels(panel.blocks, SEEN)),
             Sum(spread, half * shares[0], labels(each, OWN)),
         ]
         if self._signs.are_shared:
-            found.append(Sum(spread, half * shares[1], labels(panel.blocks, SHARED)))
-        return found if drift is None else [*found, Sum(drift, factors, labels(each, FIXED))]
+            sums.append(Sum(spread, half * shares[1], labels(panel.blocks, SHARED)))
+        return sums if drift is None else [*sums, Sum(drift, factors, labels(each, FIXED))]
 
-    def _widths(self, found: Sweeps, weighting: tuple[int, float]) -> Array:
+    def _widths(self, route: Sweeps, weighting: tuple[int, float]) -> Array:
         """(parts, sweeps, steps)."""
-        xp, widths = namespace(found.steps.widths), found.steps.widths
+        xp, widths = namespace(route.steps.widths), route.steps.widths
         if self._cells is None or not weighting[0]:
             return widths
-        return widths * xp.take_along_axis(self._cells.weights[weighting][:, None], found.cells, 2)
+        return widths * xp.take_along_axis(self._cells.weights[weighting][:, None], route.cells, 2)
 
     def observed(self, contact: int = 0) -> SamplePath:
         start, end = jax.tree.map(lambda x: x.ravel(), self._flipped.observed)
@@ -84,19 +83,19 @@ class ExactProcess:
 
     def draw(self, job: Job) -> Array:
         """(readings, vectors). Readings that differ in their functional alone share a sweep."""
-        alike: dict[tuple[Any, ...], list[Reading]] = {}
+        alike: dict[tuple[PyTree, ...], list[Reading]] = {}
         for x in job.readings:
             alike.setdefault((x.weighting, x.fresh, x.is_shifted), []).append(x)
         by_side = {x: self._sweeps(x) if x else self._flipped for _, x, _ in alike}
         drawn: dict[Reading, Array] = {}
         for (weighting, fresh, is_shifted), readings in alike.items():
-            found = by_side[fresh]
-            steps = found.steps._replace(
-                widths=self._widths(found, weighting),
-                observed=found.observed if is_shifted else None,
+            route = by_side[fresh]
+            steps = route.steps._replace(
+                widths=self._widths(route, weighting),
+                observed=route.observed if is_shifted else None,
             )
             own = job._replace(readings=tuple(readings), shifts=job.shifts if is_shifted else None)
-            drawn.update(zip(readings, self._swept(steps, found.lengths, own), strict=True))
+            drawn.update(zip(readings, self._swept(steps, route.lengths, own), strict=True))
         return namespace(self.magnitude).stack([drawn[x] for x in job.readings])
 
     def _swept(self, steps: Steps, lengths: Array, job: Job) -> Array:

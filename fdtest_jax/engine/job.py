@@ -15,5 +15,5 @@ class Job(NamedTuple):
 
     def joined(self, by_batch: Array, pages: int) -> Array:
         """(readings, vectors), from the first `pages` of (batches, readings, pages, vectors)."""
-        found = by_batch[:, :, :pages].swapaxes(0, 1)
-        return found.reshape(len(self.readings), -1)[:, : self.vectors]
+        by_reading = by_batch[:, :, :pages].swapaxes(0, 1)
+        return by_reading.reshape(len(self.readings), -1)[:, : self.vectors]

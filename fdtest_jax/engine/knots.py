@@ -103,7 +103,7 @@ def sweeps(
     sums: list[Sum], degree: int, span: tuple[Array, Array], spec: TestSpec, cuts: Array
 ) -> Sweeps:
     """Of the total of some sums. No step crosses one of the `cuts`, if there are any."""
-    xp, each = namespace(sums[0].factors), [knots_of(*x[:2], *span) for x in sums]
+    xp, each = namespace(sums[0].factors), [knots_of(x.pieces, x.factors, *span) for x in sums]
     more = [] if cuts is None else [cuts]
     if spec.threshold_weight is not None:  # which is taken as constant on each step
         more.append(evenly_spaced(*span, WEIGHT_KNOTS))
@@ -118,9 +118,9 @@ def sweeps(
         return [changes(x).ravel() for x in (*levels, *sizes, knots.activity())]
 
     middle = constant(positions[route.middle])
-    found = _along(route, [xp.concatenate(x) for x in zip(*map(changing, each), strict=True)])
-    jumps, size_jumps = tuple(found[: degree + 1]), found[degree + 1 : -1]
-    active = found[-1].astype("int32").cumsum(1) > 0
+    changed = _along(route, [xp.concatenate(x) for x in zip(*map(changing, each), strict=True)])
+    jumps, size_jumps = tuple(changed[: degree + 1]), changed[degree + 1 : -1]
+    active = changed[-1].astype("int32").cumsum(1) > 0
 
     start, end = positions[route.here], positions[route.there]
     widths = xp.where((route.direction != 0) & active & (start != end), abs(end - start), 0)

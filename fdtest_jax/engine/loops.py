@@ -11,14 +11,14 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from .._arrays import Array, namespace, padded, unstacked
+from .._arrays import Array, PyTree, namespace, padded, unstacked
 from .._compiling import QUICK, jitted, usable_cores
 from ..method import PAGE, Signs, sign_codes
 
@@ -41,7 +41,7 @@ def in_equal_runs(count: int, most: int) -> np.ndarray:
     return np.arange(runs * -(-count // runs), dtype="int32").reshape(runs, -1)
 
 
-def at(tree: Any, i: Array) -> Any:
+def at(tree: PyTree, i: Array) -> PyTree:
     """x[i] of each leaf, without the checks that would slow a hot loop."""
     index = functools.partial(
         lax.dynamic_index_in_dim, keepdims=False, allow_negative_indices=False
@@ -49,7 +49,7 @@ def at(tree: Any, i: Array) -> Any:
     return jax.tree.map(lambda x: index(x, i), tree)
 
 
-def updated(tree: Any, i: Array, values: Any) -> Any:
+def updated(tree: PyTree, i: Array, values: PyTree) -> PyTree:
     return jax.tree.map(lambda x, new: lax.dynamic_update_index_in_dim(x, new, i, 0), tree, values)
 
 
@@ -61,7 +61,7 @@ class Batch(NamedTuple):
     start: Array = None
     stop: Array = None  # None for all, in a trace
 
-    def each(self, fn: Callable[[Array, Any], Any], state: Any) -> Any:
+    def each(self, fn: Callable[[Array, PyTree], PyTree], state: PyTree) -> PyTree:
         """state = fn(place, state), for each page that counts."""
         if self.stop is not None:
             return lax.fori_loop(self.start, self.stop, fn, state)
@@ -77,20 +77,20 @@ def _shifted(pages: np.ndarray, vectors: int, shifts: Array) -> Array:
 
 
 class InTrace:
-    def program(self, fn: Callable[..., Any], *static: str, **options: Any) -> Any:
+    def program(self, fn: Callable[..., PyTree], *static: str, **options: PyTree) -> PyTree:
         return fn
 
-    def meanwhile(self, call: Callable[[], Any]) -> Callable[[], Any]:
+    def meanwhile(self, call: Callable[[], PyTree]) -> Callable[[], PyTree]:
         """Start a call that is not needed yet. What this returns gives its result."""
         return call
 
-    def map(self, fn: Callable[..., Any], *trees: Any) -> Any:
+    def map(self, fn: Callable[..., PyTree], *trees: PyTree) -> PyTree:
         """Over the first axis."""
         if len(jax.tree.leaves(trees)[0]) > 1:
             return lax.map(lambda items: fn(*items), trees)
         return jax.tree.map(lambda x: jnp.asarray(x)[None], fn(*unstacked(trees)[0]))
 
-    def fold(self, fn: Callable[..., Any], state: Any, *trees: Any) -> Any:
+    def fold(self, fn: Callable[..., PyTree], state: PyTree, *trees: PyTree) -> PyTree:
         return lax.scan(lambda state, items: (fn(state, *items), None), state, trees)[0]
 
     def tiles(self, rows: int, columns: int) -> np.ndarray:
@@ -110,7 +110,7 @@ class InTrace:
 
 
 class OnHost(InTrace):
-    def program(self, fn: Callable[..., Any], *static: str, **options: Any) -> Any:
+    def program(self, fn: Callable[..., PyTree], *static: str, **options: PyTree) -> PyTree:
         """Calls that were only queued would take turns, and keep their arguments in memory."""
         program = jitted(fn, *static, **options)
         return lambda *args, **kwargs: jax.block_until_ready(program(*args, **kwargs))
@@ -118,12 +118,12 @@ class OnHost(InTrace):
     def meanwhile(self, call: Callable[[], Value]) -> Callable[[], Value]:
         return meanwhile(call)
 
-    def map(self, fn: Callable[..., Any], *trees: Any) -> Any:
+    def map(self, fn: Callable[..., PyTree], *trees: PyTree) -> PyTree:
         items = unstacked(trees)
-        found = [fn(*items[0])] if len(items) == 1 else in_threads(lambda x: fn(*x), items)
-        return jax.tree.map(lambda *leaves: np.stack(leaves), *found)
+        results = [fn(*items[0])] if len(items) == 1 else in_threads(lambda x: fn(*x), items)
+        return jax.tree.map(lambda *leaves: np.stack(leaves), *results)
 
-    def fold(self, fn: Callable[..., Any], state: Any, *trees: Any) -> Any:
+    def fold(self, fn: Callable[..., PyTree], state: PyTree, *trees: PyTree) -> PyTree:
         for items in unstacked(trees):
             state = fn(state, *items)
         return state
@@ -194,9 +194,9 @@ def meanwhile(call: Callable[[], Value]) -> Callable[[], Value]:
     return _pool(os.getpid()).submit(as_here).result
 
 
-def in_threads(fn: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
+def in_threads(fn: Callable[[PyTree], PyTree], items: Iterable[PyTree]) -> Iterator[PyTree]:
     """`map`, only a few items ahead, so that Ctrl-C leaves little work behind."""
-    started: deque[Callable[[], Any]] = deque()
+    started: deque[Callable[[], PyTree]] = deque()
     for item in items:
         started.append(meanwhile(functools.partial(fn, item)))
         if len(started) > 2 * CORES:

@@ -84,11 +84,11 @@ def statistics(
     # On an accelerator, the passes over a table move more bytes than the signs of a few rows.
     is_small = tables is None and (len(terms) == 1 or len(codes[OWN][0]) <= size)
 
-    def of_page(i: Array, found: tuple[Array, ...]) -> tuple[Array, ...]:
+    def of_page(i: Array, so_far: tuple[Array, ...]) -> tuple[Array, ...]:
         either = partial(lax.platform_dependent, cpu=by_tables, default=by_signs)
         sums = (either if is_small else by_tables)(i, at(codes, i))
         named = dict(zip(sorted(terms), sums, strict=True))
-        return updated(found, i, _read(named, readout, at(batch.shifts, i), readings))
+        return updated(so_far, i, _read(named, readout, at(batch.shifts, i), readings))
 
     shapes = ((len(batch.pages), size, *shape[1:] * x.is_custom) for x in readings)
     return batch.each(of_page, tuple(jnp.zeros(x, dtype) for x in shapes))

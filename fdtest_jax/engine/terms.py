@@ -3,13 +3,13 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
 from jax import lax
 
-from .._arrays import Array, constant, group_sums, namespace, product, stored
+from .._arrays import Array, PyTree, constant, group_sums, namespace, product, stored
 from ..method import (
     OWN,
     SEEN,
@@ -122,7 +122,7 @@ def with_moments(
         return differences_on(grid, at_points, part, first, second, y)
 
     def fresh(side: int, which: int, first: Array, second: Array, _: Array, own: Fresh) -> Array:
-        pieces: Any = own.pieces(part, first, second, side)[which]
+        pieces: PyTree = own.pieces(part, first, second, side)[which]
         return pieces_on(grid, at_points, pieces)
 
     xp, drifts = namespace(tile.factors), {}
@@ -160,11 +160,11 @@ def _sums(x: Array) -> Array:
 
 def powers_of(moments: Moments, tiles: Tile) -> dict[tuple[int, int], Array]:
     """Of all rows, from the moments of their tiles."""
-    xp, found = namespace(moments.total), {k: x.sum(0) for k, x in moments.powers.items()}
+    xp, powers = namespace(moments.total), {k: x.sum(0) for k, x in moments.powers.items()}
     labels = tiles.labels[SEEN]
-    for name, power in found if moments.ends and len(labels) > 1 else ():
+    for name, power in powers if moments.ends and len(labels) > 1 else ():
         ends = moments.ends[name].reshape(2 * len(labels), -1)
         owners = xp.stack([labels[:, 0], labels.max(1)], 1).ravel()
         runs = (xp.diff(owners, prepend=owners[:1]) != 0).astype("int32").cumsum()
-        found[name, power] += (group_sums(ends, runs, len(ends)) ** power - ends**power).sum(0)
-    return found
+        powers[name, power] += (group_sums(ends, runs, len(ends)) ** power - ends**power).sum(0)
+    return powers

@@ -8,4 +8,4 @@ from .grids import is_gridded
 from .groups import Groups
 from .loading import input_files, load
 from .names import the_model
-from .request import Request, Spelling
+from .request import Data, Request, Spelling

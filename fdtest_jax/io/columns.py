@@ -1,7 +1,6 @@
 """Users' columns as float64 arrays of the right shape."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import jax
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from ..method import ranks
 from ..targets import is_law, is_missing
 from .labels import check_labels, is_pandas
+from .request import Data
 
 MAX_VALUES = 50_000_000  # in one forecast: rows, times levels
 
@@ -20,7 +20,7 @@ def _refuse_if_too_long(size: int, name: str) -> None:
         )
 
 
-def as_floats(values: Any, name: str) -> np.ndarray:
+def as_floats(values: Data, name: str) -> np.ndarray:
     """Missing values of any library become NaN."""
     if isinstance(values, jax.core.Tracer):
         raise ValueError(f"`{name}` is traced. Under jit, vmap or grad, use fdtest_jax.core.")
@@ -58,7 +58,7 @@ def refuse_unless_finite(values: np.ndarray, name: str, remedy: str | None) -> N
         raise ValueError(f"`{name}` is {problem} in row {place[0]} (counting from 0). {remedy}")
 
 
-def shaped(values: Any, name: str, columns: tuple[int, ...] = ()) -> np.ndarray:
+def shaped(values: Data, name: str, columns: tuple[int, ...] = ()) -> np.ndarray:
     array = as_floats(values, name)
     if array.ndim == 0 or not len(array):
         raise ValueError(f"`{name}` has no rows. Give a value for each outcome.")
@@ -72,7 +72,7 @@ def shaped(values: Any, name: str, columns: tuple[int, ...] = ()) -> np.ndarray:
     return array.reshape(len(array), *columns)
 
 
-def as_labels(values: Any, name: str) -> np.ndarray:
+def as_labels(values: Data, name: str) -> np.ndarray:
     """A rank for each label, and NaN where it is missing."""
     labels = np.asarray(values, object if isinstance(values, list | tuple) else None)
     if labels.ndim not in (1, 2):
@@ -85,16 +85,16 @@ def as_labels(values: Any, name: str) -> np.ndarray:
     if labels.ndim == 2:  # a column, or labels of several parts
         labels = labels[:, 0] if labels.shape[1] == 1 else np.fromiter(map(tuple, labels), object)
         absent = absent.any(1)
-    present, found = labels[~absent], np.full(len(labels), np.nan)
+    present, ranked = labels[~absent], np.full(len(labels), np.nan)
     try:
-        found[~absent] = ranks(present)
+        ranked[~absent] = ranks(present)
     except TypeError:  # labels of mixed types
-        found[~absent] = ranks(np.array([repr(label) for label in present]))
-    return found
+        ranked[~absent] = ranks(np.array([repr(label) for label in present]))
+    return ranked
 
 
 def check_alignment(
-    given: Mapping[str, Any], arrays: Mapping[str, np.ndarray], rows_only: bool
+    given: Mapping[str, Data], arrays: Mapping[str, np.ndarray], rows_only: bool
 ) -> None:
     """Rows are paired by position, which is right only if lengths and labels agree."""
     (first, length), *others = ((name, len(array)) for name, array in arrays.items())

@@ -1,9 +1,9 @@
 """A table's forecasts in the form that the target tests."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,20 +26,20 @@ from .columns import as_floats, refuse_unless_finite
 from .grids import is_gridded
 from .labels import check_labels
 from .loading import has_a_table_a_model
-from .request import Request
+from .request import Data, Request
 
 _OFFSET = 0.25  # so that no row's number is a code for "missing"
 
 
-class _Labelled(NamedTuple):
+class _Matrix(NamedTuple):
     values: np.ndarray
-    columns: tuple[Any, ...]
+    columns: tuple[Hashable, ...]
 
 
 class _SomeRows(NamedTuple):
     """Of a law. NaN stands for a row that it lacks."""
 
-    law: Any
+    law: Data
     rows: np.ndarray
 
     def ppf(self, level: float) -> np.ndarray:
@@ -47,21 +47,21 @@ class _SomeRows(NamedTuple):
         return _rows_of(values, self.rows) if len(values) > 1 else values + 0 * self.rows
 
 
-Matrices = Mapping[str, _Labelled | _SomeRows]  # the forecasts that fit no column
+Matrices = Mapping[str, _Matrix | _SomeRows]  # the forecasts that fit no column
 
 
 def _rows_of(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    found = values[np.nan_to_num(rows).astype(int)].astype(float)
-    found[np.isnan(rows)] = np.nan
-    return found
+    taken = values[np.nan_to_num(rows).astype(int)].astype(float)
+    taken[np.isnan(rows)] = np.nan
+    return taken
 
 
-def _is_wide(value: Any) -> bool:
+def _is_wide(value: Data) -> bool:
     is_nested = isinstance(value, list | tuple) and bool(value) and np.ndim(value[0]) == 1
     return is_nested or len(getattr(value, "shape", ())) == 2 or is_law(value)
 
 
-def _flattened(value: Any, request: Request) -> Any:
+def _flattened(value: Data, request: Request) -> Data:
     """A matrix of one column is a column, unless its name may be that of a class."""
     is_labelled = request.wanted.kind == "classes" and hasattr(value, "columns")
     if getattr(value, "shape", ())[1:] != (1,) or is_labelled:
@@ -69,7 +69,7 @@ def _flattened(value: Any, request: Request) -> Any:
     return value.iloc[:, 0] if hasattr(value, "iloc") else np.ravel(value)
 
 
-def extract_matrix_forecasts(data: Any, request: Request) -> tuple[Any, Matrices]:
+def extract_matrix_forecasts(data: Data, request: Request) -> tuple[Data, Matrices]:
     """From a dict, the forecasts that fit no column. Their rows' numbers stand in for them."""
     if not isinstance(data, Mapping) or is_gridded(data) or has_a_table_a_model(data):
         return data, {}
@@ -81,7 +81,7 @@ def extract_matrix_forecasts(data: Any, request: Request) -> tuple[Any, Matrices
     check_labels({str(name): x for name, x in data.items()}, rows_only=True)
     n, matrices = len(flat[0]), {}
     for name, x in wide.items():
-        values: Any = _SomeRows(x, np.empty(0)) if is_law(x) else codes.blanked(as_floats(x, name))
+        values: Data = _SomeRows(x, np.empty(0)) if is_law(x) else codes.blanked(as_floats(x, name))
         rows = len(quantiles_of(x, [0.5]) if is_law(x) else x)
         if rows != n and not (rows == 1 and is_law(x)):
             raise ValueError(
@@ -89,24 +89,24 @@ def extract_matrix_forecasts(data: Any, request: Request) -> tuple[Any, Matrices
             )
         if isinstance(values, np.ndarray):
             refuse_unless_finite(values, name, None)
-            values = _Labelled(values, column_labels(x) or ())
+            values = _Matrix(values, column_labels(x) or ())
         matrices[str(name)] = values
     return {k: np.arange(n) + _OFFSET if k in wide else x for k, x in data.items()}, matrices
 
 
-def _in_own_form(panel: Panel, name: str, matrices: Matrices) -> _Labelled | _SomeRows:
+def _in_own_form(panel: Panel, name: str, matrices: Matrices) -> _Matrix | _SomeRows:
     x, own = panel.forecast(name), matrices.get(name)
     if own is None:
-        return _Labelled(x, panel.source.column_labels.get(name, ()))
+        return _Matrix(x, panel.source.column_labels.get(name, ()))
     if isinstance(own, _SomeRows):
         return own._replace(rows=x[:, 0])
     return own._replace(values=_rows_of(own.values, x[:, 0]))
 
 
-def _as_array(forecast: Any, name: str) -> np.ndarray:
+def _as_array(forecast: Data, name: str) -> np.ndarray:
     if isinstance(forecast, _SomeRows):
         raise ValueError(f"{name!r} is a distribution. Set `target` to 'distribution'.")
-    return forecast.values if isinstance(forecast, _Labelled) else forecast
+    return forecast.values if isinstance(forecast, _Matrix) else forecast
 
 
 def target_for(source: Source, wanted: Form, notes: Notes) -> Target:

@@ -4,14 +4,16 @@ import itertools
 from collections.abc import Mapping
 from typing import Any
 
+from .request import Data
+
 _ROWS, _COLUMNS = "indexes", "columns"
 
 
-def is_pandas(values: Any) -> bool:
+def is_pandas(values: Data) -> bool:
     return hasattr(values, "iloc") and hasattr(values, "axes")
 
 
-def _labels(values: Any) -> dict[str, Any]:
+def _labels(values: Data) -> dict[str, Any]:
     """As pandas indexes, by what a message calls them."""
     if is_pandas(values):
         return dict(zip((_ROWS, _COLUMNS), values.axes, strict=False))
@@ -34,7 +36,7 @@ def _contradict(what: str, ours: Any, theirs: Any, are_pandas: bool) -> bool:
     return bool(ours.is_unique and shared.all())  # the same labels in another order
 
 
-def check_labels(columns: Mapping[str, Any], rows_only: bool = False) -> None:
+def check_labels(columns: Mapping[str, Data], rows_only: bool = False) -> None:
     labels = {name: _labels(values) for name, values in columns.items()}
     for one, other in itertools.combinations(filter(labels.get, columns), 2):
         are_pandas = is_pandas(columns[one]) and is_pandas(columns[other])

@@ -1,15 +1,14 @@
 """Whatever `compare` is given, as groups. pandas loads only when one of these is called."""
 
 from pathlib import Path
-from typing import Any
 
 from ..notes import Notes
 from .grids import is_gridded, opened
 from .groups import Groups
-from .request import Request
+from .request import Data, Request
 
 
-def load(data: Any, request: Request, notes: Notes) -> Groups:
+def load(data: Data, request: Request, notes: Notes) -> Groups:
     """The rows of each `by` group, or of each cell of a grid."""
     from .tables import load_table
 
@@ -20,13 +19,13 @@ def load(data: Any, request: Request, notes: Notes) -> Groups:
     return load_table(data, request, notes)
 
 
-def input_files(*sources: Any) -> list[Path]:
+def input_files(*sources: Data) -> list[Path]:
     from .reading import paths_of
 
     return [path for source in sources for path in paths_of(source)]
 
 
-def has_a_table_a_model(data: Any) -> bool:
+def has_a_table_a_model(data: Data) -> bool:
     from .reading import parts_of
 
     return parts_of(data) is not None

@@ -4,7 +4,6 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from functools import lru_cache
-from typing import Any
 
 from .._text import nearest
 
@@ -43,7 +42,7 @@ COORDINATES = _words("lat latitude lon longitude")
 _AHEAD = re.compile(r".*(horizon|ahead).*|lead(time)?(hours?|days?|weeks?|months?|[hd])?|f?h|fhour")
 
 
-def plain(name: Any) -> str:
+def plain(name: object) -> str:
     """A name without its case, accents and punctuation."""
     return _plain(str(name))
 
@@ -53,7 +52,7 @@ def _plain(text: str) -> str:
     return "".join(c for c in unicodedata.normalize("NFKD", text).casefold() if c.isalnum())
 
 
-def is_among(name: str, names: Iterable[str]) -> bool:
+def is_among(name: object, names: Iterable[str]) -> bool:
     return plain(name) in map(plain, names)
 
 
@@ -62,7 +61,7 @@ def is_horizon(name: str) -> bool:
     return bool(_AHEAD.fullmatch(plain(name))) and "horizontal" not in plain(name)
 
 
-def matching(name: Any, names: list[str]) -> list[int]:
+def matching(name: object, names: list[str]) -> list[int]:
     """Where a name stands: as it is written, or else in another spelling."""
     exact = [i for i, other in enumerate(names) if other == str(name)]
     return exact or [i for i, other in enumerate(names) if plain(other) == plain(name) != ""]

@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeAlias
 
 from ..targets import Form
 from .codes import Codes
 from .names import OBSERVED, is_among
+
+Data: TypeAlias = Any  # whatever a user may pass: a path, a file, a frame, an array, or several
 
 
 @dataclass(frozen=True)
@@ -42,12 +44,12 @@ class Request:
     cluster: str | None = None
     weights: str | None = None
     by: tuple[str, ...] = ()
-    where: Any = None
+    where: object = None
     model_column: str | None = None
     value_column: tuple[str, ...] = ()
     level_column: str | None = None
     id_columns: tuple[str, ...] = ()
-    outcomes: Any = None
+    outcomes: Data = None
     on: tuple[str, ...] = ()
     vintage: str | None = None
     spelling: Spelling = Spelling()
@@ -60,7 +62,7 @@ class Request:
         named = [self.observed, self.time, self.cluster, self.weights, self.model_column]
         return [*filter(None, named), *self.by, *self.id_columns]
 
-    def may_be_forecast(self, name: Any) -> bool:
+    def may_be_forecast(self, name: object) -> bool:
         if is_among(name, self.forecasts or ()):
             return True
         return not is_among(name, self.others() + (OBSERVED if self.observed is None else []))

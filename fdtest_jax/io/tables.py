@@ -1,7 +1,6 @@
 """A table's way to its panels: read, assign roles, select, pair, join, and split into groups."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -29,10 +28,10 @@ from .layout import by as splitting
 from .limits import check
 from .names import OBSERVED, is_among
 from .reading import Column, Reader, Table
-from .request import Request
+from .request import Data, Request
 
 
-def load_table(data: Any, request: Request, notes: Notes) -> Groups:
+def load_table(data: Data, request: Request, notes: Notes) -> Groups:
     expected, asked = request.names() + OBSERVED, list(request.forecasts or ())
     if request.outcomes is None and (request.on or request.vintage):
         raise ValueError("`on` and `vintage` are for a table of `outcomes`. Give one, or neither.")
@@ -56,9 +55,9 @@ def load_table(data: Any, request: Request, notes: Notes) -> Groups:
     if roles.model in by:
         raise ValueError("`by` cannot be the column of the models: each group would hold one.")
     used = {*by, *(table.find(c.column, "where") for c in wanted if c.relation in ("=", "!="))}
-    table, found = _of_models(table, roles, request, used | _labelling(table, other, request))
+    table, compared = _of_models(table, roles, request, used | _labelling(table, other, request))
 
-    table, chosen, joined_on = _paired(table, other, roles, found, request, by)
+    table, chosen, joined_on = _paired(table, other, roles, compared, request, by)
     classes: tuple[str, ...] = ()
     if request.wanted.kind == "classes":
         table, classes = forms.with_classes(table, roles)
@@ -70,7 +69,7 @@ def load_table(data: Any, request: Request, notes: Notes) -> Groups:
     key_columns = [] if chosen is None else chosen.columns
     warn_of_labels(table, roles, key_columns, by)
 
-    schema = _schema(roles, found, key_columns, by, joined_on)
+    schema = _schema(roles, compared, key_columns, by, joined_on)
     shared = Source(schema=schema, leads=ahead, row_names=table.places, classes=classes)
     table, splits = splitting.with_units(table, roles, request.by)
     parts, panels = _split(table, roles, [split.column for split in splits], request), []
@@ -78,7 +77,7 @@ def load_table(data: Any, request: Request, notes: Notes) -> Groups:
     for number, rows in enumerate(parts):
         own = replace(shared, label=label_of(axes, number))
         part = replace(table.take(rows), notes=notes.within(title_of(own.label)))
-        panels.append(align(part, roles, found.within(rows), chosen, own, request))
+        panels.append(align(part, roles, compared.within(rows), chosen, own, request))
     return Groups(panels, axes, list(dict.fromkeys(name for x in panels for name in x.models)))
 
 
@@ -106,28 +105,28 @@ def _paired(
     table: Table,
     other: Table | None,
     roles: Roles,
-    found: models.Models,
+    compared: models.Models,
     request: Request,
     by: list[Column],
-) -> tuple[Table, keys.Keys | None, tuple[str, ...]]:
+) -> tuple[Table, keys.KeyColumns | None, tuple[str, ...]]:
     """The table with its outcomes, the keys of a long one, and the columns of the join."""
     has_class_rows = request.wanted.kind == "classes" and roles.event is not None
     is_long = has_class_rows or any([roles.model, roles.level, roles.member])
     if other is None:
         may_be_events = request.wanted.kind != "classes" or roles.output_type is not None
-        chosen = keys.choose(table, None, roles, found, request, by) if is_long else None
+        chosen = keys.choose(table, None, roles, compared, request, by) if is_long else None
         return with_events(table, roles, may_be_events), chosen, ()
-    chosen = keys.choose(table, other, roles, found, request, by)
+    chosen = keys.choose(table, other, roles, compared, request, by)
     table, joined_on = outcomes.join(table, other, roles, request, chosen.columns + by)
     return table, chosen if is_long else None, joined_on
 
 
 def _labelling(table: Table, other: Table | None, request: Request) -> set[Column]:
     """The columns that identify an outcome, and so are no forecasts, whatever they hold."""
-    found = {table.find(name, "id_columns") for name in request.id_columns}
-    found |= {table.find(text.partition("=")[0].strip(), "on") for text in request.on}
+    labels = {table.find(name, "id_columns") for name in request.id_columns}
+    labels |= {table.find(text.partition("=")[0].strip(), "on") for text in request.on}
     shared = [c for c in table.columns if other is not None and c.name and other.has(c.name)]
-    return found | {
+    return labels | {
         c for c in shared if not is_among(c.name, ["value"]) and not table.has_fractions(c)
     }
 
@@ -136,11 +135,11 @@ def _of_models(
     table: Table, roles: Roles, request: Request, used: set[Column]
 ) -> tuple[Table, models.Models]:
     """The models to compare, and their rows alone."""
-    found = models.find(table, roles, request, used)
+    compared = models.find(table, roles, request, used)
     rows = np.zeros(len(table), bool)
-    for model in found.named.values():
+    for model in compared.named.values():
         rows |= model.rows
-    return table.take(rows), found.within(rows)
+    return table.take(rows), compared.within(rows)
 
 
 def _split(table: Table, roles: Roles, by: list[Column], request: Request) -> list[np.ndarray]:

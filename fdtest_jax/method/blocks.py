@@ -122,18 +122,18 @@ def _noise(series: Array) -> Array:
 def _products(sums: Array, spans: np.ndarray, times: Array) -> Array:
     """For sums of each span, their squares and their products with the next: (spans, 2, series)."""
     if namespace(sums) is np:
-        found, step = np.zeros((len(spans), 2, len(sums))), max(1, _AT_ONCE // sums.shape[1])
+        products, step = np.zeros((len(spans), 2, len(sums))), max(1, _AT_ONCE // sums.shape[1])
         for i in range(0, len(sums), step):
             some = sums[i : i + step]
-            for own, span in zip(found[..., i : i + step], spans, strict=True):
+            for own, span in zip(products[..., i : i + step], spans, strict=True):
                 early, late = some[:, :-span], some[:, span:]
                 own[:], some = (np.vecdot(some, some), np.vecdot(early, late)), early + late
-        return found
+        return products
 
     def doubled(sums: Array, span: Array) -> tuple[Array, Array]:
         late, is_whole = jnp.roll(sums, -span, 1), jnp.arange(sums.shape[1]) <= times - 2 * span
-        found = jnp.stack([sums * sums, sums * late * is_whole[None]]).sum(2)
-        return (sums + late) * is_whole[None], found
+        products = jnp.stack([sums * sums, sums * late * is_whole[None]]).sum(2)
+        return (sums + late) * is_whole[None], products
 
     return lax.scan(doubled, sums, spans)[1]
 

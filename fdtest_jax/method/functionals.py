@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from .._arrays import Array, namespace, positive_part
 from .._user_code import UserFunction
@@ -141,7 +141,7 @@ def side_of(null: str) -> int:
     return int(null == "dominates")
 
 
-def functional_named(statistic: Any, side: int = 1) -> Functional:
+def functional_named(statistic: object, side: int = 1) -> Functional:
     """The functional that the keyword `statistic` names."""
     if callable(statistic):
         return Custom(UserFunction(statistic, "statistic"), side)

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Container, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._version import __version__
 from ..group_records import GroupResult, GroupResults
+from ..records import Json
 from ..source import Axis
 from .test import plain_calibration, plain_test
 from .verdicts import verdict
@@ -23,7 +24,7 @@ FULL += ["seed", "grid", "fdr_pvalue"]
 _MAPPED = ["pvalue", "adjusted_pvalue", "fdr_pvalue", "value", "loss", "n"]
 
 
-def finite(value: Any) -> Any:
+def finite(value: object) -> Json:
     """JSON has no NaN and no infinity."""
     if isinstance(value, dict):
         return {key: finite(item) for key, item in value.items()}

@@ -13,7 +13,7 @@ from ..notes import Remarks
 from ..records import DifferenceChart, Evidence, GroupCharts
 from . import render
 from .overview import overview_summary
-from .render import Table
+from .render import TextTable
 from .summary import Summary, summary
 from .text import Shown, summaries
 from .verdicts import where_worse
@@ -34,7 +34,7 @@ class Section(NamedTuple):
     """Of one group."""
 
     summary: Summary
-    failures: Table | None = None
+    failures: TextTable | None = None
     images: Sequence[Image] = ()
 
 
@@ -86,7 +86,7 @@ def page_html(sections: Sequence[Section], remarks: Remarks, call: str) -> str:
     return page.render(sections=sections, notes=remarks, call=call, version=__version__)
 
 
-def _failures(group: GroupResult, evidence: Mapping[str, Sequence[Evidence]]) -> Table | None:
+def _failures(group: GroupResult, evidence: Mapping[str, Sequence[Evidence]]) -> TextTable | None:
     if group.spec.null == "equal":
         return None
     rows: list[list[object]] = []
@@ -99,7 +99,7 @@ def _failures(group: GroupResult, evidence: Mapping[str, Sequence[Evidence]]) ->
         where = where_worse(evidence[name], group.spec.target) or "–"
         rows.append([name, rival, where, test.pvalue, group.adjusted_pvalue(test)])
     header = ["model", "most clearly beaten by", "mostly at thresholds", "p-value", "adjusted p"]
-    return Table("", header, rows, ["Thresholds are in the unit of the forecasts."])
+    return TextTable("", header, rows, ["Thresholds are in the unit of the forecasts."])
 
 
 def _images(drawn: Iterable[tuple[str, "Figure"]]) -> list[Image]:

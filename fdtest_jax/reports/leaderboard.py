@@ -1,20 +1,19 @@
 """The leaderboard, as a table with the meaning of its columns."""
 
 import math
-from typing import Any
 
 from ..group_records import GroupResult
 from ..records import Standing
-from .render import Table, cell
+from .render import TextTable, cell
 from .words import percent, upper_percent
 
 
-def leaderboard(group: GroupResult) -> Table:
+def leaderboard(group: GroupResult) -> TextTable:
     standings, reference = group.standings, group.reference
     confidence = f"{100 * (1 - group.spec.significance):g}%"
     loss_name = group.spec.target.familiar_loss.name
     has_skill = any(math.isfinite(x.gap.skill) for x in standings if x.model != reference)
-    columns: dict[str, list[Any]] = {"model": [x.model for x in standings]}
+    columns: dict[str, list[object]] = {"model": [x.model for x in standings]}
     columns["loss"] = [x.loss for x in standings]
     notes = [f"loss: the {loss_name}{_scope(group)}; lower is better."]
 
@@ -46,7 +45,7 @@ def leaderboard(group: GroupResult) -> Table:
     if shared:
         columns["n"] = [f"{x.n:,}" for x in standings]
     left = [name == "model" for name in columns]
-    return Table("", list(columns), list(zip(*columns.values(), strict=True)), notes, left)
+    return TextTable("", list(columns), list(zip(*columns.values(), strict=True)), notes, left)
 
 
 def _scope(group: GroupResult) -> str:

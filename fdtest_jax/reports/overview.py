@@ -4,7 +4,7 @@ from typing import Any
 
 from .._text import counted, joined, listed
 from ..group_records import GroupResults
-from .render import Table
+from .render import TextTable
 from .summary import Summary, numbered_matrix, statistic_in_words, target_in_words
 from .words import independent, null_in_words, percent, when
 
@@ -66,7 +66,7 @@ def _margin(results: GroupResults) -> list[list[str]]:
     return [["In margin", f"{counts} (groups with a regret of at most {percent(margin)})"]]
 
 
-def _leaderboard(results: GroupResults) -> Table:
+def _leaderboard(results: GroupResults) -> TextTable:
     rows = [
         [name, loss, *(f"{x:,}" for x in counts)]
         for name, loss, *counts in results.totals.itertuples()
@@ -78,17 +78,17 @@ def _leaderboard(results: GroupResults) -> Table:
         "against it; each ordered pair has its own false discovery rate.",
     ]
     header = ["model", "loss", "groups", "lowest in", f"{verb} in"]
-    return Table("", header, rows, notes, [True, *[False] * 4])
+    return TextTable("", header, rows, notes, [True, *[False] * 4])
 
 
-def _matrix(results: GroupResults) -> Table:
+def _matrix(results: GroupResults) -> TextTable:
     counts = results.decisive.groupby(["first", "second"]).is_discovery.sum()
     cells = [[counts.get((a, b)) for b in results.ranked] for a in results.ranked]
     null = null_in_words("row", "column", results.spec.null)
     return numbered_matrix(f'Groups in which "{null}" is rejected:', results.ranked, cells, [])
 
 
-def _each_group(results: GroupResults) -> Table:
+def _each_group(results: GroupResults) -> TextTable:
     rows: dict[int, list[Any]] = {}
     for x in results.by_model.itertuples():
         row = rows.setdefault(x.group, [results.groups[x.group].title, x.n, "–", []])
@@ -97,7 +97,7 @@ def _each_group(results: GroupResults) -> Table:
     least = results.decisive.groupby("group").fdr_pvalue.min()
     cells = [[*row[:3], listed(row[3], 4) or "–", least[number]] for number, row in rows.items()]
     verb = "differ" if results.spec.null == "equal" else "beaten"
-    return Table("", ["group", "n", "lowest loss", verb, "least FDR p"], cells)
+    return TextTable("", ["group", "n", "lowest loss", verb, "least FDR p"], cells)
 
 
 def _facts(results: GroupResults) -> list[list[str]]:

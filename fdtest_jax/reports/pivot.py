@@ -2,15 +2,18 @@
 
 import itertools
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._text import counted, nearest
-from ..records import Names, RateGrid
+from ..records import Json, Names, RateGrid
 from . import render
 
-Point = dict[str, Any]
+if TYPE_CHECKING:
+    import pandas as pd
+
+Point = dict[str, Json]
 
 
 def point_in_words(point: Mapping[str, object]) -> str:
@@ -92,11 +95,11 @@ class Pivot:
         ]
         return "".join(parts)
 
-    def frame(self) -> Any:
+    def frame(self) -> "pd.DataFrame":
         """The panels are the outer levels of its index."""
         import pandas as pd
 
-        def index(names: list[str]) -> Any:
+        def index(names: list[str]) -> "pd.Index":
             if len(names) > 1:
                 return pd.MultiIndex.from_product([self.grid.axes[x] for x in names], names=names)
             return pd.Index(self.grid.axes[names[0]], name=names[0]) if names else ["rate"]

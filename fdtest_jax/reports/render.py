@@ -7,9 +7,9 @@ import re
 import textwrap
 import unicodedata
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-Cells = Sequence[Sequence[Any]]
+Cells = Sequence[Sequence[object]]
 WIDTH = 88
 
 _LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
@@ -31,7 +31,7 @@ _SYMBOLS = (
 _LATEX |= {word[0]: f"$\\{word[1:]}$" for word in _SYMBOLS.split()} | {"−": "$-$"}
 
 
-class Table(NamedTuple):
+class TextTable(NamedTuple):
     caption: str
     header: Sequence[str]
     rows: Cells
@@ -48,7 +48,7 @@ class Table(NamedTuple):
         return "\n".join([*above, body, *(paragraph(f"  {x}", "    ") for x in self.notes)])
 
 
-def cell(value: Any) -> str:
+def cell(value: object) -> str:
     if value is None or value != value:
         return "–"
     return f"{value:.4g}" if isinstance(value, float) else printable(str(value))
@@ -69,7 +69,7 @@ def paragraph(text: str, indent: str = "") -> str:
     )
 
 
-def facts(rows: Cells) -> str:
+def facts(rows: Sequence[Sequence[str]]) -> str:
     width = max(len(name) for name, _ in rows) + 2
     return "\n".join(paragraph(f"{name + ':':{width}}{text}", " " * width) for name, text in rows)
 
@@ -96,7 +96,7 @@ def _is_text(header: Sequence[str], rows: Cells) -> list[bool]:
     return [all(isinstance(row[i], str) for row in rows) for i in range(len(header))]
 
 
-def escaped(value: Any) -> str:
+def escaped(value: object) -> str:
     # A span keeps MathJax from pairing two dollar signs.
     return html_.escape(cell(value)).replace("$", "<span>$</span>")
 
@@ -104,7 +104,7 @@ def escaped(value: Any) -> str:
 def html(
     header: Sequence[str], rows: Cells, before: Sequence[str] = (), after: Sequence[str] = ()
 ) -> str:
-    def line(tag: str, row: Sequence[Any]) -> str:
+    def line(tag: str, row: Sequence[object]) -> str:
         return (
             "<tr>"
             + "".join(f'<{tag} style="text-align:left">{escaped(x)}</{tag}>' for x in row)
@@ -116,23 +116,23 @@ def html(
     return f"{above}<table>{table}</table>{below}"
 
 
-def for_markdown(value: Any) -> str:
+def for_markdown(value: object) -> str:
     return re.sub(r"([\\`*_\[\]<>|$~&])", r"\\\1", cell(value))
 
 
 def markdown(header: Sequence[str], rows: Cells, left: Sequence[bool] = ()) -> str:
-    def line(row: Sequence[Any]) -> str:
+    def line(row: Sequence[object]) -> str:
         return "| " + " | ".join(map(for_markdown, row)) + " |"
 
     rule = "|" + "|".join("---" if x else "--:" for x in left or _is_text(header, rows)) + "|"
     return "\n".join([line(header), rule, *map(line, rows)]) + "\n"
 
 
-def for_latex(value: Any) -> str:
+def for_latex(value: object) -> str:
     return "".join(_LATEX.get(c, c) for c in cell(value))
 
 
-def latex_line(row: Sequence[Any]) -> str:
+def latex_line(row: Sequence[object]) -> str:
     return " & ".join(map(for_latex, row)) + r" \\"
 
 
@@ -145,7 +145,7 @@ def latex(header: Sequence[str], rows: Cells) -> str:
 
 
 def comma_separated(header: Sequence[str], rows: Cells) -> str:
-    def safe(value: Any) -> Any:
+    def safe(value: object) -> object:
         if not isinstance(value, str):
             return "" if value is None or value != value else value
         # A spreadsheet would run these as formulas, unless an apostrophe comes first.

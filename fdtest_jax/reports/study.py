@@ -1,24 +1,17 @@
 """The short summary of a study."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
 
 from ..records import RateGrid
 from . import render
 from .pivot import Pivot
+from .render import TextTable
 
 _MOST_LINES = 24
 _MOST_SIZES = 8
 
 
-class _Part(NamedTuple):
-    header: list[str]
-    rows: list[list[Any]]
-    is_text: list[bool]
-    note: str
-
-
-def _rates(grid: RateGrid) -> _Part:
+def _rates(grid: RateGrid) -> TextTable:
     """Many tests of few points stand as rows."""
     points = [name for name in grid.axes if name != "statistic" and len(grid.axes[name]) > 1]
     pivot = Pivot(grid, None, None, None)
@@ -28,10 +21,12 @@ def _rates(grid: RateGrid) -> _Part:
         lines = pivot.lines()
     more = f"And {len(lines) - _MOST_LINES:,} more rows, in results.csv and `table()`. "
     note = more * (len(lines) > _MOST_LINES) + pivot.note
-    return _Part(pivot.header, lines[:_MOST_LINES], pivot.is_text, note)
+    return TextTable("", pivot.header, lines[:_MOST_LINES], [note], pivot.is_text)
 
 
-def _sizes(grid: RateGrid, header: Sequence[str], rows: Sequence[Sequence[Any]]) -> list[_Part]:
+def _sizes(
+    grid: RateGrid, header: Sequence[str], rows: Sequence[Sequence[object]]
+) -> list[TextTable]:
     """The smallest n that reaches the power, where any does."""
     shown = [i for i, name in enumerate(header) if name == "n" or len(grid.axes[name]) > 1]
     reached = [[row[i] for i in shown] for row in rows if row[-1] is not None]
@@ -39,17 +34,17 @@ def _sizes(grid: RateGrid, header: Sequence[str], rows: Sequence[Sequence[Any]])
     notes = [f"The smallest n tried with a rejection rate of {power:g} or more."]
     if len(reached) > _MOST_SIZES:
         notes.append(f"`smallest_n()` has {len(reached) - _MOST_SIZES:,} more.")
-    table = _Part([header[i] for i in shown], reached[:_MOST_SIZES], [], " ".join(notes))
+    table = TextTable("", [header[i] for i in shown], reached[:_MOST_SIZES], [" ".join(notes)])
     return [table] if reached else []
 
 
-def study_text(grid: RateGrid, sizes: tuple[list[str], list[list[Any]]]) -> str:
+def study_text(grid: RateGrid, sizes: tuple[list[str], list[list[object]]]) -> str:
     return "\n\n".join(
-        f"{render.text(*part[:3])}\n\n{render.paragraph(part.note)}"
+        f"{render.text(part.header, part.rows, part.left)}\n\n{render.paragraph(*part.notes)}"
         for part in [_rates(grid), *_sizes(grid, *sizes)]
     )
 
 
-def study_html(grid: RateGrid, sizes: tuple[list[str], list[list[Any]]]) -> str:
+def study_html(grid: RateGrid, sizes: tuple[list[str], list[list[object]]]) -> str:
     parts = [_rates(grid), *_sizes(grid, *sizes)]
-    return "".join(render.html(part.header, part.rows, after=[part.note]) for part in parts)
+    return "".join(render.html(part.header, part.rows, after=part.notes) for part in parts)

@@ -1,13 +1,13 @@
 """What is said of one group's tests, in the terminal, the notebook and the page alike."""
 
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from .._text import listed
 from ..group_records import GroupResult
 from ..method import TestSpec
 from .leaderboard import leaderboard
-from .render import Cells, Table
+from .render import Cells, TextTable
 from .verdicts import verdict
 from .words import independent, meaning, null_in_words, percent
 
@@ -16,7 +16,7 @@ ADJUSTMENTS = {"holm": "Holm", "stepdown": "step-down"}
 
 class Summary(NamedTuple):
     findings: list[list[str]]  # labels and sentences, like the next two
-    tables: list[Table]
+    tables: list[TextTable]
     details: list[list[str]]
 
 
@@ -102,14 +102,14 @@ def _facts(group: GroupResult) -> list[list[str]]:
     ]
 
 
-def _tests(group: GroupResult) -> list[Table]:
+def _tests(group: GroupResult) -> list[TextTable]:
     """A list for one pair or a benchmark, else a matrix for each statistic."""
     spec, ranked = group.spec, group.ranked
     adjusted = f"adjusted for the number of tests ({ADJUSTMENTS[group.spec.adjust]})"
     if len(ranked) == 2 or group.spec.benchmark:
         note = f"A small p-value speaks against the null. The last column is {adjusted}."
         header = ["null", "statistic", "value", "p-value", "simulation error", "adjusted p"]
-        return [Table("", header, _listed_tests(group), [note])]
+        return [TextTable("", header, _listed_tests(group), [note])]
     null = null_in_words("row", "column", spec.null)
     meaning = "they differ" if spec.null == "equal" else "the column beats the row"
     return [
@@ -123,13 +123,13 @@ def _tests(group: GroupResult) -> list[Table]:
     ]
 
 
-def numbered_matrix(caption: str, models: list[str], cells: Cells, notes: list[str]) -> Table:
+def numbered_matrix(caption: str, models: list[str], cells: Cells, notes: list[str]) -> TextTable:
     """Numbers head the columns, as names would be too wide."""
     rows = [[f"{i + 1:>2} {name}", *cells[i]] for i, name in enumerate(models)]
-    return Table(caption, ["", *(str(i + 1) for i in range(len(models)))], rows, notes)
+    return TextTable(caption, ["", *(str(i + 1) for i in range(len(models)))], rows, notes)
 
 
-def _listed_tests(group: GroupResult) -> list[list[Any]]:
+def _listed_tests(group: GroupResult) -> list[list[object]]:
     place = {name: i for i, name in enumerate(group.ranked)}
     tests = [r for r in group.tests if r.null != "equal" or place[r.first] < place[r.second]]
     tests.sort(key=lambda r: (sorted([place[r.first], place[r.second]]), place[r.first]))

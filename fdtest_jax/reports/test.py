@@ -2,10 +2,9 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 from ..method import method_named
-from ..records import Calibration, PairTest, RegretBound
+from ..records import Calibration, Json, PairTest, RegretBound
 from .words import calibration_facts, independent, meaning, null_in_words, percent, regret_claim
 
 
@@ -51,7 +50,7 @@ def plain_calibration(calibration: dict[str, Calibration]) -> dict[str, object]:
     }
 
 
-def plain_test(test: PairTest) -> dict[str, Any]:
+def plain_test(test: PairTest) -> dict[str, Json]:
     """As in an entry of `tests` in the JSON output."""
     same = (
         "pvalue standard_error n dropped n_signs signs block min_pvalue draws exhaustive "

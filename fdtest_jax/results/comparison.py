@@ -8,7 +8,7 @@ import math
 from collections.abc import Sequence
 from functools import cached_property, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -36,7 +36,7 @@ from ..group_records import GroupResult, GroupResults
 from ..io import the_model
 from ..notes import Notes, Remarks, note, warn
 from ..panel import Panel
-from ..records import FEW_GROUPS, Pairing, PairTest
+from ..records import FEW_GROUPS, Json, Pairing, PairTest
 from ..reports import (
     Section,
     Shown,
@@ -212,7 +212,7 @@ class Comparison:
         names = (x and the_model(x, self._results.ranked, "The model") for x in (first, second))
         return draw_map(self._results, ax, self._results.pair_named(*names))
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Json]:
         """Plain values: what `fdtest compare --json` prints."""
         pairing = self.pairing
         answers = {

@@ -1,24 +1,31 @@
 """The results of `sweep` and of `sample_size`."""
 
+from __future__ import annotations
+
 import copy
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._arrays import PyTree
 from .._files import PathLike, saved
 from .._values import probability, whole_number
 from ..analysis import Adjusted, RateTable, Replications
 from ..notes import Notes
-from ..records import Names
+from ..records import Json, Names
 from ..reports import Pivot, render, study_html, study_text
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
 
 File = PathLike | None
 
 
-def _frame(table: RateTable) -> Any:
+def _frame(table: RateTable) -> pd.DataFrame:
     import pandas as pd
 
     return pd.DataFrame(table[1], columns=table[0])
@@ -30,7 +37,7 @@ class Study:
     def __init__(
         self,
         replications: Replications,
-        sampler: Callable[[int, int], Any],
+        sampler: Callable[[int, int], PyTree],
         notes: Notes,
         inputs: Sequence[Path],
     ) -> None:
@@ -42,7 +49,7 @@ class Study:
         return len(self._all.pvalues)
 
     @property
-    def record(self) -> dict[str, Any]:
+    def record(self) -> dict[str, Json]:
         """The config, seed, versions and devices, as in record.json."""
         return copy.deepcopy(self._all.record)
 
@@ -56,7 +63,7 @@ class Study:
     def warnings(self) -> tuple[str, ...]:
         return self._warnings
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> pd.DataFrame:
         """A pandas frame with the rows and columns of results.csv."""
         return _frame(self._all.table())
 
@@ -64,7 +71,7 @@ class Study:
         """The text of results.csv, which is also written to `path` if given one."""
         return saved(render.comma_separated(*self._all.table()), path, self._inputs)
 
-    def size_adjusted(self, /, **null: Any) -> Any:
+    def size_adjusted(self, /, **null: Json) -> pd.DataFrame:
         """`to_frame()`, with critical values that give each test its size at `null`: tau2=1.0.
 
         The standard errors take those critical values as known.
@@ -82,15 +89,15 @@ class Study:
         significance: float | None = None,
         tests: Names = None,
         size_adjusted: Adjusted = None,
-        **point: Any,
+        **point: Json,
     ) -> Pivot:
         return Pivot(
             self._all.grid(significance, tests, size_adjusted, point), rows, columns, panels
         )
 
     def table(
-        self, rows: Names = None, columns: Names = None, panels: Names = None, **chosen: Any
-    ) -> Any:
+        self, rows: Names = None, columns: Names = None, panels: Names = None, **chosen: Json
+    ) -> pd.DataFrame:
         """The rejection rates as a pivoted frame, with a note in `attrs["note"]`.
 
         Args:
@@ -100,15 +107,15 @@ class Study:
         """
         return self._pivot(rows, columns, panels, **chosen).frame()
 
-    def to_markdown(self, path: File = None, **table: Any) -> str:
+    def to_markdown(self, path: File = None, **table: Json) -> str:
         """`table(**table)` with its note, which is also written to `path` if given one."""
         return saved(self._pivot(**table).markdown(), path, self._inputs)
 
-    def to_latex(self, path: File = None, **table: Any) -> str:
+    def to_latex(self, path: File = None, **table: Json) -> str:
         """`table(**table)` for the package booktabs, also written to `path` if given one."""
         return saved(self._pivot(**table).latex(), path, self._inputs)
 
-    def sample(self, replication: int, /, **point: Any) -> Any:
+    def sample(self, replication: int, /, **point: Json) -> PyTree:
         """The data of one replication at one point, such as tau2=1.0. This runs the design."""
         number = whole_number(replication, "replication", 0, self.replications - 1)
         if needed := [
@@ -121,7 +128,7 @@ class Study:
         place = np.ravel_multi_index((0, *places.values()), (1, *self._all.pvalues.shape[1:-1]))
         return self._sampler(number, int(place))
 
-    def smallest_n(self, power: float | None = None) -> Any:
+    def smallest_n(self, power: float | None = None) -> pd.DataFrame:
         """A frame of the smallest n tried whose rejection rate reaches `power`; NaN if none."""
         if "n" not in self._all.vary:
             raise ValueError("`n` did not vary. Give it a list of sizes under `vary`.")
@@ -130,13 +137,13 @@ class Study:
 
     def plot(
         self,
-        ax: Any = None,
+        ax: Axes | None = None,
         significance: float | None = None,
         *,
         tests: Names = None,
         size_adjusted: Adjusted = None,
-        **point: Any,
-    ) -> Any:
+        **point: Json,
+    ) -> Axes:
         """Draw the rejection rates against the first name that varies. Returns the axes.
 
         Without `ax`, further varied names get a panel for each value, and the first is returned.
@@ -152,7 +159,7 @@ class Study:
         level = (0.05 if 0.05 in levels else levels[0]) if significance is None else significance
         return draw_study(ax, self._all.grid(level, tests, size_adjusted, point))
 
-    def plot_pvalues(self, ax: Any = None, /, **point: Any) -> Any:
+    def plot_pvalues(self, ax: Axes | None = None, /, **point: Json) -> Axes:
         """Draw the distribution of the p-values at one point, such as tau2=1.0."""
         from ..reports.figures import draw_pvalues
 

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..records import PairTest, RegretBound
+from ..records import Json, PairTest, RegretBound
 from ..reports import facts_of, plain_test, regret_facts, remark_facts, render
 
 if TYPE_CHECKING:
@@ -29,7 +29,7 @@ class DominanceResult(PairTest):
         """The draws that the p-value comes from."""
         return self._draws() if callable(self._draws) else self._draws
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Json]:
         """Plain values, as in an entry of `tests` in the JSON output."""
         return plain_test(self)
 

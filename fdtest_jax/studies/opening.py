@@ -5,7 +5,6 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import jax
 import numpy as np
@@ -13,6 +12,7 @@ import numpy as np
 from .._text import listed
 from ..analysis import Replications
 from ..notes import Notes
+from ..records import Json
 from ..results import Study
 from .record import restored
 from .run.hosts import Hosts
@@ -39,7 +39,7 @@ class Sampler:
 
     record: Record
     base: Path  # that the names of users' files are relative to
-    seeds: list[tuple[Any, int]]  # each with the number of its replications
+    seeds: list[tuple[Json, int]]  # each with the number of its replications
     plans: dict[str, Plan] = field(default_factory=dict)  # by seed
 
     def __call__(self, replication: int, place: int) -> AnySample:
@@ -61,10 +61,10 @@ class Sampler:
             _, samples = runner.samples(replication - int(starts[run]), plan.spec.key)
         return jax.tree.map(lambda x: x[program.places.index(place)].copy(), samples)
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, Json]:
         return vars(self) | {"plans": {}}  # a user's functions may not pickle
 
-    def _plan(self, seed: Any) -> Plan:
+    def _plan(self, seed: Json) -> Plan:
         if repr(seed) not in self.plans:
             try:
                 self.plans[repr(seed)] = self._rebuilt(seed)
@@ -76,7 +76,7 @@ class Sampler:
                 ) from None
         return self.plans[repr(seed)]
 
-    def _rebuilt(self, seed: Any) -> Plan:
+    def _rebuilt(self, seed: Json) -> Plan:
         stored = restored(self.record["config"])
         keywords = {name: stored[name] for name in (*_SHAPING, "precision", "independent")}
         key = np.array(seed, "uint32") if isinstance(seed, list) else seed
@@ -116,7 +116,7 @@ def furthest(record: Record, chunks: Sequence[Chunk]) -> Record:
     return {**record, "config": config, "tests": sources_of(config)}
 
 
-def _opened(path: str | os.PathLike[str], notes: Notes) -> tuple[Any, list[Chunk]]:
+def _opened(path: str | os.PathLike[str], notes: Notes) -> tuple[Record, list[Chunk]]:
     folder = Folder(path)
     record = folder.record()
     chunks, damaged = folder.chunks(record)
@@ -130,7 +130,7 @@ def _opened(path: str | os.PathLike[str], notes: Notes) -> tuple[Any, list[Chunk
     return shown, chunks
 
 
-def _merged(paths: Sequence[Any], records: Sequence[Any], notes: Notes) -> dict[str, Any]:
+def _merged(paths: Sequence[Json], records: Sequence[Json], notes: Notes) -> dict[str, Json]:
     for i, record in enumerate(records):
         for other, earlier in zip(paths, records[:i], strict=False):
             is_revised = earlier["versions"]["method"] != record["versions"]["method"]

@@ -4,13 +4,13 @@ import dataclasses
 import math
 import platform
 from collections.abc import Mapping
-from typing import Any
 
 import jax
 import jaxlib
 import numpy as np
 
 from .._version import __version__
+from ..records import Json
 from ..targets import Target
 from .run.hosts import Hosts
 from .run.plan import Plan
@@ -20,7 +20,7 @@ from .store.folder import FORMAT_VERSION, METHOD_VERSION, SIGNS_VERSION
 from .store.outline import sources_of
 
 
-def _stored(value: Any) -> Any:
+def _stored(value: Json) -> Json:
     if isinstance(value, Case):
         return _stored(value.changes())
     if isinstance(value, Mapping):
@@ -40,7 +40,7 @@ def _stored(value: Any) -> Any:
     return getattr(value, "__name__", type(value).__name__)
 
 
-def restored(value: Any) -> Any:
+def restored(value: Json) -> Json:
     """With infinite numbers in place of their text."""
     if isinstance(value, Mapping):
         return {name: restored(item) for name, item in value.items()}
@@ -52,7 +52,7 @@ def restored(value: Any) -> Any:
 def code_of(plan: Plan) -> dict[str, str]:
     """The user's own code and objects, by their names. The built-in designs never change."""
     spec = plan.spec
-    own: dict[str, Any] = {f"rival {k}": x.fn for k, x in plan.rivals.items() if not x.is_built_in}
+    own: dict[str, Json] = {f"rival {k}": x.fn for k, x in plan.rivals.items() if not x.is_built_in}
     own |= dict(zip(plan.spec.names, spec.statistics, strict=True))
     own |= {"target": spec.target, "threshold_weight": spec.threshold_weight}
     for case, design in plan.designs.items():
@@ -69,7 +69,7 @@ def code_of(plan: Plan) -> dict[str, str]:
     return names
 
 
-def config_of(plan: Plan) -> dict[str, Any]:
+def config_of(plan: Plan) -> dict[str, Json]:
     settled = {
         "key": plan.spec.key.reported,
         "target": plan.spec.target,
@@ -77,10 +77,10 @@ def config_of(plan: Plan) -> dict[str, Any]:
         "method": [method.name for method in plan.config.methods],
         "significance": list(dict.fromkeys(np.atleast_1d(plan.config.significance).tolist())),
     }
-    return _stored(dict(plan.config) | settled)  # type: ignore[no-any-return]
+    return _stored(dict(plan.config) | settled)
 
 
-def make_record(plan: Plan, hosts: Hosts) -> dict[str, Any]:
+def make_record(plan: Plan, hosts: Hosts) -> dict[str, Json]:
     config, code = config_of(plan), code_of(plan)
     versions = {"jax": jax, "jaxlib": jaxlib, "numpy": np}
     return {

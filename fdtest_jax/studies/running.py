@@ -4,13 +4,14 @@ import contextlib
 import io
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from pathlib import Path
 from typing import Any
 
 import jax
 import numpy as np
 
+from .._files import PathLike
 from .._progress import bar
 from .._text import listed
 from ..notes import Notes, note
@@ -22,6 +23,7 @@ from .run.hosts import Hosts
 from .run.plan import Plan, make_plan
 from .run.replay import REPLAYED, replayed
 from .spec.config import Config
+from .spec.functions import Function
 from .store import growth
 from .store.folder import FIGURE, RESULTS, Folder
 from .store.growth import Replay, changed_results, joined_replays
@@ -29,7 +31,9 @@ from .store.ledger import Chunk, Ledger, Missing
 from .store.outline import cap_of, labels_of, outline_of
 
 
-def run_sweep(config: Config, base: Path, out: Any, progress: bool | None, hosts: Hosts) -> Study:
+def run_sweep(
+    config: Config, base: Path, out: PathLike | None, progress: bool | None, hosts: Hosts
+) -> Study:
     """`base` is the folder that the names of users' files are relative to."""
     with contextlib.ExitStack() as stack:
         stack.enter_context(jax.enable_x64(config.precision == "float64"))
@@ -50,9 +54,9 @@ class Run:
             with contextlib.suppress(ValueError):  # they are on different drives
                 self.record["base"] = os.path.relpath(base, folder.path.resolve())
         self._base = base
-        self._batches: dict[tuple[Any, ...], Batches] = {}
+        self._batches: dict[Hashable, Batches] = {}
 
-    def on_folder(self, action: Callable[..., Any], *arguments: Any) -> Any:
+    def on_folder(self, action: Function, *arguments: Any) -> Any:
         folder = self.folder
         return self.hosts.on_leader(lambda: None if folder is None else action(folder, *arguments))
 

@@ -1,13 +1,13 @@
 """Probabilities of classes: each is a mean forecast of its class's indicator."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
 import jax
 import numpy as np
 
-from .._arrays import Array, namespace
+from .._arrays import Array, PyTree, namespace
 from .._text import listed
 from ..notes import Notes, note
 from .labels import as_places, column_labels, places_of
@@ -53,7 +53,7 @@ class Classes(Target):
         return Form("classes", labels=tuple(map(str, self.labels or ())))
 
     def convert_forecasts(
-        self, forecasts: Mapping[str, Any], as_array: AsArray, notes: Notes
+        self, forecasts: Mapping[str, Array], as_array: AsArray, notes: Notes
     ) -> tuple[Target, dict[str, Array]]:
         arrays = {name: _with_columns(as_array(x, name)) for name, x in forecasts.items()}
         stated = {name: column_labels(x) for name, x in forecasts.items()}
@@ -79,7 +79,7 @@ class Classes(Target):
                     f"`{name}` has the classes {listed(stated[name] or ())}, and not "
                     f"{listed(labels)}. Name them alike, or give `labels` that go by position."
                 )
-        return _Labelled(labels), arrays
+        return _KnownClasses(labels), arrays
 
     @classmethod
     def from_words(cls, words: list[str]) -> Self:
@@ -102,7 +102,7 @@ def _with_columns(x: Array) -> Array:
 
 
 @dataclass(frozen=True, repr=False)
-class _Labelled(Classes):
+class _KnownClasses(Classes):
     """Its forecasts' columns follow the labels, and its outcomes are their places."""
 
     convert_forecasts = Target.convert_forecasts
@@ -120,16 +120,16 @@ class _Labelled(Classes):
         return np.arange(len(self.labels) == 2, len(self.labels))
 
     @property
-    def part_levels(self) -> tuple[Any, ...] | None:  # type: ignore[override]
+    def part_levels(self) -> tuple[Hashable, ...] | None:  # type: ignore[override]
         return self.labels if len(self.labels) > 2 else None
 
     def part_names(self) -> list[str]:
         return list(map(str, self.labels))
 
-    def coded(self, observed: Any) -> Array:
+    def coded(self, observed: Array) -> Array:
         return as_places(observed, self.labels)
 
-    def parts(self, *forecasts: Array) -> tuple[Any, ...]:
+    def parts(self, *forecasts: Array) -> tuple[PyTree, ...]:
         places = namespace(*forecasts).asarray(self._tested, forecasts[0].dtype)
         return jax.tree.map(lambda _: places, _OneClass(0)), *(x.T[self._tested] for x in forecasts)
 

@@ -39,7 +39,7 @@ class Distribution(Quantiles):
         return Loss("CRPS" if is_even else "CRPS on the given levels", 2 / len(self.levels))
 
     def convert_forecasts(
-        self, forecasts: Mapping[str, Any], as_array: AsArray, notes: Notes
+        self, forecasts: Mapping[str, Array], as_array: AsArray, notes: Notes
     ) -> tuple[Target, dict[str, Array]]:
         ensembles = {k: _sorted(as_array(x, k), k) for k, x in forecasts.items() if not is_law(x)}
         sizes = {name: _sizes(x) for name, x in ensembles.items()}
@@ -85,7 +85,7 @@ def _inverse(law: Any) -> Any:
     return getattr(law, "ppf", None) or getattr(law, "icdf", None)
 
 
-def is_law(forecast: Any) -> bool:
+def is_law(forecast: Array) -> bool:
     """One object for all rows, or one for each."""
     is_list = isinstance(forecast, list | tuple) or getattr(forecast, "dtype", None) == "object"
     return callable(_inverse(forecast)) or (
@@ -126,9 +126,9 @@ def _common_levels(
     sizes: Mapping[str, np.ndarray], has_laws: bool, notes: Notes
 ) -> tuple[float, ...]:
     own = {name: sorted(set(np.unique(x).tolist()) - {0}) for name, x in sizes.items()}
-    if ragged := [repr(name) for name, found in own.items() if len(found) > 1]:
+    if ragged := [repr(name) for name, counts in own.items() if len(counts) > 1]:
         notes.add("missing_members", names=ragged)
-    every = {size for found in own.values() for size in found} or {1}
+    every = {size for counts in own.values() for size in counts} or {1}
     count, largest = math.lcm(*every), max(every)
     if has_laws:
         count *= math.ceil(_FOR_LAWS / count)

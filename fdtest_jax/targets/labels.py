@@ -1,7 +1,6 @@
 """Labels of classes, which may be of any type, and may have been read as text."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Hashable, Sequence
 
 import jax
 import numpy as np
@@ -13,21 +12,21 @@ from .target import as_numbers
 _TRUTHS = {"true": 1.0, "false": 0.0}
 
 
-def _plain(label: Any) -> float | str:
+def _plain(label: Hashable) -> float | str:
     """So that 1, 1.0, True and "1" are one label."""
     text = str(label).strip()
     numbers = as_numbers([text])
     return numbers[0] if numbers and np.isfinite(numbers[0]) else _TRUTHS.get(text.lower(), text)
 
 
-def places_of(wanted: Sequence[Any], known: Sequence[Any]) -> list[int | None]:
+def places_of(wanted: Sequence[Hashable], known: Sequence[Hashable]) -> list[int | None]:
     """Where each stands: as it is, or else in another spelling."""
     exact = {label: i for i, label in enumerate(known)}
     loose = {_plain(label): i for i, label in enumerate(known)}
     return [exact[x] if x in exact else loose.get(_plain(x)) for x in wanted]
 
 
-def column_labels(forecast: Any) -> tuple[Any, ...] | None:
+def column_labels(forecast: Array) -> tuple[Hashable, ...] | None:
     """Those of a frame, or of a DataArray's last dimension. A mere numbering is none."""
     labels = getattr(forecast, "columns", None)
     if hasattr(forecast, "indexes") and forecast.ndim == 2:
@@ -37,7 +36,7 @@ def column_labels(forecast: Any) -> tuple[Any, ...] | None:
     return tuple(labels)
 
 
-def is_missing(label: Any) -> bool:
+def is_missing(label: Hashable) -> bool:
     if isinstance(label, tuple):
         return any(map(is_missing, label))
     # pandas' NA and NumPy's masked value answer neither yes nor no.
@@ -45,7 +44,7 @@ def is_missing(label: Any) -> bool:
     return label is None or not isinstance(is_itself, bool | np.bool_) or not is_itself
 
 
-def as_places(observed: Any, labels: Sequence[Any]) -> Array:
+def as_places(observed: Array, labels: Sequence[Hashable]) -> Array:
     """Each outcome's place among the labels, and NaN for a missing one."""
     if isinstance(observed, jax.Array) and all(isinstance(_plain(x), float) for x in labels):
         matches = observed[..., None] == np.array([list(map(_plain, labels))])

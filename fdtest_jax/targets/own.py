@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Self
 
-from .._arrays import Array, namespace
+from .._arrays import Array, PyTree, namespace
 from .._user_code import UserFunction
 from .target import Form, Loss, Target
 
@@ -16,7 +16,7 @@ class Scores(Target):
     Lower is better. The test then needs `grid`, an array of the θ at which to evaluate it.
     """
 
-    fn: Callable[..., Any]
+    fn: Callable[..., Array]
     degree = 1
     familiar_loss = Loss("area", 1.0)
     form = Form("unknown")
@@ -40,9 +40,9 @@ class Scores(Target):
     def in_words(self) -> str:
         return "your own scores"
 
-    def _flatten(self) -> tuple[list[Any], Any]:
+    def _flatten(self) -> tuple[list[PyTree], PyTree]:
         return [], self.fn
 
     @classmethod
-    def _unflatten(cls, structure: Any, leaves: Any) -> Self:
+    def _unflatten(cls, structure: Any, leaves: PyTree) -> Self:
         return cls(structure)

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, Self
+from typing import Self
 
 import jax
 import numpy as np
 
-from .._arrays import Array, namespace, stacked_map
+from .._arrays import Array, PyTree, namespace, stacked_map
 from .._text import listed
 from ..notes import note
 from .point import Quantile
@@ -56,7 +56,7 @@ class Quantiles(Target):
         name = "weighted interval score" if symmetric else "twice the mean pinball loss"
         return Loss(name, 2 / len(self.levels))
 
-    def parts(self, *forecasts: Array) -> tuple[Any, ...]:
+    def parts(self, *forecasts: Array) -> tuple[PyTree, ...]:
         levels = namespace(*forecasts).asarray(self.levels, forecasts[0].dtype)
         return Quantile.stacked(levels), *(x.T for x in forecasts)
 

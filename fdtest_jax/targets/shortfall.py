@@ -1,7 +1,7 @@
 """Value at risk together with expected shortfall."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -91,11 +91,11 @@ class Shortfall(AtLevel):
         xp, e1, e2 = namespace(first, second, z1), first[:, 1], second[:, 1]
         above, zero = e1 >= e2, xp.zeros_like(z1)
         sign, z = xp.where(above, zero + 1, -1), xp.where(above, z1, z2)
-        found = Pieces(
+        pieces = Pieces(
             [zero - np.inf, xp.where(above, e2, e1), xp.where(above, e1, e2)],
             [Line(z2 - z1, zero, zero), Line(sign * (slope - 1) * z, sign * slope, z)],
         )
-        return found if self.tail == "lower" else found.mirrored()
+        return pieces if self.tail == "lower" else pieces.mirrored()
 
     def variation(
         self, x: Array, y: Array, present: Array, events: tuple[Array, Array]
@@ -138,7 +138,7 @@ class Shortfall(AtLevel):
 
     @classmethod
     def from_words(cls, words: list[str]) -> Self | None:
-        level: Any = as_numbers(words[:1])
+        level = as_numbers(words[:1])
         return cls(level[0], *map(str.lower, words[1:])) if level and len(words) <= 2 else None
 
     def as_text(self) -> str:

@@ -2,14 +2,14 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from itertools import pairwise
-from typing import Any, ClassVar, Literal, NamedTuple, Self
+from typing import ClassVar, Literal, NamedTuple, Self
 
 import jax
 import numpy as np
 
-from .._arrays import Array, namespace
+from .._arrays import Array, PyTree, namespace
 from ..notes import Note, Notes
 from .variation import Variation
 
@@ -32,7 +32,7 @@ class Line(NamedTuple):
         return (end - start) * (self.value + self.slope * middle)
 
     def times(self, factor: Array) -> "Line":
-        value, slope = (x if _is_zero(x) else factor * x for x in self[:2])
+        value, slope = (x if _is_zero(x) else factor * x for x in (self.value, self.slope))
         return Line(value, slope, self.anchor)
 
 
@@ -92,7 +92,7 @@ class Fault(NamedTuple):
     may_refuse: bool = False  # whether it is an error if most rows have it
 
 
-AsArray = Callable[[Any, str], Array]  # for a user's values and their name
+AsArray = Callable[[Array, str], Array]  # for a user's values and their name
 
 
 class Target:
@@ -110,7 +110,7 @@ class Target:
     open_end: ClassVar[int | None] = None  # of θ, 0 or 1, if scores differ however far out
     form: ClassVar[Form] = Form("point")
     has_level: ClassVar[bool] = False
-    part_levels: ClassVar[tuple[Any, ...] | None] = None  # or classes, that are tested jointly
+    part_levels: ClassVar[tuple[Hashable, ...] | None] = None  # or classes, that are tested jointly
     part_noun: ClassVar[str] = "quantile level"
     is_black_box: ClassVar[bool] = False  # known by `score` alone, without `pieces` or `loss`
     has_unit: ClassVar[bool] = True  # that forecasts and outcomes share, and that may be changed
@@ -122,7 +122,7 @@ class Target:
         jax.tree_util.register_pytree_node(cls, cls._flatten, cls._unflatten)
 
     def convert_forecasts(
-        self, forecasts: Mapping[str, Any], as_array: AsArray, notes: Notes
+        self, forecasts: Mapping[str, Array], as_array: AsArray, notes: Notes
     ) -> tuple["Target", dict[str, Array]]:
         """The target and the arrays to test, for forecasts in their own form.
 
@@ -130,7 +130,7 @@ class Target:
         """
         return self, {name: as_array(x, name) for name, x in forecasts.items()}
 
-    def coded(self, observed: Any) -> Any:
+    def coded(self, observed: Array) -> Array:
         """The outcomes as the scores take them."""
         return observed
 
@@ -190,7 +190,7 @@ class Target:
         xp = namespace(first, second)
         return xp.minimum(first, second).min(), xp.maximum(first, second).max()
 
-    def parts(self, *forecasts: Array) -> tuple[Any, ...]:
+    def parts(self, *forecasts: Array) -> tuple[PyTree, ...]:
         """The targets with one axis of θ that are tested jointly, and their forecasts, stacked."""
         xp = namespace(*forecasts)
         return jax.tree.map(lambda leaf: xp.asarray(leaf)[None], (self, *forecasts))
@@ -238,20 +238,20 @@ class Target:
         details = " and ".join(f"{name} {getattr(self, name):g}" for name in numbers)
         return f"the {self.noun} at {details}" if details else f"the {self.noun}"
 
-    def _flatten(self) -> tuple[list[Any], Any]:
+    def _flatten(self) -> tuple[list[Array], PyTree]:
         names = tuple(name for name in self.parameter_names() if name not in self.static)
         fixed = tuple(getattr(self, name) for name in self.static)
         return [getattr(self, name) for name in names], (names, fixed)
 
     @classmethod
-    def _unflatten(cls, structure: Any, leaves: Any) -> Self:
+    def _unflatten(cls, structure: PyTree, leaves: PyTree) -> Self:
         # JAX rebuilds pytrees around placeholders, which a constructor's checks would refuse.
         target, (names, fixed) = object.__new__(cls), structure
         target.__dict__.update(zip((*names, *cls.static), (*leaves, *fixed), strict=True))
         return target
 
 
-def as_numbers(words: Sequence[Any]) -> list[float] | None:
+def as_numbers(words: Sequence[str]) -> list[float] | None:
     try:
         return [float(word) for word in words]
     except (TypeError, ValueError):

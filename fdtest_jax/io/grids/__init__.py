@@ -5,18 +5,18 @@ from collections.abc import Mapping
 from typing import Any
 
 from ...notes import Notes
-from ..request import Request
+from ..request import Data, Request
 
 _SUFFIXES = (".nc", ".nc4", ".cdf", ".netcdf")
 
 
-def _is_one(source: Any) -> bool:
+def _is_one(source: Data) -> bool:
     if isinstance(source, str | os.PathLike):
         return os.fspath(source).lower().endswith(_SUFFIXES)
     return hasattr(source, "dims") and hasattr(source, "coords")
 
 
-def is_gridded(data: Any) -> bool:
+def is_gridded(data: Data) -> bool:
     """Whether it is a Dataset, a DataArray or a NetCDF file; or a dict or a list of them."""
     if _is_one(data):
         return True
@@ -24,7 +24,7 @@ def is_gridded(data: Any) -> bool:
     return isinstance(sources, list | tuple) and bool(sources) and all(map(_is_one, sources))
 
 
-def opened(data: Any, request: Request, notes: Notes) -> Any:
+def opened(data: Data, request: Request, notes: Notes) -> Data:
     """The `Groups`; or for variables of one dimension, the table that they are."""
     try:
         import xarray

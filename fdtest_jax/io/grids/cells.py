@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -19,16 +19,21 @@ from ..limits import check
 from ..request import Request
 from .fields import Field, Window
 from .leads import leads_of
-from .variables import Roles, Variables, assign
+from .variables import VariableRoles, Variables, assign
 
 SLAB = 1 << 23  # values that are read at once: 64 MiB
 
 
 class Cells(Sequence[Panel]):
     def __init__(
-        self, roles: Roles, wanted: dict[str, Any], axes: list[Axis], request: Request, notes: Notes
+        self,
+        roles: VariableRoles,
+        wanted: dict[str, xr.DataArray],
+        axes: list[Axis],
+        request: Request,
+        notes: Notes,
     ) -> None:
-        def field(name: str, x: Any) -> Field:
+        def field(name: str, x: xr.DataArray) -> Field:
             return Field(name, x, wanted, roles.member, notes)
 
         self._roles, self._axes, self._request = roles, axes, request
@@ -92,7 +97,7 @@ class Cells(Sequence[Panel]):
             raise ValueError(f"{field.name!r} holds an infinite value. Correct it, or make it NaN.")
         return values
 
-    def _outcomes(self, window: Window) -> tuple[np.ndarray, tuple[Any, ...]]:
+    def _outcomes(self, window: Window) -> tuple[np.ndarray, tuple[Hashable, ...]]:
         if self._request.wanted.kind != "classes":
             return self._numbers(self._observed, window)[..., 0], ()
         labels = self._observed.read(window)[..., 0]
@@ -122,7 +127,7 @@ class Cells(Sequence[Panel]):
             )
 
 
-def _columns(roles: Roles, field: Callable[..., Field]) -> dict[str, Any]:
+def _columns(roles: VariableRoles, field: Callable[..., Field]) -> dict[str, Any]:
     """What all cells share. Dates of other calendars count as steps."""
     index, columns = roles.observed.indexes.get(roles.dim), {}
     if isinstance(index, pd.DatetimeIndex):
@@ -140,18 +145,18 @@ def _columns(roles: Roles, field: Callable[..., Field]) -> dict[str, Any]:
     return columns
 
 
-def _has_order(index: Any) -> bool:
+def _has_order(index: pd.Index) -> bool:
     return index.dtype.kind in "fiumM" or isinstance(index, xr.CFTimeIndex)
 
 
-def _labels_within(roles: Roles) -> dict[str, tuple[Any, ...]]:
+def _labels_within(roles: VariableRoles) -> dict[str, tuple[Hashable, ...]]:
     """Of each model's values along `member`, where it has some."""
     labelled = ((name, x) for name, (x, *_) in roles.forecasts.items() if roles.member in x.indexes)
     return {name: tuple(x.indexes[roles.member]) for name, x in labelled}
 
 
 def _levels(
-    roles: Roles, labels: dict[str, tuple[Any, ...]], request: Request
+    roles: VariableRoles, labels: dict[str, tuple[Hashable, ...]], request: Request
 ) -> tuple[float, ...] | None:
     """If `member` is a dimension of quantile levels."""
     values = np.array([x for own in labels.values() for x in own])
@@ -160,17 +165,17 @@ def _levels(
         return None
     if request.wanted.kind == "members":
         raise ValueError(f"{roles.member!r} holds quantile levels. Set `target` to 'quantiles'.")
-    found = {tuple(np.round(np.array(own, float), 6).tolist()) for own in labels.values()}
+    distinct = {tuple(np.round(np.array(own, float), 6).tolist()) for own in labels.values()}
     asked = request.wanted.levels
-    if len(found | ({tuple(np.round(asked, 6).tolist())} if asked else set())) > 1:
+    if len(distinct | ({tuple(np.round(asked, 6).tolist())} if asked else set())) > 1:
         raise ValueError(
             f"The forecasts and `target` differ in their levels along {roles.member!r}. Choose the "
             "same for all with .sel()."
         )
-    return found.pop()
+    return distinct.pop()
 
 
-def _axis(dim: str, x: Any, places: np.ndarray) -> Axis:
+def _axis(dim: str, x: xr.DataArray, places: np.ndarray) -> Axis:
     index = x.indexes.get(dim, pd.RangeIndex(x.sizes[dim]))
     if not index.is_unique:
         raise ValueError(f"A value of {dim!r} stands twice, so two cells would be one. Remove one.")
@@ -216,10 +221,10 @@ def cells_of(variables: Variables, request: Request, notes: Notes) -> Groups:
     return Groups(panels, axes, list(roles.forecasts), coordinates)
 
 
-def _in_order(roles: Roles, order: np.ndarray) -> Roles:
+def _in_order(roles: VariableRoles, order: np.ndarray) -> VariableRoles:
     """Variables with coordinates follow the outcomes by those; the others must move with them."""
 
-    def moved(x: Any) -> Any:
+    def moved(x: xr.DataArray) -> xr.DataArray:
         is_tied = x is not None and x.sizes.get(roles.dim) == len(order)
         return x.isel({roles.dim: order}) if is_tied else x
 

@@ -1,10 +1,10 @@
 """A variable on the outcomes' coordinates, which is read a part at a time."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from ..._text import listed
 from ...notes import Notes
@@ -12,7 +12,7 @@ from ...notes import Notes
 Window = Mapping[str, slice]  # for each dimension of the cells, and then that of the rows
 
 
-def _comparable(index: Any) -> Any:
+def _comparable(index: pd.Index) -> pd.Index:
     """One file may hold a latitude in float32, and another in float64."""
     if index.dtype.kind != "f":
         return index
@@ -20,7 +20,7 @@ def _comparable(index: Any) -> Any:
     return narrow if narrow.nunique() == index.nunique() else index
 
 
-def _places(name: str, x: Any, dim: str, wanted: Any, notes: Notes) -> np.ndarray:
+def _places(name: str, x: xr.DataArray, dim: str, wanted: xr.DataArray, notes: Notes) -> np.ndarray:
     """Where each of the `wanted` labels stands in the variable; −1 if nowhere."""
     own = x.indexes.get(dim)
     if own is None or dim not in wanted.indexes:
@@ -59,7 +59,12 @@ class Field:
     """`wanted` holds, for each dimension, a variable with the coordinates that count."""
 
     def __init__(
-        self, name: str, x: Any, wanted: Mapping[str, Any], member: str | None, notes: Notes
+        self,
+        name: str,
+        x: xr.DataArray,
+        wanted: Mapping[str, xr.DataArray],
+        member: str | None,
+        notes: Notes,
     ) -> None:
         self.name, self._x = name, x.variable
         self._inner = [member] if member in x.dims else []

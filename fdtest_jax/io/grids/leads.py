@@ -1,17 +1,17 @@
 """How far ahead each cell forecasts, by a coordinate such as `step` or `lead_time`."""
 
 from functools import reduce
-from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from ...notes import Notes
 from ...source import Leads
 from ..names import HORIZON, VALID, is_among, is_horizon
-from .variables import Roles
+from .variables import VariableRoles
 
 
-def lead_names(x: Any, dim: str) -> list[str]:
+def lead_names(x: xr.DataArray, dim: str) -> list[str]:
     """Any span of time is a lead, unless it is what the rows or a series run along."""
     kinds = {str(k): c.dtype.kind for k, c in x.coords.items() if k != dim and (k,) != x.dims}
     return [
@@ -21,7 +21,7 @@ def lead_names(x: Any, dim: str) -> list[str]:
     ]
 
 
-def _check_times(x: Any, lead: str, roles: Roles, notes: Notes) -> None:
+def _check_times(x: xr.DataArray, lead: str, roles: VariableRoles, notes: Notes) -> None:
     """The outcomes must be those at the times that are forecast."""
     observed, dim = roles.observed, roles.dim
     if lead in observed.coords:
@@ -37,10 +37,12 @@ def _check_times(x: Any, lead: str, roles: Roles, notes: Notes) -> None:
     notes.add("valid_time", dim=dim, about=repr(lead))
 
 
-def leads_of(roles: Roles, clock: np.ndarray | None, notes: Notes) -> tuple[Any, Leads, str]:
+def leads_of(
+    roles: VariableRoles, clock: np.ndarray | None, notes: Notes
+) -> tuple[xr.DataArray | None, Leads, str]:
     """The steps of the rows that each cell lies ahead, or None; and the coordinate's name."""
     gaps = np.empty(0) if clock is None else np.diff(np.unique(clock))
-    found, leads, name = [], Leads(), ""
+    ahead, leads, name = [], Leads(), ""
     for x in (x for own in roles.forecasts.values() for x in own):
         for name in [k for k in lead_names(x, roles.dim) if k != roles.member][:1]:
             _check_times(x, name, roles, notes)
@@ -50,6 +52,6 @@ def leads_of(roles: Roles, clock: np.ndarray | None, notes: Notes) -> tuple[Any,
                 lead = lead / (np.median(gaps) if len(gaps) else np.timedelta64(1, "h"))
             elif "horizon" in name.lower():
                 leads = Leads(first=float(lead.min()) if lead.min() <= 0 else 1, in_steps=True)
-            found.append(lead)
+            ahead.append(lead)
     # Where models differ, the farthest counts.
-    return reduce(np.fmax, found) if found else None, leads, name
+    return reduce(np.fmax, ahead) if ahead else None, leads, name

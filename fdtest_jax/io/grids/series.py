@@ -1,7 +1,5 @@
 """Variables of one dimension, which are the columns of a table."""
 
-from typing import Any
-
 import xarray as xr
 
 from ..names import is_among
@@ -37,7 +35,7 @@ def _aligned(variables: Variables) -> Variables:
     return dict(zip(variables, xr.align(*variables.values(), join="outer"), strict=True))
 
 
-def as_table(variables: Variables, request: Request) -> dict[str, Any]:
+def as_table(variables: Variables, request: Request) -> Variables:
     """With the coordinates that are asked for, and with the dates if they are in order."""
     columns, asked = _aligned(variables), request.others()
     coordinates = {str(k): x for v in columns.values() for k, x in v.coords.items() if x.ndim == 1}

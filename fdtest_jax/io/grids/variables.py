@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import xarray as xr
 
@@ -11,15 +11,15 @@ from ..._text import listed, nearest
 from ...notes import Notes
 from ..limits import check
 from ..names import MEMBER, MODEL, OBSERVED, is_among, matching
-from ..request import Request
+from ..request import Data, Request
 
-Variables = dict[str, Any]  # of DataArrays
+Variables = dict[str, xr.DataArray]
 
 _COLUMNS = {"quantiles": ["quantile", "quantile_level", "level"], "classes": ["class", "category"]}
 _FOR_TABLES = ("by", "where", "value_column", "level_column", "id_columns", "on", "vintage")
 
 
-def _dataset(source: Any) -> Any:
+def _dataset(source: Data) -> xr.DataArray:
     if not isinstance(source, str | os.PathLike):
         return source
     try:
@@ -31,19 +31,19 @@ def _dataset(source: Any) -> Any:
         ) from None
 
 
-def _named(source: Any, name: str | None) -> Variables:
+def _named(source: Data, name: str | None) -> Variables:
     """A source that holds one variable has the `name`, if there is one."""
-    found = _dataset(source)
-    if isinstance(found, xr.DataArray):
-        return {name or str(found.name): found}
-    variables = {str(key): x for key, x in found.data_vars.items() if x.ndim}
+    dataset = _dataset(source)
+    if isinstance(dataset, xr.DataArray):
+        return {name or str(dataset.name): dataset}
+    variables = {str(key): x for key, x in dataset.data_vars.items() if x.ndim}
     fields = {key: x for key, x in variables.items() if not key.endswith(("_bnds", "_bounds"))}
     if name is None or len(fields) != 1:
         return fields if name is None else {f"{name}.{key}": x for key, x in fields.items()}
     return {name: next(iter(fields.values()))}
 
 
-def variables_of(data: Any, request: Request) -> Variables:
+def variables_of(data: Data, request: Request) -> Variables:
     if isinstance(data, list | tuple):
         names = [
             Path(x).stem if isinstance(x, str | os.PathLike) else getattr(x, "name", None)
@@ -55,26 +55,26 @@ def variables_of(data: Any, request: Request) -> Variables:
             )
         data = dict(zip(names, data, strict=True))
     is_several = isinstance(data, Mapping) and not isinstance(data, xr.Dataset)
-    found: Variables = {}
+    variables: Variables = {}
     for name, source in data.items() if is_several else [(None, data)]:
-        found |= _named(source, None if name is None else str(name))
-    return found
+        variables |= _named(source, None if name is None else str(name))
+    return variables
 
 
 def options_for_tables(request: Request) -> list[str]:
     return [option for option in _FOR_TABLES if getattr(request, option)]
 
 
-class Roles(NamedTuple):
-    forecasts: dict[str, list[Any]]  # each model's variables
-    observed: Any
-    weights: Any
-    cluster: Any
+class VariableRoles(NamedTuple):
+    forecasts: dict[str, list[xr.DataArray]]  # each model's variables
+    observed: xr.DataArray
+    weights: xr.DataArray | None
+    cluster: xr.DataArray | None
     dim: str
     member: str | None  # the dimension within a forecast
 
 
-def _find(variables: Variables, name: str, option: str) -> Any:
+def _find(variables: Variables, name: str, option: str) -> xr.DataArray:
     """A variable, or a coordinate of one."""
     known = {str(k): x.coords[k] for x in variables.values() for k in x.coords} | variables
     places = matching(name, list(known))
@@ -83,7 +83,7 @@ def _find(variables: Variables, name: str, option: str) -> Any:
     return list(known.values())[places[0]]
 
 
-def _observed(variables: Variables, request: Request, notes: Notes) -> Any:
+def _observed(variables: Variables, request: Request, notes: Notes) -> xr.DataArray:
     if request.outcomes is not None:
         if not hasattr(_dataset(request.outcomes), "coords"):
             raise ValueError("Beside xarray data, `outcomes` must be xarray data or a NetCDF file.")
@@ -103,23 +103,23 @@ def _observed(variables: Variables, request: Request, notes: Notes) -> Any:
 
 def _by_model(variables: Variables, request: Request) -> Variables:
     """A variable with a dimension of models is one for each."""
-    names, found = [request.model_column] if request.model_column else MODEL, {}
+    names, by_model = [request.model_column] if request.model_column else MODEL, {}
     for name, x in variables.items():
         dim = next((dim for dim in x.dims if is_among(dim, names)), None)
         if dim is None:
-            found[name] = x
+            by_model[name] = x
             continue
         check("models", x.sizes[dim])
-        if len(set(labels := list(map(str, x[dim].to_numpy()))) - set(found)) < len(labels):
+        if len(set(labels := list(map(str, x[dim].to_numpy()))) - set(by_model)) < len(labels):
             raise ValueError(
                 f"The models along {dim!r} stand twice, as in {name!r}. Keep one variable of "
                 "forecasts, as in data[['temperature', 'observed']]."
             )
-        found |= {label: x.isel({dim: i}, drop=True) for i, label in enumerate(labels)}
-    return found
+        by_model |= {label: x.isel({dim: i}, drop=True) for i, label in enumerate(labels)}
+    return by_model
 
 
-def _member(dims: list[str], observed: Any, request: Request, notes: Notes) -> str | None:
+def _member(dims: list[str], observed: xr.DataArray, request: Request, notes: Notes) -> str | None:
     own = [dim for dim in dims if dim not in observed.dims]
     if request.member is not None:
         if request.member not in own:
@@ -129,21 +129,21 @@ def _member(dims: list[str], observed: Any, request: Request, notes: Notes) -> s
             )
         return request.member
     names = _COLUMNS.get(request.wanted.kind, [*MEMBER, "ens", *_COLUMNS["quantiles"][:2]])
-    found = [dim for dim in own if is_among(dim, names)]
+    fitting = [dim for dim in own if is_among(dim, names)]
     if (
-        not found
+        not fitting
         and len(own) == 1
         and request.wanted.kind in ("members", "classes", "quantiles", "pair")
     ):
-        found = own
-    if len(found) > 1:
-        raise ValueError(f"The forecasts have the dimensions {listed(found)}. Rename them alike.")
-    if found:
-        notes.add("member", dim=found[0])
-    return found[0] if found else None
+        fitting = own
+    if len(fitting) > 1:
+        raise ValueError(f"The forecasts have the dimensions {listed(fitting)}. Rename them alike.")
+    if fitting:
+        notes.add("member", dim=fitting[0])
+    return fitting[0] if fitting else None
 
 
-def assign(variables: Variables, request: Request, notes: Notes) -> Roles:
+def assign(variables: Variables, request: Request, notes: Notes) -> VariableRoles:
     for option in options_for_tables(request):
         raise ValueError(
             f"`{option}` is for tables. With xarray data each cell is a group: select with .sel(), "
@@ -175,6 +175,6 @@ def assign(variables: Variables, request: Request, notes: Notes) -> Roles:
             f"Name them from the variables {listed(free, 25)}."
         )
     dims = list(dict.fromkeys(dim for own in forecasts.values() for x in own for dim in x.dims))
-    return Roles(
+    return VariableRoles(
         forecasts, observed, weights, cluster, dim, _member(dims, observed, request, notes)
     )

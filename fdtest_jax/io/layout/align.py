@@ -14,7 +14,7 @@ from ..reading import Column, Table
 from ..request import Request
 from . import forms
 from . import levels as levels_
-from .keys import Keys
+from .keys import KeyColumns
 from .models import Models
 from .roles import Roles
 
@@ -50,31 +50,31 @@ def _per_outcome(
         clash &= ~np.isclose(values, result[rows], rtol=1e-12, atol=0)
     if clash.any():
         i = int(np.argmax(clash))
-        found = dict.fromkeys(table.texts(column)[known & (rows == rows[i])])
+        cells = dict.fromkeys(table.texts(column)[known & (rows == rows[i])])
         raise ValueError(
-            f"Column {column} has the values {listed(found)} for {table.describe(keys, i)}. "
+            f"Column {column} has the values {listed(cells)} for {table.describe(keys, i)}. "
             "Correct them, or name the column that tells these rows apart in `id_columns`."
         )
     return result
 
 
 def _side_columns(table: Table, roles: Roles, strict: bool) -> dict[str, tuple[Column, np.ndarray]]:
-    found: dict[str, tuple[Column, np.ndarray]] = {}
+    sides: dict[str, tuple[Column, np.ndarray]] = {}
     if roles.time is not None:
         times = table.times(roles.time, strict)
-        found.update(times=(roles.time, times.instants), clock=(roles.time, times.clock))
+        sides.update(times=(roles.time, times.instants), clock=(roles.time, times.clock))
     for name, column in (("observed", roles.observed), ("weights", roles.weights)):
         if column is not None:
-            found[name] = column, table.measurements(column)
+            sides[name] = column, table.measurements(column)
     if roles.horizon is not None:
-        found["horizons"] = roles.horizon, table.numbers(roles.horizon)
+        sides["horizons"] = roles.horizon, table.numbers(roles.horizon)
     if roles.cluster is not None:
         if roles.cluster is roles.time:
-            labels = np.unique(found["times"][1], return_inverse=True)[1]
+            labels = np.unique(sides["times"][1], return_inverse=True)[1]
         else:
             labels = table.labels(roles.cluster)
-        found["clusters"] = roles.cluster, np.where(labels < 0, np.nan, labels)
-    return found
+        sides["clusters"] = roles.cluster, np.where(labels < 0, np.nan, labels)
+    return sides
 
 
 def _slots(
@@ -103,7 +103,7 @@ def align(
     table: Table,
     roles: Roles,
     models: Models,
-    chosen: Keys | None,
+    chosen: KeyColumns | None,
     source: Source,
     request: Request,
 ) -> Panel:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -30,7 +30,7 @@ class Split(NamedTuple):
         return Axis(column.name, texts if self.words else _values(distinct, column), texts, places)
 
 
-def _values(table: Table, column: Column) -> Any:
+def _values(table: Table, column: Column) -> np.ndarray:
     """In the type that a frame gave them; from a file, as dates or numbers if nothing is lost."""
     if not pd.api.types.is_string_dtype(column.cells.dtype):
         return column.cells.iloc[table.rows].to_numpy()

@@ -25,11 +25,11 @@ def with_events(table: Table, roles: Roles, may_be_events: bool) -> Table:
     if is_binary and (may_be_events or is_lone_word):
         table.notes.add("events", column=roles.observed)
         return table
-    found = _classes(table, roles) if roles.event_kind == "pmf" else None
+    events = _classes(table, roles) if roles.event_kind == "pmf" else None
     if roles.event_kind == "cdf" and not is_text.any() and not np.isnan(limits).any():
         values = table.measurements(roles.observed)
-        found = values <= limits, ~np.isnan(values)
-    if found is None:
+        events = values <= limits, ~np.isnan(values)
+    if events is None:
         raise ValueError(
             f"The {roles.event_kind} rows are probabilities of the events in {roles.event}, but "
             f"{roles.observed} does not say which came. Give `outcomes` with a 0 or 1 for each "
@@ -37,5 +37,5 @@ def with_events(table: Table, roles: Roles, may_be_events: bool) -> Table:
         )
     relation = "is at most" if roles.event_kind == "cdf" else "equals"
     table.notes.add("events_derived", relation=relation, column=roles.event)
-    table, roles.observed = table.adding("event", np.where(found[1], found[0], np.nan))
+    table, roles.observed = table.adding("event", np.where(events[1], events[0], np.nan))
     return table

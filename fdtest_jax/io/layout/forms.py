@@ -58,11 +58,11 @@ def bundles(
     labels = [*request.wanted.labels]
     if kind == "classes" and roles.observed is not None:
         labels += filter(None, dict.fromkeys(table.texts(roles.observed)))
-    found: dict[str, list[str]] = {}
+    by_stem: dict[str, list[str]] = {}
     for name in free:
         stem = _before_label(name, labels) if kind == "classes" else _before_number(name)
-        found.setdefault(stem, []).append(name)
-    return {stem: tuple(names) for stem, names in found.items() if stem and len(names) > 1}
+        by_stem.setdefault(stem, []).append(name)
+    return {stem: tuple(names) for stem, names in by_stem.items() if stem and len(names) > 1}
 
 
 def _before_number(name: str) -> str:
@@ -85,12 +85,12 @@ def _before_label(name: str, labels: Sequence[str]) -> str:
 def labels_of(columns: Sequence[Column], known: Sequence[str]) -> tuple[str, ...]:
     """The `known` labels that their names end in; else those, without the words that all share."""
     names = [column.name for column in columns]
-    found = tuple(_label_in(name, known) for name in names)
+    endings = tuple(_label_in(name, known) for name in names)
     if len(names) == 1:
-        return found if found[0] else ()
+        return endings if endings[0] else ()
     ends = [i + 1 for i, character in enumerate(names[0]) if character in _MARKS]
     start = max((i for i in ends if all(x[:i] == names[0][:i] for x in names)), default=0)
-    return tuple(label or name[start:] for label, name in zip(found, names, strict=True))
+    return tuple(label or name[start:] for label, name in zip(endings, names, strict=True))
 
 
 def with_classes(table: Table, roles: Roles) -> tuple[Table, tuple[str, ...]]:

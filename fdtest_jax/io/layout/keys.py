@@ -14,20 +14,20 @@ from .models import Models, prophet_interval
 from .roles import Roles
 
 
-class Keys(NamedTuple):
+class KeyColumns(NamedTuple):
     columns: list[Column]
     order: list[Column]  # those, and whatever else belongs to the outcome, as the table has them
 
-    def without(self, column: Column | None) -> "Keys":
-        return Keys(*([x for x in columns if x is not column] for columns in self))
+    def without(self, column: Column | None) -> "KeyColumns":
+        return KeyColumns(*([x for x in columns if x is not column] for columns in self))
 
 
 def numbered(codes: Sequence[np.ndarray], rows: int) -> np.ndarray:
     """A number for each row's combination of whole codes, which are −1 or more."""
-    found = np.zeros(rows, "int64")
+    combined = np.zeros(rows, "int64")
     for x in codes:
-        found = pd.factorize(found * (x.max(initial=0) + 2) + x)[0]
-    return found
+        combined = pd.factorize(combined * (x.max(initial=0) + 2) + x)[0]
+    return combined
 
 
 def needed(
@@ -134,7 +134,7 @@ def choose(
     models: Models,
     request: Request,
     by: list[Column],
-) -> Keys:
+) -> KeyColumns:
     """For a table that holds the rows of these models alone. `other` holds their outcomes."""
     rows, named = len(table), [table.find(name, "id_columns") for name in request.id_columns]
     candidates = _candidates(table, roles, models)
@@ -167,4 +167,4 @@ def choose(
     if ignored and roles.model is not None:
         table.notes.add("ignored_columns", columns=ignored)
     order = list(dict.fromkeys(named + keys)) if named else agreed
-    return Keys([column for column in codes if column in keys], order)
+    return KeyColumns([column for column in codes if column in keys], order)

@@ -73,12 +73,12 @@ def _is_in_steps(table: Table, horizons: np.ndarray, roles: Roles) -> bool:
 
 def _steps(origins: np.ndarray, times: np.ndarray, models: np.ndarray) -> dict[str, Any]:
     """For each model, the gap at which two origins make different horizons."""
-    found = {}
+    steps = {}
     for model, rows in pd.Series(models).groupby(models).indices.items():
         gaps = [np.diff(np.unique(x[rows][~pd.isna(x[rows])])) for x in (origins, times)]
         if usual := [np.sort(x)[len(x) // 2] for x in gaps if len(x)]:
-            found[model] = min(usual) * (1 - _SLACK)
-    return found
+            steps[model] = min(usual) * (1 - _SLACK)
+    return steps
 
 
 def leads_of(table: Table, roles: Roles) -> Leads:

@@ -66,28 +66,28 @@ def _of_long(table: Table, roles: Roles, request: Request) -> Models:
     ):
         columns = interval
         table.notes.add("interval_columns", columns=interval)
-    found = {}
+    models = {}
     for name, own in (request.forecasts or dict.fromkeys(names, ())).items():
         places = matching(name, names)
         if len(places) != 1:
             raise ValueError(f"Column {roles.model} has no model {name!r}. {nearest(name, names)}")
         if own:
             raise ValueError("In a long table, name a forecast's columns as `value_column`.")
-        found[names[places[0]]] = Model(columns, labels == labels[firsts[places[0]]])
-    return Models(found)
+        models[names[places[0]]] = Model(columns, labels == labels[firsts[places[0]]])
+    return Models(models)
 
 
 def _interval_columns(table: Table) -> dict[str, dict[float, Column]]:
-    found: dict[str, dict[float, Column]] = {}
+    intervals: dict[str, dict[float, Column]] = {}
     for column in table.columns:
         if match := _INTERVAL.fullmatch(column.name):
             level = 0.5 + float(match[3]) / 200 * (1 if match[2] == "hi" else -1)
-            at = found.setdefault(match[1], {})
+            at = intervals.setdefault(match[1], {})
             at[round(level, levels.DIGITS)] = table.find(column.name, "forecasts")
-    for name, at in found.items():
+    for name, at in intervals.items():
         if table.has(name + _MEDIAN):
             at[0.5] = table.find(name + _MEDIAN, "forecasts")
-    return found
+    return intervals
 
 
 def _obvious(
@@ -124,7 +124,7 @@ def _of_wide(table: Table, roles: Roles, request: Request, used: set[Column]) ->
     wanted, intervals = request.wanted, _interval_columns(table)
     names = _named(table, roles, request, used, intervals)
     check("models", len(names))
-    everywhere, found, chosen = np.ones(len(table), bool), {}, None
+    everywhere, models, chosen = np.ones(len(table), bool), {}, None
     offered = {
         name: set(intervals[name]) for name in names if name in intervals and not names[name]
     }
@@ -140,21 +140,21 @@ def _of_wide(table: Table, roles: Roles, request: Request, used: set[Column]) ->
             if not own and wanted.levels == (0.5,) and 0.5 in intervals.get(name, ()):
                 own = (name + _MEDIAN,)
             columns = tuple(table.find(column, "forecasts") for column in own or [name])
-            found[name if own else columns[0].name] = Model(columns, everywhere)
+            models[name if own else columns[0].name] = Model(columns, everywhere)
             continue
         at = dict(intervals.get(name, {}))
         if 0.5 in chosen and 0.5 not in at and table.has(name):
             at[0.5] = table.find(name, "forecasts")
             table.notes.add("point_as_median")
         if set(chosen) <= set(at):
-            found[name] = Model(tuple(at[level] for level in chosen), everywhere)
+            models[name] = Model(tuple(at[level] for level in chosen), everywhere)
         elif request.forecasts:
             raise ValueError(
                 f"{name!r} has no columns for the levels {listed(chosen)}. Leave it out."
             )
         else:
             table.notes.add("model_without_levels", about=repr(name), levels=chosen)
-    return Models(found, chosen)
+    return Models(models, chosen)
 
 
 def find(table: Table, roles: Roles, request: Request, used: set[Column]) -> Models:

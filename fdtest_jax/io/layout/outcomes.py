@@ -87,9 +87,9 @@ def _looked_up(
         if release is not None and request.vintage is None:
             remedy = f"Set `vintage` to 'latest', 'first' or a date, to choose by {release}."
         raise ValueError(f"`outcomes` has several values for {key}. {remedy}")
-    found = np.full(numbers.max() + 1, -1)
-    found[rows.key] = rows.index
-    return found[numbers[:count]]
+    by_key = np.full(numbers.max() + 1, -1)
+    by_key[rows.key] = rows.index
+    return by_key[numbers[:count]]
 
 
 def join(
@@ -123,7 +123,7 @@ def join(
     table.notes.add("joined", column=value, keys=[repr(str(link)) for link in links])
     if (rows < 0).any():
         table.notes.add("unmatched", rows=(rows < 0).sum(), row=table.row_name(rows < 0))
-    found = np.where(rows < 0, np.nan, values[rows])
-    table, roles.observed = table.adding(f"{value.name} (outcomes)", found)
+    outcomes = np.where(rows < 0, np.nan, values[rows])
+    table, roles.observed = table.adding(f"{value.name} (outcomes)", outcomes)
     is_by_event = any(link.ours is roles.event for link in links)
     return with_events(table, roles, is_by_event), tuple(map(str, links))

@@ -41,9 +41,9 @@ class Roles:
         return {column for column in [*columns, *self.values] if isinstance(column, Column)}
 
     def by_name(self) -> dict[str, str]:
-        found = {getattr(self, field.name): field.name for field in fields(self)}
-        found |= dict.fromkeys(self.values, "forecast")
-        return {column.name: role for column, role in found.items() if isinstance(column, Column)}
+        roles = {getattr(self, field.name): field.name for field in fields(self)}
+        roles |= dict.fromkeys(self.values, "forecast")
+        return {column.name: role for column, role in roles.items() if isinstance(column, Column)}
 
 
 def find_time(table: Table, taken: set[Column]) -> Column | None:
@@ -57,9 +57,9 @@ def find_time(table: Table, taken: set[Column]) -> Column | None:
         (known.TIME + ["year"] * (not finer), counts),
     ):
         for name in names:
-            found = [c for c in columns if name is None or plain(c.name) == plain(name)]
-            if len(found) == 1:
-                return found[0]
+            fitting = [c for c in columns if name is None or plain(c.name) == plain(name)]
+            if len(fitting) == 1:
+                return fitting[0]
     return None
 
 
@@ -173,13 +173,13 @@ def assign(table: Table, request: Request) -> Roles:
 
 
 def _find_observed(table: Table, taken: set[Column]) -> Column:
-    found = [
+    fitting = [
         c for c in table.columns if plain(c.name) in map(plain, known.OBSERVED) and c not in taken
     ]
-    if len(found) != 1:
+    if len(fitting) != 1:
         raise ValueError(
             "Name the column of the outcomes as `observed`, or a table of them as `outcomes`. The "
             f"columns are {listed(table.columns, 25)}."
         )
-    table.notes.add("outcomes", column=found[0])
-    return found[0]
+    table.notes.add("outcomes", column=fitting[0])
+    return fitting[0]

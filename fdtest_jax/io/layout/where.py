@@ -22,7 +22,7 @@ class Condition(NamedTuple):
     value: str
 
 
-def conditions(where: Any) -> list[Condition]:
+def conditions(where: object) -> list[Condition]:
     """From text such as "horizon=1", a list of such, or a dict of columns and their values."""
     if isinstance(where, Mapping):
         return [
@@ -32,13 +32,13 @@ def conditions(where: Any) -> list[Condition]:
                 values if np.iterable(values) and not isinstance(values, str) else [values]
             )
         ]
-    found = []
+    parsed = []
     for text in [] if where is None else where if isinstance(where, list | tuple) else [where]:
         match = _CONDITION.fullmatch(text.strip()) if isinstance(text, str) else None
         if not match:
             raise ValueError(f"`where`: cannot read {text!r}. Write COLUMN=VALUE or COLUMN!=VALUE.")
-        found.append(Condition(match[1], match[2].replace("==", "="), match[3]))
-    return found
+        parsed.append(Condition(match[1], match[2].replace("==", "="), match[3]))
+    return parsed
 
 
 def _comparable(table: Table, column: Column, text: str) -> tuple[np.ndarray, Any] | None:
@@ -69,16 +69,16 @@ def _holds(table: Table, condition: Condition) -> np.ndarray:
                 f"not {condition.value!r}."
             )
         return np.asarray(_ORDERS[condition.relation](*pair))
-    found = table.texts(column) == unicodedata.normalize("NFC", condition.value)
+    equal = table.texts(column) == unicodedata.normalize("NFC", condition.value)
     has_words = not column.is_native and (column.readings.kind == "text").any()
-    if found.any() and has_words and "." not in condition.value:
-        return np.asarray(found)
+    if equal.any() and has_words and "." not in condition.value:
+        return np.asarray(equal)
     if pair := _comparable(table, column, condition.value):
         cells, value = pair
         # A level computed as 7 × 0.05, or kept in float32, is not quite 0.35.
         inexact = cells.dtype.kind == "f" and 0 < abs(value) < 1
-        found |= np.isclose(cells, value, rtol=1e-6, atol=0) if inexact else cells == value
-    return np.asarray(found)
+        equal |= np.isclose(cells, value, rtol=1e-6, atol=0) if inexact else cells == value
+    return np.asarray(equal)
 
 
 def select(table: Table, wanted: list[Condition]) -> Table:
@@ -86,17 +86,17 @@ def select(table: Table, wanted: list[Condition]) -> Table:
     keep = np.ones(len(table), bool)
     allowed: dict[Column, np.ndarray] = {}
     for condition in wanted:
-        column, found = table.find(condition.column, "where"), _holds(table, condition)
-        if not found.any() and condition.relation not in _ORDERS:
+        column, holds = table.find(condition.column, "where"), _holds(table, condition)
+        if not holds.any() and condition.relation not in _ORDERS:
             hint = nearest(condition.value, filter(None, column.texts[:10_000]))
             about = f"{condition.column}={condition.value}"
             if condition.relation == "=":
                 raise ValueError(note("unmet_condition", about=about, hint=hint))
             table.notes.add("unmet_condition", about=about, hint=hint)
         if condition.relation == "=":
-            allowed[column] = allowed.get(column, False) | found
+            allowed[column] = allowed.get(column, False) | holds
         else:
-            keep &= ~found if condition.relation == "!=" else found
+            keep &= ~holds if condition.relation == "!=" else holds
     keep = np.logical_and.reduce([keep, *allowed.values()])
     if not keep.any():
         raise ValueError("`where`: no row meets all of the conditions. Drop one of them.")

@@ -5,10 +5,11 @@ import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path, PurePath
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ..._text import nearest
 from ..names import matching
+from ..request import Data
 
 _KINDS, _PACKINGS = "csv|tsv|txt|parquet|pq|arrow|feather|xlsx|dta", "gz|bz2|xz|zst|zip"
 _SUFFIX = re.compile(rf"\.({_KINDS})(\.({_PACKINGS}))?$|\.({_PACKINGS})$", re.I)
@@ -16,19 +17,19 @@ _ROUND = re.compile(r"^\d{4}-\d\d-\d\d-(?=.)")  # a hub's files start with their
 _HUB_FOLDERS = ("model-output", "data-processed")
 
 
-class Part(NamedTuple):
+class ModelFile(NamedTuple):
     """A file or a frame."""
 
-    source: Any
+    source: Data
     model: str
     is_named: bool  # by the user or by a folder, so that no column in it can say otherwise
 
 
-def title(part: Part) -> str:
+def title(part: ModelFile) -> str:
     return str(part.source) if isinstance(part.source, str | os.PathLike | tuple) else part.model
 
 
-def is_file(source: Any) -> bool:
+def is_file(source: Data) -> bool:
     return isinstance(source, str | os.PathLike) or hasattr(source, "read")
 
 
@@ -39,7 +40,7 @@ def is_data_file(path: PurePath) -> bool:
     return bool(_SUFFIX.search(path.name)) and not (is_hidden or is_text)
 
 
-def _folder(source: Any) -> Path | None:
+def _folder(source: Data) -> Path | None:
     path = Path(source).expanduser() if isinstance(source, str | os.PathLike) else None
     return path if path is not None and source != "" and path.is_dir() else None
 
@@ -48,49 +49,49 @@ def _stem(path: PurePath) -> str:
     return _ROUND.sub("", _SUFFIX.sub("", path.name))
 
 
-def in_tree(paths: Sequence[PurePath], sources: Sequence[Any], name: Any) -> list[Part]:
+def in_tree(paths: Sequence[PurePath], sources: Sequence[object], name: object) -> list[ModelFile]:
     """By their paths within a folder or an archive. Each subfolder or file is a model."""
-    found = {path: x for path, x in zip(paths, sources, strict=True) if is_data_file(path)}
+    by_path = {path: x for path, x in zip(paths, sources, strict=True) if is_data_file(path)}
     in_hub = {
         PurePath(*path.parts[i + 1 :]): source
-        for path, source in found.items()
+        for path, source in by_path.items()
         for i, part in enumerate(path.parts[:-1])
         if part in _HUB_FOLDERS
     }
-    found = in_hub or found
-    if not found:
+    by_path = in_hub or by_path
+    if not by_path:
         raise ValueError(
             f"{name} holds no CSV, Parquet, Arrow, xlsx or Stata file. Name one that does."
         )
     while (
         not in_hub
-        and len({path.parts[0] for path in found}) == 1
-        and all(len(x.parts) > 1 for x in found)
+        and len({path.parts[0] for path in by_path}) == 1
+        and all(len(x.parts) > 1 for x in by_path)
     ):
-        found = {PurePath(*path.parts[1:]): source for path, source in found.items()}
+        by_path = {PurePath(*path.parts[1:]): source for path, source in by_path.items()}
     return [
-        Part(source, path.parts[0].removeprefix("model_id="), True)
+        ModelFile(source, path.parts[0].removeprefix("model_id="), True)
         if len(path.parts) > 1
-        else Part(source, _stem(path), False)
-        for path, source in sorted(found.items())
+        else ModelFile(source, _stem(path), False)
+        for path, source in sorted(by_path.items())
     ]
 
 
-def _in_folder(folder: Path) -> list[Part]:
+def _in_folder(folder: Path) -> list[ModelFile]:
     folder = next((folder / x for x in _HUB_FOLDERS if (folder / x).is_dir()), folder)
     paths = [Path(root, x) for root, _, names in os.walk(folder, followlinks=True) for x in names]
     within = PurePath(folder.name if folder.name in _HUB_FOLDERS else "")
     return in_tree([within / path.relative_to(folder) for path in paths], paths, folder)
 
 
-def _of_one_model(source: Any) -> list[Any]:
+def _of_one_model(source: Data) -> list[object]:
     if isinstance(source, list | tuple):
         return [x for item in source for x in _of_one_model(item)]
     folder = _folder(source)
     return [source] if folder is None else [part.source for part in _in_folder(folder)]
 
 
-def _in_list(sources: Sequence[Any]) -> list[Part]:
+def _in_list(sources: Sequence[Data]) -> list[ModelFile]:
     if not sources or not all(isinstance(x, str | os.PathLike) for x in sources):
         raise ValueError(
             "A list of data must hold paths. For frames, give a dict of them by model."
@@ -99,15 +100,15 @@ def _in_list(sources: Sequence[Any]) -> list[Part]:
     for source in sources:
         path = Path(source).expanduser().absolute()
         if path.is_dir():
-            parts += [Part(x, path.name, True) for x in _of_one_model(path)]
+            parts += [ModelFile(x, path.name, True) for x in _of_one_model(path)]
         else:  # files of one name are told apart by their folders
             parts.append(
-                Part(source, path.parent.name if names[path.name] > 1 else _stem(path), False)
+                ModelFile(source, path.parent.name if names[path.name] > 1 else _stem(path), False)
             )
     return parts
 
 
-def _holds_tables(value: Any) -> bool:
+def _holds_tables(value: Data) -> bool:
     if isinstance(value, list | tuple):  # a column of text is a list too
         is_path = (
             isinstance(x, os.PathLike) or (isinstance(x, str) and _SUFFIX.search(x)) for x in value
@@ -116,17 +117,19 @@ def _holds_tables(value: Any) -> bool:
     return is_file(value) or hasattr(value, "columns")
 
 
-def parts_of(source: Any) -> list[Part] | None:
+def parts_of(source: Data) -> list[ModelFile] | None:
     """None for a single file or frame."""
     if isinstance(source, Mapping) and source and all(map(_holds_tables, source.values())):
-        return [Part(x, str(k), True) for k, given in source.items() for x in _of_one_model(given)]
+        return [
+            ModelFile(x, str(k), True) for k, given in source.items() for x in _of_one_model(given)
+        ]
     if isinstance(source, list | tuple):
         return _in_list(source)
     folder = _folder(source)
     return None if folder is None else _in_folder(folder)
 
 
-def paths_of(source: Any) -> list[Path]:
+def paths_of(source: Data) -> list[Path]:
     """Every file that a source stands for, whether or not its model is asked for."""
     if (parts := parts_of(source) if _folder(source) else None) is not None:
         return [part.source.absolute() for part in parts]
@@ -142,18 +145,18 @@ def paths_of(source: Any) -> list[Path]:
     return paths_of(getattr(source, "name", None)) if is_file(source) else []
 
 
-def _is_named_file(item: Any) -> bool:
+def _is_named_file(item: Data) -> bool:
     """A list may also be a column of text."""
     is_path = isinstance(item, str | os.PathLike)
     return hasattr(item, "dims") or (is_path and os.path.exists(os.path.expanduser(item)))
 
 
-def wanted(parts: list[Part], models: Sequence[str]) -> list[Part]:
+def wanted(parts: list[ModelFile], models: Sequence[str]) -> list[ModelFile]:
     """Those of some models; all, if the files may name their models themselves."""
     names = list(dict.fromkeys(part.model for part in parts))
     places = {model: matching(model, names) for model in models}
-    unknown = [model for model, found in places.items() if not found]
+    unknown = [model for model, own in places.items() if not own]
     if unknown and all(part.is_named for part in parts):
         raise ValueError(f"The data have no model {unknown[0]!r}. {nearest(unknown[0], names)}")
-    chosen = {names[i] for found in places.values() for i in found}
+    chosen = {names[i] for own in places.values() for i in own}
     return parts if unknown or not models else [part for part in parts if part.model in chosen]

@@ -1,7 +1,6 @@
 """Frames, dicts of columns and workbooks, as names and cells."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,10 +8,11 @@ import pandas as pd
 from ..._text import listed, nearest
 from ...notes import Notes
 from ..labels import check_labels
+from ..request import Data
 from .header import find_header, names_of, trim
 
 
-def from_frame(source: Any) -> tuple[list[str], Any]:
+def from_frame(source: Data) -> tuple[list[str], pd.DataFrame]:
     if isinstance(source, Mapping):
         source = _from_columns(source)
     elif type(source).__module__.startswith("polars") and hasattr(source, "lazy"):
@@ -42,7 +42,7 @@ def from_frame(source: Any) -> tuple[list[str], Any]:
     return [*("" if x.name is None else str(x.name) for x in levels), *names], frame
 
 
-def _from_columns(columns: Mapping[Any, Any]) -> Any:
+def _from_columns(columns: Mapping[str, Data]) -> pd.DataFrame:
     """pandas aligns Series on their indexes. Any other column is paired by position."""
     if not all(isinstance(x, pd.Series) for x in columns.values()):
         check_labels(columns)
@@ -59,15 +59,15 @@ def _from_columns(columns: Mapping[Any, Any]) -> Any:
         ) from None
 
 
-def read_sheets(file: Any) -> Any:
+def read_sheets(file: Data) -> dict[str, pd.DataFrame]:
     return pd.read_excel(
         file, sheet_name=None, header=None, dtype=object, na_filter=False, engine="openpyxl"
     )
 
 
 def from_sheets(
-    sheets: dict[str, Any], name: str | None, expected: Sequence[str], notes: Notes
-) -> tuple[list[str], Any]:
+    sheets: dict[str, pd.DataFrame], name: str | None, expected: Sequence[str], notes: Notes
+) -> tuple[list[str], pd.DataFrame]:
     filled = [key for key, cells in sheets.items() if cells.shape[1] > 1]
     if name is None and len(filled) != 1:
         raise ValueError(f"The workbook has the sheets {listed(sheets)}. Name one as `sheet`.")

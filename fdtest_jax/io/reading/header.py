@@ -1,7 +1,6 @@
 """Finding the header among title lines, and the body under it."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,14 +12,14 @@ from .numbers import read_cell
 _SUMMARIES = {"total", "totals", "grandtotal", "sum", "mean", "average"}
 
 
-def _is_comment(cell: Any) -> bool:
+def _is_comment(cell: object) -> bool:
     return str(cell).lstrip().startswith("#") and read_cell(cell).kind == "text"
 
 
-def find_header(rows: Sequence[Sequence[Any]], expected: Sequence[str]) -> int | None:
+def find_header(rows: Sequence[Sequence[object]], expected: Sequence[str]) -> int | None:
     """The header among a file's first rows: the fullest one above the numbers."""
     filled = [sum(bool(str(cell).strip()) for cell in row) for row in rows]
-    numbers = [sum(not np.isnan(read_cell(cell)[:2]).all() for cell in row) for row in rows]
+    numbers = [sum(read_cell(cell).is_number for cell in row) for row in rows]
     body = [i for i, row in enumerate(rows) if numbers[i] and not _is_comment(row[0])]
     if not body:
         return next((i for i, count in enumerate(filled) if count > 1), None)
@@ -28,7 +27,7 @@ def find_header(rows: Sequence[Sequence[Any]], expected: Sequence[str]) -> int |
     start = next(i for i in body if numbers[i] >= usual_numbers and filled[i] >= usual_filled)
     wanted = {plain(name) for name in expected}
 
-    def merit(i: int) -> tuple[Any, ...]:
+    def merit(i: int) -> tuple[float, ...]:
         known = len(wanted & {plain(cell) for cell in rows[i]})
         words = sum(read_cell(cell).kind == "text" for cell in rows[i])
         return (
@@ -48,12 +47,12 @@ def find_header(rows: Sequence[Sequence[Any]], expected: Sequence[str]) -> int |
     return max(candidates, key=merit, default=None)
 
 
-def names_of(header: Sequence[Any]) -> list[str]:
+def names_of(header: Sequence[object]) -> list[str]:
     names = [" ".join(str(cell).split()) for cell in header]
     return [names[0].removeprefix("# "), *names[1:]]
 
 
-def trim(body: Any, notes: Notes) -> Any:
+def trim(body: pd.DataFrame, notes: Notes) -> pd.DataFrame:
     """The body without its empty rows, comments, footnotes and a last row of totals."""
     blank = np.column_stack([_blank(body[column]) for column in body])
     filled = (~blank).sum(1)
@@ -83,6 +82,6 @@ def trim(body: Any, notes: Notes) -> Any:
     return body[keep]
 
 
-def _blank(cells: Any) -> np.ndarray:
+def _blank(cells: pd.Series) -> np.ndarray:
     codes, distinct = pd.factorize(cells)
     return np.array([not str(cell).strip() for cell in distinct.tolist()] + [True])[codes]

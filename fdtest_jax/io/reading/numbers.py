@@ -27,40 +27,44 @@ def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 
-class Reading(NamedTuple):
+class CellValue(NamedTuple):
     """A cell's value with a decimal point and with a decimal comma; NaN where it has none."""
 
     point: float
     comma: float
     kind: str = "number"  # or "missing", "boolean", "percent", "text"
 
+    @property
+    def is_number(self) -> bool:
+        return self.point == self.point or self.comma == self.comma
 
-def read_cell(cell: Any) -> Reading:
+
+def read_cell(cell: object) -> CellValue:
     if not isinstance(cell, str):
         if isinstance(cell, numbers.Real | Decimal | np.bool_):
-            return Reading(float(cell), float(cell), "missing" if cell != cell else "number")
-        return Reading(np.nan, np.nan, "text")
+            return CellValue(float(cell), float(cell), "missing" if cell != cell else "number")
+        return CellValue(np.nan, np.nan, "text")
     if _WHOLE.fullmatch(cell):
-        return Reading(float(cell), float(cell))
+        return CellValue(float(cell), float(cell))
     if _FRACTION.fullmatch(cell):
-        return Reading(float(cell), np.nan)
+        return CellValue(float(cell), np.nan)
     text = cell.translate(_SAME).strip()
     word = text.casefold()
     if word in MISSING:
-        return Reading(np.nan, np.nan, "missing")
+        return CellValue(np.nan, np.nan, "missing")
     if word in _BOOLEANS:
-        return Reading(_BOOLEANS[word], _BOOLEANS[word], "boolean")
+        return CellValue(_BOOLEANS[word], _BOOLEANS[word], "boolean")
     if word.lstrip("+-") in ("inf", "infinity"):
-        return Reading(np.inf, np.inf)
+        return CellValue(np.inf, np.inf)
     if text.startswith("(") and text.endswith(")"):  # an accountant's minus
         text = "-" + text[1:-1]
     match = _DRESSED.fullmatch(text)
     if not match or (match[1] and match[2]):
-        return Reading(np.nan, np.nan, "text")
+        return CellValue(np.nan, np.nan, "text")
     percent = match[4] == "%"
     point, comma = (_value(match[1] + match[2], match[3], mark, percent) for mark in ".,")
     kind = "text" if point != point and comma != comma else "percent" if percent else "number"
-    return Reading(point, comma, kind)
+    return CellValue(point, comma, kind)
 
 
 def _value(sign: str, body: str, decimal: str, percent: bool) -> float:
@@ -72,7 +76,7 @@ def _value(sign: str, body: str, decimal: str, percent: bool) -> float:
     return float(f"{sign}{mantissa}e{int(exponent or 0) - 2 * percent}")
 
 
-class Readings:
+class CellValues:
     """The readings of a column's distinct cells."""
 
     def __init__(self, cells: Sequence[Any]) -> None:
@@ -84,7 +88,7 @@ class Readings:
         for i in np.flatnonzero(np.logical_not(is_plain)).tolist():
             self.point[i], self.comma[i], self.kind[i] = read_cell(cells[i])
 
-    def without(self, is_missing: np.ndarray) -> "Readings":
+    def without(self, is_missing: np.ndarray) -> "CellValues":
         rest = copy.copy(self)
         rest.point, rest.comma = (np.where(is_missing, np.nan, x) for x in (self.point, self.comma))
         rest.kind = np.where(is_missing, "missing", self.kind)

@@ -14,7 +14,7 @@ import pandas as pd
 from ..._progress import PATIENCE, bar
 from ...notes import Notes
 from ..limits import Budget
-from ..request import Spelling
+from ..request import Data, Spelling
 from . import files
 from .frames import from_frame, from_sheets, read_sheets
 from .stacking import stacked
@@ -37,11 +37,11 @@ class Reader:
     model_column: str | None = None
     budget: Budget = field(default_factory=Budget)
 
-    def read(self, source: Any) -> Table:
+    def read(self, source: Data) -> Table:
         parts = files.parts_of(source)
         return self._one(source) if parts is None else self._several(parts)
 
-    def _several(self, parts: list[files.Part]) -> Table:
+    def _several(self, parts: list[files.ModelFile]) -> Table:
         parts, tables = files.wanted(parts, self.models), []
         with bar(len(parts), "files", delay=PATIENCE, leave=False) as progress:
             for part in parts:
@@ -52,7 +52,7 @@ class Reader:
                 progress.update()
         return stacked(parts, tables, self.model_column)
 
-    def _one(self, source: Any) -> Table:
+    def _one(self, source: Data) -> Table:
         if not (files.is_file(source) or isinstance(source, Member)):
             names, frame = from_frame(source)
             self.budget.spend(rows=len(frame))
@@ -70,7 +70,7 @@ class Reader:
         except (OSError, KeyError, zipfile.BadZipFile) as error:
             raise _unreadable(source, error) from None
 
-    def _binary(self, data: bytes, source: Any) -> Table:
+    def _binary(self, data: bytes, source: Data) -> Table:
         if data.startswith(b"PK"):
             return self._archive(data, source)
         if data.startswith((b"PAR1", b"ARROW1")):
@@ -85,13 +85,13 @@ class Reader:
                 column.codes = codes[column.name].to_numpy(float)
         return table
 
-    def _archive(self, data: bytes, source: Any) -> Table:
+    def _archive(self, data: bytes, source: Data) -> Table:
         archive = zipfile.ZipFile(io.BytesIO(data))
         if "[Content_Types].xml" in archive.namelist():
             self.budget.spend(sum(member.file_size for member in archive.infolist()))
             sheets = _loaded(source, read_sheets, io.BytesIO(data))
-            found = from_sheets(sheets, self.spelling.sheet, self.expected, self.notes)
-            return self._table(*found, self.spelling)
+            content = from_sheets(sheets, self.spelling.sheet, self.expected, self.notes)
+            return self._table(*content, self.spelling)
         if isinstance(source, Member):
             raise ValueError(f"{source} is an archive within an archive. Unpack the outer one.")
         members = [Member(archive, x.filename) for x in archive.infolist() if not x.is_dir()]
@@ -100,12 +100,12 @@ class Reader:
         parts = files.in_tree([PurePath(x.name) for x in members], members, source)
         return self._one(parts[0].source) if len(parts) == 1 else self._several(parts)
 
-    def _numbered(self, content: Any) -> Table:
+    def _numbered(self, content: pd.DataFrame) -> Table:
         names, frame = from_frame(content)
         frame.index += 1
         return self._table(names, frame, self.spelling)
 
-    def _table(self, names: list[str], frame: Any, spelling: Spelling) -> Table:
+    def _table(self, names: list[str], frame: pd.DataFrame, spelling: Spelling) -> Table:
         if not len(frame):
             raise ValueError("The table has no rows. It needs one for each outcome.")
         names = ["" if _UNNAMED.fullmatch(name) else name for name in names]
@@ -126,11 +126,11 @@ def _arrow_size(data: bytes, is_parquet: bool) -> tuple[int, int]:
     return 4 * rows * len(fragment.physical_schema), rows
 
 
-def _unreadable(source: Any, error: Exception) -> ValueError:
+def _unreadable(source: Data, error: Exception) -> ValueError:
     return ValueError(f"Cannot read {source}: {error}. Save it again, or as CSV.")
 
 
-def _loaded(source: Any, reader: Any, *arguments: Any) -> Any:
+def _loaded(source: Data, reader: Any, *arguments: Any) -> Any:
     try:
         return reader(*arguments)
     except ValueError as error:

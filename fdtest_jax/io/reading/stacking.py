@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -28,7 +27,7 @@ class _Places:
 
 
 def _joined(columns: list[Column]) -> Column:
-    cells: list[Any] = [column.cells for column in columns]
+    cells = [column.cells for column in columns]
     if (
         len({str(x.dtype) for x in cells}) > 1
     ):  # pandas would turn whole numbers or zones into others
@@ -52,7 +51,7 @@ def _shared_names(tables: Sequence[Table]) -> list[str]:
 
 
 def stacked(
-    parts: Sequence[files.Part], tables: Sequence[Table], model_column: str | None
+    parts: Sequence[files.ModelFile], tables: Sequence[Table], model_column: str | None
 ) -> Table:
     names = _shared_names(tables)
     columns = [_joined([table.find(name, "data") for table in tables]) for name in names]

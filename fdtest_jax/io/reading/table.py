@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -15,11 +15,13 @@ from ...notes import Notes
 from ..names import matching
 from ..request import Spelling
 from . import times
-from .numbers import Readings
+from .numbers import CellValues
 from .times import Times
 
+Value = TypeVar("Value")
 
-def _text(cell: Any) -> str:
+
+def _text(cell: object) -> str:
     if isinstance(cell, float | np.floating):
         return str(cell).removesuffix(".0")
     return unicodedata.normalize("NFC", str(cell).strip().removesuffix(" 00:00:00"))
@@ -28,13 +30,13 @@ def _text(cell: Any) -> str:
 class Column:
     """A whole column. Each distinct cell is parsed once."""
 
-    def __init__(self, name: str, cells: Any) -> None:
+    def __init__(self, name: str, cells: pd.Series) -> None:
         self.name, self.cells = name, pd.Series(cells).reset_index(drop=True)
         self.is_native = self.cells.dtype.kind in "fiub"
         self.codes: np.ndarray | None = None  # the numbers behind Stata's value labels
-        self._known: dict[Any, Any] = {}
+        self._known: dict[str, Any] = {}
 
-    def once(self, what: Any, compute: Callable[[], Any]) -> Any:
+    def once(self, what: str, compute: Callable[[], Value]) -> Value:
         """So that no group of rows pays for the whole column again."""
         if what not in self._known:
             self._known[what] = compute()
@@ -44,7 +46,7 @@ class Column:
         return repr(self.name) if self.name else "(unnamed)"
 
     @cached_property
-    def distinct(self) -> tuple[np.ndarray, list[Any]]:
+    def distinct(self) -> tuple[np.ndarray, list[object]]:
         """Each row's place among the distinct cells, the last of which stands for missing."""
         try:
             codes, cells = pd.factorize(self.cells)
@@ -57,8 +59,8 @@ class Column:
         return [_text(cell) for cell in self.distinct[1]]
 
     @cached_property
-    def readings(self) -> Readings:
-        return Readings(self.distinct[1])
+    def readings(self) -> CellValues:
+        return CellValues(self.distinct[1])
 
     @cached_property
     def ranks(self) -> np.ndarray:
@@ -88,7 +90,7 @@ class Column:
             return False
         first = self.distinct[1][:50]
         cells = [text for text in map(_text, first) if not times.is_missing(text)]
-        if not cells or (Readings(first).kind == "number").sum() * 2 > len(cells):
+        if not cells or (CellValues(first).kind == "number").sum() * 2 > len(cells):
             return False
         orders = (times.from_text(cells, order).instants for order in ("dmy", "mdy"))
         return any((~np.isnat(instants)).mean() > 0.5 for instants in orders)
@@ -122,16 +124,16 @@ class Table:
 
     def find(self, name: str, option: str) -> Column:
         names = [column.name for column in self.columns]
-        found = matching(name, names)
-        if not found:
+        places = matching(name, names)
+        if not places:
             known = filter(None, names)
             raise ValueError(f"`{option}`: no column is named {name!r}. {nearest(name, known)}")
-        if len(found) > 1:
+        if len(places) > 1:
             raise ValueError(
-                f"`{option}`: {len(found)} columns are named {name!r} (numbers "
-                f"{listed(i + 1 for i in found)}). Rename all but one."
+                f"`{option}`: {len(places)} columns are named {name!r} (numbers "
+                f"{listed(i + 1 for i in places)}). Rename all but one."
             )
-        return self.columns[found[0]]
+        return self.columns[places[0]]
 
     def first_of(self, names: Iterable[str], option: str) -> Column | None:
         """The column with the earliest of some customary names."""
@@ -149,19 +151,19 @@ class Table:
         """Of the first row in a mask."""
         return f"row {self.places[self.rows[np.argmax(rows)]]}"
 
-    def _spread(self, column: Column, values: Any) -> np.ndarray:
+    def _spread(self, column: Column, values: np.ndarray) -> np.ndarray:
         return values[column.distinct[0][self.rows]]
 
-    def _readings(self, column: Column) -> Readings:
+    def _readings(self, column: Column) -> CellValues:
         codes = self.spelling.codes
         if not codes.words:
             return column.readings
 
-        def without_words() -> Readings:
+        def without_words() -> CellValues:
             is_word = np.isin([text.casefold() for text in column.texts], codes.words)
             return column.readings.without(is_word)
 
-        return column.once("readings", without_words)  # type: ignore[no-any-return]
+        return column.once("readings", without_words)
 
     def is_numeric(self, column: Column) -> bool:
         """Whether the column is meant to hold numbers: no more of its cells are text than not."""
@@ -177,7 +179,7 @@ class Table:
         return bool((values[np.isfinite(values)] % 1 != 0).any())
 
     def decimal(self, column: Column) -> str:
-        return column.once("decimal", lambda: self._decimal(column))  # type: ignore[no-any-return]
+        return column.once("decimal", lambda: self._decimal(column))
 
     def _decimal(self, column: Column) -> str:
         readings = self._readings(column)

@@ -7,7 +7,6 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
-from typing import Any
 
 import pandas as pd
 from bs4.dammit import UnicodeDammit
@@ -24,15 +23,18 @@ _SAMPLE = 200
 
 def decode(data: bytes, encoding: str | None) -> str:
     known = [encoding] if encoding else ["utf-8", "cp1252"]
-    found = UnicodeDammit(data, user_encodings=known)
+    decoded = UnicodeDammit(data, user_encodings=known)
     # Where none of them fits, it goes on to guess.
-    is_known = found.original_encoding in (*map(str.lower, known), found.detector.sniffed_encoding)
-    if found.unicode_markup is None or found.contains_replacement_characters or not is_known:
+    is_known = decoded.original_encoding in (
+        *map(str.lower, known),
+        decoded.detector.sniffed_encoding,
+    )
+    if decoded.unicode_markup is None or decoded.contains_replacement_characters or not is_known:
         raise ValueError(
             f"The file is not text in {' or '.join(known)}. Set `encoding`, or save it as CSV, "
             "Parquet, xlsx or Stata."
         )
-    text = found.unicode_markup
+    text = decoded.unicode_markup
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise ValueError(
@@ -93,7 +95,7 @@ def _sniff(lines: list[str], separators: list[str], expected: Sequence[str]) -> 
 
 def read_text(
     data: bytes, spelling: Spelling, expected: Sequence[str], notes: Notes
-) -> tuple[list[str], Any, Spelling]:
+) -> tuple[list[str], pd.DataFrame, Spelling]:
     """The column names, the cells as text indexed by line, and the spelling that was found."""
     text = decode(data, spelling.encoding) if data else ""
     if not text or text.isspace():
@@ -145,7 +147,9 @@ def read_text(
     return names, body, replace(spelling, separator=separator)
 
 
-def _check_short_rows(text: str, body: Any, names: list[str], separator: str, notes: Notes) -> None:
+def _check_short_rows(
+    text: str, body: pd.DataFrame, names: list[str], separator: str, notes: Notes
+) -> None:
     """A row that lacks a cell has shifted the others, unless it is the last that it lacks."""
     last = max(i for i, name in enumerate(names) if name)
     suspects = body.index[body[last] == ""]

@@ -1,7 +1,7 @@
 """Cells as dates and times."""
 
 import re
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -33,7 +33,7 @@ class Times(NamedTuple):
     clock: np.ndarray
 
 
-def from_stamps(stamps: Any) -> Times:
+def from_stamps(stamps: pd.Series) -> Times:
     stamps = pd.DatetimeIndex(stamps)
     instants = stamps if stamps.tz is None else stamps.tz_convert(None)
     return Times(*(x.to_numpy("datetime64[us]") for x in (instants, stamps.tz_localize(None))))
@@ -87,7 +87,7 @@ def from_text(cells: list[str], order: str = "dmy") -> Times:
     centuries = _centuries(cells)
     text = pd.Series([_year_first(cell, order, centuries) for cell in cells], dtype=object)
 
-    def parse(text: Any) -> np.ndarray:
+    def parse(text: pd.Series) -> np.ndarray:
         stamps = pd.to_datetime(text, format="ISO8601", errors="coerce", utc=True)
         values = from_stamps(stamps).instants.copy()
         # A lenient parser would swap an impossible month with the day.

@@ -9,11 +9,12 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import IO, NamedTuple
 
 from xopen import xopen
 
 from ..limits import Budget, check, limit
+from ..request import Data
 
 _CHUNK = 1 << 24
 BINARY = (b"PAR1", b"ARROW1", b"<stata_dta>", b"PK\x03\x04")
@@ -30,21 +31,21 @@ class Member(NamedTuple):
 
 
 @contextlib.contextmanager
-def _opened(source: Any) -> Iterator[Any]:
+def _opened(source: Data) -> Iterator[IO[bytes]]:
     """xopen is given no name, so that it goes by the content."""
     with contextlib.ExitStack() as stack:
         if isinstance(source, Member):
-            raw: Any = source.archive.open(source.name)
+            raw: IO[bytes] = source.archive.open(source.name)
         else:
             raw = io.BytesIO(source) if isinstance(source, bytes) else _nameless(source)
         yield stack.enter_context(xopen(stack.enter_context(raw), "rb", threads=0))
 
 
-def _nameless(path: Any) -> Any:
+def _nameless(path: Data) -> IO[bytes]:
     return open(os.open(Path(path).expanduser(), os.O_RDONLY | getattr(os, "O_BINARY", 0)), "rb")
 
 
-def _rereadable(source: Any) -> Any:
+def _rereadable(source: Data) -> Data:
     """A stream can be read only once, so it is kept."""
     if isinstance(source, Member) or (
         not hasattr(source, "read") and Path(source).expanduser().is_file()
@@ -58,7 +59,7 @@ def _rereadable(source: Any) -> Any:
     return data.encode() if isinstance(data, str) else data
 
 
-def unpacked(source: Any, budget: Budget) -> bytes:
+def unpacked(source: Data, budget: Budget) -> bytes:
     """A first pass only counts, so that a refusal takes no memory."""
     try:
         kept = _rereadable(source)
@@ -69,7 +70,7 @@ def unpacked(source: Any, budget: Budget) -> bytes:
                 budget.spend(len(chunk), is_text * max(chunk.count(b"\n"), chunk.count(b"\r")))
                 chunk = file.read(_CHUNK)
         with _opened(kept) as file:
-            return file.read()  # type: ignore[no-any-return]
+            return file.read()
     except (
         OSError,
         EOFError,

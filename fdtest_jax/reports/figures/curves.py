@@ -1,8 +1,7 @@
 """Murphy curves, and which of them is lowest."""
 
-from typing import Any
-
 import numpy as np
+from matplotlib.axes import Axes
 
 from ...records import CurveChart
 from .fonts import with_fonts
@@ -13,7 +12,7 @@ _STRIPS = 120
 
 
 @with_fonts
-def draw_curves(ax: Any, chart: CurveChart) -> Any:
+def draw_curves(ax: Axes | None, chart: CurveChart) -> Axes:
     ax, lines, title = axes(ax), chart.lines, f"Murphy diagram for {chart.target.in_words()}"
     view = threshold_axis(ax, chart.thresholds, list(lines.values()))
     handles = [
@@ -27,7 +26,7 @@ def draw_curves(ax: Any, chart: CurveChart) -> Any:
 
 
 @with_fonts
-def draw_best(ax: Any, chart: CurveChart) -> Any:
+def draw_best(ax: Axes | None, chart: CurveChart) -> Axes:
     ax, lines = axes(ax), chart.lines
     edges = along(ax, threshold_axis(ax, chart.thresholds, list(lines.values())), _STRIPS + 1)
     scores = np.stack([sampled(line, edges) for line in lines.values()])

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
 from ...records import DifferenceChart
@@ -14,7 +15,7 @@ _EVIDENCE = COLOURS[1], COLOURS[2]  # against the first forecast, and against th
 _MOST_BOXES = 8  # more would hide the colours
 
 
-def _view(ax: Any, shown: DifferenceChart) -> tuple[float, float]:
+def _view(ax: Axes, shown: DifferenceChart) -> tuple[float, float]:
     ends = [end for ranges in shown.evidence.values() for x in ranges for end in (x.low, x.high)]
     return threshold_axis(ax, shown.thresholds, shown.lines, ends)
 
@@ -25,12 +26,12 @@ def _title(shown: DifferenceChart, where: str) -> str:
 
 
 @with_fonts
-def draw_difference(ax: Any, shown: DifferenceChart) -> Any:
+def draw_difference(ax: Axes | None, shown: DifferenceChart) -> Axes:
     """A line; or for several levels or classes, a heat map."""
     return (_draw_heat_map if shown.target.part_levels else _draw_line)(axes(ax), shown)
 
 
-def _draw_line(ax: Any, shown: DifferenceChart) -> Any:
+def _draw_line(ax: Axes, shown: DifferenceChart) -> Axes:
     percent, band, view = f"{100 * (1 - shown.significance):g}%", shown.band, _view(ax, shown)
     interval, ranges = shown.interval, [(x.low, x.high) for x in shown.ranges]
     thetas, values = visible(ax, shown.lines[0], view)
@@ -72,7 +73,7 @@ def _draw_line(ax: Any, shown: DifferenceChart) -> Any:
     return ax
 
 
-def _draw_heat_map(ax: Any, shown: DifferenceChart) -> Any:
+def _draw_heat_map(ax: Axes, shown: DifferenceChart) -> Axes:
     target, parts = shown.target, shown.target.part_names()
     edges, rows = along(ax, _view(ax, shown), 241), np.arange(len(parts) + 1) - 0.5
     values = np.stack([sampled(line, edges) for line in shown.lines])

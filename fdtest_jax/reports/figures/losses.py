@@ -1,9 +1,9 @@
 """Figures of the familiar loss: each model's skill, and its gains over time."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.dates import ConciseDateFormatter
 from matplotlib.ticker import PercentFormatter
 
@@ -14,7 +14,7 @@ from .style import COLOURS, axes, legend, line_style, literal, wrapped
 
 
 @with_fonts
-def draw_skill(group: GroupResult, ax: Any) -> Any:
+def draw_skill(group: GroupResult, ax: Axes | None) -> Axes:
     ax, gaps = axes(ax), [standing.gap for standing in group.standings]
     reference, rows = literal(group.reference, 32), np.arange(len(gaps))
     values, lows, highs = np.transpose([(x.skill, x.skill_low, x.skill_high) for x in gaps])
@@ -38,7 +38,7 @@ def draw_skill(group: GroupResult, ax: Any) -> Any:
 
 
 @with_fonts
-def draw_time(group: GroupResult, running: Mapping[str, Polyline], ax: Any) -> Any:
+def draw_time(group: GroupResult, running: Mapping[str, Polyline], ax: Axes | None) -> Axes:
     ax, reference = axes(ax), group.reference
     rivals = [name for name in group.ranked if (name, reference) in group.decisive]
     shown, handles = list(running), []

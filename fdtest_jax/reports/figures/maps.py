@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import XAxis, YAxis
 from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from ..._arrays import Array
 from ...group_records import GroupResults
 from ...source import Axis
 from ..words import percent
@@ -30,7 +33,7 @@ def _outcomes(results: GroupResults, pair: tuple[str, str]) -> np.ndarray:
     return wins if results.spec.null == "equal" else wins + 2 * losses
 
 
-def _positions(ticks: Any, along: list[Axis]) -> np.ndarray:
+def _positions(ticks: XAxis | YAxis, along: list[Axis]) -> np.ndarray:
     """Numbers in order keep their spacing. Anything else is counted, and labelled."""
     ticks.set_label_text(literal(" and ".join(str(axis.name) for axis in along)))
     values = np.asarray(along[0].values) if len(along) == 1 else np.array([""])
@@ -55,14 +58,14 @@ def _positions(ticks: Any, along: list[Axis]) -> np.ndarray:
     return places
 
 
-def _stations(results: GroupResults) -> list[Any]:
+def _stations(results: GroupResults) -> list[Array]:
     """The longitude and the latitude of groups that lie along one axis, if they have them."""
     known = {str(name).lower(): x for name, x in (results.coordinates or {}).items()}
-    found = [next((known[x] for x in names if x in known), None) for names in (_ACROSS, _UP)]
-    return found if len(results.axes) == 1 and all(x is not None for x in found) else []
+    places = [next((known[x] for x in names if x in known), None) for names in (_ACROSS, _UP)]
+    return places if len(results.axes) == 1 and all(x is not None for x in places) else []
 
 
-def _draw_cells(results: GroupResults, ax: Any, outcomes: np.ndarray) -> None:
+def _draw_cells(results: GroupResults, ax: Axes, outcomes: np.ndarray) -> None:
     along, colours = results.axes, {"cmap": _SHADES, "vmin": -0.5, "vmax": 3.5}
     if stations := _stations(results):
         ax.scatter(*stations, c=outcomes, s=25, **colours)
@@ -94,7 +97,7 @@ def _size(results: GroupResults) -> tuple[float, float]:
 
 
 @with_fonts
-def draw_map(results: GroupResults, ax: Any, pair: tuple[str, str]) -> Any:
+def draw_map(results: GroupResults, ax: Axes | None, pair: tuple[str, str]) -> Axes:
     ax, outcomes, (a, b) = axes(ax, _size(results)), _outcomes(results, pair), pair
     _draw_cells(results, ax, outcomes)
     words = ["nothing is shown", f"{a} beats {b}", f"{b} beats {a}", "each beats the other"]
@@ -126,7 +129,7 @@ def _left_out(results: GroupResults) -> str:
 
 
 @with_fonts
-def draw_maps(results: GroupResults, figure: Any) -> Any:
+def draw_maps(results: GroupResults, figure: Figure | None) -> Figure:
     pairs = _pairs(results)
     figure, panels = grid_page(figure, len(pairs), _size(results), _left_out(results))
     for pair, ax in zip(pairs, panels, strict=True):
@@ -134,7 +137,7 @@ def draw_maps(results: GroupResults, figure: Any) -> Any:
     return figure
 
 
-def maps_for_report(results: GroupResults) -> Iterator[tuple[str, Any]]:
+def maps_for_report(results: GroupResults) -> Iterator[tuple[str, Figure]]:
     """Single figures, each with its caption."""
     for pair in _pairs(results):
         caption = f"Where {pair[0]} and {pair[1]} differ. {_left_out(results)}"

@@ -1,9 +1,9 @@
 """Which figures make up the page of a comparison."""
 
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ...group_records import GroupResult
@@ -23,14 +23,16 @@ _TITLE = 70  # characters in a line
 
 
 @with_fonts
-def draw_matrix(group: GroupResult, ax: Any) -> Any:
+def draw_matrix(group: GroupResult, ax: Axes | None) -> Axes:
     spec, ranked = group.spec, group.ranked
     null = null_in_words("row", "column", spec.null)
     title = f'Adjusted p-values ({spec.names[0]}, {ADJUSTMENTS[group.spec.adjust]}) of "{null}"'
     return pvalue_matrix(ax, ranked, group.matrix(order=ranked), group.spec.significance, title)
 
 
-def _draw_models(group: GroupResult, draw: Callable[..., Any], chart: CurveChart, ax: Any) -> Any:
+def _draw_models(
+    group: GroupResult, draw: Callable[..., Axes], chart: CurveChart, ax: Axes | None
+) -> Axes:
     """Say so if the figure leaves out models or rows."""
     ax, some = draw(ax, chart), f"{len(chart.lines)} of the {len(group.models)} models"
     words = [some] if len(chart.lines) < len(group.models) else []
@@ -41,7 +43,7 @@ def _draw_models(group: GroupResult, draw: Callable[..., Any], chart: CurveChart
     return ax
 
 
-def _draw_pair(group: GroupResult, chart: DifferenceChart, ax: Any) -> Any:
+def _draw_pair(group: GroupResult, chart: DifferenceChart, ax: Axes | None) -> Axes:
     ax, (first, second) = draw_difference(ax, chart), chart.pair
     tests = group.decisive[first, second], group.decisive[second, first]
     pvalues = [f"p = {x.pvalue:.2g}, adjusted {group.adjusted_pvalue(x):.2g}" for x in tests]
@@ -58,8 +60,8 @@ def _draw_pair(group: GroupResult, chart: DifferenceChart, ax: Any) -> Any:
 
 @with_fonts
 def draw_page(
-    group: GroupResult, charts: GroupCharts, nulls: Mapping[Pair, np.ndarray], figure: Any
-) -> Any:
+    group: GroupResult, charts: GroupCharts, nulls: Mapping[Pair, np.ndarray], figure: Figure | None
+) -> Figure:
     """`nulls` are the draws of a lone pair."""
     heading = f"{group.title}: {verdict(group)}" if group.title else verdict(group)
     count = len(group.models)
@@ -81,7 +83,9 @@ def draw_page(
 
 
 @with_fonts
-def draw_groups(shown: Mapping[GroupResult, DifferenceChart | None], figure: Any) -> Any:
+def draw_groups(
+    shown: Mapping[GroupResult, DifferenceChart | None], figure: Figure | None
+) -> Figure:
     """The difference of a lone pair, and else the matrix."""
     many = max(len(group.models) for group in shown)
     figure, panels = grid_page(
@@ -99,7 +103,7 @@ def for_report(
     """Single figures, each with its caption."""
     count, (first, second), usual = len(group.models), charts.headline.pair, 4.4
 
-    def drawn(height: float, draw: Callable[..., Any], *what: object) -> Figure:
+    def drawn(height: float, draw: Callable[..., Axes], *what: object) -> Figure:
         return with_fonts(draw)(group, *what, axes(None, (8.5, height))).figure
 
     if count > 2:

@@ -1,10 +1,11 @@
 """Figures of simulation studies."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 
+from ...records import Json
 from .fonts import with_fonts
 from .style import MARKERS, axes, legend, line_style, literal, wrapped
 
@@ -12,14 +13,14 @@ _BESIDE = {"loc": "upper left", "bbox_to_anchor": (1, 1)}  # where it can hide n
 
 
 def draw_power(
-    ax: Any,
+    ax: Axes | None,
     parameter: str,
-    values: Sequence[Any],
+    values: Sequence[Json],
     lines: Mapping[str, np.ndarray],
     nominal: float,
     null_region: tuple[float, float] | None,
     title: str,
-) -> Any:
+) -> Axes:
     """Each line is (rate, low, high) over the parameter's values."""
     ax = axes(ax, (8.5, 4.5))
     ordered = all(isinstance(x, int | float) and not isinstance(x, bool) for x in values)
@@ -63,7 +64,7 @@ def draw_power(
 
 
 @with_fonts
-def draw_pvalues(ax: Any, pvalues: Mapping[str, np.ndarray], title: str) -> Any:
+def draw_pvalues(ax: Axes | None, pvalues: Mapping[str, np.ndarray], title: str) -> Axes:
     ax, parts = axes(ax), {}
     for i, (name, values) in enumerate(pvalues.items()):
         values = np.sort(values[~np.isnan(values)])

@@ -1,8 +1,7 @@
 """Which panels and lines make up the figure of a study."""
 
-from typing import Any
-
 import numpy as np
+from matplotlib.axes import Axes
 
 from ...records import RateGrid
 from ..pivot import point_in_words
@@ -23,7 +22,7 @@ def _title(grid: RateGrid) -> str:
 
 
 @with_fonts
-def draw_study(ax: Any, grid: RateGrid) -> Any:
+def draw_study(ax: Axes | None, grid: RateGrid) -> Axes:
     """For one significance level."""
     names, (level,) = grid.axes["statistic"], grid.axes["significance"]
     vary = {name: grid.axes[name] for name in grid.varied} or {"": [""]}
@@ -40,7 +39,7 @@ def draw_study(ax: Any, grid: RateGrid) -> Any:
     ]
     region, title = grid.null_regions.get(across), _title(grid)
 
-    def draw(ax: Any, shown: dict[int, str], title: str) -> Any:
+    def draw(ax: Axes | None, shown: dict[int, str], title: str) -> Axes:
         lines = {
             f"{name}{suffix}": rates[:, j, i].T
             for j, suffix in shown.items()

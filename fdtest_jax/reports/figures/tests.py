@@ -1,9 +1,9 @@
 """Figures of tests: one randomization distribution, and a matrix of p-values."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 
 from ...records import PairTest
@@ -13,7 +13,9 @@ from .style import COLOURS, axes, legend, literal, wrapped
 
 
 @with_fonts
-def draw_null(ax: Any, result: PairTest, draws: np.ndarray, adjusted: float | None = None) -> Any:
+def draw_null(
+    ax: Axes | None, result: PairTest, draws: np.ndarray, adjusted: float | None = None
+) -> Axes:
     ax, observed = axes(ax), result.statistic
     low, high = min(draws.min(), observed, 0), np.quantile(draws, 0.999)
     far = observed > 4 * high > 0  # to scale, it would squeeze the draws into one bar
@@ -43,8 +45,8 @@ def draw_null(ax: Any, result: PairTest, draws: np.ndarray, adjusted: float | No
 
 
 def pvalue_matrix(
-    ax: Any, names: Sequence[str], pvalues: np.ndarray, significance: float, title: str
-) -> Any:
+    ax: Axes | None, names: Sequence[str], pvalues: np.ndarray, significance: float, title: str
+) -> Axes:
     size = 3 + 0.5 * len(names)
     ax, rejected = axes(ax, (size + 1, size)), pvalues <= significance
     shades = np.where(np.isnan(pvalues), np.nan, rejected)

@@ -1,16 +1,16 @@
 """The axis of the thresholds, which all figures of curves share."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter
 
 from ...records import Polyline
 
 
 def threshold_axis(
-    ax: Any, pooled: np.ndarray, lines: Sequence[Polyline], needed: Sequence[float] = ()
+    ax: Axes, pooled: np.ndarray, lines: Sequence[Polyline], needed: Sequence[float] = ()
 ) -> tuple[float, float]:
     """Show where the forecasts are: a few far values must not squeeze the rest.
 
@@ -39,7 +39,7 @@ def threshold_axis(
     return ax.get_xlim()
 
 
-def visible(ax: Any, line: Polyline, view: tuple[float, float]) -> Polyline:
+def visible(ax: Axes, line: Polyline, view: tuple[float, float]) -> Polyline:
     """The part in view. A curved axis needs more points to draw a sloping line."""
     thetas, values = line
     if not len(thetas):
@@ -53,7 +53,7 @@ def visible(ax: Any, line: Polyline, view: tuple[float, float]) -> Polyline:
     return thetas[inside], values[inside]
 
 
-def along(ax: Any, view: tuple[float, float], count: int) -> np.ndarray:
+def along(ax: Axes, view: tuple[float, float], count: int) -> np.ndarray:
     """Points that are evenly spaced on the page."""
     scale = ax.xaxis.get_transform()
     low, high = scale.transform(np.array(view))

@@ -1,11 +1,11 @@
 """From what a program computes to named columns of p-values, on the host."""
 
 import itertools
-from typing import Any
 
 import jax
 import numpy as np
 
+from ..._arrays import Array, PyTree
 from ...analysis import holm
 from ...engine import Draws
 from ...method import Seed, pvalue_of_rank
@@ -36,7 +36,7 @@ def _of_models(kernel: Kernel, by_pair: np.ndarray) -> dict[str, np.ndarray]:
     return {"_familywise": adjusted.min(-1)} | exclusions
 
 
-def of_rivals(runner: Runner, numbers: range, seed: Seed, traced: dict[str, Any]) -> Columns:
+def of_rivals(runner: Runner, numbers: range, seed: Seed, traced: dict[str, PyTree]) -> Columns:
     kernel, columns = runner.program.kernel, {}
     results = traced | _on_host(runner, numbers, seed)
     for source, rival in kernel.rivals.items():
@@ -51,16 +51,16 @@ def of_rivals(runner: Runner, numbers: range, seed: Seed, traced: dict[str, Any]
     return columns
 
 
-def _number(value: Any) -> float:
+def _number(value: Array) -> float:
     value = np.reshape(value, ())
     return float(str(value) if value.dtype == np.float32 else value)
 
 
-def _on_host(runner: Runner, numbers: range, seed: Seed) -> dict[str, Any]:
+def _on_host(runner: Runner, numbers: range, seed: Seed) -> dict[str, PyTree]:
     """The rivals that JAX cannot trace get the same samples, as NumPy arrays."""
     program = runner.program
     shape = len(numbers), len(program.places)
-    results: dict[str, dict[Any, np.ndarray]] = {name: {} for name in program.kernel.on_host}
+    results: dict[str, dict[str | None, np.ndarray]] = {name: {} for name in program.kernel.on_host}
     for i, number in enumerate(numbers if results else ()):
         keys, samples = runner.samples(number, seed)
         for name, j in itertools.product(results, range(shape[1])):

@@ -11,6 +11,7 @@ import jax
 import numpy as np
 from jax.experimental import multihost_utils
 
+from ..._arrays import Tree
 from ..._compiling import memory_of
 
 _STEPS = itertools.count()  # JAX wants them to rise over the life of a process
@@ -43,12 +44,12 @@ class Hosts:
         if is_caught and multihost_utils.reached_preemption_sync_point(next(_STEPS)):
             raise KeyboardInterrupt(signal.SIGTERM)
 
-    def gathered(self, arrays: Any) -> Any:
+    def gathered(self, arrays: Tree) -> Tree:
         if self.count == 1:
             return jax.device_get(arrays)
         return multihost_utils.process_allgather(arrays, tiled=True)
 
-    def from_leader(self, value: Any) -> Any:
+    def from_leader(self, value: Tree) -> Tree:
         """The leader's value, on every process. As bytes, which no JAX setting rounds."""
         if self.count == 1:
             return value

@@ -3,9 +3,9 @@
 import math
 import warnings
 from dataclasses import replace
-from typing import Any
 
 import jax
+from jax.extend.core import Jaxpr
 
 from ...engine import convert_in_trace
 from ...io import MAX_VALUES
@@ -24,7 +24,7 @@ def _cause(error: Exception) -> str:
 
 def _traced(
     kernel: Kernel, key: jax.Array, points: Points, spec: TestSpec
-) -> tuple[Any, AnySample]:
+) -> tuple[Jaxpr, AnySample]:
     """The design's jaxpr, and the shapes of one sample."""
     trace = jax.make_jaxpr(lambda *args: kernel.samples(*args), return_shape=True)
     try:
@@ -47,7 +47,7 @@ def _traced(
     return closed.jaxpr, jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape[1:], x.dtype), sample)
 
 
-def _warn_unless_random(jaxpr: Any) -> None:
+def _warn_unless_random(jaxpr: Jaxpr) -> None:
     if not any(x is jaxpr.invars[0] for step in jaxpr.eqns for x in step.invars):
         warnings.warn(str(note("unused_key")), DominanceWarning, stacklevel=9)
 

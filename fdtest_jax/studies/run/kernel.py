@@ -3,14 +3,14 @@
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from ..._arrays import Array
+from ..._arrays import Array, PyTree
 from ..._compiling import jitted
 from ...engine import Draws, convert_in_trace, make_panel, run_in_trace, with_chosen_blocks
 from ...method import PAPER, Functional, Method, Seed, Signs, TestSpec, key_words
@@ -60,10 +60,10 @@ class SweptTest(NamedTuple):
 
 
 # What one sample gives: `Draws` of the shape (pairs of models, tests), and each rival's result.
-Replicated = tuple[Draws | None, dict[str, Any]]
+Replicated = tuple[Draws | None, dict[str, PyTree]]
 
 
-class Keys(NamedTuple):
+class ReplicationKeys(NamedTuple):
     """They depend on the seed and the replication's number alone."""
 
     design: jax.Array
@@ -76,13 +76,13 @@ class Keys(NamedTuple):
         return np.asarray(jitted(_split)(seed.for_jax(), np.array(numbers, "uint32")))
 
     @classmethod
-    def of(cls, data: Array, generator: str) -> "Keys":
+    def of(cls, data: Array, generator: str) -> "ReplicationKeys":
         return cls(*(jax.random.wrap_key_data(x, impl=generator) for x in data))
 
 
 def _split(key: jax.Array, numbers: Array) -> jax.Array:
     def one(number: Array) -> jax.Array:
-        keys = jax.random.split(jax.random.fold_in(key, number), len(Keys._fields))
+        keys = jax.random.split(jax.random.fold_in(key, number), len(ReplicationKeys._fields))
         return jax.random.key_data(keys)
 
     return lax.map(one, numbers)  # under `vmap`, some generators would give other keys
@@ -94,7 +94,7 @@ class Kernel:
 
     design: Callable[..., AnySample]
     n: int
-    constants: dict[str, Any]
+    constants: dict[str, object]
     takes_target: bool
     independent: bool
     tests: tuple[SweptTest, ...]
@@ -117,23 +117,23 @@ class Kernel:
 
     def sample(self, key: jax.Array, point: Points, spec: TestSpec) -> AnySample:
         extra = {"target": point.applied(spec).target} if self.takes_target else {}
-        found = self.design(key, self.n, **self.constants, **point.parameters, **extra)
-        if isinstance(found, MultiSample):  # which may hold a list
-            return found._replace(forecasts=jnp.asarray(found.forecasts))
-        return found
+        sample = self.design(key, self.n, **self.constants, **point.parameters, **extra)
+        if isinstance(sample, MultiSample):  # which may hold a list
+            return sample._replace(forecasts=jnp.asarray(sample.forecasts))
+        return sample
 
     def samples(self, key: jax.Array, points: Points, spec: TestSpec) -> AnySample:
         """One key serves all points, so that they share their random numbers."""
         count = len(points.places)
         twice = points if count > 1 else lax.optimization_barrier(points.at(np.zeros(2, int)))
         every = jnp.arange(max(count, 2))
-        found = jax.vmap(lambda i: self.sample(key, twice.at(i), spec))(every)
+        drawn = jax.vmap(lambda i: self.sample(key, twice.at(i), spec))(every)
         if count > 1:
-            return found
+            return drawn
         # A lone point must round as it does among others, or a study would change as it grows.
         # So it is drawn twice, and a loop keeps XLA from seeing that one would do.
-        found = lax.map(lambda i: jax.tree.map(lambda x: x[i], found), every)
-        return jax.tree.map(lambda x: x[:1], found)  # type: ignore[no-any-return]
+        drawn = lax.map(lambda i: jax.tree.map(lambda x: x[i], drawn), every)
+        return jax.tree.map(lambda x: x[:1], drawn)
 
     def panel(self, sample: AnySample, point: Points, spec: TestSpec) -> tuple[Panel, TestSpec]:
         """As the test takes it. A user's rival gets the forecasts in their own form."""
@@ -174,14 +174,16 @@ class Kernel:
             return jax.tree.map(lambda x: x[None], of_pair(panel))
         return lax.map(lambda pair: of_pair(panel.with_forecasts(*forecasts[pair])), self.pairs)
 
-    def test(self, keys: Keys, sample: AnySample, point: Points, spec: TestSpec) -> Replicated:
+    def test(
+        self, keys: ReplicationKeys, sample: AnySample, point: Points, spec: TestSpec
+    ) -> Replicated:
         spec, by_method = point.applied(spec), []
         for method in dict.fromkeys(test.method for test in self.tests):
             own = tuple(x.functional for x in self.tests if x.method == method)
             panel, converted = self.blocked(method, sample, point, spec)
             by_method.append(self._dominance(keys.signs, panel, replace(converted, statistics=own)))
 
-        def of_rival(rival: Rival) -> Any:
+        def of_rival(rival: Rival) -> PyTree:
             if not rival.is_built_in:
                 pvalues = rival.of_sample(keys.rivals, sample, spec)
                 return jax.tree.map(lambda x: jnp.reshape(x, ()), pvalues)
@@ -197,7 +199,7 @@ class Kernel:
         self, key_data: Array, points: Points, spec: TestSpec, width: int | None
     ) -> Replicated:
         """All points of one replication: one by one, or with `width` of them vmapped at a time."""
-        keys, count = Keys.of(key_data, self.spec.key.generator), len(points.places)
+        keys, count = ReplicationKeys.of(key_data, self.spec.key.generator), len(points.places)
 
         def at_point(i: Array, sample: AnySample | None = None) -> Replicated:
             point = points.at(i)
@@ -210,8 +212,8 @@ class Kernel:
             return lax.map(lambda pair: at_point(*pair), (jnp.arange(count), samples))
         # The last point fills the spare places, as a shorter run would be compiled apart.
         runs = jnp.minimum(jnp.arange(-(-count // width) * width), count - 1).reshape(-1, width)
-        found = lax.map(jax.vmap(at_point), runs)
-        return jax.tree.map(lambda x: x.reshape(runs.size, *x.shape[2:])[:count], found)
+        by_run = lax.map(jax.vmap(at_point), runs)
+        return jax.tree.map(lambda x: x.reshape(runs.size, *x.shape[2:])[:count], by_run)
 
 
 def checksum_of(draws: Draws) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,6 +17,7 @@ from ..spec import functions
 from ..spec.checks import OWN, SHARING, check_built_in, check_own, check_parameters
 from ..spec.config import Config
 from ..spec.designs import DESIGNS, STATIC
+from ..spec.functions import Function
 from ..spec.rivals import RIVALS, Rival
 from ..store.outline import named_rivals, test_name
 from .inspection import inspected
@@ -55,7 +56,7 @@ class Program:
 class Plan:
     config: Config
     spec: TestSpec
-    designs: dict[str | None, Callable[..., Any]]  # by case
+    designs: dict[str | None, Function]  # by case
     rivals: dict[str, Rival]
     programs: list[Program]
 
@@ -92,7 +93,7 @@ def _spec(config: Config, base: Path) -> TestSpec:
 
 
 def _rivals(config: Config, base: Path) -> dict[str, Rival]:
-    def rival(given: Any) -> Rival:
+    def rival(given: str | Function) -> Rival:
         if isinstance(given, str) and given in RIVALS:
             return Rival(RIVALS[given], is_built_in=True)
         return Rival(functions.load(given, "rivals", base, RIVALS))
@@ -100,7 +101,7 @@ def _rivals(config: Config, base: Path) -> dict[str, Rival]:
     return {name: rival(given) for name, given in named_rivals(config.rivals).items()}
 
 
-def _design(config: Config, base: Path) -> Callable[..., Any]:
+def _design(config: Config, base: Path) -> Function:
     if isinstance(config.design, str) and config.design in DESIGNS:
         return DESIGNS[config.design]
     return functions.load(config.design, "design", base, DESIGNS)
@@ -112,7 +113,7 @@ class _Point(NamedTuple):
     place: int
     n: int
     block: int
-    given: Any  # as `block`
+    given: int | str | None  # as `block`
     horizon: int
     level: float | None
     arguments: dict[str, Any]  # of the design
@@ -143,7 +144,7 @@ def _static(config: Config) -> set[str]:
 
 
 def _stacked(config: Config, members: list[_Point], offset: int) -> Points:
-    def column(values: list[Any], dtype: str = "int32") -> np.ndarray:
+    def column(values: Sequence[object], dtype: str = "int32") -> np.ndarray:
         return np.array(values if len(set(values)) > 1 else values[0], dtype)
 
     first, static = members[0], _static(config)
@@ -168,7 +169,7 @@ def _stacked(config: Config, members: list[_Point], offset: int) -> Points:
     )
 
 
-def _programs(plan: Plan, config: Config, design: Callable[..., Any], offset: int) -> list[Program]:
+def _programs(plan: Plan, config: Config, design: Function, offset: int) -> list[Program]:
     """Of one case: one for each combination of n and the static parameters."""
     spec, static = with_target(plan.spec, config.target), _static(config)
     check_own(config, spec)

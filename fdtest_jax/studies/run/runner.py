@@ -3,7 +3,6 @@
 import sys
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
 
 import jax
 import numpy as np
@@ -15,7 +14,7 @@ from ...notes import note
 from ..spec.samples import AnySample
 from . import sizing
 from .hosts import Hosts
-from .kernel import Keys, Replicated
+from .kernel import Replicated, ReplicationKeys
 from .lanes import SPLIT, Lanes, laid_out, mesh_of
 from .plan import Plan, Program
 
@@ -26,7 +25,7 @@ class Runner:
         self._mesh = mesh_of(hosts.devices)
         self._sharding = NamedSharding(self._mesh, SPLIT)
         self._arguments = program.points, program.spec
-        self._executable: Any = None
+        self._executable: jax.stages.Compiled | None = None
 
     def run(self, numbers: range, seed: Seed) -> Replicated:
         """These replications, on the host of every process."""
@@ -39,13 +38,13 @@ class Runner:
                 start += self.layout.lanes * len(self.hosts.devices)
         return jax.tree.map(lambda *columns: np.concatenate(columns)[: len(numbers)], *parts)
 
-    def samples(self, number: int, seed: Seed) -> tuple[Keys, AnySample]:
+    def samples(self, number: int, seed: Seed) -> tuple[ReplicationKeys, AnySample]:
         """Of one replication, with an axis over the points, as NumPy arrays."""
-        (data,) = Keys.data(seed, range(number, number + 1))
-        keys = Keys.of(data, seed.generator)
+        (data,) = ReplicationKeys.data(seed, range(number, number + 1))
+        keys = ReplicationKeys.of(data, seed.generator)
         return keys, jax.device_get(self._sampler(keys.design, *self._arguments))
 
-    def executable(self) -> Any:
+    def executable(self) -> jax.stages.Compiled:
         """Compiled on its first use. On an accelerator the layout shrinks until it fits."""
         while self._executable is None:
             keys = self._keys(0, self.plan.spec.key)
@@ -72,7 +71,7 @@ class Runner:
 
     def _keys(self, start: int, seed: Seed) -> np.ndarray:
         count = self.layout.lanes * len(self.hosts.devices)
-        return Keys.data(seed, range(start, start + count))
+        return ReplicationKeys.data(seed, range(start, start + count))
 
     def _try(self, start: int, seed: Seed) -> Replicated | None:
         """One call; None if any device runs out of memory."""

@@ -2,8 +2,6 @@
 
 import inspect
 import numbers
-from collections.abc import Callable
-from typing import Any
 
 from ..._text import listed, nearest
 from ..._values import probability, whole_number
@@ -11,6 +9,7 @@ from ...analysis import STUDY_COLUMNS
 from ...method import TestSpec
 from .config import MAX_REPLICATIONS, Config
 from .designs import STATIC
+from .functions import Function
 
 SHARING = ["block", "horizon"]
 OWN = ["n", "target_level", *SHARING]  # what can vary besides the design's parameters
@@ -44,7 +43,7 @@ def check_own(config: Config, spec: TestSpec) -> None:
         raise ValueError(f"`null_region` is {config.null_region}. Give [low, high].")
 
 
-def check_parameters(config: Config, design: Callable[..., Any]) -> list[str]:
+def check_parameters(config: Config, design: Function) -> list[str]:
     """Hold the names against the design's signature, and return those that it has."""
     signature = list(inspect.signature(design).parameters.values())[2:]
     named = [p for p in signature if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)]

@@ -1,7 +1,7 @@
 """The keywords of a sweep, from Python or from a TOML file, checked for names and types."""
 
 import tomllib
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -10,13 +10,14 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from ..._text import nearest
 from ...method import Method, method_named
+from .functions import Function
 
 MAX_REPLICATIONS = 100_000_000
 
 Count = Annotated[int, Field(ge=1, le=MAX_REPLICATIONS)]
 Share = Annotated[float, Field(gt=0, lt=1)]
-Function = str | Callable[..., Any]
-Statistic = str | float | Callable[..., Any]
+FunctionName = str | Function
+StatisticName = str | float | Function
 MethodName = Literal["paper", "refined"]
 _COUNT = f"a whole number from 1 to {MAX_REPLICATIONS:,}"
 
@@ -30,7 +31,7 @@ class Case(BaseModel):
 
     model_config = ConfigDict(extra="forbid", strict=True, frozen=True)
 
-    design: Function | None = None
+    design: FunctionName | None = None
     target: Any = None
     n: Count | None = None
     parameters: dict[str, Any] = {}
@@ -46,7 +47,7 @@ class Config(BaseModel):
 
     model_config = ConfigDict(extra="forbid", strict=True, frozen=True)
 
-    design: Function = _key(..., "a design's name, 'module:function' or 'file.py:function'")
+    design: FunctionName = _key(..., "a design's name, 'module:function' or 'file.py:function'")
     vary: dict[str, Annotated[list[bool | int | float | str], Field(min_length=1)]] = _key(
         {}, "a list of values for each name, such as tau2 = [1.0, 1.1]"
     )
@@ -58,7 +59,7 @@ class Config(BaseModel):
     n: Count | None = _key(None, _COUNT)
     replications: Count = _key(1000, _COUNT)
     target: Any = _key("mean", "a target such as 'quantile:0.05'")
-    statistic: Statistic | Annotated[list[Statistic], Field(min_length=1)] = _key(
+    statistic: StatisticName | Annotated[list[StatisticName], Field(min_length=1)] = _key(
         "T1", "'T1', 'T2', 'sup', a power, or a list of them"
     )
     null: str = _key("dominates", "'dominates' or 'equal'")
@@ -74,14 +75,14 @@ class Config(BaseModel):
     horizon: Count | None = _key(None, _COUNT)
     block: Count | Literal["auto"] | None = _key(None, f"{_COUNT}, or 'auto'")
     independent: bool = _key(False, "true or false")
-    threshold_weight: list[list[float]] | Function | None = _key(
+    threshold_weight: list[list[float]] | FunctionName | None = _key(
         None, "a function, or a list of points [θ, weight]"
     )
     precision: str = _key("float32", "'float32' or 'float64'")
     significance: Share | Annotated[list[Share], Field(min_length=1)] = _key(
         0.05, "a number between 0 and 1, or a list of them"
     )
-    rivals: dict[str, Function] | list[str] = _key(
+    rivals: dict[str, FunctionName] | list[str] = _key(
         {}, "a list such as ['diebold_mariano'], or a function for each name"
     )
     keep_pvalues: bool = _key(True, "true or false")
@@ -99,11 +100,11 @@ class Config(BaseModel):
 
     def by_case(self) -> dict[str | None, "Config"]:
         """A config without cases is its own only case."""
-        found: dict[str | None, Config] = {}
+        configs: dict[str | None, Config] = {}
         for name, case in self.cases.items():
             parameters = {"parameters": self.parameters | case.parameters}
-            found[name] = self.model_copy(update=case.changes() | parameters)
-        return found or {None: self}
+            configs[name] = self.model_copy(update=case.changes() | parameters)
+        return configs or {None: self}
 
 
 def _plain(value: Any) -> Any:

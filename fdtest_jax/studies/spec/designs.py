@@ -1,7 +1,6 @@
 """Simulation designs: pure functions of a key, n and parameters that return a `Sample`."""
 
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -11,6 +10,7 @@ from jax.scipy.stats import norm
 
 from ..._arrays import Array
 from ...targets import Target
+from .functions import Function
 from .samples import MultiSample, Sample
 
 _WARM_UP = 500  # GARCH has no known stationary law; its start fades as 0.95^500
@@ -18,15 +18,14 @@ _NODES = 4096
 _MEMBERS = 10
 
 
-Design = Callable[..., Any]
-DESIGNS: dict[str, Design] = {}
+DESIGNS: dict[str, Function] = {}
 STATIC: dict[str, tuple[str, ...]] = {}
 
 
-def _design(*static: str) -> Callable[[Design], Design]:
+def _design(*static: str) -> Callable[[Function], Function]:
     """Offer a design by its name. `static` names the parameters that fix a shape."""
 
-    def register(fn: Design) -> Design:
+    def register(fn: Function) -> Function:
         DESIGNS[fn.__name__], STATIC[fn.__name__] = fn, static
         return fn
 

@@ -10,6 +10,8 @@ from typing import Any
 
 from ..._text import nearest
 
+Function = Callable[..., Any]  # a user's design, rival, statistic or weight
+
 
 def _run_file(path: Path) -> types.ModuleType:
     """From its text, as cached bytecode may outlast a quick edit."""
@@ -26,10 +28,10 @@ def _run_file(path: Path) -> types.ModuleType:
     return sys.modules[name]
 
 
-def load(given: Any, key: str, base: Path, built_in: Iterable[str] = ()) -> Callable[..., Any]:
+def load(given: str | Function, key: str, base: Path, built_in: Iterable[str] = ()) -> Function:
     """The function `module:function` or `file.py:function`, with files relative to `base`."""
     if callable(given):
-        return given  # type: ignore[no-any-return]
+        return given
     place, _, name = given.rpartition(":")
     if not place:
         hint = f"{nearest(given, built_in)} " if built_in else ""
@@ -51,4 +53,4 @@ def load(given: Any, key: str, base: Path, built_in: Iterable[str] = ()) -> Call
     if not callable(getattr(module, name, None)):
         known = [k for k, v in vars(module).items() if callable(v) and not k.startswith("_")]
         raise ValueError(f"`{key}`: {place} has no function {name!r}. {nearest(name, known)}")
-    return getattr(module, name)  # type: ignore[no-any-return]
+    return getattr(module, name)

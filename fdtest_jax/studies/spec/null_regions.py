@@ -1,9 +1,10 @@
 """Where the null of a design holds."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
+
+from ...records import Json
 
 # On which side of τ1 the built-in designs make the null true, and their default τ1.
 _NULL_SIDES = dict.fromkeys(["mean", "multistep", "estimated", "panel"], (-1, 1.0))
@@ -13,7 +14,7 @@ _NULL_REGIONS = {("local", "bad"): (-np.inf, 1.0)} | {
 }
 
 
-def null_region(record: Mapping[str, Any], across: str) -> tuple[float, float] | None:
+def null_region(record: Mapping[str, Json], across: str) -> tuple[float, float] | None:
     """Where the null holds along a varied name, if that is known."""
     config = record["config"]
     if config["null_region"] is not None:

@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -12,8 +12,11 @@ from jax import Array
 from jax.scipy.stats import norm
 
 from ... import core
+from ..._arrays import PyTree
 from ...method import DEFAULT_CELLS, TestSpec, clustered_error, sign_groups
 from ...panel import Panel
+from .functions import Function
+from .samples import AnySample
 
 
 class RivalInput(NamedTuple):
@@ -137,21 +140,21 @@ def spa(key: Array, given: RivalInput) -> Array:
 
 
 _OF_LOSSES = (diebold_mariano, diebold_mariano_hac, giacomini_white)
-RIVALS: dict[str, Callable[[Array, RivalInput], Any]] = {
+RIVALS: dict[str, Callable[[Array, RivalInput], PyTree]] = {
     fn.__name__: fn for fn in (*_OF_LOSSES, reality_check, spa)
 }
 
 
 @dataclass(frozen=True)
 class Rival:
-    fn: Callable[..., Any]
+    fn: Function
     is_built_in: bool = False
 
     @property
     def needs_a_loss(self) -> bool:
         return self.fn in _OF_LOSSES
 
-    def of_sample(self, key: Array, sample: Any, spec: TestSpec) -> Any:
+    def of_sample(self, key: Array, sample: AnySample, spec: TestSpec) -> PyTree:
         """For a user's own. One that has bound a target of its own keeps that."""
         try:
             parameter = inspect.signature(self.fn).parameters.get("target")

@@ -6,10 +6,10 @@ import json
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from ...records import Json
 from .ledger import Chunk
 from .outline import cap_of, labels_of, sources_of, statistics_of
 
@@ -41,7 +41,7 @@ def read(path: Path) -> Chunk | None:
     return Chunk(about["start"], tuple(about["points"]), tests, about["cap"], arrays["pvalues"])
 
 
-def read_old(path: Path, config: Mapping[str, Any]) -> Chunk | None:
+def read_old(path: Path, config: Mapping[str, Json]) -> Chunk | None:
     """It has no checksum. But no statistic has the p-value 0, so zeroed bytes show."""
     start, stop = map(int, path.stem.split("-"))
     points, sources = tuple(labels_of(config)), sources_of(config)

@@ -5,12 +5,13 @@ import json
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import filelock
 
 from ... import _files
 from ..._text import listed
+from ...records import Json
 from . import chunk_files, growth
 from .ledger import Chunk
 from .outline import ADDED, Record
@@ -25,7 +26,7 @@ RECORD, BATCHES, RESULTS, FIGURE = "record.json", "pvalues", "results.csv", "pow
 
 
 class Contents(NamedTuple):
-    record: dict[str, Any]
+    record: dict[str, Json]
     chunks: list[Chunk]
     damaged: list[Path]
 
@@ -47,7 +48,7 @@ class Folder:
         """What a study is read from."""
         return [x.absolute() for x in (self.path / RECORD, *self.path.glob(f"{BATCHES}/*"))]
 
-    def record(self) -> dict[str, Any]:
+    def record(self) -> dict[str, Json]:
         path = self.path / RECORD
         try:
             record = json.loads(path.read_bytes())
@@ -62,17 +63,17 @@ class Folder:
             ) from None
         if is_newer:
             raise ValueError(f"{path} is in a newer format than this release reads. Upgrade.")
-        return record  # type: ignore[no-any-return]
+        return record
 
-    def chunks(self, record: Mapping[str, Any]) -> tuple[list[Chunk], list[Path]]:
+    def chunks(self, record: Mapping[str, Json]) -> tuple[list[Chunk], list[Path]]:
         """The finished batches, and the files that are damaged."""
         paths = sorted(self.path.glob(f"{BATCHES}/*"))
         if record["format_version"] == 1:
             paths = [x for x in paths if chunk_files.OLD_NAME.fullmatch(x.name)]
-            found = {x: chunk_files.read_old(x, record["config"]) for x in paths}
+            by_path = {x: chunk_files.read_old(x, record["config"]) for x in paths}
         else:
-            found = {x: chunk_files.read(x) for x in paths if chunk_files.NAME.fullmatch(x.name)}
-        return [x for x in found.values() if x], [path for path, x in found.items() if not x]
+            by_path = {x: chunk_files.read(x) for x in paths if chunk_files.NAME.fullmatch(x.name)}
+        return [x for x in by_path.values() if x], [path for path, x in by_path.items() if not x]
 
     def add(self, chunks: Sequence[Chunk]) -> None:
         for name, data in map(chunk_files.as_file, chunks):
@@ -83,7 +84,7 @@ class Folder:
         for path in damaged:
             path.replace(path.with_suffix(".damaged"))
 
-    def _earlier(self, record: Mapping[str, Any]) -> dict[str, Any] | None:
+    def _earlier(self, record: Mapping[str, Json]) -> dict[str, Json] | None:
         """The record of earlier runs. Refuses a folder that is another's."""
         if not (self.path / RECORD).exists():
             if taken := [x for x in (BATCHES, RESULTS, FIGURE) if (self.path / x).exists()]:
@@ -112,7 +113,7 @@ class Folder:
         return stored
 
     @contextlib.contextmanager
-    def claimed(self, record: Mapping[str, Any]) -> Iterator[Contents | None]:
+    def claimed(self, record: Mapping[str, Json]) -> Iterator[Contents | None]:
         """Hold the folder for a sweep. Gives what earlier runs have left."""
         self._earlier(record)  # before the lock, which is a file
         lock_file = self.path / ".lock"

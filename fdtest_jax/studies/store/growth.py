@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 from functools import reduce
-from typing import Any
 
 import numpy as np
 
+from ...records import Json
 from .outline import SIZES, Record, as_whole, cap_of, choices_of, is_scalar, named_rivals
 
 # By a point's label and a test's name, a number for each of some replications.
@@ -19,7 +19,7 @@ _FREE = (  # these change no p-value that is kept
 _GROWING = ("vary", "parameters", "cases", "statistic", "method", "rivals", *SIZES)
 
 
-def _fixed(record: Record) -> dict[str, Any]:
+def _fixed(record: Record) -> dict[str, Json]:
     """What all runs of a study share, under the words for a message."""
     config, code = record["config"], record["code"]
     meanings = {f"`{k}`": x for k, x in config.items() if k not in (*_FREE, *_GROWING)}
@@ -33,10 +33,10 @@ def _fixed(record: Record) -> dict[str, Any]:
     return meanings | {f"the source of the {name}": digest for name, digest in own.items()}
 
 
-def _parts(record: Record) -> dict[str, Any]:
+def _parts(record: Record) -> dict[str, Json]:
     """What a later run may add to, each with its meaning."""
     config, code = record["config"], record["code"]
-    meanings: dict[str, Any] = {
+    meanings: dict[str, Json] = {
         f"`{k}` = {x!r}": None for k, xs in choices_of(config).items() for x in map(as_whole, xs)
     }
     meanings |= {f"the method {x!r}": None for x in config["method"]}
@@ -51,7 +51,7 @@ def _parts(record: Record) -> dict[str, Any]:
     return meanings
 
 
-def meaning(record: Record) -> list[tuple[str, Any]]:
+def meaning(record: Record) -> list[tuple[str, Json]]:
     """All that its p-values depend on."""
     return sorted((_fixed(record) | _parts(record)).items())
 
@@ -86,14 +86,14 @@ def dropped(old: Record, new: Record) -> list[str]:
     return [name for name in _parts(old) if name not in kept]
 
 
-def _united(lists: Sequence[Sequence[Any]]) -> list[Any]:
+def _united(lists: Sequence[Sequence[Json]]) -> list[Json]:
     """In ascending order, if they are numbers that no one list holds."""
     values = list(dict.fromkeys(value for x in lists for value in x))
     is_new = all(len(x) < len(values) for x in lists)
     return sorted(values) if is_new and not any(isinstance(x, str) for x in values) else values
 
 
-def merged(records: Sequence[Record]) -> dict[str, Any]:
+def merged(records: Sequence[Record]) -> dict[str, Json]:
     """The record of the study with all of their points and tests. They must not conflict."""
     configs = [record["config"] for record in records]
     choices = [choices_of(config) for config in configs]

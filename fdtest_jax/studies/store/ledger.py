@@ -3,10 +3,11 @@
 import itertools
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from ...records import Json
 from .outline import cap_of, labels_of, sources_of, statistics_of
 
 
@@ -37,19 +38,19 @@ def capped(pvalues: np.ndarray, cap: float) -> np.ndarray:
 
 
 def _joined(ranges: Sequence[range]) -> list[range]:
-    found: list[range] = []
+    joined: list[range] = []
     for x in sorted(ranges, key=lambda x: x.start):
-        if found and x.start <= found[-1].stop:
-            found[-1] = range(found[-1].start, max(found[-1].stop, x.stop))
+        if joined and x.start <= joined[-1].stop:
+            joined[-1] = range(joined[-1].start, max(joined[-1].stop, x.stop))
         else:
-            found.append(x)
-    return found
+            joined.append(x)
+    return joined
 
 
 class Ledger:
     """Chunks, as a stored config sees them."""
 
-    def __init__(self, config: Mapping[str, Any], chunks: Sequence[Chunk]) -> None:
+    def __init__(self, config: Mapping[str, Json], chunks: Sequence[Chunk]) -> None:
         self.chunks, self.cap = chunks, cap_of(config)
         self.sources, self._statistics = sources_of(config), statistics_of(config)
         self._places = {label: i for i, label in enumerate(labels_of(config))}
@@ -89,7 +90,7 @@ class Ledger:
                 places = np.flatnonzero((known == pattern[None]).all(1)).tolist()
                 sources = itertools.compress(self.sources, ~pattern)
                 ranges[tuple(places), tuple(sources)].append(stretch)
-        return [Missing(*work, _joined(found)) for work, found in ranges.items()]
+        return [Missing(*work, _joined(runs)) for work, runs in ranges.items()]
 
     def pvalues(self, count: int) -> dict[str, np.ndarray]:
         """For each test that every point has, (count, points). They must be complete."""
@@ -104,11 +105,11 @@ class Ledger:
                         columns[test] = np.full((count, len(self._places)), np.nan)
                     columns[test][chunk.start : chunk.stop, places] = values[..., i]
                     places_with[test].update(places)
-        found = {}
+        by_name = {}
         for source, name in sorted(columns, key=lambda test: self.sources.index(test[0])):
-            if name in found:
+            if name in by_name:
                 raise ValueError(f"Two tests are named {name!r}. Give the rival another name.")
             if len(places_with[source, name]) == len(self._places):
                 values = columns[source, name]
-                found[name] = capped(values, self.cap) if source in self._statistics else values
-        return found
+                by_name[name] = capped(values, self.cap) if source in self._statistics else values
+        return by_name

@@ -3,30 +3,31 @@
 import itertools
 import json
 from collections.abc import Mapping
-from typing import Any
 
-Stored = Mapping[str, Any]  # a config, as its record holds it
-Record = Mapping[str, Any]
+from ...records import Json
+
+Stored = Mapping[str, Json]  # a config, as its record holds it
+Record = Mapping[str, Json]
 # The keys that older records lack, as they are to be read.
 ADDED = {"method": ["paper"], "cases": {}}
 SIZES = ("n", "block", "horizon")
 
 
-def axes_of(config: Stored) -> dict[str, list[Any]]:
+def axes_of(config: Stored) -> dict[str, list[Json]]:
     """The varied names of a stored config, with their values. The last runs fastest."""
     return ({"case": list(config["cases"])} if config["cases"] else {}) | config["vary"]
 
 
-def is_scalar(value: Any) -> bool:
+def is_scalar(value: Json) -> bool:
     return isinstance(value, str | int | float)
 
 
-def as_whole(value: Any) -> Any:
+def as_whole(value: Json) -> Json:
     """So that 1.0 and 1 name one point."""
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-def choices_of(config: Stored) -> dict[str, list[Any]]:
+def choices_of(config: Stored) -> dict[str, list[Json]]:
     """The values of each name that varies, or that could vary in a later run."""
     fixed = {name: config[name] for name in SIZES} | config["parameters"]
     return {name: [value] for name, value in fixed.items() if is_scalar(value)} | axes_of(config)
@@ -37,7 +38,7 @@ def labels_of(config: Stored) -> list[str]:
     axes = axes_of(config)
     fixed = {name: values[0] for name, values in choices_of(config).items() if name not in axes}
 
-    def label(point: dict[str, Any]) -> str:
+    def label(point: dict[str, Json]) -> str:
         return json.dumps({name: as_whole(x) for name, x in point.items()}, sort_keys=True)
 
     points = (dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values()))
@@ -52,7 +53,7 @@ def statistics_of(config: Stored) -> list[str]:
     return [test_name(name, method) for method in config["method"] for name in config["statistic"]]
 
 
-def named_rivals(rivals: Any) -> dict[str, Any]:
+def named_rivals(rivals: Json) -> dict[str, Json]:
     """A list names each rival after its function."""
     return {x.rpartition(":")[2]: x for x in rivals} if isinstance(rivals, list) else dict(rivals)
 

@@ -87,5 +87,6 @@ def fdtest(
         key=key,
         grid=grid,
         method="paper",
+        missing_values=[],
     )
     return FdtestResult(result.statistic / len(data) ** (power / 2), result.pvalue)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .method import TestSpec
+from .notes import Note
 from .panel import BlockRule
 from .records import Calibration, Coverage, Evidence, Pair, PairTest, Standing
 from .source import Axis, Schema, title_of
@@ -26,6 +27,7 @@ class GroupResult:
     schema: Schema
     rule: BlockRule
     coverage: dict[str, Coverage]
+    doubts: list[Note]  # that the input is another quantity; with any, no model wins
     calibration: dict[str, Calibration] = field(default_factory=dict)  # on each model's own rows
     models: list[str] = field(default_factory=list)  # that were tested, in the table's order
     tests: list[PairTest] = field(default_factory=list)
@@ -68,7 +70,7 @@ class GroupResult:
         return np.reshape(cells, (len(order),) * 2)
 
     def kept_at(self, level: float) -> list[str]:
-        return [name for name in self.ranked if self.exclusion[name] > level]
+        return [name for name in self.ranked if self.doubts or self.exclusion[name] > level]
 
     @property
     def confidence_set(self) -> list[str]:
@@ -80,7 +82,7 @@ class GroupResult:
         return (
             None
             if margin is None
-            else [x.model for x in self.standings if x.regret_bound <= margin]
+            else [x.model for x in self.standings if x.regret_bound <= margin and not self.doubts]
         )
 
     def rivals(self, name: str) -> list[str]:
@@ -93,10 +95,12 @@ class GroupResult:
 
     @property
     def not_rejected(self) -> list[str]:
-        return [name for name in self.models if not self.rivals(name)]
+        return [name for name in self.models if self.doubts or not self.rivals(name)]
 
     @property
     def outcome(self) -> str:
+        if self.doubts:
+            return "implausible"
         left = len(self.not_rejected)
         if left == len(self.models):
             return "undecided"

@@ -14,13 +14,22 @@ class Leads(NamedTuple):
     origin_unseen: bool = False  # whether the outcome at an origin's own date is still unknown
     first: float = 1  # the horizon of the first unknown outcome: 1, 0 or, for nowcasts, less
     in_steps: bool = False  # whether the horizon counts origins or, without them, dates
+    scale: float = 1  # the steps in one unit of the horizon
     step: Mapping[str, Any] = {}  # by model: origins this far apart make different horizons
+
+
+def in_steps(hours: float, spacing: np.timedelta64) -> float:
+    """How many steps of the times a unit holds. Months and years count as whole ones."""
+    ratio = hours / (spacing / np.timedelta64(1, "h"))
+    if hours < 700:
+        return ratio
+    return round(ratio) if ratio > 0.7 else 1 / round(1 / ratio)
 
 
 class Schema(NamedTuple):
     """How the whole table was read."""
 
-    columns: Mapping[str, str] = {}  # what it calls the time, origin, horizon, cluster and weights
+    columns: Mapping[str, str] = {}  # what it calls the time, the horizon and the like
     roles: Mapping[str, str] = {}  # by column
     keys: tuple[str, ...] = ()  # the columns that say which forecasts are for one outcome
     joined_on: tuple[str, ...] = ()  # those that found the outcomes in a table of their own
@@ -40,7 +49,7 @@ class Source:
     horizons: np.ndarray | None = None
     clusters: np.ndarray | None = None
     origins: Mapping[str, np.ndarray] = field(default_factory=dict)  # by model
-    keys: Sequence[np.ndarray] = ()  # a code for each of the schema's
+    keys: Sequence[np.ndarray] = ()  # the text in each of the schema's
     positions: Mapping[str, np.ndarray] = field(default_factory=dict)  # in the table, by model
     row_names: Any = None  # by position; infinity is the position of a row that a model lacks
 

@@ -36,6 +36,10 @@ NOTES = {
     "valid_time": "{dim!r} was taken as the time that is forecast, at every {about}. If it is "
     "the time of issue, give the outcomes at the valid times.",
     "member": "The values along {dim!r} form one forecast. `member` changes that.",
+    "no_forecast": "Left out {about}, which is no forecast. If it is one, name the forecasts.",
+    "model_without_kind": "Left out {about}, which has no {kind} forecasts.",
+    "undated_targets": "Left out the targets {names:list}, which have no date. `where` "
+    "chooses one.",
     "empty_model": "Left out {about}, which has no values.",
     "model_without_levels": "Left out {about}, which lacks the levels {levels:list}.",
     "output_type": "Of {kinds:list}, only the {kind} forecasts were used.",
@@ -112,7 +116,7 @@ WARNINGS = {
     "unread_lead": "Column {about} looks like a time, but {cell!r} cannot be read as one, so "
     "forecasts that overlap may not share a sign. Write it like 2020-12-31 or 24h, or remove it "
     "and set `horizon`.",
-    "unread_calendar": "Several rows share their {columns:list}, which were not read as a time. "
+    "unread_calendar": "The columns {columns:list} were not read as a time. "
     "Join them into one column of dates, so that the rows are ordered and those of one date "
     "share a sign.",
     "unknown_lead_unit": "The unit of {column} is not known, so it set no blocks. Say how many "
@@ -133,8 +137,6 @@ WARNINGS = {
     "{column}. Check that column, or keep to the rows that both cover with `where`.",
     "untested": "{about} were not tested. {reason}",
     # Is this the forecast that was meant?
-    "missing_code": "The value {codes} stands out in {places:list}, such as {row}, and is scored "
-    "as it is. If it means that a value is missing, name it in `missing_values`.",
     "no_probability": "The outcomes are 0 or 1, but {about} lies outside [0, 1] in {rows:#row}, "
     "such as {value:g} in {row}. If that is a code for a missing value or a percentage, correct "
     "it.",
@@ -153,6 +155,13 @@ WARNINGS = {
     + " Its negative fits: if it states a loss as a positive number, negate it. "
     + _OTHER_TAIL,
     "quantile_level": _HITS + " Check the level of `target`, and that it has the outcomes' unit.",
+    "wrong_scale": "{about} fits the outcomes far better when multiplied by {factor:g}. "
+    "Check that it has their unit.",
+    "tail_of_gains": "{about} looks like a value at risk, stated as a {sign} number, but "
+    "{observed} like {what}, so level {level:g} tests the gains. Negate the forecasts, "
+    "and set the level to {other:.10g}. If you do mean the gains, rename {observed}.",
+    "percentages": "The outcomes are 0 or 1, but {about} mostly lies outside [0, 1]. Give "
+    "probabilities, and no percentages or logits.",
     "class_order": "{about} fits the outcomes far better with its columns in another order. "
     "Check that they follow the labels of `target`.",
     "other_event": "{about} fits far better as the probability that the outcome is 0. Check "

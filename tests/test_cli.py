@@ -93,7 +93,7 @@ def test_the_demo_says_which_data_it_uses(command, monkeypatch):
 def test_help_does_not_import_jax():
     arguments = [sys.executable, "-X", "importtime", "-m", "fdtest_jax", "compare", "--help"]
     done = subprocess.run(arguments, capture_output=True, text=True, check=True)
-    assert "--model-column" in done.stdout
+    assert "--observed" in done.stdout
     assert "argparse" in done.stderr
     assert " jax" not in done.stderr
 

@@ -146,7 +146,7 @@ def with_levels(data):
         (lambda x: dict(x) | {"obs": x.obs.rename(lat="y")}, {}, "rename them alike"),
         (lambda x: dict(unindexed(x)) | {"a": unindexed(x).a[:, ::-1]}, {}, "differs.* in 'north'"),
         (lambda x: x.assign(a=x.a.expand_dims(model=2), b=x.b.expand_dims(model=2)), {}, "twice"),
-        (lambda x: dict(x) | {"a": issued(x.a)}, {}, "for their 'valid_time'"),
+        (lambda x: dict(x) | {"a": issued(x.a)}, {}, "forecast.valid_time"),
         (
             lambda x: {k: v[:, 0, 0] for k, v in x.items()} | {"a": issued(x.a)[:, 0, 0]},
             {},
@@ -155,7 +155,7 @@ def with_levels(data):
         (
             lambda x: {"a": x.a[:40, 0, 0], "b": x.b[40:80, 0, 0], "y": x.obs[:40, 0, 0]},
             {},
-            "no date",
+            "shares no value",
         ),
         (with_levels, {"target": "quantiles:0.25,0.75"}, "differ in their levels"),
         (with_levels, {"target": "distribution"}, "holds quantile levels"),
@@ -280,8 +280,8 @@ def test_warnings_of_many_cells_are_said_once_and_only_with_a_reason(in_batches)
     data = grid(6, 5, days=200)
     assert not fd.compare(data, **QUICK).warnings
     data.obs[7, 4, 3] = -999
-    (warning,) = [x for x in fd.compare(data, **QUICK).warnings if "missing" in x]
-    assert "-999" in warning and "lon=c1" in warning
+    with pytest.raises(ValueError, match=r"-999.*lon=c1"):
+        fd.compare(data, **QUICK)
     smooth = grid(6, 5, days=200).rolling(time=8, min_periods=1).mean()
     assert not fd.compare(smooth, **QUICK).warnings
 

@@ -37,9 +37,10 @@ def test_a_fault_in_any_one_group_is_found_and_located(groups, tmp_path):
     data.loc[data.store == groups - 1, "b"] *= -1
     data.loc[7, "a"] = -999
     data.to_csv(tmp_path / "f.csv", index=False)
-    found = fd.compare(tmp_path / "f.csv", by="store", **QUICK)
-    (code,), (sign,) = ([x for x in found.warnings if word in x] for word in ("-999", "negative"))
-    assert all(x in code for x in ("'a'", "row 9", "store=0"))  # the file's line
+    with pytest.raises(ValueError, match=r"-999.*'a'.*row 9.*store=0"):  # the file's line
+        fd.compare(tmp_path / "f.csv", by="store", **QUICK)
+    found = fd.compare(tmp_path / "f.csv", by="store", missing_values=[-999], **QUICK)
+    (sign,) = [x for x in found.warnings if "negative" in x]
     assert "'b'" in sign and f"store={groups - 1}" in sign
     assert not any("negative" in x for x in found.groups["store=0"].warnings)
 

@@ -268,11 +268,12 @@ def test_rows_that_are_not_tested_bring_no_blocks():
     [
         {"date": WIDE.date.dt.strftime("%d-%b")},
         {"when": WIDE.date.dt.strftime("%Y-%m-%d-x")},
-        {"year": 2021, "month": WIDE.date.dt.month},
+        {"year": 2021, "month": "m" + WIDE.date.dt.month.astype(str)},
     ],
 )
-def test_a_time_that_cannot_be_read_is_warned_of(columns):
-    assert "one date share a sign" in warnings(WIDE.drop(columns="date").assign(**columns))
+def test_a_time_that_repeats_and_cannot_be_read_is_refused(columns):
+    with pytest.raises(ValueError, match="one date share a sign"):
+        found(WIDE.drop(columns="date").assign(**columns))
 
 
 @pytest.fixture

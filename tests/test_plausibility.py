@@ -2,6 +2,7 @@
 
 import itertools
 import re
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from samples import forecasts
 
 import fdtest_jax as fd
 from fdtest_jax.analysis.plausibility import check_plausibility
+from fdtest_jax.keywords import checked_spec
 from fdtest_jax.notes import Notes
 from fdtest_jax.panel import Panel
 
@@ -26,7 +28,7 @@ EVENTS = 1.0 * (RNG.random(400) < CHANCE)
 def warnings_of(target, forecasts, y):
     notes = Notes()
     panel = Panel(tuple(forecasts.values()), y, np.ones(len(y)), None, tuple(forecasts))
-    check_plausibility(panel, target, notes)
+    check_plausibility(panel, checked_spec({"target": target, "draws": 1, "key": 0}), notes)
     return notes.in_words().warnings
 
 
@@ -62,7 +64,7 @@ def test_the_right_expectile_has_no_bias():
         (fd.Quantile(0.01), 2.33 * SCALE, RETURNS, "negate it"),
         (fd.Quantile(0.99), -2.33 * SCALE, RETURNS, "`target` to 0.01"),
         (fd.Quantile(0.9), SIGNAL - 1.28, LEVELS, "`target` to 0.1."),
-        (fd.Quantile(0.95), 0.0165 * SCALE, RETURNS, "unit"),
+        (fd.Quantile(0.95), 0.0165 * SCALE, RETURNS, "multiplied by 100"),
         (fd.Shortfall(0.975), -np.outer(SCALE, [1.96, 2.34]), RETURNS, "`target` to 0.025"),
         (fd.Quantiles([0.01, 0.05]), np.outer(SCALE, [2.33, 1.65]), RETURNS, "negate it"),
         (fd.Mean(), -SIGNAL, LEVELS, "Check its sign"),
@@ -70,13 +72,50 @@ def test_the_right_expectile_has_no_bias():
         (fd.Mean(), CHANCE, 1 - EVENTS, "that the outcome is 0"),
         (fd.Mean(), CHANCE, 1 + EVENTS, "coded 1 and 2"),
         (fd.Mean(), CHANCE, 2 * EVENTS - 1, "coded -1 and 1"),
-        (fd.Mean(), SIGNAL, np.where(SCALE > 1.8, 9999, LEVELS), "9999 .*the outcomes"),
-        (fd.Mean(), SCALE, np.where(SCALE > 1.8, -9, RETURNS**2 / 99), "-9 "),
-        (fd.Mean(), SIGNAL, np.where(SCALE > 1.8, np.float32(-999.9), LEVELS), "-999.9 "),
+        (fd.Mean(), 100 * CHANCE, EVENTS, "percentages"),
+        (fd.Mean(), SCALE / 1000, SCALE * RNG.gamma(9, 1 / 9, 400), "multiplied by 1000"),
     ],
 )
 def test_a_mistake_is_named(target, x, y, words):
     assert re.search(words, doubts(target, x, y))
+
+
+@pytest.mark.parametrize(
+    ("x", "y", "code"),
+    [
+        (SIGNAL, np.where(SCALE > 1.8, 9999, LEVELS), 9999),
+        (SCALE, np.where(SCALE > 1.8, -9, RETURNS**2 / 99), -9),
+        (SIGNAL, np.where(SCALE > 1.8, np.float32(-999.9), LEVELS), -999.9),
+    ],
+)
+def test_a_customary_code_is_refused_until_it_is_named_or_called_real(x, y, code):
+    def rows(**keywords):
+        table = {"a": x, "b": 0.99 * x, "y": y}
+        return fd.compare(table, draws=99, **keywords).results[0].n
+
+    with pytest.raises(ValueError, match=f"{code} .*the outcomes"):
+        rows()
+    with warnings.catch_warnings(action="ignore"):
+        assert (rows(missing_values=[code]), rows(missing_values=[])) == ((SCALE <= 1.8).sum(), 400)
+
+
+def test_a_price_cap_is_scored():
+    assert not doubts(fd.Mean(), SIGNAL, np.where(SCALE > 1.8, 3000, LEVELS))
+
+
+@pytest.mark.parametrize("level", [0.01, 0.99])
+def test_profits_beside_a_positive_value_at_risk_have_no_winner(level, tmp_path, command):
+    table = pd.DataFrame({"pnl": RETURNS, "var_new": 2.33 * SCALE, "var_old": 5 * SCALE})
+    with pytest.warns(fd.DominanceWarning):
+        result = fd.compare(table, observed="pnl", target=fd.Quantile(level), draws=999, margin=0.9)
+    assert result.to_dict()["groups"][0]["outcome"] == "implausible"
+    assert result.verdict.startswith("The input looks like another quantity")
+    assert set(result.not_rejected) == set(result.confidence_set) == {"var_new", "var_old"}
+    table.to_csv(tmp_path / "a.csv")
+    flags = f"--observed pnl --target quantile:{level} --margin 0.9 --require var_new".split()
+    assert command("compare", tmp_path / "a.csv", *flags)[0] == 1
+    table[["var_new", "var_old"]] *= -1
+    assert not fd.compare(table, observed="pnl", target="quantile:0.01", draws=999).warnings
 
 
 def test_honest_but_poor_forecasts_are_left_alone():
@@ -125,7 +164,7 @@ def test_missing_values_count_as_nan(tmp_path, command):
     assert (coded == -999).sum() == 10
     with pytest.raises(ValueError, match="`missing_values`"):
         fd.dominance_test(coded, second, y, missing_values=-999)
-    with pytest.warns(fd.DominanceWarning, match="-999 .*10 rows of 'first'"):
+    with pytest.raises(ValueError, match=r"-999 .*10 rows of 'first'"):
         fd.dominance_test(coded, second, y)
     assert fd.murphy({"a": coded}, y, missing="drop", missing_values=[-999]).n == 190
 

@@ -174,7 +174,7 @@ def test_statas_value_labels_name_models_and_hide_no_numbers():
 
 def test_a_condition_follows_the_decimal_mark():
     text = "a;b;y\n1,5;2,5;3,5\n2,5;3,5;1,125\n5,5;1,5;2000,5\n"
-    assert arrays(text, where="y>1,250")[:, 2].tolist() == [3.5, 2000.5]
+    assert arrays(text, where="a>1,750")[:, 2].tolist() == [1.125, 2000.5]
 
 
 @pytest.mark.parametrize(

@@ -4,9 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._text import counted
+from .._text import counted, listed
 from ..io import is_code
-from ..notes import Notes
 from ..panel import Panel
 
 _NINES = [10.0**digits - 1 for digits in range(2, 11)]
@@ -37,45 +36,39 @@ def _suspects(values: np.ndarray, counts: np.ndarray) -> Iterator[float]:
         return
     low, high, commonest = rest[0], rest[-1], repeats[rest != 0].max()
     for value, count in zip(values[is_customary], counts[is_customary], strict=True):
-        is_far = max(low - value, value - high) > high - low
+        distance = max(low - value, value - high)
+        # A count may well be 99 once, and twice as large as the next.
+        is_far = distance > (high - low) * (10 if 0 < value < 9999 and count < _REPEATS else 1)
         is_lone_negative = value < 0 <= low
         is_too_common = value < -100 and count >= max(_REPEATS, 3 * commonest)
         if is_far or is_lone_negative or is_too_common:
             yield value
-    # Any other number must repeat, and lie very far out.
-    if repeats[0] >= _REPEATS and rest[1] - low > 10 * (high - rest[1]):
-        yield low
-    if repeats[-1] >= _REPEATS and high - rest[-2] > 10 * (rest[-2] - low):
-        yield high
 
 
 def _may_hold_one(values: np.ndarray) -> bool:
     """Most data settle it by their two ends, without a sort."""
     low, high = np.fmin.reduce(values), np.fmax.reduce(values)
     within = np.searchsorted(_CUSTOMARY, [low - 1e-6 * abs(low), high + 1e-6 * abs(high)])
-    repeats = max(np.count_nonzero(values == low), np.count_nonzero(values == high))
-    return bool(within[0] < within[1] or repeats >= _REPEATS)
+    return bool(within[0] < within[1])
 
 
-def has_missing_codes(panel: Panel, notes: Notes) -> bool:
-    """If so, a warning names them."""
+def refuse_missing_codes(panel: Panel) -> None:
     pooled, observed = np.concatenate([x.ravel() for x in panel.values]), panel.observed
     if not _may_hold_one(pooled):
-        return False
+        return
     codes = list(_suspects(*np.unique(pooled[~np.isnan(pooled)], return_counts=True)))
     if codes and len(outcomes := np.unique(observed[~np.isnan(observed)])) <= 2:
         codes = [code for code in codes if code not in outcomes]  # a rare event is no code
     if not codes:
-        return False
+        return
     masks = [np.isin(x, codes).reshape(len(x), -1).any(1) for x in panel.values]
     columns = [x for x in zip([*panel.models, ""], masks, strict=True) if x[1].any()]
-    notes.add(
-        "missing_code",
-        codes=" or ".join(f"{code:.7g}" if code % 1 else f"{code:.12g}" for code in codes),
-        places=[
-            f"{counted(rows.sum(), 'row')} of {repr(name) if name else 'the outcomes'}"
-            for name, rows in columns
-        ],
-        row=next(panel.row_name(int(rows.argmax()), name) for name, rows in columns),
+    named = " or ".join(f"{code:.7g}" if code % 1 else f"{code:.12g}" for code in codes)
+    places = [
+        f"{counted(x.sum(), 'row')} of {repr(k) if k else 'the outcomes'}" for k, x in columns
+    ]
+    row = next(panel.row_name(int(rows.argmax()), name) for name, rows in columns)
+    raise ValueError(
+        f"The value {named} stands out in {listed(places, 4)}, such as {row}. If it means that a "
+        "value is missing, name it in `missing_values`. If it is real, give that an empty list."
     )
-    return True

@@ -92,8 +92,10 @@ def _by_layout(panel: Panel, tested: np.ndarray) -> _Timeline:
     if line.noun == "date":
         line = line._replace(reason=f"{names['time']} has several rows a date")
     if source.horizons is not None and leads.in_steps:
-        farthest = np.nanmax(panel.aligned(source.horizons)[tested], initial=leads.first)
-        if (horizon := math.ceil(farthest - leads.first) + 1) > 1:
+        farthest = np.nanmax(
+            panel.aligned(source.horizons)[tested] * leads.scale, initial=leads.first
+        )
+        if (horizon := math.ceil(farthest - leads.first - 1e-9) + 1) > 1:
             line = line._replace(
                 horizon=horizon, reason=f"{names['horizon']} reaches {horizon} steps"
             )

@@ -19,7 +19,7 @@ from ..engine import Drawn, DrawTask, run_each
 from ..group_records import GroupResult, GroupResults, NullKey
 from ..io import Groups
 from ..method import BlockChoice, TestSpec
-from ..notes import Notes, note
+from ..notes import Note, Notes, note
 from ..panel import Panel
 from ..records import Pair, PairTest
 from ..source import title_of
@@ -44,11 +44,12 @@ class _Group(NamedTuple):
     spec: TestSpec
     pairs: list[Pair]
     notes: Notes
+    doubts: list[Note]
 
 
 def prepared(panel: Panel, spec: TestSpec, notes: Notes) -> Panel:
     """The same steps for arrays, whose models are all held against each other at once."""
-    check_plausibility(panel, spec.target, notes)
+    check_plausibility(panel, spec, notes)
     panel = with_given_blocks(panel, spec, [panel.models])
     if task := block_task(panel, spec):
         panel = with_choice(panel, task.alone())
@@ -87,8 +88,8 @@ def compare_groups(groups: Groups, convert: Convert, spec: TestSpec, notes: Note
         )
         with _naming(own):
             panel, own_spec = convert(panel, own)
-            check_plausibility(panel, own_spec.target, own)
-            return _Group(with_given_blocks(panel, own_spec, pairs), own_spec, pairs, own)
+            doubts = check_plausibility(panel, own_spec, own)
+            return _Group(with_given_blocks(panel, own_spec, pairs), own_spec, pairs, own, doubts)
 
     def with_blocks(group: _Group, choice: BlockChoice | None) -> _Group:
         panel = with_choice(group.panel, choice)
@@ -199,7 +200,7 @@ def _result(
             bounds[first, second], bounds[second, first] = both.tolist()
 
     result = GroupResult(
-        panel.source.label, spec, panel.source.schema, panel.rule, coverage_of(panel)
+        panel.source.label, spec, panel.source.schema, panel.rule, coverage_of(panel), group.doubts
     )
     if not tests:
         return result

@@ -61,7 +61,9 @@ def _fdr_pvalues(tests: "pd.DataFrame") -> "pd.Series":
 def overview(results: list[GroupResult], groups: Groups, notes: Notes) -> GroupResults:
     spec, tests = next(x.spec for x in results if x.tests), _tests(results)
     tests["fdr_pvalue"] = _fdr_pvalues(tests)
-    tests["is_discovery"] = tests.fdr_pvalue <= spec.significance
+    tests["is_discovery"] = (tests.fdr_pvalue <= spec.significance) & ~tests.group.isin(
+        [i for i, x in enumerate(results) if x.doubts]
+    )
     decisive = tests[tests.statistic == spec.names[0]]
 
     # By how much the first has the lower loss, as within a group. A benchmark's counts as 0.
@@ -80,7 +82,9 @@ def overview(results: list[GroupResult], groups: Groups, notes: Notes) -> GroupR
     rules = {"loss": "mean", "group": "size", "is_lowest": "sum", "is_discovery": "sum"}
     totals = by_model.groupby("first").agg(rules).loc[leads.index]
 
-    hidden = ((decisive.pvalue <= 1 / (1 + spec.draws)) & ~decisive.is_discovery).sum()
+    hidden = (
+        (decisive.pvalue <= 1 / (1 + spec.draws)) & (decisive.fdr_pvalue > spec.significance)
+    ).sum()
     if hidden and len(results) > FEW_GROUPS:
         enough = math.ceil(decisive.group.nunique() / spec.significance) - 1
         notes.add("draws_hide_discoveries", tests=hidden, draws=spec.draws, enough=enough)
@@ -91,7 +95,7 @@ def overview(results: list[GroupResult], groups: Groups, notes: Notes) -> GroupR
 
 def never_rejected(groups: Sequence[GroupResult], models: Sequence[str]) -> list[str]:
     tested = {name for group in groups for name in group.models}
-    beaten = {name for group in groups for name in group.models if group.rivals(name)}
+    beaten = {name for group in groups for name in set(group.models) - set(group.not_rejected)}
     return [name for name in models if name in tested - beaten]
 
 
@@ -103,7 +107,7 @@ def joint_level(groups: Sequence[GroupResult]) -> float:
 def joint_confidence_set(groups: Sequence[GroupResult]) -> list[str]:
     """A group that lacks a model does not speak against it."""
     level, models = joint_level(groups), dict.fromkeys(name for x in groups for name in x.ranked)
-    excluded = {name for x in groups for name, p in x.exclusion.items() if p <= level}
+    excluded = {name for x in groups for name in set(x.models) - set(x.kept_at(level))}
     return [name for name in models if name not in excluded]
 
 

@@ -46,7 +46,7 @@ def shared_rows(panel: Panel, models: Sequence[str]) -> Panel:
     if not kept.any():
         cause = "has a weight above 0 in `weights`" if complete.any() else "has every value"
         is_apart = panel.source.keys and len(models) == 2 and not panel.partners(models).any()
-        hint = f" Their rows differ in {_separating_column(panel, *models)}." if is_apart else ""
+        hint = _difference(panel, *models) if is_apart else ""
         raise NoRows(
             f"No row of {' and '.join(models)} {cause}. Check that they cover the same "
             f"outcomes.{hint}"
@@ -97,7 +97,7 @@ def checked_rows(panel: Panel, models: Sequence[str], spec: TestSpec, notes: Not
 def _separating_column(panel: Panel, first: str, second: str) -> str:
     """The one that best explains why rows of two models find no partner."""
     a, b, schema = panel.present[first], panel.present[second], panel.source.schema
-    keys = dict(zip(schema.keys, map(panel.aligned, panel.source.keys), strict=True))
+    keys = {k: ranks(panel.aligned(x)) for k, x in zip(schema.keys, panel.source.keys, strict=True)}
 
     def explained(key: str) -> int:
         """Rows with a value that the other model never has, or that differ in this alone."""
@@ -112,6 +112,20 @@ def _separating_column(panel: Panel, first: str, second: str) -> str:
     if (a & b & panel.horizons_differ([first, second])).sum() > (a ^ b).sum():
         return schema.columns["origin"]
     return repr(max(keys, key=explained))
+
+
+def _difference(panel: Panel, first: str, second: str) -> str:
+    """With a value of each model that the other lacks, if there is one."""
+    column, source = _separating_column(panel, first, second), panel.source
+    texts = dict(zip(map(repr, source.schema.keys), source.keys, strict=True)).get(column)
+    if texts is None or not (panel.present[first].any() and panel.present[second].any()):
+        return f" Their rows differ in {column}."
+    texts, cases = panel.aligned(texts), []
+    for own, other in ((first, second), (second, first)):
+        is_shared = np.isin(ranks(texts), ranks(texts)[panel.present[other]])
+        row = int(np.argmax(panel.present[own] * (2 - is_shared)))
+        cases.append(f"{own} has {texts[row]!r} in {panel.row_name(row, own)}")
+    return f" Their rows differ in {column}: {', and '.join(cases)}."
 
 
 def coverage_of(panel: Panel) -> dict[str, Coverage]:

@@ -1,45 +1,69 @@
 """Is this the forecast that the user says it is? Each check asks for more than a poor forecast."""
 
+import math
+import re
 from functools import partial
 
 import numpy as np
 
 from .._arrays import Array
 from .._text import quoted
+from ..io import is_determined, selection_error
+from ..method import TestSpec
 from ..notes import Note, Notes, note
 from ..panel import Panel
 from ..targets import Target
 from .calibration import own_rows
-from .codes import has_missing_codes
+from .codes import refuse_missing_codes
 
 _FEWEST_ROWS = 20
 _SAMPLED_VALUES = 20_000  # of a forecast; a mistake of this kind shows in any part of it
 # How far a hit rate lies from its level, if no honest forecast would go so far:
 _FAR_FOR_ONE = 0.65
 _FAR_FOR_ALL = 0.4  # a mistaken level moves every forecast alike
+_PROFITS = {"pnl", "pl", "p&l", "pandl", "profit", "profits"}
+_RETURNS = {"ret", "return", "returns", "logret"}
 _FAR_BIAS = 10  # standard deviations of the outcomes
 
 
-def check_plausibility(panel: Panel, target: Target, notes: Notes) -> None:
+def check_plausibility(panel: Panel, spec: TestSpec, notes: Notes) -> list[Note]:
+    """Refuse what cannot be scored. Returns the doubts that the input is another quantity."""
+    target = spec.target
+    if not spec.has_no_codes:
+        refuse_missing_codes(panel)
+    if is_determined(panel.weights, panel.observed, panel.source.clock):
+        raise selection_error("`weights`")
     for name in panel.models:
         _check_rows(panel, name, target, notes)
-    # Codes would set off the other checks.
-    if target.is_black_box or has_missing_codes(panel, notes):
-        return
+    if target.is_black_box:
+        return []
     known = [
         _sampled(x) for x in map(partial(own_rows, panel), panel.models) if len(x) >= _FEWEST_ROWS
     ]
     if target.form.kind == "classes":
-        doubts = [_doubt_of_classes(target, x) for x in known]
+        each = [_doubt_of_classes(target, x) for x in known]
     elif target.form.levels is None:
-        doubts = [_doubt_of_point(target, x) for x in known]
+        each = [_doubt_of_point(target, x) for x in known]
     else:
-        gaps = [_gap(target, x) for x in known]
+        gaps, observed = (
+            [_gap(target, x) for x in known],
+            panel.source.schema.columns.get("observed", ""),
+        )
         limit = _FAR_FOR_ALL if len(gaps) > 1 and min(gaps) > _FAR_FOR_ALL else _FAR_FOR_ONE
-        doubts = [_doubt_of_tail(target, *pair, limit) for pair in zip(known, gaps, strict=True)]
-    for own, doubt in zip(known, doubts, strict=True):
-        if doubt is not None:
-            notes.add(doubt.code, about=quoted(own.models), **doubt.values)
+        each = [
+            _doubt_of_scale(target, x)
+            or _doubt_of_tail(target, x, gap, limit)
+            or _doubt_of_gains(target, x, observed)
+            for x, gap in zip(known, gaps, strict=True)
+        ]
+    doubts = [
+        note(x.code, about=quoted(own.models), **x.values)
+        for own, x in zip(known, each, strict=True)
+        if x
+    ]
+    for doubt in doubts:
+        notes.add(doubt.code, **doubt.values)
+    return doubts
 
 
 def _check_rows(panel: Panel, name: str, target: Target, notes: Notes) -> None:
@@ -104,6 +128,30 @@ def _doubt_of_tail(target: Target, own: Panel, gap: float, limit: float) -> Note
     return note(f"quantile_{cause}", rate=rate, level=level, percent=100 * level, other=1 - level)
 
 
+def _doubt_of_scale(target: Target, own: Panel) -> Note | None:
+    """Such as metres for millimetres, or a share for a percentage."""
+    ratio = float(abs(own.observed).mean()) / (float(abs(own.first).mean()) or math.inf)
+    power = round(math.log10(ratio)) if 0 < ratio < math.inf else 0
+    is_off = abs(power) >= 2 and _fits_better(target, own, own.first * 10.0**power)
+    return note("wrong_scale", factor=10.0**power) if is_off else None
+
+
+def _doubt_of_gains(target: Target, own: Panel, observed: str) -> Note | None:
+    """Gains and losses are so alike in size that only the names can tell."""
+    (level, *others), (name,) = target.form.levels or (), own.models
+    words = re.findall(r"[a-z&]+", observed.lower())
+    is_risk = bool(re.search(r"VaR|(?i:(?<![a-z])(c?var|es)(?![a-z])|risk)", name))
+    is_profit = bool(_PROFITS & set(words)) or (is_risk and bool(_RETURNS & set(words)))
+    if others or abs(level - 0.5) < 0.4 or not (own.observed.min() < 0 < own.observed.max()):
+        return None
+    values = {"observed": observed, "level": level, "other": 1 - level}
+    if is_profit and level > 0.5 and (own.first > 0).all():
+        return note("tail_of_gains", sign="positive", what="profits", **values)
+    if not is_profit and {"loss", "losses"} & set(words) and level < 0.5 and (own.first < 0).all():
+        return note("tail_of_gains", sign="negative", what="losses", **values)
+    return None
+
+
 def _doubt_of_classes(target: Target, own: Panel) -> Note | None:
     x, y = own.first, own.observed
     came = target.perfect(y)
@@ -119,6 +167,8 @@ def _doubt_of_point(target: Target, own: Panel) -> Note | None:
     low, high = y.min(), y.max()
     has_two_values = low < high and ((y == low) | (y == high)).all()
     if has_two_values and (low, high) == (0, 1):
+        if 2 * np.count_nonzero(abs(x - 0.5) > 0.5) > len(x):
+            return note("percentages")
         return note("other_event") if _fits_better(target, own, 1 - x) else None
     if has_two_values and x.min() >= 0 and x.max() <= 1:
         as_coded = low + (high - low) * x, high - (high - low) * x
@@ -127,6 +177,8 @@ def _doubt_of_point(target: Target, own: Panel) -> Note | None:
             return note("event_coding", low=low, high=high)
     if _fits_better(target, own, -x):
         return note("wrong_sign")
+    if doubt := _doubt_of_scale(target, own):
+        return doubt
     spread = y.std()
     if (
         abs(x - y).max() > _FAR_BIAS * spread > 0

@@ -87,7 +87,7 @@ def dominance_test(
         precision: "float32", "float64", or "auto": float32 unless rounding could matter.
         method: "refined" holds its level for rare outcomes and lasting differences, and sees
             local failures. "paper" is the paper's test, of dominance given the past.
-        missing_values: Codes such as [-999] that count as NaN.
+        missing_values: Codes such as [-999] that count as NaN. [] says that such values are real.
 
     Source: Ehm and Krüger (2018), section 3.1. The refined test is this project's own.
 

@@ -137,6 +137,7 @@ def compare(
         spelling=Spelling(
             separator, decimal, date_order, encoding, sheet, Codes.of(missing_values)
         ),
+        dependence=spec.dependence,
         dim=str(dim),
         member=_name(member, "member"),
     )

@@ -17,7 +17,7 @@ from ..studies.spec.functions import Function
 from ..studies.spec.samples import AnySample
 from ..targets import Mean
 from .arrays import from_keywords
-from .types import GridLike, Key, Statistic, TargetLike, ThresholdWeight, Values
+from .types import GridLike, Key, MissingValues, Statistic, TargetLike, ThresholdWeight, Values
 
 _MEAN = Mean()
 
@@ -146,6 +146,7 @@ def sample_size(
     replications: int = 1000,
     key: Key = 0,
     progress: bool | None = None,
+    missing_values: MissingValues = None,
 ) -> SampleSize:
     """How many rows would reject that `first` dominates, if the pilot's effect is the true one?
 
@@ -158,7 +159,7 @@ def sample_size(
         significance, replications, progress: As in `sweep`.
         cluster: A label for each row. Then n counts clusters.
         statistic, null, method, grid, bounds, horizon, block, weights, missing, draws,
-        key: As in `dominance_test`.
+        key, missing_values: As in `dominance_test`.
 
     Source: the circular block bootstrap of Politis and Romano (1992).
 

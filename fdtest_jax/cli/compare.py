@@ -33,6 +33,8 @@ def _gate(comparison: Comparison, asked: str, margin: float) -> int:
     model = the_model(asked, comparison._results.models, "--require")
     passes = model in comparison.within_margin
     shown = f"{'is' if passes else 'is not'} shown to be at most {100 * margin:g}%"
+    if any(group.doubts for group in comparison._groups):
+        shown = "cannot be judged, as the input looks like another quantity"
     print(render.printable(f"fdtest: the regret of {model} {shown}."), file=sys.stderr)
     return 0 if passes else 1
 

@@ -25,7 +25,7 @@ def _block(text: str) -> int | str:
 
 
 def _codes(text: str) -> list[str]:
-    return text.split(",")
+    return text.split(",") if text.strip() not in ("", "[]") else []
 
 
 def _points(text: str) -> list[list[float]]:
@@ -55,7 +55,7 @@ _COMPARE: dict[str, dict[str, tuple[str | None, str, dict[str, Any]]]] = {
         "missing": ("RULE", "drop (default) or raise, for incomplete rows", {}),
         "missing_values": (
             "CODE,...",
-            "such as -999, which means missing; repeatable",
+            "such as -999, which means missing; repeatable. '' says that such values are real",
             {"type": _codes, "action": "extend"},
         ),
         "model_column": ("COLUMN", "the models of a long table", {}),

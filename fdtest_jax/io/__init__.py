@@ -9,3 +9,4 @@ from .groups import Groups
 from .loading import input_files, load
 from .names import the_model
 from .request import Data, Request, Spelling
+from .selection import is_determined, selection_error

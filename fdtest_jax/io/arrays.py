@@ -7,7 +7,7 @@ import numpy as np
 from ..method import TestSpec
 from ..notes import Notes
 from ..panel import Panel
-from ..source import Source
+from ..source import Schema, Source
 from ..targets import Target, is_law
 from .codes import Codes
 from .columns import as_floats, as_labels, check_alignment, refuse_unless_finite, shaped
@@ -49,6 +49,9 @@ def from_arrays(
     for name, array in arrays.items():
         refuse_unless_finite(array, name, None if spec.missing == "drop" else remedy)
 
-    source = Source(clusters=others.get("cluster"))
+    title = getattr(given["observed"], "name", None)
+    source = Source(
+        schema=Schema({"observed": repr(title)} if title else {}), clusters=others.get("cluster")
+    )
     case_weights = others.get("weights", np.ones(len(y)))
     return Panel(tuple(xs.values()), y, case_weights, None, tuple(xs), source), target

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from ..notes import Notes
-from .grids import is_gridded, opened
+from .grids import is_gridded
 from .groups import Groups
 from .request import Data, Request
 
@@ -12,11 +12,23 @@ def load(data: Data, request: Request, notes: Notes) -> Groups:
     """The rows of each `by` group, or of each cell of a grid."""
     from .tables import load_table
 
-    if is_gridded(data):
-        data = opened(data, request, notes)
-        if isinstance(data, Groups):
-            return data
-    return load_table(data, request, notes)
+    if not is_gridded(data):
+        return load_table(data, request, notes)
+    try:
+        import xarray  # noqa: F401
+    except ImportError:
+        raise ValueError("Reading NetCDF needs xarray. The extra 'xarray' installs it.") from None
+    from .grids import cells, conventions, series, variables
+
+    given = variables.variables_of(data, request, notes)
+    if not series.is_series(given, request):
+        return cells.cells_of(given, request, notes)
+    groups = load_table(series.as_table(given, request), request, notes)
+    roles = groups.panels[0].source.schema.roles
+    conventions.refuse_other_units(
+        {k: x for k, x in given.items() if roles.get(k) in ("forecast", "observed")}
+    )
+    return groups
 
 
 def input_files(*sources: Data) -> list[Path]:

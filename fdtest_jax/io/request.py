@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
+from ..method import DependenceOptions
 from ..targets import Form
 from .codes import Codes
 from .names import OBSERVED, is_among
@@ -53,9 +54,15 @@ class Request:
     on: tuple[str, ...] = ()
     vintage: str | None = None
     spelling: Spelling = Spelling()
+    dependence: DependenceOptions = DependenceOptions()
     dim: str = "time"
     member: str | None = None
     matrices: tuple[str, ...] = ()  # the columns that stand in for a matrix or a law
+
+    @property
+    def needs_dates(self) -> bool:
+        """Whether their order alone will not do."""
+        return self.time is not None or self.dependence.span is not None
 
     def others(self) -> list[str]:
         """The columns that are named for another role than a forecast's."""

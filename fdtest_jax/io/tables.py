@@ -25,10 +25,13 @@ from .layout import (
     with_events,
 )
 from .layout import by as splitting
+from .layout.chosen_by_outcome import refuse_conditions, refuse_selection
+from .layout.roles import find_time, mark_if_undated, with_calendar
 from .limits import check
 from .names import OBSERVED, is_among
 from .reading import Column, Reader, Table
 from .request import Data, Request
+from .selection import selection_error
 
 
 def load_table(data: Data, request: Request, notes: Notes) -> Groups:
@@ -36,17 +39,29 @@ def load_table(data: Data, request: Request, notes: Notes) -> Groups:
     if request.outcomes is None and (request.on or request.vintage):
         raise ValueError("`on` and `vintage` are for a table of `outcomes`. Give one, or neither.")
     table = Reader(request.spelling, expected, notes, asked, request.model_column).read(data)
-    roles = assign(table, request)
-    forms.find_rows(table, roles, request)
-    warn_of_unused_times(table, roles, {c for c in table.columns if is_among(c.name, asked)})
-    table = leads.with_counted_horizon(leads.with_spans_resolved(table, roles), roles)
-    ahead = leads.leads_of(table, roles)
-
-    wanted, other = conditions(request.where), None
+    other = None
     if request.outcomes is not None:
         other = Reader(request.spelling, expected, notes).read(request.outcomes)
+    roles = assign(table, request)
+    table = with_calendar(table, roles, request)
+    mark_if_undated(table, roles)
+    if roles.time is not None and request.time is None:
+        notes.add("time", column=roles.time)
+    forms.find_rows(table, roles, request, other)
+    warn_of_unused_times(table, roles, request)
+    table = leads.with_spans_resolved(table, roles)
+    table = table if other is None else leads.with_target_dates(table, roles)
+    table = leads.with_counted_horizon(table, roles)
+    ahead = leads.leads_of(table, roles)
+
+    wanted = conditions(request.where)
+    if other is not None:
         theirs = [c for c in wanted if other.has(c.column) and not table.has(c.column)]
+        if theirs:
+            value = outcomes.value_column(other, request)
+            refuse_conditions(other, Roles(value, time=find_time(other, {value})), request, theirs)
         other, wanted = select(other, theirs), [c for c in wanted if c not in theirs]
+    refuse_conditions(table, roles, request, wanted, other)
     table = levels.choose_output_type(select(table, wanted), roles, request.wanted)
     table = _with_times(table, roles, request)
 
@@ -58,13 +73,27 @@ def load_table(data: Data, request: Request, notes: Notes) -> Groups:
     table, compared = _of_models(table, roles, request, used | _labelling(table, other, request))
 
     table, chosen, joined_on = _paired(table, other, roles, compared, request, by)
+    if roles.is_undated and roles.cluster is None and chosen is not None:
+        # All rounds forecast the same outcomes, so only those are independent.
+        same = [
+            keys.codes_of(table, c, roles)
+            for c in chosen.columns
+            if c not in (roles.time, roles.event)
+        ]
+        table, roles.cluster = table.adding("outcome", keys.numbered(same, len(table)))
+    for column in by:
+        if chosen is None or column not in chosen.columns:
+            refuse_selection(table, roles, request, column, table.labels(column), "by")
+    if roles.weights is not None and roles.weights is roles.observed:
+        raise selection_error(f"`weights` is {roles.weights}, which")
     classes: tuple[str, ...] = ()
     if request.wanted.kind == "classes":
         table, classes = forms.with_classes(table, roles)
         chosen = chosen and chosen.without(roles.event)
         known = request.wanted._replace(labels=request.wanted.labels + classes)
         request = replace(request, wanted=known)
-    if chosen is None or request.id_columns:  # then no two origins are held against each other
+    if chosen is None or request.id_columns or roles.is_undated:
+        # No two origins are then held against each other.
         ahead = ahead._replace(step={})
     key_columns = [] if chosen is None else chosen.columns
     warn_of_labels(table, roles, key_columns, by)
@@ -91,7 +120,10 @@ def _schema(
     named = {column.name: "key" for column in key_columns} | roles.by_name()
     named |= {column.name: "by" for column in by}
     named |= {c.name: "forecast" for model in compared.named.values() for c in model.columns}
-    sides = {x: getattr(roles, x) for x in ("time", "origin", "horizon", "cluster", "weights")}
+    sides = {
+        x: getattr(roles, x)
+        for x in ("observed", "time", "origin", "horizon", "cluster", "weights")
+    }
     return Schema(
         {role: str(column) for role, column in sides.items() if column is not None},
         named,
@@ -161,8 +193,16 @@ def _split(table: Table, roles: Roles, by: list[Column], request: Request) -> li
 
 
 def _with_times(table: Table, roles: Roles, request: Request) -> Table:
+    mark_if_undated(table, roles)
     for column in filter(None, [roles.time, roles.origin]):
-        absent = pd.isna(table.times(column, request.time is not None).instants)
+        absent = pd.isna(table.times(column, request.needs_dates).instants)
+        target = table.first_of(["target"], "where")
+        if target is not None and 0 < absent.sum() < len(table):  # as a hub's peaks have none
+            undated = sorted(set(table.texts(target)[absent]) - set(table.texts(target)[~absent]))
+            if undated:
+                table.notes.add("undated_targets", names=list(map(repr, undated)))
+                kept = ~np.isin(table.texts(target), undated)
+                table, absent = table.take(kept), absent[kept]
         if absent.all():
             raise ValueError(f"The time column {column} is empty. Fill it or remove it.")
         if absent.any():

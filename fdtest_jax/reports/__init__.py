@@ -6,6 +6,6 @@ from .html import Section, comparison_html, group_section, overview_section, pag
 from .pivot import Pivot
 from .study import study_html, study_text
 from .summary import summary
-from .test import facts_of, plain_test, regret_facts, remark_facts
+from .test import facts_of, plain_test, regret_facts, remark_facts, with_remarks
 from .text import Shown, comparison_text
 from .verdicts import verdict

@@ -6,6 +6,7 @@ from .._text import counted, joined, listed
 from ..group_records import GroupResults
 from .render import TextTable
 from .summary import Summary, numbered_matrix, statistic_in_words, target_in_words
+from .verdicts import doubt_in_words
 from .words import independent, null_in_words, percent, when
 
 
@@ -14,7 +15,7 @@ def overview_summary(results: GroupResults, most: int) -> Summary:
     axes, tested = results.axes, results.decisive.group.nunique()
     groups = f"{len(results.groups):,} by {joined([axis.name for axis in axes])}"
     groups += f", of which {tested:,} were tested" if tested < len(results.groups) else ""
-    findings = [["Groups", groups], ["Verdict", _verdict(results)], *_margin(results)]
+    findings = [["Groups", groups], ["Verdict", _with_doubts(results, tested)], *_margin(results)]
     tables = [_leaderboard(results), *([_matrix(results)] if len(results.ranked) > 2 else [])]
     if tested <= most:
         return Summary(findings, [*tables, _each_group(results)], _facts(results))
@@ -56,6 +57,15 @@ def _verdict(results: GroupResults) -> str:
         f"{counted(_discoveries(results, b, a), 'group')}, "
         f"and {b} beats {a} in {counted(_discoveries(results, a, b), 'group')}. {caution}"
     )
+
+
+def _with_doubts(results: GroupResults, tested: int) -> str:
+    doubted = [group for group in results.groups if group.doubts]
+    if not doubted:
+        return _verdict(results)
+    where = f"In {counted(len(doubted), 'group')}, such as {doubted[0].title}: "
+    rest = f" In the others: {_verdict(results)}" if 2 * len(doubted) < tested else ""
+    return where + doubt_in_words(doubted[0].doubts) + rest
 
 
 def _margin(results: GroupResults) -> list[list[str]]:

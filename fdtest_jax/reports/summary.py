@@ -30,7 +30,7 @@ def summary(group: GroupResult) -> Summary:
 
 def _sets(group: GroupResult) -> list[list[str]]:
     confidence, lines = f"{100 * (1 - group.spec.significance):g}%", []
-    if len(group.models) > 2:
+    if len(group.models) > 2 and not group.doubts:
         kept = listed(group.confidence_set, 50) or "none"
         words = f"the {confidence} confidence set of models that may be best at every threshold"
         if set(group.confidence_set) != set(group.not_rejected):

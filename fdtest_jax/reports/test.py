@@ -39,6 +39,13 @@ def _independent(result: PairTest | RegretBound) -> str:
     return independent(f"{result.n_signs:,}", result.n_signs < result.n)
 
 
+def with_remarks(
+    facts: list[list[str]], notes: Sequence[str], warnings: Sequence[str]
+) -> list[list[str]]:
+    """Warnings lead, as they may void the rest."""
+    return remark_facts((), warnings) + facts + remark_facts(notes, ())
+
+
 def remark_facts(notes: Sequence[str], warnings: Sequence[str]) -> list[list[str]]:
     return [["Note", text] for text in notes] + [["Warning", text] for text in warnings]
 

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 
 from .._text import joined
 from ..group_records import GroupResult
+from ..notes import Note, Notes
 from ..records import Evidence
 from ..targets import Target
 from .words import between, regret_claim
@@ -16,7 +17,14 @@ from .words import between, regret_claim
 def verdict(group: GroupResult) -> str:
     if not group.tests:
         return "Nothing could be tested."
+    if group.doubts:
+        return doubt_in_words(group.doubts)
     return " ".join([_decision(group), *_claim(group), *map(str, group.rule.caveats())])
+
+
+def doubt_in_words(doubts: Sequence[Note]) -> str:
+    (first, *_) = Notes(list(doubts)).in_words().warnings
+    return f"The input looks like another quantity, so there is no winner. {first}"
 
 
 def where_worse(evidence: Sequence[Evidence], target: Target) -> str:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..records import Json, PairTest, RegretBound
-from ..reports import facts_of, plain_test, regret_facts, remark_facts, render
+from ..reports import facts_of, plain_test, regret_facts, render, with_remarks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -40,10 +40,10 @@ class DominanceResult(PairTest):
         return draw_null(ax, self, self.null_distribution)
 
     def __repr__(self) -> str:
-        return render.facts(facts_of(self) + remark_facts(self.notes, self.warnings))
+        return render.facts(with_remarks(facts_of(self), self.notes, self.warnings))
 
     def _repr_html_(self) -> str:
-        return render.html([], facts_of(self) + remark_facts(self.notes, self.warnings))
+        return render.html([], with_remarks(facts_of(self), self.notes, self.warnings))
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -52,7 +52,7 @@ class Regret(RegretBound):
     warnings: tuple[str, ...]
 
     def __repr__(self) -> str:
-        return render.facts(regret_facts(self) + remark_facts(self.notes, self.warnings))
+        return render.facts(with_remarks(regret_facts(self), self.notes, self.warnings))
 
     def _repr_html_(self) -> str:
-        return render.html([], regret_facts(self) + remark_facts(self.notes, self.warnings))
+        return render.html([], with_remarks(regret_facts(self), self.notes, self.warnings))

@@ -22,19 +22,3 @@ def is_gridded(data: Data) -> bool:
         return True
     sources = list(data.values()) if isinstance(data, Mapping) else data
     return isinstance(sources, list | tuple) and bool(sources) and all(map(_is_one, sources))
-
-
-def opened(data: Data, request: Request, notes: Notes) -> Data:
-    """The `Groups`; or for variables of one dimension, the table that they are."""
-    try:
-        import xarray
-    except ImportError:
-        raise ValueError("Reading NetCDF needs xarray. The extra 'xarray' installs it.") from None
-    from .cells import cells_of
-    from .series import as_table, is_series
-    from .variables import variables_of
-
-    variables = variables_of(data, request)
-    if is_series(variables, request):
-        return as_table(variables, request)
-    return cells_of(variables, request, notes)

@@ -16,7 +16,9 @@ from ...panel import Panel
 from ...source import Axis, Schema, Source, label_of
 from ..groups import Groups
 from ..limits import check
+from ..names import is_among
 from ..request import Request
+from .conventions import LEVEL_DIMENSIONS
 from .fields import Field, Window
 from .leads import leads_of
 from .variables import VariableRoles, Variables, assign
@@ -42,9 +44,13 @@ class Cells(Sequence[Panel]):
         self._observed = field(request.observed or "observed", roles.observed)
         self._weights = None if roles.weights is None else field("weights", roles.weights)
         columns, labels = _columns(roles, field), _labels_within(roles)
-        ahead, leads, lead = leads_of(roles, columns.get("clock"), notes)
+        ahead, leads, lead = leads_of(roles, columns.get("times"), request, notes)
         self._horizons = None if ahead is None else field(lead, ahead)
-        names = {"time": repr(roles.dim), "horizon": repr(lead)}
+        names = {
+            "observed": repr(roles.observed.name),
+            "time": repr(roles.dim),
+            "horizon": repr(lead),
+        }
         names |= {k: repr(x) for k in ("weights", "cluster") if (x := getattr(request, k))}
         self._source = Source(
             schema=Schema(names, has_members=roles.member is not None),
@@ -161,9 +167,18 @@ def _levels(
     """If `member` is a dimension of quantile levels."""
     values = np.array([x for own in labels.values() for x in own])
     are_shares = values.dtype.kind == "f" and bool(((values > 0) & (values < 1)).all())
+    if (
+        is_among(roles.member, LEVEL_DIMENSIONS)
+        and not are_shares
+        and request.wanted.levels is None
+    ):
+        raise ValueError(
+            f"{roles.member!r} states no quantile levels between 0 and 1. Give them in "
+            "`target`, as in quantiles:0.1,0.9."
+        )
     if not labels or not are_shares or request.wanted.kind == "classes":
         return None
-    if request.wanted.kind == "members":
+    if request.wanted.kind in ("members", "point"):
         raise ValueError(f"{roles.member!r} holds quantile levels. Set `target` to 'quantiles'.")
     distinct = {tuple(np.round(np.array(own, float), 6).tolist()) for own in labels.values()}
     asked = request.wanted.levels

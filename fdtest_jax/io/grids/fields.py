@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..._text import listed
+from ..._text import joined
 from ...notes import Notes
+from .conventions import decoded, is_longitude
 
 Window = Mapping[str, slice]  # for each dimension of the cells, and then that of the rows
 
@@ -18,6 +19,16 @@ def _comparable(index: pd.Index) -> pd.Index:
         return index
     narrow = pd.Index(index.to_numpy("float32"))
     return narrow if narrow.nunique() == index.nunique() else index
+
+
+def not_meeting(name: str, x: xr.DataArray, other: str, y: xr.DataArray, dim: str) -> ValueError:
+    files = [f" ({z.encoding['source']})" if "source" in z.encoding else "" for z in (x, y)]
+    ours, theirs = (z.indexes[dim if dim in z.dims else z.dims[0]][0] for z in (x, y))
+    return ValueError(
+        f"{name!r}{files[0]} shares no value of {dim!r} with {other}{files[1]}: the one has "
+        f"{ours}, and the other {theirs}. Put them on the same coordinates, and dates on one "
+        "calendar."
+    )
 
 
 def _places(name: str, x: xr.DataArray, dim: str, wanted: xr.DataArray, notes: Notes) -> np.ndarray:
@@ -37,17 +48,22 @@ def _places(name: str, x: xr.DataArray, dim: str, wanted: xr.DataArray, notes: N
                 )
         return np.arange(x.sizes[dim])
     labels = wanted.indexes[dim]
+    if len(calendars := {getattr(z, "calendar", "standard") for z in (own, labels)}) > 1:
+        raise ValueError(
+            f"{name!r} and the outcomes have the calendars {joined(sorted(calendars))}, whose days "
+            "differ. Use .convert_calendar(), or compare monthly means."
+        )
     if own.equals(labels):
         return np.arange(len(own))
     if not own.is_unique:
         raise ValueError(f"{name!r} has a value of {dim!r} twice. Remove one.")
-    places = np.asarray(_comparable(own).get_indexer(_comparable(labels)))
+    ours, theirs = own, labels
+    if is_longitude(dim, x) and own.dtype.kind in "fiu" and (own % 360).is_unique:  # 350 is −10
+        ours, theirs = (pd.Index((z.to_numpy(float) % 360).round(4)) for z in (own, labels))
+    places = np.asarray(_comparable(ours).get_indexer(_comparable(theirs)))
     shared = (places >= 0).sum()
     if not shared:
-        raise ValueError(
-            f"{name!r} shares no value of {dim!r} with the outcomes: it has {listed(own, 2)}, and "
-            f"they have {listed(labels, 2)}. Put them on the same coordinates."
-        )
+        raise not_meeting(name, x, "the outcomes", wanted, dim)
     if shared < len(labels):
         is_most = 2 * shared >= min(len(labels), len(own))
         code = "partial_coordinate" if is_most else "unmatched_coordinate"
@@ -66,7 +82,7 @@ class Field:
         member: str | None,
         notes: Notes,
     ) -> None:
-        self.name, self._x = name, x.variable
+        self.name, self._x, self._whole = name, x.variable, x
         self._inner = [member] if member in x.dims else []
         self.width = x.sizes[member] if self._inner else 1
         if unknown := [dim for dim in x.dims if dim not in (*wanted, member)]:
@@ -83,7 +99,8 @@ class Field:
         }
         part = self._x.isel(spans)
         part = part.copy(data=part.to_numpy()).transpose(*taken, *self._inner)
-        values = part.to_numpy().astype(float if part.dtype.kind in "fiub" else object)
+        values = decoded(part.to_numpy(), self._whole)
+        values = values.astype(float if values.dtype.kind in "fiub" else object)
         for axis, (dim, places) in enumerate(taken.items()):
             if not np.array_equal(places, np.arange(spans[dim].start, spans[dim].stop)):
                 values = values.take((places - spans[dim].start).clip(0), axis)

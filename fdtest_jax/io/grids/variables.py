@@ -9,13 +9,21 @@ import xarray as xr
 
 from ..._text import listed, nearest
 from ...notes import Notes
+from ..layout.where import conditions
 from ..limits import check
 from ..names import MEMBER, MODEL, OBSERVED, is_among, matching
 from ..request import Data, Request
+from .conventions import (
+    LEVEL_DIMENSIONS,
+    is_ancillary,
+    level_name,
+    refuse_other_units,
+    with_plain_coordinates,
+)
 
 Variables = dict[str, xr.DataArray]
 
-_COLUMNS = {"quantiles": ["quantile", "quantile_level", "level"], "classes": ["class", "category"]}
+_COLUMNS = {"quantiles": [*LEVEL_DIMENSIONS, "level"], "classes": ["class", "category"]}
 _FOR_TABLES = ("by", "where", "value_column", "level_column", "id_columns", "on", "vintage")
 
 
@@ -23,7 +31,7 @@ def _dataset(source: Data) -> xr.DataArray:
     if not isinstance(source, str | os.PathLike):
         return source
     try:
-        return xr.open_dataset(source, decode_timedelta=True, cache=False)
+        return xr.open_dataset(source, decode_timedelta=False, cache=False)
     except (OSError, ValueError) as error:
         raise ValueError(
             f"Cannot read {source} ({str(error).splitlines()[0][:200]}). Check the path, and that "
@@ -43,7 +51,7 @@ def _named(source: Data, name: str | None) -> Variables:
     return {name: next(iter(fields.values()))}
 
 
-def variables_of(data: Data, request: Request) -> Variables:
+def variables_of(data: Data, request: Request, notes: Notes) -> Variables:
     if isinstance(data, list | tuple):
         names = [
             Path(x).stem if isinstance(x, str | os.PathLike) else getattr(x, "name", None)
@@ -58,7 +66,16 @@ def variables_of(data: Data, request: Request) -> Variables:
     variables: Variables = {}
     for name, source in data.items() if is_several else [(None, data)]:
         variables |= _named(source, None if name is None else str(name))
-    return variables
+    asked = [
+        *request.names(),
+        *request.others(),
+        *OBSERVED,
+        *(x.column for x in conditions(request.where)),
+    ]
+    for name in [x for x in variables if not is_among(x, asked) and is_ancillary(x, variables)]:
+        notes.add("no_forecast", about=repr(name))
+        del variables[name]
+    return {name: with_plain_coordinates(name, x, notes) for name, x in variables.items()}
 
 
 def options_for_tables(request: Request) -> list[str]:
@@ -87,7 +104,7 @@ def _observed(variables: Variables, request: Request, notes: Notes) -> xr.DataAr
     if request.outcomes is not None:
         if not hasattr(_dataset(request.outcomes), "coords"):
             raise ValueError("Beside xarray data, `outcomes` must be xarray data or a NetCDF file.")
-        variables = variables_of(request.outcomes, request)
+        variables = variables_of(request.outcomes, request, notes)
         if request.observed is None and len(variables) == 1:
             return next(iter(variables.values()))
     if request.observed is not None:
@@ -128,7 +145,7 @@ def _member(dims: list[str], observed: xr.DataArray, request: Request, notes: No
                 f"{nearest(request.member, own)}"
             )
         return request.member
-    names = _COLUMNS.get(request.wanted.kind, [*MEMBER, "ens", *_COLUMNS["quantiles"][:2]])
+    names = _COLUMNS.get(request.wanted.kind, [*MEMBER, *LEVEL_DIMENSIONS])
     fitting = [dim for dim in own if is_among(dim, names)]
     if (
         not fitting
@@ -141,6 +158,11 @@ def _member(dims: list[str], observed: xr.DataArray, request: Request, notes: No
     if fitting:
         notes.add("member", dim=fitting[0])
     return fitting[0] if fitting else None
+
+
+def _with_level_dimension(x: xr.DataArray) -> xr.DataArray:
+    level = level_name(x)
+    return x.expand_dims(level, -1) if level and not x[level].ndim else x
 
 
 def assign(variables: Variables, request: Request, notes: Notes) -> VariableRoles:
@@ -167,13 +189,19 @@ def assign(variables: Variables, request: Request, notes: Notes) -> VariableRole
         asked = request.forecasts.items()
         forecasts = {k: [_find(free, x, "forecasts") for x in own or [k]] for k, own in asked}
     else:
-        forecasts = {k: [x] for k, x in free.items() if dim in x.dims and x.dtype.kind in "fiub"}
+        forecasts = {k: [x] for k, x in free.items() if dim in x.dims and x.dtype.kind in "fiubm"}
         notes.add("forecasts", names=listed(forecasts, 50))
     if len(forecasts) < 2:
         raise ValueError(
             f"A comparison needs two forecasts, but has {listed(map(repr, forecasts)) or 'none'}. "
             f"Name them from the variables {listed(free, 25)}."
         )
+    if request.wanted.kind != "classes":
+        refuse_other_units({"the outcomes": observed} | {k: own[0] for k, own in forecasts.items()})
+    # After .sel(quantile=0.9), a forecast still says what it is.
+    forecasts = {k: [_with_level_dimension(x) for x in own] for k, own in forecasts.items()}
+    if (level := level_name(observed)) and level not in observed.dims:
+        observed = observed.drop_vars(level)
     dims = list(dict.fromkeys(dim for own in forecasts.values() for x in own for dim in x.dims))
     return VariableRoles(
         forecasts, observed, weights, cluster, dim, _member(dims, observed, request, notes)

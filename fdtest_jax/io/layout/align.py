@@ -10,11 +10,12 @@ from ..._text import listed
 from ...panel import Panel
 from ...source import Source
 from ..limits import check
+from ..names import LONGITUDES, is_among
 from ..reading import Column, Table
 from ..request import Request
 from . import forms
 from . import levels as levels_
-from .keys import KeyColumns
+from .keys import KeyColumns, codes_of
 from .models import Models
 from .roles import Roles
 
@@ -25,7 +26,9 @@ def _row_numbers(
     """Which outcome each row of a long table is about, in the order of the keys."""
     parts = [] if time is None else [time]
     parts += [
-        table.times(column, False).instants if column is roles.origin else table.labels(column)
+        table.labels(column)
+        if column.is_native and not is_among(column.name, LONGITUDES)
+        else codes_of(table, column, roles)
         for column in keys
         if column is not roles.time
     ]
@@ -108,7 +111,7 @@ def align(
     request: Request,
 ) -> Panel:
     """`source` holds what all groups share. Without `chosen` keys, each row is an outcome."""
-    strict, keys = request.time is not None, [] if chosen is None else chosen.columns
+    strict, keys = request.needs_dates, [] if chosen is None else chosen.columns
     sides = _side_columns(table, roles, strict)
     time = sides["times"][1] if "times" in sides else None
     if chosen is not None:
@@ -159,7 +162,7 @@ def align(
         source,
         **columns,
         origins=origins,
-        keys=[firsts.cell_numbers(column) for column in keys],
+        keys=[firsts.texts(column) for column in keys],
         positions=position,
         levels=levels,
         column_labels=column_labels,

@@ -63,6 +63,8 @@ def with_units(table: Table, roles: Roles, by: Sequence[str]) -> tuple[Table, li
                 "Name the dates as `time`."
             )
         clock = pd.DatetimeIndex(table.times(roles.time, strict=True).clock)
-        table, column = table.adding(unit, getattr(clock, unit).to_numpy("int64"))
+        table, column = table.adding(
+            unit, getattr(clock, unit.replace("weekday", "day_of_week")).to_numpy("int64")
+        )
         splits.append(Split(column, _WEEKDAYS if unit == "weekday" else ()))
     return table, splits

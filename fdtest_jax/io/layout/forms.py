@@ -8,6 +8,7 @@ import numpy as np
 from ..names import CLASS, MEMBER, is_among
 from ..reading import Column, Table
 from ..request import Request
+from .contents import is_label, repeats_outcomes
 from .roles import Roles
 
 _MARKS = " _.:-"
@@ -15,29 +16,42 @@ _NUMBERED = re.compile(r"(.+?)(?:[ _.:-]+(?:m|mem|member|ens|p|r)?)?[ _.:-]*\d+"
 _NO_CLASS = ("", "na", "nan", "n/a", "#n/a", "<na>")  # but "none" may well be one
 
 
-def _customary(table: Table, roles: Roles, request: Request) -> Column | None:
-    """In a wide table, `ensemble` may as well be the name of a model."""
+def _customary(table: Table, roles: Roles, request: Request, other: Table | None) -> Column | None:
+    """Unless the target asks for one, its contents must agree: `number` may be a station's."""
     asked = [name for key, own in (request.forecasts or {}).items() for name in own or [key]]
-    for name in filter(table.has, MEMBER if request.wanted.kind == "members" else CLASS):
+    kind = request.wanted.kind
+    for name in filter(table.has, CLASS if kind == "classes" else MEMBER):
         column = table.find(name, "member")
         is_model = roles.model is None and (is_among(name, asked) or table.has_fractions(column))
-        if column not in roles.taken() and not is_model:
+        if column in roles.taken() or is_model or is_among(name, request.others()):
+            continue
+        if kind in ("members", "classes") or (name == "sample_id" and roles.model is not None):
+            return column
+        if roles.observed is None:
+            is_member = (
+                other is not None and not other.has(name) and len(set(table.labels(column))) > 1
+            )
+        else:
+            is_member = repeats_outcomes(table, column, roles.observed)
+        if is_member and (
+            roles.model is not None
+            or not table.is_numeric(column)
+            or is_label(table, column, roles.observed, True)
+        ):
             return column
     return None
 
 
-def find_rows(table: Table, roles: Roles, request: Request) -> None:
+def find_rows(table: Table, roles: Roles, request: Request, other: Table | None) -> None:
     """Give the column that lists members or classes its role, unless it is a hub's."""
-    kind, has_samples = request.wanted.kind, table.has("sample_id") and roles.model is not None
-    has_samples &= not is_among("sample_id", request.id_columns)
+    kind = request.wanted.kind
     column = None if request.member is None else table.find(request.member, "member")
     if kind in ("members", "classes") and roles.output_type is None:
         if kind == "members" and roles.level and table.has_fractions(roles.level):
             raise ValueError(f"{roles.level} holds quantile levels. Set `target` to 'quantiles'.")
-        column = column or roles.level or _customary(table, roles, request)
-        roles.level = None
-    elif has_samples:
-        column = column or table.find("sample_id", "member")
+        column, roles.level = column or roles.level, None
+    if roles.output_type is None:
+        column = column or _customary(table, roles, request, other)
     if column is None:
         return
     if kind == "classes":
@@ -45,7 +59,10 @@ def find_rows(table: Table, roles: Roles, request: Request) -> None:
     elif kind in ("members", "unknown"):
         roles.member = column
     else:
-        raise ValueError(f"The table holds samples, by {column}. Set `target` to 'distribution'.")
+        raise ValueError(
+            f"The table holds samples, by {column}. Set `target` to 'distribution'; or if they are "
+            "no members of ensembles, name that column in `id_columns`."
+        )
 
 
 def bundles(

@@ -28,7 +28,8 @@ class Link(NamedTuple):
 
 def _times(table: Table, ours: Column, other: Table, theirs: Column) -> list[np.ndarray]:
     """Instants; or days by the local clock, where only one table has a time zone."""
-    both = [table.times(ours, strict=False), other.times(theirs, strict=False)]
+    strict = table.is_ambiguous(ours) != other.is_ambiguous(theirs)  # else both are read alike
+    both = [table.times(ours, strict), other.times(theirs, strict)]
     zoned = [table.zones(ours).any(), other.zones(theirs).any()]
     if zoned[0] == zoned[1] or any(x.clock.dtype.kind != "M" for x in both):
         return [x.instants for x in both]
@@ -52,10 +53,8 @@ def _link(table: Table, ours: Column, other: Table, theirs: Column, roles: Roles
             raise ValueError(
                 f"Only one of {ours} and the outcomes' {theirs} holds dates. Write them alike."
             )
-    elif ours is roles.event and table.is_numeric(ours):
-        left, right = table.loose_numbers(ours)[0], other.loose_numbers(theirs)[0]
     else:
-        left, right = keys.as_labels(table, ours), keys.as_labels(other, theirs)
+        left, right = keys.comparable(table, ours, roles), keys.comparable(other, theirs, roles)
     codes = pd.factorize(np.concatenate([left, right]))[0]
     return Link(ours, theirs, codes[: len(left)], codes[len(left) :])
 
@@ -63,14 +62,15 @@ def _link(table: Table, ours: Column, other: Table, theirs: Column, roles: Roles
 def _time_link(table: Table, other: Table, roles: Roles, free: list[Column]) -> Link | None:
     """The column of the same name, or else the one whose dates match."""
     time = roles.time
-    if time is None:
+    if time is None or roles.is_undated:
         return None
     if time.name and other.has(time.name):
         return _link(table, time, other, other.find(time.name, "outcomes"), roles)
     if roles.time_is_origin and roles.horizon is not None:
         raise ValueError(
             f"The forecasts have {time} and {roles.horizon}, but no date of the outcome to join "
-            "`outcomes` on. Add one, such as target_end_date."
+            "`outcomes` on. Add one, such as target_end_date; or name the horizon by its unit, "
+            "such as horizon_weeks."
         )
     usual = find_time(other, set(other.columns) - set(free))
     dates = [c for c in free if c is not usual and c.holds_dates and time.holds_dates]
@@ -146,7 +146,7 @@ def _check(table: Table, other: Table, roles: Roles, links: list[Link], time: Li
             f"`outcomes` shares no column with the forecasts, but has {listed(other.columns)}. "
             "Name the columns to join in `on`, as in date=day."
         )
-    if time is None and roles.time is not None:
+    if time is None and roles.time is not None and not roles.is_undated:
         joined = keys.numbered([link.left for link in links], len(table))
         dated = keys.numbered([joined, table.labels(roles.time)], len(table))
         if dated.max() > joined.max():

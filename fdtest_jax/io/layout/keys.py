@@ -1,13 +1,24 @@
 """The keys: the columns that say which rows are about one outcome."""
 
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..names import CALENDAR, COORDINATES, SUBJECTS, VINTAGE, is_among, is_horizon, plain
+from ..names import (
+    CALENDAR,
+    COORDINATES,
+    LONGITUDES,
+    SUBJECTS,
+    VINTAGE,
+    is_among,
+    is_horizon,
+    plain,
+)
 from ..reading import Column, Table
+from ..reading.table import as_label
 from ..request import Request
 from . import levels
 from .models import Models, prophet_interval
@@ -52,6 +63,8 @@ def says_what(table: Table, column: Column, roles: Roles) -> bool:
     """Whether it says what is forecast."""
     if column in (roles.time, roles.horizon, roles.event):
         return True
+    if column.name in table.hub.task_ids and column is not roles.origin:
+        return True
     if is_horizon(column.name):
         return column is not roles.counted
     if is_among(column.name, SUBJECTS if roles.time is not None else SUBJECTS + CALENDAR):
@@ -59,20 +72,25 @@ def says_what(table: Table, column: Column, roles: Roles) -> bool:
     return is_among(column.name, COORDINATES)
 
 
-def as_labels(table: Table, column: Column) -> np.ndarray:
-    """To compare across tables, where one may have 01 and the other 1."""
+def comparable(table: Table, column: Column, roles: Roles) -> np.ndarray:
+    """Equal where two cells say the same, in whatever spelling and whichever table."""
+    is_event = roles.event is not None and is_among(column.name, [roles.event.name])
+    if is_event and table.is_numeric(column):
+        return table.loose_numbers(column)[0].round(9)
+    if is_among(column.name, LONGITUDES) and table.is_numeric(column):
+        return (table.loose_numbers(column)[0] % 360).round(4)
     codes, texts = pd.factorize(table.texts(column))
-    return np.array([x.lstrip("0") if x.isdigit() else x for x in texts], object)[codes]
+    return np.array(list(map(as_label, texts)), object)[codes]
 
 
-def _labels_outcomes(table: Table, column: Column, other: Table | None) -> bool:
+def _labels_outcomes(table: Table, column: Column, other: Table | None, roles: Roles) -> bool:
     """Whether the table of outcomes has it too, with some of the same labels."""
     if other is None or not column.name or not other.has(column.name):
         return False
     if column.holds_dates or is_among(column.name, VINTAGE) or table.has_fractions(column):
         return False
-    theirs = as_labels(other, other.find(column.name, "outcomes"))
-    return not set(as_labels(table, column)).isdisjoint(theirs)
+    theirs = comparable(other, other.find(column.name, "outcomes"), roles)
+    return not set(comparable(table, column, roles)).isdisjoint(theirs)
 
 
 def _candidates(table: Table, roles: Roles, models: Models) -> list[Column]:
@@ -87,7 +105,18 @@ def _candidates(table: Table, roles: Roles, models: Models) -> list[Column]:
     rest |= {*roles.values, *prophet_interval(table, roles)}
     rest |= {column for model in models.named.values() for column in model.columns}
 
+    def repeats_the_model(column: Column) -> bool:
+        if roles.model is None or len(column.texts) > len(roles.model.texts):
+            return False
+        pairs = set(zip(table.texts(roles.model), table.texts(column), strict=True))
+        return all(
+            re.search(rf"(?<![^\W_]){re.escape(name)}(?![^\W_])", text, re.I)
+            for name, text in pairs
+        )
+
     def may_identify(column: Column) -> bool:
+        if repeats_the_model(column):
+            return False
         if column in (roles.time, roles.origin):
             return True
         if plain(column.name) in ("", "index", "x", "row"):  # row numbers that a writer added
@@ -98,9 +127,13 @@ def _candidates(table: Table, roles: Roles, models: Models) -> list[Column]:
     return [column for column in table.columns if column not in rest and may_identify(column)]
 
 
-def _codes(table: Table, column: Column, roles: Roles) -> np.ndarray:
-    if column in (roles.time, roles.origin):  # which may be spelled in several ways
-        return np.asarray(pd.factorize(table.times(column, strict=False).instants)[0])
+def codes_of(table: Table, column: Column, roles: Roles) -> np.ndarray:
+    """Equal where cells say the same, and −1 where they are missing."""
+    if column in (roles.time, roles.origin):
+        return pd.factorize(table.times(column, strict=False).instants, sort=True)[0]
+    is_number = column is roles.event or is_among(column.name, LONGITUDES)
+    if is_number and table.is_numeric(column):
+        return pd.factorize(comparable(table, column, roles), sort=True)[0]
     return table.cell_numbers(column)
 
 
@@ -138,7 +171,7 @@ def choose(
     """For a table that holds the rows of these models alone. `other` holds their outcomes."""
     rows, named = len(table), [table.find(name, "id_columns") for name in request.id_columns]
     candidates = _candidates(table, roles, models)
-    codes = {column: _codes(table, column, roles) for column in [*candidates, *named, *by]}
+    codes = {column: codes_of(table, column, roles) for column in [*candidates, *named, *by]}
     if named:  # the user's word goes before a customary name
         always = [c for c in codes if c in (*named, roles.time, roles.horizon, roles.event)]
     else:
@@ -146,7 +179,7 @@ def choose(
             column
             for column in codes
             if says_what(table, column, roles)
-            or (column is not roles.counted and _labels_outcomes(table, column, other))
+            or (column is not roles.counted and _labels_outcomes(table, column, other, roles))
         ]
     subject = numbered([codes[column] for column in always + by], rows)
     model = np.zeros(rows, int) if roles.model is None else table.labels(roles.model)

@@ -3,6 +3,7 @@
 from collections import Counter
 
 import numpy as np
+import pandas as pd
 
 from ..._text import listed
 from ...targets import Form
@@ -26,31 +27,41 @@ def choose_output_type(table: Table, roles: Roles, wanted: Form) -> Table:
             roles.output_type = None
     if roles.output_type is None:
         table.numbers(roles.level)  # text there is a mistake, not another kind of forecast
+    is_median = wanted.kind == "quantile" and wanted.levels == (0.5,)
+    if is_median and {"median", "point"} & set(kinds):
+        at_half = table.loose_numbers(roles.level)[0].round(DIGITS) == 0.5
+        kinds = np.where((kinds == "quantile") & at_half, "0.5 quantile", kinds)
+    # Kinds that stand together serve one target, so each model gives the first that it has.
     preferred = {
-        "unknown": ["quantile", "mean", "median", "point", "pmf", "cdf", "sample"],
-        "members": ["sample"],
-        "classes": ["pmf"],
-        "point": ["mean", "point", "pmf", "cdf"],
-        "quantile": ["median", "quantile"] if wanted.levels == (0.5,) else ["quantile"],
-    }.get(wanted.kind, ["quantile"])
-    if wanted.levels == (0.5,) and wanted.kind == "quantile":
-        preferred.append("point")
+        "unknown": [["quantile"], ["mean"], ["median"], ["point"], ["pmf"], ["cdf"], ["sample"]],
+        "members": [["sample"]],
+        "classes": [["pmf"]],
+        "point": [["mean", "point"], ["pmf"], ["cdf"]],
+    }.get(wanted.kind, [["median", "0.5 quantile", "point"]] * is_median + [["quantile"]])
     present = set(kinds)
-    kind = next((kind for kind in preferred if kind in present), None)
-    if kind is None:
+    alike = next((own for x in preferred if (own := [k for k in x if k in present])), None)
+    if alike is None:
         raise ValueError(
             f"The table holds forecasts of the kind {listed(sorted(present))} (see {roles.level}), "
             "which do not suit `target`. Leave it out, or ask for a quantile that the table has."
         )
+    models = np.zeros(len(table), int) if roles.model is None else table.labels(roles.model)
+    kept = np.zeros(len(table), bool)
+    kind = "median" if is_median and alike != ["quantile"] else alike[0]
+    for each in alike:
+        kept |= (kinds == each) & ~np.isin(models, models[kept])
     if len(present) > 1:
-        table.notes.add("output_type", kinds=sorted(present), kind=kind)
+        table.notes.add("output_type", kinds=sorted(present), kind=" or ".join(alike))
+    if roles.model is not None:
+        for name in pd.unique(table.texts(roles.model)[~np.isin(models, models[kept])]):
+            table.notes.add("model_without_kind", about=repr(name), kind=kind)
     if kind in ("pmf", "cdf"):
         roles.event, roles.event_kind = roles.level, kind
     if kind == "sample":
         roles.member = roles.level
     if kind != "quantile":
         roles.level, roles.stated_level = None, 0.5 if kind == "median" else None
-    return table.take(kinds == kind)
+    return table.take(kept)
 
 
 def of_rows(table: Table, roles: Roles) -> np.ndarray:

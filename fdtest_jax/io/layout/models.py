@@ -1,20 +1,25 @@
 """Which models to compare, and where their forecasts stand."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._text import listed, nearest
 from ..limits import check
-from ..names import matching, plain
+from ..names import matching, suggests_a_label
 from ..reading import Column, Table
 from ..request import Request
 from . import forms, levels
-from .roles import IDENTIFIERS, Roles
+from .contents import is_label
+from .roles import Roles
 
 _INTERVAL = re.compile(r"(.+)-(lo|hi)-(\d+(?:\.\d+)?)")  # statsforecast and mlforecast
+_QUANTILE = re.compile(r"(.+?)(?:_ql?(0\.\d+)|-q-(\d+))")  # neuralforecast, Darts and TimeGPT
+_OF_ANOTHER = re.compile(  # what says more of a model's forecast
+    r"(.+?)(?:-(?:loc|scale|df|mu|sigma|logits|probs|rate|total_count)|[-_](lower|upper|sd|std|se))"
+)
 _MEDIAN = "-median"  # neuralforecast
 
 
@@ -58,6 +63,8 @@ def _of_long(table: Table, roles: Roles, request: Request) -> Models:
     check("models", len(request.forecasts or firsts))
     names, columns = list(texts[firsts]), roles.values
     interval = prophet_interval(table, roles)
+    if roles.level is None and roles.stated_level is None and not request.value_column:
+        _refuse_centre(columns[0].name, interval, request, "as `value_column`")
     if (
         request.wanted.kind == "quantiles"
         and roles.level is None
@@ -82,22 +89,61 @@ def _interval_columns(table: Table) -> dict[str, dict[float, Column]]:
     for column in table.columns:
         if match := _INTERVAL.fullmatch(column.name):
             level = 0.5 + float(match[3]) / 200 * (1 if match[2] == "hi" else -1)
-            at = intervals.setdefault(match[1], {})
-            at[round(level, levels.DIGITS)] = table.find(column.name, "forecasts")
+        elif match := _QUANTILE.fullmatch(column.name):
+            level = float(match[2] or int(match[3]) / 100)
+        else:
+            continue
+        at = intervals.setdefault(match[1], {})
+        at[round(level, levels.DIGITS)] = table.find(column.name, "forecasts")
     for name, at in intervals.items():
         if table.has(name + _MEDIAN):
             at[0.5] = table.find(name + _MEDIAN, "forecasts")
     return intervals
 
 
+def _refuse_centre(centre: str, bounds: Sequence[object], request: Request, option: str) -> None:
+    """Only the user knows the level of an interval's end."""
+    if bounds and request.wanted.kind == "quantile" and request.wanted.levels != (0.5,):
+        raise ValueError(
+            f"{centre!r} is the centre of an interval, and not the quantile that `target` asks "
+            f"for. If one of {listed(bounds)} is at that level, name it {option}."
+        )
+
+
 def _obvious(
-    table: Table, taken: set[Column], intervals: dict[str, dict[float, Column]]
+    table: Table,
+    roles: Roles,
+    request: Request,
+    used: set[Column],
+    intervals: dict[str, dict[float, Column]],
 ) -> list[str]:
     names, owners = [], {column: name for name, at in intervals.items() for column in at.values()}
-    for column in table.columns:
-        if column in taken or plain(column.name) in IDENTIFIERS or not table.is_numeric(column):
+    taken, is_asked = roles.taken() | used, request.forecasts is not None
+    for column in (c for c in table.columns if c not in taken and table.is_numeric(c)):
+        more = _OF_ANOTHER.fullmatch(column.name)
+        if more and not is_asked and (table.has(more[1]) or more[1] in intervals or not more[2]):
+            _refuse_centre(
+                more[1], [column] * (more[2] in ("lower", "upper")), request, "as the forecast"
+            )
+            table.notes.add("no_forecast", about=column)
             continue
-        names.append(owners.get(column, column.name))
+        may_be_any = (
+            column in owners or column.name in request.matrices or request.wanted.kind == "classes"
+        )
+        label = (
+            False
+            if may_be_any and not suggests_a_label(column.name)
+            else is_label(table, column, roles.observed)
+        )
+        if label is None and not is_asked:
+            raise ValueError(
+                f"Column {column} has a few whole numbers that do not follow the outcomes, so "
+                "it may be a label or a forecast. Name the forecasts."
+            )
+        if not label:
+            names.append(owners.get(column, column.name))
+        elif column.name and not is_asked:
+            table.notes.add("no_forecast", about=column)
     return list(dict.fromkeys(names))
 
 
@@ -111,7 +157,7 @@ def _named(
     """Each model, with its columns unless its name says which."""
     if request.forecasts and request.wanted.kind not in ("members", "classes"):
         return request.forecasts
-    free = _obvious(table, roles.taken() | used, intervals)
+    free = _obvious(table, roles, request, used, intervals)
     bundles = forms.bundles(table, roles, request, free)
     if request.forecasts:
         asked = request.forecasts.items()
@@ -138,7 +184,7 @@ def _of_wide(table: Table, roles: Roles, request: Request, used: set[Column]) ->
     for name, own in names.items():
         if chosen is None or own:
             if not own and wanted.levels == (0.5,) and 0.5 in intervals.get(name, ()):
-                own = (name + _MEDIAN,)
+                own = (intervals[name][0.5].name,)
             columns = tuple(table.find(column, "forecasts") for column in own or [name])
             models[name if own else columns[0].name] = Model(columns, everywhere)
             continue

@@ -15,7 +15,7 @@ from .roles import Roles
 from .where import Condition, select
 
 
-def _value_column(other: Table, request: Request) -> Column:
+def value_column(other: Table, request: Request) -> Column:
     names = [request.observed] if request.observed else [*OBSERVED, "value"]
     value = (
         other.find(names[0], "observed") if request.observed else other.first_of(names, "observed")
@@ -96,7 +96,7 @@ def join(
     table: Table, other: Table, roles: Roles, request: Request, pairs_on: list[Column]
 ) -> tuple[Table, tuple[str, ...]]:
     """Give each row its outcome. Also returns the columns that were joined."""
-    value = _value_column(other, request)
+    value = value_column(other, request)
     other, unused = _of_kind(other, roles)
     other, release = _releases(other, request)
     unused |= {
@@ -114,11 +114,21 @@ def join(
         values = other.measurements(value)
     rows = _looked_up(other, links, values, release, request)
     if (rows < 0).all():
-        names = listed(repr(str(link)) for link in links)
+        link = min(links, key=lambda x: np.isin(x.left, x.right).mean())
+        ours, theirs = (
+            np.argmin(np.isin(link.left, link.right)),
+            np.argmin(np.isin(link.right, link.left)),
+        )
+        is_one = not np.isin(link.left, link.right).any()
+        shown = [link] if is_one else links  # where only their combinations differ
         raise ValueError(
-            f"No row of `outcomes` matches a forecast on {names}; the first forecast has "
-            f"{table.describe([link.ours for link in links], 0)}. Spell these alike in both "
-            f"tables, or name the columns to join in `on`.{' Or set `vintage`.' * bool(release)}"
+            f"No row of `outcomes` matches a forecast on {listed(repr(str(x)) for x in links)}: "
+            f"{table.title or 'the data'} has "
+            f"{table.describe([x.ours for x in shown], int(ours))}, and "
+            f"{other.title or 'the table of outcomes'} has "
+            f"{other.describe([x.theirs for x in shown], int(theirs))}. "
+            "Spell these alike, or name the columns to join in "
+            f"`on`.{' Or set `vintage`.' * bool(release)}"
         )
     table.notes.add("joined", column=value, keys=[repr(str(link)) for link in links])
     if (rows < 0).any():

@@ -58,7 +58,7 @@ def _comparable(table: Table, column: Column, text: str) -> tuple[np.ndarray, An
     return None if np.isnan(number) else (table.loose_numbers(column)[0], number)
 
 
-def _holds(table: Table, condition: Condition) -> np.ndarray:
+def holds(table: Table, condition: Condition) -> np.ndarray:
     """Where the column equals the value, or stands in the order asked for."""
     column = table.find(condition.column, "where")
     if condition.relation in _ORDERS:
@@ -86,17 +86,17 @@ def select(table: Table, wanted: list[Condition]) -> Table:
     keep = np.ones(len(table), bool)
     allowed: dict[Column, np.ndarray] = {}
     for condition in wanted:
-        column, holds = table.find(condition.column, "where"), _holds(table, condition)
-        if not holds.any() and condition.relation not in _ORDERS:
+        column, meets = table.find(condition.column, "where"), holds(table, condition)
+        if not meets.any() and condition.relation not in _ORDERS:
             hint = nearest(condition.value, filter(None, column.texts[:10_000]))
             about = f"{condition.column}={condition.value}"
             if condition.relation == "=":
                 raise ValueError(note("unmet_condition", about=about, hint=hint))
             table.notes.add("unmet_condition", about=about, hint=hint)
         if condition.relation == "=":
-            allowed[column] = allowed.get(column, False) | holds
+            allowed[column] = allowed.get(column, False) | meets
         else:
-            keep &= ~holds if condition.relation == "!=" else holds
+            keep &= ~meets if condition.relation == "!=" else meets
     keep = np.logical_and.reduce([keep, *allowed.values()])
     if not keep.any():
         raise ValueError("`where`: no row meets all of the conditions. Drop one of them.")

@@ -6,14 +6,19 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path, PurePath
 from typing import NamedTuple
+from urllib.parse import unquote
 
 from ..._text import nearest
-from ..names import matching
+from ..names import is_among, matching
 from ..request import Data
+from .hub import config_path
 
 _KINDS, _PACKINGS = "csv|tsv|txt|parquet|pq|arrow|feather|xlsx|dta", "gz|bz2|xz|zst|zip"
-_SUFFIX = re.compile(rf"\.({_KINDS})(\.({_PACKINGS}))?$|\.({_PACKINGS})$", re.I)
+_SUFFIX = re.compile(rf"(\.snappy)?\.({_KINDS})(\.({_PACKINGS}))?$|\.({_PACKINGS})$", re.I)
 _ROUND = re.compile(r"^\d{4}-\d\d-\d\d-(?=.)")  # a hub's files start with their date
+_PART = re.compile(
+    r"(part|data|chunk)?[\d_.-]*|.*[\da-f]{8}.*"
+)  # a file of a partition names no model
 _HUB_FOLDERS = ("model-output", "data-processed")
 
 
@@ -23,6 +28,7 @@ class ModelFile(NamedTuple):
     source: Data
     model: str
     is_named: bool  # by the user or by a folder, so that no column in it can say otherwise
+    partitions: Mapping[str, str] = {}  # from folders such as `target=visits`
 
 
 def title(part: ModelFile) -> str:
@@ -63,18 +69,29 @@ def in_tree(paths: Sequence[PurePath], sources: Sequence[object], name: object) 
         raise ValueError(
             f"{name} holds no CSV, Parquet, Arrow, xlsx or Stata file. Name one that does."
         )
-    while (
-        not in_hub
-        and len({path.parts[0] for path in by_path}) == 1
-        and all(len(x.parts) > 1 for x in by_path)
-    ):
-        by_path = {PurePath(*path.parts[1:]): source for path, source in by_path.items()}
-    return [
-        ModelFile(source, path.parts[0].removeprefix("model_id="), True)
-        if len(path.parts) > 1
-        else ModelFile(source, _stem(path), False)
-        for path, source in sorted(by_path.items())
+    files = sorted((*_without_partitions(path), i) for i, path in enumerate(by_path))
+    while not in_hub and len({x[0] for x, *_ in files}) == 1 and all(len(x) > 1 for x, *_ in files):
+        files = [(names[1:], partitions, i) for names, partitions, i in files]
+    kept = list(by_path.values())
+    return [_model_file(kept[i], names, dict(partitions)) for names, partitions, i in files]
+
+
+def _without_partitions(path: PurePath) -> tuple[tuple[str, ...], list[tuple[str, str]]]:
+    *folders, name = path.parts
+    pairs = [unquote(x).replace("__HIVE_DEFAULT_PARTITION__", "").partition("=") for x in folders]
+    return (*(x for x in folders if "=" not in x), name), [(k, x) for k, mark, x in pairs if mark]
+
+
+def _model_file(source: Data, names: tuple[str, ...], partitions: dict[str, str]) -> ModelFile:
+    stated = [
+        partitions.pop(key) for key in list(partitions) if is_among(key, ["model", "model_id"])
     ]
+    if stated or len(names) > 1:
+        return ModelFile(source, [*stated, *names][0], True, partitions)
+    stem = _stem(PurePath(*names))
+    return ModelFile(
+        source, "" if partitions and _PART.fullmatch(stem) else stem, False, partitions
+    )
 
 
 def _in_folder(folder: Path) -> list[ModelFile]:
@@ -84,11 +101,16 @@ def _in_folder(folder: Path) -> list[ModelFile]:
     return in_tree([within / path.relative_to(folder) for path in paths], paths, folder)
 
 
-def _of_one_model(source: Data) -> list[object]:
+def _of_one_model(source: Data, model: str) -> list[ModelFile]:
     if isinstance(source, list | tuple):
-        return [x for item in source for x in _of_one_model(item)]
+        return [x for item in source for x in _of_one_model(item, model)]
     folder = _folder(source)
-    return [source] if folder is None else [part.source for part in _in_folder(folder)]
+    files = [ModelFile(source, model, True)] if folder is None else _in_folder(folder)
+    return [x._replace(model=model, is_named=True) for x in files]
+
+
+def hub_config_of(source: Data) -> Path | None:
+    return None if (folder := _folder(source)) is None else config_path(folder)
 
 
 def _in_list(sources: Sequence[Data]) -> list[ModelFile]:
@@ -100,7 +122,7 @@ def _in_list(sources: Sequence[Data]) -> list[ModelFile]:
     for source in sources:
         path = Path(source).expanduser().absolute()
         if path.is_dir():
-            parts += [ModelFile(x, path.name, True) for x in _of_one_model(path)]
+            parts += _of_one_model(path, path.name)
         else:  # files of one name are told apart by their folders
             parts.append(
                 ModelFile(source, path.parent.name if names[path.name] > 1 else _stem(path), False)
@@ -120,9 +142,7 @@ def _holds_tables(value: Data) -> bool:
 def parts_of(source: Data) -> list[ModelFile] | None:
     """None for a single file or frame."""
     if isinstance(source, Mapping) and source and all(map(_holds_tables, source.values())):
-        return [
-            ModelFile(x, str(k), True) for k, given in source.items() for x in _of_one_model(given)
-        ]
+        return [x for name, given in source.items() for x in _of_one_model(given, str(name))]
     if isinstance(source, list | tuple):
         return _in_list(source)
     folder = _folder(source)
@@ -132,7 +152,9 @@ def parts_of(source: Data) -> list[ModelFile] | None:
 def paths_of(source: Data) -> list[Path]:
     """Every file that a source stands for, whether or not its model is asked for."""
     if (parts := parts_of(source) if _folder(source) else None) is not None:
-        return [part.source.absolute() for part in parts]
+        return [
+            x.absolute() for x in (*(part.source for part in parts), hub_config_of(source)) if x
+        ]
     if isinstance(source, str | os.PathLike):
         return [Path("/dev/stdin" if source == "-" else source).expanduser().absolute()]
     if hasattr(source, "dims"):  # xarray keeps the name of the file that it has opened

@@ -20,6 +20,8 @@ def from_frame(source: Data) -> tuple[list[str], pd.DataFrame]:
         source = pd.DataFrame(
             {c.name: c.to_numpy() if c.dtype.is_numeric() else c.to_list() for c in source}
         )
+    elif isinstance(source, pd.Series):
+        source = source.to_frame(source.name or "observed")
     elif hasattr(source, "to_pandas"):
         source = source.to_pandas()
     if not isinstance(source, pd.DataFrame):

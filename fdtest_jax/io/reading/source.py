@@ -1,10 +1,11 @@
 """Any source of rows as a `Table`: a file, standard input, a frame, or several of them."""
 
 import io
+import os
 import re
 import zipfile
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import PurePath
 from typing import Any
 
@@ -17,6 +18,7 @@ from ..limits import Budget
 from ..request import Data, Spelling
 from . import files
 from .frames import from_frame, from_sheets, read_sheets
+from .hub import HubConfig, read_hub_config
 from .stacking import stacked
 from .table import Column, Table
 from .text import read_text
@@ -39,14 +41,19 @@ class Reader:
 
     def read(self, source: Data) -> Table:
         parts = files.parts_of(source)
-        return self._one(source) if parts is None else self._several(parts)
+        table, config = (
+            self._one(source) if parts is None else self._several(parts),
+            files.hub_config_of(source),
+        )
+        title = str(source) if isinstance(source, str | os.PathLike) else ""
+        return replace(table, title=title, hub=read_hub_config(config) if config else HubConfig())
 
     def _several(self, parts: list[files.ModelFile]) -> Table:
         parts, tables = files.wanted(parts, self.models), []
         with bar(len(parts), "files", delay=PATIENCE, leave=False) as progress:
             for part in parts:
                 try:
-                    tables.append(self._one(part.source))
+                    tables.append(_with_partitions(self._one(part.source), part.partitions))
                 except ValueError as error:
                     raise ValueError(f"In {files.title(part)}: {error}") from None
                 progress.update()
@@ -111,8 +118,18 @@ class Reader:
         names = ["" if _UNNAMED.fullmatch(name) else name for name in names]
         columns = [Column(name, frame.iloc[:, i]) for i, name in enumerate(names)]
         columns = [column for column in columns if column.name or any(column.texts)]
+        for column in (
+            c for c in columns if not c.name and c.holds_dates and "(index)" not in names
+        ):
+            column.name = "(index)"  # so that several tables meet in it
+            break
         rows = np.arange(len(frame))
         return Table(tuple(columns), rows, frame.index.to_numpy(), spelling, self.notes)
+
+
+def _with_partitions(table: Table, partitions: Mapping[str, str]) -> Table:
+    more = (Column(k, [x] * len(table)) for k, x in partitions.items() if not table.has(k))
+    return replace(table, columns=(*table.columns, *more))
 
 
 def _arrow_size(data: bytes, is_parquet: bool) -> tuple[int, int]:

@@ -56,7 +56,9 @@ def stacked(
     names = _shared_names(tables)
     columns = [_joined([table.find(name, "data") for table in tables]) for name in names]
     is_stated = any(is_among(name, [model_column or "model", "model_id"]) for name in names)
-    if any(part.is_named for part in parts) or not is_stated:
+    if any(part.is_named for part in parts) or (
+        not is_stated and any(part.model for part in parts)
+    ):
         models = np.array([part.model for part in parts], object).repeat(list(map(len, tables)))
         columns = [c for c in columns if not is_among(c.name, ["model", "model_id"])]
         columns.insert(0, Column("model", models))

@@ -15,6 +15,7 @@ from ...notes import Notes
 from ..names import matching
 from ..request import Spelling
 from . import times
+from .hub import HubConfig
 from .numbers import CellValues
 from .times import Times
 
@@ -25,6 +26,12 @@ def _text(cell: object) -> str:
     if isinstance(cell, float | np.floating):
         return str(cell).removesuffix(".0")
     return unicodedata.normalize("NFC", str(cell).strip().removesuffix(" 00:00:00"))
+
+
+def as_label(text: str) -> str:
+    """One file may write 03 where another has 3 or 3.0."""
+    match = re.fullmatch(r"0*(\d+)(?:\.0+)?", text)
+    return match[1] if match else text
 
 
 class Column:
@@ -69,7 +76,7 @@ class Column:
         numeric = not (readings.kind == "text").any()  # among words, NA may be Namibia
         values = np.nan_to_num(readings.values(readings.decimal() or ".")[0]) * numeric
         absent = readings.kind == "missing" if numeric else [not text for text in texts]
-        keys = list(zip(values.tolist(), texts, strict=True))
+        keys = list(zip(values.tolist(), map(as_label, texts), strict=True))
         ranks = {key: rank for rank, key in enumerate(sorted(set(keys)))}
         return np.where(absent, -1, [ranks[key] for key in keys])
 
@@ -85,11 +92,23 @@ class Column:
         return spans[self.distinct[0]] if (~np.isnat(spans)).sum() == len(words) else None
 
     @cached_property
+    def starts(self) -> list[str]:
+        return times.starts(self.texts)
+
+    @cached_property
+    def date_orders(self) -> list[str]:
+        return (
+            times.date_orders(self.starts)
+            if self.holds_dates and self.cells.dtype.kind != "M"
+            else []
+        )
+
+    @cached_property
     def holds_dates(self) -> bool:
         if self.is_native:
             return False
         first = self.distinct[1][:50]
-        cells = [text for text in map(_text, first) if not times.is_missing(text)]
+        cells = times.starts([text for text in map(_text, first) if not times.is_missing(text)])
         if not cells or (CellValues(first).kind == "number").sum() * 2 > len(cells):
             return False
         orders = (times.from_text(cells, order).instants for order in ("dmy", "mdy"))
@@ -105,6 +124,8 @@ class Table:
     places: Any  # what messages call each row of the whole table
     spelling: Spelling
     notes: Notes
+    title: str = ""  # of its file or folder
+    hub: HubConfig = HubConfig()
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -246,7 +267,7 @@ class Table:
         """Which rows' times state a time zone."""
         if column.cells.dtype.kind == "M":
             return np.full(len(self), isinstance(column.cells.dtype, pd.DatetimeTZDtype))
-        return self._spread(column, times.have_zones(column.texts))
+        return self._spread(column, times.have_zones(column.starts))
 
     def times(self, column: Column, strict: bool = True) -> Times:
         """Dates, or the numbers that count time. Unless `strict`, a harmless doubt is a note."""
@@ -254,7 +275,7 @@ class Table:
             return times.from_stamps(column.cells.iloc[self.rows])
         if not column.holds_dates and self.is_numeric(column):
             return Times(*[self.numbers(column)] * 2)
-        readings, bad = column.once("times", lambda: self._as_times(column.texts))
+        readings, bad = column.once("times", lambda: self._as_times(column))
         if len(readings) > 1:
             doubt = "may be day first or month first. Set `date_order` to 'dmy' or 'mdy'."
             a, b = (self._spread(column, reading.instants) for reading in readings)
@@ -268,10 +289,19 @@ class Table:
         )
         return Times(*(self._spread(column, values) for values in readings[0]))
 
-    def _as_times(self, cells: list[str]) -> tuple[list[Times], np.ndarray]:
+    def _date_orders(self, column: Column) -> list[str]:
+        """A file writes all of its dates alike."""
+        if self.spelling.date_order or len(column.date_orders) < 2:
+            return [self.spelling.date_order or [*column.date_orders, "dmy"][0]]
+        settled = {c.date_orders[0] for c in self.columns if len(c.date_orders) == 1}
+        return list(settled) if len(settled) == 1 else column.date_orders
+
+    def is_ambiguous(self, column: Column) -> bool:
+        return len(self._date_orders(column)) > 1
+
+    def _as_times(self, column: Column) -> tuple[list[Times], np.ndarray]:
         """Each reading that fits the cells, and which of them are no times."""
-        order = self.spelling.date_order
-        orders = [order] if order else times.date_orders(cells) or ["dmy"]
+        cells, orders = column.starts, self._date_orders(column)
         readings = [times.from_text(cells, order) for order in orders]
         is_missing = np.array([times.is_missing(cell) for cell in cells])
         return readings, np.isnat(readings[0].instants) & ~is_missing

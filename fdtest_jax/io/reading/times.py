@@ -12,7 +12,15 @@ _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d{1,2})(?:[-/.](\d{1,2}))?((?:[T ].*)?)
 _YEAR_LAST = re.compile(r"(\d{1,2})[-/.] ?(\d{1,2})[-/.] ?(\d{4}|\d{2})((?:,? .*)?)")
 _MONTH = re.compile(r"(?P<y>\d{4})[ :-]?M(?P<m>\d{1,2})|(?P<m2>\d{1,2})[/-](?P<y2>\d{4})", re.I)
 _QUARTER = re.compile(r"(\d{4})[ :./-]?Q([1-4])|Q([1-4])[ :./-]?(\d{4})", re.I)
-_WEEK = re.compile(r"(\d{4})-?W(\d{2})", re.I)
+_WEEK = re.compile(
+    r"(?P<y>\d{4})[ :./-]?(?:W|Wk|Week|EW|CW|KW) ?(?P<w>\d{1,2})(?:-(?P<d>[1-7]))?|"
+    r"(?:W|Wk|Week|CW|KW) ?(?P<w2>\d{1,2})[ ,:./-]+(?P<y2>\d{4})",
+    re.I,
+)
+_HALF = re.compile(r"(\d{4})[ :./-]?[HS]([12])", re.I)
+_SPAN = re.compile(
+    r"[\[(]?(.*\d.{5,}?)(?: +(?:-|–|—|to) +|(?<=-\d\d)/(?=\d{4}-)|(?<=\d\dZ)/|(?<=:\d\d)/).*\d.*"
+)
 _SHORT_YEAR = re.compile(
     r"((?:\d{1,2}[ /-])?[a-z]{3,9})[ /'-]+(\d\d)((?: \d+:.*)?)", re.I
 )  # Jan-19
@@ -39,13 +47,18 @@ def from_stamps(stamps: pd.Series) -> Times:
     return Times(*(x.to_numpy("datetime64[us]") for x in (instants, stamps.tz_localize(None))))
 
 
+def starts(cells: list[str]) -> list[str]:
+    """A span such as "1 May - 8 May" stands for its start."""
+    return [match[1] if len(x) > 12 and (match := _SPAN.fullmatch(x)) else x for x in cells]
+
+
 def date_orders(cells: list[str]) -> list[str]:
     """The orders of day and month that fit the cells; none if the question does not arise."""
     parts = [(int(m[1]), int(m[2])) for m in map(_YEAR_LAST.fullmatch, cells) if m]
-    if not parts:
+    if all(a == b for a, b in parts):
         return []
     days, months = (sum(part[i] > 12 for part in parts) for i in (0, 1))
-    if days or months or all(a == b for a, b in parts):
+    if days or months:
         return ["dmy" if days >= months else "mdy"]
     return ["dmy", "mdy"]
 
@@ -78,7 +91,11 @@ def _year_first(cell: str, order: str, centuries: dict[str, int]) -> str | None:
     if (match := _SHORT_YEAR.fullmatch(cell)) and _NAMED.search(cell):
         return f"{match[1]} {centuries[match[2]]}{match[3]}"
     if match := _WEEK.fullmatch(cell):
-        return str(pd.to_datetime(f"{match[1]} {match[2]} 1", format="%G %V %u", errors="coerce"))
+        monday = pd.to_datetime(f"{match['y'] or match['y2']} 1 1", format="%G %V %u")
+        week, day = int(match["w"] or match["w2"]), int(match["d"] or 1)
+        return str(monday + pd.Timedelta(days=7 * week + day - 8)) if 0 < week < 54 else None
+    if match := _HALF.fullmatch(cell):
+        return f"{match[1]}-{6 * int(match[2]) - 5:02}"
     has_year = re.search(r"\d{4}|\d[ -][a-z]+[ -]\d\d", cell, re.I)
     return cell if _NAMED.search(cell) and has_year else None
 

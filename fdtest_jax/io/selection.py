@@ -1,0 +1,67 @@
+"""Whether the outcome decides which rows count. Any forecast can then be made to win."""
+
+import math
+
+import numpy as np
+
+from ..method import ranks
+
+_CHANCE = 1e-6
+_MOST_CLASSES = 20
+
+
+def selection_error(subject: str) -> ValueError:
+    return ValueError(
+        f"{subject} follows from the outcome. Rows chosen or weighted by their outcome reward a "
+        "forecast that always predicts those outcomes, so the test would mislead. To stress some "
+        "outcomes, use `bounds` or `threshold_weight`, which keep every row."
+    )
+
+
+def is_determined(choice: np.ndarray, y: np.ndarray, times: np.ndarray | None) -> bool:
+    """Whether the outcomes determine these numbers, beyond chance and beyond their times."""
+    known = ~np.isnan(choice) & ~np.isnan(y)
+    steps = np.flatnonzero(known) if times is None else times[known]
+    choice, y = choice[known], y[known]
+    if not len(y) or choice.min() == choice.max():
+        return False
+    order = np.lexsort((choice, y))
+    changes, is_tied = np.diff(choice[order]), np.diff(y[order]) == 0
+    if changes[is_tied].any():
+        return False
+    # An outcome counts once, however many forecasts it has.
+    once = np.unique(np.column_stack([ranks(steps), ranks(y)]), axis=0, return_index=True)[1]
+    counts, classes = np.unique(choice[once], return_counts=True)[1], len(np.unique(y))
+    orders = math.lgamma(len(once) + 1) - sum(map(math.lgamma, (counts + 1).tolist()))
+    if classes <= min(_MOST_CLASSES, len(once) / 10):
+        is_rule, fitting = True, classes * math.log(len(counts))
+    else:  # thresholds, or a weight that rises or falls with the outcome and turns at most once
+        turns = int(np.count_nonzero(np.diff(np.sign(changes[changes != 0]))))
+        is_rule = turns <= 1 or int(np.count_nonzero(changes)) < len(counts) <= _MOST_CLASSES
+        fitting = math.log(4 * len(y))
+    if not is_rule or fitting - orders > math.log(_CHANCE):
+        return False
+    is_sorted_set = times is None and (classes <= _MOST_CLASSES or (np.diff(y) >= 0).all())
+    return is_sorted_set or not _is_known_beforehand(ranks(choice[once]), steps[once])
+
+
+def _is_known_beforehand(labels: np.ndarray, times: np.ndarray) -> bool:
+    """As a series' label is, or a stretch of time, or a part of the day, week or year."""
+    steps, count = ranks(times), labels.max() + 1
+    if steps.max() + 1 < len(steps) and count <= len(steps) / 3:  # a panel
+        own = [steps[labels == label] for label in range(count)]
+        rows = [np.bincount(x - x.min()) for x in own]
+        if all((x == x.max()).mean() >= 0.6 for x in rows):
+            return True
+    ordered = labels[np.argsort(steps, kind="stable")]
+    turns = np.diff(ordered)
+    is_in_stretches = np.count_nonzero(turns) < count + 2 and count <= len(labels) / 3
+    if is_in_stretches or (turns >= 0).all() or (turns <= 0).all():
+        return True
+    if any(np.array_equal(ordered[x:], ordered[:-x]) for x in range(2, min(len(labels) // 3, 400))):
+        return True
+    if times.dtype.kind != "M":
+        return False
+    hours, days, months = (times.astype(f"M8[{unit}]").astype("int64") for unit in "hDM")
+    parts = hours % 24, days % 7, months % 12
+    return any(len(np.unique(x * count + labels)) == len(np.unique(x)) > 1 for x in parts)

@@ -1,6 +1,7 @@
 """Small pieces of messages."""
 
 import difflib
+import itertools
 from collections.abc import Iterable, Sequence
 
 
@@ -31,3 +32,21 @@ def joined(words: Sequence[str], most: int = 12) -> str:
 
 def quoted(names: Iterable[str]) -> str:
     return joined([repr(name) for name in names])
+
+
+def _shared_start(one: str, other: str) -> int:
+    return sum(1 for _ in itertools.takewhile(bool, map(str.__eq__, one, other)))
+
+
+def shortened(names: Iterable[str], most: int) -> dict[str, str]:
+    """Each to `most` characters, around the place where it parts from the most similar one."""
+    names, labels = list(names), dict[str, str]()
+    for name in names:
+        label = name
+        if len(name) > most:
+            alike = max((_shared_start(name, x) for x in names if x != name), default=0)
+            head = name[: most // 3] + "…" if alike > most - 6 else ""
+            label = head + name[min(alike - 4, len(name) - most + len(head)) if head else 0 :]
+            label = label if len(label) <= most else label[: most - 1] + "…"
+        labels[name] = label if label not in labels.values() else f"{label[:-3]}#{len(labels) + 1}"
+    return labels

@@ -4,15 +4,26 @@ import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from .method import TestSpec
 from .notes import Note
 from .panel import BlockRule
-from .records import Calibration, Coverage, Evidence, Pair, PairTest, Standing
+from .records import (
+    Calibration,
+    Coverage,
+    Evidence,
+    Heavy,
+    LossMoments,
+    Pair,
+    PairTest,
+    Skill,
+    Standing,
+)
 from .source import Axis, Schema, title_of
+from .targets import Loss
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,14 +39,20 @@ class GroupResult:
     rule: BlockRule
     coverage: dict[str, Coverage]
     doubts: list[Note]  # that the input is another quantity; with any, no model wins
+    loss: Loss  # as it is called
+    n: int  # rows that any pair has
+    period: np.ndarray | None  # their first time and their last
     calibration: dict[str, Calibration] = field(default_factory=dict)  # on each model's own rows
     models: list[str] = field(default_factory=list)  # that were tested, in the table's order
     tests: list[PairTest] = field(default_factory=list)
     adjusted: dict[NullKey, float] = field(default_factory=dict)  # p-values
-    losses: dict[Pair, float] = field(default_factory=dict)  # of the first, on the pair's rows
+    moments: dict[Pair, LossMoments] = field(default_factory=dict)
     exclusion: dict[str, float] = field(default_factory=dict)  # p-values of dominating all others
     standings: list[Standing] = field(default_factory=list)  # best first
-    evidence: dict[Pair, list[Evidence]] = field(default_factory=dict)  # that the verdict names
+    evidence: dict[Pair, Evidence] = field(default_factory=dict)  # that the verdict names
+    lead: tuple[str, Skill] | None = None  # of the leader, over the benchmark or the next best
+    heavy: Heavy | None = None  # series, in the leader's loss
+    obstacles: list[Note] = field(default_factory=list)  # why no p-value could reach the level
 
     @property
     def title(self) -> str:
@@ -56,6 +73,11 @@ class GroupResult:
         return {
             (x.first, x.second): x for x in self.tests if x.statistic_name == self.spec.names[0]
         }
+
+    def loss_beside(self, model: str, other: str) -> float:
+        """On the rows that the two share."""
+        moments = self.moments[model, other]
+        return float(moments.first * moments.unit)
 
     def adjusted_pvalue(self, test: PairTest) -> float:
         return self.adjusted[test.first, test.second, test.statistic_name]
@@ -117,16 +139,21 @@ class GroupResults:
     coordinates: Mapping[str, object] | None  # of a grid, as xarray holds them
     spec: TestSpec  # of a group that was tested
     tests: "pd.DataFrame"  # a row for each, with its `group`, `fdr_pvalue` and `is_discovery`
-    by_model: "pd.DataFrame"  # a row for each group and model
-    totals: "pd.DataFrame"  # by model, best first
+    ranked: list[str]  # over all groups, best first
 
     @property
-    def ranked(self) -> list[str]:
-        return list(self.totals.index)
+    def reference(self) -> str:
+        return self.spec.benchmark or self.ranked[0]
 
     @cached_property
     def decisive(self) -> "pd.DataFrame":
         return self.tests[self.tests.statistic == self.spec.names[0]]
+
+    @cached_property
+    def discoveries(self) -> set[tuple[int, str, str]]:
+        """Each group and pair for which the first's dominance is rejected."""
+        rows = self.decisive[self.decisive.is_discovery]
+        return set(zip(rows.group, rows["first"], rows["second"], strict=True))
 
     def pair_named(self, first: str | None, second: str | None) -> tuple[str, str]:
         """By default the leader, and the benchmark or the next best."""
@@ -143,3 +170,15 @@ class GroupResults:
             places = tuple(axis.places[tests.group.to_numpy()] for axis in self.axes)
             values[places or None] = tests[column].to_numpy(float)
         return values
+
+
+class Scorecard(NamedTuple):
+    """Each model against one reference, in every group. Groups go by their numbers."""
+
+    rows: "pd.DataFrame"  # for each `group` and `model`
+    other: str  # whom the leader is held against: the benchmark, or the next best
+    gains: np.ndarray  # the leader's skill over that one: the least, the median and the largest
+    lowest: list[int]  # where the leader has the lowest loss
+    wins: list[int]  # where it beats that one
+    losses: list[int]  # where any model beats it
+    worst_first: list[int]  # for the leader

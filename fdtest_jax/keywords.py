@@ -18,8 +18,10 @@ from .method import (
     REFINED,
     DependenceOptions,
     Functional,
+    LogWeight,
     Method,
     Ramp,
+    Scale,
     Seed,
     TestSpec,
     functional_named,
@@ -30,6 +32,7 @@ from .targets import BY_NAME, Mean, Quantiles, Target, as_numbers
 
 MAX_DRAWS = 10_000_000
 SPAN = re.compile(r"(\d*)\s*(s|min|h|H|d|D|w|W|M|Q|Y)")  # of time, as a `block`
+NAIVE = re.compile(r"naive(?::([1-9]\d*))?")
 MAX_COLUMNS = 65_536  # cells or points, times the levels
 
 
@@ -76,7 +79,10 @@ def _grid(grid: Any, bounds: np.ndarray | None) -> tuple[int | str, np.ndarray |
     return "auto", np.unique(thetas)
 
 
-def _threshold_weight(weight: Any) -> UserFunction | Ramp | None:
+def _threshold_weight(weight: Any) -> UserFunction | Ramp | LogWeight | None:
+    if isinstance(weight, str):
+        one_of(weight, "threshold_weight", "log")
+        return LogWeight()
     if weight is None or callable(weight):
         return None if weight is None else UserFunction(weight, "threshold_weight")
     points = as_floats(weight, "threshold_weight")
@@ -92,6 +98,18 @@ def _threshold_weight(weight: Any) -> UserFunction | Ramp | None:
             "weights that are at least 0 and not all 0."
         )
     return Ramp(tuple(map(tuple, points.tolist())))
+
+
+def _scale(scale: object) -> Scale | None:
+    if scale is None:
+        return None
+    if not isinstance(scale, str) or (scale.startswith("naive:") and not NAIVE.fullmatch(scale)):
+        raise ValueError(
+            f"`scale` is {scale!r}. Give 'naive', 'naive:12', 'forecast', 'log' or a column's name."
+        )
+    if naive := NAIVE.fullmatch(scale):
+        return Scale("naive", lag=int(naive[1] or 1))
+    return Scale(scale) if scale in ("forecast", "log") else Scale("column", scale)
 
 
 def as_target(target: object) -> Target:
@@ -155,6 +173,9 @@ def _dependence(keywords: Mapping[str, Any], method: Method) -> DependenceOption
 
 def with_target(spec: TestSpec, target: object) -> TestSpec:
     spec = replace(spec, target=as_target(target).without_compile_cache())
+    if spec.is_log_loss:  # float32 cannot tell how near 1 a probability is
+        weight = LogWeight(spec.target.form.kind == "classes")
+        spec = replace(spec, threshold_weight=weight, precision="float64")
     for grid in map(spec.grid_for, spec.statistics):
         cells = len(spec.thetas) if grid == "points" else 0 if grid == "exact" else int(grid)
         if (columns := cells * len(spec.target.part_levels or [None])) > MAX_COLUMNS:
@@ -188,5 +209,6 @@ def checked_spec(keywords: Mapping[str, Any]) -> TestSpec:
         significance=probability(get("significance", 0.05), "significance"),
         adjust=one_of(get("adjust", "stepdown"), "adjust", "holm", "stepdown"),
         margin=None if get("margin") is None else share(get("margin"), "margin"),
+        scale=_scale(get("scale")),
     )
     return with_target(spec, keywords["target"])

@@ -9,7 +9,6 @@ import numpy as np
 
 from .targets import Target
 
-FEW_GROUPS = 6  # of which each gets a report of its own
 Json: TypeAlias = Any  # plain values, as JSON or TOML holds them
 Names = str | Sequence[str] | None
 Pair = tuple[str, str]
@@ -80,6 +79,28 @@ class RegretBound:
     n_signs: int
 
 
+class LossMoments(NamedTuple):
+    """Of two forecasts' mean losses, in a `unit` whose fourth power is in range."""
+
+    first: float
+    second: float
+    difference: float
+    variances: tuple[float, float, float]  # of those three; the rows of a sign are a cluster
+    unit: float
+    are_positive: bool
+    n: int
+    degrees: int
+
+    def swapped(self) -> "LossMoments":
+        a, b, difference = self.variances
+        return self._replace(
+            first=self.second,
+            second=self.first,
+            difference=-self.difference,
+            variances=(b, a, difference),
+        )
+
+
 class Skill(NamedTuple):
     """By the familiar loss, against the reference model, on the rows that the two share."""
 
@@ -101,6 +122,7 @@ class Standing(NamedTuple):
     regret_bound: float  # the largest against the models that it was tested against
     regret_against: str | None  # the model that gives it
     calibration: Calibration | None
+    log_loss: float | None  # of probabilities
 
     def calibration_columns(self) -> dict[str, float]:
         """Of many levels, the two outermost hit rates; of many biases, the largest."""
@@ -123,18 +145,28 @@ class Standing(NamedTuple):
             "regret_bound": self.regret_bound,
             "n": self.n,
             **self.calibration_columns(),
+            **({} if self.log_loss is None else {"log_loss": self.log_loss}),
             "regret_against": self.regret_against,
             **gap,
         }
 
 
 class Evidence(NamedTuple):
-    """Thresholds at which a statistic gathers."""
+    """The narrowest thresholds, and levels or classes, at which a statistic gathers."""
 
-    low: float
-    high: float
-    part: int  # the place of its level or class
-    weight: float  # what it adds to the statistic, in some unit
+    ranges: list[tuple[float, float]]  # at most two; none if the curves show no such place
+    share: float = 0  # of the evidence, that they hold
+    covered: float = 0  # the share of the outcomes in them; for probabilities, of the forecasts
+    parts: Sequence[int] = ()  # the places of the levels or classes
+    losing: int = 0  # how many of all those have the higher loss
+
+
+class Heavy(NamedTuple):
+    """A few among many, that make up most of a sum."""
+
+    names: list[str]
+    share: float
+    among: int
 
 
 class Range(NamedTuple):
@@ -182,13 +214,13 @@ class DifferenceChart(NamedTuple):
     band: float
     ranges: list[Range]
     interval: tuple[np.ndarray, ...]  # θ, and the two ends there; empty for several levels
-    evidence: Mapping[str, Sequence[Evidence]]  # by the forecast that it speaks against
+    evidence: Mapping[str, Evidence]  # by the forecast that it speaks against
 
 
 class GroupCharts(NamedTuple):
     curves: CurveChart  # of the best few models
     lowest: CurveChart  # of more of them
-    headline: DifferenceChart
+    differences: list[DifferenceChart]  # the most telling first
     running: dict[str, Polyline]  # each model's loss less the reference's, summed over time
 
 

@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+ALL = "all"  # the slice, and the value, of the group that has all rows
+
 
 class Leads(NamedTuple):
     """What the whole table says of how far ahead it forecasts."""
@@ -34,6 +36,8 @@ class Schema(NamedTuple):
     keys: tuple[str, ...] = ()  # the columns that say which forecasts are for one outcome
     joined_on: tuple[str, ...] = ()  # those that found the outcomes in a table of their own
     has_members: bool = False  # whether the forecasts are known to be ensembles
+    outcome: str = ""  # its plain name
+    where: tuple[str, ...] = ()  # the conditions that the rows meet
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +52,9 @@ class Source:
     clock: np.ndarray | None = None  # the times as the local clock shows them
     horizons: np.ndarray | None = None
     clusters: np.ndarray | None = None
+    series: np.ndarray | None = None  # places in `series_names`
+    series_names: Sequence[str] = ()
+    scales: np.ndarray | None = None  # what `scale` divides by, where the reader knows it
     origins: Mapping[str, np.ndarray] = field(default_factory=dict)  # by model
     keys: Sequence[np.ndarray] = ()  # the text in each of the schema's
     positions: Mapping[str, np.ndarray] = field(default_factory=dict)  # in the table, by model
@@ -87,5 +94,13 @@ def label_of(axes: Sequence[Axis], number: int) -> dict[str, str]:
     return {axis.name: axis.texts[axis.places[number]] for axis in axes}
 
 
+def is_slice(label: Mapping[str, str]) -> bool:
+    """Whether another group holds its rows too."""
+    return "value" in label and label.get("slice", ALL) != ALL
+
+
 def title_of(label: Mapping[str, str]) -> str:
-    return ", ".join(f"{name}={value}" for name, value in label.items())
+    parts = [f"{name}={value}" for name, value in label.items()]
+    if list(label)[-2:] == ["slice", "value"]:
+        parts[-2:] = [f"{label['slice']}={label['value']}" if is_slice(label) else "all rows"]
+    return ", ".join(parts)

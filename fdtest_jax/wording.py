@@ -130,7 +130,10 @@ WARNINGS = {
     "near_labels": "Column {column} has both {about}, which count as two labels. If they are "
     "one, spell them alike.",
     "pooled_quantities": "The rows pool the values {kinds:list} of {about}. If their units "
-    "differ, keep them apart with `by` or `where`.",
+    "differ, keep them apart with `by` or `where`, or give a `scale`.",
+    "pooled_units": "{about} has the values {kinds:list}, and losses in different units cannot be "
+    "averaged. Keep them apart as groups, or give a `scale`.",
+    "unscaled_series": "Left out {count:,} series with no scale above 0, such as {about}.",
     "left_out_key": "Rows that differ in {about} are paired, as `id_columns` leaves it out. Add "
     "it, unless they are forecasts of the same thing.",
     "few_partners": "{about} share only {paired:,} of their {rows:,} rows. The others differ in "

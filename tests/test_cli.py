@@ -26,7 +26,7 @@ def file(tmp_path):
 def test_results_go_to_the_output_and_notes_to_the_error_output(command, file, monkeypatch):
     status, out, err = command("compare", file, "--observed", "y", "a", "b")
     assert status == 0
-    assert "Verdict:" in out
+    assert "2 forecasts of y" in out
     assert "Note: No --target was given" in err
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(file.read_bytes())))
     assert command("compare", "-")[1] == out
@@ -37,7 +37,7 @@ def test_the_help_shows_the_usual_flags_and_all_on_request(command):
         set(re.findall(r"^  --([\w-]+)", command("compare", flag)[1], re.MULTILINE))
         for flag in ("--help", "--help-all")
     )
-    assert {"observed", "target", "report", "help-all"} < brief < whole and len(brief) <= 13
+    assert {"observed", "target", "report", "help-all"} < brief < whole and len(brief) <= 14
     assert {"sheet", "seed", "require"} < whole
 
 

@@ -22,7 +22,7 @@ def test_the_three_verdicts():
     data = table(good=1, bad=2, twin=1)
     favours = fd.compare(data, ["bad", "good"])
     assert "good beats bad" in favours.verdict
-    assert "no proof" in favours.verdict
+    assert "not shown" in favours.verdict
     assert "cannot tell" in fd.compare(data, ["good", "twin"]).verdict
     data["low"], data["high"] = data.y - (data.y < 0), data.y + (data.y > 0)
     assert "curves cross" in fd.compare(data, ["low", "high"]).verdict

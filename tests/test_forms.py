@@ -1,5 +1,7 @@
 """Ensembles, laws, classes and the upper tail, through every entry point."""
 
+import re
+
 import jax
 import numpy as np
 import pandas as pd
@@ -258,7 +260,7 @@ def test_a_page_of_classes_names_the_class():
     off = ROUGH * [1, 30, 1]
     data = {"off": off / off.sum(1, keepdims=True), "fine": FINE, "y": NAMES}
     found = fd.compare(data, target=fd.Classes(LABELS), draws=199)
-    assert "for the class cat" in found.verdict and "Brier score" in found.to_html()
+    assert re.search("for the class(es)? cat", found.verdict) and "Brier score" in found.to_html()
 
 
 @pytest.mark.parametrize("name", ["ensembles", "classes", "upper_shortfall"])

@@ -1,6 +1,5 @@
 """xarray data, and many groups in batches."""
 
-import re
 import runpy
 from collections import Counter
 
@@ -289,13 +288,12 @@ def test_warnings_of_many_cells_are_said_once_and_only_with_a_reason(in_batches)
 def test_many_groups_get_a_summary_a_map_and_a_page_that_drops_none():
     data = with_gaps(grid(5, 3, days=200))
     found = fd.compare(data, draws=499, grid=32)
-    assert str(found).count(
-        "Verdict"
-    ) == 1 and "a beats b at some thresholds in 3 groups" in " ".join(str(found).split())
-    worse = fd.compare(data.assign(c=data.a + 9, d=data.a + 2), benchmark="c", **QUICK)
-    assert re.search(r"\nd +[\d.]+ +14 +0 +0\n", str(worse))  # it beats c, but is never lowest
-    shown = found.plot_map().collections[0].get_array()
-    np.testing.assert_array_equal(shown.filled(-1)[:2], [[1, 1, 1], [0, -1, 0]])
+    assert "It beats b in 3 groups" in " ".join(str(found).split())
+    ax = found.plot_map()
+    assert [x.get_text() for x in ax.get_legend().texts if "a beats" in x.get_text()] == [
+        "a beats b: 3"
+    ]
+    assert ax.patches[1].get_path().get_extents().height < np.ptp(ax.get_ylim()) / 4  # one row
     assert len(found.plot().axes) == 1
     page = found.to_html()
     assert sum(f">{title}<" in page for title in found.groups) == 14

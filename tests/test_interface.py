@@ -90,7 +90,7 @@ def test_flags():
         name: set(parser._option_string_actions) - {"-h", "--help"}
         for name, parser in commands().items()
     }
-    assert flags["demo"] == words("--json --plot --report")
+    assert flags["demo"] == words("--details --json --plot --report")
     assert flags["sweep"] == words(
         "--out --replications --distributed --coordinator --processes --process-id"
     )
@@ -98,7 +98,7 @@ def test_flags():
     assert set(KEYWORDS) == set(keywords)
     same = {"--" + name.replace("_", "-") for name in keywords if name != "key"}
     assert flags["compare"] == same | words(
-        "--seed --json --plot --report --require --csv --help-all"
+        "--details --seed --json --plot --report --require --csv --help-all"
     )
 
 
@@ -115,7 +115,7 @@ def test_json_fields():
     assert set(record) == words(
         "format_version package_version target null draws seed bounds weights threshold_weight "
         "significance benchmark verdict not_rejected groups tests notes warnings on_average method "
-        "pairing adjust margin confidence_set within_margin"
+        "pairing adjust margin scale confidence_set within_margin"
     )
     assert set(record["groups"][0]) == words(
         "group outcome verdict not_rejected calibration confidence_set within_margin "

@@ -29,7 +29,7 @@ def test_losses_are_those_of_scores_and_the_best_comes_first(target, loss):
     assert list(board.index) == sorted(expected, key=expected.get)
     np.testing.assert_allclose(board.skill, 1 - board.loss / board.loss.iloc[0], atol=1e-12)
     assert list(found.matrix().index) == ["c", "a", "b"]
-    assert f" 1 {board.index[0]} " in str(found)
+    assert f" 1 {board.index[0]} " in found.details()
 
 
 @pytest.mark.parametrize("block", [1, 7])

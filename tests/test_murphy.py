@@ -161,6 +161,5 @@ def test_the_heat_map_shows_the_level_at_which_dominance_fails():
     pair = {"a": np.column_stack([y - 0.1, y + 3]), "b": good}
     found = fd.murphy(pair, y, fd.Quantiles([0.25, 0.75]), draws=199).difference()
     assert {(r.forecast, r.level) for r in found.ranges} == {("a", 0.75)}
-    low, high = found.plot().collections[0].get_array()
-    assert not low.any()
-    assert high.max() > found.band
+    heights = np.concatenate([x.get_path().vertices[:4, 1] for x in found.plot().patches])
+    assert set(heights) == {0.5, 1.5}  # the edges of the second level

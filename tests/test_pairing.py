@@ -102,7 +102,7 @@ def test_many_rows_without_a_partner_are_warned_of_by_their_column():
     assert not result.warnings
     assert result.pairing.models == {"a": (60, 54, 58), "b": (54, 54, 52)}
     assert result.pairing.roles["gauge"] == "key"
-    assert "54 to 60 rows a model, 54 with a partner" in " ".join(str(result).split())
+    assert "54 to 60 rows a model, 54 with a partner" in " ".join(result.details().split())
 
 
 def test_id_columns_may_leave_out_a_customary_key_with_a_warning():

@@ -91,7 +91,7 @@ def test_the_gate(command, tmp_path, n, model, status):
     table(n, a=1, b=1.3).to_csv(tmp_path / "f.csv", index=False)
     found = command("compare", tmp_path / "f.csv", "--margin", 0.02, "--require", model)
     assert found[0] == status
-    assert f"regret of {model} is" in found[2] and "In margin:" in found[1]
+    assert f"regret of {model} is" in found[2] and "margin of 2%" in found[1]
 
 
 @pytest.mark.parametrize(

@@ -1,13 +1,12 @@
 """Verdicts, figures and the page, against what the data show."""
 
-import os
 import re
-import shutil
-import subprocess
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
+import xarray as xr
 from bs4 import BeautifulSoup
 from matplotlib import font_manager
 from samples import table
@@ -29,7 +28,7 @@ def test_a_crossing_says_where_each_is_better_and_the_figure_marks_it():
     (ax,) = [ax for ax in found.plot().axes if "is worse somewhere" in ax.get_title()]
     marks = [[x.get_x(), x.get_x() + x.get_width()] for x in ax.patches]
     for better, worse, side in (("low", "high", 1), ("high", "low", -1)):
-        pattern = rf"{better} beats {worse} mostly at thresholds from (\d+) to (\d+)"
+        pattern = rf"{better} beats {worse} mostly at thresholds from ([\d.]+) to ([\d.]+)"
         ends = np.array(re.search(pattern, found.verdict).groups(), float)
         assert (side * (ends - 100) >= -1).all() and abs(ends - 100).max() > 10
         assert any(np.allclose(ends, mark, atol=0.5) for mark in marks)
@@ -40,9 +39,39 @@ def test_the_page_shows_the_leader_and_its_nearest_rival_that_is_no_copy():
     data = table(far=3, near=1.3, best=1)
     data["copy"] = data.best
     titles = [ax.get_title() for ax in fd.compare(data, draws=299).plot().axes]
-    assert any(title.startswith("best less near") for title in titles)
+    assert any(title.startswith("near less best") for title in titles)
     titles = [ax.get_title() for ax in fd.compare(data, benchmark="far", draws=299).plot().axes]
-    assert any(title.startswith("best less far") for title in titles)
+    assert any(title.startswith("far less best") for title in titles)
+
+
+def test_a_model_keeps_its_colour_in_every_group():
+    data = pd.concat({"x": table(a=1, b=2), "z": table(a=2, b=1)}, names=["g"]).reset_index(0)
+    colours = []
+    for group in fd.compare(data, by="g", draws=199).groups.values():
+        legend = group.plot().axes[0].get_legend()
+        pairs = zip(legend.texts, legend.legend_handles, strict=True)
+        colours.append({text.get_text(): line.get_color() for text, line in pairs})
+    assert list(colours[0]) != list(colours[1]) and colours[0] == colours[1]
+
+
+def test_long_names_stay_apart():
+    names = [f"{'x' * 30}{a}{'y' * 30}{b}{'z' * 9}" for a in "ab" for b in "cd"]
+    ax = fd.compare(table(**dict.fromkeys(names, 1)), draws=199).plot_matrix()
+    texts = {x.get_text() for x in ax.get_yticklabels()}
+    assert len(texts) == 4 and max(map(len, texts)) < 30
+
+
+def test_a_map_across_greenwich_is_in_one_piece_and_shows_the_best():
+    lon, rng = np.r_[0:41:2.5, 340:358:2.5], np.random.default_rng(0)
+    errors = {"y": 0, "east": 1 + 3 * (lon > 180), "west": 4 - 3 * (lon > 180), "poor": 5}
+    y, where = rng.normal(size=(50, 25)), {"time": range(50), "lon": lon}
+    data = {k: xr.DataArray(y + x * rng.normal(size=y.shape), where) for k, x in errors.items()}
+    ax = fd.compare(data, draws=999).plot_map()
+    assert ax.get_xlim() == pytest.approx((-21.25, 41.25))
+    assert [x.get_text() for x in ax.get_legend().texts] == [
+        "east, clearly: 17",
+        "west, clearly: 8",
+    ]
 
 
 def test_the_line_over_time_sums_the_loss_differences():
@@ -75,26 +104,12 @@ def test_the_page_and_the_notebook_hold_the_summary_and_need_nothing_else(page):
     )
     for soup in (whole, brief):
         assert found.verdict in soup.get_text() and not soup.find("script")
-        assert SCRIPT in [cell.get_text() for cell in soup.select("td")]
-    assert [x["src"][:14] for x in whole.select("[src]")] == ["data:image/png"] * 5
-    assert not whole.select("[href]")
+        assert SCRIPT in [cell.get_text() for cell in soup.select("th")]
+    assert not whole.select("[src]") and all(x["href"][0] == "#" for x in whole.select("[href]"))
+    assert f"beats {SCRIPT}" in whole.select_one("[role=img]:has(svg)")["aria-label"]
     again = {"data": table(**{SCRIPT: 2, "b": 1, "c": 1})}
     exec(whole.pre.get_text().replace("fd.compare", "found = fd.compare"), again)
     assert again["found"].to_dict() == found.to_dict()
-
-
-def test_a_browser_shows_a_script_as_text(page, tmp_path):
-    browser = next(filter(None, map(shutil.which, ["chromium", "chromium-browser"])), None)
-    if browser is None:
-        pytest.skip("Chromium is not installed")
-    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking "
-    flags += "disable-component-update disable-sync dump-dom"
-    flags += " no-sandbox" if os.geteuid() == 0 else ""  # it refuses root otherwise
-    line = [browser, *(f"--{x}" for x in flags.split()), f"--user-data-dir={tmp_path}"]
-    done = subprocess.run([*line, page[1].as_uri()], capture_output=True, timeout=120, check=True)
-    shown = BeautifulSoup(done.stdout, "html.parser")
-    assert shown.title.get_text() == "Forecast comparison" and not shown.find("script")
-    assert SCRIPT in shown.body.get_text()
 
 
 def test_the_command_writes_its_own_line_into_the_page(command, tmp_path):

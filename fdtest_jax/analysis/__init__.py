@@ -5,9 +5,8 @@ from .charts import (
     difference_chart,
     failures,
     group_charts,
-    headline_pair,
     running_losses,
-    upset_chart,
+    telling_pairs,
 )
 from .curves import CurveDifference, Curves, for_curves
 from .dependence import block_length
@@ -17,3 +16,4 @@ from .overview import always_within_margin, joint_confidence_set, joint_level, n
 from .pairing import pairing_of, shared_rows
 from .rates import STUDY_COLUMNS, Adjusted, RateTable, Replications
 from .regret import regret_readings, regret_terms, regrets
+from .scorecard import scorecard

@@ -21,12 +21,18 @@ def _differ(panel: Panel, first: str, second: str) -> bool:
     return not np.allclose(a, b, rtol=0, atol=1e-4 * np.std(a))
 
 
-def headline_pair(group: GroupResult, panel: Panel) -> Pair:
-    """The best model and the benchmark; or the leader and the nearest that differs from it."""
-    reference = group.reference
+def telling_pairs(group: GroupResult, panel: Panel) -> list[Pair]:
+    """Where the leader is beaten, and then where the others are, with the beaten one first.
+
+    If none is: the leader and the benchmark, or the nearest model that is no copy of it.
+    """
+    leader, reference, pairs = group.ranked[0], group.reference, dict[frozenset[str], Pair]()
+    for name in dict.fromkeys([leader, reference, *group.ranked]):
+        if rival := leader if group.is_rejected(name, leader) else group.strongest_rival(name):
+            pairs.setdefault(frozenset([name, rival]), (name, rival))
     rivals = [name for name in group.ranked if (reference, name) in group.decisive]
-    other = next((x for x in rivals if _differ(panel, reference, x)), rivals[0])
-    return (other, reference) if group.spec.benchmark else (reference, other)
+    others = (x for x in rivals if _differ(panel, reference, x))
+    return list(pairs.values()) or [(next(others, rivals[0]), reference)]
 
 
 def _leaders(group: GroupResult, panel: Panel, headline: Pair) -> list[str]:
@@ -49,7 +55,7 @@ def difference_chart(group: GroupResult, panel: Panel, pair: Pair) -> Difference
     evidence = {
         worse: evidence_of(shared_rows(panel, [worse, better]), group.spec)
         for worse, better in (pair, pair[::-1])
-        if group.is_rejected(worse, better)
+        if group.is_rejected(worse, better) and group.spec.null != "equal"
     }
     shared, spec = shared_rows(panel, pair), for_curves(group.spec)
     return CurveDifference(shared, spec, span_of(shared, spec)).chart(evidence)
@@ -70,9 +76,9 @@ def running_losses(group: GroupResult, panel: Panel) -> dict[str, Polyline]:
     return lines
 
 
-def group_charts(group: GroupResult, panel: Panel) -> GroupCharts:
-    headline = headline_pair(group, panel)
-    leaders = _leaders(group, panel, headline)
+def group_charts(group: GroupResult, panel: Panel, most_pairs: int) -> GroupCharts:
+    pairs = telling_pairs(group, panel)[:most_pairs]
+    headline, leaders = pairs[0], _leaders(group, panel, pairs[0])
 
     def curves(most: int) -> CurveChart:
         others = [name for name in leaders if name not in headline][: most - 2]
@@ -82,19 +88,12 @@ def group_charts(group: GroupResult, panel: Panel) -> GroupCharts:
     few = curves(_MOST_CURVES)
     more = curves(_MOST_BARS) if len(leaders) > _MOST_CURVES else few
     return GroupCharts(
-        few, more, difference_chart(group, panel, headline), running_losses(group, panel)
+        few, more, [difference_chart(group, panel, x) for x in pairs], running_losses(group, panel)
     )
 
 
-def upset_chart(group: GroupResult, panel: Panel, headline: Pair) -> DifferenceChart | None:
-    """Where the leader is beaten, unless the headline pair shows that."""
-    leader = group.ranked[0]
-    rival = group.strongest_rival(leader)
-    is_shown = rival is None or {leader, rival} == set(headline)
-    return None if is_shown else difference_chart(group, panel, (leader, str(rival)))
-
-
-def failures(group: GroupResult, panel: Panel) -> dict[str, list[Evidence]]:
+def failures(group: GroupResult, panel: Panel) -> dict[str, Evidence]:
     """Where each model's strongest rival beats it."""
-    rivals = {name: group.strongest_rival(name) for name in group.ranked}
+    is_decided = group.spec.null == "dominates" and not group.doubts
+    rivals = {name: group.strongest_rival(name) for name in group.ranked if is_decided}
     return {k: evidence_of(shared_rows(panel, [k, x]), group.spec) for k, x in rivals.items() if x}

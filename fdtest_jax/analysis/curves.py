@@ -1,6 +1,6 @@
 """Murphy curves and their differences. What is costly is computed when it is first read."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from statistics import NormalDist
@@ -13,7 +13,7 @@ from ..panel import Panel
 from ..records import CurveChart, DifferenceChart, Evidence, Range
 from ..targets import Target
 from .dominance import pvalue_floor
-from .losses import mean_losses
+from .losses import mean_losses, usual_loss
 
 _POINTS = 400  # for the pointwise intervals, which cost O(n) each
 
@@ -94,7 +94,7 @@ class Curves:
     @property
     def loss_name(self) -> str:
         """What `losses` are, such as "mean squared error"."""
-        return self.target.familiar_loss.name
+        return usual_loss(self._panel, self._spec).name
 
     @cached_property
     def losses(self) -> dict[str, float]:
@@ -177,7 +177,7 @@ class CurveDifference:
                 ranges += [Range(name, *x, level) for x in _above(thetas, side * values, self.band)]
         return ranges
 
-    def chart(self, evidence: Mapping[str, Sequence[Evidence]]) -> DifferenceChart:
+    def chart(self, evidence: Mapping[str, Evidence]) -> DifferenceChart:
         target, order = self._spec.target, np.argsort(self.thetas)
         return DifferenceChart(
             (self.first, self.second),

@@ -9,7 +9,7 @@ import numpy as np
 from .._text import quoted
 from ..engine import Drawn, Draws, draw
 from ..method import Hypothesis, Reading, TestSpec
-from ..notes import Notes
+from ..notes import Note, Notes, note
 from ..panel import Panel
 from ..records import PairTest
 from .calibration import calibrations
@@ -105,7 +105,7 @@ def pair_tests(
     return list(map(tested, hypotheses))
 
 
-def check_reach(pair: Panel, spec: TestSpec, pairs: int, notes: Notes) -> None:
+def check_reach(pair: Panel, spec: TestSpec, pairs: int, notes: Notes) -> Note | None:
     """Warn if no p-value could reach the level, among so many `pairs`; 0 for one lone null."""
     # The negated signs give the reverse null the same statistic.
     ways, level = 1 + (pairs > 0 and spec.null == "dominates"), spec.significance
@@ -113,9 +113,13 @@ def check_reach(pair: Panel, spec: TestSpec, pairs: int, notes: Notes) -> None:
     adjusted = f", adjusted for {max(tests, ways)} tests," if max(tests, ways) > 1 else ""
     if max(tests, ways) * pvalue_floor(pair.n_signs, spec.null) > level:
         code = "few_rows" if pair.n_signs == len(pair) else "few_blocks"
-        notes.add(
+        why = note(
             code, about=quoted(pair.models), signs=pair.n_signs, adjusted=adjusted, level=level
         )
     elif tests / (spec.draws + 1) > level:
         enough = math.ceil(10 * tests / level) - 1
-        notes.add("few_draws", draws=spec.draws, adjusted=adjusted, level=level, enough=enough)
+        why = note("few_draws", draws=spec.draws, adjusted=adjusted, level=level, enough=enough)
+    else:
+        return None
+    notes.add(why.code, **why.values)
+    return why

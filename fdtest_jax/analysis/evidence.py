@@ -1,5 +1,7 @@
 """Where a statistic gathers its evidence: the thresholds at which the first forecast is worse."""
 
+import math
+
 import numpy as np
 
 from ..engine import mean_curves
@@ -8,62 +10,105 @@ from ..method import Custom, Supremum, TestSpec
 from ..panel import Panel
 from ..records import Evidence, Pair
 from .curves import for_curves, span_of
+from .losses import are_probabilities
 from .pairing import shared_rows
 
-_RANGES = 2  # for each part: a forecast may fail in both tails
-_NOTABLE = 0.3  # of the strongest range's evidence
-_TRIMMED = 0.025  # of a range's evidence, at each end: a thin tail would say little
+_STEPS = 40  # into which the evidence is cut, each with as much of it
+_MOST = 0.55  # of the evidence
+_OF_PARTS = 0.75  # of it, for the levels or classes
+_AGAINST = 0.005  # within a range, as a share of its evidence: a small dip, but no real gain
+_WORTH_TWO = 0.8  # of one range's width
 
 
-def verdicts_evidence(group: GroupResult, panel: Panel) -> dict[Pair, list[Evidence]]:
-    """Of the rejections that a verdict names: a lone pair's, or the leader's where curves cross."""
-    leader, outcome = group.ranked[0], group.outcome
-    if outcome != "cross" and (outcome != "favours" or len(group.models) > 2):
+def verdicts_evidence(group: GroupResult, panel: Panel) -> dict[Pair, Evidence]:
+    """Of the rejections that a verdict names: a lone pair's, or a beaten leader's."""
+    leader = group.ranked[0]
+    rival = group.strongest_rival(leader)
+    if group.doubts or group.spec.null == "equal" or not (rival or len(group.models) == 2):
         return {}
-    other = group.strongest_rival(leader) or group.ranked[1]
+    other = rival or group.ranked[1]
     pairs = [x for x in ((leader, other), (other, leader)) if group.is_rejected(*x)]
     return {x: evidence_of(shared_rows(panel, x), group.spec) for x in pairs}
 
 
-def evidence_of(pair: Panel, spec: TestSpec) -> list[Evidence]:
-    """Of the first statistic, with the strongest range first."""
-    ranges, functional, spec = [], spec.statistics[0], for_curves(spec)
-    for part, curve in enumerate(mean_curves(pair, spec, span_of(pair, spec))):
-        thetas, values = curve.polyline()
-        if not len(thetas):
-            continue
-        if isinstance(functional, Supremum) or len(thetas) == 1:
-            ranges += _around_the_peak(thetas, values, part)
-        else:
-            power = 1 if isinstance(functional, Custom) else min(functional.power, 4)
-            ranges += _heaviest_runs(thetas, np.sign(values) * abs(values) ** power, part)
-    ranges.sort(key=lambda x: -x.weight)
-    return [x for x in ranges if x.weight >= _NOTABLE * ranges[0].weight]
+def evidence_of(pair: Panel, spec: TestSpec) -> Evidence:
+    """Of the first statistic. A supremum counts as a high power."""
+    functional, spec, target = spec.statistics[0], for_curves(spec), spec.target
+    power = (
+        1
+        if isinstance(functional, Custom)
+        else 4
+        if isinstance(functional, Supremum)
+        else min(functional.power, 4)
+    )
+    lines = [curve.polyline() for curve in mean_curves(pair, spec, span_of(pair, spec))]
+    unit = max(abs(values).max(initial=0) for _, values in lines) or 1
+    sums = [_gathered(thetas, values / unit, power) for thetas, values in lines]
+    totals = np.array([x[1:, -1] for x in sums])  # for the first forecast's loss, and against it
+    if not totals[:, 0].sum() > 0:
+        return Evidence([])
+    parts = _heaviest_parts(totals[:, 0], are_ordered=target.form.kind != "classes")
+    thetas = np.unique(np.concatenate([sums[i][0] for i in parts]))
+    worse, better = (sum(np.interp(thetas, sums[i][0], sums[i][k]) for i in parts) for k in (1, 2))
+    held = totals[parts, 0].sum() / totals[:, 0].sum()
+    values = pair.observed
+    if are_probabilities(pair, target):
+        values = np.concatenate([x.reshape(len(x), -1)[:, parts] for x in pair.forecasts])
+    ranges, share = _narrowest(
+        thetas, np.array([worse, better]), np.sort(values, None), _MOST / held
+    )
+    covered = float(np.mean(sum((low <= values) & (values <= high) for low, high in ranges)))
+    losing = sum(np.trapezoid(values, thetas) > 0 for thetas, values in lines)
+    return Evidence(ranges, float(share * held), covered, parts, int(losing))
 
 
-def _around_the_peak(thetas: np.ndarray, values: np.ndarray, part: int) -> list[Evidence]:
-    peak = int(np.argmax(values))
-    if values[peak] <= 0:
-        return []
-    is_low = values < values[peak] / 2
-    start = np.flatnonzero(is_low[:peak]).max(initial=-1) + 1
-    end = peak + np.flatnonzero(is_low[peak:]).min(initial=len(values) - peak) - 1
-    return [Evidence(thetas[start], thetas[end], part, values[peak])]
+def _gathered(thetas: np.ndarray, values: np.ndarray, power: float) -> np.ndarray:
+    """θ, and the integrals up to it of the positive part and of the negative part."""
+    if len(thetas) < 2:
+        return np.zeros((3, 1))
+    sides = np.maximum([values, -values], 0) ** power
+    masses = np.diff(thetas) * (sides[:, :-1] + sides[:, 1:]) / 2
+    return np.vstack([thetas, np.hstack([np.zeros((2, 1)), masses.cumsum(1)])])
 
 
-def _heaviest_runs(thetas: np.ndarray, values: np.ndarray, part: int) -> list[Evidence]:
-    """The ranges with the largest integral. They bridge a small dip, but no real gain."""
-    masses, ranges = np.diff(thetas) * (values[:-1] + values[1:]) / 2, []
-    noise, barrier = 1e-9 * abs(masses).sum(), -2 * abs(masses).sum()
-    for _ in range(_RANGES):
-        totals = np.append(0, masses.cumsum())
-        end = int(np.argmax(totals - np.minimum.accumulate(totals)))
-        start = int(np.argmin(totals[: end + 1]))
-        if totals[end] - totals[start] <= noise:
-            break
-        gathered = np.append(0, masses[start:end].clip(0).cumsum())
-        shares = np.array([_TRIMMED, 1 - _TRIMMED]) * gathered[-1]
-        low, high = np.interp(shares, gathered, thetas[start : end + 1]).tolist()
-        ranges.append(Evidence(low, high, part, totals[end] - totals[start]))
-        masses[start:end] = barrier / (end - start)
-    return ranges
+def _heaviest_parts(totals: np.ndarray, are_ordered: bool) -> list[int]:
+    """The fewest that hold most. Levels must be neighbours, or lie at both ends."""
+    count = len(totals)
+    orders = (
+        [np.roll(np.arange(count), -i) for i in range(count)]
+        if are_ordered
+        else [np.argsort(-totals)]
+    )
+    shares = totals[np.array(orders)].cumsum(1) / totals.sum()
+    size = int((shares >= _OF_PARTS).any(0).argmax())
+    return sorted(orders[shares[:, size].argmax()][: size + 1].tolist())
+
+
+def _narrowest(
+    thetas: np.ndarray, sums: np.ndarray, outcomes: np.ndarray, share: float
+) -> tuple[list[tuple[float, float]], float]:
+    """One range or two that hold this share; or less, where that would take in a real gain.
+
+    A range is as wide as its share of the thresholds and its share of the outcomes together.
+    """
+    worse, better = sums
+    marks, steps = np.linspace(1e-9, 1 - 1e-9, _STEPS + 1) * worse[-1], np.arange(_STEPS + 1)
+    edges = np.interp(marks, worse, thetas)
+    against = np.interp(edges, thetas, better)
+    along = edges / (edges[-2] - edges[1] or 1) + np.searchsorted(outcomes, edges) / len(outcomes)
+    is_true = against - against[:, None] <= _AGAINST * (marks - marks[:, None])
+    widths = np.where(
+        is_true & (steps > steps[:, None]), along - along[:, None], np.inf
+    )  # from, to
+    for size in range(math.ceil(share * _STEPS), 0, -2):
+        alone = widths.diagonal(size)
+        best, runs = _WORTH_TWO * alone.min(), [(int(alone.argmin()), size)]
+        for first in range(_STEPS // 10, size - _STEPS // 10 + 1, 2):
+            lower, upper = widths.diagonal(first), widths.diagonal(size - first)[first + 1 :]
+            both = np.minimum.accumulate(lower)[: len(upper)] + upper
+            if both.min(initial=np.inf) < best:
+                best, gap = both.min(), int(both.argmin())
+                runs = [(int(lower[: gap + 1].argmin()), first), (gap + first + 1, size - first)]
+        if best < np.inf:
+            return [(float(edges[i]), float(edges[i + k])) for i, k in runs], size / _STEPS
+    return [], 0

@@ -21,7 +21,7 @@ from ..io import Groups
 from ..method import BlockChoice, TestSpec
 from ..notes import Note, Notes, note
 from ..panel import Panel
-from ..records import Pair, PairTest
+from ..records import LossMoments, Pair, PairTest
 from ..source import title_of
 from .adjustment import adjusted, comparable, exclusion
 from .dependence import block_task, note_blocks, with_choice, with_given_blocks
@@ -29,11 +29,12 @@ from .dominance import check_reach, pair_tests, readings_of
 from .evidence import verdicts_evidence
 from .leaderboard import with_standings
 from .limits import checked_size
-from .losses import LossMoments, loss_moments
+from .losses import loss_moments, usual_loss
 from .overview import overview
 from .pairing import NoRows, NoTest, checked_rows, coverage_of, pairs_of
 from .plausibility import check_plausibility
 from .regret import RegretTerms, regret_readings, regret_terms, regrets
+from .scaling import scaled
 
 Item = TypeVar("Item")
 Convert = Callable[[Panel, Notes], tuple[Panel, TestSpec]]  # to the form that its target tests
@@ -61,7 +62,9 @@ def prepared(panel: Panel, spec: TestSpec, notes: Notes) -> Panel:
 def prepared_again(panel: Panel, convert: Convert, group: GroupResult) -> Panel:
     """As it was tested, for a figure. Results keep no panel, as a map's would not fit."""
     pairs = pairs_of(panel.models, group.spec.benchmark)
-    panel = with_given_blocks(convert(panel, Notes())[0], group.spec, pairs)
+    panel = with_given_blocks(
+        scaled(convert(panel, Notes())[0], group.spec, Notes()), group.spec, pairs
+    )
     return with_choice(panel, BlockChoice(group.rule.chosen, group.rule.is_short))
 
 
@@ -89,6 +92,7 @@ def compare_groups(groups: Groups, convert: Convert, spec: TestSpec, notes: Note
         with _naming(own):
             panel, own_spec = convert(panel, own)
             doubts = check_plausibility(panel, own_spec, own)
+            panel = scaled(panel, own_spec, own)
             return _Group(with_given_blocks(panel, own_spec, pairs), own_spec, pairs, own, doubts)
 
     def with_blocks(group: _Group, choice: BlockChoice | None) -> _Group:
@@ -162,6 +166,14 @@ def _task(pair: Panel, spec: TestSpec) -> tuple[DrawTask, RegretTerms | None]:
     return DrawTask(pair, spec, readings + for_regret, terms.shifts), terms
 
 
+def _period(panel: Panel) -> np.ndarray | None:
+    source = panel.source
+    times = panel.aligned(source.clock)
+    if times is None or not panel.tested.any():
+        return None
+    return np.array([times[panel.tested].min(), times[panel.tested].max()])
+
+
 def _result(
     group: _Group,
     pairs: Iterable[tuple[tuple[DrawTask | None, RegretTerms | None], Drawn | None]],
@@ -173,12 +185,13 @@ def _result(
     by_model: dict[str, list[list[np.ndarray]]] = {}  # the sets of its one-sided nulls
     moments: dict[Pair, LossMoments] = {}
     bounds: dict[Pair, float] = {}
+    obstacles: list[Note | None] = []
     for (task, terms), drawn in pairs:
         advance()
         if task is None or drawn is None:
             continue
         pair, (first, second), one_sided = task.panel, task.panel.models, spec.one_sided.hypotheses
-        check_reach(pair, spec, len(group.pairs), notes)
+        obstacles.append(check_reach(pair, spec, len(group.pairs), notes))
         with _naming(notes):
             tests += (own := pair_tests(pair, spec, spec.hypotheses, drawn, notes))
         of = {
@@ -199,8 +212,17 @@ def _result(
             _, both = regrets(pair, spec, terms, [drawn[x] for x in task.readings[-2:]], notes)
             bounds[first, second], bounds[second, first] = both.tolist()
 
+    source = panel.source
     result = GroupResult(
-        panel.source.label, spec, panel.source.schema, panel.rule, coverage_of(panel), group.doubts
+        source.label,
+        spec,
+        source.schema,
+        panel.rule,
+        coverage_of(panel),
+        group.doubts,
+        usual_loss(panel, spec),
+        int(panel.tested.sum()),
+        _period(panel),
     )
     if not tests:
         return result
@@ -211,8 +233,9 @@ def _result(
         adjusted=adjusted(
             {(x.first, x.second, x.statistic_name): x.pvalue for x in tests}, sets, spec
         ),
-        losses={pair: float(x.first * x.unit) for pair, x in moments.items()},
+        moments=moments,
+        obstacles=[x for x in obstacles if x and all(obstacles)][:1],
         exclusion={name: exclusion(own) for name, own in by_model.items()},
     )
-    result = with_standings(result, panel, moments, bounds, notes)
+    result = with_standings(result, panel, bounds, notes)
     return replace(result, evidence=verdicts_evidence(result, panel))

@@ -12,7 +12,8 @@ from ..notes import Notes
 from ..panel import Panel
 from ..records import Calibration, Pair, Skill, Standing
 from .calibration import calibrations, is_scored, own_rows
-from .losses import LossMoments, mean_losses, skill_of
+from .losses import are_probabilities, log_losses, mean_losses, skill_of
+from .scaling import heavy_series
 
 _NO_SKILL = Skill._make([*[math.nan] * 7, 0])
 
@@ -20,11 +21,10 @@ _NO_SKILL = Skill._make([*[math.nan] * 7, 0])
 def with_standings(
     group: GroupResult,
     panel: Panel,
-    moments: Mapping[Pair, LossMoments],
     regrets: Mapping[Pair, float],
     notes: Notes,
 ) -> GroupResult:
-    """For a group that holds its tests, with the moments and regret bounds of its ordered pairs."""
+    """For a group that holds its tests, with the regret bounds of its ordered pairs."""
     spec, order, standings = group.spec, _best_first(group), []
     calibration: dict[str, Calibration] = {}
     reference, losses = spec.benchmark or order[0], {}
@@ -33,19 +33,31 @@ def with_standings(
             continue
         # A pair that has all of a model's rows has scored it already.
         if whole := next((x for x in group.tests if x.first == name and x.n == n), None):
-            loss, own = group.losses[name, whole.second], whole.calibration
+            loss, own = group.loss_beside(name, whole.second), whole.calibration
         else:
             rows = own_rows(panel, name)
             (loss,), own = mean_losses(rows, spec), calibrations(rows, spec.target)
         losses[name] = loss, n
         calibration |= {name: own[name]} if own else {}
+    has_log_loss = are_probabilities(panel, spec.target)
     for name in order:
-        skill = _skill(panel, spec, name, reference, moments)
+        skill, log_loss = skill_against(group, name, reference, losses[name][1]), None
+        if has_log_loss:
+            rows = own_rows(panel, name)
+            log_loss = float(
+                np.average(log_losses(rows.first, rows.observed, spec.target), weights=rows.weights)
+            )
         regret = _largest_regret(name, panel.models, spec, regrets)
-        standings.append(Standing(name, *losses[name], skill, *regret, calibration.get(name)))
+        standings.append(
+            Standing(name, *losses[name], skill, *regret, calibration.get(name), log_loss)
+        )
     if undefined := [repr(x.model) for x in standings if math.isnan(x.loss)]:
         notes.add("undefined_loss", loss=spec.target.familiar_loss.name, names=undefined)
-    return replace(group, standings=standings, calibration=calibration)
+    others = [x for x in (reference, *order) if (order[0], x) in group.moments]
+    other = next((x for x in others if group.moments[order[0], x].difference), others[0])
+    lead = other, skill_of(group.moments[order[0], other], spec)
+    heavy = heavy_series(panel, spec, order[0])
+    return replace(group, standings=standings, calibration=calibration, lead=lead, heavy=heavy)
 
 
 def _best_first(group: GroupResult) -> list[str]:
@@ -53,8 +65,8 @@ def _best_first(group: GroupResult) -> list[str]:
     leads: dict[str, list[float]] = {name: [] for name in group.models}
     target, benchmark = group.spec.target, group.spec.benchmark
     is_relative = target.loss_is_area and not target.is_black_box
-    for (first, second), a in group.losses.items():
-        b = group.losses[second, first]
+    for first, second in group.moments:
+        a, b = group.loss_beside(first, second), group.loss_beside(second, first)
         if math.isfinite(lead := (b - a) / (a + b or 1) if is_relative else b - a):
             leads[first].append(lead)
     scores = {name: sum(own) / len(own) if own else -math.inf for name, own in leads.items()}
@@ -63,16 +75,13 @@ def _best_first(group: GroupResult) -> list[str]:
     return sorted(group.models, key=lambda name: (-scores[name], len(group.rivals(name))))
 
 
-def _skill(
-    panel: Panel, spec: TestSpec, name: str, reference: str, moments: Mapping[Pair, LossMoments]
-) -> Skill:
+def skill_against(group: GroupResult, name: str, reference: str, rows: int) -> Skill:
+    """`rows` are the model's own."""
     if name != reference:
-        return (
-            skill_of(moments[name, reference], spec) if (name, reference) in moments else _NO_SKILL
-        )
-    skill = 0.0 if spec.target.loss_is_area else math.nan
-    rows = np.count_nonzero(is_scored(panel, name) & ~np.isnan(panel.blocks))
-    return Skill(skill, skill, skill, 0.0, 0.0, 0.0, math.nan, int(rows))
+        moments = group.moments.get((name, reference))
+        return _NO_SKILL if moments is None else skill_of(moments, group.spec)
+    skill = 0.0 if group.spec.target.loss_is_area else math.nan
+    return Skill(skill, skill, skill, 0.0, 0.0, 0.0, math.nan, rows)
 
 
 def _largest_regret(

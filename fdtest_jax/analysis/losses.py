@@ -2,14 +2,14 @@
 
 import functools
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from ..engine import row_areas
-from ..method import TestSpec, clustered_error
+from ..method import SUREST, TestSpec, clustered_error
 from ..panel import Panel
-from ..records import Skill
+from ..records import LossMoments, Skill
+from ..targets import Loss, Mean, Median, Target
 
 
 @functools.lru_cache(1024)
@@ -19,11 +19,39 @@ def student_quantile(level: float, degrees: float) -> float:
     return float(stdtrit(degrees, level))
 
 
+def are_probabilities(panel: Panel, target: Target) -> bool:
+    """Of classes, or of an event that the outcomes code as 1."""
+    y = panel.observed
+    if not isinstance(target, Mean) or (y * (1 - y) > 0).any() or (abs(y - 0.5) > 0.5).any():
+        return target.form.kind == "classes"
+    return not any((abs(x - 0.5) > 0.5).any() for x in panel.forecasts)
+
+
+def log_losses(x: np.ndarray, y: np.ndarray, target: Target, least: float = 0) -> np.ndarray:
+    came = (x * target.perfect(y)).sum(1) if x.ndim > 1 else np.where(y, x, 1 - x)
+    with np.errstate(all="ignore"):
+        return -np.log(np.maximum(came, least))
+
+
+def usual_loss(panel: Panel, spec: TestSpec) -> Loss:
+    """By the name that the field gives it for such data."""
+    loss, kind = spec.target.familiar_loss, spec.scale and spec.scale.kind
+    if spec.is_log_loss or are_probabilities(panel, spec.target):
+        return Loss("log loss" if spec.is_log_loss else "Brier score", loss.factor)
+    if kind == "naive" and isinstance(spec.target, Median):
+        return Loss("MASE", loss.factor)
+    if kind == "log":
+        return Loss(f"{loss.name} on the log scale", loss.factor, f"log-scale {loss.short}")
+    return Loss(f"scaled {loss.name}", loss.factor, f"scaled {loss.short}") if kind else loss
+
+
 def row_losses(panel: Panel, spec: TestSpec) -> np.ndarray:
     """(models, rows). That of a user's own scores is their area."""
     target = spec.target
     if target.is_black_box:
         return np.array([row_areas(x, panel, spec) for x in panel.forecasts])
+    if spec.is_log_loss:
+        return np.array([log_losses(x, panel.observed, target, SUREST) for x in panel.forecasts])
     with np.errstate(all="ignore"):
         losses = np.array([target.loss(x, panel.observed) for x in panel.forecasts])
     return target.familiar_loss.factor * losses
@@ -31,28 +59,6 @@ def row_losses(panel: Panel, spec: TestSpec) -> np.ndarray:
 
 def mean_losses(panel: Panel, spec: TestSpec) -> list[float]:
     return ((row_losses(panel, spec) * panel.weights).sum(1) / panel.weights.sum()).tolist()
-
-
-class LossMoments(NamedTuple):
-    """Of two forecasts' mean losses, in a `unit` whose fourth power is in range."""
-
-    first: float
-    second: float
-    difference: float
-    variances: tuple[float, float, float]  # of those three; the rows of a sign are a cluster
-    unit: float
-    are_positive: bool
-    n: int
-    degrees: int
-
-    def swapped(self) -> "LossMoments":
-        a, b, difference = self.variances
-        return self._replace(
-            first=self.second,
-            second=self.first,
-            difference=-self.difference,
-            variances=(b, a, difference),
-        )
 
 
 def loss_moments(pair: Panel, spec: TestSpec) -> LossMoments:

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING
 
 from ..group_records import GroupResult, GroupResults
 from ..io import Groups
+from ..method import TestSpec
 from ..notes import Notes
-from ..records import FEW_GROUPS
+from ..source import is_slice
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,8 +38,8 @@ def _tests(results: Sequence[GroupResult]) -> "pd.DataFrame":
             *values(x),
             group.adjusted_pvalue(x),
             as_text(group.spec),
-            group.losses[x.first, x.second],
-            group.losses[x.second, x.first],
+            group.loss_beside(x.first, x.second),
+            group.loss_beside(x.second, x.first),
         )
         for number, group in enumerate(results)
         for x in group.tests
@@ -61,36 +62,31 @@ def _fdr_pvalues(tests: "pd.DataFrame") -> "pd.Series":
 def overview(results: list[GroupResult], groups: Groups, notes: Notes) -> GroupResults:
     spec, tests = next(x.spec for x in results if x.tests), _tests(results)
     tests["fdr_pvalue"] = _fdr_pvalues(tests)
-    tests["is_discovery"] = (tests.fdr_pvalue <= spec.significance) & ~tests.group.isin(
-        [i for i, x in enumerate(results) if x.doubts]
-    )
+    doubted = [i for i, x in enumerate(results) if x.doubts]
+    is_small = tests[["fdr_pvalue", "adjusted_pvalue"]].max(axis=1) <= spec.significance
+    tests["is_discovery"] = is_small & ~tests.group.isin(doubted)
     decisive = tests[tests.statistic == spec.names[0]]
-
-    # By how much the first has the lower loss, as within a group. A benchmark's counts as 0.
-    lead = decisive.other_loss - decisive.loss
-    if spec.target.loss_is_area:
-        lead /= (decisive.loss + decisive.other_loss).abs()
-    decisive = decisive.assign(lead=lead.fillna(0).where(decisive["first"] != spec.benchmark, 0))
-    rules = {"loss": "mean", "lead": "mean", "is_discovery": "any", "n": "max"}
-    by_model = decisive.groupby(["group", "first"]).agg(rules).reset_index()
-    by_model["is_lowest"] = by_model.groupby("group").lead.rank(method="max", ascending=False) == 1
-    leads = (
-        decisive.groupby("first", sort=False)
-        .lead.mean()
-        .sort_values(ascending=False, kind="stable")
-    )
-    rules = {"loss": "mean", "group": "size", "is_lowest": "sum", "is_discovery": "sum"}
-    totals = by_model.groupby("first").agg(rules).loc[leads.index]
-
-    hidden = (
-        (decisive.pvalue <= 1 / (1 + spec.draws)) & (decisive.fdr_pvalue > spec.significance)
-    ).sum()
-    if hidden and len(results) > FEW_GROUPS:
+    is_least = (decisive.pvalue <= 1 / (1 + spec.draws)) & (decisive.pvalue <= spec.significance)
+    if hidden := (is_least & (decisive.fdr_pvalue > spec.significance)).sum():
         enough = math.ceil(decisive.group.nunique() / spec.significance) - 1
         notes.add("draws_hide_discoveries", tests=hidden, draws=spec.draws, enough=enough)
+    ranked = _best_first(results, decisive, spec)
     return GroupResults(
-        results, groups.axes, groups.models, groups.coordinates, spec, tests, by_model, totals
+        results, groups.axes, groups.models, groups.coordinates, spec, tests, ranked
     )
+
+
+def _best_first(results: list[GroupResult], tests: "pd.DataFrame", spec: TestSpec) -> list[str]:
+    """By the mean relative lead, as within a group: groups may differ in their unit."""
+    wholes = [i for i, x in enumerate(results) if x.tests and not is_slice(x.label)]
+    if len(wholes) == 1:
+        return results[wholes[0]].ranked
+    lead = tests.other_loss - tests.loss
+    if spec.target.loss_is_area:
+        lead /= (tests.loss + tests.other_loss).abs()
+    lead = lead.fillna(0).where(tests["first"] != spec.benchmark, 0).where(tests.group.isin(wholes))
+    means = lead.groupby(tests["first"], sort=False).mean()
+    return list(means.sort_values(ascending=False, kind="stable").index)
 
 
 def never_rejected(groups: Sequence[GroupResult], models: Sequence[str]) -> list[str]:

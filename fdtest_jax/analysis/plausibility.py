@@ -15,6 +15,7 @@ from ..panel import Panel
 from ..targets import Target
 from .calibration import own_rows
 from .codes import refuse_missing_codes
+from .losses import are_probabilities
 
 _FEWEST_ROWS = 20
 _SAMPLED_VALUES = 20_000  # of a forecast; a mistake of this kind shows in any part of it
@@ -28,11 +29,18 @@ _FAR_BIAS = 10  # standard deviations of the outcomes
 
 def check_plausibility(panel: Panel, spec: TestSpec, notes: Notes) -> list[Note]:
     """Refuse what cannot be scored. Returns the doubts that the input is another quantity."""
-    target = spec.target
+    target, source = spec.target, panel.source
     if not spec.has_no_codes:
         refuse_missing_codes(panel)
-    if is_determined(panel.weights, panel.observed, panel.source.clock):
+    if is_determined(
+        panel.weights, panel.observed, source.times if source.clock is None else source.clock
+    ):
         raise selection_error("`weights`")
+    if spec.is_log_loss and not are_probabilities(panel, target):
+        raise ValueError(
+            "`threshold_weight` is 'log', which is for probabilities: of classes, or of an event "
+            "that the outcomes code as 0 and 1. Give those, or leave it out."
+        )
     for name in panel.models:
         _check_rows(panel, name, target, notes)
     if target.is_black_box:

@@ -83,6 +83,7 @@ def dominance_test(
         cluster: A label for each row; equal labels share a sign, and a block counts clusters.
         weights: A case weight for each row.
         threshold_weight: A function of θ, or points (θ, weight), that multiplies the scores.
+            "log" gives the log loss of probabilities.
         missing: "raise", or "drop" to leave out rows with NaN.
         precision: "float32", "float64", or "auto": float32 unless rounding could matter.
         method: "refined" holds its level for rare outcomes and lasting differences, and sees

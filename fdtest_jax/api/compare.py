@@ -69,8 +69,10 @@ def compare(
     vintage: object = None,
     adjust: str = "stepdown",
     margin: float | None = None,
-    dim: str = "time",
+    dim: str | Sequence[str] = "time",
     member: str | None = None,
+    slices: str | Sequence[str] | None = None,
+    scale: str | None = None,
 ) -> Comparison:
     """Rank the forecasts in a table, and test every pair both ways, with adjusted p-values.
 
@@ -92,6 +94,10 @@ def compare(
         time: The time column, if it is not obvious.
         by: Columns to repeat the comparison over; or the time column's "hour", "weekday",
             "month", "quarter" or "year".
+        slices: Columns whose values each make a group on their own, beside one of all rows.
+        scale: What each series is divided by: a column; "naive" or "naive:12", the mean absolute
+            change of its earlier outcomes; or "forecast", its mean absolute forecast. "log" takes
+            log(1 + x), for quantiles.
         where: Conditions such as "horizon=1" and "location!=US", or a dict of columns and values.
         model_column, value_column, level_column: The columns of a long table.
         id_columns: The columns that identify an outcome there, if they are not found.
@@ -102,7 +108,8 @@ def compare(
         vintage: Which release of the outcomes counts: "latest", "first", or the one at a date.
         adjust: For the number of tests: "stepdown", or "holm", which has less power.
         margin: A share of the loss, such as 0.02: the regret that `within_margin` allows.
-        dim: For xarray data, the dimension of the rows. Each cell of the others is a group.
+        dim: For xarray data, the dimension of the rows; or several, which are pooled, with the
+            time first. Each cell of the others is a group.
         member: The dimension, or a long table's column, of an ensemble's members or of classes.
         cluster, weights: Columns, with the meaning that they have in `dominance_test`.
         null, draws, key, grid, bounds, horizon, threshold_weight, precision, method: As there.
@@ -118,6 +125,7 @@ def compare(
     every_level = isinstance(target, str) and target.strip().lower() == "quantiles"
     is_open = target is None or every_level
     spec = checked_spec(keywords | {"target": Mean() if is_open else target})
+    time_dim, *pooled = dict.fromkeys(_names(dim) or ["time"])
     request = Request(
         forecasts=_forecasts(forecasts),
         observed=_name(observed, "observed"),
@@ -126,6 +134,8 @@ def compare(
         cluster=_name(cluster, "cluster"),
         weights=_name(weights, "weights"),
         by=_names(by),
+        slices=_names(slices),
+        scale=spec.scale,
         where=where,
         model_column=_name(model_column, "model_column"),
         value_column=_names(value_column),
@@ -138,7 +148,8 @@ def compare(
             separator, decimal, date_order, encoding, sheet, Codes.of(missing_values)
         ),
         dependence=spec.dependence,
-        dim=str(dim),
+        dim=time_dim,
+        pooled=tuple(pooled),
         member=_name(member, "member"),
     )
     inputs = input_files(data, outcomes)

@@ -13,5 +13,5 @@ TargetLike = Target | str
 Statistic = str | float | Callable[..., ArrayLike]
 Key = int | jax.Array
 GridLike = str | int | ArrayLike
-ThresholdWeight = Callable[[jax.Array], ArrayLike] | Sequence[Sequence[float]] | None
+ThresholdWeight = Callable[[jax.Array], ArrayLike] | Sequence[Sequence[float]] | str | None
 MissingValues = float | str | Sequence[float | str] | None

@@ -12,7 +12,7 @@ from .. import _files
 from ..api.compare import compare
 from ..io import input_files, the_model
 from ..notes import DominanceWarning
-from ..reports import render
+from ..reports import details_text, gate_lines, render
 from ..results import Comparison
 from . import runtime
 from .parser import KEYWORDS, as_flags
@@ -30,13 +30,12 @@ def run(flags: argparse.Namespace) -> int:
 
 
 def _gate(comparison: Comparison, asked: str, margin: float) -> int:
-    model = the_model(asked, comparison._results.models, "--require")
-    passes = model in comparison.within_margin
-    shown = f"{'is' if passes else 'is not'} shown to be at most {100 * margin:g}%"
-    if any(group.doubts for group in comparison._groups):
-        shown = "cannot be judged, as the input looks like another quantity"
-    print(render.printable(f"fdtest: the regret of {model} {shown}."), file=sys.stderr)
-    return 0 if passes else 1
+    results = comparison._results
+    model = the_model(asked, results.models, "--require")
+    groups = [x for x in results.groups if x.tests or results.coordinates is None]
+    for line in gate_lines(groups, model, margin):
+        print(render.printable(as_flags(line)), file=sys.stderr)
+    return 0 if model in comparison.within_margin else 1
 
 
 def _is_data(text: str, first: Path) -> bool:
@@ -85,7 +84,13 @@ def show(flags: argparse.Namespace, *arguments: Any, **keywords: Any) -> Compari
     for label, texts in (("Note", comparison.notes), ("Warning", comparison.warnings)):
         for text in texts:
             print(f"{label}: {render.printable(as_flags(text))}", file=sys.stderr)
-    print(comparison.to_json().rstrip() if flags.json else comparison._summary(), flush=True)
+    if flags.json:
+        print(comparison.to_json().rstrip(), flush=True)
+    else:
+        print(as_flags(comparison._text("" if flags.details else "--details has all p-values.")))
+        print(
+            f"\n{details_text(comparison._groups)}\n" if flags.details else "", end="", flush=True
+        )
     if flags.csv:
         comparison.to_csv(flags.csv)
     if flags.plot or flags.report:

@@ -28,8 +28,10 @@ def _codes(text: str) -> list[str]:
     return text.split(",") if text.strip() not in ("", "[]") else []
 
 
-def _points(text: str) -> list[list[float]]:
-    return [_numbers(point.replace(":", ",")) for point in text.split(",")]
+def _points(text: str) -> str | list[list[float]]:
+    return (
+        text if text.isalpha() else [_numbers(point.replace(":", ",")) for point in text.split(",")]
+    )
 
 
 class _Bounds(argparse.Action):
@@ -51,6 +53,13 @@ _COMPARE: dict[str, dict[str, tuple[str | None, str, dict[str, Any]]]] = {
             "COLUMN",
             "compare for each value, or each hour, weekday, month, quarter or year; repeatable",
             _MANY,
+        ),
+        "slices": ("COLUMN", "compare all rows, and each value on its own; repeatable", _MANY),
+        "scale": (
+            "HOW",
+            "divide each series by a column, by naive or naive:12 as for MASE, or by forecast; "
+            "or take the log",
+            {},
         ),
         "missing": ("RULE", "drop (default) or raise, for incomplete rows", {}),
         "missing_values": (
@@ -87,7 +96,11 @@ _COMPARE: dict[str, dict[str, tuple[str | None, str, dict[str, Any]]]] = {
             {"type": _numbers, "nargs": "+", "action": _Bounds},
         ),
         "weights": ("COLUMN", "case weights", {}),
-        "threshold_weight": ("T:W,...", "weights W at thresholds T, joined", {"type": _points}),
+        "threshold_weight": (
+            "T:W,...",
+            "weights W at thresholds T, joined; or log, for the log loss",
+            {"type": _points},
+        ),
         "precision": ("NAME", "auto (default), float32 or float64", {}),
     },
     "which rows share a sign": {
@@ -101,7 +114,11 @@ _COMPARE: dict[str, dict[str, tuple[str | None, str, dict[str, Any]]]] = {
         "independent": (None, "a sign a row, whatever the layout", {"action": "store_true"}),
     },
     "ensembles and grids": {
-        "dim": ("NAME", "the rows' dimension in a NetCDF file (default: time)", {}),
+        "dim": (
+            "NAME",
+            "the rows' dimension in a NetCDF file (default: time); repeat to pool",
+            _MANY,
+        ),
         "member": ("NAME", "the dimension or column of the members, or of the classes", {}),
     },
     "for an ambiguous file": {
@@ -119,7 +136,7 @@ KEYWORDS = [
 
 # What `fdtest compare --help` shows. The others wait behind --help-all.
 _USUAL = {"target", "benchmark", "horizon", "cluster", "observed", "outcomes", "by", "where"}
-_USUAL |= {"json", "plot", "report", "csv", "help", "help_all", "file", "forecasts"}
+_USUAL |= {"details", "json", "plot", "report", "csv", "help", "help_all", "file", "forecasts"}
 
 
 def as_flags(message: str) -> str:
@@ -141,6 +158,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _add_output(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument("--details", action="store_true", help="also print all p-values")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     parser.add_argument("--plot", metavar="FILE", help="write a page of figures: png, pdf or svg")
     parser.add_argument("--report", metavar="FILE", help="write one HTML page to send on")

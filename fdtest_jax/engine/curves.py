@@ -47,7 +47,8 @@ class Curve:
         value, slope, active = (changes(x).take(order).cumsum(dtype=np.longdouble) for x in levels)
         # Where no row is active, what is left of the sums is rounding.
         self.lines = np.pad(np.where(active > 0, [value, slope], 0).astype(float), ((0, 0), (1, 0)))
-        extra = np.linspace(*span, 2 if spec.threshold_weight is None else WEIGHT_KNOTS)
+        low, high = np.array(span, float)
+        extra = spec.spaced(low, high, 2 if spec.threshold_weight is None else WEIGHT_KNOTS)
         self.knots = np.unique(np.concatenate([self.events.clip(*span), extra]))
 
     def at(self, thetas: np.ndarray) -> np.ndarray:

@@ -13,7 +13,7 @@ import numpy as np
 from jax import lax
 
 from .._arrays import Array, constant, namespace, running_max, running_sum, stacked
-from ..method import TestSpec, evenly_spaced
+from ..method import TestSpec
 from ..targets import Line, Pieces
 from .sorting import argsort
 
@@ -106,7 +106,7 @@ def sweeps(
     xp, each = namespace(sums[0].factors), [knots_of(x.pieces, x.factors, *span) for x in sums]
     more = [] if cuts is None else [cuts]
     if spec.threshold_weight is not None:  # which is taken as constant on each step
-        more.append(evenly_spaced(*span, WEIGHT_KNOTS))
+        more.append(spec.spaced(*span, WEIGHT_KNOTS))
     positions = xp.concatenate([*(x.positions for x in each), *more])
     matters = xp.concatenate([*(x.matters for x in each), *(np.ones(len(x), bool) for x in more)])
     route = _route(positions, matters)

@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from ..panel import Panel
 from ..source import Axis
 
@@ -16,3 +18,13 @@ class Groups(NamedTuple):
     @property
     def is_grid(self) -> bool:
         return self.coordinates is not None
+
+
+def refuse_idle_weights(lows: np.ndarray, highs: np.ndarray) -> None:
+    """From the least and the largest weight of each group. A mask of 0 and 1 does its work."""
+    if not (lows < highs).any() and len(np.unique(highs[highs > 0])) > 1:
+        raise ValueError(
+            "`weights` differ between the groups alone, and each group is tested on its own, so "
+            "they would do nothing. Pool the groups under them: with `dim`, as in ['time', 'lat', "
+            "'lon'], or with `slices` in place of `by`. Or leave them out."
+        )

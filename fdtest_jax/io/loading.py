@@ -18,8 +18,10 @@ def load(data: Data, request: Request, notes: Notes) -> Groups:
         import xarray  # noqa: F401
     except ImportError:
         raise ValueError("Reading NetCDF needs xarray. The extra 'xarray' installs it.") from None
-    from .grids import cells, conventions, series, variables
+    from .grids import cells, conventions, series, several, variables
 
+    if groups := several.by_variable(data, request, notes):
+        return groups
     given = variables.variables_of(data, request, notes)
     if not series.is_series(given, request):
         return cells.cells_of(given, request, notes)

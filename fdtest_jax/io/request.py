@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
-from ..method import DependenceOptions
+from ..method import DependenceOptions, Scale
 from ..targets import Form
 from .codes import Codes
 from .names import OBSERVED, is_among
@@ -45,6 +45,8 @@ class Request:
     cluster: str | None = None
     weights: str | None = None
     by: tuple[str, ...] = ()
+    slices: tuple[str, ...] = ()
+    scale: Scale | None = None
     where: object = None
     model_column: str | None = None
     value_column: tuple[str, ...] = ()
@@ -56,6 +58,7 @@ class Request:
     spelling: Spelling = Spelling()
     dependence: DependenceOptions = DependenceOptions()
     dim: str = "time"
+    pooled: tuple[str, ...] = ()  # further dimensions of the rows
     member: str | None = None
     matrices: tuple[str, ...] = ()  # the columns that stand in for a matrix or a law
 
@@ -67,7 +70,8 @@ class Request:
     def others(self) -> list[str]:
         """The columns that are named for another role than a forecast's."""
         named = [self.observed, self.time, self.cluster, self.weights, self.model_column]
-        return [*filter(None, named), *self.by, *self.id_columns]
+        named.append(self.scale and self.scale.column)
+        return [*filter(None, named), *self.by, *self.slices, *self.id_columns]
 
     def may_be_forecast(self, name: object) -> bool:
         if is_among(name, self.forecasts or ()):

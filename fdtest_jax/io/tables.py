@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ..notes import Notes
-from ..source import Schema, Source, label_of, title_of
-from .groups import Groups
+from ..source import Axis, Schema, Source, label_of, title_of
+from .groups import Groups, refuse_idle_weights
 from .layout import (
     Roles,
     align,
@@ -27,7 +27,7 @@ from .layout import (
 from .layout import by as splitting
 from .layout.chosen_by_outcome import refuse_conditions, refuse_selection
 from .layout.roles import find_time, mark_if_undated, with_calendar
-from .limits import check
+from .layout.series import find_series, naive_column
 from .names import OBSERVED, is_among
 from .reading import Column, Reader, Table
 from .request import Data, Request
@@ -54,7 +54,7 @@ def load_table(data: Data, request: Request, notes: Notes) -> Groups:
     table = leads.with_counted_horizon(table, roles)
     ahead = leads.leads_of(table, roles)
 
-    wanted = conditions(request.where)
+    whole, wanted = table, conditions(request.where)
     if other is not None:
         theirs = [c for c in wanted if other.has(c.column) and not table.has(c.column)]
         if theirs:
@@ -69,7 +69,12 @@ def load_table(data: Data, request: Request, notes: Notes) -> Groups:
     by = [table.find(name, "by") for name in request.by if not splitting.is_unit(name, table)]
     if roles.model in by:
         raise ValueError("`by` cannot be the column of the models: each group would hold one.")
-    used = {*by, *(table.find(c.column, "where") for c in wanted if c.relation in ("=", "!="))}
+    slices = [table.find(x, "slices") for x in request.slices if not splitting.is_unit(x, table)]
+    used = {
+        *by,
+        *slices,
+        *(table.find(c.column, "where") for c in wanted if c.relation in ("=", "!=")),
+    }
     table, compared = _of_models(table, roles, request, used | _labelling(table, other, request))
 
     table, chosen, joined_on = _paired(table, other, roles, compared, request, by)
@@ -81,11 +86,8 @@ def load_table(data: Data, request: Request, notes: Notes) -> Groups:
             if c not in (roles.time, roles.event)
         ]
         table, roles.cluster = table.adding("outcome", keys.numbered(same, len(table)))
-    for column in by:
-        if chosen is None or column not in chosen.columns:
-            refuse_selection(table, roles, request, column, table.labels(column), "by")
-    if roles.weights is not None and roles.weights is roles.observed:
-        raise selection_error(f"`weights` is {roles.weights}, which")
+    _refuse_choices(table, roles, request, {"by": by, "slices": slices}, chosen)
+    outcome = roles.observed.name.removesuffix(" (outcomes)") if roles.observed else ""
     classes: tuple[str, ...] = ()
     if request.wanted.kind == "classes":
         table, classes = forms.with_classes(table, roles)
@@ -96,17 +98,34 @@ def load_table(data: Data, request: Request, notes: Notes) -> Groups:
         # No two origins are then held against each other.
         ahead = ahead._replace(step={})
     key_columns = [] if chosen is None else chosen.columns
-    warn_of_labels(table, roles, key_columns, by)
+    warn_of_labels(table, roles, key_columns, by, request.scale is not None)
 
-    schema = _schema(roles, compared, key_columns, by, joined_on)
-    shared = Source(schema=schema, leads=ahead, row_names=table.places, classes=classes)
-    table, splits = splitting.with_units(table, roles, request.by)
-    parts, panels = _split(table, roles, [split.column for split in splits], request), []
-    axes = [split.axis(table.take(np.array([rows[0] for rows in parts]))) for split in splits]
+    schema = _schema(roles, compared, key_columns, by, joined_on)._replace(
+        outcome=outcome,
+        where=tuple(map("".join, conditions(request.where))),
+    )
+    series = find_series(table, roles, compared, request)
+    if request.scale and request.scale.kind == "naive":
+        scales = naive_column(table, whole, other, roles, compared, series, request)
+        table, roles.scale = table.adding("scale", scales)
+    if series.names:
+        table, roles.series = table.adding("series", series.numbers)
+    shared = Source(
+        schema=schema,
+        leads=ahead,
+        row_names=table.places,
+        classes=classes,
+        series_names=series.names,
+    )
+    table, parts, axes = _split(table, roles, request)
+    panels = []
     for number, rows in enumerate(parts):
         own = replace(shared, label=label_of(axes, number))
         part = replace(table.take(rows), notes=notes.within(title_of(own.label)))
         panels.append(align(part, roles, compared.within(rows), chosen, own, request))
+    refuse_idle_weights(
+        *np.transpose([(np.fmin.reduce(x.weights), np.fmax.reduce(x.weights)) for x in panels])
+    )
     return Groups(panels, axes, list(dict.fromkeys(name for x in panels for name in x.models)))
 
 
@@ -158,6 +177,7 @@ def _labelling(table: Table, other: Table | None, request: Request) -> set[Colum
     labels = {table.find(name, "id_columns") for name in request.id_columns}
     labels |= {table.find(text.partition("=")[0].strip(), "on") for text in request.on}
     shared = [c for c in table.columns if other is not None and c.name and other.has(c.name)]
+    labels |= {c for c in shared if is_among(c.name, [request.observed or "", *OBSERVED])}
     return labels | {
         c for c in shared if not is_among(c.name, ["value"]) and not table.has_fractions(c)
     }
@@ -174,22 +194,43 @@ def _of_models(
     return table.take(rows), compared.within(rows)
 
 
-def _split(table: Table, roles: Roles, by: list[Column], request: Request) -> list[np.ndarray]:
-    """The rows of each group."""
-    if not by:
-        return [np.arange(len(table))]
-    splits = pd.DataFrame(dict(enumerate(map(table.labels, by))))
-    numbers = splits.groupby(list(splits), sort=True).ngroup().to_numpy()
-    check("groups", numbers.max() + 1)
-    groups = np.split(np.argsort(numbers, kind="stable"), np.bincount(numbers).cumsum()[:-1])
-    if roles.level not in by or request.wanted.levels is None:
-        return groups
-    if len(request.wanted.levels) > 1:
-        raise ValueError("With `by` the level, each group has its own `target`. Leave it out.")
-    at_level = levels.of_rows(table, roles) == round(request.wanted.levels[0], levels.DIGITS)
-    if not at_level.any():
-        raise ValueError("No row has the level that `target` asks for. Leave it out.")
-    return [rows for rows in groups if at_level[rows[0]]]
+def _refuse_choices(
+    table: Table,
+    roles: Roles,
+    request: Request,
+    named: dict[str, list[Column]],
+    chosen: keys.KeyColumns | None,
+) -> None:
+    for option, columns in named.items():
+        if roles.model in columns:
+            raise ValueError(
+                f"`{option}` cannot be the column of the models: each group would hold one."
+            )
+        for column in (c for c in columns if chosen is None or c not in chosen.columns):
+            refuse_selection(table, roles, request, column, table.labels(column), option)
+    for option in ("weights", "scale"):
+        if (own := getattr(roles, option)) is not None and own is roles.observed:
+            raise selection_error(f"`{option}` is {own}, which")
+
+
+def _split(
+    table: Table, roles: Roles, request: Request
+) -> tuple[Table, list[np.ndarray], list[Axis]]:
+    """The rows of each group, and where it lies."""
+    table, splits = splitting.with_units(table, roles, request.by, "by")
+    table, slices = splitting.with_units(table, roles, request.slices, "slices")
+    by, wanted = [split.column for split in splits], request.wanted.levels
+    parts, axes = splitting.rows_by(table, by), list[Axis]()
+    if roles.level in by and wanted is not None:
+        if len(wanted) > 1:
+            raise ValueError("With `by` the level, each group has its own `target`. Leave it out.")
+        at_level = levels.of_rows(table, roles) == round(wanted[0], levels.DIGITS)
+        if not (parts := [rows for rows in parts if at_level[rows[0]]]):
+            raise ValueError("No row has the level that `target` asks for. Leave it out.")
+    if slices:
+        parts, axes = splitting.sliced(table, parts, slices)
+    firsts = table.take(np.array([rows[0] for rows in parts]))
+    return table, parts, [*(split.axis(firsts) for split in splits), *axes]
 
 
 def _with_times(table: Table, roles: Roles, request: Request) -> Table:

@@ -6,7 +6,7 @@ Numbers in parentheses are the paper's equations. `engine` has faster ways to th
 from .blocks import FEWEST_BLOCKS, BlockChoice, choose_blocks, even_blocks
 from .differences import differences_on, elementary_scores, pieces_on, score_differences
 from .functionals import Custom, Functional, Power, SamplePath, Supremum, functional_named, side_of
-from .grid import Grid, cell_grid, evenly_spaced, grid_of, point_grid
+from .grid import Grid, cell_grid, grid_of, point_grid
 from .multipliers import clustered_error, multipliers, ranks, sign_groups
 from .randomization import pvalue, pvalue_of_rank, randomization_test, rank
 from .readings import Hypothesis, Reading
@@ -31,8 +31,9 @@ from .spec import (
     REFINED,
     DependenceOptions,
     Method,
-    Ramp,
+    Scale,
     Seed,
     TestSpec,
     method_named,
 )
+from .weights import SUREST, LogWeight, Ramp

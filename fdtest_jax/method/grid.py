@@ -39,8 +39,8 @@ def cell_grid(panel: Panel, spec: TestSpec, cells: int) -> Grid:
         present = xp.tile(panel.weights > 0, 2)
         low, high = spec.span(part, first, second)
         if part.open_end == 1:  # an upper tail gets the very cells of its mirror image
-            return -mixed_edges(-pooled, present, -high, -low, cells)[::-1]
-        return mixed_edges(pooled, present, low, high, cells)
+            return -mixed_edges(-pooled, present, -high, -low, cells, spec)[::-1]
+        return mixed_edges(pooled, present, low, high, cells, spec)
 
     edges = stacked_map(edges_of, *spec.target.parts(panel.first, panel.second))
     lower, upper = edges[:, :-1], edges[:, 1:]
@@ -51,12 +51,9 @@ def cell_grid(panel: Panel, spec: TestSpec, cells: int) -> Grid:
     return Grid(lower, upper, widths, xp.where(widths > 0, weights, 0), middles)
 
 
-def evenly_spaced(low: Array, high: Array, count: int) -> Array:
-    shares = np.linspace(0, 1, count, dtype=low.dtype)
-    return low * (1 - shares) + high * shares
-
-
-def mixed_edges(pooled: Array, present: Array, low: Array, high: Array, cells: int) -> Array:
+def mixed_edges(
+    pooled: Array, present: Array, low: Array, high: Array, cells: int, spec: TestSpec
+) -> Array:
     """`cells` + 1 edges on [low, high]: half evenly spaced, half quantiles of the forecasts."""
     xp = namespace(pooled)
     if cells == 1:
@@ -66,7 +63,7 @@ def mixed_edges(pooled: Array, present: Array, low: Array, high: Array, cells: i
     index = np.arange(1, steps, dtype="int32")
     places = last // steps * index + last % steps * index // steps  # last · index would overflow
     quantiles = sort(xp.where(inside, pooled, high))[places]
-    edges = sort(xp.concatenate([evenly_spaced(low, high, cells + 2 - steps), quantiles]))
+    edges = sort(xp.concatenate([spec.spaced(low, high, cells + 2 - steps), quantiles]))
     return _without_slivers(edges, quantiles[-1 - steps // 4] - quantiles[(steps - 1) // 4])
 
 

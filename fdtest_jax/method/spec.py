@@ -14,6 +14,7 @@ from ..targets import Target
 from .functionals import Custom, Functional, Supremum
 from .readings import Hypothesis, Reading
 from .signs import GENERATOR
+from .weights import LogWeight, Ramp
 
 DEFAULT_CELLS = 256
 
@@ -66,15 +67,12 @@ class DependenceOptions(NamedTuple):
         return self.block if isinstance(self.block, str) and self.fixes_blocks else None
 
 
-@dataclass(frozen=True)
-class Ramp:
-    """The weight that joins some points (θ, weight) by lines, and is constant beyond them."""
+class Scale(NamedTuple):
+    """What puts series of different sizes on one footing."""
 
-    points: tuple[tuple[float, float], ...]
-
-    def each(self, thetas: Array) -> Array:
-        knots, weights = np.array(self.points, thetas.dtype).T
-        return namespace(thetas).interp(thetas, knots, weights).astype(thetas.dtype)
+    kind: str  # "column", "naive", "forecast" or "log"
+    column: str | None = None
+    lag: int = 1  # of the changes, for "naive"
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +90,7 @@ class TestSpec:
     statistics: tuple[Functional, ...] = ()
     grid: int | str = "auto"
     draws: int = 1
-    threshold_weight: UserFunction | Ramp | None = None
+    threshold_weight: UserFunction | Ramp | LogWeight | None = None
     method: Method = PAPER
 
     key: Seed = Seed()
@@ -104,6 +102,7 @@ class TestSpec:
     adjust: str = "stepdown"
     benchmark: str | None = None
     margin: float | None = None
+    scale: Scale | None = None
 
     @property
     def null(self) -> str:
@@ -193,6 +192,19 @@ class TestSpec:
             high = xp.where(xp.isfinite(upper), upper, high)
         low = xp.minimum(xp.maximum(low, lower), upper)
         return low, xp.maximum(xp.minimum(high, upper), low)
+
+    @property
+    def is_log_loss(self) -> bool:
+        return isinstance(self.threshold_weight, LogWeight)
+
+    def spaced(self, low: Array, high: Array, count: int) -> Array:
+        """Thresholds from `low` to `high`, as evenly as the weight on them allows."""
+        shares = np.linspace(0, 1, count, dtype=low.dtype)
+        if not self.is_log_loss:
+            return low * (1 - shares) + high * shares
+        inner = LogWeight.spaced(self.in_user_units(low), self.in_user_units(high), shares[1:-1])
+        xp = namespace(low)
+        return xp.hstack([low, xp.clip((inner - self.origin) / self.unit, low, high), high])
 
     def weight_at(self, thetas: Array) -> Array:
         """The weight on each θ; NaN where it is negative, as the scores would not be consistent."""

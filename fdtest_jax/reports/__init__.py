@@ -2,10 +2,11 @@
 
 from . import render
 from .call import as_call
-from .html import Section, comparison_html, group_section, overview_section, page_html
+from .details import details
+from .gate import gate_lines
+from .html import Image, Section, failures_table, notebook_html, page_html
 from .pivot import Pivot
 from .study import study_html, study_text
-from .summary import summary
 from .test import facts_of, plain_test, regret_facts, remark_facts, with_remarks
-from .text import Shown, comparison_text
-from .verdicts import verdict
+from .text import Summary, details_text, overview, summary, summary_text
+from .verdicts import outcomes_in_words, verdict

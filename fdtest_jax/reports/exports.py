@@ -1,15 +1,19 @@
 """A comparison as plain values, as a frame and as a Dataset."""
 
 import math
-from collections.abc import Container, Sequence
+from collections.abc import Callable, Container, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._values import one_of
 from .._version import __version__
-from ..group_records import GroupResult, GroupResults
+from ..group_records import GroupResult, GroupResults, Scorecard
 from ..records import Json
 from ..source import Axis
+from .leaderboard import for_print
+from .render import TextTable
+from .scorecard import scorecard_table
 from .test import plain_calibration, plain_test
 from .verdicts import verdict
 
@@ -21,6 +25,7 @@ JSON_VERSION = 2
 BRIEF = ["first", "second", "statistic", "value", "pvalue", "adjusted_pvalue", "n"]
 FULL = [*BRIEF, "standard_error", "dropped", "n_signs", "min_pvalue", "target", "null", "draws"]
 FULL += ["seed", "grid", "fdr_pvalue"]
+SCORECARD = ["model", "n", "loss", "skill", "skill_low", "skill_high", "regret_bound", "dominance"]
 _MAPPED = ["pvalue", "adjusted_pvalue", "fdr_pvalue", "value", "loss", "n"]
 
 
@@ -43,6 +48,61 @@ def leaderboard_frame(groups: Sequence[GroupResult], axes: Sequence[Axis]) -> "p
     rows = [(group, x.as_row()) for group in groups for x in group.standings]
     by = _by_names(axes, rows[0][1] if rows else ())
     return pd.DataFrame(dict(zip(by, x.label.values(), strict=True)) | row for x, row in rows)
+
+
+def scorecard_frame(results: GroupResults, card: Scorecard) -> "pd.DataFrame":
+    frame = card.rows[SCORECARD].copy()
+    for i, (name, axis) in enumerate(
+        zip(_by_names(results.axes, SCORECARD), results.axes, strict=True)
+    ):
+        frame.insert(i, name, np.asarray(axis.values)[axis.places[card.rows.group]])
+    return frame
+
+
+def _listed(frame: "pd.DataFrame") -> TextTable:
+    return TextTable("", list(frame), frame.to_numpy(object).tolist())
+
+
+def _journal_leaderboard(groups: Sequence[GroupResult]) -> TextTable:
+    tables = {x: for_print(x) for x in groups if x.tests}
+    header = list(dict.fromkeys(name for x in tables.values() for name in x.header))
+    rows = [
+        [*group.label.values(), *map(dict(zip(x.header, row, strict=True)).get, header)]
+        for group, x in tables.items()
+        for row in x.rows
+    ]
+    left = [True] * (len(groups[0].label) + 1) + [False] * (len(header) - 1)
+    return TextTable("", [*groups[0].label, *header], rows, (), left)
+
+
+def exported(
+    table: str,
+    results: GroupResults,
+    numbers: range,
+    card: Callable[[], Scorecard],
+    is_for_print: bool,
+) -> TextTable:
+    """Of these groups: in full, or as a journal would print it."""
+    groups = [results.groups[i] for i in numbers]
+    if one_of(table, "table", "tests", "leaderboard", "scorecard") == "tests":
+        columns = BRIEF + ["fdr_pvalue"] * bool(results.axes) if is_for_print else FULL
+        return _listed(
+            tests_frame(results, results.tests[results.tests.group.isin(numbers)], columns, True)
+        )
+    if not is_for_print:
+        is_card = table == "scorecard"
+        return _listed(
+            scorecard_frame(results, card()) if is_card else leaderboard_frame(groups, results.axes)
+        )
+    if table == "leaderboard":
+        shown = _journal_leaderboard(groups)
+    else:
+        shown = scorecard_table(
+            results, card(), len(groups) * len(results.ranked), len(results.ranked)
+        )
+    plain = {"group": "Group", "change": "Change in loss", "could cost": "Regret bound"}
+    plain |= {x.name: x.name.replace("_", " ").capitalize() for x in results.axes}
+    return shown._replace(header=[plain.get(x, x) for x in shown.header])
 
 
 def tests_frame(
@@ -72,6 +132,7 @@ def plain_settings(groups: Sequence[GroupResult]) -> dict[str, object]:
         "bounds": None if spec.bounds is None else spec.bounds.tolist(),
         "weights": groups[0].schema.columns.get("weights"),
         "threshold_weight": None if weight is None else getattr(weight, "points", "function"),
+        "scale": spec.scale and spec.scale._asdict(),
         **{name: getattr(spec, name) for name in ("significance", "benchmark", "adjust", "margin")},
     }
 
@@ -84,7 +145,7 @@ def plain_group(group: GroupResult) -> dict[str, object]:
         "not_rejected": group.not_rejected,
         "confidence_set": group.confidence_set,
         "within_margin": group.within_margin,
-        "loss_name": group.spec.target.familiar_loss.name,
+        "loss_name": group.loss.name,
         "leaderboard": [standing.as_row() for standing in group.standings],
         "calibration": plain_calibration(group.calibration),
     }

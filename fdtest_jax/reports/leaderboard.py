@@ -2,83 +2,92 @@
 
 import math
 
+from .._text import counted, joined
 from ..group_records import GroupResult
 from ..records import Standing
-from .render import TextTable, cell
-from .words import percent, upper_percent
+from .render import TextTable
+from .words import change, confidence, number, percent, pvalue, upper_percent
+
+Columns = dict[str, list[str]]
+
+
+def _losses(group: GroupResult) -> Columns:
+    standings, name = group.standings, group.loss.short
+    columns = {name: [number(x.loss) for x in standings]}
+    if name == "MSE":
+        columns["RMSE"] = [number(x.loss**0.5) for x in standings]
+    if standings[0].log_loss is not None and not group.spec.is_log_loss:
+        columns["log loss"] = [number(x.log_loss or 0) for x in standings]
+    return columns
+
+
+def _against(group: GroupResult, standing: Standing) -> str:
+    value, interval = change(standing.gap)
+    return "" if standing.model == group.reference else value + f" ({interval})" * bool(interval)
+
+
+def _beaten_by(group: GroupResult, name: str) -> str:
+    rivals, others = group.rivals(name), len(group.models) - 1
+    if len(rivals) == others > 1:
+        return "both others" if others == 2 else "all others"
+    return joined(rivals) if len(rivals) < 2 else counted(len(rivals), "other")
+
+
+def _tests(group: GroupResult) -> Columns:
+    least = dict.fromkeys(group.ranked, 1.0)
+    for (name, _), test in group.decisive.items():
+        least[name] = min(least[name], group.adjusted_pvalue(test))
+    verb = "differs from" if group.spec.null == "equal" else "beaten by"
+    columns = {verb: [_beaten_by(group, x) for x in least], "p": list(map(pvalue, least.values()))}
+    if any(math.isfinite(x.regret_bound) for x in group.standings):
+        columns["could cost"] = [upper_percent(x.regret_bound) for x in group.standings]
+    return columns
+
+
+def _hits(group: GroupResult) -> tuple[Columns, list[str]]:
+    first = group.standings[0].calibration
+    if first is None or first.measure == "bias" or first.expected == (0.5,):
+        return {}, []
+    right = " and ".join(percent(x) for x in first.expected[:: max(1, len(first.expected) - 1)])
+    which = "quantile" if len(first.expected) == 1 else "outermost quantiles"
+    rates = [", ".join(map(percent, x.calibration_columns().values())) for x in group.standings]
+    caveat = group.spec.target.hits_caveat
+    return {"hits": rates}, [f"hits: outcomes up to the {which}; {right} would be right.{caveat}"]
 
 
 def leaderboard(group: GroupResult) -> TextTable:
-    standings, reference = group.standings, group.reference
-    confidence = f"{100 * (1 - group.spec.significance):g}%"
-    loss_name = group.spec.target.familiar_loss.name
-    has_skill = any(math.isfinite(x.gap.skill) for x in standings if x.model != reference)
-    columns: dict[str, list[object]] = {"model": [x.model for x in standings]}
-    columns["loss"] = [x.loss for x in standings]
-    notes = [f"loss: the {loss_name}{_scope(group)}; lower is better."]
-
-    gaps = [("–", "–") if x.model == reference else _gap(x, has_skill) for x in standings]
-    columns["skill" if has_skill else "difference"] = [value for value, _ in gaps]
-    columns[f"{confidence} interval"] = [interval for _, interval in gaps]
-    columns["p (DM)"] = [_pvalue(x.gap.dm_pvalue) for x in standings]
-    what = (
-        "skill: the share of the loss of {} that is saved"
-        if has_skill
-        else "difference: the loss less that of {}"
-    )
-    shared = ", on shared rows" if len({x.n for x in standings}) > 1 else ""
-    notes.append(
-        f"{what.format(reference)}{shared}. p (DM): the Diebold–Mariano test that it is 0."
-    )
-
-    if not all(math.isnan(x.regret_bound) for x in standings):
-        columns["regret"] = [upper_percent(x.regret_bound) for x in standings]
-        other = "any model it was tested against" if group.spec.benchmark else "any other"
-        notes.append(
-            f"regret: the most that choosing the model over {other} can cost, as a share of that "
-            f"one's loss, with {confidence} confidence."
+    spec, (hits, notes) = group.spec, _hits(group)
+    against = {f"against {group.reference}": [_against(group, x) for x in group.standings]}
+    tests = {} if group.doubts else _tests(group)
+    columns = {"model": group.ranked} | _losses(group) | against | tests | hits
+    if len({x.n for x in group.standings}) > 1:
+        columns["rows"] = [f"{x.n:,}" for x in group.standings]
+    if "could cost" in columns:
+        how = (
+            "under weights up to those given"
+            if spec.threshold_weight
+            else "if thresholds weigh from 0 to 1"
         )
-    if standings[0].calibration is not None:
-        name, note = _calibration_words(standings[0])
-        columns[name] = [_calibration(x) for x in standings]
-        notes.append(f"{name}: {note}.{group.spec.target.hits_caveat}")
-    if shared:
-        columns["n"] = [f"{x.n:,}" for x in standings]
-    left = [name == "model" for name in columns]
+        notes.insert(
+            0,
+            f"could cost: the most that choosing it can lose, {how} "
+            f"({confidence(spec.significance)}).",
+        )
+    if (spec.bounds is not None or spec.threshold_weight) and not spec.is_log_loss:
+        notes.append(f"The {group.loss.short} weighs all thresholds alike; the tests do not.")
+    left = [name in ("model", "beaten by", "differs from") for name in columns]
     return TextTable("", list(columns), list(zip(*columns.values(), strict=True)), notes, left)
 
 
-def _scope(group: GroupResult) -> str:
-    spec = group.spec
-    is_limited = spec.bounds is not None or spec.threshold_weight is not None
-    words = ", over all thresholds alike" if is_limited and not spec.target.is_black_box else ""
-    return words + (", on each model's own rows" if len({x.n for x in group.standings}) > 1 else "")
-
-
-def _pvalue(p: float) -> str:
-    return "<0.0001" if p < 1e-4 else cell(float(f"{p:.2g}"))
-
-
-def _gap(standing: Standing, has_skill: bool) -> tuple[str, str]:
-    gap = standing.gap
-    if has_skill:
-        value, low, high = map(percent, (gap.skill, gap.skill_low, gap.skill_high))
-    else:
-        numbers = gap.difference, gap.difference_low, gap.difference_high
-        value, low, high = (cell(float(f"{x:.3g}")) for x in numbers)
-    return value, "–" if "–" in (low, high) else f"{low} to {high}"
-
-
-def _calibration_words(standing: Standing) -> tuple[str, str]:
-    assert standing.calibration is not None
-    measure, values, expected = standing.calibration
-    if measure == "bias":
-        return "bias", "forecast less outcome" + (", at its largest" if len(values) > 1 else "")
-    right = " and ".join(percent(x) for x in expected[:: max(1, len(expected) - 1)])
-    which = "quantile" if len(values) == 1 else "lowest and the highest quantile"
-    return "hits", f"the share of outcomes up to the {which}; {right} would be right"
-
-
-def _calibration(standing: Standing) -> str:
-    columns = standing.calibration_columns()
-    return ", ".join(f"{x:+.3g}" if name == "bias" else percent(x) for name, x in columns.items())
+def for_print(group: GroupResult) -> TextTable:
+    """For a journal: what is tested, with its p-values."""
+    level, reference = confidence(group.spec.significance), group.reference
+    gaps = [("–", "–") if x.model == reference else change(x.gap) for x in group.standings]
+    tests, losses = _tests(group), {k[0].upper() + k[1:]: x for k, x in _losses(group).items()}
+    columns = {"Model": group.ranked, "n": [f"{x.n:,}" for x in group.standings]} | losses
+    columns |= {"Change in loss": [x[0] for x in gaps], f"{level} interval": [x[1] for x in gaps]}
+    columns |= {"p (DM)": [pvalue(x.gap.dm_pvalue) for x in group.standings]}
+    columns |= {f"p ({'equality' if group.spec.null == 'equal' else 'dominance'})": tests["p"]}
+    columns |= {"Regret bound": tests.get("could cost", ["–"] * len(gaps))}
+    left = [name == "Model" for name in columns]
+    return TextTable("", list(columns), list(zip(*columns.values(), strict=True)), (), left)

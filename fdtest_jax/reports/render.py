@@ -6,7 +6,7 @@ import io
 import re
 import textwrap
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 Cells = Sequence[Sequence[object]]
@@ -28,7 +28,15 @@ _SYMBOLS = (
     "ρrho σsigma τtau υupsilon φphi χchi ψpsi ωomega ΓGamma ΔDelta ΘTheta ΛLambda ΞXi ΠPi "
     "ΣSigma ΦPhi ΨPsi ΩOmega ≤le ≥ge ≠ne ∞infty"
 )
-_LATEX |= {word[0]: f"$\\{word[1:]}$" for word in _SYMBOLS.split()} | {"−": "$-$"}
+_LATEX |= {word[0]: f"$\\{word[1:]}$" for word in _SYMBOLS.split()} | {"−": "$-$", "–": "--"}
+_LATEX |= {"▼": r"$\bigtriangledown$", "▲": r"$\bigtriangleup$", "◆": r"$\diamond$"}
+
+
+class Text(str):
+    """It shows as it is, without quotes, at a prompt."""
+
+    def __repr__(self) -> str:
+        return str(self)
 
 
 class TextTable(NamedTuple):
@@ -37,6 +45,7 @@ class TextTable(NamedTuple):
     rows: Cells
     notes: Sequence[str] = ()  # below it
     left: Sequence[bool] = ()  # which columns are flush left; by default those of text
+    links: Mapping[tuple[int, int], int] = {}  # the group that a row's cell stands for
 
     @property
     def flush_left(self) -> Sequence[bool]:
@@ -129,15 +138,16 @@ def markdown(header: Sequence[str], rows: Cells, left: Sequence[bool] = ()) -> s
 
 
 def for_latex(value: object) -> str:
-    return "".join(_LATEX.get(c, c) for c in cell(value))
+    text = "".join(_LATEX.get(c, c) for c in cell(value))
+    return re.sub(r"(?<![^ (])-(?=\d)", "$-$", text)  # a hyphen is no minus sign
 
 
 def latex_line(row: Sequence[object]) -> str:
     return " & ".join(map(for_latex, row)) + r" \\"
 
 
-def latex(header: Sequence[str], rows: Cells) -> str:
-    form = "".join("l" if left else "r" for left in _is_text(header, rows))
+def latex(header: Sequence[str], rows: Cells, left: Sequence[bool] = ()) -> str:
+    form = "".join("l" if x else "r" for x in left or _is_text(header, rows))
     body = [latex_line(header), r"\hline", *map(latex_line, rows)]
     return "\n".join(
         [rf"\begin{{tabular}}{{{form}}}", r"\hline", *body, r"\hline", r"\end{tabular}", ""]

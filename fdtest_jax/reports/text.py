@@ -1,27 +1,77 @@
-"""A comparison, for the terminal."""
+"""A comparison in brief, for the terminal, the notebook and the page alike."""
 
+import itertools
 from collections.abc import Sequence
+from typing import NamedTuple
 
-from ..group_records import GroupResult, GroupResults
+from .._text import listed, shortened
+from ..group_records import GroupResult, GroupResults, Scorecard
 from . import render
-from .overview import overview_summary
-from .summary import Summary, summary
+from .details import basis, details
+from .leaderboard import leaderboard
+from .render import TextTable
+from .scorecard import overall_verdict, scorecard_table
+from .verdicts import verdict
+from .words import percent
 
-Shown = GroupResults | Sequence[GroupResult]  # many groups get one summary, and a few one each
-_MOST_LISTED = 60  # groups
-
-
-def _as_text(said: Summary) -> str:
-    tables = [table.as_text() for table in said.tables]
-    details = [render.facts(said.details)] if said.details else []
-    return "\n\n".join([render.facts(said.findings), *tables, *details])
+_MOST_DETAILED = 1000  # groups
+_LONGEST = 24  # characters of a name in a terminal's table
 
 
-def summaries(shown: Shown) -> list[Summary]:
-    if isinstance(shown, Sequence):
-        return [summary(group) for group in shown]
-    return [overview_summary(shown, _MOST_LISTED)]
+class Summary(NamedTuple):
+    verdict: str
+    table: TextTable | None = None
+    basis: str = ""
 
 
-def comparison_text(shown: Shown) -> str:
-    return "\n\n".join(map(_as_text, summaries(shown)))
+def _within(groups: Sequence[GroupResult], names: Sequence[str]) -> str:
+    if (margin := groups[0].spec.margin) is None:
+        return ""
+    kept = [x for x in names if all(x in (g.within_margin or ()) for g in groups if g.tests)]
+    return f" Within the margin of {percent(margin)}: {listed(kept) or 'none'}."
+
+
+def summary(group: GroupResult) -> Summary:
+    words = f"{group.title}: {verdict(group)}" if group.title else verdict(group)
+    if not group.tests:
+        return Summary(words)
+    return Summary(words, leaderboard(group), basis([group]) + _within([group], group.ranked))
+
+
+def overview(
+    results: GroupResults, card: Scorecard, most: int = 20, most_models: int = 0
+) -> Summary:
+    """By default with the groups and the models that fit a terminal."""
+    widths = (max(min(len(x), _LONGEST), 8) + 2 for x in results.ranked if x != results.reference)
+    fitting = sum(x <= render.WIDTH - 20 for x in itertools.accumulate(widths))
+    table, groups = scorecard_table(results, card, most, most_models or fitting), results.groups
+    return Summary(
+        overall_verdict(results, card), table, basis(groups) + _within(groups, results.ranked)
+    )
+
+
+def summary_text(said: Summary, models: Sequence[str], more: str) -> str:
+    """`more` says where the rest is."""
+    if said.table is None:
+        return render.paragraph(said.verdict)
+    labels = shortened(models, _LONGEST)
+    labels |= {f"against {name}": f"against {x}" for name, x in labels.items()}
+    header, *rows = (
+        [labels.get(str(x), x) for x in row] for row in [said.table.header, *said.table.rows]
+    )
+    table = said.table._replace(header=list(map(str, header)), rows=rows, notes=())
+    notes = map(render.paragraph, [*said.table.notes, f"{said.basis} {more}"])
+    return "\n\n".join([render.paragraph(said.verdict), table.as_text(), "\n".join(notes)])
+
+
+def details_text(groups: Sequence[GroupResult]) -> str:
+    parts = []
+    for group in groups[:_MOST_DETAILED]:
+        tables, facts = details(group)
+        parts += [render.paragraph(f"{group.title}: {verdict(group)}")] * bool(group.title)
+        parts += [*(table.as_text() for table in tables), render.facts(facts)]
+    if len(groups) > _MOST_DETAILED:
+        parts.append(
+            f"Those are {_MOST_DETAILED:,} of {len(groups):,} groups. The exports hold all."
+        )
+    return "\n\n".join(parts)

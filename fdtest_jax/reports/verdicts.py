@@ -6,12 +6,14 @@ To reject "B dominates A" is to show that A beats B at some thresholds. Not to r
 import math
 from collections.abc import Iterator, Sequence
 
-from .._text import joined
+import numpy as np
+
+from .._text import counted, joined
 from ..group_records import GroupResult
 from ..notes import Note, Notes
 from ..records import Evidence
 from ..targets import Target
-from .words import between, regret_claim
+from .words import between, confidence, moments, number, rounded
 
 
 def verdict(group: GroupResult) -> str:
@@ -19,7 +21,8 @@ def verdict(group: GroupResult) -> str:
         return "Nothing could be tested."
     if group.doubts:
         return doubt_in_words(group.doubts)
-    return " ".join([_decision(group), *_claim(group), *map(str, group.rule.caveats())])
+    decide = _undecided if group.outcome == "undecided" else _decided
+    return " ".join([*decide(group), *_cautions(group), *map(str, group.rule.caveats())])
 
 
 def doubt_in_words(doubts: Sequence[Note]) -> str:
@@ -27,75 +30,154 @@ def doubt_in_words(doubts: Sequence[Note]) -> str:
     return f"The input looks like another quantity, so there is no winner. {first}"
 
 
-def where_worse(evidence: Sequence[Evidence], target: Target) -> str:
-    """Such as "from 2.5 to 4.0"; empty if the curves show no such place."""
-    if target.part_levels and evidence:
-        x = evidence[0]
-        return (
-            f"from {between(x.low, x.high)}, for the {target.part_noun} "
-            f"{target.part_names()[x.part]}"
-        )
-    return " and ".join(f"from {between(x.low, x.high)}" for x in sorted(evidence))
+def data_in_words(groups: Sequence[GroupResult], models: int, rows: int) -> str:
+    """Such as "3 forecasts of sales (200 rows, 2024-01-07 to 2025-11-30)"."""
+    schema, periods = groups[0].schema, [x.period for x in groups if x.period is not None]
+    facts = [counted(rows, "row")]
+    if periods:
+        facts.append(" to ".join(moments(np.sort(np.concatenate(periods))[[0, -1]])))
+    if schema.where:
+        facts.append(f"where {' and '.join(schema.where)}")
+    return f"{models} forecasts of {outcomes_in_words(groups)} ({', '.join(facts)})"
 
 
-def _mostly(group: GroupResult, worse: str, better: str) -> str:
-    where = where_worse(group.evidence[worse, better], group.spec.target)
-    return f"at thresholds {where}" if where else "at some thresholds"
-
-
-def _decision(group: GroupResult) -> str:
-    level, is_pair = f"at the {100 * group.spec.significance:g}% level", len(group.models) == 2
-    if group.outcome == "undecided":
-        none = "neither" if is_pair else "none"
-        return (
-            f"The data cannot tell the forecasts apart: {level}, {none} is shown to be worse at "
-            "any threshold. That does not show them to be equally good."
-        )
-    if group.outcome == "differ":
-        which = "The forecasts" if is_pair else "Some of the forecasts"
-        return f"{which} differ: {level}, their scores are shown to be unequal at some thresholds."
-    if group.outcome == "cross":
-        return _crossing(group, level)
-    if is_pair:
-        (better,) = group.not_rejected
-        (worse,) = set(group.models) - {better}
-        return (
-            f"{better} beats {worse} {level}, mostly {_mostly(group, worse, better)}. {worse} is "
-            f"not shown to beat {better} anywhere, which is no proof that it never does."
-        )
-    left = [name for name in group.ranked if name in group.not_rejected]
-    beaten = len(group.models) - len(left)
-    rival = "a model that it was tested against" if group.spec.benchmark else "another"
+def outcomes_in_words(groups: Sequence[GroupResult]) -> str:
     return (
-        f"{beaten} of the {len(group.models)} models {'is' if beaten == 1 else 'are each'} beaten "
-        f"by {rival} at some thresholds, {level}. That is not shown for {joined(left)}, which is "
-        f"no proof that {'it is' if len(left) == 1 else 'one of them is'} best everywhere."
+        joined([x for x in dict.fromkeys(x.schema.outcome for x in groups) if x], 4)
+        or "the outcomes"
     )
 
 
-def _crossing(group: GroupResult, level: str) -> str:
-    leader = group.ranked[0]
-    rival = str(group.strongest_rival(leader))
-    opening = f"The curves cross, so the better forecast depends on the decision: {level}, "
-    if len(group.models) > 2:
-        opening += "every model is beaten by another at some thresholds. For one, "
-    against = f"{rival} beats {leader} mostly {_mostly(group, leader, rival)}"
-    if not group.is_rejected(rival, leader):
-        return f"{opening}{against}."
-    return f"{opening}{leader} beats {rival} mostly {_mostly(group, rival, leader)}; and {against}."
+def _parts(evidence: Evidence, target: Target) -> str:
+    names, parts = target.part_names(), list(evidence.parts)
+    if target.form.kind == "classes":
+        return f"for the class{'es' * (len(parts) > 1)} {joined([names[i] for i in parts], 4)}"
+    runs = np.split(parts, np.flatnonzero(np.diff(parts) > 1) + 1)
+    spans = [" to ".join(dict.fromkeys([names[x[0]], names[x[-1]]])) for x in runs]
+    return f"at the level{'s' * (len(parts) > 1)} {joined(spans)}"
 
 
-def _claim(group: GroupResult) -> Iterator[str]:
-    """What can be said for the leader."""
-    leader, is_pair = group.standings[0], len(group.models) == 2
-    if math.isfinite(leader.gap.difference):
-        scope = ", on shared rows" if len({x.n for x in group.standings}) > 1 else ""
-        runner_up = group.standings[1]
-        is_tied = not scope and runner_up.loss == leader.loss
-        if not is_tied:
-            lowest = "lower" if is_pair else "lowest"
-            yield f"{leader.model} has the {lowest} {group.spec.target.familiar_loss.name}{scope}."
-    if math.isfinite(leader.regret_bound):
-        is_one = is_pair or group.spec.benchmark not in (None, leader.model)
-        other = str(leader.regret_against) if is_one else "any other model"
-        yield regret_claim(leader.model, other, leader.regret_bound, group.spec.significance)
+def where_worse(evidence: Evidence, group: GroupResult) -> str:
+    """Such as "mostly at thresholds from 2.5 to 4.0 (12% of the outcomes)"."""
+    if not evidence.ranges:
+        return "at some thresholds"
+    target, spans = group.spec.target, " and ".join(f"from {between(*x)}" for x in evidence.ranges)
+    values = "outcomes" if group.standings[0].log_loss is None else "forecasts"
+    how = "mostly" if evidence.share > 0.5 else "most clearly"
+    words = f"at thresholds {spans} ({rounded(evidence.covered)} of the {values})"
+    if not target.part_levels:
+        return f"{how} {words}"
+    noun = "classes" if target.form.kind == "classes" else "levels"
+    count = f"on {evidence.losing} of {len(target.part_levels)} {noun}, " * (evidence.losing > 0)
+    return f"{count}{how} {_parts(evidence, target)}, {words}"
+
+
+def beats(group: GroupResult, better: str, worse: str, evidence: Evidence | None = None) -> str:
+    return f"{better} beats {worse} {where_worse(evidence or group.evidence[worse, better], group)}"
+
+
+def _data(group: GroupResult) -> str:
+    return data_in_words([group], len(group.models), group.n)
+
+
+def _gain(group: GroupResult, subject: str) -> Iterator[str]:
+    """`subject` names the leader's loss."""
+    assert group.lead is not None
+    (other, gap), level = group.lead, confidence(group.spec.significance)
+    role = "the benchmark" if other == group.spec.benchmark else "the next best"
+    role = (
+        f", {role}" if len(group.models) > 2 and other in (group.reference, group.ranked[1]) else ""
+    )
+    shared = f", on {gap.n_shared:,} shared rows" if gap.n_shared < group.n else ""
+    is_share = math.isfinite(gap.skill)
+    lower = (
+        (gap.skill, gap.skill_low, gap.skill_high)
+        if is_share
+        else (-gap.difference, -gap.difference_high, -gap.difference_low)
+    )
+    sizes = [(rounded if is_share else number)(abs(x)) for x in lower]
+    sides = ["below" if x >= 0 else "above" for x in lower]
+    ends = [
+        f"{x} {side}" if sides[1] != sides[2] else x for x, side in zip(sizes, sides, strict=True)
+    ]
+    interval = "" if "–" in sizes else f" ({level}: {ends[1]} to {ends[2]})"
+    if not gap.difference:
+        yield f"{subject} equals that of {other}{shared}."
+    elif math.isfinite(gap.difference):
+        yield f"{subject} is {sizes[0]} {sides[0]} that of {other}{role}{shared}{interval}."
+
+
+def _undecided(group: GroupResult) -> Iterator[str]:
+    kept, spec = group.confidence_set, group.spec
+    if group.obstacles:
+        yield f"The test cannot decide among the {_data(group)}. {group.obstacles[0]}"
+    elif 0 < len(kept) < len(group.models):
+        yield f"Of the {_data(group)}, the evidence leans to {joined(kept, 5)}."
+        yield (
+            f"The {confidence(spec.significance)} confidence set holds no other, but once all "
+            "tests are allowed for, no model is shown to beat another."
+        )
+    else:
+        yield f"The data cannot tell the {_data(group)} apart, which does not make them equal."
+    yield from _gain(group, f"The {group.loss.name} of {group.ranked[0]}")
+
+
+def _decided(group: GroupResult) -> Iterator[str]:
+    leader, loss, count = group.ranked[0], group.loss.name, len(group.models)
+    if group.outcome == "differ":
+        yield f"The scores of the {_data(group)} differ at some thresholds."
+        yield from _gain(group, f"The {loss} of {leader}")
+        return
+    beaten = [name for name in group.ranked if group.is_rejected(name, leader)]
+    best = "the better" if count == 2 else "the best"
+    if rival := group.strongest_rival(leader):
+        yield f"{leader} is {best} of {_data(group)} by {loss}, but {beats(group, rival, leader)}."
+    elif len(beaten) == count - 1:
+        yield f"{leader} is {best} of {_data(group)}."
+    else:
+        yield f"{leader} leads the {_data(group)}."
+    yield from _gain(group, f"The {loss} of {leader}" if rival else f"Its {loss}")
+    if rival:
+        if group.is_rejected(rival, leader):
+            yield f"{beats(group, leader, rival)}."
+        if group.outcome == "cross":
+            yield "The curves cross, so the best forecast depends on the decision."
+        else:
+            yield f"No model is shown to beat {joined(group.not_rejected, 4)}."
+    elif count == 2:
+        yield f"{beats(group, leader, beaten[0])}, and is not shown to lose anywhere."
+    else:
+        yield _against_others(group, beaten)
+
+
+def _against_others(group: GroupResult, beaten: list[str]) -> str:
+    """For a leader that none beats."""
+    leader, benchmark, others = group.ranked[0], group.spec.benchmark, group.ranked[1:]
+    if benchmark not in (None, leader):
+        wins = "beats" if beaten else "is not shown to beat"
+        return f"It {wins} {benchmark} at some thresholds, and was not tested against the others."
+    if beaten == others:
+        whom, none = ("both", "neither") if len(others) == 2 else ("all", "none")
+        return f"It beats {whom} others, and {none} is shown to beat it at any threshold."
+    wins = f"It beats {joined(beaten, 4)} at some thresholds, and none" if beaten else "None"
+    unbeaten = [name for name in others if name in group.not_rejected]
+    rest = f" {joined(unbeaten, 4)} {'is' if len(unbeaten) == 1 else 'are'} unbeaten too." * bool(
+        unbeaten
+    )
+    return f"{wins} is shown to beat it.{rest}"
+
+
+def _cautions(group: GroupResult) -> Iterator[str]:
+    leader, heavy = group.standings[0], group.heavy
+    if heavy:
+        yield (
+            f"Of {heavy.among:,} series, {joined(heavy.names)} make{'s' * (len(heavy.names) == 1)} "
+            f"up {rounded(heavy.share)} of the loss; `scale` would weigh them all alike."
+        )
+    others = [x for x in group.standings if x.log_loss is not None and x.n == leader.n]
+    by_log = min(others, key=lambda x: x.log_loss or 0, default=leader)
+    if by_log is not leader and not group.spec.is_log_loss:
+        yield (
+            f"By the log loss, {by_log.model} is better than {leader.model}: "
+            f"{number(by_log.log_loss or 0)} against {number(leader.log_loss or 0)}."
+        )

@@ -3,8 +3,10 @@
 import math
 from collections.abc import Mapping
 
+import numpy as np
+
 from .._text import listed
-from ..records import Calibration, PairTest
+from ..records import Calibration, PairTest, Skill
 
 
 def null_in_words(first: str, second: str, null: str) -> str:
@@ -56,6 +58,54 @@ def percent(share: float) -> str:
     if abs(value) < 0.001:
         return "0%" if value == 0 else f"{value:.1g}%"
     return f"{value:,.0f}%" if abs(value) >= 99.95 else f"{value:.{2 + (abs(value) >= 10)}g}%"
+
+
+def rounded(share: float) -> str:
+    """For an estimate: to two digits, or whole."""
+    return percent(round(share, 2) if 0.0995 <= abs(share) < math.inf else share)
+
+
+def signed(share: float) -> str:
+    return f"+{rounded(share)}" if share > 0 else rounded(share)
+
+
+def number(value: float) -> str:
+    """To three digits, or whole."""
+    return (
+        f"{value:,.0f}"
+        if 100 <= abs(value) < 1e9
+        else "–"
+        if math.isnan(value)
+        else f"{value:#.3g}"
+    )
+
+
+def pvalue(p: float) -> str:
+    return (
+        "–" if math.isnan(p) else "<0.0001" if p < 1e-4 else f"{p:.{3 if 0.01 < p < 0.1 else 2}g}"
+    )
+
+
+def confidence(significance: float) -> str:
+    return f"{100 * (1 - significance):g}%"
+
+
+def moments(times: np.ndarray) -> list[str]:
+    """Days, unless they all lie within a few."""
+    if times.dtype.kind != "M":
+        return [f"{x:.12g}" for x in times]
+    is_long = times.max() - times.min() > np.timedelta64(7, "D")
+    return [x.replace("T", " ") for x in np.datetime_as_string(times, "D" if is_long else "auto")]
+
+
+def change(gap: Skill) -> tuple[str, str]:
+    """A loss against the reference's, and the interval: as shares of it, if that makes sense."""
+    if math.isfinite(gap.skill):
+        value, low, high = signed(-gap.skill), rounded(-gap.skill_high), rounded(-gap.skill_low)
+    else:
+        value, low, high = map(number, (gap.difference, gap.difference_low, gap.difference_high))
+        value = f"+{value}" if gap.difference > 0 else value
+    return value, "" if "–" in (low, high) else f"{low} to {high}"
 
 
 def upper_percent(share: float) -> str:

@@ -19,36 +19,35 @@ from ..analysis import (
     always_within_margin,
     difference_chart,
     drawn_again,
-    failures,
     for_curves,
     group_charts,
-    headline_pair,
     joint_confidence_set,
     joint_level,
     never_rejected,
     pairing_of,
     prepared_again,
     running_losses,
+    scorecard,
     shared_rows,
-    upset_chart,
+    telling_pairs,
 )
-from ..group_records import GroupResult, GroupResults
+from ..group_records import GroupResult, GroupResults, Scorecard
 from ..io import the_model
 from ..notes import Notes, Remarks, note, warn
 from ..panel import Panel
-from ..records import FEW_GROUPS, Json, Pairing, PairTest
+from ..records import Json, Pairing, PairTest
 from ..reports import (
-    Section,
-    Shown,
-    comparison_html,
-    comparison_text,
+    Summary,
+    details_text,
     exports,
-    group_section,
-    overview_section,
+    notebook_html,
+    outcomes_in_words,
+    overview,
     page_html,
     remark_facts,
     render,
     summary,
+    summary_text,
     verdict,
 )
 from .curves import MurphyCurves
@@ -144,6 +143,15 @@ class Comparison:
         """A frame of the models, best first, with their loss, skill and regret."""
         return exports.leaderboard_frame(self._groups, self._results.axes)
 
+    def scorecard(self) -> pd.DataFrame:
+        """A frame of each group and model, against the benchmark or else the overall leader."""
+        return exports.scorecard_frame(self._results, self._card)
+
+    def details(self) -> str:
+        """All p-values, with the settings of the test and the notes."""
+        notes = [render.facts(remark_facts(self.notes, ()))] if self.notes else []
+        return render.Text("\n\n".join([details_text(self._groups), *notes]))
+
     def matrix(self, statistic: str | None = None) -> pd.DataFrame:
         """A frame of the adjusted p-values of "row dominates column"."""
         import pandas as pd
@@ -174,7 +182,7 @@ class Comparison:
         }
         if len(panels) > 1:
             pairs = {
-                x: difference_chart(x, panel, headline_pair(x, panel))
+                x: difference_chart(x, panel, telling_pairs(x, panel)[0])
                 if len(x.models) == 2
                 else None
                 for x, panel in panels.items()
@@ -183,7 +191,9 @@ class Comparison:
         ((group, panel),) = panels.items()
         both = itertools.permutations(group.ranked, 2) if len(group.models) == 2 else ()
         nulls = {pair: drawn_again(panel, group.spec, group.decisive[pair]) for pair in both}
-        return figures.draw_page(group, group_charts(group, panel), nulls, figure)
+        return figures.draw_sheet(
+            group, group_charts(group, panel, 1), nulls, self._results.ranked, figure
+        )
 
     def plot_matrix(self, ax: Axes | None = None) -> Axes:
         """Draw the matrix of adjusted p-values. Returns the axes."""
@@ -196,21 +206,25 @@ class Comparison:
         from ..reports.figures import draw_time
 
         group = self._lone("plot_time()")
-        return draw_time(group, running_losses(group, self._panel(self._numbers[0])), ax)
+        return draw_time(
+            group, running_losses(group, self._panel(self._numbers[0])), self._results.ranked, ax
+        )
 
     def plot_map(
         self, ax: Axes | None = None, first: str | None = None, second: str | None = None
     ) -> Axes:
         """Draw in which groups each of two models beats the other. Returns the axes.
 
-        By default they are the leader and the benchmark, or the best two.
+        Without names, and with more than two models, it draws which is best where.
         """
         from ..reports.figures import draw_map
 
         if self._only is not None or not self._results.axes:
             raise ValueError("A map needs groups. Give `by`, or xarray data with more dimensions.")
+        if first is None and second is None and len(self._results.ranked) > 2:
+            return draw_map(self._results, None, ax)
         names = (x and the_model(x, self._results.ranked, "The model") for x in (first, second))
-        return draw_map(self._results, ax, self._results.pair_named(*names))
+        return draw_map(self._results, self._results.pair_named(*names), ax)
 
     def to_dict(self) -> dict[str, Json]:
         """Plain values: what `fdtest compare --json` prints."""
@@ -242,48 +256,60 @@ class Comparison:
         """`to_dict()` as text. Like the other exports, it also writes to `path` if given one."""
         return self._saved(json.dumps(self.to_dict(), indent=2, allow_nan=False) + "\n", path)
 
-    def to_csv(self, path: PathLike | None = None) -> str:
-        """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
-        return self._saved(render.comma_separated(*self._table(exports.FULL)), path)
+    def to_csv(self, path: PathLike | None = None, table: str = "tests") -> str:
+        """Of the "tests", the "leaderboard" or the "scorecard".
 
-    def to_markdown(self, path: PathLike | None = None) -> str:
-        return self._saved(render.markdown(*self._table()), path)
+        Text that a spreadsheet would run as a formula gets an apostrophe in front.
+        """
+        shown = self._table(table, is_for_print=False)
+        return self._saved(render.comma_separated(shown.header, shown.rows), path)
 
-    def to_latex(self, path: PathLike | None = None) -> str:
-        return self._saved(render.latex(*self._table()), path)
+    def to_markdown(self, path: PathLike | None = None, table: str = "tests") -> str:
+        shown = self._table(table, is_for_print=True)
+        notes = " ".join(filter(None, map(render.for_markdown, [shown.caption, *shown.notes])))
+        text = render.markdown(shown.header, shown.rows, shown.left)
+        return self._saved(f"{text}\n{notes}\n" if notes else text, path)
+
+    def to_latex(self, path: PathLike | None = None, table: str = "tests") -> str:
+        shown = self._table(table, is_for_print=True)
+        notes = " ".join(filter(None, map(render.for_latex, [shown.caption, *shown.notes])))
+        text = render.latex(shown.header, shown.rows, shown.left)
+        return self._saved(f"{text}\n{{\\footnotesize {notes}}}\n" if notes else text, path)
 
     def to_html(self, path: PathLike | None = None) -> str:
         """One page to send on, with its figures. It needs no other file and no network."""
         return self._saved(self._page(self._provenance.call), path)
 
     def __repr__(self) -> str:
-        remarks = remark_facts(*self._remarks)
-        return self._summary() + (f"\n\n{render.facts(remarks)}" if remarks else "")
+        warnings = f"\n\n{render.facts(remark_facts((), self.warnings))}" if self.warnings else ""
+        return self._text("details() has all p-values and notes.") + warnings
 
     def _repr_html_(self) -> str:
-        return comparison_html(self._shown, self._remarks)
+        return notebook_html(self._summary, self._remarks)
 
-    def _summary(self) -> str:
-        return comparison_text(self._shown)
+    def _text(self, more: str) -> str:
+        return summary_text(self._summary, self._results.models, more)
 
     def _page(self, call: str) -> str:
-        is_brief = len(self._groups) > FEW_GROUPS
-        sections = (
-            [overview_section(self._results)] if is_brief else map(self._section, self._numbers)
-        )
-        return page_html(list(sections), self._remarks, call)
+        from . import page
 
-    def _section(self, number: int) -> Section:
-        group, panel = self._results.groups[number], self._panel(number)
-        if not group.tests:
-            return Section(summary(group))
-        charts = group_charts(group, panel)
-        upset = upset_chart(group, panel, charts.headline.pair)
-        return group_section(group, charts, upset, failures(group, panel))
+        results, group, files = self._results, self._groups[0], self._provenance.files
+        if len(self._groups) > 1:
+            top, sections = page.of_groups(results, self._card, self._panel)
+        else:
+            top, sections = page.of_group(group, self._panel(self._numbers[0]), results.ranked), {}
+        title = f"Forecasts of {outcomes_in_words(self._groups)}"
+        title += f" in {files[0].name}" if files else ""
+        return page_html(title, top, sections, self._remarks, call)
 
-    @property
-    def _shown(self) -> Shown:
-        return self._results if len(self._groups) > FEW_GROUPS else self._groups
+    @cached_property
+    def _card(self) -> Scorecard:
+        return scorecard(self._results, self._numbers)
+
+    @cached_property
+    def _summary(self) -> Summary:
+        is_lone = len(self._groups) == 1
+        return summary(self._groups[0]) if is_lone else overview(self._results, self._card)
 
     @cached_property
     def _remarks(self) -> Remarks:
@@ -295,10 +321,10 @@ class Comparison:
         tests = self._results.tests
         return tests if self._only is None else tests[tests.group == self._only]
 
-    def _table(self, columns: list[str] | None = None) -> tuple[list[str], list[list[object]]]:
-        columns = columns or exports.BRIEF + ["fdr_pvalue"] * bool(self._results.axes)
-        frame = exports.tests_frame(self._results, self._tests, columns, as_text=True)
-        return list(frame), frame.to_numpy(object).tolist()
+    def _table(self, table: str, is_for_print: bool) -> render.TextTable:
+        return exports.exported(
+            table, self._results, self._numbers, lambda: self._card, is_for_print
+        )
 
     def _lone(self, method: str) -> GroupResult:
         if len(self._groups) > 1:

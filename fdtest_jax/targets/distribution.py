@@ -36,7 +36,7 @@ class Distribution(Quantiles):
     @property
     def familiar_loss(self) -> Loss:  # type: ignore[override]
         is_even = self.levels == _midpoints(len(self.levels))
-        return Loss("CRPS" if is_even else "CRPS on the given levels", 2 / len(self.levels))
+        return Loss("CRPS" if is_even else "CRPS on the given levels", 2 / len(self.levels), "CRPS")
 
     def convert_forecasts(
         self, forecasts: Mapping[str, Array], as_array: AsArray, notes: Notes

@@ -83,7 +83,7 @@ class Mean(Identified):
     """The mean, or the probability of an event: I(θ, y) = (θ − y)/2."""
 
     degree = 1
-    familiar_loss = Loss("mean squared error", 4.0)
+    familiar_loss = Loss("mean squared error", 4.0, "MSE")
     noun = "mean"
 
     def branches(self) -> Branches:
@@ -121,7 +121,7 @@ class Median(Identified):
     """The median: I(θ, y) = 1{y ≤ θ} − ½."""
 
     degree = 0
-    familiar_loss = Loss("mean absolute error", 2.0)
+    familiar_loss = Loss("mean absolute error", 2.0, "MAE")
     form = Form("quantile", (0.5,))
     noun = "median"
 
@@ -165,7 +165,7 @@ class Expectile(AtLevel, Identified):
     """The expectile at `level` α: I(θ, y) = |1{y ≤ θ} − α| (θ − y)."""
 
     degree = 1
-    familiar_loss = Loss("mean asymmetric squared error", 2.0)
+    familiar_loss = Loss("mean asymmetric squared error", 2.0, "expectile loss")
     noun = "expectile"
 
     def branches(self) -> Branches:

@@ -54,7 +54,7 @@ class Quantiles(Target):
     def familiar_loss(self) -> Loss:  # type: ignore[override]
         symmetric = np.allclose(np.add(self.levels, self.levels[::-1]), 1)
         name = "weighted interval score" if symmetric else "twice the mean pinball loss"
-        return Loss(name, 2 / len(self.levels))
+        return Loss(name, 2 / len(self.levels), "WIS" if symmetric else "quantile score")
 
     def parts(self, *forecasts: Array) -> tuple[PyTree, ...]:
         levels = namespace(*forecasts).asarray(self.levels, forecasts[0].dtype)

@@ -74,6 +74,11 @@ class Form(NamedTuple):
 class Loss(NamedTuple):
     name: str
     factor: float  # its ratio to `Target.loss`
+    abbreviation: str = ""
+
+    @property
+    def short(self) -> str:
+        return self.abbreviation or self.name.removeprefix("mean ")
 
 
 class Margin(NamedTuple):

@@ -10,14 +10,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..._text import listed
-from ...notes import Notes
+from ..._text import listed, nearest
+from ...notes import Notes, note
 from ...panel import Panel
-from ...source import Axis, Schema, Source, label_of
-from ..groups import Groups
+from ...source import Axis, Schema, Source, label_of, title_of
+from ..groups import Groups, refuse_idle_weights
 from ..limits import check
-from ..names import is_among
+from ..names import QUANTITIES, is_among
 from ..request import Request
+from ..scales import naive_scales
 from .conventions import LEVEL_DIMENSIONS
 from .fields import Field, Window
 from .leads import leads_of
@@ -39,13 +40,18 @@ class Cells(Sequence[Panel]):
             return Field(name, x, wanted, roles.member, notes)
 
         self._roles, self._axes, self._request = roles, axes, request
-        self._shape = {dim: x.sizes[dim] for dim, x in wanted.items()}
+        self._shape = {axis.name: len(axis.texts) for axis in axes}
+        self._rows = {k: slice(0, wanted[k].sizes[k]) for k in (roles.dim, *request.pooled)}
+        self._length = math.prod(x.stop for x in self._rows.values())
         self._forecasts = {k: [field(k, x) for x in own] for k, own in roles.forecasts.items()}
         self._observed = field(request.observed or "observed", roles.observed)
         self._weights = None if roles.weights is None else field("weights", roles.weights)
+        self._scales = None if roles.scale is None else field("scale", roles.scale)
         columns, labels = _columns(roles, field), _labels_within(roles)
         ahead, leads, lead = leads_of(roles, columns.get("times"), request, notes)
         self._horizons = None if ahead is None else field(lead, ahead)
+        if request.pooled:
+            columns = _pooled(columns, [_axis(k, wanted[k]) for k in request.pooled], self._length)
         names = {
             "observed": repr(roles.observed.name),
             "time": repr(roles.dim),
@@ -53,21 +59,23 @@ class Cells(Sequence[Panel]):
         }
         names |= {k: repr(x) for k in ("weights", "cluster") if (x := getattr(request, k))}
         self._source = Source(
-            schema=Schema(names, has_members=roles.member is not None),
+            schema=Schema(
+                names, has_members=roles.member is not None, outcome=str(roles.observed.name or "")
+            ),
             leads=leads,
             levels=_levels(roles, labels, request),
             column_labels=labels,
             **columns,
         )
         self._width = sum(x.width for own in self._forecasts.values() for x in own) + 2
-        check("forecast values", self._width * self._shape[roles.dim])
+        check("forecast values", self._width * self._length)
 
     @property
     def is_small(self) -> bool:
-        return self._width * math.prod(self._shape.values()) <= SLAB
+        return self._width * self._length * len(self) <= SLAB
 
     def __len__(self) -> int:
-        return math.prod(list(self._shape.values())[:-1])
+        return math.prod(self._shape.values())
 
     def __getitem__(self, number: Any) -> Any:
         if not 0 <= number < len(self):
@@ -83,8 +91,8 @@ class Cells(Sequence[Panel]):
 
     def _slabs(self) -> Iterator[Window]:
         """In the order of the cells: whole along the last dimensions, and in steps along one."""
-        *dims, _ = self._shape
-        room, steps = max(1, SLAB // (self._width * self._shape[self._roles.dim])), {}
+        dims = list(self._shape)
+        room, steps = max(1, SLAB // (self._width * self._length)), {}
         for dim in dims[::-1]:
             steps[dim], room = max(1, min(room, self._shape[dim])), room // self._shape[dim]
         starts = itertools.product(*(range(0, self._shape[dim], steps[dim]) for dim in dims))
@@ -92,8 +100,12 @@ class Cells(Sequence[Panel]):
             pairs = zip(dims, corner, strict=True)
             yield {dim: slice(i, min(i + steps[dim], self._shape[dim])) for dim, i in pairs}
 
+    def _read(self, field: Field, cells: Window) -> np.ndarray:
+        """(cells, rows, width)."""
+        return field.read({**cells, **self._rows}).reshape(-1, self._length, field.width)
+
     def _numbers(self, field: Field, window: Window) -> np.ndarray:
-        values = field.read(window)
+        values = self._read(field, window)
         if values.dtype == object:
             raise ValueError(
                 f"{field.name!r} holds no numbers. For labels, set `target` to 'classes'."
@@ -106,31 +118,49 @@ class Cells(Sequence[Panel]):
     def _outcomes(self, window: Window) -> tuple[np.ndarray, tuple[Hashable, ...]]:
         if self._request.wanted.kind != "classes":
             return self._numbers(self._observed, window)[..., 0], ()
-        labels = self._observed.read(window)[..., 0]
+        labels = self._read(self._observed, window)[..., 0]
         labels = labels if labels.dtype == object else self._request.spelling.codes.blanked(labels)
         places, classes = pd.factorize(np.where(labels == "", np.nan, labels).ravel())
         return np.where(places < 0, np.nan, places).reshape(labels.shape), tuple(classes)
 
-    def _groups(self, cells: Window, first: int) -> Iterator[Panel]:
-        window = {**cells, self._roles.dim: slice(0, self._shape[self._roles.dim])}
+    def _groups(self, window: Window, first: int) -> Iterator[Panel]:
         forecasts = {
             name: np.concatenate([self._numbers(x, window) for x in own], 2)
             for name, own in self._forecasts.items()
         }
         observed, classes = self._outcomes(window)
-        weights = np.ones_like(observed) if self._weights is None else self._weights.read(window)
-        horizons = None if self._horizons is None else self._horizons.read(window)
+        sides = {"weights": self._weights, "horizons": self._horizons, "scales": self._scales}
+        read = {name: self._read(x, window) for name, x in sides.items() if x is not None}
         for i in range(len(observed)):  # as copies, so that a cell that is kept holds no slab
-            source = replace(
-                self._source,
-                label=label_of(self._axes, first + i),
-                horizons=None if horizons is None else horizons[i].flatten(),
-                classes=classes,
+            columns: dict[str, Any] = {name: x[i].flatten() for name, x in read.items()}
+            weights, label = (
+                columns.pop("weights", np.ones(self._length)),
+                label_of(self._axes, first + i),
             )
+            source = replace(self._source, label=label, classes=classes, **columns)
             own = tuple(x[i].copy() for x in forecasts.values())
-            yield Panel(
-                own, observed[i].copy(), weights[i].flatten(), None, tuple(forecasts), source
-            )
+            panel = Panel(own, observed[i].copy(), weights, None, tuple(forecasts), source)
+            scale = self._request.scale
+            yield _with_naive_scales(panel, scale.lag) if scale and scale.kind == "naive" else panel
+
+
+def _with_naive_scales(panel: Panel, lag: int) -> Panel:
+    series = np.zeros(len(panel), int) if panel.source.series is None else panel.source.series
+    rows = pd.DataFrame({"series": series, "time": range(len(panel)), "y": panel.observed})
+    has_begun = pd.Series(np.any(list(panel.present.values()), 0)).groupby(series).cummax()
+    scales = naive_scales(rows[~has_begun], lag, series.max() + 1)[series]
+    return replace(panel, source=replace(panel.source, scales=scales))
+
+
+def _pooled(columns: dict[str, Any], axes: list[Axis], length: int) -> dict[str, Any]:
+    """Each time has a row for each pooled cell, and those share its sign."""
+    names = [
+        title_of(dict(zip((x.name for x in axes), texts, strict=True)))
+        for texts in itertools.product(*(x.texts for x in axes))
+    ]
+    columns = {"times": np.arange(length // len(names), dtype=float)} | columns
+    repeated = {name: x.repeat(len(names)) for name, x in columns.items()}
+    return repeated | {"series": np.arange(length) % len(names), "series_names": names}
 
 
 def _columns(roles: VariableRoles, field: Callable[..., Field]) -> dict[str, Any]:
@@ -190,12 +220,33 @@ def _levels(
     return distinct.pop()
 
 
-def _axis(dim: str, x: xr.DataArray, places: np.ndarray) -> Axis:
+def _axis(dim: str, x: xr.DataArray, places: np.ndarray | None = None) -> Axis:
     index = x.indexes.get(dim, pd.RangeIndex(x.sizes[dim]))
     if not index.is_unique:
         raise ValueError(f"A value of {dim!r} stands twice, so two cells would be one. Remove one.")
     labels = index.to_numpy() if index.dtype.kind == "f" else index  # float32 in its own digits
-    return Axis(dim, index.to_numpy(), [str(x).removesuffix(" 00:00:00") for x in labels], places)
+    return Axis(
+        dim,
+        index.to_numpy(),
+        [str(x).removesuffix(" 00:00:00") for x in labels],
+        np.arange(len(index)) if places is None else places,
+    )
+
+
+def _check_pooling(
+    roles: VariableRoles, rows: list[str], every: list[xr.DataArray], request: Request
+) -> None:
+    known = {str(dim): x for x in every for dim in x.dims if dim != roles.member}
+    for dim in request.pooled:
+        if dim not in known:
+            raise ValueError(f"`dim` names {dim!r}, which the data lack. {nearest(dim, known)}")
+        if is_among(dim, QUANTITIES) and request.scale is None:
+            raise ValueError(
+                note("pooled_units", about=repr(dim), kinds=list(known[dim][dim].data))
+            )
+    if roles.weights is not None:
+        within = [dim for dim in rows if dim in roles.weights.dims]
+        refuse_idle_weights(*(np.ravel(f(within)) for f in (roles.weights.min, roles.weights.max)))
 
 
 def cells_of(variables: Variables, request: Request, notes: Notes) -> Groups:
@@ -205,9 +256,9 @@ def cells_of(variables: Variables, request: Request, notes: Notes) -> Groups:
         order = np.argsort(index.to_numpy(), kind="stable")
         roles = _in_order(roles, order)
     every = [roles.observed, *(x for own in roles.forecasts.values() for x in own)]
-    dims = dict.fromkeys(
-        dim for x in every for dim in x.dims if dim not in (roles.dim, roles.member)
-    )
+    rows = [roles.dim, *request.pooled]
+    dims = dict.fromkeys(dim for x in every for dim in x.dims if dim not in (*rows, roles.member))
+    _check_pooling(roles, rows, every, request)
     forecast_dims = {dim for x in every[1:] for dim in x.dims}
     ours, theirs = (
         set(roles.observed.dims) - forecast_dims,
@@ -218,12 +269,12 @@ def cells_of(variables: Variables, request: Request, notes: Notes) -> Groups:
             f"Only the outcomes have the dimension {listed(sorted(ours))}, and only the forecasts "
             f"{listed(sorted(theirs))}. If they are one, rename them alike."
         )
-    wanted = {dim: next(x for x in every if dim in x.dims) for dim in [*dims, roles.dim]}
-    shape = [wanted[dim].sizes[dim] for dim in wanted]
-    if 0 in shape:
+    wanted = {dim: next(x for x in every if dim in x.dims) for dim in [*dims, *rows]}
+    shape = [wanted[dim].sizes[dim] for dim in dims]
+    if any(x.sizes[dim] == 0 for dim, x in wanted.items()):
         raise ValueError("The data have a dimension of length 0. Check what was selected.")
-    check("cells", math.prod(shape[:-1]))
-    places = np.indices(shape[:-1], "int32").reshape(len(dims), math.prod(shape[:-1]))
+    check("cells", math.prod(shape))
+    places = np.indices(shape, "int32").reshape(len(dims), math.prod(shape))
     axes = [_axis(dim, wanted[dim], own) for dim, own in zip(dims, places, strict=True)]
     coordinates = {
         name: x.variable
@@ -244,5 +295,7 @@ def _in_order(roles: VariableRoles, order: np.ndarray) -> VariableRoles:
         return x.isel({roles.dim: order}) if is_tied else x
 
     forecasts = {name: list(map(moved, own)) for name, own in roles.forecasts.items()}
-    others = {name: moved(getattr(roles, name)) for name in ("observed", "weights", "cluster")}
+    others = {
+        name: moved(getattr(roles, name)) for name in ("observed", "weights", "cluster", "scale")
+    }
     return roles._replace(forecasts=forecasts, **others)

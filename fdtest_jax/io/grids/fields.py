@@ -10,7 +10,7 @@ from ..._text import joined
 from ...notes import Notes
 from .conventions import decoded, is_longitude
 
-Window = Mapping[str, slice]  # for each dimension of the cells, and then that of the rows
+Window = Mapping[str, slice]  # for each dimension of the cells, and then those of the rows
 
 
 def _comparable(index: pd.Index) -> pd.Index:
@@ -90,7 +90,7 @@ class Field:
         self._places = {k: _places(name, x, k, v, notes) for k, v in wanted.items() if k in x.dims}
 
     def read(self, window: Window) -> np.ndarray:
-        """(cells, rows, width), with NaN where it has no value."""
+        """Of the window's shape, and then the width. NaN where it has no value."""
         taken = {dim: places[window[dim]] for dim, places in self._places.items()}
         # Files and chunks are read fastest in plain slices.
         spans = {
@@ -108,4 +108,4 @@ class Field:
         sizes = [x.stop - x.start for x in window.values()]
         shape = [size if dim in taken else 1 for dim, size in zip(window, sizes, strict=True)]
         whole = np.broadcast_to(values.reshape(*shape, self.width), (*sizes, self.width))
-        return np.ascontiguousarray(whole).reshape(-1, sizes[-1], self.width)
+        return np.ascontiguousarray(whole)

@@ -16,7 +16,7 @@ from .variables import Variables, options_for_tables
 
 def is_series(variables: Variables, request: Request) -> bool:
     """Unless they have what only a grid's rules can read."""
-    if any(x.ndim > 1 for x in variables.values()):
+    if request.pooled or any(x.ndim > 1 for x in variables.values()):
         return False
     has_lead = any(lead_names(x, request.dim) for x in variables.values())
     has_calendar = any(

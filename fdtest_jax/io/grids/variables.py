@@ -24,10 +24,19 @@ from .conventions import (
 Variables = dict[str, xr.DataArray]
 
 _COLUMNS = {"quantiles": [*LEVEL_DIMENSIONS, "level"], "classes": ["class", "category"]}
-_FOR_TABLES = ("by", "where", "value_column", "level_column", "id_columns", "on", "vintage")
+_FOR_TABLES = (
+    "by",
+    "slices",
+    "where",
+    "value_column",
+    "level_column",
+    "id_columns",
+    "on",
+    "vintage",
+)
 
 
-def _dataset(source: Data) -> xr.DataArray:
+def opened(source: Data) -> xr.DataArray:
     if not isinstance(source, str | os.PathLike):
         return source
     try:
@@ -41,7 +50,7 @@ def _dataset(source: Data) -> xr.DataArray:
 
 def _named(source: Data, name: str | None) -> Variables:
     """A source that holds one variable has the `name`, if there is one."""
-    dataset = _dataset(source)
+    dataset = opened(source)
     if isinstance(dataset, xr.DataArray):
         return {name or str(dataset.name): dataset}
     variables = {str(key): x for key, x in dataset.data_vars.items() if x.ndim}
@@ -51,7 +60,8 @@ def _named(source: Data, name: str | None) -> Variables:
     return {name: next(iter(fields.values()))}
 
 
-def variables_of(data: Data, request: Request, notes: Notes) -> Variables:
+def by_name(data: Data) -> Data:
+    """A list of sources as a dict."""
     if isinstance(data, list | tuple):
         names = [
             Path(x).stem if isinstance(x, str | os.PathLike) else getattr(x, "name", None)
@@ -62,6 +72,11 @@ def variables_of(data: Data, request: Request, notes: Notes) -> Variables:
                 "The data's names are not all different. Give a dict of them by model."
             )
         data = dict(zip(names, data, strict=True))
+    return data
+
+
+def variables_of(data: Data, request: Request, notes: Notes) -> Variables:
+    data = by_name(data)
     is_several = isinstance(data, Mapping) and not isinstance(data, xr.Dataset)
     variables: Variables = {}
     for name, source in data.items() if is_several else [(None, data)]:
@@ -87,6 +102,7 @@ class VariableRoles(NamedTuple):
     observed: xr.DataArray
     weights: xr.DataArray | None
     cluster: xr.DataArray | None
+    scale: xr.DataArray | None
     dim: str
     member: str | None  # the dimension within a forecast
 
@@ -102,7 +118,7 @@ def _find(variables: Variables, name: str, option: str) -> xr.DataArray:
 
 def _observed(variables: Variables, request: Request, notes: Notes) -> xr.DataArray:
     if request.outcomes is not None:
-        if not hasattr(_dataset(request.outcomes), "coords"):
+        if not hasattr(opened(request.outcomes), "coords"):
             raise ValueError("Beside xarray data, `outcomes` must be xarray data or a NetCDF file.")
         variables = variables_of(request.outcomes, request, notes)
         if request.observed is None and len(variables) == 1:
@@ -177,11 +193,13 @@ def assign(variables: Variables, request: Request, notes: Notes) -> VariableRole
             f"`dim` is {dim!r}, but the outcomes have the dimensions {listed(observed.dims)}. Name "
             "the one along which they are tested."
         )
-    weights, cluster = (
-        name and _find(variables, name, option)
-        for option, name in (("weights", request.weights), ("cluster", request.cluster))
-    )
-    taken = [observed, weights, cluster]
+    named = {
+        "weights": request.weights,
+        "cluster": request.cluster,
+        "scale": request.scale and request.scale.column,
+    }
+    weights, cluster, scale = (name and _find(variables, name, k) for k, name in named.items())
+    taken = [observed, weights, cluster, scale]
     free = _by_model(
         {k: x for k, x in variables.items() if not any(x is y for y in taken)}, request
     )
@@ -204,5 +222,5 @@ def assign(variables: Variables, request: Request, notes: Notes) -> VariableRole
         observed = observed.drop_vars(level)
     dims = list(dict.fromkeys(dim for own in forecasts.values() for x in own for dim in x.dims))
     return VariableRoles(
-        forecasts, observed, weights, cluster, dim, _member(dims, observed, request, notes)
+        forecasts, observed, weights, cluster, scale, dim, _member(dims, observed, request, notes)
     )

@@ -66,7 +66,8 @@ def _side_columns(table: Table, roles: Roles, strict: bool) -> dict[str, tuple[C
     if roles.time is not None:
         times = table.times(roles.time, strict)
         sides.update(times=(roles.time, times.instants), clock=(roles.time, times.clock))
-    for name, column in (("observed", roles.observed), ("weights", roles.weights)):
+    named = {"observed": roles.observed, "weights": roles.weights, "scales": roles.scale}
+    for name, column in named.items():
         if column is not None:
             sides[name] = column, table.measurements(column)
     if roles.horizon is not None:
@@ -162,6 +163,7 @@ def align(
         source,
         **columns,
         origins=origins,
+        series=None if roles.series is None else firsts.numbers(roles.series).astype(int),
         keys=[firsts.texts(column) for column in keys],
         positions=position,
         levels=levels,

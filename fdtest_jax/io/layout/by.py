@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...source import Axis
+from ...source import ALL, Axis
+from ..limits import check
 from ..reading import Column, Table
 from .roles import Roles
 
@@ -50,16 +51,19 @@ def is_unit(name: str, table: Table) -> bool:
     return name.strip().lower() in _UNITS and not table.has(name)
 
 
-def with_units(table: Table, roles: Roles, by: Sequence[str]) -> tuple[Table, list[Split]]:
+def with_units(
+    table: Table, roles: Roles, by: Sequence[str], option: str
+) -> tuple[Table, list[Split]]:
     splits = []
     for name in by:
         if not is_unit(name, table):
-            splits.append(Split(table.find(name, "by")))
+            splits.append(Split(table.find(name, option)))
             continue
         unit = name.strip().lower()
         if roles.time is None or not roles.time.holds_dates:
             raise ValueError(
-                f"`by` is {name!r}, but the table has neither such a column nor one of dates. "
+                f"`{option}` is {name!r}, but the table has neither such a column nor one of "
+                "dates. "
                 "Name the dates as `time`."
             )
         clock = pd.DatetimeIndex(table.times(roles.time, strict=True).clock)
@@ -68,3 +72,34 @@ def with_units(table: Table, roles: Roles, by: Sequence[str]) -> tuple[Table, li
         )
         splits.append(Split(column, _WEEKDAYS if unit == "weekday" else ()))
     return table, splits
+
+
+def rows_by(table: Table, columns: list[Column]) -> list[np.ndarray]:
+    """Of each combination of their values."""
+    if not columns:
+        return [np.arange(len(table))]
+    splits = pd.DataFrame(dict(enumerate(map(table.labels, columns))))
+    numbers = splits.groupby(list(splits), sort=True).ngroup().to_numpy()
+    check("groups", numbers.max() + 1)
+    return np.split(np.argsort(numbers, kind="stable"), np.bincount(numbers).cumsum()[:-1])
+
+
+def sliced(
+    table: Table, parts: list[np.ndarray], slices: list[Split]
+) -> tuple[list[np.ndarray], list[Axis]]:
+    """Each part whole, and then for each value of each column. Also the axes of those two."""
+    pieces, labels = [], []
+    for rows in parts:
+        pieces.append(rows)
+        labels.append((ALL, ALL))
+        for split in slices:
+            own = [rows[x] for x in rows_by(table.take(rows), [split.column])]
+            axis = split.axis(table.take(np.array([x[0] for x in own])))
+            pieces += own
+            labels += [(axis.name, axis.texts[place]) for place in axis.places]
+        check("groups", len(pieces))
+    coded = (pd.factorize(np.array(x, object)) for x in zip(*labels, strict=True))
+    return pieces, [
+        Axis(name, list(texts), list(texts), places)
+        for name, (places, texts) in zip(("slice", "value"), coded, strict=True)
+    ]

@@ -19,7 +19,7 @@ from .where import Condition, holds
 def _is_free(column: Column, roles: Roles, request: Request) -> bool:
     """As times and the labels of series are."""
     named = [*request.id_columns, *SUBJECTS, *COORDINATES, *CALENDAR]
-    has_role = column in roles.taken() - {roles.observed, roles.weights, roles.cluster}
+    has_role = column in roles.taken() - {roles.observed, roles.weights, roles.cluster, roles.scale}
     return column is not roles.observed and (
         has_role or column.holds_dates or is_among(column.name, named)
     )

@@ -2,17 +2,22 @@
 
 import unicodedata
 
+import numpy as np
 import pandas as pd
 
 from ..._text import quoted
+from ...notes import note
 from ..names import QUANTITIES, is_among
 from ..reading import Column, Table
 from .roles import Roles
 
 
-def warn_of_labels(table: Table, roles: Roles, keys: list[Column], by: list[Column]) -> None:
+def warn_of_labels(
+    table: Table, roles: Roles, keys: list[Column], by: list[Column], is_scaled: bool
+) -> None:
     apart = [*by, *filter(None, [roles.model])]
-    _warn_if_pooled(table, apart)
+    if not is_scaled:
+        _check_pooling(table, apart)
     for column in filter(None, [*keys, *apart, roles.cluster]):
         _warn_of_near_labels(table, column)
 
@@ -26,9 +31,14 @@ def _warn_of_near_labels(table: Table, column: Column) -> None:
             table.notes.add("near_labels", column=column, about=quoted([other, text]))
 
 
-def _warn_if_pooled(table: Table, apart: list[Column]) -> None:
-    for column in table.columns:
-        if is_among(column.name, QUANTITIES) and column not in apart:
-            kinds = [] if table.is_numeric(column) else pd.unique(table.texts(column))
-            if len(kinds) > 1:
-                table.notes.add("pooled_quantities", about=column, kinds=list(kinds))
+def _check_pooling(table: Table, apart: list[Column]) -> None:
+    """Several targets may well share a unit, unless the table says otherwise."""
+    named = [c for c in table.columns if is_among(c.name, [*QUANTITIES, "units"])]
+    groups = [table.cell_numbers(c) for c in apart] or np.zeros(len(table))
+    for column in (c for c in named if not table.is_numeric(c)):
+        if pd.Series(table.cell_numbers(column)).groupby(groups).nunique().max() < 2:
+            continue
+        kinds = list(pd.unique(table.texts(column)))
+        if is_among(column.name, ["units"]):
+            raise ValueError(note("pooled_units", about=column, kinds=kinds))
+        table.notes.add("pooled_quantities", about=column, kinds=kinds)

@@ -100,6 +100,7 @@ def _candidates(table: Table, roles: Roles, models: Models) -> list[Column]:
         roles.member,
         roles.observed,
         roles.weights,
+        roles.scale,
         roles.output_type,
     }
     rest |= {*roles.values, *prophet_interval(table, roles)}

@@ -41,7 +41,7 @@ def _of_kind(other: Table, roles: Roles) -> tuple[Table, set[Column]]:
     return other.take(~np.isin(kinds, ["pmf", "cdf"])), {kind, event or kind}
 
 
-def _releases(other: Table, request: Request) -> tuple[Table, Column | None]:
+def releases(other: Table, request: Request) -> tuple[Table, Column | None]:
     """In an order that puts the release that counts first."""
     column, vintage = other.first_of(VINTAGE, "vintage"), request.vintage
     if vintage is None:
@@ -98,7 +98,7 @@ def join(
     """Give each row its outcome. Also returns the columns that were joined."""
     value = value_column(other, request)
     other, unused = _of_kind(other, roles)
-    other, release = _releases(other, request)
+    other, release = releases(other, request)
     unused |= {
         value,
         *roles.values,

@@ -33,6 +33,8 @@ class Roles:
     event_kind: str | None = None  # "cdf" or "pmf"
     cluster: Column | None = None
     weights: Column | None = None
+    series: Column | None = None  # their numbers
+    scale: Column | None = None
     time_is_origin: bool = False  # whether the only time is that of the forecast's issue
     is_undated: bool = False  # whether the outcomes have no time, as a season's peak has none
     stated_level: float | None = None  # of all rows, where the output type gives it
@@ -172,6 +174,7 @@ def assign(table: Table, request: Request) -> Roles:
         level=given(request.level_column, "level_column"),
         time=given(request.time, "time"),
         weights=given(request.weights, "weights"),
+        scale=given(request.scale and request.scale.column, "scale"),
     )
     if roles.observed is None and request.outcomes is None:
         roles.observed = _find_observed(table, roles.taken() | forecasts)

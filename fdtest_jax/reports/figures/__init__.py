@@ -3,9 +3,10 @@
 from .curves import draw_curves
 from .difference import draw_difference
 from .losses import draw_time
-from .maps import draw_map, draw_maps, maps_for_report
-from .page import MOST_PANELS, draw_groups, draw_matrix, draw_page, for_report
+from .maps import draw_map, draw_maps
+from .page import curves_image, difference_image, images_of, map_images
 from .power import draw_pvalues
+from .sheet import MOST_PANELS, draw_groups, draw_matrix, draw_sheet
 from .study import draw_study
 from .style import save
 from .tests import draw_null

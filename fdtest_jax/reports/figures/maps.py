@@ -1,60 +1,100 @@
-"""In which groups each of two models beats the other."""
+"""Which model is best in each group, and where each of two beats the other."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import XAxis, YAxis
-from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from ..._arrays import Array
+from ..._text import shortened
 from ...group_records import GroupResults
+from ...records import Pair
 from ...source import Axis
 from ..words import percent
 from .fonts import with_fonts
-from .style import COLOURS, axes, grid_page, legend, literal
+from .style import FAINT, axes, draw_classes, grid_page, labels, legend, literal, model_style
 
-_SHADES = ListedColormap(["0.85", COLOURS[0], COLOURS[5], "black"])
-_ACROSS = ("lon", "longitude", "x", "rlon")
+_LONGITUDES = ("lon", "longitude")
+_ACROSS = (*_LONGITUDES, "x", "rlon")
 _UP = ("lat", "latitude", "y", "rlat")
-_MOST_TICKS, _MOST_MAPS = 24, 6
+_MOST_TICKS, _MOST_MAPS, _MOST_COLOURS = 12, 5, 7
+Keys = Mapping[str, Mapping[str, Any]]  # the words and the style of each class, in its order
 
 
-def _outcomes(results: GroupResults, pair: tuple[str, str]) -> np.ndarray:
-    """1 where the first beats the second, 2 for the reverse, 3 for both, and NaN for no test."""
-    rows = results.decisive
+def _of_pair(results: GroupResults, pair: Pair) -> tuple[np.ndarray, Keys]:
+    rows, (a, b) = results.decisive, shortened(pair, 13).values()
     wins, losses = (
-        results.on_axes(rows[(rows["first"] == a) & (rows["second"] == b)], "is_discovery")
-        for a, b in (pair[::-1], pair)
+        results.on_axes(rows[(rows["first"] == worse) & (rows["second"] == better)], "is_discovery")
+        for worse, better in (pair[::-1], pair)
     )
-    return wins if results.spec.null == "equal" else wins + 2 * losses
+    first, second = (model_style(name, results.ranked)["color"] for name in pair)
+    keys = {"nothing is shown": FAINT, "they differ": first}
+    if results.spec.null == "equal":
+        return wins, {text: {"facecolor": x} for text, x in keys.items()}
+    keys = {
+        "nothing is shown": FAINT,
+        f"{a} beats {b}": first,
+        f"{b} beats {a}": second,
+        "each beats the other": "#F0E442",
+    }
+    return wins + 2 * losses, {text: {"facecolor": x} for text, x in keys.items()}
+
+
+def _of_best(results: GroupResults) -> tuple[np.ndarray, Keys]:
+    """Deep where the model with the lowest loss beats every other that it was tested against."""
+    names, rows = shortened(results.ranked[:_MOST_COLOURS], 20), results.decisive
+    leaders = rows.group.map({i: x.ranked[0] for i, x in enumerate(results.groups) if x.tests})
+    best = (
+        rows[rows["second"] == leaders]
+        .groupby("group", as_index=False)
+        .agg({"second": "first", "is_discovery": "all"})
+    )
+    places = best["second"].map({name: i for i, name in enumerate(names)})
+    best["class"] = (2 * places + ~best.is_discovery).fillna(2 * len(names))
+    keys: dict[str, dict[str, Any]] = {
+        label + words: {"facecolor": model_style(name, results.ranked)["color"], "alpha": alpha}
+        for name, label in names.items()
+        for words, alpha in ((", clearly", 1), (", not clearly", 0.35))
+    }
+    return results.on_axes(best, "class"), keys | {"another model": {"facecolor": FAINT}}
+
+
+def _unwrapped(longitudes: np.ndarray) -> np.ndarray:
+    """So that the widest gap between them lies outside the map: 350 beside 10 is −10."""
+    around = np.unique(longitudes % 360)
+    gaps = np.diff(around, append=around[0] + 360)
+    if gaps.max() <= 1.01 * (360 - np.ptp(longitudes)):
+        return longitudes
+    return (longitudes - around[gaps.argmax()] - 1e-6) % 360 + around[gaps.argmax()] + 1e-6 - 360
 
 
 def _positions(ticks: XAxis | YAxis, along: list[Axis]) -> np.ndarray:
-    """Numbers in order keep their spacing. Anything else is counted, and labelled."""
-    ticks.set_label_text(literal(" and ".join(str(axis.name) for axis in along)))
-    values = np.asarray(along[0].values) if len(along) == 1 else np.array([""])
-    if (
-        values.dtype.kind in "fiu"
-        and len(values) > 12
-        and abs(np.sign(np.diff(values)).mean()) == 1
-    ):
-        return values
+    """Coordinates and many numbers keep their spacing. Anything else is counted, and labelled."""
+    ticks.set_label_text(literal(" and ".join(str(axis.name) for axis in along), 40))
+    values, name = (
+        (np.asarray(along[0].values), along[0].name.lower())
+        if len(along) == 1
+        else (np.array([""]), "")
+    )
+    if values.dtype.kind in "fiu" and len(values) > (1 if name in _ACROSS + _UP else _MOST_TICKS):
+        return _unwrapped(values.astype(float)) if name in _LONGITUDES else values
     shape = [len(axis.texts) for axis in along]
     places = np.arange(math.prod(shape))
     shown = places[:: -(-len(places) // _MOST_TICKS)] if along else places[:0]
-    labels = [
-        literal(
-            ", ".join(x.texts[i] for x, i in zip(along, np.unravel_index(k, shape), strict=True)),
-            24,
-        )
-        for k in shown
-    ]
-    is_crowded = ticks.axis_name == "x" and sum(map(len, labels)) > 50
-    ticks.set_ticks(shown, labels, rotation=90 if is_crowded else 0)
+    texts = labels(
+        [
+            ", ".join(x.texts[i] for x, i in zip(along, np.unravel_index(k, shape), strict=True))
+            for k in shown
+        ],
+        16,
+    )
+    is_crowded = ticks.axis_name == "x" and sum(map(len, texts)) > 30
+    ticks.set_ticks(shown, texts, rotation=90 if is_crowded else 0)
     return places
 
 
@@ -65,23 +105,24 @@ def _stations(results: GroupResults) -> list[Array]:
     return places if len(results.axes) == 1 and all(x is not None for x in places) else []
 
 
-def _draw_cells(results: GroupResults, ax: Axes, outcomes: np.ndarray) -> None:
-    along, colours = results.axes, {"cmap": _SHADES, "vmin": -0.5, "vmax": 3.5}
+def _draw_cells(results: GroupResults, ax: Axes, classes: np.ndarray, keys: Keys) -> None:
+    along, styles = results.axes, dict(enumerate(keys.values()))
     if stations := _stations(results):
-        ax.scatter(*stations, c=outcomes, s=25, **colours)
+        x, y = map(np.asarray, stations)
+        for number, style in styles.items():
+            ax.scatter(
+                _unwrapped(x)[classes == number], y[classes == number], s=25, linewidth=0, **style
+            )
         ax.set(xlabel="Longitude", ylabel="Latitude")
         return
-    across = next(
-        (i for i, x in enumerate(along) if str(x.name).lower() in _ACROSS), len(along) - 1
-    )
+    across = next((i for i, x in enumerate(along) if x.name.lower() in _ACROSS), len(along) - 1)
     x = _positions(ax.xaxis, [along[across]])
     y = _positions(ax.yaxis, along[:across] + along[across + 1 :])
-    values = np.moveaxis(outcomes, across, -1).reshape(len(y), len(x))
-    lines = {"edgecolors": "white", "linewidth": 0.5} if max(values.shape) <= 60 else {}
-    ax.pcolormesh(_edges(x), _edges(y), values, rasterized=True, **colours, **lines)
-    up = [np.asarray(axis.values) for axis in along if axis is not along[across]]
-    is_rising = len(up) == 1 and up[0].dtype.kind in "fiu" and up[0][0] < up[0][-1]
-    if not is_rising and np.array_equal(y, range(len(y))):  # labels read from the top
+    values = np.moveaxis(classes, across, -1).reshape(len(y), len(x))[
+        np.ix_(y.argsort(), x.argsort())
+    ]
+    draw_classes(ax, _edges(np.sort(x)), _edges(np.sort(y)), values, styles)
+    if not any(axis.name.lower() in _UP for axis in along):  # labels read from the top
         ax.invert_yaxis()
 
 
@@ -93,52 +134,41 @@ def _edges(middles: np.ndarray) -> np.ndarray:
 
 
 def _size(results: GroupResults) -> tuple[float, float]:
-    return 8, 3 if len(results.axes) == 1 and not _stations(results) else 6
+    return 7, 3.5 if len(results.axes) == 1 and not _stations(results) else 6
 
 
 @with_fonts
-def draw_map(results: GroupResults, ax: Axes | None, pair: tuple[str, str]) -> Axes:
-    ax, outcomes, (a, b) = axes(ax, _size(results)), _outcomes(results, pair), pair
-    _draw_cells(results, ax, outcomes)
-    words = ["nothing is shown", f"{a} beats {b}", f"{b} beats {a}", "each beats the other"]
-    words = [words[0], "they differ"] if results.spec.null == "equal" else words
-    keys = {
-        f"{text}: {(outcomes == i).sum():,}": Patch(color=_SHADES(i))
-        for i, text in enumerate(words)
-    }
-    if np.isnan(outcomes).any():
-        keys[f"no data: {np.isnan(outcomes).sum():,}"] = Patch(facecolor="white", edgecolor="0.6")
-    legend(ax, list(keys.values()), list(keys), loc="upper left", bbox_to_anchor=(1, 1))
-    ax.set_title(
-        f"{literal(a, 32)} against {literal(b, 32)}, at some thresholds\n"
-        f"with a false discovery rate of {percent(results.spec.significance)}"
+def draw_map(results: GroupResults, pair: Pair | None, ax: Axes | None) -> Axes:
+    """Of a pair; or without one, of the best model."""
+    ax, (classes, keys) = (
+        axes(ax, _size(results)),
+        _of_pair(results, pair) if pair else _of_best(results),
     )
+    _draw_cells(results, ax, classes, keys)
+    counts = {text: (classes == i).sum() for i, text in enumerate(keys)}
+    shown = {
+        f"{text}: {count:,}": Patch(**keys[text]) for text, count in counts.items() if count or pair
+    }
+    if np.isnan(classes).any():
+        shown[f"no data: {np.isnan(classes).sum():,}"] = Patch(facecolor="none", edgecolor="0.6")
+    legend(ax, list(shown.values()), list(shown), loc="upper left", bbox_to_anchor=(1, 1))
+    what = "{} against {}, at some thresholds".format(*labels(pair)) if pair else "The lowest loss"
+    ax.set_title(f"{what}\nwith a false discovery rate of {percent(results.spec.significance)}")
     return ax
 
 
-def _pairs(results: GroupResults) -> list[tuple[str, str]]:
-    """The benchmark or the leader, against each of the best others."""
-    reference = results.spec.benchmark or results.ranked[0]
-    rivals = set(results.decisive["second"][results.decisive["first"] == reference])
-    return [(reference, name) for name in results.ranked if name in rivals][:_MOST_MAPS]
-
-
-def _left_out(results: GroupResults) -> str:
-    shown, others = len(_pairs(results)), len(results.ranked) - 1
-    return f"Against the best {shown} of the {others} other models." if shown < others else ""
+def mapped_pairs(results: GroupResults) -> list[Pair | None]:
+    """The best of many models; and the reference against each of the best others."""
+    reference, rows = results.reference, results.decisive
+    rivals = set(rows["second"][rows["first"] == reference])
+    pairs = [(reference, name) for name in results.ranked if name in rivals][:_MOST_MAPS]
+    return [*[None] * (len(results.ranked) > 2), *pairs]
 
 
 @with_fonts
 def draw_maps(results: GroupResults, figure: Figure | None) -> Figure:
-    pairs = _pairs(results)
-    figure, panels = grid_page(figure, len(pairs), _size(results), _left_out(results))
+    pairs = mapped_pairs(results)
+    figure, panels = grid_page(figure, len(pairs), _size(results))
     for pair, ax in zip(pairs, panels, strict=True):
-        draw_map(results, ax, pair)
+        draw_map(results, pair, ax)
     return figure
-
-
-def maps_for_report(results: GroupResults) -> Iterator[tuple[str, Figure]]:
-    """Single figures, each with its caption."""
-    for pair in _pairs(results):
-        caption = f"Where {pair[0]} and {pair[1]} differ. {_left_out(results)}"
-        yield caption.strip(), draw_map(results, None, pair).figure

@@ -1,123 +1,108 @@
-"""Which figures make up the page of a comparison."""
+"""The figures of the page, each under what it shows."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Sequence
+from functools import partial
 
-import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-
-from ...group_records import GroupResult
-from ...records import CurveChart, DifferenceChart, GroupCharts, Pair
-from ..summary import ADJUSTMENTS
-from ..verdicts import verdict
-from ..words import null_in_words
+from ..._text import counted, joined
+from ...group_records import GroupResult, GroupResults
+from ...records import DifferenceChart, GroupCharts
+from ..html import Image
+from ..verdicts import beats
+from ..words import change, confidence, percent
 from .curves import draw_best, draw_curves
 from .difference import draw_difference
-from .fonts import with_fonts
 from .losses import draw_skill, draw_time
-from .style import axes, grid_page, literal, page
-from .tests import draw_null, pvalue_matrix
+from .maps import draw_map, mapped_pairs
+from .svg import as_svg
 
-MOST_PANELS = 12  # groups; more get a map
-_TITLE = 70  # characters in a line
-
-
-@with_fonts
-def draw_matrix(group: GroupResult, ax: Axes | None) -> Axes:
-    spec, ranked = group.spec, group.ranked
-    null = null_in_words("row", "column", spec.null)
-    title = f'Adjusted p-values ({spec.names[0]}, {ADJUSTMENTS[group.spec.adjust]}) of "{null}"'
-    return pvalue_matrix(ax, ranked, group.matrix(order=ranked), group.spec.significance, title)
+_WHERE = "Where they differ"
 
 
-def _draw_models(
-    group: GroupResult, draw: Callable[..., Axes], chart: CurveChart, ax: Axes | None
-) -> Axes:
-    """Say so if the figure leaves out models or rows."""
-    ax, some = draw(ax, chart), f"{len(chart.lines)} of the {len(group.models)} models"
-    words = [some] if len(chart.lines) < len(group.models) else []
-    if chart.n < max(standing.n for standing in group.standings):
-        words.append(f"on {chart.n:,} shared rows")
-    if words:
-        ax.set_title(f"{ax.get_title()}\n{', '.join(words)}")
-    return ax
+def difference_image(group: GroupResult, chart: DifferenceChart) -> Image:
+    first, second = chart.pair
+    wins = [
+        beats(group, ({first, second} - {worse}).pop(), worse, x)
+        for worse, x in chart.evidence.items()
+    ]
+    neither = (
+        "Their scores differ"
+        if group.is_rejected(first, second)
+        else "Neither is shown to be worse"
+    )
+    finding = "; and ".join(wins) or f"{first} and {second}: {neither.lower()} at some thresholds"
+    key = f"Above zero, {first} is worse."
+    key = f"The mean score of {first} less that of {second}. {key * (not chart.target.part_levels)}"
+    return Image(_WHERE, f"{finding}.", as_svg(partial(draw_difference, shown=chart)), key)
 
 
-def _draw_pair(group: GroupResult, chart: DifferenceChart, ax: Axes | None) -> Axes:
-    ax, (first, second) = draw_difference(ax, chart), chart.pair
-    tests = group.decisive[first, second], group.decisive[second, first]
-    pvalues = [f"p = {x.pvalue:.2g}, adjusted {group.adjusted_pvalue(x):.2g}" for x in tests]
-    if group.spec.null == "equal":
-        lines = [f"that they differ: {pvalues[0]}"]
-    else:
-        names = literal(first, 32), literal(second, 32)
-        lines = [f"that {x} is worse somewhere: {p}" for x, p in zip(names, pvalues, strict=True)]
-    title = ax.get_title()
-    title = title if len(title) > _TITLE else title.replace("\n", ": ")
-    ax.set_title("\n".join([title, *lines]), fontsize="medium")
-    return ax
+def curves_image(group: GroupResult, charts: GroupCharts, order: Sequence[str]) -> Image:
+    lowest = next(iter(charts.curves.lines))
+    return Image(
+        _WHERE,
+        f"The area under each curve is in proportion to its loss, and {lowest} leads."
+        if group.spec.target.loss_is_area
+        else f"{lowest} leads by {group.loss.name}.",
+        as_svg(partial(draw_curves, chart=charts.curves, order=order)),
+        f"A forecast that dominates lies lowest at every threshold. On {charts.curves.n:,} rows.",
+    )
 
 
-@with_fonts
-def draw_page(
-    group: GroupResult, charts: GroupCharts, nulls: Mapping[Pair, np.ndarray], figure: Figure | None
-) -> Figure:
-    """`nulls` are the draws of a lone pair."""
-    heading = f"{group.title}: {verdict(group)}" if group.title else verdict(group)
-    count = len(group.models)
-    heights = [4.3, 2.5 + 0.1 * len(charts.lowest.lines), 2.5 if count == 2 else 2 + 0.35 * count]
-    longest = max(len(literal(name, 32)) for name in group.models)
-    size = max(13, 0.7 * count + 4) + 0.2 * max(longest - 14, 0), sum(heights) + 1.5
-    figure, panels = page(figure, "AB;CD;EF", size, heading, height_ratios=heights)
-    _draw_models(group, draw_curves, charts.curves, panels["A"])
-    _draw_pair(group, charts.headline, panels["B"])
-    _draw_models(group, draw_best, charts.lowest, panels["C"])
-    draw_time(group, charts.running, panels["D"])
+def images_of(group: GroupResult, charts: GroupCharts, order: Sequence[str]) -> Iterator[Image]:
+    """Of a comparison without groups."""
+    yield from (difference_image(group, x) for x in charts.differences)
+    yield curves_image(group, charts, order)
+    count, leader, last = len(group.models), group.ranked[0], group.standings[-1]
     if count > 2:
-        draw_skill(group, panels["E"])
-        draw_matrix(group, panels["F"])
-    for (pair, draws), place in zip(nulls.items(), "EF", strict=False):
-        test = group.decisive[pair]
-        draw_null(panels[place], test, draws, group.adjusted_pvalue(test))
-    return figure
-
-
-@with_fonts
-def draw_groups(
-    shown: Mapping[GroupResult, DifferenceChart | None], figure: Figure | None
-) -> Figure:
-    """The difference of a lone pair, and else the matrix."""
-    many = max(len(group.models) for group in shown)
-    figure, panels = grid_page(
-        figure, len(shown), (6, 4.6) if many == 2 else (3 + 0.5 * many, 2 + 0.5 * many)
+        yield Image(
+            _WHERE,
+            f"{leader} has the lowest loss, but need not have the lowest score at each threshold.",
+            as_svg(
+                partial(draw_best, chart=charts.lowest, order=order),
+                1.2 + 0.22 * len(charts.lowest.lines),
+            ),
+            "The bars show where each model is lowest in this sample. That is no test.",
+        )
+        worst = f"{last.model} is last" + f", at {change(last.gap)[0]}" * (
+            last.model != group.reference
+        )
+        yield Image(
+            _WHERE,
+            f"{leader} is first by {group.loss.name}, and {worst}.",
+            as_svg(partial(draw_skill, group, order), 1 + 0.22 * count),
+            f"Lower is better. The lines are {confidence(group.spec.significance)} intervals.",
+        )
+    yield Image(
+        "When",
+        "When the differences in loss arose.",
+        as_svg(partial(draw_time, group, charts.running, order)),
+        f"Where a line rises, {group.reference} is better.",
     )
-    for (group, chart), ax in zip(shown.items(), panels, strict=True):
-        ax = draw_matrix(group, ax) if chart is None else _draw_pair(group, chart, ax)
-        ax.set_title(f"{literal(group.title)}\n{ax.get_title()}", fontsize="medium")
-    return figure
 
 
-def for_report(
-    group: GroupResult, charts: GroupCharts, upset: DifferenceChart | None
-) -> Iterator[tuple[str, Figure]]:
-    """Single figures, each with its caption."""
-    count, (first, second), usual = len(group.models), charts.headline.pair, 4.4
-
-    def drawn(height: float, draw: Callable[..., Axes], *what: object) -> Figure:
-        return with_fonts(draw)(group, *what, axes(None, (8.5, height))).figure
-
-    if count > 2:
-        yield "Each model against the reference.", drawn(1.6 + 0.25 * count, draw_skill)
-    caption = f"Where {first} and {second} differ, threshold by threshold."
-    yield caption, drawn(usual, _draw_pair, charts.headline)
-    if upset is not None:
-        yield "Where {1} beats {0}.".format(*upset.pair), drawn(usual, _draw_pair, upset)
-    yield (
-        "The model with the lowest mean score at each threshold, in this sample. It is no test.",
-        drawn(1.6 + 0.25 * len(charts.lowest.lines), _draw_models, draw_best, charts.lowest),
-    )
-    yield (
-        "Each model's mean score at each threshold. One that dominates lies lowest everywhere.",
-        drawn(usual, _draw_models, draw_curves, charts.curves),
-    )
-    yield "When the differences in loss arose.", drawn(3.6, draw_time, charts.running)
+def map_images(results: GroupResults) -> Iterator[Image]:
+    leaders = [x.ranked[0] for x in results.groups if x.tests]
+    rate = f"The false discovery rate is {percent(results.spec.significance)}."
+    for pair in mapped_pairs(results):
+        if pair is None:
+            counts = [
+                f"{x} in {counted(leaders.count(x), 'group')}"
+                for x in results.ranked
+                if x in leaders
+            ]
+            finding, key = (
+                f"The lowest loss is that of {joined(counts, 4)}.",
+                f"Clearly: it beats all others at some thresholds. {rate}",
+            )
+        else:
+            (a, b), key = pair, rate
+            wins, losses = (
+                sum(x[1:] == own for x in results.discoveries) for own in ((b, a), pair)
+            )
+            finding = (
+                f"{a} beats {b} in {counted(wins, 'group')}, and is beaten by it in {losses:,}."
+            )
+            if results.spec.null == "equal":
+                finding = f"{a} and {b} differ in {counted(wins, 'group')}."
+        yield Image(
+            "Which is best where", finding, as_svg(partial(draw_map, results, pair), 3.2), key
+        )

@@ -2,21 +2,59 @@
 
 import io
 import textwrap
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
+
+from ..._text import shortened
 
 # The palette of Okabe and Ito. Dashes and markers repeat the distinction for print.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#000000", "#E69F00", "#56B4E9"]
 DASHES = ["-", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1.2, 1, 1.2)), (0, (8, 2))]
 MARKERS = "os^Dv<>"
+BELOW = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.17), "ncols": 2}  # for a legend
+FAINT = "#88888830"  # on a light page or a dark one
+_MOST_EDGES = 10_000  # of a shape; more are drawn as pixels
 
 
 def line_style(i: int) -> dict[str, Any]:
     return {"color": COLOURS[i % len(COLOURS)], "linestyle": DASHES[i % len(DASHES)]}
+
+
+def model_style(name: str, order: Sequence[str]) -> dict[str, Any]:
+    """By its place among all models, so that it is the same in every figure and group."""
+    return line_style(order.index(name))
+
+
+def labels(names: Iterable[str], most: int = 24) -> list[str]:
+    """Short ones that still differ."""
+    return [literal(x) for x in shortened(names, most).values()]
+
+
+def draw_classes(
+    ax: Axes,
+    x: np.ndarray,
+    y: np.ndarray,
+    classes: np.ndarray,
+    styles: Mapping[int, Mapping[str, Any]],
+) -> None:
+    """Cells between these edges, as one shape a class: a vector file stays small."""
+    for number, style in styles.items():
+        rows, ends = np.nonzero(np.diff(classes == number, axis=1, prepend=False, append=False))
+        left, right, low, high = x[ends[::2]], x[ends[1::2]], y[rows[::2]], y[rows[::2] + 1]
+        corners = np.array([[left, low], [right, low], [right, high], [left, high]], float)
+        if len(rows):
+            shape = Path.make_compound_path_from_polys(corners.transpose(2, 0, 1))
+            ax.add_artist(
+                PathPatch(shape, linewidth=0, rasterized=len(rows) > _MOST_EDGES, **style)
+            )
+    ax.set(xlim=(x.min(), x.max()), ylim=(y.min(), y.max()))
 
 
 def literal(text: object, most: int = 200) -> str:
@@ -37,10 +75,10 @@ def axes(ax: Axes | None, size: tuple[float, float] = (7, 4.5)) -> Axes:
     return ax
 
 
-def legend(ax: Axes, handles: list[object], labels: list[str], **options: object) -> None:
+def legend(ax: Axes, handles: list[object], names: list[str], **options: object) -> None:
     # matplotlib hides a label that starts with an underscore.
-    labels = [" " * label.startswith("_") + literal(label, 72) for label in labels]
-    ax.legend(handles, labels, fontsize="small", framealpha=0.85, edgecolor="none", **options)
+    texts = [" " * x.startswith("_") + x for x in labels(names, 72)]
+    ax.legend(handles, texts, fontsize="small", framealpha=0.85, edgecolor="none", **options)
 
 
 def _figure(figure: Figure | None, size: tuple[float, float], heading: str) -> Figure:

@@ -9,7 +9,7 @@ from matplotlib.colors import ListedColormap
 from ...records import PairTest
 from ..words import null_in_words
 from .fonts import with_fonts
-from .style import COLOURS, axes, legend, literal, wrapped
+from .style import COLOURS, axes, labels, legend, literal, wrapped
 
 
 @with_fonts
@@ -32,13 +32,13 @@ def draw_null(
     else:
         mark = ax.axvline(observed, ymax=0.82, color=COLOURS[1], linewidth=2)
     ax.set_ylim(top=1.2 * ax.get_ylim()[1])  # room for the legend
-    labels = [
+    keys = [
         "with random signs",
         f"observed: {observed:.3g}{' (off scale)' if far else ''}, p = {result.pvalue:.3g}",
     ]
     if adjusted is not None:
-        labels[1] += f", adjusted {adjusted:.3g}"
-    legend(ax, [bars[0], mark], labels, loc="upper right")
+        keys[1] += f", adjusted {adjusted:.3g}"
+    legend(ax, [bars[0], mark], keys, loc="upper right")
     title = f"Null: {null_in_words(result.first, result.second, result.null)}"
     ax.set(xlabel=literal(result.statistic_name), ylabel="Share of draws", title=wrapped(title, 60))
     return ax
@@ -60,9 +60,8 @@ def pvalue_matrix(
             )
             colour = "white" if rejected[row, column] else "black"
             ax.text(column, row, text, ha="center", va="center", color=colour, fontsize="small")
-    labels = [literal(name, 32) for name in names]
-    ax.set_xticks(range(len(names)), labels, rotation=40, ha="right", rotation_mode="anchor")
-    ax.set_yticks(range(len(names)), labels)
+    ax.set_xticks(range(len(names)), labels(names), rotation=40, ha="right", rotation_mode="anchor")
+    ax.set_yticks(range(len(names)), labels(names))
     ax.set_ylim(edges[-1], edges[0])
     ax.spines[:].set_visible(False)
     ax.tick_params(length=0)

@@ -8,6 +8,8 @@ from matplotlib.ticker import FuncFormatter
 
 from ...records import Polyline
 
+_STRIPS = 300
+
 
 def threshold_axis(
     ax: Axes, pooled: np.ndarray, lines: Sequence[Polyline], needed: Sequence[float] = ()
@@ -50,7 +52,14 @@ def visible(ax: Axes, line: Polyline, view: tuple[float, float]) -> Polyline:
     values = np.insert(values, places, np.interp(extra, thetas, values))
     thetas = np.insert(thetas, places, extra)
     inside = (view[0] <= thetas) & (thetas <= view[1])
-    return thetas[inside], values[inside]
+    thetas, values = thetas[inside], values[inside]
+    if len(thetas) <= 2 * _STRIPS:
+        return thetas, values
+    # The lowest and the highest point of each narrow strip look the same, in a smaller file.
+    strips = np.searchsorted(along(ax, view, _STRIPS), thetas)
+    order, firsts = np.lexsort((values, strips)), np.unique(strips, return_index=True)[1]
+    kept = np.unique([0, len(thetas) - 1, *order[firsts], *order[firsts - 1]])
+    return thetas[kept], values[kept]
 
 
 def along(ax: Axes, view: tuple[float, float], count: int) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""What is said of one group's tests, in the terminal, the notebook and the page alike."""
+"""All p-values of a group, and the settings of its tests."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -6,39 +6,69 @@ from typing import NamedTuple
 from .._text import listed
 from ..group_records import GroupResult
 from ..method import TestSpec
-from .leaderboard import leaderboard
 from .render import Cells, TextTable
-from .verdicts import verdict
-from .words import independent, meaning, null_in_words, percent
+from .words import (
+    calibration_facts,
+    change,
+    confidence,
+    independent,
+    meaning,
+    null_in_words,
+    percent,
+    pvalue,
+)
 
 ADJUSTMENTS = {"holm": "Holm", "stepdown": "step-down"}
 
 
-class Summary(NamedTuple):
-    findings: list[list[str]]  # labels and sentences, like the next two
+class Details(NamedTuple):
     tables: list[TextTable]
-    details: list[list[str]]
+    facts: list[list[str]]  # labels and sentences
 
 
-def summary(group: GroupResult) -> Summary:
-    findings = [["Group", group.title]] if group.title else []
-    findings.append(["Verdict", verdict(group)])
+def details(group: GroupResult) -> Details:
     if not group.tests:
-        return Summary(findings, [], [])
-    return Summary(findings + _sets(group), [leaderboard(group), *_tests(group)], _facts(group))
+        return Details([], [["Test", "Nothing could be tested."]])
+    return Details([*_tests(group), _equal_loss(group)], _sets(group) + _facts(group))
+
+
+def basis(groups: Iterable[GroupResult]) -> str:
+    """One line on what the answer rests on."""
+    tests = [(group.spec, x) for group in groups for x in group.tests]
+    spec, signs = tests[0][0], _range(x.n_signs for _, x in tests)
+    count = independent(signs, any(x.n_signs < x.n for _, x in tests))
+    kind = "Dominance tests" if spec.null == "dominates" else "Tests of equality"
+    return f"{kind} at {percent(spec.significance)}, on {count}."
+
+
+def _equal_loss(group: GroupResult) -> TextTable:
+    rows = [
+        [x.model, *change(x.gap), pvalue(x.gap.dm_pvalue)]
+        for x in group.standings
+        if x.model != group.reference
+    ]
+    header = [
+        "model",
+        f"against {group.reference}",
+        f"{confidence(group.spec.significance)} interval",
+        "p (DM)",
+    ]
+    note = f"p (DM): the Diebold–Mariano test of an equal {group.loss.name}, not adjusted."
+    return TextTable("", header, rows, [note], [True, False, False, False])
 
 
 def _sets(group: GroupResult) -> list[list[str]]:
-    confidence, lines = f"{100 * (1 - group.spec.significance):g}%", []
-    if len(group.models) > 2 and not group.doubts:
+    """With a benchmark, the set would hold models that were never tested against the leader."""
+    level, lines = confidence(group.spec.significance), []
+    if group.spec.benchmark is None and not group.doubts:
         kept = listed(group.confidence_set, 50) or "none"
-        words = f"the {confidence} confidence set of models that may be best at every threshold"
+        words = f"the {level} confidence set of models that may be best at every threshold"
         if set(group.confidence_set) != set(group.not_rejected):
-            words += "; it takes one test for each model, so it can differ from the verdict"
+            words += "; it takes one test for each model, so it can hold fewer than are unbeaten"
         lines.append(["May be best", f"{kept} ({words})"])
     if group.spec.margin is not None:
         shown = listed(group.within_margin or (), 50) or "none"
-        words = f"regret of at most {percent(group.spec.margin)}, with {confidence} confidence"
+        words = f"regret of at most {percent(group.spec.margin)}, with {level} confidence"
         lines.append(["In margin", f"{shown} ({words})"])
     return lines
 
@@ -96,6 +126,7 @@ def _facts(group: GroupResult) -> list[list[str]]:
         ["Target", target_in_words(spec, "weights" in group.schema.columns)],
         ["Rows", f"n = {_range(r.n for r in results)}"],
         *_pairing_facts(group),
+        *calibration_facts(group.calibration),
         ["Null", f'"{null_in_words("A", "B", spec.null)}": {meaning(results[0])}'],
         ["Method", spec.method.words],
         ["Test", test],

@@ -1,0 +1,105 @@
+"""The figures of a comparison on one sheet."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ...group_records import GroupResult
+from ...records import CurveChart, DifferenceChart, GroupCharts, Pair
+from ..details import ADJUSTMENTS
+from ..verdicts import verdict
+from ..words import null_in_words
+from .curves import draw_best, draw_curves
+from .difference import draw_difference
+from .fonts import with_fonts
+from .losses import draw_skill, draw_time
+from .style import grid_page, labels, literal, page
+from .tests import draw_null, pvalue_matrix
+
+MOST_PANELS = 12  # groups; more get a map
+_TITLE = 70  # characters in a line
+
+
+@with_fonts
+def draw_matrix(group: GroupResult, ax: Axes | None) -> Axes:
+    spec, ranked = group.spec, group.ranked
+    null = null_in_words("row", "column", spec.null)
+    title = f'Adjusted p-values ({spec.names[0]}, {ADJUSTMENTS[group.spec.adjust]}) of "{null}"'
+    return pvalue_matrix(ax, ranked, group.matrix(order=ranked), group.spec.significance, title)
+
+
+def _draw_models(
+    group: GroupResult,
+    draw: Callable[..., Axes],
+    chart: CurveChart,
+    order: Sequence[str],
+    ax: Axes | None,
+) -> Axes:
+    """Say so if the figure leaves out models or rows."""
+    ax, some = draw(ax, chart, order), f"{len(chart.lines)} of the {len(group.models)} models"
+    words = [some] if len(chart.lines) < len(group.models) else []
+    if chart.n < max(standing.n for standing in group.standings):
+        words.append(f"on {chart.n:,} shared rows")
+    if words:
+        ax.set_title(f"{ax.get_title()}\n{', '.join(words)}")
+    return ax
+
+
+def _draw_pair(group: GroupResult, chart: DifferenceChart, ax: Axes | None) -> Axes:
+    ax, (first, second) = draw_difference(ax, chart), chart.pair
+    tests = group.decisive[first, second], group.decisive[second, first]
+    pvalues = [f"p = {x.pvalue:.2g}, adjusted {group.adjusted_pvalue(x):.2g}" for x in tests]
+    if group.spec.null == "equal":
+        lines = [f"that they differ: {pvalues[0]}"]
+    else:
+        names = labels(chart.pair)
+        lines = [f"that {x} is worse somewhere: {p}" for x, p in zip(names, pvalues, strict=True)]
+    title = ax.get_title()
+    title = title if len(title) > _TITLE else title.replace("\n", ": ")
+    ax.set_title("\n".join([title, *lines]), fontsize="medium")
+    return ax
+
+
+@with_fonts
+def draw_sheet(
+    group: GroupResult,
+    charts: GroupCharts,
+    nulls: Mapping[Pair, np.ndarray],
+    order: Sequence[str],
+    figure: Figure | None,
+) -> Figure:
+    """`nulls` are the draws of a lone pair."""
+    heading = f"{group.title}: {verdict(group)}" if group.title else verdict(group)
+    count = len(group.models)
+    heights = [5, 2.5 + 0.1 * len(charts.lowest.lines), 2.5 if count == 2 else 2 + 0.35 * count]
+    longest = max(map(len, labels(group.models)))
+    size = max(13, 0.7 * count + 4) + 0.2 * max(longest - 14, 0), sum(heights) + 1.5
+    figure, panels = page(figure, "AB;CD;EF", size, heading, height_ratios=heights)
+    _draw_models(group, draw_curves, charts.curves, order, panels["A"])
+    _draw_pair(group, charts.differences[0], panels["B"])
+    _draw_models(group, draw_best, charts.lowest, order, panels["C"])
+    draw_time(group, charts.running, order, panels["D"])
+    if count > 2:
+        draw_skill(group, order, panels["E"])
+        draw_matrix(group, panels["F"])
+    for (pair, draws), place in zip(nulls.items(), "EF", strict=False):
+        test = group.decisive[pair]
+        draw_null(panels[place], test, draws, group.adjusted_pvalue(test))
+    return figure
+
+
+@with_fonts
+def draw_groups(
+    shown: Mapping[GroupResult, DifferenceChart | None], figure: Figure | None
+) -> Figure:
+    """The difference of a lone pair, and else the matrix."""
+    many = max(len(group.models) for group in shown)
+    figure, panels = grid_page(
+        figure, len(shown), (6, 4.6) if many == 2 else (3 + 0.5 * many, 2 + 0.5 * many)
+    )
+    for (group, chart), ax in zip(shown.items(), panels, strict=True):
+        ax = draw_matrix(group, ax) if chart is None else _draw_pair(group, chart, ax)
+        ax.set_title(f"{literal(group.title)}\n{ax.get_title()}", fontsize="medium")
+    return figure

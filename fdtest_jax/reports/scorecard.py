@@ -1,0 +1,161 @@
+"""What is said of many groups at once: a verdict, and one table against one reference."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from .._text import counted, joined, listed
+from ..group_records import GroupResults, Scorecard
+from ..source import is_slice
+from .render import TextTable
+from .verdicts import data_in_words, doubt_in_words
+from .words import change, confidence, number, percent, rounded, signed, upper_percent
+
+_MARKS = {"better": "▼", "worse": "▲", "mixed": "◆", "differs": "◆"}
+_MOST_ACROSS = 12  # values of the second column, in a grid
+
+
+def loss_name(results: GroupResults, short: bool = False) -> str:
+    names = {x.loss.short if short else x.loss.name for x in results.groups if x.tests}
+    return names.pop() if len(names) == 1 else "loss"
+
+
+def _titles(results: GroupResults, numbers: Sequence[int]) -> str:
+    more = f" and {len(numbers) - 2:,} more" * (len(numbers) > 2)
+    return "; ".join(results.groups[i].title for i in numbers[:2]) + more
+
+
+def _findings(results: GroupResults, card: Scorecard) -> Iterator[str]:
+    leader, loss, count = results.ranked[0], loss_name(results), len(card.worst_first)
+    rows = sum(x.n for x in results.groups if not is_slice(x.label))
+    by = [x.name for x in results.axes]
+    by = [*by[:-2], *results.axes[-2].texts[1:]] if by[-2:] == ["slice", "value"] else by
+    where = f"all {count:,}" if len(card.lowest) == count else f"{len(card.lowest):,} of {count:,}"
+    yield (
+        f"Of {data_in_words(results.groups, len(results.ranked), rows)}, {leader} has the lowest "
+        f"{loss} in {where} groups by {joined(by)}."
+    )
+    least, middle, most = card.gains
+    if math.isfinite(middle):
+        yield (
+            f"In the median group it is {rounded(abs(middle))} "
+            f"{'below' if middle >= 0 else 'above'} "
+            f"that of {card.other} (from {signed(-most)} to {signed(-least)})."
+        )
+    wins = counted(len(card.wins), "group")
+    if results.spec.null == "equal":
+        yield f"The two differ at some thresholds in {wins}."
+        return
+    if card.losses:
+        where = f"{counted(len(card.losses), 'group')}: {_titles(results, card.losses)}"
+        yield f"It is beaten at some thresholds in {where}."
+        yield f"It beats {card.other} in {wins}."
+    elif card.wins:
+        yield f"It beats {card.other} in {wins}, and is nowhere shown to lose."
+    else:
+        yield f"Neither it nor {card.other} is shown to beat the other in any group."
+    if blocked := [x for x in results.groups if x.obstacles]:
+        yield f"In {counted(len(blocked), 'group')} the test cannot decide."
+        yield str(blocked[0].obstacles[0])
+
+
+def overall_verdict(results: GroupResults, card: Scorecard) -> str:
+    doubted = [group for group in results.groups if group.doubts]
+    if not doubted:
+        return " ".join(_findings(results, card))
+    where = f"In {counted(len(doubted), 'group')}, such as {doubted[0].title}"
+    return f"{where}: {doubt_in_words(doubted[0].doubts)}"
+
+
+def _marked(row: Any) -> str:
+    return "" if row is None else f"{change(row)[0]} {_MARKS.get(row.dominance, ' ')}"
+
+
+def _legend(results: GroupResults) -> str:
+    rate = f"false discovery rate {percent(results.spec.significance)}"
+    if results.spec.null == "equal":
+        return f"◆ differs at some thresholds ({rate})."
+    return f"▼ is better at some thresholds, ▲ is worse at some, ◆ both ({rate})."
+
+
+def is_grid(results: GroupResults, most: int) -> bool:
+    axes = results.axes
+    if len(axes) != 2 or axes[0].name == "slice":
+        return False
+    return (
+        len(axes[1].texts) <= _MOST_ACROSS
+        and len(axes[0].texts) * (len(results.ranked) - 1) <= most
+    )
+
+
+def _grid(results: GroupResults, rows: dict[tuple[int, str], Any], others: list[str]) -> TextTable:
+    down, across = results.axes
+    numbers = {place: i for i, place in enumerate(zip(down.places, across.places, strict=True))}
+    lines: list[list[str]] = []
+    links: dict[tuple[int, int], int] = {}
+    for model in others:
+        for i, text in enumerate(down.texts):
+            own = [numbers.get((i, k), -1) for k in range(len(across.texts))]
+            links |= {(len(lines), k + 1): group for k, group in enumerate(own)}
+            name = text if len(others) == 1 else f"{model}, {text}"
+            lines.append([name, *(_marked(rows.get((k, model))) for k in own)])
+    header = [
+        down.name,
+        *(f"{across.name}={x}" if not k else x for k, x in enumerate(across.texts)),
+    ]
+    return TextTable("", header, lines, links=links)
+
+
+def _list(
+    results: GroupResults, rows: dict[tuple[int, str], Any], others: list[str], numbers: list[int]
+) -> TextTable:
+    """Of one model with its interval and its bound, or of several."""
+    axis = results.axes[0].name if len(results.axes) == 1 else None
+    header, lines = [axis or "group", "n", *others], []
+    if is_one := len(others) == 1:
+        level = confidence(results.spec.significance)
+        header[2:] = [loss_name(results, short=True), "change", f"{level} interval", "could cost"]
+    for i in numbers:
+        own = [rows.get((i, model)) for model in others]
+        cells = list(map(_marked, own))
+        if is_one:
+            x = own[0]
+            cells = (
+                [""] * 4
+                if x is None
+                else [number(x.loss), *cells, change(x)[1], upper_percent(x.regret_bound)]
+            )
+        group = results.groups[i]
+        lines.append([group.label[axis] if axis else group.title, f"{group.n:,}", *cells])
+    return TextTable("", header, lines, links={(k, 0): i for k, i in enumerate(numbers)})
+
+
+def scorecard_table(
+    results: GroupResults, card: Scorecard, most: int, most_models: int
+) -> TextTable:
+    """With at most so many rows, and so many models beside the reference."""
+    every = [name for name in results.ranked if name != results.reference]
+    others, notes, numbers = every[:most_models], [_legend(results)], sorted(card.worst_first)
+    if len(numbers) > most and not is_grid(results, most):
+        numbers = card.worst_first[:most]
+        notes.append(
+            f"The {most:,} of {len(card.worst_first):,} groups in which {results.ranked[0]} "
+            "does worst. `scorecard()` has all."
+        )
+    if len(others) < len(every):
+        notes.append(f"Not shown: {listed(every[len(others) :], 5)}.")
+    some = card.rows if is_grid(results, most) else card.rows[card.rows.group.isin(numbers)]
+    rows = {(x.group, x.model): x for x in some.itertuples()}
+    table = (
+        _grid(results, rows, others)
+        if is_grid(results, most)
+        else _list(results, rows, others, numbers)
+    )
+    whose = f" of {others[0]}" if len(others) == 1 else ""
+    caption = (
+        f"The {loss_name(results, short=True)}{whose} against that of {results.reference}; lower "
+        "is better."
+    )
+    return table._replace(
+        caption=caption, notes=notes, left=[not i for i in range(len(table.header))]
+    )

@@ -137,8 +137,10 @@ def _with_lead(rng: Generator, lead: np.ndarray, tilts: bool = False) -> Drawn:
     return Drawn(signal + side, signal - side, signal + 2 * side * lead)
 
 
-def lasting(rng: Generator, phi: float = 0.6, mean: float = 0, tilts: bool = False) -> Drawn:
-    return _with_lead(rng, mean + ar1(rng, phi, 250), tilts)
+def lasting(
+    rng: Generator, phi: float = 0.6, mean: float = 0, tilts: bool = False, n: int = 250
+) -> Drawn:
+    return _with_lead(rng, mean + ar1(rng, phi, n), tilts)
 
 
 def weekly(rng: Generator) -> Drawn:
@@ -159,9 +161,9 @@ def constant(rng: Generator) -> Drawn:
     )
 
 
-def ten_models(rng: Generator, phi: float) -> dict[str, np.ndarray]:
-    signal = rng.normal(size=250)
-    models = {f"m{i}": signal + error for i, error in enumerate(ar1(rng, phi, 250, 10).T)}
+def ten_models(rng: Generator, phi: float, n: int = 250) -> dict[str, np.ndarray]:
+    signal = rng.normal(size=n)
+    models = {f"m{i}": signal + error for i, error in enumerate(ar1(rng, phi, n, 10).T)}
     return models | {"y": rng.normal(signal)}
 
 

@@ -52,6 +52,7 @@ class GroupResult:
     evidence: dict[Pair, Evidence] = field(default_factory=dict)  # that the verdict names
     lead: tuple[str, Skill] | None = None  # of the leader, over the benchmark or the next best
     heavy: Heavy | None = None  # series, in the leader's loss
+    heavy_times: Heavy | None = None  # in that lead
     obstacles: list[Note] = field(default_factory=list)  # why no p-value could reach the level
 
     @property
@@ -66,6 +67,11 @@ class GroupResult:
     def reference(self) -> str:
         """The model that skill is measured against."""
         return self.spec.benchmark or self.ranked[0]
+
+    @property
+    def rival(self) -> str:
+        """The best model beside the reference that is no copy of it."""
+        return self.lead[0] if self.lead and self.reference == self.ranked[0] else self.ranked[0]
 
     @cached_property
     def decisive(self) -> dict[Pair, PairTest]:
@@ -118,6 +124,23 @@ class GroupResult:
     @property
     def not_rejected(self) -> list[str]:
         return [name for name in self.models if self.doubts or not self.rivals(name)]
+
+    @property
+    def advice(self) -> tuple[str, str]:
+        """One of "switch", "stay", "depends" or "collect", with a model."""
+        champion = self.spec.benchmark or self.ranked[0]
+        rivals = self.rivals(champion)
+        if winners := [x for x in rivals if not self.rivals(x)]:
+            return "switch", winners[0]
+        if rivals:
+            return "depends", rivals[0]
+        is_best = all(self.is_rejected(x, champion) for x in self.models if x != champion)
+        return "stay" if is_best else "collect", champion
+
+    @property
+    def fails_backtest(self) -> list[str]:
+        tested = ((x.model, x.backtest) for x in self.standings if x.backtest)
+        return [k for k, x in tested if x.calibration_pvalue <= self.spec.significance]
 
     @property
     def outcome(self) -> str:

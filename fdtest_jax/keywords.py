@@ -33,6 +33,7 @@ from .targets import BY_NAME, Mean, Quantiles, Target, as_numbers
 MAX_DRAWS = 10_000_000
 SPAN = re.compile(r"(\d*)\s*(s|min|h|H|d|D|w|W|M|Q|Y)")  # of time, as a `block`
 NAIVE = re.compile(r"naive(?::([1-9]\d*))?")
+_MONITORED_BLOCKS = 16  # ten could not give the p-value that a boundary asks for
 MAX_COLUMNS = 65_536  # cells or points, times the levels
 
 
@@ -211,4 +212,7 @@ def checked_spec(keywords: Mapping[str, Any]) -> TestSpec:
         margin=None if get("margin") is None else share(get("margin"), "margin"),
         scale=_scale(get("scale")),
     )
+    if get("monitor") is not None:
+        planned = whole_number(get("monitor"), "monitor", 2, 10**9)
+        spec = replace(spec, monitor=planned, fewest_blocks=_MONITORED_BLOCKS)
     return with_target(spec, keywords["target"])

@@ -24,6 +24,7 @@ class BlockRule(NamedTuple):
     on_average: bool = False  # whether the data were asked
     chosen: int = 0  # the number of blocks, if the data chose longer ones than the layout
     is_short: bool = False  # whether they asked for fewer blocks than there must be
+    will_grow: bool = False  # whether this is one look of many, so that one block is no mistake
 
     def caveats(self) -> list[Note]:
         """What a reader must know of the blocks that the data chose."""

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from .method import Boundary
 from .targets import Target
 
 Json: TypeAlias = Any  # plain values, as JSON or TOML holds them
@@ -42,6 +43,8 @@ class PairTest:
     statistic_name: str
     statistic: float  # T(D), in the data's units
     pvalue: float
+    look_pvalue: float  # for this look alone; the same without `monitor`
+    boundary: Boundary
     min_pvalue: float  # the smallest that these signs and draws could give
     draws: int  # sign vectors tried
     exhaustive: bool  # whether those are all there are
@@ -64,7 +67,8 @@ class PairTest:
     @property
     def standard_error(self) -> float:
         """The p-value's Monte Carlo error; 0 if every sign vector was tried."""
-        return 0.0 if self.exhaustive else math.sqrt(self.pvalue * (1 - self.pvalue) / self.draws)
+        p = self.look_pvalue
+        return 0.0 if self.exhaustive else self.pvalue / p * math.sqrt(p * (1 - p) / self.draws)
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -90,6 +94,8 @@ class LossMoments(NamedTuple):
     are_positive: bool
     n: int
     degrees: int
+    boundary: Boundary
+    is_early: bool  # whether a look has too few rare outcomes for an interval
 
     def swapped(self) -> "LossMoments":
         a, b, difference = self.variances
@@ -114,6 +120,15 @@ class Skill(NamedTuple):
     n_shared: int
 
 
+class Backtest(NamedTuple):
+    """Of a value at risk."""
+
+    hits: int  # its exceptions: outcomes beyond it
+    expected_hits: float
+    calibration_pvalue: float  # two-sided
+    zone: str  # Basel's "green", "yellow" or "red"
+
+
 class Standing(NamedTuple):
     model: str
     loss: float  # on its own rows
@@ -123,6 +138,7 @@ class Standing(NamedTuple):
     regret_against: str | None  # the model that gives it
     calibration: Calibration | None
     log_loss: float | None  # of probabilities
+    backtest: Backtest | None
 
     def calibration_columns(self) -> dict[str, float]:
         """Of many levels, the two outermost hit rates; of many biases, the largest."""
@@ -146,6 +162,7 @@ class Standing(NamedTuple):
             "n": self.n,
             **self.calibration_columns(),
             **({} if self.log_loss is None else {"log_loss": self.log_loss}),
+            **({} if self.backtest is None else self.backtest._asdict()),
             "regret_against": self.regret_against,
             **gap,
         }
@@ -222,6 +239,54 @@ class GroupCharts(NamedTuple):
     lowest: CurveChart  # of more of them
     differences: list[DifferenceChart]  # the most telling first
     running: dict[str, Polyline]  # each model's loss less the reference's, summed over time
+
+
+class Period(NamedTuple):
+    """A span of time in which one forecast had the lower expected loss."""
+
+    start: Any
+    end: Any
+    better: str
+    difference: float  # the first's mean loss less the second's
+    pvalue: float
+
+
+class Fluctuation(NamedTuple):
+    """The first's loss less the second's, summed over a moving window."""
+
+    pair: Pair
+    sums: Polyline  # at the end of each window
+    band: float  # that holds for all windows at once
+    periods: list[Period]
+
+
+class TimeChart(NamedTuple):
+    """The first's Murphy curve less the second's, in each stretch of time."""
+
+    pair: Pair
+    edges: np.ndarray  # of the stretches
+    lines: list[Polyline]
+    thresholds: np.ndarray
+
+
+class Decomposition(NamedTuple):
+    """loss = miscalibration − discrimination + uncertainty."""
+
+    model: str
+    loss: float
+    miscalibration: float
+    discrimination: float
+    uncertainty: float
+    recalibrated_loss: float  # on rows that the recalibration has not seen
+
+
+class Reliability(NamedTuple):
+    """What a forecast should have been, at each of its values."""
+
+    forecasts: np.ndarray
+    recalibrated: np.ndarray
+    low: np.ndarray  # as a calibrated forecast would give, at each value on its own
+    high: np.ndarray
 
 
 class RateGrid(NamedTuple):

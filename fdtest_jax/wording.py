@@ -69,6 +69,9 @@ NOTES = {
     "{length:,}. If their order is not that of time, set `block=1`.",
     "short_sample": "The sample is short for how long its score differences persist, so p-values "
     "may be too small.",
+    "early_signs": "With {signs:#independent block} so far, no p-value can reach the boundary.",
+    "early_draws": "With {draws:#draw}, no p-value can reach this look's boundary. More data "
+    "would help, or {enough:,} `draws`.",
     "identical": "{about} are identical, so p = 1 both ways.",
     "few_differences_in_spells": _FEW_DIFFERENCES,
     "concentration_in_spells": _CONCENTRATION,

@@ -115,7 +115,7 @@ def test_json_fields():
     assert set(record) == words(
         "format_version package_version target null draws seed bounds weights threshold_weight "
         "significance benchmark verdict not_rejected groups tests notes warnings on_average method "
-        "pairing adjust margin scale confidence_set within_margin"
+        "pairing adjust margin scale monitor confidence_set within_margin"
     )
     assert set(record["groups"][0]) == words(
         "group outcome verdict not_rejected calibration confidence_set within_margin "

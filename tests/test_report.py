@@ -30,7 +30,7 @@ def test_a_crossing_says_where_each_is_better_and_the_figure_marks_it():
     for better, worse, side in (("low", "high", 1), ("high", "low", -1)):
         pattern = rf"{better} beats {worse} mostly at thresholds from ([\d.]+) to ([\d.]+)"
         ends = np.array(re.search(pattern, found.verdict).groups(), float)
-        assert (side * (ends - 100) >= -1).all() and abs(ends - 100).max() > 10
+        assert (side * (ends - 100) >= -1).all() and np.ptp(ends) > 3
         assert any(np.allclose(ends, mark, atol=0.5) for mark in marks)
     assert "adjusted" in ax.get_title()
 

@@ -9,11 +9,13 @@ from .charts import (
     telling_pairs,
 )
 from .curves import CurveDifference, Curves, for_curves
+from .decomposition import can_decompose, decomposition, reliability
 from .dependence import block_length
 from .dominance import check_reach, drawn_again, null_distribution, pair_tests
 from .groups import Convert, compare_groups, prepared, prepared_again
 from .overview import always_within_margin, joint_confidence_set, joint_level, never_rejected
 from .pairing import pairing_of, shared_rows
+from .periods import WINDOW, fluctuation, time_chart
 from .rates import STUDY_COLUMNS, Adjusted, RateTable, Replications
 from .regret import regret_readings, regret_terms, regrets
 from .scorecard import scorecard

@@ -13,6 +13,7 @@ import numpy as np
 from ..engine import Draws
 from ..group_records import NullKey
 from ..method import TestSpec
+from ..records import PairTest
 
 _TIE = 1e-5  # as a share of the statistic: what rounding may have parted
 
@@ -52,18 +53,25 @@ def step_down(values: Sequence[np.ndarray]) -> list[float]:
 
 
 def adjusted(
-    pvalues: Mapping[NullKey, float], sets: Mapping[NullKey, list[np.ndarray]], spec: TestSpec
+    tests: Sequence[PairTest], sets: Mapping[NullKey, list[np.ndarray]], spec: TestSpec
 ) -> dict[NullKey, float]:
-    """Within each statistic. Under "equal", both orders of a pair are one test."""
+    """Within each statistic. Under "equal", both orders of a pair are one test.
+
+    The boundary of repeated looks comes after the adjustment.
+    """
+    own = {(x.first, x.second, x.statistic_name): x for x in tests}
     larger, is_one_sided = {}, spec.null == "dominates"
     for name in spec.names:
-        nulls = [(a, b, x) for a, b, x in pvalues if x == name and (is_one_sided or a < b)]
-        raw, by_set = [pvalues[x] for x in nulls], zip(*(sets[x] for x in nulls), strict=True)
+        nulls = [(a, b, x) for a, b, x in own if x == name and (is_one_sided or a < b)]
+        raw, by_set = (
+            [own[x].look_pvalue for x in nulls],
+            zip(*(sets[x] for x in nulls), strict=True),
+        )
         each = [holm(raw).tolist()] if spec.adjust == "holm" else map(step_down, by_set)
         for (first, second, _), p in zip(nulls, map(max, raw, *each), strict=True):
-            larger[first, second, name] = p
+            larger[first, second, name] = own[first, second, name].boundary.pvalue(p, spec.sides)
             if not is_one_sided:
-                larger[second, first, name] = p
+                larger[second, first, name] = larger[first, second, name]
     return larger
 
 

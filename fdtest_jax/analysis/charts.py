@@ -9,8 +9,8 @@ from ..panel import Panel
 from ..records import CurveChart, DifferenceChart, Evidence, GroupCharts, Pair, Polyline
 from .curves import CurveDifference, Curves, for_curves, span_of
 from .evidence import evidence_of
-from .losses import row_losses
 from .pairing import NoTest, shared_rows
+from .periods import gaps_of, times_of
 
 _MOST_CURVES, _MOST_BARS, _MOST_LINES = 5, 20, 7
 
@@ -66,11 +66,7 @@ def running_losses(group: GroupResult, panel: Panel) -> dict[str, Polyline]:
     rivals, lines = [x for x in group.ranked if (x, group.reference) in group.decisive], {}
     for name in rivals[:_MOST_LINES]:
         pair = shared_rows(panel, [name, group.reference])
-        own, theirs = row_losses(pair, group.spec)
-        gaps = np.cumsum((own - theirs) * pair.weights / pair.weights.mean())
-        times = pair.aligned(pair.source.times)
-        if times is None:
-            times = 1 + np.sort(np.arange(len(pair)) if pair.rows is None else pair.rows)
+        gaps, times = gaps_of(pair, group.spec).cumsum(), times_of(pair)
         is_last = np.append(times[1:] != times[:-1], True)
         lines[name] = times[is_last], gaps[is_last]
     return lines

@@ -12,6 +12,7 @@ from ..method import Reading, Supremum, TestSpec
 from ..panel import Panel
 from ..records import CurveChart, DifferenceChart, Evidence, Range
 from ..targets import Target
+from .dependence import boundary_of
 from .dominance import pvalue_floor
 from .losses import mean_losses, usual_loss
 
@@ -37,7 +38,7 @@ def span_of(panel: Panel, spec: TestSpec) -> tuple[float, float]:
     return float(min(low, high)), float(high)
 
 
-def _thresholds(panel: Panel, spec: TestSpec) -> np.ndarray:
+def thresholds_of(panel: Panel, spec: TestSpec) -> np.ndarray:
     """Where the forecasts lie, within the bounds."""
     values = spec.thetas
     if values is None:
@@ -109,7 +110,7 @@ class Curves:
             knots = np.unique(np.concatenate([curve.knots for curve in parts]))
             values = np.mean([curve.polyline(knots)[1] for curve in parts], axis=0)
             lines[name] = parts[0].polyline(knots)[0], values
-        return CurveChart(lines, _thresholds(self._panel, self._spec), self.target, self.n)
+        return CurveChart(lines, thresholds_of(self._panel, self._spec), self.target, self.n)
 
 
 class CurveDifference:
@@ -119,13 +120,14 @@ class CurveDifference:
         self._panel, self._spec, self._thetas = pair, spec, thetas
         (self.first, self.second), self.significance = pair.models, spec.significance
         self._curves = mean_curves(pair, spec, span)
+        self._level = boundary_of(pair, spec).level(spec.significance, 2)
 
     @cached_property
     def thetas(self) -> np.ndarray:
         """The θ that were asked for; by default some hundreds, dense where the forecasts are."""
         if self._thetas is not None:
             return self._thetas
-        pooled = _thresholds(self._panel, self._spec)
+        pooled = thresholds_of(self._panel, self._spec)
         if self._spec.thetas is not None:
             return np.intersect1d(pooled, self._spec.thetas)
         knots, (low, high) = np.unique(pooled), np.quantile(pooled, [0.002, 0.998])
@@ -147,7 +149,7 @@ class CurveDifference:
     @property
     def interval(self) -> tuple[np.ndarray, np.ndarray]:
         """The lower and upper ends of the pointwise normal intervals."""
-        margin = NormalDist().inv_cdf(1 - self.significance / 2) * self.standard_error
+        margin = -NormalDist().inv_cdf(self._level / 2) * self.standard_error
         return self.estimate - margin, self.estimate + margin
 
     @cached_property
@@ -162,8 +164,8 @@ class CurveDifference:
         )
         (mean_sign,), _ = signed_sums(pair, spec, [pair.weights / pair.weights.sum()])
         draws = np.sort(draw(pair, spec, [largest], -mean_sign)[largest].null) / np.sqrt(len(pair))
-        rank, signs = int(np.ceil((1 - self.significance) * (len(draws) + 1) - 1e-9)), pair.n_signs
-        if rank > len(draws) or pvalue_floor(signs, "equal") > self.significance:
+        rank, signs = int(np.ceil((1 - self._level) * (len(draws) + 1) - 1e-9)), pair.n_signs
+        if rank > len(draws) or pvalue_floor(signs, "equal") > self._level:
             return np.inf
         return float(draws[rank - 1] * np.sqrt(signs / (signs - 1)))  # centring took one degree
 
@@ -182,7 +184,7 @@ class CurveDifference:
         return DifferenceChart(
             (self.first, self.second),
             [curve.polyline() for curve in self._curves],
-            _thresholds(self._panel, self._spec),
+            thresholds_of(self._panel, self._spec),
             target,
             self.significance,
             self.band,

@@ -11,7 +11,7 @@ import numpy as np
 from .._text import counted
 from ..engine import BlockTask
 from ..keywords import SPAN
-from ..method import BlockChoice, DependenceOptions, TestSpec, ranks
+from ..method import BlockChoice, Boundary, DependenceOptions, TestSpec, ranks
 from ..notes import Notes
 from ..panel import BlockRule, Panel
 from ..source import Leads
@@ -168,7 +168,9 @@ def with_given_blocks(panel: Panel, spec: TestSpec, pairs: Sequence[Sequence[str
     tested = reduce(np.logical_or, map(panel.partners, pairs), np.zeros(len(panel), bool))
     tested &= panel.has_outcome
     blocks, steps, rule = _given_blocks(panel, tested, spec.dependence)
-    rule = rule._replace(on_average=spec.dependence.chooses_blocks)
+    rule = rule._replace(
+        on_average=spec.dependence.chooses_blocks, will_grow=spec.monitor is not None
+    )
     return replace(panel, blocks=blocks, steps=steps, rule=rule, tested=tested & ~np.isnan(blocks))
 
 
@@ -208,6 +210,16 @@ def with_choice(panel: Panel, choice: BlockChoice | None) -> Panel:
     words = f"a sign for each block of {size}, as the data chose"
     rule = rule._replace(words=words, length=length + bool(spare), reason="", chosen=count)
     return replace(panel, blocks=blocks, rule=rule)
+
+
+def boundary_of(panel: Panel, spec: TestSpec) -> Boundary:
+    """At the number of times that it has tested."""
+    if spec.monitor is None:
+        return Boundary()
+    steps = panel.blocks if panel.steps is None else panel.steps
+    return Boundary(
+        len(np.unique(steps if panel.tested is None else steps[panel.tested])), spec.monitor
+    )
 
 
 def note_blocks(panel: Panel, spec: TestSpec, notes: Notes) -> None:

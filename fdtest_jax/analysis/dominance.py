@@ -8,11 +8,13 @@ import numpy as np
 
 from .._text import quoted
 from ..engine import Drawn, Draws, draw
+from ..keywords import MAX_DRAWS
 from ..method import Hypothesis, Reading, TestSpec
 from ..notes import Note, Notes, note
 from ..panel import Panel
 from ..records import PairTest
 from .calibration import calibrations
+from .dependence import boundary_of
 from .diagnostics import diagnose
 from .pairing import shared_rows
 
@@ -72,6 +74,8 @@ def pair_tests(
         calibrations(pair, spec.target),
     )
 
+    boundary = boundary_of(pair, spec)
+
     def tested(hypothesis: Hypothesis) -> PairTest:
         (draws, exhaustive), flipped = _deciding(pair, hypothesis, drawn), hypothesis.readings[0]
         # Random draws can miss the data's own signs, where a pair has few of its group's.
@@ -81,8 +85,10 @@ def pair_tests(
             second=pair.models[not hypothesis.is_reversed],
             statistic_name=hypothesis.statistic,
             statistic=drawn[flipped].statistic,
-            pvalue=max(draws.pvalue, least),
-            min_pvalue=least,
+            pvalue=boundary.pvalue(max(draws.pvalue, least), spec.sides),
+            look_pvalue=max(draws.pvalue, least),
+            boundary=boundary,
+            min_pvalue=boundary.pvalue(least, spec.sides),
             draws=draws.used + exhaustive,
             exhaustive=exhaustive,
             n=len(pair),
@@ -108,7 +114,10 @@ def pair_tests(
 def check_reach(pair: Panel, spec: TestSpec, pairs: int, notes: Notes) -> Note | None:
     """Warn if no p-value could reach the level, among so many `pairs`; 0 for one lone null."""
     # The negated signs give the reverse null the same statistic.
-    ways, level = 1 + (pairs > 0 and spec.null == "dominates"), spec.significance
+    ways, level = (
+        1 + (pairs > 0 and spec.null == "dominates"),
+        boundary_of(pair, spec).level(spec.significance, spec.sides),
+    )
     tests = ways * pairs if pairs and spec.adjust == "holm" else 1  # a step-down's does not grow
     adjusted = f", adjusted for {max(tests, ways)} tests," if max(tests, ways) > 1 else ""
     if max(tests, ways) * pvalue_floor(pair.n_signs, spec.null) > level:
@@ -121,5 +130,10 @@ def check_reach(pair: Panel, spec: TestSpec, pairs: int, notes: Notes) -> Note |
         why = note("few_draws", draws=spec.draws, adjusted=adjusted, level=level, enough=enough)
     else:
         return None
+    if spec.monitor:  # as is usual at first
+        lacks_signs = why.code != "few_draws" or level * MAX_DRAWS < 10 * tests
+        why = note(
+            "early_signs" if lacks_signs else "early_draws", **{**why.values, "signs": pair.n_signs}
+        )
     notes.add(why.code, **why.values)
     return why

@@ -24,7 +24,7 @@ from ..panel import Panel
 from ..records import LossMoments, Pair, PairTest
 from ..source import title_of
 from .adjustment import adjusted, comparable, exclusion
-from .dependence import block_task, note_blocks, with_choice, with_given_blocks
+from .dependence import block_task, boundary_of, note_blocks, with_choice, with_given_blocks
 from .dominance import check_reach, pair_tests, readings_of
 from .evidence import verdicts_evidence
 from .leaderboard import with_standings
@@ -59,13 +59,20 @@ def prepared(panel: Panel, spec: TestSpec, notes: Notes) -> Panel:
     return shared
 
 
-def prepared_again(panel: Panel, convert: Convert, group: GroupResult) -> Panel:
-    """As it was tested, for a figure. Results keep no panel, as a map's would not fit."""
-    pairs = pairs_of(panel.models, group.spec.benchmark)
-    panel = with_given_blocks(
-        scaled(convert(panel, Notes())[0], group.spec, Notes()), group.spec, pairs
+def prepared_again(
+    panel: Panel, convert: Convert, group: GroupResult, as_given: bool = False
+) -> Panel:
+    """As it was tested, for a figure. Results keep no panel, as a map's would not fit.
+
+    `as_given` leaves out the blocks that the data chose.
+    """
+    panel, pairs = convert(panel, Notes())[0], pairs_of(panel.models, group.spec.benchmark)
+    panel = with_given_blocks(scaled(panel, group.spec, Notes()), group.spec, pairs)
+    return (
+        panel
+        if as_given
+        else with_choice(panel, BlockChoice(group.rule.chosen, group.rule.is_short))
     )
-    return with_choice(panel, BlockChoice(group.rule.chosen, group.rule.is_short))
 
 
 @contextlib.contextmanager
@@ -230,12 +237,12 @@ def _result(
         result,
         models=[name for name in panel.models if name in by_model],
         tests=tests,
-        adjusted=adjusted(
-            {(x.first, x.second, x.statistic_name): x.pvalue for x in tests}, sets, spec
-        ),
+        adjusted=adjusted(tests, sets, spec),
         moments=moments,
         obstacles=[x for x in obstacles if x and all(obstacles)][:1],
-        exclusion={name: exclusion(own) for name, own in by_model.items()},
+        exclusion={
+            name: boundary_of(panel, spec).pvalue(exclusion(own)) for name, own in by_model.items()
+        },
     )
     result = with_standings(result, panel, bounds, notes)
     return replace(result, evidence=verdicts_evidence(result, panel))

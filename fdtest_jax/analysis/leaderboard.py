@@ -11,8 +11,11 @@ from ..method import TestSpec
 from ..notes import Notes
 from ..panel import Panel
 from ..records import Calibration, Pair, Skill, Standing
+from .backtest import backtest
 from .calibration import calibrations, is_scored, own_rows
 from .losses import are_probabilities, log_losses, mean_losses, skill_of
+from .pairing import shared_rows
+from .periods import heavy_times
 from .scaling import heavy_series
 
 _NO_SKILL = Skill._make([*[math.nan] * 7, 0])
@@ -49,7 +52,15 @@ def with_standings(
             )
         regret = _largest_regret(name, panel.models, spec, regrets)
         standings.append(
-            Standing(name, *losses[name], skill, *regret, calibration.get(name), log_loss)
+            Standing(
+                name,
+                *losses[name],
+                skill,
+                *regret,
+                calibration.get(name),
+                log_loss,
+                backtest(panel, spec, name),
+            )
         )
     if undefined := [repr(x.model) for x in standings if math.isnan(x.loss)]:
         notes.add("undefined_loss", loss=spec.target.familiar_loss.name, names=undefined)
@@ -57,6 +68,8 @@ def with_standings(
     other = next((x for x in others if group.moments[order[0], x].difference), others[0])
     lead = other, skill_of(group.moments[order[0], other], spec)
     heavy = heavy_series(panel, spec, order[0])
+    if group.decisive[order[0], other].diagnostics.concentration > 0.4:  # which most data settle
+        group = replace(group, heavy_times=heavy_times(shared_rows(panel, [order[0], other]), spec))
     return replace(group, standings=standings, calibration=calibration, lead=lead, heavy=heavy)
 
 

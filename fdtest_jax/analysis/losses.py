@@ -10,6 +10,7 @@ from ..method import SUREST, TestSpec, clustered_error
 from ..panel import Panel
 from ..records import LossMoments, Skill
 from ..targets import Loss, Mean, Median, Target
+from .dependence import boundary_of
 
 
 @functools.lru_cache(1024)
@@ -61,6 +62,21 @@ def mean_losses(panel: Panel, spec: TestSpec) -> list[float]:
     return ((row_losses(panel, spec) * panel.weights).sum(1) / panel.weights.sum()).tolist()
 
 
+def effective_count(weights: np.ndarray) -> float:
+    """As many of equal weight would be as precise (Kish 1965)."""
+    return float(weights.sum() ** 2 / (weights @ weights))
+
+
+def fewest_rare(spec: TestSpec) -> int:
+    """Outcomes in the rarer tail or class. With fewer, a bound misses too often."""
+    return 3 if spec.monitor is None else 20
+
+
+def lacks_rare_outcomes(pair: Panel, spec: TestSpec) -> bool:
+    expected = effective_count(pair.weights) * spec.target.rarity(pair.forecasts, pair.observed)
+    return expected < fewest_rare(spec) - 1e-9
+
+
 def loss_moments(pair: Panel, spec: TestSpec) -> LossMoments:
     losses = row_losses(pair, spec)
     unit = np.abs(losses[np.isfinite(losses)]).max(initial=0) or 1
@@ -68,7 +84,16 @@ def loss_moments(pair: Panel, spec: TestSpec) -> LossMoments:
     first, second, difference = (columns * pair.weights).sum(1) / pair.weights.sum()
     variances = tuple(clustered_error(columns.T, pair, pair.n_signs) ** 2)
     return LossMoments(
-        first, second, difference, variances, unit, losses.min() >= 0, len(pair), pair.n_signs - 1
+        first,
+        second,
+        difference,
+        variances,
+        unit,
+        losses.min() >= 0,
+        len(pair),
+        pair.n_signs - 1,
+        boundary_of(pair, spec),
+        spec.monitor is not None and lacks_rare_outcomes(pair, spec),
     )
 
 
@@ -79,7 +104,7 @@ def _fieller(moments: LossMoments, t: float) -> tuple[float, float]:
     """
     d, loss, (own, ll, dd) = moments.difference, moments.second, moments.variances
     a, b, c = loss**2 - t**2 * ll, d * loss - t**2 * (own - dd - ll) / 2, d**2 - t**2 * dd
-    if a <= 0:  # the reference's loss is not clearly above 0
+    if not a > 0:  # the reference's loss is not clearly above 0
         return -math.inf, 1.0
     root = np.sqrt(np.maximum(b * b - a * c, 0))
     return (-b - root) / a + 0.0, np.minimum((-b + root) / a, 1.0) + 0.0
@@ -90,8 +115,11 @@ def skill_of(moments: LossMoments, spec: TestSpec) -> Skill:
     from scipy.special import stdtr
 
     d, (*_, variance) = moments.difference, moments.variances
-    t, error = student_quantile(1 - spec.significance / 2, moments.degrees), np.sqrt(variance)
-    pvalue = 2 * stdtr(moments.degrees, -abs(d) / error) if d else 1.0
+    level, error = moments.boundary.level(spec.significance, 2), np.sqrt(variance)
+    t = -student_quantile(level / 2, moments.degrees)
+    pvalue = moments.boundary.pvalue(2 * stdtr(moments.degrees, -abs(d) / error), 2) if d else 1.0
+    if moments.is_early:
+        t, error, pvalue = math.inf, math.inf, 1.0
     skills = math.nan, math.nan, math.nan
     if spec.target.loss_is_area and moments.are_positive and moments.second > 0:
         skills = -d / moments.second + 0.0, *_fieller(moments, t)

@@ -53,7 +53,7 @@ def shared_rows(panel: Panel, models: Sequence[str]) -> Panel:
         )
     shared = panel.of(models) if kept.all() else panel.of(models).take(np.flatnonzero(kept))
     blocks = ranks(shared.blocks).astype("int32")
-    if len(blocks) > 1 and not blocks.any():
+    if len(blocks) > 1 and not blocks.any() and not panel.rule.will_grow:
         raise NoTest(
             f"With {panel.rule.words}, all {len(blocks):,} rows share one sign, and nothing can be "
             "tested. Give a shorter `block` or `horizon`, or a finer `cluster`."

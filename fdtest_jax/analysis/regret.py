@@ -17,9 +17,8 @@ from ..engine import Draws, row_areas, signed_sums
 from ..method import DEFAULT_CELLS, FEWEST_BLOCKS, Power, Reading, TestSpec, without_pivot
 from ..notes import Note, Notes, note
 from ..panel import Panel
-from .losses import student_quantile
-
-_FEWEST_RARE = 3  # with fewer, the bound covers too rarely
+from .dependence import boundary_of
+from .losses import effective_count, fewest_rare, lacks_rare_outcomes, student_quantile
 
 
 def regret_readings(spec: TestSpec) -> tuple[Reading, ...]:
@@ -37,17 +36,16 @@ def regret_readings(spec: TestSpec) -> tuple[Reading, ...]:
     return tuple(Reading(Power(1, side), grid, is_shifted=True) for side in (1, -1))
 
 
-def _effective_count(weights: np.ndarray) -> float:
-    """As many of equal weight would be as precise (Kish 1965)."""
-    return float(weights.sum() ** 2 / (weights @ weights))
-
-
 @functools.lru_cache(1024)
 def _stretch(signs: float, significance: float) -> float:
     """Centred signs understate the spread of few blocks, as in Student's problem."""
-    level, signs = 1 - min(significance, 0.25), max(signs, 2)
+    level, signs = min(significance, 0.25), max(signs, 2)
     ratio = student_quantile(level, signs - 1) / NormalDist().inv_cdf(level)
     return ratio * math.sqrt(signs / (signs - 1))
+
+
+def _level(pair: Panel, spec: TestSpec) -> float:
+    return max(boundary_of(pair, spec).level(spec.significance), 1e-12)
 
 
 class RegretTerms(NamedTuple):
@@ -57,12 +55,12 @@ class RegretTerms(NamedTuple):
 
 
 def regret_terms(pair: Panel, spec: TestSpec) -> RegretTerms:
-    signs, factors = _effective_count(np.bincount(pair.blocks, pair.weights)), pair.factors()
+    signs, factors = effective_count(np.bincount(pair.blocks, pair.weights)), pair.factors()
     areas = [factors * row_areas(x, pair, spec) for x in (pair.second, pair.first)]
     (mean_sign, *sums), pivot = signed_sums(pair, spec, [pair.weights / pair.weights.sum(), *areas])
     # m + stretch · (m* − mean sign · m) is stretch · (m* + shift · m), and so for L.
     shifts, losses = (
-        1 / _stretch(signs, spec.significance) - mean_sign,
+        1 / _stretch(signs, _level(pair, spec)) - mean_sign,
         np.array([[x.sum()] for x in areas]),
     )
     return RegretTerms(
@@ -76,10 +74,9 @@ def _why_unbounded(pair: Panel, spec: TestSpec, effective_signs: float) -> Note 
     # Blocks that the data chose are equal in time, whatever the rows in them.
     if (pair.n_signs if pair.rule.chosen else effective_signs) < FEWEST_BLOCKS - 0.5:
         return note("regret_few_blocks", fewest=FEWEST_BLOCKS)
-    rarity = spec.target.rarity(pair.forecasts, pair.observed)
-    if _effective_count(pair.weights) * rarity < _FEWEST_RARE - 1e-9:
-        return note("regret_few_outcomes", fewest=_FEWEST_RARE)
-    is_coarse = spec.significance * (spec.draws + 1) < 1
+    if lacks_rare_outcomes(pair, spec):
+        return note("regret_few_outcomes", fewest=fewest_rare(spec))
+    is_coarse = _level(pair, spec) * (spec.draws + 1) < 1
     return note("regret_few_draws", draws=spec.draws) if is_coarse else None
 
 
@@ -91,7 +88,7 @@ def regrets(
     shares = np.where(
         excess == 0, 0, excess / np.maximum(terms.losses, 0)
     )  # infinite beside no loss
-    estimates, rank = shares[:, 0], math.ceil((1 - spec.significance) * shares.shape[1] - 1e-9)
+    estimates, rank = shares[:, 0], math.ceil((1 - _level(pair, spec)) * shares.shape[1] - 1e-9)
     if np.isnan(shares).any():
         notes.add("regret_undefined", about=quoted(pair.models))
         return np.full(2, np.nan), np.full(2, np.nan)

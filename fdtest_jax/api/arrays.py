@@ -61,6 +61,7 @@ def dominance_test(
     precision: str = "auto",
     method: str = "refined",
     missing_values: MissingValues = None,
+    monitor: int | None = None,
 ) -> DominanceResult:
     """Test the null that `first` dominates `second`, on average over time.
 
@@ -89,6 +90,8 @@ def dominance_test(
         method: "refined" holds its level for rare outcomes and lasting differences, and sees
             local failures. "paper" is the paper's test, of dominance given the past.
         missing_values: Codes such as [-999] that count as NaN. [] says that such values are real.
+        monitor: Makes the answer hold however often you look as the data grow. Give the number of
+            times at which it should be sharpest, and keep it from look to look.
 
     Source: Ehm and Krüger (2018), section 3.1. The refined test is this project's own.
 
@@ -128,6 +131,7 @@ def regret(
     missing: str = "raise",
     precision: str = "auto",
     missing_values: MissingValues = None,
+    monitor: int | None = None,
 ) -> Regret:
     """The most that choosing `first` can cost, as a share of the mean loss of `second`.
 
@@ -140,7 +144,7 @@ def regret(
         first, second, observed, target: As in `dominance_test`.
         significance: The chance that the bound is too low.
         draws, key, grid, bounds, horizon, block, cluster, weights, threshold_weight, missing,
-        precision, missing_values: As in `dominance_test`.
+        precision, missing_values, monitor: As in `dominance_test`.
 
     Source: this project's own, on the elementary scores of Ehm et al. (2016).
 

@@ -73,6 +73,7 @@ def compare(
     member: str | None = None,
     slices: str | Sequence[str] | None = None,
     scale: str | None = None,
+    monitor: int | None = None,
 ) -> Comparison:
     """Rank the forecasts in a table, and test every pair both ways, with adjusted p-values.
 
@@ -93,7 +94,7 @@ def compare(
         benchmark: Test each model against this one only.
         time: The time column, if it is not obvious.
         by: Columns to repeat the comparison over; or the time column's "hour", "weekday",
-            "month", "quarter" or "year".
+            "week", "month", "quarter" or "year".
         slices: Columns whose values each make a group on their own, beside one of all rows.
         scale: What each series is divided by: a column; "naive" or "naive:12", the mean absolute
             change of its earlier outcomes; or "forecast", its mean absolute forecast. "log" takes
@@ -112,7 +113,8 @@ def compare(
             time first. Each cell of the others is a group.
         member: The dimension, or a long table's column, of an ensemble's members or of classes.
         cluster, weights: Columns, with the meaning that they have in `dominance_test`.
-        null, draws, key, grid, bounds, horizon, threshold_weight, precision, method: As there.
+        null, draws, key, grid, bounds, horizon, threshold_weight, precision, method,
+        monitor: As there.
 
     Source: Ehm and Krüger (2018); Romano and Wolf (2005) for the step-down.
 

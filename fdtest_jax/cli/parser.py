@@ -51,7 +51,7 @@ _COMPARE: dict[str, dict[str, tuple[str | None, str, dict[str, Any]]]] = {
         "where": ("COLUMN=VALUE", "keep rows; also !=, <, <=, > and >=; repeatable", _MANY),
         "by": (
             "COLUMN",
-            "compare for each value, or each hour, weekday, month, quarter or year; repeatable",
+            "compare for each value, or each hour, weekday, week, month, quarter or year",
             _MANY,
         ),
         "slices": ("COLUMN", "compare all rows, and each value on its own; repeatable", _MANY),
@@ -87,6 +87,11 @@ _COMPARE: dict[str, dict[str, tuple[str | None, str, dict[str, Any]]]] = {
         "benchmark": ("MODEL", "test each model against this one only", {}),
         "adjust": ("NAME", "stepdown (default), or holm", {}),
         "margin": ("SHARE", "the regret that is tolerable, such as 0.02", {"type": float}),
+        "monitor": (
+            "TIMES",
+            "hold however often you look; sharpest at so many times",
+            {"type": int},
+        ),
         "draws": ("N", "random sign vectors (default: 9999)", {"type": int}),
         "seed": ("N", "of the signs (default: 0)", {"type": int, "dest": "key"}),
         "grid": ("GRID", "auto, exact, a number of cells, or thresholds: 0,0.5,1", {"type": _grid}),

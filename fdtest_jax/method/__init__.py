@@ -3,10 +3,11 @@
 Numbers in parentheses are the paper's equations. `engine` has faster ways to the same results.
 """
 
-from .blocks import FEWEST_BLOCKS, BlockChoice, choose_blocks, even_blocks
+from .blocks import BlockChoice, block_length_of, choose_blocks, even_blocks
 from .differences import differences_on, elementary_scores, pieces_on, score_differences
 from .functionals import Custom, Functional, Power, SamplePath, Supremum, functional_named, side_of
 from .grid import Grid, cell_grid, grid_of, point_grid
+from .monitoring import Boundary
 from .multipliers import clustered_error, multipliers, ranks, sign_groups
 from .randomization import pvalue, pvalue_of_rank, randomization_test, rank
 from .readings import Hypothesis, Reading
@@ -27,6 +28,7 @@ from .signs import (
 )
 from .spec import (
     DEFAULT_CELLS,
+    FEWEST_BLOCKS,
     PAPER,
     REFINED,
     DependenceOptions,

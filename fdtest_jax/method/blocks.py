@@ -16,7 +16,6 @@ from .differences import score_differences
 from .grid import Grid, cell_grid, point_grid
 from .spec import TestSpec
 
-FEWEST_BLOCKS = 10  # so that regret stays finite
 _BANDS = 8
 _LIMIT = 2  # standard errors, beyond which a correlation counts
 _REACH = 20  # a correlation r between adjacent sums of b times asks for 20·b·r times a block
@@ -46,9 +45,15 @@ def choose_blocks(
         is_sorted = (changes > 0) & (changes < max(2, len(spec.target.form.labels)))
         length = xp.where(is_sorted, 1, length)
     wanted = xp.where(length > 1, times / length, times).astype("int32")
-    count = xp.minimum(times, xp.maximum(wanted, FEWEST_BLOCKS))
+    count = xp.minimum(times, xp.maximum(wanted, spec.fewest_blocks))
     given = panel.blocks.max() + 1
     return BlockChoice(xp.where(count < given, count, 0), wanted < xp.minimum(count, given))
+
+
+def block_length_of(series: np.ndarray) -> float:
+    """What one series asks for, by the same rule."""
+    size = len(series)
+    return float(_block_length(np.tile(series, (_BANDS, 1)), np.full(size, 1 / size), size))
 
 
 def even_blocks(steps: Array, count: Array) -> Array:

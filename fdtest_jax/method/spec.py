@@ -17,6 +17,7 @@ from .signs import GENERATOR
 from .weights import LogWeight, Ramp
 
 DEFAULT_CELLS = 256
+FEWEST_BLOCKS = 10  # that the data may choose, so that regret stays finite
 
 
 class Method(NamedTuple):
@@ -92,6 +93,7 @@ class TestSpec:
     draws: int = 1
     threshold_weight: UserFunction | Ramp | LogWeight | None = None
     method: Method = PAPER
+    fewest_blocks: int = FEWEST_BLOCKS
 
     key: Seed = Seed()
     precision: str = "auto"
@@ -103,10 +105,15 @@ class TestSpec:
     benchmark: str | None = None
     margin: float | None = None
     scale: Scale | None = None
+    monitor: int | None = None  # the times at which repeated looks are sharpest
 
     @property
     def null(self) -> str:
         return "dominates" if self.statistics[0].side else "equal"
+
+    @property
+    def sides(self) -> int:
+        return 1 if self.statistics[0].side else 2
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -216,7 +223,7 @@ class TestSpec:
 
 
 _TRACED = ["target", "thetas", "bounds", "origin", "unit"]
-_STATIC = ["statistics", "grid", "draws", "threshold_weight", "method"]
+_STATIC = ["statistics", "grid", "draws", "threshold_weight", "method", "fewest_blocks"]
 jax.tree_util.register_dataclass(
     TestSpec,
     _TRACED,

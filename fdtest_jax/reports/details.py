@@ -12,6 +12,7 @@ from .words import (
     change,
     confidence,
     independent,
+    looks_facts,
     meaning,
     null_in_words,
     percent,
@@ -38,7 +39,10 @@ def basis(groups: Iterable[GroupResult]) -> str:
     spec, signs = tests[0][0], _range(x.n_signs for _, x in tests)
     count = independent(signs, any(x.n_signs < x.n for _, x in tests))
     kind = "Dominance tests" if spec.null == "dominates" else "Tests of equality"
-    return f"{kind} at {percent(spec.significance)}, on {count}."
+    return (
+        f"{kind} at {percent(spec.significance)}{' over all looks' * bool(spec.monitor)}, on "
+        f"{count}."
+    )
 
 
 def _equal_loss(group: GroupResult) -> TextTable:
@@ -130,6 +134,7 @@ def _facts(group: GroupResult) -> list[list[str]]:
         ["Null", f'"{null_in_words("A", "B", spec.null)}": {meaning(results[0])}'],
         ["Method", spec.method.words],
         ["Test", test],
+        *looks_facts(spec.monitor),
     ]
 
 

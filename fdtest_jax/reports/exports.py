@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Container, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -57,6 +57,16 @@ def scorecard_frame(results: GroupResults, card: Scorecard) -> "pd.DataFrame":
     ):
         frame.insert(i, name, np.asarray(axis.values)[axis.places[card.rows.group]])
     return frame
+
+
+def records_frame(
+    rows: Sequence[tuple[GroupResult, Any]], columns: Sequence[str], axes: Sequence[Axis]
+) -> "pd.DataFrame":
+    """Of records, each with its group's columns in front."""
+    import pandas as pd
+
+    names = [*_by_names(axes, columns), *columns]
+    return pd.DataFrame([(*group.label.values(), *record) for group, record in rows], columns=names)
 
 
 def _listed(frame: "pd.DataFrame") -> TextTable:
@@ -133,7 +143,10 @@ def plain_settings(groups: Sequence[GroupResult]) -> dict[str, object]:
         "weights": groups[0].schema.columns.get("weights"),
         "threshold_weight": None if weight is None else getattr(weight, "points", "function"),
         "scale": spec.scale and spec.scale._asdict(),
-        **{name: getattr(spec, name) for name in ("significance", "benchmark", "adjust", "margin")},
+        **{
+            name: getattr(spec, name)
+            for name in ("significance", "benchmark", "adjust", "margin", "monitor")
+        },
     }
 
 

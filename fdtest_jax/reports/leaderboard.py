@@ -45,7 +45,16 @@ def _tests(group: GroupResult) -> Columns:
 
 
 def _hits(group: GroupResult) -> tuple[Columns, list[str]]:
-    first = group.standings[0].calibration
+    first, tests = (
+        group.standings[0].calibration,
+        {x.model: x.backtest for x in group.standings if x.backtest},
+    )
+    if len(tests) == len(group.standings):
+        marks = {name: "*" if name in group.fails_backtest else " " for name in tests}
+        expected = joined(list(dict.fromkeys(number(x.expected_hits) for x in tests.values())), 3)
+        note = f"exceptions: outcomes beyond it, with Basel's zone; {expected} are expected."
+        counts = [f"{x.hits:,} {x.zone}{marks[name]}" for name, x in tests.items()]
+        return {"exceptions": counts}, [note + " * fails the test." * bool(group.fails_backtest)]
     if first is None or first.measure == "bias" or first.expected == (0.5,):
         return {}, []
     right = " and ".join(percent(x) for x in first.expected[:: max(1, len(first.expected) - 1)])

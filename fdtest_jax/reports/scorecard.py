@@ -12,6 +12,12 @@ from .verdicts import data_in_words, doubt_in_words
 from .words import change, confidence, number, percent, rounded, signed, upper_percent
 
 _MARKS = {"better": "▼", "worse": "▲", "mixed": "◆", "differs": "◆"}
+_ADVICE = {
+    "switch": "switch",
+    "stay": "stay",
+    "depends": "it depends on the decision",
+    "collect": "go on collecting",
+}
 _MOST_ACROSS = 12  # values of the second column, in a grid
 
 
@@ -54,6 +60,13 @@ def _findings(results: GroupResults, card: Scorecard) -> Iterator[str]:
         yield f"It beats {card.other} in {wins}, and is nowhere shown to lose."
     else:
         yield f"Neither it nor {card.other} is shown to beat the other in any group."
+    if failing := [i for i in card.worst_first if leader in results.groups[i].fails_backtest]:
+        where = f"{counted(len(failing), 'group')}: {_titles(results, failing)}"
+        yield f"It fails its backtest in {where}."
+    if results.spec.monitor:
+        advice = [results.groups[i].advice[0] for i in card.worst_first]
+        counts = [f"{x} in {advice.count(k):,}" for k, x in _ADVICE.items() if k in advice]
+        yield f"By group: {joined(counts)}."
     if blocked := [x for x in results.groups if x.obstacles]:
         yield f"In {counted(len(blocked), 'group')} the test cannot decide."
         yield str(blocked[0].obstacles[0])

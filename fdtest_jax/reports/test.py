@@ -5,7 +5,15 @@ from collections.abc import Sequence
 
 from ..method import method_named
 from ..records import Calibration, Json, PairTest, RegretBound
-from .words import calibration_facts, independent, meaning, null_in_words, percent, regret_claim
+from .words import (
+    calibration_facts,
+    independent,
+    looks_facts,
+    meaning,
+    null_in_words,
+    percent,
+    regret_claim,
+)
 
 
 def facts_of(result: PairTest) -> list[list[str]]:
@@ -21,6 +29,7 @@ def facts_of(result: PairTest) -> list[list[str]]:
         ["p-value", f"{result.pvalue:.4g} ({error}; smallest possible {result.min_pvalue:.2g})"],
         ["Rows", f"n = {result.n:,}, with {result.signs}: {_independent(result)}"],
         ["Draws", f"{draws}, seed {result.seed}"],
+        *looks_facts(result.boundary.planned),
         *calibration_facts(result.calibration),
     ]
 

@@ -11,7 +11,7 @@ import numpy as np
 from .._text import counted, joined
 from ..group_records import GroupResult
 from ..notes import Note, Notes
-from ..records import Evidence
+from ..records import Evidence, Heavy
 from ..targets import Target
 from .words import between, confidence, moments, number, rounded
 
@@ -22,7 +22,22 @@ def verdict(group: GroupResult) -> str:
     if group.doubts:
         return doubt_in_words(group.doubts)
     decide = _undecided if group.outcome == "undecided" else _decided
-    return " ".join([*decide(group), *_cautions(group), *map(str, group.rule.caveats())])
+    return " ".join(
+        [*_advice(group), *decide(group), *_cautions(group), *map(str, group.rule.caveats())]
+    )
+
+
+def _advice(group: GroupResult) -> list[str]:
+    if not group.spec.monitor or group.spec.null == "equal":
+        return []
+    (what, model), is_known = group.advice, group.spec.benchmark is not None
+    words = {
+        "switch": f"Switch to {model}.",
+        "stay": f"Stay with {model}." if is_known else f"Switch to {model}, or stay with it.",
+        "depends": f"Whether to switch to {model} depends on the decision.",
+        "collect": "Go on collecting.",
+    }
+    return [words[what]]
 
 
 def doubt_in_words(doubts: Sequence[Note]) -> str:
@@ -167,8 +182,22 @@ def _against_others(group: GroupResult, beaten: list[str]) -> str:
     return f"{wins} is shown to beat it.{rest}"
 
 
+def few_times(times: Heavy) -> str:
+    share = "all" if times.share >= 1 else rounded(times.share)
+    return f"Of {times.among:,} times, {joined(times.names)} make up {share}"
+
+
 def _cautions(group: GroupResult) -> Iterator[str]:
     leader, heavy = group.standings[0], group.heavy
+    if (test := leader.backtest) and leader.model in group.fails_backtest:
+        yield (
+            f"But {leader.model} fails its backtest, with too "
+            f"{'many' if test.hits > test.expected_hits else 'few'} "
+            f"exceptions: {test.hits:,} where {number(test.expected_hits)} were expected "
+            f"({test.zone} zone)."
+        )
+    if (times := group.heavy_times) and group.lead:
+        yield f"{few_times(times)} of its gain over {group.lead[0]}."
     if heavy:
         yield (
             f"Of {heavy.among:,} series, {joined(heavy.names)} make{'s' * (len(heavy.names) == 1)} "

@@ -29,6 +29,11 @@ def independent(count: str, are_blocks: bool) -> str:
     return f"{count} independent {'block' if are_blocks else 'row'}{'s' * (count != '1')}"
 
 
+def looks_facts(planned: int | None) -> list[list[str]]:
+    words = f"it holds however often one looks, and is sharpest at {planned or 0:,} times"
+    return [["Monitor", words]] if planned else []
+
+
 def calibration_facts(calibration: Mapping[str, Calibration]) -> list[list[str]]:
     """One line; none for a user's own scores. Of many levels, it has the two outermost."""
     if not calibration:

@@ -14,11 +14,15 @@ import numpy as np
 
 from .._files import PathLike, saved
 from .._text import nearest
+from .._values import probability
 from ..analysis import (
+    WINDOW,
     Convert,
     always_within_margin,
+    decomposition,
     difference_chart,
     drawn_again,
+    fluctuation,
     for_curves,
     group_charts,
     joint_confidence_set,
@@ -26,16 +30,18 @@ from ..analysis import (
     never_rejected,
     pairing_of,
     prepared_again,
+    reliability,
     running_losses,
     scorecard,
     shared_rows,
     telling_pairs,
+    time_chart,
 )
 from ..group_records import GroupResult, GroupResults, Scorecard
 from ..io import the_model
 from ..notes import Notes, Remarks, note, warn
 from ..panel import Panel
-from ..records import Json, Pairing, PairTest
+from ..records import Decomposition, Json, Pair, Pairing, PairTest, Period
 from ..reports import (
     Summary,
     details_text,
@@ -147,6 +153,34 @@ class Comparison:
         """A frame of each group and model, against the benchmark or else the overall leader."""
         return exports.scorecard_frame(self._results, self._card)
 
+    def periods(
+        self, first: str | None = None, second: str | None = None, window: float = WINDOW
+    ) -> pd.DataFrame:
+        """A frame of the spans in which one of two models had the lower loss.
+
+        `window` is the share of the times that is summed. The chance of any false span is
+        `significance`. By default the two are the leader, and the benchmark or the next best.
+        """
+        pair, window = self._pair(first, second), probability(window, "window")
+        rows = [
+            (group, period)
+            for i, group in zip(self._numbers, self._groups, strict=True)
+            if pair in group.moments
+            for period in fluctuation(
+                shared_rows(self._panel(i, as_given=True), pair), group.spec, window
+            ).periods
+        ]
+        return exports.records_frame(rows, Period._fields, self._results.axes)
+
+    def decompose(self) -> pd.DataFrame:
+        """A frame of each model's loss, as miscalibration − discrimination + uncertainty.
+
+        Recalibration would help if the cross-fitted `recalibrated_loss` is below the loss.
+        """
+        panels = zip(self._groups, map(self._panel, self._numbers), strict=True)
+        rows = [(x, decomposition(panel, x.spec, name)) for x, panel in panels for name in x.ranked]
+        return exports.records_frame(rows, Decomposition._fields, self._results.axes)
+
     def details(self) -> str:
         """All p-values, with the settings of the test and the notes."""
         notes = [render.facts(remark_facts(self.notes, ()))] if self.notes else []
@@ -202,13 +236,35 @@ class Comparison:
         return draw_matrix(self._lone("plot_matrix()"), ax)
 
     def plot_time(self, ax: Axes | None = None) -> Axes:
-        """Draw each model's loss less the reference's, summed over time. Returns the axes."""
-        from ..reports.figures import draw_time
+        """Draw each model's loss less the reference's, summed over time. Returns the axes.
 
-        group = self._lone("plot_time()")
-        return draw_time(
-            group, running_losses(group, self._panel(self._numbers[0])), self._results.ranked, ax
+        The nearest rival also gets its moving sum, with the band of `periods`.
+        """
+        from ..reports.figures import draw_time
+        from .page import moving_sums
+
+        group, panel = self._lone("plot_time()"), self._panel(self._numbers[0], as_given=True)
+        running, moving = running_losses(group, panel), moving_sums(group, panel)
+        return draw_time(group.reference, running, moving, self._results.ranked, ax)
+
+    def plot_differences(
+        self, ax: Axes | None = None, first: str | None = None, second: str | None = None
+    ) -> Axes:
+        """Draw two models' score differences by time and threshold. Returns the axes."""
+        from ..reports.figures import draw_time_chart
+
+        group, pair = self._lone("plot_differences()"), self._pair(first, second)
+        return draw_time_chart(
+            time_chart(shared_rows(self._panel(self._numbers[0]), pair), group.spec), ax
         )
+
+    def plot_calibration(self, ax: Axes | None = None) -> Axes:
+        """Draw the reliability curves of the best four models. Returns the axes."""
+        from ..reports.figures import draw_reliability
+
+        group, panel = self._lone("plot_calibration()"), self._panel(self._numbers[0])
+        curves = {name: reliability(panel, group.spec, name) for name in group.ranked[:4]}
+        return draw_reliability(curves, group.spec.target, self._results.ranked, ax)
 
     def plot_map(
         self, ax: Axes | None = None, first: str | None = None, second: str | None = None
@@ -223,8 +279,7 @@ class Comparison:
             raise ValueError("A map needs groups. Give `by`, or xarray data with more dimensions.")
         if first is None and second is None and len(self._results.ranked) > 2:
             return draw_map(self._results, None, ax)
-        names = (x and the_model(x, self._results.ranked, "The model") for x in (first, second))
-        return draw_map(self._results, self._results.pair_named(*names), ax)
+        return draw_map(self._results, self._pair(first, second), ax)
 
     def to_dict(self) -> dict[str, Json]:
         """Plain values: what `fdtest compare --json` prints."""
@@ -297,7 +352,8 @@ class Comparison:
         if len(self._groups) > 1:
             top, sections = page.of_groups(results, self._card, self._panel)
         else:
-            top, sections = page.of_group(group, self._panel(self._numbers[0]), results.ranked), {}
+            whole, as_given = (self._panel(self._numbers[0], x) for x in (False, True))
+            top, sections = page.of_group(group, whole, as_given, results.ranked), {}
         title = f"Forecasts of {outcomes_in_words(self._groups)}"
         title += f" in {files[0].name}" if files else ""
         return page_html(title, top, sections, self._remarks, call)
@@ -332,9 +388,15 @@ class Comparison:
             raise ValueError(f"There are several groups. Use .groups[{title!r}].{method}.")
         return self._groups[0]
 
-    def _panel(self, number: int) -> Panel:
+    def _pair(self, first: str | None, second: str | None) -> Pair:
+        names = (x and the_model(x, self._results.ranked, "The model") for x in (first, second))
+        return self._results.pair_named(*names)
+
+    def _panel(self, number: int, as_given: bool = False) -> Panel:
         given = self._provenance
-        return prepared_again(given.panels[number], given.convert, self._results.groups[number])
+        return prepared_again(
+            given.panels[number], given.convert, self._results.groups[number], as_given
+        )
 
     def _null_distribution(self, number: int, test: PairTest) -> np.ndarray:
         return drawn_again(self._panel(number), self._results.groups[number].spec, test)

@@ -2,9 +2,21 @@
 
 from collections.abc import Callable
 
-from ..analysis import difference_chart, failures, group_charts, telling_pairs
+from ..analysis import (
+    can_decompose,
+    decomposition,
+    difference_chart,
+    failures,
+    fluctuation,
+    group_charts,
+    reliability,
+    shared_rows,
+    telling_pairs,
+    time_chart,
+)
 from ..group_records import GroupResult, GroupResults, Scorecard
 from ..panel import Panel
+from ..records import Fluctuation
 from ..reports import Section, details, failures_table, figures, overview, summary, verdict
 
 _MOST_LISTED, _MOST_MODELS = 2000, 9  # in the scorecard
@@ -13,11 +25,30 @@ _MOST_CELLS = 12  # sections of a larger grid, whose maps say more
 _FEW = 12  # groups, which each get more figures
 
 
-def of_group(group: GroupResult, panel: Panel, order: list[str]) -> Section:
+def moving_sums(group: GroupResult, as_given: Panel) -> Fluctuation | None:
+    """Of the reference's nearest rival, if its losses have sums over time."""
+    try:
+        return fluctuation(shared_rows(as_given, [group.rival, group.reference]), group.spec)
+    except ValueError:
+        return None
+
+
+def of_group(group: GroupResult, panel: Panel, as_given: Panel, order: list[str]) -> Section:
     """For a page without others."""
     if not group.tests:
         return Section(summary(group))
-    images = list(figures.images_of(group, group_charts(group, panel, 3), order))
+    spec, charts = group.spec, group_charts(group, panel, 3)
+    images = list(figures.images_of(group, charts, order))
+    if moving := moving_sums(group, as_given):
+        images += figures.when_images(
+            group, charts, moving, time_chart(shared_rows(panel, moving.pair), spec), order
+        )
+    if can_decompose(spec.target) and not group.doubts:
+        pair = shared_rows(panel, charts.differences[0].pair)
+        curves = {name: reliability(pair, spec, name) for name in pair.models}
+        images.append(
+            figures.why_image(group, [decomposition(pair, spec, x) for x in curves], curves, order)
+        )
     return Section(
         summary(group), images, failures_table(group, failures(group, panel)), details(group)
     )

@@ -1,4 +1,4 @@
-"""The columns of `by`, which may be the hour, weekday, month, quarter or year of the time."""
+"""The columns of `by`, which may be the hour, week, month or the like of the time."""
 
 import re
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ from ..limits import check
 from ..reading import Column, Table
 from .roles import Roles
 
-_UNITS = ("hour", "weekday", "month", "quarter", "year")
+_UNITS = ("hour", "weekday", "week", "month", "quarter", "year")
 _WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 
 
@@ -67,9 +67,9 @@ def with_units(
                 "Name the dates as `time`."
             )
         clock = pd.DatetimeIndex(table.times(roles.time, strict=True).clock)
-        table, column = table.adding(
-            unit, getattr(clock, unit.replace("weekday", "day_of_week")).to_numpy("int64")
-        )
+        parts = clock.isocalendar() if unit == "week" else clock
+        values = getattr(parts, unit.replace("weekday", "day_of_week"))
+        table, column = table.adding(unit, values.to_numpy("int64"))
         splits.append(Split(column, _WEEKDAYS if unit == "weekday" else ()))
     return table, splits
 

@@ -1,14 +1,14 @@
-"""Figures of the familiar loss: each model's skill, and its gains over time."""
+"""Figures of the familiar loss: each model's skill, and its calibration."""
 
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.dates import ConciseDateFormatter
 from matplotlib.ticker import PercentFormatter
 
 from ...group_records import GroupResult
-from ...records import Polyline
+from ...records import Reliability
+from ...targets import Target
 from ..words import confidence
 from .fonts import with_fonts
 from .style import axes, labels, legend, literal, model_style, wrapped
@@ -40,24 +40,23 @@ def draw_skill(group: GroupResult, order: Sequence[str], ax: Axes | None) -> Axe
 
 
 @with_fonts
-def draw_time(
-    group: GroupResult, running: Mapping[str, Polyline], order: Sequence[str], ax: Axes | None
+def draw_reliability(
+    curves: Mapping[str, Reliability], target: Target, order: Sequence[str], ax: Axes | None
 ) -> Axes:
-    ax, reference = axes(ax), group.reference
-    rivals = [name for name in group.ranked if (name, reference) in group.decisive]
-    shown, handles = list(running), []
-    for name, (times, gaps) in running.items():
-        handles += ax.plot(times, gaps, linewidth=1.3, **model_style(name, order))
-    has_times = times.dtype.kind != "i"  # rows are counted in whole numbers
-    if times.dtype.kind == "M":
-        ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator()))
-    ax.axhline(0, color="black", linewidth=0.8)
-    legend(ax, handles, shown)
-    best = f" (the best {len(shown)} of {len(rivals)})" if len(shown) < len(rivals) else ""
-    name = literal(reference, 32)
+    ax, keys, parts = axes(ax), {}, target.part_names()
+    for name, x in curves.items():
+        style = model_style(name, order)
+        keys[name] = ax.plot(
+            x.forecasts, x.recalibrated, marker="o" * (len(x.forecasts) < 4), **style
+        )[0]
+        ax.fill_between(x.forecasts, x.low, x.high, color=style["color"], alpha=0.15, linewidth=0)
+    start = x.forecasts[len(x.forecasts) // 2]
+    keys["calibrated"] = ax.axline((start, start), slope=1, color="black", linewidth=0.8)
+    legend(ax, list(keys.values()), list(keys))
+    part = f" for the {target.part_noun} {literal(parts[len(parts) // 2], 20)}" if parts else ""
     ax.set(
-        xlabel="Time" if has_times else "Row",
-        ylabel="Cumulative loss difference",
-        title=f"Loss less that of {name}{best}\nwhere a line rises, {name} is better",
+        xlabel=f"Forecast{part}",
+        ylabel="Recalibrated forecast",
+        title="Reliability, in the band that calibration allows",
     )
     return ax

@@ -1,19 +1,29 @@
 """The figures of the page, each under what it shows."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
+
+import numpy as np
 
 from ..._text import counted, joined
 from ...group_records import GroupResult, GroupResults
-from ...records import DifferenceChart, GroupCharts
+from ...records import (
+    Decomposition,
+    DifferenceChart,
+    Fluctuation,
+    GroupCharts,
+    Reliability,
+    TimeChart,
+)
 from ..html import Image
-from ..verdicts import beats
-from ..words import change, confidence, percent
+from ..verdicts import beats, few_times
+from ..words import change, confidence, moments, number, percent
 from .curves import draw_best, draw_curves
 from .difference import draw_difference
-from .losses import draw_skill, draw_time
+from .losses import draw_reliability, draw_skill
 from .maps import draw_map, mapped_pairs
 from .svg import as_svg
+from .time import draw_time, draw_time_chart
 
 _WHERE = "Where they differ"
 
@@ -71,11 +81,68 @@ def images_of(group: GroupResult, charts: GroupCharts, order: Sequence[str]) -> 
             as_svg(partial(draw_skill, group, order), 1 + 0.22 * count),
             f"Lower is better. The lines are {confidence(group.spec.significance)} intervals.",
         )
+
+
+def when_images(
+    group: GroupResult,
+    charts: GroupCharts,
+    moving: Fluctuation,
+    chart: TimeChart,
+    order: Sequence[str],
+) -> Iterator[Image]:
+    first, second = moving.pair
+    spans = [
+        f"{x.better} was better from {' to '.join(moments(np.array([x.start, x.end])))}"
+        for x in moving.periods
+    ]
+    finding = (
+        "; ".join(spans) or f"In no fifth of the time is {first} or {second} shown to be better"
+    )
+    few = f" {few_times(group.heavy_times)} of the leader's gain." if group.heavy_times else ""
     yield Image(
         "When",
-        "When the differences in loss arose.",
-        as_svg(partial(draw_time, group, charts.running, order)),
-        f"Where a line rises, {group.reference} is better.",
+        f"{finding}.{few}",
+        as_svg(partial(draw_time, group.reference, charts.running, moving, order)),
+        f"Where a line rises, {group.reference} is better. The moving sum takes a fifth of "
+        "the times.",
+    )
+    worse = sum(np.trapezoid(values, thetas) > 0 for thetas, values in chart.lines)
+    yield Image(
+        "When",
+        f"{first} has a higher loss than {second} in {worse} of {len(chart.lines)} stretches "
+        "of time.",
+        as_svg(partial(draw_time_chart, chart), 3.4),
+        "The score differences by time and threshold. Deeper is larger. That is no test.",
+    )
+
+
+def why_image(
+    group: GroupResult,
+    parts: Sequence[Decomposition],
+    curves: Mapping[str, Reliability],
+    order: Sequence[str],
+) -> Image:
+    """Of two models."""
+    better, worse = sorted(parts, key=lambda x: x.loss)
+    by_calibration = worse.miscalibration - better.miscalibration
+    by_information = better.discrimination - worse.discrimination
+    cause = (
+        "is less well calibrated"
+        if by_calibration > by_information
+        else "tells the outcomes apart less well"
+    )
+    helps = "would help" if worse.recalibrated_loss < worse.loss else "is not shown to help"
+    numbers = "; ".join(
+        f"{x.model}: {number(x.miscalibration)} and {number(x.discrimination)}" for x in parts
+    )
+    return Image(
+        "Why",
+        f"{worse.model} trails {better.model} mainly as it {cause}. Recalibrating it {helps}: "
+        f"its {group.loss.short} would go from {number(worse.loss)} to "
+        f"{number(worse.recalibrated_loss)}.",
+        as_svg(partial(draw_reliability, curves, group.spec.target, order), 3.4),
+        "A curve that leaves its band is miscalibrated there. Miscalibration and "
+        f"discrimination of {numbers}.",
     )
 
 

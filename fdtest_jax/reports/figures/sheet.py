@@ -14,9 +14,10 @@ from ..words import null_in_words
 from .curves import draw_best, draw_curves
 from .difference import draw_difference
 from .fonts import with_fonts
-from .losses import draw_skill, draw_time
+from .losses import draw_skill
 from .style import grid_page, labels, literal, page
 from .tests import draw_null, pvalue_matrix
+from .time import draw_time
 
 MOST_PANELS = 12  # groups; more get a map
 _TITLE = 70  # characters in a line
@@ -80,7 +81,7 @@ def draw_sheet(
     _draw_models(group, draw_curves, charts.curves, order, panels["A"])
     _draw_pair(group, charts.differences[0], panels["B"])
     _draw_models(group, draw_best, charts.lowest, order, panels["C"])
-    draw_time(group, charts.running, order, panels["D"])
+    draw_time(group.reference, charts.running, None, order, panels["D"])
     if count > 2:
         draw_skill(group, order, panels["E"])
         draw_matrix(group, panels["F"])

@@ -1,0 +1,124 @@
+"""Why a forecast loses (Dimitriadis, Gneiting and Jordan 2021; Gneiting and Resin 2023).
+
+Its isotonic regression is the best that it can be made, under every consistent score at once.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..method import TestSpec
+from ..panel import Panel
+from ..records import Decomposition, Reliability
+from ..targets import Margin, Mean, Target
+from .calibration import own_rows
+from .losses import are_probabilities, mean_losses
+
+_FOLDS = 5
+_HALVINGS = 44  # of the outcomes' range
+_POINTS = 150  # of a curve
+
+
+def can_decompose(target: Target) -> bool:
+    return target.loss_is_area and not target.is_black_box
+
+
+def isotonic(
+    target: Target, x: np.ndarray, y: np.ndarray, weights: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct forecasts, and the rising function of them that has the least loss.
+
+    It exceeds θ just where the isotonic regression of I(θ, y) is negative. So each step halves
+    the range of every value, until a quantile has come to rest on an outcome.
+    """
+    from scipy.optimize import isotonic_regression
+
+    distinct, places = np.unique(x, return_inverse=True)
+    totals = np.bincount(places, weights)
+
+    def fit(values: np.ndarray, offsets: np.ndarray | int = 0) -> np.ndarray:
+        means = np.bincount(places, weights * values) / totals
+        return isotonic_regression(means + offsets, weights=totals).x - offsets
+
+    if isinstance(target, Mean):
+        return distinct, fit(y)
+    outcomes, ranks = np.unique(y, return_inverse=True)
+    y = y if target.degree else ranks
+    low, high = (np.full(len(distinct), end, float) for end in (y.min(), y.max()))
+    for _ in range(_HALVINGS if target.degree else len(outcomes).bit_length()):
+        middle = (low + high) / 2 if target.degree else (low + high) // 2
+        pulls = -target.identification(middle[places], y)
+        # The offsets keep apart the runs that earlier steps have parted.
+        runs = np.append(0, np.diff(middle) > 0).cumsum()
+        is_above = (fit(pulls / (abs(pulls).max() or 1), 4 * runs) > 1e-14 * (1 + runs)) & (
+            low < high
+        )
+        low, high = (
+            np.where(is_above, middle + (not target.degree), low),
+            np.where(is_above, high, middle),
+        )
+    return distinct, high if target.degree else outcomes[high.astype(int)]
+
+
+def _recalibrated(
+    margin: Margin, weights: np.ndarray, seen: np.ndarray, asked: np.ndarray
+) -> np.ndarray:
+    target, x, y = margin
+    return np.interp(x[asked], *isotonic(target, x[seen], y[seen], weights[seen]))
+
+
+def _rows(panel: Panel, spec: TestSpec, model: str) -> Panel:
+    if not can_decompose(spec.target):
+        raise ValueError(
+            f"The loss of {spec.target.in_words()} cannot be decomposed. Compare means, "
+            "probabilities, quantiles or expectiles."
+        )
+    return own_rows(panel, model)
+
+
+def decomposition(panel: Panel, spec: TestSpec, model: str) -> Decomposition:
+    """On the model's own rows. Several levels or classes are each recalibrated on their own."""
+    own = _rows(panel, spec, model)
+    every, folds = np.ones(len(own), bool), np.arange(len(own)) * _FOLDS // len(own)
+    fitted, constant, crossed = [], [], []
+    for margin in spec.target.margins(own.first, own.observed):
+        fitted.append(_recalibrated(margin, own.weights, every, every))
+        constant.append(
+            _recalibrated(margin._replace(forecast=0 * margin.forecast), own.weights, every, every)
+        )
+        parts = (_recalibrated(margin, own.weights, folds != k, folds == k) for k in range(_FOLDS))
+        crossed.append(
+            np.concatenate(list(parts)) if len(own) >= _FOLDS else np.full(len(own), np.nan)
+        )
+    forecasts = [np.transpose(x).reshape(own.first.shape) for x in (fitted, constant, crossed)]
+    loss, best, uncertainty, fair = mean_losses(
+        replace(own, forecasts=(own.first, *forecasts)), spec
+    )
+    return Decomposition(model, loss, loss - best, uncertainty - best, uncertainty, fair)
+
+
+def reliability(panel: Panel, spec: TestSpec, model: str) -> Reliability:
+    """Of the middle level. The band is of outcomes that are drawn as if the forecast were right.
+
+    Events are drawn by its chances, and other outcomes with the errors of similar forecasts.
+    """
+    own, rng = _rows(panel, spec, model), np.random.default_rng(spec.key.words)
+    margins = spec.target.margins(own.first, own.observed)
+    target, x, y = margins[len(margins) // 2]
+    order, n, are_events = np.argsort(x), len(x), are_probabilities(own, spec.target)
+    x, y, weights = x[order], y[order], own.weights[order]
+    fit, points = (
+        isotonic(target, x, y, weights),
+        np.unique(x[np.linspace(0, n - 1, _POINTS).astype(int)]),
+    )
+    errors, reach = y - np.interp(x, *fit), max(20, n // 10)
+
+    def drawn() -> np.ndarray:
+        near = rng.integers((np.arange(n) - reach).clip(0), (np.arange(n) + reach).clip(max=n))
+        outcomes = 1.0 * (rng.random(n) < x) if are_events else x + errors[near]
+        return np.interp(points, *isotonic(target, x, outcomes, weights))
+
+    curves = [drawn() for _ in range(99)]
+    share = spec.significance / 2
+    low, high = np.quantile(curves, [share, 1 - share], axis=0, method="weibull")
+    return Reliability(points, np.interp(points, *fit), low, high)

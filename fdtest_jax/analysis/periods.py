@@ -1,0 +1,117 @@
+"""When one forecast was better: a fluctuation test (Giacomini and Rossi 2010), by sign flips."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..engine import mean_curves, signed_sums
+from ..method import TestSpec, block_length_of, ranks
+from ..panel import Panel
+from ..records import Fluctuation, Heavy, Period, TimeChart
+from .curves import for_curves, span_of, thresholds_of
+from .dependence import boundary_of
+from .losses import row_losses
+
+WINDOW = 0.2  # of the times
+_MOST_BLOCKS, _MOST_WINDOWS, _STRETCHES = 2000, 200, 36
+_FEW = 3  # times, that may carry a gain
+
+
+def times_of(pair: Panel) -> np.ndarray:
+    """Of each row: by the local clock, or else its number from 1."""
+    source = pair.source
+    times = pair.aligned(source.times if source.clock is None else source.clock)
+    return (
+        1 + np.sort(np.arange(len(pair)) if pair.rows is None else pair.rows)
+        if times is None
+        else times
+    )
+
+
+def gaps_of(pair: Panel, spec: TestSpec) -> np.ndarray:
+    """The first's loss less the second's, under weights that average 1."""
+    first, second = row_losses(pair, spec)
+    return (first - second) * pair.weights / pair.weights.mean()
+
+
+def _blocks(pair: Panel, spec: TestSpec, gaps: np.ndarray, window: float) -> np.ndarray:
+    """Each row's, from those that are given. A change must not be taken for persistence."""
+    from scipy.ndimage import uniform_filter1d
+
+    given = pair.blocks
+    if pair.source.clusters is not None and (np.diff(given) < 0).any():
+        raise ValueError("`cluster` cuts across time, so no period can be tested. Leave it out.")
+    sums, length = np.bincount(given, gaps), pair.n_signs / _MOST_BLOCKS
+    size = max(1, round(window * len(sums)))
+    if not (spec.dependence.fixes_blocks or spec.dependence.independent):
+        length = max(length, min(block_length_of(sums - uniform_filter1d(sums, size)), size / 4))
+    return given.astype("int64") * math.ceil(len(sums) / max(length, 1)) // len(sums)
+
+
+def fluctuation(pair: Panel, spec: TestSpec, window: float = WINDOW) -> Fluctuation:
+    """For a pair with the blocks that the layout and the options demand."""
+    gaps, times, boundary = gaps_of(pair, spec), times_of(pair), boundary_of(pair, spec)
+    if not np.isfinite(gaps).all():
+        raise ValueError("The loss is not finite in some rows, so it has no sums. Leave those out.")
+    blocks = _blocks(pair, spec, gaps, window)
+    sums = np.bincount(blocks, gaps)
+    places, size = np.arange(len(sums)), max(1, round(window * len(sums)))
+    starts = np.unique(np.linspace(0, len(sums) - size, _MOST_WINDOWS).round().astype(int))
+    terms = sums * ((starts[:, None] <= places) & (places < starts[:, None] + size))
+    flipped, _ = signed_sums(Panel((), sums, np.ones(len(sums)), places), spec, list(terms))
+    largest, totals = np.sort(abs(flipped).max(0)), terms.sum(1)
+    chances = 1 - np.searchsorted(largest, abs(totals) * (1 - 1e-9)) / len(largest)
+    allowed = int(boundary.level(spec.significance, 2) * len(largest) + 1e-9)
+    band = float(largest[-1 - allowed]) if allowed else math.inf
+
+    periods = []
+    for side, better in zip((-1, 1), pair.models, strict=True):
+        beyond = np.flatnonzero(side * totals * (1 - 1e-9) > band)
+        for run in np.split(beyond, np.flatnonzero(np.diff(starts[beyond]) > size) + 1):
+            if len(run):
+                rows = (starts[run[0]] <= blocks) & (blocks < starts[run[-1]] + size)
+                mean = gaps[rows].sum() * pair.weights.mean() / pair.weights[rows].sum()
+                p = boundary.pvalue(float(chances[run].min()), 2)
+                periods.append(Period(times[rows].min(), times[rows].max(), better, float(mean), p))
+    ends = times[np.searchsorted(np.maximum.accumulate(blocks), starts + size) - 1]
+    return Fluctuation((pair.models[0], pair.models[1]), (ends, totals), band, sorted(periods))
+
+
+def heavy_times(pair: Panel, spec: TestSpec) -> Heavy | None:
+    """The few days, or longer steps, that make up much of the first forecast's gain."""
+    gains, times = -gaps_of(pair, spec), times_of(pair)
+    if times.dtype.kind == "M" and len(np.unique(days := times.astype("M8[D]"))) >= 10 * _FEW:
+        times = days
+    distinct, firsts, places = np.unique(times, return_index=True, return_inverse=True)
+    sums = np.bincount(places, gains)
+    top = np.argsort(-sums)[:_FEW]
+    # Beside a gain near 0 any three are much of it, so they must stand out too.
+    if not (sums[top].sum() > sums.sum() / 3 > 0 and (sums[top] ** 2).sum() > (sums**2).sum() / 2):
+        return None
+    is_dated = times.dtype.kind == "M"
+    names = [
+        np.datetime_as_string(distinct[i], "auto") if is_dated else pair.row_name(firsts[i])
+        for i in sorted(top)
+    ]
+    return (
+        Heavy(names, float(sums[top].sum() / sums.sum()), len(sums))
+        if len(sums) >= 20 * _FEW
+        else None
+    )
+
+
+def time_chart(pair: Panel, spec: TestSpec) -> TimeChart:
+    """Several levels are averaged."""
+    spec, times = for_curves(spec), times_of(pair)
+    steps, span, pooled = ranks(times), span_of(pair, spec), thresholds_of(pair, spec)
+    stretches = steps * min(_STRETCHES, steps.max() + 1) // (steps.max() + 1)
+    thetas = np.unique([np.linspace(*span, 200), np.quantile(pooled, np.linspace(0, 1, 200))])
+    lines, edges = [], []
+    for number in np.unique(stretches):
+        rows = np.flatnonzero(stretches == number)
+        curves = mean_curves(replace(pair.take(rows), numbering=None), spec, span)
+        lines.append((thetas, np.mean([curve.at(thetas) for curve in curves], 0)))
+        edges.append(times[rows].min())
+    last = times.max() + (times.max() - times.min()) / max(steps.max(), 1)
+    return TimeChart((pair.models[0], pair.models[1]), np.append(edges, last), lines, pooled)

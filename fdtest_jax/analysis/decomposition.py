@@ -7,12 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..method import TestSpec
+from ..method import TestSpec, clustered_error, ranks
 from ..panel import Panel
 from ..records import Decomposition, Reliability
 from ..targets import Margin, Mean, Target
-from .calibration import own_rows
-from .losses import are_probabilities, mean_losses
+from .calibration import is_scored, own_rows
+from .losses import are_probabilities, row_losses, student_quantile
 
 _FOLDS = 5
 _HALVINGS = 44  # of the outcomes' range
@@ -77,7 +77,11 @@ def _rows(panel: Panel, spec: TestSpec, model: str) -> Panel:
 
 
 def decomposition(panel: Panel, spec: TestSpec, model: str) -> Decomposition:
-    """On the model's own rows. Several levels or classes are each recalibrated on their own."""
+    """On the model's own rows. Several levels or classes are each recalibrated on their own.
+
+    A calibrated forecast gains by chance in up to a sixth of samples, even when cross-fitted. So
+    a gain counts only beyond its error.
+    """
     own = _rows(panel, spec, model)
     every, folds = np.ones(len(own), bool), np.arange(len(own)) * _FOLDS // len(own)
     fitted, constant, crossed = [], [], []
@@ -91,9 +95,21 @@ def decomposition(panel: Panel, spec: TestSpec, model: str) -> Decomposition:
             np.concatenate(list(parts)) if len(own) >= _FOLDS else np.full(len(own), np.nan)
         )
     forecasts = [np.transpose(x).reshape(own.first.shape) for x in (fitted, constant, crossed)]
-    loss, best, uncertainty, fair = mean_losses(
-        replace(own, forecasts=(own.first, *forecasts)), spec
+    every_form = replace(own, forecasts=(own.first, *forecasts))
+    losses, blocks = (
+        row_losses(every_form, spec),
+        ranks(np.nan_to_num(panel.blocks[is_scored(panel, model)])),
     )
+    loss, best, uncertainty, fair = np.average(losses, 1, own.weights).tolist()
+    with np.errstate(all="ignore"):
+        (error,) = clustered_error(
+            (losses[0] - losses[-1])[:, None], replace(own, blocks=blocks), blocks.max() + 1
+        )
+    if (
+        fair < loss
+        and not loss - fair > student_quantile(1 - spec.significance, blocks.max()) * error
+    ):
+        fair = loss
     return Decomposition(model, loss, loss - best, uncertainty - best, uncertainty, fair)
 
 
@@ -107,9 +123,11 @@ def reliability(panel: Panel, spec: TestSpec, model: str) -> Reliability:
     target, x, y = margins[len(margins) // 2]
     order, n, are_events = np.argsort(x), len(x), are_probabilities(own, spec.target)
     x, y, weights = x[order], y[order], own.weights[order]
+    by_rank = np.linspace(0, n - 1, _POINTS).astype(int)
+    by_value = x.searchsorted(np.linspace(x[0], x[-1], _POINTS))
     fit, points = (
         isotonic(target, x, y, weights),
-        np.unique(x[np.linspace(0, n - 1, _POINTS).astype(int)]),
+        np.unique(x[np.append(by_rank, by_value)]),
     )
     errors, reach = y - np.interp(x, *fit), max(20, n // 10)
 

@@ -184,7 +184,7 @@ def _against_others(group: GroupResult, beaten: list[str]) -> str:
 
 def few_times(times: Heavy) -> str:
     share = "all" if times.share >= 1 else rounded(times.share)
-    return f"Of {times.among:,} times, {joined(times.names)} make up {share}"
+    return f"Just {joined(times.names)} make up {share}"
 
 
 def _cautions(group: GroupResult) -> Iterator[str]:

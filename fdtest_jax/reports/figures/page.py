@@ -131,15 +131,15 @@ def why_image(
         if by_calibration > by_information
         else "tells the outcomes apart less well"
     )
-    helps = "would help" if worse.recalibrated_loss < worse.loss else "is not shown to help"
+    helps = f"would help: its {group.loss.short} would go from {number(worse.loss)} to "
+    helps += number(worse.recalibrated_loss)
+    helps = helps if worse.recalibrated_loss < worse.loss else "is not shown to help"
     numbers = "; ".join(
         f"{x.model}: {number(x.miscalibration)} and {number(x.discrimination)}" for x in parts
     )
     return Image(
         "Why",
-        f"{worse.model} trails {better.model} mainly as it {cause}. Recalibrating it {helps}: "
-        f"its {group.loss.short} would go from {number(worse.loss)} to "
-        f"{number(worse.recalibrated_loss)}.",
+        f"{worse.model} trails {better.model} mainly as it {cause}. Recalibrating it {helps}.",
         as_svg(partial(draw_reliability, curves, group.spec.target, order), 3.4),
         "A curve that leaves its band is miscalibrated there. Miscalibration and "
         f"discrimination of {numbers}.",

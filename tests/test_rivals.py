@@ -123,3 +123,16 @@ def test_many_models_give_the_decisions_of_compare(null, tmp_path):
 def test_a_bad_study_of_many_models_or_cases_is_refused(change, message):
     with pytest.raises(ValueError, match=message):
         fd.sweep(**{"design": "many_models", "n": 20} | change)
+
+
+@pytest.mark.parametrize("wrap", [lambda x: x, bool, lambda x: {"a": x}])
+@pytest.mark.usefixtures("quick_compiler")
+def test_a_decision_is_no_pvalue(wrap):
+    rivals = {"mine": lambda key, sample: wrap(sample.first.sum() > 0)}
+    with pytest.raises(ValueError, match="True or False"):
+        fd.sweep("mean", n=20, replications=2, draws=19, grid=4, rivals=rivals)
+
+
+def test_a_level_that_the_draws_cannot_reach_is_refused():
+    with pytest.raises(ValueError, match="at least 1,119"):
+        fd.sweep("many_models", n=50, parameters={"models": 8})

@@ -114,5 +114,6 @@ def test_sample_size_counts_clusters_and_refuses_a_pilot_without_an_effect():
     found = fd.sample_size(first, y, y, cluster=cluster, draws=99, replications=100)
     assert (found.n, "10 clusters" in str(found)) == (10, True)  # the fewest that are tried
     assert len(np.unique(found.study.sample(0, n=10).cluster)) == 10
-    with pytest.raises(ValueError, match="nowhere worse"):
-        fd.sample_size(y, first, y)
+    for pair in ((y, first), (first, 2 * y - first)):  # the better one, and its equal
+        with pytest.raises(ValueError, match="does not show"):
+            fd.sample_size(*pair, y)

@@ -1,4 +1,4 @@
-"""How many observations would show a difference like that in some pilot pilot."""
+"""How many observations would show a difference like that in some pilot data."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -56,16 +56,22 @@ def _first_guess(pilot: Panel, spec: TestSpec, periods: int, z: float) -> tuple[
     spec = replace(spec, method=PAPER, statistics=(fn,))
     (draws,) = draw(pilot, spec, spec.readings(fn)).values()
     statistic, null = draws.statistic, draws.null
-    if not statistic > 0:
-        raise ValueError(
-            "In the pilot, `first` is nowhere worse than `second`, so no sample would show that "
-            "it is. Give the forecast that you suspect to be worse as `first`."
-        )
     root = 1 / (fn.degree(1) - fn.degree(0))  # on the scale of D, which grows as √n
     signal = statistic**root / max(np.quantile(null, 0.95) ** root / 1.645, 1e-9 * statistic**root)
     spread = np.ptp(np.quantile(pilot.observed, [0.1, 0.9]))
     is_far = abs(np.median(pilot.observed)) > 100 * spread > 0
     return periods * (z / signal) ** 2, "float64" if is_far else str(draws.precision)
+
+
+def _refuse_without_effect(pilot: Panel, spec: TestSpec) -> None:
+    """Resampling takes every wiggle for an effect, and would promise power where the null holds."""
+    drawn = draw(pilot, spec, spec.hypotheses[0].readings)
+    if (pvalue := max(x.pvalue for x in drawn.values())) > spec.significance:
+        raise ValueError(
+            f"The pilot does not show that `first` is worse anywhere (p = {pvalue:.2g}), so no "
+            "size follows from it. Give the forecast that you suspect as `first`, a longer pilot, "
+            "or plan from a design with `sweep`."
+        )
 
 
 def _crossing(sizes: list[int], rates: np.ndarray, power: float) -> int | None:
@@ -114,6 +120,7 @@ def needed_size(pilot: Panel, spec: TestSpec, keywords: Mapping[str, Any]) -> Sa
     periods, noun = int(steps.max()) + 1, pilot.rule.noun
     if periods < _FEWEST:
         raise ValueError(f"The pilot has {periods} {noun}s. Give at least {_FEWEST}.")
+    _refuse_without_effect(pilot, spec)
     length = max(math.ceil(periods ** (1 / 3)), pilot.rule.length or 1)
     guess, precision = _first_guess(pilot, spec, periods, _probit(1 - level) + _probit(power))
     shared = {name: x for name, x in keywords.items() if name in Config.model_fields}

@@ -20,7 +20,7 @@ from .opening import Sampler, study_of
 from .record import make_record
 from .run.batches import Batches
 from .run.hosts import Hosts
-from .run.plan import Plan, make_plan
+from .run.plan import Plan, make_plan, within_reach
 from .run.replay import REPLAYED, replayed
 from .spec.config import Config
 from .spec.functions import Function
@@ -37,7 +37,9 @@ def run_sweep(
     """`base` is the folder that the names of users' files are relative to."""
     with contextlib.ExitStack() as stack:
         stack.enter_context(jax.enable_x64(config.precision == "float64"))
-        run = Run(make_plan(config, base), base, hosts, None if out is None else Folder(out))
+        run = Run(
+            within_reach(make_plan(config, base)), base, hosts, None if out is None else Folder(out)
+        )
         run.open(stack)
         study = run.finish(progress)
         run.on_folder(_write_results, study)

@@ -201,6 +201,18 @@ def _programs(plan: Plan, config: Config, design: Function, offset: int) -> list
     return [program(members) for members in by_shape.values()]
 
 
+def within_reach(plan: Plan) -> Plan:
+    """A test that cannot reject would show a power of 0, without any error."""
+    config, nulls = plan.config, max(len(x.kernel.pairs) for x in plan.programs)
+    level = float(np.min(config.significance))
+    if nulls / (config.draws + 1) > level * (1 + 1e-9):
+        raise ValueError(
+            f"With {config.draws:,} `draws`, no p-value{f' among {nulls:,}' * (nulls > 1)} can "
+            f"reach the level {level:g}. Give at least {math.ceil(nulls / level) - 1:,}."
+        )
+    return plan
+
+
 def make_plan(config: Config, base: Path) -> Plan:
     """Check all that can be checked before the work starts."""
     spec, cases = _spec(config, base), config.by_case()

@@ -155,6 +155,13 @@ class Rival:
         return self.fn in _OF_LOSSES
 
     def of_sample(self, key: Array, sample: AnySample, spec: TestSpec) -> PyTree:
+        result = self._called(key, sample, spec)
+        dtypes = (getattr(x, "dtype", type(x)) for x in jax.tree.leaves(result))
+        if any(np.dtype(bool) == x for x in dtypes):
+            raise ValueError("It gave True or False, which as a p-value would mean the opposite")
+        return result
+
+    def _called(self, key: Array, sample: AnySample, spec: TestSpec) -> PyTree:
         """For a user's own. One that has bound a target of its own keeps that."""
         try:
             parameter = inspect.signature(self.fn).parameters.get("target")

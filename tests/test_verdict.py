@@ -133,3 +133,12 @@ def test_the_gate_names_each_failing_group_and_its_cause(command, tmp_path):
     lines = dict(re.findall(r"^  plan=(\w+): (.*)", said, re.M))
     assert status == 1 and set(lines) == {"worse", "small"}
     assert re.search(r"\d%.*is worse", lines["worse"]) and "too few" in lines["small"]
+
+
+def test_the_range_of_two_constants_lies_where_one_gains():
+    data = {"y": np.resize([1, 0, 0, 0, 0], 500), "near": [0.1] * 500, "far": [0.6] * 500}
+    verdict = fd.compare(data, block=1, **QUICK).verdict
+    low, high = map(
+        float, re.search(r"beats far mostly .*? ([\d.]+) to ([\d.]+)", verdict).groups()
+    )
+    assert 0.2 <= low < high <= 0.6

@@ -17,6 +17,7 @@ _STEPS = 40  # into which the evidence is cut, each with as much of it
 _MOST = 0.55  # of the evidence
 _OF_PARTS = 0.75  # of it, for the levels or classes
 _AGAINST = 0.005  # within a range, as a share of its evidence: a small dip, but no real gain
+_SLIVER = 0.05  # of two ranges, if it parts them
 _WORTH_TWO = 0.8  # of one range's width
 
 
@@ -57,6 +58,8 @@ def evidence_of(pair: Panel, spec: TestSpec) -> Evidence:
     ranges, share = _narrowest(
         thetas, np.array([worse, better]), np.sort(values, None), _MOST / held
     )
+    if len(ranges) == 2 and ranges[1][0] - ranges[0][1] < _SLIVER * (ranges[1][1] - ranges[0][0]):
+        ranges = [(ranges[0][0], ranges[1][1])]
     covered = float(np.mean(sum((low <= values) & (values <= high) for low, high in ranges)))
     losing = sum(np.trapezoid(values, thetas) > 0 for thetas, values in lines)
     return Evidence(ranges, float(share * held), covered, parts, int(losing))
@@ -66,6 +69,9 @@ def _gathered(thetas: np.ndarray, values: np.ndarray, power: float) -> np.ndarra
     """θ, and the integrals up to it of the positive part and of the negative part."""
     if len(thetas) < 2:
         return np.zeros((3, 1))
+    at = np.flatnonzero(values[:-1] * values[1:] < 0)  # where a line crosses 0
+    zeros = thetas[at] + np.diff(thetas)[at] * values[at] / (values[at] - values[at + 1])
+    thetas, values = np.insert(thetas, at + 1, zeros), np.insert(values, at + 1, 0)
     sides = np.maximum([values, -values], 0) ** power
     masses = np.diff(thetas) * (sides[:, :-1] + sides[:, 1:]) / 2
     return np.vstack([thetas, np.hstack([np.zeros((2, 1)), masses.cumsum(1)])])

@@ -36,11 +36,15 @@ def _findings(results: GroupResults, card: Scorecard) -> Iterator[str]:
     rows = sum(x.n for x in results.groups if not is_slice(x.label))
     by = [x.name for x in results.axes]
     by = [*by[:-2], *results.axes[-2].texts[1:]] if by[-2:] == ["slice", "value"] else by
-    where = f"all {count:,}" if len(card.lowest) == count else f"{len(card.lowest):,} of {count:,}"
+    where = (
+        f"all {count:,}" if len(card.lowest) == count > 2 else f"{len(card.lowest):,} of {count:,}"
+    )
     yield (
         f"Of {data_in_words(results.groups, len(results.ranked), rows)}, {leader} has the lowest "
         f"{loss} in {where} groups by {joined(by)}."
     )
+    if untested := len(results.groups) - count:
+        yield f"{untested:,} more could not be tested."
     least, middle, most = card.gains
     if math.isfinite(middle):
         yield (

@@ -51,6 +51,8 @@ def data_in_words(groups: Sequence[GroupResult], models: int, rows: int) -> str:
     facts = [counted(rows, "row")]
     if periods:
         facts.append(" to ".join(moments(np.sort(np.concatenate(periods))[[0, -1]])))
+    if (bounds := groups[0].spec.bounds) is not None:
+        facts.append("tested at thresholds from {:g} to {:g}".format(*bounds))
     if schema.where:
         facts.append(f"where {' and '.join(schema.where)}")
     return f"{models} forecasts of {outcomes_in_words(groups)} ({', '.join(facts)})"
@@ -115,7 +117,7 @@ def _gain(group: GroupResult, subject: str) -> Iterator[str]:
     ends = [
         f"{x} {side}" if sides[1] != sides[2] else x for x, side in zip(sizes, sides, strict=True)
     ]
-    interval = "" if "–" in sizes else f" ({level}: {ends[1]} to {ends[2]})"
+    interval = "" if not np.isfinite(lower).all() else f" ({level}: {ends[1]} to {ends[2]})"
     if not gap.difference:
         yield f"{subject} equals that of {other}{shared}."
     elif math.isfinite(gap.difference):

@@ -110,7 +110,7 @@ def change(gap: Skill) -> tuple[str, str]:
     else:
         value, low, high = map(number, (gap.difference, gap.difference_low, gap.difference_high))
         value = f"+{value}" if gap.difference > 0 else value
-    return value, "" if "–" in (low, high) else f"{low} to {high}"
+    return value, "" if "–" in (low, high) or "∞" in high else f"{low} to {high}"
 
 
 def upper_percent(share: float) -> str:

@@ -39,7 +39,7 @@ def of_group(group: GroupResult, panel: Panel, as_given: Panel, order: list[str]
         return Section(summary(group))
     spec, charts = group.spec, group_charts(group, panel, 3)
     images = list(figures.images_of(group, charts, order))
-    if moving := moving_sums(group, as_given):
+    if (moving := moving_sums(group, as_given)) and len(moving.sums[0]) > 1:
         images += figures.when_images(
             group, charts, moving, time_chart(shared_rows(panel, moving.pair), spec), order
         )

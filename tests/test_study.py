@@ -57,6 +57,8 @@ def test_markdown_and_latex_keep_names_as_text(study, tmp_path):
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
 def test_the_latex_compiles(study, tmp_path):
+    if subprocess.run(["kpsewhich", "booktabs.sty"], capture_output=True).returncode:
+        pytest.skip("LaTeX lacks booktabs")
     tables = study.to_latex() + study.to_latex(rows="statistic", columns=["ν", "worse"])
     page = r"\documentclass{article}\usepackage{booktabs}\begin{document}%s\end{document}"
     (tmp_path / "page.tex").write_text(page % tables)

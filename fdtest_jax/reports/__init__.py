@@ -10,3 +10,4 @@ from .study import study_html, study_text
 from .test import facts_of, plain_test, regret_facts, remark_facts, with_remarks
 from .text import Summary, details_text, overview, summary, summary_text
 from .verdicts import outcomes_in_words, verdict
+from .words import confidence

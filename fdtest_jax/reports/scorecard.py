@@ -95,7 +95,7 @@ def _legend(results: GroupResults) -> str:
     return f"▼ is better at some thresholds, ▲ is worse at some, ◆ both ({rate})."
 
 
-def is_grid(results: GroupResults, most: int) -> bool:
+def _is_grid(results: GroupResults, most: int) -> bool:
     axes = results.axes
     if len(axes) != 2 or axes[0].name == "slice":
         return False
@@ -153,7 +153,8 @@ def scorecard_table(
     """With at most so many rows, and so many models beside the reference."""
     every = [name for name in results.ranked if name != results.reference]
     others, notes, numbers = every[:most_models], [_legend(results)], sorted(card.worst_first)
-    if len(numbers) > most and not is_grid(results, most):
+    as_grid = _is_grid(results, most)
+    if len(numbers) > most and not as_grid:
         numbers = card.worst_first[:most]
         notes.append(
             f"The {most:,} of {len(card.worst_first):,} groups in which {results.ranked[0]} "
@@ -161,13 +162,9 @@ def scorecard_table(
         )
     if len(others) < len(every):
         notes.append(f"Not shown: {listed(every[len(others) :], 5)}.")
-    some = card.rows if is_grid(results, most) else card.rows[card.rows.group.isin(numbers)]
+    some = card.rows if as_grid else card.rows[card.rows.group.isin(numbers)]
     rows = {(x.group, x.model): x for x in some.itertuples()}
-    table = (
-        _grid(results, rows, others)
-        if is_grid(results, most)
-        else _list(results, rows, others, numbers)
-    )
+    table = _grid(results, rows, others) if as_grid else _list(results, rows, others, numbers)
     whose = f" of {others[0]}" if len(others) == 1 else ""
     caption = (
         f"The {loss_name(results, short=True)}{whose} against that of {results.reference}; lower "

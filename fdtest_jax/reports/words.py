@@ -130,7 +130,7 @@ def between(low: float, high: float) -> str:
 
 def regret_claim(first: str, second: str, bound: float, significance: float) -> str:
     return (
-        f"With {100 * (1 - significance):g}% confidence, choosing {first} costs at most "
+        f"With {confidence(significance)} confidence, choosing {first} costs at most "
         f"{upper_percent(bound)} of the mean loss of {second}, under any threshold weights between "
         "0 and 1."
     )

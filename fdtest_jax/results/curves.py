@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from .._text import counted, nearest
 from ..analysis import CurveDifference, Curves
-from ..reports import render
+from ..reports import confidence, render
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -66,7 +66,7 @@ class MurphyDifference(CurveDifference):
 
     def _table(self) -> tuple[str, list[str], list[list[object]]]:
         caption = (
-            f"{self.first} less {self.second}: the {100 * (1 - self.significance):g}% band over "
+            f"{self.first} less {self.second}: the {confidence(self.significance)} band over "
             f"all θ is ± {self.band:.3g}, and excludes zero on "
             f"{counted(len(self.ranges), 'range')}."
         )

@@ -6,6 +6,7 @@ from matplotlib.patches import Patch
 
 from ..._text import shortened
 from ...records import DifferenceChart, Evidence, Pair
+from ..words import confidence
 from .fonts import with_fonts
 from .style import BELOW, COLOURS, FAINT, axes, draw_classes, labels, legend
 from .thresholds import along, runs, sampled, threshold_axis, visible
@@ -31,7 +32,7 @@ def draw_difference(ax: Axes | None, shown: DifferenceChart) -> Axes:
 
 
 def _draw_line(ax: Axes, shown: DifferenceChart) -> Axes:
-    percent, band, view = f"{100 * (1 - shown.significance):g}%", shown.band, _view(ax, shown)
+    percent, band, view = confidence(shown.significance), shown.band, _view(ax, shown)
     interval, ranges = shown.interval, [(x.low, x.high) for x in shown.ranges]
     thetas, values = visible(ax, shown.lines[0], view)
     inside = np.unique(
@@ -103,7 +104,7 @@ def _draw_heat_map(ax: Axes, shown: DifferenceChart) -> Axes:
     if (is_clear := abs(values) > shown.band).any():
         style = {"facecolor": "none", "edgecolor": "black", "hatch": "///"}
         draw_classes(ax, edges, rows, is_clear, {1: style})
-        keys[f"beyond the {100 * (1 - shown.significance):g}% band"] = Patch(**style)
+        keys[f"beyond the {confidence(shown.significance)} band"] = Patch(**style)
     for (name, label), dashes in zip(shortened(shown.pair, 22).items(), ("-", "--"), strict=True):
         evidence = shown.evidence.get(name, Evidence([]))
         style = {"facecolor": "none", "edgecolor": "black", "linestyle": dashes}

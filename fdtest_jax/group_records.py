@@ -178,6 +178,10 @@ class GroupResults:
         rows = self.decisive[self.decisive.is_discovery]
         return set(zip(rows.group, rows["first"], rows["second"], strict=True))
 
+    def judged(self, groups: Sequence[GroupResult]) -> list[GroupResult]:
+        """Those of them in which a margin must hold. A grid's masked cells do not count."""
+        return [x for x in groups if x.tests or self.coordinates is None]
+
     def pair_named(self, first: str | None, second: str | None) -> tuple[str, str]:
         """By default the leader, and the benchmark or the next best."""
         tested = set(zip(self.decisive["first"], self.decisive["second"], strict=True))
@@ -193,6 +197,11 @@ class GroupResults:
             places = tuple(axis.places[tests.group.to_numpy()] for axis in self.axes)
             values[places or None] = tests[column].to_numpy(float)
         return values
+
+
+def always_within_margin(groups: Sequence[GroupResult]) -> list[str]:
+    first, *others = [x.within_margin or [] for x in groups] or [[]]
+    return [name for name in first if all(name in other for other in others)]
 
 
 class Scorecard(NamedTuple):

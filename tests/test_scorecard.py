@@ -188,3 +188,11 @@ def test_a_column_or_the_log_scales_as_one_would_by_hand():
 def test_a_scale_that_cannot_serve_is_refused(scale, words):
     with pytest.raises(ValueError, match=words):
         compare(shops(), observed="y", scale=scale)
+
+
+def test_the_printout_agrees_with_the_gate_beside_a_group_without_a_test():
+    data = table(new=1, old=3).assign(plan=np.resize(["free", "pro"], 200))
+    data.loc[data.plan == "pro", "new"] = np.nan
+    result = compare(data, by="plan", margin=0.5)
+    assert result.groups["plan=free"].within_margin == ["new"] and not result.within_margin
+    assert "margin of 50%: none" in " ".join(repr(result).split())

@@ -13,7 +13,7 @@ from .decomposition import can_decompose, decomposition, reliability
 from .dependence import block_length
 from .dominance import check_reach, drawn_again, null_distribution, pair_tests
 from .groups import Convert, compare_groups, prepared, prepared_again
-from .overview import always_within_margin, joint_confidence_set, joint_level, never_rejected
+from .overview import joint_confidence_set, joint_level, never_rejected
 from .pairing import pairing_of, shared_rows
 from .periods import WINDOW, fluctuation, time_chart
 from .rates import STUDY_COLUMNS, Adjusted, RateTable, Replications

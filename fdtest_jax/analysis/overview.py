@@ -105,9 +105,3 @@ def joint_confidence_set(groups: Sequence[GroupResult]) -> list[str]:
     level, models = joint_level(groups), dict.fromkeys(name for x in groups for name in x.ranked)
     excluded = {name for x in groups for name in set(x.models) - set(x.kept_at(level))}
     return [name for name in models if name not in excluded]
-
-
-def always_within_margin(groups: Sequence[GroupResult], is_grid: bool) -> list[str]:
-    """A grid's masked cells do not count."""
-    first, *others = [x.within_margin or [] for x in groups if x.tests or not is_grid] or [[]]
-    return [name for name in first if all(name in other for other in others)]

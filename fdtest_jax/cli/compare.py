@@ -32,8 +32,7 @@ def run(flags: argparse.Namespace) -> int:
 def _gate(comparison: Comparison, asked: str, margin: float) -> int:
     results = comparison._results
     model = the_model(asked, results.models, "--require")
-    groups = [x for x in results.groups if x.tests or results.coordinates is None]
-    for line in gate_lines(groups, model, margin):
+    for line in gate_lines(results.judged(results.groups), model, margin):
         print(render.printable(as_flags(line)), file=sys.stderr)
     return 0 if model in comparison.within_margin else 1
 

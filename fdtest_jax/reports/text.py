@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from .._text import listed, shortened
-from ..group_records import GroupResult, GroupResults, Scorecard
+from ..group_records import GroupResult, GroupResults, Scorecard, always_within_margin
 from . import render
 from .details import basis, details
 from .leaderboard import leaderboard
@@ -24,10 +24,10 @@ class Summary(NamedTuple):
     basis: str = ""
 
 
-def _within(groups: Sequence[GroupResult], names: Sequence[str]) -> str:
+def _within(groups: Sequence[GroupResult]) -> str:
     if (margin := groups[0].spec.margin) is None:
         return ""
-    kept = [x for x in names if all(x in (g.within_margin or ()) for g in groups if g.tests)]
+    kept = always_within_margin(groups)
     return f" Within the margin of {percent(margin)}: {listed(kept) or 'none'}."
 
 
@@ -35,7 +35,7 @@ def summary(group: GroupResult) -> Summary:
     words = f"{group.title}: {verdict(group)}" if group.title else verdict(group)
     if not group.tests:
         return Summary(words)
-    return Summary(words, leaderboard(group), basis([group]) + _within([group], group.ranked))
+    return Summary(words, leaderboard(group), basis([group]) + _within([group]))
 
 
 def overview(
@@ -46,7 +46,7 @@ def overview(
     fitting = sum(x <= render.WIDTH - 20 for x in itertools.accumulate(widths))
     table, groups = scorecard_table(results, card, most, most_models or fitting), results.groups
     return Summary(
-        overall_verdict(results, card), table, basis(groups) + _within(groups, results.ranked)
+        overall_verdict(results, card), table, basis(groups) + _within(results.judged(groups))
     )
 
 

@@ -18,7 +18,6 @@ from .._values import probability
 from ..analysis import (
     WINDOW,
     Convert,
-    always_within_margin,
     decomposition,
     difference_chart,
     drawn_again,
@@ -37,7 +36,7 @@ from ..analysis import (
     telling_pairs,
     time_chart,
 )
-from ..group_records import GroupResult, GroupResults, Scorecard
+from ..group_records import GroupResult, GroupResults, Scorecard, always_within_margin
 from ..io import the_model
 from ..notes import Notes, Remarks, note, warn
 from ..panel import Panel
@@ -114,7 +113,7 @@ class Comparison:
         """The models whose regret is shown to be at most `margin`; with `by`, in every group."""
         if self._results.spec.margin is None:
             raise ValueError("No `margin` was given. Give one to `compare`, such as 0.02 for 2%.")
-        return always_within_margin(self._groups, self._results.coordinates is not None)
+        return always_within_margin(self._results.judged(self._groups))
 
     @cached_property
     def results(self) -> list[DominanceResult]:

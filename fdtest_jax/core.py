@@ -29,7 +29,7 @@ from .engine import (
 )
 from .method import SamplePath, Signs, TestSpec, method_named
 from .panel import Panel
-from .targets import Mean, Target
+from .targets import DEFAULT_TARGET, Target, check_stated
 
 __all__ = [
     "RandomizationResult",
@@ -44,7 +44,6 @@ __all__ = [
     "score_differences",
 ]
 
-_MEAN = Mean()
 _KINDS = ("signs", "gaussian", "mammen", "stationary")
 
 Statistic = str | float | Callable[..., PyTree]
@@ -96,7 +95,7 @@ def elementary_scores(
     return jnp.where(is_finite[:, None] & is_known[None], scores, jnp.nan)
 
 
-def loss(forecast: ArrayLike, observed: ArrayLike, target: Target = _MEAN) -> Array:
+def loss(forecast: ArrayLike, observed: ArrayLike, target: Target = DEFAULT_TARGET) -> Array:
     """Each row's ordinary loss ∫ S_θ dθ, equation (4.1); for `Shortfall`, the FZ0 loss.
 
     It is on the scale of the scores: the pinball loss, but a quarter of the squared error.
@@ -118,7 +117,7 @@ def score_differences(
     first: ArrayLike,
     second: ArrayLike,
     observed: ArrayLike,
-    target: Target = _MEAN,
+    target: Target = DEFAULT_TARGET,
     *,
     grid: int | ArrayLike = plain.DEFAULT_CELLS,
     bounds: ArrayLike | None = None,
@@ -260,7 +259,7 @@ def randomization_test(
     first: ArrayLike,
     second: ArrayLike,
     observed: ArrayLike,
-    target: Target = _MEAN,
+    target: Target = DEFAULT_TARGET,
     *,
     statistic: Statistic = "T1",
     null: str = "dominates",
@@ -314,16 +313,15 @@ def _test(
     signs: Signs, panel: Panel, cluster: Array | None, spec: TestSpec, chooses: bool
 ) -> RandomizationResult:
     panel = with_chosen_blocks(panel, spec, cluster) if chooses else panel
-    (draws,) = run_in_trace(replace(signs, count=panel.count_blocks()), panel, spec)
-    null = jnp.where(jnp.arange(signs.draws) < draws.used, draws.null, jnp.nan)
-    return RandomizationResult(draws.statistic, draws.pvalue, null)
+    ((draws, _),) = run_in_trace(replace(signs, count=panel.count_blocks()), panel, spec)
+    return RandomizationResult(draws.statistic, draws.pvalue, draws.made)
 
 
 def dominance_statistic(
     first: ArrayLike,
     second: ArrayLike,
     observed: ArrayLike,
-    target: Target = _MEAN,
+    target: Target = DEFAULT_TARGET,
     *,
     statistic: Statistic = "T1",
     null: str = "dominates",
@@ -356,6 +354,7 @@ def _checked_panel(
 ) -> tuple[Panel, Target]:
     if not isinstance(target, Target):
         raise ValueError(f"`target` is {target!r}. Give one such as Mean() or Quantile(0.05).")
+    check_stated(target)
     target, forecasts, y = convert_in_trace(target, forecasts, observed)
     chex.assert_rank(y, 1)
     chex.assert_axis_dimension_gt(y, 0, 0)

@@ -23,7 +23,7 @@ def in_trace(panel, spec):
 
     def run(panel, spec):
         signs = method.Signs(np.zeros(2, "uint32"), panel.count_blocks(), spec.draws, True)
-        return engine.run_in_trace(signs, panel, spec)
+        return [draws for draws, _ in engine.run_in_trace(signs, panel, spec)]
 
     found = jax.device_get(jax.jit(run)(panel, spec))
     return [(x.statistic, x.rank / (1 + x.used), x.null[: x.used]) for x in found]

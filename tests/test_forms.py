@@ -9,12 +9,12 @@ import pytest
 import scipy.stats
 import scores.probability
 import xarray as xr
-from samples import ROOT, for_target, forecasts, monte_carlo_error
+from samples import for_target, forecasts, monte_carlo_error
 from sklearn.metrics import brier_score_loss
 
 import fdtest_jax as fd
 from fdtest_jax import core
-from fdtest_jax.studies.spec import config, designs
+from fdtest_jax.studies.spec import designs
 
 KEY, N, WHOLE, LABELS = jax.random.key(0), 120, fd.Distribution(), ["dog", "cat", "None"]
 RNG = np.random.default_rng(0)
@@ -263,10 +263,16 @@ def test_a_page_of_classes_names_the_class():
     assert re.search("for the class(es)? cat", found.verdict) and "Brier score" in found.to_html()
 
 
-@pytest.mark.parametrize("name", ["ensembles", "classes", "upper_shortfall"])
-def test_each_config_has_its_size_and_rising_power(name):
-    keywords = config.read_config(ROOT / f"configs/{name}.toml")
-    keywords |= {"replications": 400, "draws": 99, "n": 200, "method": "paper", "grid": "exact"}
-    size, *powers = fd.sweep(**keywords).to_frame().rejection_rate
+@pytest.mark.parametrize(
+    ("design", "target", "vary"),
+    [
+        ("ensembles", "distribution", {"spread": [1.0, 1.4, 1.7, 2.0]}),
+        ("classes", "classes", {"tau1": [0.5, 0.7, 0.9, 1.1]}),
+        ("quantile", "shortfall:0.95,upper", {"tau1": [0.3, 0.5, 0.7, 0.9]}),
+    ],
+)
+def test_each_form_has_its_size_and_rising_power(design, target, vary):
+    study = fd.sweep(design, vary, 200, 400, target=target, draws=99, grid="exact")
+    size, *powers = study.to_frame().rejection_rate
     assert abs(size - 0.05) < monte_carlo_error(0.05, 400)
     assert size < powers[0] < powers[1] < powers[2]

@@ -301,7 +301,7 @@ def test_many_groups_get_a_summary_a_map_and_a_page_that_drops_none():
 
 @pytest.mark.slow
 def test_the_false_discovery_rate_is_held():
-    script, count = runpy.run_path(str(ROOT / "configs/maps.py")), 16
+    script, count = runpy.run_path(str(ROOT / "validation/maps.py")), 16
     shares, powers = script["shares"](count, correlation=3, days=200, draws=399, grid=32).T
     assert shares.mean() < 0.05 + 4 * shares.std() / count**0.5
     assert powers.mean() > 0.3

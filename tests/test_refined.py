@@ -230,8 +230,8 @@ def test_a_sweep_names_its_methods_and_gives_each_the_same_samples():
 
 @pytest.fixture
 def rates(monkeypatch):
-    monkeypatch.syspath_prepend(ROOT / "configs")
-    return runpy.run_path(str(ROOT / "configs/rates.py"))
+    monkeypatch.syspath_prepend(ROOT / "validation")
+    return runpy.run_path(str(ROOT / "validation/rates.py"))
 
 
 @pytest.mark.parametrize("name", ["quantile_5", "rare_events", "eight_steps", "persistent"])

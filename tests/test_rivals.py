@@ -59,10 +59,14 @@ def test_the_reality_check_and_spa_match_arch():
     study = fd.sweep(design, n=1000, replications=3, grid=thetas, **options)
     for i, (first, second, y, *_) in samples_of(study):
         d = reference.differences(("expectile", 0.5), thetas, first, second, y).T
-        arch = partial(SPA, np.zeros(1000), block_size=10, reps=draws, seed=i)
-        plain = arch(-d, studentize=False)
+        arch = partial(SPA, np.zeros(1000), block_size=10, reps=draws, seed=i, studentize=False)
+        plain = arch(-d)
         plain.compute()
-        scaled = arch(-d / np.sqrt(plain._loss_diff_var)[None], studentize=False)
+        # Hansen divides by the sample's spread throughout, where arch 9 takes each draw's own.
+        columns = np.column_stack([np.trapezoid(d, thetas), d])
+        unscaled = arch(-columns, reps=2)
+        unscaled.compute()
+        scaled = arch(-columns / np.sqrt(unscaled._loss_diff_var)[None])
         scaled.compute()
         expected = {"reality_check": plain.pvalues["upper"], "spa": scaled.pvalues["consistent"]}
         assert d.sum(0).max() > 0  # below that, Hansen's statistic is 0 and arch's is not
@@ -71,11 +75,55 @@ def test_the_reality_check_and_spa_match_arch():
 
 
 @pytest.mark.usefixtures("quick_compiler")
+def test_spa_of_rare_events_is_that_of_arch_on_the_losses():
+    """No cell has five wins of each forecast. With them all, every p-value would be tiny."""
+    draws = 999
+    study = fd.sweep("rare_events", n=250, replications=4, draws=draws, rivals=["spa"])
+    for i, (first, second, y, *_) in samples_of(study):
+        own, other = ((x - y) ** 2 for x in (first, second))
+        arch = SPA(own, other, block_size=7, reps=draws, seed=i, studentize=False)
+        arch.compute()
+        p = arch.pvalues["consistent"] if own.sum() > other.sum() else 1  # Hansen's is at least 0
+        assert abs(study.pvalues["spa"][i] - p) <= monte_carlo_error(p, draws, draws)
+
+
+@pytest.mark.usefixtures("quick_compiler")
+def test_a_rival_is_given_the_horizon_and_the_block_as_plain_numbers():
+    def both(key, sample, horizon, block=99):
+        return {"horizon": len(range(horizon)) / 100, "block": block / 100}
+
+    def found(**options):
+        rivals = {"a": both, "b": partial(both, horizon=7)}
+        study = fd.sweep("mean", n=100, rivals=rivals, **SMALL, **options)
+        return [(100 * x[..., 0]).round().tolist() for x in list(study.pvalues.values())[1:]]
+
+    assert found() == [99, 1, 99, 7]
+    assert found(vary={"horizon": [1, 4]}) == [[1, 10], [1, 4], [1, 10], [7, 7]]
+    assert found(block=5) == [5, 1, 5, 7]
+
+
+@pytest.mark.usefixtures("quick_compiler")
+@pytest.mark.parametrize(
+    "forgetful",
+    [
+        lambda key, x: fd.core.score_differences(*x[:3], grid=4).values.mean() * 0 + 1,
+        lambda key, x: fd.dominance_test(*x[:3], draws=19).pvalue,
+    ],
+)
+def test_a_rival_that_forgets_the_target_is_refused_unless_that_is_the_mean(forgetful):
+    options = {"n": 30, "rivals": {"mine": forgetful}} | SMALL
+    assert fd.sweep("mean", **options).to_frame().failed.sum() == 0
+    with pytest.raises(ValueError, match="names no `target`"):
+        fd.sweep("mean", target="median", **options)
+    assert fd.core.loss([2.0], [0.0]).tolist() == [1]
+
+
+@pytest.mark.usefixtures("quick_compiler")
 def test_a_rival_may_take_the_target_and_return_several_pvalues():
     def traced(key, sample, target):
         return {"level": target.level, "five": 5.0}
 
-    def on_host(key, sample, target=None):
+    def on_host(key, sample, target=fd.Mean()):  # noqa: B008
         return {"level": float(target.level) + 0 * float(sample.observed[0])}
 
     rivals = {"a": traced, "b": on_host, "c": partial(on_host, target=fd.Quantile(0.9))}
@@ -90,24 +138,52 @@ def test_a_rival_may_take_the_target_and_return_several_pvalues():
     assert "NaN" not in str(study.warnings)
 
 
-@pytest.mark.parametrize("null", ["dominates", "equal"])
+def lasting_errors(key, n):
+    """For which the data choose blocks, so few that all of their signs are tried."""
+    signal, shock, *noise = jax.random.normal(key, (6, n))
+    sizes = 0.3, 0.35, 0.5, 0.8
+    errors = (
+        x * jnp.convolve(e, jnp.ones(9) / 3, "same") for x, e in zip(sizes, noise, strict=True)
+    )
+    return fd.MultiSample([signal + x for x in errors], signal + 0.2 * shock)
+
+
+@pytest.mark.parametrize(
+    ("design", "options"),
+    [
+        (lasting_errors, {"method": "refined", "draws": 1999}),
+        ("many_models", {"method": "refined", "target": "quantile:0.1"}),
+        ("many_models", {"method": "paper", "null": "equal"}),
+    ],
+)
 @pytest.mark.usefixtures("quick_compiler")
-def test_many_models_give_the_decisions_of_compare(null, tmp_path):
-    options = {"draws": 999, "grid": 8, "null": null}
-    given = {"parameters": {"models": 3, "worst": 1.5}, "out": tmp_path}
-    fd.sweep("many_models", n=100, replications=4, **options, **given)
-    study = fd.load_study(tmp_path)
+def test_many_models_give_the_decisions_of_compare(design, options):
+    options = {"draws": 199, "grid": 8} | options
+    given = {"models": 4, "worst": 1.5} if design == "many_models" else {}
+    study = fd.sweep(design, n=160, replications=4, parameters=given, **options)
+    ours = {
+        name.removeprefix("T1_").removeprefix("refined_"): x for name, x in study.pvalues.items()
+    }
+    assert len(ours) == (1 if "null" in options else 9)
     for i, (forecasts, y, _) in samples_of(study):
         key = jax.random.split(jax.random.fold_in(jax.random.key(0), i), 3)[1]
-        table = dict(zip("012y", [*forecasts, y], strict=True))
-        frame = fd.compare(
-            table, list("012"), "y", key=key, method="paper", adjust="holm", **options
-        ).to_frame()
-        assert study.pvalues["T1_familywise"][i] == pytest.approx(frame.adjusted_pvalue.min())
-        for model, p in frame.groupby("first").adjusted_pvalue.min().items():
-            if null == "dominates":
-                assert study.pvalues[f"T1_excludes_{model}"][i] == pytest.approx(p)
-    assert len(study.pvalues) == (4 if null == "dominates" else 1)
+        table = dict(zip("0123y", [*forecasts, y], strict=True))
+        found = fd.compare(table, list("0123"), "y", key=key, **options)
+        frame = found.to_frame()
+        assert ours["familywise"][i] == pytest.approx(frame.adjusted_pvalue.min())
+        assert given or frame.n_signs.max() < 160
+        if "null" not in options:
+            least = frame.groupby("first").adjusted_pvalue.min().tolist()
+            assert [ours[f"excludes_{x}"][i] for x in "0123"] == pytest.approx(least)
+            kept = {x for x in "0123" if ours[f"set_excludes_{x}"][i] > 0.05}
+            assert kept == set(found.confidence_set)
+
+
+@pytest.mark.usefixtures("quick_compiler")
+def test_eight_models_have_power_with_few_draws():
+    study = fd.sweep("many_models", n=100, parameters={"models": 8, "worst": 4.0}, **SMALL)
+    assert study.table().iloc[0]["T1_set_excludes_7"] == 1
+    assert "at most 0.33" in " ".join(str(study).split())
 
 
 @pytest.mark.parametrize(
@@ -134,5 +210,5 @@ def test_a_decision_is_no_pvalue(wrap):
 
 
 def test_a_level_that_the_draws_cannot_reach_is_refused():
-    with pytest.raises(ValueError, match="at least 1,119"):
-        fd.sweep("many_models", n=50, parameters={"models": 8})
+    with pytest.raises(ValueError, match="at least 999"):
+        fd.sweep("many_models", n=50, draws=998, significance=[0.05, 0.001])

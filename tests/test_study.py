@@ -8,9 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 import scipy.stats
+from samples import monte_carlo_error
 
 import fdtest_jax as fd
 from fdtest_jax.analysis import rates
+from fdtest_jax.studies import pilot
 from fdtest_jax.studies.spec import designs
 
 
@@ -50,16 +52,59 @@ def test_markdown_and_latex_keep_names_as_text(study, tmp_path):
     rate = f"{study.table(**layout).iloc[1, 0]:.3f}"
     markdown, latex = study.to_markdown(**layout), study.to_latex(tmp_path / "table.tex", **layout)
     assert f"| 1.5 | {rate} |" in markdown
-    assert r"50%\_\$x" in markdown
-    for part in (f"1.5 & {rate} &", r"50\%\_\$x", r"$\nu$ = inf", r"\cmidrule(lr){5-7}", "Monte"):
+    assert r"50% \$x" in markdown
+    for part in (f"1.5 & {rate} &", r"50\% \$x", r"$\nu$ = inf", r"\cmidrule(lr){5-7}", "Monte"):
         assert part in latex
+
+
+@pytest.mark.usefixtures("quick_compiler")
+def test_tables_and_figures_need_no_editing(study):
+    usual = fd.sweep("mean", {"tau2": [1.0]}, 20, 2, draws=19, grid=2, rivals=["diebold_mariano"])
+    latex = usual.to_latex(caption="Size & power", label="tab:size", names={"T1": "Ours"})
+    assert r"$\tau$\textsubscript{2} & Ours & Diebold--Mariano \\" in latex
+    assert "\\caption{Size \\& power}\n\\label{tab:size}" in latex
+    assert usual.to_markdown(caption="Size").startswith("Size\n\n| τ₂ | T1 | Diebold–Mariano |")
+    assert list(usual.table()) == ["T1", "diebold_mariano"]
+    assert list(usual.table(names={"T1": "Ours"})) == ["Ours", "Diebold–Mariano"]
+    assert usual.plot().get_title() == "The mean design, n = 20"
+    assert study.plot(ν=3, block=1).get_title() == "n = 60, ν = 3.0, block = 1"
+    ax = usual.plot(caption="Power", names={"tau2": "Signal"})
+    assert (ax.get_title(), ax.get_xlabel()) == ("Power", "Signal")
+    assert "Diebold–Mariano" in [x.get_text() for x in ax.get_legend().get_texts()]
+    with pytest.raises(ValueError, match="Did you mean 'tau2'"):
+        usual.to_latex(names={"tua2": "x"})
+    with pytest.raises(ValueError, match="`label`"):
+        usual.to_latex(caption="Size", label=r"a}\input{b")
+
+
+def test_the_size_for_a_power_is_that_of_a_z_test():
+    sizes, effect, law = [400, 100, 1600], 0.164, scipy.stats.norm
+    shares = law.sf(law.isf(0.05) - effect * np.sqrt(sizes))
+    assert rates.crossing(sizes, shares, 0.8) == 230 == np.ceil((2.48647 / effect) ** 2)
+    assert rates.crossing(sizes, shares, 0.3) == 100
+    assert rates.crossing(sizes[:2], shares[:2], 0.99) is None
+
+
+def test_a_planned_size_allows_for_the_pilots_error():
+    """A z test, with the true effects that a pilot of 100 rows and z = 3 leaves likely."""
+    law, count = scipy.stats.norm, 100_000
+    effects = np.random.default_rng(0).normal(0.3, 0.1, count)
+    needed = ((law.isf(0.05) + law.ppf(0.8)) / effects) ** 2
+    n, (low, high) = pilot._allowing_for_error(69, (69, 69), 100, 0.05, 0.8)
+    fewer, more = (law.sf(law.isf(0.05) - effects * x**0.5).mean() for x in (n - 2, n))
+    assert fewer < 0.8 < more + monte_carlo_error(0.8, count)
+    assert (low, high) == pytest.approx(np.quantile(needed, [0.025, 0.975]), rel=0.06)
+    assert pilot._allowing_for_error(200, (190, 210), 100, 0.05, 0.8)[1][1] == np.inf
+    with pytest.raises(ValueError, match="too much doubt"):
+        pilot._allowing_for_error(500, (490, 510), 100, 0.05, 0.99)
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
 def test_the_latex_compiles(study, tmp_path):
     if subprocess.run(["kpsewhich", "booktabs.sty"], capture_output=True).returncode:
         pytest.skip("LaTeX lacks booktabs")
-    tables = study.to_latex() + study.to_latex(rows="statistic", columns=["ν", "worse"])
+    tables = study.to_latex(caption="50% & τ₂", label="tab:a_b", names={"worse": "#1"})
+    tables += study.to_latex(rows="statistic", columns=["ν", "worse"])
     page = r"\documentclass{article}\usepackage{booktabs}\begin{document}%s\end{document}"
     (tmp_path / "page.tex").write_text(page % tables)
     subprocess.run(["pdflatex", "-halt-on-error", "page.tex"], cwd=tmp_path, check=True)
@@ -98,7 +143,6 @@ def test_sample_size_is_that_of_the_design_at_the_pilots_effect():
     first, second, y, *_ = map(np.asarray, designs.mean(jax.random.key(0), 2000, tau2=1.2))
     found = fd.sample_size(first, second, y, draws=199)
     assert found.interval[0] < found.n < found.interval[1]
-    assert "takes the pilot's effect as true" in " ".join(str(found).split())
     tau2 = np.sqrt(np.mean((y - first) ** 2) / np.mean((y - second) ** 2))
     sizes = [round(found.n / 1.25), round(found.n / 0.75)]
     options = {"parameters": {"tau2": float(tau2)}, "draws": 199, "grid": "exact"}
@@ -114,7 +158,7 @@ def test_sample_size_counts_clusters_and_refuses_a_pilot_without_an_effect():
     cluster, y = np.sort(rng.integers(0, 60, 200)), rng.normal(size=200)
     first = y + scipy.stats.norm.rvs(size=200, random_state=rng)
     found = fd.sample_size(first, y, y, cluster=cluster, draws=99, replications=100)
-    assert (found.n, "10 clusters" in str(found)) == (10, True)  # the fewest that are tried
+    assert (found.n, "11 clusters" in str(found)) == (11, True)  # 10 are the fewest that are tried
     assert len(np.unique(found.study.sample(0, n=10).cluster)) == 10
     for pair in ((y, first), (first, 2 * y - first)):  # the better one, and its equal
         with pytest.raises(ValueError, match="does not show"):

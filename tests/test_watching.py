@@ -219,9 +219,9 @@ def test_copies_of_a_date_are_no_more_evidence():
     [("monitor", 25, 0.06), ("periods", 100, 0.08), ("calibrated", 100, 0.1)],
 )
 def test_the_error_rates(part, count, most, monkeypatch):
-    monkeypatch.syspath_prepend(ROOT / "configs")
+    monkeypatch.syspath_prepend(ROOT / "validation")
     rates = dict(
-        runpy.run_path(str(ROOT / "configs/watching.py"))[part](count, np.random.default_rng(1))
+        runpy.run_path(str(ROOT / "validation/watching.py"))[part](count, np.random.default_rng(1))
     )
     assert np.mean(list(rates.values())) <= most
     assert max(rates.values()) <= most + 3 * monte_carlo_error(most, count), rates

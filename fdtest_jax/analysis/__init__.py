@@ -1,6 +1,6 @@
 """All statistics above the engine: panels in, records out. Start at `groups.py`."""
 
-from .adjustment import holm
+from .adjustment import comparable, exclusion, stepped_down
 from .charts import (
     difference_chart,
     failures,
@@ -16,6 +16,6 @@ from .groups import Convert, compare_groups, prepared, prepared_again
 from .overview import joint_confidence_set, joint_level, never_rejected
 from .pairing import pairing_of, shared_rows
 from .periods import WINDOW, fluctuation, time_chart
-from .rates import STUDY_COLUMNS, Adjusted, RateTable, Replications
+from .rates import STUDY_COLUMNS, Adjusted, RateTable, Replications, crossing
 from .regret import regret_readings, regret_terms, regrets
 from .scorecard import scorecard

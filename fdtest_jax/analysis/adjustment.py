@@ -4,13 +4,12 @@ The refined test has two sets of draws. Each is adjusted on its own, and the lar
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import reduce
 from itertools import pairwise
 
 import numpy as np
 
-from ..engine import Draws
 from ..group_records import NullKey
 from ..method import TestSpec
 from ..records import PairTest
@@ -25,22 +24,19 @@ def holm(pvalues: Sequence[float] | np.ndarray) -> np.ndarray:
     return np.take_along_axis(np.maximum.accumulate(scaled, -1).clip(max=1), order.argsort(-1), -1)
 
 
-def comparable(draws: Sequence[Draws]) -> list[np.ndarray]:
-    """For each set: the statistic and then its draws, over the root mean square of them all."""
-    sets = []
-    for x in draws:
-        values = np.concatenate([[x.statistic], x.null])
-        values /= abs(values).max() or 1
-        values /= math.sqrt(np.einsum("i,i", values, values) / len(values)) or 1
-        sets.append(values.astype("float32"))  # as all pairs' are kept
-    return sets
+def comparable(values: np.ndarray) -> np.ndarray:
+    """A statistic and then its draws, over the root mean square of them all."""
+    values = values.astype(float)
+    values /= abs(values).max() or 1
+    values /= math.sqrt(np.einsum("i,i", values, values) / len(values)) or 1
+    return values.astype("float32")  # as all pairs' are kept
 
 
 def _pvalue(statistic: float, largest: np.ndarray) -> float:
     return (1 + np.count_nonzero(largest >= statistic - _TIE * abs(statistic))) / (1 + len(largest))
 
 
-def step_down(values: Sequence[np.ndarray]) -> list[float]:
+def _step_down(values: Sequence[np.ndarray]) -> list[float]:
     """Romano and Wolf (2005): each against the draws' maximum over the nulls that are no larger."""
     order = sorted(range(len(values)), key=lambda i: values[i][0])
     largest, pvalues = values[order[0]][1:], [0.0] * len(values)
@@ -50,6 +46,11 @@ def step_down(values: Sequence[np.ndarray]) -> list[float]:
     for larger, smaller in pairwise(order[::-1]):
         pvalues[smaller] = max(pvalues[smaller], pvalues[larger])
     return pvalues
+
+
+def stepped_down(raw: Iterable[float], sets: Sequence[list[np.ndarray]]) -> list[float]:
+    """From each null's own p-value, and its sets."""
+    return list(map(max, raw, *map(_step_down, zip(*sets, strict=True))))
 
 
 def adjusted(
@@ -63,12 +64,9 @@ def adjusted(
     larger, is_one_sided = {}, spec.null == "dominates"
     for name in spec.names:
         nulls = [(a, b, x) for a, b, x in own if x == name and (is_one_sided or a < b)]
-        raw, by_set = (
-            [own[x].look_pvalue for x in nulls],
-            zip(*(sets[x] for x in nulls), strict=True),
-        )
-        each = [holm(raw).tolist()] if spec.adjust == "holm" else map(step_down, by_set)
-        for (first, second, _), p in zip(nulls, map(max, raw, *each), strict=True):
+        raw, by_null = [own[x].look_pvalue for x in nulls], [sets[x] for x in nulls]
+        pvalues = holm(raw).tolist() if spec.adjust == "holm" else stepped_down(raw, by_null)
+        for (first, second, _), p in zip(nulls, pvalues, strict=True):
             larger[first, second, name] = own[first, second, name].boundary.pvalue(p, spec.sides)
             if not is_one_sided:
                 larger[second, first, name] = larger[first, second, name]

@@ -202,7 +202,7 @@ def _result(
         with _naming(notes):
             tests += (own := pair_tests(pair, spec, spec.hypotheses, drawn, notes))
         of = {
-            x: comparable([drawn[y] for y in x])
+            x: [comparable(np.append(drawn[y].statistic, drawn[y].null)) for y in x]
             for x in {x.readings for x in spec.hypotheses + one_sided}
         }
         for test, hypothesis in zip(own, spec.hypotheses, strict=True):

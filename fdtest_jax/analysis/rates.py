@@ -1,7 +1,9 @@
 """A study's rejection rates, from p-values whose first axis counts replications."""
 
 import itertools
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
+from statistics import NormalDist
 
 import numpy as np
 
@@ -53,6 +55,17 @@ def with_size(under_null: np.ndarray, level: float) -> tuple[np.ndarray, np.ndar
     (critical,) = np.take_along_axis(ordered, place[None], 0)
     tied = (ordered == critical[None]).sum(0).clip(1)
     return critical, np.where(critical == ordered[0], allowed / tied, 0)
+
+
+def crossing(sizes: Sequence[int], shares: np.ndarray, power: float) -> int | None:
+    """Where rejection rates first reach `power`. Their probits are nearly a line in √n."""
+    tried = sorted((n, x) for n, x in zip(sizes, shares, strict=True) if not np.isnan(x))
+    after = next((i for i, (_, share) in enumerate(tried) if share >= power), None)
+    if after is None:
+        return None
+    n, rate = np.transpose(tried[max(after - 1, 0) : after + 1])
+    z = [NormalDist().inv_cdf(x) for x in np.clip([power, *rate], 1e-4, 1 - 1e-4)]
+    return math.ceil(np.interp(z[0], z[1:], np.sqrt(n)) ** 2 - 1e-6)
 
 
 class Replications:
@@ -158,11 +171,9 @@ class Replications:
     def smallest_n(self, power: float) -> RateTable:
         if "n" not in self.vary:
             return [], []
-        header, rows = self.table()
-        place, width = header.index("n"), len(self.vary) + 2
-        reached: dict[tuple[Json, ...], list[int]] = {}
-        for row in rows:
-            sizes = reached.setdefault((*row[:place], *row[place + 1 : width]), [])
-            sizes += [row[place]] * (row[width] >= power)
-        rows = [[*key, min(sizes, default=None)] for key, sizes in reached.items()]
-        return [*header[:place], *header[place + 1 : width], "n"], rows
+        grid = self.grid()
+        others = {name: values for name, values in grid.axes.items() if name != "n"}
+        by_n = np.moveaxis(grid.numbers[..., 0], list(grid.axes).index("n"), -1)
+        sizes = (crossing(self.vary["n"], x, power) for x in by_n.reshape(-1, by_n.shape[-1]))
+        keys = itertools.product(*others.values())
+        return [*others, "n"], [[*key, n] for key, n in zip(keys, sizes, strict=True)]

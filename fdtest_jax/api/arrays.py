@@ -21,10 +21,8 @@ from ..method import TestSpec
 from ..notes import Notes, note, warn
 from ..panel import Panel
 from ..results import DominanceResult, MurphyCurves, Regret
-from ..targets import Mean
+from ..targets import DEFAULT_TARGET, check_stated
 from .types import GridLike, Key, MissingValues, Statistic, TargetLike, ThresholdWeight, Values
-
-_MEAN = Mean()
 
 
 def from_keywords(
@@ -33,6 +31,7 @@ def from_keywords(
     """The complete rows with their blocks, and what to test."""
     if isinstance(keywords.get("statistic"), list | tuple):
         raise ValueError("`statistic` is a list. Give one here, or use `compare` for several.")
+    check_stated(keywords["target"])
     spec, codes = checked_spec(keywords), Codes.of(keywords.get("missing_values"))
     columns = {name: keywords[name] for name in ("observed", "weights", "cluster")}
     panel, target = from_arrays(forecasts, columns, spec, codes, notes)
@@ -44,7 +43,7 @@ def dominance_test(
     first: Values,
     second: Values,
     observed: Values,
-    target: TargetLike = _MEAN,
+    target: TargetLike = DEFAULT_TARGET,
     *,
     statistic: Statistic = "T1",
     null: str = "dominates",
@@ -116,7 +115,7 @@ def regret(
     first: Values,
     second: Values,
     observed: Values,
-    target: TargetLike = _MEAN,
+    target: TargetLike = DEFAULT_TARGET,
     *,
     significance: float = 0.05,
     draws: int = 9999,
@@ -176,7 +175,7 @@ def regret(
 def murphy(
     forecasts: Values,
     observed: Values,
-    target: TargetLike = _MEAN,
+    target: TargetLike = DEFAULT_TARGET,
     thetas: Values = None,
     *,
     bounds: tuple[float, float] | None = None,

@@ -15,11 +15,9 @@ from ..studies.running import run_sweep
 from ..studies.spec.config import checked_config
 from ..studies.spec.functions import Function
 from ..studies.spec.samples import AnySample
-from ..targets import Mean
+from ..targets import DEFAULT_TARGET
 from .arrays import from_keywords
 from .types import GridLike, Key, MissingValues, Statistic, TargetLike, ThresholdWeight, Values
-
-_MEAN = Mean()
 
 
 def sweep(
@@ -68,11 +66,11 @@ def sweep(
         independent: Give each row its own sign, even if the sample has clusters.
         rivals: Other tests of the same samples. Built in are "diebold_mariano",
             "diebold_mariano_hac", "giacomini_white", "reality_check" and "spa". A dict gives a
-            function `(key, sample)` for each name, which may take `target` too, and returns a
-            p-value or a dict of them.
+            function `(key, sample)` for each name, which returns a p-value or a dict of them. If it
+            takes `target`, `horizon` or `block`, it is given those.
         keep_pvalues: False keeps only those that can reject, and ends an exact test early.
         null_region: Where the null holds along the first varied name, for the plot.
-        power: The rejection rate for which the smallest n is reported.
+        power: The rejection rate for which n is reported.
         memory: GiB that an accelerator may use; by default most of what it has.
         batch_size: Replications between two checkpoints.
         out: A folder for checkpoints and results. The same call carries on from it, and one with
@@ -128,7 +126,7 @@ def sample_size(
     first: Values,
     second: Values,
     observed: Values,
-    target: TargetLike = _MEAN,
+    target: TargetLike = DEFAULT_TARGET,
     power: float = 0.8,
     *,
     significance: float = 0.05,
@@ -148,10 +146,11 @@ def sample_size(
     progress: bool | None = None,
     missing_values: MissingValues = None,
 ) -> SampleSize:
-    """How many rows would reject that `first` dominates, if the pilot's effect is the true one?
+    """How many rows would reject that `first` dominates, to judge by some pilot data?
 
-    It resamples the pilot in blocks, sweeps over n and interpolates. It returns `.n`, an
-    `.interval` for the simulation's error alone, and the `.study` behind them.
+    It resamples the pilot in blocks, sweeps over n and interpolates. It returns `.n`, which allows
+    for the pilot's own error, a 95% `.interval` for the size that the true effect needs, and the
+    `.study` of the pilot's effect. A pilot whose own test does not reject is refused.
 
     Args:
         first, second, observed, target: The pilot, as in `dominance_test`.
@@ -161,7 +160,8 @@ def sample_size(
         statistic, null, method, grid, bounds, horizon, block, weights, missing, draws,
         key, missing_values: As in `dominance_test`.
 
-    Source: the circular block bootstrap of Politis and Romano (1992).
+    Source: the circular block bootstrap of Politis and Romano (1992); the expected power of
+    O'Hagan, Stevens and Campbell (2005).
 
     >>> import numpy as np, fdtest_jax as fd
     >>> y, one, two = np.random.default_rng(0).normal(size=(3, 100))

@@ -47,6 +47,11 @@ class Draws(NamedTuple):
     def pvalue(self) -> Array:
         return pvalue_of_rank(self.rank, self.used)
 
+    @property
+    def made(self) -> Array:
+        """`null`, with NaN in the places that an enumeration leaves unused."""
+        return jnp.where(jnp.arange(len(self.null)) < self.used, self.null, jnp.nan)
+
     def times(self, factor: Array) -> "Draws":
         statistic, null, tolerance = (
             x * factor for x in (self.statistic, self.null, self.tolerance)

@@ -82,18 +82,21 @@ def with_chosen_blocks(panel: Panel, spec: TestSpec, cluster: Array) -> Panel:
 
 def run_in_trace(
     signs: Signs, panel: Panel, spec: TestSpec, stop_above: float | None = None
-) -> list[Draws]:
-    """The test of each functional, on the same signs. P-values past `stop_above` may end early."""
+) -> list[tuple[Draws, Array]]:
+    """The test of each functional, on the same signs. P-values past `stop_above` may end early.
+
+    With it come its first and last reading, in any unit: the statistic, its draws, and then NaN.
+    """
     valid = jnp.where(is_valid(panel, spec), 1, jnp.nan).astype(panel.observed.dtype)
     panel, spec = standardized_in_trace(panel, spec)
     tests = {fn: spec.readings(fn) for fn in spec.statistics}
     readings = [x for test in tests.values() for x in test]
     drawn, results = randomize(signs, panel, spec, readings, stop_above=stop_above), []
     for fn in spec.statistics:
-        draws = with_largest_pvalue([drawn[x] for x in tests[fn]])
-        results.append(
-            draws.times(in_user_units(valid, fn, spec))._replace(rank=draws.rank * valid)
-        )
+        both = drawn[tests[fn][0]], drawn[tests[fn][-1]]
+        draws = with_largest_pvalue(both)
+        draws = draws.times(in_user_units(valid, fn, spec))._replace(rank=draws.rank * valid)
+        results.append((draws, jnp.stack([jnp.append(x.statistic, x.made) for x in both])))
     return results
 
 

@@ -1,7 +1,7 @@
 """Rejection rates as the table of a journal: rows, columns and panels, with a note."""
 
 import itertools
-from collections.abc import Mapping
+import re
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,19 +9,12 @@ import numpy as np
 from .._text import counted, nearest
 from ..records import Json, Names, RateGrid
 from . import render
+from .names import DisplayNames, called, point_in_words
 
 if TYPE_CHECKING:
     import pandas as pd
 
 Point = dict[str, Json]
-
-
-def point_in_words(point: Mapping[str, object]) -> str:
-    """A test or a case speaks for itself."""
-    return ", ".join(
-        str(value) if name in ("statistic", "case") else f"{name} = {value}"
-        for name, value in point.items()
-    )
 
 
 def _listed(names: Names) -> list[str]:
@@ -31,7 +24,10 @@ def _listed(names: Names) -> list[str]:
 class Pivot:
     """By default the tests are the columns, and whatever else varies makes the rows."""
 
-    def __init__(self, grid: RateGrid, rows: Names, columns: Names, panels: Names) -> None:
+    def __init__(
+        self, grid: RateGrid, rows: Names, columns: Names, panels: Names, names: DisplayNames
+    ) -> None:
+        self.names = names
         self.grid, given = grid, [*_listed(rows), *_listed(columns), *_listed(panels)]
         for name in given:
             if name not in grid.axes:
@@ -50,6 +46,13 @@ class Pivot:
         else:
             self.panels += left
 
+    def _words(self, point: Point) -> str:
+        return point_in_words(point, self.names)
+
+    @property
+    def _row_names(self) -> list[str]:
+        return [called(name, self.names) for name in self.rows]
+
     def _keys(self, names: list[str]) -> list[Point]:
         values = itertools.product(*(self.grid.axes[name] for name in names))
         return [dict(zip(names, x, strict=True)) for x in values]
@@ -67,28 +70,30 @@ class Pivot:
 
         def line(key: Point, rates: np.ndarray) -> list[str]:
             cells = ["–" if np.isnan(x) else f"{x:.3f}" for x in rates]
-            return [*(f"{x:,}" if name == "n" else str(x) for name, x in key.items()), *cells]
+            values = (f"{x:,}" if k == "n" else called(x, self.names) for k, x in key.items())
+            return [*values, *cells]
 
         return [
-            (point_in_words(panel), list(map(line, self._keys(self.rows), rates)))
+            (self._words(panel), list(map(line, self._keys(self.rows), rates)))
             for panel, rates in zip(self._keys(self.panels), self._rates(), strict=True)
         ]
 
     @property
     def header(self) -> list[str]:
-        return [*self.rows, *(point_in_words(key) or "rate" for key in self._keys(self.columns))]
+        return [*self._row_names, *(self._words(key) or "rate" for key in self._keys(self.columns))]
 
     @property
     def note(self) -> str:
         grid, constant = self.grid, self.grid.fixed | self.constant
         level = constant.pop("significance", None)
         seeds = grid.record.get("seeds", [grid.record["seed"]])
-        error = np.nan_to_num(grid.numbers[..., 1]).max()
+        # A rate of 0 or 1 is no more certain than one that is a replication away.
+        error = max(np.nan_to_num(grid.numbers[..., 1]).max(), 1 / grid.replications)
         parts = [
             "Rejection rates",
-            f" for {point_in_words(constant)}" if constant else "",
+            f" for {self._words(constant)}" if constant else "",
             f" at the {100 * level:g}% level" if level else "",
-            f", size-adjusted at {point_in_words(grid.adjusted_at)}," if grid.adjusted_at else "",
+            f", size-adjusted at {self._words(grid.adjusted_at)}," if grid.adjusted_at else "",
             f" in {counted(grid.replications, 'replication')}, ",
             f"seed{'s' * (len(seeds) > 1)} {', '.join(map(str, seeds))}. ",
             f"Monte Carlo standard errors are at most {error:.2g}.",
@@ -106,6 +111,9 @@ class Pivot:
 
         rates = np.vstack(list(self._rates()))
         frame = pd.DataFrame(rates, index(self.panels + self.rows), index(self.columns))
+        frame = frame.rename(index=self.names, columns=self.names)
+        for axis in (frame.index, frame.columns):
+            axis.names = [self.names.get(x, x) for x in axis.names]
         frame.attrs["note"] = self.note
         return frame
 
@@ -118,28 +126,35 @@ class Pivot:
     def is_text(self) -> list[bool]:
         return [i < len(self.rows) for i in range(len(self.header))]
 
-    def markdown(self) -> str:
+    def markdown(self, caption: str) -> str:
         table = render.markdown(self.header, self.lines(), self.is_text)
-        return f"{table}\n{render.for_markdown(self.note)}\n"
+        above = f"{render.for_markdown(caption)}\n\n" * bool(caption)
+        return f"{above}{table}\n{render.for_markdown(self.note)}\n"
 
     def _latex_header(self) -> list[str]:
         """A line for each level of the columns. The outer ones span the inner."""
         keys, lines = self._keys(self.columns), []
         for depth, name in enumerate(self.columns[:-1]):
             span = len(self._keys(self.columns[depth + 1 :]))
-            titles = [render.for_latex(point_in_words({name: key[name]})) for key in keys[::span]]
+            titles = [render.for_latex(self._words({name: key[name]})) for key in keys[::span]]
             cells = [""] * len(self.rows) + [rf"\multicolumn{{{span}}}{{c}}{{{x}}}" for x in titles]
             starts = range(len(self.rows) + 1, len(self.header) + 1, span)
             rules = "".join(rf"\cmidrule(lr){{{i}-{i + span - 1}}}" for i in starts)
             lines += [" & ".join(cells) + r" \\", rules]
-        inner = [point_in_words(dict(list(key.items())[-1:])) or "rate" for key in keys]
-        return [*lines, render.latex_line([*self.rows, *inner])]
+        inner = [self._words(dict(list(key.items())[-1:])) or "rate" for key in keys]
+        return [*lines, render.latex_line([*self._row_names, *inner])]
 
-    def latex(self) -> str:
+    def latex(self, caption: str, label: str) -> str:
         """For the package booktabs."""
         form = "".join("l" if x else "r" for x in self.is_text)
-        lines = [r"\begin{table}", r"\centering", rf"\begin{{tabular}}{{{form}}}", r"\toprule"]
-        lines += self._latex_header()
+        if label and not (caption and re.fullmatch(r"[\w:./-]+", label, re.ASCII)):
+            raise ValueError(
+                f"`label` is {label!r}. Give one such as 'tab:size', and a `caption` to number it."
+            )
+        lines = [r"\begin{table}", r"\centering"]
+        lines += [rf"\caption{{{render.for_latex(caption)}}}"] * bool(caption)
+        lines += [rf"\label{{{label}}}"] * bool(label)
+        lines += [rf"\begin{{tabular}}{{{form}}}", r"\toprule", *self._latex_header()]
         for title, rows in self._body():
             heading = rf"\multicolumn{{{len(form)}}}{{l}}{{\emph{{{render.for_latex(title)}}}}} \\"
             lines += [r"\midrule", *[heading] * bool(title), *map(render.latex_line, rows)]

@@ -29,6 +29,7 @@ _SYMBOLS = (
     "ΣSigma ΦPhi ΨPsi ΩOmega ≤le ≥ge ≠ne ∞infty"
 )
 _LATEX |= {word[0]: f"$\\{word[1:]}$" for word in _SYMBOLS.split()} | {"−": "$-$", "–": "--"}
+_LATEX |= {c: rf"\textsubscript{{{i}}}" for i, c in enumerate("₀₁₂₃₄₅₆₇₈₉")}
 _LATEX |= {"▼": r"$\bigtriangledown$", "▲": r"$\bigtriangleup$", "◆": r"$\diamond$"}
 
 

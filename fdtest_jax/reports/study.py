@@ -14,10 +14,10 @@ _MOST_SIZES = 8
 def _rates(grid: RateGrid) -> TextTable:
     """Many tests of few points stand as rows."""
     points = [name for name in grid.axes if name != "statistic" and len(grid.axes[name]) > 1]
-    pivot = Pivot(grid, None, None, None)
+    pivot = Pivot(grid, None, None, None, {})
     lines = pivot.lines()
     if len(lines) < len(pivot.header) - len(pivot.rows) > 5:
-        pivot = Pivot(grid, "statistic", points, None)
+        pivot = Pivot(grid, "statistic", points, None, {})
         lines = pivot.lines()
     more = f"And {len(lines) - _MOST_LINES:,} more rows, in results.csv and `table()`. "
     note = more * (len(lines) > _MOST_LINES) + pivot.note
@@ -31,7 +31,7 @@ def _sizes(
     shown = [i for i, name in enumerate(header) if name == "n" or len(grid.axes[name]) > 1]
     reached = [[row[i] for i in shown] for row in rows if row[-1] is not None]
     power = grid.record["config"]["power"]
-    notes = [f"The smallest n tried with a rejection rate of {power:g} or more."]
+    notes = [f"The n at which the rate reaches {power:g}, interpolated among those tried."]
     if len(reached) > _MOST_SIZES:
         notes.append(f"`smallest_n()` has {len(reached) - _MOST_SIZES:,} more.")
     table = TextTable("", [header[i] for i in shown], reached[:_MOST_SIZES], [" ".join(notes)])

@@ -16,7 +16,15 @@ from .._values import probability, whole_number
 from ..analysis import Adjusted, RateTable, Replications
 from ..notes import Notes
 from ..records import Json, Names
-from ..reports import Pivot, render, study_html, study_text
+from ..reports import (
+    DisplayNames,
+    Pivot,
+    display_names,
+    point_in_words,
+    render,
+    study_html,
+    study_text,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -89,11 +97,12 @@ class Study:
         significance: float | None = None,
         tests: Names = None,
         size_adjusted: Adjusted = None,
+        names: DisplayNames | None = None,
         **point: Json,
     ) -> Pivot:
-        return Pivot(
-            self._all.grid(significance, tests, size_adjusted, point), rows, columns, panels
-        )
+        grid = self._all.grid(significance, tests, size_adjusted, point)
+        shown = {} if names is None else display_names(grid, names)
+        return Pivot(grid, rows, columns, panels, shown)
 
     def table(
         self, rows: Names = None, columns: Names = None, panels: Names = None, **chosen: Json
@@ -103,17 +112,22 @@ class Study:
         Args:
             rows, columns, panels: Varied names, "statistic" or "significance". By default the tests
                 are the columns. Whatever is left makes the rows, or the panels if `rows` is given.
-            chosen: `significance`, `tests`, `size_adjusted` and values such as n=200, as in `plot`.
+            chosen: `significance`, `tests`, `size_adjusted`, `names` and values such as n=200, as
+                in `plot`.
         """
         return self._pivot(rows, columns, panels, **chosen).frame()
 
-    def to_markdown(self, path: File = None, **table: Json) -> str:
+    def to_markdown(self, path: File = None, *, caption: str = "", **table: Json) -> str:
         """`table(**table)` with its note, which is also written to `path` if given one."""
-        return saved(self._pivot(**table).markdown(), path, self._inputs)
+        table.setdefault("names", {})
+        return saved(self._pivot(**table).markdown(caption), path, self._inputs)
 
-    def to_latex(self, path: File = None, **table: Json) -> str:
+    def to_latex(
+        self, path: File = None, *, caption: str = "", label: str = "", **table: Json
+    ) -> str:
         """`table(**table)` for the package booktabs, also written to `path` if given one."""
-        return saved(self._pivot(**table).latex(), path, self._inputs)
+        table.setdefault("names", {})
+        return saved(self._pivot(**table).latex(caption, label), path, self._inputs)
 
     def sample(self, replication: int, /, **point: Json) -> PyTree:
         """The data of one replication at one point, such as tau2=1.0. This runs the design."""
@@ -129,7 +143,10 @@ class Study:
         return self._sampler(number, int(place))
 
     def smallest_n(self, power: float | None = None) -> pd.DataFrame:
-        """A frame of the smallest n tried whose rejection rate reaches `power`; NaN if none."""
+        """A frame of the n at which each test reaches `power`, interpolated between those tried.
+
+        It is NaN if none of them does, and the smallest of them if that does already.
+        """
         if "n" not in self._all.vary:
             raise ValueError("`n` did not vary. Give it a list of sizes under `vary`.")
         power = self._all.config["power"] if power is None else probability(power, "power")
@@ -142,6 +159,8 @@ class Study:
         *,
         tests: Names = None,
         size_adjusted: Adjusted = None,
+        names: DisplayNames | None = None,
+        caption: str | None = None,
         **point: Json,
     ) -> Axes:
         """Draw the rejection rates against the first name that varies. Returns the axes.
@@ -151,13 +170,16 @@ class Study:
         Args:
             tests: The names of those to draw.
             size_adjusted: Where the null holds, as in {"tau2": 1.0}; or True, if the study knows.
+            names: What to call some tests, varied names or cases, as in {"T1": "Ours"}.
+            caption: The title, in place of the design's.
             point: Values at which to hold some varied names, such as n=200.
         """
         from ..reports.figures import draw_study
 
         levels = self._all.config["significance"]
         level = (0.05 if 0.05 in levels else levels[0]) if significance is None else significance
-        return draw_study(ax, self._all.grid(level, tests, size_adjusted, point))
+        grid = self._all.grid(level, tests, size_adjusted, point)
+        return draw_study(ax, grid, display_names(grid, names), caption)
 
     def plot_pvalues(self, ax: Axes | None = None, /, **point: Json) -> Axes:
         """Draw the distribution of the p-values at one point, such as tau2=1.0."""
@@ -166,8 +188,9 @@ class Study:
         pvalues = self._all.at(point).reshape(self.replications, -1)
         if pvalues.shape[1] > len(self._all.names):
             raise ValueError(f"Give a value for each of {list(self._all.vary)}.")
-        title = ", ".join(f"{name} = {value}" for name, value in point.items())
-        return draw_pvalues(ax, dict(zip(self._all.names, pvalues.T, strict=True)), title)
+        names = display_names(self._all.grid(), None)
+        lines = {names[name]: x for name, x in zip(self._all.names, pvalues.T, strict=True)}
+        return draw_pvalues(ax, lines, point_in_words(point, names))
 
     def __repr__(self) -> str:
         return study_text(self._all.grid(), self._all.smallest_n(self._all.config["power"]))
@@ -179,15 +202,15 @@ class Study:
 @dataclass(frozen=True, repr=False)
 class SampleSize:
     n: int
-    interval: tuple[int, int]  # for the simulation's error alone, at 95%
+    interval: tuple[int, float]  # at 95%, of the size that the true effect needs; may be infinite
     study: Study
     _aim: str  # in words
     _noun: str
 
     def __repr__(self) -> str:
         low, high = self.interval
+        needed = f"{low:,} to {high:,}" if high < np.inf else f"{low:,} or any number more"
         return render.paragraph(
-            f"About {self.n:,} {self._noun}s {self._aim}; {low:,} to {high:,} within the "
-            "simulation's error. This takes the pilot's effect as true. A pilot's own error, which "
-            "the interval leaves out, is often far larger."
+            f"About {self.n:,} {self._noun}s {self._aim}. The pilot shows its effect only roughly: "
+            f"the true one may need {needed} (95%)."
         )

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from .._values import probability
-from ..analysis import block_length
+from ..analysis import block_length, crossing
 from ..engine import draw
 from ..method import PAPER, Power, TestSpec, ranks
 from ..panel import Panel
@@ -24,7 +24,7 @@ from .spec.config import Config, checked_config
 from .spec.samples import Sample
 from .store.ledger import Chunk
 
-_probit = np.vectorize(NormalDist().inv_cdf)
+_probit = NormalDist().inv_cdf
 _FEWEST, _MOST_ROWS = 10, 100_000  # steps in a pilot or a sample; rows in a sample
 _RATIO = 1.6  # between the sizes that are tried
 
@@ -74,17 +74,6 @@ def _refuse_without_effect(pilot: Panel, spec: TestSpec) -> None:
         )
 
 
-def _crossing(sizes: list[int], rates: np.ndarray, power: float) -> int | None:
-    """Where the rates first reach `power`. Their probits are nearly a line in √n."""
-    after = int(np.argmax(rates >= power))
-    if rates[after] < power or after == 0:
-        return None
-    z = _probit(rates[after - 1 : after + 1].clip(1e-4, 1 - 1e-4))
-    return math.ceil(
-        np.interp(_probit(power), z, np.sqrt(sizes[after - 1 : after + 1])) ** 2 - 1e-9
-    )
-
-
 def _search(
     run: Callable[[list[int]], Study], guess: float, limits: tuple[int, int], power: float
 ) -> tuple[Study, list[int | None]]:
@@ -105,7 +94,34 @@ def _search(
             sizes = [*sizes, within(sizes[-1] * _RATIO ** (2 if rate[-1] < power / 2 else 1))]
         else:
             ends = (rate, high, low)
-            return study, [sizes[0] if x[0] >= power else _crossing(sizes, x, power) for x in ends]
+            return study, [crossing(sizes, x, power) for x in ends]
+
+
+def _allowing_for_error(
+    n: int, ends: tuple[int, int], periods: int, level: float, power: float
+) -> tuple[int, tuple[int, float]]:
+    """From the size for the pilot's effect, and its simulation interval, to those for the true one.
+
+    That size puts the effect at `signal` of the pilot's standard errors, and the true effect is
+    normal around it. At r² times the pilot's size, the power is then expected to be
+    Φ((signal · r − critical) / √(1 + r²)).
+    """
+    critical, wanted = _probit(1 - level), _probit(power)
+    signal, high, low = ((critical + wanted) * math.sqrt(periods / x) for x in (n, *ends))
+    if signal <= wanted:
+        raise ValueError(
+            f"The pilot leaves too much doubt of its effect to promise a power of {power:g} at any "
+            "size. Lower `power`, give a longer pilot, or plan from a design with `sweep`."
+        )
+    square = signal**2 - wanted**2
+    r = (signal * critical + wanted * math.sqrt(square + critical**2)) / square
+    reach = math.hypot(_probit(0.975), (high - low) / 2)
+
+    def size(effect: float) -> int:
+        return math.ceil(periods * ((critical + wanted) / effect) ** 2)
+
+    most = size(signal - reach) if signal > reach else math.inf
+    return math.ceil(periods * r**2), (size(signal + reach), most)
 
 
 def needed_size(pilot: Panel, spec: TestSpec, keywords: Mapping[str, Any]) -> SampleSize:
@@ -143,5 +159,6 @@ def needed_size(pilot: Panel, spec: TestSpec, keywords: Mapping[str, Any]) -> Sa
     study, (n, low, high) = _search(run, guess, (fewest, most), power)
     if n is None or low is None:
         raise ValueError(f"{too_small} Lower `power`, or check that `first` is the worse forecast.")
-    aim = f"give the test a power of {power:g} at the {100 * level:g}% level"
-    return SampleSize(n, (low, high or most), study, aim, noun)
+    aim = f"should give the test a power of {power:g} at the {100 * level:g}% level"
+    n, interval = _allowing_for_error(n, (low, high or most), periods, level, power)
+    return SampleSize(n, interval, study, aim, noun)

@@ -37,9 +37,8 @@ def run_sweep(
     """`base` is the folder that the names of users' files are relative to."""
     with contextlib.ExitStack() as stack:
         stack.enter_context(jax.enable_x64(config.precision == "float64"))
-        run = Run(
-            within_reach(make_plan(config, base)), base, hosts, None if out is None else Folder(out)
-        )
+        plan = make_plan(within_reach(config), base)
+        run = Run(plan, base, hosts, None if out is None else Folder(out))
         run.open(stack)
         study = run.finish(progress)
         run.on_folder(_write_results, study)

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ...records import RateGrid
-from ..pivot import point_in_words
+from ..names import DisplayNames, called, point_in_words
 from .fonts import with_fonts
 from .power import draw_power
 from .style import grid_page, literal
@@ -12,19 +12,23 @@ from .style import grid_page, literal
 _MOST_PANELS = 12
 
 
-def _title(grid: RateGrid) -> str:
+def _title(grid: RateGrid, names: DisplayNames) -> str:
     config = grid.record["config"]
-    varies_level = "target_level" in config["vary"]
-    target = config["target"].partition(":")[0] if varies_level else config["target"]
-    parts = [f"Design {config['design'].rpartition(':')[2]}", f"target {target}"]
-    parts = [] if config["cases"] else parts + ([f"n = {config['n']:,}"] if config["n"] else [])
-    return ", ".join(filter(None, [*parts, point_in_words(grid.fixed)]))
+    kind, _, level = config["target"].partition(":")
+    design = config["design"].rpartition(":")[2].replace("_", " ").removesuffix("design").strip()
+    parts = [
+        f"The {design} design" * (design not in ("", "<lambda>", "partial")),
+        f"{kind} {level}" if level and "target_level" not in config["vary"] else "",
+        f"n = {config['n']:,}" if config["n"] else "",
+    ]
+    parts = [] if config["cases"] else parts
+    return ", ".join(filter(None, [*parts, point_in_words(grid.fixed, names)]))
 
 
 @with_fonts
-def draw_study(ax: Axes | None, grid: RateGrid) -> Axes:
+def draw_study(ax: Axes | None, grid: RateGrid, names: DisplayNames, caption: str | None) -> Axes:
     """For one significance level."""
-    names, (level,) = grid.axes["statistic"], grid.axes["significance"]
+    tests, (level,) = grid.axes["statistic"], grid.axes["significance"]
     vary = {name: grid.axes[name] for name in grid.varied} or {"": [""]}
     across, *others = vary
     if across == "case" and others:  # cases make better panels than an axis
@@ -32,24 +36,27 @@ def draw_study(ax: Axes | None, grid: RateGrid) -> Axes:
     rates = np.moveaxis(
         grid.numbers.reshape(*map(len, vary.values()), -1, 4), list(vary).index(across), 0
     )
-    rates = rates.reshape(len(vary[across]), -1, len(names), 4)[..., [0, 2, 3]]
+    rates = rates.reshape(len(vary[across]), -1, len(tests), 4)[..., [0, 2, 3]]
     panels = [
-        point_in_words({name: vary[name][i] for name, i in zip(others, place, strict=True)})
+        point_in_words({name: vary[name][i] for name, i in zip(others, place, strict=True)}, names)
         for place in np.ndindex(*(len(vary[name]) for name in others))
     ]
-    region, title = grid.null_regions.get(across), _title(grid)
+    region, title = (
+        grid.null_regions.get(across),
+        _title(grid, names) if caption is None else caption,
+    )
+    values = [called(x, names) if isinstance(x, str) else x for x in vary[across]]
 
     def draw(ax: Axes | None, shown: dict[int, str], title: str) -> Axes:
         lines = {
-            f"{name}{suffix}": rates[:, j, i].T
+            f"{called(name, names)}{suffix}": rates[:, j, i].T
             for j, suffix in shown.items()
-            for i, name in enumerate(names)
+            for i, name in enumerate(tests)
         }
-        ax = draw_power(ax, across, vary[across], lines, level, region, title)
+        ax = draw_power(ax, called(across, names), values, lines, level, region, title)
         if grid.adjusted_at:
-            ax.set_ylabel(
-                f"{ax.get_ylabel()},\nsize-adjusted at {literal(point_in_words(grid.adjusted_at))}"
-            )
+            at = literal(point_in_words(grid.adjusted_at, names))
+            ax.set_ylabel(f"{ax.get_ylabel()},\nsize-adjusted at {at}")
         return ax
 
     if ax is not None or not others:
@@ -64,7 +71,7 @@ def draw_study(ax: Axes | None, grid: RateGrid) -> Axes:
         panel.get_legend().set_visible(False)
     legend = axes[0].get_legend()
     labels = [text.get_text() for text in legend.get_texts()]
-    handles = [*axes[0].containers, *legend.legend_handles[len(names) :]]
+    handles = [*axes[0].containers, *legend.legend_handles[len(tests) :]]
     figure.legend(
         handles, labels, loc="outside lower center", ncols=min(len(labels), 5), frameon=False
     )

@@ -50,9 +50,11 @@ class Batches:
     def run(self, numbers: range, seed: Seed) -> Iterator[tuple[Runner, Draws | None, Columns]]:
         """At most `size` replications, by program. A p-value is NaN where its test failed."""
         for runner in self.runners:
-            draws, rivals = runner.run(numbers, seed)
+            draws, sets, rivals = runner.run(numbers, seed)
             if draws is not None and not self._is_verified:
                 self.hosts.on_leader(partial(verify, runner, numbers, seed, draws))
                 self._is_verified = True
-            named = {} if draws is None else columns.of_statistics(runner.program.kernel, draws)
+            named = (
+                {} if draws is None else columns.of_statistics(runner.program.kernel, draws, sets)
+            )
             yield runner, draws, named | columns.of_rivals(runner, numbers, seed, rivals)

@@ -6,7 +6,7 @@ import jax
 import numpy as np
 
 from ..._arrays import Array, PyTree
-from ...analysis import holm
+from ...analysis import comparable, exclusion, stepped_down
 from ...engine import Draws
 from ...method import Seed, pvalue_of_rank
 from ..spec.rivals import diebold_mariano, t_pvalues
@@ -18,22 +18,32 @@ from .runner import Runner
 Columns = dict[tuple[str, str], np.ndarray]
 
 
-def of_statistics(kernel: Kernel, draws: Draws) -> Columns:
+def of_statistics(kernel: Kernel, draws: Draws, sets: Array) -> Columns:
     pvalues, columns = pvalue_of_rank(draws.rank.astype(float), draws.used), {}
     for i, test in enumerate(kernel.tests):
-        named = _of_models(kernel, pvalues[..., i]) if kernel.models else {"": pvalues[..., 0, i]}
+        own = pvalues[..., i]
+        named = _of_models(kernel, own, sets[:, :, :, i]) if kernel.models else {"": own[..., 0]}
         for suffix, values in named.items():
             # The same on devices that do not stop early.
             columns[test.name, test.name + suffix] = capped(values, kernel.stop_above or 1)
     return columns
 
 
-def _of_models(kernel: Kernel, by_pair: np.ndarray) -> dict[str, np.ndarray]:
-    """The level at which `compare` would reject any null, and any that speaks for each model."""
-    adjusted = np.where(np.isnan(by_pair).any(-1, keepdims=True), np.nan, holm(by_pair))
+def _of_models(kernel: Kernel, pvalues: np.ndarray, sets: np.ndarray) -> dict[str, np.ndarray]:
+    """The levels at which `compare` rejects any null, beats a model, and drops it from the set."""
     models = range(kernel.models if kernel.spec.null == "dominates" else 0)
-    exclusions = {f"_excludes_{i}": adjusted[..., kernel.pairs[:, 0] == i].min(-1) for i in models}
-    return {"_familywise": adjusted.min(-1)} | exclusions
+    nulls = [np.flatnonzero(kernel.firsts == i) for i in models]
+    names = ["_familywise", *(f"_{x}_{i}" for x in ("excludes", "set_excludes") for i in models)]
+    levels = np.full((len(names), *pvalues.shape[:2]), np.nan)
+    for i, j in np.argwhere(~np.isnan(pvalues).any(-1)):
+        by_null = [[comparable(x[~np.isnan(x)]) for x in own] for own in sets[i, j]]
+        adjusted = np.array(stepped_down(pvalues[i, j], by_null))
+        levels[:, i, j] = (
+            adjusted.min(),
+            *(adjusted[own].min() for own in nulls),
+            *(exclusion([by_null[k] for k in own]) for own in nulls),
+        )
+    return dict(zip(names, levels, strict=True))
 
 
 def of_rivals(runner: Runner, numbers: range, seed: Seed, traced: dict[str, PyTree]) -> Columns:
@@ -58,16 +68,16 @@ def _number(value: Array) -> float:
 
 def _on_host(runner: Runner, numbers: range, seed: Seed) -> dict[str, PyTree]:
     """The rivals that JAX cannot trace get the same samples, as NumPy arrays."""
-    program = runner.program
+    program, kernel = runner.program, runner.program.kernel
     shape = len(numbers), len(program.places)
-    results: dict[str, dict[str | None, np.ndarray]] = {name: {} for name in program.kernel.on_host}
+    results: dict[str, dict[str | None, np.ndarray]] = {name: {} for name in kernel.on_host}
     for i, number in enumerate(numbers if results else ()):
         keys, samples = runner.samples(number, seed)
         for name, j in itertools.product(results, range(shape[1])):
             sample = jax.tree.map(lambda x, j=j: x[j].copy(), samples)
-            spec = program.points.at(j).applied(program.spec)
+            target = program.points.at(j).applied(program.spec).target
             try:
-                result = program.kernel.rivals[name].of_sample(keys.rivals, sample, spec)
+                result = kernel.rivals[name].of_sample(keys.rivals, sample, target, kernel.sharing)
                 for key, value in result.items() if isinstance(result, dict) else [(None, result)]:
                     if key not in results[name]:
                         results[name][key] = np.full(shape, np.nan)

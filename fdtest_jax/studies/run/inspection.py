@@ -3,6 +3,7 @@
 import math
 import warnings
 from dataclasses import replace
+from functools import partial
 
 import jax
 from jax.extend.core import Jaxpr
@@ -11,7 +12,6 @@ from ...engine import convert_in_trace
 from ...io import MAX_VALUES
 from ...method import PAPER, REFINED, TestSpec
 from ...notes import DominanceWarning, note
-from ..spec.rivals import Rival
 from ..spec.samples import AnySample, Sample
 from .kernel import Kernel, Points
 
@@ -52,9 +52,10 @@ def _warn_unless_random(jaxpr: Jaxpr) -> None:
         warnings.warn(str(note("unused_key")), DominanceWarning, stacklevel=9)
 
 
-def _can_trace(name: str, rival: Rival, key: jax.Array, sample: AnySample, spec: TestSpec) -> bool:
+def _can_trace(name: str, kernel: Kernel, key: jax.Array, sample: AnySample) -> bool:
+    call = partial(kernel.rivals[name].of_sample, sharing=kernel.sharing)
     try:
-        result = jax.eval_shape(lambda *args: rival.of_sample(*args), key, sample, spec)
+        result = jax.eval_shape(call, key, sample, kernel.spec.target)
     except Exception:  # a real fault shows again on the host, where it is reported
         return False
     pvalues = list(result.values()) if isinstance(result, dict) else [result]
@@ -112,7 +113,7 @@ def inspected(kernel: Kernel, key: jax.Array, points: Points, spec: TestSpec) ->
     on_host = tuple(
         name
         for name, rival in kernel.rivals.items()
-        if not rival.is_built_in and not _can_trace(name, rival, key, given, spec)
+        if not rival.is_built_in and not _can_trace(name, kernel, key, given)
     )
     choosers = tuple(x for x in (PAPER, REFINED) if points.lets_choose(x).any())
     kernel = replace(kernel, has_blocks=bool(points.block.max() > 1), choosers=choosers)

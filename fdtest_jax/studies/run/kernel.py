@@ -59,8 +59,12 @@ class SweptTest(NamedTuple):
     functional: Functional
 
 
-# What one sample gives: `Draws` of the shape (pairs of models, tests), and each rival's result.
-Replicated = tuple[Draws | None, dict[str, PyTree]]
+class Replicated(NamedTuple):
+    """What one sample gives."""
+
+    draws: Draws | None  # (nulls, tests), with the first few draws alone
+    sets: Array  # for many models, all that their adjustment needs: (nulls, tests, 2, 1 + draws)
+    rivals: dict[str, PyTree]
 
 
 class ReplicationKeys(NamedTuple):
@@ -99,6 +103,7 @@ class Kernel:
     independent: bool
     tests: tuple[SweptTest, ...]
     rivals: dict[str, Rival]
+    sharing: dict[str, int]  # the `horizon` and `block` that a user's rivals are given
     spec: TestSpec  # its fields for the host; a program takes the others as an argument
     stop_above: float | None  # p-values above this need not be finished
     on_host: tuple[str, ...] = ()  # the rivals that JAX cannot trace
@@ -111,9 +116,17 @@ class Kernel:
 
     @property
     def pairs(self) -> np.ndarray:
-        """The models (first, second) of each null that is tested."""
-        every = itertools.combinations if self.spec.null == "equal" else itertools.permutations
-        return np.array(list(every(range(self.models), 2)) or [(0, 1)])
+        return np.array(list(itertools.combinations(range(self.models or 2), 2)))
+
+    @property
+    def ways(self) -> tuple[int, ...]:
+        """−1 stands for a pair's reverse null, which comes from the same pass."""
+        return (1, -1) if self.models and self.spec.null == "dominates" else (1,)
+
+    @property
+    def firsts(self) -> np.ndarray:
+        """The model that dominates, under each null."""
+        return self.pairs[:, : len(self.ways)].ravel()
 
     def sample(self, key: jax.Array, point: Points, spec: TestSpec) -> AnySample:
         extra = {"target": point.applied(spec).target} if self.takes_target else {}
@@ -159,20 +172,26 @@ class Kernel:
             )
         return panel, replace(spec, method=method)
 
-    def _dominance(self, key: jax.Array, panel: Panel, spec: TestSpec) -> Draws:
-        """Of one method, with the first few draws alone."""
+    def _dominance(self, key: jax.Array, panel: Panel, spec: TestSpec) -> tuple[Draws, Array]:
+        """Of one method."""
         words, forecasts = key_words(jax.random.key_data(key)), jnp.stack(panel.forecasts)
         are_shared = self.clustered or self.has_blocks or spec.method in self.choosers
         signs = Signs(words, panel.count_blocks(), spec.draws, are_shared)
+        sided = (replace(fn, side=way * fn.side) for way in self.ways for fn in spec.statistics)
+        spec, count = replace(spec, statistics=tuple(sided)), len(spec.statistics)
 
-        def of_pair(pair: Panel) -> Draws:
-            tests = run_in_trace(signs, pair, spec, self.stop_above)
-            short = (x._replace(null=x.null[:CHECKSUM_DRAWS]) for x in tests)
-            return jax.tree.map(lambda *x: jnp.stack(x), *short)
+        def of_pair(pair: Panel) -> tuple[Draws, Array]:
+            tests = run_in_trace(signs, pair, spec, None if self.models else self.stop_above)
+            short = (
+                (x._replace(null=x.null[:CHECKSUM_DRAWS]), sets if self.models else None)
+                for x, sets in tests
+            )
+            return jax.tree.map(lambda *x: jnp.stack(x).reshape(-1, count, *x[0].shape), *short)
 
         if not self.models:
-            return jax.tree.map(lambda x: x[None], of_pair(panel))
-        return lax.map(lambda pair: of_pair(panel.with_forecasts(*forecasts[pair])), self.pairs)
+            return of_pair(panel)
+        by_pair = lax.map(lambda pair: of_pair(panel.with_forecasts(*forecasts[pair])), self.pairs)
+        return jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:]), by_pair)
 
     def test(
         self, keys: ReplicationKeys, sample: AnySample, point: Points, spec: TestSpec
@@ -185,15 +204,18 @@ class Kernel:
 
         def of_rival(rival: Rival) -> PyTree:
             if not rival.is_built_in:
-                pvalues = rival.of_sample(keys.rivals, sample, spec)
+                pvalues = rival.of_sample(keys.rivals, sample, spec.target, self.sharing)
                 return jax.tree.map(lambda x: jnp.reshape(x, ()), pvalues)
             blocked = self.blocked(PAPER, sample, point, spec)
             return rival.fn(
                 keys.rivals, RivalInput(*blocked, self._cluster(sample), point.block, point.horizon)
             )
 
-        draws = jax.tree.map(lambda *x: jnp.concatenate(x, 1), *by_method) if by_method else None
-        return draws, {k: of_rival(x) for k, x in self.rivals.items() if k not in self.on_host}
+        draws = sets = None
+        if by_method:
+            draws, sets = jax.tree.map(lambda *x: jnp.concatenate(x, 1), *by_method)
+        rivals = {k: of_rival(x) for k, x in self.rivals.items() if k not in self.on_host}
+        return Replicated(draws, sets, rivals)
 
     def replicate(
         self, key_data: Array, points: Points, spec: TestSpec, width: int | None

@@ -117,9 +117,10 @@ class _Point(NamedTuple):
     horizon: int
     level: float | None
     arguments: dict[str, Any]  # of the design
+    sharing: dict[str, int]  # for a user's rivals
 
 
-def _points(config: Config, accepted: list[str]) -> list[_Point]:
+def _points(config: Config, accepted: list[str], of_rivals: set[str]) -> list[_Point]:
     fixed: dict[str, Any] = {"n": config.n, "block": config.block, "horizon": config.horizon}
     points = []
     for place, values in enumerate(itertools.product(*config.vary.values())):
@@ -130,9 +131,10 @@ def _points(config: Config, accepted: list[str]) -> list[_Point]:
         sharing = {"block": block, "horizon": horizon}
         arguments = {k: sharing[k] for k in SHARING if k in accepted and own[k] is not None}
         arguments |= config.parameters | {k: v for k, v in varied.items() if k not in OWN}
-        points.append(
-            _Point(place, n, block, own["block"], horizon, varied.get("target_level"), arguments)
-        )
+        is_set = any(own[k] is not None for k in SHARING)
+        sharing = {k: x for k, x in sharing.items() if is_set and k in of_rivals}
+        level = varied.get("target_level")
+        points.append(_Point(place, n, block, own["block"], horizon, level, arguments, sharing))
     return points
 
 
@@ -179,8 +181,13 @@ def _programs(plan: Plan, config: Config, design: Function, offset: int) -> list
     if spec.target.is_black_box and any(x.needs_a_loss for x in plan.rivals.values()):
         raise ValueError("Your own Scores have no ordinary loss. Give `rivals` your own function.")
     by_shape: dict[str, list[_Point]] = {}
-    for point in _points(config, accepted):
-        shape = [point.n, *map(point.arguments.get, sorted(static & set(config.vary)))]
+    of_rivals = {name for rival in plan.rivals.values() for name in rival.defaults}
+    for point in _points(config, accepted, of_rivals):
+        shape = [
+            point.n,
+            point.sharing,
+            *map(point.arguments.get, sorted(static & set(config.vary))),
+        ]
         by_shape.setdefault(repr(shape), []).append(point)
 
     def program(members: list[_Point]) -> Program:
@@ -192,6 +199,7 @@ def _programs(plan: Plan, config: Config, design: Function, offset: int) -> list
             config.independent,
             plan.tests,
             plan.rivals,
+            members[0].sharing,
             spec,
             None if config.keep_pvalues else float(np.max(config.significance)),
         )
@@ -201,16 +209,15 @@ def _programs(plan: Plan, config: Config, design: Function, offset: int) -> list
     return [program(members) for members in by_shape.values()]
 
 
-def within_reach(plan: Plan) -> Plan:
+def within_reach(config: Config) -> Config:
     """A test that cannot reject would show a power of 0, without any error."""
-    config, nulls = plan.config, max(len(x.kernel.pairs) for x in plan.programs)
     level = float(np.min(config.significance))
-    if nulls / (config.draws + 1) > level * (1 + 1e-9):
+    if 0 < config.draws < (least := math.ceil(1 / level - 1e-9) - 1):
         raise ValueError(
-            f"With {config.draws:,} `draws`, no p-value{f' among {nulls:,}' * (nulls > 1)} can "
-            f"reach the level {level:g}. Give at least {math.ceil(nulls / level) - 1:,}."
+            f"With {config.draws:,} `draws`, no p-value can reach the level {level:g}. Give at "
+            f"least {least:,}."
         )
-    return plan
+    return config
 
 
 def make_plan(config: Config, base: Path) -> Plan:

@@ -68,5 +68,6 @@ def first_guess(plan: Plan, program: Program, allowed: int) -> Lanes:
     if _bootstraps(kernel):
         values += 3 * draws * (kernel.values + DEFAULT_CELLS * parts)
     values += 20 * kernel.values + (4 * len(kernel.tests) + parts) * draws
+    values += 4 * len(kernel.tests) * len(kernel.firsts) * draws * bool(kernel.models)
     size = 8 if plan.config.precision == "float64" else 4
     return holding(allowed / (1.2 * size * values), points)

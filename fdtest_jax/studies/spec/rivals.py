@@ -1,8 +1,9 @@
 """Other tests, to run beside the dominance test. They are built from the public blocks."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import jax
@@ -15,8 +16,16 @@ from ... import core
 from ..._arrays import PyTree
 from ...method import DEFAULT_CELLS, TestSpec, clustered_error, sign_groups
 from ...panel import Panel
+from ...targets import Target, studying
 from .functions import Function
 from .samples import AnySample
+
+_FEWEST_WINS = 5  # the customary count for a normal approximation
+
+
+def _in_range(values: Array) -> Array:
+    """In a unit whose squares neither overflow nor vanish."""
+    return values / jnp.maximum(jnp.abs(values).max(), jnp.finfo(values.dtype).tiny)
 
 
 class RivalInput(NamedTuple):
@@ -38,10 +47,10 @@ class RivalInput(NamedTuple):
         return (self.steps.max() + 1).astype(self.panel.weights.dtype)
 
     def loss_differences(self) -> Array:
-        """In a unit whose squares stay in range."""
         first, second, y = self.panel.values
-        losses = core.loss(first, y, self.spec.target) - core.loss(second, y, self.spec.target)
-        return losses / jnp.maximum(jnp.abs(losses).max(), jnp.finfo(losses.dtype).tiny)
+        return _in_range(
+            core.loss(first, y, self.spec.target) - core.loss(second, y, self.spec.target)
+        )
 
     def by_step(self, values: Array) -> Array:
         """Weighted sums, followed by zeros up to the number of rows."""
@@ -97,8 +106,7 @@ def giacomini_white(key: Array, given: RivalInput) -> Array:
     return jnp.where((losses == 0).all(), 1, jnp.exp(-jnp.maximum(wald, 0) / 2))  # χ² with 2 df
 
 
-def _bootstrapped(key: Array, given: RivalInput) -> tuple[Array, Array]:
-    """Σ d_k and then its centred draws by the stationary bootstrap; and the columns' widths."""
+def _cells(given: RivalInput) -> core.ScoreDifferences:
     panel, spec, weight = given.panel, given.spec, given.spec.threshold_weight
     cells = spec.grid if isinstance(spec.grid, int) else DEFAULT_CELLS
     d = core.score_differences(
@@ -111,31 +119,44 @@ def _bootstrapped(key: Array, given: RivalInput) -> tuple[Array, Array]:
         weights=panel.weights,
         threshold_weight=None if weight is None else lambda theta: weight.each(theta[None])[0],
     )
+    return d._replace(values=_in_range(d.values), widths=_in_range(d.widths))
+
+
+def _bootstrapped(key: Array, given: RivalInput, values: Array) -> Array:
+    """The sums of the columns, and then their centred draws by the stationary bootstrap."""
     length = jnp.maximum(jnp.ceil(jnp.cbrt(given.periods) - 1e-4), given.block)
     counts = core.multipliers(
-        key, spec.draws, len(d.values), kind="stationary", block=length, cluster=given.cluster
+        key, given.spec.draws, len(values), kind="stationary", block=length, cluster=given.cluster
     )
-    values = d.values / jnp.maximum(jnp.abs(d.values).max(), jnp.finfo(d.values.dtype).tiny)
-    return jnp.vstack([values.sum(0), jnp.matmul(counts, values, precision="highest")]), d.widths
+    return jnp.vstack([values.sum(0), jnp.matmul(counts, values, precision="highest")])
 
 
 def reality_check(key: Array, given: RivalInput) -> Array:
     """White (2000), with each elementary score in the place of a model."""
-    paths, widths = _bootstrapped(key, given)
+    d = _cells(given)
+    paths = _bootstrapped(key, given, d.values)
     paths = jnp.abs(paths) if given.spec.null == "equal" else paths
-    t = jnp.where(widths[None] > 0, paths, -jnp.inf).max(1)  # unlike "sup", it may be negative
+    t = jnp.where(d.widths[None] > 0, paths, -jnp.inf).max(1)  # unlike "sup", it may be negative
     return core.pvalue(t[0], t[1:])
 
 
 def spa(key: Array, given: RivalInput) -> Array:
-    """Hansen (2005): studentized, and a column that is clearly negative keeps its mean."""
-    paths, widths = _bootstrapped(key, given)
+    """Hansen (2005): studentized, and a column that is clearly negative keeps its mean.
+
+    The columns are the whole loss, and the cells in which each forecast wins some rows. In any
+    other cell, k like differences would have t = √k, however small they are.
+    """
+    d = _cells(given)
+    wins = jnp.minimum((d.values > 0).sum(0), (d.values < 0).sum(0))
+    loss = jnp.matmul(d.values, d.widths, precision="highest")
+    paths = _bootstrapped(key, given, jnp.column_stack([loss, d.values]))
     spread = jnp.sqrt(jnp.mean(paths[1:] ** 2, 0, keepdims=True))
     paths = paths / jnp.where(spread > 0, spread, jnp.inf)
     if given.spec.null == "dominates":
         is_far_below = paths[:1] < -jnp.sqrt(2 * jnp.log(jnp.log(given.periods)))
         paths = paths.at[1:].add(jnp.where(is_far_below, paths[:1], 0))
-    t = core.functional(paths, widths, "sup", null=given.spec.null)
+    kept = jnp.append(1, d.widths * (wins >= _FEWEST_WINS))
+    t = core.functional(paths, kept, "sup", null=given.spec.null)
     return core.pvalue(t[0], t[1:])
 
 
@@ -154,21 +175,32 @@ class Rival:
     def needs_a_loss(self) -> bool:
         return self.fn in _OF_LOSSES
 
-    def of_sample(self, key: Array, sample: AnySample, spec: TestSpec) -> PyTree:
-        result = self._called(key, sample, spec)
+    @cached_property
+    def defaults(self) -> dict[str, object]:
+        """Which of the sweep's keys a user's own takes, each with its default or None.
+
+        It keeps what `functools.partial` has bound.
+        """
+        try:
+            parameters = inspect.signature(self.fn).parameters
+        except ValueError:  # some callables have no signature
+            return {}
+        bound, defaults = getattr(self.fn, "keywords", {}), {}
+        for name in {"target", "horizon", "block"} & parameters.keys() - bound.keys():
+            default = parameters[name].default
+            defaults[name] = None if default is inspect.Parameter.empty else default
+        return defaults
+
+    def of_sample(
+        self, key: Array, sample: AnySample, target: Target, sharing: Mapping[str, int]
+    ) -> PyTree:
+        """For a user's own. `sharing` holds the sweep's `horizon` and `block`, if it has any."""
+        given: dict[str, object] = {k: 1 for k, x in self.defaults.items() if x is None}
+        given |= {"target": target, **sharing}
+        keywords = {k: x for k, x in given.items() if k in self.defaults}
+        with studying(target):
+            result = self.fn(key, sample, **keywords)
         dtypes = (getattr(x, "dtype", type(x)) for x in jax.tree.leaves(result))
         if any(np.dtype(bool) == x for x in dtypes):
             raise ValueError("It gave True or False, which as a p-value would mean the opposite")
         return result
-
-    def _called(self, key: Array, sample: AnySample, spec: TestSpec) -> PyTree:
-        """For a user's own. One that has bound a target of its own keeps that."""
-        try:
-            parameter = inspect.signature(self.fn).parameters.get("target")
-        except ValueError:  # some callables have no signature
-            parameter = None
-        if parameter is None or not (
-            parameter.default is None or parameter.default is parameter.empty
-        ):
-            return self.fn(key, sample)
-        return self.fn(key, sample, target=spec.target)

@@ -45,6 +45,8 @@ def _parts(record: Record) -> dict[str, Json]:
     meanings |= {f"the statistic {x!r}": code.get(x) for x in config["statistic"]}
     for name, rival in named_rivals(config["rivals"]).items():
         meanings[f"the rival {name!r}"] = code.get(f"rival {name}", rival)
+        if rival == "spa":
+            meanings[f"the rival {name!r}"] = rival, record["versions"]["method"]
     for name, case in config["cases"].items():
         digest = code.get(f"case {name}")
         meanings[f"`case` = {name!r}"] = [case | ({"design": None} if digest else {}), digest]

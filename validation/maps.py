@@ -1,6 +1,6 @@
 """The false discovery rate on a map of 20 × 20 cells, in 100 of which the null is false.
 
-python configs/maps.py [--replications 50]
+python validation/maps.py [--replications 50]
 """
 
 import argparse

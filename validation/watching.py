@@ -1,6 +1,6 @@
 """The manual's error rates of `monitor`, `periods`, the backtest and the advice to recalibrate.
 
-python configs/watching.py [--replications 250] [PART ...]
+python validation/watching.py [--replications 250] [PART ...]
 """
 
 import argparse

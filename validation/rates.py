@@ -1,6 +1,6 @@
 """The manual's table: how often the tests reject at 5%, and the 95% skill interval covers.
 
-    python configs/rates.py [--replications 2000] [DESIGN ...]
+    python validation/rates.py [--replications 2000] [DESIGN ...]
 
 Only `draws` is not the default. It is 999, which changes no test's level.
 """

@@ -1,0 +1,29 @@
+"""The target of a call that names none: the mean, unless a sweep of another is calling."""
+
+import contextlib
+from collections.abc import Iterator
+from contextvars import ContextVar
+
+from .point import Mean
+from .target import Target
+
+DEFAULT_TARGET = Mean()
+_STUDIED = ContextVar[Target]("studied", default=DEFAULT_TARGET)
+
+
+@contextlib.contextmanager
+def studying(target: Target) -> Iterator[None]:
+    token = _STUDIED.set(target)
+    try:
+        yield
+    finally:
+        _STUDIED.reset(token)
+
+
+def check_stated(target: object) -> None:
+    """A rival that forgot its target would test means, and reject right quantiles every time."""
+    if target is DEFAULT_TARGET and not isinstance(_STUDIED.get(), Mean):
+        raise ValueError(
+            "It names no `target`, and so would test means, which the sweep does not. Give it a "
+            "parameter `target`, and pass that on"
+        )

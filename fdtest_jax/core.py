@@ -29,7 +29,7 @@ from .engine import (
 )
 from .method import SamplePath, Signs, TestSpec, method_named
 from .panel import Panel
-from .targets import DEFAULT_TARGET, Target, check_stated
+from .targets import MEAN, Target, check_stated
 
 __all__ = [
     "RandomizationResult",
@@ -55,7 +55,7 @@ class ScoreDifferences(NamedTuple):
 
     values: Array  # (n, columns)
     thetas: Array  # (columns,): the middles of the cells, or the points
-    widths: Array  # (columns,): what each weighs in an integral over θ
+    widths: Array  # (columns,): what each weighs in an integral over θ; 0 outside the bounds
 
 
 class RandomizationResult(NamedTuple):
@@ -95,7 +95,7 @@ def elementary_scores(
     return jnp.where(is_finite[:, None] & is_known[None], scores, jnp.nan)
 
 
-def loss(forecast: ArrayLike, observed: ArrayLike, target: Target = DEFAULT_TARGET) -> Array:
+def loss(forecast: ArrayLike, observed: ArrayLike, target: Target = MEAN) -> Array:
     """Each row's ordinary loss ∫ S_θ dθ, equation (4.1); for `Shortfall`, the FZ0 loss.
 
     It is on the scale of the scores: the pinball loss, but a quarter of the squared error.
@@ -117,7 +117,7 @@ def score_differences(
     first: ArrayLike,
     second: ArrayLike,
     observed: ArrayLike,
-    target: Target = DEFAULT_TARGET,
+    target: Target = MEAN,
     *,
     grid: int | ArrayLike = plain.DEFAULT_CELLS,
     bounds: ArrayLike | None = None,
@@ -170,10 +170,11 @@ def multipliers(
 
     Args:
         key, draws, n: A JAX key, and the shape.
-        kind: "signs" are those that `randomization_test` draws for the same key. "stationary" gives
-            the stationary bootstrap's counts less one, with `block` as the mean length.
+        kind: "signs" are those that `randomization_test` draws for the same key. "gaussian" and
+            "mammen" have variance 1. "stationary" gives the stationary bootstrap's counts less one,
+            with `block` as the mean length.
         block, cluster: So many rows in a run, or those with one label, share a value. With both, a
-            block counts clusters.
+            block counts clusters in the order of their labels.
 
     Source: Ehm and Krüger (2018); Mammen (1993); Politis and Romano (1994).
 
@@ -259,7 +260,7 @@ def randomization_test(
     first: ArrayLike,
     second: ArrayLike,
     observed: ArrayLike,
-    target: Target = DEFAULT_TARGET,
+    target: Target = MEAN,
     *,
     statistic: Statistic = "T1",
     null: str = "dominates",
@@ -321,7 +322,7 @@ def dominance_statistic(
     first: ArrayLike,
     second: ArrayLike,
     observed: ArrayLike,
-    target: Target = DEFAULT_TARGET,
+    target: Target = MEAN,
     *,
     statistic: Statistic = "T1",
     null: str = "dominates",

@@ -9,7 +9,7 @@ import pytest
 import reference
 import scipy.stats
 import statsmodels.api as sm
-from arch.bootstrap import SPA
+from arch.bootstrap import SPA, StationaryBootstrap
 from samples import monte_carlo_error
 
 import fdtest_jax as fd
@@ -48,43 +48,39 @@ def test_newey_west_and_giacomini_white_match_statsmodels(design, n, lags):
 
 
 @pytest.mark.slow
-def test_the_reality_check_and_spa_match_arch():
+def test_the_reality_check_matches_arch():
     thetas, draws = np.linspace(-1.5, 1.5, 12), 4999
-    options = {"parameters": {"bad": 1.4}, "rivals": ["reality_check", "spa"], "draws": draws}
-
-    def design(key, n, *, bad):  # far better below zero, so that SPA leaves some columns out
-        signal, shock, a, b = jax.random.normal(key, (4, n))
-        return fd.Sample(signal + jnp.where(signal < 0, 0.2, bad) * a, signal + b, signal + shock)
-
-    study = fd.sweep(design, n=1000, replications=3, grid=thetas, **options)
+    study = fd.sweep("mean", {}, 1000, 3, grid=thetas, rivals=["reality_check"], draws=draws)
     for i, (first, second, y, *_) in samples_of(study):
         d = reference.differences(("expectile", 0.5), thetas, first, second, y).T
-        arch = partial(SPA, np.zeros(1000), block_size=10, reps=draws, seed=i, studentize=False)
-        plain = arch(-d)
-        plain.compute()
-        # Hansen divides by the sample's spread throughout, where arch 9 takes each draw's own.
-        columns = np.column_stack([np.trapezoid(d, thetas), d])
-        unscaled = arch(-columns, reps=2)
-        unscaled.compute()
-        scaled = arch(-columns / np.sqrt(unscaled._loss_diff_var)[None])
-        scaled.compute()
-        expected = {"reality_check": plain.pvalues["upper"], "spa": scaled.pvalues["consistent"]}
-        assert d.sum(0).max() > 0  # below that, Hansen's statistic is 0 and arch's is not
-        for name, p in expected.items():
-            assert abs(study.pvalues[name][i] - p) < monte_carlo_error(p, draws, draws), name
-
-
-@pytest.mark.usefixtures("quick_compiler")
-def test_spa_of_rare_events_is_that_of_arch_on_the_losses():
-    """No cell has five wins of each forecast. With them all, every p-value would be tiny."""
-    draws = 999
-    study = fd.sweep("rare_events", n=250, replications=4, draws=draws, rivals=["spa"])
-    for i, (first, second, y, *_) in samples_of(study):
-        own, other = ((x - y) ** 2 for x in (first, second))
-        arch = SPA(own, other, block_size=7, reps=draws, seed=i, studentize=False)
+        arch = SPA(np.zeros(1000), -d, block_size=10, reps=draws, seed=i, studentize=False)
         arch.compute()
-        p = arch.pvalues["consistent"] if own.sum() > other.sum() else 1  # Hansen's is at least 0
+        p = arch.pvalues["upper"]
+        assert abs(study.pvalues["reality_check"][i] - p) < monte_carlo_error(p, draws, draws)
+
+
+def unequal_models(key, n):
+    """One is so poor that SPA does not recentre it."""
+    signal, shock, *errors = jax.random.normal(key, (6, n))
+    sizes = jnp.array([1.05, 1, 0.95, 3])[:, None]
+    return fd.MultiSample(signal[None] + sizes * jnp.stack(errors), signal + shock)
+
+
+@pytest.mark.parametrize("design", ["rare_events", unequal_models])
+@pytest.mark.usefixtures("quick_compiler")
+def test_spa_matches_arch(design):
+    draws = 1999
+    study = fd.sweep(design, n=250, replications=4, draws=draws, grid=2, rivals=["spa"])
+    for i, sample in samples_of(study):
+        own, *others = ((x - sample.observed) ** 2 for x in sample.forecasts)
+        d = own[:, None] - np.transpose(others)
+        # Hansen divides by the sample's spread throughout, where arch 9 takes each draw's own.
+        means = StationaryBootstrap(7, d, seed=i).apply(lambda x: x.mean(0), draws)
+        arch = SPA(0 * own, -d / means.std(0), block_size=7, reps=draws, seed=i, studentize=False)
+        arch.compute()
+        p = arch.pvalues["consistent"] if d.sum(0).max() > 0 else 1  # Hansen's is at least 0
         assert abs(study.pvalues["spa"][i] - p) <= monte_carlo_error(p, draws, draws)
+    assert study.pvalues["spa"].min() < 1
 
 
 @pytest.mark.usefixtures("quick_compiler")
@@ -189,7 +185,7 @@ def test_eight_models_have_power_with_few_draws():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"rivals": ["spa"]}, "compares two forecasts"),
+        ({"rivals": ["reality_check"]}, "compares two forecasts"),
         ({"design": lambda key, n: fd.MultiSample(jnp.ones((n, 3)), jnp.ones(n))}, "shape"),
         ({"cases": {"a": {}, "b": {"design": "mean"}}}, "Sweep them apart"),
         ({"cases": {"a": {"draws": 9}}}, r"`cases\.a`.*any of design"),

@@ -86,15 +86,16 @@ def test_the_size_for_a_power_is_that_of_a_z_test():
 
 
 def test_a_planned_size_allows_for_the_pilots_error():
-    """A z test, with the true effects that a pilot of 100 rows and z = 3 leaves likely."""
+    """A z test, with the true effects that a pilot of 100 rows and z = 5 leaves likely."""
     law, count = scipy.stats.norm, 100_000
-    effects = np.random.default_rng(0).normal(0.3, 0.1, count)
+    effects = np.random.default_rng(0).normal(0.5, 0.1, count)
     needed = ((law.isf(0.05) + law.ppf(0.8)) / effects) ** 2
-    n, (low, high) = pilot._allowing_for_error(69, (69, 69), 100, 0.05, 0.8)
+    n, (low, high) = pilot._allowing_for_error(25, (25, 25), 100, 0.05, 0.8)
     fewer, more = (law.sf(law.isf(0.05) - effects * x**0.5).mean() for x in (n - 2, n))
     assert fewer < 0.8 < more + monte_carlo_error(0.8, count)
     assert (low, high) == pytest.approx(np.quantile(needed, [0.025, 0.975]), rel=0.06)
-    assert pilot._allowing_for_error(200, (190, 210), 100, 0.05, 0.8)[1][1] == np.inf
+    barely = pilot._allowing_for_error(128, (120, 136), 100, 0.05, 0.8)  # z = 2.2
+    assert barely[0] > 3 * 128 and barely[1][1] == np.inf
     with pytest.raises(ValueError, match="too much doubt"):
         pilot._allowing_for_error(500, (490, 510), 100, 0.05, 0.99)
 

@@ -1,6 +1,6 @@
 """The true power at the sizes that `sample_size` gives, for pilots from a design.
 
-python validation/planning.py [--pilots 40] [ROWS ...]
+python validation/planning.py [--pilots 50] [ROWS ...]
 """
 
 import argparse
@@ -12,7 +12,7 @@ import numpy as np
 import fdtest_jax as fd
 
 DESIGN = {"design": "mean", "parameters": {"tau2": 1.2}}
-TEST = {"method": "refined", "draws": 199, "grid": 32}
+TEST = {"method": "paper", "draws": 199, "grid": 32}  # which compiles soonest
 SIZES = [20, 40, 70, 100, 140, 200, 280, 400, 560, 800, 1200]
 
 
@@ -29,7 +29,7 @@ def planned(rows: int, pilots: int) -> list[tuple[float, ...]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("rows", nargs="*", type=int, default=[100, 200, 800])
-    parser.add_argument("--pilots", type=int, default=40)
+    parser.add_argument("--pilots", type=int, default=50)
     flags = parser.parse_args()
     warnings.simplefilter("ignore", fd.DominanceWarning)
     truth = fd.sweep(**DESIGN, **TEST, vary={"n": SIZES}, replications=4000)

@@ -21,7 +21,7 @@ from ..method import TestSpec
 from ..notes import Notes, note, warn
 from ..panel import Panel
 from ..results import DominanceResult, MurphyCurves, Regret
-from ..targets import DEFAULT_TARGET, check_stated
+from ..targets import MEAN, check_stated
 from .types import GridLike, Key, MissingValues, Statistic, TargetLike, ThresholdWeight, Values
 
 
@@ -43,7 +43,7 @@ def dominance_test(
     first: Values,
     second: Values,
     observed: Values,
-    target: TargetLike = DEFAULT_TARGET,
+    target: TargetLike = MEAN,
     *,
     statistic: Statistic = "T1",
     null: str = "dominates",
@@ -74,7 +74,7 @@ def dominance_test(
         statistic: "T1", "T2", "sup", a power p ≥ 1, or a function `fn(path, thetas, widths)`.
         null: "dominates", or "equal" for a two-sided test.
         draws: The number of random sign vectors. If there are no more than that, all are tried.
-        key: A seed or a JAX key.
+        key: A seed below 2³², or a JAX key.
         grid: "auto" (256 cells, but exact for "sup"), "exact", a number of cells, or an array of θ.
         bounds: (low, high), to test on those thresholds only.
         horizon: How many steps ahead the forecasts are, which sets the shortest blocks.
@@ -115,7 +115,7 @@ def regret(
     first: Values,
     second: Values,
     observed: Values,
-    target: TargetLike = DEFAULT_TARGET,
+    target: TargetLike = MEAN,
     *,
     significance: float = 0.05,
     draws: int = 9999,
@@ -175,7 +175,7 @@ def regret(
 def murphy(
     forecasts: Values,
     observed: Values,
-    target: TargetLike = DEFAULT_TARGET,
+    target: TargetLike = MEAN,
     thetas: Values = None,
     *,
     bounds: tuple[float, float] | None = None,

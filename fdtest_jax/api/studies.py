@@ -15,7 +15,7 @@ from ..studies.running import run_sweep
 from ..studies.spec.config import checked_config
 from ..studies.spec.functions import Function
 from ..studies.spec.samples import AnySample
-from ..targets import DEFAULT_TARGET
+from ..targets import MEAN
 from .arrays import from_keywords
 from .types import GridLike, Key, MissingValues, Statistic, TargetLike, ThresholdWeight, Values
 
@@ -62,24 +62,25 @@ def sweep(
         vary: Lists of values for the design's parameters, `n`, `target_level`, `block` or
             `horizon`. Every combination is run, on the same random numbers.
         parameters: The design's fixed parameters.
-        static: The parameters that fix a shape; each of their values is compiled apart.
+        static: The parameters that fix a shape or decide an `if`. Each value is compiled apart.
         independent: Give each row its own sign, even if the sample has clusters.
         rivals: Other tests of the same samples. Built in are "diebold_mariano",
             "diebold_mariano_hac", "giacomini_white", "reality_check" and "spa". A dict gives a
             function `(key, sample)` for each name, which returns a p-value or a dict of them. If it
             takes `target`, `horizon` or `block`, it is given those.
-        keep_pvalues: False keeps only those that can reject, and ends an exact test early.
+        keep_pvalues: False keeps only those that can reject, and ends an exact test early on a
+            CPU. Every decision stays the same, and a higher significance later runs it again.
         null_region: Where the null holds along the first varied name, for the plot.
         power: The rejection rate for which n is reported.
-        memory: GiB that an accelerator may use; by default most of what it has.
-        batch_size: Replications between two checkpoints.
+        memory: GiB that an accelerator may use; by default 70% of JAX's share.
+        batch_size: The most replications between two checkpoints, rounded up to the devices.
         out: A folder for checkpoints and results. The same call carries on from it, and one with
             more values or tests computes only what is missing.
         progress: Whether to show a bar; by default in a terminal or a notebook.
         distributed: Share the work among the processes of `jax.distributed`.
         method: "refined" is the default test of `dominance_test`, and is named like `T1_refined`.
         cases: Several designs in one study. Each name has its own `design`, `target`, `n`,
-            `parameters`, `horizon` or `block`.
+            `parameters`, `horizon` or `block`. They form the axis `case`.
         n, replications: The size of a sample, and the number of samples.
         statistic, significance: One, or a list, as `method` may be.
         target, null, draws, key, grid, bounds, horizon, block, threshold_weight,
@@ -108,7 +109,7 @@ def load_study(path: Folders) -> Study:
         path: A folder, or a list of them to merge. Runs with one seed add points and tests to each
             other, and runs with different seeds add replications.
 
-    Source: the manual's page on studies, and the formats on its API page.
+    Source: the manual's page on sweeps, and the formats on its API page.
 
     >>> import fdtest_jax as fd, tempfile
     >>> with tempfile.TemporaryDirectory() as out:
@@ -126,7 +127,7 @@ def sample_size(
     first: Values,
     second: Values,
     observed: Values,
-    target: TargetLike = DEFAULT_TARGET,
+    target: TargetLike = MEAN,
     power: float = 0.8,
     *,
     significance: float = 0.05,

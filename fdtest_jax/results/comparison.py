@@ -270,7 +270,8 @@ class Comparison:
     ) -> Axes:
         """Draw in which groups each of two models beats the other. Returns the axes.
 
-        Without names, and with more than two models, it draws which is best where.
+        Without names, and with more than two models, it draws which is best where. Stations with
+        `lat` and `lon` are points.
         """
         from ..reports.figures import draw_map
 
@@ -319,12 +320,14 @@ class Comparison:
         return self._saved(render.comma_separated(shown.header, shown.rows), path)
 
     def to_markdown(self, path: PathLike | None = None, table: str = "tests") -> str:
+        """The tables of `to_csv`, rounded and headed as in a journal."""
         shown = self._table(table, is_for_print=True)
         notes = " ".join(filter(None, map(render.for_markdown, [shown.caption, *shown.notes])))
         text = render.markdown(shown.header, shown.rows, shown.left)
         return self._saved(f"{text}\n{notes}\n" if notes else text, path)
 
     def to_latex(self, path: PathLike | None = None, table: str = "tests") -> str:
+        """The tables of `to_markdown`, as a tabular."""
         shown = self._table(table, is_for_print=True)
         notes = " ".join(filter(None, map(render.for_latex, [shown.caption, *shown.notes])))
         text = render.latex(shown.header, shown.rows, shown.left)

@@ -102,12 +102,13 @@ def _allowing_for_error(
 ) -> tuple[int, tuple[int, float]]:
     """From the size for the pilot's effect, and its simulation interval, to those for the true one.
 
-    That size puts the effect at `signal` of the pilot's standard errors, and the true effect is
-    normal around it. At r² times the pilot's size, the power is then expected to be
-    Φ((signal · r − critical) / √(1 + r²)).
+    That size puts the effect at `signal` of the pilot's standard errors, less what a pilot gains
+    by having passed its test. The true effect is normal around that. At r² times the pilot's size,
+    the power is then expected to be Φ((signal · r − critical) / √(1 + r²)).
     """
     critical, wanted = _probit(1 - level), _probit(power)
     signal, high, low = ((critical + wanted) * math.sqrt(periods / x) for x in (n, *ends))
+    signal -= NormalDist().pdf(signal - critical) / NormalDist().cdf(signal - critical)
     if signal <= wanted:
         raise ValueError(
             f"The pilot leaves too much doubt of its effect to promise a power of {power:g} at any "

@@ -1,7 +1,7 @@
 """What is forecast. Each target holds its scores, and answers every question about itself."""
 
 from .classes import Classes
-from .default import DEFAULT_TARGET, check_stated, studying
+from .default import MEAN, check_stated, studying
 from .distribution import Distribution, is_law, quantiles_of
 from .labels import column_labels, is_missing
 from .own import Scores

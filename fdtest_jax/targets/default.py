@@ -7,8 +7,8 @@ from contextvars import ContextVar
 from .point import Mean
 from .target import Target
 
-DEFAULT_TARGET = Mean()
-_STUDIED = ContextVar[Target]("studied", default=DEFAULT_TARGET)
+MEAN = Mean()
+_STUDIED = ContextVar[Target]("studied", default=MEAN)
 
 
 @contextlib.contextmanager
@@ -22,7 +22,7 @@ def studying(target: Target) -> Iterator[None]:
 
 def check_stated(target: object) -> None:
     """A rival that forgot its target would test means, and reject right quantiles every time."""
-    if target is DEFAULT_TARGET and not isinstance(_STUDIED.get(), Mean):
+    if target is MEAN and not isinstance(_STUDIED.get(), Mean):
         raise ValueError(
             "It names no `target`, and so would test means, which the sweep does not. Give it a "
             "parameter `target`, and pass that on"

@@ -68,10 +68,10 @@ def _models(kernel: Kernel, sample: AnySample) -> int:
     """0 for a `Sample`."""
     if isinstance(sample, Sample):
         return 0
-    if built_in := [name for name, rival in kernel.rivals.items() if rival.is_built_in]:
+    if of_pairs := [name for name, rival in kernel.rivals.items() if rival.needs_a_pair]:
         raise ValueError(
-            f"{built_in[0]!r} compares two forecasts, but the design gives a MultiSample. Leave it "
-            "out of `rivals`, or give your own function."
+            f"{of_pairs[0]!r} compares two forecasts, but the design gives a MultiSample. Leave it "
+            "out of `rivals`, or give 'spa' or your own function."
         )
     models = (sample.forecasts.shape or (0,))[0]
     if not 2 <= models <= _MAX_MODELS:

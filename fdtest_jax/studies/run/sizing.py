@@ -27,7 +27,7 @@ def _cpu_work(program: Program) -> int:
 
 
 def _bootstraps(kernel: Kernel) -> bool:
-    return any(rival.is_built_in and not rival.needs_a_loss for rival in kernel.rivals.values())
+    return any(rival.bootstraps for rival in kernel.rivals.values())
 
 
 def cpu_lanes(plan: Plan) -> int:

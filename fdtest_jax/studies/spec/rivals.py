@@ -20,8 +20,6 @@ from ...targets import Target, studying
 from .functions import Function
 from .samples import AnySample
 
-_FEWEST_WINS = 5  # the customary count for a normal approximation
-
 
 def _in_range(values: Array) -> Array:
     """In a unit whose squares neither overflow nor vanish."""
@@ -46,11 +44,14 @@ class RivalInput(NamedTuple):
     def periods(self) -> Array:
         return (self.steps.max() + 1).astype(self.panel.weights.dtype)
 
+    def leads(self) -> Array:
+        """The first forecast's loss less that of each other: (rows, others)."""
+        y, target = self.panel.observed, self.spec.target
+        first, *others = (core.loss(x, y, target) for x in self.panel.forecasts)
+        return _in_range(jnp.stack([first - x for x in others], 1))
+
     def loss_differences(self) -> Array:
-        first, second, y = self.panel.values
-        return _in_range(
-            core.loss(first, y, self.spec.target) - core.loss(second, y, self.spec.target)
-        )
+        return self.leads()[:, 0]
 
     def by_step(self, values: Array) -> Array:
         """Weighted sums, followed by zeros up to the number of rows."""
@@ -106,7 +107,17 @@ def giacomini_white(key: Array, given: RivalInput) -> Array:
     return jnp.where((losses == 0).all(), 1, jnp.exp(-jnp.maximum(wald, 0) / 2))  # χ² with 2 df
 
 
-def _cells(given: RivalInput) -> core.ScoreDifferences:
+def _bootstrapped(key: Array, given: RivalInput, values: Array) -> Array:
+    """The sums of the columns, and then their centred draws by the stationary bootstrap."""
+    length = jnp.maximum(jnp.ceil(jnp.cbrt(given.periods) - 1e-4), given.block)
+    counts = core.multipliers(
+        key, given.spec.draws, len(values), kind="stationary", block=length, cluster=given.cluster
+    )
+    return jnp.vstack([values.sum(0), jnp.matmul(counts, values, precision="highest")])
+
+
+def reality_check(key: Array, given: RivalInput) -> Array:
+    """White (2000), with each elementary score in the place of a model."""
     panel, spec, weight = given.panel, given.spec, given.spec.threshold_weight
     cells = spec.grid if isinstance(spec.grid, int) else DEFAULT_CELLS
     d = core.score_differences(
@@ -119,50 +130,31 @@ def _cells(given: RivalInput) -> core.ScoreDifferences:
         weights=panel.weights,
         threshold_weight=None if weight is None else lambda theta: weight.each(theta[None])[0],
     )
-    return d._replace(values=_in_range(d.values), widths=_in_range(d.widths))
-
-
-def _bootstrapped(key: Array, given: RivalInput, values: Array) -> Array:
-    """The sums of the columns, and then their centred draws by the stationary bootstrap."""
-    length = jnp.maximum(jnp.ceil(jnp.cbrt(given.periods) - 1e-4), given.block)
-    counts = core.multipliers(
-        key, given.spec.draws, len(values), kind="stationary", block=length, cluster=given.cluster
-    )
-    return jnp.vstack([values.sum(0), jnp.matmul(counts, values, precision="highest")])
-
-
-def reality_check(key: Array, given: RivalInput) -> Array:
-    """White (2000), with each elementary score in the place of a model."""
-    d = _cells(given)
-    paths = _bootstrapped(key, given, d.values)
-    paths = jnp.abs(paths) if given.spec.null == "equal" else paths
+    paths = _bootstrapped(key, given, _in_range(d.values))
+    paths = jnp.abs(paths) if spec.null == "equal" else paths
     t = jnp.where(d.widths[None] > 0, paths, -jnp.inf).max(1)  # unlike "sup", it may be negative
     return core.pvalue(t[0], t[1:])
 
 
 def spa(key: Array, given: RivalInput) -> Array:
-    """Hansen (2005): studentized, and a column that is clearly negative keeps its mean.
+    """Hansen (2005), with the first forecast as the benchmark: studentized, and recentred.
 
-    The columns are the whole loss, and the cells in which each forecast wins some rows. In any
-    other cell, k like differences would have t = √k, however small they are.
+    It takes the losses. In a cell where no rare outcome came, k like differences would have t = √k.
     """
-    d = _cells(given)
-    wins = jnp.minimum((d.values > 0).sum(0), (d.values < 0).sum(0))
-    loss = jnp.matmul(d.values, d.widths, precision="highest")
-    paths = _bootstrapped(key, given, jnp.column_stack([loss, d.values]))
+    weights = given.panel.weights[:, None]
+    paths = _bootstrapped(key, given, given.leads() * _in_range(weights))
     spread = jnp.sqrt(jnp.mean(paths[1:] ** 2, 0, keepdims=True))
     paths = paths / jnp.where(spread > 0, spread, jnp.inf)
     if given.spec.null == "dominates":
         is_far_below = paths[:1] < -jnp.sqrt(2 * jnp.log(jnp.log(given.periods)))
         paths = paths.at[1:].add(jnp.where(is_far_below, paths[:1], 0))
-    kept = jnp.append(1, d.widths * (wins >= _FEWEST_WINS))
-    t = core.functional(paths, kept, "sup", null=given.spec.null)
+    t = core.functional(paths, jnp.ones(paths.shape[1]), "sup", null=given.spec.null)
     return core.pvalue(t[0], t[1:])
 
 
-_OF_LOSSES = (diebold_mariano, diebold_mariano_hac, giacomini_white)
+_OF_LOSSES = (diebold_mariano, diebold_mariano_hac, giacomini_white, spa)
 RIVALS: dict[str, Callable[[Array, RivalInput], PyTree]] = {
-    fn.__name__: fn for fn in (*_OF_LOSSES, reality_check, spa)
+    fn.__name__: fn for fn in (*_OF_LOSSES, reality_check)
 }
 
 
@@ -174,6 +166,14 @@ class Rival:
     @property
     def needs_a_loss(self) -> bool:
         return self.fn in _OF_LOSSES
+
+    @property
+    def bootstraps(self) -> bool:
+        return self.fn in (reality_check, spa)
+
+    @property
+    def needs_a_pair(self) -> bool:
+        return self.is_built_in and self.fn is not spa
 
     @cached_property
     def defaults(self) -> dict[str, object]:

@@ -4,7 +4,7 @@ CUDA := .venv/cuda
 # The install skips bytecode, so Python must be free to keep what it compiles.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow lint benchmark benchmark-short gpu-check
+.PHONY: demo test test-slow lint docs benchmark benchmark-short gpu-check
 
 demo: .venv/has-demo
 	@$(BIN)/fdtest demo
@@ -20,6 +20,9 @@ lint: .venv/has-test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache --no-logo
+
+docs: .venv/has-docs
+	$(BIN)/mkdocs build
 
 benchmark: .venv/has-demo .venv/has-xarray
 	@$(BIN)/python benchmarks/run.py

@@ -1,4 +1,4 @@
-"""Table 1 of Ehm and Krüger (2018) beside the published p-values. See docs/paper.md."""
+"""Table 1 of Ehm and Krüger (2018) beside the published p-values. See the README here."""
 
 import argparse
 import warnings

@@ -21,6 +21,7 @@ import fdtest_jax as fd
 from fdtest_jax.cli.parser import parse
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES += [ROOT / name / "README.md" for name in ("benchmarks", "examples")]
 NUMBER = r"\d[\d,]*(?:\.\d+)?"
 # So that an example which runs for a minute is tried in seconds.
 SMALLER = {
@@ -74,9 +75,9 @@ def write_returns(path, n):
     return table
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.stem)
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: str(path.relative_to(ROOT)))
 def test_a_page(page, tmp_path, monkeypatch, command, request):
-    if page.stem in ("README", "studies", "simulation"):
+    if page.stem in ("README", "studies"):
         request.getfixturevalue("quick_compiler")
     for name in ("examples", "configs"):
         shutil.copytree(ROOT / name, tmp_path / name)
@@ -119,20 +120,22 @@ def test_docstrings():
         assert tried and not failed, path
 
 
-def test_the_notebook_runs(tmp_path, quick_flags):
-    notebook = nbformat.read(ROOT / "examples/colab.ipynb", 4)
-    for cell in notebook.cells:
-        cell.source = cell.source.replace("n=1000,", "n=1000, draws=99,")
+def test_the_notebook_runs_and_shows_what_it_has_stored(tmp_path, quick_flags):
+    def outputs(notebook, kind):
+        every = (x.get("data", {}) for cell in notebook.cells for x in cell.get("outputs", []))
+        return [x[kind] for x in every if kind in x]
+
+    path = ROOT / "examples/colab.ipynb"
+    stored, notebook = (nbformat.read(path, 4) for _ in "ab")
     client = nbclient.NotebookClient(
         notebook, timeout=300, resources={"metadata": {"path": tmp_path}}
     )
     client.execute(env=quick_flags | os.environ | {"MPLBACKEND": "inline"})
-    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
-    assert sum("image/png" in output.get("data", {}) for output in outputs) == 2
-    assert "vix beats history" in str(outputs)
-    assert " replications" in str(outputs)  # the progress bar
-    ours, theirs = fd.load_study(tmp_path / "fdtest-runs/crossing").table().iloc[-1]
-    assert ours > 0.5 > 0.1 > theirs
+    assert len(outputs(notebook, "image/png")) == len(outputs(stored, "image/png")) == 2
+    assert path.stat().st_size < 200_000
+    assert_alike(*(outputs(x, "text/plain")[1] for x in (notebook, stored)))  # the verdict
+    paper, ours, *others = fd.load_study(tmp_path / "fdtest-runs/lasting").table().iloc[-1]
+    assert ours < 0.1 < min(paper, *others)
 
 
 @pytest.mark.usefixtures("quick_compiler")

@@ -15,7 +15,7 @@ from jax import lax
 from .._arrays import Array, PyTree, padded, unstacked
 from .._compiling import bytes_needed, default_device, is_accelerator, jitted, memory_of
 from ..panel import Panel
-from .loops import CORES, at, meanwhile
+from .loops import CORES, at, in_this_thread, meanwhile
 
 MANY = 800  # tasks of one kind, which repay a compilation
 SHARE = 0.5  # of an accelerator's memory
@@ -125,7 +125,8 @@ class BatchProgram:
 
         def finish(computed: Callable[[], PyTree]) -> list[Result]:
             pairs = enumerate(zip(tasks, unstacked(computed()), strict=False))
-            return [task.finish(output, is_first and not i) for i, (task, output) in pairs]
+            with in_this_thread():
+                return [task.finish(output, is_first and not i) for i, (task, output) in pairs]
 
         return partial(finish, meanwhile(compute))
 

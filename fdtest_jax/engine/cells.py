@@ -73,7 +73,7 @@ class CellProcess:
         wanted += [(0, 3)] * any(x.skew_power for x in readings)
         summed = program(with_moments, powers=tuple(wanted))
         self._known: dict[int, page.Terms] = {}  # of the tiles, where they are few enough to keep
-        places = self._loops.tiles(len(panel.observed), grid.widths.shape[1])
+        places = self._loops.tiles(len(panel.observed), *grid.widths.shape)
         keeps = len(grid.widths) == 1 and len(places) <= (_KEPT if xp is np else 1)
         summed = summed if xp is np else jax.checkpoint(summed)  # or a gradient would keep all of d
 
@@ -164,15 +164,15 @@ class CellProcess:
             readout._replace(scale=job.scale),
             tuple(x for x in job.readings if x.fresh),
         )
-        if job.flipped == job.vectors:
+        if job.flipped == job.vectors or not mixed:
             return read(*last, batch, readout, job.readings, size)
         # Once signs alone have had all of their vectors, the mixture goes on by itself.
-        cut = np.int32(np.clip(-(-job.flipped // size) - batch.pages[0], 0, batch.stop))
-        early = read(*last, batch._replace(stop=cut), readout, job.readings, size)
-        late = dict(
-            zip(mixed, read(*last, batch._replace(start=cut), readout, mixed, size), strict=True)
-        )
-        return tuple(np.add(y, late.get(x, 0)) for x, y in zip(job.readings, early, strict=True))
+        start, stop = np.int32(0), len(batch.pages) if batch.stop is None else batch.stop
+        cut = xp.clip(-(-job.flipped // size) - batch.pages[0], 0, stop).astype("int32")
+        early = read(*last, batch._replace(start=start, stop=cut), readout, job.readings, size)
+        rest = read(*last, batch._replace(start=cut, stop=stop), readout, mixed, size)
+        late = dict(zip(mixed, rest, strict=True))
+        return tuple(xp.add(y, late.get(x, 0)) for x, y in zip(job.readings, early, strict=True))
 
 
 def _name(tile: Tile) -> int:

@@ -11,6 +11,7 @@ from jax import lax
 
 from .._arrays import Array, constant, namespace, padded
 from ..method import (
+    PAGE,
     Custom,
     Functional,
     Reading,
@@ -83,9 +84,10 @@ def randomize(
         passes.setdefault((x.grid, x.functional.needs_rescaling), []).append(x)
     xp, drawn = namespace(panel.observed), Drawn()
     used = [int(signs.used(x.fresh != 0)) if xp is np else signs.draws for x in readings]
+    flipped = min(min(used) + 1, PAGE) if signs.fit_a_page else min(used) + 1
     pivot = loops_for(panel.observed).meanwhile(partial(pivot_of, signs, panel.observed))
     for some in passes.values():
-        job = Job(tuple(some), max(used) + 1, None, shifts, min(used) + 1)
+        job = Job(tuple(some), max(used) + 1, None, shifts, flipped)
         results = _one_pass(process_of(signs, panel, spec, some), signs, pivot, job, stop_above)
         drawn.update(zip(some, results, strict=True))
     return drawn

@@ -4,6 +4,7 @@ A trace serves the core, sweeps and maps. The host serves one test: its programs
 whatever the rows, the draws and the blocks, so a new sample compiles nothing.
 """
 
+import contextlib
 import functools
 import itertools
 import os
@@ -23,6 +24,7 @@ from .._compiling import QUICK, jitted, usable_cores
 from ..method import PAGE, Signs, sign_codes
 
 TILE = 2048  # rows, or steps of a sweep, in one call from the host
+_SHORT = 256  # rows in the tile of a short sample
 _PAGES = 10  # in one call from the host, at most
 _AT_ONCE = _PAGES // 2  # pages whose codes one call gives
 _HELD = 1 << 23  # values that the pages of a batch may hold
@@ -93,7 +95,7 @@ class InTrace:
     def fold(self, fn: Callable[..., PyTree], state: PyTree, *trees: PyTree) -> PyTree:
         return lax.scan(lambda state, items: (fn(state, *items), None), state, trees)[0]
 
-    def tiles(self, rows: int, columns: int) -> np.ndarray:
+    def tiles(self, rows: int, parts: int, columns: int) -> np.ndarray:
         """The places of the rows, in tiles of a multiple of 8. The last tile may pass them."""
         count, size = in_equal_runs(rows, max(64, 4 * TILE * 256 // columns)).shape
         return np.arange(count * -(-size // 8) * 8, dtype="int32").reshape(count, -1)
@@ -128,15 +130,15 @@ class OnHost(InTrace):
             state = fn(state, *items)
         return state
 
-    def tiles(self, rows: int, columns: int) -> np.ndarray:
-        size = int(np.clip(TILE * 256 // columns, 64, TILE)) // 8 * 8
+    def tiles(self, rows: int, parts: int, columns: int) -> np.ndarray:
+        # Only many parts repay a second shape.
+        most = _SHORT if rows <= _SHORT and parts > 1 else TILE
+        size = int(np.clip(TILE * 256 // columns, 64, most)) // 8 * 8
         return np.arange(-(-rows // size) * size, dtype="int32").reshape(-1, size)
 
     def batches(self, vectors: int, columns: int, shifts: Array) -> tuple[Batch, int, int]:
         count, room = -(-vectors // PAGE), int(np.clip(_HELD // (PAGE * columns), 1, _PAGES))
-        used = in_equal_runs(
-            count, min(room, count if hasattr(_thread, "is_worker") else -(-count // CORES))
-        )
+        used = in_equal_runs(count, min(room, count if _is_worker() else -(-count // CORES)))
         pages, stops = padded(used, room), (used < count).sum(1, dtype="int32")
         return Batch(pages, _shifted(pages, PAGE, shifts), 0 * stops, stops), used.shape[1], PAGE
 
@@ -182,7 +184,7 @@ def _codes(
 
 def meanwhile(call: Callable[[], Value]) -> Callable[[], Value]:
     """Each program keeps to one core, and lets go of Python's lock while it runs."""
-    if CORES == 1 or hasattr(_thread, "is_worker"):
+    if CORES == 1 or _is_worker():
         return call
     settings, errors = jax.config.values, np.geterr()
     device, x64 = settings["jax_default_device"], settings["jax_enable_x64"]
@@ -192,6 +194,20 @@ def meanwhile(call: Callable[[], Value]) -> Callable[[], Value]:
             return call()
 
     return _pool(os.getpid()).submit(as_here).result
+
+
+@contextlib.contextmanager
+def in_this_thread() -> Iterator[None]:
+    """For work that would otherwise wait behind all that the threads have been given."""
+    before, _thread.is_worker = _is_worker(), True
+    try:
+        yield
+    finally:
+        _thread.is_worker = before
+
+
+def _is_worker() -> bool:
+    return getattr(_thread, "is_worker", False)
 
 
 def in_threads(fn: Callable[[PyTree], PyTree], items: Iterable[PyTree]) -> Iterator[PyTree]:

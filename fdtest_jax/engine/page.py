@@ -31,15 +31,17 @@ class Readout(NamedTuple):
 def added(tables: Array, terms: Terms, codes: SignCodes, batch: Batch, size: int) -> Array:
     """To the tables of all pages, which lie end to end."""
     rows = len(terms) * size
-    return batch.each(lambda i, x: _added(x, terms, at(codes, i), size, i * rows), tables)
+    return batch.each(lambda i, x: _added(x, terms, at(codes, i), size, size, i * rows), tables)
 
 
-def _added(tables: Array, terms: Terms, codes: SignCodes, size: int, first: Array = 0) -> Array:
-    """Each term joins the row of its address, with its sign c."""
+def _added(
+    tables: Array, terms: Terms, codes: SignCodes, size: int, step: int, first: Array = 0
+) -> Array:
+    """Each term joins the row of its address, with its sign c. Tables begin `step` rows apart."""
     for i, name in enumerate(sorted(terms)):
         for stream, values in terms[name].items():
             code = codes[stream]
-            rows = jnp.where(code < 0, len(tables), first + i * size + ((code >> 1) & (size - 1)))
+            rows = jnp.where(code < 0, len(tables), first + i * step + ((code >> 1) & (size - 1)))
             arguments = tables, rows, code & 1 == 1, values
             tables = lax.platform_dependent(*arguments, cpu=_by_sign, default=_at_once)
     return tables
@@ -72,11 +74,21 @@ def statistics(
     """
     shape, dtype = (len(terms) * size, len(readout.observed)), readout.observed.dtype
 
+    # The transform is linear, so a mixture that is all there is to read needs but one.
+    is_merged = len(terms) == 2 and all(x.fresh for x in readings)
+
     def by_tables(i: Array, own: SignCodes) -> Array:
-        start = jnp.zeros(shape, dtype) if tables is None else at(tables.reshape(-1, *shape), i)
-        sums = hadamard(_added(start, terms, own, size).reshape(len(terms), size, -1))
+        count = len(terms) - is_merged
+        if tables is None:
+            start = jnp.zeros((count * size, shape[1]), dtype)
+        else:
+            start = at(tables.reshape(-1, *shape), i)
+            start = start[:size] + start[size:] if is_merged else start
+        filled = _added(start, terms, own, size, step=0 if is_merged else size)
+        sums = hadamard(filled.reshape(count, size, -1))
         # XLA would not vectorize a reading that held the last round of two tables.
-        return list(stored(sums) if len(terms) > 1 else sums)
+        sums = list(stored(sums) if len(terms) > 1 else sums)
+        return sums + [jnp.zeros_like(sums[0])] * is_merged
 
     def by_signs(_: Array, own: SignCodes) -> Array:
         return [_written_out(terms[name], own, size) for name in sorted(terms)]

@@ -112,14 +112,15 @@ class DrawTask:
     def _signs(self) -> Signs:
         signs = Signs.of(self.panel, self.spec.key.words, self.spec.draws)
         # Where the data choose, one program serves the groups with blocks and those without.
-        return replace(signs, are_shared=signs.are_shared or self.panel.rule.on_average)
+        are_shared = signs.are_shared or self.panel.rule.on_average
+        fit_a_page = 1 << int(min(signs.count, 30)) <= PAGE <= signs.draws
+        return replace(signs, are_shared=are_shared, fit_a_page=fit_a_page)
 
     @cached_property
     def function(self) -> _Draw | None:
         if self.spec.runs_user_code or not tries_float32(self.panel, self.spec):
             return None
-        kind = jax.tree.structure(self.spec), self._signs.are_shared, self.panel.numbering is None
-        return _Draw(kind, self.readings)
+        return _Draw(jax.tree.structure((self.spec, self._signs)), self.readings)
 
     def size(self, rows: int) -> tuple[int, int]:
         draws = len(self.readings) * self.spec.draws

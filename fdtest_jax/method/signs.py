@@ -52,6 +52,7 @@ class Signs:
     # Where the rows are some of a table's, so that all of its pairs draw the same signs:
     numbers: Array = None  # the table's number for each group
     places: Array = None  # and for each row
+    fit_a_page: bool = field(default=False, metadata={"static": True})  # whether 2^count ≤ PAGE
 
     @classmethod
     def of(cls, panel: Panel, key: Sequence[int], draws: int) -> "Signs":

@@ -8,7 +8,7 @@ from typing import Self
 import jax
 import numpy as np
 
-from .._arrays import Array, PyTree, namespace, stacked_map
+from .._arrays import Array, PyTree, namespace
 from .._text import listed
 from ..notes import note
 from .point import Quantile
@@ -61,7 +61,8 @@ class Quantiles(Target):
         return Quantile.stacked(levels), *(x.T for x in forecasts)
 
     def loss(self, x: Array, y: Array) -> Array:
-        return stacked_map(lambda part, column: part.loss(column, y), *self.parts(x)).sum(0)
+        levels = namespace(x).asarray(self.levels, x.dtype)
+        return Quantile.stacked(levels[None]).loss(x, y[:, None]).sum(1)
 
     def margins(self, x: Array, y: Array) -> list[Margin]:
         return [Margin(Quantile(level), x[:, i], y) for i, level in enumerate(self.levels)]

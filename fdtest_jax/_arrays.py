@@ -119,6 +119,11 @@ def padded(x: Array, size: int, value: float = 0) -> Array:
     return xp.concatenate([x, xp.full((*x.shape[:-1], spare), value, x.dtype)], -1)
 
 
+def distinct(x: np.ndarray) -> np.ndarray:
+    """`unique`, by a sort. Without counts NumPy hashes, which is far slower for many values."""
+    return np.unique(x, return_counts=True)[0]
+
+
 def group_sums(values: Array, groups: Array, count: int) -> Array:
     """The rows of `values`, summed by their group's number, which is below `count`."""
     if namespace(values, groups) is jnp:

@@ -208,8 +208,9 @@ def in_batches(monkeypatch):
         {"target": "median", "block": 7},
         {"grid": "exact"},
         {"method": "paper"},
+        {"target": "quantile:0.1", "block": 6, "draws": 2999},
     ],
-    ids=["default", "options", "blocks", "exact", "paper"],
+    ids=["default", "options", "blocks", "exact", "paper", "enumerated"],
 )
 @pytest.mark.usefixtures("quick_compiler")
 def test_a_cells_pvalue_is_that_of_its_series_alone(options, in_batches):

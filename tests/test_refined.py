@@ -67,6 +67,18 @@ def test_the_reference_pvalue(case):
     assert [found.pvalue, traced.pvalue] == pytest.approx([max(pvalues)] * 2, abs=6e-4)
 
 
+@pytest.mark.parametrize("n", [80, 2400])
+@pytest.mark.usefixtures("quick_compiler")
+def test_beyond_an_enumeration_one_table_gives_the_mixture_of_two(n):
+    """The core keeps both tables on every page. No outcome is a hit, so the mixture decides."""
+    first = -2 - np.random.default_rng(0).random(n)
+    data, target = (first, 0.9 * first, np.cos(np.arange(n))), fd.Quantile(1 / n)
+    options = {"grid": 16, "draws": 3071, "block": n // 10}
+    found = fd.dominance_test(*data, target, **options).null_distribution
+    traced = core.randomization_test(KEY, *data, target, method="refined", **options)
+    np.testing.assert_allclose(found, traced.null_distribution, atol=1e-4 * found.max())
+
+
 def test_the_reference_pvalue_on_the_exact_grid():
     """A quantile's score differences are constant between their knots."""
     target, theirs, *data, outcomes, chance = problem_for_reference("quantile")

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._arrays import distinct
 from .._text import counted
 from ..engine import BlockTask
 from ..keywords import SPAN
@@ -202,7 +203,7 @@ def with_choice(panel: Panel, choice: BlockChoice | None) -> Panel:
     count, rule = int(choice.count), panel.rule._replace(is_short=bool(choice.is_short))
     if not count:
         return replace(panel, rule=rule)
-    times = np.unique(panel.steps[panel.tested])
+    times = distinct(panel.steps[panel.tested])
     starts = times[-(-np.arange(1, count) * len(times) // count)]
     blocks = np.searchsorted(starts, panel.steps, "right") + 0 * panel.steps  # which keeps a NaN
     length, spare = divmod(len(times), count)
@@ -218,7 +219,7 @@ def boundary_of(panel: Panel, spec: TestSpec) -> Boundary:
         return Boundary()
     steps = panel.blocks if panel.steps is None else panel.steps
     return Boundary(
-        len(np.unique(steps if panel.tested is None else steps[panel.tested])), spec.monitor
+        len(distinct(steps if panel.tested is None else steps[panel.tested])), spec.monitor
     )
 
 

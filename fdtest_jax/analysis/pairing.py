@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._arrays import distinct
 from .._text import counted, quoted
 from ..group_records import GroupResult
 from ..method import TestSpec, ranks
@@ -72,7 +73,7 @@ def _numbering(panel: Panel, kept: np.ndarray) -> Numbering | None:
         return None
     blocks, own = ranks(panel.blocks[panel.tested]).astype("int32"), kept[panel.tested]
     rows = np.flatnonzero(own).astype("int32")
-    return Numbering(int(blocks.max()) + 1, np.unique(blocks[own]), rows)
+    return Numbering(int(blocks.max()) + 1, distinct(blocks[own]), rows)
 
 
 def checked_rows(panel: Panel, models: Sequence[str], spec: TestSpec, notes: Notes) -> Panel:

@@ -153,13 +153,15 @@ def codes_on_host(
 ) -> tuple[np.ndarray, np.ndarray]:
     """`method.sign_codes`, from calls of one shape."""
     test = signs.key.tobytes(), int(signs.count), signs.draws, position
-    codes = np.empty((len(pages), len(labels)), "int32")
-    for i, j in itertools.product(range(0, len(pages), _AT_ONCE), range(0, len(labels), TILE)):
-        some = pages[i : i + _AT_ONCE], labels[j : j + TILE]
-        codes[i : i + _AT_ONCE, j : j + TILE], pivot = _codes(
+    is_real = labels >= 0  # the others only fill a tile, and are often most
+    real = labels[is_real]
+    codes = np.full((len(pages), len(real) + 1), -1, "int32")
+    for i, j in itertools.product(range(0, len(pages), _AT_ONCE), range(0, len(real), TILE)):
+        some = pages[i : i + _AT_ONCE], real[j : j + TILE]
+        codes[i : i + _AT_ONCE, j : j + len(some[1])], pivot = _codes(
             *test, *(x.astype("int32").tobytes() for x in some)
         )
-    return codes, pivot
+    return codes.take(is_real.cumsum() * is_real - 1, 1, mode="wrap"), pivot
 
 
 Loops = InTrace | OnHost

@@ -130,14 +130,11 @@ def _opened(path: str | os.PathLike[str], notes: Notes) -> tuple[Record, list[Ch
     return shown, chunks
 
 
-def _merged(
-    paths: Sequence[Json], records: Sequence[Json], has_many_models: bool, notes: Notes
-) -> dict[str, Json]:
+def _merged(paths: Sequence[Json], records: Sequence[Json], notes: Notes) -> dict[str, Json]:
     for i, record in enumerate(records):
         for other, earlier in zip(paths, records[:i], strict=False):
             is_revised = earlier["versions"]["method"] != record["versions"]["method"]
             differences = [x for x in growth.conflicts(earlier, record) if x != "`key`"]
-            differences += ["how many models are adjusted for"] * (is_revised and has_many_models)
             moved = changed_results(earlier.get("replay", {}), record.get("replay", {}))
             if differences := differences or [f"what your code gives for {listed(moved)}"] * bool(
                 moved
@@ -159,8 +156,7 @@ def open_study(path: Folders, notes: Notes) -> Study:
     if not paths:
         raise ValueError("`path` is an empty list. Name at least one folder.")
     records, stored = zip(*(_opened(x, notes) for x in paths), strict=True)
-    are_many = any(x == f"{source}_familywise" for one in stored[0] for source, x in one.tests)
-    record = records[0] if len(records) == 1 else _merged(paths, records, are_many, notes)
+    record = records[0] if len(records) == 1 else _merged(paths, records, notes)
     by_seed: dict[str, list[Chunk]] = {}
     for own, chunks in zip(records, stored, strict=True):
         by_seed.setdefault(json.dumps(own["seed"]), []).extend(chunks)

@@ -16,7 +16,13 @@ from .run.hosts import Hosts
 from .run.plan import Plan
 from .spec.config import Case
 from .spec.designs import DESIGNS
-from .store.folder import FORMAT_VERSION, METHOD_VERSION, SIGNS_VERSION
+from .store.folder import (
+    FORMAT_VERSION,
+    MANY_MODELS_VERSION,
+    METHOD_VERSION,
+    SIGNS_VERSION,
+    SPA_VERSION,
+)
 from .store.outline import sources_of
 
 
@@ -88,6 +94,8 @@ def make_record(plan: Plan, hosts: Hosts) -> dict[str, Json]:
         "versions": {
             "method": METHOD_VERSION,
             "signs": SIGNS_VERSION,
+            "spa": SPA_VERSION,
+            "many_models": MANY_MODELS_VERSION if plan.programs[0].kernel.models else None,
             "jax_threefry_partitionable": jax.config.values["jax_threefry_partitionable"],
         },
         "config": config,

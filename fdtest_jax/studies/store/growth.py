@@ -27,6 +27,7 @@ def _fixed(record: Record) -> dict[str, Json]:
         meanings["`design`"] = None
     meanings |= {f"`{k}`": x for k, x in config["parameters"].items() if not is_scalar(x)}
     meanings["`jax_threefry_partitionable`"] = record["versions"]["jax_threefry_partitionable"]
+    meanings["the adjustment for many models"] = record["versions"].get("many_models")
     meanings |= {f"`{name}`": "is set" for name in choices_of(config)}
     parts = (*config["statistic"], *(f"rival {x}" for x in named_rivals(config["rivals"])))
     own = {k: x for k, x in code.items() if k not in parts and not k.startswith("case ")}
@@ -46,7 +47,7 @@ def _parts(record: Record) -> dict[str, Json]:
     for name, rival in named_rivals(config["rivals"]).items():
         meanings[f"the rival {name!r}"] = code.get(f"rival {name}", rival)
         if rival == "spa":
-            meanings[f"the rival {name!r}"] = rival, record["versions"]["method"]
+            meanings[f"the rival {name!r}"] = rival, record["versions"].get("spa")
     for name, case in config["cases"].items():
         digest = code.get(f"case {name}")
         meanings[f"`case` = {name!r}"] = [case | ({"design": None} if digest else {}), digest]

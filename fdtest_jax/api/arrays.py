@@ -86,11 +86,11 @@ def dominance_test(
             "log" gives the log loss of probabilities.
         missing: "raise", or "drop" to leave out rows with NaN.
         precision: "float32", "float64", or "auto": float32 unless rounding could matter.
-        method: "refined" holds its level for rare outcomes and lasting differences, and sees
+        method: "refined" holds its error rate for rare outcomes and lasting differences, and sees
             local failures. "paper" is the paper's test, of dominance given the past.
         missing_values: Codes such as [-999] that count as NaN. [] says that such values are real.
         monitor: Makes the answer hold however often you look as the data grow. Give the number of
-            times at which it should be sharpest, and keep it from look to look.
+            rows, or of dates, at which it should be sharpest, and keep it from look to look.
 
     Source: Ehm and Krüger (2018), section 3.1. The refined test is this project's own.
 

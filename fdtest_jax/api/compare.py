@@ -110,7 +110,7 @@ def compare(
         adjust: For the number of tests: "stepdown", or "holm", which has less power.
         margin: A share of the loss, such as 0.02: the regret that `within_margin` allows.
         dim: For xarray data, the dimension of the rows; or several, which are pooled, with the
-            time first. Each cell of the others is a group.
+            time first. Each location in the others is a group.
         member: The dimension, or a long table's column, of an ensemble's members or of classes.
         cluster, weights: Columns, with the meaning that they have in `dominance_test`.
         null, draws, key, grid, bounds, horizon, threshold_weight, precision, method,

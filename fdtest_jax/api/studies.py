@@ -83,8 +83,9 @@ def sweep(
             `parameters`, `horizon` or `block`. They form the axis `case`.
         n, replications: The size of a sample, and the number of samples.
         statistic, significance: One, or a list, as `method` may be.
-        target, null, draws, key, grid, bounds, horizon, block, threshold_weight,
-        precision: As in `dominance_test`.
+        precision: "float32" or "float64".
+        target, null, draws, key, grid, bounds, horizon, block,
+        threshold_weight: As in `dominance_test`.
 
     Source: Ehm and Krüger (2018), section 5, for the designs "mean" and "quantile".
 

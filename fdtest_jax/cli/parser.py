@@ -89,7 +89,7 @@ _COMPARE: dict[str, dict[str, tuple[str | None, str, dict[str, Any]]]] = {
         "margin": ("SHARE", "the regret that is tolerable, such as 0.02", {"type": float}),
         "monitor": (
             "TIMES",
-            "hold however often you look; sharpest at so many times",
+            "hold however often you look; sharpest at so many rows or dates",
             {"type": int},
         ),
         "draws": ("N", "random sign vectors (default: 9999)", {"type": int}),

@@ -13,6 +13,7 @@ validation:
 theme:
   name: readthedocs
   highlightjs: false # which would load from another site
+extra_css: [tables.css]
 markdown_extensions: [tables, pymdownx.superfences]
 plugins:
   - search

@@ -109,6 +109,14 @@ def test_tiles_pages_and_shared_signs_give_the_plain_matmul(name, given, run, mo
 
 
 @pytest.mark.parametrize("run", [on_host, in_trace])
+@pytest.mark.usefixtures("quick_compiler")
+def test_a_short_sample_whose_cells_are_joined_gives_the_plain_matmul(run):
+    for kind in ("normal", "tied", "heavy"):  # which leave one strip of columns, or several
+        given = {"statistics": FUNCTIONALS[::2], "bounds": np.array([-30.0, 2])}
+        assert_as_plainly(run, *problem("quantiles", 60, kind, grid=256, **given))
+
+
+@pytest.mark.parametrize("run", [on_host, in_trace])
 @pytest.mark.usefixtures("quick_compiler", "accelerator_branch")
 def test_an_accelerators_branches_give_the_plain_matmul(run):
     assert_as_plainly(run, *problem("mean", 2300, grid=16, statistics=FUNCTIONALS[::5]))

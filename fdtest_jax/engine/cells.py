@@ -8,14 +8,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from .._arrays import Array, PyTree, constant, namespace
+from .._arrays import Array, PyTree, constant, namespace, running_max, sort, stacked_map
 from .._compiling import ONE_CORE, QUICK
 from ..method import Grid, Reading, SamplePath, Signs, TestSpec, contact_set, grid_of, skew_weight
 from ..panel import Panel
 from ..targets import Target
 from . import page
 from .job import Job
-from .loops import Batch, loops_for
+from .loops import Batch, is_short, loops_for
 from .page import Readout
 from .terms import Moments, Tile, powers_of, terms_of, tiles_of, with_moments
 
@@ -46,6 +46,27 @@ def _cell_weights(
     return weights
 
 
+def _has_alike_cells(panel: Panel, spec: TestSpec, grid: Grid) -> bool:
+    """Step functions of a short sample have fewer knots than there are cells."""
+    parts, cells = grid.widths.shape
+    are_steps = spec.target.degree == 0 and spec.thetas is None and not spec.runs_user_code
+    return are_steps and is_short(len(panel), parts) and cells % page.STRIP == 0
+
+
+def _joined(y: Array, part: Target, first: Array, second: Array, grid: Grid) -> Grid:
+    """Cells with no knot in or between them become one, which changes no statistic.
+
+    That leaves empty cells at the end.
+    """
+    xp = namespace(y)
+    knots, high = xp.concatenate(part.pieces(first, second, y).knots)[:, None], grid.upper[-1:]
+    passed = ((knots <= grid.lower[None]).astype("int32") + (knots < grid.upper[None])).sum(0)
+    passed = running_max(xp.where(grid.widths > 0, 1 + passed, 0))
+    lower = sort(xp.where(xp.diff(passed, prepend=0) > 0, grid.lower, high))
+    upper = xp.concatenate([lower[1:], high])
+    return Grid(lower, upper, upper - lower, (upper > lower).astype(y.dtype), None)
+
+
 class CellProcess:
     """The observed path and its contact sets, with what it takes to draw the others."""
 
@@ -58,7 +79,15 @@ class CellProcess:
         readings: Sequence[Reading],
     ) -> None:
         self._signs, self._loops, xp = signs, loops_for(panel.observed), namespace(panel.observed)
-        self.grid = grid = grid_of(panel, spec, kind)
+        grid, used = grid_of(panel, spec, kind), None
+        if _has_alike_cells(panel, spec, grid):
+            grid = stacked_map(
+                partial(_joined, panel.observed),
+                *spec.target.parts(panel.first, panel.second),
+                grid,
+            )
+            used = (grid.widths > 0).sum(1, dtype="int32")
+        self.grid = grid
         self._sides = tuple(sorted({x.fresh for x in readings} - {0}))
 
         def program(fn: Callable[..., PyTree], **static: PyTree) -> Callable[..., PyTree]:
@@ -101,7 +130,7 @@ class CellProcess:
             readings, *jax.tree.map(constant, (total, powers, grid.widths))
         )
         widths = {name: grid.widths * x for name, x in self.weights.items()}
-        self._readout, self.magnitude = Readout(widths, drifts, total), magnitude.ravel()
+        self._readout, self.magnitude = Readout(widths, drifts, total, used), magnitude.ravel()
 
     def observed(self, contact: int = 0) -> SamplePath:
         path = self.grid.path(self._readout.observed.ravel())

@@ -37,6 +37,11 @@ _thread = threading.local()
 np.empty(31 << 20, "uint8")
 
 
+def is_short(rows: int, parts: int) -> bool:
+    """Whether a sample gets programs of its own shape, which only many parts repay."""
+    return rows <= _SHORT and parts > 1
+
+
 def in_equal_runs(count: int, most: int) -> np.ndarray:
     """0, 1, … in equal runs of at most `most`; the last may pass `count`."""
     runs = -(-count // most)
@@ -131,8 +136,7 @@ class OnHost(InTrace):
         return state
 
     def tiles(self, rows: int, parts: int, columns: int) -> np.ndarray:
-        # Only many parts repay a second shape.
-        most = _SHORT if rows <= _SHORT and parts > 1 else TILE
+        most = _SHORT if is_short(rows, parts) else TILE
         size = int(np.clip(TILE * 256 // columns, 64, most)) // 8 * 8
         return np.arange(-(-rows // size) * size, dtype="int32").reshape(-1, size)
 

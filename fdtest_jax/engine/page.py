@@ -1,9 +1,9 @@
 """All signed sums of a page of sign vectors: one scatter-add, and one Hadamard transform."""
 
-import math
 from functools import partial
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -17,6 +17,7 @@ Terms = dict[int, dict[int, Array]]
 SignCodes = dict[int, Array]  # (pages, rows), by stream
 
 _WIDEST = 128  # the order of H that an accelerator multiplies by
+STRIP = 64  # columns that a CPU takes at a time, where the last ones may be empty
 
 
 class Readout(NamedTuple):
@@ -25,6 +26,7 @@ class Readout(NamedTuple):
     widths: dict[tuple[int, float], Array]  # by a reading's `weighting`
     drifts: dict[int, Array]  # by table
     observed: Array
+    used: Array = None  # how many of the first columns are not empty; None for all
     scale: Array = None  # one number, which multiplies every path
 
 
@@ -72,6 +74,33 @@ def statistics(
 
     A user's own statistic needs all parts of a target at once, so it is given the paths.
     """
+    read = partial(_statistics, codes=codes, batch=batch, readings=readings, size=size)
+    if readout.used is None:
+        return read(tables, terms, readout)
+
+    def with_strip(k: Array, so_far: tuple[Array, ...]) -> tuple[Array, ...]:
+        strip = partial(lax.dynamic_slice_in_dim, start_index=k * STRIP, slice_size=STRIP, axis=-1)
+        own = jax.tree.map(lambda x: strip(x) if x.ndim else x, (tables, terms, readout))
+        return tuple(
+            x.power.merge(a, b) for x, a, b in zip(readings, so_far, read(*own), strict=True)
+        )
+
+    zeros = (jnp.zeros((len(batch.pages), size), readout.observed.dtype),) * len(readings)
+    return lax.platform_dependent(  # an accelerator would wait for the host in such a loop
+        cpu=lambda: lax.fori_loop(0, -(-readout.used // STRIP), with_strip, zeros),
+        default=lambda: read(tables, terms, readout),
+    )
+
+
+def _statistics(
+    tables: Array,
+    terms: Terms,
+    readout: Readout,
+    codes: SignCodes,
+    batch: Batch,
+    readings: tuple[Reading, ...],
+    size: int,
+) -> tuple[Array, ...]:
     shape, dtype = (len(terms) * size, len(readout.observed)), readout.observed.dtype
 
     # The transform is linear, so a mixture that is all there is to read needs but one.
@@ -127,13 +156,7 @@ def _read(
         if reading.is_custom:
             return path
         fn, widths = reading.power, readout.widths[reading.weighting][None]
-        terms, whole = fn.terms(path, None, widths), partial(fn.reduce, axis=1)
-
-        def in_two_steps(terms: Array) -> Array:
-            """A CPU would store all terms of a longer sum first."""
-            return whole(stored(whole(terms.reshape(len(terms), -1, math.gcd(widths.size, 32)))))
-
-        return lax.platform_dependent(terms, cpu=in_two_steps, default=whole)
+        return fn.reduce(fn.terms(path, None, widths), 1)
 
     return lax.optimization_barrier(tuple(map(read, readings)))  # so that a GPU takes one pass
 

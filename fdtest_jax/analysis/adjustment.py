@@ -24,6 +24,13 @@ def holm(pvalues: Sequence[float] | np.ndarray) -> np.ndarray:
     return np.take_along_axis(np.maximum.accumulate(scaled, -1).clip(max=1), order.argsort(-1), -1)
 
 
+def benjamini_hochberg(pvalues: np.ndarray) -> np.ndarray:
+    """Benjamini and Hochberg (1995). SciPy's takes longer to load than most comparisons to run."""
+    order = np.argsort(-pvalues)
+    scaled = pvalues[order] * (len(order) / np.arange(len(order), 0, -1))
+    return np.minimum.accumulate(scaled)[order.argsort()]
+
+
 def comparable(values: np.ndarray) -> np.ndarray:
     """A statistic and then its draws, over the root mean square of them all."""
     values = values.astype(float)

@@ -11,6 +11,7 @@ from ..io import Groups
 from ..method import TestSpec
 from ..notes import Notes
 from ..source import is_slice
+from .adjustment import benjamini_hochberg
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -49,19 +50,10 @@ def _tests(results: Sequence[GroupResult]) -> "pd.DataFrame":
     )
 
 
-def _fdr_pvalues(tests: "pd.DataFrame") -> "pd.Series":
-    """Benjamini and Hochberg (1995), across the groups."""
-    if tests.group.nunique() == 1:
-        return tests.pvalue
-    from scipy.stats import false_discovery_control  # which takes a while to load
-
-    by_null = tests.groupby(["first", "second", "statistic"], sort=False)
-    return by_null.pvalue.transform(false_discovery_control)
-
-
 def overview(results: list[GroupResult], groups: Groups, notes: Notes) -> GroupResults:
     spec, tests = next(x.spec for x in results if x.tests), _tests(results)
-    tests["fdr_pvalue"] = _fdr_pvalues(tests)
+    by_null = tests.groupby(["first", "second", "statistic"], sort=False)
+    tests["fdr_pvalue"] = by_null.pvalue.transform(lambda x: benjamini_hochberg(x.to_numpy()))
     doubted = [i for i, x in enumerate(results) if x.doubts]
     is_small = tests[["fdr_pvalue", "adjusted_pvalue"]].max(axis=1) <= spec.significance
     tests["is_discovery"] = is_small & ~tests.group.isin(doubted)

@@ -15,7 +15,7 @@ from jax import lax
 from .._arrays import Array, PyTree, padded, unstacked
 from .._compiling import bytes_needed, default_device, is_accelerator, jitted, memory_of
 from ..panel import Panel
-from .loops import CORES, at, in_this_thread, meanwhile
+from .loops import CORES, at, in_this_thread, meanwhile, updated
 
 MANY = 800  # tasks of one kind, which repay a compilation
 SHARE = 0.5  # of an accelerator's memory
@@ -60,19 +60,14 @@ def filled(panel: Panel, rows: int) -> Panel:
     return Panel(forecasts, panel.observed[index], padded(panel.weights, rows), panel.blocks[index])
 
 
-def _mapped(
-    function: Callable[..., PyTree], at_once: bool, is_real: Array, stack: PyTree
-) -> PyTree:
-    """An accelerator takes all lanes at once. A CPU takes them in turn, and skips spare ones."""
+def _mapped(function: Callable[..., PyTree], at_once: bool, count: Array, stack: PyTree) -> PyTree:
+    """An accelerator takes all lanes at once. A CPU takes the first `count` in turn."""
     if at_once:
         return jax.vmap(function)(*stack)
-    once = jax.jit(lambda x: function(*x))  # so that it is traced once
-    shapes = jax.eval_shape(once, at(stack, 0))
-
-    def lane(is_real: Array, x: PyTree) -> PyTree:
-        return lax.cond(is_real, once, lambda _: jax.tree.map(jnp.zeros_like, shapes), x)
-
-    return lax.map(lambda pair: lane(*pair), (is_real, stack))
+    once, lanes = jax.jit(function), len(jax.tree.leaves(stack)[0])  # so that it is traced once
+    shapes = jax.eval_shape(once, *at(stack, 0))
+    empty = jax.tree.map(lambda x: jnp.zeros((lanes, *x.shape), x.dtype), shapes)
+    return lax.fori_loop(0, count, lambda i, x: updated(x, i, once(*at(stack, i))), empty)
 
 
 class BatchProgram:
@@ -109,10 +104,10 @@ class BatchProgram:
                 self._compiled[self.lanes] = lowered.compile()
         return self._compiled[self.lanes]
 
-    def _stacked(self, arguments: list[PyTree]) -> tuple[np.ndarray, PyTree]:
+    def _stacked(self, arguments: list[PyTree]) -> tuple[np.int32, PyTree]:
         spare = arguments[-1:] * (self.lanes - len(arguments))
         stack = jax.tree.map(lambda *x: np.array(x), *arguments, *spare)
-        return np.arange(self.lanes) < len(arguments), stack
+        return np.int32(len(arguments)), stack
 
     def start(self, tasks: Sequence[Task[Result]]) -> Callable[[], list[Result]]:
         """Up to `lanes` of them. Python's part stays in this thread, as others would only wait."""

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from .._arrays import Array, namespace, padded
+from .._arrays import Array, namespace, padded, unstacked
 from ..method import PAGE, BlockChoice, Reading, Signs, TestSpec, choose_blocks
 from ..panel import Panel
 from .batches import filled
@@ -89,10 +89,12 @@ class _Draw:
 
     def __call__(
         self, signs: Signs, panel: Panel, spec: TestSpec, shifts: Array
-    ) -> tuple[list[Draws], Array]:
+    ) -> tuple[Draws, Array]:
+        """With a first axis over the readings, as each output is a kernel to compile."""
         drawn = randomize(signs, panel, spec, self.readings, shifts)
-        doubts = [_is_near_a_tie(x) for reading, x in drawn.items() if not reading.is_shifted]
-        return [drawn[x] for x in self.readings], jnp.stack(doubts).any()
+        every = jax.tree.map(lambda *x: jnp.stack(x), *(drawn[x] for x in self.readings))
+        has_pvalue = np.array([not x.is_shifted for x in self.readings])
+        return every, (jax.vmap(_is_near_a_tie)(every) & has_pvalue).any()
 
 
 @dataclass
@@ -140,11 +142,12 @@ class DrawTask:
         shifts = None if self.shifts is None else padded(self.shifts, spec.draws + 1)
         return as_floats_of("float32", (signs, filled(panel, rows), spec, shifts))
 
-    def finish(self, output: tuple[list[Draws], Array], is_first: bool) -> Drawn:
+    def finish(self, output: tuple[Draws, Array], is_first: bool) -> Drawn:
         (panel, spec), (every, is_near_a_tie) = self._standard, output
         if is_near_a_tie or outgrows_float32(panel):
             return self.alone()
-        drawn = {x: for_user(x, own, spec) for x, own in zip(self.readings, every, strict=True)}
+        pairs = zip(self.readings, unstacked(every), strict=True)
+        drawn = {x: for_user(x, own, spec) for x, own in pairs}
         if is_first:
             self._verify(drawn)
         return drawn

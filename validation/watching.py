@@ -52,10 +52,8 @@ def ever(rows: pd.DataFrame, condition: str) -> float:
 def monitor(count: int, rng: np.random.Generator) -> Rates:
     """The true skill and regret are those of a million rows."""
     for name in ("paper_mean", "quantile_5", "rare_events", "persistent"):
-        tables, large = (
-            [columns(NULLS[name](rng, n=2000)) for _ in range(count)],
-            NULLS[name](rng, n=10**6),
-        )
+        tables = [columns(NULLS[name](rng, n=2000)) for _ in range(count)]
+        large = NULLS[name](rng, n=10**6)
         losses = fd.murphy({"a": large.a, "b": large.b}, large.y, large.target, block=1).losses
         skill, truth = 1 - losses["a"] / losses["b"], max(losses["b"] / losses["a"] - 1, 0)
         results = list(watched(tables, LOOKS, target=large.target, benchmark="b"))

@@ -37,10 +37,8 @@ def telling_pairs(group: GroupResult, panel: Panel) -> list[Pair]:
 
 def _leaders(group: GroupResult, panel: Panel, headline: Pair) -> list[str]:
     """The headline pair and then the best models, as far as they share most of their rows."""
-    chosen, rows = (
-        [group.reference],
-        {b: x.n for (a, b), x in group.decisive.items() if a == group.reference},
-    )
+    chosen = [group.reference]
+    rows = {b: x.n for (a, b), x in group.decisive.items() if a == group.reference}
     for name in filter(rows.get, dict.fromkeys([*headline, *group.ranked])):
         with contextlib.suppress(NoTest):
             if len(chosen) == 1 or 2 * len(shared_rows(panel, [*chosen, name])) >= max(

@@ -53,10 +53,8 @@ def isotonic(
         is_above = (fit(pulls / (abs(pulls).max() or 1), 4 * runs) > 1e-14 * (1 + runs)) & (
             low < high
         )
-        low, high = (
-            np.where(is_above, middle + (not target.degree), low),
-            np.where(is_above, high, middle),
-        )
+        low = np.where(is_above, middle + (not target.degree), low)
+        high = np.where(is_above, high, middle)
     return distinct, high if target.degree else outcomes[high.astype(int)]
 
 
@@ -96,10 +94,8 @@ def decomposition(panel: Panel, spec: TestSpec, model: str) -> Decomposition:
         )
     forecasts = [np.transpose(x).reshape(own.first.shape) for x in (fitted, constant, crossed)]
     every_form = replace(own, forecasts=(own.first, *forecasts))
-    losses, blocks = (
-        row_losses(every_form, spec),
-        ranks(np.nan_to_num(panel.blocks[is_scored(panel, model)])),
-    )
+    losses = row_losses(every_form, spec)
+    blocks = ranks(np.nan_to_num(panel.blocks[is_scored(panel, model)]))
     loss, best, uncertainty, fair = np.average(losses, 1, own.weights).tolist()
     with np.errstate(all="ignore"):
         (error,) = clustered_error(
@@ -125,10 +121,8 @@ def reliability(panel: Panel, spec: TestSpec, model: str) -> Reliability:
     x, y, weights = x[order], y[order], own.weights[order]
     by_rank = np.linspace(0, n - 1, _POINTS).astype(int)
     by_value = x.searchsorted(np.linspace(x[0], x[-1], _POINTS))
-    fit, points = (
-        isotonic(target, x, y, weights),
-        np.unique(x[np.append(by_rank, by_value)]),
-    )
+    fit = isotonic(target, x, y, weights)
+    points = np.unique(x[np.append(by_rank, by_value)])
     errors, reach = y - np.interp(x, *fit), max(20, n // 10)
 
     def drawn() -> np.ndarray:

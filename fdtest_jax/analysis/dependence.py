@@ -129,10 +129,8 @@ def _given_blocks(
     is_told = options.horizon is not None or options.fixes_blocks or options.independent
     line = _dates(len(panel), time) if is_told else _by_layout(panel, tested)
     steps, noun, one, horizon = line.steps, line.noun, line.noun, options.horizon or line.horizon
-    length, cluster = (
-        block_length(horizon, _count(steps), options.block),
-        panel.aligned(source.clusters),
-    )
+    length = block_length(horizon, _count(steps), options.block)
+    cluster = panel.aligned(source.clusters)
     if cluster is not None:
         # Clusters that are times take blocks as long as the times would. Others are as given.
         clocks = [steps, *([] if time is None else [time])]

@@ -69,10 +69,8 @@ def pair_tests(
     has_scores = any(
         drawn[x.readings[0]].statistic or drawn[x.readings[0]].null.any() for x in hypotheses
     )
-    diagnostics, calibration = (
-        diagnose(pair, spec, has_scores, notes),
-        calibrations(pair, spec.target),
-    )
+    diagnostics = diagnose(pair, spec, has_scores, notes)
+    calibration = calibrations(pair, spec.target)
 
     boundary = boundary_of(pair, spec)
 
@@ -114,10 +112,8 @@ def pair_tests(
 def check_reach(pair: Panel, spec: TestSpec, pairs: int, notes: Notes) -> Note | None:
     """Warn if no p-value could reach the level, among so many `pairs`; 0 for one lone null."""
     # The negated signs give the reverse null the same statistic.
-    ways, level = (
-        1 + (pairs > 0 and spec.null == "dominates"),
-        boundary_of(pair, spec).level(spec.significance, spec.sides),
-    )
+    ways = 1 + (pairs > 0 and spec.null == "dominates")
+    level = boundary_of(pair, spec).level(spec.significance, spec.sides)
     tests = ways * pairs if pairs and spec.adjust == "holm" else 1  # a step-down's does not grow
     adjusted = f", adjusted for {max(tests, ways)} tests," if max(tests, ways) > 1 else ""
     if max(tests, ways) * pvalue_floor(pair.n_signs, spec.null) > level:

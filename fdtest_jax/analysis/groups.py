@@ -92,10 +92,8 @@ def compare_groups(groups: Groups, convert: Convert, spec: TestSpec, notes: Note
     failures: list[NoTest] = []
 
     def checked(panel: Panel) -> _Group:
-        own, pairs = (
-            notes.within(title_of(panel.source.label)),
-            pairs_of(panel.models, spec.benchmark),
-        )
+        own = notes.within(title_of(panel.source.label))
+        pairs = pairs_of(panel.models, spec.benchmark)
         with _naming(own):
             panel, own_spec = convert(panel, own)
             doubts = check_plausibility(panel, own_spec, own)

@@ -29,10 +29,8 @@ _COLUMNS |= {
 def _tests(results: Sequence[GroupResult]) -> "pd.DataFrame":
     import pandas as pd
 
-    values, as_text = (
-        operator.attrgetter(*_COLUMNS.values()),
-        functools.cache(lambda x: x.target.as_text()),
-    )
+    values = operator.attrgetter(*_COLUMNS.values())
+    as_text = functools.cache(lambda x: x.target.as_text())
     rows = (
         (
             number,

@@ -53,10 +53,8 @@ def check_plausibility(panel: Panel, spec: TestSpec, notes: Notes) -> list[Note]
     elif target.form.levels is None:
         each = [_doubt_of_point(target, x) for x in known]
     else:
-        gaps, observed = (
-            [_gap(target, x) for x in known],
-            panel.source.schema.columns.get("observed", ""),
-        )
+        gaps = [_gap(target, x) for x in known]
+        observed = panel.source.schema.columns.get("observed", "")
         limit = _FAR_FOR_ALL if len(gaps) > 1 and min(gaps) > _FAR_FOR_ALL else _FAR_FOR_ONE
         each = [
             _doubt_of_scale(target, x)

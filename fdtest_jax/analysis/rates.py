@@ -157,11 +157,9 @@ class Replications:
         )
 
     def table(self, size_adjusted: Adjusted = None) -> RateTable:
-        grid, failed, rows = (
-            self.grid(size_adjusted=size_adjusted),
-            np.isnan(self.pvalues).sum(0),
-            [],
-        )
+        grid = self.grid(size_adjusted=size_adjusted)
+        failed = np.isnan(self.pvalues).sum(0)
+        rows = []
         places = np.ndindex(grid.numbers.shape[:-1])
         for place, values in zip(places, itertools.product(*grid.axes.values()), strict=True):
             rate, error, *ends = grid.numbers[place].tolist()

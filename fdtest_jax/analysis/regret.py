@@ -59,10 +59,8 @@ def regret_terms(pair: Panel, spec: TestSpec) -> RegretTerms:
     areas = [factors * row_areas(x, pair, spec) for x in (pair.second, pair.first)]
     (mean_sign, *sums), pivot = signed_sums(pair, spec, [pair.weights / pair.weights.sum(), *areas])
     # m + stretch · (m* − mean sign · m) is stretch · (m* + shift · m), and so for L.
-    shifts, losses = (
-        1 / _stretch(signs, _level(pair, spec)) - mean_sign,
-        np.array([[x.sum()] for x in areas]),
-    )
+    shifts = 1 / _stretch(signs, _level(pair, spec)) - mean_sign
+    losses = np.array([[x.sum()] for x in areas])
     return RegretTerms(
         shifts,
         np.hstack([losses, without_pivot(sums + losses * shifts, pivot, len(shifts) - 1)]),

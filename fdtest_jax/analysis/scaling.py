@@ -75,10 +75,8 @@ def heavy_series(panel: Panel, spec: TestSpec, model: str) -> Heavy | None:
     if series is None or spec.scale or spec.target.is_black_box or not spec.target.loss_is_area:
         return None
     own, series = own_rows(panel, model), series[is_scored(panel, model)]
-    totals, count = (
-        np.bincount(series, row_losses(own, spec)[0] * own.weights),
-        len(np.unique(series)),
-    )
+    totals = np.bincount(series, row_losses(own, spec)[0] * own.weights)
+    count = len(np.unique(series))
     order = np.argsort(-totals)[: min(_MOST_HEAVY, max(count // 8, count > 2))]
     shares, sizes = (
         x[order].cumsum() / x.sum() for x in (totals, np.bincount(series, own.weights))

@@ -189,10 +189,8 @@ class CellProcess:
             tables = jnp.zeros(shape, part.grid.widths.dtype)
             tables = loops.fold(with_tile, tables, jax.tree.map(lambda x: x[:-1], part.tiles))
         last = tables, *terms_and_codes(jax.tree.map(lambda x: x[-1], part.tiles))
-        readout, mixed = (
-            readout._replace(scale=job.scale),
-            tuple(x for x in job.readings if x.fresh),
-        )
+        readout = readout._replace(scale=job.scale)
+        mixed = tuple(x for x in job.readings if x.fresh)
         if job.flipped == job.vectors or not mixed:
             return read(*last, batch, readout, job.readings, size)
         # Once signs alone have had all of their vectors, the mixture goes on by itself.

@@ -187,9 +187,7 @@ def _by_matmul(tables: Array) -> Array:
     count, size, columns = tables.shape
     wide = min(size, _WIDEST)
     sums = product(hadamard_matrix(wide, tables.dtype)[None], tables.reshape(count, wide, -1))
-    sums, rest = (
-        sums.reshape(count * wide, -1, columns),
-        hadamard_matrix(size // wide, tables.dtype),
-    )
+    sums = sums.reshape(count * wide, -1, columns)
+    rest = hadamard_matrix(size // wide, tables.dtype)
     parts = (x[None, :, None] * sums[:, i, None] for i, x in enumerate(rest))
     return sum(parts, jnp.zeros_like(sums)).reshape(tables.shape)

@@ -132,10 +132,8 @@ class DrawTask:
         )
 
     def arguments(self, rows: int) -> tuple[Signs, Panel, TestSpec, Array]:
-        (panel, spec), signs = (
-            self._standard,
-            replace(self._signs, count=np.int32(self._signs.count)),
-        )
+        panel, spec = self._standard
+        signs = replace(self._signs, count=np.int32(self._signs.count))
         if signs.numbers is not None:
             numbers, places = padded(signs.numbers, rows), padded(signs.places, rows)
             signs = replace(signs, numbers=numbers, places=places)

@@ -109,10 +109,8 @@ def with_moments(
 
     def by_row(fn: Callable[..., Array], share: Array = 1) -> Array:
         """(rows, columns). With the rows as the outer `vmap`, XLA transposes nothing."""
-        rows, factors = (
-            (tile.first, tile.second, tile.observed, tile.fresh),
-            tile.factors[:, None] * share,
-        )
+        rows = (tile.first, tile.second, tile.observed, tile.fresh)
+        factors = tile.factors[:, None] * share
         if xp is np:
             return fn(*rows).T * factors
         each = jax.vmap(lambda *row: fn(*jax.tree.map(lambda x: x[None], row))[:, 0])

@@ -45,10 +45,8 @@ def _tests(group: GroupResult) -> Columns:
 
 
 def _hits(group: GroupResult) -> tuple[Columns, list[str]]:
-    first, tests = (
-        group.standings[0].calibration,
-        {x.model: x.backtest for x in group.standings if x.backtest},
-    )
+    first = group.standings[0].calibration
+    tests = {x.model: x.backtest for x in group.standings if x.backtest}
     if len(tests) == len(group.standings):
         marks = {name: "*" if name in group.fails_backtest else " " for name in tests}
         expected = joined(list(dict.fromkeys(number(x.expected_hits) for x in tests.values())), 3)

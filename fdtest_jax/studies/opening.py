@@ -51,10 +51,8 @@ class Sampler:
         ):
             plan = self._plan(self.seeds[run][0])
             (program,) = (x for x in plan.programs if place in x.places)
-            runner, labels = (
-                Runner(plan, program, Hosts(False), Lanes(1)),
-                labels_of(self.record["config"]),
-            )
+            runner = Runner(plan, program, Hosts(False), Lanes(1))
+            labels = labels_of(self.record["config"])
             stored = self.record.get("replay", {})
             if stored and changed_results(stored, replayed_samples(runner, labels)):
                 raise ValueError("The design is not the one that ran. Restore it.")

@@ -127,11 +127,9 @@ def _allowing_for_error(
 
 def needed_size(pilot: Panel, spec: TestSpec, keywords: Mapping[str, Any]) -> SampleSize:
     """`keywords` are those of `sample_size`, which its sweeps take."""
-    power, level, steps = (
-        probability(keywords["power"], "power"),
-        spec.significance,
-        ranks(pilot.steps),
-    )
+    power = probability(keywords["power"], "power")
+    level = spec.significance
+    steps = ranks(pilot.steps)
     if not level < power or level * (spec.draws + 1) < 1:
         raise ValueError("Give a `power` above `significance`, and enough `draws` for that.")
     periods, noun = int(steps.max()) + 1, pilot.rule.noun

@@ -98,10 +98,8 @@ class Run:
         """Refuse a folder whose user's code computes otherwise today."""
         if self.folder is None or not self.record["code"]:
             return
-        (whole,), labels = (
-            Ledger(self.record["config"], []).missing(REPLAYED),
-            labels_of(self.record["config"]),
-        )
+        (whole,) = Ledger(self.record["config"], []).missing(REPLAYED)
+        labels = labels_of(self.record["config"])
         # With the batch size of the work that follows, one compilation serves both.
         alike = (
             x for x in self._missing() if (x.places, x.sources) == (whole.places, whole.sources)
@@ -133,10 +131,8 @@ class Run:
                 some = range(start, min(start + batches.size, numbers.stop))
                 by_tests: dict[tuple[tuple[str, str], ...], dict[str, np.ndarray]] = {}
                 for runner, _, columns in batches.run(some, self.plan.spec.key):
-                    pvalues, own = (
-                        np.stack(list(columns.values()), -1),
-                        by_tests.setdefault(tuple(columns), {}),
-                    )
+                    pvalues = np.stack(list(columns.values()), -1)
+                    own = by_tests.setdefault(tuple(columns), {})
                     own |= {labels[x]: pvalues[:, i] for i, x in enumerate(runner.program.places)}
                 cap = cap_of(self.record["config"])
                 chunks = [

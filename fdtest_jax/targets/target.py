@@ -48,10 +48,8 @@ class Pieces(NamedTuple):
     lines: Sequence[Line]  # m
 
     def at(self, theta: Array) -> Array:
-        xp, spans = (
-            namespace(theta, *self.knots),
-            zip(pairwise(self.knots), self.lines, strict=True),
-        )
+        xp = namespace(theta, *self.knots)
+        spans = zip(pairwise(self.knots), self.lines, strict=True)
         return sum(xp.where((a <= theta) & (theta < b), x.at(theta), 0) for (a, b), x in spans)
 
     def times(self, factor: Array) -> "Pieces":

@@ -133,10 +133,8 @@ class Cells(Sequence[Panel]):
         read = {name: self._read(x, window) for name, x in sides.items() if x is not None}
         for i in range(len(observed)):  # as copies, so that a cell that is kept holds no slab
             columns: dict[str, Any] = {name: x[i].flatten() for name, x in read.items()}
-            weights, label = (
-                columns.pop("weights", np.ones(self._length)),
-                label_of(self._axes, first + i),
-            )
+            weights = columns.pop("weights", np.ones(self._length))
+            label = label_of(self._axes, first + i)
             source = replace(self._source, label=label, classes=classes, **columns)
             own = tuple(x[i].copy() for x in forecasts.values())
             panel = Panel(own, observed[i].copy(), weights, None, tuple(forecasts), source)
@@ -260,10 +258,8 @@ def cells_of(variables: Variables, request: Request, notes: Notes) -> Groups:
     dims = dict.fromkeys(dim for x in every for dim in x.dims if dim not in (*rows, roles.member))
     _check_pooling(roles, rows, every, request)
     forecast_dims = {dim for x in every[1:] for dim in x.dims}
-    ours, theirs = (
-        set(roles.observed.dims) - forecast_dims,
-        forecast_dims - set(roles.observed.dims),
-    )
+    ours = set(roles.observed.dims) - forecast_dims
+    theirs = forecast_dims - set(roles.observed.dims)
     if ours and theirs:
         raise ValueError(
             f"Only the outcomes have the dimension {listed(sorted(ours))}, and only the forecasts "

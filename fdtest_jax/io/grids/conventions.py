@@ -60,10 +60,8 @@ def is_ancillary(name: str, variables: Mapping[str, xr.DataArray]) -> bool:
     named = " ".join(
         x.attrs.get(k, "") for x in variables.values() for k in ("ancillary_variables", "bounds")
     )
-    attrs, flags = (
-        variables[name].attrs,
-        sum("flag_meanings" in x.attrs for x in variables.values()),
-    )
+    attrs = variables[name].attrs
+    flags = sum("flag_meanings" in x.attrs for x in variables.values())
     is_flag = "flag_meanings" in attrs and flags < len(variables) - 1  # or they are all classes
     return (
         name in named.split() or is_flag or bool(_ANCILLARY.search(attrs.get("standard_name", "")))

@@ -47,10 +47,8 @@ def _aligned(variables: Variables) -> Variables:
 def as_table(variables: Variables, request: Request) -> dict[str, np.ndarray | xr.DataArray]:
     """With their times, leads and level, and the coordinates that are asked for."""
     columns = _aligned({k: x.copy(data=decoded(x.to_numpy(), x)) for k, x in variables.items()})
-    rows, has_own = (
-        max(x.size for x in columns.values()),
-        any(x.dtype.kind == "M" for x in variables.values()),
-    )
+    rows = max(x.size for x in columns.values())
+    has_own = any(x.dtype.kind == "M" for x in variables.values())
     more: dict[str, np.ndarray] = {}
     for x in columns.values():
         telling = [*request.others(), *lead_names(x, request.dim), *filter(None, [level_name(x)])]

@@ -115,10 +115,8 @@ def join(
     rows = _looked_up(other, links, values, release, request)
     if (rows < 0).all():
         link = min(links, key=lambda x: np.isin(x.left, x.right).mean())
-        ours, theirs = (
-            np.argmin(np.isin(link.left, link.right)),
-            np.argmin(np.isin(link.right, link.left)),
-        )
+        ours = np.argmin(np.isin(link.left, link.right))
+        theirs = np.argmin(np.isin(link.right, link.left))
         is_one = not np.isin(link.left, link.right).any()
         shown = [link] if is_one else links  # where only their combinations differ
         raise ValueError(

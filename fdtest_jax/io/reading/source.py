@@ -41,10 +41,8 @@ class Reader:
 
     def read(self, source: Data) -> Table:
         parts = files.parts_of(source)
-        table, config = (
-            self._one(source) if parts is None else self._several(parts),
-            files.hub_config_of(source),
-        )
+        table = self._one(source) if parts is None else self._several(parts)
+        config = files.hub_config_of(source)
         title = str(source) if isinstance(source, str | os.PathLike) else ""
         return replace(table, title=title, hub=read_hub_config(config) if config else HubConfig())
 

@@ -140,10 +140,8 @@ def _size(results: GroupResults) -> tuple[float, float]:
 @with_fonts
 def draw_map(results: GroupResults, pair: Pair | None, ax: Axes | None) -> Axes:
     """Of a pair; or without one, of the best model."""
-    ax, (classes, keys) = (
-        axes(ax, _size(results)),
-        _of_pair(results, pair) if pair else _of_best(results),
-    )
+    ax = axes(ax, _size(results))
+    classes, keys = _of_pair(results, pair) if pair else _of_best(results)
     _draw_cells(results, ax, classes, keys)
     counts = {text: (classes == i).sum() for i, text in enumerate(keys)}
     shown = {

@@ -156,10 +156,8 @@ def map_images(results: GroupResults) -> Iterator[Image]:
                 for x in results.ranked
                 if x in leaders
             ]
-            finding, key = (
-                f"The lowest loss is that of {joined(counts, 4)}.",
-                f"Clearly: it beats all others at some thresholds. {rate}",
-            )
+            finding = f"The lowest loss is that of {joined(counts, 4)}."
+            key = f"Clearly: it beats all others at some thresholds. {rate}"
         else:
             (a, b), key = pair, rate
             wins, losses = (

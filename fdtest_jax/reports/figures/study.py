@@ -41,10 +41,8 @@ def draw_study(ax: Axes | None, grid: RateGrid, names: DisplayNames, caption: st
         point_in_words({name: vary[name][i] for name, i in zip(others, place, strict=True)}, names)
         for place in np.ndindex(*(len(vary[name]) for name in others))
     ]
-    region, title = (
-        grid.null_regions.get(across),
-        _title(grid, names) if caption is None else caption,
-    )
+    region = grid.null_regions.get(across)
+    title = _title(grid, names) if caption is None else caption
     values = [called(x, names) if isinstance(x, str) else x for x in vary[across]]
 
     def draw(ax: Axes | None, shown: dict[int, str], title: str) -> Axes:

@@ -1,6 +1,7 @@
 """The models of one group, best first."""
 
 import math
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
@@ -28,7 +29,7 @@ def with_standings(
     notes: Notes,
 ) -> GroupResult:
     """For a group that holds its tests, with the regret bounds of its ordered pairs."""
-    spec, order, standings = group.spec, _best_first(group), []
+    spec, order, standings = group.spec, best_first([group]), []
     calibration: dict[str, Calibration] = {}
     reference, losses = spec.benchmark or order[0], {}
     for name in panel.models:
@@ -73,19 +74,24 @@ def with_standings(
     return replace(group, standings=standings, calibration=calibration, lead=lead, heavy=heavy)
 
 
-def _best_first(group: GroupResult) -> list[str]:
-    """By the mean lead over the other models, each on shared rows: some rows are easier."""
-    leads: dict[str, list[float]] = {name: [] for name in group.models}
-    target, benchmark = group.spec.target, group.spec.benchmark
-    is_relative = target.loss_is_area and not target.is_black_box
-    for first, second in group.moments:
-        a, b = group.loss_beside(first, second), group.loss_beside(second, first)
-        if math.isfinite(lead := (b - a) / (a + b or 1) if is_relative else b - a):
-            leads[first].append(lead)
+def best_first(groups: Sequence[GroupResult]) -> list[str]:
+    """By the mean lead over the other models, each on shared rows: some rows are easier.
+
+    A lead is relative where ratios make sense, as groups may differ in their unit.
+    """
+    leads: dict[str, list[float]] = {name: [] for group in groups for name in group.models}
+    beaten, benchmark = Counter[str](), groups[0].spec.benchmark
+    for group in groups:
+        is_relative = group.spec.target.loss_is_area and not group.spec.target.is_black_box
+        for first, second in group.moments:
+            a, b = group.loss_beside(first, second), group.loss_beside(second, first)
+            beaten[first] += group.is_rejected(first, second)
+            if math.isfinite(lead := (b - a) / (a + b or 1) if is_relative else b - a):
+                leads[first].append(lead)
     scores = {name: sum(own) / len(own) if own else -math.inf for name, own in leads.items()}
     if benchmark is not None and leads.get(benchmark):  # which is what the others lead by
         scores[benchmark] = 0
-    return sorted(group.models, key=lambda name: (-scores[name], len(group.rivals(name))))
+    return sorted(leads, key=lambda name: (-scores[name], beaten[name]))
 
 
 def skill_against(group: GroupResult, name: str, reference: str, rows: int) -> Skill:

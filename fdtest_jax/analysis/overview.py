@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 
 from ..group_records import GroupResult, GroupResults
 from ..io import Groups
-from ..method import TestSpec
 from ..notes import Notes
 from ..source import is_slice
 from .adjustment import benjamini_hochberg
+from .leaderboard import best_first
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -60,23 +60,11 @@ def overview(results: list[GroupResult], groups: Groups, notes: Notes) -> GroupR
     if hidden := (is_least & (decisive.fdr_pvalue > spec.significance)).sum():
         enough = math.ceil(decisive.group.nunique() / spec.significance) - 1
         notes.add("draws_hide_discoveries", tests=hidden, draws=spec.draws, enough=enough)
-    ranked = _best_first(results, decisive, spec)
+    tested = [x for x in results if x.tests]
+    ranked = best_first([x for x in tested if not is_slice(x.label)] or tested)
     return GroupResults(
         results, groups.axes, groups.models, groups.coordinates, spec, tests, ranked
     )
-
-
-def _best_first(results: list[GroupResult], tests: "pd.DataFrame", spec: TestSpec) -> list[str]:
-    """By the mean relative lead, as within a group: groups may differ in their unit."""
-    wholes = [i for i, x in enumerate(results) if x.tests and not is_slice(x.label)]
-    if len(wholes) == 1:
-        return results[wholes[0]].ranked
-    lead = tests.other_loss - tests.loss
-    if spec.target.loss_is_area:
-        lead /= (tests.loss + tests.other_loss).abs()
-    lead = lead.fillna(0).where(tests["first"] != spec.benchmark, 0).where(tests.group.isin(wholes))
-    means = lead.groupby(tests["first"], sort=False).mean()
-    return list(means.sort_values(ascending=False, kind="stable").index)
 
 
 def never_rejected(groups: Sequence[GroupResult], models: Sequence[str]) -> list[str]:

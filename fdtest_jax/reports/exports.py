@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Container, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -42,31 +42,42 @@ def _by_names(axes: Sequence[Axis], taken: Container[str]) -> list[str]:
     return [f"by_{x.name}" if x.name in taken else x.name for x in axes]
 
 
-def leaderboard_frame(groups: Sequence[GroupResult], axes: Sequence[Axis]) -> "pd.DataFrame":
-    import pandas as pd
-
-    rows = [(group, x.as_row()) for group in groups for x in group.standings]
-    by = _by_names(axes, rows[0][1] if rows else ())
-    return pd.DataFrame(dict(zip(by, x.label.values(), strict=True)) | row for x, row in rows)
-
-
-def scorecard_frame(results: GroupResults, card: Scorecard) -> "pd.DataFrame":
-    frame = card.rows[SCORECARD].copy()
-    for i, (name, axis) in enumerate(
-        zip(_by_names(results.axes, SCORECARD), results.axes, strict=True)
-    ):
-        frame.insert(i, name, np.asarray(axis.values)[axis.places[card.rows.group]])
+def _with_groups(
+    frame: "pd.DataFrame", numbers: Sequence[int], axes: Sequence[Axis], as_text: bool = True
+) -> "pd.DataFrame":
+    """With the columns of each row's group in front, `as_text` or in their own type."""
+    names, frame = _by_names(axes, frame.columns), frame.copy()
+    for i, (name, axis) in enumerate(zip(names, axes, strict=True)):
+        values = np.array(axis.texts, object) if as_text else np.asarray(axis.values)
+        frame.insert(i, name, values[axis.places[np.array(numbers, int)]])
     return frame
 
 
 def records_frame(
-    rows: Sequence[tuple[GroupResult, Any]], columns: Sequence[str], axes: Sequence[Axis]
+    rows: Sequence[tuple[int, object]], columns: Sequence[str] | None, axes: Sequence[Axis]
 ) -> "pd.DataFrame":
-    """Of records, each with its group's columns in front."""
+    """Of tuples or dicts, each with its group's number."""
     import pandas as pd
 
-    names = [*_by_names(axes, columns), *columns]
-    return pd.DataFrame([(*group.label.values(), *record) for group, record in rows], columns=names)
+    frame = pd.DataFrame([record for _, record in rows], columns=columns)
+    return _with_groups(frame, [number for number, _ in rows], axes)
+
+
+def leaderboard_frame(results: GroupResults, numbers: range) -> "pd.DataFrame":
+    rows = [(i, x.as_row()) for i in numbers for x in results.groups[i].standings]
+    return records_frame(rows, None, results.axes)
+
+
+def scorecard_frame(results: GroupResults, card: Scorecard) -> "pd.DataFrame":
+    return _with_groups(card.rows[SCORECARD], card.rows.group, results.axes, as_text=False)
+
+
+def tests_frame(
+    results: GroupResults, tests: "pd.DataFrame", columns: list[str], as_text: bool
+) -> "pd.DataFrame":
+    tests, spec = tests.reset_index(drop=True), results.spec
+    frame = tests.assign(null=spec.null, seed=[spec.key.reported] * len(tests))[columns]
+    return _with_groups(frame, tests.group, results.axes, as_text)
 
 
 def _listed(frame: "pd.DataFrame") -> TextTable:
@@ -102,7 +113,7 @@ def exported(
     if not is_for_print:
         is_card = table == "scorecard"
         return _listed(
-            scorecard_frame(results, card()) if is_card else leaderboard_frame(groups, results.axes)
+            scorecard_frame(results, card()) if is_card else leaderboard_frame(results, numbers)
         )
     if table == "leaderboard":
         shown = _journal_leaderboard(groups)
@@ -113,18 +124,6 @@ def exported(
     plain = {"group": "Group", "change": "Change in loss", "could cost": "Regret bound"}
     plain |= {x.name: x.name.replace("_", " ").capitalize() for x in results.axes}
     return shown._replace(header=[plain.get(x, x) for x in shown.header])
-
-
-def tests_frame(
-    results: GroupResults, tests: "pd.DataFrame", columns: list[str], as_text: bool
-) -> "pd.DataFrame":
-    """With the groups' columns in front, `as_text` or in their own type."""
-    tests, spec = tests.reset_index(drop=True), results.spec
-    frame = tests.assign(null=spec.null, seed=[spec.key.reported] * len(tests))[columns].copy()
-    for i, (name, axis) in enumerate(zip(_by_names(results.axes, FULL), results.axes, strict=True)):
-        values = np.array(axis.texts, object) if as_text else np.asarray(axis.values)
-        frame.insert(i, name, values[axis.places[tests.group]])
-    return frame
 
 
 def plain_settings(groups: Sequence[GroupResult]) -> dict[str, object]:

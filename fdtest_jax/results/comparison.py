@@ -146,7 +146,7 @@ class Comparison:
 
     def leaderboard(self) -> pd.DataFrame:
         """A frame of the models, best first, with their loss, skill and regret."""
-        return exports.leaderboard_frame(self._groups, self._results.axes)
+        return exports.leaderboard_frame(self._results, self._numbers)
 
     def scorecard(self) -> pd.DataFrame:
         """A frame of each group and model, against the benchmark or else the overall leader."""
@@ -162,7 +162,7 @@ class Comparison:
         """
         pair, window = self._pair(first, second), probability(window, "window")
         rows = [
-            (group, period)
+            (i, period)
             for i, group in zip(self._numbers, self._groups, strict=True)
             if pair in group.moments
             for period in fluctuation(
@@ -176,8 +176,8 @@ class Comparison:
 
         Recalibration would help if the cross-fitted `recalibrated_loss` is below the loss.
         """
-        panels = zip(self._groups, map(self._panel, self._numbers), strict=True)
-        rows = [(x, decomposition(panel, x.spec, name)) for x, panel in panels for name in x.ranked]
+        each = zip(self._numbers, self._groups, map(self._panel, self._numbers), strict=True)
+        rows = [(i, decomposition(panel, x.spec, k)) for i, x, panel in each for k in x.ranked]
         return exports.records_frame(rows, Decomposition._fields, self._results.axes)
 
     def details(self) -> str:

@@ -39,7 +39,7 @@ class Cells(Sequence[Panel]):
         def field(name: str, x: xr.DataArray) -> Field:
             return Field(name, x, wanted, roles.member, notes)
 
-        self._roles, self._axes, self._request = roles, axes, request
+        self._axes, self._request = axes, request
         self._shape = {axis.name: len(axis.texts) for axis in axes}
         self._rows = {k: slice(0, wanted[k].sizes[k]) for k in (roles.dim, *request.pooled)}
         self._length = math.prod(x.stop for x in self._rows.values())

@@ -214,11 +214,8 @@ def assign(table: Table, request: Request) -> Roles:
             roles.horizon = horizon
             break
     if roles.time is None:  # an origin alone still orders the rows
-        roles.time, roles.origin, roles.time_is_origin = (
-            roles.origin,
-            None,
-            roles.origin is not None,
-        )
+        roles.time_is_origin = roles.origin is not None
+        roles.time, roles.origin = roles.origin, None
     return roles
 
 

@@ -30,7 +30,8 @@ def _suspects(values: np.ndarray, counts: np.ndarray) -> Iterator[float]:
     """Of all distinct values of the forecasts and the outcomes, in ascending order."""
     if len(values) < _FEWEST_VALUES:
         return
-    is_customary = _is_customary(values)
+    if not (is_customary := _is_customary(values)).any():
+        return
     rest, repeats = values[~is_customary], counts[~is_customary]
     if len(rest) < _FEWEST_VALUES:
         return

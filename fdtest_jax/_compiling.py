@@ -14,10 +14,9 @@ CpuOptions = tuple[tuple[str, object], ...]
 WIDE: CpuOptions = (("xla_cpu_prefer_vector_width", 512),)  # XLA stops at 256, even with AVX-512
 _IS_OLD = jax.__version_info__ < (0, 11)
 # XLA would split each step among the cores, which costs more than it gains. Threads get the cores.
-# It would also store the terms of each sum before it adds them in a tree.
 ONE_CORE: CpuOptions = (
     *WIDE,
-    ("xla_disable_hlo_passes", "cpu-parallel-task-assigner,tree_reduction_rewriter"),
+    ("xla_disable_hlo_passes", "cpu-parallel-task-assigner"),
     ("xla_cpu_experimental_ynn_fusion_type", ""),
     ("xla_cpu_enable_concurrency_optimized_scheduler", False),
 )

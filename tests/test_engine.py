@@ -116,6 +116,21 @@ def test_a_short_sample_whose_cells_are_joined_gives_the_plain_matmul(run):
         assert_as_plainly(run, *problem("quantiles", 60, kind, grid=256, **given))
 
 
+@pytest.mark.usefixtures("quick_compiler")
+def test_joined_cells_keep_the_gradient_of_the_plain_statistic():
+    rows, options = problem("quantiles", 30, grid=256, statistics=FUNCTIONALS[2:3])
+
+    def gradient(statistic):
+        return jax.jit(jax.grad(lambda x: statistic(rows.with_forecasts(*x))))(rows.forecasts)
+
+    with jax.enable_x64(True):
+        rows = jax.tree.map(jax.numpy.asarray, rows)
+        expected = gradient(lambda x: plainly(x, options)[0][0])
+        found = gradient(lambda x: engine.statistic_of(x, options))
+        assert np.abs(expected).max() > 0
+        np.testing.assert_allclose(found, expected, atol=1e-10)
+
+
 @pytest.mark.parametrize("run", [on_host, in_trace])
 @pytest.mark.usefixtures("quick_compiler", "accelerator_branch")
 def test_an_accelerators_branches_give_the_plain_matmul(run):

@@ -79,13 +79,10 @@ class CellProcess:
         readings: Sequence[Reading],
     ) -> None:
         self._signs, self._loops, xp = signs, loops_for(panel.observed), namespace(panel.observed)
+        parts = spec.target.parts(panel.first, panel.second)
         grid, used = grid_of(panel, spec, kind), None
         if _has_alike_cells(panel, spec, grid):
-            grid = stacked_map(
-                partial(_joined, panel.observed),
-                *spec.target.parts(panel.first, panel.second),
-                grid,
-            )
+            grid = stacked_map(partial(_joined, panel.observed), *parts, grid)
             used = (grid.widths > 0).sum(1, dtype="int32")
         self.grid = grid
         self._sides = tuple(sorted({x.fresh for x in readings} - {0}))
@@ -124,7 +121,6 @@ class CellProcess:
             )
             return part, *sums, powers_of(summed_up, part.tiles)
 
-        parts = spec.target.parts(panel.first, panel.second)
         self._parts, total, magnitude, drifts, powers = self._loops.map(of_part, *parts, grid)
         self.weights = _cell_weights(
             readings, *jax.tree.map(constant, (total, powers, grid.widths))

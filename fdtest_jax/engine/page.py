@@ -1,6 +1,7 @@
 """All signed sums of a page of sign vectors: one scatter-add, and one Hadamard transform."""
 
-from functools import partial
+import math
+from functools import partial, reduce
 from typing import NamedTuple
 
 import jax
@@ -156,7 +157,14 @@ def _read(
         if reading.is_custom:
             return path
         fn, widths = reading.power, readout.widths[reading.weighting][None]
-        return fn.reduce(fn.terms(path, None, widths), 1)
+        terms, whole = fn.terms(path, None, widths), partial(fn.reduce, axis=1)
+
+        def folded(terms: Array) -> Array:
+            """A CPU would store all terms of a sum of more than 32 first."""
+            count = math.gcd(widths.size, min(-(-widths.size // 32), 8))
+            return whole(reduce(fn.merge, jnp.split(terms, count, 1)))
+
+        return lax.platform_dependent(terms, cpu=folded, default=whole)
 
     return lax.optimization_barrier(tuple(map(read, readings)))  # so that a GPU takes one pass
 

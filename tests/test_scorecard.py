@@ -196,3 +196,12 @@ def test_the_printout_agrees_with_the_gate_beside_a_group_without_a_test():
     result = compare(data, by="plan", margin=0.5)
     assert result.groups["plan=free"].within_margin == ["new"] and not result.within_margin
     assert "margin of 50%: none" in " ".join(repr(result).split())
+
+
+def test_groups_in_different_units_weigh_alike_under_ones_own_scores():
+    errors = {"small": (1, 3), "also small": (1, 3), "large": (1100, 1000)}
+    rows = [(group, a, b, 0) for group, (a, b) in errors.items() for _ in range(20)]
+    data = pd.DataFrame(rows, columns=["group", "a", "b", "y"])
+    squared = fd.Scores(lambda theta, x, y: (x - y) ** 2 + 0 * theta)
+    result = compare(data, ["a", "b"], target=squared, grid=np.array([0.0, 1]), by="group")
+    assert set(result.scorecard().query("dominance == 'reference'").model) == {"a"}

@@ -77,16 +77,18 @@ def with_standings(
 def best_first(groups: Sequence[GroupResult]) -> list[str]:
     """By the mean lead over the other models, each on shared rows: some rows are easier.
 
-    A lead is relative where ratios make sense, as groups may differ in their unit.
+    A lead is relative where ratios make sense. Of a user's own scores, which may be negative, it is
+    so only across groups, as those may differ in their unit.
     """
     leads: dict[str, list[float]] = {name: [] for group in groups for name in group.models}
     beaten, benchmark = Counter[str](), groups[0].spec.benchmark
     for group in groups:
-        is_relative = group.spec.target.loss_is_area and not group.spec.target.is_black_box
+        target = group.spec.target
+        is_relative = target.loss_is_area and (len(groups) > 1 or not target.is_black_box)
         for first, second in group.moments:
             a, b = group.loss_beside(first, second), group.loss_beside(second, first)
             beaten[first] += group.is_rejected(first, second)
-            if math.isfinite(lead := (b - a) / (a + b or 1) if is_relative else b - a):
+            if math.isfinite(lead := (b - a) / (abs(a + b) or 1) if is_relative else b - a):
                 leads[first].append(lead)
     scores = {name: sum(own) / len(own) if own else -math.inf for name, own in leads.items()}
     if benchmark is not None and leads.get(benchmark):  # which is what the others lead by

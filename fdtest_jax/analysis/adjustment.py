@@ -25,7 +25,7 @@ def holm(pvalues: Sequence[float] | np.ndarray) -> np.ndarray:
 
 
 def benjamini_hochberg(pvalues: np.ndarray) -> np.ndarray:
-    """Benjamini and Hochberg (1995). SciPy's takes longer to load than most comparisons to run."""
+    """Benjamini and Hochberg (1995). SciPy's would load `scipy.stats`, which is slow."""
     order = np.argsort(-pvalues)
     scaled = pvalues[order] * (len(order) / np.arange(len(order), 0, -1))
     return np.minimum.accumulate(scaled)[order.argsort()]

@@ -48,10 +48,17 @@ def _tests(results: Sequence[GroupResult]) -> "pd.DataFrame":
     )
 
 
+def _fdr_pvalues(tests: "pd.DataFrame") -> "pd.Series":
+    """Across the groups. One group needs no call for each null, which takes seconds for many."""
+    if tests.group.nunique() == 1:
+        return tests.pvalue
+    by_null = tests.groupby(["first", "second", "statistic"], sort=False)
+    return by_null.pvalue.transform(lambda x: benjamini_hochberg(x.to_numpy()))
+
+
 def overview(results: list[GroupResult], groups: Groups, notes: Notes) -> GroupResults:
     spec, tests = next(x.spec for x in results if x.tests), _tests(results)
-    by_null = tests.groupby(["first", "second", "statistic"], sort=False)
-    tests["fdr_pvalue"] = by_null.pvalue.transform(lambda x: benjamini_hochberg(x.to_numpy()))
+    tests["fdr_pvalue"] = _fdr_pvalues(tests)
     doubted = [i for i, x in enumerate(results) if x.doubts]
     is_small = tests[["fdr_pvalue", "adjusted_pvalue"]].max(axis=1) <= spec.significance
     tests["is_discovery"] = is_small & ~tests.group.isin(doubted)

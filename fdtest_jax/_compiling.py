@@ -25,8 +25,12 @@ QUICK = (
     ONE_CORE
     + (("xla_cpu_use_fusion_emitters", False), ("xla_backend_optimization_level", 1)) * _IS_OLD
 )
-# An XLA flag that compiles a sweep's loop as one kernel, as JAX does by itself from 0.12.
-ONE_KERNEL = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=1000000"
+# What only XLA_FLAGS can set: a sweep's loop as one kernel, as JAX has it by itself from 0.12, and
+# the older code generator for all but the scatters.
+FLAGS = (
+    "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=1000000,"
+    "xla_cpu_disable_new_fusion_emitters=1"
+)
 _KEPT_PROGRAMS = 32
 
 

@@ -24,7 +24,7 @@ from fdtest_jax.cli import main, runtime
 _QUICK_FLAGS = {}
 if jax.__version_info__[:2] == (0, 10) and "XLA_FLAGS" not in os.environ:
     quick = "--xla_cpu_use_fusion_emitters=false --xla_backend_optimization_level=1"
-    os.environ["XLA_FLAGS"] = f"{quick} {runtime.ONE_KERNEL}"
+    os.environ["XLA_FLAGS"] = f"{quick} {runtime.FLAGS}"
     jax.jit(abs)(1.0)
     _QUICK_FLAGS["XLA_FLAGS"] = os.environ.pop("XLA_FLAGS")
 

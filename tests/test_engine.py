@@ -11,7 +11,7 @@ from samples import POWERS, TARGETS, for_target, forecasts, monte_carlo_error
 import fdtest_jax as fd
 from fdtest_jax import engine, method
 from fdtest_jax.engine import loops, page, sorting, sweep
-from fdtest_jax.panel import Panel
+from fdtest_jax.panel import Numbering, Panel
 
 KEY = jax.random.key(0)
 EVERY = [(name, null) for name in POWERS for null in ("dominates", "equal")]
@@ -106,6 +106,40 @@ def test_cells_give_the_plain_matmul_of_the_signs(name):
 def test_tiles_pages_and_shared_signs_give_the_plain_matmul(name, given, run, monkeypatch):
     monkeypatch.setattr(loops, "TILE", 64 if run is in_trace else loops.TILE)
     assert_as_plainly(run, *problem(name, 2300, statistics=FUNCTIONALS[::5], **given))
+
+
+@pytest.mark.parametrize(("name", "block"), [("shortfall", 1), ("quantiles", -500), ("mean", 3)])
+@pytest.mark.usefixtures("quick_compiler")
+def test_strips_of_a_long_sample_give_the_plain_matmul(name, block):
+    rows, options = problem(name, 9000, "tied", block, draws=99, statistics=FUNCTIONALS[::5])
+    for gap in (0, 200):  # which leaves a strip that no row reaches
+        values = ((x.T + gap * (np.arange(9000) % 2)).T for x in rows.values)
+        moved = panel_of(*values, rows.weights, rows.blocks)
+        assert_as_plainly(on_host, moved, replace(options, grid=192))
+
+
+@pytest.mark.parametrize(
+    ("name", "block", "statistic"),
+    [
+        ("quantile", 1, "T1"),
+        ("huber", -700, "T2"),
+        ("shortfall", 4, "T1"),
+        ("mean", 1, lambda path, *_: path[::50].cumsum().max()),
+    ],
+)
+@pytest.mark.usefixtures("quick_compiler")
+def test_strips_keep_the_fresh_variation_and_a_tables_signs(name, block, statistic, monkeypatch):
+    rows, options = problem(name, 5000, block=block, draws=99, method=method.REFINED)
+    within = Numbering(9000, np.arange(rows.n_signs) + 17, 2 * np.arange(5000))
+    readings = options.readings(method.functional_named(statistic, 1))
+
+    def run():
+        drawn = engine.draw(replace(rows, numbering=within), options, readings)
+        return np.array([[x.statistic, *x.null] for x in drawn.values()])
+
+    in_strips = run()
+    monkeypatch.setattr(loops, "STRIP", 7)  # which divides no grid
+    np.testing.assert_allclose(in_strips, run(), rtol=1e-4, atol=1e-5 * abs(in_strips).max())
 
 
 @pytest.mark.parametrize("run", [on_host, in_trace])

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import jax
 
-from .._compiling import ONE_KERNEL, usable_cores
+from .._compiling import FLAGS, usable_cores
 
 
 def tune() -> None:
@@ -15,7 +15,7 @@ def tune() -> None:
     _use_compilation_cache()
     flags = os.environ.get("XLA_FLAGS", "")
     if jax.__version_info__ < (0, 12) and "xla_backend_extra_options" not in flags:
-        os.environ["XLA_FLAGS"] = f"{flags} {ONE_KERNEL}".strip()
+        os.environ["XLA_FLAGS"] = f"{flags} {FLAGS}".strip()
 
 
 def _cache_is_settled() -> bool:

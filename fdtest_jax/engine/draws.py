@@ -103,6 +103,8 @@ def _one_pass(
         job = job._replace(scale=1 / unit)
     paths = [process.observed(x.contact).map(lambda x: x / unit) for x in job.readings]
     statistics = [x.functional(path) for x, path in zip(job.readings, paths, strict=True)]
+    if loops_for(magnitude).awaits_codes():  # no vectors need no codes, and so compile meanwhile
+        process.draw(job._replace(vectors=0, flipped=0))
     if stop_above is None or isinstance(process, CellProcess):  # whose draws cost too little
         values = process.draw(job)
     else:
@@ -123,7 +125,7 @@ def _one_pass(
 def pivot_of(signs: Signs, like: Array) -> Array:
     """The number of the sign vector that is all +1."""
     zero = np.zeros(1, "int32")
-    return loops_for(like).codes(signs, Batch(zero, None), zero, 0.0)[1]
+    return loops_for(like).codes(signs, Batch(zero, None), [zero], 0.0)[1]
 
 
 def _until_decided(process: Process, job: Job, statistics: Array, level: float) -> Array:

@@ -135,7 +135,7 @@ class ExactProcess:
         advance = self._loops.program(sweep_block, "functionals")
 
         def with_block(states: State, block: Steps, count: Array) -> State:
-            codes, _ = self._loops.codes(self._signs, batch, block.signs, position)
+            (codes,), _ = self._loops.codes(self._signs, batch, [block.signs], position)
             return advance(states, block._replace(signs=None), codes, count, batch, functionals)
 
         zero = np.zeros((len(batch.pages), vectors // WORD, WORD), blocks.widths.dtype)

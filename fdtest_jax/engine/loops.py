@@ -10,7 +10,7 @@ import itertools
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple, TypeVar
 
@@ -24,6 +24,7 @@ from .._compiling import QUICK, jitted, usable_cores
 from ..method import PAGE, Signs, sign_codes
 
 TILE = 2048  # rows, or steps of a sweep, in one call from the host
+STRIP = 64  # columns that a CPU takes at a time, where that lets it skip some zeros
 _SHORT = 256  # rows in the tile of a short sample
 _PAGES = 10  # in one call from the host, at most
 _AT_ONCE = _PAGES // 2  # pages whose codes one call gives
@@ -83,6 +84,16 @@ def _shifted(pages: np.ndarray, vectors: int, shifts: Array) -> Array:
     return padded(shifts, (pages.max() + 1) * vectors).reshape(-1, vectors)[pages]
 
 
+class Tiling(NamedTuple):
+    rows: int  # of a tile: a multiple of 8
+    strips: int  # into which the columns are split
+    keeps: bool  # whether the terms are few enough to keep, and are not computed twice
+
+
+def _itself(x: Value) -> Value:
+    return x
+
+
 class InTrace:
     def program(self, fn: Callable[..., PyTree], *static: str, **options: PyTree) -> PyTree:
         return fn
@@ -100,10 +111,13 @@ class InTrace:
     def fold(self, fn: Callable[..., PyTree], state: PyTree, *trees: PyTree) -> PyTree:
         return lax.scan(lambda state, items: (fn(state, *items), None), state, trees)[0]
 
-    def tiles(self, rows: int, parts: int, columns: int) -> np.ndarray:
-        """The places of the rows, in tiles of a multiple of 8. The last tile may pass them."""
-        count, size = in_equal_runs(rows, max(64, 4 * TILE * 256 // columns)).shape
-        return np.arange(count * -(-size // 8) * 8, dtype="int32").reshape(count, -1)
+    def held(self, tree: Value) -> Callable[[], Value]:
+        """For `map` to pass on. The host then copies nothing, and lets the shapes differ."""
+        return jax.tree_util.Partial(_itself, tree)
+
+    def tiling(self, rows: int, parts: int, columns: int, may_split: bool) -> Tiling:
+        size = -(-in_equal_runs(rows, max(64, 4 * TILE * 256 // columns)).shape[1] // 8) * 8
+        return Tiling(size, 1, parts == 1 and rows <= size)
 
     def batches(self, vectors: int, columns: int, shifts: Array) -> tuple[Batch, int, int]:
         """Along a first axis; with the pages that count in each, and a page's vectors."""
@@ -111,9 +125,17 @@ class InTrace:
         pages = in_equal_runs(-(-vectors // PAGE), max(1, _HELD // (PAGE * max(columns, 256))))
         return Batch(pages, _shifted(pages, size, shifts)), pages.shape[1], size
 
-    def codes(self, signs: Signs, batch: Batch, labels: Array, position: Array) -> Array:
-        """(pages, labels), and the pivot."""
-        return sign_codes(signs.key, signs.count, signs.draws, batch.pages, labels, position)
+    def codes(
+        self, signs: Signs, batch: Batch, labels: Sequence[Array], position: Array
+    ) -> tuple[list[Array], Array]:
+        """(pages, labels) for each stream's labels, and the pivot."""
+        numbers = signs.key, signs.count, signs.draws, batch.pages
+        codes, pivot = sign_codes(*numbers, jnp.concatenate(labels), position)
+        return jnp.split(codes, np.cumsum(list(map(len, labels)))[:-1], 1), pivot
+
+    def awaits_codes(self) -> bool:
+        """Whether the program that draws them is still being compiled."""
+        return False
 
 
 class OnHost(InTrace):
@@ -135,37 +157,42 @@ class OnHost(InTrace):
             state = fn(state, *items)
         return state
 
-    def tiles(self, rows: int, parts: int, columns: int) -> np.ndarray:
+    def held(self, tree: Value) -> Callable[[], Value]:
+        return functools.partial(_itself, tree)
+
+    def tiling(self, rows: int, parts: int, columns: int, may_split: bool) -> Tiling:
         most = _SHORT if is_short(rows, parts) else TILE
         size = int(np.clip(TILE * 256 // columns, 64, most)) // 8 * 8
-        return np.arange(-(-rows // size) * size, dtype="int32").reshape(-1, size)
+        keeps = parts * max(rows, size) * columns <= _HELD // 2
+        if may_split and rows > TILE and columns % STRIP == 0:
+            return Tiling(2 * TILE, columns // STRIP, keeps)
+        return Tiling(size, 1, keeps)
 
     def batches(self, vectors: int, columns: int, shifts: Array) -> tuple[Batch, int, int]:
-        count, room = -(-vectors // PAGE), int(np.clip(_HELD // (PAGE * columns), 1, _PAGES))
+        count, room = -(-vectors // PAGE) or 1, int(np.clip(_HELD // (PAGE * columns), 1, _PAGES))
         used = in_equal_runs(count, min(room, count if _is_worker() else -(-count // CORES)))
-        pages, stops = padded(used, room), (used < count).sum(1, dtype="int32")
+        pages, stops = padded(used, room), (used * PAGE < vectors).sum(1, dtype="int32")
         return Batch(pages, _shifted(pages, PAGE, shifts), 0 * stops, stops), used.shape[1], PAGE
 
-    def codes(self, signs: Signs, batch: Batch, labels: Array, position: Array) -> Array:
-        codes, pivot = codes_on_host(signs, batch.pages[: batch.stop], labels, float(position))
-        spare = np.zeros((len(batch.pages) - len(codes), len(labels)), codes.dtype)
-        return np.vstack([codes, spare]), pivot
+    def codes(
+        self, signs: Signs, batch: Batch, labels: Sequence[Array], position: Array
+    ) -> tuple[list[Array], Array]:
+        """From calls of one shape. The labels −1, which fill a tile's end, are often most."""
+        test = signs.key.tobytes(), int(signs.count), signs.draws, float(position)
+        pages, pivot = batch.pages[: batch.stop].astype("int32"), None
+        counts = [len(x) - int(np.argmax(x[::-1] >= 0)) for x in labels]
+        real = np.concatenate([x[:n] for x, n in zip(labels, counts, strict=True)], dtype="int32")
+        drawn = np.empty((len(pages), len(real)), "int32")
+        for i, j in itertools.product(range(0, len(pages), _AT_ONCE), range(0, len(real), TILE)):
+            some = pages[i : i + _AT_ONCE].tobytes(), real[j : j + TILE].tobytes()
+            drawn[i : i + _AT_ONCE, j : j + TILE], pivot = _codes(*test, *some)
+        codes = [np.full((len(batch.pages), len(x)), -1, "int32") for x in labels]
+        for own, count, end in zip(codes, counts, itertools.accumulate(counts), strict=True):
+            own[: len(pages), :count] = drawn[:, end - count : end]
+        return codes, pivot
 
-
-def codes_on_host(
-    signs: Signs, pages: np.ndarray, labels: np.ndarray, position: float = 0.0
-) -> tuple[np.ndarray, np.ndarray]:
-    """`method.sign_codes`, from calls of one shape."""
-    test = signs.key.tobytes(), int(signs.count), signs.draws, position
-    is_real = labels >= 0  # the others only fill a tile, and are often most
-    real = labels[is_real]
-    codes = np.full((len(pages), len(real) + 1), -1, "int32")
-    for i, j in itertools.product(range(0, len(pages), _AT_ONCE), range(0, len(real), TILE)):
-        some = pages[i : i + _AT_ONCE], real[j : j + TILE]
-        codes[i : i + _AT_ONCE, j : j + len(some[1])], pivot = _codes(
-            *test, *(x.astype("int32").tobytes() for x in some)
-        )
-    return codes.take(is_real.cumsum() * is_real - 1, 1, mode="wrap"), pivot
+    def awaits_codes(self) -> bool:
+        return not _codes.cache_info().currsize
 
 
 Loops = InTrace | OnHost

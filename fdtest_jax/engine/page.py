@@ -11,14 +11,13 @@ from jax import lax
 
 from .._arrays import Array, product, stored
 from ..method import OWN, Reading, sign_bits
-from .loops import Batch, at, updated
+from .loops import STRIP, Batch, at, updated
 
 # (rows, columns), by table and by stream of signs. Table 0 is for the d_k, ±1 for fresh variation.
 Terms = dict[int, dict[int, Array]]
 SignCodes = dict[int, Array]  # (pages, rows), by stream
 
 _WIDEST = 128  # the order of H that an accelerator multiplies by
-STRIP = 64  # columns that a CPU takes at a time, where the last ones may be empty
 
 
 class Readout(NamedTuple):
@@ -71,7 +70,7 @@ def statistics(
     readings: tuple[Reading, ...],
     size: int,
 ) -> tuple[Array, ...]:
-    """With the last terms added to the `tables`, or to None: (pages, vectors) for each reading.
+    """Of the `tables`, or else of the terms of a lone tile: (pages, vectors) for each reading.
 
     A user's own statistic needs all parts of a target at once, so it is given the paths.
     """
@@ -110,11 +109,11 @@ def _statistics(
     def by_tables(i: Array, own: SignCodes) -> Array:
         count = len(terms) - is_merged
         if tables is None:
-            start = jnp.zeros((count * size, shape[1]), dtype)
+            empty = jnp.zeros((count * size, shape[1]), dtype)
+            filled = _added(empty, terms, own, size, step=0 if is_merged else size)
         else:
-            start = at(tables.reshape(-1, *shape), i)
-            start = start[:size] + start[size:] if is_merged else start
-        filled = _added(start, terms, own, size, step=0 if is_merged else size)
+            filled = at(tables.reshape(-1, *shape), i)
+            filled = filled[:size] + filled[size:] if is_merged else filled
         sums = hadamard(filled.reshape(count, size, -1))
         # XLA would not vectorize a reading that held the last round of two tables.
         sums = list(stored(sums) if len(terms) > 1 else sums)

@@ -19,7 +19,7 @@ from ..method import (
 )
 from ..panel import Panel
 from .curves import scores_in_parts
-from .loops import codes_on_host
+from .loops import Batch, OnHost
 from .page import hadamard_matrix
 
 _PAGES = 10  # at a time
@@ -36,7 +36,8 @@ def signed_sums(
     by_block = np.array([np.bincount(panel.blocks, x) for x in terms])
     pages, tables = np.arange(-(-vectors // PAGE)), []
     for start in range(0, len(pages), _PAGES):
-        codes, pivot = codes_on_host(signs, pages[start : start + _PAGES], labels)
+        batch = Batch(pages[start : start + _PAGES], None)
+        (codes,), pivot = OnHost().codes(signs, batch, [labels], 0.0)
         tables += [
             [np.bincount(x >> 1, y, PAGE) for y in by_block * (1 - 2 * (x & 1))] for x in codes
         ]

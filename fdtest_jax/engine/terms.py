@@ -1,7 +1,8 @@
 """The terms that take a sign, a tile of rows at a time, so that all of d never exists at once."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ import jax
 import numpy as np
 from jax import lax
 
-from .._arrays import Array, PyTree, constant, group_sums, namespace, product, stored
+from .._arrays import Array, PyTree, constant, distinct, group_sums, namespace, product, stored
 from ..method import (
     OWN,
     SEEN,
@@ -21,6 +22,7 @@ from ..method import (
     differences_on,
     fresh_variation,
     pieces_on,
+    ranks,
 )
 from ..panel import Panel
 from ..targets import Target
@@ -38,7 +40,6 @@ class Tile(NamedTuple):
     factors: Array  # in D; 0 for a row that only fills the tile
     slots: Array  # each row's group, counted from the tile's first; None if no rows share one
     fresh: Fresh | None
-    start: Array  # the place of its first row
     labels: dict[int, Array]  # by stream: whose sign each row or slot takes
 
 
@@ -52,22 +53,43 @@ class Moments(NamedTuple):
     ends: dict[int, Array]  # by table: the first and the last slot's terms, whose groups may go on
 
 
-def tiles_of(
-    places: np.ndarray, part: Target, panel: Panel, spec: TestSpec, signs: Signs, is_mixed: bool
+def rows_of(
+    part: Target, panel: Panel, spec: TestSpec, signs: Signs, is_mixed: bool
 ) -> tuple[Tile, Array]:
-    """With a first axis over the tiles; and the shares of `method.fresh_variation`."""
-    xp, n = namespace(panel.observed), len(panel.observed)
+    """All of them, without their labels; and the shares of `method.fresh_variation`."""
     fresh, shares = (
         fresh_variation(part, panel, spec, signs.are_shared) if is_mixed else (None, None)
     )
+    first, second, y = panel.values
+    return Tile(first, second, y, panel.factors(), panel.blocks, fresh, {}), shares
+
+
+def reaching(rows: Tile, signs: Signs, knots: Sequence[Array], grid: Grid) -> tuple[Tile, Signs]:
+    """The rows whose pieces reach these cells, with the signs that they had among all."""
+    is_outside = (knots[-1] <= grid.lower[0]) | (knots[0] >= grid.upper[-1])  # false for NaN
+    is_outside[0] &= not is_outside.all()  # a tile needs a row
+    places = np.flatnonzero(~is_outside)
+    rows = jax.tree.map(lambda x: x[places], rows)
+    numbers = distinct(rows.slots)
+    if signs.numbers is not None:
+        numbers, places = signs.numbers[numbers], signs.places[places]
+    own = replace(signs, numbers=numbers, places=places)
+    return rows._replace(slots=ranks(rows.slots).astype("int32")), own
+
+
+def tiles_of(rows: Tile, signs: Signs, size: int) -> Tile:
+    """With a first axis over the tiles. The last is filled up."""
+    xp, n, is_mixed = namespace(rows.observed), len(rows.observed), rows.fresh is not None
+    places = np.arange(-(-n // size) * size, dtype="int32").reshape(-1, size)
     index, is_real = np.minimum(places, n - 1), places < n
     if signs.are_shared and len(places) > 1:  # so that only a tile's ends are in other tiles too
-        index = xp.argsort(panel.blocks, stable=True)[index]
+        index = xp.argsort(rows.slots, stable=True)[index]
 
     def tiled(x: Array) -> Array:
         return x[None] if places.shape == (1, n) else x[index]
 
-    groups, slots = tiled(panel.blocks), None
+    tiles = jax.tree.map(tiled, rows)
+    groups, slots = tiles.slots, None
     if signs.are_shared:
         low, high = groups.min(1, keepdims=True), groups.max(1, keepdims=True)
         # Long blocks leave most slots empty, which is worth a second shape.
@@ -81,10 +103,7 @@ def tiles_of(
         labels[OWN] = signs.labels(xp.where(is_real, index, -1), OWN)
     if is_mixed and signs.are_shared:
         labels[SHARED] = signs.labels(groups, SHARED)
-    first, second, y, factors, fresh = jax.tree.map(tiled, (*panel.values, panel.factors(), fresh))
-    return Tile(
-        first, second, y, xp.where(is_real, factors, 0), slots, fresh, places[:, 0], labels
-    ), shares
+    return tiles._replace(factors=xp.where(is_real, tiles.factors, 0), slots=slots, labels=labels)
 
 
 def terms_of(

@@ -150,7 +150,10 @@ class Target:
         raise NotImplementedError
 
     def pieces(self, first: Array, second: Array, y: Array) -> Pieces:
-        """d_k(θ) = S_θ(first_k, y_k) − S_θ(second_k, y_k), as a piecewise linear function."""
+        """d_k(θ) = S_θ(first_k, y_k) − S_θ(second_k, y_k), as a piecewise linear function.
+
+        Its outer knots must not depend on y, so that they hold the `fresh_pieces` too.
+        """
         raise NotImplementedError
 
     def variation(

@@ -59,7 +59,7 @@ class Column:
             codes, cells = pd.factorize(self.cells)
         except TypeError:  # cells that hold lists
             codes, cells = pd.factorize(self.cells.map(str))
-        return codes, [*cells, ""]
+        return codes, [*cells.tolist(), ""]
 
     @cached_property
     def texts(self) -> list[str]:

@@ -120,8 +120,7 @@ class CellProcess:
                     terms, summed_up = summed(tile, target, grid, shares)
                     return loops.held(terms) if keeps else None, summed_up
 
-                some = reaching(rows, signs, knots, grid) if knots else (rows, signs)
-                tiles = tiles_of(*some, size)
+                tiles = tiles_of(rows, signs, size, reaching(knots, grid) if knots else None)
                 kept, each = loops.map(moments, tiles)
                 sums = jax.tree.map(lambda x: x.sum(0), (each.total, each.magnitude, each.drifts))
                 strip = loops.held(_Strip(target, grid, shares, tiles, kept))
@@ -152,7 +151,7 @@ class CellProcess:
         has_paths = any(x.is_custom for x in job.readings)
         columns = self.magnitude.size if has_paths else self._columns
         batches, pages, size = loops.batches(
-            job.vectors, columns * (1 + len(self._sides)), job.shifts
+            job.vectors, columns * (1 + len(self._sides)), job.shifts, len(readout.observed)
         )
 
         def of_batch(batch: Batch) -> Array:

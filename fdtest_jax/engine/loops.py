@@ -27,7 +27,7 @@ TILE = 2048  # rows, or steps of a sweep, in one call from the host
 STRIP = 64  # columns that a CPU takes at a time, where that lets it skip some zeros
 _SHORT = 256  # rows in the tile of a short sample
 _PAGES = 10  # in one call from the host, at most
-_AT_ONCE = _PAGES // 2  # pages whose codes one call gives
+_AT_ONCE = _PAGES // 2, 2 * TILE  # the pages and the labels whose codes one call gives
 _HELD = 1 << 23  # values that the pages of a batch may hold
 CORES = min(usable_cores(), 8)  # more threads would only wait for Python's lock
 
@@ -119,7 +119,9 @@ class InTrace:
         size = -(-in_equal_runs(rows, max(64, 4 * TILE * 256 // columns)).shape[1] // 8) * 8
         return Tiling(size, 1, parts == 1 and rows <= size)
 
-    def batches(self, vectors: int, columns: int, shifts: Array) -> tuple[Batch, int, int]:
+    def batches(
+        self, vectors: int, columns: int, shifts: Array, strips: int = 1
+    ) -> tuple[Batch, int, int]:
         """Along a first axis; with the pages that count in each, and a page's vectors."""
         size = min(PAGE, 4 ** max(3, ((vectors - 1).bit_length() + 1) // 2))
         pages = in_equal_runs(-(-vectors // PAGE), max(1, _HELD // (PAGE * max(columns, 256))))
@@ -168,9 +170,13 @@ class OnHost(InTrace):
             return Tiling(2 * TILE, columns // STRIP, keeps)
         return Tiling(size, 1, keeps)
 
-    def batches(self, vectors: int, columns: int, shifts: Array) -> tuple[Batch, int, int]:
+    def batches(
+        self, vectors: int, columns: int, shifts: Array, strips: int = 1
+    ) -> tuple[Batch, int, int]:
         count, room = -(-vectors // PAGE) or 1, int(np.clip(_HELD // (PAGE * columns), 1, _PAGES))
-        used = in_equal_runs(count, min(room, count if _is_worker() else -(-count // CORES)))
+        # Threads that share out the strips, and not the pages, compute each term once.
+        shares = 1 if _is_worker() or strips >= 2 * CORES else CORES
+        used = in_equal_runs(count, min(room, -(-count // shares)))
         pages, stops = padded(used, room), (used * PAGE < vectors).sum(1, dtype="int32")
         return Batch(pages, _shifted(pages, PAGE, shifts), 0 * stops, stops), used.shape[1], PAGE
 
@@ -183,9 +189,10 @@ class OnHost(InTrace):
         counts = [len(x) - int(np.argmax(x[::-1] >= 0)) for x in labels]
         real = np.concatenate([x[:n] for x, n in zip(labels, counts, strict=True)], dtype="int32")
         drawn = np.empty((len(pages), len(real)), "int32")
-        for i, j in itertools.product(range(0, len(pages), _AT_ONCE), range(0, len(real), TILE)):
-            some = pages[i : i + _AT_ONCE].tobytes(), real[j : j + TILE].tobytes()
-            drawn[i : i + _AT_ONCE, j : j + TILE], pivot = _codes(*test, *some)
+        for some, others in itertools.product(*map(_slices, drawn.shape, _AT_ONCE)):
+            drawn[some, others], pivot = _codes(
+                *test, pages[some].tobytes(), real[others].tobytes()
+            )
         codes = [np.full((len(batch.pages), len(x)), -1, "int32") for x in labels]
         for own, count, end in zip(codes, counts, itertools.accumulate(counts), strict=True):
             own[: len(pages), :count] = drawn[:, end - count : end]
@@ -202,13 +209,17 @@ def loops_for(x: Array) -> Loops:
     return OnHost() if namespace(x) is np else InTrace()
 
 
-@functools.lru_cache(256)
+def _slices(count: int, size: int) -> list[slice]:
+    return [slice(i, i + size) for i in range(0, count, size)]
+
+
+@functools.lru_cache(128)
 def _codes(
     key: bytes, count: int, draws: int, position: float, pages: bytes, labels: bytes
 ) -> tuple[np.ndarray, np.ndarray]:
     """The pairs of a table ask for the same ones."""
     some_pages, some = (np.frombuffer(x, "int32") for x in (pages, labels))
-    numbers = np.int32(count), np.int32(draws), padded(some_pages, _AT_ONCE), padded(some, TILE)
+    numbers = np.int32(count), np.int32(draws), *map(padded, (some_pages, some), _AT_ONCE)
     with jax.enable_x64(False):
         program = jitted(sign_codes, cpu=QUICK)
         codes, pivot = program(np.frombuffer(key, "uint32"), *numbers, np.float32(position))

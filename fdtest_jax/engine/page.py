@@ -75,7 +75,11 @@ def statistics(
     A user's own statistic needs all parts of a target at once, so it is given the paths.
     """
     read = partial(_statistics, codes=codes, batch=batch, readings=readings, size=size)
-    if readout.used is None:
+    columns = len(readout.observed)
+    used = columns if readout.used is None else readout.used
+    # Strips let a CPU skip the empty columns, and keep two tables in its cache.
+    repay = columns > STRIP and (len(terms) > 1 or readout.used is not None)
+    if not repay or columns % STRIP or any(x.is_custom for x in readings):
         return read(tables, terms, readout)
 
     def with_strip(k: Array, so_far: tuple[Array, ...]) -> tuple[Array, ...]:
@@ -87,7 +91,7 @@ def statistics(
 
     zeros = (jnp.zeros((len(batch.pages), size), readout.observed.dtype),) * len(readings)
     return lax.platform_dependent(  # an accelerator would wait for the host in such a loop
-        cpu=lambda: lax.fori_loop(0, -(-readout.used // STRIP), with_strip, zeros),
+        cpu=lambda: lax.fori_loop(0, -(-used // STRIP), with_strip, zeros),
         default=lambda: read(tables, terms, readout),
     )
 

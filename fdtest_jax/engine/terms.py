@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -10,7 +9,7 @@ import jax
 import numpy as np
 from jax import lax
 
-from .._arrays import Array, PyTree, constant, distinct, group_sums, namespace, product, stored
+from .._arrays import Array, PyTree, constant, group_sums, namespace, product, stored
 from ..method import (
     OWN,
     SEEN,
@@ -64,32 +63,30 @@ def rows_of(
     return Tile(first, second, y, panel.factors(), panel.blocks, fresh, {}), shares
 
 
-def reaching(rows: Tile, signs: Signs, knots: Sequence[Array], grid: Grid) -> tuple[Tile, Signs]:
-    """The rows whose pieces reach these cells, with the signs that they had among all."""
+def reaching(knots: Sequence[Array], grid: Grid) -> Array:
+    """The places of the rows whose pieces reach these cells."""
     is_outside = (knots[-1] <= grid.lower[0]) | (knots[0] >= grid.upper[-1])  # false for NaN
     is_outside[0] &= not is_outside.all()  # a tile needs a row
-    places = np.flatnonzero(~is_outside)
-    rows = jax.tree.map(lambda x: x[places], rows)
-    numbers = distinct(rows.slots)
-    if signs.numbers is not None:
-        numbers, places = signs.numbers[numbers], signs.places[places]
-    own = replace(signs, numbers=numbers, places=places)
-    return rows._replace(slots=ranks(rows.slots).astype("int32")), own
+    return np.flatnonzero(~is_outside).astype("int32")
 
 
-def tiles_of(rows: Tile, signs: Signs, size: int) -> Tile:
-    """With a first axis over the tiles. The last is filled up."""
-    xp, n, is_mixed = namespace(rows.observed), len(rows.observed), rows.fresh is not None
+def tiles_of(rows: Tile, signs: Signs, size: int, chosen: Array = None) -> Tile:
+    """Of the `chosen` rows, or of all; with a first axis over the tiles. The last is filled up."""
+    xp, blocks, is_mixed = namespace(rows.observed), rows.slots, rows.fresh is not None
+    if chosen is not None:
+        blocks, signs = ranks(blocks[chosen]).astype("int32"), signs.among(blocks, chosen)
+    n = len(blocks)
     places = np.arange(-(-n // size) * size, dtype="int32").reshape(-1, size)
     index, is_real = np.minimum(places, n - 1), places < n
     if signs.are_shared and len(places) > 1:  # so that only a tile's ends are in other tiles too
-        index = xp.argsort(rows.slots, stable=True)[index]
+        index = xp.argsort(blocks, stable=True)[index]
 
-    def tiled(x: Array) -> Array:
-        return x[None] if places.shape == (1, n) else x[index]
+    def tiled(index: Array, x: Array) -> Array:
+        return x[None] if places.shape == (1, len(x)) == (1, n) else x[index]
 
-    tiles = jax.tree.map(tiled, rows)
-    groups, slots = tiles.slots, None
+    own = index if chosen is None else chosen[index]
+    tiles = jax.tree.map(partial(tiled, own), rows._replace(slots=None))
+    groups, slots = tiled(index, blocks), None
     if signs.are_shared:
         low, high = groups.min(1, keepdims=True), groups.max(1, keepdims=True)
         # Long blocks leave most slots empty, which is worth a second shape.

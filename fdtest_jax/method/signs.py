@@ -5,14 +5,14 @@ c · (−1)^popcount(j & a), so all of a page's signed sums are one product with
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from .._arrays import Array, namespace
+from .._arrays import Array, distinct, namespace
 from ..panel import Panel
 
 BITS = 10
@@ -61,6 +61,13 @@ class Signs:
         if (within := panel.numbering) is None:
             return cls(words, panel.n_signs, draws, are_shared)
         return cls(words, within.total, draws, are_shared, within.blocks, within.rows)
+
+    def among(self, blocks: np.ndarray, rows: np.ndarray) -> "Signs":
+        """For some `rows` alone, which keep the signs that they had among all. On the host."""
+        numbers = distinct(blocks[rows])
+        if self.numbers is not None:
+            numbers, rows = self.numbers[numbers], self.places[rows]
+        return replace(self, numbers=numbers, places=rows)
 
     def labels(self, which: Array, stream: int) -> Array:
         """For some rows, in the stream OWN, or else for some groups. −1 stands for nothing."""

@@ -19,12 +19,10 @@ ONE_CORE: CpuOptions = (
     ("xla_disable_hlo_passes", "cpu-parallel-task-assigner"),
     ("xla_cpu_experimental_ynn_fusion_type", ""),
     ("xla_cpu_enable_concurrency_optimized_scheduler", False),
+    ("xla_backend_optimization_level", 1),  # higher ones make the short loops of a strip slower
 )
 # JAX 0.10 has an older code generator, which compiles in half the time but scatters slowly.
-QUICK = (
-    ONE_CORE
-    + (("xla_cpu_use_fusion_emitters", False), ("xla_backend_optimization_level", 1)) * _IS_OLD
-)
+QUICK = ONE_CORE + (("xla_cpu_use_fusion_emitters", False),) * _IS_OLD
 # What only XLA_FLAGS can set: a sweep's loop as one kernel, as JAX has it by itself from 0.12, and
 # the older code generator for all but the scatters.
 FLAGS = (

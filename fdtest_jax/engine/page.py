@@ -76,10 +76,7 @@ def statistics(
     """
     read = partial(_statistics, codes=codes, batch=batch, readings=readings, size=size)
     columns = len(readout.observed)
-    used = columns if readout.used is None else readout.used
-    # Strips let a CPU skip the empty columns, and keep two tables in its cache.
-    repay = columns > STRIP and (len(terms) > 1 or readout.used is not None)
-    if not repay or columns % STRIP or any(x.is_custom for x in readings):
+    if columns == STRIP or columns % STRIP or any(x.is_custom for x in readings):
         return read(tables, terms, readout)
 
     def with_strip(k: Array, so_far: tuple[Array, ...]) -> tuple[Array, ...]:
@@ -89,6 +86,8 @@ def statistics(
             x.power.merge(a, b) for x, a, b in zip(readings, so_far, read(*own), strict=True)
         )
 
+    # In strips a CPU keeps the tables in its cache, and skips the empty columns.
+    used = columns if readout.used is None else readout.used
     zeros = (jnp.zeros((len(batch.pages), size), readout.observed.dtype),) * len(readings)
     return lax.platform_dependent(  # an accelerator would wait for the host in such a loop
         cpu=lambda: lax.fori_loop(0, -(-used // STRIP), with_strip, zeros),

@@ -4,8 +4,7 @@ import itertools
 import threading
 from collections import deque
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
-from functools import partial
-from typing import Protocol, TypeVar
+from typing import ClassVar, Protocol, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -13,7 +12,7 @@ import numpy as np
 from jax import lax
 
 from .._arrays import Array, PyTree, padded, unstacked
-from .._compiling import bytes_needed, default_device, is_accelerator, jitted, memory_of
+from .._compiling import CpuOptions, bytes_needed, default_device, is_accelerator, jitted, memory_of
 from ..panel import Panel
 from .loops import CORES, at, in_this_thread, meanwhile, updated
 
@@ -33,6 +32,8 @@ Result = TypeVar("Result", covariant=True)
 class Task(Protocol[Result]):
     """Something to compute of one panel. A batch must give what the task gives alone."""
 
+    options: ClassVar[CpuOptions]  # of its program
+
     @property
     def panel(self) -> Panel: ...
 
@@ -46,7 +47,8 @@ class Task(Protocol[Result]):
     def arguments(self, rows: int) -> PyTree:
         """Filled up to so many rows."""
 
-    def finish(self, output: PyTree, is_first: bool) -> Result: ...
+    def finish(self, output: PyTree, alone: PyTree) -> Result:
+        """For a program's first task, `alone` is what that gave by itself."""
 
     def alone(self) -> Result: ...
 
@@ -78,6 +80,7 @@ class BatchProgram:
         self._example, self._lock, self._has_run = example.arguments(rows), threading.Lock(), False
         self._x64 = any(np.asarray(x).dtype == float for x in jax.tree.leaves(self._example))
         self._compiled: dict[int, jax.stages.Compiled] = {}
+        self._mapped = jitted(_mapped, "function", "at_once", cpu=example.options)
         values, self._bytes = example.size(rows)
         self.lanes = int(np.clip(_room(self._device) // values, 1, min(total, _MOST_LANES)))
         if is_accelerator(self._device):
@@ -99,8 +102,7 @@ class BatchProgram:
                     lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=sharding),
                     self._stacked([self._example]),
                 )
-                mapped = jitted(_mapped, "function", "at_once")
-                lowered = mapped.lower(self._function, is_accelerator(self._device), *shapes)
+                lowered = self._mapped.lower(self._function, is_accelerator(self._device), *shapes)
                 self._compiled[self.lanes] = lowered.compile()
         return self._compiled[self.lanes]
 
@@ -118,12 +120,15 @@ class BatchProgram:
             with jax.enable_x64(self._x64):
                 return jax.device_get(self.executable()(*stack))
 
-        def finish(computed: Callable[[], PyTree]) -> list[Result]:
+        def finish() -> list[Result]:
             pairs = enumerate(zip(tasks, unstacked(computed()), strict=False))
             with in_this_thread():
-                return [task.finish(output, is_first and not i) for i, (task, output) in pairs]
+                return [task.finish(output, None if i else alone) for i, (task, output) in pairs]
 
-        return partial(finish, meanwhile(compute))
+        computed = meanwhile(compute)
+        with in_this_thread():
+            alone = tasks[0].alone() if is_first else None  # while the program compiles
+        return finish
 
 
 def _room(device: jax.Device) -> int:

@@ -3,12 +3,14 @@
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from .._arrays import Array, namespace, padded, unstacked
+from .._compiling import ONE_CORE, QUICK
 from ..method import PAGE, BlockChoice, Reading, Signs, TestSpec, choose_blocks
 from ..panel import Panel
 from .batches import filled
@@ -47,6 +49,7 @@ class BlockTask:
     spec: TestSpec
     steps: np.ndarray
     may_be_sorted: bool
+    options: ClassVar = QUICK
 
     @cached_property
     def _choose(self) -> _Choose:
@@ -65,7 +68,7 @@ class BlockTask:
     def arguments(self, rows: int) -> tuple[Panel, TestSpec, np.ndarray]:
         return filled(self.panel, rows), self.spec, padded(self.steps, rows, self.steps[-1])
 
-    def finish(self, output: BlockChoice, is_first: bool) -> BlockChoice:
+    def finish(self, output: BlockChoice, alone: BlockChoice | None) -> BlockChoice:
         return output
 
     def alone(self) -> BlockChoice:
@@ -97,6 +100,17 @@ class _Draw:
         return every, (jax.vmap(_is_near_a_tie)(every) & has_pvalue).any()
 
 
+def _verify(batched: Drawn, alone: Drawn) -> None:
+    """That this device computes its batches rightly."""
+    for reading, own in alone.items():
+        p = batched[reading].pvalue
+        if not reading.is_shifted and abs(p - own.pvalue) > _SLACK + 2 / own.used:
+            raise ValueError(
+                f"A batch gave p = {p:.4g}, and the test alone {own.pvalue:.4g}. Set "
+                "`precision` to 'float64', and report the fault."
+            )
+
+
 @dataclass
 class DrawTask:
     """With the arguments of `draw`. It leaves a batch wherever rounding could move a p-value."""
@@ -105,6 +119,7 @@ class DrawTask:
     spec: TestSpec
     readings: tuple[Reading, ...]
     shifts: Array = None
+    options: ClassVar = ONE_CORE
 
     @cached_property
     def _standard(self) -> tuple[Panel, TestSpec]:
@@ -140,25 +155,15 @@ class DrawTask:
         shifts = None if self.shifts is None else padded(self.shifts, spec.draws + 1)
         return as_floats_of("float32", (signs, filled(panel, rows), spec, shifts))
 
-    def finish(self, output: tuple[Draws, Array], is_first: bool) -> Drawn:
+    def finish(self, output: tuple[Draws, Array], alone: Drawn | None) -> Drawn:
         (panel, spec), (every, is_near_a_tie) = self._standard, output
         if is_near_a_tie or outgrows_float32(panel):
             return self.alone()
         pairs = zip(self.readings, unstacked(every), strict=True)
         drawn = {x: for_user(x, own, spec) for x, own in pairs}
-        if is_first:
-            self._verify(drawn)
+        if alone:
+            _verify(drawn, alone)
         return drawn
-
-    def _verify(self, batched: Drawn) -> None:
-        """That this device computes its batches rightly."""
-        for reading, alone in self.alone().items():
-            p, slack = batched[reading].pvalue, _SLACK + 2 / alone.used
-            if not reading.is_shifted and abs(p - alone.pvalue) > slack:
-                raise ValueError(
-                    f"A batch gave p = {p:.4g}, and the test alone {alone.pvalue:.4g}. Set "
-                    "`precision` to 'float64', and report the fault."
-                )
 
     def alone(self) -> Drawn:
         return draw(self.panel, self.spec, self.readings, self.shifts)

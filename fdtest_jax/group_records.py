@@ -71,7 +71,7 @@ class GroupResult:
     @property
     def rival(self) -> str:
         """The best model beside the reference that is no copy of it."""
-        return self.lead[0] if self.lead and self.reference == self.ranked[0] else self.ranked[0]
+        return others_than(self.reference, [self], self.ranked)[0]
 
     @cached_property
     def decisive(self) -> dict[Pair, PairTest]:
@@ -154,6 +154,16 @@ class GroupResult:
         return "cross" if not left else "favours" if left == 1 else "narrowed"
 
 
+def others_than(model: str, groups: Sequence[GroupResult], ranked: Sequence[str]) -> list[str]:
+    """Best first; but its copies come later, and last those that it was not tested against."""
+
+    def place(other: str) -> int:
+        tested = (x.moments[model, other] for x in groups if (model, other) in x.moments)
+        return min((x.are_of_copies for x in tested), default=2)
+
+    return sorted((name for name in ranked if name != model), key=place)
+
+
 @dataclass(frozen=True, eq=False)
 class GroupResults:
     groups: list[GroupResult]
@@ -167,6 +177,11 @@ class GroupResults:
     @property
     def reference(self) -> str:
         return self.spec.benchmark or self.ranked[0]
+
+    @cached_property
+    def others(self) -> list[str]:
+        """The models beside the reference."""
+        return others_than(self.reference, self.groups, self.ranked)
 
     @cached_property
     def decisive(self) -> "pd.DataFrame":

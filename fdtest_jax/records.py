@@ -97,6 +97,12 @@ class LossMoments(NamedTuple):
     boundary: Boundary
     is_early: bool  # whether a look has too few rare outcomes for an interval
 
+    @property
+    def are_of_copies(self) -> bool:
+        """Whether the two losses differ by no more than the rounding of a copy."""
+        own, _, of_difference = self.variances
+        return not self.difference or bool(self.difference**2 + of_difference <= 1e-6 * own)
+
     def swapped(self) -> "LossMoments":
         a, b, difference = self.variances
         return self._replace(

@@ -59,7 +59,7 @@ def test_each_source_is_aligned_by_its_coordinates(tmp_path, command):
     data = with_gaps(grid())
     expected, found = alone(data), fd.compare(data, **QUICK)
     np.testing.assert_array_equal(pvalues(found), expected)
-    assert not found.warnings and "Masked 1 cell without data." in found.notes
+    assert not found.warnings and "Masked 1 location without data." in found.notes
     for name in ("lat", "lon"):
         xr.testing.assert_identical(found.to_xarray()[name].drop_vars("statistic"), data[name])
 
@@ -136,7 +136,7 @@ def with_levels(data):
     [
         (lambda x: x, {"dim": "day"}, "dimensions time, lat, lon"),
         (lambda x: x, {"member": "lat"}, "no dimension of the forecasts alone"),
-        (lambda x: x, {"by": "lon"}, "each cell is a group"),
+        (lambda x: x, {"by": "lon"}, "each location is a group"),
         (
             lambda x: dict(x) | {"a": x.a.assign_coords(lat=[1, 2, 3])},
             {},

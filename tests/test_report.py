@@ -117,3 +117,12 @@ def test_the_command_writes_its_own_line_into_the_page(command, tmp_path):
     assert command("compare", tmp_path / "f.csv", "--report", tmp_path / "r.html")[0] == 0
     assert f"fdtest compare {tmp_path / 'f.csv'}" in (tmp_path / "r.html").read_text("utf-8")
     assert command("compare", tmp_path / "f.csv", "--report", tmp_path / "f.csv")[0] == 2
+
+
+def test_the_page_spells_its_call_so_that_it_runs(tmp_path):
+    data = table(**{"x[inf]": 1, "b": 2})
+    found = fd.compare(data, ["x[inf]", "b"], draws=199, bounds=(-np.inf, 0.5))
+    found.to_html(tmp_path / "page.html")
+    code = BeautifulSoup((tmp_path / "page.html").read_text("utf-8"), "html.parser").pre.get_text()
+    exec(code.replace("fd.compare", "found = fd.compare"), again := {"data": data})
+    assert again["found"].to_dict() == found.to_dict()

@@ -205,3 +205,13 @@ def test_groups_in_different_units_weigh_alike_under_ones_own_scores():
     squared = fd.Scores(lambda theta, x, y: (x - y) ** 2 + 0 * theta)
     result = compare(data, ["a", "b"], target=squared, grid=np.array([0.0, 1]), by="group")
     assert set(result.scorecard().query("dominance == 'reference'").model) == {"a"}
+
+
+@pytest.mark.parametrize("decimals", [4, 20])
+def test_a_copy_of_the_leader_is_not_its_next_best(decimals):
+    data = plans().assign(twin=lambda x: x.new.round(decimals))
+    for by in (None, "plan"):
+        result = compare(data, ["new", "twin", "old"], by=by)
+        assert "% below that of old" in result.verdict and not re.search(r"e-1\d", repr(result))
+    (head,) = [x for x in repr(result).splitlines() if x.startswith("plan ")]
+    assert head.index("old") < max(head.find("new"), head.find("twin"))

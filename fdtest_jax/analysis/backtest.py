@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..method import TestSpec, ranks
+from ..method import TestSpec, clustered_error, ranks
 from ..panel import Panel
 from ..records import Backtest
 from .calibration import is_scored
@@ -14,16 +14,14 @@ _YELLOW, _RED = 0.95, 0.9999  # of the binomial law (Basel Committee 1996)
 
 def _inflation(hits: np.ndarray, blocks: np.ndarray, steps: np.ndarray) -> float:
     """How many rows are worth one independent row, as exceptions come together."""
-    sizes, rate = np.bincount(blocks), hits.mean()
-    if len(sizes) == len(hits):
+    count, rate, n = blocks.max() + 1, hits.mean(), len(hits)
+    if count == n:
         return 1
-    if len(sizes) == 1 or not 0 < rate < 1:  # which shows nothing, so the rows of a time are one
-        return len(hits) / (len(np.unique(steps)) if len(sizes) > 1 else 1)
-    variance = (
-        ((np.bincount(blocks, hits) - rate * sizes) ** 2).sum() * len(sizes) / (len(sizes) - 1)
-    )
-    few_blocks = (student_quantile(0.975, len(sizes) - 1) / student_quantile(0.975, 1e9)) ** 2
-    return float(max(1, few_blocks * variance / (len(hits) * rate * (1 - rate))))
+    if count == 1 or not 0 < rate < 1:  # which shows nothing, so the rows of a time are one
+        return n / (len(np.unique(steps)) if count > 1 else 1)
+    (error,) = clustered_error(hits[:, None], Panel((), hits, np.ones(n), blocks), count)
+    few_blocks = (student_quantile(0.975, count - 1) / student_quantile(0.975, 1e9)) ** 2
+    return float(max(1, few_blocks * n * error**2 / (rate * (1 - rate))))
 
 
 def backtest(panel: Panel, spec: TestSpec, model: str) -> Backtest | None:

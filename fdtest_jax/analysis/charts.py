@@ -15,13 +15,7 @@ from .periods import gaps_of, times_of
 _MOST_CURVES, _MOST_BARS, _MOST_LINES = 5, 20, 7
 
 
-def _differ(panel: Panel, first: str, second: str) -> bool:
-    """By more than the rounding of a copy."""
-    a, b = shared_rows(panel, [first, second]).forecasts
-    return not np.allclose(a, b, rtol=0, atol=1e-4 * np.std(a))
-
-
-def telling_pairs(group: GroupResult, panel: Panel) -> list[Pair]:
+def telling_pairs(group: GroupResult) -> list[Pair]:
     """Where the leader is beaten, and then where the others are, with the beaten one first.
 
     If none is: the leader and the benchmark, or the nearest model that is no copy of it.
@@ -30,9 +24,7 @@ def telling_pairs(group: GroupResult, panel: Panel) -> list[Pair]:
     for name in dict.fromkeys([leader, reference, *group.ranked]):
         if rival := leader if group.is_rejected(name, leader) else group.strongest_rival(name):
             pairs.setdefault(frozenset([name, rival]), (name, rival))
-    rivals = [name for name in group.ranked if (reference, name) in group.decisive]
-    others = (x for x in rivals if _differ(panel, reference, x))
-    return list(pairs.values()) or [(next(others, rivals[0]), reference)]
+    return list(pairs.values()) or [(group.rival, reference)]
 
 
 def _leaders(group: GroupResult, panel: Panel, headline: Pair) -> list[str]:
@@ -71,7 +63,7 @@ def running_losses(group: GroupResult, panel: Panel) -> dict[str, Polyline]:
 
 
 def group_charts(group: GroupResult, panel: Panel, most_pairs: int) -> GroupCharts:
-    pairs = telling_pairs(group, panel)[:most_pairs]
+    pairs = telling_pairs(group)[:most_pairs]
     headline, leaders = pairs[0], _leaders(group, panel, pairs[0])
 
     def curves(most: int) -> CurveChart:

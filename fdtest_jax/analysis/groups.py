@@ -128,7 +128,9 @@ def compare_groups(groups: Groups, convert: Convert, spec: TestSpec, notes: Note
     if not any(x.tests for x in results):
         raise failures[0] if failures else ValueError("No group holds two models. Check `by`.")
     if groups.is_grid and (masked := sum(isinstance(x, NoRows) for x in failures)):
-        notes.add("masked", count=counted(masked, "cell" if len(groups.models) == 2 else "test"))
+        notes.add(
+            "masked", count=counted(masked, "location" if len(groups.models) == 2 else "test")
+        )
     return overview(results, groups, notes)
 
 

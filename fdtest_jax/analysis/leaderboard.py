@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..group_records import GroupResult
+from ..group_records import GroupResult, others_than
 from ..method import TestSpec
 from ..notes import Notes
 from ..panel import Panel
@@ -65,8 +65,7 @@ def with_standings(
         )
     if undefined := [repr(x.model) for x in standings if math.isnan(x.loss)]:
         notes.add("undefined_loss", loss=spec.target.familiar_loss.name, names=undefined)
-    others = [x for x in (reference, *order) if (order[0], x) in group.moments]
-    other = next((x for x in others if group.moments[order[0], x].difference), others[0])
+    other = others_than(reference, [group], order)[0] if order[0] == reference else reference
     lead = other, skill_of(group.moments[order[0], other], spec)
     heavy = heavy_series(panel, spec, order[0])
     if group.decisive[order[0], other].diagnostics.concentration > 0.4:  # which most data settle

@@ -20,13 +20,6 @@ def _dominance(results: GroupResults, number: int, model: str) -> str:
     return "differs" if wins and results.spec.null == "equal" else _DOMINANCE[wins + 2 * loses]
 
 
-def _rival(results: GroupResults) -> str:
-    """The next best that is no copy of the leader."""
-    own = results.decisive[results.decisive["first"] == results.ranked[0]]
-    differing = set(own["second"][own.loss != own.other_loss]) or set(own["second"])
-    return next(name for name in results.ranked if name in differing)
-
-
 def scorecard(results: GroupResults, numbers: Sequence[int]) -> Scorecard:
     """Of these groups."""
     import pandas as pd
@@ -39,7 +32,7 @@ def scorecard(results: GroupResults, numbers: Sequence[int]) -> Scorecard:
         for x in sorted(group.standings, key=lambda x: place(x.model))
     ]  # fmt: skip
     leader, shown = results.ranked[0], results.discoveries
-    other = _rival(results) if leader == results.reference else results.reference
+    other = results.others[0] if leader == results.reference else results.reference
     gains = {i: skill_against(x, leader, other, 0) for i, x in groups.items() if x.tests}
     skills = [x.skill for x in gains.values() if np.isfinite(x.skill)]
     losses = sorted({i for i, beaten, _ in shown if beaten == leader and i in groups})

@@ -8,7 +8,7 @@ _LIMITS = {
     "characters in a line": (1_000_000, "Keep only the columns that you need."),
     "models": (2_000, "Name those to compare; or, if these are no models, the `model_column`."),
     "groups": (100_000, "Give `by` a column with fewer values."),
-    "cells": (2_000_000, "Select a region, or coarsen the grid."),
+    "locations": (2_000_000, "Select a region, or coarsen the grid."),
     "forecast values": (500_000_000, "Name fewer models, or keep fewer rows with `where`."),
 }
 

@@ -1,6 +1,7 @@
 """A call as Python code, so that a page can say how to make it again."""
 
 import inspect
+import math
 import os
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -33,11 +34,12 @@ def _as_code(value: Any, name: str) -> str:
     if callable(value):
         return getattr(value, "__name__", name).replace("<lambda>", name)
     plain = _as_plain(value, holds_data=name in ("data", "outcomes"))
-    return (
-        name
-        if plain is ...
-        else repr(plain).replace("inf]", "float('inf')]").replace("[-inf", "[-float('inf')")
-    )
+    return name if plain is ... else repr(plain)
+
+
+class _Float(float):
+    def __repr__(self) -> str:
+        return super().__repr__() if math.isfinite(self) else f"float('{float(self)}')"
 
 
 def _as_plain(value: Any, holds_data: bool) -> Any:
@@ -47,7 +49,7 @@ def _as_plain(value: Any, holds_data: bool) -> Any:
     if isinstance(value, str | os.PathLike):
         return os.fspath(value)
     if value is None or (isinstance(value, int | float) and not holds_data):
-        return value
+        return _Float(value) if isinstance(value, float) else value
     if not isinstance(value, list | tuple | Mapping) or len(value) > _MOST_ITEMS:
         return ...
     keys = list(value) if isinstance(value, Mapping) else range(len(value))

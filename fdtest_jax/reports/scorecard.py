@@ -151,7 +151,7 @@ def scorecard_table(
     results: GroupResults, card: Scorecard, most: int, most_models: int
 ) -> TextTable:
     """With at most so many rows, and so many models beside the reference."""
-    every = [name for name in results.ranked if name != results.reference]
+    every = results.others
     others, notes, numbers = every[:most_models], [_legend(results)], sorted(card.worst_first)
     as_grid = _is_grid(results, most)
     if len(numbers) > most and not as_grid:

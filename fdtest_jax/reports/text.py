@@ -42,7 +42,7 @@ def overview(
     results: GroupResults, card: Scorecard, most: int = 20, most_models: int = 0
 ) -> Summary:
     """By default with the groups and the models that fit a terminal."""
-    widths = (max(min(len(x), _LONGEST), 8) + 2 for x in results.ranked if x != results.reference)
+    widths = (max(min(len(x), _LONGEST), 8) + 2 for x in results.others)
     fitting = sum(x <= render.WIDTH - 20 for x in itertools.accumulate(widths))
     table, groups = scorecard_table(results, card, most, most_models or fitting), results.groups
     return Summary(

@@ -59,7 +59,7 @@ def percent(share: float) -> str:
     """To two digits, or three from 10%."""
     if not math.isfinite(share):
         return "–" if math.isnan(share) else "∞" if share > 0 else "-∞"
-    value = 100 * share
+    value = round(100 * share, 10)  # as less is the rounding of float64
     if abs(value) < 0.001:
         return "0%" if value == 0 else f"{value:.1g}%"
     return f"{value:,.0f}%" if abs(value) >= 99.95 else f"{value:.{2 + (abs(value) >= 10)}g}%"
@@ -71,7 +71,8 @@ def rounded(share: float) -> str:
 
 
 def signed(share: float) -> str:
-    return f"+{rounded(share)}" if share > 0 else rounded(share)
+    text = rounded(share)
+    return f"+{text}" if share > 0 and text != "0%" else text
 
 
 def number(value: float) -> str:

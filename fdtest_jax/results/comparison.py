@@ -215,9 +215,7 @@ class Comparison:
         }
         if len(panels) > 1:
             pairs = {
-                x: difference_chart(x, panel, telling_pairs(x, panel)[0])
-                if len(x.models) == 2
-                else None
+                x: difference_chart(x, panel, telling_pairs(x)[0]) if len(x.models) == 2 else None
                 for x, panel in panels.items()
             }
             return figures.draw_groups(pairs, figure)

@@ -57,9 +57,7 @@ def of_group(group: GroupResult, panel: Panel, as_given: Panel, order: list[str]
 def _among_groups(group: GroupResult, panel: Panel, order: list[str], is_brief: bool) -> Section:
     if is_brief:
         images = [
-            figures.difference_image(
-                group, difference_chart(group, panel, telling_pairs(group, panel)[0])
-            )
+            figures.difference_image(group, difference_chart(group, panel, telling_pairs(group)[0]))
         ]
     else:
         charts = group_charts(group, panel, 1)

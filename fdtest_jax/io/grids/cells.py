@@ -221,7 +221,9 @@ def _levels(
 def _axis(dim: str, x: xr.DataArray, places: np.ndarray | None = None) -> Axis:
     index = x.indexes.get(dim, pd.RangeIndex(x.sizes[dim]))
     if not index.is_unique:
-        raise ValueError(f"A value of {dim!r} stands twice, so two cells would be one. Remove one.")
+        raise ValueError(
+            f"A value of {dim!r} stands twice, so two groups would be one. Remove one."
+        )
     labels = index.to_numpy() if index.dtype.kind == "f" else index  # float32 in its own digits
     return Axis(
         dim,
@@ -269,7 +271,7 @@ def cells_of(variables: Variables, request: Request, notes: Notes) -> Groups:
     shape = [wanted[dim].sizes[dim] for dim in dims]
     if any(x.sizes[dim] == 0 for dim, x in wanted.items()):
         raise ValueError("The data have a dimension of length 0. Check what was selected.")
-    check("cells", math.prod(shape))
+    check("locations", math.prod(shape))
     places = np.indices(shape, "int32").reshape(len(dims), math.prod(shape))
     axes = [_axis(dim, wanted[dim], own) for dim, own in zip(dims, places, strict=True)]
     coordinates = {

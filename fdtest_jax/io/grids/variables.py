@@ -184,7 +184,7 @@ def _with_level_dimension(x: xr.DataArray) -> xr.DataArray:
 def assign(variables: Variables, request: Request, notes: Notes) -> VariableRoles:
     for option in options_for_tables(request):
         raise ValueError(
-            f"`{option}` is for tables. With xarray data each cell is a group: select with .sel(), "
+            f"`{option}` is for tables. With xarray data each location is a group: use .sel(), "
             "or pass .to_dataframe()."
         )
     observed, dim = _observed(variables, request, notes), request.time or request.dim

@@ -159,7 +159,7 @@ def mapped_pairs(results: GroupResults) -> list[Pair | None]:
     """The best of many models; and the reference against each of the best others."""
     reference, rows = results.reference, results.decisive
     rivals = set(rows["second"][rows["first"] == reference])
-    pairs = [(reference, name) for name in results.ranked if name in rivals][:_MOST_MAPS]
+    pairs = [(reference, name) for name in results.others if name in rivals][:_MOST_MAPS]
     return [*[None] * (len(results.ranked) > 2), *pairs]
 
 

@@ -90,16 +90,25 @@ def command(capsys, monkeypatch):
 
 
 @pytest.fixture
-def accelerator_branch(monkeypatch):
-    """Take every branch that is meant for a GPU, on whatever device is here."""
-    monkeypatch.setattr(jax.lax, "platform_dependent", lambda *x, cpu, default: default(*x))
-    for module in ("engine", "studies.run"):
-        monkeypatch.setattr(f"fdtest_jax.{module}.batches.is_accelerator", lambda device: True)
+def beside_a_gpu(monkeypatch):
+    """Trace both branches, as a machine with an accelerator does."""
+    monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
     jitted.cache_clear()
     jax.clear_caches()
     yield
     jitted.cache_clear()
     jax.clear_caches()
+
+
+@pytest.fixture
+def accelerator_branch(monkeypatch, beside_a_gpu):
+    """Take every branch that is meant for a GPU, on whatever device is here."""
+    real = jax.lax.platform_dependent
+    monkeypatch.setattr(
+        jax.lax, "platform_dependent", lambda *x, cpu, default: real(*x, tpu=cpu, default=default)
+    )
+    for module in ("engine", "studies.run"):
+        monkeypatch.setattr(f"fdtest_jax.{module}.batches.is_accelerator", lambda device: True)
 
 
 @pytest.fixture(autouse=True)

@@ -61,6 +61,7 @@ def test_the_designs_recursions_keep_their_values(request):
         np.testing.assert_allclose(found, values, atol=1e-5)
 
 
+@pytest.mark.usefixtures("beside_a_gpu")
 def test_all_points_of_a_sweep_share_their_signs_and_one_matmul_in_full_precision():
     made = plan.make_plan(
         config.checked_config(config.read_config(ROOT / "configs/gpu.toml")), ROOT

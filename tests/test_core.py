@@ -122,6 +122,7 @@ def test_shapes_are_asserted():
 
 
 @pytest.mark.parametrize("platform", ["cuda", "tpu"])
+@pytest.mark.usefixtures("beside_a_gpu")
 def test_the_core_lowers_for_accelerators(platform):
     def lowered(grid):
         test = jax.jit(lambda key, x: core.randomization_test(key, *x, fd.Median(), grid=grid))

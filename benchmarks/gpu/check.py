@@ -163,6 +163,7 @@ def report(found: Compiled, card: str) -> bool:
     return needed <= min(found.allowed, CARDS[card].limit)
 
 
+@mock.patch.object(jax, "default_backend", lambda: "gpu")  # or no GPU branch would be traced
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(

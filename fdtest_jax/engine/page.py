@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from .._arrays import Array, product, stored
+from .._arrays import Array, by_platform, product, stored
 from ..method import OWN, Reading, sign_bits
 from .loops import STRIP, Batch, at, updated
 
@@ -45,7 +45,7 @@ def _added(
             code = codes[stream]
             rows = jnp.where(code < 0, len(tables), first + i * step + ((code >> 1) & (size - 1)))
             arguments = tables, rows, code & 1 == 1, values
-            tables = lax.platform_dependent(*arguments, cpu=_by_sign, default=_at_once)
+            tables = by_platform(*arguments, cpu=_by_sign, default=_at_once)
     return tables
 
 
@@ -89,7 +89,7 @@ def statistics(
     # In strips a CPU keeps the tables in its cache, and skips the empty columns.
     used = columns if readout.used is None else readout.used
     zeros = (jnp.zeros((len(batch.pages), size), readout.observed.dtype),) * len(readings)
-    return lax.platform_dependent(  # an accelerator would wait for the host in such a loop
+    return by_platform(  # an accelerator would wait for the host in such a loop
         cpu=lambda: lax.fori_loop(0, -(-used // STRIP), with_strip, zeros),
         default=lambda: read(tables, terms, readout),
     )
@@ -129,7 +129,7 @@ def _statistics(
     is_small = tables is None and (len(terms) == 1 or len(codes[OWN][0]) <= size)
 
     def of_page(i: Array, so_far: tuple[Array, ...]) -> tuple[Array, ...]:
-        either = partial(lax.platform_dependent, cpu=by_tables, default=by_signs)
+        either = partial(by_platform, cpu=by_tables, default=by_signs)
         sums = (either if is_small else by_tables)(i, at(codes, i))
         named = dict(zip(sorted(terms), sums, strict=True))
         return updated(so_far, i, _read(named, readout, at(batch.shifts, i), readings))
@@ -166,14 +166,14 @@ def _read(
             count = math.gcd(widths.size, min(-(-widths.size // 32), 8))
             return whole(reduce(fn.merge, jnp.split(terms, count, 1)))
 
-        return lax.platform_dependent(terms, cpu=folded, default=whole)
+        return by_platform(terms, cpu=folded, default=whole)
 
     return lax.optimization_barrier(tuple(map(read, readings)))  # so that a GPU takes one pass
 
 
 def hadamard(tables: Array) -> Array:
     """H @ tables, where H[j, a] = (−1)^popcount(j & a) and the rows number a power of 4."""
-    return lax.platform_dependent(tables, cpu=_by_butterflies, default=_by_matmul)
+    return by_platform(tables, cpu=_by_butterflies, default=_by_matmul)
 
 
 def hadamard_matrix(size: int, dtype: np.dtype) -> np.ndarray:

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from .._arrays import Array, as_sortable, float_bits, namespace
+from .._arrays import Array, as_sortable, by_platform, float_bits, namespace
 
 _REACH = 16
 
@@ -21,7 +21,7 @@ def argsort(x: Array) -> Array:
     if x.dtype.itemsize != 4 or len(x) > 1 << 16:
         return _sort_pairs(keys)
     on_cpu = partial(_sort_roughly, x) if len(x) <= 1 << 13 else _sort_halves
-    return lax.platform_dependent(keys, cpu=on_cpu, default=_sort_pairs)
+    return by_platform(keys, cpu=on_cpu, default=_sort_pairs)
 
 
 def _sort_pairs(keys: Array) -> Array:

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from .._arrays import Array
+from .._arrays import Array, by_platform
 from ..method import Power, Supremum
 from .knots import GRAIN, Steps
 from .loops import Batch, at, updated
@@ -44,7 +44,7 @@ def sweep_block(
 
     def of_page(i: Array, states: State) -> State:
         state, own, shifts = at((states, codes, batch.shifts), i)
-        new = lax.platform_dependent(
+        new = by_platform(
             *(state.sums, block._replace(signs=packed(own, shape[0])), count),
             None if shifts is None else shifts.reshape(shape),
             cpu=partial(_step_by_step, functionals),

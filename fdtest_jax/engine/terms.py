@@ -7,9 +7,8 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
-from jax import lax
 
-from .._arrays import Array, PyTree, constant, group_sums, namespace, product, stored
+from .._arrays import Array, PyTree, by_platform, constant, group_sums, namespace, product, stored
 from ..method import (
     OWN,
     SEEN,
@@ -169,7 +168,7 @@ def _sums(x: Array) -> Array:
 
     if namespace(x) is np:
         return in_two_steps(x)
-    return lax.platform_dependent(x, cpu=in_two_steps, default=lambda x: x.sum(0))
+    return by_platform(x, cpu=in_two_steps, default=lambda x: x.sum(0))
 
 
 def powers_of(moments: Moments, tiles: Tile) -> dict[tuple[int, int], Array]:

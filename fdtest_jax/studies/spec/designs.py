@@ -8,7 +8,7 @@ from jax import lax
 from jax.scipy.special import logit, ndtri
 from jax.scipy.stats import norm
 
-from ..._arrays import Array
+from ..._arrays import Array, by_platform
 from ...targets import Target
 from .functions import Function
 from .samples import MultiSample, Sample
@@ -50,7 +50,7 @@ def _autoregressions(shocks: Array, a: Array, tau1: Array, tau2: Array) -> tuple
         return a * eta + shock, eta
 
     first, later = shocks[0] / jnp.sqrt(1 - a**2), jnp.roll(shocks, -1, 0)
-    series = lax.platform_dependent(
+    series = by_platform(
         cpu=lambda: lax.scan(step, first, later)[1], default=lambda: _recursion(first, a, later)
     )
     return tau1 * series[:, 0], tau2 * series[:, 1]
@@ -134,7 +134,7 @@ def _garch(shocks: Array) -> tuple[Array, ...]:
         location = _recursion(start[0], 0.05, 0.03 + 0.05 * errors)
         return location, variance, location + errors
 
-    return lax.platform_dependent(cpu=lambda: lax.scan(step, start, shocks)[1], default=at_once)
+    return by_platform(cpu=lambda: lax.scan(step, start, shocks)[1], default=at_once)
 
 
 @_design()

@@ -95,7 +95,7 @@ def test_pooled_dimensions_are_the_table_under_its_weights():
     data = field()
     pooled = compare(data, dim=["time", "lat", "lon"], weights="area")
     losses = ((data[["new", "old"]] - data.observed) ** 2).weighted(data.area).mean()
-    np.testing.assert_allclose(pooled.leaderboard().loss, losses.to_array())
+    np.testing.assert_allclose(pooled.leaderboard().loss, losses.to_dataarray())
     flat = compare(data.to_dataframe().reset_index(), ["new", "old"], weights="area")
     assert pooled.to_frame().pvalue.tolist() == flat.to_frame().pvalue.tolist()
     assert len(compare(data, dim=["time", "lon"]).groups) == 3

@@ -222,6 +222,7 @@ def test_a_cells_pvalue_is_that_of_its_series_alone(options, in_batches):
 
 @pytest.mark.parametrize("target", ["distribution", "classes", "shortfall:0.8,upper", "mean"])
 @pytest.mark.usefixtures("quick_compiler")
+@pytest.mark.slow
 def test_so_it_is_for_several_columns_and_for_rain(target, in_batches):
     data = with_gaps(grid(5, 5)) - 280
     pair, along = data[["a", "b"]], xr.DataArray([0, 0.5, 1.5], dims="member")

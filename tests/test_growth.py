@@ -77,6 +77,7 @@ def test_a_higher_level_finishes_the_tests_that_stopped_early(tmp_path, computed
 
 
 @pytest.mark.usefixtures("quick_compiler")
+@pytest.mark.slow
 def test_a_study_with_own_code_grows_and_is_still_checked(tmp_path):
     size = np.ones(1)
 

@@ -154,6 +154,7 @@ def test_sample_size_is_that_of_the_design_at_the_pilots_effect():
 
 
 @pytest.mark.usefixtures("quick_compiler")
+@pytest.mark.slow
 def test_sample_size_counts_clusters_and_refuses_a_pilot_without_an_effect():
     rng = np.random.default_rng(0)
     cluster, y = np.sort(rng.integers(0, 60, 200)), rng.normal(size=200)

@@ -52,7 +52,9 @@ def skill_coverage(name: str, count: int) -> float:
 
 def familywise_rate(name: str, count: int, **options: Any) -> float:
     """Of any rejection among all pairs, by `compare`. Each sample is a group."""
-    tables, found = [pd.DataFrame(x).assign(run=i) for i, x in enumerate(samples(name, count))], []
+    # As text, since the numbers from 1800 on would pass for years.
+    tables = [pd.DataFrame(x).assign(run=f"r{i:06}") for i, x in enumerate(samples(name, count))]
+    found = []
     for start in range(0, count, 200):
         table = pd.concat(tables[start : start + 200], ignore_index=True)
         tests = fd.compare(table, observed="y", by="run", draws=DRAWS, key=start, **options)

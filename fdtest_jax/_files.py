@@ -3,11 +3,13 @@
 import contextlib
 import os
 import shutil
+import sys
 import uuid
 from collections.abc import Iterable
 from pathlib import Path
 
 PathLike = str | os.PathLike[str]
+_MOST_LINKS = 40  # as many as Linux follows
 
 
 def refuse_input(path: PathLike, inputs: Iterable[Path]) -> None:
@@ -17,9 +19,30 @@ def refuse_input(path: PathLike, inputs: Iterable[Path]) -> None:
         raise ValueError(f"{path} is one of the inputs, and would be lost. Give another name.")
 
 
+def _descriptor_named(path: Path) -> int | None:
+    """Return the open stream that a name such as /dev/stdout or /dev/fd/3 stands for, if any.
+
+    Such a name is a link to whatever the shell has opened, which may be a log that it appends to.
+    """
+    for _ in range(_MOST_LINKS):
+        if path.parent.resolve() == Path("/dev/fd").resolve() and path.name.isdigit():
+            return int(path.name)
+        if not path.is_symlink():
+            break
+        path = path.parent / path.readlink()
+    return None
+
+
 def write(path: PathLike, data: bytes, inputs: Iterable[Path] = ()) -> None:
+    """Replace a regular file in one step, and add to anything else."""
     refuse_input(path, inputs)
     target = Path(path).expanduser()
+    if (descriptor := _descriptor_named(target)) is not None:
+        for stream in (sys.stdout, sys.stderr):
+            stream.flush()
+        with open(descriptor, "wb", closefd=False) as stream_file:
+            stream_file.write(data)
+        return
     if target.exists() and not target.is_file():  # a device or a pipe must not be replaced
         target.write_bytes(data)
         return

@@ -83,3 +83,16 @@ def test_a_file_keeps_its_mode_and_a_link_its_target(tmp_path):
     text = fd.compare(CLEAN, draws=99).to_csv(tmp_path / "link")
     assert (tmp_path / "private").read_bytes() == text.encode()
     assert (tmp_path / "private").stat().st_mode & 0o777 == 0o600
+
+
+@pytest.mark.skipif(not os.path.isdir("/dev/fd"), reason="the system has no /dev/fd")
+@pytest.mark.parametrize("mode", ["a", "r+"])
+def test_the_name_of_an_open_stream_adds_to_the_file_behind_it(mode, tmp_path):
+    found, log = fd.compare(CLEAN, draws=199), tmp_path / "log.txt"
+    log.write_text("earlier\n")
+    with log.open(mode) as stream:
+        stream.seek(0, os.SEEK_END)
+        (tmp_path / "link").symlink_to(f"/dev/fd/{stream.fileno()}")  # as /dev/stdout is
+        texts = [found.to_csv(x) for x in (f"/dev/fd/{stream.fileno()}", tmp_path / "link")]
+        stream.write("later\n")
+    assert log.read_bytes().decode() == "".join(["earlier\n", *texts, "later\n"])

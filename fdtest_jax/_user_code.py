@@ -39,25 +39,25 @@ class UserFunction:
     def __reduce__(self) -> tuple[type, tuple[Callable[..., Array], str]]:
         return UserFunction, (self.fn, self.argument)  # compiled code cannot be pickled
 
-    def each(self, *columns: Array, shared: tuple[Array, ...] = ()) -> Array:
-        """fn(*row, *shared) for each row of the columns, in their precision."""
-        if namespace(*columns, *shared) is jnp:
-            return self._mapped(columns, shared)
+    def each(self, *columns: Array) -> Array:
+        """Return fn(*row) for each row of the columns, in their precision."""
+        if namespace(*columns) is jnp:
+            return self._mapped(*columns)
         # In chunks of one size, so that a new length compiles nothing.
         count, size = len(columns[0]), max(1, _CHUNK // columns[0][0].size)
         results = []
-        with jax.enable_x64(columns[0].dtype == np.float64):
+        with jax.enable_x64(columns[0].dtype == np.float64), jax.set_mesh(None):
             for start in range(0, count, size):
                 rows = np.minimum(np.arange(start, start + size), count - 1)
-                arguments = tuple(x[rows] for x in columns), shared
+                arguments = [x[rows] for x in columns]
                 results.append(np.asarray(self._executable(arguments)(*arguments)))
         return np.concatenate(results)[:count]
 
-    def _mapped(self, columns: tuple[Array, ...], shared: tuple[Array, ...]) -> jax.Array:
-        return jax.vmap(lambda *row: self(*row, *shared))(*columns).astype(columns[0].dtype)
+    def _mapped(self, *columns: Array) -> jax.Array:
+        return jax.vmap(self)(*columns).astype(columns[0].dtype)
 
-    def _executable(self, arguments: tuple[tuple[Array, ...], ...]) -> Callable[..., jax.Array]:
-        shapes = repr([(x.shape, x.dtype) for x in jax.tree.leaves(arguments)])
+    def _executable(self, arguments: list[Array]) -> Callable[..., jax.Array]:
+        shapes = repr([(x.shape, x.dtype) for x in arguments])
         if shapes not in self._executables:
             self._executables[shapes] = compiled(self._mapped, *arguments)
         return self._executables[shapes]

@@ -1,6 +1,6 @@
 """The test of Ehm and Krüger (2018) as pure functions, safe under `jit`, `vmap` and `grad`.
 
-`randomization_test` is the whole test, on the fast engine. The other functions are its building
+`randomization_test` is the whole test. The other functions are its building
 blocks. Values are not checked here: NaN or infinity in the data gives NaN.
 """
 
@@ -19,16 +19,15 @@ from . import method as plain
 from ._arrays import PyTree
 from ._user_code import UserFunction
 from .engine import (
+    TracedSample,
     convert_in_trace,
-    is_valid,
-    make_panel,
+    differences_in_trace,
     run_in_trace,
-    standardized_in_trace,
     statistic_of,
+    traced_sample,
     with_chosen_blocks,
 )
-from .method import SamplePath, Signs, TestSpec, method_named
-from .panel import Panel
+from .method import SamplePath, TestSpec, method_named
 from .targets import MEAN, Target, check_stated
 
 __all__ = [
@@ -86,10 +85,10 @@ def elementary_scores(
     >>> core.elementary_scores([2.0], [0.0], Median(), [-1, 1, 3]).tolist()
     [[0.0, 0.5, 0.0]]
     """
-    panel, target = _checked_panel(target, [forecast], observed)
-    x, y = panel.first, panel.observed
+    sample, target = _checked_sample(target, [forecast], observed)
+    x, y = sample.panel.first[0], sample.panel.observed[0]
     thetas = jnp.ravel(jnp.asarray(thetas, y.dtype))
-    scores = plain.elementary_scores(target, x, y, thetas)
+    scores = plain.elementary_scores(target, x, y, thetas).reshape(-1, len(y)).T
     is_finite = jnp.isfinite(y) & jnp.isfinite(x).reshape(len(x), -1).all(1)
     is_known = ~jnp.isnan(jnp.resize(thetas, scores.shape[1]))
     return jnp.where(is_finite[:, None] & is_known[None], scores, jnp.nan)
@@ -109,8 +108,8 @@ def loss(forecast: ArrayLike, observed: ArrayLike, target: Target = MEAN) -> Arr
     >>> core.loss([2.0], [0.0], Quantile(0.25)).tolist(), core.loss([2.0], [0.0], Mean()).tolist()
     ([1.5], [1.0])
     """
-    panel, target = _checked_panel(target, [forecast], observed)
-    return target.loss(panel.first, panel.observed)
+    sample, target = _checked_sample(target, [forecast], observed)
+    return target.loss(sample.panel.first[0], sample.panel.observed[0])
 
 
 def score_differences(
@@ -119,7 +118,7 @@ def score_differences(
     observed: ArrayLike,
     target: Target = MEAN,
     *,
-    grid: int | ArrayLike = plain.DEFAULT_CELLS,
+    grid: int | ArrayLike = plain.FINE_CELLS,
     bounds: ArrayLike | None = None,
     weights: ArrayLike | None = None,
     threshold_weight: Weight | None = None,
@@ -142,18 +141,13 @@ def score_differences(
     """
     if isinstance(grid, str) and grid == "exact":
         raise ValueError("The exact grid has no matrix. Give `grid` a number of cells or of θ.")
-    panel, target = _checked_panel(target, [first, second], observed, weights)
+    sample, target = _checked_sample(target, [first, second], observed, weights)
     spec = _spec(target, "T1", "dominates", grid, bounds, threshold_weight)
-    return _jit(_score_differences, spec)(panel, spec)
+    return _jit(_score_differences, spec)(sample, spec)
 
 
-def _score_differences(panel: Panel, spec: TestSpec) -> ScoreDifferences:
-    valid = is_valid(panel, spec)
-    panel, spec = standardized_in_trace(panel, spec, rescale=False)
-    grid = plain.grid_of(panel, spec, spec.grid_for(spec.statistics[0]))
-    factors = panel.factors() * len(panel.observed) ** 0.5
-    values = plain.score_differences(panel, spec, grid) * factors[:, None]
-    values = jnp.where(valid, values, jnp.nan)
+def _score_differences(sample: TracedSample, spec: TestSpec) -> ScoreDifferences:
+    values, grid = differences_in_trace(sample, spec)
     return ScoreDifferences(values, grid.thetas.ravel(), grid.widths.ravel())
 
 
@@ -198,7 +192,8 @@ def _multipliers(
     key: Array, draws: int, n: int, kind: str, block: Array, cluster: Array | None
 ) -> Array:
     valid = (block >= 1) & (cluster is None or ~jnp.isnan(cluster).any())
-    return jnp.where(valid, plain.multipliers(key, draws, n, kind, block, cluster), jnp.nan)
+    with jax.numpy_rank_promotion("allow"):
+        return jnp.where(valid, plain.multipliers(key, draws, n, kind, block, cluster), jnp.nan)
 
 
 def functional(
@@ -234,7 +229,8 @@ def functional(
             f"`paths` has the shape {paths.shape}, and `widths` {jnp.shape(widths)}. Give a width "
             "for each value along the last axis."
         )
-    values = fn(SamplePath(paths, None, widths, thetas))
+    with jax.numpy_rank_promotion("allow"):
+        values = fn(SamplePath(paths, None, widths, thetas))
     return jnp.where(jnp.isnan(paths).any(-1), jnp.nan, values)
 
 
@@ -297,25 +293,24 @@ def randomization_test(
     chosen = method_named(method)
     chooses = isinstance(block, str) or (block is None and chosen.chooses_blocks)
     given: PyTree = None if chooses else block
-    panel, target = _checked_panel(target, [first, second], observed, weights, given, cluster)
+    sample, target = _checked_sample(target, [first, second], observed, weights, given, cluster)
     spec = replace(_spec(target, statistic, null, grid, bounds, threshold_weight), method=chosen)
-    n, length = len(panel.observed), 1 if given is None else given
+    n, length = sample.panel.observed.size, 1 if given is None else given
     is_known = isinstance(length, int) and length > 0
     most = -(-n // length) if is_known else n
     are_shared = chooses or cluster is not None or not is_known or most < n
-    signs = Signs(plain.key_words(jax.random.key_data(key)), most, int(draws), are_shared)
     if len(spec.readings(spec.statistics[0])) == 1:  # so that an enumeration has no spare places
-        signs = replace(signs, draws=int(signs.used()))
-    cluster = None if cluster is None else jnp.asarray(cluster)
-    return _jit(_test, spec, "chooses")(signs, panel, cluster, spec, chooses)
+        draws = min(draws, 2 ** min(most, 30) - 1)
+    test = _jit(_test, spec, "chooses", "are_shared")
+    return test(key, sample, replace(spec, draws=int(draws)), chooses, are_shared)
 
 
 def _test(
-    signs: Signs, panel: Panel, cluster: Array | None, spec: TestSpec, chooses: bool
+    key: Array, sample: TracedSample, spec: TestSpec, chooses: bool, are_shared: bool
 ) -> RandomizationResult:
-    panel = with_chosen_blocks(panel, spec, cluster) if chooses else panel
-    ((draws, _),) = run_in_trace(replace(signs, count=panel.count_blocks()), panel, spec)
-    return RandomizationResult(draws.statistic, draws.pvalue, draws.made)
+    sample = with_chosen_blocks(sample, spec) if chooses else sample
+    ((draws, _),) = run_in_trace(key, sample, spec, are_shared)
+    return RandomizationResult(draws.value, draws.pvalue, draws.counted(jnp.nan) * draws.unit)
 
 
 def dominance_statistic(
@@ -345,24 +340,28 @@ def dominance_statistic(
     >>> round(float(core.dominance_statistic(y + 3, y + 1, y, Median())), 4)
     2.0
     """
-    panel, target = _checked_panel(target, [first, second], observed, weights)
+    sample, target = _checked_sample(target, [first, second], observed, weights)
     spec = _spec(target, statistic, null, grid, bounds, threshold_weight)
-    return _jit(statistic_of, spec)(panel, spec)
+    return _jit(statistic_of, spec)(sample, spec)
 
 
-def _checked_panel(
-    target: Target, forecasts: list[ArrayLike], observed: ArrayLike, *more: ArrayLike | None
-) -> tuple[Panel, Target]:
+def _checked_sample(
+    target: Target,
+    forecasts: list[ArrayLike],
+    observed: ArrayLike,
+    weights: ArrayLike | None = None,
+    block: ArrayLike | None = None,
+    cluster: ArrayLike | None = None,
+) -> tuple[TracedSample, Target]:
     if not isinstance(target, Target):
         raise ValueError(f"`target` is {target!r}. Give one such as Mean() or Quantile(0.05).")
     check_stated(target)
     target, forecasts, y = convert_in_trace(target, forecasts, observed)
     chex.assert_rank(y, 1)
     chex.assert_axis_dimension_gt(y, 0, 0)
-    panel = make_panel(forecasts, y, *more)
-    chex.assert_shape(list(panel.forecasts), (len(y), *target.columns))
-    chex.assert_equal_shape([y, panel.weights, panel.blocks])
-    return panel, target
+    chex.assert_shape(list(forecasts), (len(y), *target.columns))
+    chex.assert_equal_shape([y, *(jnp.asarray(x) for x in (weights, cluster) if x is not None)])
+    return traced_sample(forecasts, y, weights, block, cluster), target
 
 
 def _spec(

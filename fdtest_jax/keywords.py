@@ -14,7 +14,6 @@ from ._user_code import UserFunction
 from ._values import one_of, probability, share, whole_number
 from .io import as_floats
 from .method import (
-    DEFAULT_CELLS,
     REFINED,
     DependenceOptions,
     Functional,
@@ -182,7 +181,7 @@ def with_target(spec: TestSpec, target: object) -> TestSpec:
         if (columns := cells * len(spec.target.part_levels or [None])) > MAX_COLUMNS:
             raise ValueError(
                 f"`grid` gives {columns:,} columns, and the limit is {MAX_COLUMNS:,}. Use fewer "
-                f"({DEFAULT_CELLS} cells is usual), or 'exact'."
+                f"({spec.method.cells} cells is usual), or 'exact'."
             )
     return spec
 

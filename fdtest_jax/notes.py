@@ -1,17 +1,24 @@
-"""What a user is told beside a result: codes with values, which `wording.py` puts into words."""
+"""What a user is told beside a result: codes with values, which `wording.py` puts into words.
+
+A check of many groups adds all of its cases at once, as columns. Only the case that is shown is
+ever put into words.
+"""
 
 import numbers
 import string
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from ._text import counted, listed
 from .wording import BY_CHANCE, NOTES, WARNINGS
 
 _RARE = 0.02  # of the groups
 _MOST_NAMED = 4
+_WHOLE = -1  # in place of a group's number, for the data as a whole
 
 
 class DominanceWarning(UserWarning):
@@ -30,15 +37,14 @@ class _Formatter(string.Formatter):
 class Note(NamedTuple):
     code: str
     values: Mapping[str, object]  # `about` names the models, column or row that it concerns
-    group: str = ""  # its title; empty for the data as a whole
 
     def __str__(self) -> str:
         return _Formatter().vformat(NOTES.get(self.code) or WARNINGS[self.code], (), self.values)
 
 
 def _plain(value: object) -> object:
-    """So that a note keeps no table alive."""
-    if isinstance(value, list | tuple):
+    """Return numbers and text alone, so that a note keeps no table alive."""
+    if isinstance(value, list | tuple | np.ndarray):
         return tuple(map(_plain, value))
     return value if isinstance(value, numbers.Number) else str(value)
 
@@ -47,8 +53,42 @@ def note(code: str, **values: object) -> Note:
     return Note(code, {name: _plain(value) for name, value in values.items()})
 
 
+class Later:
+    """A column whose value for a case is `fn` of that case's arguments, once it is asked for."""
+
+    def __init__(self, fn: Callable[..., object], *arguments: Any) -> None:
+        self._fn, self._arguments = fn, arguments
+
+    def __getitem__(self, case: int) -> object:
+        return self._fn(*(x[case] for x in self._arguments))
+
+
+class Cases(NamedTuple):
+    """Some cases of one code."""
+
+    code: str
+    groups: np.ndarray  # the number of each case's group
+    shared: Mapping[str, object]  # values that all cases have
+    columns: Mapping[str, np.ndarray | Later]  # and those that each has for itself
+    places: np.ndarray  # of the cases in those columns
+
+    def notes(self) -> Iterator[Note]:
+        """Give each case, or the one note that all of them share."""
+        for place in self.places if self.columns else self.places[:1]:
+            yield note(self.code, **self.shared, **{k: x[place] for k, x in self.columns.items()})
+
+    def subjects(self) -> np.ndarray:
+        about = self.columns.get("about")
+        if isinstance(about, np.ndarray):
+            return about[self.places]
+        return np.full(len(self.places), self.shared.get("about"), object)
+
+    def take(self, cases: np.ndarray) -> "Cases":
+        return self._replace(groups=self.groups[cases], places=self.places[cases])
+
+
 class Remarks(NamedTuple):
-    """In words, with each code said once."""
+    """The notes in words, with each code said once."""
 
     notes: tuple[str, ...]  # what was chosen, and left out
     warnings: tuple[str, ...]  # why a result may mislead
@@ -56,57 +96,83 @@ class Remarks(NamedTuple):
 
 @dataclass(frozen=True)
 class Notes:
-    """Collects them. Those that are added to `within(title)` belong to that group."""
+    """A list of cases. What is added to `within(groups)` belongs to those groups."""
 
-    items: list[Note] = field(default_factory=list)
-    group: str = ""
+    items: list[Cases] = field(default_factory=list)
+    groups: np.ndarray = field(default_factory=lambda: np.array([_WHOLE]))
+
+    def within(self, groups: np.ndarray) -> "Notes":
+        return Notes(self.items, groups)
 
     def add(self, code: str, **values: object) -> None:
-        self.items.append(note(code, **values)._replace(group=self.group))
+        places = np.arange(len(self.groups))
+        self.items.append(Cases(code, self.groups, note(code, **values).values, {}, places))
 
-    def within(self, group: str) -> "Notes":
-        return Notes(self.items, group)
+    def add_where(self, mask: np.ndarray, code: str, **values: Any) -> None:
+        """Add a case for each true place of a mask, whose first axis is that of `groups`.
 
-    def of_group(self, group: str) -> "Notes":
-        return Notes([x for x in self.items if x.group in ("", group)])
+        An array has a value for each place. A function is given the indices of the true places,
+        and returns their column.
+        """
+        if not mask.any():
+            return
+        index, shared, columns = np.nonzero(mask), {}, {}
+        for name, value in values.items():
+            if isinstance(value, np.ndarray):
+                columns[name] = np.broadcast_to(value, mask.shape)[index]
+            elif callable(value):
+                columns[name] = value(*index)
+            else:
+                shared[name] = _plain(value)
+        groups = self.groups[index[0]]
+        self.items.append(Cases(code, groups, shared, columns, np.arange(len(groups))))
 
-    def in_words(self, groups: int = 1) -> Remarks:
-        """For a result with this many `groups`."""
-        by_code: dict[str, list[Note]] = {}
-        for item in self.items:
+    def of_group(self, number: int, codes: Container[str] | None = None) -> "Notes":
+        """Return those of one group and of the data as a whole; or only those of some codes."""
+        items = (x for x in self.items if codes is None or x.code in codes)
+        own = (x.take((x.groups == number) | (x.groups == _WHOLE)) for x in items)
+        return Notes([x for x in own if len(x.groups)])
+
+    def in_words(self, groups: int = 1, title: Callable[[int], str] = lambda _: "") -> Remarks:
+        """Word them for a result with this many `groups`, each of which has its `title`."""
+        by_code: dict[str, list[Cases]] = {}
+        for item in sorted(self.items, key=lambda x: x.groups[0]):
             by_code.setdefault(item.code, []).append(item)
-        texts = {
-            code: _merged(cases, groups)
-            for code, cases in by_code.items()
-            if code not in BY_CHANCE or len({x.group for x in cases}) > _RARE * groups
-        }
+        texts = {}
+        for code, items in by_code.items():
+            affected = np.unique(np.concatenate([x.groups for x in items]))
+            if code not in BY_CHANCE or len(affected) > _RARE * groups:
+                titles = [title(x) for x in affected[: _MOST_NAMED + 1] if x != _WHOLE]
+                texts[code] = _merged(items, len(affected), groups, titles * all(titles))
         return Remarks(
             tuple(text for code, text in texts.items() if code in NOTES),
             tuple(text for code, text in texts.items() if code in WARNINGS),
         )
 
 
-def _merged(cases: Sequence[Note], groups: int) -> str:
-    """The first case in full, and the others by name."""
-    first, sentences = cases[0], [str(cases[0])]
-    _, *subjects = dict.fromkeys(x.values.get("about") for x in cases)
-    _, *titles = dict.fromkeys(x.group for x in cases)
-    is_everywhere = len(titles) + 1 == groups and all(x.values == first.values for x in cases)
-    if first.group and not is_everywhere:
-        sentences.append(f"That is for {first.group}.")
+def _merged(items: Sequence[Cases], affected: int, groups: int, titles: list[str]) -> str:
+    """Say the first case in full, and the others by name. `titles` are those of the first groups."""
+    first = next(items[0].notes())
+    order = np.argsort(np.concatenate([x.groups for x in items]), kind="stable")
+    _, *subjects = dict.fromkeys(np.concatenate([x.subjects() for x in items])[order].tolist())
+    is_everywhere = affected == groups and all(x == first for item in items for x in item.notes())
+    sentences = [str(first)]
+    if titles and not is_everywhere:
+        sentences.append(f"That is for {titles[0]}.")
     if subjects:
-        sentences.append(f"The like holds for {_named(subjects)}.")
-    if first.group and titles and not is_everywhere:
-        sentences.append(f"So it is in {counted(len(titles), 'more group')}: {_named(titles)}.")
+        sentences.append(f"The like holds for {_named(subjects, len(subjects))}.")
+    if titles[1:] and not is_everywhere:
+        more = _named(titles[1:], affected - 1)
+        sentences.append(f"So it is in {counted(affected - 1, 'more group')}: {more}.")
     return " ".join(sentences)
 
 
-def _named(items: Sequence[object]) -> str:
-    rest = len(items) - _MOST_NAMED
-    return "; ".join([*map(str, items[:_MOST_NAMED]), *[f"and {rest:,} more"] * (rest > 0)])
+def _named(firsts: Sequence[object], count: int) -> str:
+    rest = count - _MOST_NAMED
+    return "; ".join([*map(str, firsts[:_MOST_NAMED]), *[f"and {rest:,} more"] * (rest > 0)])
 
 
 def warn(texts: Iterable[str]) -> None:
-    """At the caller of the public function that calls this."""
+    """Warn at the caller of the public function that calls this."""
     for text in texts:
         warnings.warn(text, DominanceWarning, stacklevel=3)

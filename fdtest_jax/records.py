@@ -1,13 +1,15 @@
-"""What the analysis returns, and reports are made from: plain values that compute nothing."""
+"""What the analysis returns, and reports are made from: plain values."""
 
-import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from .method import Boundary
+from ._arrays import Array
+from ._text import counted
+from .method import TestSpec
+from .notes import Note, note
 from .targets import Target
 
 Json: TypeAlias = Any  # plain values, as JSON or TOML holds them
@@ -16,14 +18,53 @@ Pair = tuple[str, str]
 Polyline = tuple[np.ndarray, np.ndarray]  # θ, and the values there
 
 
-class Diagnostics(NamedTuple):
-    """A few figures on one pair of forecasts."""
+class BlockRule(NamedTuple):
+    """How rows came to share a sign. In a batch, each field has a value for each group."""
 
-    differing_rows: int  # in which the two forecasts differ at all
-    differing_signs: int  # signs that cover such a row; the others change nothing
-    concentration: float  # the share of the variance that the three largest signs carry
-    tied_share: float  # the share of all forecast values that equal the commonest one
-    autocorrelation: float  # of the loss differences' signed roots, from one sign to the next
+    length: Array = 1  # steps in time under one sign
+    noun: Array = "row"  # what a step is
+    reason: Array = ""  # why, where the layout decided
+    span: Array = ""  # of time under one sign, such as "1D", if that was given
+    cluster: Array = ""  # the name of the column of clusters
+    is_in_row_order: Array = False  # whether only their order puts the rows in time
+    on_average: Array = False  # whether the data were asked
+    chosen: Array = 0  # the number of blocks, if the data chose longer ones than the layout
+    are_uneven: Array = False  # whether some of those are a step shorter
+    is_short: Array = False  # whether the data asked for fewer blocks than there must be
+
+    def of_group(self, group: int) -> "BlockRule":
+        return BlockRule(*(x[group].item() for x in self))
+
+    @property
+    def block(self) -> int | None:
+        """The length, unless the blocks are simply the spans or the clusters."""
+        is_plain = self.span or (self.noun == "cluster" and self.length == 1)
+        return None if is_plain else self.length
+
+    @property
+    def words(self) -> str:
+        if self.span:
+            return f"a sign for each span of {self.span}"
+        if self.length == 1:
+            return f"a sign a {self.noun}" + f" of {self.cluster}" * bool(self.cluster)
+        size = f"{self.length - 1:,} or " * bool(self.are_uneven) + counted(self.length, self.noun)
+        return f"a sign for each block of {size}" + ", as the data chose" * bool(self.chosen)
+
+    def caveats(self) -> list[Note]:
+        """Return what a reader must know of the blocks that the data chose."""
+        by_order = [note("blocks_by_row_order", length=self.length)]
+        is_by_order = self.chosen > 0 and self.is_in_row_order
+        return by_order * is_by_order + [note("short_sample")] * self.is_short
+
+
+class Diagnostics(NamedTuple):
+    """A few figures on one pair of forecasts, or arrays of them for a batch."""
+
+    differing_rows: Array  # in which the two forecasts differ at all
+    differing_signs: Array  # signs that cover such a row; the others change nothing
+    concentration: Array  # the share of the variance that the three largest signs carry
+    tied_share: Array  # the share of all forecast values that equal the commonest one
+    autocorrelation: Array  # of the loss differences' signed roots, from one sign to the next
 
 
 class Calibration(NamedTuple):
@@ -32,6 +73,17 @@ class Calibration(NamedTuple):
     measure: str  # "hit rate", the share of outcomes at or below a quantile; or "bias"
     values: tuple[float, ...]
     expected: tuple[float, ...]  # of a right forecast
+
+    @classmethod
+    def by_model(cls, values: Mapping[str, np.ndarray], target: Target) -> dict[str, "Calibration"]:
+        """Return the records for each model's values. A user's own scores have none."""
+        levels = target.form.levels
+        measure = "bias" if levels is None else "hit rate"
+        return {
+            name: cls(measure, tuple(x.tolist()), tuple(levels or (0.0,) * len(x)))
+            for name, x in values.items()
+            if len(x)
+        }
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -43,8 +95,8 @@ class PairTest:
     statistic_name: str
     statistic: float  # T(D), in the data's units
     pvalue: float
-    look_pvalue: float  # for this look alone; the same without `monitor`
-    boundary: Boundary
+    standard_error: float  # the p-value's Monte Carlo error; 0 if every sign vector was tried
+    monitor: int | None
     min_pvalue: float  # the smallest that these signs and draws could give
     draws: int  # sign vectors tried
     exhaustive: bool  # whether those are all there are
@@ -64,11 +116,32 @@ class PairTest:
     diagnostics: Diagnostics
     calibration: dict[str, Calibration]
 
-    @property
-    def standard_error(self) -> float:
-        """The p-value's Monte Carlo error; 0 if every sign vector was tried."""
-        p = self.look_pvalue
-        return 0.0 if self.exhaustive else self.pvalue / p * math.sqrt(p * (1 - p) / self.draws)
+    @classmethod
+    def of_row(cls, row: Mapping[str, Any], spec: TestSpec, rule: BlockRule) -> "PairTest":
+        """Return the record for a row of the frame of tests."""
+        same = (
+            "first second pvalue standard_error min_pvalue draws exhaustive n dropped n_signs grid"
+        )
+        both = [(row["first"], row["calibration"]), (row["second"], row["other_calibration"])]
+        return cls(
+            **{name: row[name] for name in same.split()},
+            statistic_name=row["statistic"],
+            statistic=row["value"],
+            monitor=spec.monitor,
+            signs=rule.words,
+            block=rule.block,
+            on_average=rule.on_average,
+            target=spec.target,
+            null=spec.null,
+            method=spec.method.name,
+            bounds=None if spec.bounds is None else tuple(spec.bounds.tolist()),
+            seed=spec.key.reported,
+            precision="float64" if row["is_float64"] else "float32",
+            diagnostics=Diagnostics(*map(row.__getitem__, Diagnostics._fields)),
+            calibration=Calibration.by_model(
+                dict(both[:: -1 if row["is_reversed"] else 1]), spec.target
+            ),
+        )
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -83,56 +156,26 @@ class RegretBound:
     n_signs: int
 
 
-class LossMoments(NamedTuple):
-    """Of two forecasts' mean losses, in a `unit` whose fourth power is in range."""
-
-    first: float
-    second: float
-    difference: float
-    variances: tuple[float, float, float]  # of those three; the rows of a sign are a cluster
-    unit: float
-    are_positive: bool
-    n: int
-    degrees: int
-    boundary: Boundary
-    is_early: bool  # whether a look has too few rare outcomes for an interval
-
-    @property
-    def are_of_copies(self) -> bool:
-        """Whether the two losses differ by no more than the rounding of a copy."""
-        own, _, of_difference = self.variances
-        return not self.difference or bool(self.difference**2 + of_difference <= 1e-6 * own)
-
-    def swapped(self) -> "LossMoments":
-        a, b, difference = self.variances
-        return self._replace(
-            first=self.second,
-            second=self.first,
-            difference=-self.difference,
-            variances=(b, a, difference),
-        )
-
-
 class Skill(NamedTuple):
     """By the familiar loss, against the reference model, on the rows that the two share."""
 
-    skill: float  # the share of the reference's loss that is saved
-    skill_low: float
-    skill_high: float
-    difference: float  # the loss, less the reference's
-    difference_low: float
-    difference_high: float
-    dm_pvalue: float  # of equal loss, two-sided
-    n_shared: int
+    skill: Array  # the share of the reference's loss that is saved
+    skill_low: Array
+    skill_high: Array
+    difference: Array  # the loss, less the reference's
+    difference_low: Array
+    difference_high: Array
+    dm_pvalue: Array  # of equal loss, two-sided
+    n_shared: Array
 
 
 class Backtest(NamedTuple):
-    """Of a value at risk."""
+    """The check of a value at risk."""
 
-    hits: int  # its exceptions: outcomes beyond it
-    expected_hits: float
-    calibration_pvalue: float  # two-sided
-    zone: str  # Basel's "green", "yellow" or "red"
+    hits: Array  # its exceptions: outcomes beyond it
+    expected_hits: Array
+    calibration_pvalue: Array  # two-sided
+    zone: Array  # Basel's "green", "yellow" or "red"
 
 
 class Standing(NamedTuple):
@@ -142,36 +185,8 @@ class Standing(NamedTuple):
     gap: Skill
     regret_bound: float  # the largest against the models that it was tested against
     regret_against: str | None  # the model that gives it
-    calibration: Calibration | None
     log_loss: float | None  # of probabilities
     backtest: Backtest | None
-
-    def calibration_columns(self) -> dict[str, float]:
-        """Of many levels, the two outermost hit rates; of many biases, the largest."""
-        if self.calibration is None:
-            return {}
-        values = self.calibration.values
-        if self.calibration.measure == "bias":
-            return {"bias": max(values, key=abs)}
-        if len(values) == 1:
-            return {"hit_rate": values[0]}
-        return {"hit_rate_low": values[0], "hit_rate_high": values[-1]}
-
-    def as_row(self) -> dict[str, object]:
-        gap = self.gap._asdict()
-        first = ["skill", "skill_low", "skill_high", "dm_pvalue"]
-        return {
-            "model": self.model,
-            "loss": self.loss,
-            **{name: gap.pop(name) for name in first},
-            "regret_bound": self.regret_bound,
-            "n": self.n,
-            **self.calibration_columns(),
-            **({} if self.log_loss is None else {"log_loss": self.log_loss}),
-            **({} if self.backtest is None else self.backtest._asdict()),
-            "regret_against": self.regret_against,
-            **gap,
-        }
 
 
 class Evidence(NamedTuple):

@@ -1,11 +1,13 @@
-"""What a table or a grid says of a panel's rows, beside their values."""
+"""What a table or a grid says of its rows, beside their values."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import reduce
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
+
+from .notes import Later
 
 ALL = "all"  # the slice, and the value, of the group that has all rows
 
@@ -42,9 +44,8 @@ class Schema(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """Of one group. Each array has a value for each outcome; None if there is no such column."""
+    """Each array has a value for each row of a stack, or is None if there is no such column."""
 
-    label: Mapping[str, str] = field(default_factory=dict)  # by the columns that make groups
     schema: Schema = Schema()
     leads: Leads = Leads()
 
@@ -67,18 +68,28 @@ class Source:
     def first_positions(self, models: Sequence[str]) -> np.ndarray:
         return reduce(np.minimum, (self.positions[name] for name in models))
 
-    def row_name(self, row: int, model: str = "") -> str:
+    def names_of_rows(
+        self, places: np.ndarray, numbers: np.ndarray, models: np.ndarray | None = None
+    ) -> Later:
+        """Return what messages call the rows at these places, which have `numbers` in their groups.
+
+        In a long table, the row is that of each of the `models` (by their places), or the first.
+        """
+        positions, clocks = np.full(len(places), np.inf), np.full(len(places), None)
         if self.positions:
-            listed = self.positions.get(model, self.first_positions(list(self.positions)))
-            if np.isfinite(listed[row]):
-                return f"row {self.row_names[int(listed[row])]}"
+            each = np.array([x[places] for x in self.positions.values()])
+            positions = each.min(0) if models is None else each[models, np.arange(len(places))]
         if self.clock is not None:
-            return (
-                np.datetime_as_string(self.clock[row], "auto")
-                if self.clock.dtype.kind == "M"
-                else f"time {self.clock[row]:g}"
-            )
-        return f"row {row} (counting from 0)"
+            clocks = self.clock[places]
+        return Later(partial(_row_name, self.row_names), positions, clocks, numbers)
+
+
+def _row_name(row_names: Any, position: float, clock: Any, number: int) -> str:
+    if np.isfinite(position):
+        return f"row {row_names[int(position)]}"
+    if clock is None:
+        return f"row {number} (counting from 0)"
+    return np.datetime_as_string(clock, "auto") if clock.dtype.kind == "M" else f"time {clock:g}"
 
 
 class Axis(NamedTuple):
@@ -94,13 +105,20 @@ def label_of(axes: Sequence[Axis], number: int) -> dict[str, str]:
     return {axis.name: axis.texts[axis.places[number]] for axis in axes}
 
 
-def is_slice(label: Mapping[str, str]) -> bool:
-    """Whether another group holds its rows too."""
-    return "value" in label and label.get("slice", ALL) != ALL
+def title_at(axes: Sequence[Axis], number: int) -> str:
+    return title_of(label_of(axes, number))
+
+
+def are_slices(axes: Sequence[Axis], numbers: np.ndarray) -> np.ndarray:
+    """Return whether another group holds the rows of each of these too."""
+    by_name = {axis.name: axis for axis in axes}
+    if not {"slice", "value"} <= by_name.keys():
+        return np.zeros(len(numbers), bool)
+    return (np.array(by_name["slice"].texts) != ALL)[by_name["slice"].places[numbers]]
 
 
 def title_of(label: Mapping[str, str]) -> str:
     parts = [f"{name}={value}" for name, value in label.items()]
     if list(label)[-2:] == ["slice", "value"]:
-        parts[-2:] = [f"{label['slice']}={label['value']}" if is_slice(label) else "all rows"]
+        parts[-2:] = [f"{label['slice']}={label['value']}" if label["slice"] != ALL else "all rows"]
     return ", ".join(parts)

@@ -12,7 +12,7 @@ _FEW_DIFFERENCES = (
     "{about} differ in only {rows:#row}, under {signs:#sign}, which is too few for a rejection."
 )
 _CONCENTRATION = (
-    "For {about}, {largest} of {count} carry {share:.0%} of the variance, which leaves the test "
+    "For {about}, {largest} of {count:,} {noun}s carry {share:.0%} of the variance, which leaves the test "
     "little power. Check {rows:list}, or keep their thresholds out with `bounds`."
 )
 _FEW_SIGNS = (
@@ -209,5 +209,13 @@ WARNINGS = {
     "that they computed the same. If one has changed, or calls this package, load them apart.",
 }
 
+# With any of these, the input looks like another quantity, and no model wins.
+DOUBTS = (
+    *("quantile_sign", "quantile_tail", "quantile_sign_or_tail", "quantile_level", "tail_of_gains"),
+    *("percentages", "class_order", "other_event", "event_coding"),
+    *("wrong_sign", "wrong_scale", "wrong_unit"),
+)
+# These say why no p-value can reach the level.
+OBSTACLES = ("few_rows", "few_blocks", "few_draws", "early_signs", "early_draws")
 # Among many groups of ordinary data, these arise now and then.
 BY_CHANCE = ("concentration", "concentration_in_spells")

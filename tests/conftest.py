@@ -16,7 +16,7 @@ import jax
 import pytest
 from hypothesis import settings
 
-from fdtest_jax._compiling import jitted
+from fdtest_jax import _compiling
 from fdtest_jax.cli import main, runtime
 
 # Compiling is most of the run, and JAX 0.10 has a quicker code generator than its default.
@@ -90,25 +90,12 @@ def command(capsys, monkeypatch):
 
 
 @pytest.fixture
-def beside_a_gpu(monkeypatch):
-    """Trace both branches, as a machine with an accelerator does."""
-    monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
-    jitted.cache_clear()
-    jax.clear_caches()
+def accelerator(monkeypatch):
+    """Take every fork that is meant for a GPU, on whatever device is here."""
+    monkeypatch.setattr(_compiling, "_is_accelerator", lambda device: True)
+    jax.clear_caches()  # a trace of the core does not know of the pretence
     yield
-    jitted.cache_clear()
     jax.clear_caches()
-
-
-@pytest.fixture
-def accelerator_branch(monkeypatch, beside_a_gpu):
-    """Take every branch that is meant for a GPU, on whatever device is here."""
-    real = jax.lax.platform_dependent
-    monkeypatch.setattr(
-        jax.lax, "platform_dependent", lambda *x, cpu, default: real(*x, tpu=cpu, default=default)
-    )
-    for module in ("engine", "studies.run"):
-        monkeypatch.setattr(f"fdtest_jax.{module}.batches.is_accelerator", lambda device: True)
 
 
 @pytest.fixture(autouse=True)

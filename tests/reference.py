@@ -7,7 +7,6 @@ import itertools
 
 import jax
 import numpy as np
-import scipy.linalg
 
 
 def score(target, theta, x, y):
@@ -42,25 +41,20 @@ def every_sign(count):
 
 
 def random_signs(seed, count, draws, stream=0, level=0.5):
-    """The observed vector, then the package's documented stream: rows of Hadamard matrices."""
-    key, hadamard = jax.random.key(seed), scipy.linalg.hadamard(1024)
-
-    def page(number):
-        keys = jax.vmap(jax.random.fold_in, (None, 0))(
-            jax.random.fold_in(key, np.uint32(number)), 4 * np.arange(count) + stream
-        )
-        addresses, signs = np.asarray(jax.random.key_data(keys)).T.astype("int64")
-        if stream:  # which of the 32 signs serves this level
-            logs = np.log(((addresses >> [[10], [15]]) % 32 + 0.5) / 32).sum(0)
-            along = np.round(64 * np.log(level / (1 - level))) * np.round(-512 / logs)
-            signs >>= (along.astype("int64") + (addresses >> 20) * 16 >> 16) % 32
-        return hadamard[:, addresses % 1024] * (1 - 2.0 * (signs % 2))
-
-    pivot = int(jax.random.key_data(jax.random.fold_in(key, np.uint32(2**32 - 1)))[0]) % (draws + 1)
-    vectors = np.vstack(
-        [page(2**32 - 2 if i == pivot // 1024 else i) for i in range(draws // 1024 + 1)]
-    )
-    vectors = vectors[: draws + 1] * (vectors[pivot] if stream == 0 else 1)
+    """The observed vector, then the package's documented stream: rows of a Hadamard matrix."""
+    with jax.threefry_partitionable(True):
+        words = np.asarray(jax.random.key_data(jax.random.split(jax.random.key(seed), (count, 4))))
+    words = words.astype("int64")
+    addresses, pivot = words[:, stream, 0] % 2**24, words[0, 0, 1] % (draws + 1)
+    vectors = (-1.0) ** np.bitwise_count(np.arange(draws + 1)[:, None] & addresses)
+    if stream:  # which of 32 signs serves this level
+        stretches = words[:, 3, stream - 1]
+        logs = np.log(((stretches >> [[0], [5]]) % 32 + 0.5) / 32).sum(0)
+        along = np.round(64 * np.log(level / (1 - level))) * np.round(-512 / logs)
+        place = (along.astype("int64") + (stretches >> 16) >> 16) % 32
+        vectors *= (-1.0) ** (words[:, stream, 1] >> place & 1)
+    else:
+        vectors *= vectors[pivot].copy()
     return np.vstack([np.ones(count), np.delete(vectors, pivot, 0)])
 
 

@@ -1,4 +1,4 @@
-"""What a sweep does on an accelerator, run on whatever device is here."""
+"""What sweeps and comparisons do on an accelerator, run on whatever device is here."""
 
 import runpy
 
@@ -6,11 +6,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from samples import ROOT
+from samples import ROOT, table
 
 import fdtest_jax as fd
 from fdtest_jax._compiling import bytes_needed
-from fdtest_jax.engine import page
+from fdtest_jax.engine import flips, programs
 from fdtest_jax.studies.run import batches, lanes, plan, runner, sizing
 from fdtest_jax.studies.run.hosts import Hosts
 from fdtest_jax.studies.spec import config, designs
@@ -21,7 +21,21 @@ BASE |= {"draws": 99, "grid": 16}
 
 @pytest.fixture
 def wide(monkeypatch):
-    monkeypatch.setattr(batches, "is_accelerator", lambda device: True)
+    """Lay a sweep out as on an accelerator, but keep the engine's forks of the CPU."""
+    monkeypatch.setattr(batches, "on_accelerator", lambda: True)
+
+
+@pytest.fixture
+def rough_device(monkeypatch):
+    """Its float32 products have the digits of bfloat16, and a bias."""
+
+    def product(a, b, real=flips.product):
+        return real(a, (b.astype("bfloat16") * 1.01).astype(b.dtype) if b.dtype == "f4" else b)
+
+    monkeypatch.setattr(flips, "product", product)
+    programs._program.cache_clear()
+    yield
+    programs._program.cache_clear()
 
 
 @pytest.mark.parametrize(
@@ -37,9 +51,9 @@ def wide(monkeypatch):
     ids=["tiles", "clusters", "refined"],
 )
 @pytest.mark.usefixtures("quick_compiler")
-def test_the_accelerators_branches_give_the_cpus_pvalues(changes, request):
+def test_the_accelerators_forks_give_the_cpus_pvalues(changes, request):
     expected = fd.sweep(**BASE | changes)._all.pvalues
-    request.getfixturevalue("accelerator_branch")
+    request.getfixturevalue("accelerator")
     found = fd.sweep(**BASE | changes)._all.pvalues
     np.testing.assert_allclose(found, expected, atol=0.011)  # a tie
     assert np.mean(found == expected) > 0.9
@@ -56,23 +70,42 @@ def test_the_designs_recursions_keep_their_values(request):
         return jax.tree.leaves(draw())
 
     expected = samples()
-    request.getfixturevalue("accelerator_branch")
+    request.getfixturevalue("accelerator")
     for found, values in zip(samples(), expected, strict=True):
         np.testing.assert_allclose(found, values, atol=1e-5)
 
 
-@pytest.mark.usefixtures("beside_a_gpu")
+@pytest.mark.usefixtures("accelerator")
 def test_all_points_of_a_sweep_share_their_signs_and_one_matmul_in_full_precision():
-    made = plan.make_plan(
-        config.checked_config(config.read_config(ROOT / "configs/gpu.toml")), ROOT
-    )
+    made = plan.make_plan(config.checked_config(BASE | {"n": 1000, "draws": 999, "grid": 256}), ROOT)
     program, mesh = made.programs[-1], lanes.mesh_of(jax.devices()[:1])
-    run = jax.jit(lanes.laid_out(program.kernel, lanes.Lanes(8, 10), mesh))
+    run = jax.jit(lanes.laid_out(program.kernel, lanes.Lanes(8, 3), mesh))
     arguments = np.ones((8, 3, 2), "uint32"), program.points, program.spec
     text = jax.export.export(run, platforms=["cuda"])(*arguments).mlir_module()
-    (matmul,) = [line for line in text.splitlines() if "stablehlo.dot_general" in line]
-    assert "[HIGHEST, HIGHEST]" in matmul
-    assert "(tensor<8x1024x4000xf32>, tensor<8x10x4000x256xf32>)" in matmul
+    products = [line for line in text.splitlines() if "stablehlo.dot_general" in line]
+    assert all("[HIGHEST, HIGHEST]" in line for line in products)
+    assert any("(tensor<8x1024x1000xf32>, tensor<8x3x1000x256xf32>)" in x for x in products)
+
+
+def stores():
+    return table(40 * 9, a=1, b=1.3).assign(store=np.arange(40 * 9) // 40)
+
+
+def test_a_comparison_keeps_to_an_accelerators_memory_and_gives_the_same(request, monkeypatch):
+    expected, made = fd.compare(stores(), by="store", draws=199).to_frame().pvalue, []
+    request.getfixturevalue("accelerator")
+    monkeypatch.setattr(programs, "memory_of", lambda device: 12_000_000)
+    monkeypatch.setattr(programs, "_program", lambda *x: made.append(programs.Program(*x)) or made[-1])
+    found = fd.compare(stores(), by="store", draws=199).to_frame().pvalue
+    np.testing.assert_allclose(found, expected, atol=0.006)  # a tie
+    program = next(x for x in made if x.name == "draws_kernel")
+    assert 1 < program.at_once < program.lanes and bytes_needed(program.executable()) <= 6_000_000
+
+
+@pytest.mark.usefixtures("accelerator", "rough_device")
+def test_a_comparison_on_a_device_that_computes_wrongly_is_stopped():
+    with pytest.raises(ValueError, match="disagrees with float64: the test of 'a' and 'b'"):
+        fd.compare(stores(), by="store", draws=199, method="paper")
 
 
 @pytest.mark.usefixtures("quick_compiler")
@@ -94,7 +127,7 @@ def test_out_of_memory_halves_the_batch_and_loses_nothing(monkeypatch, capsys, t
             raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory")
         return executable(self)
 
-    monkeypatch.setattr(batches, "is_accelerator", lambda device: True)
+    monkeypatch.setattr(batches, "on_accelerator", lambda: True)
     monkeypatch.setattr(runner.Runner, "executable", scarce)
     np.testing.assert_array_equal(fd.sweep(**BASE, out=tmp_path).pvalues["T1"], expected)
     assert "ran out of memory, so the sweep goes on with 18 tests" in capsys.readouterr().err
@@ -105,13 +138,7 @@ def test_out_of_memory_halves_the_batch_and_loses_nothing(monkeypatch, capsys, t
 
 
 @pytest.mark.usefixtures("quick_compiler")
-def test_a_device_that_computes_wrongly_is_stopped(wide, monkeypatch, tmp_path):
-    def in_bfloat16(tables, rows, is_negative, d, add=page._at_once):
-        rough = (d.astype("bfloat16") * 1.01).astype(d.dtype)
-        return add(tables, rows, is_negative, rough if d.dtype == np.float32 else d)
-
-    monkeypatch.setattr("fdtest_jax.engine.page._by_sign", in_bfloat16)
-    monkeypatch.setattr("fdtest_jax.engine.page._at_once", in_bfloat16)
+def test_a_device_that_computes_wrongly_is_stopped(wide, rough_device, tmp_path):
     with pytest.raises(ValueError, match="disagrees with float64: T1 in replication 2"):
         fd.sweep(**BASE, out=tmp_path)
     assert not list(tmp_path.glob("pvalues/*"))

@@ -1,19 +1,15 @@
-"""xarray data, and many groups in batches."""
+"""xarray data: alignment, slabs and maps."""
 
 import runpy
-from collections import Counter
 
 import dask.array
 import numpy as np
 import pandas as pd
 import pytest
-import scipy.stats
 import xarray as xr
 from samples import ROOT
 
 import fdtest_jax as fd
-from fdtest_jax.engine import batches as run
-from fdtest_jax.engine import tasks
 from fdtest_jax.io import Request, load
 from fdtest_jax.io.grids import cells
 from fdtest_jax.notes import Notes
@@ -176,54 +172,27 @@ def test_a_lazy_array_is_read_a_slab_at_a_time(monkeypatch):
     monkeypatch.setattr(cells, "SLAB", 4 * 90 * 2)
     blocks = dask.array.from_array(data.a.data, (90, 1, 1))
     lazy = data.assign(a=(DIMS, blocks.map_blocks(watched, meta=data.a.data)))
-    groups = iter(load(lazy, Request(), Notes()).panels)
-    first = next(groups)
+    stacks = iter(load(lazy, Request(), Notes()).stacks)
+    first = next(stacks)
     assert sum(sizes) == 2 * 90
-    found = np.hstack([x.forecast("a") for x in (first, *groups)])
-    np.testing.assert_array_equal(found, data.a.data.reshape(90, -1))
+    found = np.vstack([x.rows.forecast("a") for x in (first, *stacks)])
+    np.testing.assert_array_equal(found.reshape(-1, 90).T, data.a.data.reshape(90, -1))
     assert sum(sizes) == data.a.size
+    in_slabs = fd.compare(lazy, **QUICK).to_dict()
+    monkeypatch.undo()
+    assert in_slabs == fd.compare(data, **QUICK).to_dict()
 
 
-@pytest.fixture
-def in_batches(monkeypatch):
-    """Counts the batches of pairs, the pairs in them, and the pairs that are tested alone."""
-    counts, real, alone = Counter(), run.BatchProgram.start, tasks.DrawTask.alone
-
-    def counting(self, some):
-        if isinstance(some[0], tasks.DrawTask):
-            counts.update(batches=1, pairs=len(some))
-        return real(self, some)
-
-    monkeypatch.setattr(run, "MANY", 10)
-    monkeypatch.setattr(run.BatchProgram, "start", counting)
-    monkeypatch.setattr(tasks.DrawTask, "alone", lambda x: counts.update(alone=1) or alone(x))
-    return counts
-
-
-@pytest.mark.parametrize(
-    "options",
-    [
-        {},
-        {"target": "huber:0.3,0.5", "bounds": (279, 282), "statistic": "T2", "null": "equal"},
-        {"target": "median", "block": 7},
-        {"grid": "exact"},
-        {"method": "paper"},
-        {"target": "quantile:0.1", "block": 6, "draws": 2999},
-    ],
-    ids=["default", "options", "blocks", "exact", "paper", "enumerated"],
-)
-@pytest.mark.usefixtures("quick_compiler")
-def test_a_cells_pvalue_is_that_of_its_series_alone(options, in_batches):
-    data = with_gaps(grid(6, 5))
-    found = fd.compare(data, **QUICK | options)
-    assert in_batches["pairs"] == 29 > 3 * in_batches["alone"]
-    np.testing.assert_array_equal(pvalues(found), alone(data, **options))
+@pytest.mark.parametrize("options", [{}, {"target": "median", "block": 9, "draws": 1023}])
+def test_a_cells_pvalue_is_that_of_its_series_alone(options):
+    data = with_gaps(grid(4, 3))
+    np.testing.assert_array_equal(pvalues(fd.compare(data, **QUICK | options)), alone(data, **options))
 
 
 @pytest.mark.parametrize("target", ["distribution", "classes", "shortfall:0.8,upper", "mean"])
 @pytest.mark.usefixtures("quick_compiler")
 @pytest.mark.slow
-def test_so_it_is_for_several_columns_and_for_rain(target, in_batches):
+def test_so_it_is_for_several_columns_and_for_rain(target):
     data = with_gaps(grid(5, 5)) - 280
     pair, along = data[["a", "b"]], xr.DataArray([0, 0.5, 1.5], dims="member")
     if target == "classes":
@@ -235,49 +204,10 @@ def test_so_it_is_for_several_columns_and_for_rain(target, in_batches):
         pair = pair + along[: 3 if target == "distribution" else 2]
     data = pair.assign(obs=data.obs)
     found = fd.compare(data, target=target, **QUICK)
-    assert in_batches["pairs"] == 24 > 2 * in_batches["alone"]
     np.testing.assert_array_equal(pvalues(found), alone(data, target=target))
 
 
-@pytest.mark.usefixtures("quick_compiler")
-def test_an_accelerator_keeps_to_its_memory_and_gives_the_same(in_batches, monkeypatch):
-    monkeypatch.setattr(run, "is_accelerator", lambda device: True)
-    monkeypatch.setattr(run, "memory_of", lambda device: 2 * 25 * 5_000_000)
-    data = with_gaps(grid(8, 7))
-    np.testing.assert_array_equal(pvalues(fd.compare(data, **QUICK)), alone(data))
-    assert in_batches["batches"] > 1
-
-
-def test_a_batch_that_computes_wrongly_is_stopped(in_batches, monkeypatch):
-    real = tasks.for_user
-    monkeypatch.setattr(tasks, "for_user", lambda *x: real(*x)._replace(rank=1.0))
-    with pytest.raises(ValueError, match="batch gave p"):
-        fd.compare(grid(6, 5), **QUICK)
-
-
-def test_batches_of_a_table_give_the_frame_of_its_groups_in_full(in_batches, monkeypatch):
-    data = with_gaps(grid(6, 5)).assign(c=lambda x: x.a + 0.3)
-    table = data.to_dataframe().reset_index().sample(frac=0.9, random_state=0)
-    options = QUICK | {"by": ["lat", "lon"], "statistic": ["T1", "T2"], "draws": 499}
-    batched = fd.compare(table, **options)
-    monkeypatch.setattr(run, "MANY", 1000)
-    in_full = fd.compare(table, **options)
-    assert in_batches["pairs"] > 60
-    pd.testing.assert_frame_equal(batched.to_frame(), in_full.to_frame(), rtol=1e-4, atol=1e-6)
-    pd.testing.assert_frame_equal(
-        batched.leaderboard(), in_full.leaderboard(), rtol=1e-4, atol=1e-6
-    )
-    assert batched.not_rejected == in_full.not_rejected
-    assert batched.groups["lat=40, lon=c2"].verdict == in_full.groups["lat=40, lon=c2"].verdict
-    assert str(batched) == str(in_full)
-    assert batched.to_xarray().lat.dtype == "float32"
-    for _, rows in batched.to_frame().groupby(["first", "second", "statistic"]):
-        np.testing.assert_allclose(
-            rows.fdr_pvalue, scipy.stats.false_discovery_control(rows.pvalue)
-        )
-
-
-def test_warnings_of_many_cells_are_said_once_and_only_with_a_reason(in_batches):
+def test_warnings_of_many_cells_are_said_once_and_only_with_a_reason():
     data = grid(6, 5, days=200)
     assert not fd.compare(data, **QUICK).warnings
     data.obs[7, 4, 3] = -999

@@ -15,20 +15,19 @@ QUICK = {"draws": 199, "grid": 8}
 
 def test_every_code_in_the_source_has_its_words():
     source = "".join(path.read_text() for path in ROOT.glob("fdtest_jax/**/*.py"))
-    used = set(re.findall(r'(?:notes\.add|\bnote)\(\s*"(\w+)"', source))
+    used = set(re.findall(r'(?:notes\.add\(|\bnote\(|(?:add_where|_Doubt)\([^"]*?)\s*"([a-z]+_\w+)"(?! if)', source))
     assert len(used) > 60 and used <= NOTES.keys() ^ WARNINGS.keys()
 
 
 def test_cases_of_one_code_become_one_text_that_names_the_others():
     notes = Notes()
-    for group in "uvw":
-        notes.within(group).add("target_is_mean")
-    for group, name in ("ua", "ub", "wa"):
-        notes.within(group).add("wrong_sign", about=f"<{name}>")
-    (everywhere,), (some,) = notes.in_words(3)
+    notes.within(np.arange(3)).add("target_is_mean")
+    is_wrong, names = np.array([[1, 1], [0, 0], [1, 0]], bool), np.array(["<a>", "<b>"])
+    notes.within(np.arange(3)).add_where(is_wrong, "wrong_sign", about=names)
+    (everywhere,), (some,) = notes.in_words(3, "uvw".__getitem__)
     assert "group" not in everywhere and "That is for" not in everywhere
     assert all(x in some for x in ("<a>", "for u", "<b>", "1 more group: w"))
-    assert not notes.of_group("v").in_words().warnings
+    assert not notes.of_group(1).in_words().warnings
 
 
 @pytest.mark.parametrize("groups", [2, 130])

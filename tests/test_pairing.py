@@ -332,7 +332,7 @@ def test_prophets_predict_frames():
 
 
 def test_a_slow_comparison_shows_its_progress(monkeypatch, capsys):
-    monkeypatch.setattr("fdtest_jax.analysis.groups.PATIENCE", 0)
+    monkeypatch.setattr("fdtest_jax.analysis.comparison.PATIENCE", 0)
     monkeypatch.setattr("sys.stderr.isatty", lambda: True)
     found(WIDE)
     assert " pairs" in capsys.readouterr().err

@@ -11,10 +11,11 @@ import scipy.stats
 from samples import forecasts
 
 import fdtest_jax as fd
+from fdtest_jax.analysis import Batch
 from fdtest_jax.analysis.plausibility import check_plausibility
 from fdtest_jax.keywords import checked_spec
 from fdtest_jax.notes import Notes
-from fdtest_jax.panel import Panel
+from fdtest_jax.rows import Rows, Stack
 
 RNG = np.random.default_rng(0)
 SCALE = np.exp(0.3 * RNG.normal(size=400))
@@ -27,8 +28,9 @@ EVENTS = 1.0 * (RNG.random(400) < CHANCE)
 
 def warnings_of(target, forecasts, y):
     notes = Notes()
-    panel = Panel(tuple(forecasts.values()), y, np.ones(len(y)), None, tuple(forecasts))
-    check_plausibility(panel, checked_spec({"target": target, "draws": 1, "key": 0}), notes)
+    batch = Batch.of(Stack.of_one(Rows(tuple(forecasts.values()), y, np.ones(len(y)), tuple(forecasts))))
+    with np.errstate(all="ignore"):
+        check_plausibility(batch, checked_spec({"target": target, "draws": 1, "key": 0}), notes)
     return notes.in_words().warnings
 
 

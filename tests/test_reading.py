@@ -29,8 +29,8 @@ def arrays(source, **more):
     """What the reader hands to the test."""
     source = source.encode() if isinstance(source, str) else source
     source = io.BytesIO(source) if isinstance(source, bytes) else source
-    (group,) = load(source, Request({"a": (), "b": ()}, "y", **more), Notes()).panels
-    return np.column_stack(group.values)
+    (group,) = load(source, Request({"a": (), "b": ()}, "y", **more), Notes()).stacks
+    return np.column_stack(group.rows.values)
 
 
 def written(method, **options):

@@ -48,8 +48,8 @@ def both_pvalues(data, target, block=1, power=1):
     """By the signs and by the mixture, of which a result shows only the larger."""
     fn, n = method.Power(power), len(data[2])
     spec = method.TestSpec(target, statistics=(fn,), grid=16, draws=1999, method=method.REFINED)
-    panel = Panel(tuple(data[:2]), data[2], np.ones(n), np.arange(n) // block)
-    return [x.pvalue for x in engine.draw(panel, spec, spec.readings(fn)).values()]
+    panel = Panel(np.stack(data[:2])[None], data[2][None], np.ones((1, n)), np.arange(n)[None] // block)
+    return [x.pvalue[0] for x in engine.draw(panel, spec, spec.readings(fn)).drawn.values()]
 
 
 @pytest.mark.parametrize("case", ["quantile", "local", "events", "shortfall"])
@@ -165,13 +165,10 @@ def test_without_a_side_or_a_known_score_nothing_is_mixed_in(given):
 
 
 def test_fresh_variation_is_correlated_across_levels_as_their_hits_are():
-    labels = method.labels_of(np.arange(20_000), method.OWN)
+    words = np.asarray(method.random_words(np.zeros(2, "uint32"), 20_000))
 
     def signs(position):
-        codes, _ = method.sign_codes(
-            np.zeros(2, "uint32"), 99, 999, np.zeros(1, "int32"), labels, position
-        )
-        return np.asarray(codes[0])
+        return method.Signs(words, np.array([99]), 999).fresh_codes(np.array([position]))[0, 0]
 
     for low, high in ((-4.6, -3.7), (0, 0.2), (-2.9, 2.9)):
         a, b = signs(low), signs(high)

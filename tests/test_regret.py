@@ -50,7 +50,7 @@ def test_every_kernel_agrees_with_the_definition(name, n, block, options):
 def test_an_accelerator_gives_the_same_bound(request):
     data = forecasts(0, 2100, 1.2)
     bound = fd.regret(*data, draws=199).bound
-    request.getfixturevalue("accelerator_branch")
+    request.getfixturevalue("accelerator")
     assert fd.regret(*data, draws=199).bound == pytest.approx(bound, 1e-4)
 
 
@@ -106,3 +106,41 @@ def test_a_gate_that_cannot_be_checked_is_an_error(command, tmp_path, flags, mes
     table(a=1, b=1).to_csv(tmp_path / "f.csv", index=False)
     status, _, err = command("compare", tmp_path / "f.csv", *flags)
     assert status == 2 and message in err
+
+
+def direct_regret(theirs, first, second, y, thetas, widths, weight, rows):
+    """The positive part of the mean difference over the second's mean score, summed over θ."""
+    scores = (reference.score(theirs, thetas, x, y) @ rows * weight(thetas) for x in (first, second))
+    own, other = scores
+    return (own - other).clip(0) @ widths / (other @ widths)
+
+
+@pytest.mark.parametrize("unit", [1e-3, 50.0])
+@pytest.mark.parametrize("name", ["mean", "quantile"])
+@pytest.mark.parametrize("kind", ["point", "one inside", "points", "cells", "coarse", "exact"])
+def test_regret_and_the_gate_follow_every_grid_bound_and_weight(kind, name, unit):
+    (target, theirs), data = TARGETS[name], [unit * (3 + x) for x in forecasts(1, 300, 1.3)]
+    points = {"point": [3.2], "one inside": [0.5, 3.2, 9], "points": [1, 2.5, 2.75, 3.2, 6]}.get(kind)
+    grid = unit * np.array(points) if points else {"cells": "auto", "coarse": 4}.get(kind, kind)
+    ramp = unit * np.array([2.0, 4.0]), [0.2, 1]
+    for has_bounds, has_ramp, has_weights in (0, 0, 0), (1, 0, 1), (0, 1, 1), (1, 1, 0):
+        has_bounds |= kind == "one inside"
+        low, high = unit * np.array([2, 4.5] if has_bounds else [-5, 11])
+        edges = np.linspace(low, high, 8001)
+        thetas, widths = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
+        if points:  # each weighs as much as the thresholds that lie nearest to it
+            ends = np.r_[grid[0], (grid[1:] + grid[:-1]) / 2, grid[-1]].clip(low, high)
+            thetas, widths = grid, np.diff(ends) * (low <= grid) * (grid <= high) + (kind == "point")
+        rows = np.resize([1.0, 3, 0.5] if has_weights else [1.0], 300)
+        weight = (lambda x: np.interp(x, *ramp)) if has_ramp else np.ones_like
+        expected = direct_regret(theirs, *data, thetas, widths, weight, rows)
+        options = {"grid": grid, "draws": 199, "bounds": (low, high) if has_bounds else None}
+        options |= {"threshold_weight": np.transpose(ramp) if has_ramp else None}
+        found = fd.regret(*data, target, weights=rows, **options)
+        assert 0.02 < expected == pytest.approx(found.estimate, rel=0.01)
+        assert expected < found.bound < expected + 2
+        if kind == "point":
+            columns = dict(zip(["a", "b", "y", "w"], [*data, rows], strict=True))
+            gate = fd.compare(columns, target=target, weights="w", margin=0.02, **options)
+            assert "a" not in gate.within_margin
+            assert gate.leaderboard().regret_bound.iloc[-1] == pytest.approx(found.bound)

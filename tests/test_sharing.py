@@ -155,9 +155,8 @@ def test_all_models_share_their_blocks_whatever_their_order_and_gaps():
     assert len({x.n_signs for results in found for x in results}) == 1 < found[0][0].n_signs < 60
 
 
-def test_the_cells_of_a_large_map_get_the_blocks_and_pvalues_of_each_alone(monkeypatch):
+def test_the_cells_of_a_large_map_get_the_blocks_and_pvalues_of_each_alone():
     xr = pytest.importorskip("xarray")
-    monkeypatch.setattr("fdtest_jax.engine.batches.MANY", 1)
     cells = [lasting(120, seed / 8, seed) for seed in range(8)]
     cells[3]["a"][:7] = np.nan
     fields = {k: (("cell", "time"), np.stack([x[k] for x in cells])) for k in "aby"}

@@ -22,10 +22,9 @@ from cards import CARDS, GIB, Card
 from hlo import Program
 
 import fdtest_jax as fd
+from fdtest_jax import _compiling
 from fdtest_jax._compiling import bytes_needed
-from fdtest_jax.engine import BlockTask, loops
-from fdtest_jax.engine import batches as batched
-from fdtest_jax.method import BlockChoice
+from fdtest_jax.engine import programs
 from fdtest_jax.studies.run import batches, plan, sizing
 from fdtest_jax.studies.run.hosts import Hosts
 from fdtest_jax.studies.spec.config import checked_config, read_config
@@ -59,34 +58,39 @@ def _for_card(card: Card, fn: Any, *arguments: Any, **keywords: Any) -> Any:
     return fn.lower(*jax.tree.map(shape_of, arguments), **keywords).compile()
 
 
-def _calls_of(run: Callable[[], Any]) -> dict[str, tuple[Any, ...]]:
-    """The programs that it would call on an accelerator, each with its first arguments."""
-    calls: dict[str, tuple[Any, ...]] = {}
+class _Recorded(programs.Program):
+    """A program for the card, which is compiled and not run. It gives ones for its results."""
 
-    def jitted(fn: Any, *static: str, **_: Any) -> Callable[..., Any]:
-        real = jax.jit(fn, static_argnames=static)
+    def __call__(self, leaves: list[np.ndarray]) -> Any:
+        return jax.tree.map(lambda x: np.ones(x.shape, x.dtype), self.executable().out_info)
 
-        def call(*arguments: Any, **keywords: Any) -> Any:
-            calls.setdefault(fn.__name__, (real, arguments, keywords))
-            return real(*arguments, **keywords)
 
-        return call
+def _programs_of(card: Card, name: str, call: Callable[[], Any]) -> Iterator[Compiled]:
+    """Give the programs that the host would call on the card, each sized as it would be there."""
+    made: dict[Any, _Recorded] = {}
 
-    with mock.patch.object(loops, "jitted", jitted):
-        run()
-    return calls
+    def program(*key: Any) -> _Recorded:
+        return made.setdefault(key[:4], _Recorded(*key[:4], card.device(), True))
+
+    with (
+        mock.patch.object(programs, "_program", program),
+        mock.patch.object(programs, "memory_of", return_value=card.limit),
+        mock.patch("fdtest_jax.analysis.pair_tests.verify", side_effect=InterruptedError),
+        mock.patch("fdtest_jax._threads.usable_cores", return_value=1),
+        contextlib.suppress(InterruptedError),  # a map's first batch shows all of its programs
+    ):
+        call()
+    allowed = int(programs.SHARE * card.limit)
+    for x in made.values():
+        yield Compiled(f"{name}: `{x.name}`", x.executable(), allowed, x.at_once, x.lanes)
 
 
 def front(card: Card) -> Iterator[Compiled]:
-    """The small programs of `dominance_test`. Each row is one call of one of them."""
-    data, seen = np.random.default_rng(0).normal(size=(3, 5 * ROWS)), set()
-    for options in ({"block": 10}, {"grid": "exact"}):
-        loops._codes.cache_clear()
-        for name, call in _calls_of(partial(fd.dominance_test, *data, **options)).items():
-            if name not in seen:
-                seen.add(name)
-                executable = _for_card(card, call[0], *call[1], **call[2])
-                yield Compiled(f"front door: `{name}`", executable, card.limit)
+    """The programs of `dominance_test`."""
+    data = np.random.default_rng(0).normal(size=(3, ROWS))
+    for grid in ("auto", "exact"):
+        test = partial(fd.dominance_test, *data, grid=grid, precision="float32")
+        yield from _programs_of(card, f"one test, {grid}", test)
 
 
 def core(card: Card) -> Iterator[Compiled]:
@@ -108,27 +112,11 @@ def core(card: Card) -> Iterator[Compiled]:
 
 def cells(card: Card) -> Iterator[Compiled]:
     """The programs that `compare` would run on a map of 10,000 cells and 365 days."""
-    noise, programs = np.random.default_rng(0).normal(size=(3, 365, 10_000)), {}
+    noise = np.random.default_rng(0).normal(size=(3, 365, 10_000))
     table = {k: xr.DataArray(x, dims=["time", "cell"]) for k, x in zip("aby", noise, strict=True)}
-
-    def kept(program: batched.BatchProgram, tasks: list[Any]) -> Callable[[], list[Any]]:
-        is_choice = isinstance(tasks[0], BlockTask)
-        programs["its blocks" if is_choice else f"999 draws, {tasks[0].spec.method.name}"] = program
-        if not is_choice:
-            raise InterruptedError
-        return lambda: [BlockChoice(0, False)] * len(tasks)
-
     for method in ("paper", "refined"):
-        with (
-            mock.patch.object(batched, "default_device", card.device),
-            mock.patch.object(batched, "memory_of", return_value=card.limit),
-            mock.patch.object(batched.BatchProgram, "start", kept),
-            contextlib.suppress(InterruptedError),
-        ):
-            fd.compare(table, draws=999, method=method)
-    for name, program in programs.items():
-        allowed, lanes = int(batched.SHARE * card.limit), program.lanes
-        yield Compiled(f"a map, 365 days, {name}", program.executable(), allowed, lanes, lanes)
+        call = partial(fd.compare, table, draws=999, method=method, precision="float32")
+        yield from _programs_of(card, f"a map, 365 days, {method}", call)
 
 
 def config(path: Path, card: Card) -> Iterator[Compiled]:
@@ -163,7 +151,8 @@ def report(found: Compiled, card: str) -> bool:
     return needed <= min(found.allowed, CARDS[card].limit)
 
 
-@mock.patch.object(jax, "default_backend", lambda: "gpu")  # or no GPU branch would be traced
+@mock.patch.object(_compiling, "_is_accelerator", lambda device: True)  # to take the forks of a GPU
+@mock.patch.object(_compiling, "_options", lambda: None)
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(

@@ -1,86 +1,75 @@
 """P-values adjusted for the number of tests, and the confidence set. All pairs share their signs.
 
-The refined test has two sets of draws. Each is adjusted on its own, and the larger p-value counts.
+A *set* holds a null's statistic and then its draws, made `comparable`. The default test has two
+sets for each null. Each is adjusted on its own, and the larger p-value counts.
 """
 
-import math
-from collections.abc import Iterable, Mapping, Sequence
-from functools import reduce
-from itertools import pairwise
+from collections.abc import Iterable
 
 import numpy as np
 
-from ..group_records import NullKey
-from ..method import TestSpec
-from ..records import PairTest
+from .._arrays import nonzero, take
 
 _TIE = 1e-5  # as a share of the statistic: what rounding may have parted
 
 
-def holm(pvalues: Sequence[float] | np.ndarray) -> np.ndarray:
-    """Holm (1979), along the last axis. It holds the family-wise error under any dependence."""
-    order = np.argsort(pvalues, -1)
-    scaled = np.sort(pvalues, -1) * np.arange(order.shape[-1], 0, -1.0)
-    return np.take_along_axis(np.maximum.accumulate(scaled, -1).clip(max=1), order.argsort(-1), -1)
+def holm(pvalues: np.ndarray) -> np.ndarray:
+    """Adjust as Holm (1979), along the last axis. NaN stands for a null that was not tested."""
+    order, count = np.argsort(pvalues), (~np.isnan(pvalues)).sum(-1, keepdims=True)
+    scaled = np.sort(pvalues) * (count - np.arange(order.shape[-1]))
+    return take(np.maximum.accumulate(scaled, -1).clip(max=1), order.argsort())
 
 
 def benjamini_hochberg(pvalues: np.ndarray) -> np.ndarray:
-    """Benjamini and Hochberg (1995). SciPy's would load `scipy.stats`, which is slow."""
-    order = np.argsort(-pvalues)
-    scaled = pvalues[order] * (len(order) / np.arange(len(order), 0, -1))
-    return np.minimum.accumulate(scaled)[order.argsort()]
+    """Adjust as Benjamini and Hochberg (1995), along the last axis, where NaN is no test.
 
-
-def comparable(values: np.ndarray) -> np.ndarray:
-    """A statistic and then its draws, over the root mean square of them all."""
-    values = values.astype(float)
-    values /= abs(values).max() or 1
-    values /= math.sqrt(np.einsum("i,i", values, values) / len(values)) or 1
-    return values.astype("float32")  # as all pairs' are kept
-
-
-def _pvalue(statistic: float, largest: np.ndarray) -> float:
-    return (1 + np.count_nonzero(largest >= statistic - _TIE * abs(statistic))) / (1 + len(largest))
-
-
-def _step_down(values: Sequence[np.ndarray]) -> list[float]:
-    """Romano and Wolf (2005): each against the draws' maximum over the nulls that are no larger."""
-    order = sorted(range(len(values)), key=lambda i: values[i][0])
-    largest, pvalues = values[order[0]][1:], [0.0] * len(values)
-    for i in order:
-        largest = np.maximum(largest, values[i][1:])
-        pvalues[i] = _pvalue(values[i][0], largest)
-    for larger, smaller in pairwise(order[::-1]):
-        pvalues[smaller] = max(pvalues[smaller], pvalues[larger])
-    return pvalues
-
-
-def stepped_down(raw: Iterable[float], sets: Sequence[list[np.ndarray]]) -> list[float]:
-    """From each null's own p-value, and its sets."""
-    return list(map(max, raw, *map(_step_down, zip(*sets, strict=True))))
-
-
-def adjusted(
-    tests: Sequence[PairTest], sets: Mapping[NullKey, list[np.ndarray]], spec: TestSpec
-) -> dict[NullKey, float]:
-    """Within each statistic. Under "equal", both orders of a pair are one test.
-
-    The boundary of repeated looks comes after the adjustment.
+    SciPy's would load `scipy.stats`, which is slow, and takes no NaN.
     """
-    own = {(x.first, x.second, x.statistic_name): x for x in tests}
-    larger, is_one_sided = {}, spec.null == "dominates"
-    for name in spec.names:
-        nulls = [(a, b, x) for a, b, x in own if x == name and (is_one_sided or a < b)]
-        raw, by_null = [own[x].look_pvalue for x in nulls], [sets[x] for x in nulls]
-        pvalues = holm(raw).tolist() if spec.adjust == "holm" else stepped_down(raw, by_null)
-        for (first, second, _), p in zip(nulls, pvalues, strict=True):
-            larger[first, second, name] = own[first, second, name].boundary.pvalue(p, spec.sides)
-            if not is_one_sided:
-                larger[second, first, name] = larger[first, second, name]
-    return larger
+    order, count = np.argsort(pvalues), (~np.isnan(pvalues)).sum(-1, keepdims=True)
+    scaled = np.sort(pvalues) * (count / np.arange(1, order.shape[-1] + 1))
+    return take(np.fmin.accumulate(scaled[..., ::-1], -1)[..., ::-1], order.argsort())
 
 
-def exclusion(sets: Sequence[list[np.ndarray]]) -> float:
-    """The p-value of one model's dominating all others, from the sets of its nulls."""
-    largest = (reduce(np.maximum, values) for values in zip(*sets, strict=True))
-    return max(_pvalue(x[0], x[1:]) for x in largest)
+def comparable(values: np.ndarray, used: np.ndarray) -> np.ndarray:
+    """Divide a statistic and its `used` draws by their root mean square. Spare places get −∞."""
+    is_used = np.arange(values.shape[-1]) <= used[..., None]
+    values = np.where(is_used, values, np.float64(0))
+    values /= nonzero(np.maximum(values.max(-1), -values.min(-1)))[..., None]
+    values /= nonzero(np.sqrt(np.vecdot(values, values) / (1 + used)))[..., None]
+    return np.where(is_used, values.astype("float32"), -np.inf)  # as all pairs' are kept
+
+
+def _rank(statistic: np.ndarray, draws: np.ndarray) -> np.ndarray:
+    return 1 + np.count_nonzero(draws >= (statistic - _TIE * abs(statistic))[:, None], 1)
+
+
+def _step_down(sets: np.ndarray) -> np.ndarray:
+    """Hold each null against the draws' maximum over those no larger (Romano and Wolf 2005)."""
+    order, groups = np.argsort(sets[..., 0], kind="stable"), np.arange(len(sets))
+    largest, places = np.full_like(sets[:, 0], -np.inf), []
+    for nulls in order.T:  # each step needs the one before
+        own = sets[groups, nulls]
+        places.append(_rank(own[:, 0], np.maximum(largest, own, out=largest)[:, 1:]))
+    pvalues = np.array(places[::-1]).T / nonzero(np.isfinite(largest).sum(1, keepdims=True))
+    return take(np.maximum.accumulate(pvalues, 1)[:, ::-1], order.argsort())
+
+
+def stepped_down(raw: np.ndarray, sets: Iterable[np.ndarray]) -> np.ndarray:
+    """Adjust the p-values (group, null) by their sets, each (group, null, 1 + draws).
+
+    A null that was not tested has the p-value NaN, and sets of −∞.
+    """
+    return np.max([raw, *map(_step_down, sets)], 0)
+
+
+def exclusion(sets: Iterable[np.ndarray], firsts: np.ndarray, models: int) -> np.ndarray:
+    """Return the p-value that each model dominates all others: (group, model).
+
+    `firsts` has the model that dominates under each null.
+    """
+
+    def of_model(own: np.ndarray, model: int) -> np.ndarray:
+        largest = own[:, firsts == model].max(1, initial=-np.inf)
+        return _rank(largest[:, 0], largest[:, 1:]) / nonzero(np.isfinite(largest).sum(1))
+
+    return np.max([[of_model(x, model) for model in range(models)] for x in sets], 0).T

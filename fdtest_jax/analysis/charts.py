@@ -5,8 +5,8 @@ import contextlib
 import numpy as np
 
 from ..group_records import GroupResult
-from ..panel import Panel
 from ..records import CurveChart, DifferenceChart, Evidence, GroupCharts, Pair, Polyline
+from .batch import Batch
 from .curves import CurveDifference, Curves, for_curves, span_of
 from .evidence import evidence_of
 from .pairing import NoTest, shared_rows
@@ -27,59 +27,59 @@ def telling_pairs(group: GroupResult) -> list[Pair]:
     return list(pairs.values()) or [(group.rival, reference)]
 
 
-def _leaders(group: GroupResult, panel: Panel, headline: Pair) -> list[str]:
+def _leaders(group: GroupResult, batch: Batch, headline: Pair) -> list[str]:
     """The headline pair and then the best models, as far as they share most of their rows."""
     chosen = [group.reference]
     rows = {b: x.n for (a, b), x in group.decisive.items() if a == group.reference}
     for name in filter(rows.get, dict.fromkeys([*headline, *group.ranked])):
         with contextlib.suppress(NoTest):
-            if len(chosen) == 1 or 2 * len(shared_rows(panel, [*chosen, name])) >= max(
+            if len(chosen) == 1 or 2 * len(shared_rows(batch, [*chosen, name])) >= max(
                 rows.values()
             ):
                 chosen.append(name)
     return sorted(chosen, key=group.ranked.index)
 
 
-def difference_chart(group: GroupResult, panel: Panel, pair: Pair) -> DifferenceChart:
+def difference_chart(group: GroupResult, batch: Batch, pair: Pair) -> DifferenceChart:
     """With the evidence of each rejection between the two."""
     evidence = {
-        worse: evidence_of(shared_rows(panel, [worse, better]), group.spec)
+        worse: evidence_of(shared_rows(batch, [worse, better]), group.spec)
         for worse, better in (pair, pair[::-1])
         if group.is_rejected(worse, better) and group.spec.null != "equal"
     }
-    shared, spec = shared_rows(panel, pair), for_curves(group.spec)
+    shared, spec = shared_rows(batch, pair), for_curves(group.spec)
     return CurveDifference(shared, spec, span_of(shared, spec)).chart(evidence)
 
 
-def running_losses(group: GroupResult, panel: Panel) -> dict[str, Polyline]:
+def running_losses(group: GroupResult, batch: Batch) -> dict[str, Polyline]:
     """Of the best models less the reference's, summed up to each time, or else each row."""
     rivals, lines = [x for x in group.ranked if (x, group.reference) in group.decisive], {}
     for name in rivals[:_MOST_LINES]:
-        pair = shared_rows(panel, [name, group.reference])
+        pair = shared_rows(batch, [name, group.reference])
         gaps, times = gaps_of(pair, group.spec).cumsum(), times_of(pair)
         is_last = np.append(times[1:] != times[:-1], True)
         lines[name] = times[is_last], gaps[is_last]
     return lines
 
 
-def group_charts(group: GroupResult, panel: Panel, most_pairs: int) -> GroupCharts:
+def group_charts(group: GroupResult, batch: Batch, most_pairs: int) -> GroupCharts:
     pairs = telling_pairs(group)[:most_pairs]
-    headline, leaders = pairs[0], _leaders(group, panel, pairs[0])
+    headline, leaders = pairs[0], _leaders(group, batch, pairs[0])
 
     def curves(most: int) -> CurveChart:
         others = [name for name in leaders if name not in headline][: most - 2]
-        shared = shared_rows(panel, [name for name in leaders if name in (*headline, *others)])
+        shared = shared_rows(batch, [name for name in leaders if name in (*headline, *others)])
         return Curves(shared, for_curves(group.spec)).chart()
 
     few = curves(_MOST_CURVES)
     more = curves(_MOST_BARS) if len(leaders) > _MOST_CURVES else few
     return GroupCharts(
-        few, more, [difference_chart(group, panel, x) for x in pairs], running_losses(group, panel)
+        few, more, [difference_chart(group, batch, x) for x in pairs], running_losses(group, batch)
     )
 
 
-def failures(group: GroupResult, panel: Panel) -> dict[str, Evidence]:
+def failures(group: GroupResult, batch: Batch) -> dict[str, Evidence]:
     """Where each model's strongest rival beats it."""
-    is_decided = group.spec.null == "dominates" and not group.doubts
+    is_decided = group.spec.null == "dominates" and not group.is_doubted
     rivals = {name: group.strongest_rival(name) for name in group.ranked if is_decided}
-    return {k: evidence_of(shared_rows(panel, [k, x]), group.spec) for k, x in rivals.items() if x}
+    return {k: evidence_of(shared_rows(batch, [k, x]), group.spec) for k, x in rivals.items() if x}

@@ -1,12 +1,11 @@
 """Numbers such as −999 that stand for a missing value, though nobody has said so."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
+from .._arrays import group_sums, run_numbers, take
 from .._text import counted, listed
 from ..io import is_code
-from ..panel import Panel
+from .batch import Batch
 
 _NINES = [10.0**digits - 1 for digits in range(2, 11)]
 _NINES += [10.0**digits - last for digits in range(2, 6) for last in (0.1, 0.01)]
@@ -17,59 +16,71 @@ _FEWEST_VALUES = 10  # distinct ones; with fewer, such as events, nothing stands
 
 
 def _is_customary(values: np.ndarray) -> np.ndarray:
-    """For values in ascending order. Only a code's neighbours can be that code."""
-    near = (np.searchsorted(values, _CUSTOMARY)[:, None] + np.arange(-2, 2)).clip(
-        0, len(values) - 1
-    )
-    is_customary = np.zeros(len(values), bool)
-    is_customary[near[is_code(values[near], _CUSTOMARY[:, None])]] = True
+    """Only the codes within the data's range are looked for, which are mostly none."""
+    low, high = np.fmin.reduce(values, None), np.fmax.reduce(values, None)
+    within = np.searchsorted(_CUSTOMARY, [low - 1e-6 * abs(low), high + 1e-6 * abs(high)])
+    is_customary = np.zeros(values.shape, bool)
+    for code in _CUSTOMARY[slice(*within)]:
+        is_near = (values >= code - 1e-6 * abs(code)) & (values <= code + 1e-6 * abs(code))
+        is_customary[is_near] |= is_code(values[is_near], code)
     return is_customary
 
 
-def _suspects(values: np.ndarray, counts: np.ndarray) -> Iterator[float]:
-    """Of all distinct values of the forecasts and the outcomes, in ascending order."""
-    if len(values) < _FEWEST_VALUES:
-        return
-    if not (is_customary := _is_customary(values)).any():
-        return
-    rest, repeats = values[~is_customary], counts[~is_customary]
-    if len(rest) < _FEWEST_VALUES:
-        return
-    low, high, commonest = rest[0], rest[-1], repeats[rest != 0].max()
-    for value, count in zip(values[is_customary], counts[is_customary], strict=True):
-        distance = max(low - value, value - high)
-        # A count may well be 99 once, and twice as large as the next.
-        is_far = distance > (high - low) * (10 if 0 < value < 9999 and count < _REPEATS else 1)
-        is_lone_negative = value < 0 <= low
-        is_too_common = value < -100 and count >= max(_REPEATS, 3 * commonest)
-        if is_far or is_lone_negative or is_too_common:
-            yield value
+def _stands_out(values: np.ndarray) -> np.ndarray:
+    """Return which of each group's values, in ascending order, are codes that stand apart."""
+    runs, is_customary = run_numbers(values), _is_customary(values)
+    is_other, counts = (
+        ~is_customary & ~np.isnan(values),
+        group_sums(np.ones(values.shape), runs, values.shape[1]),
+    )
+    repeats, has_enough = (
+        take(counts, runs),
+        group_sums(is_other, runs, values.shape[1]).sum(1) >= _FEWEST_VALUES,
+    )
+    low = values.min(1, where=is_other, initial=np.inf, keepdims=True)
+    high = values.max(1, where=is_other, initial=-np.inf, keepdims=True)
+    commonest = repeats.max(1, where=is_other & (values != 0), initial=0, keepdims=True)
+    # A count may well be 99 once, and twice as large as the next.
+    may_be_a_count = (values > 0) & (values < 9999) & (repeats < _REPEATS)
+    is_far = np.maximum(low - values, values - high) > (high - low) * np.where(
+        may_be_a_count, 10, 1
+    )
+    is_lone_negative = (values < 0) & (low >= 0)
+    is_too_common = (values < -100) & (repeats >= np.maximum(_REPEATS, 3 * commonest))
+    return is_customary & has_enough[:, None] & (is_far | is_lone_negative | is_too_common)
 
 
-def _may_hold_one(values: np.ndarray) -> bool:
-    """Most data settle it by their two ends, without a sort."""
-    low, high = np.fmin.reduce(values), np.fmax.reduce(values)
-    within = np.searchsorted(_CUSTOMARY, [low - 1e-6 * abs(low), high + 1e-6 * abs(high)])
-    return bool(within[0] < within[1])
+def refuse_missing_codes(batch: Batch) -> None:
+    forecasts, observed = batch.panel[:2]
+    pooled = np.hstack([forecasts.reshape(len(batch), -1), observed])
+    groups = np.flatnonzero(_is_customary(pooled).any(1))
+    if not len(groups):
+        return
+    values, y = np.sort(pooled[groups]), observed[groups]
+    low, high = (end.reduce(y, 1, keepdims=True) for end in (np.fmin, np.fmax))
+    are_events = ((y == low) | (y == high) | np.isnan(y)).all(1, keepdims=True)
+    # A rare event is no code.
+    stands_out = _stands_out(values) & ~(are_events & ((values == low) | (values == high)))
+    for place in np.flatnonzero(stands_out.any(1))[:1]:
+        raise batch.error(
+            groups[place],
+            _message(batch, groups[place], np.unique(values[place, stands_out[place]])),
+        )
 
 
-def refuse_missing_codes(panel: Panel) -> None:
-    pooled, observed = np.concatenate([x.ravel() for x in panel.values]), panel.observed
-    if not _may_hold_one(pooled):
-        return
-    codes = list(_suspects(*np.unique(pooled[~np.isnan(pooled)], return_counts=True)))
-    if codes and len(outcomes := np.unique(observed[~np.isnan(observed)])) <= 2:
-        codes = [code for code in codes if code not in outcomes]  # a rare event is no code
-    if not codes:
-        return
-    masks = [np.isin(x, codes).reshape(len(x), -1).any(1) for x in panel.values]
-    columns = [x for x in zip([*panel.models, ""], masks, strict=True) if x[1].any()]
-    named = " or ".join(f"{code:.7g}" if code % 1 else f"{code:.12g}" for code in codes)
+def _message(batch: Batch, group: int, codes: np.ndarray) -> str:
+    arrays = *batch.panel.forecasts[group], batch.panel.observed[group]
+    masks = [np.isin(x, codes).reshape(len(x), -1).any(1) for x in arrays]
+    names = [*batch.quoted_names, "the outcomes"]
     places = [
-        f"{counted(x.sum(), 'row')} of {repr(k) if k else 'the outcomes'}" for k, x in columns
+        f"{counted(x.sum(), 'row')} of {k}" for k, x in zip(names, masks, strict=True) if x.any()
     ]
-    row = next(panel.row_name(int(rows.argmax()), name) for name, rows in columns)
-    raise ValueError(
+    column = int(np.any(masks, 1).argmax())
+    row = batch.row_name(
+        group, int(masks[column].argmax()), column if column < len(batch.models) else None
+    )
+    named = " or ".join(f"{code:.7g}" if code % 1 else f"{code:.12g}" for code in codes)
+    return (
         f"The value {named} stands out in {listed(places, 4)}, such as {row}. If it means that a "
         "value is missing, name it in `missing_values`. If it is real, give that an empty list."
     )

@@ -7,14 +7,13 @@ from statistics import NormalDist
 
 import numpy as np
 
-from ..engine import Span, draw, mean_curves, pointwise_errors, signed_sums
-from ..method import Reading, Supremum, TestSpec
-from ..panel import Panel
+from ..engine import Span, draw, flipped_sums, mean_curves, pointwise_errors
+from ..method import Boundary, Reading, Supremum, TestSpec, in_time_order
 from ..records import CurveChart, DifferenceChart, Evidence, Range
+from ..rows import Rows
 from ..targets import Target
-from .dependence import boundary_of
 from .dominance import pvalue_floor
-from .losses import mean_losses, usual_loss
+from .losses import are_probabilities, mean_losses, usual_loss
 
 _POINTS = 400  # for the pointwise intervals, which cost O(n) each
 
@@ -24,13 +23,12 @@ def for_curves(spec: TestSpec) -> TestSpec:
     return spec if spec.target.is_black_box else replace(spec, thetas=None)
 
 
-def span_of(panel: Panel, spec: TestSpec) -> tuple[float, float]:
+def span_of(rows: Rows, spec: TestSpec) -> tuple[float, float]:
     """The range of θ on which the curves are drawn and integrated."""
     values, bounds = spec.thetas, spec.bounds
     if values is None:
-        forecasts = panel.forecasts
-        ends = [spec.target.span(panel.first, x) for x in forecasts]
-        columns = [*forecasts, spec.target.perfect(panel.observed), np.array(ends)]
+        part, pooled = spec.target.parts(np.concatenate(rows.forecasts))
+        columns = [*rows.forecasts, spec.target.perfect(rows.observed), np.array(part.span(pooled))]
         values = np.concatenate(list(map(np.ravel, columns)))
     low, high = values.min(), values.max()
     if bounds is not None:
@@ -38,11 +36,11 @@ def span_of(panel: Panel, spec: TestSpec) -> tuple[float, float]:
     return float(min(low, high)), float(high)
 
 
-def thresholds_of(panel: Panel, spec: TestSpec) -> np.ndarray:
+def thresholds_of(rows: Rows, spec: TestSpec) -> np.ndarray:
     """Where the forecasts lie, within the bounds."""
     values = spec.thetas
     if values is None:
-        values = np.concatenate([spec.target.thresholds(x).ravel() for x in panel.forecasts])
+        values = np.concatenate([spec.target.thresholds(x).ravel() for x in rows.forecasts])
     return values if spec.bounds is None else values.clip(*spec.bounds)
 
 
@@ -64,10 +62,10 @@ def _above(thetas: np.ndarray, values: np.ndarray, limit: float) -> list[tuple[f
 
 
 class Curves:
-    def __init__(self, panel: Panel, spec: TestSpec, thetas: np.ndarray | None = None) -> None:
-        self._panel, self._spec, self._thetas = panel, spec, thetas
-        self.target, self.n, self._span = spec.target, len(panel), span_of(panel, spec)
-        self._curves = {x: mean_curves(panel.of([x]), spec, self._span) for x in panel.models}
+    def __init__(self, rows: Rows, spec: TestSpec, thetas: np.ndarray | None = None) -> None:
+        self._rows, self._spec, self._thetas = rows, spec, thetas
+        self.target, self.n, self._span = spec.target, len(rows), span_of(rows, spec)
+        self._curves = {x: mean_curves(rows.of([x]), spec, self._span) for x in rows.models}
 
     @cached_property
     def thetas(self) -> np.ndarray:
@@ -95,14 +93,20 @@ class Curves:
     @property
     def loss_name(self) -> str:
         """What `losses` are, such as "mean squared error"."""
-        return usual_loss(self._panel, self._spec).name
+        return usual_loss(self._spec, are_probabilities(self._rows.panel, self.target)[0]).name
 
     @cached_property
     def losses(self) -> dict[str, float]:
         """The familiar mean loss: a multiple of the area, without bounds and threshold weights."""
         if self.target.is_black_box:
             return self.areas
-        return dict(zip(self._panel.models, mean_losses(self._panel, self._spec), strict=True))
+        return dict(
+            zip(
+                self._rows.models,
+                mean_losses(self._rows.panel, self._spec)[0].tolist(),
+                strict=True,
+            )
+        )
 
     def chart(self) -> CurveChart:
         lines = {}
@@ -110,24 +114,24 @@ class Curves:
             knots = np.unique(np.concatenate([curve.knots for curve in parts]))
             values = np.mean([curve.polyline(knots)[1] for curve in parts], axis=0)
             lines[name] = parts[0].polyline(knots)[0], values
-        return CurveChart(lines, thresholds_of(self._panel, self._spec), self.target, self.n)
+        return CurveChart(lines, thresholds_of(self._rows, self._spec), self.target, self.n)
 
 
 class CurveDifference:
     def __init__(
-        self, pair: Panel, spec: TestSpec, span: Span, thetas: np.ndarray | None = None
+        self, pair: Rows, spec: TestSpec, span: Span, thetas: np.ndarray | None = None
     ) -> None:
-        self._panel, self._spec, self._thetas = pair, spec, thetas
+        self._rows, self._spec, self._thetas = pair, spec, thetas
         (self.first, self.second), self.significance = pair.models, spec.significance
         self._curves = mean_curves(pair, spec, span)
-        self._level = boundary_of(pair, spec).level(spec.significance, 2)
+        self._level = float(Boundary(pair.times, spec.monitor).level(spec.significance, 2))
 
     @cached_property
     def thetas(self) -> np.ndarray:
         """The θ that were asked for; by default some hundreds, dense where the forecasts are."""
         if self._thetas is not None:
             return self._thetas
-        pooled = thresholds_of(self._panel, self._spec)
+        pooled = thresholds_of(self._rows, self._spec)
         if self._spec.thetas is not None:
             return np.intersect1d(pooled, self._spec.thetas)
         knots, (low, high) = np.unique(pooled), np.quantile(pooled, [0.002, 0.998])
@@ -143,8 +147,8 @@ class CurveDifference:
     @cached_property
     def standard_error(self) -> np.ndarray:
         """Of `estimate`, at each θ on its own. Rows that share a sign count as one cluster."""
-        errors = pointwise_errors(self._panel, self._spec, self.thetas)
-        return _by_level(errors, self._spec.target)
+        errors = pointwise_errors(self._rows, self._spec, self.thetas)
+        return _by_level(list(errors), self._spec.target)
 
     @property
     def interval(self) -> tuple[np.ndarray, np.ndarray]:
@@ -158,13 +162,15 @@ class CurveDifference:
 
         It is infinite where the signs or the draws are too few to give one.
         """
-        pair, spec = replace(self._panel, numbering=None), replace(self._spec, precision="float64")
+        spec, panel = replace(self._spec, precision="float64"), self._rows.panel
+        pair = in_time_order(panel, panel.blocks)[0]
         largest = Reading(
             Supremum(side=0), "exact" if spec.thetas is None else "points", is_shifted=True
         )
-        (mean_sign,), _ = signed_sums(pair, spec, [pair.weights / pair.weights.sum()])
-        draws = np.sort(draw(pair, spec, [largest], -mean_sign)[largest].null) / np.sqrt(len(pair))
-        rank, signs = int(np.ceil((1 - self._level) * (len(draws) + 1) - 1e-9)), pair.n_signs
+        mean_sign = flipped_sums(pair.weights[None] / pair.weights.sum(), pair.blocks, spec)[0][0]
+        drawn = draw(pair, spec, [largest], -mean_sign).drawn[largest]
+        draws = np.sort(drawn.null[0, : drawn.used[0]]) * drawn.unit / np.sqrt(len(self._rows))
+        rank, signs = int(np.ceil((1 - self._level) * (len(draws) + 1) - 1e-9)), self._rows.n_signs
         if rank > len(draws) or pvalue_floor(signs, "equal") > self._level:
             return np.inf
         return float(draws[rank - 1] * np.sqrt(signs / (signs - 1)))  # centring took one degree
@@ -184,7 +190,7 @@ class CurveDifference:
         return DifferenceChart(
             (self.first, self.second),
             [curve.polyline() for curve in self._curves],
-            thresholds_of(self._panel, self._spec),
+            thresholds_of(self._rows, self._spec),
             target,
             self.significance,
             self.band,

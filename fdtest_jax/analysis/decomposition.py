@@ -7,11 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..method import TestSpec, clustered_error, ranks
-from ..panel import Panel
+from ..method import TestSpec, clustered_variance
 from ..records import Decomposition, Reliability
+from ..rows import Rows
 from ..targets import Margin, Mean, Target
-from .calibration import is_scored, own_rows
 from .losses import are_probabilities, row_losses, student_quantile
 
 _FOLDS = 5
@@ -65,22 +64,21 @@ def _recalibrated(
     return np.interp(x[asked], *isotonic(target, x[seen], y[seen], weights[seen]))
 
 
-def _rows(panel: Panel, spec: TestSpec, model: str) -> Panel:
+def _check(spec: TestSpec) -> None:
     if not can_decompose(spec.target):
         raise ValueError(
             f"The loss of {spec.target.in_words()} cannot be decomposed. Compare means, "
             "probabilities, quantiles or expectiles."
         )
-    return own_rows(panel, model)
 
 
-def decomposition(panel: Panel, spec: TestSpec, model: str) -> Decomposition:
-    """On the model's own rows. Several levels or classes are each recalibrated on their own.
+def decomposition(own: Rows, spec: TestSpec) -> Decomposition:
+    """Split one model's loss. Several levels or classes are each recalibrated on their own.
 
     A calibrated forecast gains by chance in up to a sixth of samples, even when cross-fitted. So
     a gain counts only beyond its error.
     """
-    own = _rows(panel, spec, model)
+    _check(spec)
     every, folds = np.ones(len(own), bool), np.arange(len(own)) * _FOLDS // len(own)
     fitted, constant, crossed = [], [], []
     for margin in spec.target.margins(own.first, own.observed):
@@ -94,30 +92,30 @@ def decomposition(panel: Panel, spec: TestSpec, model: str) -> Decomposition:
         )
     forecasts = [np.transpose(x).reshape(own.first.shape) for x in (fitted, constant, crossed)]
     every_form = replace(own, forecasts=(own.first, *forecasts))
-    losses = row_losses(every_form, spec)
-    blocks = ranks(np.nan_to_num(panel.blocks[is_scored(panel, model)]))
+    losses = row_losses(every_form.panel, spec)[0]
     loss, best, uncertainty, fair = np.average(losses, 1, own.weights).tolist()
     with np.errstate(all="ignore"):
-        (error,) = clustered_error(
-            (losses[0] - losses[-1])[:, None], replace(own, blocks=blocks), blocks.max() + 1
+        error = (
+            clustered_variance(losses[0] - losses[-1], own.weights, own.blocks, own.n_signs) ** 0.5
         )
     if (
         fair < loss
-        and not loss - fair > student_quantile(1 - spec.significance, blocks.max()) * error
+        and not loss - fair > student_quantile(1 - spec.significance, own.n_signs - 1) * error
     ):
         fair = loss
-    return Decomposition(model, loss, loss - best, uncertainty - best, uncertainty, fair)
+    return Decomposition(own.models[0], loss, loss - best, uncertainty - best, uncertainty, fair)
 
 
-def reliability(panel: Panel, spec: TestSpec, model: str) -> Reliability:
+def reliability(own: Rows, spec: TestSpec) -> Reliability:
     """Of the middle level. The band is of outcomes that are drawn as if the forecast were right.
 
     Events are drawn by its chances, and other outcomes with the errors of similar forecasts.
     """
-    own, rng = _rows(panel, spec, model), np.random.default_rng(spec.key.words)
+    _check(spec)
+    rng = np.random.default_rng(spec.key.words)
     margins = spec.target.margins(own.first, own.observed)
     target, x, y = margins[len(margins) // 2]
-    order, n, are_events = np.argsort(x), len(x), are_probabilities(own, spec.target)
+    order, n, are_events = np.argsort(x), len(x), are_probabilities(own.panel, spec.target)[0]
     x, y, weights = x[order], y[order], own.weights[order]
     by_rank = np.linspace(0, n - 1, _POINTS).astype(int)
     by_value = x.searchsorted(np.linspace(x[0], x[-1], _POINTS))

@@ -1,230 +1,237 @@
-"""Which rows share a sign: by the user's options, by the layout, and as the data choose."""
+"""Which rows share a sign: by the user's options, by the layout, and as the data choose.
 
-import math
-from collections.abc import Sequence
+Arrays are (group, row), and each group gets the blocks that it would get alone.
+"""
+
 from dataclasses import replace
 from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import distinct
-from .._text import counted
-from ..engine import BlockTask
+from .._arrays import Array, group_maxima, ranks, ranks_among, running_max, take
 from ..keywords import SPAN
-from ..method import BlockChoice, Boundary, DependenceOptions, TestSpec, ranks
-from ..notes import Notes
-from ..panel import BlockRule, Panel
+from ..method import DependenceOptions, TestSpec, choose_blocks
+from ..notes import Later, Notes
+from ..records import BlockRule
 from ..source import Leads
+from .batch import Batch
 
 _UNITS = {"s": "s", "min": "m", "h": "h", "d": "D", "w": "D", "m": "M", "q": "M", "y": "Y"}
 
 
-def block_length(horizon: int, steps: int, block: int | str | None = None) -> int:
-    """Blocks must outlast the overlap of h-step forecasts, and grow with the sample."""
-    least = 1 if horizon <= 1 else max(2 * horizon, math.ceil(math.sqrt(horizon * steps) / 2))
-    return least if block in (None, "auto") else int(block)  # type: ignore[arg-type]
+def block_length(horizon: Array, steps: Array, block: int | str | None = None) -> Array:
+    """Return a length that outlasts the overlap of h-step forecasts, and grows with the sample."""
+    grown = np.maximum(2 * horizon, np.ceil(np.sqrt(horizon * steps) / 2))
+    least = np.where(horizon <= 1, 1, grown)
+    return (least if block in (None, "auto") else np.full(least.shape, block)).astype(int)[()]
 
 
-def _in_order(cluster: np.ndarray, times: np.ndarray | None) -> np.ndarray:
-    """Each row's cluster, counted by when it begins. Labels need not sort as their times do."""
-    known = ~np.isnan(cluster)
-    labels, firsts, codes = np.unique(cluster[known], return_index=True, return_inverse=True)
-    is_in_runs = np.count_nonzero(np.diff(codes)) < len(labels)
-    starts = times[known][firsts] if times is not None else firsts * is_in_runs
-    steps = np.full(len(cluster), np.nan)
-    steps[known] = np.argsort(np.argsort(starts, kind="stable"))[codes]
-    return steps
+def _count(steps: np.ndarray) -> np.ndarray:
+    return np.fmax.reduce(steps, 1, initial=0).astype(int) + 1
 
 
-def _count(steps: np.ndarray) -> int:
-    return int(np.fmax.reduce(steps, initial=0)) + 1
+def _cluster_steps(cluster: np.ndarray, times: np.ndarray | None) -> np.ndarray:
+    """Number each row's cluster by when it begins. Labels need not sort as their times do."""
+    is_known, size = ~np.isnan(cluster), cluster.shape[1]
+    codes, places = ranks(np.where(is_known, cluster, np.inf)).astype(int), np.arange(size)
+    first_rows = take(-group_maxima(-places + 0 * codes, codes, size, -size), codes)
+    if times is not None:
+        starts = take(times, first_rows).astype(int)
+    else:  # the rows' order counts only if each cluster is one run of them
+        known_rows = running_max(np.where(is_known, places, is_known.argmax(1)[:, None]))
+        changes = np.count_nonzero(np.diff(take(codes, known_rows)), 1)
+        starts = first_rows * (changes <= codes.max(1, where=is_known, initial=0))[:, None]
+    return np.where(is_known, ranks_among(starts * size + codes, is_known)[0], np.nan)
+
+
+def _follows(cluster: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """Return whether each group's clusters are stretches of these steps, or lie within one."""
+    order = np.lexsort((cluster, np.where(np.isnan(cluster), np.inf, steps)))
+    return ~(np.diff(take(_cluster_steps(cluster, steps), order)) < 0).any(1)
 
 
 def _spans(clock: np.ndarray, span: str) -> np.ndarray:
-    """Counted from midnight of the first day, or from the start of its month, quarter or year."""
+    """Count from midnight of the first day, or from the start of its month, quarter or year."""
     count, letter = SPAN.fullmatch(span).groups()  # type: ignore[union-attr]
-    unit = f"datetime64[{_UNITS[letter.lower()]}]"
-    ticks = clock.astype(unit).astype(np.int64)
+    unit, first = f"datetime64[{_UNITS[letter.lower()]}]", clock.min(1, keepdims=True)
     if letter.lower() in ("s", "min", "h"):
-        ticks = ticks - clock.min().astype("datetime64[D]").astype(unit).astype(np.int64)
-    elif letter == "Q":
-        ticks = ticks // 3 - ticks.min() // 3
-    else:
-        ticks = ticks - ticks.min()
-    return ticks // (int(count or 1) * (7 if letter.lower() == "w" else 1))
+        first = first.astype("datetime64[D]")
+    ticks, start = (
+        x.astype(unit).astype(np.int64) // (3 if letter == "Q" else 1) for x in (clock, first)
+    )
+    return (ticks - start) // (int(count or 1) * (7 if letter.lower() == "w" else 1))
 
 
-def _overlap(time: np.ndarray, origin: np.ndarray, steps: np.ndarray, leads: Leads) -> int:
-    """A window overlaps each later one that is issued before its last outcome is known, or that
+def _overlap(
+    time: np.ndarray, origin: np.ndarray, steps: np.ndarray, tested: np.ndarray, leads: Leads
+) -> np.ndarray:
+    """Return how many windows overlap at most.
+
+    A window overlaps each later one that is issued before its last outcome is known, or that
     forecasts one of its outcomes again, as a nowcast does.
     """
-    origins, firsts = np.unique(origin, return_index=True)
-    last = np.searchsorted(origins, time, "right" if leads.origin_unseen else "left") - 1
-    latest, dates = np.zeros(len(time), int), ranks(time)
-    np.maximum.at(latest, dates, steps)
-    reached = np.maximum(np.where(last < 0, 0, steps[firsts][last]), latest[dates])
-    return int((reached - steps + 1).max(initial=1))
-
-
-def _follows(cluster: np.ndarray, times: np.ndarray) -> bool:
-    """Whether each cluster is a stretch of these times, or lies within one time."""
-    known = ~np.isnan(cluster)
-    own, steps = ranks(cluster[known]), ranks(times[known])
-    return bool((np.diff(_in_order(own, steps)[np.lexsort((own, steps))]) >= 0).all())
+    issued, due = np.split(1 + ranks(np.hstack([origin, time])), 2, 1)
+    own, size = steps * tested, 2 * steps.shape[1] + 1
+    issued_by = running_max(group_maxima(own, issued, size, 0))
+    before_known = take(issued_by, due - (not leads.origin_unseen))
+    again = take(group_maxima(own, due, size, 0), due)
+    return (np.maximum(before_known, again) - steps + 1).max(1, where=tested, initial=1)
 
 
 class _Timeline(NamedTuple):
     steps: np.ndarray  # of each row
-    noun: str  # what a step is
-    horizon: int = 1  # how many of them overlap
-    reason: str = ""  # why rows share a sign, where the layout says so
+    noun: np.ndarray  # what a step is, in each group
+    horizon: np.ndarray  # how many of them overlap
+    reason: np.ndarray  # why rows share a sign, where the layout says so
 
 
-def _dates(n: int, time: np.ndarray | None) -> _Timeline:
-    steps = np.arange(n) if time is None else ranks(time)
-    return _Timeline(steps, "date" if _count(steps) < n else "row")
+def _dates(batch: Batch, time: np.ndarray | None) -> _Timeline:
+    steps = batch.row_numbers if time is None else ranks(time)
+    noun = np.where(_count(steps) < batch.sizes, "date", "row")
+    return _Timeline(steps, noun, np.ones(len(batch), int), np.full(len(batch), ""))
 
 
-def _by_layout(panel: Panel, tested: np.ndarray) -> _Timeline:
+def _by_layout(batch: Batch, tested: np.ndarray) -> _Timeline:
     """The `tested` rows decide how far forecasts overlap."""
-    source, time = panel.source, panel.aligned(panel.source.times)
-    names, leads, line = source.schema.columns, source.leads, _dates(len(panel), time)
-    if line.noun == "date":
-        line = line._replace(reason=f"{names['time']} has several rows a date")
+    source, time = batch.source, batch.aligned(batch.source.times)
+    names, leads = source.schema.columns, source.leads
+    steps, noun, horizon, reason = _dates(batch, time)
+    reason = np.where(noun == "date", f"{names.get('time')} has several rows a date", reason)
     if source.horizons is not None and leads.in_steps:
-        farthest = np.nanmax(
-            panel.aligned(source.horizons)[tested] * leads.scale, initial=leads.first
-        )
-        if (horizon := math.ceil(farthest - leads.first - 1e-9) + 1) > 1:
-            line = line._replace(
-                horizon=horizon, reason=f"{names['horizon']} reaches {horizon} steps"
-            )
+        ahead = batch.aligned(source.horizons) * leads.scale
+        farthest = np.fmax.reduce(ahead, 1, where=tested, initial=leads.first)
+        horizon = np.ceil(farthest - leads.first - 1e-9).astype(int) + 1
+        reaches = f"{names['horizon']} reaches " + horizon.astype(str) + " steps"
+        reason = np.where(horizon > 1, reaches, reason)
     if time is None or not source.origins:
-        return line
-    origin = panel.aligned(np.fmin.reduce(list(source.origins.values())))  # which knows least
+        return _Timeline(steps, noun, horizon, reason)
+    origin = reduce(np.fmin, map(batch.aligned, source.origins.values()))  # which knows least
     steps = ranks(origin)
-    overlap = _overlap(time[tested], origin[tested], steps[tested], leads)
-    if overlap < line.horizon:
-        return line._replace(steps=steps, noun="cutoff")
-    words = f"up to {overlap} windows overlap" if overlap > 1 else "the windows do not overlap"
-    return _Timeline(steps, "cutoff", overlap, f"by {names['origin']}, {words}")
+    overlap = _overlap(time, origin, steps, tested, leads)
+    several = "up to " + overlap.astype(str) + " windows overlap"
+    words = f"by {names['origin']}, " + np.where(overlap > 1, several, "the windows do not overlap")
+    reason = np.where(overlap < horizon, reason, words)
+    return _Timeline(steps, np.full(len(batch), "cutoff"), np.maximum(overlap, horizon), reason)
 
 
 def _given_blocks(
-    panel: Panel, tested: np.ndarray, options: DependenceOptions
-) -> tuple[np.ndarray, np.ndarray | None, BlockRule]:
-    """Each row's block and its step in time. All rows count in them, so a gap shifts none."""
-    source = panel.source
-    time = None if options.independent else panel.aligned(source.times)
+    batch: Batch, tested: np.ndarray, options: DependenceOptions
+) -> tuple[np.ndarray, np.ndarray, BlockRule]:
+    """Return each row's block and its step in time. All rows count in them, so a gap shifts none."""
+    source = batch.source
+    time = None if options.independent else batch.aligned(source.times)
     if options.span is not None:
         if time is None or time.dtype.kind != "M":
             raise ValueError(
                 f"`block` is the span {options.span!r}, which needs a `time` column of dates in "
                 "`compare`. Name one, or give a number of rows."
             )
-        rule = BlockRule(f"a sign for each span of {options.span}")
-        return _spans(panel.aligned(source.clock), options.span), None, rule
+        spans = _spans(batch.aligned(source.clock), options.span)
+        return spans, spans, BlockRule(span=options.span)
 
     is_told = options.horizon is not None or options.fixes_blocks or options.independent
-    line = _dates(len(panel), time) if is_told else _by_layout(panel, tested)
-    steps, noun, one, horizon = line.steps, line.noun, line.noun, options.horizon or line.horizon
-    length = block_length(horizon, _count(steps), options.block)
-    cluster = panel.aligned(source.clusters)
-    if cluster is not None:
-        # Clusters that are times take blocks as long as the times would. Others are as given.
-        clocks = [steps, *([] if time is None else [time])]
-        followed = [x for x in clocks if horizon > 1 and _follows(cluster, x)]
-        steps = _in_order(cluster, None if time is None else ranks((followed or clocks)[0]))
-        if is_told and time is None:
-            length = block_length(horizon, _count(steps), options.block)
-        elif not options.fixes_blocks:
-            length = math.ceil(length * _count(steps) / _count(line.steps)) if followed else 1
-        name = source.schema.columns.get("cluster")
-        noun, one = "cluster", f"cluster of {name}" if name else "cluster"
-    is_plain_cluster = cluster is not None and length == 1
-    rule = BlockRule(
-        f"a sign for each block of {counted(length, noun)}" if length > 1 else f"a sign a {one}",
-        None if is_plain_cluster else length,
-        noun,
-        "" if is_plain_cluster else line.reason,
-        is_in_row_order=time is None and cluster is None,
+    steps, noun, horizon, reason = _dates(batch, time) if is_told else _by_layout(batch, tested)
+    horizon = horizon if options.horizon is None else options.horizon + 0 * horizon
+    length, cluster = (
+        block_length(horizon, _count(steps), options.block),
+        batch.aligned(source.clusters),
     )
-    return steps // length, steps, rule
+    if cluster is None:
+        rule = BlockRule(length, noun, reason, is_in_row_order=time is None)
+        return steps // length[:, None], steps, rule
 
-
-def with_given_blocks(panel: Panel, spec: TestSpec, pairs: Sequence[Sequence[str]]) -> Panel:
-    """In time order, with the blocks that the options and the layout demand of these pairs."""
-    if (panel.weights < 0).any():
-        raise ValueError(
-            f"`weights` holds {np.nanmin(panel.weights):g}. Give weights of at least 0."
+    # Clusters that are times take blocks as long as the times would. Others are as given.
+    clock, times = None, _count(steps)
+    is_in_time = (horizon > 1) & _follows(cluster, steps)
+    if time is not None:
+        follows_time = (horizon > 1) & ~is_in_time & _follows(cluster, ranks(time))
+        clock, is_in_time = (
+            np.where(follows_time[:, None], ranks(time), steps),
+            is_in_time | follows_time,
         )
-    if panel.source.positions:  # only the rows that these models have, as the table lists them
-        position = panel.source.first_positions(panel.models)
-        rows = np.flatnonzero(np.isfinite(position) | np.isinf(position).all())
-        is_timed = panel.source.times is not None
-        panel = panel.take(rows if is_timed else rows[np.argsort(position[rows], kind="stable")])
-    tested = reduce(np.logical_or, map(panel.partners, pairs), np.zeros(len(panel), bool))
-    tested &= panel.has_outcome
-    blocks, steps, rule = _given_blocks(panel, tested, spec.dependence)
-    rule = rule._replace(
-        on_average=spec.dependence.chooses_blocks, will_grow=spec.monitor is not None
+    steps = _cluster_steps(cluster, clock)
+    if is_told and time is None:
+        length = block_length(horizon, _count(steps), options.block)
+    elif not options.fixes_blocks:
+        length = np.where(is_in_time, -(-length * _count(steps) // times), 1)
+    name = source.schema.columns.get("cluster", "")
+    rule = BlockRule(length, "cluster", np.where(length > 1, reason, ""), cluster=name)
+    return steps // length[:, None], steps, rule
+
+
+def with_given_blocks(batch: Batch, spec: TestSpec, is_paired: np.ndarray) -> Batch:
+    """Return the batch with the blocks that the options and the layout demand."""
+    weights = batch.panel.weights
+    for group in np.flatnonzero((weights < 0).any(1))[:1]:
+        least = np.nanmin(weights[group])
+        raise batch.error(group, f"`weights` holds {least:g}. Give weights of at least 0.")
+    tested = is_paired & batch.has_outcome
+    blocks, steps, rule = _given_blocks(batch, tested, spec.dependence)
+    rule = rule._replace(on_average=spec.dependence.chooses_blocks)
+    rule = BlockRule(*(np.broadcast_to(x, len(batch)) for x in rule))
+    panel = batch.panel._replace(blocks=blocks)
+    return replace(batch, panel=panel, steps=steps, rule=rule, tested=tested & ~np.isnan(blocks))
+
+
+def with_chosen_blocks(batch: Batch, spec: TestSpec) -> Batch:
+    """Let the data choose longer blocks, from the tested rows, which some models may lack."""
+    groups = np.flatnonzero(batch.tested.any(1))
+    if not (spec.dependence.chooses_blocks and len(groups) and len(batch.models) > 1):
+        return batch
+    panel, steps = batch.ordered.panel.take_groups(groups), batch.ordered.steps[groups]
+    has_forecast = batch.in_order(batch.has_forecast)[groups]
+    if has_gaps := not has_forecast.all():
+        first = panel.spread(has_forecast.argmax(1, keepdims=True))
+        stand_in = np.take_along_axis(panel.forecasts, first, 1)
+        panel = panel._replace(
+            forecasts=np.where(panel.spread(has_forecast), panel.forecasts, stand_in)
+        )
+    shares_steps = (batch.times[groups] < panel.is_present.sum(1)).any()
+    choice = choose_blocks(
+        panel,
+        spec,
+        steps if shares_steps else None,
+        batch.rule.is_in_row_order[0],
+        has_forecast & panel.is_present[:, None] if has_gaps else None,
     )
-    return replace(panel, blocks=blocks, steps=steps, rule=rule, tested=tested & ~np.isnan(blocks))
+    count, is_short = np.zeros(len(batch), int), np.zeros(len(batch), bool)
+    count[groups], is_short[groups] = choice
+    return with_choice(batch, count, is_short)
 
 
-def block_task(panel: Panel, spec: TestSpec) -> BlockTask | None:
-    """If the data are to choose. They do so from the tested rows, which some models may lack."""
-    if not (panel.rule.on_average and panel.tested.any() and len(panel.models) > 1):
-        return None
-    rows = slice(None) if panel.tested.all() else panel.tested
-    forecasts = [x[rows] for x in panel.forecasts]
-    present, weights = np.array([x[rows] for x in panel.present.values()]), panel.weights[rows]
-    if not present.all():  # any forecast will do at weight 0
-        stack = np.stack(forecasts)
-        stand_in = stack[present.argmax(0), np.arange(present.shape[1])]
-        stack[~present] = np.broadcast_to(stand_in, stack.shape)[~present]
-        forecasts = list(stack)
-    models = Panel(
-        tuple(forecasts),
-        panel.observed[rows],
-        present * weights / weights.max(),
-        ranks(panel.blocks[rows]),
+def with_choice(batch: Batch, count: np.ndarray, is_short: np.ndarray) -> Batch:
+    """Give each group this `count` of even blocks, unless it is 0. Untested rows join one nearby."""
+    if not (count.any() or is_short.any()):
+        return batch
+    places, times = ranks_among(batch.steps, batch.tested)
+    chosen = (
+        places * count[:, None] // np.maximum(times, 1)[:, None] + 0 * batch.steps
+    )  # keeps a NaN
+    is_chosen, (length, spare) = count > 0, np.divmod(times, np.maximum(count, 1))
+    rule = batch.rule._replace(
+        length=np.where(is_chosen, length + (spare > 0), batch.rule.length),
+        reason=np.where(is_chosen, "", batch.rule.reason),
+        chosen=count,
+        are_uneven=is_chosen & (spare > 0),
+        is_short=is_short,
     )
-    return BlockTask(models, spec, ranks(panel.steps[rows]), panel.rule.is_in_row_order)
+    blocks = np.where(is_chosen[:, None], chosen, batch.panel.blocks)
+    return replace(batch, panel=batch.panel._replace(blocks=blocks), rule=rule)
 
 
-def with_choice(panel: Panel, choice: BlockChoice | None) -> Panel:
-    """Rows that are not tested join a block nearby."""
-    if choice is None or not (choice.count or choice.is_short):
-        return panel
-    count, rule = int(choice.count), panel.rule._replace(is_short=bool(choice.is_short))
-    if not count:
-        return replace(panel, rule=rule)
-    times = distinct(panel.steps[panel.tested])
-    starts = times[-(-np.arange(1, count) * len(times) // count)]
-    blocks = np.searchsorted(starts, panel.steps, "right") + 0 * panel.steps  # which keeps a NaN
-    length, spare = divmod(len(times), count)
-    size = f"{length:,} or " * bool(spare) + counted(length + bool(spare), rule.noun)
-    words = f"a sign for each block of {size}, as the data chose"
-    rule = rule._replace(words=words, length=length + bool(spare), reason="", chosen=count)
-    return replace(panel, blocks=blocks, rule=rule)
-
-
-def boundary_of(panel: Panel, spec: TestSpec) -> Boundary:
-    """At the number of times that it has tested."""
-    if spec.monitor is None:
-        return Boundary()
-    steps = panel.blocks if panel.steps is None else panel.steps
-    return Boundary(
-        len(distinct(steps if panel.tested is None else steps[panel.tested])), spec.monitor
+def note_blocks(batch: Batch, spec: TestSpec, notes: Notes) -> None:
+    source, rule = batch.source, batch.rule
+    notes.add_where(
+        rule.reason != "",
+        "layout_blocks",
+        signs=lambda groups: Later(_words, *(x[groups] for x in rule)),
+        reason=rule.reason,
     )
-
-
-def note_blocks(panel: Panel, spec: TestSpec, notes: Notes) -> None:
-    source = panel.source
-    if panel.rule.reason:
-        notes.add("layout_blocks", signs=panel.rule.words, reason=panel.rule.reason)
     is_unknown = source.horizons is not None and not (source.origins or source.leads.in_steps)
     if is_unknown and spec.dependence == DependenceOptions() and source.clusters is None:
         notes.add("unknown_lead_unit", column=source.schema.columns["horizon"])
+
+
+def _words(*fields: Array) -> str:
+    return BlockRule(*fields).words

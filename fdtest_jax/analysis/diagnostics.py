@@ -2,58 +2,90 @@
 
 import numpy as np
 
-from .._text import counted, quoted
+from .._arrays import group_sums, mean_of, nonzero, run_numbers, sampled_rows
 from ..engine import row_totals
-from ..method import TestSpec
-from ..notes import Notes
+from ..notes import Later, Notes
 from ..panel import Panel
 from ..records import Diagnostics
+from .pairing import Pairs
 
 _LARGEST = 3
+_SAMPLED_VALUES = 100_000  # of a forecast, in which ties are counted
 
 
-def _autocorrelation(sums: np.ndarray) -> float:
-    """Of their signed roots, in which a few rows cannot hide a dependence."""
-    roots = np.sign(sums) * np.sqrt(np.abs(sums))
-    roots -= roots.mean()
-    return float((roots[1:] * roots[:-1]).sum() / ((roots * roots).sum() or 1))
+def _autocorrelation(sums: np.ndarray, count: np.ndarray) -> np.ndarray:
+    """Return that of their signed roots, in which a few rows cannot hide a dependence."""
+    roots, is_block = (
+        np.copysign(np.sqrt(abs(sums)), sums),
+        np.arange(sums.shape[1]) < count[:, None],
+    )
+    roots = (roots - mean_of(roots, is_block)) * is_block
+    return np.vecdot(roots[:, 1:], roots[:, :-1]) / nonzero(np.vecdot(roots, roots))
 
 
-def _concentration(terms: np.ndarray) -> float:
-    squares = np.sort(terms**2)
-    return float(squares[-_LARGEST:].sum() / (squares.sum() or 1))
+def _concentration(terms: np.ndarray) -> np.ndarray:
+    squares = np.partition(terms**2, -min(_LARGEST, terms.shape[1]))
+    return squares[:, -_LARGEST:].sum(1) / nonzero(squares.sum(1))
 
 
-def diagnose(pair: Panel, spec: TestSpec, has_scores: bool, notes: Notes) -> Diagnostics:
-    """`has_scores` says whether any statistic or draw was other than 0."""
-    first, second, about = pair.first, pair.second, quoted(pair.models)
-    differs = (first != second).reshape(len(pair), -1).any(1)
-    totals = row_totals(pair, spec) * pair.weights
-    totals = totals if np.isfinite(totals).all() else np.nan_to_num(totals)
-    scaled = totals / (np.abs(totals).max() or 1)
-    sums = np.bincount(pair.blocks, scaled)
-    sample = slice(None, None, 1 + first.size // 100_000)
-    ties = np.unique(np.concatenate([first[sample], second[sample]]), return_counts=True)[1]
-    rows, signs = (int(np.count_nonzero(x)) for x in (differs, np.bincount(pair.blocks, differs)))
+def _tied_share(pairs: Panel) -> np.ndarray:
+    forecasts, counts = pairs.forecasts, pairs.is_present
+    if counts.shape[1] > (size := _SAMPLED_VALUES // forecasts[0, 0, 0].size):
+        rows, counts = sampled_rows(counts, size)
+        forecasts = pairs.take_rows(rows).forecasts
+    values = np.where(pairs.spread(counts[:, None]), forecasts, np.nan).reshape(len(counts), -1)
+    ordered = np.sort(values)
+    ties = group_sums(1.0 * ~np.isnan(ordered), run_numbers(ordered), values.shape[1])
+    return ties.max(1) / ties.sum(1)
+
+
+def diagnose(pairs: Pairs, has_scores: np.ndarray, notes: Notes) -> Diagnostics:
+    """Return arrays (pair,). `has_scores` says whether any statistic or draw was other than 0."""
+    panel, spec, about, notes = pairs.panel, pairs.spec, pairs.about, pairs.own(notes)
+    differs = (panel.first != panel.second).reshape(*panel.weights.shape, -1).any(
+        2
+    ) & panel.is_present
+    totals = np.nan_to_num(row_totals(panel, spec) * panel.weights)
+    scaled, size = totals / nonzero(abs(totals).max(1, keepdims=True)), pairs.n_signs.max()
+    sums = group_sums(scaled, pairs.blocks, size)
+    rows, signs = differs.sum(1), group_sums(differs, pairs.blocks, size).sum(1)
     concentration = _concentration(sums)
 
+    notes.add_where(rows == 0, "identical", about=about)
+    are_few = (
+        (0.5**signs > spec.significance) & (spec.significance >= 0.5**pairs.n_signs) & (rows > 0)
+    )
+
+    def largest_rows(cases: np.ndarray) -> Later:
+        batch, groups = pairs.sharing.batch, pairs.sharing.groups[cases]
+        places = np.argsort(-abs(scaled[cases]), kind="stable")[:, :_LARGEST].T
+        return Later(
+            _listed, *(batch.row_names(groups, batch.ordered.rows[groups, x]) for x in places)
+        )
+
     # Differences that come in spells are ordinary, and are why the data chose longer blocks.
-    in_spells = pair.rule.chosen > 0
-    ending, count = "_in_spells" * in_spells, rows if in_spells else signs
-    if not rows:
-        notes.add("identical", about=about)
-    elif 0.5**signs > spec.significance >= 0.5**pair.n_signs:
-        notes.add("few_differences" + ending, about=about, rows=rows, signs=signs)
-    elif count >= 30 and (share := _concentration(scaled) if in_spells else concentration) > 0.9:
-        notes.add(
+    for ending, noun, is_kind, count, share in (
+        ("", "sign", ~pairs.are_chosen, signs, concentration),
+        ("_in_spells", "row", pairs.are_chosen, rows, _concentration(scaled)),
+    ):
+        notes.add_where(
+            is_kind & are_few, "few_differences" + ending, about=about, rows=rows, signs=signs
+        )
+        notes.add_where(
+            is_kind & ~are_few & (count >= 30) & (share > 0.9),
             "concentration" + ending,
             about=about,
             largest=_LARGEST,
-            count=counted(count, "row" if in_spells else "sign"),
+            count=count,
+            noun=noun,
             share=share,
-            rows=[pair.row_name(i) for i in np.argsort(-abs(scaled))[:_LARGEST]],
+            rows=largest_rows,
         )
-    if rows and not (has_scores or totals.any()):
-        notes.add("equal_scores", about=about)
-    tied_share = float(ties.max() / ties.sum())
-    return Diagnostics(rows, signs, concentration, tied_share, _autocorrelation(sums))
+    notes.add_where((rows > 0) & ~has_scores & ~totals.any(1), "equal_scores", about=about)
+    return Diagnostics(
+        rows, signs, concentration, _tied_share(panel), _autocorrelation(sums, pairs.n_signs)
+    )
+
+
+def _listed(*names: str) -> tuple[str, ...]:
+    return names

@@ -5,13 +5,11 @@ import math
 import numpy as np
 
 from ..engine import mean_curves
-from ..group_records import GroupResult
 from ..method import Custom, Supremum, TestSpec
-from ..panel import Panel
-from ..records import Evidence, Pair
+from ..records import Evidence
+from ..rows import Rows
 from .curves import for_curves, span_of
 from .losses import are_probabilities
-from .pairing import shared_rows
 
 _STEPS = 40  # into which the evidence is cut, each with as much of it
 _MOST = 0.55  # of the evidence
@@ -21,18 +19,7 @@ _SLIVER = 0.05  # of two ranges, if it parts them
 _WORTH_TWO = 0.8  # of one range's width
 
 
-def verdicts_evidence(group: GroupResult, panel: Panel) -> dict[Pair, Evidence]:
-    """Of the rejections that a verdict names: a lone pair's, or a beaten leader's."""
-    leader = group.ranked[0]
-    rival = group.strongest_rival(leader)
-    if group.doubts or group.spec.null == "equal" or not (rival or len(group.models) == 2):
-        return {}
-    other = rival or group.ranked[1]
-    pairs = [x for x in ((leader, other), (other, leader)) if group.is_rejected(*x)]
-    return {x: evidence_of(shared_rows(panel, x), group.spec) for x in pairs}
-
-
-def evidence_of(pair: Panel, spec: TestSpec) -> Evidence:
+def evidence_of(pair: Rows, spec: TestSpec) -> Evidence:
     """Of the first statistic. A supremum counts as a high power."""
     functional, spec, target = spec.statistics[0], for_curves(spec), spec.target
     power = (
@@ -53,7 +40,7 @@ def evidence_of(pair: Panel, spec: TestSpec) -> Evidence:
     worse, better = (sum(np.interp(thetas, sums[i][0], sums[i][k]) for i in parts) for k in (1, 2))
     held = totals[parts, 0].sum() / totals[:, 0].sum()
     values = pair.observed
-    if are_probabilities(pair, target):
+    if are_probabilities(pair.panel, target)[0]:
         values = np.concatenate([x.reshape(len(x), -1)[:, parts] for x in pair.forecasts])
     ranges, share = _narrowest(
         thetas, np.array([worse, better]), np.sort(values, None), _MOST / held

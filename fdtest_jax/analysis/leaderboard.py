@@ -1,116 +1,143 @@
-"""The models of one group, best first."""
+"""The standing of each model in each group of a batch."""
 
-import math
-from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Mapping
 
 import numpy as np
 
-from ..group_records import GroupResult, others_than
+from .._arrays import group_maxima, group_sums, nonzero, take
 from ..method import TestSpec
-from ..notes import Notes
-from ..panel import Panel
-from ..records import Calibration, Pair, Skill, Standing
-from .backtest import backtest
-from .calibration import calibrations, is_scored, own_rows
-from .losses import are_probabilities, log_losses, mean_losses, skill_of
-from .pairing import shared_rows
-from .periods import heavy_times
-from .scaling import heavy_series
+from ..notes import Later, Notes
+from .backtest import backtests
+from .batch import Batch
+from .calibration import as_column, calibration_values
+from .losses import log_losses, mean_losses, weighted_mean
+from .pairing import has_partner
+from .regret import regret_readings
 
-_NO_SKILL = Skill._make([*[math.nan] * 7, 0])
+Columns = dict[str, np.ndarray]
 
 
-def with_standings(
-    group: GroupResult,
-    panel: Panel,
-    regrets: Mapping[Pair, float],
-    notes: Notes,
-) -> GroupResult:
-    """For a group that holds its tests, with the regret bounds of its ordered pairs."""
-    spec, order, standings = group.spec, best_first([group]), []
-    calibration: dict[str, Calibration] = {}
-    reference, losses = spec.benchmark or order[0], {}
-    for name in panel.models:
-        if not (n := int(np.count_nonzero(is_scored(panel, name)))):
-            continue
-        # A pair that has all of a model's rows has scored it already.
-        if whole := next((x for x in group.tests if x.first == name and x.n == n), None):
-            loss, own = group.loss_beside(name, whole.second), whole.calibration
-        else:
-            rows = own_rows(panel, name)
-            (loss,), own = mean_losses(rows, spec), calibrations(rows, spec.target)
-        losses[name] = loss, n
-        calibration |= {name: own[name]} if own else {}
-    has_log_loss = are_probabilities(panel, spec.target)
-    for name in order:
-        skill, log_loss = skill_against(group, name, reference, losses[name][1]), None
-        if has_log_loss:
-            rows = own_rows(panel, name)
-            log_loss = float(
-                np.average(log_losses(rows.first, rows.observed, spec.target), weights=rows.weights)
-            )
-        regret = _largest_regret(name, panel.models, spec, regrets)
-        standings.append(
-            Standing(
-                name,
-                *losses[name],
-                skill,
-                *regret,
-                calibration.get(name),
-                log_loss,
-                backtest(panel, spec, name),
-            )
-        )
-    if undefined := [repr(x.model) for x in standings if math.isnan(x.loss)]:
-        notes.add("undefined_loss", loss=spec.target.familiar_loss.name, names=undefined)
-    other = others_than(reference, [group], order)[0] if order[0] == reference else reference
-    lead = other, skill_of(group.moments[order[0], other], spec)
-    heavy = heavy_series(panel, spec, order[0])
-    if group.decisive[order[0], other].diagnostics.concentration > 0.4:  # which most data settle
-        group = replace(group, heavy_times=heavy_times(shared_rows(panel, [order[0], other]), spec))
-    return replace(group, standings=standings, calibration=calibration, lead=lead, heavy=heavy)
+def leads(loss: np.ndarray, other_loss: np.ndarray, is_relative: bool | np.ndarray) -> np.ndarray:
+    """Return a model's lead over another on their shared rows, as a share where that makes sense."""
+    return (other_loss - loss) / np.where(is_relative, nonzero(abs(loss + other_loss)), 1)
 
 
-def best_first(groups: Sequence[GroupResult]) -> list[str]:
-    """By the mean lead over the other models, each on shared rows: some rows are easier.
+def best_first(
+    lead: np.ndarray, is_rejected: np.ndarray, firsts: np.ndarray, is_benchmark: np.ndarray
+) -> np.ndarray:
+    """Order the models by their mean lead, and then by how often they are beaten: (..., model).
 
-    A lead is relative where ratios make sense. Of a user's own scores, which may be negative, it is
-    so only across groups, as those may differ in their unit.
+    The arrays have a value for each null, under which the model in `firsts` dominates. Leads are
+    on shared rows, since some rows are easier than others.
     """
-    leads: dict[str, list[float]] = {name: [] for group in groups for name in group.models}
-    beaten, benchmark = Counter[str](), groups[0].spec.benchmark
-    for group in groups:
-        target = group.spec.target
-        is_relative = target.loss_is_area and (len(groups) > 1 or not target.is_black_box)
-        for first, second in group.moments:
-            a, b = group.loss_beside(first, second), group.loss_beside(second, first)
-            beaten[first] += group.is_rejected(first, second)
-            if math.isfinite(lead := (b - a) / (abs(a + b) or 1) if is_relative else b - a):
-                leads[first].append(lead)
-    scores = {name: sum(own) / len(own) if own else -math.inf for name, own in leads.items()}
-    if benchmark is not None and leads.get(benchmark):  # which is what the others lead by
-        scores[benchmark] = 0
-    return sorted(leads, key=lambda name: (-scores[name], beaten[name]))
+    is_known, count = np.isfinite(lead), len(is_benchmark)
+    sums, known, beaten = (
+        group_sums(1.0 * x, firsts, count)
+        for x in (np.where(is_known, lead, 0), is_known, is_rejected)
+    )
+    means = np.where(is_benchmark, 0, sums / nonzero(known))  # the others lead the benchmark
+    return np.lexsort((beaten, np.where(known > 0, -means, np.inf)))
 
 
-def skill_against(group: GroupResult, name: str, reference: str, rows: int) -> Skill:
-    """`rows` are the model's own."""
-    if name != reference:
-        moments = group.moments.get((name, reference))
-        return _NO_SKILL if moments is None else skill_of(moments, group.spec)
-    skill = 0.0 if group.spec.target.loss_is_area else math.nan
-    return Skill(skill, skill, skill, 0.0, 0.0, 0.0, math.nan, rows)
+def own_columns(batch: Batch, spec: TestSpec, are_chances: np.ndarray) -> Columns:
+    """Return what each model has on its own rows: (group, model)."""
+    alone, shape, target = batch.by_model, batch.is_scored.shape[:2], spec.target
+    values = calibration_values(alone, target).reshape(*shape, -1)
+    nothing, log_loss = np.full(shape, np.nan), np.nan
+    if are_chances.any():
+        log_loss = weighted_mean(
+            log_losses(alone.first, alone.observed, target), alone.weights
+        ).reshape(shape)
+    calibration = dict.fromkeys(["bias", "hit_rate", "hit_rate_low", "hit_rate_high"], nothing)
+    if target.form.levels is not None:  # of many levels, the two outermost
+        names = ["hit_rate"] if values.shape[-1] == 1 else ["hit_rate_low", "hit_rate_high"]
+        calibration |= dict(zip(names, (values[..., 0], values[..., -1]), strict=False))
+    elif values.size:  # of many classes, the largest
+        calibration["bias"] = take(values, abs(values).argmax(-1, keepdims=True))[..., 0]
+    return {
+        "model": batch.names[None],
+        "loss": mean_losses(alone, spec).reshape(shape),
+        "n": batch.is_scored.sum(2),
+        "rows": batch.has_forecast.sum(2),
+        "with_partner": has_partner(batch).sum(2),
+        "with_outcome": (batch.has_forecast & ~np.isnan(batch.panel.observed)[:, None]).sum(2),
+        "calibration": as_column(values),
+        **calibration,
+        "log_loss": np.where(are_chances[:, None], log_loss, nothing),
+        **backtests(batch, spec)._asdict(),
+    }
 
 
-def _largest_regret(
-    name: str, models: Sequence[str], spec: TestSpec, regrets: Mapping[Pair, float]
-) -> tuple[float, str | None]:
-    """Its largest bound, and against whom. Nothing is shown without a test, and NaN comes first."""
-    if not regrets:
-        return math.nan, None
-    others = [x for x in models if x != name and spec.benchmark in (None, name, x)]
-    bounds = [regrets.get((name, other), math.inf) for other in others]
-    largest = int(np.argmax(bounds))
-    return bounds[largest], others[largest]
+def ranked_columns(
+    batch: Batch, spec: TestSpec, nulls: np.ndarray, tests: Mapping[str, np.ndarray]
+) -> tuple[Columns, Columns]:
+    """Return what the first statistic's tests (group, null) say of each model, and of each group.
+
+    `nulls` is (null, 2): the model that dominates, and the other. A null that was not tested has
+    the p-value NaN.
+    """
+    (firsts, seconds), count, target = nulls.T, len(batch.models), spec.target
+    is_tested, is_rejected = (
+        ~np.isnan(tests["adjusted_pvalue"]),
+        tests["adjusted_pvalue"] <= spec.significance,
+    )
+    # A user's own scores may be negative, so their leads are no shares within a group.
+    lead = leads(
+        tests["loss"], tests["other_loss"], target.loss_is_area and not target.is_black_box
+    )
+    order = best_first(lead, is_rejected, firsts, batch.names == spec.benchmark)
+    was_tested, is_beaten = (group_sums(x, firsts, count) for x in (is_tested, is_rejected))
+    order = take(order, np.argsort(~take(was_tested, order), kind="stable"))
+    place = np.where(was_tested, order.argsort(), -1)
+
+    # Nothing is shown of a regret that has no test, and an undefined one is the worst of all.
+    regret = np.where(is_tested, tests["regret_bound"], np.inf)
+    badness = np.where(np.isnan(regret), np.inf, np.minimum(regret, np.finfo(float).max))
+    is_worst = badness == group_maxima(badness, firsts, count, 0)[:, firsts]
+    worst = -group_maxima(
+        np.where(is_worst, -np.arange(len(nulls)), -len(nulls)), firsts, count, 1 - len(nulls)
+    )
+    by_model = {
+        "place": place,
+        "is_beaten": is_beaten,
+        "regret_bound": take(regret, worst),
+        "regret_against": batch.names[seconds[worst]],
+    }
+    if not regret_readings(spec):
+        by_model |= {"regret_bound": np.array(np.nan), "regret_against": np.array(None)}
+    return by_model, _advice(batch, spec, nulls, is_rejected, place, is_beaten)
+
+
+def _advice(
+    batch: Batch,
+    spec: TestSpec,
+    nulls: np.ndarray,
+    is_rejected: np.ndarray,
+    place: np.ndarray,
+    is_beaten: np.ndarray,
+) -> Columns:
+    """Say whether to switch from the benchmark, or else from the leader, and to which model."""
+    (firsts, seconds), count = nulls.T, len(batch.models)
+    is_champion = (
+        place == 0 if spec.benchmark is None else (batch.names == spec.benchmark) & (place >= 0)
+    )
+    is_rival = group_sums(is_rejected & is_champion[:, firsts], seconds, count)
+    loses = group_sums(is_rejected & is_champion[:, seconds], firsts, count)
+    is_winner, is_best = is_rival & ~is_beaten, (loses | is_champion | (place < 0)).all(1)
+    cases = [is_winner.any(1), is_rival.any(1), is_best]
+    named = np.select([x[:, None] for x in cases[:2]], [is_winner, is_rival], is_champion)
+    return {
+        "advice": np.select(cases, ["switch", "depends", "stay"], "collect").astype(object),
+        "advised": batch.names[np.where(named, place, count).argmin(1)],
+    }
+
+
+def note_undefined_losses(
+    batch: Batch, spec: TestSpec, is_undefined: np.ndarray, notes: Notes
+) -> None:
+    notes.add_where(
+        is_undefined.any(1),
+        "undefined_loss",
+        loss=spec.target.familiar_loss.name,
+        names=lambda groups: Later(batch.quoted_names.__getitem__, is_undefined[groups]),
+    )

@@ -1,35 +1,35 @@
 """The comparisons that would take over an hour, or not fit in memory."""
 
-import math
-
 from ..io import Groups
-from ..method import PAGE, TestSpec
-from .pairing import pairs_of
+from ..method import TestSpec
 
 _HOUR = 3600
-# Seconds on two cores: for a pair; and for each page of draws and level, without and with its rows.
-_A_PAIR, _A_PAGE, _A_ROW = 2e-3, 1e-3, 5e-7
+# Seconds on two cores: for a pair; and for each of its levels, by the draw and by the row.
+_A_PAIR, _A_DRAW, _A_ROW = 2e-4, 3e-7, 1e-6
 _MOST_KEPT = 200_000_000  # pairs × draws in a group, whose adjustment keeps 16 bytes of each
 
 
-def checked_size(groups: Groups, spec: TestSpec) -> tuple[int, int]:
-    """The number of pairs, and the most rows in a group."""
-    alike = len(groups.panels) if groups.is_grid else 1
-    pairs, seconds, longest = 0, 0.0, 0
-    for panel in [groups.panels[0]] if groups.is_grid else groups.panels:
-        own, levels = len(pairs_of(panel.models, spec.benchmark)), math.prod(panel.first.shape[1:])
+def pair_count(models: tuple[str, ...], benchmark: str | None) -> int:
+    others = len(models) - 1
+    return len(models) * others // 2 if benchmark is None else others * (benchmark in models)
+
+
+def checked_size(groups: Groups, spec: TestSpec) -> int:
+    """Return the number of pairs in all groups."""
+    pairs, seconds = 0, 0.0
+    for _, sizes, models, width in groups.extents:
+        own = pair_count(models, spec.benchmark)
         if own > 1 and own * len(spec.statistics) * spec.draws > _MOST_KEPT:
             raise ValueError(
                 f"{own:,} pairs with {spec.draws:,} draws each would not fit in memory. Test each "
                 "model against a `benchmark`, name fewer models, or set fewer `draws`."
             )
-        pages = levels * (spec.draws // PAGE + 1)
-        seconds += alike * own * (_A_PAIR + pages * (_A_PAGE + _A_ROW * len(panel)))
-        pairs, longest = pairs + alike * own, max(longest, len(panel))
+        seconds += own * (_A_PAIR + width * (_A_DRAW * spec.draws + _A_ROW * sizes)).sum()
+        pairs += own * len(sizes)
     if pairs > 1 and seconds > _HOUR:
         raise ValueError(
             f"The data have {pairs:,} pairs to test, and the limit at their size is "
             f"{int(pairs * _HOUR / seconds):,}: about an hour. Test each model against a "
             "`benchmark`, set fewer `draws`, or take fewer models or groups at a time."
         )
-    return pairs, longest
+    return pairs

@@ -1,43 +1,42 @@
-"""The familiar loss; and of two forecasts the skill, its interval, and the Diebold–Mariano test."""
-
-import functools
-import math
+"""The familiar loss; and for two forecasts the skill, its interval and the Diebold–Mariano test."""
 
 import numpy as np
 
+from .._arrays import Array, nonzero
 from ..engine import row_areas
-from ..method import SUREST, TestSpec, clustered_error
+from ..method import SUREST, Boundary, TestSpec, clustered_variance
 from ..panel import Panel
-from ..records import LossMoments, Skill
+from ..records import Skill
 from ..targets import Loss, Mean, Median, Target
-from .dependence import boundary_of
+from .pairing import Pairs
 
 
-@functools.lru_cache(1024)
-def student_quantile(level: float, degrees: float) -> float:
+def student_quantile(level: Array, degrees: Array) -> Array:
     from scipy.special import stdtrit
 
-    return float(stdtrit(degrees, level))
+    return stdtrit(degrees, level)
 
 
-def are_probabilities(panel: Panel, target: Target) -> bool:
-    """Of classes, or of an event that the outcomes code as 1."""
-    y = panel.observed
-    if not isinstance(target, Mean) or (y * (1 - y) > 0).any() or (abs(y - 0.5) > 0.5).any():
-        return target.form.kind == "classes"
-    return not any((abs(x - 0.5) > 0.5).any() for x in panel.forecasts)
+def are_probabilities(panel: Panel, target: Target) -> np.ndarray:
+    """Return whether each group forecasts classes, or an event that its outcomes code as 1."""
+    y, x = panel.observed, panel.forecasts.reshape(len(panel.observed), -1)
+    if not isinstance(target, Mean):
+        return np.full(len(y), target.form.kind == "classes")
+    are_events = ((y == 0) | (y == 1) | np.isnan(y)).all(1)
+    are_events[are_events] = ~(abs(x[are_events] - 0.5) > 0.5).any(1)
+    return are_events
 
 
 def log_losses(x: np.ndarray, y: np.ndarray, target: Target, least: float = 0) -> np.ndarray:
-    came = (x * target.perfect(y)).sum(1) if x.ndim > 1 else np.where(y, x, 1 - x)
+    came = (x * target.perfect(y)).sum(-1) if target.columns else np.where(y, x, 1 - x)
     with np.errstate(all="ignore"):
         return -np.log(np.maximum(came, least))
 
 
-def usual_loss(panel: Panel, spec: TestSpec) -> Loss:
-    """By the name that the field gives it for such data."""
+def usual_loss(spec: TestSpec, is_of_probabilities: bool) -> Loss:
+    """Return the loss by the name that the field gives it for such data."""
     loss, kind = spec.target.familiar_loss, spec.scale and spec.scale.kind
-    if spec.is_log_loss or are_probabilities(panel, spec.target):
+    if spec.is_log_loss or is_of_probabilities:
         return Loss("log loss" if spec.is_log_loss else "Brier score", loss.factor)
     if kind == "naive" and isinstance(spec.target, Median):
         return Loss("MASE", loss.factor)
@@ -47,81 +46,94 @@ def usual_loss(panel: Panel, spec: TestSpec) -> Loss:
 
 
 def row_losses(panel: Panel, spec: TestSpec) -> np.ndarray:
-    """(models, rows). That of a user's own scores is their area."""
-    target = spec.target
+    """Return the losses (group, model, row). That of a user's own scores is their area."""
+    target, y = spec.target, panel.observed[:, None]
     if target.is_black_box:
-        return np.array([row_areas(x, panel, spec) for x in panel.forecasts])
+        return np.stack([row_areas(x, panel, spec) for x in panel.forecasts.swapaxes(0, 1)], 1)
     if spec.is_log_loss:
-        return np.array([log_losses(x, panel.observed, target, SUREST) for x in panel.forecasts])
+        return log_losses(panel.forecasts, y, target, SUREST)
     with np.errstate(all="ignore"):
-        losses = np.array([target.loss(x, panel.observed) for x in panel.forecasts])
-    return target.familiar_loss.factor * losses
+        return target.familiar_loss.factor * target.loss(panel.forecasts, y)
 
 
-def mean_losses(panel: Panel, spec: TestSpec) -> list[float]:
-    return ((row_losses(panel, spec) * panel.weights).sum(1) / panel.weights.sum()).tolist()
+def weighted_mean(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Return the mean over the rows. One of weight 0 does not count, even if it is infinite."""
+    return np.where(weights > 0, values * weights, 0).sum(-1) / weights.sum(-1)
 
 
-def effective_count(weights: np.ndarray) -> float:
-    """As many of equal weight would be as precise (Kish 1965)."""
-    return float(weights.sum() ** 2 / (weights @ weights))
+def mean_losses(panel: Panel, spec: TestSpec) -> np.ndarray:
+    """Return the mean losses (group, model)."""
+    return weighted_mean(row_losses(panel, spec), panel.weights[:, None])
+
+
+def effective_count(weights: np.ndarray) -> np.ndarray:
+    """Return how many rows of equal weight would be as precise (Kish 1965)."""
+    return weights.sum(-1) ** 2 / np.vecdot(weights, weights)
 
 
 def fewest_rare(spec: TestSpec) -> int:
-    """Outcomes in the rarer tail or class. With fewer, a bound misses too often."""
+    """Return the outcomes in the rarer tail or class below which a bound misses too often."""
     return 3 if spec.monitor is None else 20
 
 
-def lacks_rare_outcomes(pair: Panel, spec: TestSpec) -> bool:
-    expected = effective_count(pair.weights) * spec.target.rarity(pair.forecasts, pair.observed)
-    return expected < fewest_rare(spec) - 1e-9
+def lacks_rare_outcomes(pairs: Panel, spec: TestSpec) -> np.ndarray:
+    rarity = spec.target.rarity([pairs.first, pairs.second], pairs.observed, pairs.is_present)
+    return effective_count(pairs.weights) * rarity < fewest_rare(spec) - 1e-9
 
 
-def loss_moments(pair: Panel, spec: TestSpec) -> LossMoments:
-    losses = row_losses(pair, spec)
-    unit = np.abs(losses[np.isfinite(losses)]).max(initial=0) or 1
-    columns = np.array([*losses, losses[0] - losses[1]]) / unit
-    first, second, difference = (columns * pair.weights).sum(1) / pair.weights.sum()
-    variances = tuple(clustered_error(columns.T, pair, pair.n_signs) ** 2)
-    return LossMoments(
-        first,
-        second,
-        difference,
-        variances,
-        unit,
-        losses.min() >= 0,
-        len(pair),
-        pair.n_signs - 1,
-        boundary_of(pair, spec),
-        spec.monitor is not None and lacks_rare_outcomes(pair, spec),
+def loss_columns(pairs: Pairs) -> dict[str, np.ndarray]:
+    """Hold each model's loss against the other's: (pair, 2), with the rows of a sign as a cluster."""
+    from scipy.special import stdtr
+
+    panel, spec, count = pairs.panel, pairs.spec, pairs.n_signs[:, None]
+    losses, weights = row_losses(panel, spec), panel.weights[:, None]
+    # In this unit, even fourth powers are in range.
+    unit = nonzero(abs(losses).max((1, 2), where=np.isfinite(losses), initial=0))[:, None]
+    columns = np.concatenate([losses, losses[:, :1] - losses[:, 1:]], 1) / unit[..., None]
+    means = weighted_mean(columns, weights)
+    variances = clustered_variance(columns, weights, pairs.blocks[:, None], count)
+    own, other, difference = means[:, :2], means[:, 1::-1], means[:, 2:] * [1, -1]
+
+    boundary, error = (
+        Boundary(pairs.boundary.times[:, None], spec.monitor),
+        np.sqrt(variances[:, 2:]),
     )
+    t = -student_quantile(boundary.level(spec.significance, 2) / 2, count - 1)
+    pvalue = boundary.pvalue(2 * stdtr(count - 1, -abs(difference) / error), 2)
+    pvalue = np.where(difference == 0, 1.0, pvalue)
+    if spec.monitor is not None:
+        is_early = lacks_rare_outcomes(panel, spec)[:, None]
+        t, error, pvalue = (
+            np.where(is_early, *x) for x in ((np.inf, t), (np.inf, error), (1, pvalue))
+        )
+    has_skill = spec.target.loss_is_area & (losses.min((1, 2))[:, None] >= 0) & (other > 0)
+    skills = -difference / other, *_fieller(difference, other, variances, t)
+    differences = difference, difference - t * error, difference + t * error
+    skill = Skill(
+        *(np.where(has_skill, x + 0.0, np.nan) for x in skills),
+        *(unit * x for x in differences),
+        pvalue,
+        np.broadcast_to(pairs.n[:, None], own.shape),
+    )
+    # Two losses are those of copies if they differ by no more than the rounding of a copy.
+    are_copies = (difference == 0) | (difference**2 + variances[:, 2:] <= 1e-6 * variances[:, :2])
+    return skill._asdict() | {
+        "loss": unit * own,
+        "other_loss": unit * other,
+        "are_copies": are_copies,
+    }
 
 
-def _fieller(moments: LossMoments, t: float) -> tuple[float, float]:
-    """The skills s at which a t-test accepts that d + s·L has mean 0 (Fieller 1954).
+def _fieller(
+    d: np.ndarray, loss: np.ndarray, variances: np.ndarray, t: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the skills s at which a t-test accepts that d + s·L has mean 0 (Fieller 1954).
 
     So the interval excludes 0 exactly when the Diebold–Mariano test rejects.
     """
-    d, loss, (own, ll, dd) = moments.difference, moments.second, moments.variances
+    own, ll, dd = variances[:, :2], variances[:, 1::-1], variances[:, 2:]
     a, b, c = loss**2 - t**2 * ll, d * loss - t**2 * (own - dd - ll) / 2, d**2 - t**2 * dd
-    if not a > 0:  # the reference's loss is not clearly above 0
-        return -math.inf, 1.0
-    root = np.sqrt(np.maximum(b * b - a * c, 0))
-    return (-b - root) / a + 0.0, np.minimum((-b + root) / a, 1.0) + 0.0
-
-
-def skill_of(moments: LossMoments, spec: TestSpec) -> Skill:
-    """Of the first forecast, against the second."""
-    from scipy.special import stdtr
-
-    d, (*_, variance) = moments.difference, moments.variances
-    level, error = moments.boundary.level(spec.significance, 2), np.sqrt(variance)
-    t = -student_quantile(level / 2, moments.degrees)
-    pvalue = moments.boundary.pvalue(2 * stdtr(moments.degrees, -abs(d) / error), 2) if d else 1.0
-    if moments.is_early:
-        t, error, pvalue = math.inf, math.inf, 1.0
-    skills = math.nan, math.nan, math.nan
-    if spec.target.loss_is_area and moments.are_positive and moments.second > 0:
-        skills = -d / moments.second + 0.0, *_fieller(moments, t)
-    differences = (moments.unit * (d + side * t * error if side else d) for side in (0, -1, 1))
-    return Skill._make([*map(float, [*skills, *differences, pvalue]), moments.n])
+    root, is_clear = np.sqrt(np.maximum(b * b - a * c, 0)), a > 0  # that L lies above 0
+    return np.where(is_clear, (-b - root) / a, -np.inf), np.where(
+        is_clear, np.minimum((-b + root) / a, 1), 1
+    )

@@ -1,92 +1,133 @@
-"""The tests of all groups as one table, with their false discovery rate."""
+"""The results of all groups as frames, with what only all of them together can say."""
 
-import functools
 import math
-import operator
-from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from ..group_records import GroupResult, GroupResults
+import numpy as np
+
+from ..group_records import Explainer, GroupResults, others_than
 from ..io import Groups
+from ..method import TestSpec
 from ..notes import Notes
-from ..source import is_slice
+from ..records import Skill
+from ..source import are_slices
 from .adjustment import benjamini_hochberg
-from .leaderboard import best_first
+from .leaderboard import Columns, best_first, leads
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_COLUMNS = {x: x for x in ("first", "second")} | {
-    "statistic": "statistic_name",
-    "value": "statistic",
-}
-_COLUMNS |= {
-    x: x
-    for x in ("pvalue", "n", "standard_error", "dropped", "n_signs", "min_pvalue", "draws", "grid")
-}
 
-
-def _tests(results: Sequence[GroupResult]) -> "pd.DataFrame":
+def overview(
+    by_group: Columns,
+    standings: Columns,
+    tests: Columns,
+    groups: Groups,
+    notes: Notes,
+    explainer: Explainer,
+) -> GroupResults:
+    """Put the batches' rows in the order of the groups, and hold the groups against each other."""
     import pandas as pd
 
-    values = operator.attrgetter(*_COLUMNS.values())
-    as_text = functools.cache(lambda x: x.target.as_text())
-    rows = (
-        (
-            number,
-            *values(x),
-            group.adjusted_pvalue(x),
-            as_text(group.spec),
-            group.loss_beside(x.first, x.second),
-            group.loss_beside(x.second, x.first),
-        )
-        for number, group in enumerate(results)
-        for x in group.tests
-    )
-    return pd.DataFrame(
-        rows, columns=["group", *_COLUMNS, "adjusted_pvalue", "target", "loss", "other_loss"]
-    )
+    by_group, standings, tests = map(_in_order, (by_group, standings, tests))
+    spec, models = by_group["spec"][by_group["is_tested"].argmax()], pd.Index(groups.models)
+    firsts, seconds = models.get_indexer(tests["first"]), models.get_indexer(tests["second"])
+    statistics = pd.Index(spec.names).get_indexer(tests["statistic"])
+    is_doubted = by_group["is_doubted"]
 
+    nulls = np.unique(
+        (firsts * len(models) + seconds) * len(spec.names) + statistics, return_inverse=True
+    )[1]
+    tests["fdr_pvalue"] = _false_discovery_pvalues(tests["pvalue"], nulls)
+    is_small = np.maximum(tests["fdr_pvalue"], tests["adjusted_pvalue"]) <= spec.significance
+    tests["is_discovery"] = is_small & ~is_doubted[tests["group"]]
+    decisive = {name: x[statistics == 0] for name, x in (tests | {"model": firsts}).items()}
+    _note_hidden_discoveries(decisive, spec, int(by_group["is_tested"].sum()), notes)
+    ranked = _ranked(decisive, groups, spec)
 
-def _fdr_pvalues(tests: "pd.DataFrame") -> "pd.Series":
-    """Across the groups. One group needs no call for each null, which takes seconds for many."""
-    if tests.group.nunique() == 1:
-        return tests.pvalue
-    by_null = tests.groupby(["first", "second", "statistic"], sort=False)
-    return by_null.pvalue.transform(lambda x: benjamini_hochberg(x.to_numpy()))
+    margin = -np.inf if spec.margin is None else spec.margin
+    standings["is_doubted"] = is_doubted[standings["group"]]
+    standings["is_within_margin"] = (standings["regret_bound"] <= margin) & ~standings["is_doubted"]
+    standings["fails_backtest"] = standings["calibration_pvalue"] <= spec.significance
+    leaders = np.full(len(is_doubted), None)
+    leaders[standings["group"][standings["place"] == 0]] = standings["model"][
+        standings["place"] == 0
+    ]
+    by_group["leader"] = leaders
+    references = leaders[standings["group"]] if spec.benchmark is None else spec.benchmark
+    standings |= skill_against(standings, references, decisive, spec)._asdict()
 
-
-def overview(results: list[GroupResult], groups: Groups, notes: Notes) -> GroupResults:
-    spec, tests = next(x.spec for x in results if x.tests), _tests(results)
-    tests["fdr_pvalue"] = _fdr_pvalues(tests)
-    doubted = [i for i, x in enumerate(results) if x.doubts]
-    is_small = tests[["fdr_pvalue", "adjusted_pvalue"]].max(axis=1) <= spec.significance
-    tests["is_discovery"] = is_small & ~tests.group.isin(doubted)
-    decisive = tests[tests.statistic == spec.names[0]]
-    is_least = (decisive.pvalue <= 1 / (1 + spec.draws)) & (decisive.pvalue <= spec.significance)
-    if hidden := (is_least & (decisive.fdr_pvalue > spec.significance)).sum():
-        enough = math.ceil(decisive.group.nunique() / spec.significance) - 1
-        notes.add("draws_hide_discoveries", tests=hidden, draws=spec.draws, enough=enough)
-    tested = [x for x in results if x.tests]
-    ranked = best_first([x for x in tested if not is_slice(x.label)] or tested)
+    reference = spec.benchmark or ranked[0]
+    frames = (pd.DataFrame(x, copy=False) for x in (by_group, standings, tests))
     return GroupResults(
-        results, groups.axes, groups.models, groups.coordinates, spec, tests, ranked
+        *frames,
+        notes,
+        explainer,
+        groups.axes,
+        groups.models,
+        groups.coordinates,
+        spec,
+        ranked,
+        others_than(reference, decisive, ranked),
     )
 
 
-def never_rejected(groups: Sequence[GroupResult], models: Sequence[str]) -> list[str]:
-    tested = {name for group in groups for name in group.models}
-    beaten = {name for group in groups for name in set(group.models) - set(group.not_rejected)}
-    return [name for name in models if name in tested - beaten]
+def _in_order(columns: Columns) -> Columns:
+    order = np.argsort(columns["group"], kind="stable")
+    return {name: x[order] for name, x in columns.items()}
 
 
-def joint_level(groups: Sequence[GroupResult]) -> float:
-    """Of the confidence set over all groups, any of which could exclude a model."""
-    return groups[0].spec.significance / max(1, sum(bool(x.tests) for x in groups))
+def _false_discovery_pvalues(pvalues: np.ndarray, nulls: np.ndarray) -> np.ndarray:
+    """Adjust each null's p-values across the groups that have it."""
+    order, counts = np.argsort(nulls, kind="stable"), np.bincount(nulls)
+    places = order.argsort() - (counts.cumsum() - counts)[nulls]
+    by_null = np.full((len(counts), counts.max()), np.nan)
+    by_null[nulls, places] = pvalues
+    return benjamini_hochberg(by_null)[nulls, places]
 
 
-def joint_confidence_set(groups: Sequence[GroupResult]) -> list[str]:
-    """A group that lacks a model does not speak against it."""
-    level, models = joint_level(groups), dict.fromkeys(name for x in groups for name in x.ranked)
-    excluded = {name for x in groups for name in set(x.models) - set(x.kept_at(level))}
-    return [name for name in models if name not in excluded]
+def _note_hidden_discoveries(decisive: Columns, spec: TestSpec, groups: int, notes: Notes) -> None:
+    is_least = decisive["pvalue"] <= min(1 / (1 + spec.draws), spec.significance)
+    if hidden := int((is_least & (decisive["fdr_pvalue"] > spec.significance)).sum()):
+        enough = math.ceil(groups / spec.significance) - 1
+        notes.add("draws_hide_discoveries", tests=hidden, draws=spec.draws, enough=enough)
+
+
+def _ranked(decisive: Columns, groups: Groups, spec: TestSpec) -> list[str]:
+    """Return the models that were tested, best first. Slices do not count beside their whole."""
+    counts = ~are_slices(groups.axes, decisive["group"])
+    own = {name: x[counts | ~counts.any()] for name, x in decisive.items()}
+    # Groups may differ in their unit, so across them even a user's own scores lead by a share.
+    is_one = own["group"][0] == own["group"][-1]
+    is_relative = spec.target.loss_is_area and not (is_one and spec.target.is_black_box)
+    with np.errstate(all="ignore"):
+        lead = leads(own["loss"], own["other_loss"], is_relative)
+    is_rejected, names = (
+        own["adjusted_pvalue"] <= spec.significance,
+        np.array(groups.models, object),
+    )
+    order = best_first(lead, is_rejected, own["model"], names == spec.benchmark)
+    return names[order[np.isin(order, own["model"])]].tolist()
+
+
+def skill_against(
+    standings: "Columns | pd.DataFrame",
+    references: object,
+    decisive: "Columns | pd.DataFrame",
+    spec: TestSpec,
+) -> Skill:
+    """Return each standing's skill over its reference in the same group, as arrays."""
+    import pandas as pd
+
+    groups, models = np.asarray(standings["group"]), np.asarray(standings["model"], object)
+    references = np.broadcast_to(np.asarray(references, object), models.shape)
+    known = pd.MultiIndex.from_arrays([decisive[name] for name in ("group", "first", "second")])
+    rows = known.get_indexer(pd.MultiIndex.from_arrays([groups, models, references]))
+    skill = 0.0 if spec.target.loss_is_area else math.nan
+    of_itself = Skill(skill, skill, skill, 0.0, 0.0, 0.0, math.nan, np.asarray(standings["n"]))
+    # The place −1, of a pair without a test, takes the value that is appended.
+    found = (
+        np.append(decisive[name], 0 if name == "n_shared" else np.nan)[rows]
+        for name in Skill._fields
+    )
+    return Skill(*(np.where(models == references, *x) for x in zip(of_itself, found, strict=True)))

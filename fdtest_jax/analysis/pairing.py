@@ -2,17 +2,20 @@
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass
+from functools import cached_property, partial, reduce
+from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import distinct
-from .._text import counted, quoted
-from ..group_records import GroupResult
-from ..method import TestSpec, ranks
-from ..notes import Notes
-from ..panel import Numbering, Panel
-from ..records import Coverage, Pair, Pairing
+from .._arrays import Array, ranks
+from .._text import counted
+from ..method import Boundary, TestSpec
+from ..notes import Later, Notes
+from ..panel import Panel
+from ..records import BlockRule
+from ..rows import Rows
+from .batch import Batch
 
 _UNPAIRED = 0.2  # of a pair's rows may lack a partner without a warning
 
@@ -21,87 +24,261 @@ class NoTest(ValueError):
     """These rows allow no test. Among many pairs, that need not stop the others."""
 
 
-class NoRows(NoTest):
-    """In a grid, such a cell is masked."""
+def pairs_of(models: Sequence[str], benchmark: str | None) -> np.ndarray:
+    """Return the places of the two models in each pair: (pair, 2)."""
+    every = itertools.combinations(range(len(models)), 2)
+    if benchmark is not None:
+        own = [i for i, name in enumerate(models) if name == benchmark]
+        every = (sorted([i, k]) for i in own for k in range(len(models)) if k != i)  # type: ignore[assignment]
+    return np.array(list(every), int).reshape(-1, 2)
 
 
-def pairs_of(models: Sequence[str], benchmark: str | None) -> list[Pair]:
-    return [x for x in itertools.combinations(models, 2) if benchmark is None or benchmark in x]
+def _horizons_differ(batch: Batch, groups: np.ndarray, models: np.ndarray) -> Array:
+    """Return where some models (case, model) forecast one outcome from origins a whole step apart."""
+    source, known = batch.source, batch.source.leads.step
+    if not known:
+        return np.False_
+    places, widest = batch.places[groups], 2 * max(known.values())
+    origins = np.array([source.origins[name][places] for name in batch.models])
+    origins = origins[models.T, np.arange(len(groups))]
+    steps = np.array([known.get(name, widest) for name in batch.models])[models].min(
+        1, keepdims=True
+    )
+    return (np.fmax.reduce(origins) - np.fmin.reduce(origins) >= steps) & (steps < widest)
 
 
-def _is_complete(panel: Panel, models: Sequence[str]) -> np.ndarray:
-    return panel.partners(models) & ~np.isnan(panel.observed + panel.weights + panel.blocks)
+def partners(batch: Batch, groups: np.ndarray, models: np.ndarray) -> np.ndarray:
+    """Return where some models of each group can be held against each other: (case, row)."""
+    have_all = batch.has_forecast[groups[:, None], models].all(1)
+    return have_all & ~_horizons_differ(batch, groups, models)
 
 
-def _is_incomplete(panel: Panel, models: Sequence[str]) -> np.ndarray:
-    """A row that none of these models has does not count."""
-    source = panel.source
-    is_listed = not source.positions or np.isfinite(panel.aligned(source.first_positions(models)))
-    return ~_is_complete(panel, models) & is_listed
+def has_partner(batch: Batch) -> np.ndarray:
+    """Return where each model can be held against any other: (group, model, row)."""
+    if not batch.source.leads.step:
+        return batch.has_forecast & (batch.has_forecast.sum(1, keepdims=True) > 1)
+    partnered, groups = np.zeros_like(batch.has_forecast), np.arange(len(batch))
+    for pair in pairs_of(batch.models, None):
+        partnered[:, pair] |= partners(batch, groups, np.tile(pair, (len(batch), 1)))[:, None]
+    return partnered
 
 
-def shared_rows(panel: Panel, models: Sequence[str]) -> Panel:
-    """For the engine: without the rows that lack a value or weigh nothing."""
-    complete = _is_complete(panel, models)
-    kept = complete & (panel.weights > 0)
-    if not kept.any():
-        cause = "has a weight above 0 in `weights`" if complete.any() else "has every value"
-        is_apart = panel.source.keys and len(models) == 2 and not panel.partners(models).any()
-        hint = _difference(panel, *models) if is_apart else ""
-        raise NoRows(
-            f"No row of {' and '.join(models)} {cause}. Check that they cover the same "
-            f"outcomes.{hint}"
+def is_paired(batch: Batch, benchmark: str | None) -> np.ndarray:
+    """Return where any pair that is tested has both forecasts: (group, row)."""
+    return has_partner(batch)[:, [benchmark in (None, name) for name in batch.models]].any(1)
+
+
+class Sharing(NamedTuple):
+    """Cases of some models in one group each, and the rows that those share."""
+
+    batch: Batch
+    groups: np.ndarray  # (case,): places in the batch
+    models: np.ndarray  # (case, model)
+    is_complete: np.ndarray  # (case, row)
+    is_kept: np.ndarray  # complete, and of a weight above 0
+
+    @classmethod
+    def of(cls, batch: Batch, groups: np.ndarray, models: np.ndarray) -> "Sharing":
+        _, observed, weights, blocks = batch.panel
+        is_known = ~np.isnan(observed[groups] + weights[groups] + blocks[groups])
+        is_complete = partners(batch, groups, models) & is_known
+        return cls(batch, groups, models, is_complete, is_complete & (weights[groups] > 0))
+
+    @classmethod
+    def named(cls, batch: Batch, models: Sequence[str]) -> "Sharing":
+        """Return the one case of these models, in a batch of one group."""
+        return cls.of(batch, np.zeros(1, int), np.array([list(map(batch.models.index, models))]))
+
+    @property
+    def about(self) -> np.ndarray:
+        """What a message calls each case."""
+        *others, last = self.batch.quoted_names[self.models.T]
+        return reduce(lambda a, b: a + ", " + b, others) + " and " + last if others else last
+
+    def take(self, cases: np.ndarray) -> "Sharing":
+        return Sharing(self.batch, *(x[cases] for x in self[1:]))
+
+    def is_testable(self, is_monitored: bool) -> np.ndarray:
+        """Return whether each case has rows, and more than one sign. A monitored one will grow."""
+        blocks, count = self.batch.panel.blocks[self.groups], self.is_kept.sum(1)
+        low = blocks.min(1, where=self.is_kept, initial=np.iinfo("int32").max)
+        has_signs = blocks.max(1, where=self.is_kept, initial=0) > low
+        return (count > 0) & (has_signs | (count == 1) | is_monitored)
+
+    def is_incomplete(self) -> np.ndarray:
+        """Return the rows that lack a value. One that none of the models is listed for is none."""
+        batch = self.batch
+        is_listed = np.arange(batch.places.shape[1]) < batch.sizes[self.groups, None]
+        if batch.source.positions:
+            listed = np.array(
+                [np.isfinite(batch.aligned(x)) for x in batch.source.positions.values()]
+            )
+            is_listed &= listed[self.models.T, self.groups].any(0)
+        return is_listed & ~self.is_complete
+
+    def failure(self, case: int) -> NoTest:
+        """Return why a case cannot be tested."""
+        batch, group, models = self.batch, self.groups[case], self.models[case]
+        if count := self.is_kept[case].sum():
+            return NoTest(
+                f"With {batch.rule.of_group(group).words}, all {count:,} rows share one sign, and "
+                "nothing can be tested. Give a shorter `block` or `horizon`, or a finer `cluster`."
+            )
+        has_values = self.is_complete[case].any()
+        cause = "has a weight above 0 in `weights`" if has_values else "has every value"
+        is_apart = len(models) == 2 and not partners(batch, group[None], models[None]).any()
+        hint = _difference(batch, group, models) if is_apart and batch.source.keys else ""
+        return NoTest(
+            f"No row of {' and '.join(batch.names[models])} {cause}. Check that they cover the "
+            f"same outcomes.{hint}"
         )
-    shared = panel.of(models) if kept.all() else panel.of(models).take(np.flatnonzero(kept))
-    blocks = ranks(shared.blocks).astype("int32")
-    if len(blocks) > 1 and not blocks.any() and not panel.rule.will_grow:
-        raise NoTest(
-            f"With {panel.rule.words}, all {len(blocks):,} rows share one sign, and nothing can be "
-            "tested. Give a shorter `block` or `horizon`, or a finer `cluster`."
+
+    def checked(self, spec: TestSpec, notes: Notes) -> np.ndarray:
+        """Say what must be said of the rows that are left out, and return how many are incomplete."""
+        batch, groups, models = self[:3]
+        notes, about = notes.within(batch.numbers[groups]), self.about
+        if batch.source.keys:
+            rows = batch.has_forecast[groups[:, None], models].any(1).sum(1)
+            paired = partners(batch, groups, models).sum(1)
+            notes.add_where(
+                paired < (1 - _UNPAIRED) * rows - 1e-9,
+                "few_partners",
+                about=about,
+                paired=paired,
+                rows=rows,
+                column=lambda x: Later(partial(_separating_column, batch), groups[x], models[x]),
+            )
+        is_incomplete = self.is_incomplete()
+        dropped, first = is_incomplete.sum(1), is_incomplete.argmax(1)
+        for case in np.flatnonzero(dropped)[: spec.missing == "raise"]:
+            raise batch.error(
+                groups[case],
+                f"{about[case]} have {counted(dropped[case], 'incomplete row')}, such as "
+                f"{batch.row_name(groups[case], first[case])}. Set `missing` to 'drop' to leave "
+                "them out.",
+            )
+        notes.add_where(
+            dropped > 0,
+            "incomplete_rows",
+            about=about,
+            rows=dropped,
+            row=lambda x: batch.row_names(groups[x], first[x]),
         )
-    return replace(
-        shared,
-        weights=shared.weights / shared.weights.max(),
-        blocks=blocks,
-        numbering=_numbering(panel, kept),
-        dropped=0 if complete.all() else int(_is_incomplete(panel, models).sum()),
+        return dropped
+
+
+@dataclass(frozen=True, eq=False)
+class Pairs:
+    """Pairs of models that can be tested, from any groups of one batch."""
+
+    sharing: Sharing
+    dropped: np.ndarray  # each pair's incomplete rows
+    spec: TestSpec
+
+    @cached_property
+    def panel(self) -> Panel:
+        """The pairs as the engine takes them. A row that a pair lacks keeps its place, so that all
+        pairs of a group draw the same signs.
+        """
+        batch, groups, models, _, is_kept = self.sharing
+        forecasts, observed, weights, blocks = batch.ordered.panel
+        weights = weights[groups] * batch.in_order(is_kept, groups)
+        weights /= weights.max(1, keepdims=True)
+        return Panel(
+            forecasts[groups[:, None], models], observed[groups], weights, blocks[groups]
+        ).with_stand_ins()
+
+    @cached_property
+    def n(self) -> np.ndarray:
+        return self.panel.is_present.sum(1)
+
+    @cached_property
+    def blocks(self) -> np.ndarray:
+        """The blocks that each pair has rows in, numbered from 0: (pair, row)."""
+        return self.panel.own_blocks()
+
+    @cached_property
+    def n_signs(self) -> np.ndarray:
+        return self.blocks[:, -1].astype(int) + 1
+
+    @cached_property
+    def about(self) -> np.ndarray:
+        return self.sharing.about
+
+    @cached_property
+    def boundary(self) -> Boundary:
+        """The boundary of repeated looks, at the time points that each pair has: (pair,)."""
+        steps = self.sharing.batch.ordered.steps[self.sharing.groups]
+        return Boundary(self.panel._replace(blocks=steps).own_blocks()[:, -1] + 1, self.spec.monitor)
+
+    @property
+    def are_chosen(self) -> np.ndarray:
+        """Whether the data chose each pair's blocks."""
+        return self.sharing.batch.rule.chosen[self.sharing.groups] > 0
+
+    @property
+    def rule(self) -> BlockRule:
+        """How the first pair's rows came to share a sign."""
+        return self.sharing.batch.rule.of_group(self.sharing.groups[0])
+
+    def own(self, notes: Notes) -> Notes:
+        """Return the notes with a place for each pair."""
+        return notes.within(self.sharing.batch.numbers[self.sharing.groups])
+
+
+def testable(batch: Batch, models: Sequence[str], is_monitored: bool = False) -> Sharing:
+    """Return the case of these models in a batch of one group, or raise why it allows no test."""
+    sharing = Sharing.named(batch, models)
+    if not sharing.is_testable(is_monitored)[0]:
+        raise sharing.failure(0)
+    return sharing
+
+
+def lone_pair(batch: Batch, models: Sequence[str], spec: TestSpec, notes: Notes) -> Pairs:
+    """Return some models of a batch of one group, with what must be said of their rows."""
+    sharing = testable(batch, models, spec.monitor is not None)
+    return Pairs(sharing, sharing.checked(spec, notes), spec)
+
+
+def shared_rows(batch: Batch, models: Sequence[str]) -> Rows:
+    """Return the rows on which these models are tested, in a batch of one group."""
+    return _rows(batch, models, testable(batch, models, is_monitored=True).is_kept[0])
+
+
+def scored_rows(batch: Batch, model: str) -> Rows:
+    """Return the rows on which one model is scored, in a batch of one group."""
+    return _rows(batch, [model], batch.is_scored[0, batch.models.index(model)])
+
+
+def _rows(batch: Batch, models: Sequence[str], is_kept: np.ndarray) -> Rows:
+    numbers = np.flatnonzero(is_kept)
+    forecasts, observed, weights, blocks = (x[0] for x in batch.panel)
+    return Rows(
+        tuple(forecasts[batch.models.index(name), numbers] for name in models),
+        observed[numbers],
+        weights[numbers] / weights[numbers].max(),
+        tuple(models),
+        batch.source,
+        batch.places[0, numbers],
+        ranks(np.nan_to_num(blocks[numbers])),
+        numbers,
+        int(ranks(batch.steps[0, numbers]).max()) + 1,
     )
 
 
-def _numbering(panel: Panel, kept: np.ndarray) -> Numbering | None:
-    if (kept == panel.tested).all() or (kept & ~panel.tested).any():
-        return None
-    blocks, own = ranks(panel.blocks[panel.tested]).astype("int32"), kept[panel.tested]
-    rows = np.flatnonzero(own).astype("int32")
-    return Numbering(int(blocks.max()) + 1, distinct(blocks[own]), rows)
+def _keys_of(batch: Batch, group: int) -> dict[str, np.ndarray]:
+    """Return the text of each key in one group, by the key's name in quotes."""
+    places, source = batch.places[group, : batch.sizes[group]], batch.source
+    return {repr(k): x[places] for k, x in zip(source.schema.keys, source.keys, strict=True)}
 
 
-def checked_rows(panel: Panel, models: Sequence[str], spec: TestSpec, notes: Notes) -> Panel:
-    """`shared_rows`, with what must be said of the others."""
-    shared, about = shared_rows(panel, models), quoted(models)
-    if panel.source.keys:
-        rows = np.any([panel.present[name] for name in models], 0).sum()
-        if (paired := panel.partners(models).sum()) < (1 - _UNPAIRED) * rows - 1e-9:
-            column = _separating_column(panel, *models)
-            notes.add("few_partners", about=about, paired=paired, rows=rows, column=column)
-    if shared.dropped:
-        row = panel.row_name(int(_is_incomplete(panel, models).argmax()))
-        if spec.missing == "raise":
-            raise ValueError(
-                f"{about} have {counted(shared.dropped, 'incomplete row')}, such as {row}. Set "
-                "`missing` to 'drop' to leave them out."
-            )
-        notes.add("incomplete_rows", about=about, rows=shared.dropped, row=row)
-    return shared
-
-
-def _separating_column(panel: Panel, first: str, second: str) -> str:
-    """The one that best explains why rows of two models find no partner."""
-    a, b, schema = panel.present[first], panel.present[second], panel.source.schema
-    keys = {k: ranks(panel.aligned(x)) for k, x in zip(schema.keys, panel.source.keys, strict=True)}
+def _separating_column(batch: Batch, group: int, models: np.ndarray) -> str:
+    """Return the column that best explains why rows of two models find no partner."""
+    a, b = batch.has_forecast[group, models, : batch.sizes[group]]
+    keys = {name: ranks(x) for name, x in _keys_of(batch, group).items()}
 
     def explained(key: str) -> int:
-        """Rows with a value that the other model never has, or that differ in this alone."""
+        """Count the rows with a value that the other model never has, or that differ in it alone."""
         own, rest = keys[key], [x for name, x in keys.items() if name != key]
         others = np.unique([0 * own, *rest], axis=1, return_inverse=True)[1].ravel()
         return sum(
@@ -110,42 +287,24 @@ def _separating_column(panel: Panel, first: str, second: str) -> str:
             for x, y in ((a, b), (b, a))
         )
 
-    if (a & b & panel.horizons_differ([first, second])).sum() > (a ^ b).sum():
-        return schema.columns["origin"]
-    return repr(max(keys, key=explained))
+    paired = partners(batch, np.array([group]), models[None]).sum()
+    if (a & b).sum() - paired > (a ^ b).sum():
+        return batch.source.schema.columns["origin"]
+    return max(keys, key=explained)
 
 
-def _difference(panel: Panel, first: str, second: str) -> str:
-    """With a value of each model that the other lacks, if there is one."""
-    column, source = _separating_column(panel, first, second), panel.source
-    texts = dict(zip(map(repr, source.schema.keys), source.keys, strict=True)).get(column)
-    if texts is None or not (panel.present[first].any() and panel.present[second].any()):
+def _difference(batch: Batch, group: int, models: np.ndarray) -> str:
+    """Name that column, with a value of each model that the other lacks, if there is one."""
+    column = _separating_column(batch, group, models)
+    texts, has = (
+        _keys_of(batch, group).get(column),
+        batch.has_forecast[group, :, : batch.sizes[group]],
+    )
+    if texts is None or not has[models].any(1).all():
         return f" Their rows differ in {column}."
-    texts, cases = panel.aligned(texts), []
-    for own, other in ((first, second), (second, first)):
-        is_shared = np.isin(ranks(texts), ranks(texts)[panel.present[other]])
-        row = int(np.argmax(panel.present[own] * (2 - is_shared)))
-        cases.append(f"{own} has {texts[row]!r} in {panel.row_name(row, own)}")
+    cases = []
+    for own, other in (models, models[::-1]):
+        is_shared = np.isin(ranks(texts), ranks(texts)[has[other]])
+        row = int(np.argmax(has[own] * (2 - is_shared)))
+        cases.append(f"{batch.models[own]} has {texts[row]!r} in {batch.row_name(group, row, own)}")
     return f" Their rows differ in {column}: {', and '.join(cases)}."
-
-
-def coverage_of(panel: Panel) -> dict[str, Coverage]:
-    count, has_outcome, coverage = sum(panel.present.values()), ~np.isnan(panel.observed), {}
-    for name, rows in panel.present.items():
-        partnered = rows & (count > 1)
-        if panel.source.leads.step:
-            others = (panel.partners([name, x]) for x in panel.models if x != name)
-            partnered = np.logical_or.reduce([rows & False, *others])
-        coverage[name] = Coverage(
-            *(int(np.count_nonzero(x)) for x in (rows, partnered, rows & has_outcome))
-        )
-    return coverage
-
-
-def pairing_of(groups: Sequence[GroupResult]) -> Pairing:
-    """With the counts summed over the groups."""
-    models: dict[str, Coverage] = {}
-    for name, own in (item for group in groups for item in group.coverage.items()):
-        models[name] = Coverage(*map(sum, zip(own, models.get(name, (0, 0, 0)), strict=True)))
-    schema = groups[0].schema
-    return Pairing(dict(schema.roles), schema.keys, schema.joined_on, models)

@@ -1,16 +1,15 @@
 """When one forecast was better: a fluctuation test (Giacomini and Rossi 2010), by sign flips."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
-from ..engine import mean_curves, signed_sums
-from ..method import TestSpec, block_length_of, ranks
-from ..panel import Panel
+from .._arrays import ranks
+from ..engine import flipped_sums, mean_curves
+from ..method import Boundary, TestSpec, block_length_of
 from ..records import Fluctuation, Heavy, Period, TimeChart
+from ..rows import Rows
 from .curves import for_curves, span_of, thresholds_of
-from .dependence import boundary_of
 from .losses import row_losses
 
 WINDOW = 0.2  # of the times
@@ -18,24 +17,20 @@ _MOST_BLOCKS, _MOST_WINDOWS, _STRETCHES = 2000, 200, 36
 _FEW = 3  # times, that may carry a gain
 
 
-def times_of(pair: Panel) -> np.ndarray:
+def times_of(pair: Rows) -> np.ndarray:
     """Of each row: by the local clock, or else its number from 1."""
     source = pair.source
-    times = pair.aligned(source.times if source.clock is None else source.clock)
-    return (
-        1 + np.sort(np.arange(len(pair)) if pair.rows is None else pair.rows)
-        if times is None
-        else times
-    )
+    times = source.times if source.clock is None else source.clock
+    return 1 + pair.numbers if times is None else pair.aligned(times)
 
 
-def gaps_of(pair: Panel, spec: TestSpec) -> np.ndarray:
+def gaps_of(pair: Rows, spec: TestSpec) -> np.ndarray:
     """The first's loss less the second's, under weights that average 1."""
-    first, second = row_losses(pair, spec)
+    first, second = row_losses(pair.panel, spec)[0]
     return (first - second) * pair.weights / pair.weights.mean()
 
 
-def _blocks(pair: Panel, spec: TestSpec, gaps: np.ndarray, window: float) -> np.ndarray:
+def _blocks(pair: Rows, spec: TestSpec, gaps: np.ndarray, window: float) -> np.ndarray:
     """Each row's, from those that are given. A change must not be taken for persistence."""
     from scipy.ndimage import uniform_filter1d
 
@@ -49,9 +44,9 @@ def _blocks(pair: Panel, spec: TestSpec, gaps: np.ndarray, window: float) -> np.
     return given.astype("int64") * math.ceil(len(sums) / max(length, 1)) // len(sums)
 
 
-def fluctuation(pair: Panel, spec: TestSpec, window: float = WINDOW) -> Fluctuation:
+def fluctuation(pair: Rows, spec: TestSpec, window: float = WINDOW) -> Fluctuation:
     """For a pair with the blocks that the layout and the options demand."""
-    gaps, times, boundary = gaps_of(pair, spec), times_of(pair), boundary_of(pair, spec)
+    gaps, times, boundary = gaps_of(pair, spec), times_of(pair), Boundary(pair.times, spec.monitor)
     if not np.isfinite(gaps).all():
         raise ValueError("The loss is not finite in some rows, so it has no sums. Leave those out.")
     blocks = _blocks(pair, spec, gaps, window)
@@ -59,7 +54,8 @@ def fluctuation(pair: Panel, spec: TestSpec, window: float = WINDOW) -> Fluctuat
     places, size = np.arange(len(sums)), max(1, round(window * len(sums)))
     starts = np.unique(np.linspace(0, len(sums) - size, _MOST_WINDOWS).round().astype(int))
     terms = sums * ((starts[:, None] <= places) & (places < starts[:, None] + size))
-    flipped, _ = signed_sums(Panel((), sums, np.ones(len(sums)), places), spec, list(terms))
+    (flipped,), signs = flipped_sums(terms[None], places[None], spec)
+    flipped = flipped[:, : signs.used()[0] + 1]
     largest, totals = np.sort(abs(flipped).max(0)), terms.sum(1)
     chances = 1 - np.searchsorted(largest, abs(totals) * (1 - 1e-9)) / len(largest)
     allowed = int(boundary.level(spec.significance, 2) * len(largest) + 1e-9)
@@ -72,13 +68,13 @@ def fluctuation(pair: Panel, spec: TestSpec, window: float = WINDOW) -> Fluctuat
             if len(run):
                 rows = (starts[run[0]] <= blocks) & (blocks < starts[run[-1]] + size)
                 mean = gaps[rows].sum() * pair.weights.mean() / pair.weights[rows].sum()
-                p = boundary.pvalue(float(chances[run].min()), 2)
+                p = float(boundary.pvalue(chances[run].min(), 2))
                 periods.append(Period(times[rows].min(), times[rows].max(), better, float(mean), p))
     ends = times[np.searchsorted(np.maximum.accumulate(blocks), starts + size) - 1]
     return Fluctuation((pair.models[0], pair.models[1]), (ends, totals), band, sorted(periods))
 
 
-def heavy_times(pair: Panel, spec: TestSpec) -> Heavy | None:
+def heavy_times(pair: Rows, spec: TestSpec) -> Heavy | None:
     """The few days, or longer steps, that make up much of the first forecast's gain."""
     gains, times = -gaps_of(pair, spec), times_of(pair)
     if times.dtype.kind == "M" and len(np.unique(days := times.astype("M8[D]"))) >= 10 * _FEW:
@@ -101,7 +97,7 @@ def heavy_times(pair: Panel, spec: TestSpec) -> Heavy | None:
     )
 
 
-def time_chart(pair: Panel, spec: TestSpec) -> TimeChart:
+def time_chart(pair: Rows, spec: TestSpec) -> TimeChart:
     """Several levels are averaged."""
     spec, times = for_curves(spec), times_of(pair)
     steps, span, pooled = ranks(times), span_of(pair, spec), thresholds_of(pair, spec)
@@ -110,7 +106,7 @@ def time_chart(pair: Panel, spec: TestSpec) -> TimeChart:
     lines, edges = [], []
     for number in np.unique(stretches):
         rows = np.flatnonzero(stretches == number)
-        curves = mean_curves(replace(pair.take(rows), numbering=None), spec, span)
+        curves = mean_curves(pair.take(rows), spec, span)
         lines.append((thetas, np.mean([curve.at(thetas) for curve in curves], 0)))
         edges.append(times[rows].min())
     last = times.max() + (times.max() - times.min()) / max(steps.max(), 1)

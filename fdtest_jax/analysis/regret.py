@@ -4,95 +4,104 @@ It is ∫ max(m, 0) dθ / L, where m is the mean score difference and L a mean s
 and to L the signed mean of their centred terms, times a stretch.
 """
 
-import functools
-import math
-from collections.abc import Sequence
-from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 
-from .._text import quoted
-from ..engine import Draws, row_areas, signed_sums
-from ..method import DEFAULT_CELLS, FEWEST_BLOCKS, Power, Reading, TestSpec, without_pivot
-from ..notes import Note, Notes, note
-from ..panel import Panel
-from .dependence import boundary_of
+from .._arrays import group_sums, take
+from ..engine import Drawn, flipped_sums, row_areas
+from ..method import FEWEST_BLOCKS, FINE_CELLS, Power, Reading, TestSpec
+from ..notes import Notes
 from .losses import effective_count, fewest_rare, lacks_rare_outcomes, student_quantile
+from .pairing import Pairs
 
 
 def regret_readings(spec: TestSpec) -> tuple[Reading, ...]:
-    """Of the first forecast, and of the second. None where it would need `bounds`."""
+    """Return the first and the second forecast's readings for the draws, then for the estimate.
+
+    Coarse cells would let gains hide losses, so the estimate has fine ones, which need no draws.
+    There are no readings where regret would need `bounds`.
+    """
     end = spec.target.open_end
-    if (
-        end is not None
-        and spec.thetas is None
-        and (spec.bounds is None or np.isinf(spec.bounds[end]))
-    ):
+    is_bounded = spec.thetas is not None or (
+        spec.bounds is not None and np.isfinite(spec.bounds[end or 0])
+    )
+    if end is not None and not is_bounded:
         return ()
     grid = spec.grid_for(Power(1))
-    if isinstance(grid, int):  # a coarse cell would let gains hide losses
-        grid = max(grid, DEFAULT_CELLS)
-    return tuple(Reading(Power(1, side), grid, is_shifted=True) for side in (1, -1))
+    fine = max(grid, FINE_CELLS) if isinstance(grid, int) else grid
+    drawn = [Reading(Power(1, side), grid, is_shifted=True) for side in (1, -1)]
+    return *drawn, *(Reading(x.functional, fine, has_draws=False) for x in drawn)
 
 
-@functools.lru_cache(1024)
-def _stretch(signs: float, significance: float) -> float:
+def _stretch(signs: np.ndarray, level: np.ndarray) -> np.ndarray:
     """Centred signs understate the spread of few blocks, as in Student's problem."""
-    level, signs = min(significance, 0.25), max(signs, 2)
-    ratio = student_quantile(level, signs - 1) / NormalDist().inv_cdf(level)
-    return ratio * math.sqrt(signs / (signs - 1))
+    from scipy.special import ndtri
 
-
-def _level(pair: Panel, spec: TestSpec) -> float:
-    return max(boundary_of(pair, spec).level(spec.significance), 1e-12)
+    level, signs = np.minimum(level, 0.25), np.maximum(signs, 2)
+    return student_quantile(level, signs - 1) / ndtri(level) * np.sqrt(signs / (signs - 1))
 
 
 class RegretTerms(NamedTuple):
-    shifts: np.ndarray  # for the engine
-    losses: np.ndarray  # L of the second and of the first, times √n: the value, then its draws
-    effective_signs: float
+    """What regret needs beside the engine's draws. Each field has a first axis over the pairs."""
+
+    shifts: np.ndarray  # (pair, vector), for the engine
+    losses: np.ndarray  # (pair, 2): L of the second and of the first forecast, times √n
+    drawn_losses: np.ndarray  # (pair, 2, draw)
+    effective_signs: np.ndarray
+    level: np.ndarray
 
 
-def regret_terms(pair: Panel, spec: TestSpec) -> RegretTerms:
-    signs, factors = effective_count(np.bincount(pair.blocks, pair.weights)), pair.factors()
-    areas = [factors * row_areas(x, pair, spec) for x in (pair.second, pair.first)]
-    (mean_sign, *sums), pivot = signed_sums(pair, spec, [pair.weights / pair.weights.sum(), *areas])
+def regret_terms(pairs: Pairs) -> RegretTerms:
+    panel, spec = pairs.panel, pairs.spec
+    count = effective_count(group_sums(panel.weights, pairs.blocks, pairs.n_signs.max()))
+    level = np.maximum(pairs.boundary.level(spec.significance), 1e-12)
+    areas = [panel.factors() * row_areas(x, panel, spec) for x in (panel.second, panel.first)]
+    terms = np.stack([panel.weights / panel.weights.sum(1, keepdims=True), *areas], 1)
+    sums, signs = flipped_sums(terms, panel.blocks, spec)
     # m + stretch · (m* − mean sign · m) is stretch · (m* + shift · m), and so for L.
-    shifts = 1 / _stretch(signs, _level(pair, spec)) - mean_sign
-    losses = np.array([[x.sum()] for x in areas])
-    return RegretTerms(
-        shifts,
-        np.hstack([losses, without_pivot(sums + losses * shifts, pivot, len(shifts) - 1)]),
-        signs,
-    )
+    shifts, losses = 1 / _stretch(count, level)[:, None] - sums[:, 0], terms[:, 1:].sum(2)
+    drawn = signs.of_draws(sums[:, 1:] + losses[..., None] * shifts[:, None])
+    return RegretTerms(shifts, losses, drawn, count, level)
 
 
-def _why_unbounded(pair: Panel, spec: TestSpec, effective_signs: float) -> Note | None:
-    # Blocks that the data chose are equal in time, whatever the rows in them.
-    if (pair.n_signs if pair.rule.chosen else effective_signs) < FEWEST_BLOCKS - 0.5:
-        return note("regret_few_blocks", fewest=FEWEST_BLOCKS)
-    if lacks_rare_outcomes(pair, spec):
-        return note("regret_few_outcomes", fewest=fewest_rare(spec))
-    is_coarse = _level(pair, spec) * (spec.draws + 1) < 1
-    return note("regret_few_draws", draws=spec.draws) if is_coarse else None
+def _share(excess: np.ndarray, loss: np.ndarray) -> np.ndarray:
+    """An excess beside no loss is infinite."""
+    return np.where(excess == 0, 0, excess / np.maximum(loss, 0))
 
 
 def regrets(
-    pair: Panel, spec: TestSpec, terms: RegretTerms, draws: Sequence[Draws], notes: Notes
+    pairs: Pairs, terms: RegretTerms, drawn: Drawn, notes: Notes
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The estimates and the bounds, each for the first forecast and for the second."""
-    excess = np.array([np.concatenate([[x.statistic], x.null]) for x in draws])
-    shares = np.where(
-        excess == 0, 0, excess / np.maximum(terms.losses, 0)
-    )  # infinite beside no loss
-    estimates, rank = shares[:, 0], math.ceil((1 - _level(pair, spec)) * shares.shape[1] - 1e-9)
-    if np.isnan(shares).any():
-        notes.add("regret_undefined", about=quoted(pair.models))
-        return np.full(2, np.nan), np.full(2, np.nan)
-    if reason := _why_unbounded(pair, spec, terms.effective_signs):
-        notes.add(reason.code, **reason.values)
-    if reason or rank >= shares.shape[1]:
-        return estimates, np.full(2, np.inf)
-    place = max(rank, 1) - 1
-    return estimates, np.maximum(np.partition(shares[:, 1:], place)[:, place], estimates)
+    """Return the estimates and the bounds of the first and the second forecast: (pair, 2)."""
+    spec, notes = pairs.spec, pairs.own(notes)
+    readings = [drawn[x] for x in regret_readings(spec)]
+    coarse, fine = np.split(np.stack([x.value for x in readings], 1), 2, 1)
+    coarse, estimates = _share(coarse, terms.losses), _share(fine, terms.losses)
+    excess = np.stack([x.null * x.unit[:, None] for x in readings[:2]], 1)
+    shares, used = _share(excess, terms.drawn_losses), readings[0].used
+    is_undefined = np.isnan(shares).any((1, 2)) | np.isnan(estimates).any(1)
+    shares = np.sort(np.where(np.arange(spec.draws) < used[:, None, None], shares, np.inf))
+    rank = np.ceil((1 - terms.level) * (1 + used) - 1e-9).astype(int)
+    upper = take(shares, (rank.clip(1, used) - 1)[:, None, None])[..., 0]
+    # The draws give the margin alone. The fine cells' estimate takes the place of their own.
+    bounds = estimates + np.fmax(upper - coarse, 0)
+
+    # Blocks that the data chose are equal in time, whatever the rows in them.
+    signs = np.where(pairs.are_chosen, pairs.n_signs, terms.effective_signs)
+    notes.add_where(is_undefined, "regret_undefined", about=pairs.about)
+    is_unbounded = is_undefined
+    for is_reason, code, values in (
+        (signs < FEWEST_BLOCKS - 0.5, "regret_few_blocks", {"fewest": FEWEST_BLOCKS}),
+        (
+            lacks_rare_outcomes(pairs.panel, spec),
+            "regret_few_outcomes",
+            {"fewest": fewest_rare(spec)},
+        ),
+        (terms.level * (spec.draws + 1) < 1, "regret_few_draws", {"draws": spec.draws}),
+    ):
+        notes.add_where(is_reason & ~is_unbounded, code, **values)
+        is_unbounded = is_unbounded | is_reason
+    bounds[is_unbounded | (rank > used)] = np.inf
+    estimates[is_undefined] = bounds[is_undefined] = np.nan
+    return estimates, bounds

@@ -1,81 +1,99 @@
 """Series of different sizes on one footing, and which of them carry the loss where they are not."""
 
-from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from ..io import is_determined, selection_error
+from .._arrays import group_sums, ranks, take
+from ..io import are_determined, selection_error
 from ..method import TestSpec
-from ..notes import Notes
-from ..panel import Panel
+from ..notes import Later, Notes
 from ..records import Heavy
-from .calibration import is_scored, own_rows
+from ..rows import Rows
+from .batch import Batch
 from .losses import row_losses
 
 _MOST_HEAVY = 5
 
 
-def _mean_forecasts(panel: Panel, series: np.ndarray) -> np.ndarray:
-    """Of all models alike, so that none can choose its own scale."""
-    sizes = np.abs(panel.forecasts).reshape(len(panel.models), len(panel), -1).mean(2)
+def _mean_forecasts(batch: Batch, series: np.ndarray) -> np.ndarray:
+    """Return each row's scale from all models alike, so that none can choose its own."""
+    sizes = np.abs(batch.panel.forecasts).reshape(*batch.has_forecast.shape, -1).mean(3)
     totals, counts = (
-        np.bincount(series, x) for x in (np.nansum(sizes, 0), np.isfinite(sizes).sum(0))
+        group_sums(x, series, series.max() + 1)
+        for x in (np.nansum(sizes, 1), np.isfinite(sizes).sum(1))
     )
-    return (totals / np.maximum(counts, 1))[series]
+    return take(totals / np.maximum(counts, 1), series)
 
 
-def _logged(panel: Panel, spec: TestSpec) -> Panel:
+def _logged(batch: Batch, spec: TestSpec) -> Batch:
     if spec.target.degree:
         raise ValueError(
             f"`scale` is 'log', which keeps quantiles but changes {spec.target.in_words()}. Give "
             "'naive' or 'forecast', or a quantile as `target`."
         )
-    if (least := min(np.fmin.reduce(x, None) for x in panel.values)) <= -1:
-        raise ValueError(f"`scale` is 'log', but the data go down to {least:g}. Give another.")
-    return replace(
-        panel, forecasts=tuple(map(np.log1p, panel.forecasts)), observed=np.log1p(panel.observed)
-    )
+    values = batch.panel[:2]
+    least = np.fmin(*(np.fmin.reduce(x.reshape(len(batch), -1), 1) for x in values))
+    for group in np.flatnonzero(least <= -1)[:1]:
+        raise batch.error(
+            group, f"`scale` is 'log', but the data go down to {least[group]:g}. Give another."
+        )
+    return batch.with_values(*map(np.log1p, values))
 
 
-def scaled(panel: Panel, spec: TestSpec, notes: Notes) -> Panel:
-    """For a panel in the reader's order. A series without a scale is left out."""
+def scaled(batch: Batch, spec: TestSpec, notes: Notes) -> Batch:
+    """Divide each series by its scale. A series without one is left out."""
     if spec.scale is None:
-        return panel
+        return batch
     if spec.target.is_black_box or not spec.target.has_unit or spec.is_log_loss:
         raise ValueError(f"`scale` does not suit {spec.target.in_words()}. Leave it out.")
     if spec.scale.kind == "log":
-        return _logged(panel, spec)
-    source = panel.source
-    series = np.zeros(len(panel), int) if source.series is None else source.series
-    scales = _mean_forecasts(panel, series) if source.scales is None else source.scales
-    if spec.scale.column and is_determined(scales, panel.observed, source.times):
-        raise selection_error("`scale`")
-    needed = np.any(list(panel.present.values()), 0)
-    lacking = needed & ~(scales > 0)
-    if needed.any() and (lacking == needed).all():
+        return _logged(batch, spec)
+    source, panel = batch.source, batch.panel
+    series = 0 * batch.places if source.series is None else batch.aligned(source.series)
+    own = ranks(series)
+    scales = _mean_forecasts(batch, own) if source.scales is None else batch.aligned(source.scales)
+    if spec.scale.column:
+        for group in np.flatnonzero(
+            are_determined(scales, panel.observed, batch.aligned(source.times))
+        )[:1]:
+            raise batch.error(group, selection_error("`scale`"))
+    is_needed = batch.has_forecast.any(1)
+    is_lacking = is_needed & ~(scales > 0)
+    for group in np.flatnonzero(is_needed.any(1) & (is_lacking == is_needed).all(1))[:1]:
         remedy = "Give 'forecast', or `outcomes` that begin before the forecasts do."
-        raise ValueError(
-            "`scale` finds no value above 0. "
-            f"{remedy if spec.scale.kind == 'naive' else 'Give another.'}"
-        )
-    if lacking.any():
-        row = int(lacking.argmax())
-        about = (
-            repr(source.series_names[series[row]]) if source.series_names else panel.row_name(row)
-        )
-        notes.add("unscaled_series", count=len(np.unique(series[lacking])), about=about)
+        remedy = remedy if spec.scale.kind == "naive" else "Give another."
+        raise batch.error(group, f"`scale` finds no value above 0. {remedy}")
+
+    def names(groups: np.ndarray) -> Later:
+        rows = is_lacking[groups].argmax(1)
+        if not source.series_names:
+            return batch.row_names(groups, rows)
+        return Later(partial(_quoted_name, source.series_names), series[groups, rows])
+
+    count = group_sums(is_lacking, own, own.max() + 1).sum(1)
+    notes.add_where(count > 0, "unscaled_series", count=count, about=names)
     scales = np.where(scales > 0, scales, np.nan)
-    forecasts = tuple((x.T / scales).T for x in panel.forecasts)
-    return replace(panel, forecasts=forecasts, observed=panel.observed / scales)
+    return batch.with_values(
+        panel.forecasts / panel.spread(scales[:, None]), panel.observed / scales
+    )
 
 
-def heavy_series(panel: Panel, spec: TestSpec, model: str) -> Heavy | None:
-    """The few that make up most of this model's loss, if there are such."""
-    series = panel.aligned(panel.source.series)
-    if series is None or spec.scale or spec.target.is_black_box or not spec.target.loss_is_area:
+def _quoted_name(names: list[str], series: int) -> str:
+    return repr(names[series])
+
+
+def heavy_series(own: Rows, spec: TestSpec) -> Heavy | None:
+    """Return the few series that make up most of one model's loss, if there are such."""
+    if (
+        own.source.series is None
+        or spec.scale
+        or spec.target.is_black_box
+        or not spec.target.loss_is_area
+    ):
         return None
-    own, series = own_rows(panel, model), series[is_scored(panel, model)]
-    totals = np.bincount(series, row_losses(own, spec)[0] * own.weights)
+    series = own.aligned(own.source.series)
+    totals = np.bincount(series, row_losses(own.panel, spec)[0, 0] * own.weights)
     count = len(np.unique(series))
     order = np.argsort(-totals)[: min(_MOST_HEAVY, max(count // 8, count > 2))]
     shares, sizes = (
@@ -86,5 +104,5 @@ def heavy_series(panel: Panel, spec: TestSpec, model: str) -> Heavy | None:
         return None
     last = int(is_heavy.argmax())
     return Heavy(
-        [panel.source.series_names[i] for i in order[: last + 1]], float(shares[last]), count
+        [own.source.series_names[i] for i in order[: last + 1]], float(shares[last]), count
     )

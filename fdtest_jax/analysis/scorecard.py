@@ -1,53 +1,52 @@
 """All groups against one reference."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from ..group_records import GroupResults, Scorecard
-from ..records import Skill
-from .leaderboard import skill_against
+from .overview import skill_against
 
-_DOMINANCE = ["undecided", "better", "worse", "mixed"]
-_COLUMNS = ["group", "model", "n", "loss", *Skill._fields, "regret_bound", "dominance"]
+_DOMINANCE = np.array(["undecided", "better", "worse", "mixed"], object)
 
 
-def _dominance(results: GroupResults, number: int, model: str) -> str:
-    reference, shown = results.reference, results.discoveries
-    if model == reference:
-        return "reference"
-    wins, loses = (number, reference, model) in shown, (number, model, reference) in shown
-    return "differs" if wins and results.spec.null == "equal" else _DOMINANCE[wins + 2 * loses]
-
-
-def scorecard(results: GroupResults, numbers: Sequence[int]) -> Scorecard:
-    """Of these groups."""
+def scorecard(results: GroupResults) -> Scorecard:
     import pandas as pd
 
-    groups, place = {i: results.groups[i] for i in numbers}, results.ranked.index
-    rows = [
-        (i, x.model, x.n, x.loss, *skill_against(group, x.model, results.reference, x.n),
-         x.regret_bound, _dominance(results, i, x.model))
-        for i, group in groups.items()
-        for x in sorted(group.standings, key=lambda x: place(x.model))
-    ]  # fmt: skip
-    leader, shown = results.ranked[0], results.discoveries
-    other = results.others[0] if leader == results.reference else results.reference
-    gains = {i: skill_against(x, leader, other, 0) for i, x in groups.items() if x.tests}
-    skills = [x.skill for x in gains.values() if np.isfinite(x.skill)]
-    losses = sorted({i for i, beaten, _ in shown if beaten == leader and i in groups})
+    leader, reference, spec, decisive = (
+        results.ranked[0],
+        results.reference,
+        results.spec,
+        results.decisive,
+    )
+    rows = results.ranked_standings[["group", "model", "n", "loss", "regret_bound"]]
+    rows = rows.iloc[np.lexsort((pd.Index(results.ranked).get_indexer(rows.model), rows.group))]
+    shown = decisive.loc[decisive.is_discovery, ["group", "first", "second"]]
+    own = pd.MultiIndex.from_frame(rows[["group", "model"]])
+    wins = own.isin(
+        pd.MultiIndex.from_frame(shown[shown["first"] == reference][["group", "second"]])
+    )
+    loses = own.isin(
+        pd.MultiIndex.from_frame(shown[shown["second"] == reference][["group", "first"]])
+    )
+    dominance = np.where(wins & (spec.null == "equal"), "differs", _DOMINANCE[wins + 2 * loses])
+    rows = rows.assign(
+        **skill_against(rows, reference, decisive, spec)._asdict(),
+        dominance=np.where(rows.model == reference, "reference", dominance),
+    )
 
-    def merit(i: int) -> tuple[bool, float]:
-        gain = gains[i].skill if np.isfinite(gains[i].skill) else -gains[i].difference
-        return i not in beaten, np.nan_to_num(gain, nan=np.inf)
-
-    beaten = set(losses)
+    other, tested = results.others[0] if leader == reference else reference, results.tested
+    gain = skill_against(tested.assign(model=leader), other, decisive, spec)
+    numbers, skills = tested.group.to_numpy(), gain.skill[np.isfinite(gain.skill)]
+    is_beaten = np.isin(numbers, shown.group[shown["first"] == leader])
+    merit = np.nan_to_num(
+        np.where(np.isfinite(gain.skill), gain.skill, -gain.difference), nan=np.inf
+    )
+    worst_first = numbers[np.lexsort((merit, ~is_beaten))].tolist()
     return Scorecard(
-        pd.DataFrame(rows, columns=_COLUMNS),
+        rows.reset_index(drop=True),
         other,
-        np.quantile(skills, [0, 0.5, 1]) if skills else np.full(3, np.nan),
-        [i for i, x in groups.items() if x.ranked[:1] == [leader]],
-        [i for i in groups if (i, other, leader) in shown],
-        sorted(losses, key=merit),
-        sorted(gains, key=merit),
+        np.quantile(skills, [0, 0.5, 1]) if len(skills) else np.full(3, np.nan),
+        numbers[tested.leader == leader].tolist(),
+        shown.group[(shown["first"] == other) & (shown["second"] == leader)].tolist(),
+        worst_first[: is_beaten.sum()],
+        worst_first,
     )

@@ -6,20 +6,22 @@ from typing import Any
 import numpy as np
 
 from ..analysis import (
+    Pairs,
     check_reach,
+    columns_of_tests,
+    lone_pair,
     null_distribution,
-    pair_tests,
-    prepared,
+    prepared_arrays,
     regret_readings,
     regret_terms,
     regrets,
+    shared_rows,
 )
 from ..engine import draw
 from ..io import Codes, as_floats, from_arrays
 from ..keywords import as_target, checked_spec, with_target
-from ..method import TestSpec
 from ..notes import Notes, note, warn
-from ..panel import Panel
+from ..records import PairTest
 from ..results import DominanceResult, MurphyCurves, Regret
 from ..targets import MEAN, check_stated
 from .types import GridLike, Key, MissingValues, Statistic, TargetLike, ThresholdWeight, Values
@@ -27,16 +29,20 @@ from .types import GridLike, Key, MissingValues, Statistic, TargetLike, Threshol
 
 def from_keywords(
     forecasts: Mapping[str, object], keywords: Mapping[str, Any], notes: Notes
-) -> tuple[Panel, TestSpec]:
-    """The complete rows with their blocks, and what to test."""
+) -> Pairs:
+    """Return the forecasts as a batch of one, with their blocks and what to test."""
     if isinstance(keywords.get("statistic"), list | tuple):
         raise ValueError("`statistic` is a list. Give one here, or use `compare` for several.")
     check_stated(keywords["target"])
     spec, codes = checked_spec(keywords), Codes.of(keywords.get("missing_values"))
     columns = {name: keywords[name] for name in ("observed", "weights", "cluster")}
-    panel, target = from_arrays(forecasts, columns, spec, codes, notes)
+    rows, target = from_arrays(forecasts, columns, spec, codes, notes)
     spec = with_target(spec, target)
-    return prepared(panel, spec, notes), spec
+    batch = prepared_arrays(rows, spec, notes)
+    pair = lone_pair(batch, rows.models, spec, notes)
+    for caveat in pair.rule.caveats():
+        notes.add(caveat.code, **caveat.values)
+    return pair
 
 
 def dominance_test(
@@ -75,7 +81,8 @@ def dominance_test(
         null: "dominates", or "equal" for a two-sided test.
         draws: The number of random sign vectors. If there are no more than that, all are tried.
         key: A seed below 2³², or a JAX key.
-        grid: "auto" (256 cells, but exact for "sup"), "exact", a number of cells, or an array of θ.
+        grid: "auto" (64 cells, 256 for the paper's test, and exact for "sup"), "exact", a number
+            of cells, or an array of θ.
         bounds: (low, high), to test on those thresholds only.
         horizon: How many steps ahead the forecasts are, which sets the shortest blocks.
         block: How many consecutive rows share a sign. "auto" lets the data choose, as the refined
@@ -100,15 +107,15 @@ def dominance_test(
     """
     keywords, notes = dict(locals()), Notes()
     with np.errstate(all="ignore"):
-        pair, spec = from_keywords({"first": first, "second": second}, keywords, notes)
-        hypothesis = spec.hypotheses[0]
-        drawn = draw(pair, spec, hypothesis.readings)
-        check_reach(pair, spec, 0, notes)
-        (test,) = pair_tests(pair, spec, [hypothesis], drawn, notes)
+        pair = from_keywords({"first": first, "second": second}, keywords, notes)
+        hypothesis = pair.spec.hypotheses[0]
+        tested = draw(pair.panel, pair.spec, hypothesis.readings)
+        check_reach(pair, 0, notes)
+        columns = columns_of_tests(pair, [hypothesis], tested, notes)
+        draws = null_distribution(pair, hypothesis, tested.drawn)
+    test = PairTest.of_row({name: x.item() for name, x in columns.items()}, pair.spec, pair.rule)
     warn((remarks := notes.in_words()).warnings)
-    return DominanceResult(
-        **vars(test), **remarks._asdict(), _draws=null_distribution(pair, hypothesis, drawn)
-    )
+    return DominanceResult(**vars(test), **remarks._asdict(), _draws=draws)
 
 
 def regret(
@@ -154,20 +161,20 @@ def regret(
     """
     keywords, notes = dict(locals()), Notes()
     with np.errstate(all="ignore"):
-        pair, spec = from_keywords({"first": first, "second": second}, keywords, notes)
-        if not (readings := regret_readings(spec)):
+        pair = from_keywords({"first": first, "second": second}, keywords, notes)
+        if not (readings := regret_readings(pair.spec)):
             raise ValueError(str(note("regret_needs_bounds")))
-        terms = regret_terms(pair, spec)
-        drawn = draw(pair, spec, readings, terms.shifts)
-        (estimate, _), (bound, _) = regrets(pair, spec, terms, [drawn[x] for x in readings], notes)
+        terms = regret_terms(pair)
+        drawn = draw(pair.panel, pair.spec, readings, terms.shifts).drawn
+        estimates, bounds_of_both = regrets(pair, terms, drawn, notes)
     warn((remarks := notes.in_words()).warnings)
     return Regret(
-        estimate=float(estimate),
-        bound=float(bound),
-        significance=spec.significance,
-        target=spec.target,
-        n=len(pair),
-        n_signs=pair.n_signs,
+        estimate=float(estimates[0, 0]),
+        bound=float(bounds_of_both[0, 0]),
+        significance=pair.spec.significance,
+        target=pair.spec.target,
+        n=pair.n.item(),
+        n_signs=pair.n_signs.item(),
         **remarks._asdict(),
     )
 
@@ -220,8 +227,10 @@ def murphy(
             raise ValueError("Your own Scores need `thetas`, the points at which to evaluate them.")
         keywords["grid"] = points
     with np.errstate(all="ignore"):
-        panel, spec = from_keywords(
+        every = from_keywords(
             {str(k): x for k, x in forecasts.items()}, {"grid": "exact"} | keywords, notes
         )
     warn(notes.in_words().warnings)
-    return MurphyCurves(panel, spec, points)
+    return MurphyCurves(
+        shared_rows(every.sharing.batch, every.sharing.batch.models), every.spec, points
+    )

@@ -1,30 +1,25 @@
 """The comparison of the forecasts in a table."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
-from ..analysis import compare_groups
+from ..analysis import Converter, compare_groups
 from ..io import (
     Codes,
     Data,
-    Matrices,
     Request,
     Spelling,
-    convert_panel,
     extract_matrix_forecasts,
     input_files,
     load,
-    target_for,
     the_model,
 )
-from ..keywords import checked_spec, with_target
-from ..method import TestSpec
+from ..keywords import checked_spec
 from ..notes import Notes, warn
-from ..panel import Panel
 from ..reports import as_call
 from ..results import Comparison, Provenance
-from ..targets import Form, Mean, Target
+from ..targets import Form, Mean
 from .types import GridLike, Key, MissingValues, Statistic, TargetLike, ThresholdWeight, Values
 
 
@@ -159,36 +154,11 @@ def compare(
     groups = load(data, replace(request, matrices=tuple(matrices)), notes)
     if benchmark is not None:
         spec = replace(spec, benchmark=the_model(benchmark, groups.models, "`benchmark`"))
-    convert = _Converter(spec, request.wanted if is_open else None, matrices)
-    results = compare_groups(groups, convert, spec, notes)
-    comparison = Comparison(
-        results, notes, Provenance(groups.panels, convert, as_call(compare, keywords), inputs)
-    )
+    converter = Converter(spec, request.wanted if is_open else None, matrices, groups.axes)
+    results, revisit = compare_groups(groups, converter, notes)
+    comparison = Comparison(results, Provenance(revisit, as_call(compare, keywords), inputs))
     warn(comparison.warnings)
     return comparison
-
-
-@dataclass
-class _Converter:
-    """Gives each group its target, and its forecasts in that target's form."""
-
-    spec: TestSpec
-    wanted: Form | None  # unless the user has named the target in full
-    matrices: Matrices
-    specs: dict[Target, TestSpec] = field(default_factory=dict)
-
-    def __call__(self, panel: Panel, notes: Notes) -> tuple[Panel, TestSpec]:
-        given = (
-            self.spec.target
-            if self.wanted is None
-            else target_for(panel.source, self.wanted, notes)
-        )
-        panel, target = convert_panel(panel, given, self.matrices, notes)
-        if target is self.spec.target:
-            return panel, self.spec
-        if target not in self.specs:
-            self.specs[target] = with_target(self.spec, target)
-        return panel, self.specs[target]
 
 
 def _name(value: object, option: str) -> str | None:

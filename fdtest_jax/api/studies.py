@@ -172,7 +172,7 @@ def sample_size(
     """
     keywords, notes = dict(locals()), Notes()
     with np.errstate(all="ignore"):
-        pilot, spec = from_keywords({"first": first, "second": second}, keywords, notes)
-    size = needed_size(pilot, spec, keywords)
+        pilot = from_keywords({"first": first, "second": second}, keywords, notes)
+    size = needed_size(pilot, keywords)
     warn(notes.in_words().warnings + size.study.warnings)
     return size

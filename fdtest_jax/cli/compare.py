@@ -32,7 +32,7 @@ def run(flags: argparse.Namespace) -> int:
 def _gate(comparison: Comparison, asked: str, margin: float) -> int:
     results = comparison._results
     model = the_model(asked, results.models, "--require")
-    for line in gate_lines(results.judged(results.groups), model, margin):
+    for line in gate_lines(results, model, margin):
         print(render.printable(as_flags(line)), file=sys.stderr)
     return 0 if model in comparison.within_margin else 1
 
@@ -88,7 +88,7 @@ def show(flags: argparse.Namespace, *arguments: Any, **keywords: Any) -> Compari
     else:
         print(as_flags(comparison._text("" if flags.details else "--details has all p-values.")))
         print(
-            f"\n{details_text(comparison._groups)}\n" if flags.details else "", end="", flush=True
+            f"\n{details_text(comparison._results)}\n" if flags.details else "", end="", flush=True
         )
     if flags.csv:
         comparison.to_csv(flags.csv)

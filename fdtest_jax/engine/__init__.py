@@ -1,22 +1,21 @@
-"""The fast equivalent of `method`, tested against it. Start at `draws.py`.
+"""The randomization test for a batch of pairs. Start at `randomization.py`.
 
-`cells` draws on a grid by Hadamard transforms, and `exact` by sweeps along the knots. Each is
-written once, and `loops` runs it from the `host` or as one `pure` JAX program.
+`host.py` calls it with NumPy arrays, and `pure.py` within a JAX trace. It is the same code for both.
 """
 
-from .batches import run_each
+from .areas import row_areas, row_totals
 from .curves import Span, mean_curves, pointwise_errors
-from .draws import Drawn, Draws
-from .host import draw
+from .flips import PAGE
+from .host import Tested, as_floats_of, draw, flipped_sums
+from .programs import batch_values, run
 from .pure import (
+    TracedSample,
     convert_in_trace,
-    is_valid,
-    make_panel,
+    differences_in_trace,
     run_in_trace,
-    standardized_in_trace,
     statistic_of,
+    traced_sample,
     with_chosen_blocks,
 )
-from .scaling import as_floats_of
-from .sums import row_areas, row_totals, signed_sums
-from .tasks import BlockTask, DrawTask
+from .randomization import Drawn, Draws, with_largest_pvalue
+from .verification import CHECKSUM_DRAWS, Claim, checksum_of, verify

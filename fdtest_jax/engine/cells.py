@@ -1,206 +1,286 @@
-"""The process D*(θ) on cells or points. It costs rows × pages, and not rows × draws."""
+"""The process D(θ) and its flips D*(θ), on cells or points.
 
-from collections.abc import Callable, Sequence
-from functools import partial
+One pass over the rows sums what needs no signs. A second flips the terms, and reduces each page of
+paths to its statistics at once.
+"""
+
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 
-from .._arrays import Array, PyTree, constant, namespace, running_max, sort, stacked_map, unstacked
-from .._compiling import ONE_CORE, QUICK
-from ..method import Grid, Reading, SamplePath, Signs, TestSpec, contact_set, grid_of, skew_weight
+from .._arrays import Array, PyTree, constant, namespace, padded
+from ..method import (
+    Grid,
+    Reading,
+    SamplePath,
+    Signs,
+    TestSpec,
+    contact_set,
+    fresh_variation,
+    grid_of,
+    skew_weight,
+)
 from ..panel import Panel
 from ..targets import Target
-from . import page
-from .job import Job
-from .loops import STRIP, Batch, is_short, loops_for
-from .page import Readout
-from .terms import Moments, Tile, powers_of, reaching, rows_of, terms_of, tiles_of, with_moments
+from .flips import Paging, Term, each_page
+from .programs import Tiling, at, each, sizes, stretch_of
+from .terms import PairRows, Tile, filled_up, rows_of
+
+Weighting = tuple[int, float]
 
 
-class _Strip(NamedTuple):
-    """Cells of one part of a target, and the rows that have terms on them."""
+class Moments(NamedTuple):
+    """Sums over the rows: (pair, part, column). Dicts go by side, with 0 for the d_k themselves."""
 
-    target: Target
-    grid: Grid
-    shares: Array
-    tiles: Tile
-    kept: PyTree  # each tile's terms, held; or None
-
-
-def _in_rows(tree: PyTree, count: int) -> PyTree:
-    return jax.tree.map(lambda x: x.reshape(count, -1), tree)
+    total: Array  # D
+    magnitude: Array  # Σ |d_k|, which rounding errors are in proportion to
+    drifts: dict[int, Array]
+    row_squares: dict[int, Array]
+    block_powers: dict[tuple[int, int], Array]  # of the blocks' sums, by side and power
 
 
-def _cell_weights(
-    readings: Sequence[Reading], path: Array, powers: dict[tuple[int, int], Array], widths: Array
-) -> dict[tuple[int, float], Array]:
-    """For each `weighting` of the readings, and for its contact set alone: (parts, cells)."""
-    xp = namespace(widths)
-    weights = {(0, 0.0): xp.ones_like(widths)}
-    for x in sorted(readings, key=lambda x: -abs(x.fresh)):
-        if (x.contact, 0) not in weights:
-            # By the larger of the variances of the signs and of the mixture.
-            larger = xp.maximum(powers[0, 2], (powers[0, 2] + powers[x.fresh, 2]) / 2)
-            weights[x.contact, 0] = contact_set(x.contact * path, larger, widths).astype(path.dtype)
-        if x.skew_power:
-            skew = skew_weight(x.contact * powers[0, 3], powers[0, 2])
-            weights[x.weighting] = weights[x.contact, 0] * skew**x.skew_power
-    return weights
+class Readout(NamedTuple):
+    """What turns flipped sums into statistics, with a value for each column."""
 
-
-def _has_alike_cells(panel: Panel, spec: TestSpec, grid: Grid) -> bool:
-    """Step functions of a short sample have fewer knots than there are cells."""
-    parts, cells = grid.widths.shape
-    are_steps = spec.target.degree == 0 and spec.thetas is None and not spec.runs_user_code
-    return are_steps and is_short(len(panel), parts) and cells % STRIP == 0
-
-
-def _joined(y: Array, part: Target, first: Array, second: Array, grid: Grid) -> Grid:
-    """Cells with no knot in or between them become one, which changes no statistic.
-
-    That leaves empty cells at the end.
-    """
-    xp = namespace(y)
-    knots, high = xp.concatenate(part.pieces(first, second, y).knots)[:, None], grid.upper[-1:]
-    passed = ((knots <= grid.lower[None]).astype("int32") + (knots < grid.upper[None])).sum(0)
-    passed = running_max(xp.where(grid.widths > 0, 1 + passed, 0))
-    lower = sort(xp.where(xp.diff(passed, prepend=0) > 0, grid.lower, high))
-    upper = xp.concatenate([lower[1:], high])
-    return Grid(lower, upper, upper - lower, (upper > lower).astype(y.dtype), None)
+    total: Array
+    drifts: dict[int, Array]
+    widths: dict[Weighting, Array]
+    thetas: Array
 
 
 class CellProcess:
-    """The observed path and its contact sets, with what it takes to draw the others."""
+    """The observed paths of some pairs, their contact sets, and the draws."""
 
     def __init__(
         self,
-        signs: Signs,
-        panel: Panel,
+        pairs: Panel,
         spec: TestSpec,
         kind: int | str,
         readings: Sequence[Reading],
+        are_shared: bool,
     ) -> None:
-        loops, xp = loops_for(panel.observed), namespace(panel.observed)
-        self._signs, self._loops = signs, loops
-        parts = spec.target.parts(panel.first, panel.second)
-        grid, used = grid_of(panel, spec, kind), None
-        if _has_alike_cells(panel, spec, grid):
-            grid = stacked_map(partial(_joined, panel.observed), *parts, grid)
-            used = (grid.widths > 0).sum(1, dtype="int32")
-        self.grid = grid
-        self._sides = tuple(sorted({x.fresh for x in readings} - {0}))
-
-        def program(fn: Callable[..., PyTree], **static: PyTree) -> Callable[..., PyTree]:
-            """A user's own scores are compiled apart, as they may change between tests."""
-            static |= {"at_points": kind == "points", "sides": self._sides}
-            if not spec.target.is_black_box:
-                fn = loops.program(fn, *static, cpu=ONE_CORE if signs.are_shared else QUICK)
-            return partial(fn, **static)
-
-        self._terms_of = program(terms_of)
-        wanted = [(name, 2) for name in (0, *self._sides) if any(x.contact for x in readings)]
-        wanted += [(0, 3)] * any(x.skew_power for x in readings)
-        summed = program(with_moments, powers=tuple(wanted))
-        summed = summed if xp is np else jax.checkpoint(summed)  # or a gradient would keep all of d
-        count, columns = grid.widths.shape
-        size, strips, keeps = loops.tiling(len(panel), count, columns, kind != "points")
-        self._is_one_tile, self._columns = len(panel) <= size and strips == 1, columns // strips
-
-        def of_part(target: Target, first: Array, second: Array, grid: Grid) -> PyTree:
-            own = panel.with_forecasts(first, second)
-            rows, shares = rows_of(target, own, spec, signs, bool(self._sides))
-            # A row's terms lie between its forecasts, so most rows miss most strips.
-            knots = target.pieces(*own.values).knots if strips > 1 else ()
-
-            def of_strip(grid: Grid) -> tuple[PyTree, ...]:
-                def moments(tile: Tile) -> tuple[PyTree, Moments]:
-                    terms, summed_up = summed(tile, target, grid, shares)
-                    return loops.held(terms) if keeps else None, summed_up
-
-                tiles = tiles_of(rows, signs, size, reaching(knots, grid) if knots else None)
-                kept, each = loops.map(moments, tiles)
-                sums = jax.tree.map(lambda x: x.sum(0), (each.total, each.magnitude, each.drifts))
-                strip = loops.held(_Strip(target, grid, shares, tiles, kept))
-                return strip, *sums, powers_of(each, tiles)
-
-            return loops.map(of_strip, _in_rows(grid, strips))
-
-        self._strips, *sums = loops.map(of_part, *parts, grid)
-        total, magnitude, drifts, powers = _in_rows(sums, count)
-        self.weights = _cell_weights(
-            readings, *jax.tree.map(constant, (total, powers, grid.widths))
+        self._spec, self.grid = spec, grid_of(pairs, spec, kind)
+        sides, fresh, self.rho = sorted({x.fresh for x in readings} - {0}), {}, None
+        if sides:
+            fresh, self.rho = fresh_variation(jax.tree.map(constant, pairs), spec, are_shared)
+        self.fresh = {side: fresh[side] for side in sides}
+        self._part, rows = rows_of(pairs, spec, self.fresh, are_shared)
+        self._tiling, self._tiles = Tiling.of(pairs.observed, sizes().tile)
+        self._rows = filled_up(rows, self._tiling.rows)
+        self._static = {"at_points": kind == "points", "tiling": self._tiling}
+        powers = [(side, 2) for side in (0, *sides) if any(x.contact for x in readings)]
+        powers += [(0, 3)] * any(x.skew_power for x in readings)
+        items = self._part, self._rows, self.grid
+        self._moments: Moments = each(
+            moments_kernel, spec, items, self._tiles, powers=tuple(powers), **self._static
         )
-        widths = {name: grid.widths * x for name, x in self.weights.items()}
-        self._readout, self.magnitude = Readout(widths, drifts, total, used), magnitude.ravel()
+        self.magnitude = _flat(self._moments.magnitude)
+        self.weights = self._cell_weights(readings)
+
+    def _cell_weights(self, readings: Sequence[Reading]) -> dict[Weighting, Array]:
+        """Return the weights for each `weighting` of the readings, and for its contact set alone."""
+        widths, (path, _, _, row_squares, powers) = jax.tree.map(
+            constant, (self.grid.widths, self._moments)
+        )
+        xp = namespace(widths)
+        weights = {(0, 0.0): xp.ones_like(widths)}
+        for x in sorted(readings, key=lambda x: -abs(x.fresh)):
+            if (x.contact, 0) not in weights:
+                variance = powers[0, 2]
+                if x.fresh:  # the larger of the variances of the signs and of the mixture
+                    fresh = (1 - self.rho) * row_squares[x.fresh] + self.rho * powers[x.fresh, 2]
+                    variance = xp.maximum(variance, (variance + fresh) / 2)
+                weights[x.contact, 0] = contact_set(x.contact * path, variance, widths).astype(
+                    path.dtype
+                )
+            if x.skew_power:
+                skew = skew_weight(x.contact * powers[0, 3], powers[0, 2])
+                weights[x.weighting] = weights[x.contact, 0] * skew**x.skew_power
+        return weights
 
     def observed(self, contact: int = 0) -> SamplePath:
-        path = self.grid.path(self._readout.observed.ravel())
-        return path._replace(widths=self._readout.widths.get((contact, 0), path.widths))
+        """Return D(θ), with the widths of a contact set."""
+        widths = self.grid.widths * self.weights[contact, 0]
+        total, thetas = _flat(self._moments.total), _flat(self.grid.thetas)
+        return SamplePath(total, None, _flat(widths), thetas, widths.shape[1])
 
-    def draw(self, job: Job) -> Array:
-        """(readings, vectors)."""
-        loops, xp = self._loops, namespace(self.magnitude)
-        strips = jax.tree.map(lambda x: constant(x).reshape(-1, *x.shape[2:]), self._strips)
-        readout = _in_rows(
-            jax.tree.map(constant, self._readout), self.magnitude.size // self._columns
+    def draw(
+        self, signs: Signs, readings: Sequence[Reading], scale: Array, shifts: Array, vectors: int
+    ) -> Array:
+        """Return each reading's statistic under each sign vector: (pair, reading, vector)."""
+        xp, (_, parts, columns) = namespace(self.magnitude), self.grid.widths.shape
+        width = min(columns, sizes().columns)
+        held = parts * columns if any(x.is_custom for x in readings) else width
+        paging = Paging.of(self.magnitude, vectors, self._tiling.rows, held)
+        widths = {x.weighting: self.grid.widths * self.weights[x.weighting] for x in readings}
+        readout = Readout(self._moments.total, self._moments.drifts, widths, self.grid.thetas)
+        signs, fresh_codes, shares = (
+            signs._replace(words=signs.words[: self._tiling.rows]),
+            None,
+            None,
         )
-        readout = readout._replace(used=self._readout.used)
-        has_paths = any(x.is_custom for x in job.readings)
-        columns = self.magnitude.size if has_paths else self._columns
-        batches, pages, size = loops.batches(
-            job.vectors, columns * (1 + len(self._sides)), job.shifts, len(readout.observed)
+        if self.fresh:
+            positions = self._part.position + xp.zeros_like(self.rho)
+            fresh_codes = signs.fresh_codes(constant(positions[0]))
+            shares = xp.sqrt(xp.concatenate([1 - self.rho, self.rho], -1))
+        shifts = None if shifts is None else padded(shifts, paging.vectors)
+        items = (
+            self._part,
+            self._rows,
+            self.grid,
+            readout,
+            signs.block_codes(),
+            shares,
+            scale,
+            shifts,
+        )
+        static = self._static | {"readings": tuple(readings), "paging": paging, "width": width}
+        items = jax.tree.map(constant, items)
+        return each(draws_kernel, self._spec, items, fresh_codes, self._tiles, **static)
+
+
+def _flat(x: Array) -> Array:
+    """Lay the parts side by side."""
+    return x.reshape(len(x), -1)
+
+
+def moments_kernel(
+    pair: tuple[Target, PairRows, Grid],
+    tiles: Array,
+    at_points: bool,
+    tiling: Tiling,
+    powers: tuple[tuple[int, int], ...],
+) -> Moments:
+    """Sum the rows of one pair. Variances come from here, so that they do not depend on the key."""
+
+    def of_part(index: Array) -> Moments:
+        part, rows, grid = at(pair, index)
+
+        @jax.checkpoint  # or a gradient would keep all of d
+        def add_tile(number: Array, so_far: PyTree) -> PyTree:
+            moments, unfinished, open_block = so_far
+            tile = Tile(part, rows, grid, at_points, number * tiling.tile, tiling.tile)
+            d = tile.differences()
+            terms = {0: d} | {side: tile.spread(side) for side in rows.fresh}
+            sums = {side: tile.by_block(x) for side, x in terms.items()}
+            finished, last_block = sums, open_block
+            if rows.blocks is not None:
+                last_block = tile.rows.blocks[-1]
+                goes_on, last = tile.first_block == open_block, last_block - tile.first_block
+                joined = {k: _joined(x, unfinished[k], goes_on, last) for k, x in sums.items()}
+                finished, unfinished = ({k: x[i] for k, x in joined.items()} for i in (0, 1))
+            new = Moments(
+                sums[0].sum(0),  # of the very sums that take the signs, so that ties stay ties
+                abs(d).sum(0),
+                {side: tile.drift(side).sum(0) for side in moments.drifts},
+                {side: (terms[side] ** 2).sum(0) for side in moments.row_squares},
+                {(side, power): (finished[side] ** power).sum(0) for side, power in powers},
+            )
+            return jax.tree.map(jnp.add, moments, new), unfinished, last_block
+
+        zero = jnp.zeros_like(grid.widths)
+        by_side = dict.fromkeys(rows.fresh, zero)
+        empty = Moments(
+            zero, zero, by_side if part.degree else {}, by_side, dict.fromkeys(powers, zero)
+        )
+        start = empty, by_side | {0: zero}, jnp.int32(0)
+        moments, unfinished, _ = lax.fori_loop(0, tiles, add_tile, start)
+        ended = {
+            (k, power): x + unfinished[k] ** power for (k, power), x in moments.block_powers.items()
+        }
+        return moments._replace(block_powers=ended)
+
+    return lax.map(of_part, jnp.arange(len(pair[2].widths)))
+
+
+def _joined(sums: Array, unfinished: Array, goes_on: Array, last: Array) -> tuple[Array, Array]:
+    """Return the sums of the blocks that end in a tile, and that of its `last`, which may go on.
+
+    The block that the tile before left `unfinished` either goes on, or takes the last one's place.
+    """
+    places = jnp.arange(len(sums))[:, None]
+    sums += jnp.where((places == 0) & goes_on, unfinished, 0)
+    return jnp.where(places == last, jnp.where(goes_on, 0, unfinished), sums), sums[last]
+
+
+def draws_kernel(
+    pair: PyTree,
+    fresh_codes: Array,
+    tiles: Array,
+    at_points: bool,
+    tiling: Tiling,
+    readings: tuple[Reading, ...],
+    paging: Paging,
+    width: int,
+) -> Array:
+    """Flip the terms of one pair, `width` columns at a time: (reading, vector).
+
+    All parts and columns take the same signs, which keeps their correlation.
+    """
+    target, all_rows, whole_grid, whole_readout, block_codes, all_shares, scale, shifts = pair
+    parts, columns = whole_grid.widths.shape
+    slices = -(-columns // width)
+    sliced = jax.tree.map(
+        lambda x: padded(x, slices * width, 0).reshape(-1, width), (whole_grid, whole_readout)
+    )
+
+    def of_slice(table: Array, number: Array) -> list[Array]:
+        grid, readout = at(sliced, number)
+        part, rows, codes, shares = at(
+            (target, all_rows, fresh_codes, all_shares), number // slices
         )
 
-        def of_batch(batch: Batch) -> Array:
-            by_strip = loops.map(partial(self._of_strip, job, size, batch), strips, readout)
-            pairs = zip(job.readings, by_strip, strict=True)
-            return xp.stack([self._merged(x, y[:, :pages]).reshape(pages, size) for x, y in pairs])
+        def terms_of(start: Array, length: int) -> list[list[Term]]:
+            """Return the terms of F, and those of G for each side."""
+            tile = Tile(part, rows, grid, at_points, start, length)
+            flipped = tile.by_block(tile.differences())
+            every = [[Term(flipped, stretch_of(block_codes, tile.first_block, length))]]
+            for side in rows.fresh:
+                spread = tile.spread(side)
+                every.append([Term(shares[0] * spread, stretch_of(codes[0], start, length))])
+                if rows.blocks is not None:
+                    every[-1].append(Term(shares[1] * spread, codes[1][tile.rows.blocks]))
+            return every
 
-        return job.joined(loops.map(of_batch, batches), pages)
+        def read(start: Array, sums: list[Array]) -> list[Array]:
+            by_side = dict(zip((0, *rows.fresh), sums, strict=True))
+            own_shifts = stretch_of(shifts, start, paging.page)
+            return [_read(x, by_side, readout, scale, own_shifts) for x in readings]
 
-    def _merged(self, reading: Reading, by_strip: Array) -> Array:
+        return each_page(read, terms_of, table, tiles, tiling, paging)
+
+    def merged(reading: Reading, by_slice: Array) -> Array:
         if not reading.is_custom:
-            return reading.power.reduce(by_strip, 0)
-        paths = namespace(by_strip).moveaxis(by_strip, 0, -2).reshape(-1, self.magnitude.size)
-        return reading.functional(jax.tree.map(constant, self.grid).path(paths))
+            return reading.power.reduce(by_slice, 0).ravel()
+        paths = jnp.moveaxis(by_slice, 0, -2).reshape(-1, parts, slices * width)[..., :columns]
+        widths, thetas = whole_grid.widths.ravel(), whole_grid.thetas.ravel()
+        return reading.functional(SamplePath(_flat(paths), None, widths, thetas, parts))
 
-    def _of_strip(
-        self, job: Job, size: int, batch: Batch, held: Callable[[], _Strip], readout: Readout
-    ) -> tuple[Array, ...]:
-        """For each reading: (pages, vectors)."""
-        loops, xp, strip = self._loops, namespace(self.magnitude), held()
-        add = loops.program(page.added, "size", donate=("tables",))
-        options = ONE_CORE if self._is_one_tile else QUICK
-        read = loops.program(page.statistics, "readings", "size", cpu=options)
+    def of_table(table: Array) -> Array:
+        by_slice = lax.map(lambda number: of_slice(table, number), jnp.arange(parts * slices))
+        return jnp.stack(list(map(merged, readings, by_slice)))
 
-        def terms_and_codes(tile: Tile, kept: PyTree) -> tuple[page.Terms, page.SignCodes]:
-            arguments = tile, strip.target, strip.grid, strip.shares
-            terms = self._terms_of(*arguments) if kept is None else kept()
-            labels = list(tile.labels.values())
-            codes, _ = loops.codes(self._signs, batch, labels, strip.target.position)
-            return terms, dict(zip(tile.labels, codes, strict=True))
+    by_table = lax.map(of_table, jnp.arange(paging.tables, dtype="int32"))
+    return _flat(by_table.swapaxes(0, 1))
 
-        def with_tile(tables: Array, tile: Tile, kept: PyTree) -> Array:
-            return add(tables, *terms_and_codes(tile, kept), batch, size)
 
-        if self._is_one_tile:
-            sums = None, *terms_and_codes(*unstacked((strip.tiles, strip.kept))[0])
-        else:
-            names: page.Terms = {name: {} for name in (0, *self._sides)}
-            shape = len(batch.pages) * len(names) * size, self._columns
-            empty = jnp.zeros(shape, self.magnitude.dtype)
-            sums = loops.fold(with_tile, empty, strip.tiles, strip.kept), names, {}
-        readout = readout._replace(scale=job.scale)
-        mixed = tuple(x for x in job.readings if x.fresh)
-        if job.flipped == job.vectors or not mixed:
-            return read(*sums, batch, readout, job.readings, size)
-        # Once signs alone have had all of their vectors, the mixture goes on by itself.
-        start, stop = np.int32(0), len(batch.pages) if batch.stop is None else batch.stop
-        cut = xp.clip(-(-job.flipped // size) - batch.pages[0], 0, stop).astype("int32")
-        early = read(*sums, batch._replace(start=start, stop=cut), readout, job.readings, size)
-        rest = read(*sums, batch._replace(start=cut, stop=stop), readout, mixed, size)
-        late = dict(zip(mixed, rest, strict=True))
-        return tuple(xp.add(y, late.get(x, 0)) for x, y in zip(job.readings, early, strict=True))
+def _read(
+    reading: Reading, sums: dict[int, Array], readout: Readout, scale: Array, shifts: Array
+) -> Array:
+    """Reduce a page of paths. A user's own statistic needs all columns, and so gets the paths."""
+    paths = sums[0]
+    if reading.fresh:
+        paths = (paths + sums[reading.fresh]) * np.sqrt(0.5).item() + readout.drifts.get(
+            reading.fresh, 0
+        )
+    if reading.is_shifted:
+        paths = paths + shifts[:, None] * readout.total
+    if reading.functional.needs_rescaling:
+        paths = paths * scale
+    if reading.is_custom:
+        return paths
+    return reading.functional(SamplePath(paths, None, readout.widths[reading.weighting]))

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._arrays import unstacked
-from ..method import TestSpec, clustered_error, elementary_scores
-from ..panel import Panel
+from ..method import TestSpec, clustered_variance, elementary_scores
+from ..rows import Rows
 from ..targets import Target
 from .knots import WEIGHT_KNOTS, changes, knots_of
 
@@ -23,22 +23,22 @@ def _weight_at(spec: TestSpec, thetas: np.ndarray) -> np.ndarray:
     return weights
 
 
-def scores_in_parts(
-    part: Target, x: np.ndarray, y: np.ndarray, thetas: np.ndarray
+def _scores_in_runs(
+    target: Target, x: np.ndarray, y: np.ndarray, thetas: np.ndarray
 ) -> Iterator[np.ndarray]:
-    """The elementary scores (rows, θ), some θ at a time."""
-    step = max(1, (1 << 22) // len(y))
+    """Give the elementary scores (part, θ, row), some θ at a time."""
+    step = max(1, (1 << 22) // x.size)
     for start in range(0, len(thetas), step):
-        yield elementary_scores(part, x, y, thetas[start : start + step])
+        yield elementary_scores(target, x, y, thetas[start : start + step])
 
 
 class Curve:
     """The weighted mean of d_k(θ) on a span, for one part of a target. Costs O(n log n)."""
 
-    def __init__(self, part: Target, panel: Panel, spec: TestSpec, span: Span) -> None:
-        self.part, self.spec, self.origin = part, spec, np.median(panel.observed)
+    def __init__(self, part: Target, rows: Rows, spec: TestSpec, span: Span) -> None:
+        self.part, self.spec, self.origin = part, spec, np.median(rows.observed)
         knots = knots_of(
-            part.pieces(*panel.values), panel.weights / panel.weights.sum(), -np.inf, np.inf
+            part.pieces(*rows.values), rows.weights / rows.weights.sum(), -np.inf, np.inf
         )
         order = np.flatnonzero(knots.matters)
         order = order[np.argsort(knots.positions[order])]
@@ -47,7 +47,7 @@ class Curve:
         value, slope, active = (changes(x).take(order).cumsum(dtype=np.longdouble) for x in levels)
         # Where no row is active, what is left of the sums is rounding.
         self.lines = np.pad(np.where(active > 0, [value, slope], 0).astype(float), ((0, 0), (1, 0)))
-        low, high = np.array(span, float)
+        low, high = np.array(span, float)[:, None]
         extra = spec.spaced(low, high, 2 if spec.threshold_weight is None else WEIGHT_KNOTS)
         self.knots = np.unique(np.concatenate([self.events.clip(*span), extra]))
 
@@ -67,17 +67,17 @@ class Curve:
 
 
 class PointCurve:
-    """The same for a user's own scores, which are known at `options.thetas` only."""
+    """The same for a user's own scores, which are known at `spec.thetas` only."""
 
-    def __init__(self, panel: Panel, spec: TestSpec, span: Span) -> None:
-        thetas, shares = spec.thetas, panel.weights / panel.weights.sum()
+    def __init__(self, rows: Rows, spec: TestSpec, span: Span) -> None:
+        thetas, shares = spec.thetas, rows.weights / rows.weights.sum()
         self.knots = thetas[(span[0] <= thetas) & (thetas <= span[1])]
 
         def mean(x: np.ndarray) -> np.ndarray:
-            scores = scores_in_parts(spec.target, x, panel.observed, self.knots)
-            return np.concatenate([shares @ some for some in scores])
+            scores = _scores_in_runs(spec.target, x, rows.observed, self.knots)
+            return np.concatenate([some[0] @ shares for some in scores])
 
-        values = mean(panel.first) - sum(map(mean, panel.forecasts[1:]))
+        values = mean(rows.first) - sum(map(mean, rows.forecasts[1:]))
         self.values = values * _weight_at(spec, self.knots)
 
     def at(self, thetas: np.ndarray) -> np.ndarray:
@@ -87,27 +87,23 @@ class PointCurve:
         return (self.knots, self.values) if knots is None else (knots, self.at(knots))
 
 
-def mean_curves(panel: Panel, spec: TestSpec, span: Span) -> list[Curve | PointCurve]:
+def mean_curves(rows: Rows, spec: TestSpec, span: Span) -> list[Curve | PointCurve]:
     """For each part, the mean of S(first) − S(second); of S(first) for a lone forecast."""
     target = spec.target
     if target.is_black_box:
-        return [PointCurve(panel, spec, span)]
-    second = panel.second if len(panel.forecasts) > 1 else target.perfect(panel.observed)
+        return [PointCurve(rows, spec, span)]
+    second = rows.second if len(rows.forecasts) > 1 else target.perfect(rows.observed)
     return [
-        Curve(part, panel.with_forecasts(*pair), spec, span)
-        for part, *pair in unstacked(target.parts(panel.first, second))
+        Curve(part, Rows(tuple(pair), rows.observed, rows.weights), spec, span)
+        for part, *pair in unstacked((*target.parts(rows.first), target.parts(second)[1]))
     ]
 
 
-def pointwise_errors(panel: Panel, spec: TestSpec, thetas: np.ndarray) -> list[np.ndarray]:
-    """For each part, the standard error of the mean difference at each θ."""
-    errors, y = [], panel.observed
-    for part, first, second in unstacked(spec.target.parts(*panel.forecasts)):
-        pairs = zip(
-            scores_in_parts(part, first, y, thetas),
-            scores_in_parts(part, second, y, thetas),
-            strict=True,
-        )
-        some = [clustered_error(a - b, panel, panel.n_signs) for a, b in pairs]
-        errors.append(np.concatenate(some) * _weight_at(spec, thetas))
-    return errors
+def pointwise_errors(pair: Rows, spec: TestSpec, thetas: np.ndarray) -> np.ndarray:
+    """Return the standard error of the mean difference: (part, θ)."""
+    first, second = (_scores_in_runs(spec.target, x, pair.observed, thetas) for x in pair.forecasts)
+    variances = [
+        clustered_variance(a - b, pair.weights, pair.blocks, pair.n_signs)
+        for a, b in zip(first, second, strict=True)
+    ]
+    return np.sqrt(np.hstack(variances)) * _weight_at(spec, thetas)

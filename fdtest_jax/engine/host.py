@@ -1,91 +1,161 @@
-"""One pair's tests from the host: in float32, or in float64 where rounding could matter."""
+"""Tests of NumPy arrays: in float32, and again in float64 where rounding could matter."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import jax
 import numpy as np
 
-from .._arrays import Array
-from ..method import Reading, Signs, Supremum, TestSpec, pvalue_of_rank
+from .._arrays import Array, Tree, concatenated, group_sums, padded, running_max, take
+from ..method import Reading, Signs, Supremum, TestSpec, key_words, random_words, standardized
 from ..panel import Panel
-from .draws import Drawn, Draws, randomize
-from .scaling import as_floats_of, in_user_units, merge_rounding, outgrows_float32, standardized
+from .flips import Paging, Term, sums_kernel
+from .programs import Tiling, each, run, size_class, sizes
+from .randomization import Drawn, Draws, randomize
 
 _FEW_SIGNS = 10  # below which ties abound, and float32 would be tried in vain
+_EPS = float(np.finfo("float32").eps)
 
 
-def draw(panel: Panel, spec: TestSpec, readings: Sequence[Reading], shifts: Array = None) -> Drawn:
-    """In the user's units, for complete rows of float64 that all have a weight above 0."""
-    signs = Signs.of(panel, spec.key.words, spec.draws)
+class Tested(NamedTuple):
+    """The draws of a batch of pairs, and how precise each pair's are."""
 
-    def run(panel: Panel, spec: TestSpec, precision: str, is_blurred: bool = False) -> Drawn:
-        narrow, narrow_spec, narrow_shifts = as_floats_of(precision, (panel, spec, shifts))
-        with jax.enable_x64(precision == "float64"):
-            drawn = randomize(signs, narrow, narrow_spec, readings, narrow_shifts)
-        return {
-            reading: for_user(reading, draws, spec)._replace(
-                is_in_doubt=precision == "float32"
-                and (is_blurred or _turns_on_rounding(reading, draws, panel, spec))
-            )
-            for reading, draws in drawn.items()
-        }
+    drawn: Drawn
+    is_float64: np.ndarray
+    is_in_doubt: np.ndarray  # whether float32 was demanded where rounding may move a p-value
+
+
+def draw(pairs: Panel, spec: TestSpec, readings: Sequence[Reading], shifts: Array = None) -> Tested:
+    """Test pairs of finite float64 that are `in_time_order`. Each gets what it would alone."""
+    count = len(pairs.observed)
+    is_float64, is_in_doubt = np.ones(count, bool), np.zeros(count, bool)
+    results: list[tuple[np.ndarray, list[Draws]]] = []
+
+    def test(some: np.ndarray, standard: Panel, own: TestSpec, precision: str) -> Drawn:
+        narrow = as_floats_of(precision, (standard, None if shifts is None else shifts[some]))
+        signs = _signs(standard.blocks, standard.blocks.shape[1], spec)
+        drawn = randomize(signs, narrow[0], own, readings, shifts=narrow[1])
+        results.append((some, [_with_exact_zeros(x, drawn[x]) for x in readings]))
+        return drawn
 
     with np.errstate(all="ignore"):  # what is not finite shows in the p-value
-        if tries_float32(panel, spec):
-            standard, standard_spec = standardized(panel, spec)
-            is_blurred = outgrows_float32(standard)
-            if spec.precision == "float32":
-                return run(standard, standard_spec, "float32", is_blurred)
-            if not is_blurred:
-                drawn = run(standard, standard_spec, "float32")
-                if not any(x.is_in_doubt for x in drawn.values()):
-                    return drawn
-        merged = merge_rounding(panel) if spec.thetas is None else panel
-        return run(*standardized(merged, spec), "float64")
+        is_tried = np.full(count, spec.precision == "float32")
+        if spec.precision == "auto" and not (spec.runs_user_code or spec.has_unusual_statistic):
+            is_tried = pairs.own_blocks()[:, -1] + 1 >= _FEW_SIGNS
+        for some, alike in _by_size(pairs, is_tried):
+            standard, own = standardized(alike, spec)
+            is_in_doubt[some] = rounding_could_matter(
+                standard, own, test(some, standard, own, "f4")
+            )
+            is_float64[some] = is_in_doubt[some] & (spec.precision == "auto")
+        for some, alike in _by_size(pairs, is_float64):
+            merged = _without_rounding(alike) if spec.thetas is None else alike
+            test(some, *standardized(merged, spec), "f8")
+    places, by_reading = concatenated(results)
+    if len(results) > 1:  # the later result of a pair counts
+        latest = np.zeros(count, int)
+        np.maximum.at(latest, places, np.arange(len(places)))
+        by_reading = jax.tree.map(lambda x: x[latest], by_reading)
+    drawn = dict(zip(readings, by_reading, strict=True))
+    return Tested(drawn, is_float64, is_in_doubt & ~is_float64)
 
 
-def tries_float32(panel: Panel, spec: TestSpec) -> bool:
-    is_delicate = spec.runs_user_code or spec.has_unusual_statistic or panel.n_signs < _FEW_SIGNS
-    return spec.precision == "float32" or (spec.precision == "auto" and not is_delicate)
+def _by_size(pairs: Panel, is_chosen: np.ndarray) -> Iterator[tuple[np.ndarray, Panel]]:
+    """Split the chosen pairs by their size class, so that none depends on another's length."""
+    last_row = pairs.weights.shape[1] - 1 - pairs.is_present[:, ::-1].argmax(1)
+    last_block = (pairs.blocks == pairs.blocks[:, -1:]).argmax(1)  # of the group, which counts too
+    classes = np.where(is_chosen, size_class(1 + np.maximum(last_row, last_block)), 0)
+    for size in np.unique(classes[is_chosen]):
+        some = np.flatnonzero(classes == size)
+        alike = pairs if len(some) == len(classes) else pairs.take_groups(some)
+        yield some, alike.slice_rows(slice(size))
 
 
-def for_user(reading: Reading, draws: Draws, spec: TestSpec) -> Draws:
-    """From those of standardized data: in float64, in the user's units, without unused places."""
-    unit, used = float(in_user_units(1.0, reading.functional, spec)), int(draws.used)
-    statistic, tolerance = float(draws.statistic), float(draws.tolerance)
-    is_zero = abs(statistic) <= tolerance and not reading.is_custom
-    return Draws(
-        0.0 if is_zero else statistic * unit,
-        float(draws.rank),
-        np.multiply(draws.null[:used], unit, dtype=float),
-        tolerance * unit,
-        used,
-        "float32" if draws.null.itemsize == 4 else "float64",
-    )
+def _signs(blocks: np.ndarray, rows: int, spec: TestSpec) -> Signs:
+    key = key_words(np.array(spec.key.words, "uint32"))
+    words = run(random_words, key, count=int(size_class(rows)))
+    return Signs(words, blocks[:, -1] + 1, spec.draws)
 
 
-def _turns_on_rounding(reading: Reading, draws: Draws, panel: Panel, spec: TestSpec) -> bool:
-    """Whether so many draws lie within rounding of a statistic that its p-value is in doubt."""
-    statistic, rank, tolerance, used = draws.statistic, draws.rank, draws.tolerance, draws.used
-    p = pvalue_of_rank(float(rank), int(used))
-    if np.isnan(p):
-        return True
-    is_count = isinstance(reading.functional, Supremum) and reading.grid == "exact"
-    if reading.is_shifted or (is_count and spec.target.degree == 0 == np.ptp(panel.weights)):
-        return False  # the one has no p-value, and the ties of the other are real
-    distances = abs(draws.null[:used] - statistic)
-    near = (distances <= 4 * tolerance).sum()
-    if statistic <= tolerance and (10 * near < used or tolerance == 0):
-        return False  # a statistic of zero
-    # One draw, or a fraction of the Monte Carlo error, is not worth a second test.
-    most = max(1, np.sqrt(used * p * (1 - p)) / 4, rank / 500)
-    if near > most and _shows_each_row(panel, reading.functional.degree(spec.target.degree)):
-        near -= (distances <= tolerance / 8).sum()  # real ties, where few signs reach a statistic
-    return bool(near > most)
+def _with_exact_zeros(reading: Reading, draws: Draws) -> Draws:
+    is_zero = (abs(draws.statistic) <= draws.tolerance) & (not reading.is_custom)
+    place = None if draws.rank is None else draws.rank.astype(float)
+    return draws._replace(statistic=np.where(is_zero, 0, draws.statistic), rank=place)
 
 
-def _shows_each_row(panel: Panel, degree: float) -> bool:
-    """Whether a usual row's share of a statistic outlasts rounding beside the largest row's."""
-    gaps, largest = abs(panel.first - panel.second), max(abs(x).max() for x in panel.values)
-    spread = gaps.max() / np.median(gaps[gaps > 0]) * max(largest, 1) ** max(degree - 1, 0)
-    return bool(spread < (1 << 18) * panel.weights.min())
+def as_floats_of(dtype: str, tree: Tree) -> Tree:
+    """Convert the floats of a pytree, and leave its whole numbers as they are."""
+
+    def converted(x: Array) -> np.ndarray:
+        x = np.asarray(x)
+        return x.astype(dtype, copy=False) if x.dtype.kind == "f" else x
+
+    return jax.tree.map(converted, tree)
+
+
+def rounding_could_matter(pairs: Panel, spec: TestSpec, drawn: Drawn) -> np.ndarray:
+    """Return whether float32 rounding could change a p-value of each standardized pair.
+
+    It could if it blurs the gaps between the forecasts, if it loses one row beside another, or if
+    many draws lie within rounding of the statistic without being true ties.
+    """
+    count, is_present = len(pairs.observed), pairs.is_present
+    gaps = abs(np.diff(pairs.forecasts, axis=1)) * pairs.spread(is_present[:, None])
+    gaps = gaps.reshape(count, -1)
+    sizes = abs(pairs.forecasts).max(1).reshape(count, -1)
+    differing = np.count_nonzero(gaps, 1)
+    blurred = np.count_nonzero((gaps > 0) & (gaps < 100 * _EPS * sizes), 1)
+    largest = np.maximum(sizes.max(1), abs(pairs.observed).max(1))
+    lightest = pairs.weights.min(1, where=is_present, initial=np.inf) / pairs.weights.max(1)
+    could = (100 * blurred > differing) | (np.maximum(largest, 1 / lightest) > 1 << 16)
+
+    for reading, draws in drawn.items():
+        if draws.rank is None:
+            continue
+        could |= np.isnan(draws.rank)
+        if reading.is_shifted:  # which has no p-value
+            continue
+        distances = abs(draws.counted(np.inf) - draws.statistic[:, None])
+        near = np.count_nonzero(distances <= 4 * draws.tolerance[:, None], 1)
+        # One draw, or a fraction of the Monte Carlo error, is not worth a second test.
+        error = np.sqrt(draws.used * draws.pvalue * (1 - draws.pvalue))
+        most = np.maximum(np.maximum(error / 4, draws.rank / 500), 1)
+        is_zero = (draws.statistic <= draws.tolerance) & (
+            (10 * near < draws.used) | (draws.tolerance == 0)
+        )
+        is_count = isinstance(reading.functional, Supremum) and reading.grid == "exact"
+        has_true_ties = is_count & (spec.target.degree == 0) & (lightest == 1)
+        if (unsure := np.flatnonzero((near > most) & ~is_zero & ~has_true_ties)).size:
+            # Ties are true ones too if a usual row outlasts the rounding beside the largest row.
+            ordered = np.sort(gaps[unsure])
+            usual = take(ordered, gaps.shape[1] - 1 - differing[unsure, None] // 2)[:, 0]
+            power = max(reading.functional.degree(spec.target.degree) - 1, 0)
+            spread = ordered[:, -1] / usual * np.maximum(largest[unsure], 1) ** power
+            ties = np.count_nonzero(distances[unsure] <= draws.tolerance[unsure, None] / 8, 1)
+            ties *= spread < (1 << 18) * lightest[unsure]
+            could[unsure] |= near[unsure] - ties > most[unsure]
+    return could
+
+
+def _without_rounding(pairs: Panel) -> Panel:
+    """Make 0.1 + 0.2 equal 0.3. A supremum would take the sliver between them as real."""
+    values = np.hstack([pairs.observed, pairs.forecasts.reshape(len(pairs.observed), -1)])
+    order = np.argsort(values)
+    ordered = take(values, order)
+    is_distinct = np.diff(ordered, prepend=-np.inf) > 2 * np.finfo(float).eps * abs(ordered)
+    starts = running_max(is_distinct * np.arange(values.shape[1]))
+    np.put_along_axis(values, order, take(ordered, starts), 1)
+    observed, forecasts = np.split(values, [pairs.observed.shape[1]], 1)
+    return pairs._replace(forecasts=forecasts.reshape(pairs.forecasts.shape), observed=observed)
+
+
+def flipped_sums(terms: np.ndarray, blocks: np.ndarray, spec: TestSpec) -> tuple[np.ndarray, Signs]:
+    """Sum `terms` (pair, column, row) under each sign vector: (pair, column, vector)."""
+    count = blocks[:, -1] + 1
+    by_block = group_sums(terms, blocks[:, None], count.max())
+    tiling, tiles = Tiling.of(by_block, sizes().tile)
+    signs = _signs(blocks, tiling.rows, spec)
+    term = Term(padded(by_block, tiling.rows).mT, signs.block_codes())
+    paging = Paging.of(terms, spec.draws + 1, tiling.rows, terms.shape[1])
+    sums = each(sums_kernel, spec, term, tiles, tiling=tiling, paging=paging)
+    return sums.mT[..., : spec.draws + 1], signs

@@ -4,28 +4,29 @@ The knots are swept from both ends to the middle. Rounding then gathers where pa
 knots are dense, and never reaches a heavy tail, whose long cells would magnify it.
 """
 
-import math
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from .._arrays import Array, constant, namespace, running_max, running_sum, stacked
+from .._arrays import (
+    Array,
+    as_sortable,
+    constant,
+    float_bits,
+    namespace,
+    running_max,
+    running_sum,
+    take,
+)
+from .._compiling import on_accelerator
 from ..method import TestSpec
 from ..targets import Line, Pieces
-from .sorting import argsort
 
-BLOCK = 2048  # steps that are summed on their own before they join the running total
 WEIGHT_KNOTS = 2048
-GRAIN = 8  # a kernel may take this many steps at a time
-
-
-def blocks_for(steps: int) -> tuple[int, int]:
-    """The number and the size of the equal blocks that hold this many steps."""
-    count = -(-steps // BLOCK)
-    return count, -(-steps // (count * GRAIN)) * GRAIN
 
 
 class Knots(NamedTuple):
@@ -37,35 +38,35 @@ class Knots(NamedTuple):
     lines: Sequence[Line]
 
     def levels(self, origin: Array) -> tuple[list[Array], list[Array]]:
-        """A and B on each piece, with θ measured from `origin`."""
+        """Return A and B on each piece, with θ measured from `origin`."""
         pieces = list(zip(self.scales, self.lines, strict=True))
         return [s * line.at(origin) for s, line in pieces], [s * line.slope for s, line in pieces]
 
     def activity(self) -> list[Array]:
-        """1 on each piece that is not empty."""
+        """Return 1 on each piece that is not empty."""
         return [(scale != 0).astype(scale.dtype) for scale in self.scales]
 
 
 def knots_of(pieces: Pieces, factors: Array, low: Array, high: Array) -> Knots:
-    """Of Σ factor_k · d_k on [low, high]."""
+    """Return the knots of Σ factor_k · d_k on [low, high]."""
     xp = namespace(factors)
-    ends = [xp.clip(knot, low, high) for knot in pieces.knots]
+    ends = [xp.minimum(xp.maximum(knot, low), high) for knot in pieces.knots]
     scales = [xp.where(end > start, factors, 0) for start, end in pairwise(ends)]
     filled = [scale != 0 for scale in scales]
     matters = [filled[0], *(before | after for before, after in pairwise(filled)), filled[-1]]
-    return Knots(stacked(ends).ravel(), stacked(matters).ravel(), scales, pieces.lines)
+    return Knots(xp.concatenate(ends, -1), xp.concatenate(matters, -1), scales, pieces.lines)
 
 
 def changes(levels: list[Array]) -> Array:
-    """The jump, at each knot, of a quantity that is `levels[i]` on piece i and 0 outside."""
+    """Return the jump, at each knot, of a quantity that is `levels[i]` on piece i and 0 outside."""
     inner = [after - before for before, after in pairwise(levels)]
-    return stacked([levels[0], *inner, -levels[-1]])
+    return namespace(*levels).concatenate([levels[0], *inner, -levels[-1]], -1)
 
 
 class Steps(NamedTuple):
     """At each step one row changes (A, B), and the line then holds over one cell."""
 
-    signs: Array  # the label of the sign that the change takes; later its code, and its words
+    signs: Array  # which sign the change takes: first its place among the knots, then its code
     jumps: tuple[Array, ...]  # to A, and to B unless paths are step functions
     ends: tuple[Array, ...]  # of the cell, measured from the middle knot; none for step functions
     widths: Array  # 0 between tied knots, and where no row's scores differ
@@ -73,7 +74,7 @@ class Steps(NamedTuple):
     observed: tuple[Array, Array] | None = None  # D's own line, where a multiple of it is added
 
     def line(self, sums: Sequence[Array]) -> tuple[Array, Array]:
-        """The path at the cell's two ends, from the running sums of the jumps."""
+        """Return the path at the cell's two ends, from the running sums of the jumps."""
         if self.weights is not None:
             sums = [x * self.weights for x in sums]
         if len(sums) == 1:
@@ -81,66 +82,74 @@ class Steps(NamedTuple):
         return sums[0] + sums[1] * self.ends[0], sums[0] + sums[1] * self.ends[1]
 
 
-class Sum(NamedTuple):
-    """Σ σ_k · factor_k · pieces_k, where each row has the sign σ of its label."""
-
-    pieces: Pieces
-    factors: Array
-    labels: Array
-
-
 class Sweeps(NamedTuple):
-    """The steps from below and from above, and the path along them where all signs are +1."""
+    """The steps from below and from above: (pair, part, 2, step)."""
 
-    steps: Steps  # (sweeps, steps), like the last three
-    lengths: Array
-    observed: tuple[Array, Array]  # as `Steps.line` gives it
+    steps: Steps
+    lengths: Array  # (pair, part, 2): the steps that are not spare
+    observed: tuple[Array, Array]  # the path where all signs are +1, as `Steps.line` gives it
     magnitude: Array  # the largest Σ |d_k| that a sweep has passed
-    cells: Array  # the first of the cuts that lies above each step
+    cells: Array  # how many of the cuts lie below each step
 
 
 def sweeps(
-    sums: list[Sum], degree: int, span: tuple[Array, Array], spec: TestSpec, cuts: Array
+    sums: list[tuple[Pieces, Array]],
+    degree: int,
+    span: tuple[Array, Array],
+    spec: TestSpec,
+    cuts: Array,
 ) -> Sweeps:
-    """Of the total of some sums. No step crosses one of the `cuts`, if there are any."""
-    xp, each = namespace(sums[0].factors), [knots_of(x.pieces, x.factors, *span) for x in sums]
+    """Lay out the total of some sums, each of pieces and their factors. No step crosses a cut."""
+    xp, each = namespace(span[0]), [knots_of(*x, *span) for x in sums]
     more = [] if cuts is None else [cuts]
     if spec.threshold_weight is not None:  # which is taken as constant on each step
         more.append(spec.spaced(*span, WEIGHT_KNOTS))
-    positions = xp.concatenate([*(x.positions for x in each), *more])
-    matters = xp.concatenate([*(x.matters for x in each), *(np.ones(len(x), bool) for x in more)])
-    route = _route(positions, matters)
+    positions = xp.concatenate([*(x.positions for x in each), *more], -1)
+    matters = xp.concatenate(
+        [*(x.matters for x in each), *(xp.ones(x.shape, bool) for x in more)], -1
+    )
+    route, count = _route(positions, matters), sum(x.positions.shape[-1] for x in each)
+    middle = constant(take(positions, route.middle))
+    here = xp.minimum(route.here, count - 1)
+    direction = (route.direction * (route.here < count)).astype(
+        positions.dtype
+    )  # a cut changes nothing
 
-    def changing(knots: Knots) -> list[Array]:
-        """Three quantities: the line (A, B), its size, and the rows that are active."""
-        levels = knots.levels(middle)[: degree + 1]
-        sizes = [[constant(abs(x)) for x in level] for level in levels]
-        return [changes(x).ravel() for x in (*levels, *sizes, knots.activity())]
+    def along(levels: list[list[Array]]) -> Array:
+        """Return a quantity's jumps, in the order and the direction of the sweeps."""
+        return take(xp.concatenate(list(map(changes, levels)), -1)[:, :, None], here) * direction
 
-    middle = constant(positions[route.middle])
-    changed = _along(route, [xp.concatenate(x) for x in zip(*map(changing, each), strict=True)])
-    jumps, size_jumps = tuple(changed[: degree + 1]), changed[degree + 1 : -1]
-    active = changed[-1].astype("int32").cumsum(1) > 0
+    lines = [[x.levels(middle)[i] for x in each] for i in range(degree + 1)]
+    jumps = tuple(map(along, lines))
+    sizes = [along([[constant(abs(x)) for x in levels] for levels in line]) for line in lines]
+    is_active = along([x.activity() for x in each]).astype("int32").cumsum(-1, "int32") > 0
 
-    start, end = positions[route.here], positions[route.there]
-    widths = xp.where((route.direction != 0) & active & (start != end), abs(end - start), 0)
-    ends: tuple[Array, ...] = (start - middle, end - middle) if degree else ()
-    weights = xp.where(widths > 0, spec.weight_at((start + end) / 2), 0)
-    labels = xp.concatenate([xp.tile(x.labels, len(x.pieces.knots)) for x in sums])
-    steps = Steps(labels[xp.minimum(route.here, len(labels) - 1)], jumps, ends, widths, weights)
+    start, end = take(positions[:, :, None], route.here), take(positions[:, :, None], route.there)
+    widths = xp.where((route.direction != 0) & is_active & (start != end), abs(end - start), 0)
+    ends = (start - middle[..., None], end - middle[..., None]) if degree else ()
+    weights = None
+    if spec.threshold_weight is not None:
+        thetas = spec.in_user_units(((start + end) / 2).reshape(*start.shape[:2], -1))
+        weights = xp.where(widths > 0, spec.weight_at(thetas).reshape(start.shape), 0).astype(
+            start.dtype
+        )
+    steps = Steps(here, jumps, ends, widths, weights)
 
-    magnitude, *slope = (running_max(running_sum(x)) for x in size_jumps)
+    magnitude, *slope = (running_max(running_sum(x)) for x in sizes)
     if degree:
         magnitude += slope[0] * constant(xp.maximum(abs(ends[0]), abs(ends[1])))
-    observed = steps.line([running_sum(x) for x in jumps])
-    if spec.threshold_weight is None:
-        steps = steps._replace(weights=None)
-    cells = None if cuts is None else xp.searchsorted(cuts[:-1], xp.maximum(start, end))
-    return Sweeps(steps, route.lengths, observed, magnitude * weights, cells)
+    magnitude *= (widths > 0) if weights is None else weights
+    cells = None
+    if cuts is not None:
+        passed = ((route.here >= count) & (route.here < count + cuts.shape[-1])).cumsum(-1, "int32")
+        cells = xp.stack([passed[:, :, 0], cuts.shape[-1] - passed[:, :, 1]], 2).clip(0)
+    return Sweeps(
+        steps, route.lengths, steps.line([running_sum(x) for x in jumps]), magnitude, cells
+    )
 
 
 class _Route(NamedTuple):
-    """The knots that two sweeps pass, by their place in `Knots`. Arrays are (2, steps)."""
+    """The knots that two sweeps pass, by their place in `Knots`: (pair, part, 2, step)."""
 
     here: Array
     there: Array  # the next knot
@@ -150,27 +159,26 @@ class _Route(NamedTuple):
 
 
 def _route(positions: Array, matters: Array) -> _Route:
-    xp = namespace(positions)
+    xp, size = namespace(positions), positions.shape[-1]
     # A knot that changes nothing sorts to the end, where no sweep reaches it.
-    order, count = argsort(xp.where(matters, positions, np.inf)), matters.sum(dtype="int32")
-    lengths = xp.stack([count // 2, xp.maximum(count - 1, 0) // 2])
-    most = math.prod(blocks_for(len(positions) // 2))
-    step = xp.arange(most + 1, dtype="int32")
-    passed = order[xp.clip(xp.stack([step, count - 1 - step]), 0, len(positions) - 1)]
-    direction = xp.where(step[None, :-1] < lengths[:, None], np.array([[1], [-1]], "int8"), 0)
-    return _Route(passed[:, :-1], passed[:, 1:], direction, lengths, order[count // 2])
+    order = argsort(xp.where(matters, positions, np.inf))
+    count = matters.sum(-1, "int32", keepdims=True)
+    lengths = xp.concatenate([count // 2, xp.maximum(count - 1, 0) // 2], -1)
+    step = np.arange((max(lengths.max(), 1) if xp is np else size // 2) + 1, dtype="int32")
+    places = xp.stack([step + 0 * count, count - 1 - step], 2).clip(0, size - 1)
+    passed = take(order[:, :, None], places)
+    direction = xp.where(step[:-1] < lengths[..., None], np.array([[1], [-1]], "int8"), 0)
+    return _Route(passed[..., :-1], passed[..., 1:], direction, lengths, take(order, count // 2))
 
 
-def _along(route: _Route, quantities: list[Array]) -> Array:
-    """The jumps of some quantities, in the order and the direction of the sweeps."""
-    xp, size = namespace(route.here), quantities[0].size
-    here = xp.minimum(route.here, size - 1)
-    direction = route.direction * (route.here < size)  # a cut changes nothing
-
-    def gathered(x: Array) -> Array:
-        return x.ravel()[here] * direction.astype(x.dtype)
-
-    if xp is np:
-        return list(map(gathered, quantities))
-    # In a loop, since XLA would otherwise compute each change inside the gather, without vectors.
-    return lax.map(gathered, stacked(quantities))
+def argsort(x: Array) -> Array:
+    """Return the stable order. On a CPU, single integers sort several times faster than pairs."""
+    keys, places = as_sortable(float_bits(x)), np.arange(x.shape[-1], dtype="int32")
+    if namespace(x) is np and x.dtype == np.float32:
+        return np.sort(keys.astype("int64") << 32 | places).astype("int32")
+    if x.dtype != np.float32 or len(places) > 1 << 16 or on_accelerator():
+        return namespace(x).argsort(keys, -1, stable=True).astype("int32")
+    # A radix sort, in which half a key and its place share one word.
+    order = lax.sort((((keys & 0xFFFF) - 0x8000) << 16) | places, is_stable=False) & 0xFFFF
+    high = jnp.bitwise_and(take(keys, order), -0x10000)
+    return take(order, lax.sort(high | places, is_stable=False) & 0xFFFF)

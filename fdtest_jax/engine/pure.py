@@ -1,25 +1,51 @@
-"""From rows and spec to statistics and ranks, in a trace."""
+"""Tests within a JAX trace, for the core and for sweeps. A sample is a batch of one."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 
-from .._arrays import Array, constant
-from ..method import Signs, TestSpec, even_blocks, sign_groups
+from .._arrays import Array, constant, ranks, ranks_among
+from ..method import (
+    Grid,
+    Signs,
+    TestSpec,
+    choose_blocks,
+    even_blocks,
+    grid_of,
+    in_time_order,
+    key_words,
+    random_words,
+    score_differences,
+    standardized,
+)
 from ..notes import Notes
 from ..panel import Panel
 from ..targets import Target, is_law
-from .draws import Draws, process_of, randomize, with_largest_pvalue
-from .scaling import in_user_units, standardized
-from .tasks import choose_in_any_unit
+from .programs import Tiling, sizes
+from .randomization import Draws, randomize, with_largest_pvalue
+
+# The formulas broadcast as NumPy does, whatever a user has set for their own code.
+_broadcasting = jax.numpy_rank_promotion("allow")
+
+
+class TracedSample(NamedTuple):
+    panel: Panel  # with an axis of length 1 over the groups
+    steps: Array  # each row's time point; None if the rows follow each other, and all are present
+    is_clustered: Array = None  # an array if the steps are a user's clusters, and else None
+
+    def arranged(self) -> "TracedSample":
+        """Return the sample `in_time_order`."""
+        if self.steps is None:
+            return self
+        return TracedSample(*in_time_order(self.panel, self.steps)[:2], self.is_clustered)
 
 
 def convert_in_trace(
     target: Target, forecasts: Sequence[object], observed: object
 ) -> tuple[Target, list[Array], Array]:
-    """`Target.convert_forecasts`, for JAX."""
+    """Call `Target.convert_forecasts` for JAX."""
     names = ["first", "second"] if len(forecasts) <= 2 else map(str, range(len(forecasts)))
     named = dict(zip(names, forecasts, strict=False))
     target, arrays = target.convert_forecasts(named, lambda x, _: jnp.asarray(x), Notes())
@@ -31,79 +57,111 @@ def convert_in_trace(
     return target, converted, y
 
 
-def make_panel(
+def traced_sample(
     forecasts: Sequence[Array],
     observed: Array,
     weights: Array = None,
     block: Array = None,
     cluster: Array = None,
-) -> Panel:
-    """Of one float type, and each row with the number of its sign. What is invalid becomes NaN."""
-    data = [jnp.asarray(x) for x in (*forecasts, observed)]
-    dtype = jnp.promote_types(jnp.result_type(*data, float), "float32")
-    n, length = len(observed), jnp.asarray(1 if block is None else block, "int32")
+) -> TracedSample:
+    """Return the data in one float type, with each row's block. What is invalid becomes NaN."""
+    *forecasts, observed = (jnp.asarray(x) for x in (*forecasts, observed))
+    dtype = jnp.promote_types(jnp.result_type(*forecasts, observed, float), "float32")
+    is_plain, n = weights is None and cluster is None, len(observed)
+    steps = jnp.arange(n, dtype="int32") if cluster is None else ranks(jnp.asarray(cluster))
     weights = jnp.ones(n, dtype) if weights is None else jnp.asarray(weights, dtype)
     if block is not None:
         weights = jnp.where(block >= 1, weights, jnp.nan)
     if cluster is not None:
-        cluster = jnp.asarray(cluster)
-        weights = jnp.where(jnp.isnan(cluster), jnp.nan, weights)
-    *forecasts, observed = (x.astype(dtype) for x in data)
-    return Panel(tuple(forecasts), observed, weights, sign_groups(n, length, cluster))
+        weights = jnp.where(jnp.isnan(jnp.asarray(cluster)), jnp.nan, weights)
+    blocks = steps if block is None else steps // jnp.asarray(block, "int32")
+    arrays = jnp.stack(forecasts).astype(dtype), observed.astype(dtype), weights, blocks
+    panel = Panel(*(x[None] for x in arrays))
+    return TracedSample(
+        panel, None if is_plain else steps[None], None if cluster is None else steps[0]
+    )
 
 
-def is_valid(panel: Panel, spec: TestSpec) -> jax.Array:
-    """Whether the test is defined. Comparisons with NaN are false, which would give a tiny p."""
-    checks = [jnp.isfinite(x) for x in jax.tree.leaves([panel.values, panel.weights, spec.thetas])]
+def _validity(panel: Panel, spec: TestSpec) -> jax.Array:
+    """Return 1 if the test is defined, and else NaN. Comparisons with NaN would give a tiny p."""
+    checks = [jnp.isfinite(x) for x in jax.tree.leaves([panel[:3], spec.thetas])]
     checks += [panel.weights >= 0, panel.weights.sum() > 0, *spec.target.requirements()]
     if spec.bounds is not None:
         checks.append(spec.bounds[0] < spec.bounds[1])
-    return jnp.stack([jnp.all(check) for check in checks]).all()
+    is_valid = jnp.stack([jnp.all(check) for check in checks]).all()
+    return jnp.where(is_valid, 1, jnp.nan).astype(panel.observed.dtype)
 
 
-def standardized_in_trace(
-    panel: Panel, spec: TestSpec, rescale: bool = True
-) -> tuple[Panel, TestSpec]:
-    """Standardized, and with every number in the panel's precision."""
-    spec = jax.tree.map(lambda x: jnp.asarray(x, panel.observed.dtype), spec)
-    return standardized(panel, spec, rescale)
+def _in_precision(spec: TestSpec, panel: Panel) -> TestSpec:
+    return jax.tree.map(lambda x: jnp.asarray(x, panel.observed.dtype), spec)
 
 
-def with_chosen_blocks(panel: Panel, spec: TestSpec, cluster: Array) -> Panel:
-    """With the longer of its blocks and of those that its models ask for."""
-    weights = jnp.tile(panel.weights[None], (len(panel.forecasts), 1))
-    models = jax.tree.map(constant, replace(panel, weights=weights))
-    spec = jax.tree.map(lambda x: constant(jnp.asarray(x, weights.dtype)), spec)
-    steps = sign_groups(len(panel), 1, cluster)
-    count = choose_in_any_unit(models, spec, steps, may_be_sorted=cluster is None).count
-    chosen = even_blocks(steps, count).astype(panel.blocks.dtype)
-    return replace(panel, blocks=jnp.where(count > 0, chosen, panel.blocks))
+@_broadcasting
+def with_chosen_blocks(sample: TracedSample, spec: TestSpec) -> TracedSample:
+    """Return the sample with the longer of its blocks and of those that its models ask for."""
+    (panel, steps, _), spec = jax.tree.map(
+        constant, (sample.arranged(), _in_precision(spec, sample.panel))
+    )
+    is_clustered, rows = sample.is_clustered is not None, jnp.arange(panel.weights.shape[1])[None]
+    count = choose_blocks(panel, spec, steps if is_clustered else None, not is_clustered).count
+    if steps is None:
+        own, times = rows.astype("int32"), rows.size
+    else:  # back in the sample's order, where the absent rows still show whether it is valid
+        own, times = ranks_among(sample.steps, sample.panel.is_present)[0], steps[:, -1:] + 1
+    chosen = even_blocks(own, count[:, None], times)
+    blocks = jnp.where(count[:, None] > 0, chosen, sample.panel.blocks)
+    return sample._replace(panel=sample.panel._replace(blocks=blocks))
 
 
+@_broadcasting
 def run_in_trace(
-    signs: Signs, panel: Panel, spec: TestSpec, stop_above: float | None = None
+    key: jax.Array,
+    sample: TracedSample,
+    spec: TestSpec,
+    are_shared: bool,
+    stop_above: float | None = None,
 ) -> list[tuple[Draws, Array]]:
-    """The test of each functional, on the same signs. P-values past `stop_above` may end early.
+    """Return the test of each functional, all on the same signs. P-values past `stop_above` may end early.
 
-    With it come its first and last reading, in any unit: the statistic, its draws, and then NaN.
+    With each come its first and last reading, in any unit: the statistic, its draws, and then NaN.
     """
-    valid = jnp.where(is_valid(panel, spec), 1, jnp.nan).astype(panel.observed.dtype)
-    panel, spec = standardized_in_trace(panel, spec)
-    tests = {fn: spec.readings(fn) for fn in spec.statistics}
-    readings = [x for test in tests.values() for x in test]
-    drawn, results = randomize(signs, panel, spec, readings, stop_above=stop_above), []
-    for fn in spec.statistics:
-        both = drawn[tests[fn][0]], drawn[tests[fn][-1]]
+    validity, spec = _validity(sample.panel, spec), _in_precision(spec, sample.panel)
+    pair, spec = standardized(sample.arranged().panel, spec)
+    rows = Tiling.of(pair.observed, sizes().tile)[0].rows
+    words = random_words(key_words(jax.random.key_data(key)), rows)
+    signs, tests = (
+        Signs(words, pair.blocks[:, -1] + 1, spec.draws),
+        map(spec.readings, spec.statistics),
+    )
+    by_test = list(tests)
+    drawn = randomize(
+        signs, pair, spec, [x for test in by_test for x in test], are_shared, stop_above=stop_above
+    )
+    results = []
+    for test in by_test:
+        both = drawn[test[0]], drawn[test[-1]]
         draws = with_largest_pvalue(both)
-        draws = draws.times(in_user_units(valid, fn, spec))._replace(rank=draws.rank * valid)
-        results.append((draws, jnp.stack([jnp.append(x.statistic, x.made) for x in both])))
+        draws = draws._replace(unit=draws.unit * validity, rank=draws.rank * validity)
+        sets = jnp.stack([jnp.append(x.statistic, x.counted(jnp.nan)) for x in both])
+        results.append((jax.tree.map(lambda x: x[0], draws), sets))
     return results
 
 
-def statistic_of(panel: Panel, spec: TestSpec) -> jax.Array:
-    """T(D) for the one functional."""
-    (fn,), valid = spec.statistics, is_valid(panel, spec)
-    panel, spec = standardized_in_trace(panel, spec, rescale=not fn.needs_rescaling)
-    no_signs = Signs(None, None, 0, are_shared=False)
-    value = fn(process_of(no_signs, panel, spec, spec.readings(fn)).observed())
-    return jnp.where(valid, in_user_units(value, fn, spec), jnp.nan)
+@_broadcasting
+def statistic_of(sample: TracedSample, spec: TestSpec) -> jax.Array:
+    """Return T(D) for the one functional."""
+    (fn,), validity = spec.statistics, _validity(sample.panel, spec)
+    pair, spec = standardized(sample.arranged().panel, _in_precision(spec, sample.panel))
+    reading = spec.readings(fn)[0]._replace(has_draws=False)
+    return randomize(None, pair, spec, [reading], are_shared=False)[reading].value[0] * validity
+
+
+@_broadcasting
+def differences_in_trace(sample: TracedSample, spec: TestSpec) -> tuple[jax.Array, Grid]:
+    """Return d_k(θ) as (rows, columns) in the user's units, times the weights; and its grid."""
+    pair, validity = sample.panel, _validity(sample.panel, spec)
+    pair, spec = standardized(pair.with_stand_ins(), _in_precision(spec, pair), rescale=False)
+    grid = grid_of(pair, spec, spec.grid_for(spec.statistics[0]))
+    d = score_differences(pair, spec, grid)[:, 0].transpose(2, 1, 0)
+    factors = pair.factors()[0] * len(d) ** 0.5 * validity
+    return d.reshape(len(d), -1) * factors[:, None], grid

@@ -1,4 +1,4 @@
-"""A block of the exact sweep: steps along the sorted knots, with a page of draws as the lanes."""
+"""The kernel of the exact grid: steps along the sorted knots, with a page of draws as the lanes."""
 
 from collections.abc import Sequence
 from functools import partial, reduce
@@ -9,11 +9,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from .._arrays import Array, by_platform
-from ..method import Power, Supremum
-from .knots import GRAIN, Steps
-from .loops import Batch, at, updated
+from .._arrays import Array
+from .._compiling import on_accelerator
+from ..method import Power, Supremum, sign_bits
+from .flips import PAGE, Paging
+from .knots import Steps
+from .programs import Tiling, at, stretch_of
 
+BLOCK = 2048  # steps that are summed on their own before they join the running total
+GRAIN = 8  # a CPU takes this many steps at a time
 WORD = 32  # signs in a word
 # Where c, and each of the five low bits of the address, makes a word's signs −1.
 _PATTERNS = 0xFFFFFFFF, 0xAAAAAAAA, 0xCCCCCCCC, 0xF0F0F0F0, 0xFF00FF00, 0xFFFF0000
@@ -28,32 +32,37 @@ class State(NamedTuple):
     totals: tuple[Array, ...]  # each statistic so far
 
 
-def sweep_block(
-    states: State,
-    block: Steps,
-    codes: Array,
-    count: Array,
-    batch: Batch,
+def sweep_kernel(
+    sweep: tuple[Steps, Array, Array],
+    blocks: Array,
+    tiling: Tiling,
+    paging: Paging,
     functionals: tuple[Power, ...],
-) -> State:
-    """Take `count` steps on each page. Spare steps must be zeros.
+) -> tuple[Array, ...]:
+    """Return each functional over one sweep, for each sign vector. Spare steps must be zeros."""
+    (steps, length, shifts), shape = sweep, (paging.page // WORD, WORD)
+    # Step by step, a GPU would launch a kernel for each knot. In runs, a CPU would leave its cache.
+    advance = _in_runs if on_accelerator() else _step_by_step
 
-    They are summed from zero, so that the totals do not drift.
-    """
-    shape = states.sums[0].shape[1:]
+    def of_page(start: Array) -> tuple[Array, ...]:
+        own = None if shifts is None else stretch_of(shifts, start, paging.page).reshape(shape)
 
-    def of_page(i: Array, states: State) -> State:
-        state, own, shifts = at((states, codes, batch.shifts), i)
-        new = by_platform(
-            *(state.sums, block._replace(signs=packed(own, shape[0])), count),
-            None if shifts is None else shifts.reshape(shape),
-            cpu=partial(_step_by_step, functionals),
-            default=partial(_in_runs, functionals),
-        )
-        totals = map(lambda fn, a, b: fn.merge(a, b), functionals, state.totals, new.totals)
-        return updated(states, i, State(tuple(map(jnp.add, state.sums, new.sums)), tuple(totals)))
+        def add_block(number: Array, state: State) -> State:
+            """Its steps are summed from zero, so that the totals do not drift."""
+            block = stretch_of(steps, number * tiling.tile, tiling.tile)
+            on_page = (block.signs & (2 * PAGE - 2)) + sign_bits(block.signs, start)
+            block = block._replace(signs=packed(on_page, shape[0]))
+            count = jnp.clip(length - number * tiling.tile, 0, tiling.tile).astype("int32")
+            new = advance(functionals, state.sums, block, count, own)
+            totals = map(lambda fn, a, b: fn.merge(a, b), functionals, state.totals, new.totals)
+            return State(tuple(map(jnp.add, state.sums, new.sums)), tuple(totals))
 
-    return batch.each(of_page, states)
+        zero = jnp.zeros(shape, steps.widths.dtype)
+        empty = State((zero,) * len(steps.jumps), (zero,) * len(functionals))
+        return lax.fori_loop(0, blocks, add_block, empty).totals
+
+    starts = paging.page * jnp.arange(paging.tables, dtype="int32")
+    return tuple(x.ravel() for x in lax.map(of_page, starts))
 
 
 def packed(codes: Array, words: int) -> jax.Array:

@@ -1,4 +1,4 @@
-"""A panel from the columns that a user passes to a function."""
+"""The rows of the columns that a user passes to a function."""
 
 from collections.abc import Mapping
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from ..method import TestSpec
 from ..notes import Notes
-from ..panel import Panel
+from ..rows import Rows
 from ..source import Schema, Source
 from ..targets import Target, is_law
 from .codes import Codes
@@ -19,7 +19,7 @@ def from_arrays(
     spec: TestSpec,
     codes: Codes,
     notes: Notes,
-) -> tuple[Panel, Target]:
+) -> tuple[Rows, Target]:
     """`columns` are "observed", "weights" and "cluster". Also gives the target as it is tested."""
 
     def as_array(values: object, name: str) -> np.ndarray:
@@ -54,4 +54,4 @@ def from_arrays(
         schema=Schema({"observed": repr(title)} if title else {}), clusters=others.get("cluster")
     )
     case_weights = others.get("weights", np.ones(len(y)))
-    return Panel(tuple(xs.values()), y, case_weights, None, tuple(xs), source), target
+    return Rows(tuple(xs.values()), y, case_weights, tuple(xs), source), target

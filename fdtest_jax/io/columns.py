@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import jax
 import numpy as np
 
-from ..method import ranks
+from .._arrays import ranks
 from ..targets import is_law, is_missing
 from .labels import check_labels, is_pandas
 from .request import Data

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._text import counted
 from ..notes import Notes
-from ..panel import Panel
+from ..rows import Rows, Stack
 from ..source import Source
 from ..targets import (
     Distribution,
@@ -94,10 +94,10 @@ def extract_matrix_forecasts(data: Data, request: Request) -> tuple[Data, Matric
     return {k: np.arange(n) + _OFFSET if k in wide else x for k, x in data.items()}, matrices
 
 
-def _in_own_form(panel: Panel, name: str, matrices: Matrices) -> _Matrix | _SomeRows:
-    x, own = panel.forecast(name), matrices.get(name)
+def _in_own_form(rows: Rows, name: str, matrices: Matrices) -> _Matrix | _SomeRows:
+    x, own = rows.forecast(name), matrices.get(name)
     if own is None:
-        return _Matrix(x, panel.source.column_labels.get(name, ()))
+        return _Matrix(x, rows.source.column_labels.get(name, ()))
     if isinstance(own, _SomeRows):
         return own._replace(rows=x[:, 0])
     return own._replace(values=_rows_of(own.values, x[:, 0]))
@@ -122,16 +122,28 @@ def target_for(source: Source, wanted: Form, notes: Notes) -> Target:
     return Distribution() if source.schema.has_members else Mean()
 
 
-def convert_panel(
-    panel: Panel, target: Target, matrices: Matrices, notes: Notes
-) -> tuple[Panel, Target]:
-    """The panel and the target as they are tested."""
-    roles, classes = panel.source.schema.roles, panel.source.classes
+def sizes_that_occur(stack: Stack, target: Target, matrices: Matrices) -> np.ndarray:
+    """Return which sizes of ensemble each group has, as those decide its levels: (group, size)."""
+    groups, features = np.arange(len(stack.sizes)), [np.zeros((len(stack.sizes), 0), bool)]
+    for name in stack.rows.models:
+        given = _in_own_form(stack.rows, name, matrices)
+        if isinstance(given, _Matrix) and (sizes := target.sizes(given.values)) is not None:
+            occurs = np.zeros((len(groups), sizes.max() + 1), bool)
+            occurs[groups.repeat(stack.sizes), sizes] = True
+            features.append(occurs[:, 1:])
+    return np.hstack(features)
+
+
+def convert_rows(
+    rows: Rows, target: Target, matrices: Matrices, notes: Notes
+) -> tuple[Rows, Target]:
+    """Return the rows and the target as they are tested."""
+    roles, classes = rows.source.schema.roles, rows.source.classes
     for name in (name for name in matrices if roles.get(name, "forecast") != "forecast"):
         raise ValueError(f"{name!r} has several columns, but is no forecast. Give it one.")
-    given = {name: _in_own_form(panel, name, matrices) for name in panel.models}
+    given = {name: _in_own_form(rows, name, matrices) for name in rows.models}
     target, forecasts = target.convert_forecasts(given, _as_array, notes)
-    observed, width = panel.observed, math.prod(target.columns)
+    observed, width = rows.observed, math.prod(target.columns)
     if classes:
         observed = _rows_of(target.coded(list(classes)), observed)
     for name, x in forecasts.items():
@@ -143,4 +155,4 @@ def convert_panel(
                 "(a dict of lists in Python)."
             )
         forecasts[name] = x.reshape(len(x), *target.columns)
-    return replace(panel, forecasts=tuple(forecasts.values()), observed=observed), target
+    return replace(rows, forecasts=tuple(forecasts.values()), observed=observed), target

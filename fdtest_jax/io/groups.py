@@ -5,12 +5,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..panel import Panel
+from ..rows import Stack
 from ..source import Axis
 
 
+class Extent(NamedTuple):
+    """What a stack holds, which is known before it is read."""
+
+    numbers: np.ndarray  # of its groups
+    sizes: np.ndarray  # their rows
+    models: tuple[str, ...]
+    width: int  # the values in one forecast
+
+    @classmethod
+    def of(cls, stack: Stack) -> "Extent":
+        return cls(stack.numbers, stack.sizes, stack.rows.models, stack.rows.first.shape[1])
+
+
 class Groups(NamedTuple):
-    panels: Sequence[Panel]  # those of a large grid are read when they are asked for
+    stacks: Sequence[Stack]  # those of a large grid are read when they are asked for
+    extents: list[Extent]  # one for each stack
     axes: list[Axis]
     models: list[str]
     coordinates: Mapping[str, object] | None = None  # of a grid, as xarray holds them
@@ -19,9 +33,22 @@ class Groups(NamedTuple):
     def is_grid(self) -> bool:
         return self.coordinates is not None
 
+    @property
+    def size(self) -> int:
+        """The number of groups."""
+        return sum(len(x.numbers) for x in self.extents)
+
+
+def kinds_of(features: np.ndarray) -> list[np.ndarray]:
+    """Split the groups by their rows of `features`, with each kind where its first group stands."""
+    _, firsts, kinds = np.unique(features, return_index=True, return_inverse=True, axis=0)
+    owners = firsts[kinds.ravel()]
+    order = np.argsort(owners, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(owners[order])) + 1)
+
 
 def refuse_idle_weights(lows: np.ndarray, highs: np.ndarray) -> None:
-    """From the least and the largest weight of each group. A mask of 0 and 1 does its work."""
+    """Judge by the least and the largest weight of each group. A mask of 0 and 1 does its work."""
     if not (lows < highs).any() and len(np.unique(highs[highs > 0])) > 1:
         raise ValueError(
             "`weights` differ between the groups alone, and each group is tested on its own, so "

@@ -26,7 +26,7 @@ def load(data: Data, request: Request, notes: Notes) -> Groups:
     if not series.is_series(given, request):
         return cells.cells_of(given, request, notes)
     groups = load_table(series.as_table(given, request), request, notes)
-    roles = groups.panels[0].source.schema.roles
+    roles = groups.stacks[0].rows.source.schema.roles
     conventions.refuse_other_units(
         {k: x for k, x in given.items() if roles.get(k) in ("forecast", "observed")}
     )

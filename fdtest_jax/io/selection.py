@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..method import ranks
+from .._arrays import ranks, take
 
 _CHANCE = 1e-6
 _MOST_CLASSES = 20
@@ -16,6 +16,35 @@ def selection_error(subject: str) -> ValueError:
         "forecast that always predicts those outcomes, so the test would mislead. To stress some "
         "outcomes, use `bounds` or `threshold_weight`, which keep every row."
     )
+
+
+def are_determined(choices: np.ndarray, y: np.ndarray, times: np.ndarray | None) -> np.ndarray:
+    """Return `is_determined` for each group of arrays (group, row).
+
+    Numbers that the outcomes determine are alike for equal outcomes, and in the outcomes' order
+    they change or turn seldom. Ordinary data fail that at once, and only the others are examined.
+    """
+    known = ~np.isnan(choices) & ~np.isnan(y)
+    is_suspect = choices.min(1, where=known, initial=np.inf) < choices.max(
+        1, where=known, initial=-np.inf
+    )
+    if is_suspect.any():
+        order = np.argsort(np.where(known, y, np.nan))
+        changes, rises = (np.diff(take(np.where(known, x, np.nan), order)) for x in (choices, y))
+        ups, downs = changes > 0, changes < 0
+        is_suspect &= ~((ups | downs) & (rises == 0)).any(1)
+        places = np.arange(changes.shape[1])
+        first_up, first_down = (
+            np.where(x, places, np.inf).min(1, initial=np.inf) for x in (ups, downs)
+        )
+        last_up, last_down = (np.where(x, places, -1).max(1, initial=-1) for x in (ups, downs))
+        turns_once = (last_up < first_down) | (last_down < first_up)
+        is_suspect &= turns_once | ((ups | downs).sum(1) < _MOST_CLASSES)
+    for group in np.flatnonzero(is_suspect):
+        is_suspect[group] = is_determined(
+            choices[group], y[group], None if times is None else times[group]
+        )
+    return is_suspect
 
 
 def is_determined(choice: np.ndarray, y: np.ndarray, times: np.ndarray | None) -> bool:

@@ -1,4 +1,4 @@
-"""A table's way to its panels: read, assign roles, select, pair, join, and split into groups."""
+"""A table's way to its stacks: read, assign roles, select, pair, join, and split into groups."""
 
 from dataclasses import replace
 
@@ -6,11 +6,10 @@ import numpy as np
 import pandas as pd
 
 from ..notes import Notes
-from ..source import Axis, Schema, Source, label_of, title_of
-from .groups import Groups, refuse_idle_weights
+from ..source import Axis, Schema, Source
+from .groups import Extent, Groups, refuse_idle_weights
 from .layout import (
     Roles,
-    align,
     assign,
     conditions,
     forms,
@@ -20,6 +19,7 @@ from .layout import (
     models,
     outcomes,
     select,
+    stacks_of,
     warn_of_labels,
     warn_of_unused_times,
     with_events,
@@ -118,15 +118,15 @@ def load_table(data: Data, request: Request, notes: Notes) -> Groups:
         series_names=series.names,
     )
     table, parts, axes = _split(table, roles, request)
-    panels = []
-    for number, rows in enumerate(parts):
-        own = replace(shared, label=label_of(axes, number))
-        part = replace(table.take(rows), notes=notes.within(title_of(own.label)))
-        panels.append(align(part, roles, compared.within(rows), chosen, own, request))
+    stacks = stacks_of(table, parts, roles, compared, chosen, shared, request)
     refuse_idle_weights(
-        *np.transpose([(np.fmin.reduce(x.weights), np.fmax.reduce(x.weights)) for x in panels])
+        *(
+            np.concatenate([end.reduceat(x.rows.weights, x.starts) for x in stacks])
+            for end in (np.fmin, np.fmax)
+        )
     )
-    return Groups(panels, axes, list(dict.fromkeys(name for x in panels for name in x.models)))
+    names = list(dict.fromkeys(name for x in stacks for name in x.rows.models))
+    return Groups(stacks, list(map(Extent.of, stacks)), axes, names)
 
 
 def _schema(

@@ -1,34 +1,22 @@
-"""The test of Ehm and Krüger (2018), plainly. Start at `randomization.py`.
+"""The parts of the test of Ehm and Krüger (2018), and what the default test adds to them.
 
-Numbers in parentheses are the paper's equations. `engine` has faster ways to the same results.
+Numbers in parentheses are the paper's equations. `engine/randomization.py` puts the parts together.
+Each formula has a first axis over groups or pairs, and takes NumPy and JAX arrays alike.
 """
 
-from .blocks import BlockChoice, block_length_of, choose_blocks, even_blocks
+from .blocks import BlockChoice, block_length_of, choose_blocks, even_blocks, in_time_order
 from .differences import differences_on, elementary_scores, pieces_on, score_differences
 from .functionals import Custom, Functional, Power, SamplePath, Supremum, functional_named, side_of
 from .grid import Grid, cell_grid, grid_of, point_grid
 from .monitoring import Boundary
-from .multipliers import clustered_error, multipliers, ranks, sign_groups
-from .randomization import pvalue, pvalue_of_rank, randomization_test, rank
+from .multipliers import clustered_variance, multipliers, sign_groups
+from .pvalues import pvalue, pvalue_of_rank, rank
 from .readings import Hypothesis, Reading
 from .refined import Fresh, contact_set, fresh_variation, skew_weight
-from .signs import (
-    FIXED,
-    GENERATOR,
-    OWN,
-    PAGE,
-    SEEN,
-    SHARED,
-    Signs,
-    key_words,
-    labels_of,
-    sign_bits,
-    sign_codes,
-    without_pivot,
-)
+from .signs import GENERATOR, Signs, key_words, random_words, sign_bits, sign_rows, without_pivot
 from .spec import (
-    DEFAULT_CELLS,
     FEWEST_BLOCKS,
+    FINE_CELLS,
     PAPER,
     REFINED,
     DependenceOptions,
@@ -38,4 +26,5 @@ from .spec import (
     TestSpec,
     method_named,
 )
+from .units import standardized, unit_of
 from .weights import SUREST, LogWeight, Ramp

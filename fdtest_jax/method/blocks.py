@@ -6,164 +6,200 @@ With such blocks the null is that a forecast dominates on average over time.
 from dataclasses import replace
 from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
-from jax import lax
 
-from .._arrays import Array, group_sums, namespace, product, stacked_map
+from .._arrays import (
+    Array,
+    group_sums,
+    inner,
+    namespace,
+    nonzero,
+    product,
+    row_runs,
+    run_numbers,
+    take,
+    total,
+)
 from ..panel import Panel
-from .differences import score_differences
+from .differences import differences_on
 from .grid import Grid, cell_grid, point_grid
 from .spec import TestSpec
+from .units import standardized
 
 _BANDS = 8
 _LIMIT = 2  # standard errors, beyond which a correlation counts
-_REACH = 20  # a correlation r between adjacent sums of b times asks for 20·b·r times a block
-_AT_ONCE = 1 << 16  # values on the host, which then stay in the cache
+_REACH = 20  # a correlation r between adjacent sums of b time points asks for blocks of 20·b·r
 
 
 class BlockChoice(NamedTuple):
+    """What the data of each group ask for."""
+
     count: Array  # of the blocks; 0 unless they are longer than those that were given
     is_short: Array  # whether the data ask for fewer than there must be
 
 
-def choose_blocks(
-    panel: Panel, spec: TestSpec, steps: Array, may_be_sorted: bool, has_gaps: bool = False
-) -> BlockChoice:
-    """The panel's `weights` are (models, rows), and 0 where a model is absent.
+def in_time_order(panel: Panel, steps: Array) -> tuple[Panel, Array, Array]:
+    """Return the panel and its steps in time as the engine takes them, and each row's old place.
 
-    `steps` number the rows' times, and the panel's `blocks` the given ones, both without a gap.
+    The rows that are present come first, in the order of their steps. Steps and blocks are numbered
+    from 0 without a gap, and the absent rows repeat the last row at weight 0.
     """
-    xp, times = namespace(panel.observed), steps.max() + 1
-    size = len(steps) if xp is not np else times
-    bands, shares = _contrasts(panel, spec, has_gaps), panel.weights.max(0)
-    if xp is not np or (steps != np.arange(len(steps))).any():
-        bands, shares = group_sums(bands.T, steps, size).T, group_sums(shares, steps, size)
-    length = _block_length(bands, shares / shares.sum(), times)
+    xp, is_present = namespace(steps), panel.is_present
+    order = xp.argsort(xp.where(is_present, steps, steps.max(initial=0) + 1), -1, stable=True)
+    places, count = np.arange(steps.shape[-1]), is_present.sum(-1, keepdims=True)
+    places = places[: max(count.max(), 1)] if xp is np else places
+    order = take(order, xp.minimum(places, xp.maximum(count - 1, 0)))
+    panel = panel.take_rows(order)
+    weights = xp.where(places < count, panel.weights, 0)
+    ordered = panel._replace(weights=weights, blocks=run_numbers(panel.blocks))
+    return ordered, run_numbers(take(steps, order)), order
+
+
+def choose_blocks(
+    panel: Panel, spec: TestSpec, steps: Array, may_be_sorted: bool, has_forecast: Array = None
+) -> BlockChoice:
+    """Choose the blocks that all models of a group share, for a panel `in_time_order`.
+
+    `steps` is None if each row is a time point. `has_forecast` is (group, model, row), or None if
+    all have every row; any finite value may stand where a model lacks one.
+    """
+    xp, (panel, spec) = namespace(panel.observed), standardized(panel, spec)
+    bands, shares = _contrasts(panel, spec, has_forecast), panel.weights
+    times = panel.is_present.sum(-1, "int32")
+    if steps is not None:
+        times = steps[:, -1] + 1
+        size = times.max() if xp is np else steps.shape[-1]
+        bands, shares = group_sums(bands, steps[:, None], size), group_sums(shares, steps, size)
+    length = _block_length(bands, (shares / total(shares)).astype(bands.dtype), times)
     if may_be_sorted:  # classes in order, as in a classifier's test set, are no time series
-        changes = (xp.diff(panel.observed) != 0).sum()
+        changes = (xp.diff(panel.observed) != 0).sum(-1)
         is_sorted = (changes > 0) & (changes < max(2, len(spec.target.form.labels)))
         length = xp.where(is_sorted, 1, length)
     wanted = xp.where(length > 1, times / length, times).astype("int32")
     count = xp.minimum(times, xp.maximum(wanted, spec.fewest_blocks))
-    given = panel.blocks.max() + 1
+    given = panel.blocks[:, -1] + 1
     return BlockChoice(xp.where(count < given, count, 0), wanted < xp.minimum(count, given))
 
 
 def block_length_of(series: np.ndarray) -> float:
-    """What one series asks for, by the same rule."""
-    size = len(series)
-    return float(_block_length(np.tile(series, (_BANDS, 1)), np.full(size, 1 / size), size))
+    """Return the length that one series asks for, by the same rule."""
+    bands, size = np.tile(series, (1, _BANDS, 1)), len(series)
+    return float(_block_length(bands, np.full((1, size), 1 / size), np.array([size]))[0])
 
 
-def even_blocks(steps: Array, count: Array) -> Array:
-    """steps · count // times, whose product may wrap around: a guess, and what that leaves."""
-    times = steps.max() + 1
+def even_blocks(steps: Array, count: Array, times: Array) -> Array:
+    """Return steps · count // times. That product may wrap around, so a guess is corrected."""
     guess = (steps * (count / times)).astype(steps.dtype)
     return guess + (steps * count - guess * times) // times
 
 
-def _bands(pooled: Panel, spec: TestSpec) -> tuple[Grid, TestSpec, Array]:
-    """A grid, and the matrix that integrates its columns over each band, in all parts alike."""
+def _band_grid(panel: Panel, spec: TestSpec) -> Grid:
+    """Return eight wide cells, whatever grid is tested; for a user's own scores, their points."""
     if spec.target.is_black_box:
-        grid = point_grid(pooled, spec)
-    else:  # whatever grid is tested
-        spec = replace(spec, thetas=None)
-        fine = cell_grid(pooled, spec, 8 * _BANDS)
-        integrands = fine.widths, fine.widths * fine.weights
-        widths, areas = (x.reshape(-1, _BANDS, 8).sum(2) for x in integrands)
-        weights = areas / namespace(widths).where(widths > 0, widths, 1)
-        grid = Grid(fine.lower[:, ::8], fine.upper[:, 7::8], widths, weights, None)
-    parts, columns = grid.widths.shape
-    band = np.tile(np.arange(columns) * _BANDS // columns, parts)
-    return grid, spec, (band[None] == np.arange(_BANDS)[:, None]) * grid.widths.reshape(1, -1)
+        return point_grid(panel, spec)
+    fine = cell_grid(panel, spec, 8 * _BANDS)
+    integrands = fine.widths, fine.widths * fine.weights
+    widths, areas = (x.reshape(*x.shape[:2], _BANDS, 8).sum(-1) for x in integrands)
+    return Grid(fine.lower[..., ::8], fine.upper[..., 7::8], widths, areas / nonzero(widths), None)
 
 
-def _contrasts(panel: Panel, spec: TestSpec, has_gaps: bool) -> Array:
-    """The scores less the models' mean, in an orthonormal basis: (models − 1 times bands, rows)."""
-    xp, y, weights = namespace(panel.observed), panel.observed, panel.weights
-    forecasts, (count, n) = xp.stack(panel.forecasts), weights.shape
-    flat, half = forecasts.reshape(count * n, *forecasts.shape[2:]), -(-count * n // 2)
-    pooled = Panel((flat[:half], flat[-half:]), y, weights.ravel()[:half])
-    grid, spec, integrate = _bands(pooled, spec)
-    integrate = integrate.astype(y.dtype)
+def _band_differences(panel: Panel, spec: TestSpec, has_forecast: Array) -> Array:
+    """Return each further model's score minus a reference's: (group, model − 1, band, row).
 
-    def residuals(rows: slice, effects: Array) -> Array:
-        own, has, came = forecasts[:, rows], weights[:, rows] > 0, y[rows]
-        # Against the first model that a row has, since scores themselves would cancel.
-        reference = own[xp.argmax(has, 0), xp.arange(len(came))]
+    The reference is the first model that a row has, since the scores themselves would cancel.
+    """
+    xp, grid = namespace(panel.observed), _band_grid(panel, spec)
+    groups, models = panel.forecasts.shape[:2]
+    reference = panel.forecasts[:, :1]
+    if has_forecast is not None:
+        first = panel.spread(has_forecast.argmax(1, keepdims=True))
+        reference = xp.take_along_axis(panel.forecasts, first, 1)
+    # With these weights, the sum of a band's columns and parts is its integral.
+    grid = Grid(*(x[:, None] for x in grid._replace(weights=grid.weights * grid.widths)[:4]), None)
+    spec, columns = replace(spec, unit=spec.unit[:, None]), grid.lower.shape[-1]
+    # Differences keep their digits in float32, unless a user's function gives them a wild size.
+    dtype = panel.observed.dtype if spec.runs_user_code else "float32"
 
-        def gaps(x: Array) -> Array:
-            d = score_differences(Panel((x, reference), came, None), spec, grid)
-            return product(integrate, d.T)
+    def of_rows(rows: slice) -> Array:
+        (part, others), y = spec.parts(panel.forecasts[:, 1:, rows]), panel.observed[:, rows]
+        arguments = part, others, spec.parts(reference[:, :, rows])[1], y[:, None, None]
+        d = differences_on(grid, spec.target.is_black_box, *arguments).sum(3)
+        d = xp.moveaxis(d, 0, 2).astype(dtype)
+        if columns == _BANDS:
+            return d
+        bands = np.arange(columns) * _BANDS // columns == np.arange(_BANDS)[:, None]
+        return product(bands.astype(dtype), d)
 
-        d = (stacked_map(gaps, own[1:]) - effects) * has[1:, None]
-        mean = d.sum(0) / xp.maximum(has.sum(0), 1).astype(y.dtype)[None]
-        return (d - mean[None]) * has[1:, None]
+    runs = row_runs(panel.observed, groups * (models - 1) * grid.lower[0].size)
+    return xp.concatenate(list(map(of_rows, runs)), -1)
 
-    def contrasts(rows: slice) -> Array:
-        centred = residuals(rows, effects) * weights[1:, None, rows]
-        # With model 0 as minus the sum of the others, this keeps all inner products.
-        centred += centred.sum(0, keepdims=True) * ((count**0.5 - 1) / (count - 1))
-        return centred.reshape(-1, centred.shape[2])
 
-    step, effects = n if xp is not np else max(1, _AT_ONCE // integrate.shape[1]), 0
-    runs = [slice(i, i + step) for i in range(0, n, step)]
-    if has_gaps:
-        # A poor model's absence would move the others' mean, and look like a lasting difference.
-        has, sums = weights > 0, sum(residuals(rows, 0).sum(2) for rows in runs)
-        meetings = xp.diag(has.sum(1)) - product(has / xp.maximum(has.sum(0), 1)[None], has.T)
-        effects = xp.linalg.lstsq(meetings[1:, 1:], sums)[0].astype(y.dtype)[..., None]
-    return xp.hstack(list(map(contrasts, runs)))
+def _contrasts(panel: Panel, spec: TestSpec, has_forecast: Array) -> Array:
+    """Return the scores minus the models' mean, in an orthonormal basis: (group, series, row)."""
+    d, models = _band_differences(panel, spec, has_forecast), panel.forecasts.shape[1]
+    if has_forecast is None:
+        d -= d.sum(1, keepdims=True) / models
+    else:
+        d = _without_model_effects(d, has_forecast)
+    # With model 0 as minus the sum of the others, this keeps all inner products.
+    d += d.sum(1, keepdims=True) * ((models**0.5 - 1) / (models - 1))
+    d *= (panel.weights / panel.weights.max(-1, keepdims=True)).astype(d.dtype)[:, None, None]
+    return d.reshape(len(d), -1, d.shape[-1])
+
+
+def _without_model_effects(d: np.ndarray, has_forecast: np.ndarray) -> np.ndarray:
+    """Subtract each row's mean over the models that it has, and each model's own level.
+
+    A poor model's absence would move the others' mean, and look like a lasting difference.
+    """
+    has = has_forecast.astype(d.dtype)
+    shares = has / nonzero(has.sum(1, keepdims=True))
+
+    def centred(x: np.ndarray) -> np.ndarray:
+        return (x - (x * shares[:, 1:, None]).sum(1, keepdims=True)) * has[:, 1:, None]
+
+    meetings = np.eye(has.shape[1]) * has.sum(2, float)[:, None] - shares.astype(float) @ has.mT
+    effects = np.linalg.pinv(meetings[:, 1:, 1:], 1e-6) @ centred(d).sum(-1, float)
+    has_gaps = (has_forecast != has_forecast[:, :1]).any((1, 2))
+    return centred(d - (effects * has_gaps[:, None, None]).astype(d.dtype)[..., None])
 
 
 def _noise(series: Array) -> Array:
-    """Of their pooled correlation, against that of a single series."""
-    xp, fewer = namespace(series), series if len(series) <= series.shape[1] else series.T
-    gram = product(fewer, fewer.T)
-    return xp.linalg.norm(gram / xp.maximum(xp.trace(gram), 1e-30))
-
-
-def _products(sums: Array, spans: np.ndarray, times: Array) -> Array:
-    """For sums of each span, their squares and their products with the next: (spans, 2, series)."""
-    if namespace(sums) is np:
-        products, step = np.zeros((len(spans), 2, len(sums))), max(1, _AT_ONCE // sums.shape[1])
-        for i in range(0, len(sums), step):
-            some = sums[i : i + step]
-            for own, span in zip(products[..., i : i + step], spans, strict=True):
-                early, late = some[:, :-span], some[:, span:]
-                own[:], some = (np.vecdot(some, some), np.vecdot(early, late)), early + late
-        return products
-
-    def doubled(sums: Array, span: Array) -> tuple[Array, Array]:
-        late, is_whole = jnp.roll(sums, -span, 1), jnp.arange(sums.shape[1]) <= times - 2 * span
-        products = jnp.stack([sums * sums, sums * late * is_whole[None]]).sum(2)
-        return (sums + late) * is_whole[None], products
-
-    return lax.scan(doubled, sums, spans)[1]
+    """Return the error of their pooled correlation, as a share of that of a single series."""
+    xp, fewer = namespace(series), series if series.shape[1] <= series.shape[2] else series.mT
+    gram = product(fewer, fewer.mT)
+    gram /= xp.maximum(xp.trace(gram, axis1=1, axis2=2), 1e-30)[:, None, None]
+    return xp.sqrt((gram**2).sum((1, 2)))
 
 
 def _block_length(bands: Array, shares: Array, times: Array) -> Array:
-    """What the bands ask for, or their sums: the losses. Zeros follow the first `times` values.
+    """Return the length that each group's bands ask for, or their sums, which are the losses.
 
-    Each time has its share of their mean, by the weight of its rows.
+    `bands` is (group, series, time point), with zeros after the group's `times`. Each time point
+    has its share of their mean, by the weight of its rows.
     """
-    xp, (count, size) = namespace(bands), bands.shape
-    spans, times = 1 << np.arange((size // 8).bit_length()), xp.asarray(times, bands.dtype)
+    xp, (groups, count, size) = namespace(bands), bands.shape
+    spans, times = 1 << np.arange((size // 8).bit_length()), times[:, None, None]
     if not len(spans):
-        return xp.ones((), bands.dtype)
-    series = xp.vstack([bands, bands.reshape(-1, _BANDS, size).sum(1)])
-    totals = series.sum(1, keepdims=True)
-    series -= totals * shares[None]
-    ranges = xp.ptp(series, 1, keepdims=True)
+        return xp.ones(groups, bands.dtype)
+    sums = xp.concatenate([bands, bands.reshape(groups, -1, _BANDS, size).sum(2)], 1)
+    totals = sums.sum(-1, keepdims=True)
+    sums -= totals * shares[:, None]
+    ranges = xp.ptp(sums, -1, keepdims=True)
     # What centring leaves of a constant is rounding, which would look like lasting for ever.
-    series *= (ranges > 1e-4 * abs(totals) / times) / xp.maximum(ranges.max(), 1e-30)
-    products, span, lengths = _products(series, spans, times), spans.astype(bands.dtype), []
-    for pool in (slice(count), slice(count, None)):
-        square, lagged = products[..., pool].sum(2).T
-        r = lagged / xp.where(square > 0, square, np.inf) * (times - span + 1)
-        r = r / xp.maximum(times - 2 * span + 1, 1) + span / times  # which centring has taken
-        error = _noise(series[pool]) * xp.sqrt((2 * span**2 + 1) / (3 * span) / times)
-        counts = (8 * span <= times) & (square > 0) & (r > _LIMIT * error)
-        lengths.append(xp.where(counts, _REACH * span * r, 1))
-    return xp.maximum(xp.stack(lengths).max(), 1)
+    sums *= (ranges > 1e-4 * abs(totals) / times) / xp.maximum(ranges.max(1, keepdims=True), 1e-30)
+    pools, products, places = (slice(count), slice(count, None)), [], np.arange(size, dtype="int32")
+    noise = xp.stack([_noise(sums[:, pool]) for pool in pools], 1)[..., None]
+    for span in spans.tolist():  # `sums` holds those of `span` time points in a row
+        early, late = sums[..., :-span], sums[..., span:]
+        products.append(xp.stack([inner(sums, sums), inner(early, late)]))
+        sums = early + late
+        sums *= places[: sums.shape[-1]] <= times - 2 * span
+    by_span = xp.stack(products, -1)
+    square, lagged = xp.stack([by_span[:, :, pool].sum(2) for pool in pools], 2)
+    span, times = spans.astype(bands.dtype), times.astype(bands.dtype)
+    r = lagged / nonzero(square) * (times - span + 1) / xp.maximum(times - 2 * span + 1, 1)
+    r += span / times  # which the centring has taken
+    error = noise * xp.sqrt((2 * span**2 + 1) / (3 * span) / times)
+    counts = (8 * span <= times) & (square > 0) & (r > _LIMIT * error)
+    return xp.maximum(xp.where(counts, _REACH * span * r, 1).max((1, 2)), 1)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from .._arrays import Array, namespace, positive_part
+from .._arrays import Array, inner, namespace, positive_part
 from .._user_code import UserFunction
 
 
@@ -14,8 +14,9 @@ class SamplePath(NamedTuple):
 
     start: Array  # the value at one end of the cell
     end: Array  # at the other end; None for a step function
-    widths: Array  # (parts, cells), or flat
-    thetas: Array = None  # like `widths`, and in the user's units
+    widths: Array  # of the cells
+    thetas: Array = None  # their middles, in the user's units
+    parts: int = 1  # levels or classes, which lie side by side
 
     def map(self, fn: Callable[[Array], Array]) -> "SamplePath":
         return self._replace(start=fn(self.start), end=None if self.end is None else fn(self.end))
@@ -48,8 +49,8 @@ class Power:
         return of_scores * self.power + 1
 
     def __call__(self, path: SamplePath) -> Array:
-        widths = path.widths.reshape((1,) * (path.start.ndim - 1) + (-1,))
-        return self.reduce(self.terms(path.start, path.end, widths), -1)
+        # A matrix-vector product is the fastest weighted sum that a CPU has.
+        return inner(self.terms(path.start, path.end, path.widths > 0), path.widths)
 
     def terms(self, start: Array, end: Array, widths: Array) -> Array:
         """What each cell contributes."""
@@ -98,6 +99,9 @@ class Supremum(Power):
     def degree(self, of_scores: int) -> float:
         return of_scores
 
+    def __call__(self, path: SamplePath) -> Array:
+        return self.reduce(self.terms(path.start, path.end, path.widths), -1)
+
     def merge(self, a: Array, b: Array) -> Array:
         return namespace(a, b).maximum(a, b)
 
@@ -124,12 +128,16 @@ class Custom:
         return 0  # it is given the data in the user's units
 
     def __call__(self, path: SamplePath) -> Array:
-        shape = path.widths.shape[path.widths.shape[:-1] == (1,) :]  # a lone part needs no axis
-        values = path.start.reshape(-1, *shape)
-        shared = path.thetas.reshape(shape), path.widths.reshape(shape)
+        xp = namespace(path.start)
+        shape = (path.parts, -1) if path.parts > 1 else (-1,)  # a lone part needs no axis
+        count = math.prod(path.start.shape[:-1])
+        values, thetas, widths = (
+            xp.broadcast_to(x, path.start.shape).reshape(count, *shape)
+            for x in (path.start, path.thetas, path.widths)
+        )
         sides = [self.side] if self.side else [1, -1]
-        results = [self.fn.each(side * values, shared=shared) for side in sides]
-        return namespace(values).stack(results).max(0).reshape(path.start.shape[:-1])
+        results = [self.fn.each(side * values, thetas, widths) for side in sides]
+        return xp.stack(results).max(0).reshape(path.start.shape[:-1])
 
 
 Functional = Power | Custom

@@ -4,17 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array, constant, namespace, running_max, sort, stacked_map
+from .._arrays import Array, constant, namespace, nonzero, running_max, sort, take
 from ..panel import Panel
-from ..targets import Target
-from .functionals import SamplePath
 from .spec import TestSpec
 
 _WEIGHT_NODES = 8  # at which a threshold weight is averaged over a cell
 
 
 class Grid(NamedTuple):
-    """Cells [lower, upper], or points. Every field has the shape (parts, columns)."""
+    """Cells [lower, upper], or points. Every field has the shape (group, part, column)."""
 
     lower: Array
     upper: Array
@@ -22,75 +20,75 @@ class Grid(NamedTuple):
     weights: Array  # what its scores are multiplied by
     thetas: Array  # its middle, in the user's units
 
-    def path(self, values: Array) -> SamplePath:
-        return SamplePath(values, None, self.widths, self.thetas)
-
 
 def grid_of(panel: Panel, spec: TestSpec, kind: int | str) -> Grid:
-    """`kind` is "points" or a number of cells, as `TestSpec.grid_for` gives it."""
+    """Return the grid of a `kind` that `TestSpec.grid_for` gives: "points" or a number of cells."""
     return point_grid(panel, spec) if kind == "points" else cell_grid(panel, spec, int(kind))
 
 
 def cell_grid(panel: Panel, spec: TestSpec, cells: int) -> Grid:
-    xp = namespace(panel.observed)
+    """Return cells that cover the forecasts of all models."""
+    xp, (part, pooled) = namespace(panel.observed), spec.parts(panel.pooled)
+    present = xp.tile(panel.is_present, (1, panel.forecasts.shape[1]))[:, None]
+    values, (low, high) = part.thresholds(pooled), spec.span(part, pooled)
+    if part.open_end == 1:  # an upper tail gets the very cells of its mirror image
+        edges = -_mixed_edges(-values, present, -high, -low, cells, spec)[..., ::-1]
+    else:
+        edges = _mixed_edges(values, present, low, high, cells, spec)
+    lower, upper = edges[..., :-1], edges[..., 1:]
+    widths, weights = upper - lower, 1
+    if spec.threshold_weight is not None:
+        nodes = ((np.arange(_WEIGHT_NODES) + 0.5) / _WEIGHT_NODES).astype(edges.dtype)
+        thetas = lower + nodes[:, None, None, None] * widths
+        weights = spec.weight_at(spec.in_user_units(thetas)).mean(0)
+    fields = xp.where(widths > 0, weights, 0), spec.in_user_units((lower + upper) / 2)
+    return Grid(lower, upper, widths, *(x.astype(edges.dtype) for x in fields))
 
-    def edges_of(part: Target, first: Array, second: Array) -> Array:
-        pooled = xp.concatenate([part.thresholds(first), part.thresholds(second)])
-        present = xp.tile(panel.weights > 0, 2)
-        low, high = spec.span(part, first, second)
-        if part.open_end == 1:  # an upper tail gets the very cells of its mirror image
-            return -mixed_edges(-pooled, present, -high, -low, cells, spec)[::-1]
-        return mixed_edges(pooled, present, low, high, cells, spec)
 
-    edges = stacked_map(edges_of, *spec.target.parts(panel.first, panel.second))
-    lower, upper = edges[:, :-1], edges[:, 1:]
-    widths = upper - lower
-    nodes = ((np.arange(_WEIGHT_NODES) + 0.5) / _WEIGHT_NODES).astype(edges.dtype)
-    weights = spec.weight_at(lower[None] + nodes[:, None, None] * widths[None]).mean(0)
-    middles = spec.in_user_units((lower + upper) / 2)
-    return Grid(lower, upper, widths, xp.where(widths > 0, weights, 0), middles)
-
-
-def mixed_edges(
-    pooled: Array, present: Array, low: Array, high: Array, cells: int, spec: TestSpec
+def _mixed_edges(
+    values: Array, present: Array, low: Array, high: Array, cells: int, spec: TestSpec
 ) -> Array:
-    """`cells` + 1 edges on [low, high]: half evenly spaced, half quantiles of the forecasts."""
-    xp = namespace(pooled)
+    """Return `cells` + 1 edges on [low, high]: half evenly spaced, half quantiles of the values."""
+    xp = namespace(values)
     if cells == 1:
-        return xp.stack([low, high])
-    inside = present & (low <= pooled) & (pooled <= high)
-    last, steps = xp.maximum(inside.sum(dtype="int32") - 1, 0), cells // 2 + 1
+        return xp.concatenate([low, high], -1)
+    inside = present & (low <= values) & (values <= high)
+    last, steps = xp.maximum(inside.sum(-1, "int32", keepdims=True) - 1, 0), cells // 2 + 1
     index = np.arange(1, steps, dtype="int32")
     places = last // steps * index + last % steps * index // steps  # last · index would overflow
-    quantiles = sort(xp.where(inside, pooled, high))[places]
-    edges = sort(xp.concatenate([spec.spaced(low, high, cells + 2 - steps), quantiles]))
-    return _without_slivers(edges, quantiles[-1 - steps // 4] - quantiles[(steps - 1) // 4])
+    quantiles = take(sort(xp.where(inside, values, high)), places)
+    edges = sort(xp.concatenate([spec.spaced(low, high, cells + 2 - steps), quantiles], -1))
+    spread = quantiles[..., -1 - steps // 4] - quantiles[..., (steps - 1) // 4]
+    return _without_slivers(edges, spread[..., None])
 
 
 def _without_slivers(edges: Array, spread: Array) -> Array:
-    """Edges that differ by rounding alone become one: their cell would exist in one precision."""
+    """Join edges that differ by rounding alone, as their cell would exist in one precision only."""
     xp, values = namespace(edges), constant(edges)
 
+    def rises(x: Array) -> Array:
+        return x - xp.concatenate([x[..., :1], x[..., :-1]], -1)
+
     def run_starts(is_start: Array) -> Array:
-        return running_max(xp.where(is_start, np.arange(len(edges), dtype="int32"), 0))
+        return running_max(is_start * np.arange(edges.shape[-1], dtype="int32"))
 
     noise = 16 * xp.finfo(edges.dtype).eps * xp.maximum(abs(values), constant(spread))
-    distinct = xp.diff(values, prepend=values[:1]) > noise
+    is_distinct = rises(values) > noise
     # Many small gaps in a row add up to a real one, so a long run is cut at intervals.
-    start = run_starts(distinct)
-    stretch = xp.floor((values - values[start]) / xp.where(noise > 0, 2 * noise, 1)[start])
-    return edges[run_starts(distinct | (xp.diff(stretch, prepend=stretch[:1]) > 0))]
+    start = run_starts(is_distinct)
+    stretch = xp.floor((values - take(values, start)) / take(nonzero(2 * noise), start))
+    return take(edges, run_starts(is_distinct | (rises(stretch) > 0)))
 
 
 def point_grid(panel: Panel, spec: TestSpec) -> Grid:
-    """The user's θ, with the widths of the trapezoid rule."""
-    xp, thetas = namespace(spec.thetas), sort(spec.thetas)
+    """Return the user's θ, with the widths of the trapezoid rule."""
+    xp, y, thetas = namespace(spec.thetas), panel.observed, sort(spec.thetas)
     low, high = (thetas[0], thetas[-1]) if spec.bounds is None else spec.bounds
     middles = xp.concatenate([thetas[:1], (thetas[:-1] + thetas[1:]) / 2, thetas[-1:]])
     inside = (low <= thetas) & (thetas <= high)
     widths = xp.diff(xp.clip(middles, low, high)) * inside
-    widths = xp.where(widths.sum() > 0, widths, inside)  # a lone point counts once
-    weights = xp.where(inside, spec.weight_at(thetas), 0)
-    parts = len(spec.target.parts(panel.first)[1])
-    fields = thetas, thetas, widths, weights, spec.in_user_units(thetas)
-    return Grid(*(xp.tile(x[None], (parts, 1)) for x in fields))
+    widths = xp.where(widths.sum() > 0, widths, inside)  # a lone point weighs 1 in the user's units
+    weights, points = xp.where(inside, spec.weight_at(thetas), 0), spec.standard(thetas, y)
+    shape = len(y), len(spec.target.part_levels or [None]), len(thetas)
+    fields = points, points, widths / spec.unit, weights, thetas
+    return Grid(*(xp.broadcast_to(x.astype(y.dtype), shape) for x in fields))

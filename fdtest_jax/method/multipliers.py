@@ -4,35 +4,26 @@ import math
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 
-from .._arrays import Array, group_sums, namespace, running_max
-from ..panel import Panel
+from .._arrays import Array, group_sums, namespace, ranks, running_max, total
 from .signs import sign_matrix
 
 
-def ranks(labels: Array) -> Array:
-    """0 for the smallest label, 1 for the next, and so on."""
-    if namespace(labels) is np:
-        if labels.dtype.kind in "iu" and len(labels) and (labels[1:] >= labels[:-1]).all():
-            return np.concatenate([[False], labels[1:] > labels[:-1]]).cumsum()  # without a sort
-        return np.unique(labels, return_inverse=True)[1]
-    return jnp.unique(labels, size=len(labels), return_inverse=True)[1]
-
-
 def sign_groups(n: int, block: Array = 1, cluster: Array = None) -> Array:
-    """The number of each row's sign. Blocks are runs of rows, or of clusters in their order."""
+    """Return the number of each row's sign. Blocks are runs of rows, or of clusters in order."""
     steps = namespace(block).arange(n) if cluster is None else ranks(cluster)
     return (steps // block).astype("int32")
 
 
-def clustered_error(values: Array, panel: Panel, count: Array) -> Array:
-    """Of the weighted mean of each column of `values`, with the `count` blocks as clusters."""
-    xp = namespace(values)
-    shares = (panel.weights / panel.weights.sum())[:, None]
-    residuals = shares * (values - (shares * values).sum(0, keepdims=True))
-    squares = (group_sums(residuals, panel.blocks, count if xp is np else len(values)) ** 2).sum(0)
-    return xp.sqrt(squares * count / xp.where(count > 1, count - 1, xp.nan))
+def clustered_variance(values: Array, weights: Array, blocks: Array, count: Array) -> Array:
+    """Return the variance of the weighted mean of `values` (..., rows), with blocks as clusters.
+
+    `blocks` numbers them below the number of rows, and `count` of them have a row.
+    """
+    xp, shares = namespace(values), weights / total(weights)
+    residuals = shares * (values - total(shares * values))
+    squares = (group_sums(residuals, blocks, values.shape[-1]) ** 2).sum(-1)
+    return squares * count / xp.where(count > 1, count - 1, xp.nan)
 
 
 def mammen(key: jax.Array, draws: int, count: int) -> jax.Array:

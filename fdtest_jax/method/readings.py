@@ -14,6 +14,7 @@ class Reading(NamedTuple):
     contact: int = 0  # the null whose contact set it keeps to; 0 for all θ
     fresh: int = 0  # the forecast that fresh variation takes to be right; 0 for signs alone
     is_shifted: bool = False  # whether a multiple of D is added to each path
+    has_draws: bool = True  # or else only the observed statistic is wanted
 
     @property
     def is_custom(self) -> bool:

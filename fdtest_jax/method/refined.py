@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array, group_sums, namespace
+from .._arrays import Array, group_sums, mean_of, namespace, nonzero, take, total
 from ..panel import Panel
-from ..targets import Pieces, Target, mean_of
+from ..targets import Pieces, Target
 from .spec import TestSpec
 
 # In standard deviations. Tied data reach −1.5 and −3.5 exactly, where rounding must not decide.
@@ -19,49 +19,48 @@ _LOW, _DEEP = -1.5 + 1e-4, -3.5 - 1e-4
 
 
 class Fresh(NamedTuple):
-    """The `Variation` of both forecasts: (rows, 2)."""
+    """How the outcomes would vary if one of the forecasts were right: (pair, part, row)."""
 
-    sizes: Array
-    slopes: Array
+    size: Array
+    slope: Array
 
     def pieces(
         self, part: Target, first: Array, second: Array, side: int
     ) -> tuple[Pieces, Pieces | None]:
-        """The spread and the mean of d_k, if the first forecast is right (1) or the second (−1)."""
+        """Return the spread and the mean of d_k, if the first (1) or the second (−1) is right."""
         if side > 0:
-            return part.fresh_pieces(first, second, self.sizes[:, 0], self.slopes[:, 0])
-        spread, drift = part.fresh_pieces(second, first, self.sizes[:, 1], self.slopes[:, 1])
+            return part.fresh_pieces(first, second, self.size, self.slope)
+        spread, drift = part.fresh_pieces(second, first, self.size, self.slope)
         return spread.times(-1), drift and drift.times(-1)
 
 
 def fresh_variation(
-    part: Target, panel: Panel, spec: TestSpec, are_shared: bool
-) -> tuple[Fresh, Array]:
-    """For one part of a target; with the shares √(1 − ρ) of a row's sign and √ρ of a group's.
+    pairs: Panel, spec: TestSpec, are_shared: bool
+) -> tuple[dict[int, Fresh], Array]:
+    """Return the variation by the forecast that is right, and ρ: (pair, part, 1).
 
     Outcomes under one sign move together, with the correlation ρ.
     """
-    xp, present = namespace(panel.observed), panel.weights > 0
-    zero, one = ((value - spec.origin) / spec.unit for value in (0, 1))
-    both = [part.variation(x, panel.observed, present, (zero, one)) for x in panel.forecasts]
-    sizes, slopes = xp.stack([x.size for x in both], 1), xp.stack([x.slope for x in both], 1)
-    rho = xp.zeros((), sizes.dtype)
+    xp, y, present = namespace(pairs.observed), pairs.observed[:, None], pairs.is_present[:, None]
+    events = spec.standard(0, y), spec.standard(1, y)
+    parts = spec.parts(pairs.first), spec.parts(pairs.second)
+    first, second = (part.variation(x, y, present, events) for part, x in parts)
+    rho = xp.zeros_like(first.size[..., :1])
     if are_shared:  # the smaller, as a poor forecast's own lasting errors would overstate it
-        rho = xp.minimum(*(_correlation_within(x.surprise, panel) for x in both))
-    return Fresh(sizes, slopes), xp.sqrt(xp.stack([1 - rho, rho]))
+        surprises = xp.stack([first.surprise, second.surprise])
+        rho = _correlation_within(surprises, present, pairs.blocks[:, None]).min(0)
+    return {1: Fresh(first.size, first.slope), -1: Fresh(second.size, second.slope)}, rho
 
 
-def _correlation_within(values: Array, panel: Panel) -> Array:
-    """Between two rows that share a sign. It is 0 if no two do."""
-    xp, present = namespace(values), panel.weights > 0
+def _correlation_within(values: Array, present: Array, blocks: Array) -> Array:
+    """Return the correlation of two rows that share a sign, or 0 if no two do."""
+    xp = namespace(values)
     centred = xp.where(present, values - mean_of(values, present), 0)
-    count = len(values) if xp is not np else panel.blocks.max() + 1
-    sizes, sums = (
-        group_sums(x.astype(values.dtype), panel.blocks, count) for x in (present, centred)
-    )
-    scale = (sizes * (sizes - 1)).sum() * mean_of(centred**2, present)
-    products = (sums**2).sum() - (centred**2).sum()
-    return xp.where(scale > 0, xp.clip(products / xp.where(scale > 0, scale, 1), 0, 1 - 1e-6), 0)
+    count = blocks.max() + 1 if xp is np else blocks.shape[-1]
+    sizes, sums = (group_sums(x.astype(values.dtype), blocks, count) for x in (present, centred))
+    squares = total(centred**2)
+    scale = total(sizes * (sizes - 1)) * squares / total(sizes)
+    return xp.where(scale > 0, xp.clip((total(sums**2) - squares) / nonzero(scale), 0, 1), 0)
 
 
 def skew_weight(cubes: Array, variance: Array) -> Array:
@@ -80,12 +79,11 @@ def contact_set(path: Array, variance: Array, widths: Array) -> Array:
 
     Where the first forecast is far better, the draws would drown a failure elsewhere. One limit
     would not do: where cells are nearly independent, it drops too many by chance. The arrays are
-    (parts, cells).
+    (..., cells).
     """
     xp = namespace(path)
     t = xp.where(widths > 0, path, 0) / xp.sqrt(xp.where(variance > 0, variance, np.inf))
     is_low = (t <= _LOW) | (widths == 0)  # an empty cell does not end a run
-    is_start = ~is_low | (np.arange(path.shape[1]) == 0)[None]
-    run = is_start.astype("int32").cumsum()
-    deep_cells = group_sums((t < _DEEP).astype("int32").ravel(), run, path.size + 1)
-    return ~is_low | (deep_cells[run] == 0).reshape(path.shape)
+    run = (~is_low).cumsum(-1, "int32")
+    deep_cells = group_sums((t < _DEEP).astype("int32"), run, path.shape[-1] + 1)
+    return ~is_low | (take(deep_cells, run) == 0)

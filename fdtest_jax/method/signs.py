@@ -1,26 +1,26 @@
-"""The signs σ_k of equation (3.1), a page of draws at a time.
+"""The signs σ_k of equation (3.1).
 
-On each page a group has a *code*: an address a and a sign c. In the page's draw j its sign is
-c · (−1)^popcount(j & a), so all of a page's signed sums are one product with the Hadamard matrix.
+A key split gives each block a *code*: a random address a, and a sign c. In sign vector j the block
+has the sign c · (−1)^popcount(j & a), so the vectors are rows of a Hadamard matrix. Any two of them
+are independent, which gives a p-value the Monte Carlo error of independent draws.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from .._arrays import Array, distinct, namespace
-from ..panel import Panel
+from .._arrays import Array, namespace
 
-BITS = 10
-PAGE = 1 << BITS  # sign vectors that share a key
 GENERATOR = "threefry2x32"
+_ADDRESS_BITS = 24  # enough for the most draws that a test may have
+_ADDRESS = (1 << _ADDRESS_BITS) - 1
 
-# What takes a sign: a group's score differences, a row's fresh variation, or a group's.
-SEEN, OWN, SHARED, FIXED = range(4)  # the last always has +1
+# Each number has four keys: for a block's score differences, for a row's fresh variation, for a
+# block's fresh variation, and for how those two change from one quantile level to the next.
+_SEEN, _OWN, _SHARED, _STRETCH = range(4)
 
 _LOGS = np.log((np.arange(32) + 0.5) / 32)
 # Stretches of Gamma(2, 2) lengths, as steps of 2^-16 of a stretch for each 1/64 of a position.
@@ -28,121 +28,96 @@ _RATES = np.round(1024 / (-2 * np.add.outer(_LOGS, _LOGS))).astype("uint32").rav
 
 
 def key_words(data: Array) -> Array:
-    """Two words for the data of any generator's key, so that all give signs in one way."""
+    """Return two words for the data of any generator's key, so that all give signs in one way."""
     if data.shape == (2,):
         return data
     words = namespace(data).resize(data, (2, 2))
     return words[0] + 2 * words[1]
 
 
-def is_exhaustive(count: Array, draws: Array) -> Array:
-    """Whether 2^count ≤ draws + 1, so that every sign vector is tried."""
-    return (1 << namespace(count).minimum(count, 30)) <= draws + 1
+def random_words(key: Array, count: int) -> jax.Array:
+    """Split a key into four for each number below `count`, and return their data: (count, 4, 2).
 
-
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
-class Signs:
-    """draws + 1 vectors of `count` signs. One of them, the *pivot*, is all +1: the data."""
-
-    key: Array  # its two words
-    count: Array
-    draws: int = field(metadata={"static": True})
-    are_shared: bool = field(metadata={"static": True})  # whether a group may hold several rows
-    # Where the rows are some of a table's, so that all of its pairs draw the same signs:
-    numbers: Array = None  # the table's number for each group
-    places: Array = None  # and for each row
-    fit_a_page: bool = field(default=False, metadata={"static": True})  # whether 2^count ≤ PAGE
-
-    @classmethod
-    def of(cls, panel: Panel, key: Sequence[int], draws: int) -> "Signs":
-        """On the host."""
-        words, are_shared = key_words(np.array(key, "uint32")), panel.n_signs < len(panel)
-        if (within := panel.numbering) is None:
-            return cls(words, panel.n_signs, draws, are_shared)
-        return cls(words, within.total, draws, are_shared, within.blocks, within.rows)
-
-    def among(self, blocks: np.ndarray, rows: np.ndarray) -> "Signs":
-        """For some `rows` alone, which keep the signs that they had among all. On the host."""
-        numbers = distinct(blocks[rows])
-        if self.numbers is not None:
-            numbers, rows = self.numbers[numbers], self.places[rows]
-        return replace(self, numbers=numbers, places=rows)
-
-    def labels(self, which: Array, stream: int) -> Array:
-        """For some rows, in the stream OWN, or else for some groups. −1 stands for nothing."""
-        xp, table = namespace(which), self.places if stream == OWN else self.numbers
-        if table is not None and stream != FIXED:
-            which = xp.where(which < 0, -1, table[which])
-        return labels_of(which, stream)
-
-    def used(self, is_mixed: bool = False) -> Array:
-        """The draws that count. Beside fresh variation, an enumeration runs in whole rounds."""
-        xp = namespace(self.count)
-        vectors = 1 << xp.minimum(self.count, 30)
-        rounds = (self.draws + 1) // vectors if is_mixed else 1
-        return xp.where(is_exhaustive(self.count, self.draws), rounds * vectors - 1, self.draws)
-
-
-def labels_of(numbers: Array, stream: int) -> Array:
-    """What a code is drawn for. A negative number stands for nothing."""
-    return (4 * numbers + stream).astype("int32")
+    `fold_in(key, i)` is `split(key, n)[i]`, whatever n and JAX's settings are. So a block keeps its
+    signs however far its sample is padded.
+    """
+    split = jax.vmap(jax.random.fold_in, (None, 0))
+    parent = jax.random.wrap_key_data(key, impl=GENERATOR)
+    keys = split(parent, jnp.arange(4 * count, dtype="uint32"))
+    return jax.random.key_data(keys).reshape(count, 4, 2)
 
 
 def sign_bits(codes: Array, vectors: Array) -> Array:
-    """1 where a code's sign is −1 in a page's vector. A code is 2a, plus 1 if c = −1."""
+    """Return 1 where a code's sign is −1 in a vector. A code is 2a, plus 1 if c = −1."""
     ones = np.bitwise_count if namespace(codes, vectors) is np else lax.population_count
     return ones(codes & (2 * vectors + 1)) & 1
 
 
-def sign_codes(
-    key: Array, count: Array, draws: Array, pages: Array, labels: Array, position: Array = 0
-) -> tuple[jax.Array, jax.Array]:
-    """The codes (pages, labels), with −1 for nothing; and the pivot.
+def sign_rows(codes: Array, vectors: Array) -> Array:
+    """Return the signs, written out as ±1: (vectors, codes)."""
+    return 1 - 2 * sign_bits(codes[None], vectors[:, None]).astype("int32")
 
-    Fresh variation keeps its address in all parts of a target. Its sign c is drawn anew on
-    stretches of their `position`, such that two parts have the correlation exp(−distance/2).
-    """
-    # fold_in(key, i) is split(key)[i]. The last two keys are for the pivot: its page, its place.
-    numbers = jnp.append(pages, np.array([-2, -1], "int32")).astype("uint32")
-    split = jax.vmap(jax.random.fold_in, (None, 0))
-    page_keys = split(jax.random.wrap_key_data(key, impl=GENERATOR), numbers)
-    pivot = jax.random.key_data(page_keys)[-1, 0] % jnp.asarray(draws + 1, "uint32")
-    pivot = pivot.astype("int32")
 
-    def on_page(page_key: Array) -> Array:
-        keys = split(page_key, labels)
-        word, choices = jax.random.key_data(keys).T
-        ticks = jnp.where(stream == SEEN, 0, jnp.round(64 * position).astype("int32"))
-        along = ticks.astype("uint32") * jnp.asarray(_RATES)[(word >> BITS) & 1023]
-        stretch = ((along + (word >> 20 << 4)) >> 16) & 31
-        return (2 * (word & (PAGE - 1)) + ((choices >> stretch) & 1)).astype("int32")
+class Signs(NamedTuple):
+    """The draws + 1 sign vectors of each pair. One of them, the *pivot*, is all +1: the data."""
 
-    stream, number = labels & 3, labels >> 2
-    drawn, pivots = jnp.split(jax.vmap(on_page)(page_keys[:-1]), [len(pages)])
-    drawn = jnp.where(pages[:, None] == pivot >> BITS, pivots, drawn)
-    # Times the pivot's signs, the vectors hold the data at a random place: its rank is uniform.
-    seen = drawn ^ sign_bits(pivots, pivot & (PAGE - 1))
-    # An enumeration counts in binary, with the digits beyond the tenth in the page's number.
-    digit, enumerates = jnp.clip(number, 0, 30)[None], is_exhaustive(count, draws)
-    counted = jnp.where(digit < BITS, 2 << digit, (pages[:, None] << BITS >> digit) & 1)
-    codes = jnp.where(stream[None] == SEEN, jnp.where(enumerates, counted, seen), drawn)
-    codes = jnp.where(stream[None] == FIXED, 0, codes)
-    return jnp.where(labels[None] < 0, -1, codes), jnp.where(enumerates, 0, pivot)
+    words: Array  # from `random_words`
+    count: Array  # (pair,): the blocks of its group, all of whose pairs draw the same signs
+    draws: int
+
+    @property
+    def is_exhaustive(self) -> Array:
+        """Whether 2^count ≤ draws + 1, so that every sign vector is tried."""
+        return self.count < (self.draws + 1).bit_length()
+
+    @property
+    def pivot(self) -> Array:
+        """The number of the data's vector. It is random, which makes the test exact."""
+        drawn = (self.words[0, _SEEN, 1] % np.uint32(self.draws + 1)).astype("int32")
+        return namespace(self.count).where(self.is_exhaustive, 0, drawn)
+
+    def used(self, is_mixed: bool = False) -> Array:
+        """Return the draws that count. Beside fresh variation, all vectors repeat in whole rounds."""
+        xp = namespace(self.count)
+        vectors = 1 << xp.minimum(self.count, _ADDRESS_BITS)
+        rounds = (self.draws + 1) // vectors if is_mixed else 1
+        return xp.where(self.is_exhaustive, rounds * vectors - 1, self.draws)
+
+    def block_codes(self) -> Array:
+        """Return the codes that flip the score differences: (pair, block)."""
+        xp, numbers = namespace(self.words), np.arange(len(self.words), dtype="int32")
+        drawn = 2 * (self.words[None, :, _SEEN, 0] & _ADDRESS).astype("int32")
+        counted = 2 << numbers.clip(max=_ADDRESS_BITS)[None]  # vector j spells j in binary
+        codes = xp.where(self.is_exhaustive[:, None], counted, drawn)
+        return codes + sign_bits(codes, self.pivot[:, None])
+
+    def fresh_codes(self, positions: Array) -> Array:
+        """Return the codes of the fresh variation, of rows and of blocks: (part, 2, number).
+
+        An address serves all parts of a target. Its sign c is drawn anew on random stretches of
+        their `positions`, such that two parts have the correlation exp(−distance/2).
+        """
+        xp = namespace(self.words)
+        addresses, choices = self.words[:, _OWN : _SHARED + 1].T
+        stretches = self.words[:, _STRETCH].T
+        ticks = xp.round(64 * positions).astype("int32").astype("uint32").reshape(-1, 1, 1)
+        along = ticks * xp.asarray(_RATES)[stretches & 1023] + (stretches >> 16)
+        return (2 * (addresses & _ADDRESS) + (choices >> (along >> 16 & 31) & 1)).astype("int32")
+
+    def of_draws(self, values: Array) -> Array:
+        """Go from a value for each pair and vector, (pair, ..., vector), to one for each draw."""
+        return without_pivot(values, self.pivot.reshape(-1, *[1] * (values.ndim - 1)), self.draws)
 
 
 def without_pivot(values: Array, pivot: Array, draws: int) -> Array:
-    """From a value for each vector, along the last axis, to one for each draw."""
-    if namespace(values, pivot) is np:
-        return np.concatenate([values[..., :pivot], values[..., pivot + 1 : draws + 1]], -1)
-    before = jnp.arange(draws).reshape(*[1] * (values.ndim - 1), -1) < pivot
-    return jnp.where(before, values[..., :draws], values[..., 1 : draws + 1])
+    """Leave out the data's own vector, along the last axis."""
+    is_before = np.arange(draws, dtype="int32") < pivot
+    return namespace(values).where(is_before, values[..., :draws], values[..., 1 : draws + 1])
 
 
 def sign_matrix(key: jax.Array, draws: int, count: int) -> jax.Array:
-    """The random signs of `count` groups, written out: (draws, count)."""
-    words, pages = key_words(jax.random.key_data(key)), jnp.arange(draws // PAGE + 1, dtype="int32")
-    codes, pivot = sign_codes(words, 30, draws, pages, labels_of(jnp.arange(count), SEEN))
-    vectors = jnp.arange(min(PAGE, draws + 1), dtype="int32")[None, None]
-    bits = sign_bits(codes.T[..., None], vectors).reshape(count, -1)
-    return 1 - 2 * without_pivot(bits, pivot, draws).T.astype(float)
+    """Return the random signs of `count` blocks, written out: (draws, count)."""
+    words = random_words(key_words(jax.random.key_data(key)), count)
+    signs = Signs(words, jnp.array([_ADDRESS_BITS + 1]), draws)  # too many to try them all
+    vectors = signs.of_draws(jnp.arange(draws + 1, dtype="int32")[None])[0]
+    return sign_rows(signs.block_codes()[0], vectors).astype(float)

@@ -16,7 +16,7 @@ from .readings import Hypothesis, Reading
 from .signs import GENERATOR
 from .weights import LogWeight, Ramp
 
-DEFAULT_CELLS = 256
+FINE_CELLS = 256
 FEWEST_BLOCKS = 10  # that the data may choose, so that regret stays finite
 
 
@@ -26,10 +26,11 @@ class Method(NamedTuple):
     chooses_blocks: bool  # unless it is given some
     adds_fresh_variation: bool
     has_contact_set: bool
+    cells: int  # unless `grid` says otherwise
 
 
-PAPER = Method("paper", "the paper's test", False, False, False)
-REFINED = Method("refined", "the refined test", True, True, True)
+PAPER = Method("paper", "the paper's test", False, False, False, FINE_CELLS)
+REFINED = Method("refined", "the refined test", True, True, True, 64)
 
 
 def method_named(name: object) -> Method:
@@ -85,7 +86,8 @@ class TestSpec:
     target: Target
     thetas: Array = None  # the points to evaluate at, in place of `grid`
     bounds: Array = None
-    origin: Array = 0.0  # a θ here is origin + unit · θ to the user
+    # Those two are in the user's units. A standardized value x is origin + unit · x to the user.
+    origin: Array = 0.0  # (group, 1, 1), once the data are standardized
     unit: Array = 1.0
 
     statistics: tuple[Functional, ...] = ()
@@ -106,6 +108,7 @@ class TestSpec:
     margin: float | None = None
     scale: Scale | None = None
     monitor: int | None = None  # the times at which repeated looks are sharpest
+    pairs: int = 1  # in the whole job, so that all of its batches run the same programs
 
     @property
     def null(self) -> str:
@@ -157,7 +160,7 @@ class TestSpec:
                 "nor the exact grid can serve. Give `grid` an array of θ."
             )
         if self.grid == "auto":
-            return "exact" if isinstance(functional, Supremum) else DEFAULT_CELLS
+            return "exact" if isinstance(functional, Supremum) else self.method.cells
         if self.grid == "exact" and isinstance(functional, Custom):
             raise ValueError(
                 "The exact grid cannot serve your own statistic, which needs a whole path. "
@@ -186,12 +189,21 @@ class TestSpec:
     def in_user_units(self, thetas: Array) -> Array:
         return self.origin + self.unit * thetas
 
-    def span(self, part: Target, first: Array, second: Array) -> tuple[Array, Array]:
-        """The range Θ of θ: where the scores can differ, within the bounds."""
-        low, high = part.span(first, second)
+    def standard(self, values: Array, like: Array) -> Array:
+        """Return values of the user's as standardized ones, in the precision of `like`."""
+        return namespace(like).asarray((values - self.origin) / self.unit, like.dtype)
+
+    def parts(self, forecasts: Array) -> tuple[Target, Array]:
+        """Return `Target.parts` for standardized forecasts."""
+        part, by_part = self.target.parts(forecasts)
+        return part.rescaled(self.unit), by_part
+
+    def span(self, part: Target, pooled: Array) -> tuple[Array, Array]:
+        """Return the range Θ of θ: where the scores can differ, within the bounds."""
+        low, high = part.span(pooled)
         if self.bounds is None:
             return low, high
-        xp, (lower, upper) = namespace(low), self.bounds
+        xp, (lower, upper) = namespace(low), (self.standard(x, low) for x in self.bounds)
         # Where differences go on beyond the span, a finite bound is taken at its word.
         if part.open_end == 0:
             low = xp.where(xp.isfinite(lower), lower, low)
@@ -205,20 +217,23 @@ class TestSpec:
         return isinstance(self.threshold_weight, LogWeight)
 
     def spaced(self, low: Array, high: Array, count: int) -> Array:
-        """Thresholds from `low` to `high`, as evenly as the weight on them allows."""
+        """Return thresholds from `low` to `high`, as evenly spaced as their weight allows."""
         shares = np.linspace(0, 1, count, dtype=low.dtype)
         if not self.is_log_loss:
             return low * (1 - shares) + high * shares
         inner = LogWeight.spaced(self.in_user_units(low), self.in_user_units(high), shares[1:-1])
         xp = namespace(low)
-        return xp.hstack([low, xp.clip((inner - self.origin) / self.unit, low, high), high])
+        return xp.concatenate([low, xp.clip(self.standard(inner, low), low, high), high], -1)
 
     def weight_at(self, thetas: Array) -> Array:
-        """The weight on each θ; NaN where it is negative, as the scores would not be consistent."""
+        """Return the weight on each of the user's θ.
+
+        It is NaN where it is negative, as the scores would not be consistent.
+        """
         xp = namespace(thetas)
         if self.threshold_weight is None:
             return xp.ones_like(thetas)
-        weights = self.threshold_weight.each(self.in_user_units(thetas).ravel())
+        weights = self.threshold_weight.each(thetas.ravel())
         return xp.where(weights >= 0, weights, xp.nan).reshape(thetas.shape)
 
 

@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
+import numpy as np
+
 from .._text import listed
 from ..group_records import GroupResult
 from ..method import TestSpec
@@ -28,16 +30,14 @@ class Details(NamedTuple):
 
 
 def details(group: GroupResult) -> Details:
-    if not group.tests:
+    if not group.is_tested:
         return Details([], [["Test", "Nothing could be tested."]])
     return Details([*_tests(group), _equal_loss(group)], _sets(group) + _facts(group))
 
 
-def basis(groups: Iterable[GroupResult]) -> str:
-    """One line on what the answer rests on."""
-    tests = [(group.spec, x) for group in groups for x in group.tests]
-    spec, signs = tests[0][0], _range(x.n_signs for _, x in tests)
-    count = independent(signs, any(x.n_signs < x.n for _, x in tests))
+def basis(spec: TestSpec, signs: np.ndarray, rows: np.ndarray) -> str:
+    """Return one line on what the answer rests on, from the signs and the rows of each test."""
+    count = independent(_range([signs.min(), signs.max()]), bool((signs < rows).any()))
     kind = "Dominance tests" if spec.null == "dominates" else "Tests of equality"
     return (
         f"{kind} at {percent(spec.significance)}{' over all looks' * bool(spec.monitor)}, on "
@@ -64,7 +64,7 @@ def _equal_loss(group: GroupResult) -> TextTable:
 def _sets(group: GroupResult) -> list[list[str]]:
     """With a benchmark, the set would hold models that were never tested against the leader."""
     level, lines = confidence(group.spec.significance), []
-    if group.spec.benchmark is None and not group.doubts:
+    if group.spec.benchmark is None and not group.is_doubted:
         kept = listed(group.confidence_set, 50) or "none"
         words = f"the {level} confidence set of models that may be best at every threshold"
         if set(group.confidence_set) != set(group.not_rejected):
@@ -88,7 +88,7 @@ def _pairing_facts(group: GroupResult) -> list[list[str]]:
     how = [f"on {listed(keys)}"] * bool(keys) + [f"outcomes on {listed(joined_on)}"] * bool(
         joined_on
     )
-    rows, partnered, observed = zip(*group.coverage.values(), strict=True)
+    rows, partnered, observed = zip(*group.coverage, strict=True)
     a, b = ("all" if counts == rows else _range(counts) for counts in (partnered, observed))
     counts = f"{_range(rows)} rows a model, {a} with a partner and {b} with an outcome"
     return [["Paired", "; ".join([*how, counts])]] if how else []

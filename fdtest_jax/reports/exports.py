@@ -9,7 +9,7 @@ import numpy as np
 from .._values import one_of
 from .._version import __version__
 from ..group_records import GroupResult, GroupResults, Scorecard
-from ..records import Json
+from ..records import Backtest, Json
 from ..source import Axis
 from .leaderboard import for_print
 from .render import TextTable
@@ -26,6 +26,26 @@ BRIEF = ["first", "second", "statistic", "value", "pvalue", "adjusted_pvalue", "
 FULL = [*BRIEF, "standard_error", "dropped", "n_signs", "min_pvalue", "target", "null", "draws"]
 FULL += ["seed", "grid", "fdr_pvalue"]
 SCORECARD = ["model", "n", "loss", "skill", "skill_low", "skill_high", "regret_bound", "dominance"]
+LEADERBOARD = [
+    "model",
+    "loss",
+    "skill",
+    "skill_low",
+    "skill_high",
+    "dm_pvalue",
+    "regret_bound",
+    "n",
+]
+# A leaderboard has these only where its target does.
+_OPTIONAL = ["bias", "hit_rate", "hit_rate_low", "hit_rate_high", "log_loss", *Backtest._fields]
+LEADERBOARD += [
+    *_OPTIONAL,
+    "regret_against",
+    "difference",
+    "difference_low",
+    "difference_high",
+    "n_shared",
+]
 _MAPPED = ["pvalue", "adjusted_pvalue", "fdr_pvalue", "value", "loss", "n"]
 
 
@@ -63,20 +83,30 @@ def records_frame(
     return _with_groups(frame, [number for number, _ in rows], axes)
 
 
-def leaderboard_frame(results: GroupResults, numbers: range) -> "pd.DataFrame":
-    rows = [(i, x.as_row()) for i in numbers for x in results.groups[i].standings]
-    return records_frame(rows, None, results.axes)
+def leaderboard_frame(results: GroupResults) -> "pd.DataFrame":
+    rows = results.ranked_standings.reset_index(drop=True)
+    shown = rows[[x for x in LEADERBOARD if x not in _OPTIONAL or rows[x].notna().any()]]
+    return _with_groups(shown, rows.group, results.axes)
 
 
 def scorecard_frame(results: GroupResults, card: Scorecard) -> "pd.DataFrame":
     return _with_groups(card.rows[SCORECARD], card.rows.group, results.axes, as_text=False)
 
 
-def tests_frame(
-    results: GroupResults, tests: "pd.DataFrame", columns: list[str], as_text: bool
-) -> "pd.DataFrame":
-    tests, spec = tests.reset_index(drop=True), results.spec
-    frame = tests.assign(null=spec.null, seed=[spec.key.reported] * len(tests))[columns]
+def _targets(results: GroupResults) -> "pd.Series":
+    """Return each group's target as text, by the group's number."""
+    specs = results.facts.set_index("group").spec
+    return specs.map({spec: spec.target.as_text() for spec in set(specs)})
+
+
+def tests_frame(results: GroupResults, columns: list[str], as_text: bool) -> "pd.DataFrame":
+    tests, spec = results.tests.reset_index(drop=True), results.spec
+    more = {
+        "null": spec.null,
+        "seed": [spec.key.reported] * len(tests),
+        "grid": tests.grid.infer_objects(),
+    }
+    frame = tests.assign(target=tests.group.map(_targets(results)), **more)[columns]
     return _with_groups(frame, tests.group, results.axes, as_text)
 
 
@@ -85,7 +115,7 @@ def _listed(frame: "pd.DataFrame") -> TextTable:
 
 
 def _journal_leaderboard(groups: Sequence[GroupResult]) -> TextTable:
-    tables = {x: for_print(x) for x in groups if x.tests}
+    tables = {x: for_print(x) for x in groups if x.is_tested}
     header = list(dict.fromkeys(name for x in tables.values() for name in x.header))
     rows = [
         [*group.label.values(), *map(dict(zip(x.header, row, strict=True)).get, header)]
@@ -99,35 +129,29 @@ def _journal_leaderboard(groups: Sequence[GroupResult]) -> TextTable:
 def exported(
     table: str,
     results: GroupResults,
-    numbers: range,
     card: Callable[[], Scorecard],
     is_for_print: bool,
 ) -> TextTable:
-    """Of these groups: in full, or as a journal would print it."""
-    groups = [results.groups[i] for i in numbers]
+    """Return a table in full, or as a journal would print it."""
     if one_of(table, "table", "tests", "leaderboard", "scorecard") == "tests":
         columns = BRIEF + ["fdr_pvalue"] * bool(results.axes) if is_for_print else FULL
-        return _listed(
-            tests_frame(results, results.tests[results.tests.group.isin(numbers)], columns, True)
-        )
+        return _listed(tests_frame(results, columns, True))
     if not is_for_print:
         is_card = table == "scorecard"
-        return _listed(
-            scorecard_frame(results, card()) if is_card else leaderboard_frame(results, numbers)
-        )
+        return _listed(scorecard_frame(results, card()) if is_card else leaderboard_frame(results))
     if table == "leaderboard":
-        shown = _journal_leaderboard(groups)
+        shown = _journal_leaderboard(list(results))
     else:
         shown = scorecard_table(
-            results, card(), len(groups) * len(results.ranked), len(results.ranked)
+            results, card(), len(results) * len(results.ranked), len(results.ranked)
         )
     plain = {"group": "Group", "change": "Change in loss", "could cost": "Regret bound"}
     plain |= {x.name: x.name.replace("_", " ").capitalize() for x in results.axes}
     return shown._replace(header=[plain.get(x, x) for x in shown.header])
 
 
-def plain_settings(groups: Sequence[GroupResult]) -> dict[str, object]:
-    spec, targets = groups[0].spec, {x.target.as_text() for x in {group.spec for group in groups}}
+def plain_settings(results: GroupResults) -> dict[str, object]:
+    spec, targets = results.spec, set(_targets(results))
     weight = spec.threshold_weight
     return {
         "format_version": JSON_VERSION,
@@ -139,7 +163,7 @@ def plain_settings(groups: Sequence[GroupResult]) -> dict[str, object]:
         "draws": spec.draws,
         "seed": spec.key.reported,
         "bounds": None if spec.bounds is None else spec.bounds.tolist(),
-        "weights": groups[0].schema.columns.get("weights"),
+        "weights": results.facts.schema.iloc[0].columns.get("weights"),
         "threshold_weight": None if weight is None else getattr(weight, "points", "function"),
         "scale": spec.scale and spec.scale._asdict(),
         **{
@@ -147,6 +171,12 @@ def plain_settings(groups: Sequence[GroupResult]) -> dict[str, object]:
             for name in ("significance", "benchmark", "adjust", "margin", "monitor")
         },
     }
+
+
+def _plain_standing(row: dict[str, Json]) -> dict[str, Json]:
+    lacking = {x for x in _OPTIONAL if row[x] is None or row[x] != row[x]}
+    plain = {name: row[name] for name in LEADERBOARD if name not in lacking}
+    return plain | {name: int(plain[name]) for name in plain.keys() & {"hits"}}
 
 
 def plain_group(group: GroupResult) -> dict[str, object]:
@@ -158,27 +188,25 @@ def plain_group(group: GroupResult) -> dict[str, object]:
         "confidence_set": group.confidence_set,
         "within_margin": group.within_margin,
         "loss_name": group.loss.name,
-        "leaderboard": [standing.as_row() for standing in group.standings],
+        "leaderboard": list(map(_plain_standing, group.ranked_rows)),
         "calibration": plain_calibration(group.calibration),
     }
 
 
-def plain_tests(groups: Sequence[GroupResult], tests: "pd.DataFrame") -> list[dict[str, object]]:
-    every = ((group, test) for group in groups for test in group.tests)
+def plain_tests(group: GroupResult) -> list[dict[str, object]]:
     return [
-        {"group": dict(group.label), **plain_test(test), "adjusted_pvalue": p, "fdr_pvalue": fdr}
-        for (group, test), p, fdr in zip(
-            every, tests.adjusted_pvalue, tests.fdr_pvalue, strict=True
-        )
+        {"group": dict(group.label), **plain_test(test)}
+        | {x: row[x] for x in ("adjusted_pvalue", "fdr_pvalue")}
+        for test, row in zip(group.tests, group.test_rows, strict=True)
     ]
 
 
-def dataset(results: GroupResults, tests: "pd.DataFrame") -> "xr.Dataset":
+def dataset(results: GroupResults) -> "xr.Dataset":
     try:
         import xarray as xr
     except ImportError:
         raise ValueError("`to_xarray()` needs xarray. The extra 'xarray' installs it.") from None
-    if not len(tests):
+    if not len(tests := results.tests):
         raise ValueError("Nothing was tested in this group. Use the whole comparison.")
     tested, names = set(tests["first"]), list(results.spec.names)
     models = [name for name in results.models if name in tested]
@@ -195,5 +223,5 @@ def dataset(results: GroupResults, tests: "pd.DataFrame") -> "xr.Dataset":
             array[place] = results.on_axes(some, column)
     theirs = {k: x for k, x in (results.coordinates or {}).items() if k not in taken}
     whole = xr.Dataset({k: ([*own, *axes], x) for k, x in arrays.items()}, own | axes | theirs)
-    whole.attrs = {"target": tests.target.iloc[0], "null": results.spec.null}
+    whole.attrs = {"target": _targets(results)[tests.group.iloc[0]], "null": results.spec.null}
     return whole.squeeze("statistic") if len(names) == 1 else whole

@@ -44,8 +44,12 @@ def _tests(group: GroupResult) -> Columns:
     return columns
 
 
+def _outermost(values: tuple[float, ...]) -> tuple[float, ...]:
+    return values[:: max(1, len(values) - 1)]
+
+
 def _hits(group: GroupResult) -> tuple[Columns, list[str]]:
-    first = group.standings[0].calibration
+    first = group.calibration.get(group.ranked[0])
     tests = {x.model: x.backtest for x in group.standings if x.backtest}
     if len(tests) == len(group.standings):
         marks = {name: "*" if name in group.fails_backtest else " " for name in tests}
@@ -55,9 +59,9 @@ def _hits(group: GroupResult) -> tuple[Columns, list[str]]:
         return {"exceptions": counts}, [note + " * fails the test." * bool(group.fails_backtest)]
     if first is None or first.measure == "bias" or first.expected == (0.5,):
         return {}, []
-    right = " and ".join(percent(x) for x in first.expected[:: max(1, len(first.expected) - 1)])
+    right = " and ".join(map(percent, _outermost(first.expected)))
     which = "quantile" if len(first.expected) == 1 else "outermost quantiles"
-    rates = [", ".join(map(percent, x.calibration_columns().values())) for x in group.standings]
+    rates = [", ".join(map(percent, _outermost(group.calibration[x].values))) for x in group.ranked]
     caveat = group.spec.target.hits_caveat
     return {"hits": rates}, [f"hits: outcomes up to the {which}; {right} would be right.{caveat}"]
 
@@ -65,7 +69,7 @@ def _hits(group: GroupResult) -> tuple[Columns, list[str]]:
 def leaderboard(group: GroupResult) -> TextTable:
     spec, (hits, notes) = group.spec, _hits(group)
     against = {f"against {group.reference}": [_against(group, x) for x in group.standings]}
-    tests = {} if group.doubts else _tests(group)
+    tests = {} if group.is_doubted else _tests(group)
     columns = {"model": group.ranked} | _losses(group) | against | tests | hits
     if len({x.n for x in group.standings}) > 1:
         columns["rows"] = [f"{x.n:,}" for x in group.standings]

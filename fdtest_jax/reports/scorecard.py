@@ -6,7 +6,7 @@ from typing import Any
 
 from .._text import counted, joined, listed
 from ..group_records import GroupResults, Scorecard
-from ..source import is_slice
+from ..source import are_slices, title_at
 from .render import TextTable
 from .verdicts import data_in_words, doubt_in_words
 from .words import change, confidence, number, percent, rounded, signed, upper_percent
@@ -22,28 +22,28 @@ _MOST_ACROSS = 12  # values of the second column, in a grid
 
 
 def loss_name(results: GroupResults, short: bool = False) -> str:
-    names = {x.loss.short if short else x.loss.name for x in results.groups if x.tests}
+    names = {x.short if short else x.name for x in set(results.tested.loss)}
     return names.pop() if len(names) == 1 else "loss"
 
 
 def _titles(results: GroupResults, numbers: Sequence[int]) -> str:
     more = f" and {len(numbers) - 2:,} more" * (len(numbers) > 2)
-    return "; ".join(results.groups[i].title for i in numbers[:2]) + more
+    return "; ".join(title_at(results.axes, i) for i in numbers[:2]) + more
 
 
 def _findings(results: GroupResults, card: Scorecard) -> Iterator[str]:
     leader, loss, count = results.ranked[0], loss_name(results), len(card.worst_first)
-    rows = sum(x.n for x in results.groups if not is_slice(x.label))
+    facts, tested = results.facts, results.tested
+    rows = facts.n[~are_slices(results.axes, facts.group.to_numpy())].sum()
+    times = facts.loc[facts.n > 0, ["start", "end"]].to_numpy()
+    data = data_in_words(results.spec, facts.schema.tolist(), times, len(results.ranked), rows)
     by = [x.name for x in results.axes]
     by = [*by[:-2], *results.axes[-2].texts[1:]] if by[-2:] == ["slice", "value"] else by
     where = (
         f"all {count:,}" if len(card.lowest) == count > 2 else f"{len(card.lowest):,} of {count:,}"
     )
-    yield (
-        f"Of {data_in_words(results.groups, len(results.ranked), rows)}, {leader} has the lowest "
-        f"{loss} in {where} groups by {joined(by)}."
-    )
-    if untested := len(results.groups) - count:
+    yield (f"Of {data}, {leader} has the lowest {loss} in {where} groups by {joined(by)}.")
+    if untested := len(results) - count:
         yield f"{untested:,} more could not be tested."
     least, middle, most = card.gains
     if math.isfinite(middle):
@@ -64,24 +64,27 @@ def _findings(results: GroupResults, card: Scorecard) -> Iterator[str]:
         yield f"It beats {card.other} in {wins}, and is nowhere shown to lose."
     else:
         yield f"Neither it nor {card.other} is shown to beat the other in any group."
-    if failing := [i for i in card.worst_first if leader in results.groups[i].fails_backtest]:
+    own = results.ranked_standings
+    failed = set(own.group[own.fails_backtest & (own.model == leader)])
+    if failing := [i for i in card.worst_first if i in failed]:
         where = f"{counted(len(failing), 'group')}: {_titles(results, failing)}"
         yield f"It fails its backtest in {where}."
     if results.spec.monitor:
-        advice = [results.groups[i].advice[0] for i in card.worst_first]
+        advice = tested.advice.tolist()
         counts = [f"{x} in {advice.count(k):,}" for k, x in _ADVICE.items() if k in advice]
         yield f"By group: {joined(counts)}."
-    if blocked := [x for x in results.groups if x.obstacles]:
+    if blocked := tested.group[tested.is_blocked].tolist():
         yield f"In {counted(len(blocked), 'group')} the test cannot decide."
-        yield str(blocked[0].obstacles[0])
+        yield results.group(blocked[0]).obstacle
 
 
 def overall_verdict(results: GroupResults, card: Scorecard) -> str:
-    doubted = [group for group in results.groups if group.doubts]
+    doubted = results.facts.group[results.facts.is_doubted].tolist()
     if not doubted:
         return " ".join(_findings(results, card))
-    where = f"In {counted(len(doubted), 'group')}, such as {doubted[0].title}"
-    return f"{where}: {doubt_in_words(doubted[0].doubts)}"
+    first = results.group(doubted[0])
+    where = f"In {counted(len(doubted), 'group')}, such as {first.title}"
+    return f"{where}: {doubt_in_words(first.doubts)}"
 
 
 def _marked(row: Any) -> str:
@@ -142,7 +145,7 @@ def _list(
                 if x is None
                 else [number(x.loss), *cells, change(x)[1], upper_percent(x.regret_bound)]
             )
-        group = results.groups[i]
+        group = results.group(i)
         lines.append([group.label[axis] if axis else group.title, f"{group.n:,}", *cells])
     return TextTable("", header, lines, links={(k, 0): i for k, i in enumerate(numbers)})
 

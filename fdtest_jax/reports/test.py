@@ -29,7 +29,7 @@ def facts_of(result: PairTest) -> list[list[str]]:
         ["p-value", f"{result.pvalue:.4g} ({error}; smallest possible {result.min_pvalue:.2g})"],
         ["Rows", f"n = {result.n:,}, with {result.signs}: {_independent(result)}"],
         ["Draws", f"{draws}, seed {result.seed}"],
-        *looks_facts(result.boundary.planned),
+        *looks_facts(result.monitor),
         *calibration_facts(result.calibration),
     ]
 

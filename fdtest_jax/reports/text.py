@@ -4,8 +4,10 @@ import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from .._text import listed, shortened
-from ..group_records import GroupResult, GroupResults, Scorecard, always_within_margin
+from ..group_records import GroupResult, GroupResults, Scorecard
 from . import render
 from .details import basis, details
 from .leaderboard import leaderboard
@@ -24,18 +26,19 @@ class Summary(NamedTuple):
     basis: str = ""
 
 
-def _within(groups: Sequence[GroupResult]) -> str:
-    if (margin := groups[0].spec.margin) is None:
+def _within(margin: float | None, kept: Sequence[str] | None) -> str:
+    if margin is None:
         return ""
-    kept = always_within_margin(groups)
-    return f" Within the margin of {percent(margin)}: {listed(kept) or 'none'}."
+    return f" Within the margin of {percent(margin)}: {listed(kept or ()) or 'none'}."
 
 
 def summary(group: GroupResult) -> Summary:
     words = f"{group.title}: {verdict(group)}" if group.title else verdict(group)
-    if not group.tests:
+    if not group.is_tested:
         return Summary(words)
-    return Summary(words, leaderboard(group), basis([group]) + _within([group]))
+    signs, rows = np.transpose([(x.n_signs, x.n) for x in group.tests])
+    rest = basis(group.spec, signs, rows) + _within(group.spec.margin, group.within_margin)
+    return Summary(words, leaderboard(group), rest)
 
 
 def overview(
@@ -44,9 +47,10 @@ def overview(
     """By default with the groups and the models that fit a terminal."""
     widths = (max(min(len(x), _LONGEST), 8) + 2 for x in results.others)
     fitting = sum(x <= render.WIDTH - 20 for x in itertools.accumulate(widths))
-    table, groups = scorecard_table(results, card, most, most_models or fitting), results.groups
+    table, spec = scorecard_table(results, card, most, most_models or fitting), results.spec
+    rest = basis(spec, results.tests.n_signs.to_numpy(), results.tests.n.to_numpy())
     return Summary(
-        overall_verdict(results, card), table, basis(groups) + _within(results.judged(groups))
+        overall_verdict(results, card), table, rest + _within(spec.margin, results.within_margin)
     )
 
 
@@ -64,9 +68,9 @@ def summary_text(said: Summary, models: Sequence[str], more: str) -> str:
     return "\n\n".join([render.paragraph(said.verdict), table.as_text(), "\n".join(notes)])
 
 
-def details_text(groups: Sequence[GroupResult]) -> str:
+def details_text(groups: GroupResults) -> str:
     parts = []
-    for group in groups[:_MOST_DETAILED]:
+    for group in itertools.islice(groups, _MOST_DETAILED):
         tables, facts = details(group)
         parts += [render.paragraph(f"{group.title}: {verdict(group)}")] * bool(group.title)
         parts += [*(table.as_text() for table in tables), render.facts(facts)]

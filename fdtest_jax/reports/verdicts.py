@@ -4,22 +4,23 @@ To reject "B dominates A" is to show that A beats B at some thresholds. Not to r
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
 from .._text import counted, joined
 from ..group_records import GroupResult
-from ..notes import Note, Notes
+from ..method import TestSpec
 from ..records import Evidence, Heavy
+from ..source import Schema
 from ..targets import Target
 from .words import between, confidence, moments, number, rounded
 
 
 def verdict(group: GroupResult) -> str:
-    if not group.tests:
+    if not group.is_tested:
         return "Nothing could be tested."
-    if group.doubts:
+    if group.is_doubted:
         return doubt_in_words(group.doubts)
     decide = _undecided if group.outcome == "undecided" else _decided
     return " ".join(
@@ -40,28 +41,27 @@ def _advice(group: GroupResult) -> list[str]:
     return [words[what]]
 
 
-def doubt_in_words(doubts: Sequence[Note]) -> str:
-    (first, *_) = Notes(list(doubts)).in_words().warnings
-    return f"The input looks like another quantity, so there is no winner. {first}"
+def doubt_in_words(doubts: str) -> str:
+    return f"The input looks like another quantity, so there is no winner. {doubts}"
 
 
-def data_in_words(groups: Sequence[GroupResult], models: int, rows: int) -> str:
-    """Such as "3 forecasts of sales (200 rows, 2024-01-07 to 2025-11-30)"."""
-    schema, periods = groups[0].schema, [x.period for x in groups if x.period is not None]
+def data_in_words(
+    spec: TestSpec, schemas: Sequence[Schema], times: np.ndarray, models: int, rows: int
+) -> str:
+    """Return such as "3 forecasts of sales (200 rows, 2024-01-07 to 2025-11-30)"."""
     facts = [counted(rows, "row")]
-    if periods:
-        facts.append(" to ".join(moments(np.sort(np.concatenate(periods))[[0, -1]])))
-    if (bounds := groups[0].spec.bounds) is not None:
-        facts.append("tested at thresholds from {:g} to {:g}".format(*bounds))
-    if schema.where:
-        facts.append(f"where {' and '.join(schema.where)}")
-    return f"{models} forecasts of {outcomes_in_words(groups)} ({', '.join(facts)})"
+    if not np.isnan(times).any():
+        facts.append(" to ".join(moments(np.array([times.min(), times.max()]))))
+    if spec.bounds is not None:
+        facts.append("tested at thresholds from {:g} to {:g}".format(*spec.bounds))
+    if schemas[0].where:
+        facts.append(f"where {' and '.join(schemas[0].where)}")
+    return f"{models} forecasts of {outcomes_in_words(schemas)} ({', '.join(facts)})"
 
 
-def outcomes_in_words(groups: Sequence[GroupResult]) -> str:
+def outcomes_in_words(schemas: Iterable[Schema]) -> str:
     return (
-        joined([x for x in dict.fromkeys(x.schema.outcome for x in groups) if x], 4)
-        or "the outcomes"
+        joined(list(dict.fromkeys([x.outcome for x in schemas if x.outcome])), 4) or "the outcomes"
     )
 
 
@@ -90,16 +90,15 @@ def where_worse(evidence: Evidence, group: GroupResult) -> str:
 
 
 def beats(group: GroupResult, better: str, worse: str, evidence: Evidence | None = None) -> str:
-    return f"{better} beats {worse} {where_worse(evidence or group.evidence[worse, better], group)}"
+    return f"{better} beats {worse} {where_worse(evidence or group.evidence(worse, better), group)}"
 
 
 def _data(group: GroupResult) -> str:
-    return data_in_words([group], len(group.models), group.n)
+    return data_in_words(group.spec, [group.schema], group.period, len(group.models), group.n)
 
 
 def _gain(group: GroupResult, subject: str) -> Iterator[str]:
     """`subject` names the leader's loss."""
-    assert group.lead is not None
     (other, gap), level = group.lead, confidence(group.spec.significance)
     role = "the benchmark" if other == group.spec.benchmark else "the next best"
     role = (
@@ -126,8 +125,8 @@ def _gain(group: GroupResult, subject: str) -> Iterator[str]:
 
 def _undecided(group: GroupResult) -> Iterator[str]:
     kept, spec = group.confidence_set, group.spec
-    if group.obstacles:
-        yield f"The test cannot decide among the {_data(group)}. {group.obstacles[0]}"
+    if group.obstacle:
+        yield f"The test cannot decide among the {_data(group)}. {group.obstacle}"
     elif 0 < len(kept) < len(group.models):
         yield f"Of the {_data(group)}, the evidence leans to {joined(kept, 5)}."
         yield (
@@ -198,7 +197,7 @@ def _cautions(group: GroupResult) -> Iterator[str]:
             f"exceptions: {test.hits:,} where {number(test.expected_hits)} were expected "
             f"({test.zone} zone)."
         )
-    if (times := group.heavy_times) and group.lead:
+    if times := group.heavy_times:
         yield f"{few_times(times)} of its gain over {group.lead[0]}."
     if heavy:
         yield (

@@ -5,7 +5,6 @@ from __future__ import annotations
 import itertools
 import json
 import math
-from collections.abc import Sequence
 from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -17,29 +16,25 @@ from .._text import nearest
 from .._values import probability
 from ..analysis import (
     WINDOW,
-    Convert,
+    Batch,
+    Revisit,
     decomposition,
     difference_chart,
     drawn_again,
     fluctuation,
     for_curves,
     group_charts,
-    joint_confidence_set,
-    joint_level,
-    never_rejected,
-    pairing_of,
-    prepared_again,
     reliability,
     running_losses,
     scorecard,
+    scored_rows,
     shared_rows,
     telling_pairs,
     time_chart,
 )
-from ..group_records import GroupResult, GroupResults, Scorecard, always_within_margin
+from ..group_records import GroupResult, GroupResults, Scorecard
 from ..io import the_model
-from ..notes import Notes, Remarks, note, warn
-from ..panel import Panel
+from ..notes import note, warn
 from ..records import Decomposition, Json, Pair, Pairing, PairTest, Period
 from ..reports import (
     Summary,
@@ -55,6 +50,7 @@ from ..reports import (
     summary_text,
     verdict,
 )
+from ..source import title_at
 from .curves import MurphyCurves
 from .test import DominanceResult
 
@@ -68,34 +64,37 @@ if TYPE_CHECKING:
 class Provenance(NamedTuple):
     """Where a comparison came from."""
 
-    panels: Sequence[Panel]
-    convert: Convert
+    revisit: Revisit
     call: str
     files: list[Path]
+
+
+def _lines(verdicts: list[tuple[str, str]]) -> str:
+    return "\n".join(f"{title}: {words}" if title else words for title, words in verdicts)
 
 
 class Comparison:
     """The tests that `compare` made. With `by`, `groups` holds a comparison for each group."""
 
     def __init__(
-        self, results: GroupResults, notes: Notes, provenance: Provenance, only: int | None = None
+        self, results: GroupResults, provenance: Provenance, only: int | None = None
     ) -> None:
         """`only` is the number of the one group that it stands for."""
-        self._results, self._notes, self._provenance, self._only = results, notes, provenance, only
-        self._numbers = range(len(results.groups)) if only is None else range(only, only + 1)
-        self._groups = results.groups[self._numbers.start : self._numbers.stop]
+        self._all, self._provenance, self._only = results, provenance, only
+
+    @cached_property
+    def _results(self) -> GroupResults:
+        return self._all if self._only is None else self._all.only(self._only)
 
     @property
     def verdict(self) -> str:
         """What the first statistic's adjusted p-values say, in words; a line for each group."""
-        return "\n".join(
-            f"{x.title}: {verdict(x)}" if x.title else verdict(x) for x in self._groups
-        )
+        return _lines([(x.title, verdict(x)) for x in self._results])
 
     @property
     def not_rejected(self) -> list[str]:
         """The models whose dominance over the others was rejected nowhere. That is no proof."""
-        return never_rejected(self._groups, self._results.models)
+        return self._results.not_rejected
 
     @property
     def confidence_set(self) -> list[str]:
@@ -103,50 +102,54 @@ class Comparison:
 
         A model that does is among them with probability 1 − significance.
         """
-        level, draws = joint_level(self._groups), self._results.spec.draws
-        if len(self._groups) > 1 and level * (1 + draws) < 1:
+        level, draws = self._results.joint_level, self._results.spec.draws
+        if len(self._results) > 1 and level * (1 + draws) < 1:
             warn([str(note("few_draws_for_groups", draws=draws, enough=math.ceil(1 / level)))])
-        return joint_confidence_set(self._groups)
+        return self._results.confidence_set
 
     @property
     def within_margin(self) -> list[str]:
         """The models whose regret is shown to be at most `margin`; with `by`, in every group."""
         if self._results.spec.margin is None:
             raise ValueError("No `margin` was given. Give one to `compare`, such as 0.02 for 2%.")
-        return always_within_margin(self._results.judged(self._groups))
+        return self._results.within_margin
 
     @cached_property
     def results(self) -> list[DominanceResult]:
         """Every single test, in the order of `to_frame()`."""
         return [
-            DominanceResult(**vars(test), _draws=partial(self._null_distribution, number, test))
-            for number, group in zip(self._numbers, self._groups, strict=True)
+            DominanceResult(
+                **vars(test), _draws=partial(self._null_distribution, group.number, test)
+            )
+            for group in self._results
             for test in group.tests
         ]
 
-    @property
+    @cached_property
     def groups(self) -> dict[str, Comparison]:
-        """By titles such as "horizon=1"."""
-        shared = self._results, self._notes, self._provenance
-        return {self._results.groups[i].title: Comparison(*shared, i) for i in self._numbers}
+        """A comparison for each group, by titles such as "horizon=1"."""
+        return {
+            title_at(self._all.axes, number): Comparison(self._all, self._provenance, number)
+            for number in self._results.facts.group.tolist()
+        }
 
     @property
     def notes(self) -> tuple[str, ...]:
         """What was chosen for you, and what was left out."""
-        return self._remarks.notes
+        return self._results.remarks.notes
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return self._remarks.warnings
+        return self._results.remarks.warnings
 
     @property
     def pairing(self) -> Pairing:
         """Each column's role, the keys, and how many rows found a partner and an outcome."""
-        return pairing_of(self._groups)
+        return self._results.pairing
 
     def leaderboard(self) -> pd.DataFrame:
         """A frame of the models, best first, with their loss, skill and regret."""
-        return exports.leaderboard_frame(self._results, self._numbers)
+        return exports.leaderboard_frame(self._results)
 
     def scorecard(self) -> pd.DataFrame:
         """A frame of each group and model, against the benchmark or else the overall leader."""
@@ -162,11 +165,11 @@ class Comparison:
         """
         pair, window = self._pair(first, second), probability(window, "window")
         rows = [
-            (i, period)
-            for i, group in zip(self._numbers, self._groups, strict=True)
-            if pair in group.moments
+            (group.number, period)
+            for group in self._results
+            if pair in group.decisive
             for period in fluctuation(
-                shared_rows(self._panel(i, as_given=True), pair), group.spec, window
+                shared_rows(self._as_given(group), pair), group.spec, window
             ).periods
         ]
         return exports.records_frame(rows, Period._fields, self._results.axes)
@@ -176,14 +179,17 @@ class Comparison:
 
         Recalibration would help if the cross-fitted `recalibrated_loss` is below the loss.
         """
-        each = zip(self._numbers, self._groups, map(self._panel, self._numbers), strict=True)
-        rows = [(i, decomposition(panel, x.spec, k)) for i, x, panel in each for k in x.ranked]
+        rows = [
+            (group.number, decomposition(scored_rows(self._as_tested(group), model), group.spec))
+            for group in self._results
+            for model in group.ranked
+        ]
         return exports.records_frame(rows, Decomposition._fields, self._results.axes)
 
     def details(self) -> str:
         """All p-values, with the settings of the test and the notes."""
         notes = [render.facts(remark_facts(self.notes, ()))] if self.notes else []
-        return render.Text("\n\n".join([details_text(self._groups), *notes]))
+        return render.Text("\n\n".join([details_text(self._results), *notes]))
 
     def matrix(self, statistic: str | None = None) -> pd.DataFrame:
         """A frame of the adjusted p-values of "row dominates column"."""
@@ -201,29 +207,27 @@ class Comparison:
         group = self._lone("murphy()")
         for name in set(forecasts) - set(group.models):
             raise ValueError(f"No forecast is named {name!r}. {nearest(name, group.models)}")
-        shared = shared_rows(self._panel(self._numbers[0]), forecasts or group.models)
+        shared = shared_rows(self._as_tested(group), forecasts or group.models)
         return MurphyCurves(shared, for_curves(group.spec))
 
     def plot(self, figure: Figure | None = None) -> Figure:
         """Draw one page that shows why, and return its matplotlib figure."""
         from ..reports import figures
 
-        if len(self._groups) > figures.MOST_PANELS:
+        if len(self._results) > figures.MOST_PANELS:
             return figures.draw_maps(self._results, figure)
-        panels = {
-            x: self._panel(i) for i, x in zip(self._numbers, self._groups, strict=True) if x.tests
-        }
-        if len(panels) > 1:
+        batches = {x: self._as_tested(x) for x in self._results if x.is_tested}
+        if len(batches) > 1:
             pairs = {
-                x: difference_chart(x, panel, telling_pairs(x)[0]) if len(x.models) == 2 else None
-                for x, panel in panels.items()
+                x: difference_chart(x, batch, telling_pairs(x)[0]) if len(x.models) == 2 else None
+                for x, batch in batches.items()
             }
             return figures.draw_groups(pairs, figure)
-        ((group, panel),) = panels.items()
+        ((group, batch),) = batches.items()
         both = itertools.permutations(group.ranked, 2) if len(group.models) == 2 else ()
-        nulls = {pair: drawn_again(panel, group.spec, group.decisive[pair]) for pair in both}
+        nulls = {pair: drawn_again(batch, group.spec, group.decisive[pair]) for pair in both}
         return figures.draw_sheet(
-            group, group_charts(group, panel, 1), nulls, self._results.ranked, figure
+            group, group_charts(group, batch, 1), nulls, self._results.ranked, figure
         )
 
     def plot_matrix(self, ax: Axes | None = None) -> Axes:
@@ -240,8 +244,8 @@ class Comparison:
         from ..reports.figures import draw_time
         from .page import moving_sums
 
-        group, panel = self._lone("plot_time()"), self._panel(self._numbers[0], as_given=True)
-        running, moving = running_losses(group, panel), moving_sums(group, panel)
+        batch = self._as_given(group := self._lone("plot_time()"))
+        running, moving = running_losses(group, batch), moving_sums(group, batch)
         return draw_time(group.reference, running, moving, self._results.ranked, ax)
 
     def plot_differences(
@@ -252,15 +256,15 @@ class Comparison:
 
         group, pair = self._lone("plot_differences()"), self._pair(first, second)
         return draw_time_chart(
-            time_chart(shared_rows(self._panel(self._numbers[0]), pair), group.spec), ax
+            time_chart(shared_rows(self._as_tested(group), pair), group.spec), ax
         )
 
     def plot_calibration(self, ax: Axes | None = None) -> Axes:
         """Draw the reliability curves of the best four models. Returns the axes."""
         from ..reports.figures import draw_reliability
 
-        group, panel = self._lone("plot_calibration()"), self._panel(self._numbers[0])
-        curves = {name: reliability(panel, group.spec, name) for name in group.ranked[:4]}
+        batch = self._as_tested(group := self._lone("plot_calibration()"))
+        curves = {x: reliability(scored_rows(batch, x), group.spec) for x in group.ranked[:4]}
         return draw_reliability(curves, group.spec.target, self._results.ranked, ax)
 
     def plot_map(
@@ -281,29 +285,32 @@ class Comparison:
 
     def to_dict(self) -> dict[str, Json]:
         """Plain values: what `fdtest compare --json` prints."""
-        pairing = self.pairing
+        results, pairing = self._results, self.pairing
+        groups, tests, verdicts = [], [], []
+        for group in results:
+            groups.append(exports.plain_group(group))
+            tests += exports.plain_tests(group)
+            verdicts.append((group.title, str(groups[-1]["verdict"])))
         answers = {
-            "verdict": self.verdict,
-            "not_rejected": self.not_rejected,
-            "confidence_set": joint_confidence_set(self._groups),
-            "within_margin": None if self._results.spec.margin is None else self.within_margin,
-            "groups": list(map(exports.plain_group, self._groups)),
+            "verdict": _lines(verdicts),
+            "not_rejected": results.not_rejected,
+            "confidence_set": results.confidence_set,
+            "within_margin": None if results.spec.margin is None else results.within_margin,
+            "groups": groups,
             "pairing": vars(pairing)
             | {"models": {k: x._asdict() for k, x in pairing.models.items()}},
-            "tests": exports.plain_tests(self._groups, self._tests),
+            "tests": tests,
         }
-        return exports.finite(
-            exports.plain_settings(self._groups) | answers | self._remarks._asdict()
-        )
+        return exports.finite(exports.plain_settings(results) | answers | results.remarks._asdict())
 
     def to_frame(self) -> pd.DataFrame:
         """A pandas frame with a row for each group, ordered pair and statistic."""
         is_table = self._results.coordinates is None  # whose groups are named as in their titles
-        return exports.tests_frame(self._results, self._tests, exports.FULL, is_table)
+        return exports.tests_frame(self._results, exports.FULL, is_table)
 
     def to_xarray(self) -> xr.Dataset:
         """A Dataset over `first`, `second` and the groups' own coordinates; NaN without a test."""
-        return exports.dataset(self._results, self._tests)
+        return exports.dataset(self._results)
 
     def to_json(self, path: PathLike | None = None) -> str:
         """`to_dict()` as text. Like the other exports, it also writes to `path` if given one."""
@@ -340,7 +347,7 @@ class Comparison:
         return self._text("details() has all p-values and notes.") + warnings
 
     def _repr_html_(self) -> str:
-        return notebook_html(self._summary, self._remarks)
+        return notebook_html(self._summary, self._results.remarks)
 
     def _text(self, more: str) -> str:
         return summary_text(self._summary, self._results.models, more)
@@ -348,58 +355,49 @@ class Comparison:
     def _page(self, call: str) -> str:
         from . import page
 
-        results, group, files = self._results, self._groups[0], self._provenance.files
-        if len(self._groups) > 1:
-            top, sections = page.of_groups(results, self._card, self._panel)
+        results, files = self._results, self._provenance.files
+        if len(results) > 1:
+            top, sections = page.of_groups(results, self._card, self._as_tested)
         else:
-            whole, as_given = (self._panel(self._numbers[0], x) for x in (False, True))
-            top, sections = page.of_group(group, whole, as_given, results.ranked), {}
-        title = f"Forecasts of {outcomes_in_words(self._groups)}"
+            (group,), sections = results, {}
+            top = page.of_group(
+                group, self._as_tested(group), self._as_given(group), results.ranked
+            )
+        title = f"Forecasts of {outcomes_in_words(results.facts.schema)}"
         title += f" in {files[0].name}" if files else ""
-        return page_html(title, top, sections, self._remarks, call)
+        return page_html(title, top, sections, results.remarks, call)
 
     @cached_property
     def _card(self) -> Scorecard:
-        return scorecard(self._results, self._numbers)
+        return scorecard(self._results)
 
     @cached_property
     def _summary(self) -> Summary:
-        is_lone = len(self._groups) == 1
-        return summary(self._groups[0]) if is_lone else overview(self._results, self._card)
-
-    @cached_property
-    def _remarks(self) -> Remarks:
-        notes = self._notes if self._only is None else self._notes.of_group(self._groups[0].title)
-        return notes.in_words(len(self._groups))
-
-    @property
-    def _tests(self) -> pd.DataFrame:
-        tests = self._results.tests
-        return tests if self._only is None else tests[tests.group == self._only]
+        is_lone = len(self._results) == 1
+        return summary(*self._results) if is_lone else overview(self._results, self._card)
 
     def _table(self, table: str, is_for_print: bool) -> render.TextTable:
-        return exports.exported(
-            table, self._results, self._numbers, lambda: self._card, is_for_print
-        )
+        return exports.exported(table, self._results, lambda: self._card, is_for_print)
 
     def _lone(self, method: str) -> GroupResult:
-        if len(self._groups) > 1:
-            title = self._groups[0].title
-            raise ValueError(f"There are several groups. Use .groups[{title!r}].{method}.")
-        return self._groups[0]
+        first = next(iter(self._results))
+        if len(self._results) > 1:
+            raise ValueError(f"There are several groups. Use .groups[{first.title!r}].{method}.")
+        return first
 
     def _pair(self, first: str | None, second: str | None) -> Pair:
         names = (x and the_model(x, self._results.ranked, "The model") for x in (first, second))
-        return self._results.pair_named(*names)
+        return self._all.pair_named(*names)
 
-    def _panel(self, number: int, as_given: bool = False) -> Panel:
-        given = self._provenance
-        return prepared_again(
-            given.panels[number], given.convert, self._results.groups[number], as_given
-        )
+    def _as_given(self, group: GroupResult) -> Batch:
+        return self._provenance.revisit.as_given(group)
+
+    def _as_tested(self, group: GroupResult) -> Batch:
+        return self._provenance.revisit.as_tested(group)
 
     def _null_distribution(self, number: int, test: PairTest) -> np.ndarray:
-        return drawn_again(self._panel(number), self._results.groups[number].spec, test)
+        group = self._results.group(number)
+        return drawn_again(self._as_tested(group), group.spec, test)
 
     def _saved(self, text: str, path: PathLike | None) -> str:
         return saved(text, path, self._provenance.files)

@@ -29,7 +29,7 @@ class MurphyCurves(Curves):
             raise ValueError(
                 f"`first` and `second` are both {first!r}. Name two different forecasts."
             )
-        pair = self._panel.of([str(name) for name in names])
+        pair = self._rows.of([str(name) for name in names])
         return MurphyDifference(pair, self._spec, self._span, self._thetas)
 
     def plot(self, ax: Axes | None = None) -> Axes:

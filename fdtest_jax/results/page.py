@@ -1,8 +1,9 @@
-"""What the page of a comparison holds. Each figure needs its group's panel once more."""
+"""What the page of a comparison holds. Each figure needs its group's data once more."""
 
 from collections.abc import Callable
 
 from ..analysis import (
+    Batch,
     can_decompose,
     decomposition,
     difference_chart,
@@ -15,7 +16,6 @@ from ..analysis import (
     time_chart,
 )
 from ..group_records import GroupResult, GroupResults, Scorecard
-from ..panel import Panel
 from ..records import Fluctuation
 from ..reports import Section, details, failures_table, figures, overview, summary, verdict
 
@@ -25,7 +25,7 @@ _MOST_CELLS = 12  # sections of a larger grid, whose maps say more
 _FEW = 12  # groups, which each get more figures
 
 
-def moving_sums(group: GroupResult, as_given: Panel) -> Fluctuation | None:
+def moving_sums(group: GroupResult, as_given: Batch) -> Fluctuation | None:
     """Of the reference's nearest rival, if its losses have sums over time."""
     try:
         return fluctuation(shared_rows(as_given, [group.rival, group.reference]), group.spec)
@@ -33,34 +33,36 @@ def moving_sums(group: GroupResult, as_given: Panel) -> Fluctuation | None:
         return None
 
 
-def of_group(group: GroupResult, panel: Panel, as_given: Panel, order: list[str]) -> Section:
+def of_group(group: GroupResult, batch: Batch, as_given: Batch, order: list[str]) -> Section:
     """For a page without others."""
-    if not group.tests:
+    if not group.is_tested:
         return Section(summary(group))
-    spec, charts = group.spec, group_charts(group, panel, 3)
+    spec, charts = group.spec, group_charts(group, batch, 3)
     images = list(figures.images_of(group, charts, order))
     if (moving := moving_sums(group, as_given)) and len(moving.sums[0]) > 1:
         images += figures.when_images(
-            group, charts, moving, time_chart(shared_rows(panel, moving.pair), spec), order
+            group, charts, moving, time_chart(shared_rows(batch, moving.pair), spec), order
         )
-    if can_decompose(spec.target) and not group.doubts:
-        pair = shared_rows(panel, charts.differences[0].pair)
-        curves = {name: reliability(pair, spec, name) for name in pair.models}
+    if can_decompose(spec.target) and not group.is_doubted:
+        pair = shared_rows(batch, charts.differences[0].pair)
+        curves = {name: reliability(pair.of([name]), spec) for name in pair.models}
         images.append(
-            figures.why_image(group, [decomposition(pair, spec, x) for x in curves], curves, order)
+            figures.why_image(
+                group, [decomposition(pair.of([x]), spec) for x in curves], curves, order
+            )
         )
     return Section(
-        summary(group), images, failures_table(group, failures(group, panel)), details(group)
+        summary(group), images, failures_table(group, failures(group, batch)), details(group)
     )
 
 
-def _among_groups(group: GroupResult, panel: Panel, order: list[str], is_brief: bool) -> Section:
+def _among_groups(group: GroupResult, batch: Batch, order: list[str], is_brief: bool) -> Section:
     if is_brief:
         images = [
-            figures.difference_image(group, difference_chart(group, panel, telling_pairs(group)[0]))
+            figures.difference_image(group, difference_chart(group, batch, telling_pairs(group)[0]))
         ]
     else:
-        charts = group_charts(group, panel, 1)
+        charts = group_charts(group, batch, 1)
         images = [
             figures.difference_image(group, charts.differences[0]),
             figures.curves_image(group, charts, order),
@@ -69,14 +71,16 @@ def _among_groups(group: GroupResult, panel: Panel, order: list[str], is_brief: 
 
 
 def of_groups(
-    results: GroupResults, card: Scorecard, panel_of: Callable[[int], Panel]
+    results: GroupResults, card: Scorecard, batch_of: Callable[[GroupResult], Batch]
 ) -> tuple[Section, dict[int, Section]]:
     """The overview; and by its number each group, or those in which the leader does worst."""
     count, is_grid = len(card.worst_first), results.coordinates is not None
     is_map = is_grid and count > _MOST_SECTIONS
+    shown = map(
+        results.group, sorted(card.worst_first[: _MOST_CELLS if is_map else _MOST_SECTIONS])
+    )
     sections = {
-        i: _among_groups(results.groups[i], panel_of(i), results.ranked, count > _FEW)
-        for i in sorted(card.worst_first[: _MOST_CELLS if is_map else _MOST_SECTIONS])
+        x.number: _among_groups(x, batch_of(x), results.ranked, count > _FEW) for x in shown
     }
     said = overview(results, card, _MOST_CELLS if is_map else _MOST_LISTED, _MOST_MODELS)
     has_maps = (

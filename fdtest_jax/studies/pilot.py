@@ -12,9 +12,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from .._values import probability
-from ..analysis import block_length, crossing
+from ..analysis import Pairs, block_length, crossing
 from ..engine import draw
-from ..method import PAPER, Power, TestSpec, ranks
+from ..method import PAPER, Power, TestSpec
 from ..panel import Panel
 from ..results import SampleSize, Study
 from .run.hosts import Hosts
@@ -31,12 +31,12 @@ _RATIO = 1.6  # between the sizes that are tried
 
 def _resampler(pilot: Panel, steps: np.ndarray, length: int) -> Callable[..., Sample]:
     """A design that strings together circular blocks of the pilot's steps in time."""
-    order, counts = np.argsort(steps, kind="stable"), np.bincount(steps)
+    counts = np.bincount(steps)
     place = np.arange(counts.max())[None]
     is_there = place < counts[:, None]  # a small cluster is filled up with rows of weight 0
-    rows = order[(counts.cumsum() - counts)[:, None] + place * is_there]
-    columns = [x[rows] for x in pilot.values]
-    columns.append(pilot.weights[rows] * is_there)
+    rows = (counts.cumsum() - counts)[:, None] + place * is_there
+    columns = [x[0, rows] for x in (pilot.first, pilot.second, pilot.observed)]
+    columns.append(pilot.weights[0, rows] * is_there)
 
     def resampled(key: jax.Array, n: int) -> Sample:
         starts = jax.random.randint(key, (-(-n // length), 1), 0, len(counts))
@@ -54,19 +54,20 @@ def _first_guess(pilot: Panel, spec: TestSpec, periods: int, z: float) -> tuple[
     """A size from the pilot's own test, and the precision that it needed."""
     fn = Power(1) if spec.has_own_statistic else spec.statistics[0]
     spec = replace(spec, method=PAPER, statistics=(fn,))
-    (draws,) = draw(pilot, spec, spec.readings(fn)).values()
-    statistic, null = draws.statistic, draws.null
+    tested = draw(pilot, spec, spec.readings(fn))
+    (draws,) = tested.drawn.values()
+    statistic, null = float(draws.statistic[0]), draws.null[0, : draws.used[0]].astype(float)
     root = 1 / (fn.degree(1) - fn.degree(0))  # on the scale of D, which grows as √n
     signal = statistic**root / max(np.quantile(null, 0.95) ** root / 1.645, 1e-9 * statistic**root)
     spread = np.ptp(np.quantile(pilot.observed, [0.1, 0.9]))
     is_far = abs(np.median(pilot.observed)) > 100 * spread > 0
-    return periods * (z / signal) ** 2, "float64" if is_far else str(draws.precision)
+    return periods * (z / signal) ** 2, "float64" if is_far or tested.is_float64[0] else "float32"
 
 
 def _refuse_without_effect(pilot: Panel, spec: TestSpec) -> None:
     """Resampling takes every wiggle for an effect, and would promise power where the null holds."""
-    drawn = draw(pilot, spec, spec.hypotheses[0].readings)
-    if (pvalue := max(x.pvalue for x in drawn.values())) > spec.significance:
+    drawn = draw(pilot, spec, spec.hypotheses[0].readings).drawn
+    if (pvalue := max(x.pvalue[0] for x in drawn.values())) > spec.significance:
         raise ValueError(
             f"The pilot does not show that `first` is worse anywhere (p = {pvalue:.2g}), so no "
             "size follows from it. Give the forecast that you suspect as `first`, a longer pilot, "
@@ -125,18 +126,18 @@ def _allowing_for_error(
     return math.ceil(periods * r**2), (size(signal + reach), most)
 
 
-def needed_size(pilot: Panel, spec: TestSpec, keywords: Mapping[str, Any]) -> SampleSize:
+def needed_size(pair: Pairs, keywords: Mapping[str, Any]) -> SampleSize:
     """`keywords` are those of `sample_size`, which its sweeps take."""
     power = probability(keywords["power"], "power")
+    pilot, spec, steps = pair.panel, pair.spec, pair.sharing.batch.ordered.steps[0]
     level = spec.significance
-    steps = ranks(pilot.steps)
     if not level < power or level * (spec.draws + 1) < 1:
         raise ValueError("Give a `power` above `significance`, and enough `draws` for that.")
-    periods, noun = int(steps.max()) + 1, pilot.rule.noun
+    periods, noun = int(steps.max()) + 1, pair.rule.noun
     if periods < _FEWEST:
         raise ValueError(f"The pilot has {periods} {noun}s. Give at least {_FEWEST}.")
     _refuse_without_effect(pilot, spec)
-    length = max(math.ceil(periods ** (1 / 3)), pilot.rule.length or 1)
+    length = max(math.ceil(periods ** (1 / 3)), pair.rule.length)
     guess, precision = _first_guess(pilot, spec, periods, _probit(1 - level) + _probit(power))
     shared = {name: x for name, x in keywords.items() if name in Config.model_fields}
     shared |= {"design": _resampler(pilot, steps, length), "target": spec.target}
@@ -150,7 +151,9 @@ def needed_size(pilot: Panel, spec: TestSpec, keywords: Mapping[str, Any]) -> Sa
             growing.chunks = chunks
             return growing.finish(keywords["progress"])
 
-    fewest = max(_FEWEST, 4 * block_length(spec.dependence.horizon or 1, 1, spec.dependence.block))
+    fewest = max(
+        _FEWEST, 4 * int(block_length(spec.dependence.horizon or 1, 1, spec.dependence.block))
+    )
     most = max(fewest, _MOST_ROWS // int(np.bincount(steps).max()))
     too_small = f"The pilot's difference is too small: even {most:,} {noun}s would hardly show it."
     if guess > 2 * most:

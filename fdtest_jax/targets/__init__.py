@@ -9,7 +9,6 @@ from .point import Expectile, Huber, Mean, Median, Quantile
 from .quantiles import Quantiles
 from .shortfall import Shortfall
 from .target import Form, Line, Loss, Margin, Pieces, Target, as_numbers
-from .variation import mean_of
 
 # The targets that can be written as text, such as "quantile:0.05".
 BY_NAME: dict[str, type[Target]] = {

@@ -4,10 +4,9 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
-import jax
 import numpy as np
 
-from .._arrays import Array, PyTree, namespace
+from .._arrays import Array, namespace
 from .._text import listed
 from ..notes import Notes, note
 from .labels import as_places, column_labels, places_of
@@ -129,30 +128,33 @@ class _KnownClasses(Classes):
     def coded(self, observed: Array) -> Array:
         return as_places(observed, self.labels)
 
-    def parts(self, *forecasts: Array) -> tuple[PyTree, ...]:
-        places = namespace(*forecasts).asarray(self._tested, forecasts[0].dtype)
-        return jax.tree.map(lambda _: places, _OneClass(0)), *(x.T[self._tested] for x in forecasts)
+    def parts(self, x: Array) -> tuple[Target, Array]:
+        xp, by_class = namespace(x), x.swapaxes(-1, -2)[..., self._tested, :]
+        places = xp.asarray(self._tested, x.dtype)[:, None]
+        return _OneClass(xp.broadcast_to(places, (*by_class.shape[:-1], 1))), by_class
 
     def margins(self, x: Array, y: Array) -> list[Margin]:
-        return [Margin(_MEAN, x[:, i], _OneClass(i).came(y)) for i in self._tested.tolist()]
+        return [Margin(_MEAN, x[..., i], _OneClass(i).came(y)) for i in self._tested.tolist()]
 
     def loss(self, x: Array, y: Array) -> Array:
         total = sum(mean.loss(*pair) for mean, *pair in self.margins(x, y))
         return namespace(y).where(namespace(y).isnan(y), np.nan, total)
 
     def perfect(self, y: np.ndarray) -> np.ndarray:
-        return np.eye(len(self.labels), dtype=y.dtype)[y.round().astype(int)]
+        return (y.round()[..., None] == np.arange(len(self.labels))).astype(y.dtype)
 
     def thresholds(self, x: Array) -> Array:
-        return x[:, self._tested]
+        return x[..., self._tested]
 
-    def rarity(self, forecasts: Sequence[np.ndarray], y: np.ndarray) -> float:
-        by_class = zip(*(self.margins(x, y) for x in forecasts), strict=True)
-        return min(_MEAN.rarity([x.forecast for x in own], own[0].observed) for own in by_class)
+    def rarity(self, forecasts: Sequence[np.ndarray], y: np.ndarray, present: np.ndarray) -> Array:
+        by_class = np.moveaxis(forecasts, -1, 1)[:, self._tested]
+        return _MEAN.rarity(
+            by_class, np.moveaxis(self.perfect(y), -1, 0)[self._tested], present
+        ).min(0)
 
     def faulty_rows(self, x: np.ndarray, y: np.ndarray) -> Fault:
-        wrong = (abs(x.sum(1) - 1) > _ROUNDED) | (abs(x - 0.5) > 0.5 + 1e-6).any(1)
-        return Fault(note("no_class_probabilities"), wrong & ~np.isnan(x).any(1), may_refuse=True)
+        wrong = (abs(x.sum(-1) - 1) > _ROUNDED) | (abs(x - 0.5) > 0.5 + 1e-6).any(-1)
+        return Fault(note("no_class_probabilities"), wrong & ~np.isnan(x).any(-1), may_refuse=True)
 
 
 @dataclass(frozen=True)

@@ -51,7 +51,10 @@ class Distribution(Quantiles):
             for name, x in forecasts.items()
         }
 
-    def rarity(self, forecasts: Sequence[np.ndarray], y: np.ndarray) -> float:
+    def sizes(self, x: np.ndarray) -> np.ndarray:
+        return _sizes(x)
+
+    def rarity(self, forecasts: Sequence[np.ndarray], y: np.ndarray, present: np.ndarray) -> Array:
         """The outermost levels carry little of the loss, so they do not decide."""
         return float(np.minimum(self.levels, 1 - np.array(self.levels)).mean())
 

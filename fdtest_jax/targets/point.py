@@ -8,10 +8,10 @@ from typing import Self
 import jax
 import numpy as np
 
-from .._arrays import Array, namespace
+from .._arrays import Array, mean_of, namespace
 from ..notes import note
 from .target import AtLevel, Fault, Form, Line, Loss, Margin, Pieces, Target, checked_parameter
-from .variation import Variation, are_events, mean_of, of_errors, of_event, of_quantile
+from .variation import Variation, are_events, of_errors, of_event, of_quantile
 
 # The m − 1 values of θ − y at which I(θ, y) changes form, and its m forms (value, slope) at θ = y.
 Branches = tuple[Sequence[Array], Sequence[tuple[Array, Array]]]
@@ -99,21 +99,19 @@ class Mean(Identified):
         is_probability = are_events(x, y, present, *events)
         return Variation(*(namespace(y).where(is_probability, *pair) for pair in pairs))
 
-    def rarity(self, forecasts: Sequence[np.ndarray], y: np.ndarray) -> float:
-        low, high = y.min(), y.max()
-        are_chances = all(((x >= 0) & (x <= 1)).all() for x in forecasts)
-        if not ((y == low) | (y == high)).all() or (low == high and not are_chances):
-            return 0.5
-        share = np.mean(y == low)
-        expected = [min(x.mean(), 1 - x.mean()) for x in forecasts if (low, high) == (0, 1)]
-        return float(min(share, 1 - share, max(expected, default=1)))
+    def rarity(self, forecasts: Sequence[np.ndarray], y: np.ndarray, present: np.ndarray) -> Array:
+        low, high = y.min(-1, keepdims=True), y.max(-1, keepdims=True)
+        has_two_values = ((y == low) | (y == high)).all(-1, keepdims=True)
+        are_chances = np.all([(abs(x - 0.5) <= 0.5).all(-1, keepdims=True) for x in forecasts], 0)
+        share = mean_of(1.0 * (y == low), present)
+        expected = np.max([0.5 - abs(mean_of(x, present) - 0.5) for x in forecasts], 0)
+        rarer = np.minimum(0.5 - abs(share - 0.5), np.where((low == 0) & (high == 1), expected, 1))
+        return np.where(has_two_values & ((low < high) | are_chances), rarer, 0.5)[..., 0]
 
-    def faulty_rows(self, x: np.ndarray, y: np.ndarray) -> Fault | None:
-        if len(y) and 0 < abs(y[0]) != 1:  # which settles most cases at once
-            return None
-        zeros, ones, outside = y == 0, y == 1, (x < 0) | (x > 1)
-        are_events = zeros.any() and ones.any() and (zeros | ones | np.isnan(y)).all()
-        return Fault(note("no_probability", value=x[outside.argmax()]), outside & are_events)
+    def faulty_rows(self, x: np.ndarray, y: np.ndarray) -> Fault:
+        zeros, ones = y == 0, y == 1
+        are_events = zeros.any(-1) & ones.any(-1) & (zeros | ones | np.isnan(y)).all(-1)
+        return Fault(note("no_probability"), ((x < 0) | (x > 1)) & are_events[..., None])
 
 
 @dataclass(frozen=True)
@@ -214,8 +212,9 @@ class Huber(AtLevel, Identified):
         return super().fresh_pieces(first, second, size, slope * self.cap / reach)  # I is capped
 
     def rescaled(self, unit: Array) -> Self:
-        # Past the constructor, as a batch has a unit for each problem.
-        return jax.tree.unflatten(jax.tree.structure(self), [self.level, self.cap / unit])
+        cap = (self.cap / unit).astype(self.cap.dtype)
+        # This goes past the constructor, which would refuse a cap for each group of a batch.
+        return jax.tree.unflatten(jax.tree.structure(self), [self.level, cap])
 
     def requirements(self) -> list[Array]:
         return [*super().requirements(), self.cap > 0, self.cap < math.inf]

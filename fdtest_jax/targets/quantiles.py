@@ -8,7 +8,7 @@ from typing import Self
 import jax
 import numpy as np
 
-from .._arrays import Array, PyTree, namespace
+from .._arrays import Array, namespace
 from .._text import listed
 from ..notes import note
 from .point import Quantile
@@ -56,25 +56,26 @@ class Quantiles(Target):
         name = "weighted interval score" if symmetric else "twice the mean pinball loss"
         return Loss(name, 2 / len(self.levels), "WIS" if symmetric else "quantile score")
 
-    def parts(self, *forecasts: Array) -> tuple[PyTree, ...]:
-        levels = namespace(*forecasts).asarray(self.levels, forecasts[0].dtype)
-        return Quantile.stacked(levels), *(x.T for x in forecasts)
+    def parts(self, x: Array) -> tuple[Target, Array]:
+        xp, by_level = namespace(x), x.swapaxes(-1, -2)
+        levels = xp.asarray(self.levels, x.dtype)[:, None]
+        return Quantile.stacked(xp.broadcast_to(levels, (*by_level.shape[:-1], 1))), by_level
 
     def loss(self, x: Array, y: Array) -> Array:
-        levels = namespace(x).asarray(self.levels, x.dtype)
-        return Quantile.stacked(levels[None]).loss(x, y[:, None]).sum(1)
+        levels = namespace(x).asarray(self.levels, x.dtype).reshape(*[1] * y.ndim, -1)
+        return Quantile.stacked(levels).loss(x, y[..., None]).sum(-1)
 
     def margins(self, x: Array, y: Array) -> list[Margin]:
-        return [Margin(Quantile(level), x[:, i], y) for i, level in enumerate(self.levels)]
+        return [Margin(Quantile(level), x[..., i], y) for i, level in enumerate(self.levels)]
 
-    def rarity(self, forecasts: Sequence[np.ndarray], y: np.ndarray) -> float:
+    def rarity(self, forecasts: Sequence[np.ndarray], y: np.ndarray, present: np.ndarray) -> Array:
         return min(self.levels[0], 1 - self.levels[-1])
 
     def requirements(self) -> list[Array]:
         return Quantile.stacked(jax.numpy.asarray(self.levels)).requirements()
 
     def faulty_rows(self, x: np.ndarray, y: np.ndarray) -> Fault:
-        return Fault(note("crossing_quantiles"), (x[:, :-1] > x[:, 1:]).any(1))
+        return Fault(note("crossing_quantiles"), (x[..., :-1] > x[..., 1:]).any(-1))
 
     @classmethod
     def from_words(cls, words: list[str]) -> Self | None:

@@ -70,17 +70,17 @@ class Shortfall(AtLevel):
 
     def _z(self, x: Array, y: Array) -> Array:
         """For a lower tail. Its expectation is the true shortfall when q is the true quantile."""
-        return x[:, 0] - namespace(x, y).maximum(x[:, 0] - y, 0) / self._share
+        return x[..., 0] - namespace(x, y).maximum(x[..., 0] - y, 0) / self._share
 
     def score(self, theta: Array, x: Array, y: Array) -> Array:
         xp, (theta, x, y) = namespace(theta, x, y), self._as_lower(theta, x, y)
-        return xp.where(theta <= x[:, 1], theta - self._z(x, y), 0) + xp.maximum(y - theta, 0)
+        return xp.where(theta <= x[..., 1], theta - self._z(x, y), 0) + xp.maximum(y - theta, 0)
 
     def loss(self, x: Array, y: Array) -> Array:
         """FZ0, the mixture with weights 1/θ² on the tail's side of 0. Elsewhere it is NaN."""
         x, y = self._as_lower(x, y)
         with np.errstate(all="ignore"):
-            return self._z(x, y) / x[:, 1] + namespace(x).log(-x[:, 1]) - 1
+            return self._z(x, y) / x[..., 1] + namespace(x).log(-x[..., 1]) - 1
 
     def pieces(self, first: Array, second: Array, y: Array) -> Pieces:
         first, second, y = self._as_lower(first, second, y)
@@ -88,7 +88,7 @@ class Shortfall(AtLevel):
 
     def _pieces(self, first: Array, second: Array, z1: Array, z2: Array, slope: int = 1) -> Pieces:
         """Of 1{θ ≤ e} (slope · θ − z), the first's less the second's, from a lower tail."""
-        xp, e1, e2 = namespace(first, second, z1), first[:, 1], second[:, 1]
+        xp, e1, e2 = namespace(first, second, z1), first[..., 1], second[..., 1]
         above, zero = e1 >= e2, xp.zeros_like(z1)
         sign, z = xp.where(above, zero + 1, -1), xp.where(above, z1, z2)
         pieces = Pieces(
@@ -101,29 +101,29 @@ class Shortfall(AtLevel):
         self, x: Array, y: Array, present: Array, events: tuple[Array, Array]
     ) -> Variation:
         x, y = self._as_lower(x, y)
-        return of_quantile(self._share, x[:, 0], y, present)
+        return of_quantile(self._share, x[..., 0], y, present)
 
     def fresh_pieces(
         self, first: Array, second: Array, size: Array, slope: Array
     ) -> tuple[Pieces, Pieces | None]:
         """The outcome is the first's shortfall, with the tail's chance, or else above both q."""
         pair = self._as_lower(first, second)
-        falls = [namespace(x).maximum(x[:, 0] - pair[0][:, 1], 0) for x in pair]
+        falls = [namespace(x).maximum(x[..., 0] - pair[0][..., 1], 0) for x in pair]
         own, other = (size * fall / self._share for fall in falls)
         spread = self._pieces(pair[0], pair[1], own, other, slope=0)
-        means = (x[:, 0] - fall for x, fall in zip(pair, falls, strict=True))
+        means = (x[..., 0] - fall for x, fall in zip(pair, falls, strict=True))
         return spread, self._pieces(*pair, *means)
 
     def margins(self, x: Array, y: Array) -> list[Margin]:
-        return [Margin(Quantile(self.level), x[:, 0], y)]
+        return [Margin(Quantile(self.level), x[..., 0], y)]
 
     def thresholds(self, x: Array) -> Array:
-        return x[:, 1]
+        return x[..., 1]
 
-    def span(self, first: Array, second: Array) -> tuple[Array, Array]:
+    def span(self, x: Array) -> tuple[Array, Array]:
         # Differences are constant beyond the farthest shortfall, so a short stretch stands for all.
-        low, high = super().span(first[:, 1], second[:, 1])
-        least, most = super().span(first, second)
+        low, high = super().span(x[..., 1])
+        least, most = super().span(x.reshape(*x.shape[:-2], -1))
         stretch = namespace(low).where(most > least, (most - least) / 10, 1)
         return (low - stretch, high) if self.tail == "lower" else (low, high + stretch)
 
@@ -134,7 +134,7 @@ class Shortfall(AtLevel):
         else:
             side, other, target = "below", "returns", f"shortfall:{1 - outer:.10g}"
         problem = note("shortfall_side", side=side, tail=self.tail, other=other, target=target)
-        return Fault(problem, self._side * (x[:, 1] - x[:, 0]) > 0, may_refuse=True)
+        return Fault(problem, self._side * (x[..., 1] - x[..., 0]) > 0, may_refuse=True)
 
     @classmethod
     def from_words(cls, words: list[str]) -> Self | None:

@@ -91,7 +91,7 @@ class Fault(NamedTuple):
     """Rows of a forecast that call for a warning."""
 
     note: Note  # without its model and its rows
-    rows: Array  # a mask
+    rows: Array  # a mask (..., rows)
     may_refuse: bool = False  # whether it is an error if most rows have it
 
 
@@ -102,7 +102,7 @@ class Target:
     """A property of the outcome's distribution, with its family of elementary scores.
 
     A subclass is a frozen dataclass. It becomes a pytree with its numbers as leaves. Its formulas
-    take NumPy and JAX arrays alike.
+    take NumPy and JAX arrays alike: outcomes (..., rows), and forecasts (..., rows, *columns).
     """
 
     degree: ClassVar[int]  # a score's unit is the data's to this power; 0 makes d_k a step function
@@ -133,6 +133,10 @@ class Target:
         """
         return self, {name: as_array(x, name) for name, x in forecasts.items()}
 
+    def sizes(self, x: np.ndarray) -> np.ndarray | None:
+        """Return the size of each forecast (row, column), if `convert_forecasts` goes by that."""
+        return None
+
     def coded(self, observed: Array) -> Array:
         """The outcomes as the scores take them."""
         return observed
@@ -150,10 +154,7 @@ class Target:
         raise NotImplementedError
 
     def pieces(self, first: Array, second: Array, y: Array) -> Pieces:
-        """d_k(θ) = S_θ(first_k, y_k) − S_θ(second_k, y_k), as a piecewise linear function.
-
-        Its outer knots must not depend on y, so that they hold the `fresh_pieces` too.
-        """
+        """Return d_k(θ) = S_θ(first_k, y_k) − S_θ(second_k, y_k) as a piecewise linear function."""
         raise NotImplementedError
 
     def variation(
@@ -178,10 +179,15 @@ class Target:
 
     def perfect(self, y: np.ndarray) -> np.ndarray:
         """The forecasts that score 0."""
-        return np.broadcast_to(y.reshape(-1, *[1] * len(self.columns)), (len(y), *self.columns))
+        return np.broadcast_to(
+            y.reshape(*y.shape, *[1] * len(self.columns)), y.shape + self.columns
+        )
 
-    def rarity(self, forecasts: Sequence[np.ndarray], y: np.ndarray) -> float:
-        """The share of outcomes that are expected in the rarer tail or class."""
+    def rarity(self, forecasts: Sequence[np.ndarray], y: np.ndarray, present: np.ndarray) -> Array:
+        """Return the share of outcomes that are expected in the rarer tail or class.
+
+        The rows that are not `present` must hold the values of some that are.
+        """
         return 0.5
 
     def part_names(self) -> list[str]:
@@ -191,15 +197,20 @@ class Target:
         """The θ at which each forecast's score jumps."""
         return x
 
-    def span(self, first: Array, second: Array) -> tuple[Array, Array]:
-        """The default range of θ."""
-        xp = namespace(first, second)
-        return xp.minimum(first, second).min(), xp.maximum(first, second).max()
+    def span(self, x: Array) -> tuple[Array, Array]:
+        """Return the default range of θ for some pooled forecasts, with an axis of length 1."""
+        return x.min(-1, keepdims=True), x.max(-1, keepdims=True)
 
-    def parts(self, *forecasts: Array) -> tuple[PyTree, ...]:
-        """The targets with one axis of θ that are tested jointly, and their forecasts, stacked."""
-        xp = namespace(*forecasts)
-        return jax.tree.map(lambda leaf: xp.asarray(leaf)[None], (self, *forecasts))
+    def parts(self, x: Array) -> tuple["Target", Array]:
+        """Split the target into those with one axis of θ, which are tested jointly.
+
+        The forecasts become (..., parts, rows), and each number of the target (..., parts, 1).
+        """
+        xp, rows = namespace(x), x.ndim - 1 - len(self.columns)
+        shape = *x.shape[:rows], 1, 1
+        return jax.tree.map(lambda leaf: xp.full(shape, leaf, x.dtype), self), xp.expand_dims(
+            x, rows
+        )
 
     def rescaled(self, unit: Array) -> Self:
         """The same target for data divided by `unit`."""
@@ -291,5 +302,5 @@ class AtLevel(Target):
     def requirements(self) -> list[Array]:
         return [self.level > 0, self.level < 1]
 
-    def rarity(self, forecasts: Sequence[np.ndarray], y: np.ndarray) -> float:
+    def rarity(self, forecasts: Sequence[np.ndarray], y: np.ndarray, present: np.ndarray) -> Array:
         return min(self.level, 1 - self.level)

@@ -5,7 +5,7 @@ Signs cannot stand in for a rare outcome that did not come, so the test adds thi
 
 from typing import NamedTuple
 
-from .._arrays import Array, namespace, sort
+from .._arrays import Array, mean_of, namespace, sort, take
 
 _NEAR = 0.2  # of the rows count as hits or near ones, at the least
 _LEAST_SCALE = 0.1  # as a share of the mean size of the errors
@@ -17,10 +17,6 @@ class Variation(NamedTuple):
     size: Array  # its standard deviation
     slope: Array  # of its mean, in θ; where that is not known, a lower limit
     surprise: Array  # is as correlated between rows as their outcomes are
-
-
-def mean_of(x: Array, present: Array) -> Array:
-    return namespace(x).where(present, x, 0).sum() / present.sum().astype(x.dtype)
 
 
 def _error_scale(x: Array, errors: Array, present: Array) -> Array:
@@ -35,8 +31,8 @@ def of_quantile(level: Array, x: Array, y: Array, present: Array) -> Variation:
     """Its hits are too few to show how they cluster, so near ones count too."""
     xp, zero = namespace(x, y), namespace(y).zeros_like(y)
     errors = (y - x) / _error_scale(x, y - x, present)
-    place = xp.clip(level, _NEAR, 1 - _NEAR) * (present.sum() - 1).astype(y.dtype)
-    is_near = errors <= sort(xp.where(present, errors, xp.inf))[place.astype("int32")]
+    place = xp.clip(level, _NEAR, 1 - _NEAR) * (present.sum(-1, keepdims=True) - 1).astype(y.dtype)
+    is_near = errors <= take(sort(xp.where(present, errors, xp.inf)), place.astype("int32"))
     return Variation(zero + (level * (1 - level)) ** 0.5, zero, is_near.astype(y.dtype))
 
 
@@ -63,4 +59,4 @@ def of_event(x: Array, y: Array, zero: Array, one: Array) -> Variation:
 def are_events(x: Array, y: Array, present: Array, zero: Array, one: Array) -> Array:
     is_zero, is_one = (abs(y - value) <= 1e-6 * abs(value) for value in (zero, one))
     is_probability = abs((x - zero) / (one - zero) - 0.5) <= 0.5 + 1e-6
-    return (((is_zero | is_one) & is_probability) | ~present).all()
+    return (((is_zero | is_one) & is_probability) | ~present).all(-1, keepdims=True)

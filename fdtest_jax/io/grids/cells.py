@@ -12,9 +12,9 @@ import xarray as xr
 
 from ..._text import listed, nearest
 from ...notes import Notes, note
-from ...panel import Panel
-from ...source import Axis, Schema, Source, label_of, title_of
-from ..groups import Groups, refuse_idle_weights
+from ...rows import Rows, Stack
+from ...source import Axis, Schema, Source, title_of
+from ..groups import Extent, Groups, refuse_idle_weights
 from ..limits import check
 from ..names import QUANTITIES, is_among
 from ..request import Request
@@ -27,7 +27,9 @@ from .variables import VariableRoles, Variables, assign
 SLAB = 1 << 23  # values that are read at once: 64 MiB
 
 
-class Cells(Sequence[Panel]):
+class Slabs(Sequence[Stack]):
+    """The grid's locations in their order, with a stack for each slab of them."""
+
     def __init__(
         self,
         roles: VariableRoles,
@@ -39,7 +41,7 @@ class Cells(Sequence[Panel]):
         def field(name: str, x: xr.DataArray) -> Field:
             return Field(name, x, wanted, roles.member, notes)
 
-        self._axes, self._request = axes, request
+        self._request = request
         self._shape = {axis.name: len(axis.texts) for axis in axes}
         self._rows = {k: slice(0, wanted[k].sizes[k]) for k in (roles.dim, *request.pooled)}
         self._length = math.prod(x.stop for x in self._rows.values())
@@ -65,29 +67,31 @@ class Cells(Sequence[Panel]):
             leads=leads,
             levels=_levels(roles, labels, request),
             column_labels=labels,
-            **columns,
         )
+        self._columns = columns  # that all locations share
         self._width = sum(x.width for own in self._forecasts.values() for x in own) + 2
         check("forecast values", self._width * self._length)
-
-    @property
-    def is_small(self) -> bool:
-        return self._width * self._length * len(self) <= SLAB
+        self._windows, self._last = list(self._slabs()), dict[int, Stack]()
+        counts = np.array(
+            [math.prod(x.stop - x.start for x in own.values()) for own in self._windows]
+        )
+        width = sum(x.width for x in next(iter(self._forecasts.values())))
+        self.extents = [
+            Extent(numbers, np.full(len(numbers), self._length), tuple(self._forecasts), width)
+            for numbers in np.split(np.arange(counts.sum()), counts.cumsum()[:-1])
+        ]
 
     def __len__(self) -> int:
-        return math.prod(self._shape.values())
+        return len(self._windows)
 
     def __getitem__(self, number: Any) -> Any:
-        if not 0 <= number < len(self):
-            raise IndexError(number)
-        window = {x.name: slice(x.places[number], x.places[number] + 1) for x in self._axes}
-        return next(self._groups(window, number))
+        """The last slab is kept, as words and figures ask for one location after another."""
+        if number not in self._last:
+            self._last = {number: self._stack(self._windows[number], self.extents[number])}
+        return self._last[number]
 
-    def __iter__(self) -> Iterator[Panel]:
-        number = 0
-        for window in self._slabs():
-            yield from self._groups(window, number)
-            number += math.prod(x.stop - x.start for x in window.values())
+    def __iter__(self) -> Iterator[Stack]:
+        return map(self._stack, self._windows, self.extents)
 
     def _slabs(self) -> Iterator[Window]:
         """In the order of the cells: whole along the last dimensions, and in steps along one."""
@@ -123,31 +127,38 @@ class Cells(Sequence[Panel]):
         places, classes = pd.factorize(np.where(labels == "", np.nan, labels).ravel())
         return np.where(places < 0, np.nan, places).reshape(labels.shape), tuple(classes)
 
-    def _groups(self, window: Window, first: int) -> Iterator[Panel]:
+    def _stack(self, window: Window, extent: Extent) -> Stack:
+        """Its arrays are copies, so that a later change to the user's data cannot reach them."""
+        count, size = len(extent.numbers), int(extent.sizes.sum())
         forecasts = {
-            name: np.concatenate([self._numbers(x, window) for x in own], 2)
+            name: np.concatenate([self._numbers(x, window) for x in own], 2).reshape(size, -1)
             for name, own in self._forecasts.items()
         }
         observed, classes = self._outcomes(window)
         sides = {"weights": self._weights, "horizons": self._horizons, "scales": self._scales}
-        read = {name: self._read(x, window) for name, x in sides.items() if x is not None}
-        for i in range(len(observed)):  # as copies, so that a cell that is kept holds no slab
-            columns: dict[str, Any] = {name: x[i].flatten() for name, x in read.items()}
-            weights = columns.pop("weights", np.ones(self._length))
-            label = label_of(self._axes, first + i)
-            source = replace(self._source, label=label, classes=classes, **columns)
-            own = tuple(x[i].copy() for x in forecasts.values())
-            panel = Panel(own, observed[i].copy(), weights, None, tuple(forecasts), source)
-            scale = self._request.scale
-            yield _with_naive_scales(panel, scale.lag) if scale and scale.kind == "naive" else panel
+        columns: dict[str, Any] = {
+            name: np.tile(x, count) if isinstance(x, np.ndarray) else x
+            for name, x in self._columns.items()
+        }
+        columns |= {k: self._read(x, window).flatten() for k, x in sides.items() if x is not None}
+        weights = columns.pop("weights", np.broadcast_to(1.0, size))
+        source = replace(self._source, classes=classes, **columns)
+        rows = Rows(tuple(forecasts.values()), observed.flatten(), weights, extent.models, source)
+        stack, scale = Stack(rows, extent.numbers, extent.sizes), self._request.scale
+        return _with_naive_scales(stack, scale.lag) if scale and scale.kind == "naive" else stack
 
 
-def _with_naive_scales(panel: Panel, lag: int) -> Panel:
-    series = np.zeros(len(panel), int) if panel.source.series is None else panel.source.series
-    rows = pd.DataFrame({"series": series, "time": range(len(panel)), "y": panel.observed})
-    has_begun = pd.Series(np.any(list(panel.present.values()), 0)).groupby(series).cummax()
-    scales = naive_scales(rows[~has_begun], lag, series.max() + 1)[series]
-    return replace(panel, source=replace(panel.source, scales=scales))
+def _with_naive_scales(stack: Stack, lag: int) -> Stack:
+    """Scale each series of each location by its outcomes before the first forecast."""
+    rows, source = stack.rows, stack.rows.source
+    series = np.arange(len(stack.sizes)).repeat(stack.sizes)
+    if source.series is not None:
+        series = series * len(source.series_names) + source.series
+    history = pd.DataFrame({"series": series, "time": range(len(rows)), "y": rows.observed})
+    has_forecast = np.any([~np.isnan(x).any(1) for x in rows.forecasts], 0)
+    has_begun = pd.Series(has_forecast).groupby(series).cummax()
+    scales = naive_scales(history[~has_begun], lag, series.max() + 1)[series]
+    return stack._replace(rows=replace(rows, source=replace(source, scales=scales)))
 
 
 def _pooled(columns: dict[str, Any], axes: list[Axis], length: int) -> dict[str, Any]:
@@ -280,9 +291,9 @@ def cells_of(variables: Variables, request: Request, notes: Notes) -> Groups:
         for name, x in wanted[dim].coords.items()
         if dim in x.dims and all(wanted.get(k) is wanted[dim] and k in dims for k in x.dims)
     }
-    cells = Cells(roles, wanted, axes, request, notes)
-    panels = list(cells) if cells.is_small else cells
-    return Groups(panels, axes, list(roles.forecasts), coordinates)
+    slabs = Slabs(roles, wanted, axes, request, notes)
+    stacks = list(slabs) if len(slabs) == 1 else slabs
+    return Groups(stacks, slabs.extents, axes, list(roles.forecasts), coordinates)
 
 
 def _in_order(roles: VariableRoles, order: np.ndarray) -> VariableRoles:

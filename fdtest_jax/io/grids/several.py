@@ -1,6 +1,5 @@
 """A Dataset for each model: the variables that they share are groups."""
 
-import bisect
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -11,9 +10,9 @@ import pandas as pd
 import xarray as xr
 
 from ...notes import Notes
-from ...panel import Panel
-from ...source import Axis, label_of
-from ..groups import Groups
+from ...rows import Stack
+from ...source import Axis
+from ..groups import Extent, Groups
 from ..request import Data, Request
 from .cells import cells_of
 from .conventions import is_ancillary
@@ -22,29 +21,35 @@ from .variables import by_name, opened, variables_of
 _LACKED = "–"  # on an axis that a variable does not have, as a surface has no levels
 
 
-class _Chained(Sequence[Panel]):
-    def __init__(self, parts: list[Groups], axes: list[Axis]) -> None:
-        self._parts, self._axes = [x.panels for x in parts], axes
-        self._starts = [0, *itertools.accumulate(map(len, self._parts))]
+class _Chained(Sequence[Stack]):
+    """The stacks of several variables, with their groups numbered on from one to the next."""
 
-    def _placed(self, number: int, panel: Panel) -> Panel:
-        return replace(panel, source=replace(panel.source, label=label_of(self._axes, number)))
+    def __init__(self, parts: list[Groups]) -> None:
+        starts = itertools.accumulate((x.size for x in parts), initial=0)
+        self._parts = [x.stacks for x in parts]
+        self._places = [(i, k) for i, x in enumerate(parts) for k in range(len(x.stacks))]
+        self.extents: list[Extent] = [
+            x._replace(numbers=start + x.numbers)
+            for start, part in zip(starts, parts, strict=False)
+            for x in part.extents
+        ]
 
     def __len__(self) -> int:
-        return self._starts[-1]
+        return len(self._places)
 
     def __getitem__(self, number: Any) -> Any:
-        part = bisect.bisect(self._starts, number) - 1
-        return self._placed(number, self._parts[part][number - self._starts[part]])
+        part, place = self._places[number]
+        return self._parts[part][place]._replace(numbers=self.extents[number].numbers)
 
-    def __iter__(self) -> Iterator[Panel]:
-        return itertools.starmap(self._placed, enumerate(itertools.chain(*self._parts)))
+    def __iter__(self) -> Iterator[Stack]:
+        pairs = zip(itertools.chain(*self._parts), self.extents, strict=True)
+        return (stack._replace(numbers=extent.numbers) for stack, extent in pairs)
 
 
 def _joined(name: str, parts: list[Groups]) -> Axis:
     own = [
         next((x for x in part.axes if x.name == name), None)
-        or Axis(name, [_LACKED], [_LACKED], np.zeros(len(part.panels), int))
+        or Axis(name, [_LACKED], [_LACKED], np.zeros(part.size, int))
         for part in parts
     ]
     values = {text: x for axis in own for text, x in zip(axis.texts, axis.values, strict=True)}
@@ -87,7 +92,8 @@ def by_variable(data: Data, request: Request, notes: Notes) -> Groups | None:
         return cells_of(variables_of(given, narrowed, notes), narrowed, notes)
 
     parts = list(map(groups_of, names))
-    places = np.repeat(np.arange(len(names)), [len(x.panels) for x in parts])
+    places = np.repeat(np.arange(len(names)), [x.size for x in parts])
     axes = [Axis("variable", names, names, places)]
     axes += [_joined(k, parts) for k in dict.fromkeys(x.name for part in parts for x in part.axes)]
-    return Groups(_Chained(parts, axes), axes, parts[0].models, {})
+    stacks = _Chained(parts)
+    return Groups(stacks, stacks.extents, axes, parts[0].models, {})

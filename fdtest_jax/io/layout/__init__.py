@@ -1,7 +1,7 @@
 """Roles: which column is which, and which rows belong together."""
 
 from . import by, forms, keys, leads, levels, models, outcomes
-from .align import align
+from .align import stacks_of
 from .doubtful_labels import warn_of_labels
 from .events import with_events
 from .roles import Roles, assign

@@ -1,4 +1,4 @@
-"""From the rows of one group to arrays with a row for each outcome and a column for each level."""
+"""From a table's groups to arrays with a row for each outcome and a column for each level."""
 
 from dataclasses import replace
 from typing import Any
@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..._arrays import ranks, runs_from
 from ..._text import listed
-from ...panel import Panel
+from ...rows import Rows, Stack
 from ...source import Source
+from ..groups import kinds_of
 from ..limits import check
 from ..names import LONGITUDES, is_among
 from ..reading import Column, Table
@@ -21,9 +23,9 @@ from .roles import Roles
 
 
 def _row_numbers(
-    table: Table, keys: list[Column], time: np.ndarray | None, roles: Roles
+    table: Table, groups: np.ndarray, keys: list[Column], time: np.ndarray | None, roles: Roles
 ) -> np.ndarray:
-    """Which outcome each row of a long table is about, in the order of the keys."""
+    """Return which outcome each row of a long table is about, in the order of groups and keys."""
     parts = [] if time is None else [time]
     parts += [
         table.labels(column)
@@ -37,7 +39,7 @@ def _row_numbers(
             "No column says which forecasts are for the same outcome. Add a date or a number to "
             "the long table."
         )
-    frame = pd.DataFrame(dict(enumerate(parts)))
+    frame = pd.DataFrame(dict(enumerate([groups, *parts])))
     return np.asarray(frame.groupby(list(frame), sort=True).ngroup())
 
 
@@ -103,22 +105,68 @@ def _slots(
     return None, slots.to_numpy(int) - 1, ()
 
 
-def align(
+def stacks_of(
     table: Table,
+    parts: list[np.ndarray],
     roles: Roles,
     models: Models,
     chosen: KeyColumns | None,
     source: Source,
     request: Request,
-) -> Panel:
-    """`source` holds what all groups share. Without `chosen` keys, each row is an outcome."""
+) -> list[Stack]:
+    """Align the groups, whose rows are the `parts`. Those with the same columns share a stack.
+
+    `source` holds what all groups share. Without `chosen` keys, each row is an outcome.
+    """
+    rows, sizes = np.concatenate(parts), np.fromiter(map(len, parts), int)
+    table, models = table.take(rows), models.within(rows)
+    groups, stacks = np.arange(len(parts)).repeat(sizes), []
+    starts = sizes.cumsum() - sizes
+    for numbers in kinds_of(_columns_of_groups(table, groups, roles, models)):
+        own = runs_from(starts[numbers], sizes[numbers])
+        alike = replace(table.take(own), notes=table.notes.within(numbers))
+        aligned, owners = _align(
+            alike, groups[own], roles, models.within(own), chosen, source, request
+        )
+        stacks.append(Stack(aligned, numbers, np.unique(owners, return_counts=True)[1]))
+    return stacks
+
+
+def _columns_of_groups(
+    table: Table, groups: np.ndarray, roles: Roles, models: Models
+) -> np.ndarray:
+    """Return for each group which models it has, at which levels, and the order of its classes."""
+    slots = np.zeros(len(table), int)
+    if roles.level is not None:
+        slots = pd.factorize(levels_.of_rows(table, roles))[0]
+    offered = np.zeros((len(models.named), groups[-1] + 1, slots.max() + 1), int)
+    for own, model in zip(offered, models.named.values(), strict=True):
+        own[groups[model.rows], slots[model.rows]] = 1
+    if roles.member is None or roles.member is not roles.event:
+        return np.hstack(list(offered))
+    classes = pd.factorize(table.texts(roles.member))[0]
+    firsts = np.full((groups[-1] + 1, classes.max() + 1), len(table))
+    np.minimum.at(firsts, (groups, classes), np.arange(len(table)))
+    return np.hstack([*offered, np.where(firsts < len(table), ranks(firsts), -1)])
+
+
+def _align(
+    table: Table,
+    groups: np.ndarray,
+    roles: Roles,
+    models: Models,
+    chosen: KeyColumns | None,
+    source: Source,
+    request: Request,
+) -> tuple[Rows, np.ndarray]:
+    """Return a row for each outcome, and its group. Without times they keep the table's order."""
     strict, keys = request.needs_dates, [] if chosen is None else chosen.columns
     sides = _side_columns(table, roles, strict)
     time = sides["times"][1] if "times" in sides else None
     if chosen is not None:
-        rows = _row_numbers(table, chosen.order if keys else [], time, roles)
+        rows = _row_numbers(table, groups, chosen.order if keys else [], time, roles)
     elif time is not None:
-        rows = np.argsort(np.argsort(time, kind="stable"))
+        rows = np.argsort(np.lexsort((time, groups)))
     else:
         rows = np.arange(len(table))
     columns: dict[str, Any] = {
@@ -153,7 +201,8 @@ def align(
             origins[name] = np.full(n, "NaT" if issued.dtype.kind == "M" else np.nan, issued.dtype)
             np.fmin.at(origins[name], rows[own], issued[own])
     observed, weights = columns.pop("observed"), columns.pop("weights", np.ones(n))
-    firsts = table.take(np.unique(rows, return_index=True)[1])
+    first_rows = np.unique(rows, return_index=True)[1]
+    firsts, owners = table.take(first_rows), groups[first_rows]
     column_labels = {
         name: labels or forms.labels_of(model.columns, request.wanted.labels)
         for name, model in models.named.items()
@@ -169,4 +218,8 @@ def align(
         levels=levels,
         column_labels=column_labels,
     )
-    return Panel(tuple(forecasts.values()), observed, weights, None, tuple(forecasts), source)
+    listed_at = source.first_positions(list(forecasts))
+    order = np.arange(n) if time is not None else np.lexsort((listed_at, owners))
+    order = order[np.isfinite(listed_at[order])]  # the others have none of the levels
+    aligned = Rows(tuple(forecasts.values()), observed, weights, tuple(forecasts), source)
+    return aligned.take(order), owners[order]

@@ -48,7 +48,7 @@ def _of_pair(results: GroupResults, pair: Pair) -> tuple[np.ndarray, Keys]:
 def _of_best(results: GroupResults) -> tuple[np.ndarray, Keys]:
     """Deep where the model with the lowest loss beats every other that it was tested against."""
     names, rows = shortened(results.ranked[:_MOST_COLOURS], 20), results.decisive
-    leaders = rows.group.map({i: x.ranked[0] for i, x in enumerate(results.groups) if x.tests})
+    leaders = rows.group.map(results.facts.set_index("group").leader)
     best = (
         rows[rows["second"] == leaders]
         .groupby("group", as_index=False)

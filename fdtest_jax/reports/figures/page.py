@@ -147,7 +147,8 @@ def why_image(
 
 
 def map_images(results: GroupResults) -> Iterator[Image]:
-    leaders = [x.ranked[0] for x in results.groups if x.tests]
+    leaders = results.tested.leader.tolist()
+    shown = results.decisive[results.decisive.is_discovery]
     rate = f"The false discovery rate is {percent(results.spec.significance)}."
     for pair in mapped_pairs(results):
         if pair is None:
@@ -161,7 +162,7 @@ def map_images(results: GroupResults) -> Iterator[Image]:
         else:
             (a, b), key = pair, rate
             wins, losses = (
-                sum(x[1:] == own for x in results.discoveries) for own in ((b, a), pair)
+                ((shown["first"] == x) & (shown["second"] == y)).sum() for x, y in ((b, a), pair)
             )
             finding = (
                 f"{a} beats {b} in {counted(wins, 'group')}, and is beaten by it in {losses:,}."

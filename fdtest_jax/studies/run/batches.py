@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from functools import partial
 
-from ..._compiling import is_accelerator
+from ..._compiling import on_accelerator
 from ...engine import Draws
 from ...method import Seed
 from . import columns, sizing
@@ -13,13 +13,13 @@ from .hosts import Hosts
 from .lanes import Lanes
 from .plan import Plan
 from .runner import Runner
-from .verification import verify
+from .verification import verify_sweep
 
 
 def _layouts(plan: Plan, hosts: Hosts, replications: int) -> list[Lanes]:
     """For each program. The one with the most lanes takes a batch in one call."""
     devices = len(hosts.devices)
-    if is_accelerator(hosts.local_device):
+    if on_accelerator():
         allowed = sizing.budget(plan, hosts.memory_limit)
         layouts = [sizing.first_guess(plan, program, allowed) for program in plan.programs]
     else:
@@ -45,14 +45,14 @@ class Batches:
         pairs = zip(plan.programs, layouts, strict=True)
         self.runners = [Runner(plan, program, hosts, layout) for program, layout in pairs]
         self.runners.sort(key=lambda x: x.program.kernel.values)  # the smallest is verified
-        self._is_verified = not is_accelerator(hosts.local_device)
+        self._is_verified = not on_accelerator()
 
     def run(self, numbers: range, seed: Seed) -> Iterator[tuple[Runner, Draws | None, Columns]]:
         """At most `size` replications, by program. A p-value is NaN where its test failed."""
         for runner in self.runners:
             draws, sets, rivals = runner.run(numbers, seed)
             if draws is not None and not self._is_verified:
-                self.hosts.on_leader(partial(verify, runner, numbers, seed, draws))
+                self.hosts.on_leader(partial(verify_sweep, runner, numbers, seed, draws))
                 self._is_verified = True
             named = (
                 {} if draws is None else columns.of_statistics(runner.program.kernel, draws, sets)

@@ -22,7 +22,10 @@ def of_statistics(kernel: Kernel, draws: Draws, sets: Array) -> Columns:
     pvalues, columns = pvalue_of_rank(draws.rank.astype(float), draws.used), {}
     for i, test in enumerate(kernel.tests):
         own = pvalues[..., i]
-        named = _of_models(kernel, own, sets[:, :, :, i]) if kernel.models else {"": own[..., 0]}
+        with np.errstate(invalid="ignore"):  # a failed test is NaN
+            named = (
+                _of_models(kernel, own, sets[:, :, :, i]) if kernel.models else {"": own[..., 0]}
+            )
         for suffix, values in named.items():
             # The same on devices that do not stop early.
             columns[test.name, test.name + suffix] = capped(values, kernel.stop_above or 1)
@@ -31,19 +34,17 @@ def of_statistics(kernel: Kernel, draws: Draws, sets: Array) -> Columns:
 
 def _of_models(kernel: Kernel, pvalues: np.ndarray, sets: np.ndarray) -> dict[str, np.ndarray]:
     """The levels at which `compare` rejects any null, beats a model, and drops it from the set."""
-    models = range(kernel.models if kernel.spec.null == "dominates" else 0)
-    nulls = [np.flatnonzero(kernel.firsts == i) for i in models]
-    names = ["_familywise", *(f"_{x}_{i}" for x in ("excludes", "set_excludes") for i in models)]
-    levels = np.full((len(names), *pvalues.shape[:2]), np.nan)
-    for i, j in np.argwhere(~np.isnan(pvalues).any(-1)):
-        by_null = [[comparable(x[~np.isnan(x)]) for x in own] for own in sets[i, j]]
-        adjusted = np.array(stepped_down(pvalues[i, j], by_null))
-        levels[:, i, j] = (
-            adjusted.min(),
-            *(adjusted[own].min() for own in nulls),
-            *(exclusion([by_null[k] for k in own]) for own in nulls),
-        )
-    return dict(zip(names, levels, strict=True))
+    shape, models = pvalues.shape[:2], kernel.models if kernel.spec.null == "dominates" else 0
+    by_reading = np.moveaxis(sets.reshape(-1, *sets.shape[2:]), 2, 0)
+    by_reading = comparable(by_reading, (~np.isnan(by_reading)).sum(-1) - 1)
+    adjusted = stepped_down(pvalues.reshape(-1, pvalues.shape[2]), by_reading)
+    levels = {"_familywise": adjusted.min(1)}
+    levels |= {f"_excludes_{i}": adjusted[:, kernel.firsts == i].min(1) for i in range(models)}
+    if models:
+        excluded = exclusion(by_reading, kernel.firsts, models).T
+        levels |= {f"_set_excludes_{i}": x for i, x in enumerate(excluded)}
+    has_failed = np.isnan(pvalues).any(-1)
+    return {name: np.where(has_failed, np.nan, x.reshape(shape)) for name, x in levels.items()}
 
 
 def of_rivals(runner: Runner, numbers: range, seed: Seed, traced: dict[str, PyTree]) -> Columns:

@@ -11,15 +11,21 @@ import numpy as np
 from jax import lax
 
 from ..._arrays import Array, PyTree
-from ..._compiling import jitted
-from ...engine import Draws, convert_in_trace, make_panel, run_in_trace, with_chosen_blocks
-from ...method import PAPER, Functional, Method, Seed, Signs, TestSpec, key_words
-from ...panel import Panel
+from ...engine import (
+    CHECKSUM_DRAWS,
+    Draws,
+    TracedSample,
+    convert_in_trace,
+    run,
+    run_in_trace,
+    traced_sample,
+    with_chosen_blocks,
+)
+from ...method import PAPER, Functional, Method, Seed, TestSpec
 from ..spec.rivals import Rival, RivalInput
 from ..spec.samples import AnySample, MultiSample
 
 _HELD_VALUES = 1 << 22  # up to which the samples of all points are drawn at once
-CHECKSUM_DRAWS = 8
 
 
 class Points(NamedTuple):
@@ -77,14 +83,21 @@ class ReplicationKeys(NamedTuple):
     @staticmethod
     def data(seed: Seed, numbers: range) -> np.ndarray:
         """For some replications."""
-        return np.asarray(jitted(_split)(seed.for_jax(), np.array(numbers, "uint32")))
+        return run(
+            _split,
+            np.array(seed.words, "uint32"),
+            np.array(numbers, "uint32"),
+            generator=seed.generator,
+        )
 
     @classmethod
     def of(cls, data: Array, generator: str) -> "ReplicationKeys":
         return cls(*(jax.random.wrap_key_data(x, impl=generator) for x in data))
 
 
-def _split(key: jax.Array, numbers: Array) -> jax.Array:
+def _split(words: Array, numbers: Array, generator: str) -> jax.Array:
+    key = jax.random.wrap_key_data(words, impl=generator)
+
     def one(number: Array) -> jax.Array:
         keys = jax.random.split(jax.random.fold_in(key, number), len(ReplicationKeys._fields))
         return jax.random.key_data(keys)
@@ -105,7 +118,7 @@ class Kernel:
     rivals: dict[str, Rival]
     sharing: dict[str, int]  # the `horizon` and `block` that a user's rivals are given
     spec: TestSpec  # its fields for the host; a program takes the others as an argument
-    stop_above: float | None  # p-values above this need not be finished
+    stop_above: float | None  # p-values above this need not be finished, and are stored as 1
     on_host: tuple[str, ...] = ()  # the rivals that JAX cannot trace
     has_blocks: bool = False  # whether any point is given some
     choosers: tuple[Method, ...] = ()  # whose blocks the data choose at any point
@@ -148,40 +161,42 @@ class Kernel:
         drawn = lax.map(lambda i: jax.tree.map(lambda x: x[i], drawn), every)
         return jax.tree.map(lambda x: x[:1], drawn)
 
-    def panel(self, sample: AnySample, point: Points, spec: TestSpec) -> tuple[Panel, TestSpec]:
-        """As the test takes it. A user's rival gets the forecasts in their own form."""
-        target, forecasts, y = convert_in_trace(
-            spec.target, list(sample.forecasts), sample.observed
-        )
-        weights = getattr(sample, "weights", None)
-        panel = make_panel(forecasts, y, weights, point.block, self._cluster(sample))
-        return panel, replace(spec, target=target)
-
     def _cluster(self, sample: AnySample) -> Array:
         return sample.cluster if self.clustered else None
 
     def blocked(
         self, method: Method, sample: AnySample, point: Points, spec: TestSpec
-    ) -> tuple[Panel, TestSpec]:
-        """For one method's tests. All models share one set of blocks."""
-        panel, spec = self.panel(sample, point, spec)
-        if method in self.choosers:
-            chosen = with_chosen_blocks(panel, spec, self._cluster(sample)).blocks
-            panel = replace(
-                panel, blocks=jnp.where(point.lets_choose(method), chosen, panel.blocks)
-            )
-        return panel, replace(spec, method=method)
+    ) -> tuple[TracedSample, TestSpec]:
+        """Return the sample as one method's tests take it. All models share one set of blocks."""
+        target, forecasts, y = convert_in_trace(
+            spec.target, list(sample.forecasts), sample.observed
+        )
+        weights, spec = (
+            getattr(sample, "weights", None),
+            replace(spec, target=target, method=method),
+        )
+        given = traced_sample(forecasts, y, weights, point.block, self._cluster(sample))
+        if method not in self.choosers:
+            return given, spec
+        chosen = with_chosen_blocks(given, spec).panel.blocks
+        blocks = jnp.where(point.lets_choose(method), chosen, given.panel.blocks)
+        return given._replace(panel=given.panel._replace(blocks=blocks)), spec
 
-    def _dominance(self, key: jax.Array, panel: Panel, spec: TestSpec) -> tuple[Draws, Array]:
-        """Of one method."""
-        words, forecasts = key_words(jax.random.key_data(key)), jnp.stack(panel.forecasts)
+    def _dominance(
+        self, key: jax.Array, sample: TracedSample, spec: TestSpec
+    ) -> tuple[Draws, Array]:
+        """Return the tests of one method."""
         are_shared = self.clustered or self.has_blocks or spec.method in self.choosers
-        signs = Signs(words, panel.count_blocks(), spec.draws, are_shared)
         sided = (replace(fn, side=way * fn.side) for way in self.ways for fn in spec.statistics)
         spec, count = replace(spec, statistics=tuple(sided)), len(spec.statistics)
 
-        def of_pair(pair: Panel) -> tuple[Draws, Array]:
-            tests = run_in_trace(signs, pair, spec, None if self.models else self.stop_above)
+        def of_pair(models: Array) -> tuple[Draws, Array]:
+            pair = sample._replace(
+                panel=sample.panel._replace(forecasts=sample.panel.forecasts[:, models])
+            )
+            tests = run_in_trace(
+                key, pair, spec, are_shared, None if self.models else self.stop_above
+            )
             short = (
                 (x._replace(null=x.null[:CHECKSUM_DRAWS]), sets if self.models else None)
                 for x, sets in tests
@@ -189,8 +204,8 @@ class Kernel:
             return jax.tree.map(lambda *x: jnp.stack(x).reshape(-1, count, *x[0].shape), *short)
 
         if not self.models:
-            return of_pair(panel)
-        by_pair = lax.map(lambda pair: of_pair(panel.with_forecasts(*forecasts[pair])), self.pairs)
+            return of_pair(slice(None))
+        by_pair = lax.map(of_pair, self.pairs)
         return jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:]), by_pair)
 
     def test(
@@ -199,16 +214,20 @@ class Kernel:
         spec, by_method = point.applied(spec), []
         for method in dict.fromkeys(test.method for test in self.tests):
             own = tuple(x.functional for x in self.tests if x.method == method)
-            panel, converted = self.blocked(method, sample, point, spec)
-            by_method.append(self._dominance(keys.signs, panel, replace(converted, statistics=own)))
+            blocked, converted = self.blocked(method, sample, point, spec)
+            by_method.append(
+                self._dominance(keys.signs, blocked, replace(converted, statistics=own))
+            )
 
         def of_rival(rival: Rival) -> PyTree:
             if not rival.is_built_in:
                 pvalues = rival.of_sample(keys.rivals, sample, spec.target, self.sharing)
                 return jax.tree.map(lambda x: jnp.reshape(x, ()), pvalues)
-            blocked = self.blocked(PAPER, sample, point, spec)
+            blocked, converted = self.blocked(PAPER, sample, point, spec)
+            alone = jax.tree.map(lambda x: x[0], blocked.panel)
             return rival.fn(
-                keys.rivals, RivalInput(*blocked, self._cluster(sample), point.block, point.horizon)
+                keys.rivals,
+                RivalInput(alone, converted, self._cluster(sample), point.block, point.horizon),
             )
 
         draws = sets = None
@@ -236,8 +255,3 @@ class Kernel:
         runs = jnp.minimum(jnp.arange(-(-count // width) * width), count - 1).reshape(-1, width)
         by_run = lax.map(jax.vmap(at_point), runs)
         return jax.tree.map(lambda x: x.reshape(runs.size, *x.shape[2:])[:count], by_run)
-
-
-def checksum_of(draws: Draws) -> np.ndarray:
-    """A number that moves with whatever the statistic is computed from."""
-    return abs(draws.statistic) + abs(draws.null[..., :CHECKSUM_DRAWS]).sum(-1)

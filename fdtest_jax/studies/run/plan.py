@@ -127,7 +127,7 @@ def _points(config: Config, accepted: list[str], of_rivals: set[str]) -> list[_P
         varied: dict[str, Any] = dict(zip(config.vary, values, strict=True))
         own = {name: varied.get(name, value) for name, value in fixed.items()}
         n, horizon = int(own["n"]), int(own["horizon"] or 1)
-        block = block_length(horizon, n, own["block"])
+        block = int(block_length(horizon, n, own["block"]))
         sharing = {"block": block, "horizon": horizon}
         arguments = {k: sharing[k] for k in SHARING if k in accepted and own[k] is not None}
         arguments |= config.parameters | {k: v for k, v in varied.items() if k not in OWN}

@@ -10,10 +10,10 @@ from collections.abc import Sequence
 import jax
 import numpy as np
 
+from ...engine import checksum_of
 from ...method import Seed
 from ..store.growth import SAMPLE, Replay, changed_results
 from .batches import Batches
-from .kernel import checksum_of
 from .plan import Plan
 from .runner import Runner
 

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 from jax.sharding import NamedSharding
 
-from ..._compiling import ONE_CORE, CpuOptions, bytes_needed, compiled
+from ..._compiling import bytes_needed, compiled, most_that_fit
 from ...method import Seed
 from ...notes import note
 from ..spec.samples import AnySample
@@ -46,28 +46,32 @@ class Runner:
 
     def executable(self) -> jax.stages.Compiled:
         """Compiled on its first use. On an accelerator the layout shrinks until it fits."""
-        while self._executable is None:
-            keys = self._keys(0, self.plan.spec.key)
-            shape = jax.ShapeDtypeStruct(keys.shape, keys.dtype, sharding=self._sharding)
-            fn = laid_out(self.program.kernel, self.layout, self._mesh)
-            executable = compiled(fn, shape, *self._arguments, cpu=self._cpu_options)
-            if self.layout.in_flight > 1:
-                allowed = sizing.budget(self.plan, self.hosts.memory_limit)
-                share = allowed / self.hosts.from_leader(bytes_needed(executable))
-                if share < 1:
-                    self._shrink(0.95 * share)
-                    continue
-            self._executable = executable
+        if self._executable is None:
+            allowed = sizing.budget(self.plan, self.hosts.memory_limit)
+            tests = most_that_fit(self.layout.in_flight, allowed, self._bytes_with)
+            if tests < self.layout.in_flight:  # a lone test runs, whether or not it fits
+                self._shrink(tests)
+        self._executable = self._executable or self._compiled()
         return self._executable
+
+    def _bytes_with(self, tests: int) -> int:
+        """Lay out so many tests at a time, and return the bytes that they need."""
+        if tests < self.layout.in_flight:
+            self._shrink(tests)
+        self._executable = self._compiled()
+        return self.hosts.from_leader(bytes_needed(self._executable))
+
+    def _compiled(self) -> jax.stages.Compiled:
+        keys = self._keys(0, self.plan.spec.key)
+        shape = jax.ShapeDtypeStruct(keys.shape, keys.dtype, sharding=self._sharding)
+        return compiled(
+            laid_out(self.program.kernel, self.layout, self._mesh), shape, *self._arguments
+        )
 
     @cached_property
     def _sampler(self) -> Callable[..., AnySample]:
         key, kernel = self.plan.spec.key.for_jax(), self.program.kernel
-        return compiled(kernel.samples, key, *self._arguments, cpu=self._cpu_options)
-
-    @property
-    def _cpu_options(self) -> CpuOptions:
-        return ONE_CORE if self.layout.width is None else ()
+        return compiled(kernel.samples, key, *self._arguments)
 
     def _keys(self, start: int, seed: Seed) -> np.ndarray:
         count = self.layout.lanes * len(self.hosts.devices)
@@ -85,8 +89,8 @@ class Runner:
                 raise
         return None if self.hosts.any(output is None) else self.hosts.gathered(output)
 
-    def _shrink(self, share: float) -> None:
-        self.layout = sizing.holding(share * self.layout.in_flight, len(self.program.places))
+    def _shrink(self, tests: int) -> None:
+        self.layout = sizing.holding(tests, len(self.program.places))
         self._executable = None
 
     def _halve(self) -> None:
@@ -95,6 +99,6 @@ class Runner:
                 f"A single test at n = {self.program.kernel.n:,} does not fit the device's memory. "
                 "Free the device, or lower `n`, `draws` or `grid`. Finished batches are kept."
             )
-        self._shrink(0.5)
+        self._shrink(self.layout.in_flight // 2)
         if self.hosts.leads:
             print("Note:", note("out_of_memory", tests=self.layout.in_flight), file=sys.stderr)

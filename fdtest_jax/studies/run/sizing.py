@@ -2,7 +2,8 @@
 
 import math
 
-from ...method import DEFAULT_CELLS, PAGE
+from ...engine import PAGE
+from ...method import FINE_CELLS
 from .kernel import Kernel
 from .lanes import Lanes
 from .plan import Plan, Program
@@ -59,14 +60,14 @@ def first_guess(plan: Plan, program: Program, allowed: int) -> Lanes:
             values += tables * (200_000 + 150 * kernel.values)
         if grid != "exact" or method.has_contact_set:
             columns = len(spec.thetas) if grid == "points" else int(grid != "exact" and grid)
-            columns = columns or DEFAULT_CELLS
+            columns = columns or FINE_CELLS
             d = min(kernel.values // parts * columns, _HELD)
             pages = min(draws // PAGE + 1, 32) if d == _HELD else 1
             values += tables * (
                 d + (pages + 2) * PAGE * columns * (parts if spec.has_own_statistic else 1)
             )
     if _bootstraps(kernel):
-        values += 3 * draws * (kernel.values + DEFAULT_CELLS * parts)
+        values += 3 * draws * (kernel.values + FINE_CELLS * parts)
     values += 20 * kernel.values + (4 * len(kernel.tests) + parts) * draws
     values += 4 * len(kernel.tests) * len(kernel.firsts) * draws * bool(kernel.models)
     size = 8 if plan.config.precision == "float64" else 4

@@ -8,7 +8,8 @@ from jax import lax
 from jax.scipy.special import logit, ndtri
 from jax.scipy.stats import norm
 
-from ..._arrays import Array, by_platform
+from ..._arrays import Array
+from ..._compiling import on_accelerator
 from ...targets import Target
 from .functions import Function
 from .samples import MultiSample, Sample
@@ -50,9 +51,7 @@ def _autoregressions(shocks: Array, a: Array, tau1: Array, tau2: Array) -> tuple
         return a * eta + shock, eta
 
     first, later = shocks[0] / jnp.sqrt(1 - a**2), jnp.roll(shocks, -1, 0)
-    series = by_platform(
-        cpu=lambda: lax.scan(step, first, later)[1], default=lambda: _recursion(first, a, later)
-    )
+    series = _recursion(first, a, later) if on_accelerator() else lax.scan(step, first, later)[1]
     return tau1 * series[:, 0], tau2 * series[:, 1]
 
 
@@ -134,7 +133,7 @@ def _garch(shocks: Array) -> tuple[Array, ...]:
         location = _recursion(start[0], 0.05, 0.03 + 0.05 * errors)
         return location, variance, location + errors
 
-    return by_platform(cpu=lambda: lax.scan(step, start, shocks)[1], default=at_once)
+    return at_once() if on_accelerator() else lax.scan(step, start, shocks)[1]
 
 
 @_design()

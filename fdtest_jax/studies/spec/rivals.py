@@ -14,7 +14,7 @@ from jax.scipy.stats import norm
 
 from ... import core
 from ..._arrays import PyTree
-from ...method import DEFAULT_CELLS, TestSpec, clustered_error, sign_groups
+from ...method import FINE_CELLS, TestSpec, clustered_variance, sign_groups
 from ...panel import Panel
 from ...targets import Target, studying
 from .functions import Function
@@ -29,7 +29,7 @@ def _in_range(values: Array) -> Array:
 class RivalInput(NamedTuple):
     """A sample, and how the sweep tests it."""
 
-    panel: Panel
+    panel: Panel  # without an axis over the groups
     spec: TestSpec
     cluster: Array | None
     block: Array
@@ -62,8 +62,8 @@ class RivalInput(NamedTuple):
 def diebold_mariano(key: Array, given: RivalInput) -> tuple[Array, Array]:
     """t and its degrees of freedom, which `t_pvalues` finishes. A sign's rows are a cluster."""
     panel, losses = given.panel, given.loss_differences()
-    count = panel.count_blocks().astype(losses.dtype)
-    (error,) = clustered_error(losses[:, None], panel, count)
+    count = (jnp.where(panel.is_present, panel.blocks, 0).max() + 1).astype(losses.dtype)
+    error = jnp.sqrt(clustered_variance(losses, panel.weights, panel.blocks, count))
     t = jnp.average(losses, weights=panel.weights) / error
     return jnp.where((losses == 0).all(), 0, t), count - 1
 
@@ -119,10 +119,10 @@ def _bootstrapped(key: Array, given: RivalInput, values: Array) -> Array:
 def reality_check(key: Array, given: RivalInput) -> Array:
     """White (2000), with each elementary score in the place of a model."""
     panel, spec, weight = given.panel, given.spec, given.spec.threshold_weight
-    cells = spec.grid if isinstance(spec.grid, int) else DEFAULT_CELLS
+    cells = spec.grid if isinstance(spec.grid, int) else FINE_CELLS
     d = core.score_differences(
-        panel.first,
-        panel.second,
+        panel.forecasts[0],
+        panel.forecasts[1],
         panel.observed,
         spec.target,
         grid=cells if spec.thetas is None else spec.thetas,

@@ -17,10 +17,10 @@ from .ledger import Chunk
 from .outline import ADDED, Record
 
 FORMAT_VERSION = 4
-METHOD_VERSION = 2  # rises when the refined test or the choice of blocks changes its meaning
+METHOD_VERSION = 3  # rises when the refined test or the choice of blocks changes its meaning
 # Each rises with the meaning of that test alone. A record without it has the first.
 SPA_VERSION = MANY_MODELS_VERSION = 2
-SIGNS_VERSION = 2  # rises when a key gives other signs
+SIGNS_VERSION = 3  # rises when a key gives other signs
 # What records before format 3 lack. JAX's setting is taken to have been its default.
 EARLIER_VERSIONS = {"method": 1, "signs": 1, "jax_threefry_partitionable": True}
 

@@ -1,0 +1,140 @@
+"""Some groups as arrays, beside what says where their data came from."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Array, take
+from .._text import quoted
+from ..method import in_time_order
+from ..notes import Later
+from ..panel import Panel
+from ..records import BlockRule
+from ..rows import Stack
+from ..source import Axis, Source, title_at
+
+
+class Ordered(NamedTuple):
+    """The tested rows of a batch, as `method.in_time_order` gives them."""
+
+    panel: Panel
+    steps: np.ndarray
+    rows: np.ndarray  # their places in the batch
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Groups with the same models and target. NaN marks what is missing.
+
+    A group that is shorter than the longest is filled up with rows that have no values, and whose
+    times and labels are those of its last row.
+    """
+
+    panel: Panel  # its `blocks` are NaN where a row's cluster is not known
+    models: tuple[str, ...]
+    numbers: np.ndarray  # of the groups
+    sizes: np.ndarray  # their rows
+    source: Source
+    places: np.ndarray  # (group, row): where each row stands in the arrays of `source`
+    axes: Sequence[Axis] = ()  # which name the groups
+
+    # Once the rows have their blocks:
+    steps: Array = None  # (group, row): the time points that blocks are made of
+    rule: BlockRule = BlockRule()  # with a value for each group
+    tested: Array = None  # (group, row): whether any pair has the row
+
+    @classmethod
+    def of(cls, stack: Stack, axes: Sequence[Axis] = ()) -> "Batch":
+        rows, sizes = stack.rows, stack.sizes[:, None]
+        numbers = np.arange(sizes.max())
+        index, is_spare = stack.starts[:, None] + np.minimum(numbers, sizes - 1), numbers >= sizes
+        forecasts = np.stack([x[index] for x in rows.forecasts], 1)
+        observed, weights = rows.observed[index], rows.weights[index]
+        forecasts.swapaxes(1, 2)[is_spare] = observed[is_spare] = weights[is_spare] = np.nan
+        places = index if rows.places is None else rows.places[index]
+        panel = Panel(forecasts, observed, weights)
+        return cls(panel, rows.models, stack.numbers, stack.sizes, rows.source, places, axes)
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    @cached_property
+    def names(self) -> np.ndarray:
+        """The models, for indexing."""
+        return np.array(self.models, object)
+
+    @cached_property
+    def quoted_names(self) -> np.ndarray:
+        return np.array([quoted([name]) for name in self.models], object)
+
+    @cached_property
+    def row_numbers(self) -> np.ndarray:
+        """Each row's place in its group: (group, row). The spare rows repeat the last."""
+        return np.minimum(np.arange(self.places.shape[1]), self.sizes[:, None] - 1)
+
+    @cached_property
+    def has_forecast(self) -> np.ndarray:
+        """Where each model has a whole forecast: (group, model, row)."""
+        forecasts = self.panel.forecasts
+        return ~np.isnan(forecasts).any(tuple(range(3, forecasts.ndim)))
+
+    @cached_property
+    def has_outcome(self) -> np.ndarray:
+        """Where the outcome is known, and weighs something: (group, row)."""
+        return ~np.isnan(self.panel.observed) & self.panel.is_present
+
+    @cached_property
+    def is_scored(self) -> np.ndarray:
+        """Where each model's forecast has an outcome: (group, model, row)."""
+        return self.has_forecast & self.has_outcome[:, None]
+
+    @cached_property
+    def by_model(self) -> Panel:
+        """Each model on its own scored rows, as a panel of groups × models with one model each."""
+        forecasts, observed, weights, _ = self.panel
+        groups, models, rows = self.is_scored.shape
+        alone = forecasts.reshape(groups * models, 1, *forecasts.shape[2:])
+        weights = np.where(self.is_scored, weights[:, None], 0).reshape(-1, rows)
+        return Panel(alone, observed.repeat(models, 0), weights).with_stand_ins()
+
+    @cached_property
+    def ordered(self) -> Ordered:
+        weights = np.where(self.tested, self.panel.weights, 0)
+        return Ordered(*in_time_order(self.panel._replace(weights=weights), self.steps))
+
+    @cached_property
+    def times(self) -> np.ndarray:
+        """The time points that each group has tested."""
+        return self.ordered.steps[:, -1] + 1
+
+    def in_order(self, mask: np.ndarray, groups: Array = slice(None)) -> np.ndarray:
+        """Return a mask (group, ..., row) for the rows of `ordered`."""
+        rows = self.ordered.rows[groups]
+        return take(mask, rows.reshape(len(rows), *[1] * (mask.ndim - 2), -1))
+
+    def aligned(self, column: Array) -> Array:
+        """Return a column of `source` as (group, row), or None if there is no such column."""
+        return None if column is None else column[self.places]
+
+    def with_values(self, forecasts: np.ndarray, observed: np.ndarray) -> "Batch":
+        return replace(self, panel=self.panel._replace(forecasts=forecasts, observed=observed))
+
+    def row_names(self, groups: Array, rows: Array, models: Array = None) -> Later:
+        """Return what messages call one row of each of these groups."""
+        return self.source.names_of_rows(self.places[groups, rows], rows, models)
+
+    def row_name(self, group: int, row: int, model: int | None = None) -> str:
+        models = None if model is None else np.array([model])
+        return str(self.row_names(np.array([group]), np.array([row]), models)[0])
+
+    def error(self, group: int, message: object) -> ValueError:
+        """Return an error that names the group at this place."""
+        return group_error(self.axes, self.numbers[group], message)
+
+
+def group_error(axes: Sequence[Axis], number: int, message: object) -> ValueError:
+    title = title_at(axes, number)
+    return ValueError(f"{message} That is for {title}." if title else str(message))

@@ -1,0 +1,113 @@
+"""From groups to their results: one loop over batches, for one group or a million.
+
+Each batch takes the same steps: check, choose blocks, draw, adjust, rank. Start at `compare_groups`.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import concatenated
+from .._progress import PATIENCE, bar
+from .._text import counted
+from .._threads import in_threads
+from ..group_records import GroupResults
+from ..io import Groups
+from ..notes import Notes
+from ..rows import Stack
+from .batch import Batch
+from .dependence import note_blocks, with_chosen_blocks
+from .leaderboard import Columns, note_undefined_losses, own_columns, ranked_columns
+from .limits import checked_size
+from .losses import are_probabilities, usual_loss
+from .overview import overview
+from .pair_tests import BatchTests, run_tests
+from .plausibility import check_plausibility
+from .preparation import Converter, Revisit, with_layout
+
+
+class _BatchResult(NamedTuple):
+    """The rows that a batch adds to each frame."""
+
+    groups: Columns
+    standings: Columns
+    tests: Columns
+    notes: Notes
+    failure: ValueError | None  # why nothing could be tested, if so
+    masked: int
+
+
+def compare_groups(
+    groups: Groups, converter: Converter, notes: Notes
+) -> tuple[GroupResults, Revisit]:
+    """Return the results, and what makes a group's batch again for a figure."""
+    pairs = checked_size(groups, converter.spec)
+    converter = replace(converter, spec=replace(converter.spec, pairs=pairs))
+    batches = (batch for stack in groups.stacks for batch in converter.split(stack))
+    progress = bar(pairs, "pairs", delay=PATIENCE, leave=False)
+    with progress, np.errstate(all="ignore"):
+        compare = partial(_compare_batch, converter, groups.is_grid, progress.update)
+        results = list(in_threads(compare, batches))
+    tested = [x for x in results if x.tests]
+    if not tested:
+        failures = (x.failure for x in results if x.failure)
+        raise next(failures, ValueError("No group holds two models. Check `by`."))
+    notes.items.extend(item for x in results for item in x.notes.items)
+    if masked := sum(x.masked for x in results):
+        notes.add(
+            "masked", count=counted(masked, "location" if len(groups.models) == 2 else "test")
+        )
+    by_group, standings = concatenated([x[:2] for x in results])
+    tests = concatenated([x.tests for x in tested])
+    revisit = Revisit(groups, converter)
+    return overview(by_group, standings, tests, groups, notes, revisit), revisit
+
+
+def _compare_batch(
+    converter: Converter, is_grid: bool, advance: Callable[[int], object], stack: Stack
+) -> _BatchResult:
+    notes = Notes().within(stack.numbers)
+    batch, spec = converter.batch_of(stack, notes)
+    is_doubted = check_plausibility(batch, spec, notes)
+    batch = with_chosen_blocks(with_layout(batch, spec, notes), spec)
+    note_blocks(batch, spec, notes)
+    tests = run_tests(batch, spec, notes, is_grid, advance)
+
+    are_chances = are_probabilities(batch.panel, spec.target)
+    by_model, by_group = ranked_columns(batch, spec, tests.nulls, tests.decisive)
+    by_model |= own_columns(batch, spec, are_chances) | {"exclusion": tests.exclusion}
+    note_undefined_losses(batch, spec, np.isnan(by_model["loss"]) & (by_model["place"] >= 0), notes)
+    losses = np.fromiter((usual_loss(spec, x) for x in (False, True)), object)
+    by_group |= _facts(batch, tests) | {
+        "is_doubted": is_doubted,
+        "loss": losses[are_chances.astype(int)],
+        "spec": np.full(len(batch), spec),
+    }
+    by_model["group"], shape = batch.numbers[:, None], by_model["place"].shape
+    standings = {name: np.broadcast_to(x, shape).ravel() for name, x in by_model.items()}
+    return _BatchResult(by_group, standings, tests.columns, notes, tests.failure, tests.masked)
+
+
+def _facts(batch: Batch, tests: BatchTests) -> Columns:
+    """Return what a group's words need to know of its data."""
+    clock, schemas = batch.aligned(batch.source.clock), np.empty(len(batch), object)
+    schemas.fill(batch.source.schema)
+    start = end = np.full(len(batch), np.nan)
+    if clock is not None:
+        start = np.where(batch.tested, clock, clock.max()).min(1)
+        end = np.where(batch.tested, clock, clock.min()).max(1)
+    return {
+        "group": batch.numbers,
+        "schema": schemas,
+        "n": batch.tested.sum(1),
+        "times": batch.times,
+        "start": start,
+        "end": end,
+        "has_series": np.full(len(batch), batch.source.series is not None),
+        "is_tested": ~np.isnan(tests.decisive["adjusted_pvalue"]).all(1),
+        "is_blocked": tests.is_blocked,
+        **batch.rule._asdict(),
+    }

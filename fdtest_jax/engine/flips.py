@@ -1,0 +1,161 @@
+"""The flipped sums Σ σ_k · term_k of equation (3.1), for every sign vector: signs @ terms.
+
+For few rows that product is written out. For more, each term is added to the row of a table that
+its address names, and the product is H @ table with the Hadamard matrix H. That costs rows + draws,
+and not rows × draws. Both forms give the same sums.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from .._arrays import Array, PyTree, namespace, product
+from .._compiling import on_accelerator
+from ..method import sign_bits, sign_rows
+from .programs import Tiling, sizes
+
+PAGE = 1024  # sign vectors whose sums a CPU keeps in its cache
+_TABLE_PAGES = 16
+_TABLE_VALUES = 1 << 22
+_WIDEST = 128  # the order of H that an accelerator multiplies by
+
+
+class Term(NamedTuple):
+    values: Array  # (rows, columns)
+    codes: Array  # (rows,): which sign each row takes
+
+
+# For the rows from `start` on, `length` of them: the terms of each of several sums.
+TermsOf = Callable[[Array, int], list[list[Term]]]
+
+
+class Paging(NamedTuple):
+    """How the sign vectors are split: into tables, each of which gives some pages of them."""
+
+    tables: int
+    held: int  # pages in a table
+    read: int  # those of them that are needed
+    page: int
+
+    @classmethod
+    def of(cls, like: Array, vectors: int, rows: int, columns: int) -> "Paging":
+        """A large table pays where it spares many passes over many rows."""
+        pages = -(-vectors // PAGE)
+        most = min(_TABLE_PAGES, _TABLE_VALUES // (PAGE * columns), 2 * pages - 1)
+        held = 1 << max(most if rows >= PAGE else 1, 1).bit_length() - 1
+        # A trace has its own program for each size anyway, so it gains by a shorter page.
+        page = PAGE if namespace(like) is np else min(PAGE, 4 ** max(3, _digits(vectors, 2)))
+        return cls(-(-pages // held), held, min(pages, held), page)
+
+    @property
+    def vectors(self) -> int:
+        return self.tables * self.read * self.page
+
+
+def _digits(count: int, bits: int) -> int:
+    """Return how many digits of so many bits the numbers below `count` need."""
+    return -(-(count - 1).bit_length() // bits)
+
+
+def each_page(
+    read: Callable[[Array, list[Array]], PyTree],
+    terms_of: TermsOf,
+    table: Array,
+    tiles: Array,
+    tiling: Tiling,
+    paging: Paging,
+) -> PyTree:
+    """Return `read(first vector, sums)` for each page of a table. A sum is (vectors, columns)."""
+    first, size = table * paging.held * paging.page, paging.held * paging.page
+    starts = first + paging.page * jnp.arange(paging.read, dtype="int32")
+
+    if tiling.rows <= sizes().few_rows:
+        every = terms_of(0, tiling.rows)
+
+        def by_signs(start: Array) -> PyTree:
+            vectors = start + jnp.arange(paging.page, dtype="int32")
+            return read(start, [sum(_flipped(x, vectors) for x in terms) for terms in every])
+
+        return lax.map(by_signs, starts)
+
+    def add_tile(tile: Array, tables: list[Array]) -> list[Array]:
+        every = terms_of(tile * tiling.tile, tiling.tile)
+        return [_added(x, terms, first) for x, terms in zip(tables, every, strict=True)]
+
+    shapes = [x[0].values for x in jax.eval_shape(lambda: terms_of(0, tiling.tile))]
+    tables = lax.fori_loop(
+        0, tiles, add_tile, [jnp.zeros((size, x.shape[1]), x.dtype) for x in shapes]
+    )
+    pages = [_in_pages(x, paging) for x in tables]
+    return lax.map(lambda x: read(x[0], list(map(hadamard, x[1]))), (starts, pages))
+
+
+def _flipped(term: Term, vectors: Array) -> Array:
+    return product(sign_rows(term.codes, vectors).astype(term.values.dtype), term.values)
+
+
+def _added(table: Array, terms: list[Term], first: Array) -> Array:
+    """Add each term at its address, with the sign that it has in the table's first vector."""
+    for values, codes in terms:
+        signs = (1 - 2 * sign_bits(codes, first)).astype(values.dtype)
+        rows = table.at[(codes >> 1) & (len(table) - 1)]
+        table = rows.add(
+            signs[:, None] * values, mode="promise_in_bounds", wrap_negative_indices=False
+        )
+    return table
+
+
+def _in_pages(table: Array, paging: Paging) -> Array:
+    """Transform a table over its addresses' leading bits. Each page is then read by itself."""
+    if paging.held > 1:
+        leading = hadamard_matrix(paging.held, table.dtype)[: paging.read]
+        table = product(leading, table.reshape(paging.held, -1))
+    return table.reshape(paging.read, paging.page, -1)
+
+
+def hadamard_matrix(size: int, dtype: np.dtype) -> np.ndarray:
+    places = np.arange(size)
+    return sign_rows(2 * places, places).astype(dtype)
+
+
+def hadamard(page: Array) -> Array:
+    """Return H @ page, where H[j, a] = (−1)^popcount(j & a) and the rows number a power of 4."""
+    # Matmuls take a CPU four times as long, and butterflies move twice the bytes on a GPU.
+    return _by_matmul(page) if on_accelerator() else _by_butterflies(page)
+
+
+def _by_butterflies(page: Array) -> Array:
+    """Each round takes the two leading bits of the address, and moves them to its end."""
+    _, low, high, _ = hadamard_matrix(4, page.dtype)[:, None, :, None]
+
+    def one_round(_: Array, sums: Array) -> Array:
+        a, b, c, d = sums.reshape(4, len(sums) // 4, 1, -1)
+        return ((a + low * b) + high * (c + low * d)).reshape(sums.shape)
+
+    # Unrolled, XLA would compute each round again within the next.
+    return lax.fori_loop(0, _digits(len(page), 2), one_round, page)
+
+
+def _by_matmul(page: Array) -> Array:
+    """A matmul takes the leading bits. The others are so few that they fuse with their reader."""
+    wide = min(len(page), _WIDEST)
+    sums = product(hadamard_matrix(wide, page.dtype), page.reshape(wide, -1))
+    sums = sums.reshape(wide, -1, page.shape[1])
+    rest = hadamard_matrix(len(page) // wide, page.dtype)
+    return sum(x[None, :, None] * sums[:, i, None] for i, x in enumerate(rest)).reshape(page.shape)
+
+
+def sums_kernel(term: Term, tiles: Array, tiling: Tiling, paging: Paging) -> Array:
+    """Return the flipped sums of one term, whatever its columns hold: (vectors, columns)."""
+
+    def terms_of(start: Array, length: int) -> list[list[Term]]:
+        return [[Term(*(lax.dynamic_slice_in_dim(x, start, length) for x in term))]]
+
+    def of_table(table: Array) -> Array:
+        return each_page(lambda _, sums: sums[0], terms_of, table, tiles, tiling, paging)
+
+    return lax.map(of_table, jnp.arange(paging.tables, dtype="int32")).reshape(paging.vectors, -1)

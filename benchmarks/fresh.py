@@ -9,6 +9,7 @@ import sys
 import warnings
 
 import jax
+import many
 import numpy as np
 import peers
 from timing import Timing, fresh_key, once, warm
@@ -75,6 +76,18 @@ def models(count: str) -> list[Timing]:
     return [once(lambda: str(compare(table, observed="model 0", key=fresh_key())))]
 
 
+def gridded(locations: str) -> list[Timing]:
+    """Time a printed map of 365 days."""
+    data = many.grid(int(locations))
+    return [once(lambda: str(compare(data, draws=999)))]
+
+
+def series(count: str) -> list[Timing]:
+    """Time a printed comparison of four models, by series of 84 days."""
+    table = many.grid(int(count), 84, 4).to_dataframe().reset_index()
+    return [once(lambda: str(compare(table, by="location", draws=999)))]
+
+
 def printed(path: str, observed: str) -> list[Timing]:
     """The first call, and one more."""
     import pandas  # noqa: F401, as imports are not timed
@@ -84,6 +97,6 @@ def printed(path: str, observed: str) -> list[Timing]:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", DominanceWarning)
-    jobs = {job.__name__: job for job in (first, changes, lengths, large, models, printed)}
+    jobs = {job.__name__: job for job in (first, changes, lengths, large, models, gridded, series, printed)}
     for timing in jobs[sys.argv[1]](*sys.argv[2:]):
         print(timing.seconds, timing.cores)

@@ -18,8 +18,10 @@ _CPU_OPTIONS = {
     "xla_cpu_enable_concurrency_optimized_scheduler": False,
     "xla_backend_optimization_level": 1,  # compiles sooner, and short loops run no slower
 }
-if jax.__version_info__ < (0, 11):  # whose older code generator compiles in half the time
-    _CPU_OPTIONS["xla_cpu_use_fusion_emitters"] = False
+# For the host's short programs. JAX 0.10 has an older code generator, which compiles far sooner.
+_IN_HASTE = {"xla_llvm_disable_expensive_passes": True}
+if jax.__version_info__ < (0, 11):
+    _IN_HASTE["xla_cpu_use_fusion_emitters"] = False
 # What only XLA_FLAGS can set: a sweep's loop as one kernel, as JAX has it by itself from 0.12, and
 # the older code generator for all but the scatters.
 FLAGS = (
@@ -80,12 +82,13 @@ def _cpu_options() -> dict[str, Any] | None:
     return _CPU_OPTIONS
 
 
-def _options() -> dict[str, Any] | None:
+def _options(in_haste: bool) -> dict[str, Any] | None:
     platform = default_device().platform
     if platform == "gpu" and jax.process_count() > 1:
         # A process that finds a program in its cache would leave the others waiting for its share.
         return {"xla_gpu_shard_autotuning": False}
-    return _cpu_options() if platform == "cpu" else None
+    options = _cpu_options() if platform == "cpu" else None
+    return options and options | (_IN_HASTE if in_haste else {})
 
 
 @dataclass(frozen=True)
@@ -94,26 +97,31 @@ class _ProgramText:
     devices: tuple[jax.Device, ...]
     structure: Hashable  # of the arguments and the results
     lowered: jax.stages.Lowered = field(compare=False)
+    options: dict[str, Any] | None = field(compare=False)
 
 
 @functools.lru_cache(_KEPT_PROGRAMS)
 def _executable(program: _ProgramText) -> jax.stages.Compiled:
-    return program.lowered.compile(_options())
+    return program.lowered.compile(program.options)
 
 
-def compiled(fn: Callable[..., Any], *arguments: object) -> jax.stages.Compiled:
+def compiled(
+    fn: Callable[..., Any], *arguments: object, in_haste: bool = False
+) -> jax.stages.Compiled:
     """Compile `fn` as it computes today, for arguments of these shapes.
 
     `jax.jit` knows a function by its identity. It would miss a change in what a user's function
-    reads, and compile each new lambda anew. This traces every time, and knows a program by its text.
+    reads, and compile each new lambda anew. This traces every time, and knows a program by its
+    text.
     """
     with jax.set_mesh(None):  # a user's mesh is for the user's own programs
         lowered = jax.jit(lambda *args: fn(*args), keep_unused=True).lower(*arguments)
-    text = lowered.as_text()
+    text, options = lowered.as_text(), _options(in_haste)
     if "jax.const" in text or "callback" in text:  # whose contents the text leaves out
-        return lowered.compile(_options())
+        return lowered.compile(options)
     digest = hashlib.sha256(text.encode()).digest()
     placed = [x for x in jax.tree.leaves(arguments) if getattr(x, "sharding", None) is not None]
     devices = sorted({device for x in placed for device in x.sharding.device_set}, key=str)
     structure = lowered.in_tree, lowered.out_tree
-    return _executable(_ProgramText(digest, (default_device(), *devices), structure, lowered))
+    program = _ProgramText(digest, (default_device(), *devices), structure, lowered, options)
+    return _executable(program)

@@ -62,7 +62,7 @@ class RandomizationResult(NamedTuple):
 
     Where every sign vector is tried, `null_distribution` holds all but the observed one. With
     `cluster` or a traced `block`, their number is no shape, and NaN fills the unused places.
-    The refined test gives the draws, of signs or of their mixture, that its p-value comes from.
+    The refined test gives the draws, of the flipped differences or of fresh variation, that its p-value comes from.
     """
 
     statistic: Array
@@ -267,7 +267,7 @@ def randomization_test(
     cluster: ArrayLike | None = None,
     weights: ArrayLike | None = None,
     threshold_weight: Weight | None = None,
-    method: str = "paper",
+    method: str = "refined",
 ) -> RandomizationResult:
     """Test that `first` dominates `second`: p = (1 + #{T(D*) ≥ T(D)}) / (1 + draws).
 
@@ -276,14 +276,15 @@ def randomization_test(
         first, second, observed, target: As in `fdtest_jax.dominance_test`.
         statistic, null, draws, method, threshold_weight: As there. They are static.
         grid, block: Static, unless they are arrays.
-        bounds, cluster, weights: They may be traced, as the data may.
+        bounds, cluster, weights: They may be traced, as the data may. A row of weight 0 is absent.
 
     Source: Ehm and Krüger (2018), section 3.1.
 
     >>> import jax, jax.numpy as jnp
     >>> from fdtest_jax import Median, core
     >>> y = jnp.zeros(5)
-    >>> float(core.randomization_test(jax.random.key(0), y + 2, y + 1, y, Median()).pvalue)
+    >>> key, target = jax.random.key(0), Median()
+    >>> float(core.randomization_test(key, y + 2, y + 1, y, target, method="paper").pvalue)
     0.03125
     """
     if draws < 1:

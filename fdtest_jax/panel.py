@@ -18,6 +18,7 @@ class Panel(NamedTuple):
     observed: Array  # (group, row)
     weights: Array  # (group, row)
     blocks: Array = None  # (group, row): the rows of one block share a sign
+    widening: Array = None  # (group,): the factor by which the blocks understate a variance
 
     @property
     def first(self) -> Array:
@@ -55,12 +56,12 @@ class Panel(NamedTuple):
         """Return these places in each group. `rows` is (group, row)."""
         groups, models = np.indices(self.forecasts.shape[:2], sparse=True)
         forecasts = self.forecasts[groups[..., None], models[..., None], rows[:, None]]
-        return Panel(forecasts, *(None if x is None else take(x, rows) for x in self[1:]))
+        columns = (None if x is None else take(x, rows) for x in self[1:4])
+        return Panel(forecasts, *columns, self.widening)
 
     def slice_rows(self, rows: slice) -> "Panel":
-        return Panel(
-            self.forecasts[:, :, rows], *(x if x is None else x[:, rows] for x in self[1:])
-        )
+        columns = (None if x is None else x[:, rows] for x in self[1:4])
+        return Panel(self.forecasts[:, :, rows], *columns, self.widening)
 
     def with_stand_ins(self) -> "Panel":
         """Give each absent row the values of one that is present, so that no range sees it."""

@@ -30,7 +30,7 @@ class BlockRule(NamedTuple):
     on_average: Array = False  # whether the data were asked
     chosen: Array = 0  # the number of blocks, if the data chose longer ones than the layout
     are_uneven: Array = False  # whether some of those are a step shorter
-    is_short: Array = False  # whether the data asked for fewer blocks than there must be
+    widening: Array = 1.0  # the factor by which the blocks still understate a variance
 
     def of_group(self, group: int) -> "BlockRule":
         return BlockRule(*(x[group].item() for x in self))
@@ -54,7 +54,7 @@ class BlockRule(NamedTuple):
         """Return what a reader must know of the blocks that the data chose."""
         by_order = [note("blocks_by_row_order", length=self.length)]
         is_by_order = self.chosen > 0 and self.is_in_row_order
-        return by_order * is_by_order + [note("short_sample")] * self.is_short
+        return by_order * is_by_order
 
 
 class Diagnostics(NamedTuple):
@@ -175,6 +175,7 @@ class Backtest(NamedTuple):
     hits: Array  # its exceptions: outcomes beyond it
     expected_hits: Array
     calibration_pvalue: Array  # two-sided
+    independence_pvalue: Array  # of exceptions that do not follow each other; NaN if not tested
     zone: Array  # Basel's "green", "yellow" or "red"
 
 

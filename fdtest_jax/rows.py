@@ -27,6 +27,7 @@ class Rows:
     places: np.ndarray | None = None  # in the arrays of `source`, unless they are all, in its order
     blocks: np.ndarray | None = None  # which sign each row takes: 0, 1, …
     numbers: np.ndarray | None = None  # each row's place among all of its group's
+    widening: float = 1.0  # the factor by which the blocks understate a variance
     times: int = 0  # their distinct time points, for `monitor`
 
     def __len__(self) -> int:

@@ -67,8 +67,6 @@ NOTES = {
     "layout_blocks": "Used {signs}, as {reason}. `block`, `cluster` or `independent` changes that.",
     "blocks_by_row_order": "Neighbouring rows are alike, so the test took blocks of up to "
     "{length:,}. If their order is not that of time, set `block=1`.",
-    "short_sample": "The sample is short for how long its score differences persist, so p-values "
-    "may be too small.",
     "early_signs": "With {signs:#independent block} so far, no p-value can reach the boundary.",
     "early_draws": "With {draws:#draw}, no p-value can reach this look's boundary. More data "
     "would help, or {enough:,} `draws`.",

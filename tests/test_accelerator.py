@@ -10,7 +10,7 @@ from samples import ROOT, table
 
 import fdtest_jax as fd
 from fdtest_jax._compiling import bytes_needed
-from fdtest_jax.engine import flips, programs
+from fdtest_jax.engine import executables, flips
 from fdtest_jax.studies.run import batches, lanes, plan, runner, sizing
 from fdtest_jax.studies.run.hosts import Hosts
 from fdtest_jax.studies.spec import config, designs
@@ -33,9 +33,9 @@ def rough_device(monkeypatch):
         return real(a, (b.astype("bfloat16") * 1.01).astype(b.dtype) if b.dtype == "f4" else b)
 
     monkeypatch.setattr(flips, "product", product)
-    programs._program.cache_clear()
+    executables._executable.cache_clear()
     yield
-    programs._program.cache_clear()
+    executables._executable.cache_clear()
 
 
 @pytest.mark.parametrize(
@@ -94,12 +94,12 @@ def stores():
 def test_a_comparison_keeps_to_an_accelerators_memory_and_gives_the_same(request, monkeypatch):
     expected, made = fd.compare(stores(), by="store", draws=199).to_frame().pvalue, []
     request.getfixturevalue("accelerator")
-    monkeypatch.setattr(programs, "memory_of", lambda device: 12_000_000)
-    monkeypatch.setattr(programs, "_program", lambda *x: made.append(programs.Program(*x)) or made[-1])
+    monkeypatch.setattr(executables, "memory_of", lambda device: 12_000_000)
+    monkeypatch.setattr(executables, "_executable", lambda *x: made.append(executables.Executable(*x)) or made[-1])
     found = fd.compare(stores(), by="store", draws=199).to_frame().pvalue
     np.testing.assert_allclose(found, expected, atol=0.006)  # a tie
     program = next(x for x in made if x.name == "draws_kernel")
-    assert 1 < program.at_once < program.lanes and bytes_needed(program.executable()) <= 6_000_000
+    assert 1 < program.at_once < program.lanes and bytes_needed(program.compiled()) <= 6_000_000
 
 
 @pytest.mark.usefixtures("accelerator", "rough_device")

@@ -1,7 +1,7 @@
 """The designs behind the manual's table of error rates. Each draws a table from a NumPy generator.
 
 Under `NULLS` the forecast `a` dominates `b` on average: it is right, or the two are exchangeable.
-Under `ALTERNATIVES` it does not. `MANY` are ten equally good models.
+Under `ALTERNATIVES` it does not. `MANY` are several equally good models.
 """
 
 from collections.abc import Callable
@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.random import Generator
 from scipy.signal import lfilter
-from scipy.special import expit, ndtri, softmax
+from scipy.special import expit, ndtri, softmax, stdtrit
 
 import fdtest_jax as fd
 
@@ -24,6 +24,8 @@ class Drawn(NamedTuple):
     y: np.ndarray
     target: Any = fd.Mean()
     time: np.ndarray | None = None
+    # Where the sample has a path of its own, as of volatility: other outcomes on that same path.
+    outcomes_again: Callable[[Generator], np.ndarray] | None = None
 
 
 Design = Callable[[Generator], Drawn]
@@ -109,9 +111,9 @@ def events(rng: Generator, n: int = 250, factor: float = 0.9) -> Drawn:
     return Drawn(chance, (factor * chance).clip(max=1), rng.binomial(1, chance).astype(float))
 
 
-def variances(rng: Generator, factor: float = 0.99) -> Drawn:
-    variance = rng.lognormal(0, 0.6, 250)
-    return Drawn(*_pair(rng, variance, factor), variance * rng.chisquare(1, 250))
+def variances(rng: Generator, factor: float = 0.99, n: int = 250) -> Drawn:
+    variance = rng.lognormal(0, 0.6, n)
+    return Drawn(*_pair(rng, variance, factor), variance * rng.chisquare(1, n))
 
 
 def local(rng: Generator, worse: float = 1.0) -> Drawn:
@@ -161,6 +163,103 @@ def constant(rng: Generator) -> Drawn:
     )
 
 
+def stock(rng: Generator, worse: float = 1, level: float | None = 0.9) -> Drawn:
+    """Geometric counts of 20 items on 28 dates, mostly zeros: whole quantiles, or else means."""
+    date = np.arange(560) // 20
+    mean = np.tile(rng.lognormal(-1, 1.2, 20), 28) * rng.lognormal(0, 0.3, 560)
+    pair = [mean * rng.lognormal(-(x**2) / 2, x, 560) for x in (0.35 * worse, 0.35)]
+    y = rng.negative_binomial(1, 1 / (1 + mean)).astype(float)
+    if level is None:
+        return Drawn(*pair, y, fd.Mean(), date)
+    quantiles = (np.ceil(np.log1p(-level) / -np.log1p(1 / x)).clip(1) - 1 for x in pair)
+    return Drawn(*quantiles, y, fd.Quantile(level), date)
+
+
+def _student(rng: Generator, n: int) -> np.ndarray:
+    """Student's t(5), with variance 1."""
+    return rng.standard_t(5, n) * 0.6**0.5
+
+
+def _garch(rng: Generator, n: int) -> tuple[np.ndarray, np.ndarray]:
+    """The volatility and the returns of a GARCH(1, 1), after 100 steps."""
+    shocks, variances = _student(rng, n + 100), [1.0]
+    for shock in shocks[:-1].tolist():
+        variances.append(0.02 + variances[-1] * (0.88 + 0.1 * shock**2))
+    sigma = np.sqrt(variances[100:])
+    return sigma, sigma * shocks[100:]
+
+
+def garch_risk(rng: Generator, rival: str = "noisy", worse: float = 1, level: float = 0.025) -> Drawn:
+    """Two forecasts with lasting errors; or a rival against the true value at risk."""
+    sigma, returns = _garch(rng, 750)
+    sigma, y = sigma[250:], returns[250:]
+    true = sigma * stdtrit(5, level) * 0.6**0.5
+    if rival == "noisy":
+        pair = [true * np.exp(size * ar1(rng, 0.9, 500)) for size in (0.15 * worse, 0.15)]
+    elif rival == "cautious":
+        pair = [1.5 * true, true]
+    else:  # historical simulation over 250 days, made anew every fifth day
+        windows = returns[np.arange(0, 500, 5)[:, None] + np.arange(250)]
+        pair = [np.quantile(windows, level, axis=1).repeat(5), true]
+    return Drawn(*pair, y, fd.Quantile(level), None, lambda rng: sigma * _student(rng, 500))
+
+
+def garch_variance(rng: Generator, worse: float = 1) -> Drawn:
+    """Forecasts of a GARCH's variance, against a noisy measure of it."""
+    variance = _garch(rng, 500)[0] ** 2
+    pair = (variance * np.exp(x * ar1(rng, 0.5, 500) - x**2 / 2) for x in (0.25 * worse, 0.25))
+
+    def measured(rng: Generator) -> np.ndarray:
+        return variance * rng.lognormal(-0.18, 0.6, 500)
+
+    return Drawn(*pair, measured(rng), fd.Mean(), None, measured)
+
+
+def common_factor(rng: Generator, worse: float = 1) -> Drawn:
+    """Fifteen series of lognormal size on 40 dates. Shocks and errors each share a factor."""
+    sizes = rng.lognormal(0, 1.2, 15)
+    parts = ((0.1 * worse, 0.5), (0.1, 0.5), (0.1, 0))
+    noise = (x * (0.6 * ar1(rng, phi, 40, 1) + 0.8 * ar1(rng, phi, 40, 15)) for x, phi in parts)
+    return Drawn(*((sizes * (1 + x)).ravel() for x in noise), fd.Mean(), np.arange(600) // 15)
+
+
+def few_rows(rng: Generator, n: int, phi: float = 0, worse: float = 1) -> Drawn:
+    """The signal, the shocks and both models' errors are AR(1)."""
+    signal, *noise = ar1(rng, phi, n, 4).T
+    return Drawn(*(2 * signal + size * x for size, x in zip((worse, 1, 1), noise, strict=True)))
+
+
+def drifting_models(rng: Generator, count: int = 5) -> dict[str, np.ndarray]:
+    """Beside its daily noise, each model has a small bias that drifts."""
+    signal, biases = rng.normal(0, 2, 365), 0.4 * ar1(rng, 0.97, 365, count).T
+    models = {f"m{i}": rng.normal(signal + bias, 0.5) for i, bias in enumerate(biases)}
+    return models | {"y": rng.normal(signal)}
+
+
+def capped(rng: Generator) -> Drawn:
+    """`a` is a little better in the bulk, but never forecasts above 1.2."""
+    signal = rng.normal(size=500)
+    a, b, y = (rng.normal(signal, x) for x in (0.25, 0.3, 0.5))
+    return Drawn(a.clip(max=1.2), b, y)
+
+
+def climatology(rng: Generator, n: int = 30, level: float = 0.05, factor: float = 1.1) -> Drawn:
+    """The true constant quantile, against one that is passed `factor` times as often."""
+    a, b = (np.full(n, ndtri(x)) for x in (level, factor * level))
+    return Drawn(a, b, rng.normal(size=n), fd.Quantile(level))
+
+
+def base_rate(rng: Generator, n: int = 100) -> Drawn:
+    return Drawn(np.full(n, 0.02), np.full(n, 0.018), rng.binomial(1, 0.02, n).astype(float))
+
+
+def overridden(rng: Generator) -> Drawn:
+    """`b` is `a`, but for 30 of 500 rows."""
+    found = climatology(rng, 500, factor=1.5)
+    found.b[rng.choice(500, 470, replace=False)] = found.a[0]
+    return found
+
+
 def ten_models(rng: Generator, phi: float, n: int = 250) -> dict[str, np.ndarray]:
     signal = rng.normal(size=n)
     models = {f"m{i}": signal + error for i, error in enumerate(ar1(rng, phi, n, 10).T)}
@@ -184,8 +283,21 @@ NULLS: dict[str, Design] = {
     "weekly": weekly,
     "spells": spells,
     "long_spells": partial(spells, n=1000, stay=0.97),
+    "retail_q90": stock,
+    "retail_mean": partial(stock, level=None),
+    "garch_var": garch_risk,
+    "volatility": garch_variance,
+    "factor_panel": common_factor,
+    "short_20": partial(few_rows, n=20),
+    "short_30_ar": partial(few_rows, n=30, phi=0.7),
+    "short_60_ar": partial(few_rows, n=60, phi=0.7),
+    "drifting": lambda rng: Drawn(*drifting_models(rng, 2).values()),
+    "climate_5": climatology,
+    "climate_1": partial(climatology, n=170, level=0.01, factor=1.02),
+    "base_rate": base_rate,
+    "overrides": overridden,
 }
-NULLS |= {
+OTHER_TARGETS: dict[str, Design] = {
     f"{design.__name__}_{kind}": partial(design, factor=factor)
     for design in (shortfall, huber, classes, ensembles, levels)
     for kind, factor in (("close", 0.98), ("exchangeable", None))
@@ -198,5 +310,27 @@ ALTERNATIVES: dict[str, Design] = {
     "power_skewed_means": reverse(partial(variances, factor=1.4)),
     "power_persistent": partial(lasting, mean=-0.32),
     "power_constant": constant,
+    "power_retail_q90": partial(stock, worse=1.6),
+    "power_retail_mean": partial(stock, worse=1.6, level=None),
+    "power_garch_var": partial(garch_risk, worse=2.2),
+    "power_garch_history": partial(garch_risk, rival="history"),
+    "power_volatility": partial(garch_variance, worse=1.5),
+    "power_factor_panel": partial(common_factor, worse=1.4),
+    "power_short_20": partial(few_rows, n=20, worse=1.9),
+    "power_short_30_ar": partial(few_rows, n=30, phi=0.7, worse=2),
+    "power_tail_only": capped,
+    "power_climate": reverse(partial(climatology, n=100, factor=0.2)),
+    "power_cautious_var": partial(garch_risk, rival="cautious", level=0.01),
 }
-MANY = {"ten_independent": partial(ten_models, phi=0), "ten_ar1": partial(ten_models, phi=0.6)}
+MANY = {
+    "ten_independent": partial(ten_models, phi=0),
+    "ten_ar1": partial(ten_models, phi=0.6),
+    "five_drifting": drifting_models,
+}
+# True nulls whose error rate depends on the sample's size, with the sizes that are tried.
+BY_SIZE = {
+    "climate_5": (climatology, range(20, 101, 10)),
+    "climate_1": (partial(climatology, level=0.01, factor=1.02), range(100, 501, 50)),
+    "base_rate": (base_rate, range(50, 251, 25)),
+    "skewed_means": (variances, (15, 20, 30)),
+}

@@ -1,18 +1,22 @@
-"""The manual's error rates of `monitor`, `periods`, the backtest and the advice to recalibrate.
+"""The manual's error rates of `monitor`, `periods`, the backtest, and the calibration's checks.
 
 python validation/watching.py [--replications 250] [PART ...]
 """
 
 import argparse
+import itertools
 import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from rate_designs import NULLS, Drawn, lasting, ten_models, two_sources, value_at_risk
+from rate_designs import NULLS, Drawn, ar1, lasting, ten_models, two_sources, value_at_risk
+from rates import comparisons
+from scipy.special import expit, ndtr, ndtri
 
 import fdtest_jax as fd
+from fdtest_jax.analysis import reliability, scored_rows
 
 LOOKS, PLANNED, DRAWS, LEVEL = np.arange(50, 2001, 50), 500, 2047, 0.05
 Rates = Iterator[tuple[str, float]]
@@ -126,24 +130,61 @@ def calibrated(count: int, rng: np.random.Generator) -> Rates:
     def is_told(result: fd.Comparison) -> bool:
         return bool(result.decompose().eval("model == 'a' and recalibrated_loss < loss").any())
 
-    def fails(result: fd.Comparison) -> bool:
-        return bool(
-            result.leaderboard().eval(f"model == 'a' and calibration_pvalue <= {LEVEL}").any()
-        )
-
     for name in ("rare_events", "skewed_means", "quantile_5", "expectile"):
         yield (
             f"{name}: told to recalibrate",
             share(count, lambda name=name: NULLS[name](rng), is_told),
         )
-    yield "quantile_5: fails the backtest", share(count, lambda: value_at_risk(rng), fails)
-    yield (
-        "quantile_panel: fails the backtest",
-        share(count, lambda: NULLS["quantile_panel"](rng), fails),
-    )
 
 
-PARTS = {x.__name__: x for x in (monitor, five_models, power, periods, calibrated)}
+def _overlapping(rng: np.random.Generator, n: int, level: float, horizon: int) -> Drawn:
+    """The true value at risk of sums over `horizon` days, against a wider one."""
+    y = np.convolve(rng.normal(size=n + horizon - 1), np.ones(horizon), "valid")
+    true = np.full(n, ndtri(level) * horizon**0.5)
+    return Drawn(true, 1.3 * true, y, fd.Quantile(level))
+
+
+def backtest(count: int, rng: np.random.Generator) -> Rates:
+    """In these designs `a` is right."""
+    designs: dict[str, tuple[Callable[[], Drawn], int | None]] = {
+        "5%, 250 days": (lambda: value_at_risk(rng), None),
+        "1%, 250 days": (lambda: value_at_risk(rng, level=0.01), None),
+        "5%, 2,000 days": (lambda: value_at_risk(rng, 2000), None),
+        "5%, ten series on 40 dates": (lambda: NULLS["quantile_panel"](rng), None),
+        "1%, ten days ahead, 1,000 days": (lambda: _overlapping(rng, 1000, 0.01, 10), 10),
+        "5%, ten days ahead, 250 days": (lambda: _overlapping(rng, 250, 0.05, 10), 10),
+    }
+    for name, (draw, horizon) in designs.items():
+        found = comparisons([draw() for _ in range(count)], horizon=horizon, method="paper", draws=99)
+        own = pd.concat(x.leaderboard() for x in found).query("model == 'a'")
+        pvalues = own.filter(["calibration_pvalue", "independence_pvalue"])
+        fails = pvalues.min(axis=1) * pvalues.count(axis=1) <= LEVEL
+        yield f"{name}: fails the backtest", float(fails.mean())
+        yield f"{name}: is red", float((own.zone == "red").mean())
+
+
+def _calibrated_sample(rng: np.random.Generator, kind: str, are_events: bool) -> Drawn:
+    """`a` is right, and `b` shrinks it. Signals and shocks last, or are shared by a date's rows."""
+    time, phi = np.arange(600) // (15 if kind == "panel" else 1), 0.8 * (kind == "persistent")
+    signal, shock = (ar1(rng, phi, 600) for _ in range(2))
+    if kind == "panel":
+        signal, shock = ((x + rng.normal(size=40)[time]) / 2**0.5 for x in (signal, shock))
+    if are_events:
+        return Drawn(expit(signal), expit(0.7 * signal), 1.0 * (ndtr(shock) < expit(signal)), time=time)
+    return Drawn(signal, 0.7 * signal, signal + shock, time=time)
+
+
+def band(count: int, rng: np.random.Generator) -> Rates:
+    """The share of a right forecast's reliability curve that lies within its 95% band."""
+    for kind, are_events in itertools.product(("independent", "panel", "persistent"), (False, True)):
+        (found,) = comparisons([_calibrated_sample(rng, kind, are_events) for _ in range(count)], count)
+        batches = ((x.spec, found._as_tested(x)) for x in found._results)
+        curves = (reliability(scored_rows(batch, "a"), spec) for spec, batch in batches)
+        inside = [np.mean((x.low <= x.recalibrated) & (x.recalibrated <= x.high)) for x in curves]
+        yield f"{kind} {'events' if are_events else 'means'}: within the band", float(np.mean(inside))
+
+
+PARTS = {x.__name__: x for x in (monitor, five_models, power, periods, calibrated, backtest, band)}
 
 
 def main() -> None:

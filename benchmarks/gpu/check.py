@@ -24,7 +24,7 @@ from hlo import Program
 import fdtest_jax as fd
 from fdtest_jax import _compiling
 from fdtest_jax._compiling import bytes_needed
-from fdtest_jax.engine import programs
+from fdtest_jax.engine import executables
 from fdtest_jax.studies.run import batches, plan, sizing
 from fdtest_jax.studies.run.hosts import Hosts
 from fdtest_jax.studies.spec.config import checked_config, read_config
@@ -58,11 +58,11 @@ def _for_card(card: Card, fn: Any, *arguments: Any, **keywords: Any) -> Any:
     return fn.lower(*jax.tree.map(shape_of, arguments), **keywords).compile()
 
 
-class _Recorded(programs.Program):
+class _Recorded(executables.Executable):
     """A program for the card, which is compiled and not run. It gives ones for its results."""
 
     def __call__(self, leaves: list[np.ndarray]) -> Any:
-        return jax.tree.map(lambda x: np.ones(x.shape, x.dtype), self.executable().out_info)
+        return jax.tree.map(lambda x: np.ones(x.shape, x.dtype), self.compiled().out_info)
 
 
 def _programs_of(card: Card, name: str, call: Callable[[], Any]) -> Iterator[Compiled]:
@@ -70,19 +70,19 @@ def _programs_of(card: Card, name: str, call: Callable[[], Any]) -> Iterator[Com
     made: dict[Any, _Recorded] = {}
 
     def program(*key: Any) -> _Recorded:
-        return made.setdefault(key[:4], _Recorded(*key[:4], card.device(), True))
+        return made.setdefault(key[:5], _Recorded(*key[:5], card.device(), True))
 
     with (
-        mock.patch.object(programs, "_program", program),
-        mock.patch.object(programs, "memory_of", return_value=card.limit),
+        mock.patch.object(executables, "_executable", program),
+        mock.patch.object(executables, "memory_of", return_value=card.limit),
         mock.patch("fdtest_jax.analysis.pair_tests.verify", side_effect=InterruptedError),
         mock.patch("fdtest_jax._threads.usable_cores", return_value=1),
         contextlib.suppress(InterruptedError),  # a map's first batch shows all of its programs
     ):
         call()
-    allowed = int(programs.SHARE * card.limit)
+    allowed = int(executables.SHARE * card.limit)
     for x in made.values():
-        yield Compiled(f"{name}: `{x.name}`", x.executable(), allowed, x.at_once, x.lanes)
+        yield Compiled(f"{name}: `{x.name}`", x.compiled(), allowed, x.at_once, x.lanes)
 
 
 def front(card: Card) -> Iterator[Compiled]:
@@ -152,7 +152,7 @@ def report(found: Compiled, card: str) -> bool:
 
 
 @mock.patch.object(_compiling, "_is_accelerator", lambda device: True)  # to take the forks of a GPU
-@mock.patch.object(_compiling, "_options", lambda: None)
+@mock.patch.object(_compiling, "_options", lambda in_haste: None)
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(

@@ -1,59 +1,95 @@
-"""The exceptions of a value at risk."""
+"""The exceptions of a value at risk: whether they are as many as they should be, and come apart.
+
+A backtest allows for the dependence that the layout shows, and for none that the data choose.
+Otherwise a run of exceptions would lengthen the blocks, and so excuse itself.
+"""
 
 import numpy as np
 
-from .._arrays import group_sums, ranks
+from .._arrays import group_sums, ranks, running_max, take
 from ..method import Boundary, TestSpec, clustered_variance
+from ..panel import Panel
 from ..records import Backtest
 from .batch import Batch
 from .losses import student_quantile
 
 _YELLOW, _RED = 0.95, 0.9999  # of the binomial distribution (Basel Committee 1996)
+_ZONES = np.array(["green", "yellow", "red"], object)
 
 
-def _inflation(hits: np.ndarray, is_scored: np.ndarray, batch: Batch) -> np.ndarray:
-    """Return how many rows are worth one independent row, as exceptions come together."""
-    blocks, steps = (ranks(np.nan_to_num(x))[:, None] for x in (batch.panel.blocks, batch.steps))
-    count, times = (group_sums(is_scored, x, hits.shape[-1]).sum(-1) for x in (blocks, steps))
-    n = is_scored.sum(-1)
-    rate, variance = (
-        hits.sum(-1) / n,
-        clustered_variance(1.0 * hits, 1.0 * is_scored, blocks, count),
-    )
-    few_blocks = (student_quantile(0.975, count - 1) / student_quantile(0.975, 1e9)) ** 2
-    shown = np.maximum(1, few_blocks * n * variance / (rate * (1 - rate)))
-    # Where the exceptions can show nothing, the rows of a time point count as one.
-    return np.select([count == n, count == 1, (rate == 0) | (rate == 1)], [1, n, n / times], shown)
+def backtests(batch: Batch, alone: Panel, spec: TestSpec) -> Backtest:
+    """Test each model's tail quantile: (group, model). Other targets get NaN.
 
-
-def backtests(batch: Batch, spec: TestSpec) -> Backtest:
-    """Test a tail quantile exactly, on as many rows as its blocks are worth: (group, model).
-
-    Other targets get NaN.
+    The count is tested exactly, on as many independent rows as the layout's blocks are worth.
     """
-    from scipy.special import bdtr, betainc
+    from scipy.special import betainc
 
-    levels, is_scored = (
-        spec.target.form.levels or (),
-        batch.is_scored & ~np.isnan(batch.panel.blocks)[:, None],
-    )
+    levels = spec.target.form.levels or ()
+    is_scored = batch.is_scored & ~np.isnan(batch.panel.blocks)[:, None]
     if len(levels) != 1 or levels[0] == 0.5:
         nothing = np.full(is_scored.shape[:2], np.nan)
-        return Backtest(nothing, nothing, nothing, np.full(nothing.shape, None))
-    chance, n = min(levels[0], 1 - levels[0]), is_scored.sum(-1)
-    quantiles = batch.panel.forecasts.reshape(*is_scored.shape, -1)[..., 0]
-    excess = np.sign(levels[0] - 0.5) * (batch.panel.observed[:, None] - quantiles)
-    is_hit = is_scored & (excess > 0)
-    hits = is_hit.sum(-1)
+        return Backtest(nothing, nothing, nothing, nothing, np.full(nothing.shape, None))
+    ((target, quantiles, y),) = spec.target.margins(alone.first, alone.observed)
+    chance, side = min(levels[0], 1 - levels[0]), np.sign(levels[0] - 0.5)
+    excess = (side * (y - quantiles)).reshape(is_scored.shape)
+    is_near = target.variation(quantiles, y, alone.is_present, (0, 1)).surprise.reshape(excess.shape)
+    is_hit, n = is_scored & (excess > 0), is_scored.sum(-1)
+    inflation = np.fmax(*(_inflation(x, is_scored, batch) for x in (1.0 * is_hit, is_near)))
+
     # An outcome that equals the quantile speaks for it, on either side.
-    reached = (is_scored & (excess >= 0)).sum(-1)
-    size, least, most = np.array([n, hits, reached]) / _inflation(is_hit, is_scored, batch)
+    hits, reached = is_hit.sum(-1), (is_scored & (excess >= 0)).sum(-1)
+    size, least, most = np.array([n, hits, reached]) / inflation
     too_many = np.where(hits > 0, betainc(least, size - least + 1, chance), 1)
     too_few = np.where(most < size, betainc(size - most, most + 1, 1 - chance), 1)
-    pvalue = np.minimum(1, 2 * np.minimum(too_many, too_few))
-    share = np.where(hits > 0, bdtr(hits, n, chance), 0)
-    zones = np.array(["green", "yellow", "red"], object)[
-        np.searchsorted([_YELLOW, _RED], share, "right")
-    ]
+    # The zone goes by the chance of at most so many exceptions. One more counts as 1/inflation.
+    further = np.minimum(least + 1 / inflation, size)
+    share = np.where(hits < n, 1 - betainc(further, size - further + 1, chance), 1) * (hits > 0)
     boundary = Boundary(batch.times[:, None], spec.monitor)
-    return Backtest(hits, np.round(n * chance, 9), boundary.pvalue(pvalue, 2), zones)
+    return Backtest(
+        hits,
+        np.round(n * chance, 9),
+        boundary.pvalue(np.minimum(1, 2 * np.minimum(too_many, too_few)), 2),
+        boundary.pvalue(_independence_pvalues(is_hit, is_scored, batch, chance)),
+        _ZONES[np.searchsorted([_YELLOW, _RED], np.nan_to_num(share), "right")],
+    )
+
+
+def _inflation(marks: np.ndarray, is_scored: np.ndarray, batch: Batch) -> np.ndarray:
+    """Return how many rows are worth one independent row, by how these marks come together.
+
+    The exceptions alone are too few to show that, so the near ones are asked as well.
+    """
+    blocks, weights = ranks(np.nan_to_num(batch.panel.blocks))[:, None], 1.0 * is_scored
+    count, n = group_sums(is_scored, blocks, marks.shape[-1]).sum(-1), is_scored.sum(-1)
+    rate, variance = np.vecdot(marks, weights) / n, clustered_variance(marks, weights, blocks, count)
+    few_blocks = (student_quantile(0.975, count - 1) / student_quantile(0.975, 1e9)) ** 2
+    shown = np.fmax(1, few_blocks * n * variance / (rate * (1 - rate)))
+    return np.select([count == n, count == 1], [1, n], shown)
+
+
+def _independence_pvalues(
+    is_hit: np.ndarray, is_scored: np.ndarray, batch: Batch, chance: float
+) -> np.ndarray:
+    """Return the exact chance that the exceptions fall into so few runs (Wald and Wolfowitz 1940).
+
+    In a panel, a date counts as an exception if it has more of them than expected. The result is
+    NaN where time points overlap or differ in their number of rows, as they are not alike then.
+    """
+    from scipy.special import gammaln
+
+    steps = ranks(np.nan_to_num(batch.steps))[:, None]
+    rows, hits = (group_sums(1.0 * x, steps, steps.max() + 1) for x in (is_scored, is_hit))
+    is_time, is_marked, places = rows > 0, hits > chance * rows, np.arange(rows.shape[-1])
+    follows_one = take(is_marked, running_max(places * is_time))[..., :-1]
+    n, k = (x.sum(-1, keepdims=True) for x in (is_time, is_marked))
+    runs = k - (is_marked[..., 1:] & follows_one).sum(-1, keepdims=True)
+
+    def log_choices(total: np.ndarray, some: np.ndarray) -> np.ndarray:
+        return gammaln(total + 1) - gammaln(some + 1) - gammaln(total - some + 1)
+
+    fewer = np.arange(1, runs.max() + 1)
+    logs = log_choices(k - 1, fewer - 1) + log_choices(n - k + 1, fewer) - log_choices(n, k)
+    pvalues = np.where(runs < k, np.exp(logs).sum(-1, where=fewer <= runs, keepdims=True), 1)
+    rule, are_alike = batch.rule, (rows == rows.max(-1, keepdims=True)).all(-1, where=is_time)
+    is_one_step = (rule.length == 1) & (rule.noun != "cluster") & (rule.span == "")
+    return np.where(are_alike & is_one_step[:, None], pvalues[..., 0].clip(max=1), np.nan)

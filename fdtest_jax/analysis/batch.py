@@ -91,10 +91,9 @@ class Batch:
         """Where each model's forecast has an outcome: (group, model, row)."""
         return self.has_forecast & self.has_outcome[:, None]
 
-    @cached_property
     def by_model(self) -> Panel:
-        """Each model on its own scored rows, as a panel of groups × models with one model each."""
-        forecasts, observed, weights, _ = self.panel
+        """Return each model on its own scored rows, as a panel of groups × models."""
+        forecasts, observed, weights = self.panel[:3]
         groups, models, rows = self.is_scored.shape
         alone = forecasts.reshape(groups * models, 1, *forecasts.shape[2:])
         weights = np.where(self.is_scored, weights[:, None], 0).reshape(-1, rows)

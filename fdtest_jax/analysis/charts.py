@@ -8,7 +8,6 @@ from ..group_records import GroupResult
 from ..records import CurveChart, DifferenceChart, Evidence, GroupCharts, Pair, Polyline
 from .batch import Batch
 from .curves import CurveDifference, Curves, for_curves, span_of
-from .evidence import evidence_of
 from .pairing import NoTest, shared_rows
 from .periods import gaps_of, times_of
 
@@ -43,7 +42,7 @@ def _leaders(group: GroupResult, batch: Batch, headline: Pair) -> list[str]:
 def difference_chart(group: GroupResult, batch: Batch, pair: Pair) -> DifferenceChart:
     """With the evidence of each rejection between the two."""
     evidence = {
-        worse: evidence_of(shared_rows(batch, [worse, better]), group.spec)
+        worse: group.evidence(worse, better)
         for worse, better in (pair, pair[::-1])
         if group.is_rejected(worse, better) and group.spec.null != "equal"
     }
@@ -78,8 +77,8 @@ def group_charts(group: GroupResult, batch: Batch, most_pairs: int) -> GroupChar
     )
 
 
-def failures(group: GroupResult, batch: Batch) -> dict[str, Evidence]:
+def failures(group: GroupResult) -> dict[str, Evidence]:
     """Where each model's strongest rival beats it."""
     is_decided = group.spec.null == "dominates" and not group.is_doubted
     rivals = {name: group.strongest_rival(name) for name in group.ranked if is_decided}
-    return {k: evidence_of(shared_rows(batch, [k, x]), group.spec) for k, x in rivals.items() if x}
+    return {k: group.evidence(k, x) for k, x in rivals.items() if x}

@@ -72,13 +72,15 @@ def _compare_batch(
     notes = Notes().within(stack.numbers)
     batch, spec = converter.batch_of(stack, notes)
     is_doubted = check_plausibility(batch, spec, notes)
-    batch = with_chosen_blocks(with_layout(batch, spec, notes), spec)
+    batch = with_layout(batch, spec, notes)
+    are_chances = are_probabilities(batch.panel, spec.target)
+    own = own_columns(batch, spec, are_chances)  # whose backtest must not see the chosen blocks
+    batch = with_chosen_blocks(batch, spec)
     note_blocks(batch, spec, notes)
     tests = run_tests(batch, spec, notes, is_grid, advance)
 
-    are_chances = are_probabilities(batch.panel, spec.target)
     by_model, by_group = ranked_columns(batch, spec, tests.nulls, tests.decisive)
-    by_model |= own_columns(batch, spec, are_chances) | {"exclusion": tests.exclusion}
+    by_model |= own | {"exclusion": tests.exclusion}
     note_undefined_losses(batch, spec, np.isnan(by_model["loss"]) & (by_model["place"] >= 0), notes)
     losses = np.fromiter((usual_loss(spec, x) for x in (False, True)), object)
     by_group |= _facts(batch, tests) | {

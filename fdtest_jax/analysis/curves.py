@@ -7,7 +7,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from ..engine import Span, draw, flipped_sums, mean_curves, pointwise_errors
+from ..engine import Span, draw, mean_curves, pointwise_errors
 from ..method import Boundary, Reading, Supremum, TestSpec, in_time_order
 from ..records import CurveChart, DifferenceChart, Evidence, Range
 from ..rows import Rows
@@ -163,12 +163,9 @@ class CurveDifference:
         It is infinite where the signs or the draws are too few to give one.
         """
         spec, panel = replace(self._spec, precision="float64"), self._rows.panel
-        pair = in_time_order(panel, panel.blocks)[0]
-        largest = Reading(
-            Supremum(side=0), "exact" if spec.thetas is None else "points", is_shifted=True
-        )
-        mean_sign = flipped_sums(pair.weights[None] / pair.weights.sum(), pair.blocks, spec)[0][0]
-        drawn = draw(pair, spec, [largest], -mean_sign).drawn[largest]
+        pair = in_time_order(panel, panel.blocks)[0]._replace(widening=np.array([self._rows.widening]))
+        largest = Reading(Supremum(side=0), "exact" if spec.thetas is None else "points", is_centred=True)
+        drawn = draw(pair, spec, [largest], offsets=np.zeros(1)).drawn[largest]
         draws = np.sort(drawn.null[0, : drawn.used[0]]) * drawn.unit / np.sqrt(len(self._rows))
         rank, signs = int(np.ceil((1 - self._level) * (len(draws) + 1) - 1e-9)), self._rows.n_signs
         if rank > len(draws) or pvalue_floor(signs, "equal") > self._level:

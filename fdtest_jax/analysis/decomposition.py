@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._arrays import ranks
 from ..method import TestSpec, clustered_variance
 from ..records import Decomposition, Reliability
 from ..rows import Rows
@@ -95,9 +96,8 @@ def decomposition(own: Rows, spec: TestSpec) -> Decomposition:
     losses = row_losses(every_form.panel, spec)[0]
     loss, best, uncertainty, fair = np.average(losses, 1, own.weights).tolist()
     with np.errstate(all="ignore"):
-        error = (
-            clustered_variance(losses[0] - losses[-1], own.weights, own.blocks, own.n_signs) ** 0.5
-        )
+        variance = clustered_variance(losses[0] - losses[-1], own.weights, own.blocks, own.n_signs)
+        error = np.sqrt(own.widening * variance)
     if (
         fair < loss
         and not loss - fair > student_quantile(1 - spec.significance, own.n_signs - 1) * error
@@ -110,6 +110,7 @@ def reliability(own: Rows, spec: TestSpec) -> Reliability:
     """Of the middle level. The band is of outcomes that are drawn as if the forecast were right.
 
     Events are drawn by its chances, and other outcomes with the errors of similar forecasts.
+    Those draws are independent, so the band is widened by what the test's blocks show.
     """
     _check(spec)
     rng = np.random.default_rng(spec.key.words)
@@ -131,4 +132,20 @@ def reliability(own: Rows, spec: TestSpec) -> Reliability:
     curves = [drawn() for _ in range(99)]
     share = spec.significance / 2
     low, high = np.quantile(curves, [share, 1 - share], axis=0, method="weibull")
+    centre, pulls = np.median(curves, 0), weights * target.identification(x, y)
+    stretch = np.sqrt(own.widening * _design_effect(pulls, own.blocks[order]))
+    low, high = (centre + stretch * (end - centre) for end in (low, high))
+    low, high = (end.clip(0, 1) if are_events else end for end in (low, high))
     return Reliability(points, np.interp(points, *fit), low, high)
+
+
+def _design_effect(pulls: np.ndarray, blocks: np.ndarray) -> float:
+    """Return by what factor blocks raise the variance of a sum over rows with similar forecasts.
+
+    The rows are in the order of their forecasts. An isotonic fit pools about n^(2/3) of them.
+    """
+    n, count = len(pulls), blocks.max() + 1
+    bins = np.arange(n) * round(n ** (1 / 3)) // n
+    centred = pulls - (np.bincount(bins, pulls) / np.bincount(bins))[bins]
+    sums = np.bincount(ranks(bins * count + blocks), centred)
+    return max(1.0, float(sums @ sums / (centred @ centred or 1)))

@@ -170,7 +170,8 @@ def with_given_blocks(batch: Batch, spec: TestSpec, is_paired: np.ndarray) -> Ba
     blocks, steps, rule = _given_blocks(batch, tested, spec.dependence)
     rule = rule._replace(on_average=spec.dependence.chooses_blocks)
     rule = BlockRule(*(np.broadcast_to(x, len(batch)) for x in rule))
-    panel = batch.panel._replace(blocks=blocks)
+    widening = np.ones(len(batch)) if spec.dependence.chooses_blocks else None
+    panel = batch.panel._replace(blocks=blocks, widening=widening)
     return replace(batch, panel=panel, steps=steps, rule=rule, tested=tested & ~np.isnan(blocks))
 
 
@@ -195,14 +196,14 @@ def with_chosen_blocks(batch: Batch, spec: TestSpec) -> Batch:
         batch.rule.is_in_row_order[0],
         has_forecast & panel.is_present[:, None] if has_gaps else None,
     )
-    count, is_short = np.zeros(len(batch), int), np.zeros(len(batch), bool)
-    count[groups], is_short[groups] = choice
-    return with_choice(batch, count, is_short)
+    count, widening = np.zeros(len(batch), int), np.ones(len(batch))
+    count[groups], widening[groups] = choice
+    return with_choice(batch, count, widening)
 
 
-def with_choice(batch: Batch, count: np.ndarray, is_short: np.ndarray) -> Batch:
-    """Give each group this `count` of even blocks, unless it is 0. Untested rows join one nearby."""
-    if not (count.any() or is_short.any()):
+def with_choice(batch: Batch, count: np.ndarray, widening: np.ndarray) -> Batch:
+    """Give each group this `count` of even blocks, unless it is 0. Other rows join one nearby."""
+    if not (count.any() or (widening > 1).any()):
         return batch
     places, times = ranks_among(batch.steps, batch.tested)
     chosen = (
@@ -214,10 +215,10 @@ def with_choice(batch: Batch, count: np.ndarray, is_short: np.ndarray) -> Batch:
         reason=np.where(is_chosen, "", batch.rule.reason),
         chosen=count,
         are_uneven=is_chosen & (spare > 0),
-        is_short=is_short,
+        widening=widening,
     )
     blocks = np.where(is_chosen[:, None], chosen, batch.panel.blocks)
-    return replace(batch, panel=batch.panel._replace(blocks=blocks), rule=rule)
+    return replace(batch, panel=batch.panel._replace(blocks=blocks, widening=widening), rule=rule)
 
 
 def note_blocks(batch: Batch, spec: TestSpec, notes: Notes) -> None:

@@ -27,7 +27,7 @@ def readings_of(hypotheses: Iterable[Hypothesis]) -> tuple[Reading, ...]:
 
 
 def check_draws(pairs: Pairs, tested: Tested, notes: Notes) -> None:
-    ranks = [x.rank for k, x in tested.drawn.items() if k.has_draws and not k.is_shifted]
+    ranks = [x.rank for k, x in tested.drawn.items() if k.has_draws and not k.is_centred]
     for pair in np.flatnonzero(np.isnan(ranks).any(0))[:1]:
         precision = "float64" if tested.is_float64[pair] else "float32"
         raise pairs.sharing.batch.error(

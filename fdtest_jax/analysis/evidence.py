@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from ..engine import mean_curves
+from ..engine import Curve, mean_curves
 from ..method import Custom, Supremum, TestSpec
-from ..records import Evidence
+from ..records import Evidence, Polyline
 from ..rows import Rows
 from .curves import for_curves, span_of
 from .losses import are_probabilities
@@ -19,8 +19,19 @@ _SLIVER = 0.05  # of two ranges, if it parts them
 _WORTH_TWO = 0.8  # of one range's width
 
 
-def evidence_of(pair: Rows, spec: TestSpec) -> Evidence:
-    """Of the first statistic. A supremum counts as a high power."""
+def _weighted(curve: Curve, edges: np.ndarray, weights: np.ndarray) -> Polyline:
+    """Return a curve times weights that are constant from each of the `edges` to the next."""
+    knots = np.union1d(curve.knots, edges.clip(curve.knots[0], curve.knots[-1]))
+    cells = (np.searchsorted(edges, (knots[:-1] + knots[1:]) / 2) - 1).clip(0)
+    thetas, values = curve.polyline(knots)
+    return thetas, values * weights[cells].repeat(2)
+
+
+def evidence_of(pair: Rows, spec: TestSpec, weights: tuple[np.ndarray, np.ndarray] | None) -> Evidence:
+    """Return where the first statistic gathers, under the `weights` that it gave the thresholds.
+
+    A supremum counts as a high power.
+    """
     functional, spec, target = spec.statistics[0], for_curves(spec), spec.target
     power = (
         1
@@ -29,7 +40,9 @@ def evidence_of(pair: Rows, spec: TestSpec) -> Evidence:
         if isinstance(functional, Supremum)
         else min(functional.power, 4)
     )
-    lines = [curve.polyline() for curve in mean_curves(pair, spec, span_of(pair, spec))]
+    curves = mean_curves(pair, spec, span_of(pair, spec))
+    plain = [curve.polyline() for curve in curves]
+    lines = plain if weights is None else list(map(_weighted, curves, *weights))
     unit = max(abs(values).max(initial=0) for _, values in lines) or 1
     sums = [_gathered(thetas, values / unit, power) for thetas, values in lines]
     totals = np.array([x[1:, -1] for x in sums])  # for the first forecast's loss, and against it
@@ -48,7 +61,7 @@ def evidence_of(pair: Rows, spec: TestSpec) -> Evidence:
     if len(ranges) == 2 and ranges[1][0] - ranges[0][1] < _SLIVER * (ranges[1][1] - ranges[0][0]):
         ranges = [(ranges[0][0], ranges[1][1])]
     covered = float(np.mean(sum((low <= values) & (values <= high) for low, high in ranges)))
-    losing = sum(np.trapezoid(values, thetas) > 0 for thetas, values in lines)
+    losing = sum(np.trapezoid(values, thetas) > 0 for thetas, values in plain)
     return Evidence(ranges, float(share * held), covered, parts, int(losing))
 
 

@@ -41,7 +41,7 @@ def best_first(
 
 def own_columns(batch: Batch, spec: TestSpec, are_chances: np.ndarray) -> Columns:
     """Return what each model has on its own rows: (group, model)."""
-    alone, shape, target = batch.by_model, batch.is_scored.shape[:2], spec.target
+    alone, shape, target = batch.by_model(), batch.is_scored.shape[:2], spec.target
     values = calibration_values(alone, target).reshape(*shape, -1)
     nothing, log_loss = np.full(shape, np.nan), np.nan
     if are_chances.any():
@@ -64,7 +64,7 @@ def own_columns(batch: Batch, spec: TestSpec, are_chances: np.ndarray) -> Column
         "calibration": as_column(values),
         **calibration,
         "log_loss": np.where(are_chances[:, None], log_loss, nothing),
-        **backtests(batch, spec)._asdict(),
+        **backtests(batch, alone, spec)._asdict(),
     }
 
 

@@ -92,6 +92,7 @@ def loss_columns(pairs: Pairs) -> dict[str, np.ndarray]:
     columns = np.concatenate([losses, losses[:, :1] - losses[:, 1:]], 1) / unit[..., None]
     means = weighted_mean(columns, weights)
     variances = clustered_variance(columns, weights, pairs.blocks[:, None], count)
+    variances *= pairs.widening[:, None]
     own, other, difference = means[:, :2], means[:, 1::-1], means[:, 2:] * [1, -1]
 
     boundary, error = (
@@ -129,11 +130,12 @@ def _fieller(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the skills s at which a t-test accepts that d + s·L has mean 0 (Fieller 1954).
 
-    So the interval excludes 0 exactly when the Diebold–Mariano test rejects.
+    So the interval excludes 0 exactly when the Diebold–Mariano test rejects. Where L is not clearly
+    above 0, those skills form two rays. A mean loss is not negative, so the estimate's ray counts.
     """
     own, ll, dd = variances[:, :2], variances[:, 1::-1], variances[:, 2:]
     a, b, c = loss**2 - t**2 * ll, d * loss - t**2 * (own - dd - ll) / 2, d**2 - t**2 * dd
-    root, is_clear = np.sqrt(np.maximum(b * b - a * c, 0)), a > 0  # that L lies above 0
-    return np.where(is_clear, (-b - root) / a, -np.inf), np.where(
-        is_clear, np.minimum((-b + root) / a, 1), 1
-    )
+    q = -(b + np.copysign(np.sqrt(np.maximum(b * b - a * c, 0)), b))  # in this form nothing cancels
+    low, high = np.sort([q / a, c / nonzero(q)], 0)
+    cases = [a > 0, (c > 0) & (d > 0), (c > 0) & (d < 0)]
+    return np.select(cases, [low, -np.inf, high], -np.inf), np.select(cases, [high, low, 1], 1).clip(max=1)

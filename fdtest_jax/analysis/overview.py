@@ -48,7 +48,9 @@ def overview(
     margin = -np.inf if spec.margin is None else spec.margin
     standings["is_doubted"] = is_doubted[standings["group"]]
     standings["is_within_margin"] = (standings["regret_bound"] <= margin) & ~standings["is_doubted"]
-    standings["fails_backtest"] = standings["calibration_pvalue"] <= spec.significance
+    pvalues = np.array([standings["calibration_pvalue"], standings["independence_pvalue"]])
+    # Where both of its tests are made, each has half of the level.
+    standings["fails_backtest"] = (pvalues * (~np.isnan(pvalues)).sum(0) <= spec.significance).any(0)
     leaders = np.full(len(is_doubted), None)
     leaders[standings["group"][standings["place"] == 0]] = standings["model"][
         standings["place"] == 0

@@ -13,7 +13,7 @@ from .._arrays import concatenated
 from .._compiling import on_accelerator
 from .._threads import in_threads, thread_count
 from ..engine import Claim, Tested, batch_values, draw, verify, with_largest_pvalue
-from ..method import Boundary, Hypothesis, TestSpec
+from ..method import Boundary, Hypothesis, Reading, TestSpec
 from ..notes import Later, Notes, note
 from .adjustment import comparable, exclusion, holm, stepped_down
 from .batch import Batch
@@ -34,7 +34,7 @@ class BatchTests(NamedTuple):
     masked: int  # the pairs of a grid that have no rows
 
 
-class _Chunk(NamedTuple):
+class _TestedPairs(NamedTuple):
     places: np.ndarray  # of its tested pairs, among all groups × pairs
     columns: Columns  # (pair, hypothesis)
     notes: Notes
@@ -55,7 +55,7 @@ def run_tests(
     def sharing_of(places: np.ndarray) -> Sharing:
         return Sharing.of(batch, places // len(models), models[places % len(models)])
 
-    def of_chunk(places: np.ndarray) -> _Chunk:
+    def of_chunk(places: np.ndarray) -> _TestedPairs:
         sharing, own, columns = sharing_of(places), Notes(), {}
         is_testable = sharing.is_testable(spec.monitor is not None)
         is_masked = is_grid & ~sharing.is_kept.any(1)
@@ -70,7 +70,7 @@ def run_tests(
             if on_accelerator() and places[0] == 0 and batch.numbers[0] == 0 and spec.pairs > 1:
                 verify(_claims(pairs, tested))
         advance(len(places))
-        return _Chunk(places[is_testable], columns, own, int(is_masked.sum()))
+        return _TestedPairs(places[is_testable], columns, own, int(is_masked.sum()))
 
     chunks = list(in_threads(of_chunk, _chunks(batch, spec, count)))
     notes.items.extend(item for x in chunks for item in x.notes.items)
@@ -132,14 +132,19 @@ def _note_untested(sharing: Sharing, notes: Notes) -> None:
     )
 
 
+def all_readings(spec: TestSpec) -> tuple[Reading, ...]:
+    """Return the readings of a pair's tests, of the confidence set and of its regret."""
+    return readings_of(spec.hypotheses + spec.one_sided.hypotheses) + regret_readings(spec)
+
+
 def _test_pairs(pairs: Pairs, among: int, notes: Notes) -> tuple[Columns, Tested]:
     """Return the columns of some pairs' tests, (pair, hypothesis), and their draws."""
     spec, for_regret = pairs.spec, regret_readings(pairs.spec)
     if not for_regret and spec.margin is not None:
         raise ValueError(f"`margin` cannot be checked. {note('regret_needs_bounds')}")
     terms = regret_terms(pairs) if for_regret else None
-    readings = readings_of(spec.hypotheses + spec.one_sided.hypotheses) + for_regret
-    tested = draw(pairs.panel, spec, readings, terms and terms.shifts)
+    readings = all_readings(spec)
+    tested = draw(pairs.panel, spec, readings, terms and terms.offsets)
     columns = {"is_blocked": check_reach(pairs, among, notes), "times": pairs.boundary.times}
     columns = {name: x[:, None] for name, x in columns.items()}
     columns |= columns_of_tests(pairs, spec.hypotheses, tested, notes)

@@ -79,7 +79,7 @@ class Sharing(NamedTuple):
 
     @classmethod
     def of(cls, batch: Batch, groups: np.ndarray, models: np.ndarray) -> "Sharing":
-        _, observed, weights, blocks = batch.panel
+        observed, weights, blocks = batch.panel[1:4]
         is_known = ~np.isnan(observed[groups] + weights[groups] + blocks[groups])
         is_complete = partners(batch, groups, models) & is_known
         return cls(batch, groups, models, is_complete, is_complete & (weights[groups] > 0))
@@ -181,11 +181,12 @@ class Pairs:
         pairs of a group draw the same signs.
         """
         batch, groups, models, _, is_kept = self.sharing
-        forecasts, observed, weights, blocks = batch.ordered.panel
+        forecasts, observed, weights, blocks, widening = batch.ordered.panel
+        widening = None if widening is None else widening[groups]
         weights = weights[groups] * batch.in_order(is_kept, groups)
         weights /= weights.max(1, keepdims=True)
         return Panel(
-            forecasts[groups[:, None], models], observed[groups], weights, blocks[groups]
+            forecasts[groups[:, None], models], observed[groups], weights, blocks[groups], widening
         ).with_stand_ins()
 
     @cached_property
@@ -209,7 +210,14 @@ class Pairs:
     def boundary(self) -> Boundary:
         """The boundary of repeated looks, at the time points that each pair has: (pair,)."""
         steps = self.sharing.batch.ordered.steps[self.sharing.groups]
-        return Boundary(self.panel._replace(blocks=steps).own_blocks()[:, -1] + 1, self.spec.monitor)
+        return Boundary(
+            self.panel._replace(blocks=steps).own_blocks()[:, -1] + 1, self.spec.monitor
+        )
+
+    @property
+    def widening(self) -> np.ndarray:
+        """The factor by which each pair's blocks understate a variance."""
+        return self.sharing.batch.rule.widening[self.sharing.groups]
 
     @property
     def are_chosen(self) -> np.ndarray:
@@ -252,7 +260,7 @@ def scored_rows(batch: Batch, model: str) -> Rows:
 
 def _rows(batch: Batch, models: Sequence[str], is_kept: np.ndarray) -> Rows:
     numbers = np.flatnonzero(is_kept)
-    forecasts, observed, weights, blocks = (x[0] for x in batch.panel)
+    forecasts, observed, weights, blocks = (x[0] for x in batch.panel[:4])
     return Rows(
         tuple(forecasts[batch.models.index(name), numbers] for name in models),
         observed[numbers],
@@ -262,6 +270,7 @@ def _rows(batch: Batch, models: Sequence[str], is_kept: np.ndarray) -> Rows:
         batch.places[0, numbers],
         ranks(np.nan_to_num(blocks[numbers])),
         numbers,
+        batch.rule.widening[0],
         int(ranks(batch.steps[0, numbers]).max()) + 1,
     )
 

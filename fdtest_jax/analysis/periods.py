@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .._arrays import ranks
-from ..engine import flipped_sums, mean_curves
+from ..engine import flipped_sums, mean_curves, signs_of
 from ..method import Boundary, TestSpec, block_length_of
 from ..records import Fluctuation, Heavy, Period, TimeChart
 from ..rows import Rows
@@ -54,8 +54,8 @@ def fluctuation(pair: Rows, spec: TestSpec, window: float = WINDOW) -> Fluctuati
     places, size = np.arange(len(sums)), max(1, round(window * len(sums)))
     starts = np.unique(np.linspace(0, len(sums) - size, _MOST_WINDOWS).round().astype(int))
     terms = sums * ((starts[:, None] <= places) & (places < starts[:, None] + size))
-    (flipped,), signs = flipped_sums(terms[None], places[None], spec)
-    flipped = flipped[:, : signs.used()[0] + 1]
+    signs = signs_of(places[None], spec)
+    flipped = flipped_sums(terms[None], places[None], signs, spec)[0, :, : signs.used[0] + 1]
     largest, totals = np.sort(abs(flipped).max(0)), terms.sum(1)
     chances = 1 - np.searchsorted(largest, abs(totals) * (1 - 1e-9)) / len(largest)
     allowed = int(boundary.level(spec.significance, 2) * len(largest) + 1e-9)

@@ -35,7 +35,7 @@ class _Doubt(NamedTuple):
     values: Mapping[str, Array] = MappingProxyType({})
 
 
-class _Sample(NamedTuple):
+class _ScoredRows(NamedTuple):
     """Some rows of each case. The rows that do not count repeat some that do."""
 
     target: Target
@@ -67,8 +67,8 @@ class _Sample(NamedTuple):
     def all(self, holds: np.ndarray) -> np.ndarray:
         return holds.reshape(len(holds), -1).all(1)
 
-    def take(self, cases: np.ndarray) -> "_Sample":
-        return _Sample(self.target, self.x[cases], self.y[cases], self.counts[cases])
+    def take(self, cases: np.ndarray) -> "_ScoredRows":
+        return _ScoredRows(self.target, self.x[cases], self.y[cases], self.counts[cases])
 
     def losses(self, x: np.ndarray) -> Array:
         return sum(z.target.loss(z.forecast, z.observed) for z in self.target.margins(x, self.y))
@@ -130,16 +130,16 @@ def _check_rows(batch: Batch, target: Target, notes: Notes) -> None:
     )
 
 
-def _sampled(batch: Batch, target: Target) -> _Sample:
-    alone, counts = batch.by_model, batch.by_model.is_present
+def _sampled(batch: Batch, target: Target) -> _ScoredRows:
+    counts = (alone := batch.by_model()).is_present
     if counts.shape[1] > (size := max(_SAMPLED_VALUES // alone.first[0, 0].size, 1000)):
         rows, counts = sampled_rows(counts, size)
         alone = alone.take_rows(rows)
-    return _Sample(target, alone.first, alone.observed, counts)
+    return _ScoredRows(target, alone.first, alone.observed, counts)
 
 
 def _fits_better(
-    sample: _Sample, factor: Array, is_asked: np.ndarray, offset: float = 0
+    sample: _ScoredRows, factor: Array, is_asked: np.ndarray, offset: float = 0
 ) -> np.ndarray:
     """Return where offset + factor · x is clearly better than x, and a decent forecast itself."""
     fits, cases = is_asked.copy(), np.flatnonzero(is_asked)
@@ -157,7 +157,7 @@ def _fits_better(
     return fits
 
 
-def _doubt_of_scale(sample: _Sample) -> _Doubt:
+def _doubt_of_scale(sample: _ScoredRows) -> _Doubt:
     """Find such as metres for millimetres, or a share for a percentage."""
     sizes = abs(sample.x).reshape(*sample.y.shape, -1).mean(2)
     power = np.round(np.log10(sample.mean(abs(sample.y)) / sample.mean(sizes)))
@@ -165,7 +165,9 @@ def _doubt_of_scale(sample: _Sample) -> _Doubt:
     return _Doubt(is_off, "wrong_scale", {"factor": 10.0**power})
 
 
-def _doubts_of_quantiles(sample: _Sample, batch: Batch, is_known: np.ndarray) -> Iterator[_Doubt]:
+def _doubts_of_quantiles(
+    sample: _ScoredRows, batch: Batch, is_known: np.ndarray
+) -> Iterator[_Doubt]:
     yield _doubt_of_scale(sample)
     levels, margins = np.array(sample.target.form.levels), sample.target.margins(sample.x, sample.y)
     # Outcomes that equal a quantile count on whichever side suits its level.
@@ -191,7 +193,7 @@ def _doubts_of_quantiles(sample: _Sample, batch: Batch, is_known: np.ndarray) ->
         yield _doubt_of_gains(sample, batch, float(levels[0]))
 
 
-def _doubt_of_gains(sample: _Sample, batch: Batch, level: float) -> _Doubt:
+def _doubt_of_gains(sample: _ScoredRows, batch: Batch, level: float) -> _Doubt:
     """Gains and losses are so alike in size that only the names can tell."""
     observed = batch.source.schema.columns.get("observed", "")
     words = set(re.findall(r"[a-z&]+", observed.lower()))
@@ -209,7 +211,7 @@ def _doubt_of_gains(sample: _Sample, batch: Batch, level: float) -> _Doubt:
     return _Doubt(is_gain & has_both_signs, "tail_of_gains", values)
 
 
-def _doubts_of_classes(sample: _Sample) -> Iterator[_Doubt]:
+def _doubts_of_classes(sample: _ScoredRows) -> Iterator[_Doubt]:
     target, x, y, counts = sample
     came = target.perfect(y) * counts[..., None]
     means, shares = (mean_of(z.mT, counts[:, None]).mT for z in (x, came))
@@ -220,7 +222,7 @@ def _doubts_of_classes(sample: _Sample) -> Iterator[_Doubt]:
     yield _Doubt(is_an_order & is_decent & sample.is_clear(given - other), "class_order")
 
 
-def _doubts_of_point(sample: _Sample) -> Iterator[_Doubt]:
+def _doubts_of_point(sample: _ScoredRows) -> Iterator[_Doubt]:
     _, x, y, _ = sample
     low, high, errors = y.min(1, keepdims=True), y.max(1, keepdims=True), x - y
     has_two_values = sample.all(low < high) & sample.all((y == low) | (y == high))

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..engine import batch_values
+from ..engine import batch_values, threshold_weights
 from ..group_records import GroupResult
 from ..io import Groups, Matrices, convert_rows, kinds_of, sizes_that_occur, target_for
 from ..keywords import with_target
@@ -19,7 +19,8 @@ from .batch import Batch, group_error
 from .dependence import with_choice, with_chosen_blocks, with_given_blocks
 from .evidence import evidence_of
 from .limits import pair_count
-from .pairing import is_paired, partners, scored_rows, shared_rows
+from .pair_tests import all_readings
+from .pairing import is_paired, lone_pair, partners, scored_rows, shared_rows
 from .periods import heavy_times
 from .plausibility import check_plausibility
 from .scaling import heavy_series, scaled
@@ -98,11 +99,17 @@ class Revisit:
         return self._last[group.number]
 
     def as_tested(self, group: GroupResult) -> Batch:
-        choice = np.array([group.rule.chosen]), np.array([group.rule.is_short])
+        choice = np.array([group.rule.chosen]), np.array([group.rule.widening])
         return with_choice(self.as_given(group), *choice)
 
     def evidence(self, group: GroupResult, pair: Pair) -> Evidence:
-        return evidence_of(shared_rows(self.as_given(group), pair), group.spec)
+        batch, spec, weights = self.as_given(group), group.spec, None
+        models = sorted(pair, key=batch.models.index)
+        reading = spec.hypotheses[len(spec.names) * (models[0] != pair[0])].readings[0]
+        if reading.is_evened:
+            panel, precision = lone_pair(batch, models, spec, Notes()).panel, group.decisive[pair].precision
+            weights = threshold_weights(panel, spec, all_readings(spec), reading, precision)
+        return evidence_of(shared_rows(batch, pair), spec, weights)
 
     def heavy_series(self, group: GroupResult, model: str) -> Heavy | None:
         return heavy_series(scored_rows(self.as_given(group), model), group.spec)

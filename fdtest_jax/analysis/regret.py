@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import group_sums, take
-from ..engine import Drawn, flipped_sums, row_areas
+from ..engine import Drawn, flipped_sums, row_areas, signs_of
 from ..method import FEWEST_BLOCKS, FINE_CELLS, Power, Reading, TestSpec
 from ..notes import Notes
 from .losses import effective_count, fewest_rare, lacks_rare_outcomes, student_quantile
@@ -30,7 +30,7 @@ def regret_readings(spec: TestSpec) -> tuple[Reading, ...]:
         return ()
     grid = spec.grid_for(Power(1))
     fine = max(grid, FINE_CELLS) if isinstance(grid, int) else grid
-    drawn = [Reading(Power(1, side), grid, is_shifted=True) for side in (1, -1)]
+    drawn = [Reading(Power(1, side), grid, is_centred=True) for side in (1, -1)]
     return *drawn, *(Reading(x.functional, fine, has_draws=False) for x in drawn)
 
 
@@ -45,7 +45,7 @@ def _stretch(signs: np.ndarray, level: np.ndarray) -> np.ndarray:
 class RegretTerms(NamedTuple):
     """What regret needs beside the engine's draws. Each field has a first axis over the pairs."""
 
-    shifts: np.ndarray  # (pair, vector), for the engine
+    offsets: np.ndarray  # for the engine
     losses: np.ndarray  # (pair, 2): L of the second and of the first forecast, times √n
     drawn_losses: np.ndarray  # (pair, 2, draw)
     effective_signs: np.ndarray
@@ -57,12 +57,13 @@ def regret_terms(pairs: Pairs) -> RegretTerms:
     count = effective_count(group_sums(panel.weights, pairs.blocks, pairs.n_signs.max()))
     level = np.maximum(pairs.boundary.level(spec.significance), 1e-12)
     areas = [panel.factors() * row_areas(x, panel, spec) for x in (panel.second, panel.first)]
-    terms = np.stack([panel.weights / panel.weights.sum(1, keepdims=True), *areas], 1)
-    sums, signs = flipped_sums(terms, panel.blocks, spec)
-    # m + stretch · (m* − mean sign · m) is stretch · (m* + shift · m), and so for L.
-    shifts, losses = 1 / _stretch(count, level)[:, None] - sums[:, 0], terms[:, 1:].sum(2)
-    drawn = signs.of_draws(sums[:, 1:] + losses[..., None] * shifts[:, None])
-    return RegretTerms(shifts, losses, drawn, count, level)
+    terms, signs = np.stack(areas, 1), signs_of(panel.blocks, spec)
+    losses, shares = terms.sum(2, keepdims=True), panel.weights / panel.weights.sum(1, keepdims=True)
+    centred = (terms - losses * shares[:, None]) * np.sqrt(pairs.widening)[:, None, None]
+    # Dividing both m and L by the stretch leaves their ratio, and gives their values an offset.
+    offsets = 1 / _stretch(count, level)
+    drawn = signs.of_draws(flipped_sums(centred, panel.blocks, signs, spec))
+    return RegretTerms(offsets, losses[..., 0], drawn + offsets[:, None, None] * losses, count, level)
 
 
 def _share(excess: np.ndarray, loss: np.ndarray) -> np.ndarray:

@@ -144,7 +144,7 @@ def regret(
     With m(θ) the expected score difference and L the area under the Murphy curve of `second`,
     regret = ∫ max(m, 0) dθ / L. It is the worst case of all scores that weigh each threshold
     between 0 and 1, and is 0 exactly when `first` dominates. `bound` holds with confidence
-    1 − `significance`.
+    1 − `significance`, for the period that was sampled: it cannot know of a crisis that the sample lacks.
 
     Args:
         first, second, observed, target: As in `dominance_test`.
@@ -165,7 +165,7 @@ def regret(
         if not (readings := regret_readings(pair.spec)):
             raise ValueError(str(note("regret_needs_bounds")))
         terms = regret_terms(pair)
-        drawn = draw(pair.panel, pair.spec, readings, terms.shifts).drawn
+        drawn = draw(pair.panel, pair.spec, readings, terms.offsets).drawn
         estimates, bounds_of_both = regrets(pair, terms, drawn, notes)
     warn((remarks := notes.in_words()).warnings)
     return Regret(

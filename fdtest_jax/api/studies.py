@@ -50,7 +50,7 @@ def sweep(
     out: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
     distributed: bool = False,
-    method: str | Sequence[str] = "paper",
+    method: str | Sequence[str] | None = None,
     cases: Mapping[str, Mapping[str, object]] | None = None,
 ) -> Study:
     """Estimate rejection rates on simulated samples, over a grid of parameter values.
@@ -78,11 +78,12 @@ def sweep(
             more values or tests computes only what is missing.
         progress: Whether to show a bar; by default in a terminal or a notebook.
         distributed: Share the work among the processes of `jax.distributed`.
-        method: "refined" is the default test of `dominance_test`, and is named like `T1_refined`.
+        method: By default the test of `compare`, named like `T1`. Otherwise "paper", named like
+            `T1`; "refined", which is that default, named like `T1_refined`; or a list of both.
         cases: Several designs in one study. Each name has its own `design`, `target`, `n`,
             `parameters`, `horizon` or `block`. They form the axis `case`.
         n, replications: The size of a sample, and the number of samples.
-        statistic, significance: One, or a list, as `method` may be.
+        statistic, significance: One, or a list.
         precision: "float32" or "float64".
         target, null, draws, key, grid, bounds, horizon, block,
         threshold_weight: As in `dominance_test`.

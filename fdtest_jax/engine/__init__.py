@@ -1,13 +1,14 @@
 """The randomization test for a batch of pairs. Start at `randomization.py`.
 
-`host.py` calls it with NumPy arrays, and `pure.py` within a JAX trace. It is the same code for both.
+`host.py` calls it with NumPy arrays, and `pure.py` within a JAX trace. Both run the same code.
 """
 
 from .areas import row_areas, row_totals
-from .curves import Span, mean_curves, pointwise_errors
-from .flips import PAGE
-from .host import Tested, as_floats_of, draw, flipped_sums
-from .programs import batch_values, run
+from .curves import Curve, Span, mean_curves, pointwise_errors
+from .executables import run
+from .flips import PAGE, flipped_sums
+from .host import Tested, as_floats_of, draw, signs_of, threshold_weights
+from .programs import batch_values
 from .pure import (
     TracedSample,
     convert_in_trace,

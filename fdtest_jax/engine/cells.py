@@ -9,10 +9,9 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import lax
 
-from .._arrays import Array, PyTree, constant, namespace, padded
+from .._arrays import Array, PyTree, constant, namespace, padded, product
 from ..method import (
     Grid,
     Reading,
@@ -20,17 +19,19 @@ from ..method import (
     Signs,
     TestSpec,
     contact_set,
+    even_weights,
     fresh_variation,
     grid_of,
-    skew_weight,
+    varying_side,
+    widened_variance,
 )
 from ..panel import Panel
 from ..targets import Target
-from .flips import Paging, Term, each_page
-from .programs import Tiling, at, each, sizes, stretch_of
+from .flips import Centring, Paging, Term, each_page
+from .programs import Tiling, at, each, in_turn, sizes, stretch_of
 from .terms import PairRows, Tile, filled_up, rows_of
 
-Weighting = tuple[int, float]
+Weighting = tuple[int, bool]
 
 
 class Moments(NamedTuple):
@@ -40,7 +41,16 @@ class Moments(NamedTuple):
     magnitude: Array  # Σ |d_k|, which rounding errors are in proportion to
     drifts: dict[int, Array]
     row_squares: dict[int, Array]
-    block_powers: dict[tuple[int, int], Array]  # of the blocks' sums, by side and power
+    block_squares: dict[int, Array]  # of the blocks' sums
+    gaps: dict[int, tuple[Array, Array, Array]]  # for `method.even_weights`
+
+
+class Wanted(NamedTuple):
+    """Which moments the readings need, beside D."""
+
+    drifts: tuple[int, ...]  # the sides
+    variances: bool
+    gaps: bool
 
 
 class Readout(NamedTuple):
@@ -64,7 +74,8 @@ class CellProcess:
         are_shared: bool,
     ) -> None:
         self._spec, self.grid = spec, grid_of(pairs, spec, kind)
-        sides, fresh, self.rho = sorted({x.fresh for x in readings} - {0}), {}, None
+        drifting = tuple(sorted({x.fresh for x in readings} - {0}))
+        sides, fresh, self.rho = sorted({varying_side(spec.target, x) for x in drifting}), {}, None
         if sides:
             fresh, self.rho = fresh_variation(jax.tree.map(constant, pairs), spec, are_shared)
         self.fresh = {side: fresh[side] for side in sides}
@@ -72,44 +83,42 @@ class CellProcess:
         self._tiling, self._tiles = Tiling.of(pairs.observed, sizes().tile)
         self._rows = filled_up(rows, self._tiling.rows)
         self._static = {"at_points": kind == "points", "tiling": self._tiling}
-        powers = [(side, 2) for side in (0, *sides) if any(x.contact for x in readings)]
-        powers += [(0, 3)] * any(x.skew_power for x in readings)
+        wanted = Wanted(drifting, any(x.contact for x in readings), any(x.is_evened for x in readings))
         items = self._part, self._rows, self.grid
-        self._moments: Moments = each(
-            moments_kernel, spec, items, self._tiles, powers=tuple(powers), **self._static
-        )
+        self._moments: Moments = each(moments_kernel, spec, items, self._tiles, wanted=wanted, **self._static)
         self.magnitude = _flat(self._moments.magnitude)
-        self.weights = self._cell_weights(readings)
+        self.weights = {x.weighting: self._weights(pairs, *x.weighting) for x in readings}
 
-    def _cell_weights(self, readings: Sequence[Reading]) -> dict[Weighting, Array]:
-        """Return the weights for each `weighting` of the readings, and for its contact set alone."""
-        widths, (path, _, _, row_squares, powers) = jax.tree.map(
-            constant, (self.grid.widths, self._moments)
-        )
-        xp = namespace(widths)
-        weights = {(0, 0.0): xp.ones_like(widths)}
-        for x in sorted(readings, key=lambda x: -abs(x.fresh)):
-            if (x.contact, 0) not in weights:
-                variance = powers[0, 2]
-                if x.fresh:  # the larger of the variances of the signs and of the mixture
-                    fresh = (1 - self.rho) * row_squares[x.fresh] + self.rho * powers[x.fresh, 2]
-                    variance = xp.maximum(variance, (variance + fresh) / 2)
-                weights[x.contact, 0] = contact_set(x.contact * path, variance, widths).astype(
-                    path.dtype
-                )
-            if x.skew_power:
-                skew = skew_weight(x.contact * powers[0, 3], powers[0, 2])
-                weights[x.weighting] = weights[x.contact, 0] * skew**x.skew_power
-        return weights
+    def evenness(self, side: int) -> Array:
+        """Return the weights that even out the cells, for the null of one side."""
+        own = self._moments.gaps[varying_side(self._spec.target, side)]
+        reach, sized_reach, squares, widths = map(constant, (*own, self.grid.widths))
+        return even_weights(reach, sized_reach, squares**0.5 * widths)
 
-    def observed(self, contact: int = 0) -> SamplePath:
-        """Return D(θ), with the widths of a contact set."""
-        widths = self.grid.widths * self.weights[contact, 0]
+    def _weights(self, pairs: Panel, side: int, is_evened: bool) -> Array:
+        """Return each cell's weight, which is 0 outside the contact set of a side's null."""
+        widths, moments = jax.tree.map(constant, (self.grid.widths, self._moments))
+        xp, own = namespace(widths), varying_side(self._spec.target, side)
+        if not side:
+            return xp.ones_like(widths)
+        variance = moments.block_squares[0]
+        if pairs.widening is not None:
+            counts = (pairs.blocks[:, -1:, None] + 1).astype(variance.dtype)
+            variance = widened_variance(variance, moments.total, pairs.widening[:, None, None], counts)
+        if own in self.fresh:  # the larger of the variances of F and of G
+            fresh = (1 - self.rho) * moments.row_squares[own] + self.rho * moments.block_squares[own]
+            variance = xp.maximum(variance, fresh)
+        is_kept = contact_set(side * moments.total, variance, widths).astype(widths.dtype)
+        return is_kept * self.evenness(side) if is_evened else is_kept
+
+    def observed(self, weighting: Weighting | None = None) -> SamplePath:
+        """Return D(θ), with the widths of a reading's `weighting`."""
+        widths = self.grid.widths * (self.weights[weighting] if weighting else 1)
         total, thetas = _flat(self._moments.total), _flat(self.grid.thetas)
         return SamplePath(total, None, _flat(widths), thetas, widths.shape[1])
 
     def draw(
-        self, signs: Signs, readings: Sequence[Reading], scale: Array, shifts: Array, vectors: int
+        self, signs: Signs, readings: Sequence[Reading], scale: Array, centring: Centring, vectors: int
     ) -> Array:
         """Return each reading's statistic under each sign vector: (pair, reading, vector)."""
         xp, (_, parts, columns) = namespace(self.magnitude), self.grid.widths.shape
@@ -127,7 +136,7 @@ class CellProcess:
             positions = self._part.position + xp.zeros_like(self.rho)
             fresh_codes = signs.fresh_codes(constant(positions[0]))
             shares = xp.sqrt(xp.concatenate([1 - self.rho, self.rho], -1))
-        shifts = None if shifts is None else padded(shifts, paging.vectors)
+        centring = centring.up_to(paging.vectors)
         items = (
             self._part,
             self._rows,
@@ -136,7 +145,7 @@ class CellProcess:
             signs.block_codes(),
             shares,
             scale,
-            shifts,
+            centring,
         )
         static = self._static | {"readings": tuple(readings), "paging": paging, "width": width}
         items = jax.tree.map(constant, items)
@@ -153,7 +162,7 @@ def moments_kernel(
     tiles: Array,
     at_points: bool,
     tiling: Tiling,
-    powers: tuple[tuple[int, int], ...],
+    wanted: Wanted,
 ) -> Moments:
     """Sum the rows of one pair. Variances come from here, so that they do not depend on the key."""
 
@@ -174,27 +183,36 @@ def moments_kernel(
                 joined = {k: _joined(x, unfinished[k], goes_on, last) for k, x in sums.items()}
                 finished, unfinished = ({k: x[i] for k, x in joined.items()} for i in (0, 1))
             new = Moments(
-                sums[0].sum(0),  # of the very sums that take the signs, so that ties stay ties
-                abs(d).sum(0),
-                {side: tile.drift(side).sum(0) for side in moments.drifts},
-                {side: (terms[side] ** 2).sum(0) for side in moments.row_squares},
-                {(side, power): (finished[side] ** power).sum(0) for side, power in powers},
+                _sums(sums[0]),  # of the very sums that take the signs, so that ties stay ties
+                _sums(abs(d)),
+                {side: _sums(tile.drift(side)) for side in moments.drifts},
+                {side: _sums(terms[side] ** 2) for side in moments.row_squares},
+                {side: _sums(finished[side] ** 2) for side in moments.block_squares},
+                {side: _gap_sums(tile.gaps(), tile.rows.fresh[side].scale, grid.widths) for side in moments.gaps},
             )
             return jax.tree.map(jnp.add, moments, new), unfinished, last_block
 
         zero = jnp.zeros_like(grid.widths)
         by_side = dict.fromkeys(rows.fresh, zero)
-        empty = Moments(
-            zero, zero, by_side if part.degree else {}, by_side, dict.fromkeys(powers, zero)
-        )
-        start = empty, by_side | {0: zero}, jnp.int32(0)
-        moments, unfinished, _ = lax.fori_loop(0, tiles, add_tile, start)
-        ended = {
-            (k, power): x + unfinished[k] ** power for (k, power), x in moments.block_powers.items()
-        }
-        return moments._replace(block_powers=ended)
+        every = by_side | {0: zero}
+        squares = (by_side, every) if wanted.variances else ({}, {})
+        gaps = dict.fromkeys(rows.fresh if wanted.gaps else (), (zero, zero, zero))
+        empty = Moments(zero, zero, dict.fromkeys(wanted.drifts, zero), *squares, gaps)
+        moments, unfinished, _ = lax.fori_loop(0, tiles, add_tile, (empty, every, jnp.int32(0)))
+        return moments._replace(block_squares={k: x + unfinished[k] ** 2 for k, x in moments.block_squares.items()})
 
-    return lax.map(of_part, jnp.arange(len(pair[2].widths)))
+    return in_turn(of_part, len(pair[2].widths))
+
+
+def _sums(terms: Array) -> Array:
+    """Sum each column. As a product, that is one kernel to compile where a sum would be two."""
+    return product(jnp.ones(len(terms), terms.dtype), terms)
+
+
+def _gap_sums(gaps: Array, scales: Array, widths: Array) -> tuple[Array, Array, Array]:
+    """Sum the gaps plainly, by the size of their rows, and in squares on their rows' scale."""
+    row_sizes = scales * product(gaps, widths)
+    return _sums(gaps), product(row_sizes, gaps), product(scales**2, gaps**2)
 
 
 def _joined(sums: Array, unfinished: Array, goes_on: Array, last: Array) -> tuple[Array, Array]:
@@ -204,7 +222,7 @@ def _joined(sums: Array, unfinished: Array, goes_on: Array, last: Array) -> tupl
     """
     places = jnp.arange(len(sums))[:, None]
     sums += jnp.where((places == 0) & goes_on, unfinished, 0)
-    return jnp.where(places == last, jnp.where(goes_on, 0, unfinished), sums), sums[last]
+    return jnp.where(places == last, jnp.where(goes_on, 0, unfinished), sums), at(sums, last)
 
 
 def draws_kernel(
@@ -221,7 +239,7 @@ def draws_kernel(
 
     All parts and columns take the same signs, which keeps their correlation.
     """
-    target, all_rows, whole_grid, whole_readout, block_codes, all_shares, scale, shifts = pair
+    target, all_rows, whole_grid, whole_readout, block_codes, all_shares, scale, centring = pair
     parts, columns = whole_grid.widths.shape
     slices = -(-columns // width)
     sliced = jax.tree.map(
@@ -248,8 +266,8 @@ def draws_kernel(
 
         def read(start: Array, sums: list[Array]) -> list[Array]:
             by_side = dict(zip((0, *rows.fresh), sums, strict=True))
-            own_shifts = stretch_of(shifts, start, paging.page)
-            return [_read(x, by_side, readout, scale, own_shifts) for x in readings]
+            own = centring._replace(shifts=stretch_of(centring.shifts, start, paging.page))
+            return [_read(x, by_side[varying_side(part, x.fresh)], readout, scale, own) for x in readings]
 
         return each_page(read, terms_of, table, tiles, tiling, paging)
 
@@ -261,24 +279,19 @@ def draws_kernel(
         return reading.functional(SamplePath(_flat(paths), None, widths, thetas, parts))
 
     def of_table(table: Array) -> Array:
-        by_slice = lax.map(lambda number: of_slice(table, number), jnp.arange(parts * slices))
+        by_slice = in_turn(lambda number: of_slice(table, number), parts * slices)
         return jnp.stack(list(map(merged, readings, by_slice)))
 
-    by_table = lax.map(of_table, jnp.arange(paging.tables, dtype="int32"))
+    by_table = in_turn(of_table, paging.tables)
     return _flat(by_table.swapaxes(0, 1))
 
 
-def _read(
-    reading: Reading, sums: dict[int, Array], readout: Readout, scale: Array, shifts: Array
-) -> Array:
+def _read(reading: Reading, paths: Array, readout: Readout, scale: Array, centring: Centring) -> Array:
     """Reduce a page of paths. A user's own statistic needs all columns, and so gets the paths."""
-    paths = sums[0]
     if reading.fresh:
-        paths = (paths + sums[reading.fresh]) * np.sqrt(0.5).item() + readout.drifts.get(
-            reading.fresh, 0
-        )
-    if reading.is_shifted:
-        paths = paths + shifts[:, None] * readout.total
+        paths = paths + readout.drifts[reading.fresh]
+    elif reading.is_centred in centring.shifts:
+        paths = centring.gain * paths + centring.shifts[reading.is_centred][:, None] * readout.total
     if reading.functional.needs_rescaling:
         paths = paths * scale
     if reading.is_custom:

@@ -106,4 +106,4 @@ def pointwise_errors(pair: Rows, spec: TestSpec, thetas: np.ndarray) -> np.ndarr
         clustered_variance(a - b, pair.weights, pair.blocks, pair.n_signs)
         for a, b in zip(first, second, strict=True)
     ]
-    return np.sqrt(np.hstack(variances)) * _weight_at(spec, thetas)
+    return np.sqrt(pair.widening * np.hstack(variances)) * _weight_at(spec, thetas)

@@ -9,7 +9,7 @@ from ..method import FINE_CELLS, Reading, SamplePath, Signs, TestSpec, fresh_var
 from ..panel import Panel
 from ..targets import Pieces
 from .cells import CellProcess, Weighting
-from .flips import Paging
+from .flips import Centring, Paging
 from .knots import Sweeps, sweeps
 from .programs import Tiling, each
 from .sweep import BLOCK, sweep_kernel
@@ -17,7 +17,7 @@ from .terms import rows_of
 
 
 class ExactProcess:
-    """The contact set is found on cells, and is here a weight of 0 or 1."""
+    """The contact set and the even weights are found on cells, and are constant on each."""
 
     def __init__(
         self, pairs: Panel, spec: TestSpec, readings: Sequence[Reading], are_shared: bool
@@ -36,45 +36,39 @@ class ExactProcess:
         return sweeps(sums, self._part.degree, span, self._spec, cuts)
 
     def _with_codes(self, signs: Signs, side: int) -> Sweeps:
-        """Return the sweeps of the signs alone, or of the mixture (F + G)/√2 + drift."""
+        """Return the sweeps of F, or those of G + drift for one side."""
         rows, xp = self._rows, namespace(self.magnitude)
         flipped = take(signs.block_codes()[:, None], rows.blocks)
         route, terms = self._flipped, [(self._pieces, rows.factors, flipped)]
         if side:
             fresh, rho = fresh_variation(self._pairs, self._spec, self._are_shared)
-            spread, drift = fresh[side].pieces(self._part, rows.first, rows.second, side)
-            codes, half = signs.fresh_codes((self._part.position + 0 * rho)[0])[None], 0.5**0.5
+            spread = fresh[side].spread(self._part, rows.first, rows.second, side)
+            codes = signs.fresh_codes((self._part.position + 0 * rho)[0])[None]
             terms = [
-                (self._pieces, half * rows.factors, flipped),
-                (
-                    spread,
-                    half * rows.factors * xp.sqrt(1 - rho),
-                    codes[:, :, 0, : flipped.shape[-1]],
-                ),
+                (spread, rows.factors * xp.sqrt(1 - rho), codes[:, :, 0, : flipped.shape[-1]]),
+                # The code 0 gives +1 in every vector.
+                (fresh[side].drift(self._part, *rows[:3], side), rows.factors, 0 * flipped),
             ]
             if self._are_shared:
-                shared = take(codes[:, :, 1], rows.blocks)
-                terms.append((spread, half * rows.factors * xp.sqrt(rho), shared))
-            if drift is not None:
-                terms.append((drift, rows.factors, 0 * flipped))  # the code 0 is +1 in every vector
+                terms.append((spread, rows.factors * xp.sqrt(rho), take(codes[:, :, 1], rows.blocks)))
             route = self._sweeps([x[:2] for x in terms])
         shape = self._pieces.knots[0].shape
         by_knot = [xp.broadcast_to(codes, shape) for x, _, codes in terms for _ in x.knots]
         by_step = take(xp.concatenate(by_knot, -1)[:, :, None], route.steps.signs)
         return route._replace(steps=route.steps._replace(signs=by_step))
 
-    def _widths(self, route: Sweeps, weighting: Weighting) -> Array:
-        if self._cells is None or not weighting[0]:
+    def _widths(self, route: Sweeps, weighting: Weighting | None) -> Array:
+        if self._cells is None or not (weighting and weighting[0]):
             return route.steps.widths
         return route.steps.widths * take(self._cells.weights[weighting][:, :, None], route.cells)
 
-    def observed(self, contact: int = 0) -> SamplePath:
-        """Return D(θ), with the widths of a contact set."""
-        path = *self._flipped.observed, self._widths(self._flipped, (contact, 0))
+    def observed(self, weighting: Weighting | None = None) -> SamplePath:
+        """Return D(θ), with the widths of a reading's `weighting`."""
+        path = *self._flipped.observed, self._widths(self._flipped, weighting)
         return SamplePath(*jax.tree.map(lambda x: x.reshape(len(x), -1), path))
 
     def draw(
-        self, signs: Signs, readings: Sequence[Reading], scale: Array, shifts: Array, vectors: int
+        self, signs: Signs, readings: Sequence[Reading], scale: Array, centring: Centring, vectors: int
     ) -> Array:
         """Return each reading's statistic under each sign vector: (pair, reading, vector).
 
@@ -82,20 +76,22 @@ class ExactProcess:
         """
         alike: dict[tuple[PyTree, ...], list[Reading]] = {}
         for x in readings:
-            kind = x.fresh, x.weighting, x.is_shifted, x.functional.needs_rescaling
+            kind = x.fresh, x.weighting, x.is_centred, x.functional.needs_rescaling
             alike.setdefault(kind, []).append(x)
         by_side = {side: self._with_codes(signs, side) for side in {x.fresh for x in readings}}
         drawn: dict[Reading, Array] = {}
-        for (side, weighting, is_shifted, is_rescaled), some in alike.items():
+        for (side, weighting, is_centred, is_rescaled), some in alike.items():
             route = by_side[side]
-            lines = route.steps.jumps, route.observed if is_shifted else None
+            shifts, lines = None if side else centring.shifts.get(is_centred), (route.steps.jumps, None)
+            if shifts is not None:
+                lines = tuple(x * centring.gain[:, None, None, None] for x in lines[0]), route.observed
             if is_rescaled:
                 lines = jax.tree.map(lambda x: x * scale[:, None, None, None], lines)
             widths = self._widths(route, weighting)
             route = route._replace(
                 steps=route.steps._replace(jumps=lines[0], widths=widths, observed=lines[1])
             )
-            values = self._swept(route, some, vectors, shifts if is_shifted else None)
+            values = self._swept(route, some, vectors, shifts)
             drawn.update(zip(some, values, strict=True))
         return namespace(self.magnitude).stack([drawn[x] for x in readings], 1)
 
@@ -110,7 +106,7 @@ class ExactProcess:
             lambda x: padded(constant(x), tiling.rows).reshape(-1, tiling.rows), route.steps
         )
         if shifts is not None:
-            shifts = padded(shifts, paging.vectors).repeat(sweeps_in_one, 0)
+            shifts = padded(shifts[:, :vectors], paging.vectors).repeat(sweeps_in_one, 0)
         items, functionals = (
             (steps, route.lengths.ravel(), shifts),
             tuple(x.power for x in readings),

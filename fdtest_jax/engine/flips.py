@@ -13,10 +13,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from .._arrays import Array, PyTree, namespace, product
+from .._arrays import Array, PyTree, constant, group_sums, namespace, padded, product, total
 from .._compiling import on_accelerator
-from ..method import sign_bits, sign_rows
-from .programs import Tiling, sizes
+from ..method import Signs, TestSpec, sign_bits, sign_rows
+from ..panel import Panel
+from .executables import power_of_two
+from .programs import Tiling, at, each, in_turn, sizes, stretch_of
 
 PAGE = 1024  # sign vectors whose sums a CPU keeps in its cache
 _TABLE_PAGES = 16
@@ -46,7 +48,7 @@ class Paging(NamedTuple):
         """A large table pays where it spares many passes over many rows."""
         pages = -(-vectors // PAGE)
         most = min(_TABLE_PAGES, _TABLE_VALUES // (PAGE * columns), 2 * pages - 1)
-        held = 1 << max(most if rows >= PAGE else 1, 1).bit_length() - 1
+        held = power_of_two(most if rows >= PAGE else 1)
         # A trace has its own program for each size anyway, so it gains by a shorter page.
         page = PAGE if namespace(like) is np else min(PAGE, 4 ** max(3, _digits(vectors, 2)))
         return cls(-(-pages // held), held, min(pages, held), page)
@@ -71,27 +73,32 @@ def each_page(
 ) -> PyTree:
     """Return `read(first vector, sums)` for each page of a table. A sum is (vectors, columns)."""
     first, size = table * paging.held * paging.page, paging.held * paging.page
-    starts = first + paging.page * jnp.arange(paging.read, dtype="int32")
 
     if tiling.rows <= sizes().few_rows:
         every = terms_of(0, tiling.rows)
 
-        def by_signs(start: Array) -> PyTree:
+        def by_signs(page: Array) -> PyTree:
+            start = first + page * paging.page
             vectors = start + jnp.arange(paging.page, dtype="int32")
             return read(start, [sum(_flipped(x, vectors) for x in terms) for terms in every])
 
-        return lax.map(by_signs, starts)
+        return in_turn(by_signs, paging.read)
+
+    terms_of_tile = jax.jit(lambda tile: terms_of(tile * tiling.tile, tiling.tile))  # traced once
 
     def add_tile(tile: Array, tables: list[Array]) -> list[Array]:
-        every = terms_of(tile * tiling.tile, tiling.tile)
-        return [_added(x, terms, first) for x, terms in zip(tables, every, strict=True)]
+        return [
+            _added(x, terms, first) for x, terms in zip(tables, terms_of_tile(tile), strict=True)
+        ]
 
-    shapes = [x[0].values for x in jax.eval_shape(lambda: terms_of(0, tiling.tile))]
-    tables = lax.fori_loop(
-        0, tiles, add_tile, [jnp.zeros((size, x.shape[1]), x.dtype) for x in shapes]
-    )
-    pages = [_in_pages(x, paging) for x in tables]
-    return lax.map(lambda x: read(x[0], list(map(hadamard, x[1]))), (starts, pages))
+    shapes = [x[0].values for x in jax.eval_shape(terms_of_tile, np.int32(0))]
+    empty = [jnp.zeros((size, x.shape[1]), x.dtype) for x in shapes]
+    pages = [_in_pages(x, paging) for x in lax.fori_loop(np.int32(0), tiles, add_tile, empty)]
+
+    def by_table(page: Array) -> PyTree:
+        return read(first + page * paging.page, list(map(hadamard, at(pages, page))))
+
+    return in_turn(by_table, paging.read)
 
 
 def _flipped(term: Term, vectors: Array) -> Array:
@@ -101,7 +108,7 @@ def _flipped(term: Term, vectors: Array) -> Array:
 def _added(table: Array, terms: list[Term], first: Array) -> Array:
     """Add each term at its address, with the sign that it has in the table's first vector."""
     for values, codes in terms:
-        signs = (1 - 2 * sign_bits(codes, first)).astype(values.dtype)
+        signs = (1 - 2 * sign_bits(codes, jnp.int32(first))).astype(values.dtype)
         rows = table.at[(codes >> 1) & (len(table) - 1)]
         table = rows.add(
             signs[:, None] * values, mode="promise_in_bounds", wrap_negative_indices=False
@@ -149,13 +156,46 @@ def _by_matmul(page: Array) -> Array:
     return sum(x[None, :, None] * sums[:, i, None] for i, x in enumerate(rest)).reshape(page.shape)
 
 
-def sums_kernel(term: Term, tiles: Array, tiling: Tiling, paging: Paging) -> Array:
-    """Return the flipped sums of one term, whatever its columns hold: (vectors, columns)."""
+def flipped_sums(terms: Array, blocks: Array, signs: Signs, spec: TestSpec) -> Array:
+    """Sum a few `terms` (pair, column, row) under each sign vector: (pair, column, vector)."""
+    tiling, tiles = Tiling.of(terms, sizes().tile)
+    by_block = group_sums(terms, blocks[:, None], tiling.rows).mT
+    term = Term(by_block, signs._replace(words=signs.words[: tiling.rows]).block_codes())
+    paging = Paging.of(terms, signs.draws + 1, tiling.rows, terms.shape[1])
+    return each(sums_kernel, spec, term, tiles, tiling=tiling, paging=paging).mT[..., : signs.draws + 1]
 
+
+def sums_kernel(term: Term, tiles: Array, tiling: Tiling, paging: Paging) -> Array:
     def terms_of(start: Array, length: int) -> list[list[Term]]:
-        return [[Term(*(lax.dynamic_slice_in_dim(x, start, length) for x in term))]]
+        return [[stretch_of(term, start, length)]]
 
     def of_table(table: Array) -> Array:
         return each_page(lambda _, sums: sums[0], terms_of, table, tiles, tiling, paging)
 
-    return lax.map(of_table, jnp.arange(paging.tables, dtype="int32")).reshape(paging.vectors, -1)
+    return in_turn(of_table, paging.tables).reshape(paging.vectors, -1)
+
+
+class Centring(NamedTuple):
+    """What turns a flipped sum F into a reading's path: gain · F + shift · D.
+
+    With m the mean sign, the flips of the centred terms are F − m·D. They are widened by the gain.
+    A test then adds m·D again, and a bound adds an offset times D.
+    """
+
+    gain: Array  # (pair,)
+    shifts: dict[bool, Array]  # (pair, vector), by a reading's `is_centred`; none for plain F
+
+    @classmethod
+    def of(cls, pairs: Panel, signs: Signs, spec: TestSpec, offsets: Array) -> "Centring":
+        xp, shares = namespace(pairs.weights), pairs.weights / total(pairs.weights)
+        gain = xp.ones_like(shares[:, :1]) if pairs.widening is None else pairs.widening[:, None] ** 0.5
+        mean_signs = xp.zeros((len(gain), signs.draws + 1), gain.dtype)
+        if offsets is not None or (pairs.widening is not None and (xp is jnp or (gain > 1).any())):
+            mean_signs = flipped_sums(constant(shares)[:, None], pairs.blocks, signs, spec)[:, 0]
+        shifts = {} if pairs.widening is None else {False: (1 - gain) * mean_signs}
+        if offsets is not None:
+            shifts[True] = offsets[:, None] - gain * mean_signs
+        return cls(gain[:, 0], shifts)
+
+    def up_to(self, vectors: int) -> "Centring":
+        return self._replace(shifts={k: padded(x[:, :vectors], vectors) for k, x in self.shifts.items()})

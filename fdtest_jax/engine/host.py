@@ -6,11 +6,21 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from .._arrays import Array, Tree, concatenated, group_sums, padded, running_max, take
-from ..method import Reading, Signs, Supremum, TestSpec, key_words, random_words, standardized
+from .._arrays import Array, Tree, concatenated, running_max, take
+from ..method import (
+    FINE_CELLS,
+    Reading,
+    Signs,
+    Supremum,
+    TestSpec,
+    key_words,
+    random_words,
+    standardized,
+)
 from ..panel import Panel
-from .flips import Paging, Term, sums_kernel
-from .programs import Tiling, each, run, size_class, sizes
+from .cells import CellProcess
+from .executables import run
+from .programs import size_class
 from .randomization import Drawn, Draws, randomize
 
 _FEW_SIGNS = 10  # below which ties abound, and float32 would be tried in vain
@@ -25,16 +35,16 @@ class Tested(NamedTuple):
     is_in_doubt: np.ndarray  # whether float32 was demanded where rounding may move a p-value
 
 
-def draw(pairs: Panel, spec: TestSpec, readings: Sequence[Reading], shifts: Array = None) -> Tested:
+def draw(pairs: Panel, spec: TestSpec, readings: Sequence[Reading], offsets: Array = None) -> Tested:
     """Test pairs of finite float64 that are `in_time_order`. Each gets what it would alone."""
     count = len(pairs.observed)
     is_float64, is_in_doubt = np.ones(count, bool), np.zeros(count, bool)
     results: list[tuple[np.ndarray, list[Draws]]] = []
 
     def test(some: np.ndarray, standard: Panel, own: TestSpec, precision: str) -> Drawn:
-        narrow = as_floats_of(precision, (standard, None if shifts is None else shifts[some]))
-        signs = _signs(standard.blocks, standard.blocks.shape[1], spec)
-        drawn = randomize(signs, narrow[0], own, readings, shifts=narrow[1])
+        narrow = as_floats_of(precision, (standard, None if offsets is None else offsets[some]))
+        signs = signs_of(standard.blocks, spec)
+        drawn = randomize(signs, narrow[0], own, readings, offsets=narrow[1])
         results.append((some, [_with_exact_zeros(x, drawn[x]) for x in readings]))
         return drawn
 
@@ -71,9 +81,10 @@ def _by_size(pairs: Panel, is_chosen: np.ndarray) -> Iterator[tuple[np.ndarray, 
         yield some, alike.slice_rows(slice(size))
 
 
-def _signs(blocks: np.ndarray, rows: int, spec: TestSpec) -> Signs:
+def signs_of(blocks: np.ndarray, spec: TestSpec) -> Signs:
+    """Return the signs for each pair's blocks (pair, row), from the spec's key."""
     key = key_words(np.array(spec.key.words, "uint32"))
-    words = run(random_words, key, count=int(size_class(rows)))
+    words = run(random_words, key, count=int(size_class(blocks.shape[1])))
     return Signs(words, blocks[:, -1] + 1, spec.draws)
 
 
@@ -113,7 +124,7 @@ def rounding_could_matter(pairs: Panel, spec: TestSpec, drawn: Drawn) -> np.ndar
         if draws.rank is None:
             continue
         could |= np.isnan(draws.rank)
-        if reading.is_shifted:  # which has no p-value
+        if reading.is_centred:  # which has no p-value
             continue
         distances = abs(draws.counted(np.inf) - draws.statistic[:, None])
         near = np.count_nonzero(distances <= 4 * draws.tolerance[:, None], 1)
@@ -149,13 +160,15 @@ def _without_rounding(pairs: Panel) -> Panel:
     return pairs._replace(forecasts=forecasts.reshape(pairs.forecasts.shape), observed=observed)
 
 
-def flipped_sums(terms: np.ndarray, blocks: np.ndarray, spec: TestSpec) -> tuple[np.ndarray, Signs]:
-    """Sum `terms` (pair, column, row) under each sign vector: (pair, column, vector)."""
-    count = blocks[:, -1] + 1
-    by_block = group_sums(terms, blocks[:, None], count.max())
-    tiling, tiles = Tiling.of(by_block, sizes().tile)
-    signs = _signs(blocks, tiling.rows, spec)
-    term = Term(padded(by_block, tiling.rows).mT, signs.block_codes())
-    paging = Paging.of(terms, spec.draws + 1, tiling.rows, terms.shape[1])
-    sums = each(sums_kernel, spec, term, tiles, tiling=tiling, paging=paging)
-    return sums.mT[..., : spec.draws + 1], signs
+def threshold_weights(
+    pair: Panel, spec: TestSpec, readings: Sequence[Reading], reading: Reading, precision: str
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the lower edges and the even weights that a reading gave one pair's cells: (part, cell).
+
+    All `readings` of the pair's test are given again, so that no new program is needed.
+    """
+    cells, (standard, own) = FINE_CELLS if reading.grid == "exact" else reading.grid, standardized(pair, spec)
+    on_grid = [x for x in readings if x.grid == reading.grid]
+    with np.errstate(all="ignore"):
+        process = CellProcess(as_floats_of(precision, standard), own, cells, on_grid, True)
+        return own.in_user_units(process.grid.lower)[0], process.evenness(reading.contact)[0]

@@ -4,9 +4,7 @@ The host pads its arrays to a few sizes and passes their true lengths as data, s
 seldom needs a new program.
 """
 
-import contextlib
 import functools
-import threading
 from collections.abc import Callable, Hashable
 from typing import NamedTuple
 
@@ -16,20 +14,12 @@ import numpy as np
 from jax import lax
 
 from .._arrays import Array, PyTree, concatenated, namespace, padded
-from .._compiling import (
-    bytes_needed,
-    compiled,
-    default_device,
-    memory_of,
-    most_that_fit,
-    on_accelerator,
-)
+from .._compiling import on_accelerator
 from .._threads import in_threads, thread_count
 from ..method import TestSpec
+from .executables import power_of_two, program_for
 
-SHARE = 0.5  # of an accelerator's memory
 _SIZE_CLASSES = 64, 512, 4096, 32_768  # of rows; each further class doubles
-_accelerator = threading.Lock()  # each call in flight would hold its own scratch memory
 
 
 class Sizes(NamedTuple):
@@ -86,20 +76,32 @@ def each(
     leaves, structure = jax.tree.flatten(items)
     count = len(leaves[0])
     if namespace(*leaves) is jnp:
-        at_once = count if on_accelerator() and count > 1 else None
-        return lax.map(lambda item: kernel(item, *shared, **static), items, batch_size=at_once)
+        of_item = functools.partial(_of_item, kernel, items, shared, static)
+        return (
+            jax.vmap(of_item)(jnp.arange(count))
+            if count > 1 and on_accelerator()
+            else in_turn(of_item, count)
+        )
 
     # A program takes a fixed number of items, its lanes, which grows with the job.
     item_bytes = sum(x[0].nbytes for x in leaves) + 32 * spec.draws
-    wanted = 2 * count - 1 if on_accelerator() else 8 if spec.pairs <= 64 else 64
-    lanes = _power_of_two(min(wanted, 8 * batch_values() // item_bytes))
+    wanted = (
+        2 * count - 1
+        if on_accelerator()
+        else 1
+        if spec.pairs == 1
+        else 8
+        if spec.pairs <= 64
+        else 64
+    )
+    lanes = power_of_two(min(wanted, 8 * batch_values() // item_bytes))
     size = lanes if on_accelerator() else min(lanes, -(-count // thread_count()))
 
     def filled(start: int) -> list[np.ndarray]:
         return [padded(x[start : start + lanes], lanes, axis=0) for x in leaves]
 
     first = np.int32(0), structure.unflatten(filled(0)), shared
-    program, others = _program_for(_in_lanes, first, {"kernel": kernel, **static})
+    program, others = program_for(_in_lanes, first, {"kernel": kernel, **static}, lanes)
 
     def run_from(start: int) -> PyTree:
         used = min(size, count - start)
@@ -108,10 +110,6 @@ def each(
         return jax.tree.map(lambda x: x[:used], results)
 
     return concatenated(list(in_threads(run_from, range(0, count, size))))
-
-
-def _power_of_two(most: int) -> int:
-    return 1 << max(int(most), 1).bit_length() - 1
 
 
 def _in_lanes(
@@ -123,16 +121,38 @@ def _in_lanes(
     **static: Hashable,
 ) -> PyTree:
     """An accelerator vmaps some lanes `at_once`. A CPU takes those that are `used` in turn."""
+    lanes = len(jax.tree.leaves(items)[0])
+    if lanes == 1:
+        return in_turn(functools.partial(_of_item, kernel, items, shared, static), 1)
     of_item = jax.jit(lambda item: kernel(item, *shared, **static))  # which is traced only once
     if at_once:
-        return lax.map(of_item, items, batch_size=_power_of_two(at_once))
+        return lax.map(of_item, items, batch_size=at_once)
 
     def add(lane: Array, results: PyTree) -> PyTree:
-        return jax.tree.map(lambda x, new: x.at[lane].set(new), results, of_item(at(items, lane)))
+        return jax.tree.map(
+            lambda x, new: lax.dynamic_update_index_in_dim(
+                x, new, lane, 0, allow_negative_indices=False
+            ),
+            results,
+            of_item(at(items, lane)),
+        )
 
-    shapes, lanes = jax.eval_shape(of_item, at(items, 0)), len(jax.tree.leaves(items)[0])
+    shapes = jax.eval_shape(of_item, at(items, 0))
     empty = jax.tree.map(lambda x: jnp.zeros((lanes, *x.shape), x.dtype), shapes)
     return lax.fori_loop(0, used, add, empty)
+
+
+def _of_item(
+    kernel: Callable[..., PyTree], items: PyTree, shared: PyTree, static: PyTree, index: Array
+) -> PyTree:
+    return kernel(at(items, index), *shared, **static)
+
+
+def in_turn(fn: Callable[[Array], PyTree], count: int) -> PyTree:
+    """Stack `fn(0)`, `fn(1)`, … in a trace. A lone call needs no loop, which is slow to compile."""
+    if count == 1:
+        return jax.tree.map(lambda x: x[None], fn(0))
+    return lax.map(fn, jnp.arange(count, dtype="int32"))
 
 
 def at(tree: PyTree, index: Array) -> PyTree:
@@ -148,75 +168,3 @@ def stretch_of(tree: PyTree, start: Array, length: int) -> PyTree:
     return jax.tree.map(
         lambda x: lax.dynamic_slice_in_dim(x, start, length, allow_negative_indices=False), tree
     )
-
-
-def run(fn: Callable[..., PyTree], *arguments: PyTree, **static: Hashable) -> PyTree:
-    """Call a JAX function on NumPy arrays, in their own precision, and return NumPy arrays."""
-    program, leaves = _program_for(fn, arguments, static)
-    return program(leaves)
-
-
-def _program_for(
-    fn: Callable[..., PyTree], arguments: PyTree, static: dict[str, Hashable]
-) -> tuple["Program", list[np.ndarray]]:
-    leaves, structure = jax.tree.flatten(arguments)
-    shapes = tuple([(x.shape, x.dtype) for x in leaves])
-    return _program(fn, tuple(static.items()), structure, shapes, default_device(), on_accelerator()), leaves
-
-
-class Program:
-    """A function for arguments of some shapes. It is compiled once, however many threads call it."""
-
-    def __init__(
-        self,
-        fn: Callable[..., PyTree],
-        static: tuple[tuple[str, Hashable], ...],
-        structure: PyTree,
-        shapes: tuple[tuple[tuple[int, ...], np.dtype], ...],
-        device: jax.Device,
-        is_accelerator: bool,
-    ) -> None:
-        sharding = jax.sharding.make_single_device_sharding(device)
-        self.leaves = [jax.ShapeDtypeStruct(*x, sharding=sharding) for x in shapes]
-        self.device, self._fn, self._structure = (
-            device,
-            functools.partial(fn, **dict(static)),
-            structure,
-        )
-        self.name = getattr(dict(static).get("kernel", fn), "__name__", "")
-        self.lanes = self.at_once = shapes[1][0][0] if fn is _in_lanes else 1
-        self._is_accelerator = is_accelerator
-        self._is_float64 = any(dtype == np.float64 for _, dtype in shapes)
-        self._lock = threading.Lock()
-        self._executable: jax.stages.Compiled | None = None
-
-    def executable(self) -> jax.stages.Compiled:
-        with self._lock, jax.enable_x64(self._is_float64):
-            if self._executable is None:
-                self._executable = self._compile()
-        return self._executable
-
-    def _compile(self) -> jax.stages.Compiled:
-        def with_options(**options: int) -> jax.stages.Compiled:
-            return compiled(
-                lambda *x: self._fn(*self._structure.unflatten(x), **options), *self.leaves
-            )
-
-        with_lanes = functools.cache(lambda at_once: with_options(at_once=at_once))
-        with jax.numpy_rank_promotion("allow"):
-            if self.lanes == 1 or not self._is_accelerator:
-                return with_options()
-            allowed = int(SHARE * memory_of(self.device))
-            fitting = most_that_fit(self.lanes, allowed, lambda x: bytes_needed(with_lanes(x)))
-            self.at_once = _power_of_two(fitting)
-            return with_lanes(fitting)
-
-    def __call__(self, leaves: list[np.ndarray]) -> PyTree:
-        executable = self.executable()
-        turn = _accelerator if self._is_accelerator else contextlib.nullcontext()
-        with turn, jax.enable_x64(self._is_float64), jax.set_mesh(None):
-            return jax.tree.map(np.asarray, executable(*leaves))
-
-
-# Each test wraps a user's function anew, so a program that calls one is traced anew too.
-_program = functools.lru_cache(128)(Program)

@@ -103,14 +103,14 @@ def with_chosen_blocks(sample: TracedSample, spec: TestSpec) -> TracedSample:
         constant, (sample.arranged(), _in_precision(spec, sample.panel))
     )
     is_clustered, rows = sample.is_clustered is not None, jnp.arange(panel.weights.shape[1])[None]
-    count = choose_blocks(panel, spec, steps if is_clustered else None, not is_clustered).count
+    count, widening = choose_blocks(panel, spec, steps if is_clustered else None, not is_clustered)
     if steps is None:
         own, times = rows.astype("int32"), rows.size
     else:  # back in the sample's order, where the absent rows still show whether it is valid
         own, times = ranks_among(sample.steps, sample.panel.is_present)[0], steps[:, -1:] + 1
     chosen = even_blocks(own, count[:, None], times)
     blocks = jnp.where(count[:, None] > 0, chosen, sample.panel.blocks)
-    return sample._replace(panel=sample.panel._replace(blocks=blocks))
+    return sample._replace(panel=sample.panel._replace(blocks=blocks, widening=widening))
 
 
 @_broadcasting

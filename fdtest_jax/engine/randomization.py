@@ -36,6 +36,7 @@ from ..method import (
 from ..panel import Panel
 from .cells import CellProcess
 from .exact import ExactProcess
+from .flips import Centring
 
 
 class Draws(NamedTuple):
@@ -72,33 +73,35 @@ def randomize(
     spec: TestSpec,
     readings: Sequence[Reading],
     are_shared: bool = True,
-    shifts: Array = None,
+    offsets: Array = None,
     stop_above: float | None = None,
 ) -> Drawn:
     """Test standardized pairs that are `in_time_order`. All readings take the same signs.
 
-    `are_shared` says whether a block may hold several rows. `shifts` is (pair, vector): the
-    multiple of D that a shifted reading adds to each path. In a trace, a p-value past `stop_above`
+    `are_shared` says whether a block may hold several rows. `offsets` has for each pair the
+    multiple of D that a centred reading adds to its paths. In a trace, a p-value past `stop_above`
     may end early.
     """
-    drawn = Drawn()
+    drawn, centring = Drawn(), signs and Centring.of(pairs, signs, spec, offsets)
     for grid in dict.fromkeys(x.grid for x in readings):
         on_grid = [x for x in dict.fromkeys(readings) if x.grid == grid]
         process: CellProcess | ExactProcess = (
             ExactProcess(pairs, spec, on_grid, are_shared)
             if grid == "exact"
-            else CellProcess(pairs, spec, grid, on_grid, are_shared)
+            else CellProcess(
+                pairs, spec, grid, on_grid, are_shared and any(x.has_draws for x in on_grid)
+            )
         )
         height = None
         if any(x.functional.needs_rescaling for x in on_grid):
             # A path of height 1 keeps any power within the range of floats.
             height = nonzero(constant(Supremum(side=0)(process.observed())))
         for x in on_grid:
-            drawn[x] = _observed(x, process.observed(x.contact), process.magnitude, height, spec)
+            drawn[x] = _observed(x, process.observed(x.weighting), process.magnitude, height, spec)
         if flipped := [x for x in on_grid if x.has_draws]:
-            assert signs is not None
+            assert signs and centring
             draw = partial(
-                process.draw, signs, flipped, None if height is None else 1 / height, shifts
+                process.draw, signs, flipped, None if height is None else 1 / height, centring
             )
             if stop_above is None or grid != "exact":  # on cells, the draws cost too little
                 values = draw(signs.draws + 1)
@@ -108,8 +111,10 @@ def randomize(
                 )
             nulls = signs.of_draws(values)
             for i, x in enumerate(flipped):
+                # Fresh variation has signs of its own, which are never all tried.
+                used = signs.draws + 0 * signs.count if x.fresh else signs.used
                 drawn[x] = _ranked(
-                    drawn[x]._replace(null=nulls[:, i], used=signs.used(x.fresh != 0))
+                    drawn[x]._replace(null=nulls[:, i], used=used)
                 )
     return drawn
 

@@ -14,7 +14,7 @@ from .._compiling import on_accelerator
 from ..method import Power, Supremum, sign_bits
 from .flips import PAGE, Paging
 from .knots import Steps
-from .programs import Tiling, at, stretch_of
+from .programs import Tiling, at, in_turn, stretch_of
 
 BLOCK = 2048  # steps that are summed on their own before they join the running total
 GRAIN = 8  # a CPU takes this many steps at a time
@@ -61,8 +61,10 @@ def sweep_kernel(
         empty = State((zero,) * len(steps.jumps), (zero,) * len(functionals))
         return lax.fori_loop(0, blocks, add_block, empty).totals
 
-    starts = paging.page * jnp.arange(paging.tables, dtype="int32")
-    return tuple(x.ravel() for x in lax.map(of_page, starts))
+    return tuple(
+        x.ravel()
+        for x in in_turn(lambda page: of_page(jnp.int32(page * paging.page)), paging.tables)
+    )
 
 
 def packed(codes: Array, words: int) -> jax.Array:

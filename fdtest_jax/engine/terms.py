@@ -7,9 +7,9 @@ import jax
 import jax.numpy as jnp
 
 from .._arrays import Array, padded
-from ..method import Fresh, Grid, TestSpec, differences_on, pieces_on
+from ..method import Fresh, Grid, TestSpec, differences_on, pieces_on, varying_side
 from ..panel import Panel
-from ..targets import Target
+from ..targets import Pieces, Target
 from .programs import stretch_of
 
 
@@ -62,11 +62,16 @@ class Tile:
 
     def spread(self, side: int) -> Array:
         """Return the standard deviation that d_k would have, if this side's forecast were right."""
-        return self._fresh(side, 0)
+        return self._of(lambda row: row.fresh[side].spread(self._part, row.first, row.second, side))
 
     def drift(self, side: int) -> Array:
         """Return the mean that d_k would then have."""
-        return self._fresh(side, 1)
+        own = varying_side(self._part, side)
+        return self._of(lambda row: row.fresh[own].drift(self._part, *row[:3], side))
+
+    def gaps(self) -> Array:
+        """Return the share of each cell that lies between the two forecasts."""
+        return abs(self._of(lambda row: self._part.spread(row.first, row.second, 1)))
 
     def by_block(self, terms: Array) -> Array:
         """Sum the terms of each block, counted from the tile's first. Spare places hold 0."""
@@ -75,13 +80,8 @@ class Tile:
         places = jnp.zeros_like(terms).at[self.rows.blocks - self.first_block]
         return places.add(terms, mode="promise_in_bounds", wrap_negative_indices=False)
 
-    def _fresh(self, side: int, which: int) -> Array:
-        def of_row(row: PairRows) -> Array:
-            pieces = row.fresh[side].pieces(self._part, row.first, row.second, side)[which]
-            assert pieces is not None
-            return pieces_on(self._grid, self._at_points, pieces)
-
-        return self._by_row(of_row)
+    def _of(self, pieces: Callable[[PairRows], Pieces]) -> Array:
+        return self._by_row(lambda row: pieces_on(self._grid, self._at_points, pieces(row)))
 
     def _by_row(self, fn: Callable[[PairRows], Array]) -> Array:
         """`fn` vmaps over θ. With the rows as the outer `vmap`, XLA transposes nothing."""

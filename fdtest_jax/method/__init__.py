@@ -12,7 +12,14 @@ from .monitoring import Boundary
 from .multipliers import clustered_variance, multipliers, sign_groups
 from .pvalues import pvalue, pvalue_of_rank, rank
 from .readings import Hypothesis, Reading
-from .refined import Fresh, contact_set, fresh_variation, skew_weight
+from .refined import (
+    Fresh,
+    contact_set,
+    even_weights,
+    fresh_variation,
+    varying_side,
+    widened_variance,
+)
 from .signs import GENERATOR, Signs, key_words, random_words, sign_bits, sign_rows, without_pivot
 from .spec import (
     FEWEST_BLOCKS,

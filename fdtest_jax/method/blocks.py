@@ -28,14 +28,14 @@ from .units import standardized
 
 _BANDS = 8
 _LIMIT = 2  # standard errors, beyond which a correlation counts
-_REACH = 20  # a correlation r between adjacent sums of b time points asks for blocks of 20·b·r
+_REACH = 20  # times the memory, which is b·r where adjacent sums of b time points correlate by r
 
 
 class BlockChoice(NamedTuple):
     """What the data of each group ask for."""
 
     count: Array  # of the blocks; 0 unless they are longer than those that were given
-    is_short: Array  # whether the data ask for fewer than there must be
+    widening: Array  # the factor by which the blocks still understate a variance
 
 
 def in_time_order(panel: Panel, steps: Array) -> tuple[Panel, Array, Array]:
@@ -70,21 +70,23 @@ def choose_blocks(
         times = steps[:, -1] + 1
         size = times.max() if xp is np else steps.shape[-1]
         bands, shares = group_sums(bands, steps[:, None], size), group_sums(shares, steps, size)
-    length = _block_length(bands, (shares / total(shares)).astype(bands.dtype), times)
+    memory = _memory(bands, (shares / total(shares)).astype(bands.dtype), times)
     if may_be_sorted:  # classes in order, as in a classifier's test set, are no time series
         changes = (xp.diff(panel.observed) != 0).sum(-1)
         is_sorted = (changes > 0) & (changes < max(2, len(spec.target.form.labels)))
-        length = xp.where(is_sorted, 1, length)
-    wanted = xp.where(length > 1, times / length, times).astype("int32")
+        memory = xp.where(is_sorted, 0, memory)
+    wanted = xp.where(_REACH * memory > 1, times / nonzero(_REACH * memory), times).astype("int32")
     count = xp.minimum(times, xp.maximum(wanted, spec.fewest_blocks))
     given = panel.blocks[:, -1] + 1
-    return BlockChoice(xp.where(count < given, count, 0), wanted < xp.minimum(count, given))
+    # Neighbouring blocks stay correlated across their border, the more so the shorter they are.
+    widening = 1 + 2 * memory * xp.minimum(count, given) / times
+    return BlockChoice(xp.where(count < given, count, 0), widening.astype(panel.observed.dtype))
 
 
 def block_length_of(series: np.ndarray) -> float:
     """Return the length that one series asks for, by the same rule."""
     bands, size = np.tile(series, (1, _BANDS, 1)), len(series)
-    return float(_block_length(bands, np.full((1, size), 1 / size), np.array([size]))[0])
+    return max(1.0, _REACH * _memory(bands, np.full((1, size), 1 / size), np.array([size])).item())
 
 
 def even_blocks(steps: Array, count: Array, times: Array) -> Array:
@@ -172,8 +174,8 @@ def _noise(series: Array) -> Array:
     return xp.sqrt((gram**2).sum((1, 2)))
 
 
-def _block_length(bands: Array, shares: Array, times: Array) -> Array:
-    """Return the length that each group's bands ask for, or their sums, which are the losses.
+def _memory(bands: Array, shares: Array, times: Array) -> Array:
+    """Return for how many time points each group's bands, or their sums, stay alike; or 0.
 
     `bands` is (group, series, time point), with zeros after the group's `times`. Each time point
     has its share of their mean, by the weight of its rows.
@@ -181,7 +183,7 @@ def _block_length(bands: Array, shares: Array, times: Array) -> Array:
     xp, (groups, count, size) = namespace(bands), bands.shape
     spans, times = 1 << np.arange((size // 8).bit_length()), times[:, None, None]
     if not len(spans):
-        return xp.ones(groups, bands.dtype)
+        return xp.zeros(groups, bands.dtype)
     sums = xp.concatenate([bands, bands.reshape(groups, -1, _BANDS, size).sum(2)], 1)
     totals = sums.sum(-1, keepdims=True)
     sums -= totals * shares[:, None]
@@ -202,4 +204,4 @@ def _block_length(bands: Array, shares: Array, times: Array) -> Array:
     r += span / times  # which the centring has taken
     error = noise * xp.sqrt((2 * span**2 + 1) / (3 * span) / times)
     counts = (8 * span <= times) & (square > 0) & (r > _LIMIT * error)
-    return xp.maximum(xp.where(counts, _REACH * span * r, 1).max((1, 2)), 1)
+    return xp.where(counts, span * r, 0).max((1, 2))

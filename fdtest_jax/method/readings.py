@@ -1,6 +1,5 @@
 """The statistics of randomized paths that a test is made of."""
 
-import math
 from typing import NamedTuple
 
 from .functionals import Custom, Functional, Power
@@ -12,8 +11,9 @@ class Reading(NamedTuple):
     functional: Functional
     grid: int | str
     contact: int = 0  # the null whose contact set it keeps to; 0 for all θ
-    fresh: int = 0  # the forecast that fresh variation takes to be right; 0 for signs alone
-    is_shifted: bool = False  # whether a multiple of D is added to each path
+    is_evened: bool = False  # whether its thresholds are weighted by `method.even_weights`
+    fresh: int = 0  # the forecast that fresh variation takes to be right; 0 to flip the d_k
+    is_centred: bool = False  # whether its paths are centred, for a bound or a band
     has_draws: bool = True  # or else only the observed statistic is wanted
 
     @property
@@ -21,15 +21,9 @@ class Reading(NamedTuple):
         return isinstance(self.functional, Custom)
 
     @property
-    def skew_power(self) -> float:
-        """Of `method.skew_weight`, in the mixture's draws. Neither T1 nor the supremum needs it."""
-        power = self.power.power if self.fresh and self.contact else math.inf
-        return min(power - 1, 3) if power < math.inf else 0
-
-    @property
-    def weighting(self) -> tuple[int, float]:
-        """What the cells' weights in its draws depend on."""
-        return self.contact, self.skew_power
+    def weighting(self) -> tuple[int, bool]:
+        """What the weights of its cells depend on."""
+        return self.contact, self.is_evened
 
     @property
     def power(self) -> Power:

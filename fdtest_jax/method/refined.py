@@ -1,8 +1,7 @@
-"""The refined test adds fresh variation and a contact set to the paper's. It is not in the paper.
+"""What the default test adds to the paper's, beside the blocks of `blocks.py`. Not in the paper.
 
-With F the flipped sum of the d_k, G that of the spread that they would have if the first forecast
-were right, and the drift the sum of their means, p = max(p(F), p((F + G)/√2 + drift)). Its third
-part is in `blocks.py`.
+F is the flipped sum of the d_k. G is that of the spread which they would have if the first forecast
+were right, and the drift is the sum of their means. Then p = max(p(F), p(G + drift)).
 """
 
 from typing import NamedTuple
@@ -23,15 +22,20 @@ class Fresh(NamedTuple):
 
     size: Array
     slope: Array
+    scale: Array
 
-    def pieces(
-        self, part: Target, first: Array, second: Array, side: int
-    ) -> tuple[Pieces, Pieces | None]:
-        """Return the spread and the mean of d_k, if the first (1) or the second (−1) is right."""
-        if side > 0:
-            return part.fresh_pieces(first, second, self.size, self.slope)
-        spread, drift = part.fresh_pieces(second, first, self.size, self.slope)
-        return spread.times(-1), drift and drift.times(-1)
+    def spread(self, part: Target, first: Array, second: Array, side: int) -> Pieces:
+        """Return the spread of d_k, if the first (1) or the second (−1) forecast is right."""
+        return part.spread(*(first, second)[::side], self.size).times(side)
+
+    def drift(self, part: Target, first: Array, second: Array, y: Array, side: int) -> Pieces:
+        """Return the mean that d_k would then have."""
+        return part.drift(*(first, second)[::side], y, self.slope).times(side)
+
+
+def varying_side(target: Target, side: int) -> int:
+    """Return whose variation serves a side. A quantile's is the same whichever forecast is right."""
+    return side if target.degree else abs(side)
 
 
 def fresh_variation(
@@ -49,7 +53,7 @@ def fresh_variation(
     if are_shared:  # the smaller, as a poor forecast's own lasting errors would overstate it
         surprises = xp.stack([first.surprise, second.surprise])
         rho = _correlation_within(surprises, present, pairs.blocks[:, None]).min(0)
-    return {1: Fresh(first.size, first.slope), -1: Fresh(second.size, second.slope)}, rho
+    return {1: Fresh(*first[:3]), -1: Fresh(*second[:3])}, rho
 
 
 def _correlation_within(values: Array, present: Array, blocks: Array) -> Array:
@@ -63,15 +67,20 @@ def _correlation_within(values: Array, present: Array, blocks: Array) -> Array:
     return xp.where(scale > 0, xp.clip((total(sums**2) - squares) / nonzero(scale), 0, 1), 0)
 
 
-def skew_weight(cubes: Array, variance: Array) -> Array:
-    """1 plus the skewness of a cell's terms, where it is positive: 2 if one term is all.
+def widened_variance(squares: Array, path: Array, widening: Array, blocks: Array) -> Array:
+    """Return the variance of F from the squares of the blocks' sums, once they are widened."""
+    return widening * squares - (widening - 1) * path**2 / blocks
 
-    A rare large term is always positive, but only half of its flips are. That leaves the mean of
-    max(D, 0) as it is, and understates its higher powers.
+
+def even_weights(reach: Array, sized_reach: Array, deviation: Array) -> Array:
+    """Return weights for the cells, so that the noisiest thresholds do not decide T1 alone.
+
+    Half of a weight is plain. The other half is one over the mean size of the rows whose forecasts
+    differ in the cell, and is scaled to leave the total `deviation` as it was.
     """
-    xp = namespace(cubes)
-    variance = xp.where(variance > 0, variance, 1)
-    return 1 + xp.clip(cubes / variance / xp.sqrt(variance), 0, 1)
+    even = reach / nonzero(sized_reach)
+    scale = total(even * deviation)
+    return namespace(even).where(scale > 0, (1 + even * total(deviation) / nonzero(scale)) / 2, 1)
 
 
 def contact_set(path: Array, variance: Array, widths: Array) -> Array:

@@ -76,12 +76,11 @@ class Signs(NamedTuple):
         drawn = (self.words[0, _SEEN, 1] % np.uint32(self.draws + 1)).astype("int32")
         return namespace(self.count).where(self.is_exhaustive, 0, drawn)
 
-    def used(self, is_mixed: bool = False) -> Array:
-        """Return the draws that count. Beside fresh variation, all vectors repeat in whole rounds."""
+    @property
+    def used(self) -> Array:
+        """The draws that count: all other vectors, where every one is tried."""
         xp = namespace(self.count)
-        vectors = 1 << xp.minimum(self.count, _ADDRESS_BITS)
-        rounds = (self.draws + 1) // vectors if is_mixed else 1
-        return xp.where(self.is_exhaustive, rounds * vectors - 1, self.draws)
+        return xp.where(self.is_exhaustive, (1 << xp.minimum(self.count, _ADDRESS_BITS)) - 1, self.draws)
 
     def block_codes(self) -> Array:
         """Return the codes that flip the score differences: (pair, block)."""

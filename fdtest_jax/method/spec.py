@@ -11,7 +11,7 @@ from .._arrays import Array, namespace
 from .._user_code import UserFunction
 from .._values import one_of
 from ..targets import Target
-from .functionals import Custom, Functional, Supremum
+from .functionals import Custom, Functional, Power, Supremum
 from .readings import Hypothesis, Reading
 from .signs import GENERATOR
 from .weights import LogWeight, Ramp
@@ -141,14 +141,16 @@ class TestSpec:
         return replace(self, statistics=(replace(self.statistics[0], side=1),))
 
     def readings(self, functional: Functional) -> tuple[Reading, ...]:
-        """That of the signs, and that of their mixture with fresh variation if there is one."""
+        """Return the reading of the flipped d_k, and that of the fresh variation if there is one."""
         has_contact_set = self.method.has_contact_set and not isinstance(functional, Custom)
         flipped = Reading(functional, self.grid_for(functional), functional.side * has_contact_set)
         # A user's own scores do not say how they would vary.
         if not self.method.adds_fresh_variation or self.target.is_black_box or not functional.side:
             return (flipped,)
-        # Those of a quantile vary alike whichever forecast is right, so one serves for both.
-        return flipped, flipped._replace(fresh=functional.side if self.target.degree else 1)
+        is_weighted = self.threshold_weight is not None or self.thetas is not None
+        is_t1 = functional == Power(1, functional.side)
+        flipped = flipped._replace(is_evened=is_t1 and not is_weighted)
+        return flipped, flipped._replace(fresh=functional.side)
 
     def grid_for(self, functional: Functional) -> int | str:
         """A number of cells, "exact" or "points"."""

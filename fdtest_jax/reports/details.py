@@ -72,7 +72,7 @@ def _sets(group: GroupResult) -> list[list[str]]:
         lines.append(["May be best", f"{kept} ({words})"])
     if group.spec.margin is not None:
         shown = listed(group.within_margin or (), 50) or "none"
-        words = f"regret of at most {percent(group.spec.margin)}, with {level} confidence"
+        words = f"regret of at most {percent(group.spec.margin)} over the period sampled, with {level} confidence"
         lines.append(["In margin", f"{shown} ({words})"])
     return lines
 

@@ -81,7 +81,7 @@ def leaderboard(group: GroupResult) -> TextTable:
         )
         notes.insert(
             0,
-            f"could cost: the most that choosing it can lose, {how} "
+            f"could cost: the most that choosing it can lose over the period sampled, {how} "
             f"({confidence(spec.significance)}).",
         )
     if (spec.bounds is not None or spec.threshold_weight) and not spec.is_log_loss:

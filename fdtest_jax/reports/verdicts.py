@@ -191,11 +191,12 @@ def few_times(times: Heavy) -> str:
 def _cautions(group: GroupResult) -> Iterator[str]:
     leader, heavy = group.standings[0], group.heavy
     if (test := leader.backtest) and leader.model in group.fails_backtest:
+        why = f"with too {'many' if test.hits > test.expected_hits else 'few'} exceptions"
+        if test.independence_pvalue < test.calibration_pvalue:
+            why = "as its exceptions follow each other"
         yield (
-            f"But {leader.model} fails its backtest, with too "
-            f"{'many' if test.hits > test.expected_hits else 'few'} "
-            f"exceptions: {test.hits:,} where {number(test.expected_hits)} were expected "
-            f"({test.zone} zone)."
+            f"But {leader.model} fails its backtest, {why}: {test.hits:,} where "
+            f"{number(test.expected_hits)} were expected ({test.zone} zone)."
         )
     if times := group.heavy_times:
         yield f"{few_times(times)} of its gain over {group.lead[0]}."

@@ -132,6 +132,6 @@ def between(low: float, high: float) -> str:
 def regret_claim(first: str, second: str, bound: float, significance: float) -> str:
     return (
         f"With {confidence(significance)} confidence, choosing {first} costs at most "
-        f"{upper_percent(bound)} of the mean loss of {second}, under any threshold weights between "
-        "0 and 1."
+        f"{upper_percent(bound)} of the mean loss of {second} over the period sampled, under any "
+        "threshold weights between 0 and 1."
     )

@@ -52,7 +52,7 @@ def of_group(group: GroupResult, batch: Batch, as_given: Batch, order: list[str]
             )
         )
     return Section(
-        summary(group), images, failures_table(group, failures(group, batch)), details(group)
+        summary(group), images, failures_table(group, failures(group)), details(group)
     )
 
 

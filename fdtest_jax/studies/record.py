@@ -81,6 +81,7 @@ def config_of(plan: Plan) -> dict[str, Json]:
         "target": plan.spec.target,
         "statistic": plan.spec.names,
         "method": [method.name for method in plan.config.methods],
+        "plainly_named": plan.config.plainly_named,
         "significance": list(dict.fromkeys(np.atleast_1d(plan.config.significance).tolist())),
     }
     return _stored(dict(plan.config) | settled)

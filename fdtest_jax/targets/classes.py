@@ -179,10 +179,11 @@ class _OneClass(Target):
     ) -> Variation:
         return of_event(x, self.came(y), 0, 1)
 
-    def fresh_pieces(
-        self, first: Array, second: Array, size: Array, slope: Array
-    ) -> tuple[Pieces, Pieces | None]:
-        return _MEAN.fresh_pieces(first, second, size, slope)
+    def spread(self, first: Array, second: Array, size: Array) -> Pieces:
+        return _MEAN.spread(first, second, size)
+
+    def drift(self, first: Array, second: Array, y: Array, slope: Array) -> Pieces:
+        return _MEAN.drift(first, second, y, slope)
 
     @property
     def position(self) -> Array:

@@ -56,12 +56,18 @@ class Identified(Target):
         """Of the mean of I(θ, y) near a right forecast."""
         return 0.5
 
-    def fresh_pieces(
-        self, first: Array, second: Array, size: Array, slope: Array
-    ) -> tuple[Pieces, Pieces | None]:
+    def spread(self, first: Array, second: Array, size: Array) -> Pieces:
         *knots, sign = _between(first, second)
-        drift = Pieces(knots, [Line(0, sign * slope, first)]) if self.degree else None
-        return Pieces(knots, [Line(sign * size, 0, first)]), drift
+        return Pieces(knots, [Line(sign * size, 0, first)])
+
+    def drift(self, first: Array, second: Array, y: Array, slope: Array) -> Pieces:
+        *knots, sign = _between(first, second)
+        if self.degree:
+            return Pieces(knots, [Line(0, sign * slope, first)])
+        # For a quantile, d_k is the gap times (hit − α), which the spread imitates, and a loss for
+        # `second` where the outcome lies strictly between the two. That needs no estimate.
+        xp, is_between = namespace(first, y), (knots[0] < y) & (y < knots[1])
+        return Pieces(_between(xp.where(is_between, y, second), second)[:2], [Line(-1, 0, first)])
 
     def margins(self, x: Array, y: Array) -> list[Margin]:
         return [Margin(self, x, y)]
@@ -205,11 +211,9 @@ class Huber(AtLevel, Identified):
         within = mean_of((abs(errors) < self.cap).astype(errors.dtype), present)
         return (0.5 - abs(self.level - 0.5)) * within
 
-    def fresh_pieces(
-        self, first: Array, second: Array, size: Array, slope: Array
-    ) -> tuple[Pieces, Pieces | None]:
+    def drift(self, first: Array, second: Array, y: Array, slope: Array) -> Pieces:
         reach = namespace(first, second).maximum(abs(first - second), self.cap)
-        return super().fresh_pieces(first, second, size, slope * self.cap / reach)  # I is capped
+        return super().drift(first, second, y, slope * self.cap / reach)  # I is capped
 
     def rescaled(self, unit: Array) -> Self:
         cap = (self.cap / unit).astype(self.cap.dtype)

@@ -103,16 +103,21 @@ class Shortfall(AtLevel):
         x, y = self._as_lower(x, y)
         return of_quantile(self._share, x[..., 0], y, present)
 
-    def fresh_pieces(
-        self, first: Array, second: Array, size: Array, slope: Array
-    ) -> tuple[Pieces, Pieces | None]:
-        """The outcome is the first's shortfall, with the tail's chance, or else above both q."""
+    def _falls(self, first: Array, second: Array) -> tuple[tuple[Array, ...], list[Array]]:
+        """Return both as lower tails, and how far each value at risk lies above the first's
+        shortfall. The outcome is that shortfall, with the tail's chance, or else above both.
+        """
         pair = self._as_lower(first, second)
-        falls = [namespace(x).maximum(x[..., 0] - pair[0][..., 1], 0) for x in pair]
+        return pair, [namespace(x).maximum(x[..., 0] - pair[0][..., 1], 0) for x in pair]
+
+    def spread(self, first: Array, second: Array, size: Array) -> Pieces:
+        pair, falls = self._falls(first, second)
         own, other = (size * fall / self._share for fall in falls)
-        spread = self._pieces(pair[0], pair[1], own, other, slope=0)
-        means = (x[..., 0] - fall for x, fall in zip(pair, falls, strict=True))
-        return spread, self._pieces(*pair, *means)
+        return self._pieces(pair[0], pair[1], own, other, slope=0)
+
+    def drift(self, first: Array, second: Array, y: Array, slope: Array) -> Pieces:
+        pair, falls = self._falls(first, second)
+        return self._pieces(*pair, *(x[..., 0] - fall for x, fall in zip(pair, falls, strict=True)))
 
     def margins(self, x: Array, y: Array) -> list[Margin]:
         return [Margin(Quantile(self.level), x[..., 0], y)]

@@ -163,10 +163,12 @@ class Target:
         """If the forecast x were right. `events` are the user's 0 and 1."""
         raise NotImplementedError
 
-    def fresh_pieces(
-        self, first: Array, second: Array, size: Array, slope: Array
-    ) -> tuple[Pieces, Pieces | None]:
-        """The spread of d_k and its mean, unless that is 0, from the `Variation` of `first`."""
+    def spread(self, first: Array, second: Array, size: Array) -> Pieces:
+        """Return the standard deviation of d_k, from the `Variation` of `first`, with a sign."""
+        raise NotImplementedError
+
+    def drift(self, first: Array, second: Array, y: Array, slope: Array) -> Pieces:
+        """Return the mean of d_k if `first` is right, or an upper limit of it."""
         raise NotImplementedError
 
     @property

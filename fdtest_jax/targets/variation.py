@@ -16,6 +16,7 @@ class Variation(NamedTuple):
 
     size: Array  # its standard deviation
     slope: Array  # of its mean, in θ; where that is not known, a lower limit
+    scale: Array  # how large the row counts as, beside the gap between the forecasts
     surprise: Array  # is as correlated between rows as their outcomes are
 
 
@@ -33,7 +34,7 @@ def of_quantile(level: Array, x: Array, y: Array, present: Array) -> Variation:
     errors = (y - x) / _error_scale(x, y - x, present)
     place = xp.clip(level, _NEAR, 1 - _NEAR) * (present.sum(-1, keepdims=True) - 1).astype(y.dtype)
     is_near = errors <= take(sort(xp.where(present, errors, xp.inf)), place.astype("int32"))
-    return Variation(zero + (level * (1 - level)) ** 0.5, zero, is_near.astype(y.dtype))
+    return Variation(zero + (level * (1 - level)) ** 0.5, zero, zero + 1, is_near.astype(y.dtype))
 
 
 def of_errors(errors: Array, slope: Array, x: Array, present: Array) -> Variation:
@@ -45,7 +46,8 @@ def of_errors(errors: Array, slope: Array, x: Array, present: Array) -> Variatio
     varies = variance > 1e-10 * bias**2
     tilt = xp.maximum(1 - bias * (z - bias) / xp.where(varies, variance, 1), 0)
     size = xp.sqrt(mean_of(tilt * z * z, present) / mean_of(tilt, present))
-    return Variation(xp.where(varies, size * scale, 0), xp.zeros_like(z) + slope, z)
+    size = xp.where(varies, size * scale, 0)
+    return Variation(size, xp.zeros_like(z) + slope, size, z)
 
 
 def of_event(x: Array, y: Array, zero: Array, one: Array) -> Variation:
@@ -53,7 +55,8 @@ def of_event(x: Array, y: Array, zero: Array, one: Array) -> Variation:
     xp = namespace(x, y)
     deviation = xp.sqrt(xp.maximum((x - zero) * (one - x), 0))
     surprise = (x - y) / xp.maximum(deviation, 1e-6 * (one - zero))
-    return Variation(deviation / 2, xp.zeros_like(y) + 0.5, surprise)
+    # A probability of 0 or 1 has no spread, and by that scale would get an infinite weight.
+    return Variation(deviation / 2, xp.zeros_like(y) + 0.5, xp.ones_like(y), surprise)
 
 
 def are_events(x: Array, y: Array, present: Array, zero: Array, one: Array) -> Array:

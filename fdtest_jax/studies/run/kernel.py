@@ -178,9 +178,10 @@ class Kernel:
         given = traced_sample(forecasts, y, weights, point.block, self._cluster(sample))
         if method not in self.choosers:
             return given, spec
-        chosen = with_chosen_blocks(given, spec).panel.blocks
-        blocks = jnp.where(point.lets_choose(method), chosen, given.panel.blocks)
-        return given._replace(panel=given.panel._replace(blocks=blocks)), spec
+        chosen, lets_choose = with_chosen_blocks(given, spec).panel, point.lets_choose(method)
+        blocks = jnp.where(lets_choose, chosen.blocks, given.panel.blocks)
+        panel = given.panel._replace(blocks=blocks, widening=jnp.where(lets_choose, chosen.widening, 1))
+        return given._replace(panel=panel), spec
 
     def _dominance(
         self, key: jax.Array, sample: TracedSample, spec: TestSpec

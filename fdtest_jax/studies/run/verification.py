@@ -36,7 +36,7 @@ def _claims(runner: Runner, number: int, seed: Seed, given: Draws) -> Iterator[C
             as_floats_of("float64", blocked),
             replace(spec, statistics=(test.functional,), key=key),
         )
-        is_finite = all(np.isfinite(x).all() for x in panel)
+        is_finite = all(np.isfinite(x).all() for x in jax.tree.leaves(panel))
         if is_finite and panel.weights.min() >= 0 < panel.weights.sum():
             pair = panel._replace(forecasts=panel.forecasts[:, :2])
             pair = in_time_order(pair, pair.blocks if steps is None else steps)[0]

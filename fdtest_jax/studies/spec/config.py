@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from ..._text import nearest
-from ...method import Method, method_named
+from ...method import PAPER, REFINED, Method, method_named
 from .functions import Function
 
 MAX_REPLICATIONS = 100_000_000
@@ -63,8 +63,8 @@ class Config(BaseModel):
         "T1", "'T1', 'T2', 'sup', a power, or a list of them"
     )
     null: str = _key("dominates", "'dominates' or 'equal'")
-    method: MethodName | Annotated[list[MethodName], Field(min_length=1)] = _key(
-        "paper", "'paper', 'refined', or a list of them"
+    method: MethodName | Annotated[list[MethodName], Field(min_length=1)] | None = _key(
+        None, "'paper', 'refined', or a list of them"
     )
     draws: int = _key(999, "a whole number")
     key: Any = _key(0, "a whole seed")
@@ -95,8 +95,13 @@ class Config(BaseModel):
 
     @property
     def methods(self) -> list[Method]:
-        names = [self.method] if isinstance(self.method, str) else dict.fromkeys(self.method)
-        return list(map(method_named, names))
+        given = self.method or REFINED.name
+        return list(map(method_named, [given] if isinstance(given, str) else dict.fromkeys(given)))
+
+    @property
+    def plainly_named(self) -> str:
+        """The method whose tests go by their statistic's name alone, such as "T1"."""
+        return PAPER.name if self.method else REFINED.name
 
     def by_case(self) -> dict[str | None, "Config"]:
         """A config without cases is its own only case."""

@@ -63,7 +63,8 @@ def diebold_mariano(key: Array, given: RivalInput) -> tuple[Array, Array]:
     """t and its degrees of freedom, which `t_pvalues` finishes. A sign's rows are a cluster."""
     panel, losses = given.panel, given.loss_differences()
     count = (jnp.where(panel.is_present, panel.blocks, 0).max() + 1).astype(losses.dtype)
-    error = jnp.sqrt(clustered_variance(losses, panel.weights, panel.blocks, count))
+    variance = clustered_variance(losses, panel.weights, panel.blocks, count)
+    error = jnp.sqrt(variance if panel.widening is None else variance * panel.widening)
     t = jnp.average(losses, weights=panel.weights) / error
     return jnp.where((losses == 0).all(), 0, t), count - 1
 

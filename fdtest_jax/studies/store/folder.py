@@ -16,7 +16,7 @@ from . import chunk_files, growth
 from .ledger import Chunk
 from .outline import ADDED, Record
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 METHOD_VERSION = 3  # rises when the refined test or the choice of blocks changes its meaning
 # Each rises with the meaning of that test alone. A record without it has the first.
 SPA_VERSION = MANY_MODELS_VERSION = 2

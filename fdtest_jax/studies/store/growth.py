@@ -23,6 +23,7 @@ def _fixed(record: Record) -> dict[str, Json]:
     """What all runs of a study share, under the words for a message."""
     config, code = record["config"], record["code"]
     meanings = {f"`{k}`": x for k, x in config.items() if k not in (*_FREE, *_GROWING)}
+    meanings["`method`"] = meanings.pop("`plainly_named`")
     if "design" in code:  # known by what it computes, wherever the file has moved
         meanings["`design`"] = None
     meanings |= {f"`{k}`": x for k, x in config["parameters"].items() if not is_scalar(x)}

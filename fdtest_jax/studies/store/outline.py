@@ -9,7 +9,7 @@ from ...records import Json
 Stored = Mapping[str, Json]  # a config, as its record holds it
 Record = Mapping[str, Json]
 # The keys that older records lack, as they are to be read.
-ADDED = {"method": ["paper"], "cases": {}}
+ADDED = {"method": ["paper"], "cases": {}, "plainly_named": "paper"}
 SIZES = ("n", "block", "horizon")
 
 
@@ -45,12 +45,13 @@ def labels_of(config: Stored) -> list[str]:
     return [label(fixed | point) for point in points]
 
 
-def test_name(statistic: str, method: str) -> str:
-    return statistic if method == "paper" else f"{statistic}_{method}"
+def test_name(statistic: str, method: str, plainly_named: str) -> str:
+    return statistic if method == plainly_named else f"{statistic}_{method}"
 
 
 def statistics_of(config: Stored) -> list[str]:
-    return [test_name(name, method) for method in config["method"] for name in config["statistic"]]
+    plain = config.get("plainly_named", ADDED["plainly_named"])  # which earlier configs may lack
+    return [test_name(name, x, plain) for x in config["method"] for name in config["statistic"]]
 
 
 def named_rivals(rivals: Json) -> dict[str, Json]:

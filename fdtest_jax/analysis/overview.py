@@ -39,7 +39,8 @@ def overview(
         (firsts * len(models) + seconds) * len(spec.names) + statistics, return_inverse=True
     )[1]
     tests["fdr_pvalue"] = _false_discovery_pvalues(tests["pvalue"], nulls)
-    is_small = np.maximum(tests["fdr_pvalue"], tests["adjusted_pvalue"]) <= spec.significance
+    # A mark allows for the other pairs of its group, and then for the other groups.
+    is_small = _false_discovery_pvalues(tests["adjusted_pvalue"], nulls) <= spec.significance
     tests["is_discovery"] = is_small & ~is_doubted[tests["group"]]
     decisive = {name: x[statistics == 0] for name, x in (tests | {"model": firsts}).items()}
     _note_hidden_discoveries(decisive, spec, int(by_group["is_tested"].sum()), notes)

@@ -97,6 +97,9 @@ def printed(path: str, observed: str) -> list[Timing]:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", DominanceWarning)
-    jobs = {job.__name__: job for job in (first, changes, lengths, large, models, gridded, series, printed)}
+    jobs = {
+        job.__name__: job
+        for job in (first, changes, lengths, large, models, gridded, series, printed)
+    }
     for timing in jobs[sys.argv[1]](*sys.argv[2:]):
         print(timing.seconds, timing.cores)

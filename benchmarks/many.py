@@ -19,7 +19,10 @@ def grid(locations: int, days: int = 365, models: int = 2, gaps: float = 0) -> x
     """Return temperatures and equally good forecasts, of which the share `gaps` is missing."""
     rng, shape = np.random.default_rng(0), (days, locations)
     signal = 280 + 3 * rng.standard_normal(shape, "float32")
-    fields = {name: signal + rng.standard_normal(shape, "float32") for name in ["observed", *"abcd"[:models]]}
+    fields = {
+        name: signal + rng.standard_normal(shape, "float32")
+        for name in ["observed", *"abcd"[:models]]
+    }
     for name in "abcd"[: models * (gaps > 0)]:
         fields[name][rng.random(shape) < gaps] = np.nan
     coordinates = {"time": pd.date_range("2020", periods=days), "location": np.arange(locations)}

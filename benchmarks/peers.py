@@ -53,23 +53,6 @@ def numpy_test(data: np.ndarray, draws: int, design: str = "quantile") -> float:
     return count / (1 + draws)
 
 
-def numpy_map(first: np.ndarray, second: np.ndarray, y: np.ndarray, draws: int) -> np.ndarray:
-    """`numpy_test` of the mean for each column, with both directions from one matmul."""
-    rng, n, found = np.random.default_rng(fresh_key()), len(y), []
-    for data in np.stack([first.T, second.T, y.T], 1):
-        areas = _cell_areas(data, "mean")
-        bits = np.unpackbits(rng.integers(0, 256, (draws, -(-n // 8)), "uint8"), axis=1, count=n)
-        total = areas.sum(0)
-        paths = total - 2 * (bits.astype("float32") @ areas)
-        found.append(
-            [
-                1 + (np.maximum(paths, 0).sum(1) >= np.maximum(total, 0).sum()).sum(),
-                1 + (np.minimum(paths, 0).sum(1) <= np.minimum(total, 0).sum()).sum(),
-            ]
-        )
-    return np.array(found) / (1 + draws)
-
-
 def arch_test(data: np.ndarray, draws: int) -> float:
     """White's reality check on 256 cells of the mean's scores."""
     from arch.bootstrap import RealityCheck

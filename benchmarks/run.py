@@ -1,6 +1,6 @@
 """Time the package beside its peers on the default device, and print a Markdown table.
 
-run.py [cold] [single] [start] [scale] [files] [sweeps] [studies] [tables] [maps]
+run.py [cold] [single] [start] [scale] [files] [sweeps] [studies] [tables] [groups]
 run.py short
 """
 
@@ -66,7 +66,7 @@ def check(n: int = 2000) -> None:
         test = partial(fd.dominance_test, *data, TARGETS[design], draws=999, method="paper")
         double = test(precision="float64")
         for grid, values in (
-            (256, np.append(double.statistic, double.null_distribution)),
+            ("auto", np.append(double.statistic, double.null_distribution)),
             ("exact", exact),
             (thetas, on_points),
         ):
@@ -231,20 +231,22 @@ def tables() -> None:
         row(f"A hub with ten times the {name}", timing, "90 files of 300 rows", small, True)
 
 
-def maps() -> None:
-    """Whole processes, with their start-up and compilation."""
-    script = ROOT / "benchmarks/maps.py"
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "map.nc")
-        command(script, "write", path, 10_000)
-        jobs = [lambda x=x: command(script, x, path, **COLD)[0] for x in ("ours", "numpy")]
-        ours, numpy = in_turn(jobs, 3)
-        row(
-            "A map of 10,000 cells × 365 days, 999 draws",
-            ours,
-            "a NumPy loop of the paper's",
-            numpy,
-        )
+def groups() -> None:
+    """Many groups, with their compilation and printing."""
+    import many
+
+    jobs = {
+        "A map of 10,000 locations × 365 days, 999 draws": ("gridded", 10_000),
+        "2,000 series × 84 days × 4 models, 999 draws": ("series", 2000),
+    }
+    *timings, numpy = in_turn([*(lambda x=x: _fresh(*x)[0] for x in jobs.values()), _numpy_test], 3)
+    for work, timing in zip(jobs, timings, strict=True):
+        row(work, timing, "a NumPy test", numpy, as_cost=True)
+    row("A map of 100,000", _fresh("gridded", 100_000)[0], "one of 10,000", timings[0], True)
+    for name, as_table in (("map", False), ("table", True)):
+        calls = many.calls_for_a_group(as_table)
+        print(f"| Function calls for each further group of a {name} | {calls:.0f} | | | |")
+    print(f"| The host's share of a warm map's time | {many.hosts_share():.0%} | | | |")
 
 
 def short() -> None:
@@ -260,7 +262,8 @@ def short() -> None:
 
 def main() -> None:
     usual = {
-        fn.__name__: fn for fn in (cold, single, start, scale, files, sweeps, studies, tables, maps)
+        fn.__name__: fn
+        for fn in (cold, single, start, scale, files, sweeps, studies, tables, groups)
     }
     parts = usual | {"short": short}
     parser = argparse.ArgumentParser(description=__doc__)

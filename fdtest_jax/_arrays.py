@@ -134,7 +134,7 @@ def group_sums(values: Array, groups: Array, count: int) -> Array:
     bins, size = (groups + _offsets(shape, count)).ravel(), math.prod(shape[:-1]) * count
     values = namespace(values).broadcast_to(values, shape).ravel()
     if namespace(values, groups) is jnp:
-        sums = jax.ops.segment_sum(values, bins, size)
+        sums: Array = jax.ops.segment_sum(values, bins, size)
     else:
         sums = np.bincount(bins, values, size).astype(values.dtype, copy=False)
     return sums.reshape(*shape[:-1], count)

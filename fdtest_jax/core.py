@@ -62,7 +62,8 @@ class RandomizationResult(NamedTuple):
 
     Where every sign vector is tried, `null_distribution` holds all but the observed one. With
     `cluster` or a traced `block`, their number is no shape, and NaN fills the unused places.
-    The refined test gives the draws, of the flipped differences or of fresh variation, that its p-value comes from.
+    The default test gives the draws that its p-value comes from: those of the flipped differences,
+    or those of fresh variation.
     """
 
     statistic: Array

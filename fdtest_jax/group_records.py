@@ -170,7 +170,7 @@ class GroupResults:
 
 
 def others_than(model: str, tests: Mapping[str, np.ndarray], ranked: Sequence[str]) -> list[str]:
-    """Return the others, best first; but its copies later, and last those never tested against it."""
+    """Return the others, best first. Its copies come later, and those that it never met last."""
     is_own = tests["first"] == model
     tested, differing = (set(tests["second"][x]) for x in (is_own, is_own & ~tests["are_copies"]))
     others = (name for name in ranked if name != model)

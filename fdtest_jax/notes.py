@@ -151,7 +151,7 @@ class Notes:
 
 
 def _merged(items: Sequence[Cases], affected: int, groups: int, titles: list[str]) -> str:
-    """Say the first case in full, and the others by name. `titles` are those of the first groups."""
+    """Say the first case in full, and the others by name. `titles` name the first groups."""
     first = next(items[0].notes())
     order = np.argsort(np.concatenate([x.groups for x in items]), kind="stable")
     _, *subjects = dict.fromkeys(np.concatenate([x.subjects() for x in items])[order].tolist())

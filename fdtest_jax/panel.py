@@ -56,12 +56,12 @@ class Panel(NamedTuple):
         """Return these places in each group. `rows` is (group, row)."""
         groups, models = np.indices(self.forecasts.shape[:2], sparse=True)
         forecasts = self.forecasts[groups[..., None], models[..., None], rows[:, None]]
-        columns = (None if x is None else take(x, rows) for x in self[1:4])
-        return Panel(forecasts, *columns, self.widening)
+        observed, weights, blocks = (None if x is None else take(x, rows) for x in self[1:4])
+        return Panel(forecasts, observed, weights, blocks, self.widening)
 
     def slice_rows(self, rows: slice) -> "Panel":
-        columns = (None if x is None else x[:, rows] for x in self[1:4])
-        return Panel(self.forecasts[:, :, rows], *columns, self.widening)
+        observed, weights, blocks = (None if x is None else x[:, rows] for x in self[1:4])
+        return Panel(self.forecasts[:, :, rows], observed, weights, blocks, self.widening)
 
     def with_stand_ins(self) -> "Panel":
         """Give each absent row the values of one that is present, so that no range sees it."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from ._arrays import runs_from
+from ._arrays import Array, runs_from
 from .panel import Panel
 from .source import Source
 
@@ -25,8 +25,8 @@ class Rows:
     models: tuple[str, ...] = ()
     source: Source = field(default_factory=Source)
     places: np.ndarray | None = None  # in the arrays of `source`, unless they are all, in its order
-    blocks: np.ndarray | None = None  # which sign each row takes: 0, 1, …
-    numbers: np.ndarray | None = None  # each row's place among all of its group's
+    blocks: Array = None  # which sign each row takes: 0, 1, …
+    numbers: Array = None  # each row's place among all of its group's
     widening: float = 1.0  # the factor by which the blocks understate a variance
     times: int = 0  # their distinct time points, for `monitor`
 
@@ -56,7 +56,6 @@ class Rows:
 
     @property
     def n_signs(self) -> int:
-        assert self.blocks is not None
         return int(self.blocks.max()) + 1
 
     def forecast(self, model: str) -> np.ndarray:

@@ -12,8 +12,8 @@ _FEW_DIFFERENCES = (
     "{about} differ in only {rows:#row}, under {signs:#sign}, which is too few for a rejection."
 )
 _CONCENTRATION = (
-    "For {about}, {largest} of {count:,} {noun}s carry {share:.0%} of the variance, which leaves the test "
-    "little power. Check {rows:list}, or keep their thresholds out with `bounds`."
+    "For {about}, {largest} of {count:,} {noun}s carry {share:.0%} of the variance, which "
+    "leaves the test little power. Check {rows:list}, or keep their thresholds out with `bounds`."
 )
 _FEW_SIGNS = (
     "With only {signs:#sign} for {about}, no p-value{adjusted} can reach {level:g}: too few to "

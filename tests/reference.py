@@ -106,7 +106,7 @@ def contact_set(t):
 
 
 def refined(target, edges, first, second, y, outcomes, chance, draws, block=1, rho=0.0, power=1):
-    """T1's or T2's p-values by the signs and by the mixture, for seed 0; and the contact set.
+    """T1's or T2's p-values by the signs and by fresh variation, for seed 0; and the contact set.
 
     If the first forecast were right, the outcome would be the first of the two `outcomes` with this
     `chance`. Outcomes within a `block` have the correlation `rho`.
@@ -120,14 +120,22 @@ def refined(target, edges, first, second, y, outcomes, chance, draws, block=1, r
     d, low, high = (cell_means(target, edges, first, second, x) for x in (y, *outcomes))
     spread = (low - high) * np.sqrt(chance * (1 - chance))
     drift = (chance * low + (1 - chance) * high).sum(1)
+    if target[0] == "quantile":  # what outcomes between the forecasts add to gap · (hit − α)
+        is_between = (y - first) * (second - y) > 0
+        drift = (d - (low - high) * ((y <= first) - level))[:, is_between].sum(1)
     d, shared = (np.add.reduceat(x, np.arange(0, len(y), block), 1) for x in (d, spread))
     own, shared = np.sqrt(1 - rho) * spread, np.sqrt(rho) * shared
-    seen, fresh = (d**2).sum(1), (own**2).sum(1) + (shared**2).sum(1)
-    variance = np.maximum(seen, (seen + fresh) / 2)
+    variance = np.maximum((d**2).sum(1), (own**2).sum(1) + (shared**2).sum(1))
     kept = contact_set(d.sum(1) / np.sqrt(np.where(variance > 0, variance, np.inf)))
-    mixed = (flipped(d, 0) + flipped(own, 1) + flipped(shared, 2)) / np.sqrt(2) + drift
-    widths, skewness = np.diff(edges) * kept, (d**3).sum(1) / np.where(seen > 0, seen, 1) ** 1.5
-    statistic = np.maximum(d.sum(1), 0) ** power @ widths
-    weights = widths, widths * (1 + np.maximum(skewness, 0)) ** (power - 1)
-    nulls = map(lambda x, w: np.maximum(x, 0) ** power @ w, (flipped(d, 0), mixed), weights)
-    return *(pvalue(np.append(statistic, null)) for null in nulls), kept
+    widths = np.diff(edges)
+    weights = widths * kept * (even_weights(abs(low - high) * widths[:, None]) if power == 1 else 1)
+    statistic = np.maximum(d.sum(1), 0) ** power @ weights
+    paths = flipped(d, 0), flipped(own, 1) + flipped(shared, 2) + drift
+    return *(pvalue(np.append(statistic, np.maximum(x, 0) ** power @ weights)) for x in paths), kept
+
+
+def even_weights(gaps):
+    """`gaps` has the length of each cell that lies between each row's forecasts: (cells, rows)."""
+    mean_size = np.maximum(gaps @ gaps.sum(0), 1e-300) / np.maximum(gaps.sum(1), 1e-300)
+    even, deviation = gaps.any(1) / mean_size, np.linalg.norm(gaps, axis=1)
+    return (1 + even * deviation.sum() / (even @ deviation)) / 2

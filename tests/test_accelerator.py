@@ -77,7 +77,9 @@ def test_the_designs_recursions_keep_their_values(request):
 
 @pytest.mark.usefixtures("accelerator")
 def test_all_points_of_a_sweep_share_their_signs_and_one_matmul_in_full_precision():
-    made = plan.make_plan(config.checked_config(BASE | {"n": 1000, "draws": 999, "grid": 256}), ROOT)
+    made = plan.make_plan(
+        config.checked_config(BASE | {"n": 1000, "draws": 999, "grid": 256}), ROOT
+    )
     program, mesh = made.programs[-1], lanes.mesh_of(jax.devices()[:1])
     run = jax.jit(lanes.laid_out(program.kernel, lanes.Lanes(8, 3), mesh))
     arguments = np.ones((8, 3, 2), "uint32"), program.points, program.spec
@@ -95,7 +97,9 @@ def test_a_comparison_keeps_to_an_accelerators_memory_and_gives_the_same(request
     expected, made = fd.compare(stores(), by="store", draws=199).to_frame().pvalue, []
     request.getfixturevalue("accelerator")
     monkeypatch.setattr(executables, "memory_of", lambda device: 12_000_000)
-    monkeypatch.setattr(executables, "_executable", lambda *x: made.append(executables.Executable(*x)) or made[-1])
+    monkeypatch.setattr(
+        executables, "_executable", lambda *x: made.append(executables.Executable(*x)) or made[-1]
+    )
     found = fd.compare(stores(), by="store", draws=199).to_frame().pvalue
     np.testing.assert_allclose(found, expected, atol=0.006)  # a tie
     program = next(x for x in made if x.name == "draws_kernel")

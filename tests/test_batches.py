@@ -32,7 +32,9 @@ def store(rng):
     values = (np.vstack([forecasts, y]) + rng.choice([0, 1e4])) * 10.0 ** rng.integers(-4, 5)
     dates = pd.Timestamp("2020") + pd.to_timedelta(np.arange(n) // rng.choice([1, 2]), "D")
     sides = {"date": dates, "item": np.arange(n) % 2, "w": rng.choice([0, 1, 2.5, 1], n)}
-    return pd.DataFrame(dict(zip([*MODELS, "y"], values, strict=True)) | sides | {"batch": rng.integers(0, 25, n)})
+    return pd.DataFrame(
+        dict(zip([*MODELS, "y"], values, strict=True)) | sides | {"batch": rng.integers(0, 25, n)}
+    )
 
 
 def stores(seed, count=14):
@@ -52,8 +54,17 @@ def names_in(table):
 
 def assert_alike(found, expected):
     """P-values and counts are equal. Other numbers may differ in the order of a sum."""
-    found, expected = (x.drop(columns=["store", "fdr_pvalue"], errors="ignore").reset_index(drop=True) for x in (found, expected))
-    pd.testing.assert_frame_equal(found.dropna(axis=1, how="all"), expected.dropna(axis=1, how="all"), check_dtype=False, rtol=1e-6, atol=0)
+    found, expected = (
+        x.drop(columns=["store", "fdr_pvalue"], errors="ignore").reset_index(drop=True)
+        for x in (found, expected)
+    )
+    pd.testing.assert_frame_equal(
+        found.dropna(axis=1, how="all"),
+        expected.dropna(axis=1, how="all"),
+        check_dtype=False,
+        rtol=1e-6,
+        atol=0,
+    )
 
 
 @pytest.mark.parametrize(
@@ -85,17 +96,24 @@ def test_a_group_has_the_results_that_it_has_alone(seed, options):
 
 
 def test_the_size_of_a_batch_changes_nothing(monkeypatch):
-    table, options = stores(9, 30), {"forecasts": MODELS, "observed": "y", "by": "store", "draws": 199}
+    table, options = (
+        stores(9, 30),
+        {"forecasts": MODELS, "observed": "y", "by": "store", "draws": 199},
+    )
     expected, sizes = fd.compare(table, **options), programs.sizes()
     for module in ("preparation", "pair_tests"):
-        monkeypatch.setattr(f"fdtest_jax.analysis.{module}.batch_values", lambda: sizes.batch // 1000)
+        monkeypatch.setattr(
+            f"fdtest_jax.analysis.{module}.batch_values", lambda: sizes.batch // 1000
+        )
     found = fd.compare(table, **options)
     assert_alike(found.to_frame(), expected.to_frame())
     assert_alike(found.scorecard(), expected.scorecard())
     assert (str(found), found.verdict) == (str(expected), expected.verdict)
     assert sorted(found.notes) == sorted(expected.notes)
     for _, rows in found.to_frame().groupby(["first", "second"]):
-        np.testing.assert_allclose(rows.fdr_pvalue, scipy.stats.false_discovery_control(rows.pvalue))
+        np.testing.assert_allclose(
+            rows.fdr_pvalue, scipy.stats.false_discovery_control(rows.pvalue)
+        )
 
 
 def test_groups_with_other_levels_or_ensembles_get_their_own_target():
@@ -151,4 +169,6 @@ with jax.set_mesh(jax.make_mesh((2,), ("data",))):
 assert within == pvalues()
 """
     settings = {"JAX_NUM_CPU_DEVICES": "2", "JAX_PLATFORMS": "cpu"}
-    subprocess.run([sys.executable, "-c", code], env=os.environ | quick_flags | settings, check=True)
+    subprocess.run(
+        [sys.executable, "-c", code], env=os.environ | quick_flags | settings, check=True
+    )

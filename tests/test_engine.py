@@ -31,7 +31,12 @@ def in_trace(sample, spec):
 
 def on_host(sample, spec):
     spec = replace(spec, precision="float64" if jax.config.jax_enable_x64 else "float32")
-    columns = np.stack(sample["forecasts"]), sample["observed"], sample["weights"], sample["cluster"]
+    columns = (
+        np.stack(sample["forecasts"]),
+        sample["observed"],
+        sample["weights"],
+        sample["cluster"],
+    )
     pair = method.in_time_order(Panel(*(x[None] for x in columns)), sample["cluster"][None])[0]
     drawn = engine.draw(pair, spec, [spec.readings(fn)[0] for fn in spec.statistics]).drawn
     return [(x.value[0], x.pvalue[0], x.null[0, : x.used[0]] * x.unit) for x in drawn.values()]

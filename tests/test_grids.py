@@ -186,7 +186,9 @@ def test_a_lazy_array_is_read_a_slab_at_a_time(monkeypatch):
 @pytest.mark.parametrize("options", [{}, {"target": "median", "block": 9, "draws": 1023}])
 def test_a_cells_pvalue_is_that_of_its_series_alone(options):
     data = with_gaps(grid(4, 3))
-    np.testing.assert_array_equal(pvalues(fd.compare(data, **QUICK | options)), alone(data, **options))
+    np.testing.assert_array_equal(
+        pvalues(fd.compare(data, **QUICK | options)), alone(data, **options)
+    )
 
 
 @pytest.mark.parametrize("target", ["distribution", "classes", "shortfall:0.8,upper", "mean"])

@@ -101,3 +101,21 @@ def test_weekdays_have_names_and_a_unit_needs_dates():
     assert found.groups["weekday=Sunday"].results[0].n == 29
     with pytest.raises(ValueError, match="neither such a column nor one of dates"):
         fd.compare(DATA, by="month")
+
+
+@pytest.mark.filterwarnings("ignore::fdtest_jax.DominanceWarning")
+@pytest.mark.parametrize("n", [6, 40])
+def test_the_skill_interval_excludes_zero_just_where_the_t_test_rejects(n):
+    """With such heavy tails the reference's own loss is often not clearly above 0."""
+    rng, count = np.random.default_rng(0), 400
+    shocks = rng.standard_t(1.2, (count, n))
+    errors = rng.normal(size=(2, count, n)) * rng.lognormal(0, 1, (2, count, 1))
+    a, b = (abs(shocks) + errors**2) ** 0.5
+    data = {"a": a.ravel(), "b": b.ravel(), "y": 0.01 * rng.normal(size=count * n)}
+    data["shop"] = np.repeat([f"s{i}" for i in range(count)], n)
+    found = fd.compare(data, by="shop", benchmark="b", draws=19, block=1, missing_values=[])
+    own = found.leaderboard().query("model == 'a'")
+    is_rejected, is_ray = own.dm_pvalue < 0.05, np.isinf(own.skill_low) | (own.skill_high == 1)
+    assert (is_rejected & is_ray).any() and not is_rejected.all()
+    np.testing.assert_array_equal((own.skill_low > 0) | (own.skill_high < 0), is_rejected)
+    assert (own.skill_low <= own.skill).all() and (own.skill <= own.skill_high).all()

@@ -15,7 +15,12 @@ QUICK = {"draws": 199, "grid": 8}
 
 def test_every_code_in_the_source_has_its_words():
     source = "".join(path.read_text() for path in ROOT.glob("fdtest_jax/**/*.py"))
-    used = set(re.findall(r'(?:notes\.add\(|\bnote\(|(?:add_where|_Doubt)\([^"]*?)\s*"([a-z]+_\w+)"(?! if)', source))
+    used = set(
+        re.findall(
+            r'(?:notes\.add\(|\bnote\(|(?:add_where|_Doubt)\([^"]*?)\s*"([a-z]+_\w+)"(?! if)',
+            source,
+        )
+    )
     assert len(used) > 60 and used <= NOTES.keys() ^ WARNINGS.keys()
 
 

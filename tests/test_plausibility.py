@@ -28,7 +28,9 @@ EVENTS = 1.0 * (RNG.random(400) < CHANCE)
 
 def warnings_of(target, forecasts, y):
     notes = Notes()
-    batch = Batch.of(Stack.of_one(Rows(tuple(forecasts.values()), y, np.ones(len(y)), tuple(forecasts))))
+    batch = Batch.of(
+        Stack.of_one(Rows(tuple(forecasts.values()), y, np.ones(len(y)), tuple(forecasts)))
+    )
     with np.errstate(all="ignore"):
         check_plausibility(batch, checked_spec({"target": target, "draws": 1, "key": 0}), notes)
     return notes.in_words().warnings

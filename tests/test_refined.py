@@ -45,10 +45,12 @@ def edges_of(first, second, y, target):
 
 
 def both_pvalues(data, target, block=1, power=1):
-    """By the signs and by the mixture, of which a result shows only the larger."""
+    """By the signs and by fresh variation, of which a result shows only the larger."""
     fn, n = method.Power(power), len(data[2])
     spec = method.TestSpec(target, statistics=(fn,), grid=16, draws=1999, method=method.REFINED)
-    panel = Panel(np.stack(data[:2])[None], data[2][None], np.ones((1, n)), np.arange(n)[None] // block)
+    panel = Panel(
+        np.stack(data[:2])[None], data[2][None], np.ones((1, n)), np.arange(n)[None] // block
+    )
     return [x.pvalue[0] for x in engine.draw(panel, spec, spec.readings(fn)).drawn.values()]
 
 
@@ -63,29 +65,17 @@ def test_the_reference_pvalue(case):
     assert both_pvalues(data, target) == pytest.approx(pvalues, abs=6e-4)
     options = {"grid": 16, "draws": 1999, "block": 1}
     found = fd.dominance_test(*data, target, **options)
-    traced = core.randomization_test(KEY, *data, target, method="refined", **options)
+    traced = core.randomization_test(KEY, *data, target, **options)
     assert [found.pvalue, traced.pvalue] == pytest.approx([max(pvalues)] * 2, abs=6e-4)
-
-
-@pytest.mark.parametrize("n", [80, 2400])
-@pytest.mark.usefixtures("quick_compiler")
-def test_beyond_an_enumeration_one_table_gives_the_mixture_of_two(n):
-    """The core keeps both tables on every page. No outcome is a hit, so the mixture decides."""
-    first = -2 - np.random.default_rng(0).random(n)
-    data, target = (first, 0.9 * first, np.cos(np.arange(n))), fd.Quantile(1 / n)
-    options = {"grid": 16, "draws": 3071, "block": n // 10}
-    found = fd.dominance_test(*data, target, **options).null_distribution
-    traced = core.randomization_test(KEY, *data, target, method="refined", **options)
-    np.testing.assert_allclose(found, traced.null_distribution, atol=1e-4 * found.max())
 
 
 def test_the_reference_pvalue_on_the_exact_grid():
     """A quantile's score differences are constant between their knots."""
     target, theirs, *data, outcomes, chance = problem_for_reference("quantile")
     knots = reference.knots(theirs, *data)
-    flipped, mixed, _ = reference.refined(theirs, knots, *data, outcomes, chance, 1999)
-    found = fd.dominance_test(*data, target, grid="exact", draws=1999, block=1)
-    assert flipped < mixed == pytest.approx(found.pvalue, abs=6e-4)
+    *pvalues, _ = reference.refined(theirs, knots, *data, outcomes, chance, 1999, power=2)
+    found = fd.dominance_test(*data, target, grid="exact", statistic="T2", draws=1999, block=1)
+    assert found.pvalue == pytest.approx(max(pvalues), abs=6e-4)
 
 
 @pytest.mark.usefixtures("quick_compiler")
@@ -158,7 +148,7 @@ def test_the_exact_grid_is_what_cells_tend_to_and_compare_gives_both_directions(
 @pytest.mark.parametrize(
     "given", [{"null": "equal"}, {"target": fd.Scores(lambda t, x, y: abs(x - y) * (t < y))}]
 )
-def test_without_a_side_or_a_known_score_nothing_is_mixed_in(given):
+def test_without_a_side_or_a_known_score_nothing_is_added(given):
     data, options = forecasts(0, 200), {"block": 1, "grid": np.linspace(-1, 1, 8)} | given
     found, paper = (fd.dominance_test(*data, method=x, **options) for x in ("refined", "paper"))
     np.testing.assert_array_equal(found.null_distribution, paper.null_distribution)
@@ -228,9 +218,9 @@ def test_a_sweep_names_its_methods_and_gives_each_the_same_samples():
     options = {"n": 100, "replications": 4, "target": VAR, "grid": 16}
     both = fd.sweep("close_quantiles", method=["paper", "refined"], rivals={"k": keep}, **options)
     assert list(both.pvalues) == ["T1", "T1_refined", "k"]
-    np.testing.assert_array_equal(
-        both.pvalues["T1"], fd.sweep("close_quantiles", **options).pvalues["T1"]
-    )
+    default = fd.sweep("close_quantiles", **options).pvalues
+    assert list(default) == ["T1"]
+    np.testing.assert_array_equal(default["T1"], both.pvalues["T1_refined"])
     for i, sample in enumerate(seen):
         key = jax.random.split(jax.random.fold_in(KEY, i), 3)[1]
         found = fd.dominance_test(*sample, VAR, method="refined", draws=999, grid=16, key=key)
@@ -243,11 +233,13 @@ def rates(monkeypatch):
     return runpy.run_path(str(ROOT / "validation/rates.py"))
 
 
-@pytest.mark.parametrize("name", ["quantile_5", "rare_events", "eight_steps", "persistent"])
+@pytest.mark.parametrize(
+    "name", ["quantile_5", "rare_events", "persistent", "short_30_ar", "climate_5", "base_rate"]
+)
 def test_the_default_holds_its_level_where_the_papers_test_does_not(name, rates):
     limit = 0.05 + monte_carlo_error(0.05, 600)
     assert rates["rejection_rate"](name, 600) < limit
-    assert rates["rejection_rate"](name, 200, method="paper") > limit
+    assert rates["rejection_rate"](name, 600, method="paper") > limit
 
 
 def test_t2_holds_its_level_where_a_few_hits_carry_it(rates):
@@ -256,11 +248,29 @@ def test_t2_holds_its_level_where_a_few_hits_carry_it(rates):
 
 
 @pytest.mark.parametrize(
-    ("name", "power"), [("paper_mean", 0.765), ("local", 0.716), ("quantile", 0.553)]
+    ("name", "power"),
+    [("paper_mean", 0.76), ("local", 0.71), ("quantile", 0.65), ("volatility", 0.67)],
 )
 def test_the_default_has_the_power_of_its_plain_statement_in_numpy(name, power, rates):
     found = rates["rejection_rate"](f"power_{name}", 400)
     assert found > power - monte_carlo_error(power, 400, 2000)
+
+
+def test_a_scorecard_of_short_persistent_groups_is_rarely_marked(rates):
+    assert rates["scorecard_rate"](150) < 0.09 + monte_carlo_error(0.09, 150)
+
+
+@pytest.mark.parametrize(("name", "n"), [("quantile", 250), ("mean", 36), ("mean", 400)])
+@pytest.mark.usefixtures("quick_compiler")
+def test_the_core_dominance_test_and_compare_give_one_pvalue_without_options(name, n):
+    first, second, y = forecasts(2, n)
+    drift = np.cos(np.arange(n) * 20 / n)  # so that the data choose blocks, and widen them
+    data, target = (first + drift, second, y + 2 * drift), TARGETS[name][0]
+    alone = fd.dominance_test(*data, target, key=KEY)
+    table = fd.compare(dict(zip("aby", data, strict=True)), ["a", "b"], "y", target, key=KEY)
+    traced = core.randomization_test(KEY, *data, target, draws=9999)
+    assert alone.n_signs < n
+    assert [table.results[0].pvalue, traced.pvalue] == pytest.approx([alone.pvalue] * 2, abs=2e-4)
 
 
 @pytest.mark.slow

@@ -110,7 +110,9 @@ def test_a_gate_that_cannot_be_checked_is_an_error(command, tmp_path, flags, mes
 
 def direct_regret(theirs, first, second, y, thetas, widths, weight, rows):
     """The positive part of the mean difference over the second's mean score, summed over θ."""
-    scores = (reference.score(theirs, thetas, x, y) @ rows * weight(thetas) for x in (first, second))
+    scores = (
+        reference.score(theirs, thetas, x, y) @ rows * weight(thetas) for x in (first, second)
+    )
     own, other = scores
     return (own - other).clip(0) @ widths / (other @ widths)
 
@@ -120,7 +122,9 @@ def direct_regret(theirs, first, second, y, thetas, widths, weight, rows):
 @pytest.mark.parametrize("kind", ["point", "one inside", "points", "cells", "coarse", "exact"])
 def test_regret_and_the_gate_follow_every_grid_bound_and_weight(kind, name, unit):
     (target, theirs), data = TARGETS[name], [unit * (3 + x) for x in forecasts(1, 300, 1.3)]
-    points = {"point": [3.2], "one inside": [0.5, 3.2, 9], "points": [1, 2.5, 2.75, 3.2, 6]}.get(kind)
+    points = {"point": [3.2], "one inside": [0.5, 3.2, 9], "points": [1, 2.5, 2.75, 3.2, 6]}.get(
+        kind
+    )
     grid = unit * np.array(points) if points else {"cells": "auto", "coarse": 4}.get(kind, kind)
     ramp = unit * np.array([2.0, 4.0]), [0.2, 1]
     for has_bounds, has_ramp, has_weights in (0, 0, 0), (1, 0, 1), (0, 1, 1), (1, 1, 0):
@@ -130,7 +134,10 @@ def test_regret_and_the_gate_follow_every_grid_bound_and_weight(kind, name, unit
         thetas, widths = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
         if points:  # each weighs as much as the thresholds that lie nearest to it
             ends = np.r_[grid[0], (grid[1:] + grid[:-1]) / 2, grid[-1]].clip(low, high)
-            thetas, widths = grid, np.diff(ends) * (low <= grid) * (grid <= high) + (kind == "point")
+            thetas, widths = (
+                grid,
+                np.diff(ends) * (low <= grid) * (grid <= high) + (kind == "point"),
+            )
         rows = np.resize([1.0, 3, 0.5] if has_weights else [1.0], 300)
         weight = (lambda x: np.interp(x, *ramp)) if has_ramp else np.ones_like
         expected = direct_regret(theirs, *data, thetas, widths, weight, rows)

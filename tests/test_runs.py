@@ -251,18 +251,30 @@ def test_a_config_may_state_its_format(study):
         config.read_config(study)
 
 
-@pytest.mark.parametrize("name", ["format1", "format1_own_code", "format2", "format3", "format4"])
+@pytest.mark.parametrize("name", ["format1", "format1_own_code", "format2", "format3", "format4", "format5"])
 def test_each_format_opens_whole_and_its_config_still_runs(tmp_path, command, name):
     """Never remake tests/stored: it stands for what users have kept."""
     stored = shutil.copytree(ROOT / "tests/stored" / name, tmp_path / "stored")
     old = fd.load_study(stored / "run")
     assert old.to_csv() == (stored / "run/results.csv").read_text()
     assert config.read_config(stored / "study.toml")["replications"] == old.replications
-    for out in ("fresh", "run")[: 1 + (name == "format4")]:
+    for out in ("fresh", "run")[: 1 + (name == "format5")]:
         arguments = stored / "study.toml", "--out", stored / out, "--replications", 16
         assert command("sweep", *arguments)[0] == 0
-    if name == "format4":
+    if name == "format5":
         assert_same(stored / "run", stored / "fresh")
+    else:  # its signs were others, and its `T1` was the paper's test
+        assert command("sweep", stored / "study.toml", "--out", stored / "run")[0] == 2
+        assert fd.load_study(stored / "run").to_csv() == old.to_csv()
     if name == "format2":  # this rival takes no signs, so it shows that the samples are the same
         found = fd.load_study(stored / "fresh").pvalues["diebold_mariano"][..., : old.replications]
         np.testing.assert_allclose(found, old.pvalues["diebold_mariano"], rtol=1e-3)
+
+
+@pytest.mark.parametrize(("first", "then"), [("paper", None), (None, "paper")])
+def test_a_folder_never_resumes_under_another_method(tmp_path, first, then):
+    study = {"n": 40, "draws": 99, "grid": 16, "out": tmp_path}
+    stored = fd.sweep("mean", replications=4, method=first, **study).to_csv()
+    with pytest.raises(ValueError, match="method"):
+        fd.sweep("mean", replications=8, method=then, **study)
+    assert fd.load_study(tmp_path).to_csv() == stored

@@ -1,4 +1,4 @@
-"""Repeated looks, periods, the decomposition and the backtest."""
+"""Repeated looks, periods and the decomposition."""
 
 import json
 import runpy
@@ -180,37 +180,6 @@ def test_only_a_miscalibrated_forecast_leaves_its_band_and_gains_by_recalibratio
     ]
     assert inside[0] > 0.7 > 0.4 > inside[1]
     assert "Recalibrating it would help" in result.to_html()
-
-
-def exceptions(count, n=250, level=0.01):
-    """`var` is passed by so many outcomes, and `far` by none."""
-    y = np.random.default_rng(0).normal(size=n)
-    limit = np.sort(y)[count - 1 : count + 1].mean()
-    side = 1 if level < 0.5 else -1
-    return compare(
-        side * pd.DataFrame({"y": y, "var": limit, "far": -9.0}), target=fd.Quantile(level), block=1
-    )
-
-
-@pytest.mark.parametrize("level", [0.01, 0.99])
-@pytest.mark.parametrize(
-    ("count", "zone"), [(4, "green"), (5, "yellow"), (9, "yellow"), (10, "red")]
-)
-def test_basels_zones_and_the_binomial_test(count, zone, level):
-    result = exceptions(count, level=level)
-    row, p = result.leaderboard().iloc[0], 2 * scipy.stats.binom.sf(count - 1, 250, 0.01)
-    assert (row.hits, row.expected_hits, row.zone) == (count, 2.5, zone)
-    assert row.calibration_pvalue == pytest.approx(p)
-    assert ("var fails its backtest" in result.verdict) == (p <= 0.05)
-
-
-def test_copies_of_a_date_are_no_more_evidence():
-    x = table(400).assign(a=-1.45, b=-3.0, date=pd.date_range("2020", periods=400))
-    one, ten = (
-        compare(z, target="quantile:0.05").leaderboard().iloc[0] for z in (x, pd.concat([x] * 10))
-    )
-    assert ten.hits == 10 * one.hits
-    assert ten.calibration_pvalue == pytest.approx(one.calibration_pvalue, rel=0.1)
 
 
 @pytest.mark.slow

@@ -22,7 +22,12 @@ def any_of_20_looks(key: jax.Array, sample: fd.Sample) -> jax.Array:
     n = len(sample.observed)
 
     def look(rows: jax.Array) -> jax.Array:
-        options = {"draws": 199, "grid": "exact", "method": "paper", "weights": 1.0 * (jnp.arange(n) < rows)}
+        options = {
+            "draws": 199,
+            "grid": "exact",
+            "method": "paper",
+            "weights": 1.0 * (jnp.arange(n) < rows),
+        }
         return fd.core.randomization_test(key, *sample[:3], **options).pvalue
 
     return jax.lax.map(look, jnp.arange(1, 21) * n // 20).min()

@@ -189,7 +189,9 @@ def _garch(rng: Generator, n: int) -> tuple[np.ndarray, np.ndarray]:
     return sigma, sigma * shocks[100:]
 
 
-def garch_risk(rng: Generator, rival: str = "noisy", worse: float = 1, level: float = 0.025) -> Drawn:
+def garch_risk(
+    rng: Generator, rival: str = "noisy", worse: float = 1, level: float = 0.025
+) -> Drawn:
     """Two forecasts with lasting errors; or a rival against the true value at risk."""
     sigma, returns = _garch(rng, 750)
     sigma, y = sigma[250:], returns[250:]

@@ -69,7 +69,9 @@ def worst_size(name: str, count: int) -> tuple[float, int]:
     """Return the largest rate over a range of sizes, with 9,999 draws, and that size."""
     design, sizes = BY_SIZE[name]
     some = (samples(name, count, partial(design, n=n)) for n in sizes)
-    return max((_rate(list(comparisons(x, draws=9999))), n) for x, n in zip(some, sizes, strict=True))
+    return max(
+        (_rate(list(comparisons(x, draws=9999))), n) for x, n in zip(some, sizes, strict=True)
+    )
 
 
 def _regret(a: np.ndarray, b: np.ndarray, y: np.ndarray, target: Any) -> float:
@@ -117,7 +119,10 @@ def main() -> None:
 
     def show(name: str, values: list[float]) -> None:
         filled = itertools.islice(itertools.chain(values, itertools.repeat(np.nan)), len(COLUMNS))
-        print(f"| {name} | {' | '.join('' if np.isnan(x) else f'{x:.3f}' for x in filled)} |", flush=True)
+        print(
+            f"| {name} | {' | '.join('' if np.isnan(x) else f'{x:.3f}' for x in filled)} |",
+            flush=True,
+        )
 
     print(f"| Design | {' | '.join(COLUMNS)} |\n" + "|---" * (1 + len(COLUMNS)) + "|")
     for name in flags.designs:

@@ -155,7 +155,9 @@ def backtest(count: int, rng: np.random.Generator) -> Rates:
         "5%, ten days ahead, 250 days": (lambda: _overlapping(rng, 250, 0.05, 10), 10),
     }
     for name, (draw, horizon) in designs.items():
-        found = comparisons([draw() for _ in range(count)], horizon=horizon, method="paper", draws=99)
+        found = comparisons(
+            [draw() for _ in range(count)], horizon=horizon, method="paper", draws=99
+        )
         own = pd.concat(x.leaderboard() for x in found).query("model == 'a'")
         pvalues = own.filter(["calibration_pvalue", "independence_pvalue"])
         fails = pvalues.min(axis=1) * pvalues.count(axis=1) <= LEVEL
@@ -170,18 +172,27 @@ def _calibrated_sample(rng: np.random.Generator, kind: str, are_events: bool) ->
     if kind == "panel":
         signal, shock = ((x + rng.normal(size=40)[time]) / 2**0.5 for x in (signal, shock))
     if are_events:
-        return Drawn(expit(signal), expit(0.7 * signal), 1.0 * (ndtr(shock) < expit(signal)), time=time)
+        return Drawn(
+            expit(signal), expit(0.7 * signal), 1.0 * (ndtr(shock) < expit(signal)), time=time
+        )
     return Drawn(signal, 0.7 * signal, signal + shock, time=time)
 
 
 def band(count: int, rng: np.random.Generator) -> Rates:
     """The share of a right forecast's reliability curve that lies within its 95% band."""
-    for kind, are_events in itertools.product(("independent", "panel", "persistent"), (False, True)):
-        (found,) = comparisons([_calibrated_sample(rng, kind, are_events) for _ in range(count)], count)
+    for kind, are_events in itertools.product(
+        ("independent", "panel", "persistent"), (False, True)
+    ):
+        (found,) = comparisons(
+            [_calibrated_sample(rng, kind, are_events) for _ in range(count)], count
+        )
         batches = ((x.spec, found._as_tested(x)) for x in found._results)
         curves = (reliability(scored_rows(batch, "a"), spec) for spec, batch in batches)
         inside = [np.mean((x.low <= x.recalibrated) & (x.recalibrated <= x.high)) for x in curves]
-        yield f"{kind} {'events' if are_events else 'means'}: within the band", float(np.mean(inside))
+        yield (
+            f"{kind} {'events' if are_events else 'means'}: within the band",
+            float(np.mean(inside)),
+        )
 
 
 PARTS = {x.__name__: x for x in (monitor, five_models, power, periods, calibrated, backtest, band)}

@@ -32,7 +32,9 @@ def backtests(batch: Batch, alone: Panel, spec: TestSpec) -> Backtest:
     ((target, quantiles, y),) = spec.target.margins(alone.first, alone.observed)
     chance, side = min(levels[0], 1 - levels[0]), np.sign(levels[0] - 0.5)
     excess = (side * (y - quantiles)).reshape(is_scored.shape)
-    is_near = target.variation(quantiles, y, alone.is_present, (0, 1)).surprise.reshape(excess.shape)
+    is_near = target.variation(quantiles, y, alone.is_present, (0, 1)).surprise.reshape(
+        excess.shape
+    )
     is_hit, n = is_scored & (excess > 0), is_scored.sum(-1)
     inflation = np.fmax(*(_inflation(x, is_scored, batch) for x in (1.0 * is_hit, is_near)))
 
@@ -61,7 +63,10 @@ def _inflation(marks: np.ndarray, is_scored: np.ndarray, batch: Batch) -> np.nda
     """
     blocks, weights = ranks(np.nan_to_num(batch.panel.blocks))[:, None], 1.0 * is_scored
     count, n = group_sums(is_scored, blocks, marks.shape[-1]).sum(-1), is_scored.sum(-1)
-    rate, variance = np.vecdot(marks, weights) / n, clustered_variance(marks, weights, blocks, count)
+    rate, variance = (
+        np.vecdot(marks, weights) / n,
+        clustered_variance(marks, weights, blocks, count),
+    )
     few_blocks = (student_quantile(0.975, count - 1) / student_quantile(0.975, 1e9)) ** 2
     shown = np.fmax(1, few_blocks * n * variance / (rate * (1 - rate)))
     return np.select([count == n, count == 1], [1, n], shown)

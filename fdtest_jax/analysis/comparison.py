@@ -1,6 +1,6 @@
 """From groups to their results: one loop over batches, for one group or a million.
 
-Each batch takes the same steps: check, choose blocks, draw, adjust, rank. Start at `compare_groups`.
+Each batch takes the same steps: check, choose blocks, draw, adjust and rank.
 """
 
 from collections.abc import Callable

@@ -163,8 +163,12 @@ class CurveDifference:
         It is infinite where the signs or the draws are too few to give one.
         """
         spec, panel = replace(self._spec, precision="float64"), self._rows.panel
-        pair = in_time_order(panel, panel.blocks)[0]._replace(widening=np.array([self._rows.widening]))
-        largest = Reading(Supremum(side=0), "exact" if spec.thetas is None else "points", is_centred=True)
+        pair = in_time_order(panel, panel.blocks)[0]._replace(
+            widening=np.array([self._rows.widening])
+        )
+        largest = Reading(
+            Supremum(side=0), "exact" if spec.thetas is None else "points", is_centred=True
+        )
         drawn = draw(pair, spec, [largest], offsets=np.zeros(1)).drawn[largest]
         draws = np.sort(drawn.null[0, : drawn.used[0]]) * drawn.unit / np.sqrt(len(self._rows))
         rank, signs = int(np.ceil((1 - self._level) * (len(draws) + 1) - 1e-9)), self._rows.n_signs

@@ -118,7 +118,7 @@ def _by_layout(batch: Batch, tested: np.ndarray) -> _Timeline:
 def _given_blocks(
     batch: Batch, tested: np.ndarray, options: DependenceOptions
 ) -> tuple[np.ndarray, np.ndarray, BlockRule]:
-    """Return each row's block and its step in time. All rows count in them, so a gap shifts none."""
+    """Return each row's block and its step in time. All rows count, so a gap shifts none."""
     source = batch.source
     time = None if options.independent else batch.aligned(source.times)
     if options.span is not None:

@@ -1,11 +1,12 @@
 """Where a statistic gathers its evidence: the thresholds at which the first forecast is worse."""
 
 import math
+from typing import cast
 
 import numpy as np
 
 from ..engine import Curve, mean_curves
-from ..method import Custom, Supremum, TestSpec
+from ..method import Custom, TestSpec
 from ..records import Evidence, Polyline
 from ..rows import Rows
 from .curves import for_curves, span_of
@@ -27,22 +28,20 @@ def _weighted(curve: Curve, edges: np.ndarray, weights: np.ndarray) -> Polyline:
     return thetas, values * weights[cells].repeat(2)
 
 
-def evidence_of(pair: Rows, spec: TestSpec, weights: tuple[np.ndarray, np.ndarray] | None) -> Evidence:
+def evidence_of(
+    pair: Rows, spec: TestSpec, weights: tuple[np.ndarray, np.ndarray] | None
+) -> Evidence:
     """Return where the first statistic gathers, under the `weights` that it gave the thresholds.
 
     A supremum counts as a high power.
     """
     functional, spec, target = spec.statistics[0], for_curves(spec), spec.target
-    power = (
-        1
-        if isinstance(functional, Custom)
-        else 4
-        if isinstance(functional, Supremum)
-        else min(functional.power, 4)
-    )
+    power = 1 if isinstance(functional, Custom) else min(functional.power, 4)
     curves = mean_curves(pair, spec, span_of(pair, spec))
     plain = [curve.polyline() for curve in curves]
-    lines = plain if weights is None else list(map(_weighted, curves, *weights))
+    lines = plain
+    if weights is not None:  # which a user's own scores never get
+        lines = list(map(_weighted, cast(list[Curve], curves), *weights))
     unit = max(abs(values).max(initial=0) for _, values in lines) or 1
     sums = [_gathered(thetas, values / unit, power) for thetas, values in lines]
     totals = np.array([x[1:, -1] for x in sums])  # for the first forecast's loss, and against it

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .._arrays import group_maxima, group_sums, nonzero, take
+from .._arrays import Array, group_maxima, group_sums, nonzero, take
 from ..method import TestSpec
 from ..notes import Later, Notes
 from .backtest import backtests
@@ -18,7 +18,7 @@ Columns = dict[str, np.ndarray]
 
 
 def leads(loss: np.ndarray, other_loss: np.ndarray, is_relative: bool | np.ndarray) -> np.ndarray:
-    """Return a model's lead over another on their shared rows, as a share where that makes sense."""
+    """Return a model's lead over another on their shared rows: a share, if `is_relative`."""
     return (other_loss - loss) / np.where(is_relative, nonzero(abs(loss + other_loss)), 1)
 
 
@@ -43,7 +43,7 @@ def own_columns(batch: Batch, spec: TestSpec, are_chances: np.ndarray) -> Column
     """Return what each model has on its own rows: (group, model)."""
     alone, shape, target = batch.by_model(), batch.is_scored.shape[:2], spec.target
     values = calibration_values(alone, target).reshape(*shape, -1)
-    nothing, log_loss = np.full(shape, np.nan), np.nan
+    nothing = log_loss = np.full(shape, np.nan)
     if are_chances.any():
         log_loss = weighted_mean(
             log_losses(alone.first, alone.observed, target), alone.weights
@@ -132,9 +132,7 @@ def _advice(
     }
 
 
-def note_undefined_losses(
-    batch: Batch, spec: TestSpec, is_undefined: np.ndarray, notes: Notes
-) -> None:
+def note_undefined_losses(batch: Batch, spec: TestSpec, is_undefined: Array, notes: Notes) -> None:
     notes.add_where(
         is_undefined.any(1),
         "undefined_loss",

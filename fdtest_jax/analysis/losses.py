@@ -82,7 +82,7 @@ def lacks_rare_outcomes(pairs: Panel, spec: TestSpec) -> np.ndarray:
 
 
 def loss_columns(pairs: Pairs) -> dict[str, np.ndarray]:
-    """Hold each model's loss against the other's: (pair, 2), with the rows of a sign as a cluster."""
+    """Hold each model's loss against the other's: (pair, 2). Each block is a cluster."""
     from scipy.special import stdtr
 
     panel, spec, count = pairs.panel, pairs.spec, pairs.n_signs[:, None]
@@ -110,11 +110,13 @@ def loss_columns(pairs: Pairs) -> dict[str, np.ndarray]:
     has_skill = spec.target.loss_is_area & (losses.min((1, 2))[:, None] >= 0) & (other > 0)
     skills = -difference / other, *_fieller(difference, other, variances, t)
     differences = difference, difference - t * error, difference + t * error
-    skill = Skill(
-        *(np.where(has_skill, x + 0.0, np.nan) for x in skills),
-        *(unit * x for x in differences),
-        pvalue,
-        np.broadcast_to(pairs.n[:, None], own.shape),
+    skill = Skill._make(
+        [
+            *(np.where(has_skill, x + 0.0, np.nan) for x in skills),
+            *(unit * x for x in differences),
+            pvalue,
+            np.broadcast_to(pairs.n[:, None], own.shape),
+        ]
     )
     # Two losses are those of copies if they differ by no more than the rounding of a copy.
     are_copies = (difference == 0) | (difference**2 + variances[:, 2:] <= 1e-6 * variances[:, :2])
@@ -138,4 +140,6 @@ def _fieller(
     q = -(b + np.copysign(np.sqrt(np.maximum(b * b - a * c, 0)), b))  # in this form nothing cancels
     low, high = np.sort([q / a, c / nonzero(q)], 0)
     cases = [a > 0, (c > 0) & (d > 0), (c > 0) & (d < 0)]
-    return np.select(cases, [low, -np.inf, high], -np.inf), np.select(cases, [high, low, 1], 1).clip(max=1)
+    return np.select(cases, [low, -np.inf, high], -np.inf), np.select(
+        cases, [high, low, 1], 1
+    ).clip(max=1)

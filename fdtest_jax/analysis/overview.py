@@ -51,7 +51,9 @@ def overview(
     standings["is_within_margin"] = (standings["regret_bound"] <= margin) & ~standings["is_doubted"]
     pvalues = np.array([standings["calibration_pvalue"], standings["independence_pvalue"]])
     # Where both of its tests are made, each has half of the level.
-    standings["fails_backtest"] = (pvalues * (~np.isnan(pvalues)).sum(0) <= spec.significance).any(0)
+    standings["fails_backtest"] = (pvalues * (~np.isnan(pvalues)).sum(0) <= spec.significance).any(
+        0
+    )
     leaders = np.full(len(is_doubted), None)
     leaders[standings["group"][standings["place"] == 0]] = standings["model"][
         standings["place"] == 0
@@ -61,9 +63,10 @@ def overview(
     standings |= skill_against(standings, references, decisive, spec)._asdict()
 
     reference = spec.benchmark or ranked[0]
-    frames = (pd.DataFrame(x, copy=False) for x in (by_group, standings, tests))
     return GroupResults(
-        *frames,
+        pd.DataFrame(by_group, copy=False),
+        pd.DataFrame(standings, copy=False),
+        pd.DataFrame(tests, copy=False),
         notes,
         explainer,
         groups.axes,

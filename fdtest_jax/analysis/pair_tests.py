@@ -9,7 +9,7 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from .._arrays import concatenated
+from .._arrays import Array, concatenated
 from .._compiling import on_accelerator
 from .._threads import in_threads, thread_count
 from ..engine import Claim, Tested, batch_values, draw, verify, with_largest_pvalue
@@ -56,7 +56,8 @@ def run_tests(
         return Sharing.of(batch, places // len(models), models[places % len(models)])
 
     def of_chunk(places: np.ndarray) -> _TestedPairs:
-        sharing, own, columns = sharing_of(places), Notes(), {}
+        sharing, own = sharing_of(places), Notes()
+        columns: dict[str, np.ndarray] = {}
         is_testable = sharing.is_testable(spec.monitor is not None)
         is_masked = is_grid & ~sharing.is_kept.any(1)
         _note_untested(sharing.take(~is_testable & ~is_masked), own)
@@ -107,7 +108,7 @@ def run_tests(
         failure = batch.error(0, sharing_of(np.zeros(1, int)).failure(0))
     names = "adjusted_pvalue", "loss", "other_loss", "regret_bound"
     decisive = {name: by_group(name)[..., 0] for name in names}
-    is_blocked = by_group("is_blocked", 1).all((1, 2))
+    is_blocked: Array = by_group("is_blocked", 1).all((1, 2))
     shape = len(places), len(spec.hypotheses)
     rows = {name: np.broadcast_to(x, shape).ravel() for name, x in columns.items()}
     return BatchTests(
@@ -179,5 +180,5 @@ def _claims(pairs: Pairs, tested: Tested) -> Iterator[list[Claim]]:
     readings = pairs.spec.hypotheses[0].readings
     given = with_largest_pvalue([tested.drawn[x] for x in readings])
     for i, about in enumerate(pairs.about):
-        own = jax.tree.map(lambda x, i=i: x[i : i + 1], (given, pairs.panel))
-        yield [Claim(f"the test of {about}", *own, pairs.spec, readings)]
+        own, pair = jax.tree.map(lambda x, i=i: x[i : i + 1], (given, pairs.panel))
+        yield [Claim(f"the test of {about}", own, pair, pairs.spec, readings)]

@@ -34,7 +34,7 @@ def pairs_of(models: Sequence[str], benchmark: str | None) -> np.ndarray:
 
 
 def _horizons_differ(batch: Batch, groups: np.ndarray, models: np.ndarray) -> Array:
-    """Return where some models (case, model) forecast one outcome from origins a whole step apart."""
+    """Return where models (case, model) forecast one outcome from origins a step apart."""
     source, known = batch.source, batch.source.leads.step
     if not known:
         return np.False_
@@ -63,7 +63,7 @@ def has_partner(batch: Batch) -> np.ndarray:
     return partnered
 
 
-def is_paired(batch: Batch, benchmark: str | None) -> np.ndarray:
+def is_paired(batch: Batch, benchmark: str | None) -> Array:
     """Return where any pair that is tested has both forecasts: (group, row)."""
     return has_partner(batch)[:, [benchmark in (None, name) for name in batch.models]].any(1)
 
@@ -134,7 +134,7 @@ class Sharing(NamedTuple):
         )
 
     def checked(self, spec: TestSpec, notes: Notes) -> np.ndarray:
-        """Say what must be said of the rows that are left out, and return how many are incomplete."""
+        """Add the notes on rows that are left out, and return how many are incomplete."""
         batch, groups, models = self[:3]
         notes, about = notes.within(batch.numbers[groups]), self.about
         if batch.source.keys:
@@ -287,7 +287,7 @@ def _separating_column(batch: Batch, group: int, models: np.ndarray) -> str:
     keys = {name: ranks(x) for name, x in _keys_of(batch, group).items()}
 
     def explained(key: str) -> int:
-        """Count the rows with a value that the other model never has, or that differ in it alone."""
+        """Count the rows whose value the other model lacks, or that differ in it alone."""
         own, rest = keys[key], [x for name, x in keys.items() if name != key]
         others = np.unique([0 * own, *rest], axis=1, return_inverse=True)[1].ravel()
         return sum(

@@ -64,7 +64,7 @@ class _ScoredRows(NamedTuple):
         low, high = (take(ordered, x(places).astype(int)) for x in (np.floor, np.ceil))
         return low + places % 1 * (high - low)
 
-    def all(self, holds: np.ndarray) -> np.ndarray:
+    def all(self, holds: np.ndarray) -> Array:
         return holds.reshape(len(holds), -1).all(1)
 
     def take(self, cases: np.ndarray) -> "_ScoredRows":
@@ -237,8 +237,8 @@ def _doubts_of_point(sample: _ScoredRows) -> Iterator[_Doubt]:
         codes = {"low": low[:, 0], "high": high[:, 0]}
         yield _Doubt(has_two_values & ~are_events & is_off & fits, "event_coding", codes)
     yield _Doubt(_fits_better(sample, -1, ~are_events), "wrong_sign")
-    is_off, *rest = _doubt_of_scale(sample)
-    yield _Doubt(is_off & ~are_events, *rest)
+    is_off, code, values = _doubt_of_scale(sample)
+    yield _Doubt(is_off & ~are_events, code, values)
     spread = sample.deviation(y)
     if (may_be_far := ~are_events & (abs(errors).max(1) > _FAR_BIAS * spread) & (spread > 0)).any():
         bias = sample.quantiles(errors, [0.5])[:, 0]

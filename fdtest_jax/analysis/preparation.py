@@ -61,8 +61,9 @@ class Converter:
         return Batch.of(stack._replace(rows=rows), self.axes), spec
 
     def _target(self, stack: Stack, notes: Notes) -> Target:
-        is_named = self.wanted is None
-        return self.spec.target if is_named else target_for(stack.rows.source, self.wanted, notes)
+        if self.wanted is None:
+            return self.spec.target
+        return target_for(stack.rows.source, self.wanted, notes)
 
 
 def with_layout(batch: Batch, spec: TestSpec, notes: Notes) -> Batch:
@@ -107,7 +108,10 @@ class Revisit:
         models = sorted(pair, key=batch.models.index)
         reading = spec.hypotheses[len(spec.names) * (models[0] != pair[0])].readings[0]
         if reading.is_evened:
-            panel, precision = lone_pair(batch, models, spec, Notes()).panel, group.decisive[pair].precision
+            panel, precision = (
+                lone_pair(batch, models, spec, Notes()).panel,
+                group.decisive[pair].precision,
+            )
             weights = threshold_weights(panel, spec, all_readings(spec), reading, precision)
         return evidence_of(shared_rows(batch, pair), spec, weights)
 

@@ -58,12 +58,17 @@ def regret_terms(pairs: Pairs) -> RegretTerms:
     level = np.maximum(pairs.boundary.level(spec.significance), 1e-12)
     areas = [panel.factors() * row_areas(x, panel, spec) for x in (panel.second, panel.first)]
     terms, signs = np.stack(areas, 1), signs_of(panel.blocks, spec)
-    losses, shares = terms.sum(2, keepdims=True), panel.weights / panel.weights.sum(1, keepdims=True)
+    losses, shares = (
+        terms.sum(2, keepdims=True),
+        panel.weights / panel.weights.sum(1, keepdims=True),
+    )
     centred = (terms - losses * shares[:, None]) * np.sqrt(pairs.widening)[:, None, None]
     # Dividing both m and L by the stretch leaves their ratio, and gives their values an offset.
     offsets = 1 / _stretch(count, level)
     drawn = signs.of_draws(flipped_sums(centred, panel.blocks, signs, spec))
-    return RegretTerms(offsets, losses[..., 0], drawn + offsets[:, None, None] * losses, count, level)
+    return RegretTerms(
+        offsets, losses[..., 0], drawn + offsets[:, None, None] * losses, count, level
+    )
 
 
 def _share(excess: np.ndarray, loss: np.ndarray) -> np.ndarray:

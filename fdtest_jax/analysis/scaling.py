@@ -1,10 +1,11 @@
 """Series of different sizes on one footing, and which of them carry the loss where they are not."""
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
-from .._arrays import group_sums, ranks, take
+from .._arrays import Array, group_sums, ranks, take
 from ..io import are_determined, selection_error
 from ..method import TestSpec
 from ..notes import Later, Notes
@@ -58,7 +59,7 @@ def scaled(batch: Batch, spec: TestSpec, notes: Notes) -> Batch:
             are_determined(scales, panel.observed, batch.aligned(source.times))
         )[:1]:
             raise batch.error(group, selection_error("`scale`"))
-    is_needed = batch.has_forecast.any(1)
+    is_needed: Array = batch.has_forecast.any(1)
     is_lacking = is_needed & ~(scales > 0)
     for group in np.flatnonzero(is_needed.any(1) & (is_lacking == is_needed).all(1))[:1]:
         remedy = "Give 'forecast', or `outcomes` that begin before the forecasts do."
@@ -79,7 +80,7 @@ def scaled(batch: Batch, spec: TestSpec, notes: Notes) -> Batch:
     )
 
 
-def _quoted_name(names: list[str], series: int) -> str:
+def _quoted_name(names: Sequence[str], series: int) -> str:
     return repr(names[series])
 
 

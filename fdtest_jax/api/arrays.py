@@ -112,10 +112,10 @@ def dominance_test(
         tested = draw(pair.panel, pair.spec, hypothesis.readings)
         check_reach(pair, 0, notes)
         columns = columns_of_tests(pair, [hypothesis], tested, notes)
-        draws = null_distribution(pair, hypothesis, tested.drawn)
+        null_draws = null_distribution(pair, hypothesis, tested.drawn)
     test = PairTest.of_row({name: x.item() for name, x in columns.items()}, pair.spec, pair.rule)
     warn((remarks := notes.in_words()).warnings)
-    return DominanceResult(**vars(test), **remarks._asdict(), _draws=draws)
+    return DominanceResult(**vars(test), **remarks._asdict(), _draws=null_draws)
 
 
 def regret(
@@ -144,7 +144,8 @@ def regret(
     With m(θ) the expected score difference and L the area under the Murphy curve of `second`,
     regret = ∫ max(m, 0) dθ / L. It is the worst case of all scores that weigh each threshold
     between 0 and 1, and is 0 exactly when `first` dominates. `bound` holds with confidence
-    1 − `significance`, for the period that was sampled: it cannot know of a crisis that the sample lacks.
+    1 − `significance`, for the period that was sampled: it cannot know of a crisis that the
+    sample lacks.
 
     Args:
         first, second, observed, target: As in `dominance_test`.

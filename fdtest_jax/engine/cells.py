@@ -13,6 +13,7 @@ from jax import lax
 
 from .._arrays import Array, PyTree, constant, namespace, padded, product
 from ..method import (
+    Fresh,
     Grid,
     Reading,
     SamplePath,
@@ -75,17 +76,22 @@ class CellProcess:
     ) -> None:
         self._spec, self.grid = spec, grid_of(pairs, spec, kind)
         drifting = tuple(sorted({x.fresh for x in readings} - {0}))
-        sides, fresh, self.rho = sorted({varying_side(spec.target, x) for x in drifting}), {}, None
-        if sides:
+        self.rho: Array = None
+        self.fresh: dict[int, Fresh] = {}
+        if sides := sorted({varying_side(spec.target, x) for x in drifting}):
             fresh, self.rho = fresh_variation(jax.tree.map(constant, pairs), spec, are_shared)
-        self.fresh = {side: fresh[side] for side in sides}
+            self.fresh = {side: fresh[side] for side in sides}
         self._part, rows = rows_of(pairs, spec, self.fresh, are_shared)
         self._tiling, self._tiles = Tiling.of(pairs.observed, sizes().tile)
         self._rows = filled_up(rows, self._tiling.rows)
         self._static = {"at_points": kind == "points", "tiling": self._tiling}
-        wanted = Wanted(drifting, any(x.contact for x in readings), any(x.is_evened for x in readings))
+        wanted = Wanted(
+            drifting, any(x.contact for x in readings), any(x.is_evened for x in readings)
+        )
         items = self._part, self._rows, self.grid
-        self._moments: Moments = each(moments_kernel, spec, items, self._tiles, wanted=wanted, **self._static)
+        self._moments: Moments = each(
+            moments_kernel, spec, items, self._tiles, wanted=wanted, **self._static
+        )
         self.magnitude = _flat(self._moments.magnitude)
         self.weights = {x.weighting: self._weights(pairs, *x.weighting) for x in readings}
 
@@ -104,9 +110,12 @@ class CellProcess:
         variance = moments.block_squares[0]
         if pairs.widening is not None:
             counts = (pairs.blocks[:, -1:, None] + 1).astype(variance.dtype)
-            variance = widened_variance(variance, moments.total, pairs.widening[:, None, None], counts)
+            variance = widened_variance(
+                variance, moments.total, pairs.widening[:, None, None], counts
+            )
         if own in self.fresh:  # the larger of the variances of F and of G
-            fresh = (1 - self.rho) * moments.row_squares[own] + self.rho * moments.block_squares[own]
+            by_row, by_block = moments.row_squares[own], moments.block_squares[own]
+            fresh = (1 - self.rho) * by_row + self.rho * by_block
             variance = xp.maximum(variance, fresh)
         is_kept = contact_set(side * moments.total, variance, widths).astype(widths.dtype)
         return is_kept * self.evenness(side) if is_evened else is_kept
@@ -118,7 +127,12 @@ class CellProcess:
         return SamplePath(total, None, _flat(widths), thetas, widths.shape[1])
 
     def draw(
-        self, signs: Signs, readings: Sequence[Reading], scale: Array, centring: Centring, vectors: int
+        self,
+        signs: Signs,
+        readings: Sequence[Reading],
+        scale: Array,
+        centring: Centring,
+        vectors: int,
     ) -> Array:
         """Return each reading's statistic under each sign vector: (pair, reading, vector)."""
         xp, (_, parts, columns) = namespace(self.magnitude), self.grid.widths.shape
@@ -188,7 +202,10 @@ def moments_kernel(
                 {side: _sums(tile.drift(side)) for side in moments.drifts},
                 {side: _sums(terms[side] ** 2) for side in moments.row_squares},
                 {side: _sums(finished[side] ** 2) for side in moments.block_squares},
-                {side: _gap_sums(tile.gaps(), tile.rows.fresh[side].scale, grid.widths) for side in moments.gaps},
+                {
+                    side: _gap_sums(tile.gaps(), tile.rows.fresh[side].scale, grid.widths)
+                    for side in moments.gaps
+                },
             )
             return jax.tree.map(jnp.add, moments, new), unfinished, last_block
 
@@ -199,7 +216,9 @@ def moments_kernel(
         gaps = dict.fromkeys(rows.fresh if wanted.gaps else (), (zero, zero, zero))
         empty = Moments(zero, zero, dict.fromkeys(wanted.drifts, zero), *squares, gaps)
         moments, unfinished, _ = lax.fori_loop(0, tiles, add_tile, (empty, every, jnp.int32(0)))
-        return moments._replace(block_squares={k: x + unfinished[k] ** 2 for k, x in moments.block_squares.items()})
+        return moments._replace(
+            block_squares={k: x + unfinished[k] ** 2 for k, x in moments.block_squares.items()}
+        )
 
     return in_turn(of_part, len(pair[2].widths))
 
@@ -267,7 +286,10 @@ def draws_kernel(
         def read(start: Array, sums: list[Array]) -> list[Array]:
             by_side = dict(zip((0, *rows.fresh), sums, strict=True))
             own = centring._replace(shifts=stretch_of(centring.shifts, start, paging.page))
-            return [_read(x, by_side[varying_side(part, x.fresh)], readout, scale, own) for x in readings]
+            return [
+                _read(x, by_side[varying_side(part, x.fresh)], readout, scale, own)
+                for x in readings
+            ]
 
         return each_page(read, terms_of, table, tiles, tiling, paging)
 
@@ -286,7 +308,9 @@ def draws_kernel(
     return _flat(by_table.swapaxes(0, 1))
 
 
-def _read(reading: Reading, paths: Array, readout: Readout, scale: Array, centring: Centring) -> Array:
+def _read(
+    reading: Reading, paths: Array, readout: Readout, scale: Array, centring: Centring
+) -> Array:
     """Reduce a page of paths. A user's own statistic needs all columns, and so gets the paths."""
     if reading.fresh:
         paths = paths + readout.drifts[reading.fresh]

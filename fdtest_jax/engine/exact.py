@@ -50,7 +50,9 @@ class ExactProcess:
                 (fresh[side].drift(self._part, *rows[:3], side), rows.factors, 0 * flipped),
             ]
             if self._are_shared:
-                terms.append((spread, rows.factors * xp.sqrt(rho), take(codes[:, :, 1], rows.blocks)))
+                terms.append(
+                    (spread, rows.factors * xp.sqrt(rho), take(codes[:, :, 1], rows.blocks))
+                )
             route = self._sweeps([x[:2] for x in terms])
         shape = self._pieces.knots[0].shape
         by_knot = [xp.broadcast_to(codes, shape) for x, _, codes in terms for _ in x.knots]
@@ -68,7 +70,12 @@ class ExactProcess:
         return SamplePath(*jax.tree.map(lambda x: x.reshape(len(x), -1), path))
 
     def draw(
-        self, signs: Signs, readings: Sequence[Reading], scale: Array, centring: Centring, vectors: int
+        self,
+        signs: Signs,
+        readings: Sequence[Reading],
+        scale: Array,
+        centring: Centring,
+        vectors: int,
     ) -> Array:
         """Return each reading's statistic under each sign vector: (pair, reading, vector).
 
@@ -82,9 +89,13 @@ class ExactProcess:
         drawn: dict[Reading, Array] = {}
         for (side, weighting, is_centred, is_rescaled), some in alike.items():
             route = by_side[side]
-            shifts, lines = None if side else centring.shifts.get(is_centred), (route.steps.jumps, None)
+            shifts = None if side else centring.shifts.get(is_centred)
+            lines: PyTree = route.steps.jumps, None
             if shifts is not None:
-                lines = tuple(x * centring.gain[:, None, None, None] for x in lines[0]), route.observed
+                lines = (
+                    tuple(x * centring.gain[:, None, None, None] for x in lines[0]),
+                    route.observed,
+                )
             if is_rescaled:
                 lines = jax.tree.map(lambda x: x * scale[:, None, None, None], lines)
             widths = self._widths(route, weighting)

@@ -93,7 +93,7 @@ def program_for(
     return _executable(fn, tuple(static.items()), structure, shapes, lanes, *place), leaves
 
 
-def run(fn: Callable[..., np.ndarray], *arguments: PyTree, **static: Hashable) -> np.ndarray:
+def run(fn: Callable[..., PyTree], *arguments: PyTree, **static: Hashable) -> np.ndarray:
     """Call a JAX function on NumPy arrays, and return a NumPy array."""
     program, leaves = program_for(fn, arguments, static)
     return program(leaves)

@@ -153,7 +153,8 @@ def _by_matmul(page: Array) -> Array:
     sums = product(hadamard_matrix(wide, page.dtype), page.reshape(wide, -1))
     sums = sums.reshape(wide, -1, page.shape[1])
     rest = hadamard_matrix(len(page) // wide, page.dtype)
-    return sum(x[None, :, None] * sums[:, i, None] for i, x in enumerate(rest)).reshape(page.shape)
+    whole: Array = sum(x[None, :, None] * sums[:, i, None] for i, x in enumerate(rest))
+    return whole.reshape(page.shape)
 
 
 def flipped_sums(terms: Array, blocks: Array, signs: Signs, spec: TestSpec) -> Array:
@@ -162,7 +163,9 @@ def flipped_sums(terms: Array, blocks: Array, signs: Signs, spec: TestSpec) -> A
     by_block = group_sums(terms, blocks[:, None], tiling.rows).mT
     term = Term(by_block, signs._replace(words=signs.words[: tiling.rows]).block_codes())
     paging = Paging.of(terms, signs.draws + 1, tiling.rows, terms.shape[1])
-    return each(sums_kernel, spec, term, tiles, tiling=tiling, paging=paging).mT[..., : signs.draws + 1]
+    return each(sums_kernel, spec, term, tiles, tiling=tiling, paging=paging).mT[
+        ..., : signs.draws + 1
+    ]
 
 
 def sums_kernel(term: Term, tiles: Array, tiling: Tiling, paging: Paging) -> Array:
@@ -188,7 +191,11 @@ class Centring(NamedTuple):
     @classmethod
     def of(cls, pairs: Panel, signs: Signs, spec: TestSpec, offsets: Array) -> "Centring":
         xp, shares = namespace(pairs.weights), pairs.weights / total(pairs.weights)
-        gain = xp.ones_like(shares[:, :1]) if pairs.widening is None else pairs.widening[:, None] ** 0.5
+        gain = (
+            xp.ones_like(shares[:, :1])
+            if pairs.widening is None
+            else pairs.widening[:, None] ** 0.5
+        )
         mean_signs = xp.zeros((len(gain), signs.draws + 1), gain.dtype)
         if offsets is not None or (pairs.widening is not None and (xp is jnp or (gain > 1).any())):
             mean_signs = flipped_sums(constant(shares)[:, None], pairs.blocks, signs, spec)[:, 0]
@@ -198,4 +205,6 @@ class Centring(NamedTuple):
         return cls(gain[:, 0], shifts)
 
     def up_to(self, vectors: int) -> "Centring":
-        return self._replace(shifts={k: padded(x[:, :vectors], vectors) for k, x in self.shifts.items()})
+        return self._replace(
+            shifts={k: padded(x[:, :vectors], vectors) for k, x in self.shifts.items()}
+        )

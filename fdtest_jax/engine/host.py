@@ -35,7 +35,9 @@ class Tested(NamedTuple):
     is_in_doubt: np.ndarray  # whether float32 was demanded where rounding may move a p-value
 
 
-def draw(pairs: Panel, spec: TestSpec, readings: Sequence[Reading], offsets: Array = None) -> Tested:
+def draw(
+    pairs: Panel, spec: TestSpec, readings: Sequence[Reading], offsets: Array = None
+) -> Tested:
     """Test pairs of finite float64 that are `in_time_order`. Each gets what it would alone."""
     count = len(pairs.observed)
     is_float64, is_in_doubt = np.ones(count, bool), np.zeros(count, bool)
@@ -163,11 +165,14 @@ def _without_rounding(pairs: Panel) -> Panel:
 def threshold_weights(
     pair: Panel, spec: TestSpec, readings: Sequence[Reading], reading: Reading, precision: str
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the lower edges and the even weights that a reading gave one pair's cells: (part, cell).
+    """Return the lower edges of one pair's cells, and a reading's even weights: (part, cell).
 
     All `readings` of the pair's test are given again, so that no new program is needed.
     """
-    cells, (standard, own) = FINE_CELLS if reading.grid == "exact" else reading.grid, standardized(pair, spec)
+    cells, (standard, own) = (
+        FINE_CELLS if reading.grid == "exact" else reading.grid,
+        standardized(pair, spec),
+    )
     on_grid = [x for x in readings if x.grid == reading.grid]
     with np.errstate(all="ignore"):
         process = CellProcess(as_floats_of(precision, standard), own, cells, on_grid, True)

@@ -137,7 +137,7 @@ def sweeps(
 
     magnitude, *slope = (running_max(running_sum(x)) for x in sizes)
     if degree:
-        magnitude += slope[0] * constant(xp.maximum(abs(ends[0]), abs(ends[1])))
+        magnitude += slope[0] * constant(xp.maximum(*map(abs, ends)))
     magnitude *= (widths > 0) if weights is None else weights
     cells = None
     if cuts is not None:

@@ -85,28 +85,21 @@ def each(
 
     # A program takes a fixed number of items, its lanes, which grows with the job.
     item_bytes = sum(x[0].nbytes for x in leaves) + 32 * spec.draws
-    wanted = (
-        2 * count - 1
-        if on_accelerator()
-        else 1
-        if spec.pairs == 1
-        else 8
-        if spec.pairs <= 64
-        else 64
-    )
+    on_a_cpu = 1 if spec.pairs == 1 else 8 if spec.pairs <= 64 else 64
+    wanted = 2 * count - 1 if on_accelerator() else on_a_cpu
     lanes = power_of_two(min(wanted, 8 * batch_values() // item_bytes))
     size = lanes if on_accelerator() else min(lanes, -(-count // thread_count()))
 
     def filled(start: int) -> list[np.ndarray]:
         return [padded(x[start : start + lanes], lanes, axis=0) for x in leaves]
 
-    first = np.int32(0), structure.unflatten(filled(0)), shared
+    first = np.int32(0), jax.tree.unflatten(structure, filled(0)), shared
     program, others = program_for(_in_lanes, first, {"kernel": kernel, **static}, lanes)
 
     def run_from(start: int) -> PyTree:
         used = min(size, count - start)
         some = filled(start) if start else others[1 : 1 + len(leaves)]
-        results = program([np.int32(used), *some, *others[1 + len(leaves) :]])
+        results = program([np.array(used, "int32"), *some, *others[1 + len(leaves) :]])
         return jax.tree.map(lambda x: x[:used], results)
 
     return concatenated(list(in_threads(run_from, range(0, count, size))))

@@ -121,8 +121,9 @@ def run_in_trace(
     are_shared: bool,
     stop_above: float | None = None,
 ) -> list[tuple[Draws, Array]]:
-    """Return the test of each functional, all on the same signs. P-values past `stop_above` may end early.
+    """Return the test of each functional, all on the same signs.
 
+    P-values past `stop_above` may end early.
     With each come its first and last reading, in any unit: the statistic, its draws, and then NaN.
     """
     validity, spec = _validity(sample.panel, spec), _in_precision(spec, sample.panel)

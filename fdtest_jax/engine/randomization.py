@@ -40,7 +40,7 @@ from .flips import Centring
 
 
 class Draws(NamedTuple):
-    """One reading's observed statistic and its draws. Each field has a first axis over the pairs."""
+    """One reading's observed statistic and its draws. Each field's first axis is the pair."""
 
     statistic: Array
     unit: Array  # which takes the statistic, its draws and the tolerance to the user's units
@@ -113,9 +113,7 @@ def randomize(
             for i, x in enumerate(flipped):
                 # Fresh variation has signs of its own, which are never all tried.
                 used = signs.draws + 0 * signs.count if x.fresh else signs.used
-                drawn[x] = _ranked(
-                    drawn[x]._replace(null=nulls[:, i], used=used)
-                )
+                drawn[x] = _ranked(drawn[x]._replace(null=nulls[:, i], used=used))
     return drawn
 
 

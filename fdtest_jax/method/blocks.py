@@ -120,7 +120,8 @@ def _band_differences(panel: Panel, spec: TestSpec, has_forecast: Array) -> Arra
         first = panel.spread(has_forecast.argmax(1, keepdims=True))
         reference = xp.take_along_axis(panel.forecasts, first, 1)
     # With these weights, the sum of a band's columns and parts is its integral.
-    grid = Grid(*(x[:, None] for x in grid._replace(weights=grid.weights * grid.widths)[:4]), None)
+    by_column = grid.lower, grid.upper, grid.widths, grid.weights * grid.widths
+    grid = Grid._make([*(x[:, None] for x in by_column), None])
     spec, columns = replace(spec, unit=spec.unit[:, None]), grid.lower.shape[-1]
     # Differences keep their digits in float32, unless a user's function gives them a wild size.
     dtype = panel.observed.dtype if spec.runs_user_code else "float32"

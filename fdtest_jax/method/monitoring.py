@@ -34,7 +34,7 @@ class Boundary(NamedTuple):
         """Return the level at which to test at this look."""
         if self.planned is None:
             return significance + np.zeros_like(self.times)
-        low, high = -300.0, 0.0  # powers of ten
+        low, high = np.array(-300.0), np.array(0.0)  # powers of ten
         for _ in range(50):
             middle = (low + high) / 2
             is_enough = self.pvalue(10**middle, sides) <= significance

@@ -26,15 +26,17 @@ class Fresh(NamedTuple):
 
     def spread(self, part: Target, first: Array, second: Array, side: int) -> Pieces:
         """Return the spread of d_k, if the first (1) or the second (−1) forecast is right."""
-        return part.spread(*(first, second)[::side], self.size).times(side)
+        right, other = (first, second)[::side]
+        return part.spread(right, other, self.size).times(side)
 
     def drift(self, part: Target, first: Array, second: Array, y: Array, side: int) -> Pieces:
         """Return the mean that d_k would then have."""
-        return part.drift(*(first, second)[::side], y, self.slope).times(side)
+        right, other = (first, second)[::side]
+        return part.drift(right, other, y, self.slope).times(side)
 
 
 def varying_side(target: Target, side: int) -> int:
-    """Return whose variation serves a side. A quantile's is the same whichever forecast is right."""
+    """Return whose variation serves a side. A quantile's is the same for both forecasts."""
     return side if target.degree else abs(side)
 
 

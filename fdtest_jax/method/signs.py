@@ -80,7 +80,9 @@ class Signs(NamedTuple):
     def used(self) -> Array:
         """The draws that count: all other vectors, where every one is tried."""
         xp = namespace(self.count)
-        return xp.where(self.is_exhaustive, (1 << xp.minimum(self.count, _ADDRESS_BITS)) - 1, self.draws)
+        return xp.where(
+            self.is_exhaustive, (1 << xp.minimum(self.count, _ADDRESS_BITS)) - 1, self.draws
+        )
 
     def block_codes(self) -> Array:
         """Return the codes that flip the score differences: (pair, block)."""

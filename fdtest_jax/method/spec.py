@@ -141,7 +141,7 @@ class TestSpec:
         return replace(self, statistics=(replace(self.statistics[0], side=1),))
 
     def readings(self, functional: Functional) -> tuple[Reading, ...]:
-        """Return the reading of the flipped d_k, and that of the fresh variation if there is one."""
+        """Return the reading of the flipped d_k, and that of any fresh variation."""
         has_contact_set = self.method.has_contact_set and not isinstance(functional, Custom)
         flipped = Reading(functional, self.grid_for(functional), functional.side * has_contact_set)
         # A user's own scores do not say how they would vary.

@@ -72,7 +72,8 @@ def _sets(group: GroupResult) -> list[list[str]]:
         lines.append(["May be best", f"{kept} ({words})"])
     if group.spec.margin is not None:
         shown = listed(group.within_margin or (), 50) or "none"
-        words = f"regret of at most {percent(group.spec.margin)} over the period sampled, with {level} confidence"
+        margin = percent(group.spec.margin)
+        words = f"regret of at most {margin} over the period sampled, with {level} confidence"
         lines.append(["In margin", f"{shown} ({words})"])
     return lines
 

@@ -51,9 +51,7 @@ def of_group(group: GroupResult, batch: Batch, as_given: Batch, order: list[str]
                 group, [decomposition(pair.of([x]), spec) for x in curves], curves, order
             )
         )
-    return Section(
-        summary(group), images, failures_table(group, failures(group)), details(group)
-    )
+    return Section(summary(group), images, failures_table(group, failures(group)), details(group))
 
 
 def _among_groups(group: GroupResult, batch: Batch, order: list[str], is_brief: bool) -> Section:

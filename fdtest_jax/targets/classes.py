@@ -147,7 +147,7 @@ class _KnownClasses(Classes):
         return x[..., self._tested]
 
     def rarity(self, forecasts: Sequence[np.ndarray], y: np.ndarray, present: np.ndarray) -> Array:
-        by_class = np.moveaxis(forecasts, -1, 1)[:, self._tested]
+        by_class = [np.moveaxis(x, -1, 0)[self._tested] for x in forecasts]
         return _MEAN.rarity(
             by_class, np.moveaxis(self.perfect(y), -1, 0)[self._tested], present
         ).min(0)

@@ -180,7 +180,9 @@ class Kernel:
             return given, spec
         chosen, lets_choose = with_chosen_blocks(given, spec).panel, point.lets_choose(method)
         blocks = jnp.where(lets_choose, chosen.blocks, given.panel.blocks)
-        panel = given.panel._replace(blocks=blocks, widening=jnp.where(lets_choose, chosen.widening, 1))
+        panel = given.panel._replace(
+            blocks=blocks, widening=jnp.where(lets_choose, chosen.widening, 1)
+        )
         return given._replace(panel=panel), spec
 
     def _dominance(

@@ -65,7 +65,9 @@ class Plan:
         named = list(zip(self.spec.names, self.spec.statistics, strict=True))
         methods = self.config.methods
         return tuple(
-            SweptTest(test_name(name, x.name, self.config.plainly_named), x, fn) for x in methods for name, fn in named
+            SweptTest(test_name(name, x.name, self.config.plainly_named), x, fn)
+            for x in methods
+            for name, fn in named
         )
 
     @property

@@ -20,7 +20,7 @@ KEY = jax.random.key(0)
 @pytest.mark.usefixtures("quick_compiler")
 def test_both_paths_draw_the_documented_signs(grid):
     data = forecasts(3, 2500)  # more than one tile of rows, block of knots and page of draws
-    found = core.randomization_test(KEY, *data, fd.Quantile(0.3), draws=1100, grid=grid)
+    found = core.randomization_test(KEY, *data, fd.Quantile(0.3), draws=1100, grid=grid, method="paper")
     signs = reference.random_signs(0, 2500, 1100)
     values = reference.statistics(("quantile", 0.3), *data, signs)
     error = 1e-4 if grid == "exact" else 0.03 * values.mean()  # cells smooth the path
@@ -31,7 +31,7 @@ def test_both_paths_draw_the_documented_signs(grid):
 @pytest.mark.usefixtures("quick_compiler")
 def test_any_power_and_cluster_signs(grid):
     data, cluster = forecasts(6, 24, 1.5), np.tile([7, -1, 3, 9, 0, 4], 4)
-    found = core.randomization_test(KEY, *data, statistic=3.5, cluster=cluster, grid=grid, draws=99)
+    found = core.randomization_test(KEY, *data, statistic=3.5, cluster=cluster, grid=grid, draws=99, method="paper")
     signs = reference.every_sign(6)[:, np.arange(24) % 6]
     values = reference.statistics(("expectile", 0.5), *data, signs, 3.5)
     assert found.statistic == pytest.approx(values[0], rel=1e-4 if grid == "exact" else 0.1)
@@ -90,7 +90,7 @@ def test_vmapped_pvalues_are_uniform_for_exchangeable_forecasts_and_nan_for_nan(
 
     def pvalue(key, level, columns):
         target = fd.Quantile(level)
-        return core.randomization_test(key, *columns, target, draws=99, grid=grid).pvalue
+        return core.randomization_test(key, *columns, target, draws=99, grid=grid, method="paper").pvalue
 
     levels = np.resize([0.3, 0.5, 0.7], len(data))
     found = jax.jit(jax.vmap(pvalue))(jax.random.split(KEY, len(data)), levels, data)
@@ -122,7 +122,7 @@ def test_shapes_are_asserted():
 
 
 @pytest.mark.parametrize("platform", ["cuda", "tpu"])
-@pytest.mark.usefixtures("beside_a_gpu")
+@pytest.mark.usefixtures("accelerator")
 def test_the_core_lowers_for_accelerators(platform):
     def lowered(grid):
         test = jax.jit(lambda key, x: core.randomization_test(key, *x, fd.Median(), grid=grid))
@@ -131,8 +131,7 @@ def test_the_core_lowers_for_accelerators(platform):
     products = re.findall(r"stablehlo\.dot_general.*", lowered(256))
     assert products
     assert all("precision = [HIGHEST, HIGHEST]" in line for line in products)
-    # The exact path cuts a block of 1,880 knots into 15 runs, which it takes at once.
-    assert "tensor<15x32x32xf32>" in lowered("exact")
+    assert "stablehlo.sort" in lowered("exact")
 
 
 @pytest.mark.parametrize(("offset", "cells"), [(5e4, 256), (-1e4, 2048)])

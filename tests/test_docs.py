@@ -75,11 +75,7 @@ def write_returns(path, n):
     return table
 
 
-@pytest.mark.parametrize(
-    "page",
-    [pytest.param(x, marks=[pytest.mark.slow] * (x.stem == "studies")) for x in PAGES],
-    ids=lambda path: str(path.relative_to(ROOT)),
-)
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: str(path.relative_to(ROOT)))
 def test_a_page(page, tmp_path, monkeypatch, command, request):
     if page.stem in ("README", "studies"):
         request.getfixturevalue("quick_compiler")
@@ -124,7 +120,6 @@ def test_docstrings():
         assert tried and not failed, path
 
 
-@pytest.mark.slow
 def test_the_notebook_runs_and_shows_what_it_has_stored(tmp_path, quick_flags):
     def outputs(notebook, kind):
         every = (x.get("data", {}) for cell in notebook.cells for x in cell.get("outputs", []))

@@ -208,7 +208,7 @@ def test_utf16_without_a_mark_names_the_option_that_reads_it():
     )
 
 
-@pytest.mark.parametrize(("models", "groups"), [(1000, 1), (100, 100)])
+@pytest.mark.parametrize(("models", "groups"), [(1000, 1), (190, 100)])
 def test_what_would_take_hours_is_refused_and_names_benchmark(models, groups):
     table = pd.DataFrame(np.random.default_rng(0).normal(size=(200, models))).add_prefix("m")
     with pytest.raises(ValueError, match=r"pairs.*`benchmark`"):

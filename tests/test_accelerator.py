@@ -16,7 +16,7 @@ from fdtest_jax.studies.run.hosts import Hosts
 from fdtest_jax.studies.spec import config, designs
 
 BASE = {"design": "mean", "vary": {"tau2": [1.0, 1.2, 1.5]}, "n": 60, "replications": 12}
-BASE |= {"draws": 99, "grid": 16}
+BASE |= {"draws": 99, "grid": 16, "method": "paper"}
 
 
 @pytest.fixture

@@ -29,6 +29,7 @@ def store(rng):
         forecasts[1] = forecasts[0] + 1e-8 * errors[1]
     forecasts[rng.random((3, n)) < rng.choice([0, 0.15], (3, 1))] = np.nan
     forecasts[2] += rng.choice([0, np.nan], p=[0.85, 0.15])
+    forecasts[2, 0] = 0.5  # alone, a model without any value could not be named
     values = (np.vstack([forecasts, y]) + rng.choice([0, 1e4])) * 10.0 ** rng.integers(-4, 5)
     dates = pd.Timestamp("2020") + pd.to_timedelta(np.arange(n) // rng.choice([1, 2]), "D")
     sides = {"date": dates, "item": np.arange(n) % 2, "w": rng.choice([0, 1, 2.5, 1], n)}
@@ -44,7 +45,9 @@ def stores(seed, count=14):
 
 def as_long(table):
     long = table[["store", "date", "item", "y", *MODELS]].melt(["store", "date", "item", "y"])
-    return long.rename(columns={"variable": "model"}).dropna()
+    return (
+        long.rename(columns={"variable": "model"}).dropna().query("store % 5 > 0 or model != 'c'")
+    )
 
 
 def names_in(table):
@@ -69,15 +72,17 @@ def assert_alike(found, expected):
 
 @pytest.mark.parametrize(
     ("seed", "options"),
-    enumerate(
-        [
-            {},
-            {"weights": "w", "benchmark": "b", "margin": 0.2},
-            {"cluster": "batch", "adjust": "holm", "monitor": 100},
-            {"horizon": 2, "target": "quantile:0.3"},
-            {"block": "1W", "method": "paper", "grid": "exact", "null": "equal"},
-            {"long": True},
-        ]
+    list(
+        enumerate(
+            [
+                {},
+                {"weights": "w", "benchmark": "b", "margin": 0.2},
+                {"cluster": "batch", "adjust": "holm", "monitor": 100},
+                {"horizon": 2, "target": "quantile:0.3"},
+                {"block": "1W", "method": "paper", "grid": "exact", "null": "equal"},
+                {"long": True},
+            ]
+        )
     ),
 )
 def test_a_group_has_the_results_that_it_has_alone(seed, options):

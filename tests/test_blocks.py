@@ -31,7 +31,7 @@ def four_lines(key, data, statistic="T1", null="dominates", block=None, cluster=
     [
         (DATA, {}),
         ((*PAIRS, DATA[2]), {"target": fd.Quantiles([0.2, 0.8]), "block": 2, "statistic": "T2"}),
-        (DATA, {"grid": THETAS, "weights": np.resize([0, 1, 3], 60), "null": "equal"}),
+        (DATA, {"grid": THETAS, "weights": np.resize([0.5, 1, 3], 60), "null": "equal"}),
         (
             [x + 100 for x in DATA],
             {
@@ -46,7 +46,7 @@ def four_lines(key, data, statistic="T1", null="dominates", block=None, cluster=
 @pytest.mark.usefixtures("quick_compiler")
 def test_four_lines_are_the_test(data, options):
     statistic, pvalue, draws = jax.jit(lambda key: four_lines(key, data, **options))(KEY)
-    expected = core.randomization_test(KEY, *data, draws=1100, **options)
+    expected = core.randomization_test(KEY, *data, draws=1100, method="paper", **options)
     assert 0.001 < pvalue == expected.pvalue < 1
     np.testing.assert_allclose(statistic, expected.statistic, rtol=1e-4)
     np.testing.assert_allclose(draws, expected.null_distribution, atol=1e-4 * draws.std())

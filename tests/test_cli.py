@@ -85,7 +85,7 @@ def test_bad_input_exits_with_2(command, file, flags, message):
 def test_the_demo_says_which_data_it_uses(command, monkeypatch):
     real = command("demo")[1]
     assert real.startswith("Real data")
-    assert "vix beats history" in " ".join(real.split())
+    assert "The mean pinball loss of vix is 10% below" in " ".join(real.split())
     monkeypatch.setitem(sys.modules, "arch.data", None)
     assert command("demo")[1].startswith("Simulated data")
 

@@ -20,7 +20,9 @@ KEY = jax.random.key(0)
 @pytest.mark.usefixtures("quick_compiler")
 def test_both_paths_draw_the_documented_signs(grid):
     data = forecasts(3, 2500)  # more than one tile of rows, block of knots and page of draws
-    found = core.randomization_test(KEY, *data, fd.Quantile(0.3), draws=1100, grid=grid, method="paper")
+    found = core.randomization_test(
+        KEY, *data, fd.Quantile(0.3), draws=1100, grid=grid, method="paper"
+    )
     signs = reference.random_signs(0, 2500, 1100)
     values = reference.statistics(("quantile", 0.3), *data, signs)
     error = 1e-4 if grid == "exact" else 0.03 * values.mean()  # cells smooth the path
@@ -31,7 +33,9 @@ def test_both_paths_draw_the_documented_signs(grid):
 @pytest.mark.usefixtures("quick_compiler")
 def test_any_power_and_cluster_signs(grid):
     data, cluster = forecasts(6, 24, 1.5), np.tile([7, -1, 3, 9, 0, 4], 4)
-    found = core.randomization_test(KEY, *data, statistic=3.5, cluster=cluster, grid=grid, draws=99, method="paper")
+    found = core.randomization_test(
+        KEY, *data, statistic=3.5, cluster=cluster, grid=grid, draws=99, method="paper"
+    )
     signs = reference.every_sign(6)[:, np.arange(24) % 6]
     values = reference.statistics(("expectile", 0.5), *data, signs, 3.5)
     assert found.statistic == pytest.approx(values[0], rel=1e-4 if grid == "exact" else 0.1)
@@ -90,7 +94,9 @@ def test_vmapped_pvalues_are_uniform_for_exchangeable_forecasts_and_nan_for_nan(
 
     def pvalue(key, level, columns):
         target = fd.Quantile(level)
-        return core.randomization_test(key, *columns, target, draws=99, grid=grid, method="paper").pvalue
+        return core.randomization_test(
+            key, *columns, target, draws=99, grid=grid, method="paper"
+        ).pvalue
 
     levels = np.resize([0.3, 0.5, 0.7], len(data))
     found = jax.jit(jax.vmap(pvalue))(jax.random.split(KEY, len(data)), levels, data)

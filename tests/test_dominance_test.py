@@ -94,7 +94,7 @@ def test_draws_within_rounding_of_the_statistic_bring_float64():
     """One row outweighs the rest so far that half of the draws lie within 1e-6 of T."""
     first, second, y = (x[:40].copy() for x in DATA)
     first[0] = 3e4
-    found = fd.dominance_test(first, second, y, grid="exact", draws=999)
+    found = fd.dominance_test(first, second, y, grid="exact", draws=999, method="paper")
     signs = reference.random_signs(0, 40, 999)
     values = reference.statistics(("expectile", 0.5), first, second, y, signs)
     assert (found.precision, found.pvalue) == ("float64", reference.pvalue(values))
@@ -133,7 +133,7 @@ def test_it_agrees_with_scipys_permutation_test():
         permutation_type="samples",
         alternative="greater",
     )
-    found = fd.dominance_test(first, second, y, grid="exact")
+    found = fd.dominance_test(first, second, y, grid="exact", method="paper")
     assert (found.pvalue, found.exhaustive, found.min_pvalue) == (result.pvalue, True, 2**-10)
     assert np.sort(found.null_distribution) == pytest.approx(
         np.sort(result.null_distribution), abs=1e-5
@@ -156,15 +156,16 @@ def test_blocks_and_clusters_share_signs():
     expected = reference.pvalue(reference.statistics(("expectile", 0.5), *data, signs))
     labels = [f"week {i // 3}" for i in range(22)]
     for sharing in ({"block": 3}, {"cluster": labels}):
-        found = fd.dominance_test(*data, grid="exact", **sharing)
+        found = fd.dominance_test(*data, grid="exact", method="paper", **sharing)
         assert (found.pvalue, found.n_signs) == (expected, 8)
 
 
 def test_a_case_weight_is_like_a_repeated_row():
     weights = np.resize([1, 3, 0, 2], 16)
     data, rows = [x[:16] for x in DATA], np.repeat(np.arange(16), weights)
-    repeated = fd.dominance_test(*(x[rows] for x in data), cluster=rows, grid="exact")
-    assert fd.dominance_test(*data, weights=weights, grid="exact").pvalue == repeated.pvalue
+    options = {"grid": "exact", "method": "paper"}
+    repeated = fd.dominance_test(*(x[rows] for x in data), cluster=rows, **options)
+    assert fd.dominance_test(*data, weights=weights, **options).pvalue == repeated.pvalue
 
 
 @pytest.mark.parametrize("grid", ["exact", 256])
@@ -203,7 +204,14 @@ def test_a_quantile_set_sums_over_its_levels():
             for level, a, b in zip(levels, first.T, second.T, strict=True)
         ]
         found = fd.dominance_test(
-            first, second, DATA[2], fd.Quantiles(levels), statistic=name, grid="exact", draws=99
+            first,
+            second,
+            DATA[2],
+            fd.Quantiles(levels),
+            statistic=name,
+            grid="exact",
+            draws=99,
+            method="paper",
         )
         assert found.statistic == pytest.approx(join(each, 0)[0], rel=1e-5)
         assert found.pvalue == reference.pvalue(join(each, 0))

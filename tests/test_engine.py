@@ -166,7 +166,7 @@ def test_pvalues_are_uniform_for_symmetric_differences(draws):
         swap_key, key = jax.random.split(key)
         pair = jax.numpy.where(jax.random.bernoulli(swap_key, shape=(1, 14)), data[:2], data[1::-1])
         options = {"draws": draws, "grid": 1, "statistic": lambda path, *_: path.sum()}
-        return fd.core.randomization_test(key, *pair, data[2], **options).pvalue
+        return fd.core.randomization_test(key, *pair, data[2], method="paper", **options).pvalue
 
     found = np.asarray(jax.jit(jax.vmap(pvalue))(jax.random.split(KEY, count)))
     for rank in {1, 2, max(draws // 20, 1), draws // 2, draws - draws // 10}:

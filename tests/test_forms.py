@@ -272,7 +272,7 @@ def test_a_page_of_classes_names_the_class():
     ],
 )
 def test_each_form_has_its_size_and_rising_power(design, target, vary):
-    study = fd.sweep(design, vary, 200, 400, target=target, draws=99, grid="exact")
+    study = fd.sweep(design, vary, 200, 400, target=target, draws=99, grid="exact", method="paper")
     size, *powers = study.to_frame().rejection_rate
     assert abs(size - 0.05) < monte_carlo_error(0.05, 400)
     assert size < powers[0] < powers[1] < powers[2]

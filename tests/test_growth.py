@@ -12,7 +12,7 @@ from samples import ROOT
 import fdtest_jax as fd
 from fdtest_jax.studies.run import runner
 
-BASE = {"design": "mean", "n": 40, "replications": 12, "draws": 99, "grid": 8}
+BASE = {"design": "mean", "n": 40, "replications": 12, "draws": 99, "grid": 8, "method": "paper"}
 
 
 def swept(out=None, **changes):
@@ -175,7 +175,7 @@ def test_a_sweep_into_an_earlier_folder_is_refused_and_leaves_it_as_it_was(name,
 def test_old_and_new_runs_merge_only_where_their_tests_mean_the_same(given, differs, tmp_path):
     runs = [swept(tmp_path / name, key=i, **given) for i, name in enumerate(["old", "new"])]
     record = runs[0].record | {"format_version": 2}
-    assert record.pop("versions")["method"] == 2
+    assert record.pop("versions")["method"] == 3
     (tmp_path / "old/record.json").write_text(json.dumps(record))
     assert_equal(fd.load_study(tmp_path / "old"), runs[0])
     if differs is None:

@@ -59,7 +59,7 @@ def test_an_error_names_its_group():
 def test_a_verdict_and_the_json_draw_nothing_again(monkeypatch):
     data = table(40 * 110, a=1, b=2).assign(store=np.arange(40 * 110) // 40)
     found = fd.compare(data, by="store", **QUICK)
-    monkeypatch.setattr("fdtest_jax.engine.host.randomize", lambda *_: 1 / 0)
+    monkeypatch.setattr("fdtest_jax.engine.host.randomize", lambda *_, **__: 1 / 0)
     assert "mostly at thresholds" in found.verdict and len(found.to_dict()["tests"]) == 220
     with pytest.raises(ZeroDivisionError):
         found.results[0].plot()  # the draws alone are not kept

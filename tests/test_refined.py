@@ -136,9 +136,9 @@ def test_the_exact_grid_is_what_cells_tend_to_and_compare_gives_both_directions(
     target, data = TARGETS[name][0], for_target(name, first, first + 0.2 * second, y)
     options = {"block": 3, "draws": 999}
     table = dict(zip("aby", data, strict=True))
-    for grid in ("exact", "auto"):
+    alone = [fd.dominance_test(*data[:2][::i], y, target, grid=256, **options) for i in (1, -1)]
+    for grid in ("exact", 256):
         both = fd.compare(table, ["a", "b"], "y", target, grid=grid, **options).results
-        alone = [fd.dominance_test(*data[:2][::i], y, target, **options) for i in (1, -1)]
         for found, expected in zip(both, alone, strict=True):
             assert found.pvalue == pytest.approx(
                 expected.pvalue, abs=0.03 if grid == "exact" else 0

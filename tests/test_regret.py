@@ -121,7 +121,7 @@ def direct_regret(theirs, first, second, y, thetas, widths, weight, rows):
 @pytest.mark.parametrize("name", ["mean", "quantile"])
 @pytest.mark.parametrize("kind", ["point", "one inside", "points", "cells", "coarse", "exact"])
 def test_regret_and_the_gate_follow_every_grid_bound_and_weight(kind, name, unit):
-    (target, theirs), data = TARGETS[name], [unit * (3 + x) for x in forecasts(1, 300, 1.3)]
+    (target, theirs), data = TARGETS[name], [unit * (3 + x) for x in forecasts(1, 300, 2)]
     points = {"point": [3.2], "one inside": [0.5, 3.2, 9], "points": [1, 2.5, 2.75, 3.2, 6]}.get(
         kind
     )

@@ -14,7 +14,7 @@ from samples import monte_carlo_error
 
 import fdtest_jax as fd
 
-SMALL = {"replications": 3, "draws": 99, "grid": 8}
+SMALL = {"method": "paper", "replications": 3, "draws": 99, "grid": 8}
 
 
 def samples_of(study, **point):
@@ -70,7 +70,9 @@ def unequal_models(key, n):
 @pytest.mark.usefixtures("quick_compiler")
 def test_spa_matches_arch(design):
     draws = 1999
-    study = fd.sweep(design, n=250, replications=4, draws=draws, grid=2, rivals=["spa"])
+    study = fd.sweep(
+        design, n=250, replications=4, draws=draws, grid=2, rivals=["spa"], method="paper"
+    )
     for i, sample in samples_of(study):
         own, *others = ((x - sample.observed) ** 2 for x in sample.forecasts)
         d = own[:, None] - np.transpose(others)
@@ -202,7 +204,7 @@ def test_a_bad_study_of_many_models_or_cases_is_refused(change, message):
 def test_a_decision_is_no_pvalue(wrap):
     rivals = {"mine": lambda key, sample: wrap(sample.first.sum() > 0)}
     with pytest.raises(ValueError, match="True or False"):
-        fd.sweep("mean", n=20, replications=2, draws=19, grid=4, rivals=rivals)
+        fd.sweep("mean", n=20, replications=2, draws=19, grid=4, rivals=rivals, method="paper")
 
 
 def test_a_level_that_the_draws_cannot_reach_is_refused():

@@ -36,6 +36,7 @@ design = "mine.py:design"
 n = 40
 replications = 203
 draws = 99
+method = "paper"
 grid = 16
 batch_size = 4
 significance = [0.05, 0.5]
@@ -251,7 +252,9 @@ def test_a_config_may_state_its_format(study):
         config.read_config(study)
 
 
-@pytest.mark.parametrize("name", ["format1", "format1_own_code", "format2", "format3", "format4", "format5"])
+@pytest.mark.parametrize(
+    "name", ["format1", "format1_own_code", "format2", "format3", "format4", "format5"]
+)
 def test_each_format_opens_whole_and_its_config_still_runs(tmp_path, command, name):
     """Never remake tests/stored: it stands for what users have kept."""
     stored = shutil.copytree(ROOT / "tests/stored" / name, tmp_path / "stored")

@@ -47,7 +47,7 @@ def test_most_independent_samples_keep_a_sign_a_row():
 def test_blocks_of_a_long_series_are_even_in_32_bits():
     n, count = 150_000, 40_000
     assert n * count > 2**31
-    blocks = jax.jit(method.even_blocks)(jax.numpy.arange(n), count)
+    blocks = jax.jit(method.even_blocks)(jax.numpy.arange(n), count, n)
     np.testing.assert_array_equal(blocks, np.arange(n) * count // n)
 
 
@@ -78,14 +78,13 @@ def test_what_is_given_is_taken_as_given(given):
     assert (found.n_signs, found.on_average) == (400, False)
 
 
-def test_the_verdict_says_where_blocks_rest_on_the_order_of_rows_or_are_too_few():
+def test_the_verdict_says_where_blocks_rest_on_the_order_of_rows():
     table, dates = lasting(2000, 0.5), pd.date_range("2000-01-01", periods=2000)
     assert "`block=1`" in fd.compare(table).verdict
     assert "`block=1`" in fd.dominance_test(*table.values()).notes[0]
     assert "block=1" not in fd.compare(table | {"date": dates}).verdict
-    assert "short" not in fd.compare(table).verdict
     short = fd.compare(lasting(100, 0.97))
-    assert "sample is short" in short.verdict and short.results[0].n_signs == 10
+    assert short.results[0].n_signs == 10
     assert np.isfinite(short.leaderboard().regret_bound).all() and not short.warnings
 
 

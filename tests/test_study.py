@@ -25,7 +25,7 @@ def study():
     vary = {"worse": [1.0, 1.5], "ν": [np.inf, 3.0], "block": [1, 2]}
     rivals = {"50%_$x": "diebold_mariano", "always": lambda key, sample: jnp.float32(0)}
     options = {"significance": [0.05, 0.1], "draws": 99, "grid": 8, "null_region": (0, 1)}
-    return fd.sweep(design, vary, 60, 200, rivals=rivals, **options)
+    return fd.sweep(design, vary, 60, 200, rivals=rivals, **{"method": "paper"} | options)
 
 
 def test_the_table_is_the_pivot_of_the_frame(study):
@@ -59,7 +59,9 @@ def test_markdown_and_latex_keep_names_as_text(study, tmp_path):
 
 @pytest.mark.usefixtures("quick_compiler")
 def test_tables_and_figures_need_no_editing(study):
-    usual = fd.sweep("mean", {"tau2": [1.0]}, 20, 2, draws=19, grid=2, rivals=["diebold_mariano"])
+    usual = fd.sweep(
+        "mean", {"tau2": [1.0]}, 20, 2, draws=19, grid=2, method="paper", rivals=["diebold_mariano"]
+    )
     latex = usual.to_latex(caption="Size & power", label="tab:size", names={"T1": "Ours"})
     assert r"$\tau$\textsubscript{2} & Ours & Diebold--Mariano \\" in latex
     assert "\\caption{Size \\& power}\n\\label{tab:size}" in latex
@@ -133,7 +135,7 @@ def test_a_chosen_slice_is_drawn_clear_of_its_legend(study):
 
 def test_the_summary_is_short():
     vary = {"tau2": np.linspace(0.1, 0.5, 30), "n": [10]}
-    text = str(fd.sweep("mean", vary, replications=5, draws=19, grid=2))
+    text = str(fd.sweep("mean", vary, replications=5, draws=19, grid=2, method="paper"))
     assert len(text.splitlines()) < 30
     assert "6 more rows" in text
     assert "–" not in text

@@ -21,6 +21,7 @@ BASE = {
     "replications": 30,
     "draws": 299,
     "grid": "exact",
+    "method": "paper",
 }
 
 
@@ -194,7 +195,15 @@ def test_the_other_targets_and_layouts_have_their_size_and_some_power():
 
 @pytest.mark.slow
 def test_blocks_mend_the_size_of_multistep_forecasts():
-    study = fd.sweep("multistep", {"block": [1, 20]}, 200, 2000, parameters={"h": 8}, grid="exact")
+    study = fd.sweep(
+        "multistep",
+        {"block": [1, 20]},
+        200,
+        2000,
+        parameters={"h": 8},
+        grid="exact",
+        method="paper",
+    )
     plain, blocked = study.to_frame().rejection_rate
     assert plain > 0.15
     assert abs(blocked - 0.05) < monte_carlo_error(0.05, 2000)
@@ -202,7 +211,15 @@ def test_blocks_mend_the_size_of_multistep_forecasts():
 
 @pytest.mark.slow
 def test_crossing_curves_escape_diebold_mariano():
-    study = fd.sweep("crossing", {"gap": [0.5]}, 500, 400, grid="exact", rivals=["diebold_mariano"])
+    study = fd.sweep(
+        "crossing",
+        {"gap": [0.5]},
+        500,
+        400,
+        grid="exact",
+        rivals=["diebold_mariano"],
+        method="paper",
+    )
     ours, theirs = study.to_frame().rejection_rate
     assert ours > 0.5
     assert abs(theirs - 0.05) < monte_carlo_error(0.05, 400)

@@ -1,6 +1,7 @@
 """A user's function is seen as it is today, whatever it reads, and leaves no memory behind."""
 
 import argparse
+import functools
 import gc
 import os
 import shutil
@@ -13,6 +14,8 @@ import scipy.stats
 from samples import ROOT, forecasts
 
 import fdtest_jax as fd
+from fdtest_jax import _compiling
+from fdtest_jax.engine import executables
 
 DATA = forecasts(0, 200, 1.5)
 THETAS = np.linspace(-3, 3, 13)
@@ -89,7 +92,11 @@ def test_a_callback_is_never_taken_for_another():
 
 
 @pytest.mark.usefixtures("quick_compiler")
-def test_a_new_lambda_compiles_nothing_new_and_old_programs_are_let_go(compilations):
+def test_a_new_lambda_compiles_nothing_new_and_old_programs_are_let_go(compilations, monkeypatch):
+    for module, name in (_compiling, "_executable"), (executables, "_executable"):
+        kept = getattr(module, name)
+        assert kept.cache_info().maxsize
+        monkeypatch.setattr(module, name, functools.lru_cache(4)(kept.__wrapped__))
     cpu = jax.devices("cpu")[0]  # which lists its programs
 
     def test(size):
@@ -106,7 +113,7 @@ def test_a_new_lambda_compiles_nothing_new_and_old_programs_are_let_go(compilati
     compilations.clear()
     assert programs_after([1]) >= programs_after([1, 1, 1])
     assert not compilations
-    assert programs_after(range(2, 36)) >= programs_after(range(36, 42))
+    assert programs_after(range(2, 6)) >= programs_after(range(6, 9))
 
 
 @pytest.mark.parametrize("grid", [16, "exact", THETAS])
@@ -139,7 +146,7 @@ def study(tmp_path):
 
     def run(replications, out=tmp_path, **more):
         options = {"n": 40, "draws": 99, "grid": 8, "rivals": {"share": on_host}} | more
-        return fd.sweep(design, replications=replications, out=out, **options)
+        return fd.sweep(design, replications=replications, out=out, method="paper", **options)
 
     return run, settings
 

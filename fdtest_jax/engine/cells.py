@@ -203,7 +203,7 @@ def moments_kernel(
                 {side: _sums(terms[side] ** 2) for side in moments.row_squares},
                 {side: _sums(finished[side] ** 2) for side in moments.block_squares},
                 {
-                    side: _gap_sums(tile.gaps(), tile.rows.fresh[side].scale, grid.widths)
+                    side: _gap_sums(tile.gaps(side), tile.rows.fresh[side].scale, grid.widths)
                     for side in moments.gaps
                 },
             )

@@ -69,9 +69,14 @@ class Tile:
         own = varying_side(self._part, side)
         return self._of(lambda row: row.fresh[own].drift(self._part, *row[:3], side))
 
-    def gaps(self) -> Array:
-        """Return the share of each cell that lies between the two forecasts."""
-        return abs(self._of(lambda row: self._part.spread(row.first, row.second, 1)))
+    def gaps(self, side: int) -> Array:
+        """Return a side's spread at the size 1: mostly, each cell's share between the forecasts."""
+
+        def pieces(row: PairRows) -> Pieces:
+            right, other = (row.first, row.second)[::side]
+            return self._part.spread(right, other, 1)
+
+        return abs(self._of(pieces))
 
     def by_block(self, terms: Array) -> Array:
         """Sum the terms of each block, counted from the tile's first. Spare places hold 0."""

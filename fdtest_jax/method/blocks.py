@@ -23,13 +23,13 @@ from .._arrays import (
 from ..panel import Panel
 from .differences import differences_on
 from .grid import Grid, cell_grid, point_grid
-from .spec import TestSpec
+from .spec import FEWEST_BLOCKS, TestSpec
 from .units import standardized
 
 _BANDS = 8
 _LIMIT = 2  # standard errors, beyond which a correlation counts
-# Below 100 time points, two standard errors would hide a dependence that matters. So between
-# neighbouring time points, a correlation of this size always counts.
+# Below 100 time points, two standard errors would hide a dependence that matters. So a correlation
+# of this size between neighbours counts too, where there are enough of them for longer blocks.
 _LARGE = 0.2
 _REACH = 20  # times the memory, which is b·r where adjacent sums of b time points correlate by r
 
@@ -207,6 +207,6 @@ def _memory(bands: Array, shares: Array, times: Array) -> Array:
     r = lagged / nonzero(square) * (times - span + 1) / xp.maximum(times - 2 * span + 1, 1)
     r += span / times  # which the centring has taken
     error = noise * xp.sqrt((2 * span**2 + 1) / (3 * span) / times)
-    limit = xp.minimum(_LIMIT * error, np.where(spans == 1, _LARGE, np.inf).astype(bands.dtype))
-    counts = (8 * span <= times) & (square > 0) & (r > limit)
+    is_large = (r > _LARGE) & (span == 1) & (times >= 2 * FEWEST_BLOCKS)
+    counts = (8 * span <= times) & (square > 0) & ((r > _LIMIT * error) | is_large)
     return xp.where(counts, span * r, 0).max((1, 2))

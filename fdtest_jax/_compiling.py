@@ -19,7 +19,7 @@ _CPU_OPTIONS = {
     "xla_backend_optimization_level": 1,  # compiles sooner, and short loops run no slower
 }
 # For the host's short programs. JAX 0.10 has an older code generator, which compiles far sooner.
-_IN_HASTE = {"xla_llvm_disable_expensive_passes": True}
+_IN_HASTE = {"xla_llvm_disable_expensive_passes": True, "xla_cpu_parallel_codegen_split_count": 1}
 if jax.__version_info__ < (0, 11):
     _IN_HASTE["xla_cpu_use_fusion_emitters"] = False
 # What only XLA_FLAGS can set: a sweep's loop as one kernel, as JAX has it by itself from 0.12, and
@@ -76,7 +76,7 @@ def _cpu_options() -> dict[str, Any] | None:
     """Return the options if this version of XLA knows them, as its options come and go."""
     try:
         if jax.__version_info__ >= (0, 11):
-            jax.jit(lambda: (), compiler_options=_CPU_OPTIONS).lower().compile()
+            jax.jit(lambda: (), compiler_options=_CPU_OPTIONS | _IN_HASTE).lower().compile()
     except jax.errors.JaxRuntimeError:
         return None
     return _CPU_OPTIONS

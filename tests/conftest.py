@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 from pathlib import Path
@@ -24,6 +25,7 @@ from fdtest_jax.cli import main, runtime
 _QUICK_FLAGS = {}
 if jax.__version_info__[:2] == (0, 10) and "XLA_FLAGS" not in os.environ:
     quick = "--xla_cpu_use_fusion_emitters=false --xla_backend_optimization_level=1"
+    quick += " --xla_cpu_parallel_codegen_split_count=1"  # each worker has one core
     os.environ["XLA_FLAGS"] = f"{quick} {runtime.FLAGS}"
     jax.jit(abs)(1.0)
     _QUICK_FLAGS["XLA_FLAGS"] = os.environ.pop("XLA_FLAGS")
@@ -32,6 +34,13 @@ os.environ["MPLBACKEND"] = "agg"
 jax.config.update("jax_numpy_rank_promotion", "raise")
 settings.register_profile("quick", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("quick")
+jax.config.update("jax_traceback_in_locations_limit", 0)  # pytest's deep stacks slow each trace
+
+
+def pytest_collection_finish():
+    """Tracing makes many small objects, and each collection would walk through every module."""
+    gc.freeze()
+    gc.set_threshold(200_000, 50, 100)
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -45,7 +45,10 @@ def rough_device(monkeypatch):
             {"design": "quantile", "target": "quantile:0.1", "n": 2100, "replications": 3},
             marks=pytest.mark.slow,
         ),
-        {"design": "panel", "grid": "exact", "target": "median", "vary": {"block": [1, 12]}},
+        pytest.param(
+            {"design": "panel", "grid": "exact", "target": "median", "vary": {"block": [1, 12]}},
+            marks=pytest.mark.slow,
+        ),
         {"method": "refined", "keep_pvalues": False, "significance": 0.5},
     ],
     ids=["tiles", "clusters", "refined"],

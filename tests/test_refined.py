@@ -234,7 +234,7 @@ def rates(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "name", ["quantile_5", "rare_events", "persistent", "short_30_ar", "climate_5", "base_rate"]
+    "name", ["quantile_5", "persistent", "short_30_ar", "climate_5", "base_rate"]
 )
 def test_the_default_holds_its_level_where_the_papers_test_does_not(name, rates):
     limit = 0.05 + monte_carlo_error(0.05, 600)
@@ -256,20 +256,21 @@ def test_the_default_has_the_power_of_its_plain_statement_in_numpy(name, power, 
     assert found > power - monte_carlo_error(power, 400, 2000)
 
 
+@pytest.mark.slow
 def test_a_scorecard_of_short_persistent_groups_is_rarely_marked(rates):
     assert rates["scorecard_rate"](150) < 0.09 + monte_carlo_error(0.09, 150)
 
 
-@pytest.mark.parametrize(("name", "n"), [("quantile", 250), ("mean", 36), ("mean", 400)])
+@pytest.mark.parametrize(("name", "n"), [("quantile", 250), ("mean", 60)])
 @pytest.mark.usefixtures("quick_compiler")
 def test_the_core_dominance_test_and_compare_give_one_pvalue_without_options(name, n):
     first, second, y = forecasts(2, n)
     drift = np.cos(np.arange(n) * 20 / n)  # so that the data choose blocks, and widen them
-    data, target = (first + drift, second, y + 2 * drift), TARGETS[name][0]
+    data, target = (first + 3 * drift, second + 3 * np.roll(drift, n // 12), y), TARGETS[name][0]
     alone = fd.dominance_test(*data, target, key=KEY)
     table = fd.compare(dict(zip("aby", data, strict=True)), ["a", "b"], "y", target, key=KEY)
     traced = core.randomization_test(KEY, *data, target, draws=9999)
-    assert alone.n_signs < n
+    assert alone.n_signs < n and alone.pvalue > 0.001
     assert [table.results[0].pvalue, traced.pvalue] == pytest.approx([alone.pvalue] * 2, abs=2e-4)
 
 

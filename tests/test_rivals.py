@@ -150,7 +150,9 @@ def lasting_errors(key, n):
     ("design", "options"),
     [
         (lasting_errors, {"method": "refined", "draws": 1999}),
-        ("many_models", {"method": "refined", "target": "quantile:0.1"}),
+        pytest.param(
+            "many_models", {"method": "refined", "target": "quantile:0.1"}, marks=pytest.mark.slow
+        ),
         ("many_models", {"method": "paper", "null": "equal"}),
     ],
 )

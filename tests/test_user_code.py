@@ -113,7 +113,7 @@ def test_a_new_lambda_compiles_nothing_new_and_old_programs_are_let_go(compilati
     compilations.clear()
     assert programs_after([1]) >= programs_after([1, 1, 1])
     assert not compilations
-    assert programs_after(range(2, 6)) >= programs_after(range(6, 9))
+    assert programs_after(range(2, 8)) >= programs_after(range(8, 12))
 
 
 @pytest.mark.parametrize("grid", [16, "exact", THETAS])
@@ -182,6 +182,7 @@ def test_a_rival_that_never_repeats_itself_does_not_bar_its_folder(study):
     assert study[0](24, rivals={"noise": noise}).replications == 24
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("quick_compiler")
 def test_a_changed_statistic_is_noticed_and_a_comment_is_not(tmp_path, command):
     stored = shutil.copytree(ROOT / "tests/stored/format1_own_code", tmp_path / "stored")

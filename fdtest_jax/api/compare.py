@@ -114,7 +114,7 @@ def compare(
     Source: Ehm and Krüger (2018); Romano and Wolf (2005) for the step-down.
 
     >>> import fdtest_jax as fd
-    >>> table = {"old": range(2, 10), "new": [1] * 8, "y": [0] * 8}
+    >>> table = {"old": [5, 2, 8, 3, 9, 4, 7, 6], "new": [1] * 8, "y": [0] * 8}
     >>> fd.compare(table, ["old", "new"], observed="y").not_rejected
     ['new']
     """

@@ -131,7 +131,8 @@ def take(x: Array, index: Array) -> Array:
 def group_sums(values: Array, groups: Array, count: int) -> Array:
     """Sum the values by their numbers in `groups`, which lie below `count`: (..., count)."""
     shape = np.broadcast_shapes(values.shape, groups.shape)
-    bins, size = (groups + _offsets(shape, count)).ravel(), math.prod(shape[:-1]) * count
+    bins = (groups + _offsets(shape, count)).ravel()
+    size = math.prod(shape[:-1]) * count
     values = namespace(values).broadcast_to(values, shape).ravel()
     if namespace(values, groups) is jnp:
         sums: Array = jax.ops.segment_sum(values, bins, size)

@@ -36,7 +36,9 @@ def in_threads(fn: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[
         yield from map(fn, chain(firsts, items))
         return
     # JAX and NumPy keep these settings by thread.
-    device, x64, errors = default_device(), jax.config.values["jax_enable_x64"], np.geterr()
+    device = default_device()
+    x64 = jax.config.values["jax_enable_x64"]
+    errors = np.geterr()
 
     def as_here(item: Item) -> Result:
         _thread.is_worker = True

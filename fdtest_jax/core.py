@@ -219,7 +219,8 @@ def functional(
     >>> core.functional([[2.0, -1.0], [-1.0, 3.0]], [1.0, 0.5], "T2").tolist()
     [4.0, 4.5]
     """
-    fn, paths = plain.functional_named(statistic, plain.side_of(null)), jnp.asarray(paths)
+    fn = plain.functional_named(statistic, plain.side_of(null))
+    paths = jnp.asarray(paths)
     if thetas is None and callable(statistic):
         raise ValueError("Your own `statistic` needs `thetas`. Give those of `score_differences`.")
     paths = paths.astype(jnp.result_type(paths, float))

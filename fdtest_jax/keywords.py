@@ -188,7 +188,8 @@ def with_target(spec: TestSpec, target: object) -> TestSpec:
 
 def checked_spec(keywords: Mapping[str, Any]) -> TestSpec:
     """From a public function's keywords. Those that it lacks take the default of `compare`."""
-    get, method = keywords.get, method_named(keywords.get("method", REFINED.name))
+    get = keywords.get
+    method = method_named(keywords.get("method", REFINED.name))
     statistics = _statistics(get("statistic", "T1"), get("null", "dominates"))
     bounds = _bounds(get("bounds"))
     grid, thetas = _grid(get("grid", "auto"), bounds)

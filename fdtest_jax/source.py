@@ -75,7 +75,8 @@ class Source:
 
         In a long table, the row is that of each of the `models` (by their places), or the first.
         """
-        positions, clocks = np.full(len(places), np.inf), np.full(len(places), None)
+        positions = np.full(len(places), np.inf)
+        clocks = np.full(len(places), None)
         if self.positions:
             each = np.array([x[places] for x in self.positions.values()])
             positions = each.min(0) if models is None else each[models, np.arange(len(places))]

@@ -15,7 +15,8 @@ _TIE = 1e-5  # as a share of the statistic: what rounding may have parted
 
 def holm(pvalues: np.ndarray) -> np.ndarray:
     """Adjust as Holm (1979), along the last axis. NaN stands for a null that was not tested."""
-    order, count = np.argsort(pvalues), (~np.isnan(pvalues)).sum(-1, keepdims=True)
+    order = np.argsort(pvalues)
+    count = (~np.isnan(pvalues)).sum(-1, keepdims=True)
     scaled = np.sort(pvalues) * (count - np.arange(order.shape[-1]))
     return take(np.maximum.accumulate(scaled, -1).clip(max=1), order.argsort())
 
@@ -25,7 +26,8 @@ def benjamini_hochberg(pvalues: np.ndarray) -> np.ndarray:
 
     SciPy's would load `scipy.stats`, which is slow, and takes no NaN.
     """
-    order, count = np.argsort(pvalues), (~np.isnan(pvalues)).sum(-1, keepdims=True)
+    order = np.argsort(pvalues)
+    count = (~np.isnan(pvalues)).sum(-1, keepdims=True)
     scaled = np.sort(pvalues) * (count / np.arange(1, order.shape[-1] + 1))
     return take(np.fmin.accumulate(scaled[..., ::-1], -1)[..., ::-1], order.argsort())
 
@@ -45,7 +47,8 @@ def _rank(statistic: np.ndarray, draws: np.ndarray) -> np.ndarray:
 
 def _step_down(sets: np.ndarray) -> np.ndarray:
     """Hold each null against the draws' maximum over those no larger (Romano and Wolf 2005)."""
-    order, groups = np.argsort(sets[..., 0], kind="stable"), np.arange(len(sets))
+    order = np.argsort(sets[..., 0], kind="stable")
+    groups = np.arange(len(sets))
     largest, places = np.full_like(sets[:, 0], -np.inf), []
     for nulls in order.T:  # each step needs the one before
         own = sets[groups, nulls]

@@ -61,12 +61,12 @@ def _inflation(marks: np.ndarray, is_scored: np.ndarray, batch: Batch) -> np.nda
 
     The exceptions alone are too few to show that, so the near ones are asked as well.
     """
-    blocks, weights = ranks(np.nan_to_num(batch.panel.blocks))[:, None], 1.0 * is_scored
-    count, n = group_sums(is_scored, blocks, marks.shape[-1]).sum(-1), is_scored.sum(-1)
-    rate, variance = (
-        np.vecdot(marks, weights) / n,
-        clustered_variance(marks, weights, blocks, count),
-    )
+    blocks = ranks(np.nan_to_num(batch.panel.blocks))[:, None]
+    weights = 1.0 * is_scored
+    count = group_sums(is_scored, blocks, marks.shape[-1]).sum(-1)
+    n = is_scored.sum(-1)
+    rate = np.vecdot(marks, weights) / n
+    variance = clustered_variance(marks, weights, blocks, count)
     few_blocks = (student_quantile(0.975, count - 1) / student_quantile(0.975, 1e9)) ** 2
     shown = np.fmax(1, few_blocks * n * variance / (rate * (1 - rate)))
     return np.select([count == n, count == 1], [1, n], shown)
@@ -84,7 +84,9 @@ def _independence_pvalues(
 
     steps = ranks(np.nan_to_num(batch.steps))[:, None]
     rows, hits = (group_sums(1.0 * x, steps, steps.max() + 1) for x in (is_scored, is_hit))
-    is_time, is_marked, places = rows > 0, hits > chance * rows, np.arange(rows.shape[-1])
+    is_time = rows > 0
+    is_marked = hits > chance * rows
+    places = np.arange(rows.shape[-1])
     follows_one = take(is_marked, running_max(places * is_time))[..., :-1]
     n, k = (x.sum(-1, keepdims=True) for x in (is_time, is_marked))
     runs = k - (is_marked[..., 1:] & follows_one).sum(-1, keepdims=True)
@@ -95,6 +97,7 @@ def _independence_pvalues(
     fewer = np.arange(1, runs.max() + 1)
     logs = log_choices(k - 1, fewer - 1) + log_choices(n - k + 1, fewer) - log_choices(n, k)
     pvalues = np.where(runs < k, np.exp(logs).sum(-1, where=fewer <= runs, keepdims=True), 1)
-    rule, are_alike = batch.rule, (rows == rows.max(-1, keepdims=True)).all(-1, where=is_time)
+    rule = batch.rule
+    are_alike = (rows == rows.max(-1, keepdims=True)).all(-1, where=is_time)
     is_one_step = (rule.length == 1) & (rule.noun != "cluster") & (rule.span == "")
     return np.where(are_alike & is_one_step[:, None], pvalues[..., 0].clip(max=1), np.nan)

@@ -50,7 +50,8 @@ class Batch:
     def of(cls, stack: Stack, axes: Sequence[Axis] = ()) -> "Batch":
         rows, sizes = stack.rows, stack.sizes[:, None]
         numbers = np.arange(sizes.max())
-        index, is_spare = stack.starts[:, None] + np.minimum(numbers, sizes - 1), numbers >= sizes
+        index = stack.starts[:, None] + np.minimum(numbers, sizes - 1)
+        is_spare = numbers >= sizes
         forecasts = np.stack([x[index] for x in rows.forecasts], 1)
         observed, weights = rows.observed[index], rows.weights[index]
         forecasts.swapaxes(1, 2)[is_spare] = observed[is_spare] = weights[is_spare] = np.nan

@@ -11,10 +11,8 @@ def calibration_values(panel: Panel, target: Target) -> np.ndarray:
     """Return the hit rates, or else the biases: (group, model, part). A user's scores have none."""
     if target.is_black_box:
         return np.zeros((*panel.forecasts.shape[:2], 0))
-    margins, weights = (
-        target.margins(panel.forecasts, panel.observed[:, None]),
-        panel.weights[:, None],
-    )
+    margins = target.margins(panel.forecasts, panel.observed[:, None])
+    weights = panel.weights[:, None]
     if target.form.levels is None:
         return np.stack([_bias(x, weights) for x in margins], -1)
     return np.stack([weighted_mean(x.observed <= x.forecast, weights) for x in margins], -1)

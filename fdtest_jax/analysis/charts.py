@@ -19,7 +19,9 @@ def telling_pairs(group: GroupResult) -> list[Pair]:
 
     If none is: the leader and the benchmark, or the nearest model that is no copy of it.
     """
-    leader, reference, pairs = group.ranked[0], group.reference, dict[frozenset[str], Pair]()
+    leader = group.ranked[0]
+    reference = group.reference
+    pairs = dict[frozenset[str], Pair]()
     for name in dict.fromkeys([leader, reference, *group.ranked]):
         if rival := leader if group.is_rejected(name, leader) else group.strongest_rival(name):
             pairs.setdefault(frozenset([name, rival]), (name, rival))
@@ -52,7 +54,8 @@ def difference_chart(group: GroupResult, batch: Batch, pair: Pair) -> Difference
 
 def running_losses(group: GroupResult, batch: Batch) -> dict[str, Polyline]:
     """Of the best models less the reference's, summed up to each time, or else each row."""
-    rivals, lines = [x for x in group.ranked if (x, group.reference) in group.decisive], {}
+    rivals = [x for x in group.ranked if (x, group.reference) in group.decisive]
+    lines = {}
     for name in rivals[:_MOST_LINES]:
         pair = shared_rows(batch, [name, group.reference])
         gaps, times = gaps_of(pair, group.spec).cumsum(), times_of(pair)

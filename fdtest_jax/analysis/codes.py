@@ -29,14 +29,10 @@ def _is_customary(values: np.ndarray) -> np.ndarray:
 def _stands_out(values: np.ndarray) -> np.ndarray:
     """Return which of each group's values, in ascending order, are codes that stand apart."""
     runs, is_customary = run_numbers(values), _is_customary(values)
-    is_other, counts = (
-        ~is_customary & ~np.isnan(values),
-        group_sums(np.ones(values.shape), runs, values.shape[1]),
-    )
-    repeats, has_enough = (
-        take(counts, runs),
-        group_sums(is_other, runs, values.shape[1]).sum(1) >= _FEWEST_VALUES,
-    )
+    is_other = ~is_customary & ~np.isnan(values)
+    counts = group_sums(np.ones(values.shape), runs, values.shape[1])
+    repeats = take(counts, runs)
+    has_enough = group_sums(is_other, runs, values.shape[1]).sum(1) >= _FEWEST_VALUES
     low = values.min(1, where=is_other, initial=np.inf, keepdims=True)
     high = values.max(1, where=is_other, initial=-np.inf, keepdims=True)
     commonest = repeats.max(1, where=is_other & (values != 0), initial=0, keepdims=True)

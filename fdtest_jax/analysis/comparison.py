@@ -95,7 +95,8 @@ def _compare_batch(
 
 def _facts(batch: Batch, tests: BatchTests) -> Columns:
     """Return what a group's words need to know of its data."""
-    clock, schemas = batch.aligned(batch.source.clock), np.empty(len(batch), object)
+    clock = batch.aligned(batch.source.clock)
+    schemas = np.empty(len(batch), object)
     schemas.fill(batch.source.schema)
     start = end = np.full(len(batch), np.nan)
     if clock is not None:

@@ -64,7 +64,9 @@ def _above(thetas: np.ndarray, values: np.ndarray, limit: float) -> list[tuple[f
 class Curves:
     def __init__(self, rows: Rows, spec: TestSpec, thetas: np.ndarray | None = None) -> None:
         self._rows, self._spec, self._thetas = rows, spec, thetas
-        self.target, self.n, self._span = spec.target, len(rows), span_of(rows, spec)
+        self.target = spec.target
+        self.n = len(rows)
+        self._span = span_of(rows, spec)
         self._curves = {x: mean_curves(rows.of([x]), spec, self._span) for x in rows.models}
 
     @cached_property
@@ -122,7 +124,8 @@ class CurveDifference:
         self, pair: Rows, spec: TestSpec, span: Span, thetas: np.ndarray | None = None
     ) -> None:
         self._rows, self._spec, self._thetas = pair, spec, thetas
-        (self.first, self.second), self.significance = pair.models, spec.significance
+        (self.first, self.second) = pair.models
+        self.significance = spec.significance
         self._curves = mean_curves(pair, spec, span)
         self._level = float(Boundary(pair.times, spec.monitor).level(spec.significance, 2))
 
@@ -134,7 +137,8 @@ class CurveDifference:
         pooled = thresholds_of(self._rows, self._spec)
         if self._spec.thetas is not None:
             return np.intersect1d(pooled, self._spec.thetas)
-        knots, (low, high) = np.unique(pooled), np.quantile(pooled, [0.002, 0.998])
+        knots = np.unique(pooled)
+        (low, high) = np.quantile(pooled, [0.002, 0.998])
         knots = knots[np.linspace(0, len(knots) - 1, _POINTS).astype(int)]
         even = [np.linspace(low, high, _POINTS), np.linspace(knots[0], knots[-1], _POINTS // 4)]
         return np.unique(np.concatenate([knots, *even]))
@@ -162,7 +166,8 @@ class CurveDifference:
 
         It is infinite where the signs or the draws are too few to give one.
         """
-        spec, panel = replace(self._spec, precision="float64"), self._rows.panel
+        spec = replace(self._spec, precision="float64")
+        panel = self._rows.panel
         pair = in_time_order(panel, panel.blocks)[0]._replace(
             widening=np.array([self._rows.widening])
         )
@@ -171,7 +176,8 @@ class CurveDifference:
         )
         drawn = draw(pair, spec, [largest], offsets=np.zeros(1)).drawn[largest]
         draws = np.sort(drawn.null[0, : drawn.used[0]]) * drawn.unit / np.sqrt(len(self._rows))
-        rank, signs = int(np.ceil((1 - self._level) * (len(draws) + 1) - 1e-9)), self._rows.n_signs
+        rank = int(np.ceil((1 - self._level) * (len(draws) + 1) - 1e-9))
+        signs = self._rows.n_signs
         if rank > len(draws) or pvalue_floor(signs, "equal") > self._level:
             return np.inf
         return float(draws[rank - 1] * np.sqrt(signs / (signs - 1)))  # centring took one degree

@@ -80,7 +80,8 @@ def decomposition(own: Rows, spec: TestSpec) -> Decomposition:
     a gain counts only beyond its error.
     """
     _check(spec)
-    every, folds = np.ones(len(own), bool), np.arange(len(own)) * _FOLDS // len(own)
+    every = np.ones(len(own), bool)
+    folds = np.arange(len(own)) * _FOLDS // len(own)
     fitted, constant, crossed = [], [], []
     for margin in spec.target.margins(own.first, own.observed):
         fitted.append(_recalibrated(margin, own.weights, every, every))
@@ -116,7 +117,9 @@ def reliability(own: Rows, spec: TestSpec) -> Reliability:
     rng = np.random.default_rng(spec.key.words)
     margins = spec.target.margins(own.first, own.observed)
     target, x, y = margins[len(margins) // 2]
-    order, n, are_events = np.argsort(x), len(x), are_probabilities(own.panel, spec.target)[0]
+    order = np.argsort(x)
+    n = len(x)
+    are_events = are_probabilities(own.panel, spec.target)[0]
     x, y, weights = x[order], y[order], own.weights[order]
     by_rank = np.linspace(0, n - 1, _POINTS).astype(int)
     by_value = x.searchsorted(np.linspace(x[0], x[-1], _POINTS))

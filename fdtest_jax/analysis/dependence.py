@@ -34,7 +34,8 @@ def _count(steps: np.ndarray) -> np.ndarray:
 def _cluster_steps(cluster: np.ndarray, times: np.ndarray | None) -> np.ndarray:
     """Number each row's cluster by when it begins. Labels need not sort as their times do."""
     is_known, size = ~np.isnan(cluster), cluster.shape[1]
-    codes, places = ranks(np.where(is_known, cluster, np.inf)).astype(int), np.arange(size)
+    codes = ranks(np.where(is_known, cluster, np.inf)).astype(int)
+    places = np.arange(size)
     first_rows = take(-group_maxima(-places + 0 * codes, codes, size, -size), codes)
     if times is not None:
         starts = take(times, first_rows).astype(int)
@@ -54,7 +55,8 @@ def _follows(cluster: np.ndarray, steps: np.ndarray) -> np.ndarray:
 def _spans(clock: np.ndarray, span: str) -> np.ndarray:
     """Count from midnight of the first day, or from the start of its month, quarter or year."""
     count, letter = SPAN.fullmatch(span).groups()  # type: ignore[union-attr]
-    unit, first = f"datetime64[{_UNITS[letter.lower()]}]", clock.min(1, keepdims=True)
+    unit = f"datetime64[{_UNITS[letter.lower()]}]"
+    first = clock.min(1, keepdims=True)
     if letter.lower() in ("s", "min", "h"):
         first = first.astype("datetime64[D]")
     ticks, start = (
@@ -133,10 +135,8 @@ def _given_blocks(
     is_told = options.horizon is not None or options.fixes_blocks or options.independent
     steps, noun, horizon, reason = _dates(batch, time) if is_told else _by_layout(batch, tested)
     horizon = horizon if options.horizon is None else options.horizon + 0 * horizon
-    length, cluster = (
-        block_length(horizon, _count(steps), options.block),
-        batch.aligned(source.clusters),
-    )
+    length = block_length(horizon, _count(steps), options.block)
+    cluster = batch.aligned(source.clusters)
     if cluster is None:
         rule = BlockRule(length, noun, reason, is_in_row_order=time is None)
         return steps // length[:, None], steps, rule
@@ -146,10 +146,8 @@ def _given_blocks(
     is_in_time = (horizon > 1) & _follows(cluster, steps)
     if time is not None:
         follows_time = (horizon > 1) & ~is_in_time & _follows(cluster, ranks(time))
-        clock, is_in_time = (
-            np.where(follows_time[:, None], ranks(time), steps),
-            is_in_time | follows_time,
-        )
+        clock = np.where(follows_time[:, None], ranks(time), steps)
+        is_in_time = is_in_time | follows_time
     steps = _cluster_steps(cluster, clock)
     if is_told and time is None:
         length = block_length(horizon, _count(steps), options.block)
@@ -180,7 +178,8 @@ def with_chosen_blocks(batch: Batch, spec: TestSpec) -> Batch:
     groups = np.flatnonzero(batch.tested.any(1))
     if not (spec.dependence.chooses_blocks and len(groups) and len(batch.models) > 1):
         return batch
-    panel, steps = batch.ordered.panel.take_groups(groups), batch.ordered.steps[groups]
+    panel = batch.ordered.panel.take_groups(groups)
+    steps = batch.ordered.steps[groups]
     has_forecast = batch.in_order(batch.has_forecast)[groups]
     if has_gaps := not has_forecast.all():
         first = panel.spread(has_forecast.argmax(1, keepdims=True))
@@ -209,7 +208,8 @@ def with_choice(batch: Batch, count: np.ndarray, widening: np.ndarray) -> Batch:
     chosen = (
         places * count[:, None] // np.maximum(times, 1)[:, None] + 0 * batch.steps
     )  # keeps a NaN
-    is_chosen, (length, spare) = count > 0, np.divmod(times, np.maximum(count, 1))
+    is_chosen = count > 0
+    (length, spare) = np.divmod(times, np.maximum(count, 1))
     rule = batch.rule._replace(
         length=np.where(is_chosen, length + (spare > 0), batch.rule.length),
         reason=np.where(is_chosen, "", batch.rule.reason),

@@ -15,10 +15,8 @@ _SAMPLED_VALUES = 100_000  # of a forecast, in which ties are counted
 
 def _autocorrelation(sums: np.ndarray, count: np.ndarray) -> np.ndarray:
     """Return that of their signed roots, in which a few rows cannot hide a dependence."""
-    roots, is_block = (
-        np.copysign(np.sqrt(abs(sums)), sums),
-        np.arange(sums.shape[1]) < count[:, None],
-    )
+    roots = np.copysign(np.sqrt(abs(sums)), sums)
+    is_block = np.arange(sums.shape[1]) < count[:, None]
     roots = (roots - mean_of(roots, is_block)) * is_block
     return np.vecdot(roots[:, 1:], roots[:, :-1]) / nonzero(np.vecdot(roots, roots))
 
@@ -41,14 +39,19 @@ def _tied_share(pairs: Panel) -> np.ndarray:
 
 def diagnose(pairs: Pairs, has_scores: np.ndarray, notes: Notes) -> Diagnostics:
     """Return arrays (pair,). `has_scores` says whether any statistic or draw was other than 0."""
-    panel, spec, about, notes = pairs.panel, pairs.spec, pairs.about, pairs.own(notes)
+    panel = pairs.panel
+    spec = pairs.spec
+    about = pairs.about
+    notes = pairs.own(notes)
     differs = (panel.first != panel.second).reshape(*panel.weights.shape, -1).any(
         2
     ) & panel.is_present
     totals = np.nan_to_num(row_totals(panel, spec) * panel.weights)
-    scaled, size = totals / nonzero(abs(totals).max(1, keepdims=True)), pairs.n_signs.max()
+    scaled = totals / nonzero(abs(totals).max(1, keepdims=True))
+    size = pairs.n_signs.max()
     sums = group_sums(scaled, pairs.blocks, size)
-    rows, signs = differs.sum(1), group_sums(differs, pairs.blocks, size).sum(1)
+    rows = differs.sum(1)
+    signs = group_sums(differs, pairs.blocks, size).sum(1)
     concentration = _concentration(sums)
 
     notes.add_where(rows == 0, "identical", about=about)

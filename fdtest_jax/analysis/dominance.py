@@ -62,10 +62,8 @@ def null_distribution(pair: Pairs, hypothesis: Hypothesis, drawn: Drawn) -> np.n
 def drawn_again(group: Batch, spec: TestSpec, test: PairTest) -> np.ndarray:
     """Return a test's draws. A comparison keeps none, as those of many pairs would not fit."""
     models = sorted([test.first, test.second], key=group.models.index)
-    pair, null = (
-        lone_pair(group, models, spec, Notes()),
-        (test.first != models[0], test.statistic_name),
-    )
+    pair = lone_pair(group, models, spec, Notes())
+    null = (test.first != models[0], test.statistic_name)
     (hypothesis,) = (x for x in spec.hypotheses if (x.is_reversed, x.statistic) == null)
     tested = draw(pair.panel, replace(spec, precision=test.precision), hypothesis.readings)
     return null_distribution(pair, hypothesis, tested.drawn)
@@ -76,7 +74,9 @@ def columns_of_tests(
 ) -> dict[str, np.ndarray]:
     """Return what `PairTest.of_row` takes, as arrays that broadcast to (pair, hypothesis)."""
     check_draws(pairs, tested, notes)
-    spec, drawn, names = pairs.spec, tested.drawn, pairs.sharing.batch.names[pairs.sharing.models]
+    spec = pairs.spec
+    drawn = tested.drawn
+    names = pairs.sharing.batch.names[pairs.sharing.models]
     flipped = [drawn[x.readings[0]] for x in hypotheses]
     has_scores = np.any([(x.statistic != 0) | x.null.any(1) for x in flipped], 0)
     _, pvalue, used, is_exhaustive = (
@@ -84,10 +84,8 @@ def columns_of_tests(
     )
     # Random draws can miss the data's own signs, where a pair has few of its group's.
     least = np.maximum(pvalue_floor(pairs.n_signs, spec.null)[:, None], 1 / (1 + used))
-    look, boundary = (
-        np.maximum(pvalue, least),
-        Boundary(pairs.boundary.times[:, None], spec.monitor),
-    )
+    look = np.maximum(pvalue, least)
+    boundary = Boundary(pairs.boundary.times[:, None], spec.monitor)
     pvalue, draws = boundary.pvalue(look, spec.sides), used + is_exhaustive
     first = np.array([x.is_reversed for x in hypotheses], int)
     calibration = as_column(calibration_values(pairs.panel, spec.target))
@@ -127,10 +125,8 @@ def check_reach(pairs: Pairs, among: int, notes: Notes) -> np.ndarray:
     adjusted = f", adjusted for {max(tests, ways)} tests," if max(tests, ways) > 1 else ""
     enough = np.ceil(np.minimum(10 * tests / level, 1e18)).astype(int) - 1
     common = {"adjusted": adjusted, "level": level}
-    of_signs, of_draws = (
-        {"about": pairs.about, "signs": pairs.n_signs},
-        {"draws": spec.draws, "enough": enough},
-    )
+    of_signs = {"about": pairs.about, "signs": pairs.n_signs}
+    of_draws = {"draws": spec.draws, "enough": enough}
     if spec.monitor:  # as is usual at first
         is_early = lacks_signs | (lacks_draws & (enough >= MAX_DRAWS))
         notes.add_where(is_early, "early_signs", signs=pairs.n_signs)

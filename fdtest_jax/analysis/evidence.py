@@ -70,7 +70,8 @@ def _gathered(thetas: np.ndarray, values: np.ndarray, power: float) -> np.ndarra
         return np.zeros((3, 1))
     at = np.flatnonzero(values[:-1] * values[1:] < 0)  # where a line crosses 0
     zeros = thetas[at] + np.diff(thetas)[at] * values[at] / (values[at] - values[at + 1])
-    thetas, values = np.insert(thetas, at + 1, zeros), np.insert(values, at + 1, 0)
+    thetas = np.insert(thetas, at + 1, zeros)
+    values = np.insert(values, at + 1, 0)
     sides = np.maximum([values, -values], 0) ** power
     masses = np.diff(thetas) * (sides[:, :-1] + sides[:, 1:]) / 2
     return np.vstack([thetas, np.hstack([np.zeros((2, 1)), masses.cumsum(1)])])
@@ -97,7 +98,8 @@ def _narrowest(
     A range is as wide as its share of the thresholds and its share of the outcomes together.
     """
     worse, better = sums
-    marks, steps = np.linspace(1e-9, 1 - 1e-9, _STEPS + 1) * worse[-1], np.arange(_STEPS + 1)
+    marks = np.linspace(1e-9, 1 - 1e-9, _STEPS + 1) * worse[-1]
+    steps = np.arange(_STEPS + 1)
     edges = np.interp(marks, worse, thetas)
     against = np.interp(edges, thetas, better)
     along = edges / (edges[-2] - edges[1] or 1) + np.searchsorted(outcomes, edges) / len(outcomes)
@@ -109,7 +111,8 @@ def _narrowest(
         alone = widths.diagonal(size)
         best, runs = _WORTH_TWO * alone.min(), [(int(alone.argmin()), size)]
         for first in range(_STEPS // 10, size - _STEPS // 10 + 1, 2):
-            lower, upper = widths.diagonal(first), widths.diagonal(size - first)[first + 1 :]
+            lower = widths.diagonal(first)
+            upper = widths.diagonal(size - first)[first + 1 :]
             both = np.minimum.accumulate(lower)[: len(upper)] + upper
             if both.min(initial=np.inf) < best:
                 best, gap = both.min(), int(both.argmin())

@@ -41,7 +41,9 @@ def best_first(
 
 def own_columns(batch: Batch, spec: TestSpec, are_chances: np.ndarray) -> Columns:
     """Return what each model has on its own rows: (group, model)."""
-    alone, shape, target = batch.by_model(), batch.is_scored.shape[:2], spec.target
+    alone = batch.by_model()
+    shape = batch.is_scored.shape[:2]
+    target = spec.target
     values = calibration_values(alone, target).reshape(*shape, -1)
     nothing = log_loss = np.full(shape, np.nan)
     if are_chances.any():
@@ -77,10 +79,8 @@ def ranked_columns(
     the p-value NaN.
     """
     (firsts, seconds), count, target = nulls.T, len(batch.models), spec.target
-    is_tested, is_rejected = (
-        ~np.isnan(tests["adjusted_pvalue"]),
-        tests["adjusted_pvalue"] <= spec.significance,
-    )
+    is_tested = ~np.isnan(tests["adjusted_pvalue"])
+    is_rejected = tests["adjusted_pvalue"] <= spec.significance
     # A user's own scores may be negative, so their leads are no shares within a group.
     lead = leads(
         tests["loss"], tests["other_loss"], target.loss_is_area and not target.is_black_box
@@ -123,7 +123,8 @@ def _advice(
     )
     is_rival = group_sums(is_rejected & is_champion[:, firsts], seconds, count)
     loses = group_sums(is_rejected & is_champion[:, seconds], firsts, count)
-    is_winner, is_best = is_rival & ~is_beaten, (loses | is_champion | (place < 0)).all(1)
+    is_winner = is_rival & ~is_beaten
+    is_best = (loses | is_champion | (place < 0)).all(1)
     cases = [is_winner.any(1), is_rival.any(1), is_best]
     named = np.select([x[:, None] for x in cases[:2]], [is_winner, is_rival], is_champion)
     return {

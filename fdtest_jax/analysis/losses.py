@@ -93,12 +93,12 @@ def loss_columns(pairs: Pairs) -> dict[str, np.ndarray]:
     means = weighted_mean(columns, weights)
     variances = clustered_variance(columns, weights, pairs.blocks[:, None], count)
     variances *= pairs.widening[:, None]
-    own, other, difference = means[:, :2], means[:, 1::-1], means[:, 2:] * [1, -1]
+    own = means[:, :2]
+    other = means[:, 1::-1]
+    difference = means[:, 2:] * [1, -1]
 
-    boundary, error = (
-        Boundary(pairs.boundary.times[:, None], spec.monitor),
-        np.sqrt(variances[:, 2:]),
-    )
+    boundary = Boundary(pairs.boundary.times[:, None], spec.monitor)
+    error = np.sqrt(variances[:, 2:])
     t = -student_quantile(boundary.level(spec.significance, 2) / 2, count - 1)
     pvalue = boundary.pvalue(2 * stdtr(count - 1, -abs(difference) / error), 2)
     pvalue = np.where(difference == 0, 1.0, pvalue)
@@ -136,7 +136,9 @@ def _fieller(
     above 0, those skills form two rays. A mean loss is not negative, so the estimate's ray counts.
     """
     own, ll, dd = variances[:, :2], variances[:, 1::-1], variances[:, 2:]
-    a, b, c = loss**2 - t**2 * ll, d * loss - t**2 * (own - dd - ll) / 2, d**2 - t**2 * dd
+    a = loss**2 - t**2 * ll
+    b = d * loss - t**2 * (own - dd - ll) / 2
+    c = d**2 - t**2 * dd
     q = -(b + np.copysign(np.sqrt(np.maximum(b * b - a * c, 0)), b))  # in this form nothing cancels
     low, high = np.sort([q / a, c / nonzero(q)], 0)
     cases = [a > 0, (c > 0) & (d > 0), (c > 0) & (d < 0)]

@@ -30,8 +30,10 @@ def overview(
     import pandas as pd
 
     by_group, standings, tests = map(_in_order, (by_group, standings, tests))
-    spec, models = by_group["spec"][by_group["is_tested"].argmax()], pd.Index(groups.models)
-    firsts, seconds = models.get_indexer(tests["first"]), models.get_indexer(tests["second"])
+    spec = by_group["spec"][by_group["is_tested"].argmax()]
+    models = pd.Index(groups.models)
+    firsts = models.get_indexer(tests["first"])
+    seconds = models.get_indexer(tests["second"])
     statistics = pd.Index(spec.names).get_indexer(tests["statistic"])
     is_doubted = by_group["is_doubted"]
 
@@ -108,10 +110,8 @@ def _ranked(decisive: Columns, groups: Groups, spec: TestSpec) -> list[str]:
     is_relative = spec.target.loss_is_area and not (is_one and spec.target.is_black_box)
     with np.errstate(all="ignore"):
         lead = leads(own["loss"], own["other_loss"], is_relative)
-    is_rejected, names = (
-        own["adjusted_pvalue"] <= spec.significance,
-        np.array(groups.models, object),
-    )
+    is_rejected = own["adjusted_pvalue"] <= spec.significance
+    names = np.array(groups.models, object)
     order = best_first(lead, is_rejected, own["model"], names == spec.benchmark)
     return names[order[np.isin(order, own["model"])]].tolist()
 
@@ -125,7 +125,8 @@ def skill_against(
     """Return each standing's skill over its reference in the same group, as arrays."""
     import pandas as pd
 
-    groups, models = np.asarray(standings["group"]), np.asarray(standings["model"], object)
+    groups = np.asarray(standings["group"])
+    models = np.asarray(standings["model"], object)
     references = np.broadcast_to(np.asarray(references, object), models.shape)
     known = pd.MultiIndex.from_arrays([decisive[name] for name in ("group", "first", "second")])
     rows = known.get_indexer(pd.MultiIndex.from_arrays([groups, models, references]))

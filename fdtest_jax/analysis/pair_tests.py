@@ -46,10 +46,8 @@ def run_tests(
 ) -> BatchTests:
     """Test each pair both ways. Its tests, the confidence set's and its regret share one pass."""
     models = pairs_of(batch.models, spec.benchmark)
-    count, readings = (
-        len(batch) * len(models),
-        readings_of(spec.hypotheses + spec.one_sided.hypotheses),
-    )
+    count = len(batch) * len(models)
+    readings = readings_of(spec.hypotheses + spec.one_sided.hypotheses)
     sets = np.full((len(readings), count, 1 + spec.draws), -np.inf, "float32")
 
     def sharing_of(places: np.ndarray) -> Sharing:
@@ -90,10 +88,8 @@ def run_tests(
             own = np.stack([sets[readings.index(x)] for x in both], 1)
             yield own.reshape(len(batch), -1, 1 + spec.draws)
 
-    nulls, excluded = (
-        np.stack([models, models[:, ::-1]], 1).reshape(-1, 2),
-        np.ones(batch.is_scored.shape[:2]),
-    )
+    nulls = np.stack([models, models[:, ::-1]], 1).reshape(-1, 2)
+    excluded = np.ones(batch.is_scored.shape[:2])
     failure = None
     if columns:
         own = Boundary(by_group("times"), spec.monitor)

@@ -57,7 +57,8 @@ def has_partner(batch: Batch) -> np.ndarray:
     """Return where each model can be held against any other: (group, model, row)."""
     if not batch.source.leads.step:
         return batch.has_forecast & (batch.has_forecast.sum(1, keepdims=True) > 1)
-    partnered, groups = np.zeros_like(batch.has_forecast), np.arange(len(batch))
+    partnered = np.zeros_like(batch.has_forecast)
+    groups = np.arange(len(batch))
     for pair in pairs_of(batch.models, None):
         partnered[:, pair] |= partners(batch, groups, np.tile(pair, (len(batch), 1)))[:, None]
     return partnered
@@ -100,7 +101,8 @@ class Sharing(NamedTuple):
 
     def is_testable(self, is_monitored: bool) -> np.ndarray:
         """Return whether each case has rows, and more than one sign. A monitored one will grow."""
-        blocks, count = self.batch.panel.blocks[self.groups], self.is_kept.sum(1)
+        blocks = self.batch.panel.blocks[self.groups]
+        count = self.is_kept.sum(1)
         low = blocks.min(1, where=self.is_kept, initial=np.iinfo("int32").max)
         has_signs = blocks.max(1, where=self.is_kept, initial=0) > low
         return (count > 0) & (has_signs | (count == 1) | is_monitored)
@@ -305,10 +307,8 @@ def _separating_column(batch: Batch, group: int, models: np.ndarray) -> str:
 def _difference(batch: Batch, group: int, models: np.ndarray) -> str:
     """Name that column, with a value of each model that the other lacks, if there is one."""
     column = _separating_column(batch, group, models)
-    texts, has = (
-        _keys_of(batch, group).get(column),
-        batch.has_forecast[group, :, : batch.sizes[group]],
-    )
+    texts = _keys_of(batch, group).get(column)
+    has = batch.has_forecast[group, :, : batch.sizes[group]]
     if texts is None or not has[models].any(1).all():
         return f" Their rows differ in {column}."
     cases = []

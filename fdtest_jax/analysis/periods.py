@@ -46,7 +46,9 @@ def _blocks(pair: Rows, spec: TestSpec, gaps: np.ndarray, window: float) -> np.n
 
 def fluctuation(pair: Rows, spec: TestSpec, window: float = WINDOW) -> Fluctuation:
     """For a pair with the blocks that the layout and the options demand."""
-    gaps, times, boundary = gaps_of(pair, spec), times_of(pair), Boundary(pair.times, spec.monitor)
+    gaps = gaps_of(pair, spec)
+    times = times_of(pair)
+    boundary = Boundary(pair.times, spec.monitor)
     if not np.isfinite(gaps).all():
         raise ValueError("The loss is not finite in some rows, so it has no sums. Leave those out.")
     blocks = _blocks(pair, spec, gaps, window)
@@ -100,7 +102,9 @@ def heavy_times(pair: Rows, spec: TestSpec) -> Heavy | None:
 def time_chart(pair: Rows, spec: TestSpec) -> TimeChart:
     """Several levels are averaged."""
     spec, times = for_curves(spec), times_of(pair)
-    steps, span, pooled = ranks(times), span_of(pair, spec), thresholds_of(pair, spec)
+    steps = ranks(times)
+    span = span_of(pair, spec)
+    pooled = thresholds_of(pair, spec)
     stretches = steps * min(_STRETCHES, steps.max() + 1) // (steps.max() + 1)
     thetas = np.unique([np.linspace(*span, 200), np.quantile(pooled, np.linspace(0, 1, 200))])
     lines, edges = [], []

@@ -147,7 +147,8 @@ def _fits_better(
         return fits
     own, levels = sample.take(cases), sample.target.form.levels
     factors = np.broadcast_to(factor, is_asked.shape)[cases]
-    given, other = own.losses(own.x), own.losses(offset + (factors * own.x.T).T)
+    given = own.losses(own.x)
+    other = own.losses(offset + (factors * own.x.T).T)
     fits[cases] = own.mean(given) > 2 * own.mean(other)
     if fits.any():
         constant = own.mean(own.y) if levels is None else own.quantiles(own.y, levels)
@@ -169,7 +170,8 @@ def _doubts_of_quantiles(
     sample: _ScoredRows, batch: Batch, is_known: np.ndarray
 ) -> Iterator[_Doubt]:
     yield _doubt_of_scale(sample)
-    levels, margins = np.array(sample.target.form.levels), sample.target.margins(sample.x, sample.y)
+    levels = np.array(sample.target.form.levels)
+    margins = sample.target.margins(sample.x, sample.y)
     # Outcomes that equal a quantile count on whichever side suits its level.
     below = np.transpose([sample.mean(sample.y < x.forecast) for x in margins])
     reached = np.transpose([sample.mean(sample.y <= x.forecast) for x in margins])
@@ -202,10 +204,14 @@ def _doubt_of_gains(sample: _ScoredRows, batch: Batch, level: float) -> _Doubt:
     ]
     is_profit = bool(_PROFITS & words) | (np.tile(is_risk, len(batch)) & bool(_RETURNS & words))
     if level > 0.5:
-        is_gain, sign, what = is_profit & sample.all(sample.x > 0), "positive", "profits"
+        is_gain = is_profit & sample.all(sample.x > 0)
+        sign = "positive"
+        what = "profits"
     else:
         is_loss = ~is_profit & bool({"loss", "losses"} & words)
-        is_gain, sign, what = is_loss & sample.all(sample.x < 0), "negative", "losses"
+        is_gain = is_loss & sample.all(sample.x < 0)
+        sign = "negative"
+        what = "losses"
     has_both_signs = (sample.y.min(1) < 0) & (sample.y.max(1) > 0)
     values = {"observed": observed, "level": level, "other": 1 - level, "sign": sign, "what": what}
     return _Doubt(is_gain & has_both_signs, "tail_of_gains", values)
@@ -231,7 +237,8 @@ def _doubts_of_point(sample: _ScoredRows) -> Iterator[_Doubt]:
         is_outside = abs(x - 0.5) > 0.5
         yield _Doubt(are_events & (sample.mean(is_outside) > 0.5), "percentages")
         yield _Doubt(_fits_better(sample, -1, are_events, offset=1), "other_event")
-        bias, as_coded = sample.mean(errors), (low + (high - low) * x, high - (high - low) * x)
+        bias = sample.mean(errors)
+        as_coded = (low + (high - low) * x, high - (high - low) * x)
         fits = np.minimum(*(abs(sample.mean(z - y)) for z in as_coded)) < abs(bias) / 2
         is_off = sample.is_clear(np.sign(bias)[:, None] * errors) & sample.all(~is_outside)
         codes = {"low": low[:, 0], "high": high[:, 0]}

@@ -108,10 +108,8 @@ class Revisit:
         models = sorted(pair, key=batch.models.index)
         reading = spec.hypotheses[len(spec.names) * (models[0] != pair[0])].readings[0]
         if reading.is_evened:
-            panel, precision = (
-                lone_pair(batch, models, spec, Notes()).panel,
-                group.decisive[pair].precision,
-            )
+            panel = lone_pair(batch, models, spec, Notes()).panel
+            precision = group.decisive[pair].precision
             weights = threshold_weights(panel, spec, all_readings(spec), reading, precision)
         return evidence_of(shared_rows(batch, pair), spec, weights)
 

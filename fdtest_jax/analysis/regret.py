@@ -58,10 +58,8 @@ def regret_terms(pairs: Pairs) -> RegretTerms:
     level = np.maximum(pairs.boundary.level(spec.significance), 1e-12)
     areas = [panel.factors() * row_areas(x, panel, spec) for x in (panel.second, panel.first)]
     terms, signs = np.stack(areas, 1), signs_of(panel.blocks, spec)
-    losses, shares = (
-        terms.sum(2, keepdims=True),
-        panel.weights / panel.weights.sum(1, keepdims=True),
-    )
+    losses = terms.sum(2, keepdims=True)
+    shares = panel.weights / panel.weights.sum(1, keepdims=True)
     centred = (terms - losses * shares[:, None]) * np.sqrt(pairs.widening)[:, None, None]
     # Dividing both m and L by the stretch leaves their ratio, and gives their values an offset.
     offsets = 1 / _stretch(count, level)
@@ -83,7 +81,8 @@ def regrets(
     spec, notes = pairs.spec, pairs.own(notes)
     readings = [drawn[x] for x in regret_readings(spec)]
     coarse, fine = np.split(np.stack([x.value for x in readings], 1), 2, 1)
-    coarse, estimates = _share(coarse, terms.losses), _share(fine, terms.losses)
+    coarse = _share(coarse, terms.losses)
+    estimates = _share(fine, terms.losses)
     excess = np.stack([x.null * x.unit[:, None] for x in readings[:2]], 1)
     shares, used = _share(excess, terms.drawn_losses), readings[0].used
     is_undefined = np.isnan(shares).any((1, 2)) | np.isnan(estimates).any(1)

@@ -11,12 +11,10 @@ _DOMINANCE = np.array(["undecided", "better", "worse", "mixed"], object)
 def scorecard(results: GroupResults) -> Scorecard:
     import pandas as pd
 
-    leader, reference, spec, decisive = (
-        results.ranked[0],
-        results.reference,
-        results.spec,
-        results.decisive,
-    )
+    leader = results.ranked[0]
+    reference = results.reference
+    spec = results.spec
+    decisive = results.decisive
     rows = results.ranked_standings[["group", "model", "n", "loss", "regret_bound"]]
     rows = rows.iloc[np.lexsort((pd.Index(results.ranked).get_indexer(rows.model), rows.group))]
     shown = decisive.loc[decisive.is_discovery, ["group", "first", "second"]]
@@ -33,9 +31,11 @@ def scorecard(results: GroupResults) -> Scorecard:
         dominance=np.where(rows.model == reference, "reference", dominance),
     )
 
-    other, tested = results.others[0] if leader == reference else reference, results.tested
+    other = results.others[0] if leader == reference else reference
+    tested = results.tested
     gain = skill_against(tested.assign(model=leader), other, decisive, spec)
-    numbers, skills = tested.group.to_numpy(), gain.skill[np.isfinite(gain.skill)]
+    numbers = tested.group.to_numpy()
+    skills = gain.skill[np.isfinite(gain.skill)]
     is_beaten = np.isin(numbers, shown.group[shown["first"] == leader])
     merit = np.nan_to_num(
         np.where(np.isfinite(gain.skill), gain.skill, -gain.difference), nan=np.inf

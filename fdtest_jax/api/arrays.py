@@ -34,7 +34,8 @@ def from_keywords(
     if isinstance(keywords.get("statistic"), list | tuple):
         raise ValueError("`statistic` is a list. Give one here, or use `compare` for several.")
     check_stated(keywords["target"])
-    spec, codes = checked_spec(keywords), Codes.of(keywords.get("missing_values"))
+    spec = checked_spec(keywords)
+    codes = Codes.of(keywords.get("missing_values"))
     columns = {name: keywords[name] for name in ("observed", "weights", "cluster")}
     rows, target = from_arrays(forecasts, columns, spec, codes, notes)
     spec = with_target(spec, target)

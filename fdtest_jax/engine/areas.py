@@ -28,7 +28,9 @@ def row_totals(pairs: Panel, spec: TestSpec, cells: int = 64) -> np.ndarray:
 
     A threshold weight is taken as constant on each of the `cells`.
     """
-    target, y, is_weighted = spec.target, pairs.observed, spec.threshold_weight is not None
+    target = spec.target
+    y = pairs.observed
+    is_weighted = spec.threshold_weight is not None
     if target.loss_is_area and not is_weighted and spec.thetas is None and spec.bounds is None:
         return target.loss(pairs.first, y) - target.loss(pairs.second, y)
     grid = grid_of(

@@ -114,7 +114,8 @@ class CellProcess:
                 variance, moments.total, pairs.widening[:, None, None], counts
             )
         if own in self.fresh:  # the larger of the variances of F and of G
-            by_row, by_block = moments.row_squares[own], moments.block_squares[own]
+            by_row = moments.row_squares[own]
+            by_block = moments.block_squares[own]
             fresh = (1 - self.rho) * by_row + self.rho * by_block
             variance = xp.maximum(variance, fresh)
         is_kept = contact_set(side * moments.total, variance, widths).astype(widths.dtype)
@@ -135,17 +136,16 @@ class CellProcess:
         vectors: int,
     ) -> Array:
         """Return each reading's statistic under each sign vector: (pair, reading, vector)."""
-        xp, (_, parts, columns) = namespace(self.magnitude), self.grid.widths.shape
+        xp = namespace(self.magnitude)
+        (_, parts, columns) = self.grid.widths.shape
         width = min(columns, sizes().columns)
         held = parts * columns if any(x.is_custom for x in readings) else width
         paging = Paging.of(self.magnitude, vectors, self._tiling.rows, held)
         widths = {x.weighting: self.grid.widths * self.weights[x.weighting] for x in readings}
         readout = Readout(self._moments.total, self._moments.drifts, widths, self.grid.thetas)
-        signs, fresh_codes, shares = (
-            signs._replace(words=signs.words[: self._tiling.rows]),
-            None,
-            None,
-        )
+        signs = signs._replace(words=signs.words[: self._tiling.rows])
+        fresh_codes = None
+        shares = None
         if self.fresh:
             positions = self._part.position + xp.zeros_like(self.rho)
             fresh_codes = signs.fresh_codes(constant(positions[0]))
@@ -193,7 +193,8 @@ def moments_kernel(
             finished, last_block = sums, open_block
             if rows.blocks is not None:
                 last_block = tile.rows.blocks[-1]
-                goes_on, last = tile.first_block == open_block, last_block - tile.first_block
+                goes_on = tile.first_block == open_block
+                last = last_block - tile.first_block
                 joined = {k: _joined(x, unfinished[k], goes_on, last) for k, x in sums.items()}
                 finished, unfinished = ({k: x[i] for k, x in joined.items()} for i in (0, 1))
             new = Moments(

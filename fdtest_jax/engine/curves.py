@@ -36,7 +36,9 @@ class Curve:
     """The weighted mean of d_k(θ) on a span, for one part of a target. Costs O(n log n)."""
 
     def __init__(self, part: Target, rows: Rows, spec: TestSpec, span: Span) -> None:
-        self.part, self.spec, self.origin = part, spec, np.median(rows.observed)
+        self.part = part
+        self.spec = spec
+        self.origin = np.median(rows.observed)
         knots = knots_of(
             part.pieces(*rows.values), rows.weights / rows.weights.sum(), -np.inf, np.inf
         )

@@ -22,7 +22,10 @@ class ExactProcess:
     def __init__(
         self, pairs: Panel, spec: TestSpec, readings: Sequence[Reading], are_shared: bool
     ) -> None:
-        self._pairs, self._spec, self._are_shared, self._cells = pairs, spec, are_shared, None
+        self._pairs = pairs
+        self._spec = spec
+        self._are_shared = are_shared
+        self._cells = None
         if any(x.contact for x in readings):
             self._cells = CellProcess(pairs, spec, FINE_CELLS, readings, are_shared)
         self._part, self._rows = rows_of(pairs, spec, {}, True)
@@ -118,10 +121,8 @@ class ExactProcess:
         )
         if shifts is not None:
             shifts = padded(shifts[:, :vectors], paging.vectors).repeat(sweeps_in_one, 0)
-        items, functionals = (
-            (steps, route.lengths.ravel(), shifts),
-            tuple(x.power for x in readings),
-        )
+        items = (steps, route.lengths.ravel(), shifts)
+        functionals = tuple(x.power for x in readings)
         static = {"tiling": tiling, "paging": paging, "functionals": functionals}
         totals = each(sweep_kernel, self._spec, items, tiles, **static)
         pairs = zip(functionals, totals, strict=True)

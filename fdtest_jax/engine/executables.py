@@ -40,7 +40,8 @@ class Executable:
     ) -> None:
         sharding = jax.sharding.make_single_device_sharding(device)
         self._shapes = [jax.ShapeDtypeStruct(*x, sharding=sharding) for x in shapes]
-        self._fn, self._structure = functools.partial(fn, **dict(static)), structure
+        self._fn = functools.partial(fn, **dict(static))
+        self._structure = structure
         self._device, self._is_accelerator = device, is_accelerator
         self._is_float64 = any(dtype == np.float64 for _, dtype in shapes)
         self.name = getattr(dict(static).get("kernel", fn), "__name__", "")

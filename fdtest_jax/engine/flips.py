@@ -190,7 +190,8 @@ class Centring(NamedTuple):
 
     @classmethod
     def of(cls, pairs: Panel, signs: Signs, spec: TestSpec, offsets: Array) -> "Centring":
-        xp, shares = namespace(pairs.weights), pairs.weights / total(pairs.weights)
+        xp = namespace(pairs.weights)
+        shares = pairs.weights / total(pairs.weights)
         gain = (
             xp.ones_like(shares[:, :1])
             if pairs.widening is None

@@ -169,10 +169,8 @@ def threshold_weights(
 
     All `readings` of the pair's test are given again, so that no new program is needed.
     """
-    cells, (standard, own) = (
-        FINE_CELLS if reading.grid == "exact" else reading.grid,
-        standardized(pair, spec),
-    )
+    cells = FINE_CELLS if reading.grid == "exact" else reading.grid
+    (standard, own) = standardized(pair, spec)
     on_grid = [x for x in readings if x.grid == reading.grid]
     with np.errstate(all="ignore"):
         process = CellProcess(as_floats_of(precision, standard), own, cells, on_grid, True)

@@ -108,7 +108,8 @@ def sweeps(
     matters = xp.concatenate(
         [*(x.matters for x in each), *(xp.ones(x.shape, bool) for x in more)], -1
     )
-    route, count = _route(positions, matters), sum(x.positions.shape[-1] for x in each)
+    route = _route(positions, matters)
+    count = sum(x.positions.shape[-1] for x in each)
     middle = constant(take(positions, route.middle))
     here = xp.minimum(route.here, count - 1)
     direction = (route.direction * (route.here < count)).astype(
@@ -124,7 +125,8 @@ def sweeps(
     sizes = [along([[constant(abs(x)) for x in levels] for levels in line]) for line in lines]
     is_active = along([x.activity() for x in each]).astype("int32").cumsum(-1, "int32") > 0
 
-    start, end = take(positions[:, :, None], route.here), take(positions[:, :, None], route.there)
+    start = take(positions[:, :, None], route.here)
+    end = take(positions[:, :, None], route.there)
     widths = xp.where((route.direction != 0) & is_active & (start != end), abs(end - start), 0)
     ends = (start - middle[..., None], end - middle[..., None]) if degree else ()
     weights = None
@@ -173,7 +175,8 @@ def _route(positions: Array, matters: Array) -> _Route:
 
 def argsort(x: Array) -> Array:
     """Return the stable order. On a CPU, single integers sort several times faster than pairs."""
-    keys, places = as_sortable(float_bits(x)), np.arange(x.shape[-1], dtype="int32")
+    keys = as_sortable(float_bits(x))
+    places = np.arange(x.shape[-1], dtype="int32")
     if namespace(x) is np and x.dtype == np.float32:
         return np.sort(keys.astype("int64") << 32 | places).astype("int32")
     if x.dtype != np.float32 or len(places) > 1 << 16 or on_accelerator():

@@ -102,12 +102,14 @@ def with_chosen_blocks(sample: TracedSample, spec: TestSpec) -> TracedSample:
     (panel, steps, _), spec = jax.tree.map(
         constant, (sample.arranged(), _in_precision(spec, sample.panel))
     )
-    is_clustered, rows = sample.is_clustered is not None, jnp.arange(panel.weights.shape[1])[None]
+    is_clustered = sample.is_clustered is not None
+    rows = jnp.arange(panel.weights.shape[1])[None]
     count, widening = choose_blocks(panel, spec, steps if is_clustered else None, not is_clustered)
     if steps is None:
         own, times = rows.astype("int32"), rows.size
     else:  # back in the sample's order, where the absent rows still show whether it is valid
-        own, times = ranks_among(sample.steps, sample.panel.is_present)[0], steps[:, -1:] + 1
+        own = ranks_among(sample.steps, sample.panel.is_present)[0]
+        times = steps[:, -1:] + 1
     chosen = even_blocks(own, count[:, None], times)
     blocks = jnp.where(count[:, None] > 0, chosen, sample.panel.blocks)
     return sample._replace(panel=sample.panel._replace(blocks=blocks, widening=widening))
@@ -126,14 +128,13 @@ def run_in_trace(
     P-values past `stop_above` may end early.
     With each come its first and last reading, in any unit: the statistic, its draws, and then NaN.
     """
-    validity, spec = _validity(sample.panel, spec), _in_precision(spec, sample.panel)
+    validity = _validity(sample.panel, spec)
+    spec = _in_precision(spec, sample.panel)
     pair, spec = standardized(sample.arranged().panel, spec)
     rows = Tiling.of(pair.observed, sizes().tile)[0].rows
     words = random_words(key_words(jax.random.key_data(key)), rows)
-    signs, tests = (
-        Signs(words, pair.blocks[:, -1] + 1, spec.draws),
-        map(spec.readings, spec.statistics),
-    )
+    signs = Signs(words, pair.blocks[:, -1] + 1, spec.draws)
+    tests = map(spec.readings, spec.statistics)
     by_test = list(tests)
     drawn = randomize(
         signs, pair, spec, [x for test in by_test for x in test], are_shared, stop_above=stop_above

@@ -82,7 +82,8 @@ def randomize(
     multiple of D that a centred reading adds to its paths. In a trace, a p-value past `stop_above`
     may end early.
     """
-    drawn, centring = Drawn(), signs and Centring.of(pairs, signs, spec, offsets)
+    drawn = Drawn()
+    centring = signs and Centring.of(pairs, signs, spec, offsets)
     for grid in dict.fromkeys(x.grid for x in readings):
         on_grid = [x for x in dict.fromkeys(readings) if x.grid == grid]
         process: CellProcess | ExactProcess = (
@@ -139,7 +140,8 @@ def _observed(
     """Return T(D). The magnitude Σ |d_k| says how far rounding may have moved the path."""
     functional, unit = reading.functional, unit_of(reading.functional, spec)
     if functional.needs_rescaling:
-        path, magnitude = path.map(lambda x: x / height[:, None]), magnitude / height[:, None]
+        path = path.map(lambda x: x / height[:, None])
+        magnitude = magnitude / height[:, None]
         unit = unit * height.astype(unit.dtype) ** reading.power.power
     statistic, xp = functional(path), namespace(magnitude)
     tolerance = _tie_tolerance(functional, path, statistic, magnitude)
@@ -163,7 +165,8 @@ def _tie_tolerance(fn: Functional, path: SamplePath, statistic: Array, magnitude
 
 
 def _ranked(draws: Draws) -> Draws:
-    xp, least = namespace(draws.null), constant(draws.statistic) - draws.tolerance
+    xp = namespace(draws.null)
+    least = constant(draws.statistic) - draws.tolerance
     least = xp.where(xp.isfinite(least), least, np.nan)
     return draws._replace(rank=rank(least, draws.counted(-np.inf)))
 

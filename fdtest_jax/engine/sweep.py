@@ -130,7 +130,8 @@ def _step_by_step(
             state = _step(functionals, before, shifts, state, at(block, i * unroll + step))
         return state
 
-    zero, rounds = jnp.zeros_like(before[0]), lax.div(count + (unroll - 1), jnp.int32(unroll))
+    zero = jnp.zeros_like(before[0])
+    rounds = lax.div(count + (unroll - 1), jnp.int32(unroll))
     start = State((zero,) * len(before), (zero,) * len(functionals))
     return lax.fori_loop(jnp.int32(0), rounds, advance, start)
 

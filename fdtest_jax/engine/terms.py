@@ -28,7 +28,8 @@ def rows_of(
     pairs: Panel, spec: TestSpec, fresh: dict[int, Fresh], are_shared: bool
 ) -> tuple[Target, PairRows]:
     """Return the target's parts, and their rows."""
-    (part, first), (_, second) = spec.parts(pairs.first), spec.parts(pairs.second)
+    (part, first) = spec.parts(pairs.first)
+    (_, second) = spec.parts(pairs.second)
     blocks = pairs.blocks[:, None] if are_shared else None
     return part, PairRows(
         first, second, pairs.observed[:, None], pairs.factors()[:, None], blocks, fresh

@@ -57,7 +57,8 @@ def _failure(claim: Claim) -> str:
         cpu = jax.default_device(jax.local_devices(backend="cpu")[0])
     with cpu:
         tested = draw(claim.pair, replace(claim.spec, precision="float64"), claim.readings)
-    given, right = as_floats_of("f8", claim.given), with_largest_pvalue([*tested.drawn.values()])
+    given = as_floats_of("f8", claim.given)
+    right = with_largest_pvalue([*tested.drawn.values()])
     p, q, used = given.pvalue.item(), right.pvalue.item(), right.used.item()
     theirs, ours = checksum_of(given).item(), checksum_of(right).item()
     # A checksum needs all of its draws, and a size that the device's floats can hold.

@@ -73,7 +73,8 @@ def extract_matrix_forecasts(data: Data, request: Request) -> tuple[Data, Matric
     """From a dict, the forecasts that fit no column. Their rows' numbers stand in for them."""
     if not isinstance(data, Mapping) or is_gridded(data) or has_a_table_a_model(data):
         return data, {}
-    data, codes = {name: _flattened(x, request) for name, x in data.items()}, request.spelling.codes
+    data = {name: _flattened(x, request) for name, x in data.items()}
+    codes = request.spelling.codes
     wide = {name: x for name, x in data.items() if _is_wide(x) and request.may_be_forecast(name)}
     flat = [x for name, x in data.items() if name not in wide and hasattr(x, "__len__")]
     if not wide or not flat:
@@ -124,7 +125,8 @@ def target_for(source: Source, wanted: Form, notes: Notes) -> Target:
 
 def sizes_that_occur(stack: Stack, target: Target, matrices: Matrices) -> np.ndarray:
     """Return which sizes of ensemble each group has, as those decide its levels: (group, size)."""
-    groups, features = np.arange(len(stack.sizes)), [np.zeros((len(stack.sizes), 0), bool)]
+    groups = np.arange(len(stack.sizes))
+    features = [np.zeros((len(stack.sizes), 0), bool)]
     for name in stack.rows.models:
         given = _in_own_form(stack.rows, name, matrices)
         if isinstance(given, _Matrix) and (sizes := target.sizes(given.values)) is not None:

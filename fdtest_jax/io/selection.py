@@ -60,7 +60,8 @@ def is_determined(choice: np.ndarray, y: np.ndarray, times: np.ndarray | None) -
         return False
     # An outcome counts once, however many forecasts it has.
     once = np.unique(np.column_stack([ranks(steps), ranks(y)]), axis=0, return_index=True)[1]
-    counts, classes = np.unique(choice[once], return_counts=True)[1], len(np.unique(y))
+    counts = np.unique(choice[once], return_counts=True)[1]
+    classes = len(np.unique(y))
     orders = math.lgamma(len(once) + 1) - sum(map(math.lgamma, (counts + 1).tolist()))
     if classes <= min(_MOST_CLASSES, len(once) / 10):
         is_rule, fitting = True, classes * math.log(len(counts))

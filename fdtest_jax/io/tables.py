@@ -60,7 +60,8 @@ def load_table(data: Data, request: Request, notes: Notes) -> Groups:
         if theirs:
             value = outcomes.value_column(other, request)
             refuse_conditions(other, Roles(value, time=find_time(other, {value})), request, theirs)
-        other, wanted = select(other, theirs), [c for c in wanted if c not in theirs]
+        other = select(other, theirs)
+        wanted = [c for c in wanted if c not in theirs]
     refuse_conditions(table, roles, request, wanted, other)
     table = levels.choose_output_type(select(table, wanted), roles, request.wanted)
     table = _with_times(table, roles, request)

@@ -49,7 +49,8 @@ def in_time_order(panel: Panel, steps: Array) -> tuple[Panel, Array, Array]:
     """
     xp, is_present = namespace(steps), panel.is_present
     order = xp.argsort(xp.where(is_present, steps, steps.max(initial=0) + 1), -1, stable=True)
-    places, count = np.arange(steps.shape[-1]), is_present.sum(-1, keepdims=True)
+    places = np.arange(steps.shape[-1])
+    count = is_present.sum(-1, keepdims=True)
     places = places[: max(count.max(), 1)] if xp is np else places
     order = take(order, xp.minimum(places, xp.maximum(count - 1, 0)))
     panel = panel.take_rows(order)
@@ -72,7 +73,8 @@ def choose_blocks(
     if steps is not None:
         times = steps[:, -1] + 1
         size = times.max() if xp is np else steps.shape[-1]
-        bands, shares = group_sums(bands, steps[:, None], size), group_sums(shares, steps, size)
+        bands = group_sums(bands, steps[:, None], size)
+        shares = group_sums(shares, steps, size)
     memory = _memory(bands, (shares / total(shares)).astype(bands.dtype), times)
     if may_be_sorted:  # classes in order, as in a classifier's test set, are no time series
         changes = (xp.diff(panel.observed) != 0).sum(-1)
@@ -122,12 +124,14 @@ def _band_differences(panel: Panel, spec: TestSpec, has_forecast: Array) -> Arra
     # With these weights, the sum of a band's columns and parts is its integral.
     by_column = grid.lower, grid.upper, grid.widths, grid.weights * grid.widths
     grid = Grid._make([*(x[:, None] for x in by_column), None])
-    spec, columns = replace(spec, unit=spec.unit[:, None]), grid.lower.shape[-1]
+    spec = replace(spec, unit=spec.unit[:, None])
+    columns = grid.lower.shape[-1]
     # Differences keep their digits in float32, unless a user's function gives them a wild size.
     dtype = panel.observed.dtype if spec.runs_user_code else "float32"
 
     def of_rows(rows: slice) -> Array:
-        (part, others), y = spec.parts(panel.forecasts[:, 1:, rows]), panel.observed[:, rows]
+        (part, others) = spec.parts(panel.forecasts[:, 1:, rows])
+        y = panel.observed[:, rows]
         arguments = part, others, spec.parts(reference[:, :, rows])[1], y[:, None, None]
         d = differences_on(grid, spec.target.is_black_box, *arguments).sum(3)
         d = xp.moveaxis(d, 0, 2).astype(dtype)
@@ -142,7 +146,8 @@ def _band_differences(panel: Panel, spec: TestSpec, has_forecast: Array) -> Arra
 
 def _contrasts(panel: Panel, spec: TestSpec, has_forecast: Array) -> Array:
     """Return the scores minus the models' mean, in an orthonormal basis: (group, series, row)."""
-    d, models = _band_differences(panel, spec, has_forecast), panel.forecasts.shape[1]
+    d = _band_differences(panel, spec, has_forecast)
+    models = panel.forecasts.shape[1]
     if has_forecast is None:
         d -= d.sum(1, keepdims=True) / models
     else:
@@ -172,7 +177,8 @@ def _without_model_effects(d: np.ndarray, has_forecast: np.ndarray) -> np.ndarra
 
 def _noise(series: Array) -> Array:
     """Return the error of their pooled correlation, as a share of that of a single series."""
-    xp, fewer = namespace(series), series if series.shape[1] <= series.shape[2] else series.mT
+    xp = namespace(series)
+    fewer = series if series.shape[1] <= series.shape[2] else series.mT
     gram = product(fewer, fewer.mT)
     gram /= xp.maximum(xp.trace(gram, axis1=1, axis2=2), 1e-30)[:, None, None]
     return xp.sqrt((gram**2).sum((1, 2)))
@@ -185,7 +191,8 @@ def _memory(bands: Array, shares: Array, times: Array) -> Array:
     has its share of their mean, by the weight of its rows.
     """
     xp, (groups, count, size) = namespace(bands), bands.shape
-    spans, times = 1 << np.arange((size // 8).bit_length()), times[:, None, None]
+    spans = 1 << np.arange((size // 8).bit_length())
+    times = times[:, None, None]
     if not len(spans):
         return xp.zeros(groups, bands.dtype)
     sums = xp.concatenate([bands, bands.reshape(groups, -1, _BANDS, size).sum(2)], 1)
@@ -194,7 +201,9 @@ def _memory(bands: Array, shares: Array, times: Array) -> Array:
     ranges = xp.ptp(sums, -1, keepdims=True)
     # What centring leaves of a constant is rounding, which would look like lasting for ever.
     sums *= (ranges > 1e-4 * abs(totals) / times) / xp.maximum(ranges.max(1, keepdims=True), 1e-30)
-    pools, products, places = (slice(count), slice(count, None)), [], np.arange(size, dtype="int32")
+    pools = (slice(count), slice(count, None))
+    products = []
+    places = np.arange(size, dtype="int32")
     noise = xp.stack([_noise(sums[:, pool]) for pool in pools], 1)[..., None]
     for span in spans.tolist():  # `sums` holds those of `span` time points in a row
         early, late = sums[..., :-span], sums[..., span:]

@@ -11,7 +11,8 @@ from .spec import TestSpec
 
 def score_differences(pairs: Panel, spec: TestSpec, grid: Grid) -> Array:
     """Return d for a batch of pairs: (columns, pair, part, row)."""
-    (part, first), (_, second) = spec.parts(pairs.first), spec.parts(pairs.second)
+    (part, first) = spec.parts(pairs.first)
+    (_, second) = spec.parts(pairs.second)
     at_points = spec.thetas is not None
     return differences_on(grid, at_points, part, first, second, pairs.observed[:, None])
 

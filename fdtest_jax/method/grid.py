@@ -53,7 +53,8 @@ def _mixed_edges(
     if cells == 1:
         return xp.concatenate([low, high], -1)
     inside = present & (low <= values) & (values <= high)
-    last, steps = xp.maximum(inside.sum(-1, "int32", keepdims=True) - 1, 0), cells // 2 + 1
+    last = xp.maximum(inside.sum(-1, "int32", keepdims=True) - 1, 0)
+    steps = cells // 2 + 1
     index = np.arange(1, steps, dtype="int32")
     places = last // steps * index + last % steps * index // steps  # last · index would overflow
     quantiles = take(sort(xp.where(inside, values, high)), places)
@@ -88,7 +89,8 @@ def point_grid(panel: Panel, spec: TestSpec) -> Grid:
     inside = (low <= thetas) & (thetas <= high)
     widths = xp.diff(xp.clip(middles, low, high)) * inside
     widths = xp.where(widths.sum() > 0, widths, inside)  # a lone point weighs 1 in the user's units
-    weights, points = xp.where(inside, spec.weight_at(thetas), 0), spec.standard(thetas, y)
+    weights = xp.where(inside, spec.weight_at(thetas), 0)
+    points = spec.standard(thetas, y)
     shape = len(y), len(spec.target.part_levels or [None]), len(thetas)
     fields = points, points, widths / spec.unit, weights, thetas
     return Grid(*(xp.broadcast_to(x.astype(y.dtype), shape) for x in fields))

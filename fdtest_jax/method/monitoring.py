@@ -38,5 +38,6 @@ class Boundary(NamedTuple):
         for _ in range(50):
             middle = (low + high) / 2
             is_enough = self.pvalue(10**middle, sides) <= significance
-            low, high = np.where(is_enough, middle, low), np.where(is_enough, high, middle)
+            low = np.where(is_enough, middle, low)
+            high = np.where(is_enough, high, middle)
         return 10**low

@@ -41,7 +41,8 @@ def stationary(key: jax.Array, draws: int, steps: Array, length: Array) -> jax.A
     restarts = jax.random.uniform(restart_key, (draws, n)) * length < 1
     begun = running_max(jnp.where(restarts, places, 0))  # where each place's block began
     starts = jnp.take_along_axis(jax.random.randint(start_key, (draws, n), 0, count), begun, 1)
-    drawn, counts = (starts + places - begun) % count, (places[0] < count).astype(float)
+    drawn = (starts + places - begun) % count
+    counts = (places[0] < count).astype(float)
     return jax.vmap(lambda row: jnp.bincount(row, counts, length=n))(drawn)[:, steps] - 1
 
 

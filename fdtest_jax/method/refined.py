@@ -47,7 +47,9 @@ def fresh_variation(
 
     Outcomes under one sign move together, with the correlation ρ.
     """
-    xp, y, present = namespace(pairs.observed), pairs.observed[:, None], pairs.is_present[:, None]
+    xp = namespace(pairs.observed)
+    y = pairs.observed[:, None]
+    present = pairs.is_present[:, None]
     events = spec.standard(0, y), spec.standard(1, y)
     parts = spec.parts(pairs.first), spec.parts(pairs.second)
     first, second = (part.variation(x, y, present, events) for part, x in parts)

@@ -86,7 +86,8 @@ class Signs(NamedTuple):
 
     def block_codes(self) -> Array:
         """Return the codes that flip the score differences: (pair, block)."""
-        xp, numbers = namespace(self.words), np.arange(len(self.words), dtype="int32")
+        xp = namespace(self.words)
+        numbers = np.arange(len(self.words), dtype="int32")
         drawn = 2 * (self.words[None, :, _SEEN, 0] & _ADDRESS).astype("int32")
         counted = 2 << numbers.clip(max=_ADDRESS_BITS)[None]  # vector j spells j in binary
         codes = xp.where(self.is_exhaustive[:, None], counted, drawn)

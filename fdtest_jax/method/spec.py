@@ -205,7 +205,8 @@ class TestSpec:
         low, high = part.span(pooled)
         if self.bounds is None:
             return low, high
-        xp, (lower, upper) = namespace(low), (self.standard(x, low) for x in self.bounds)
+        xp = namespace(low)
+        (lower, upper) = (self.standard(x, low) for x in self.bounds)
         # Where differences go on beyond the span, a finite bound is taken at its word.
         if part.open_end == 0:
             low = xp.where(xp.isfinite(lower), lower, low)

@@ -94,7 +94,8 @@ def for_print(group: GroupResult) -> TextTable:
     """For a journal: what is tested, with its p-values."""
     level, reference = confidence(group.spec.significance), group.reference
     gaps = [("–", "–") if x.model == reference else change(x.gap) for x in group.standings]
-    tests, losses = _tests(group), {k[0].upper() + k[1:]: x for k, x in _losses(group).items()}
+    tests = _tests(group)
+    losses = {k[0].upper() + k[1:]: x for k, x in _losses(group).items()}
     columns = {"Model": group.ranked, "n": [f"{x.n:,}" for x in group.standings]} | losses
     columns |= {"Change in loss": [x[0] for x in gaps], f"{level} interval": [x[1] for x in gaps]}
     columns |= {"p (DM)": [pvalue(x.gap.dm_pvalue) for x in group.standings]}

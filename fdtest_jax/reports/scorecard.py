@@ -32,7 +32,9 @@ def _titles(results: GroupResults, numbers: Sequence[int]) -> str:
 
 
 def _findings(results: GroupResults, card: Scorecard) -> Iterator[str]:
-    leader, loss, count = results.ranked[0], loss_name(results), len(card.worst_first)
+    leader = results.ranked[0]
+    loss = loss_name(results)
+    count = len(card.worst_first)
     facts, tested = results.facts, results.tested
     rows = facts.n[~are_slices(results.axes, facts.group.to_numpy())].sum()
     times = facts.loc[facts.n > 0, ["start", "end"]].to_numpy()
@@ -155,7 +157,9 @@ def scorecard_table(
 ) -> TextTable:
     """With at most so many rows, and so many models beside the reference."""
     every = results.others
-    others, notes, numbers = every[:most_models], [_legend(results)], sorted(card.worst_first)
+    others = every[:most_models]
+    notes = [_legend(results)]
+    numbers = sorted(card.worst_first)
     as_grid = _is_grid(results, most)
     if len(numbers) > most and not as_grid:
         numbers = card.worst_first[:most]

@@ -47,7 +47,8 @@ def overview(
     """By default with the groups and the models that fit a terminal."""
     widths = (max(min(len(x), _LONGEST), 8) + 2 for x in results.others)
     fitting = sum(x <= render.WIDTH - 20 for x in itertools.accumulate(widths))
-    table, spec = scorecard_table(results, card, most, most_models or fitting), results.spec
+    table = scorecard_table(results, card, most, most_models or fitting)
+    spec = results.spec
     rest = basis(spec, results.tests.n_signs.to_numpy(), results.tests.n.to_numpy())
     return Summary(
         overall_verdict(results, card), table, rest + _within(spec.margin, results.within_margin)

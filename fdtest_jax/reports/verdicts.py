@@ -78,7 +78,8 @@ def where_worse(evidence: Evidence, group: GroupResult) -> str:
     """Such as "mostly at thresholds from 2.5 to 4.0 (12% of the outcomes)"."""
     if not evidence.ranges:
         return "at some thresholds"
-    target, spans = group.spec.target, " and ".join(f"from {between(*x)}" for x in evidence.ranges)
+    target = group.spec.target
+    spans = " and ".join(f"from {between(*x)}" for x in evidence.ranges)
     values = "outcomes" if group.standings[0].log_loss is None else "forecasts"
     how = "mostly" if evidence.share > 0.5 else "most clearly"
     words = f"at thresholds {spans} ({rounded(evidence.covered)} of the {values})"
@@ -168,7 +169,9 @@ def _decided(group: GroupResult) -> Iterator[str]:
 
 def _against_others(group: GroupResult, beaten: list[str]) -> str:
     """For a leader that none beats."""
-    leader, benchmark, others = group.ranked[0], group.spec.benchmark, group.ranked[1:]
+    leader = group.ranked[0]
+    benchmark = group.spec.benchmark
+    others = group.ranked[1:]
     if benchmark not in (None, leader):
         wins = "beats" if beaten else "is not shown to beat"
         return f"It {wins} {benchmark} at some thresholds, and was not tested against the others."

@@ -107,7 +107,9 @@ def moments(times: np.ndarray) -> list[str]:
 def change(gap: Skill) -> tuple[str, str]:
     """A loss against the reference's, and the interval: as shares of it, if that makes sense."""
     if math.isfinite(gap.skill):
-        value, low, high = signed(-gap.skill), rounded(-gap.skill_high), rounded(-gap.skill_low)
+        value = signed(-gap.skill)
+        low = rounded(-gap.skill_high)
+        high = rounded(-gap.skill_low)
     else:
         value, low, high = map(number, (gap.difference, gap.difference_low, gap.difference_high))
         value = f"+{value}" if gap.difference > 0 else value

@@ -245,7 +245,8 @@ class Comparison:
         from .page import moving_sums
 
         batch = self._as_given(group := self._lone("plot_time()"))
-        running, moving = running_losses(group, batch), moving_sums(group, batch)
+        running = running_losses(group, batch)
+        moving = moving_sums(group, batch)
         return draw_time(group.reference, running, moving, self._results.ranked, ax)
 
     def plot_differences(
@@ -254,7 +255,8 @@ class Comparison:
         """Draw two models' score differences by time and threshold. Returns the axes."""
         from ..reports.figures import draw_time_chart
 
-        group, pair = self._lone("plot_differences()"), self._pair(first, second)
+        group = self._lone("plot_differences()")
+        pair = self._pair(first, second)
         return draw_time_chart(
             time_chart(shared_rows(self._as_tested(group), pair), group.spec), ax
         )

@@ -56,7 +56,8 @@ def _first_guess(pilot: Panel, spec: TestSpec, periods: int, z: float) -> tuple[
     spec = replace(spec, method=PAPER, statistics=(fn,))
     tested = draw(pilot, spec, spec.readings(fn))
     (draws,) = tested.drawn.values()
-    statistic, null = float(draws.statistic[0]), draws.null[0, : draws.used[0]].astype(float)
+    statistic = float(draws.statistic[0])
+    null = draws.null[0, : draws.used[0]].astype(float)
     root = 1 / (fn.degree(1) - fn.degree(0))  # on the scale of D, which grows as √n
     signal = statistic**root / max(np.quantile(null, 0.95) ** root / 1.645, 1e-9 * statistic**root)
     spread = np.ptp(np.quantile(pilot.observed, [0.1, 0.9]))
@@ -129,7 +130,9 @@ def _allowing_for_error(
 def needed_size(pair: Pairs, keywords: Mapping[str, Any]) -> SampleSize:
     """`keywords` are those of `sample_size`, which its sweeps take."""
     power = probability(keywords["power"], "power")
-    pilot, spec, steps = pair.panel, pair.spec, pair.sharing.batch.ordered.steps[0]
+    pilot = pair.panel
+    spec = pair.spec
+    steps = pair.sharing.batch.ordered.steps[0]
     level = spec.significance
     if not level < power or level * (spec.draws + 1) < 1:
         raise ValueError("Give a `power` above `significance`, and enough `draws` for that.")

@@ -38,7 +38,8 @@ class Identified(Target):
 
     def pieces(self, first: Array, second: Array, y: Array) -> Pieces:
         """Section 4: d_k(θ) = I(θ, y) · (1{θ < first} − 1{θ < second})."""
-        xp, (low, high, sign) = namespace(first, second, y), _between(first, second)
+        xp = namespace(first, second, y)
+        (low, high, sign) = _between(first, second)
         kinks, forms = self.branches()
         return Pieces(
             [low, *(xp.clip(y + kink, low, high) for kink in kinks), high],

@@ -88,7 +88,9 @@ class Shortfall(AtLevel):
 
     def _pieces(self, first: Array, second: Array, z1: Array, z2: Array, slope: int = 1) -> Pieces:
         """Of 1{θ ≤ e} (slope · θ − z), the first's less the second's, from a lower tail."""
-        xp, e1, e2 = namespace(first, second, z1), first[..., 1], second[..., 1]
+        xp = namespace(first, second, z1)
+        e1 = first[..., 1]
+        e2 = second[..., 1]
         above, zero = e1 >= e2, xp.zeros_like(z1)
         sign, z = xp.where(above, zero + 1, -1), xp.where(above, z1, z2)
         pieces = Pieces(
@@ -135,9 +137,13 @@ class Shortfall(AtLevel):
     def faulty_rows(self, x: np.ndarray, y: np.ndarray) -> Fault:
         outer = max(self.level, 1 - self.level)
         if self.tail == "lower":
-            side, other, target = "above", "positive losses", f"shortfall:{outer:.10g},upper"
+            side = "above"
+            other = "positive losses"
+            target = f"shortfall:{outer:.10g},upper"
         else:
-            side, other, target = "below", "returns", f"shortfall:{1 - outer:.10g}"
+            side = "below"
+            other = "returns"
+            target = f"shortfall:{1 - outer:.10g}"
         problem = note("shortfall_side", side=side, tail=self.tail, other=other, target=target)
         return Fault(problem, self._side * (x[..., 1] - x[..., 0]) > 0, may_refuse=True)
 

@@ -23,7 +23,8 @@ class Variation(NamedTuple):
 def _error_scale(x: Array, errors: Array, present: Array) -> Array:
     """The size of the errors, fitted as a line in the forecast."""
     xp, centred = namespace(x, errors), x - mean_of(x, present)
-    size, variance = mean_of(abs(errors), present), mean_of(centred**2, present)
+    size = mean_of(abs(errors), present)
+    variance = mean_of(centred**2, present)
     slope = mean_of(centred * abs(errors), present) / xp.where(variance > 0, variance, 1)
     return xp.maximum(size + slope * centred, xp.where(size > 0, _LEAST_SCALE * size, 1))
 

@@ -144,7 +144,8 @@ class Slabs(Sequence[Stack]):
         weights = columns.pop("weights", np.broadcast_to(1.0, size))
         source = replace(self._source, classes=classes, **columns)
         rows = Rows(tuple(forecasts.values()), observed.flatten(), weights, extent.models, source)
-        stack, scale = Stack(rows, extent.numbers, extent.sizes), self._request.scale
+        stack = Stack(rows, extent.numbers, extent.sizes)
+        scale = self._request.scale
         return _with_naive_scales(stack, scale.lag) if scale and scale.kind == "naive" else stack
 
 

@@ -64,7 +64,8 @@ def by_variable(data: Data, request: Request, notes: Notes) -> Groups | None:
     data = by_name(data)
     if not isinstance(data, Mapping) or isinstance(data, xr.Dataset):
         return None
-    sources, truth = {str(k): opened(x) for k, x in data.items()}, opened(request.outcomes)
+    sources = {str(k): opened(x) for k, x in data.items()}
+    truth = opened(request.outcomes)
     datasets = [x for x in (*sources.values(), truth) if isinstance(x, xr.Dataset)]
     asked = (request.forecasts or {}).items()
     if len(datasets) < 2 or any(columns or name not in sources for name, columns in asked):

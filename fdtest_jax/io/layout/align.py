@@ -160,7 +160,8 @@ def _align(
     request: Request,
 ) -> tuple[Rows, np.ndarray]:
     """Return a row for each outcome, and its group. Without times they keep the table's order."""
-    strict, keys = request.needs_dates, [] if chosen is None else chosen.columns
+    strict = request.needs_dates
+    keys = [] if chosen is None else chosen.columns
     sides = _side_columns(table, roles, strict)
     time = sides["times"][1] if "times" in sides else None
     if chosen is not None:
@@ -200,7 +201,8 @@ def _align(
         if issued is not None:
             origins[name] = np.full(n, "NaT" if issued.dtype.kind == "M" else np.nan, issued.dtype)
             np.fmin.at(origins[name], rows[own], issued[own])
-    observed, weights = columns.pop("observed"), columns.pop("weights", np.ones(n))
+    observed = columns.pop("observed")
+    weights = columns.pop("weights", np.ones(n))
     first_rows = np.unique(rows, return_index=True)[1]
     firsts, owners = table.take(first_rows), groups[first_rows]
     column_labels = {

@@ -47,7 +47,8 @@ def _of_pair(results: GroupResults, pair: Pair) -> tuple[np.ndarray, Keys]:
 
 def _of_best(results: GroupResults) -> tuple[np.ndarray, Keys]:
     """Deep where the model with the lowest loss beats every other that it was tested against."""
-    names, rows = shortened(results.ranked[:_MOST_COLOURS], 20), results.decisive
+    names = shortened(results.ranked[:_MOST_COLOURS], 20)
+    rows = results.decisive
     leaders = rows.group.map(results.facts.set_index("group").leader)
     best = (
         rows[rows["second"] == leaders]

@@ -61,7 +61,9 @@ def images_of(group: GroupResult, charts: GroupCharts, order: Sequence[str]) -> 
     """Of a comparison without groups."""
     yield from (difference_image(group, x) for x in charts.differences)
     yield curves_image(group, charts, order)
-    count, leader, last = len(group.models), group.ranked[0], group.standings[-1]
+    count = len(group.models)
+    leader = group.ranked[0]
+    last = group.standings[-1]
     if count > 2:
         yield Image(
             _WHERE,

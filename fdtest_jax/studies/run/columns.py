@@ -34,7 +34,8 @@ def of_statistics(kernel: Kernel, draws: Draws, sets: Array) -> Columns:
 
 def _of_models(kernel: Kernel, pvalues: np.ndarray, sets: np.ndarray) -> dict[str, np.ndarray]:
     """The levels at which `compare` rejects any null, beats a model, and drops it from the set."""
-    shape, models = pvalues.shape[:2], kernel.models if kernel.spec.null == "dominates" else 0
+    shape = pvalues.shape[:2]
+    models = kernel.models if kernel.spec.null == "dominates" else 0
     by_reading = np.moveaxis(sets.reshape(-1, *sets.shape[2:]), 2, 0)
     by_reading = comparable(by_reading, (~np.isnan(by_reading)).sum(-1) - 1)
     adjusted = stepped_down(pvalues.reshape(-1, pvalues.shape[2]), by_reading)

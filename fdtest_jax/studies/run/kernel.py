@@ -171,14 +171,13 @@ class Kernel:
         target, forecasts, y = convert_in_trace(
             spec.target, list(sample.forecasts), sample.observed
         )
-        weights, spec = (
-            getattr(sample, "weights", None),
-            replace(spec, target=target, method=method),
-        )
+        weights = getattr(sample, "weights", None)
+        spec = replace(spec, target=target, method=method)
         given = traced_sample(forecasts, y, weights, point.block, self._cluster(sample))
         if method not in self.choosers:
             return given, spec
-        chosen, lets_choose = with_chosen_blocks(given, spec).panel, point.lets_choose(method)
+        chosen = with_chosen_blocks(given, spec).panel
+        lets_choose = point.lets_choose(method)
         blocks = jnp.where(lets_choose, chosen.blocks, given.panel.blocks)
         panel = given.panel._replace(
             blocks=blocks, widening=jnp.where(lets_choose, chosen.widening, 1)
@@ -243,7 +242,8 @@ class Kernel:
         self, key_data: Array, points: Points, spec: TestSpec, width: int | None
     ) -> Replicated:
         """All points of one replication: one by one, or with `width` of them vmapped at a time."""
-        keys, count = ReplicationKeys.of(key_data, self.spec.key.generator), len(points.places)
+        keys = ReplicationKeys.of(key_data, self.spec.key.generator)
+        count = len(points.places)
 
         def at_point(i: Array, sample: AnySample | None = None) -> Replicated:
             point = points.at(i)

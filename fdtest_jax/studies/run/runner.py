@@ -21,7 +21,10 @@ from .plan import Plan, Program
 
 class Runner:
     def __init__(self, plan: Plan, program: Program, hosts: Hosts, layout: Lanes) -> None:
-        self.plan, self.program, self.hosts, self.layout = plan, program, hosts, layout
+        self.plan = plan
+        self.program = program
+        self.hosts = hosts
+        self.layout = layout
         self._mesh = mesh_of(hosts.devices)
         self._sharding = NamedSharding(self._mesh, SPLIT)
         self._arguments = program.points, program.spec

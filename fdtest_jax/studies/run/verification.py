@@ -32,10 +32,8 @@ def _claims(runner: Runner, number: int, seed: Seed, given: Draws) -> Iterator[C
         blocked, spec = kernel.blocked(
             test.method, sample, point, point.applied(runner.program.spec)
         )
-        (panel, steps, _), spec = (
-            as_floats_of("float64", blocked),
-            replace(spec, statistics=(test.functional,), key=key),
-        )
+        (panel, steps, _) = as_floats_of("float64", blocked)
+        spec = replace(spec, statistics=(test.functional,), key=key)
         is_finite = all(np.isfinite(x).all() for x in jax.tree.leaves(panel))
         if is_finite and panel.weights.min() >= 0 < panel.weights.sum():
             pair = panel._replace(forecasts=panel.forecasts[:, :2])

@@ -113,7 +113,8 @@ def crossing(key: Array, n: int, *, gap: Array = 0.0, noise: Array = 0.7) -> Sam
     """Equal mean loss, but one forecast errs more at high values and the other at low ones."""
     signal, shock, error1, error2 = jax.random.normal(key, (4, n))
     signal, tilt = 2 * signal, gap * jnp.sign(signal)
-    first, second = signal + noise * (1 + tilt) * error1, signal + noise * (1 - tilt) * error2
+    first = signal + noise * (1 + tilt) * error1
+    second = signal + noise * (1 - tilt) * error2
     return Sample(first, second, signal + shock)
 
 
@@ -245,7 +246,8 @@ def local(key: Array, n: int, *, target: Target, bad: Array = 1.0) -> Sample:
     kind_key, noise_key = jax.random.split(key)
     is_high = jax.random.uniform(kind_key, (n,)) < 0.3
     signal, shock, error1, error2 = jax.random.normal(noise_key, (4, n))
-    one, two = jnp.where(is_high, 0.6 * bad, 0.2) * error1, jnp.where(is_high, 0.6, 1.2) * error2
+    one = jnp.where(is_high, 0.6 * bad, 0.2) * error1
+    two = jnp.where(is_high, 0.6, 1.2) * error2
     return _with_errors(target, signal + jnp.where(is_high, 6, -6), one, two, shock)
 
 
@@ -263,7 +265,8 @@ def spells(key: Array, n: int, *, stay: Array = 0.9) -> Sample:
     turns = jax.random.uniform(turn_key, (n,)) > jnp.where(jnp.arange(n) == 0, 0.5, stay)
     state = 1 - 2 * (turns.cumsum() % 2)
     signal, shock, error1, error2 = jax.random.normal(noise_key, (4, n))
-    first, second = signal + (0.8 + 0.5 * state) * error1, signal + (0.8 - 0.5 * state) * error2
+    first = signal + (0.8 + 0.5 * state) * error1
+    second = signal + (0.8 - 0.5 * state) * error2
     return Sample(first, second, signal + shock)
 
 

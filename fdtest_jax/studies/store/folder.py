@@ -24,7 +24,10 @@ SIGNS_VERSION = 3  # rises when a key gives other signs
 # What records before format 3 lack. JAX's setting is taken to have been its default.
 EARLIER_VERSIONS = {"method": 1, "signs": 1, "jax_threefry_partitionable": True}
 
-RECORD, BATCHES, RESULTS, FIGURE = "record.json", "pvalues", "results.csv", "power.png"
+RECORD = "record.json"
+BATCHES = "pvalues"
+RESULTS = "results.csv"
+FIGURE = "power.png"
 
 
 class Contents(NamedTuple):

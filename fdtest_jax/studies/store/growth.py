@@ -105,7 +105,8 @@ def merged(records: Sequence[Record]) -> dict[str, Json]:
     varied = dict.fromkeys(name for config in configs for name in config["vary"])
     varied |= {k: None for k, values in vary.items() if len(values) > 1}
     vary = {name: vary[name] for name in varied if name != "case" or not configs[0]["cases"]}
-    cap, levels = min(map(cap_of, configs)), _united([x["significance"] for x in configs])
+    cap = min(map(cap_of, configs))
+    levels = _united([x["significance"] for x in configs])
     config = configs[0] | {
         "vary": vary,
         "parameters": {k: x for k, x in configs[0]["parameters"].items() if k not in vary},

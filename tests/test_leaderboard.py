@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.stats
 import scores.continuous
 import statsmodels.api as sm
 import xarray as xr
@@ -119,3 +120,12 @@ def test_the_skill_interval_excludes_zero_just_where_the_t_test_rejects(n):
     assert (is_rejected & is_ray).any() and not is_rejected.all()
     np.testing.assert_array_equal((own.skill_low > 0) | (own.skill_high < 0), is_rejected)
     assert (own.skill_low <= own.skill).all() and (own.skill <= own.skill_high).all()
+
+
+def test_a_sample_without_its_rare_outcomes_proves_no_skill():
+    """Each row's difference is 0.05 · gap. A hit of the chance 0.05 would move it by the gap."""
+    data = {"a": np.full(30, -1.6), "b": np.full(30, -1.5), "y": np.linspace(-1, 1, 30)}
+    row = fd.compare(data, target="quantile:0.05", draws=99).leaderboard().iloc[1]
+    t = 0.05 / (0.05 * 0.95 / 30) ** 0.5
+    assert row.dm_pvalue == pytest.approx(2 * scipy.stats.t.sf(t, 29))
+    assert row.skill_low < 0 < row.skill_high

@@ -168,11 +168,20 @@ def stock(rng: Generator, worse: float = 1, level: float | None = 0.9) -> Drawn:
     date = np.arange(560) // 20
     mean = np.tile(rng.lognormal(-1, 1.2, 20), 28) * rng.lognormal(0, 0.3, 560)
     pair = [mean * rng.lognormal(-(x**2) / 2, x, 560) for x in (0.35 * worse, 0.35)]
-    y = rng.negative_binomial(1, 1 / (1 + mean)).astype(float)
+
+    def outcomes(rng: Generator) -> np.ndarray:
+        return rng.negative_binomial(1, 1 / (1 + mean)).astype(float)
+
     if level is None:
-        return Drawn(*pair, y, fd.Mean(), date)
+        return Drawn(*pair, outcomes(rng), fd.Mean(), date, outcomes)
     quantiles = (np.ceil(np.log1p(-level) / -np.log1p(1 / x)).clip(1) - 1 for x in pair)
-    return Drawn(*quantiles, y, fd.Quantile(level), date)
+    return Drawn(*quantiles, outcomes(rng), fd.Quantile(level), date, outcomes)
+
+
+def lognormal(rng: Generator, n: int, spread: float) -> Drawn:
+    """The true mean of very skewed outcomes, against 0.95 times it."""
+    mean = rng.lognormal(0, 0.3, n)
+    return Drawn(mean, 0.95 * mean, mean * rng.lognormal(-(spread**2) / 2, spread, n))
 
 
 def _student(rng: Generator, n: int) -> np.ndarray:
@@ -303,6 +312,12 @@ OTHER_TARGETS: dict[str, Design] = {
     f"{design.__name__}_{kind}": partial(design, factor=factor)
     for design in (shortfall, huber, classes, ensembles, levels)
     for kind, factor in (("close", 0.98), ("exchangeable", None))
+}
+# True nulls that the default test still rejects too often.
+LIMITS: dict[str, Design] = {
+    "lognormal_15": partial(lognormal, n=15, spread=1),
+    "lognormal_30": partial(lognormal, n=30, spread=1.5),
+    "lognormal_250": partial(lognormal, n=250, spread=1.5),
 }
 ALTERNATIVES: dict[str, Design] = {
     "power_paper_mean": partial(two_sources, tau=1.2),

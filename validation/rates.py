@@ -16,11 +16,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from rate_designs import ALTERNATIVES, BY_SIZE, MANY, NULLS, OTHER_TARGETS, Drawn
+from rate_designs import ALTERNATIVES, BY_SIZE, LIMITS, MANY, NULLS, OTHER_TARGETS, Drawn
 
 import fdtest_jax as fd
 
-DESIGNS = NULLS | OTHER_TARGETS | ALTERNATIVES
+DESIGNS = NULLS | LIMITS | OTHER_TARGETS | ALTERNATIVES
 DRAWS, LEVEL = 999, 0.05
 COLUMNS = ["Paper", "Default", "`T2`", "`sup`", "Skill covered", "Regret covered", "Its margin"]
 _PATHS = 100  # of other outcomes, from which a sample's own regret is taken
@@ -111,7 +111,7 @@ def row(name: str, count: int) -> list[float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    every = [*NULLS, *OTHER_TARGETS, *MANY, "scorecard", "sizes", *ALTERNATIVES]
+    every = [*NULLS, *LIMITS, *OTHER_TARGETS, *MANY, "scorecard", "sizes", *ALTERNATIVES]
     parser.add_argument("designs", nargs="*", default=every)
     parser.add_argument("--replications", type=int, default=2000)
     flags = parser.parse_args()

@@ -7,8 +7,10 @@ from ..engine import row_areas
 from ..method import SUREST, Boundary, TestSpec, clustered_variance
 from ..panel import Panel
 from ..records import Skill
-from ..targets import Loss, Mean, Median, Target
+from ..targets import Loss, Mean, Median, Quantile, Target
 from .pairing import Pairs
+
+_TOO_CALM = 0.1
 
 
 def student_quantile(level: Array, degrees: Array) -> Array:
@@ -98,7 +100,10 @@ def loss_columns(pairs: Pairs) -> dict[str, np.ndarray]:
     difference = means[:, 2:] * [1, -1]
 
     boundary = Boundary(pairs.boundary.times[:, None], spec.monitor)
-    error = np.sqrt(variances[:, 2:])
+    # A sample that lacks its rare outcomes shows almost none of the variance that they bring.
+    expected = _variance_if_right(panel, spec, unit)
+    believed = np.where(variances[:, 2:] < _TOO_CALM * expected, expected, variances[:, 2:])
+    error = np.sqrt(believed)
     t = -student_quantile(boundary.level(spec.significance, 2) / 2, count - 1)
     pvalue = boundary.pvalue(2 * stdtr(count - 1, -abs(difference) / error), 2)
     pvalue = np.where(difference == 0, 1.0, pvalue)
@@ -108,7 +113,7 @@ def loss_columns(pairs: Pairs) -> dict[str, np.ndarray]:
             np.where(is_early, *x) for x in ((np.inf, t), (np.inf, error), (1, pvalue))
         )
     has_skill = spec.target.loss_is_area & (losses.min((1, 2))[:, None] >= 0) & (other > 0)
-    skills = -difference / other, *_fieller(difference, other, variances, t)
+    skills = -difference / other, *_fieller(difference, other, variances, believed, t)
     differences = difference, difference - t * error, difference + t * error
     skill = Skill._make(
         [
@@ -127,8 +132,29 @@ def loss_columns(pairs: Pairs) -> dict[str, np.ndarray]:
     }
 
 
+def _variance_if_right(pairs: Panel, spec: TestSpec, unit: np.ndarray) -> np.ndarray:
+    """Return the variance of the mean loss difference that a right forecast implies: (pair, 1).
+
+    It is known for one quantile and for the probability of an event, and is otherwise 0.
+    """
+    target, x = spec.target, pairs.forecasts
+    if isinstance(target, Quantile):
+        of_outcomes = target.level * (1 - target.level)
+    elif (
+        not spec.is_log_loss
+        and target.form.kind != "classes"
+        and (are_events := are_probabilities(pairs, target)).any()
+    ):
+        of_outcomes = (x * (1 - x)).min(1) / 4 * are_events[:, None]
+    else:
+        return np.zeros_like(unit)
+    shares = pairs.weights / pairs.weights.sum(1, keepdims=True)
+    gaps = shares * target.familiar_loss.factor * (x[:, 0] - x[:, 1]) / unit
+    return (gaps**2 * of_outcomes).sum(1, keepdims=True)
+
+
 def _fieller(
-    d: np.ndarray, loss: np.ndarray, variances: np.ndarray, t: np.ndarray
+    d: np.ndarray, loss: np.ndarray, variances: np.ndarray, believed: np.ndarray, t: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the skills s at which a t-test accepts that d + s·L has mean 0 (Fieller 1954).
 
@@ -138,7 +164,7 @@ def _fieller(
     own, ll, dd = variances[:, :2], variances[:, 1::-1], variances[:, 2:]
     a = loss**2 - t**2 * ll
     b = d * loss - t**2 * (own - dd - ll) / 2
-    c = d**2 - t**2 * dd
+    c = d**2 - t**2 * believed
     q = -(b + np.copysign(np.sqrt(np.maximum(b * b - a * c, 0)), b))  # in this form nothing cancels
     low, high = np.sort([q / a, c / nonzero(q)], 0)
     cases = [a > 0, (c > 0) & (d > 0), (c > 0) & (d < 0)]

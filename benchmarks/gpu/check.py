@@ -96,10 +96,12 @@ def front(card: Card) -> Iterator[Compiled]:
 def core(card: Card) -> Iterator[Compiled]:
     """`randomization_test`: alone, and vmapped with a key for each test."""
     quantile = fd.Quantile(0.05)
+    exact, limit = {"grid": "exact", "method": "paper"}, 4096 * EXACT_BYTES
     cases = {
         "quantile, cells": ({"target": quantile}, 256, card.limit),
-        "quantile, exact": ({"target": quantile, "grid": "exact"}, 4096, 4096 * EXACT_BYTES),
-        "mean, exact": ({"grid": "exact"}, 4096, 4096 * EXACT_BYTES),
+        "quantile, exact": ({"target": quantile, "grid": "exact"}, 256, card.limit),
+        "quantile, the paper's, exact": ({"target": quantile} | exact, 4096, limit),
+        "mean, the paper's, exact": (exact, 4096, limit),
     }
     for name, (options, lanes, allowed) in cases.items():
         keys, data = jax.random.split(jax.random.key(0), lanes), np.zeros((3, lanes, ROWS), "f4")

@@ -26,7 +26,7 @@ import fdtest_jax as fd
 
 ROOT = Path(__file__).resolve().parent.parent
 TARGETS = {"quantile": fd.Quantile(peers.LEVEL), "mean": fd.Mean()}
-ROUNDS = 9  # of the quick jobs, which a moment of other load would sway
+ROUNDS = 5  # of the quick jobs, which a moment of other load would sway
 TESTS = {
     "the default test": {"method": "refined", "grid": "auto"},
     "the paper's test": {"method": "paper", "grid": "auto"},

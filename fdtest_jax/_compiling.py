@@ -9,7 +9,7 @@ from typing import Any
 
 import jax
 
-# With each of these, a whole benchmark is at least a quarter faster (benchmarks/README.md).
+# Options that speed up the benchmarks on a CPU. None changes a result, but for rounding.
 _CPU_OPTIONS = {
     "xla_cpu_prefer_vector_width": 512,  # XLA stops at 256, even with AVX-512
     # XLA would split each small step among the cores. Threads share out whole tests instead.

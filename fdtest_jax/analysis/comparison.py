@@ -1,4 +1,4 @@
-"""From groups to their results: one loop over batches, for one group or a million.
+"""One loop over batches compares the models in every group, be it one group or a million.
 
 Each batch takes the same steps: check, choose blocks, draw, adjust and rank.
 """

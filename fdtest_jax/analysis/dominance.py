@@ -1,4 +1,4 @@
-"""From the draws of some pairs to their tests."""
+"""These functions turn the draws of some pairs into the p-values and columns of their tests."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""From a reader's stacks to batches that are ready for their tests."""
+"""The stacks that a reader gives are split and converted here into batches that can be tested."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field

@@ -1,4 +1,4 @@
-"""From a table's groups to arrays with a row for each outcome and a column for each level."""
+"""A table's groups become arrays here, with a row for each outcome and a column for each level."""
 
 from dataclasses import replace
 from typing import Any

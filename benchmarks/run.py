@@ -222,13 +222,46 @@ def _hub(folder: Path, weeks: int, places: int) -> Path:
 
 
 def tables() -> None:
-    """`compare` on a hub's folder."""
+    """`compare` on a hub's folder, and reading a long table."""
     with tempfile.TemporaryDirectory() as folder:
         sizes = {"small": (30, 300), "files": (300, 300), "rows": (30, 3000)}
         hubs = [_hub(Path(folder, name), *size) for name, size in sizes.items()]
         small, *large = in_turn([partial(once, partial(fd.compare, hub)) for hub in hubs], 3)
     for name, timing in zip(("files", "rows"), large, strict=True):
         row(f"A hub with ten times the {name}", timing, "90 files of 300 rows", small, True)
+    _long_parquet()
+
+
+def _long_parquet(series: int = 1000, days: int = 1000, models: int = 4) -> None:
+    """Reading alone, up to the arrays that are tested. pandas leaves out the outcomes."""
+    import pandas as pd
+
+    from fdtest_jax.io import Request, load
+    from fdtest_jax.notes import Notes
+
+    rng, keys = np.random.default_rng(0), ["model", "unique_id", "ds"]
+    labels = [[f"m{i}" for i in range(models)], [f"s{i}" for i in range(series)]]
+    index = pd.MultiIndex.from_product([*labels, pd.date_range("2020", periods=days)], names=keys)
+    y = np.tile(rng.normal(size=series * days), models)
+    table = pd.DataFrame({"y": y, "value": y + rng.normal(size=len(y))}, index).reset_index()
+    with tempfile.TemporaryDirectory() as folder:
+        plain, wider = Path(folder, "plain.parquet"), Path(folder, "wider.parquet")
+        table.to_parquet(plain)
+        table.assign(remark=rng.integers(10**12, size=len(y)).astype(str)).to_parquet(wider)
+        ours, unused, theirs = warm(
+            [
+                lambda: load(plain, Request(), Notes()),
+                lambda: load(wider, Request(), Notes()),
+                lambda: pd.read_parquet(plain).pivot(
+                    index=keys[1:], columns="model", values="value"
+                ),
+            ],
+            3,
+        )
+    row(
+        f"Reading {len(y):,} rows of long Parquet", ours, "`read_parquet` and `pivot`", theirs, True
+    )
+    row("The same with an unused column of text", unused, "without it", ours, True)
 
 
 def groups() -> None:

@@ -4,6 +4,7 @@ from .api.arrays import dominance_test as dominance_test
 from .api.arrays import murphy as murphy
 from .api.arrays import regret as regret
 from .api.compare import compare as compare
+from .api.compare import dry_run as dry_run
 from .api.studies import load_study as load_study
 from .api.studies import sample_size as sample_size
 from .api.studies import sweep as sweep

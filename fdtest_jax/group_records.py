@@ -150,7 +150,8 @@ class GroupResults:
             k: Coverage(*x) for k, x in zip(sums.index, sums.to_numpy().tolist(), strict=True)
         }
         schema = self.facts.schema.iloc[0]
-        return Pairing(dict(schema.roles), schema.keys, schema.joined_on, models)
+        roles, reasons = ({x.column: x[i] for x in schema.roles} for i in (1, 2))
+        return Pairing(roles, reasons, schema.keys, schema.joined_on, models)
 
     def pair_named(self, first: str | None, second: str | None) -> tuple[str, str]:
         """Return a pair that was tested: by default the leader, and the benchmark or next best."""

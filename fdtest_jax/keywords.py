@@ -206,7 +206,7 @@ def checked_spec(keywords: Mapping[str, Any]) -> TestSpec:
         precision=one_of(get("precision", "auto"), "precision", "auto", "float32", "float64"),
         dependence=_dependence(keywords, method),
         missing=one_of(get("missing", "drop"), "missing", "raise", "drop"),
-        has_no_codes=get("missing_values") is not None and not np.size(keywords["missing_values"]),
+        has_declared_codes=get("missing_values") is not None,
         significance=probability(get("significance", 0.05), "significance"),
         adjust=one_of(get("adjust", "stepdown"), "adjust", "holm", "stepdown"),
         margin=None if get("margin") is None else share(get("margin"), "margin"),

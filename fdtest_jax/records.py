@@ -10,6 +10,7 @@ from ._arrays import Array
 from ._text import counted
 from .method import TestSpec
 from .notes import Note, note
+from .source import Schema
 from .targets import Target
 
 Json: TypeAlias = Any  # plain values, as JSON or TOML holds them
@@ -228,9 +229,25 @@ class Coverage(NamedTuple):
 @dataclass(frozen=True)
 class Pairing:
     roles: dict[str, str]  # by column
+    reasons: dict[str, str]  # for those roles
     keys: tuple[str, ...]  # that say which forecasts are for one outcome; none if each row is one
     joined_on: tuple[str, ...]  # the columns that found the outcomes in a table of their own
     models: dict[str, Coverage]
+
+
+class Job(NamedTuple):
+    """What a comparison would test."""
+
+    schema: Schema
+    targets: list[str]  # in words
+    forecasts: dict[str, int]  # by model, over all groups
+    outcomes: int  # the rows that have one
+    shared: int  # the rows that have an outcome and two forecasts or more
+    axes: dict[str, int]  # the values along each
+    groups: int
+    pairs: int
+    draws: int
+    signs: str  # which rows share one in the first group, before the data choose
 
 
 class CurveChart(NamedTuple):

@@ -18,28 +18,29 @@ class Leads(NamedTuple):
     origin_unseen: bool = False  # whether the outcome at an origin's own date is still unknown
     first: float = 1  # the horizon of the first unknown outcome: 1, 0 or, for nowcasts, less
     in_steps: bool = False  # whether the horizon counts origins or, without them, dates
-    scale: float = 1  # the steps in one unit of the horizon
     step: Mapping[str, Any] = {}  # by model: origins this far apart make different horizons
 
 
-def in_steps(hours: float, spacing: np.timedelta64) -> float:
-    """How many steps of the times a unit holds. Months and years count as whole ones."""
-    ratio = hours / (spacing / np.timedelta64(1, "h"))
-    if hours < 700:
-        return ratio
-    return round(ratio) if ratio > 0.7 else 1 / round(1 / ratio)
+class Assigned(NamedTuple):
+    """A line in the table of roles."""
+
+    column: str
+    role: str
+    reason: str
 
 
 class Schema(NamedTuple):
     """How the whole table was read."""
 
     columns: Mapping[str, str] = {}  # what it calls the time, the horizon and the like
-    roles: Mapping[str, str] = {}  # by column
+    roles: tuple[Assigned, ...] = ()
     keys: tuple[str, ...] = ()  # the columns that say which forecasts are for one outcome
     joined_on: tuple[str, ...] = ()  # those that found the outcomes in a table of their own
     has_members: bool = False  # whether the forecasts are known to be ensembles
     outcome: str = ""  # its plain name
     where: tuple[str, ...] = ()  # the conditions that the rows meet
+    known: frozenset[str] = frozenset()  # "weights" or "scales", if known before the outcomes
+    gains: Mapping[str, int] = {}  # by model: 1 or −1, if the names say which sign is a gain
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +62,7 @@ class Source:
     positions: Mapping[str, np.ndarray] = field(default_factory=dict)  # in the table, by model
     row_names: Any = None  # by position; infinity is the position of a row that a model lacks
 
+    are_events: bool = False  # whether all outcomes are 0 or 1, also those of other groups
     levels: tuple[float, ...] | None = None  # of the forecasts, where the table states them
     classes: tuple[Hashable, ...] = ()  # if there are any, an outcome is a place among these
     column_labels: Mapping[str, tuple[Hashable, ...]] = field(default_factory=dict)  # by model

@@ -25,23 +25,26 @@ _FAILED = "They count as `failed`, and are left out of the rejection rates."
 NOTES = {
     # Reading
     "footnotes": "Left out {lines:#line} of text under the table.",
-    "partial_columns": "Left out {columns:list}, which only some tables have.",
-    "date_order": "The dates in {about} may be day first or month first. Set `date_order` to "
-    "'dmy' or 'mdy'. Both put the rows in the same order.",
+    "summary_row": "Left out row {about}, {label!r}, as a summary of the others.",
+    "total_row": "Left out {row}, which is the sum of the others.",
+    "short_rows": "Row {about} has fewer cells than the header ({rows:#such row}). Its last "
+    "cells count as missing.",
+    "rows_without_time": "Left out {rows:#row} with no time in {about}, such as {row}.",
+    "outside_valid_range": "The values of {about} outside its valid_range, {low:g} to {high:g}, "
+    "count as missing.",
     "partial_coordinate": "{about} has {shared:,} of the {total:,} values.",
     # Roles
     "outcomes": "The outcomes are in {column}.",
     "forecasts": "The forecasts are {names}.",
     "time": "The rows are ordered by the time column {column}.",
-    "valid_time": "{dim!r} was taken as the time that is forecast, at every {about}. If it is "
-    "the time of issue, give the outcomes at the valid times.",
     "member": "The values along {dim!r} form one forecast. `member` changes that.",
-    "no_forecast": "Left out {about}, which is no forecast. If it is one, name the forecasts.",
+    "unused_columns": "Left out {columns:list}, which no role needs. If one is a forecast, "
+    "name the `forecasts`.",
+    "quantities_apart": "Each value of {columns:list} is a group of its own, as their units may "
+    "differ. To pool them, give a `scale`, or the role 'series' in `roles`.",
     "model_without_kind": "Left out {about}, which has no {kind} forecasts.",
-    "undated_targets": "Left out the targets {names:list}, which have no date. `where` "
-    "chooses one.",
     "empty_model": "Left out {about}, which has no values.",
-    "model_without_levels": "Left out {about}, which lacks the levels {levels:list}.",
+    "model_without_columns": "Left out {about}, which lacks {lack}.",
     "output_type": "Of {kinds:list}, only the {kind} forecasts were used.",
     "unshared_levels": "Left out the levels {levels:list}, which are 0, 1 or not given by every "
     "model.",
@@ -52,7 +55,11 @@ NOTES = {
     "{column}.",
     "joined": "The outcomes in {column} were matched on {keys:list}.",
     "unmatched": "{rows:#row} of the forecasts found no outcome, such as {row}.",
-    "ignored_columns": "Rows are paired though they differ in {columns:list}.",
+    "lost_levels": "No pair is tested at the levels {levels:list}, which {names:list} lacks. To "
+    "test the others at them, leave it out.",
+    "unscaled_series": "Left out {count:,} series with no scale above 0, such as {about}.",
+    "no_probability": "The outcomes are 0 or 1, but {about} lies outside [0, 1] in {rows:#row}, "
+    "as far as {value:g}. It is scored as it is.",
     # Targets
     "target_from_levels": "The target follows from the table's quantile levels.",
     "target_from_members": "The forecasts are ensembles, so the target is their distribution.",
@@ -94,56 +101,11 @@ NOTES = {
 
 # Why a result may mislead. Each names the remedy.
 WARNINGS = {
-    # Reading
-    "short_rows": "Row {about} has fewer cells than the header ({rows:#such row}). Its last "
-    "cells count as missing; check that no other is.",
-    "summary_row": "Left out row {about}, {label!r}, as a summary of the others.",
-    "partial_keys": "Only some of the tables have {columns:list}, so rows are paired and given "
-    "their signs without it. Add it to the others.",
-    "unmatched_coordinate": "{about} has {shared:,} of the {total:,} values. Most of its own "
-    "match none. Put them on the same coordinates.",
-    # Times
-    "rows_without_time": "Left out {rows:#row} with no time in {about}, such as {row}.",
-    "some_zones": "Only some times in {about} have a time zone. The others were taken to be in "
-    "UTC. If they are not, give them theirs.",
-    "zone_in_one_table": "Only the {owner}' times, in {about}, have a time zone. The others were "
-    "taken to be in UTC too. If not, give them theirs.",
-    "time_as_origin": "{time} was taken as the start of each forecast, and {step} added to it. "
-    "If it is the time of the outcome, name it as `time`.",
-    "unused_dates": "The columns {columns:list} hold dates, and none was used. Name the "
-    "outcome's as `time`, so that the rows are ordered and those of one date share a sign.",
-    "unread_time": "Column {about} looks like a time, but {cell!r} cannot be read as one. Write "
-    "it like 2020-12-31, so that the rows are ordered and those of one date share a sign.",
-    "unread_lead": "Column {about} looks like a time, but {cell!r} cannot be read as one, so "
-    "forecasts that overlap may not share a sign. Write it like 2020-12-31 or 24h, or remove it "
-    "and set `horizon`.",
-    "unread_calendar": "The columns {columns:list} were not read as a time. "
-    "Join them into one column of dates, so that the rows are ordered and those of one date "
-    "share a sign.",
-    "unknown_lead_unit": "The unit of {column} is not known, so it set no blocks. Say how many "
-    "dates ahead the forecasts reach as `horizon`, even if that is 1.",
     # Pairing
-    "unmet_condition": "`where`: no row has {about}. {hint}",
-    "lost_levels": "No pair is tested at the levels {levels:list}, because of {names:list}. That "
-    "changes the other pairs' p-values. Leave it out, or give the levels in `target`.",
-    "never_agree": "The forecasts and `outcomes` never agree in {about}, and were joined without "
-    "it. Check that they are about the same thing, or name the columns in `on`.",
-    "near_labels": "Column {column} has both {about}, which count as two labels. If they are "
-    "one, spell them alike.",
-    "pooled_quantities": "The rows pool the values {kinds:list} of {about}. If their units "
-    "differ, keep them apart with `by` or `where`, or give a `scale`.",
-    "pooled_units": "{about} has the values {kinds:list}, and losses in different units cannot be "
-    "averaged. Keep them apart as groups, or give a `scale`.",
-    "unscaled_series": "Left out {count:,} series with no scale above 0, such as {about}.",
-    "left_out_key": "Rows that differ in {about} are paired, as `id_columns` leaves it out. Add "
-    "it, unless they are forecasts of the same thing.",
     "few_partners": "{about} share only {paired:,} of their {rows:,} rows. The others differ in "
     "{column}. Check that column, or keep to the rows that both cover with `where`.",
     "untested": "{about} were not tested. {reason}",
     # Is this the forecast that was meant?
-    "no_probability": "The outcomes are 0 or 1, but {about} lies outside [0, 1] in {rows:#row}, "
-    "such as {value:g} in {row}. If that is a code for a missing value or a percentage, correct "
-    "it.",
     "no_class_probabilities": "In {rows:#row}, such as {row}, the values of {about} are no "
     "probabilities that add up to 1. Give one for every class, and no logits or percentages.",
     "crossing_quantiles": "The quantiles of {about} cross in {rows:#row}, such as {row}. They "
@@ -158,14 +120,11 @@ WARNINGS = {
     "quantile_sign_or_tail": _HITS
     + " Its negative fits: if it states a loss as a positive number, negate it. "
     + _OTHER_TAIL,
-    "quantile_level": _HITS + " Check the level of `target`, and that it has the outcomes' unit.",
     "wrong_scale": "{about} fits the outcomes far better when multiplied by {factor:g}. "
     "Check that it has their unit.",
     "tail_of_gains": "{about} looks like a value at risk, stated as a {sign} number, but "
     "{observed} like {what}, so level {level:g} tests the gains. Negate the forecasts, "
     "and set the level to {other:.10g}. If you do mean the gains, rename {observed}.",
-    "percentages": "The outcomes are 0 or 1, but {about} mostly lies outside [0, 1]. Give "
-    "probabilities, and no percentages or logits.",
     "class_order": "{about} fits the outcomes far better with its columns in another order. "
     "Check that they follow the labels of `target`.",
     "other_event": "{about} fits far better as the probability that the outcome is 0. Check "
@@ -209,8 +168,8 @@ WARNINGS = {
 
 # With any of these, the input looks like another quantity, and no model wins.
 DOUBTS = (
-    *("quantile_sign", "quantile_tail", "quantile_sign_or_tail", "quantile_level", "tail_of_gains"),
-    *("percentages", "class_order", "other_event", "event_coding"),
+    *("quantile_sign", "quantile_tail", "quantile_sign_or_tail", "tail_of_gains"),
+    *("class_order", "other_event", "event_coding"),
     *("wrong_sign", "wrong_scale", "wrong_unit"),
 )
 # These say why no p-value can reach the level.

@@ -37,7 +37,7 @@ def test_the_help_shows_the_usual_flags_and_all_on_request(command):
         set(re.findall(r"^  --([\w-]+)", command("compare", flag)[1], re.MULTILINE))
         for flag in ("--help", "--help-all")
     )
-    assert {"observed", "target", "report", "help-all"} < brief < whole and len(brief) <= 14
+    assert {"observed", "target", "report", "help-all"} < brief < whole and len(brief) <= 15
     assert {"sheet", "seed", "require"} < whole
 
 

@@ -78,8 +78,8 @@ def test_times_out_of_order_or_repeated_are_read_as_in_a_table(times):
 
 
 def test_a_row_without_a_time_is_left_out():
-    with pytest.warns(fd.DominanceWarning, match="row 0"):
-        got = compare(series(DAYS.where(np.arange(N) > 0)))
+    got = compare(series(DAYS.where(np.arange(N) > 0)))
+    assert "row 0" in " ".join(got.notes)
     assert same(got, compare(series().isel(time=slice(1, None))))
 
 
@@ -127,9 +127,17 @@ def test_a_lead_with_a_unit_sets_the_blocks(lead):
     assert same(compare(forecasts, outcomes=data.observed, time="time"), compare(data, horizon=4))
 
 
-def test_persistence_is_not_scored_against_its_own_start():
-    data = series()
-    lead = {"prediction_timedelta": pd.to_timedelta([1, 2], "D")}
+@pytest.mark.parametrize("leads", [pd.to_timedelta([1, 2], "D"), [1, 2]], ids=["spans", "steps"])
+def test_persistence_is_not_scored_against_its_own_start(leads):
+    data, y = series(), series().observed.to_numpy()
+    lead = {"lead": leads}
     forecasts = {"persistence": data.observed.expand_dims(lead), "new": data.new.expand_dims(lead)}
-    with pytest.raises(ValueError, match=r"time of issue.*observed.sel"):
+    with pytest.raises(ValueError, match=r"time of issue.*`time`.*`roles`"):
         compare(forecasts, outcomes=data.observed)
+    by_name = {name: x.rename(time="init_time") for name, x in forecasts.items()}
+    for found in (
+        compare(forecasts, outcomes=data.observed, roles={"time": "origin"}),
+        compare(by_name, outcomes=data.observed),
+    ):
+        losses = found.to_xarray().loss.sel(first="persistence", second="new")
+        np.testing.assert_allclose(losses, [np.mean((y[k:] - y[:-k]) ** 2) for k in (1, 2)], 1e-5)

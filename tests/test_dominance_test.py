@@ -252,7 +252,7 @@ def test_labelled_arrays_are_paired_only_if_their_labels_agree():
         fd.murphy({"a": a, "b": b[::-1]}, DATA[2])
     pair = labelled(np.column_stack(DATA[:2]), level=[0.1, 0.9])
     for first, second in ((pair, pair[:, ::-1]), (pair.to_pandas(), pair[:, ::-1].to_pandas())):
-        with pytest.raises(ValueError, match="columns of `first` and `second` differ"):
+        with pytest.raises(ValueError, match="columns of `second` are labelled"):
             fd.dominance_test(first, second, DATA[2], fd.Quantiles([0.1, 0.9]))
 
 

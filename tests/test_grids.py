@@ -102,7 +102,7 @@ def test_a_single_series_keeps_its_coordinates():
     ahead = {
         k: series[k].assign_coords(delay=pd.Timedelta(days=x)) for k, x in (("a", 4), ("b", 1))
     }
-    assert fd.compare(ahead, outcomes=series.obs, **QUICK).results[0].n_signs == 9
+    assert fd.compare(ahead, outcomes=series.obs, time="time", **QUICK).results[0].n_signs == 9
     renamed = dict(series) | {"a": series.a.rename(time="date")}
     assert (
         fd.compare(renamed, **QUICK).results[0].pvalue
@@ -141,11 +141,11 @@ def with_levels(data):
         (lambda x: dict(x) | {"obs": x.obs.rename(lat="y")}, {}, "rename them alike"),
         (lambda x: dict(unindexed(x)) | {"a": unindexed(x).a[:, ::-1]}, {}, "differs.* in 'north'"),
         (lambda x: x.assign(a=x.a.expand_dims(model=2), b=x.b.expand_dims(model=2)), {}, "twice"),
-        (lambda x: dict(x) | {"a": issued(x.a)}, {}, "forecast.valid_time"),
+        (lambda x: dict(x) | {"a": issued(x.a)}, {}, "different times from one origin"),
         (
             lambda x: {k: v[:, 0, 0] for k, v in x.items()} | {"a": issued(x.a)[:, 0, 0]},
             {},
-            "valid",
+            "different times",
         ),
         (
             lambda x: {"a": x.a[:40, 0, 0], "b": x.b[40:80, 0, 0], "y": x.obs[:40, 0, 0]},

@@ -5,39 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-
-import fdtest_jax as fd
-
-N = 120
-DAYS = pd.date_range("2021-01-02", periods=N, freq="7D")
-
-
-def compare(*args, **keywords):
-    return fd.compare(*args, **{"draws": 99, "method": "paper"} | keywords)
-
-
-def wide(seed=0, n=N, **errors):
-    rng = np.random.default_rng(seed)
-    y = rng.normal(50, 10, n)
-    errors = errors or {"good": 1, "poor": 3}
-    return pd.DataFrame({"observed": y, **{k: y + rng.normal(0, s, n) for k, s in errors.items()}})
-
-
-def long(table):
-    others = [x for x in table if x not in ("good", "poor")]
-    return table.melt(others, var_name="model")
-
-
-def losses(comparison):
-    return comparison.leaderboard().set_index("model").loss.to_dict()
-
-
-def squared_errors(table, names=("good", "poor")):
-    return pytest.approx({k: ((table[k] - table.observed) ** 2).mean() for k in names}, rel=1e-5)
-
-
-def signs(*args, **keywords):
-    return compare(*args, **keywords).results[0].n_signs
+from tables import DAYS, N, compare, long, losses, signs, squared_errors, wide
 
 
 @pytest.mark.parametrize(
@@ -60,7 +28,7 @@ def test_a_label_is_no_model(name, values):
 
 def test_whole_numbers_that_may_be_a_label_or_a_forecast_are_refused():
     table = wide().assign(rating=np.random.default_rng(1).integers(1, 5, N))
-    with pytest.raises(ValueError, match=r"'rating'.*Name the forecasts"):
+    with pytest.raises(ValueError, match=r"'rating'.*Name the `forecasts`"):
         compare(table)
     assert set(losses(compare(table, ["good", "rating"]))) == {"good", "rating"}
 
@@ -153,12 +121,13 @@ def test_a_lead_sets_the_blocks_under_any_name(name, unit):
     assert signs(table.assign(**{name: 4 * unit})) == signs(table, horizon=4) < N
 
 
-def test_the_order_of_day_and_month_is_never_guessed_where_it_matters():
+def test_of_two_date_orders_the_only_one_with_even_steps_is_taken():
     months = pd.date_range("1995-01-01", periods=N, freq="MS")
     table = wide().assign(date=months.strftime("%m/%d/%Y"))
+    assert signs(table, block="1Q") == N // 3
     with pytest.raises(ValueError, match="date_order"):
-        compare(table, block="1Q")
-    assert signs(table, block="1Q", date_order="mdy") == N // 3
+        compare(table.drop(7))
+    assert signs(table.drop(7), block="1Q", date_order="mdy") == N // 3
 
 
 @pytest.mark.parametrize(("ours", "theirs"), [("03", "3"), ("20", "20.0"), (3, "003"), (7.0, 7)])

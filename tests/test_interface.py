@@ -34,7 +34,8 @@ def test_names():
     assert public(fd) == words(
         "Comparison DominanceResult DominanceWarning Expectile Huber Mean Median MurphyCurves "
         "MurphyDifference Quantile Quantiles Sample Scores Shortfall Study compare compat core "
-        "dominance_test load_study murphy sweep MultiSample sample_size regret Classes Distribution"
+        "dominance_test load_study murphy sweep MultiSample sample_size regret Classes "
+        "Distribution dry_run"
     )
     assert [name for name in public(fd) if not (getattr(fd, name) and name in MANUAL)] == []
 
@@ -86,9 +87,9 @@ def test_flags():
     )
     keywords = list(inspect.signature(fd.compare).parameters)[2:]
     assert set(KEYWORDS) == set(keywords)
-    same = {"--" + name.replace("_", "-") for name in keywords if name != "key"}
+    same = {"--" + name.replace("_", "-") for name in keywords if name not in ("key", "roles")}
     assert flags["compare"] == same | words(
-        "--details --seed --json --plot --report --require --csv --help-all"
+        "--details --seed --json --plot --report --require --csv --help-all --role --dry-run"
     )
 
 

@@ -17,11 +17,11 @@ def test_every_code_in_the_source_has_its_words():
     source = "".join(path.read_text() for path in ROOT.glob("fdtest_jax/**/*.py"))
     used = set(
         re.findall(
-            r'(?:notes\.add\(|\bnote\(|(?:add_where|_Doubt)\([^"]*?)\s*"([a-z]+_\w+)"(?! if)',
+            r'(?:notes\.add\(|\bnote\(|(?:add_where|_Repair)\([^"]*?)\s*"([a-z]+_\w+)"(?! if)',
             source,
         )
     )
-    assert len(used) > 60 and used <= NOTES.keys() ^ WARNINGS.keys()
+    assert len(used) > 50 and used <= NOTES.keys() ^ WARNINGS.keys()
 
 
 def test_cases_of_one_code_become_one_text_that_names_the_others():

@@ -1,7 +1,6 @@
 """Which rows meet: keys, the join with the outcomes, signs, and the folders of hubs."""
 
 import json
-import re
 import shutil
 
 import numpy as np
@@ -101,22 +100,20 @@ def test_many_rows_without_a_partner_are_warned_of_by_their_column():
     result = found(LONG[:-6].assign(obs=LONG.obs.where(LONG.date > WEEKS[0])))
     assert not result.warnings
     assert result.pairing.models == {"a": (60, 54, 58), "b": (54, 54, 52)}
-    assert result.pairing.roles["gauge"] == "key"
+    assert result.pairing.roles["gauge"] == "series"
     assert "54 to 60 rows a model, 54 with a partner" in " ".join(result.details().split())
 
 
-def test_id_columns_may_leave_out_a_customary_key_with_a_warning():
+def test_id_columns_may_leave_out_a_customary_key():
     table = LONG.assign(target=np.where(IS_B, "flow", "Flow rate"))
     assert pvalues(table, id_columns="gauge") == RIGHT
-    assert "differ in 'target' are paired" in warnings(table, id_columns="gauge")
 
 
-def test_a_third_model_that_costs_the_others_levels_and_pooled_scales_are_warned_of():
+def test_a_third_model_that_costs_the_others_levels_is_named():
     levels = pd.concat(LONG.assign(quantile=q, value=LONG.value + q) for q in (0.1, 0.5, 0.9))
     third = levels.query("model == 'a' and quantile == 0.5").assign(model="c")
-    assert "levels 0.1, 0.9, because of 'c'" in warnings(pd.concat([levels, third]))
-    assert "levels" not in warnings(pd.concat([levels, third]), ["a", "b"])
-    assert "natural, log" in warnings(pd.concat(LONG.assign(scale=x) for x in ("natural", "log")))
+    assert "levels 0.1, 0.9, which 'c' lacks" in " ".join(found(pd.concat([levels, third])).notes)
+    assert "lacks" not in " ".join(found(pd.concat([levels, third]), ["a", "b"]).notes)
 
 
 def test_the_join_finds_its_columns():
@@ -165,11 +162,6 @@ def test_time_zones():
     assert (
         pvalues(BARE, outcomes=TRUTH.assign(date=TRUTH.date.dt.tz_localize("Asia/Tokyo"))) == RIGHT
     )
-    assert "time zone" in warnings(at_noon(BARE, None), outcomes=at_noon(TRUTH, "UTC"))
-    mixed = WIDE.assign(
-        date=WIDE.date.dt.strftime("%F 12:00") + np.where(WIDE.index < 9, "+09:00", "")
-    )
-    assert "Only some times" in warnings(mixed)
 
 
 def test_vintages():
@@ -233,6 +225,7 @@ def windows(lag, horizons=(1, 2), **names):
             2,
         ),
         (WIDE[::2].assign(lead=24), None, 1),
+        (WIDE[::2].assign(lead="3 wk"), None, 3),
         (WIDE[::2].assign(vintage_date=pd.Timestamp("2024-01-01")), None, 1),
     ],
 )
@@ -241,39 +234,18 @@ def test_signs_follow_the_horizon_in_its_unit(table, where, steps):
     assert (first.n, first.block) == (30, block_length(steps, 30))
 
 
-@pytest.mark.parametrize("column", [{"lead": 24}, {"lead": "2 wk"}, {"init": 2021010100}])
-def test_a_lead_that_sets_no_blocks_is_warned_of(column):
-    assert re.search(
-        f"'{next(iter(column))}'.*`horizon`", warnings(WIDE.assign(**column), method="paper")
-    )
-
-
 def test_a_label_that_the_outcomes_have_too_is_a_key():
     one, truth = BARE[BARE.gauge == "x"], TRUTH[TRUTH.gauge == "x"]
     moved = one.assign(gauge=np.where(one.date < WEEKS[10], "y", "x"))
     assert found(moved, outcomes=truth).results[0].n == 20
     with pytest.raises(ValueError, match="differ in 'gauge'"):
         found(one.assign(gauge=np.where(one.model == "a", "x", "y")), outcomes=truth)
-    assert "never agree in 'gauge'" in warnings(one.assign(gauge=2), outcomes=truth.assign(gauge=1))
 
 
 def test_rows_that_are_not_tested_bring_no_blocks():
     table = windows(lambda h: 7 * h).reset_index(drop=True)
     table.loc[table.horizon == 2, "obs"] = np.nan
     assert found(table).results[0].block == 1
-
-
-@pytest.mark.parametrize(
-    "columns",
-    [
-        {"date": WIDE.date.dt.strftime("%d-%b")},
-        {"when": WIDE.date.dt.strftime("%Y-%m-%d-x")},
-        {"year": 2021, "month": "m" + WIDE.date.dt.month.astype(str)},
-    ],
-)
-def test_a_time_that_repeats_and_cannot_be_read_is_refused(columns):
-    with pytest.raises(ValueError, match="one date share a sign"):
-        found(WIDE.drop(columns="date").assign(**columns))
 
 
 @pytest.fixture

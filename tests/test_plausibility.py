@@ -76,7 +76,7 @@ def test_the_right_expectile_has_no_bias():
         (fd.Mean(), CHANCE, 1 - EVENTS, "that the outcome is 0"),
         (fd.Mean(), CHANCE, 1 + EVENTS, "coded 1 and 2"),
         (fd.Mean(), CHANCE, 2 * EVENTS - 1, "coded -1 and 1"),
-        (fd.Mean(), 100 * CHANCE, EVENTS, "percentages"),
+        (fd.Mean(), 100 * CHANCE, EVENTS, "multiplied by 0.01"),
         (fd.Mean(), SCALE / 1000, SCALE * RNG.gamma(9, 1 / 9, 400), "multiplied by 1000"),
     ],
 )

@@ -116,8 +116,8 @@ def test_the_variables_of_datasets_are_groups_and_are_never_pooled():
     assert card.loss.iloc[1] == pytest.approx(1e4 * card.loss.iloc[0])
     with pytest.raises(ValueError, match="different units"):
         compare(data.rename(lon="variable"), dim=["time", "variable"])
-    with pytest.raises(ValueError, match="different units"):
-        compare(table(a=1, b=2).assign(units=np.resize(["K", "hPa"], 200)))
+    by_unit = compare(table(a=1, b=2).assign(units=np.resize(["K", "hPa"], 200)))
+    assert list(by_unit.groups) == ["units=K", "units=hPa"]
 
 
 def shops():

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import fdtest_jax as fd
-from fdtest_jax.io import is_determined
+from fdtest_jax.io import selects_on_outcome
 
 N = 240
 
@@ -87,7 +87,7 @@ def test_chance_alone_is_not_taken_for_selection():
     rng = np.random.default_rng(0)
     for n in rng.integers(4, 60, 2000):
         y = rng.integers(0, rng.choice([2, 3, 50]), n).astype(float)
-        assert not is_determined(rng.integers(0, 2, n).astype(float), y, None)
+        assert not selects_on_outcome(rng.integers(0, 2, n).astype(float), y, None, None, [])
 
 
 def test_recessions_cannot_be_picked_out(shared):

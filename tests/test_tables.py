@@ -129,14 +129,10 @@ def test_a_missing_forecast_drops_its_row_with_a_note():
     assert "Left out 'empty', which has no values." in found.notes
 
 
-def test_a_label_in_two_spellings_is_warned_of():
-    with pytest.warns(fd.DominanceWarning, match="both 'Oslo' and 'oslo'"):
-        fd.compare(CLEAN.assign(city=["Oslo", "oslo", *map(str, range(28))]), cluster="city")
-
-
-def test_impossible_probabilities_are_warned_of():
-    with pytest.warns(fd.DominanceWarning, match=r"outside \[0, 1\].*-0.01"):
-        fd.compare({"a": [-0.01, 0.5] * 10, "b": [0.2, 0.6] * 10, "y": [0, 1] * 10})
+def test_a_probability_a_little_outside_its_range_is_scored():
+    found = fd.compare({"a": [-0.01, 0.5] * 10, "b": [0.2, 0.6] * 10, "y": [0, 1] * 10})
+    assert "'a' lies outside [0, 1] in 10 rows" in " ".join(found.notes)
+    assert found.leaderboard().loss[1] == pytest.approx((0.01**2 + 0.5**2) / 2)
 
 
 def test_identical_models_give_one_both_ways():

@@ -14,6 +14,7 @@ from .curves import CurveDifference, Curves, for_curves
 from .decomposition import can_decompose, decomposition, reliability
 from .dependence import block_length
 from .dominance import check_reach, columns_of_tests, drawn_again, null_distribution
+from .job import job_of
 from .pairing import Pairs, lone_pair, scored_rows, shared_rows
 from .periods import WINDOW, fluctuation, time_chart
 from .preparation import Converter, Revisit, prepared_arrays

@@ -101,7 +101,7 @@ def _by_layout(batch: Batch, tested: np.ndarray) -> _Timeline:
     steps, noun, horizon, reason = _dates(batch, time)
     reason = np.where(noun == "date", f"{names.get('time')} has several rows a date", reason)
     if source.horizons is not None and leads.in_steps:
-        ahead = batch.aligned(source.horizons) * leads.scale
+        ahead = batch.aligned(source.horizons)
         farthest = np.fmax.reduce(ahead, 1, where=tested, initial=leads.first)
         horizon = np.ceil(farthest - leads.first - 1e-9).astype(int) + 1
         reaches = f"{names['horizon']} reaches " + horizon.astype(str) + " steps"
@@ -231,7 +231,11 @@ def note_blocks(batch: Batch, spec: TestSpec, notes: Notes) -> None:
     )
     is_unknown = source.horizons is not None and not (source.origins or source.leads.in_steps)
     if is_unknown and spec.dependence == DependenceOptions() and source.clusters is None:
-        notes.add("unknown_lead_unit", column=source.schema.columns["horizon"])
+        raise ValueError(
+            f"The unit of {source.schema.columns['horizon']} is not known, so the paper's test "
+            "cannot tell which forecasts overlap. Say how many time points ahead they reach as "
+            "`horizon`, even if that is 1."
+        )
 
 
 def _words(*fields: Array) -> str:

@@ -6,12 +6,12 @@ from functools import partial
 import numpy as np
 
 from .._arrays import Array, group_sums, ranks, take
-from ..io import are_determined, selection_error
 from ..method import TestSpec
 from ..notes import Later, Notes
 from ..records import Heavy
 from ..rows import Rows
 from .batch import Batch
+from .checks import refuse_selection
 from .losses import row_losses
 
 _MOST_HEAVY = 5
@@ -55,10 +55,7 @@ def scaled(batch: Batch, spec: TestSpec, notes: Notes) -> Batch:
     own = ranks(series)
     scales = _mean_forecasts(batch, own) if source.scales is None else batch.aligned(source.scales)
     if spec.scale.column:
-        for group in np.flatnonzero(
-            are_determined(scales, panel.observed, batch.aligned(source.times))
-        )[:1]:
-            raise batch.error(group, selection_error("`scale`"))
+        refuse_selection(batch, scales, "scales", "scale")
     is_needed: Array = batch.has_forecast.any(1)
     is_lacking = is_needed & ~(scales > 0)
     for group in np.flatnonzero(is_needed.any(1) & (is_lacking == is_needed).all(1))[:1]:

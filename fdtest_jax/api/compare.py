@@ -1,13 +1,17 @@
 """The comparison of the forecasts in a table."""
 
+import inspect
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
-from ..analysis import Converter, compare_groups
+from ..analysis import Converter, compare_groups, job_of
 from ..io import (
     Codes,
     Data,
+    Groups,
+    Report,
     Request,
     Spelling,
     extract_matrix_forecasts,
@@ -16,9 +20,11 @@ from ..io import (
     the_model,
 )
 from ..keywords import checked_spec
+from ..method import TestSpec
 from ..notes import Notes, warn
-from ..reports import as_call
+from ..reports import as_call, job_text, roles_text
 from ..results import Comparison, Provenance
+from ..source import Assigned, title_at
 from ..targets import Form, Mean
 from .types import GridLike, Key, MissingValues, Statistic, TargetLike, ThresholdWeight, Values
 
@@ -69,6 +75,9 @@ def compare(
     slices: str | Sequence[str] | None = None,
     scale: str | None = None,
     monitor: int | None = None,
+    roles: Mapping[str, str] | None = None,
+    time_format: str | None = None,
+    time_zone: str | None = None,
 ) -> Comparison:
     """Rank the forecasts in a table, and test every pair both ways, with adjusted p-values.
 
@@ -99,6 +108,11 @@ def compare(
         id_columns: The columns that identify an outcome there, if they are not found.
         outcomes: A second table that holds the outcomes.
         separator, decimal, date_order, encoding, sheet: For a file that is ambiguous.
+        roles: What some columns are, where no other keyword says so: "origin", "lead", "series",
+            "known" (a label that was known before the outcome) or "unused". For example,
+            `{"made_at": "origin"}`. `dry_run` shows the role of each column.
+        time_format: How the times are spelled, such as "%Y%m%d %H:%M".
+        time_zone: The zone of the times that state none, such as "UTC" or "Europe/Berlin".
         missing_values: Numbers or words that mean "missing", such as [-999, "M"].
         on: The columns that join `outcomes`; "a=b" where their names differ.
         vintage: Which release of the outcomes counts: "latest", "first", or the one at a date.
@@ -119,46 +133,92 @@ def compare(
     ['new']
     """
     keywords, notes = dict(locals()), Notes()
-    every_level = isinstance(target, str) and target.strip().lower() == "quantiles"
-    is_open = target is None or every_level
-    spec = checked_spec(keywords | {"target": Mean() if is_open else target})
-    time_dim, *pooled = dict.fromkeys(_names(dim) or ["time"])
-    request = Request(
-        forecasts=_forecasts(forecasts),
-        observed=_name(observed, "observed"),
-        wanted=Form("quantiles" if every_level else "unknown") if is_open else spec.target.form,
-        time=_name(time, "time"),
-        cluster=_name(cluster, "cluster"),
-        weights=_name(weights, "weights"),
-        by=_names(by),
-        slices=_names(slices),
-        scale=spec.scale,
-        where=where,
-        model_column=_name(model_column, "model_column"),
-        value_column=_names(value_column),
-        level_column=_name(level_column, "level_column"),
-        id_columns=_names(id_columns),
-        outcomes=outcomes,
-        on=_names(on),
-        vintage=None if vintage is None else str(vintage),
-        spelling=Spelling(
-            separator, decimal, date_order, encoding, sheet, Codes.of(missing_values)
-        ),
-        dependence=spec.dependence,
-        dim=time_dim,
-        pooled=tuple(pooled),
-        member=_name(member, "member"),
-    )
     inputs = input_files(data, outcomes)
-    data, matrices = extract_matrix_forecasts(data, request)
-    groups = load(data, replace(request, matrices=tuple(matrices)), notes)
-    if benchmark is not None:
-        spec = replace(spec, benchmark=the_model(benchmark, groups.models, "`benchmark`"))
-    converter = Converter(spec, request.wanted if is_open else None, matrices, groups.axes)
+    groups, converter = _read(keywords, notes)
     results, revisit = compare_groups(groups, converter, notes)
     comparison = Comparison(results, Provenance(revisit, as_call(compare, keywords), inputs))
     warn(comparison.warnings)
     return comparison
+
+
+def dry_run(data: Data, *arguments: Any, **keywords: Any) -> str:
+    """Return how `compare` would read the data, and test nothing.
+
+    The text has each column's role with the reason for it, the pairing, the groups and the size of
+    the job. If the data are refused once their roles are known, the error has those as a note.
+
+    Args:
+        data: The data, as `compare` takes them.
+        arguments: The further arguments of `compare`.
+        keywords: The keywords of `compare`.
+
+    Source: the seven rules on the manual's page "Data".
+
+    >>> import fdtest_jax as fd
+    >>> table = {"t": [1, 2, 3], "old": [5.1, 2.2, 8.3], "new": [1.5, 0.2, 2.1], "y": [0, 1, 2]}
+    >>> print(fd.dry_run(table))  # doctest: +ELLIPSIS
+    column  role      reason
+    t       time      its name
+    old     forecast  numbers that have no other role
+    ...
+    """
+    given = inspect.signature(compare).bind(data, *arguments, **keywords)
+    given.apply_defaults()
+    notes, assigned = Notes(), list[tuple[Assigned, ...]]()
+    try:
+        groups, converter = _read(given.arguments, notes, assigned.append)
+        job = job_of(groups, converter, notes)
+    except ValueError as error:
+        for roles in assigned[-1:]:
+            error.add_note(roles_text(roles))
+        raise
+    return job_text(assigned[0], job, notes.in_words(groups.size, partial(title_at, groups.axes)))
+
+
+def _read(
+    keywords: Mapping[str, Any], notes: Notes, report: Report = len
+) -> tuple[Groups, Converter]:
+    """Return the groups of the data, and what gives each batch of them its target."""
+    target = keywords["target"]
+    every_level = isinstance(target, str) and target.strip().lower() == "quantiles"
+    is_open = target is None or every_level
+    spec = checked_spec({**keywords, "target": Mean() if is_open else target})
+    wanted = Form("quantiles" if every_level else "unknown") if is_open else spec.target.form
+    request = _request(keywords, spec, wanted)
+    data, matrices = extract_matrix_forecasts(keywords["data"], request)
+    groups = load(data, replace(request, matrices=tuple(matrices)), notes, report)
+    if (benchmark := keywords["benchmark"]) is not None:
+        spec = replace(spec, benchmark=the_model(benchmark, groups.models, "`benchmark`"))
+    return groups, Converter(spec, wanted if is_open else None, matrices, groups.axes)
+
+
+def _request(keywords: Mapping[str, Any], spec: TestSpec, wanted: Form) -> Request:
+    one = "observed", "time", "cluster", "weights", "model_column", "level_column", "member"
+    several = "by", "slices", "value_column", "id_columns", "on"
+    spelling = "separator", "decimal", "date_order", "encoding", "sheet", "time_format", "time_zone"
+    columns: dict[str, Any] = {name: _name(keywords[name], name) for name in one}
+    columns |= {name: _names(keywords[name]) for name in several}
+    dim, *pooled = dict.fromkeys(_names(keywords["dim"]) or ["time"])
+    roles = keywords["roles"] or {}
+    if not isinstance(roles, Mapping):
+        raise ValueError(f"`roles` is {roles!r}. Give a dict such as {{'made_at': 'origin'}}.")
+    return Request(
+        **columns,
+        forecasts=_forecasts(keywords["forecasts"]),
+        wanted=wanted,
+        scale=spec.scale,
+        where=keywords["where"],
+        outcomes=keywords["outcomes"],
+        vintage=None if keywords["vintage"] is None else str(keywords["vintage"]),
+        spelling=Spelling(
+            **{name: keywords[name] for name in spelling},
+            codes=Codes.of(keywords["missing_values"]),
+        ),
+        dependence=spec.dependence,
+        dim=dim,
+        pooled=tuple(pooled),
+        roles={str(name): role for name, role in roles.items()},
+    )
 
 
 def _name(value: object, option: str) -> str | None:

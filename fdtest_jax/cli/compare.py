@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import _files
-from ..api.compare import compare
+from ..api.compare import compare, dry_run
 from ..io import input_files, the_model
 from ..notes import DominanceWarning
 from ..reports import details_text, gate_lines, render
@@ -19,14 +19,28 @@ from .parser import KEYWORDS, as_flags
 
 
 def run(flags: argparse.Namespace) -> int:
+    if flags.dry_run and (flags.require or flags.json or flags.csv or flags.plot or flags.report):
+        raise ValueError("--dry-run tests nothing, so it has no result to write or to require.")
     if flags.require is not None and flags.margin is None:
         raise ValueError("--require needs --margin, the regret that is tolerable, such as 0.02.")
     runtime.tune()
     keywords = {name: getattr(flags, name) for name in KEYWORDS if getattr(flags, name) is not None}
     more = [text for text in flags.forecasts if _is_data(text, Path(flags.file))]
     names = [_forecast(text) for text in flags.forecasts if text not in more]
-    comparison = show(flags, [flags.file, *more] if more else flags.file, names or None, **keywords)
+    data = [flags.file, *more] if more else flags.file
+    if flags.dry_run:
+        return _dry_run(data, names or None, **keywords)
+    comparison = show(flags, data, names or None, **keywords)
     return 0 if flags.require is None else _gate(comparison, flags.require, flags.margin)
+
+
+def _dry_run(*arguments: Any, **keywords: Any) -> int:
+    try:
+        print(as_flags(dry_run(*arguments, **keywords)))
+    except ValueError as error:  # the roles may show why
+        print(*map(as_flags, getattr(error, "__notes__", ())), sep="\n", flush=True)
+        raise
+    return 0
 
 
 def _gate(comparison: Comparison, asked: str, margin: float) -> int:

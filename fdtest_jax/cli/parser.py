@@ -39,6 +39,18 @@ class _Bounds(argparse.Action):
         namespace.bounds = [number for numbers in values for number in numbers]
 
 
+def _role(text: str) -> dict[str, str]:
+    column, mark, role = text.rpartition("=")
+    if not mark:
+        raise argparse.ArgumentTypeError(f"{text!r}: write it like made_at=origin")
+    return {column: role}
+
+
+class _RoleFlag(argparse.Action):
+    def __call__(self, parser: Any, namespace: Any, values: Any, option: Any = None) -> None:
+        namespace.roles = (namespace.roles or {}) | values
+
+
 _MANY: dict[str, Any] = {"action": "append"}
 # Each is a keyword of `compare`: a placeholder, its help, and what argparse needs besides.
 _COMPARE: dict[str, dict[str, tuple[str | None, str, dict[str, Any]]]] = {
@@ -70,6 +82,11 @@ _COMPARE: dict[str, dict[str, tuple[str | None, str, dict[str, Any]]]] = {
         "model_column": ("COLUMN", "the models of a long table", {}),
         "value_column": ("COLUMN", "their forecasts; repeat for several columns", _MANY),
         "level_column": ("COLUMN", "their quantile levels", {}),
+        "role": (
+            "COLUMN=ROLE",
+            "say that a column is an origin, a lead, a series, known or unused; repeatable",
+            {"type": _role, "action": _RoleFlag, "dest": "roles"},
+        ),
         "id_columns": ("COLUMN", "identifies an outcome (default: found); repeatable", _MANY),
     },
     "the test": {
@@ -130,6 +147,8 @@ _COMPARE: dict[str, dict[str, tuple[str | None, str, dict[str, Any]]]] = {
         "separator": ("CHAR", "one character, tab or space", {}),
         "decimal": ("CHAR", "the decimal mark: . or ,", {}),
         "date_order": ("ORDER", "dmy or mdy", {}),
+        "time_format": ("FORMAT", "how times are spelled, such as '%%Y%%m%%d %%H:%%M'", {}),
+        "time_zone": ("ZONE", "of the times that state none, such as UTC", {}),
         "encoding": ("NAME", "such as cp1250", {}),
         "sheet": ("NAME", "of a workbook", {}),
     },
@@ -141,14 +160,25 @@ KEYWORDS = [
 
 # What `fdtest compare --help` shows. The others wait behind --help-all.
 _USUAL = {"target", "benchmark", "horizon", "cluster", "observed", "outcomes", "by", "where"}
-_USUAL |= {"details", "json", "plot", "report", "csv", "help", "help_all", "file", "forecasts"}
+_USUAL |= {
+    "dry_run",
+    "details",
+    "json",
+    "plot",
+    "report",
+    "csv",
+    "help",
+    "help_all",
+    "file",
+    "forecasts",
+}
 
 
 def as_flags(message: str) -> str:
     """The library's messages name `keywords`; here they are --flags."""
 
     def flag(match: re.Match[str]) -> str:
-        name = {"key": "seed"}.get(match[1], match[1]).replace("_", "-")
+        name = {"key": "seed", "roles": "role"}.get(match[1], match[1]).replace("_", "-")
         return f"--{name}" if match[1] in KEYWORDS else match[0]
 
     return re.sub(r"`(\w+)`", flag, message)
@@ -208,6 +238,9 @@ def _compare(is_brief: bool = True) -> argparse.ArgumentParser:
             shown: dict[str, Any] = {"metavar": placeholder} if placeholder else {}
             group.add_argument(f"--{name.replace('_', '-')}", help=text, **shown, **more)
     _add_output(output := parser.add_argument_group("the output"))
+    output.add_argument(
+        "--dry-run", action="store_true", help="show how the data are read, and test nothing"
+    )
     output.add_argument("--csv", metavar="FILE", help="write a row for each group and test")
     output.add_argument(
         "--require",

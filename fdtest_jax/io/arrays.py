@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from .._text import listed
 from ..method import TestSpec
 from ..notes import Notes
 from ..rows import Rows
@@ -11,6 +12,9 @@ from ..source import Schema, Source
 from ..targets import Target, is_law
 from .codes import Codes
 from .columns import as_floats, as_labels, check_alignment, refuse_unless_finite, shaped
+from .matrices import rows_first, stated_levels
+from .values import are_events
+from .vocabulary import signs_of_gains
 
 
 def from_arrays(
@@ -29,6 +33,14 @@ def from_arrays(
 
     # A forecast may be called "observed", so the other columns are kept apart from them.
     given = {name: x for name, x in columns.items() if x is not None or name == "observed"}
+    forecasts = {k: rows_first(x, given["observed"], k) for k, x in forecasts.items()}
+    for name, x in forecasts.items():
+        stated, levels = stated_levels(x), spec.target.form.levels
+        if stated and levels and not (len(stated) == len(levels) and np.allclose(stated, levels)):
+            raise ValueError(
+                f"The columns of `{name}` are labelled with the levels {listed(stated)}. Give "
+                "those in `target`, or choose the columns that it asks for."
+            )
     target, xs = spec.target.convert_forecasts(forecasts, as_array, notes)
     others = {
         k: as_labels(x, k) if k == "cluster" else codes.blanked(shaped(x, k))
@@ -50,8 +62,11 @@ def from_arrays(
         refuse_unless_finite(array, name, None if spec.missing == "drop" else remedy)
 
     title = getattr(given["observed"], "name", None)
-    source = Source(
-        schema=Schema({"observed": repr(title)} if title else {}), clusters=others.get("cluster")
+    schema = (
+        Schema({"observed": repr(title)}, gains=signs_of_gains(str(title), xs))
+        if title
+        else Schema()
     )
+    source = Source(schema=schema, clusters=others.get("cluster"), are_events=are_events(y))
     case_weights = others.get("weights", np.ones(len(y)))
     return Rows(tuple(xs.values()), y, case_weights, tuple(xs), source), target

@@ -9,6 +9,7 @@ import numpy as np
 class Codes(NamedTuple):
     numbers: tuple[float, ...] = ()
     words: tuple[str, ...] = ()  # cells, as they are written
+    are_declared: bool = False  # whether the user has named them, so that all other values are real
 
     @classmethod
     def of(cls, missing_values: object) -> "Codes":
@@ -22,7 +23,7 @@ class Codes(NamedTuple):
                 values.append(float(code))
             except ValueError:
                 words.append(str(code).strip().casefold())
-        return cls(tuple(values), tuple(words))
+        return cls(tuple(values), tuple(words), missing_values is not None)
 
     def blanked(self, values: np.ndarray) -> np.ndarray:
         """With NaN for the codes."""

@@ -26,7 +26,9 @@ from .columns import as_floats, refuse_unless_finite
 from .grids import is_gridded
 from .labels import check_labels
 from .loading import has_a_table_a_model
+from .matrices import rows_first, stated_levels
 from .request import Data, Request
+from .vocabulary import OBSERVED
 
 _OFFSET = 0.25  # so that no row's number is a code for "missing"
 
@@ -75,11 +77,31 @@ def extract_matrix_forecasts(data: Data, request: Request) -> tuple[Data, Matric
         return data, {}
     data = {name: _flattened(x, request) for name, x in data.items()}
     codes = request.spelling.codes
-    wide = {name: x for name, x in data.items() if _is_wide(x) and request.may_be_forecast(name)}
-    flat = [x for name, x in data.items() if name not in wide and hasattr(x, "__len__")]
+    outcomes = [
+        k for k in data if (k in OBSERVED if request.observed is None else k == request.observed)
+    ]
+    wide = {
+        k: x
+        for k, x in data.items()
+        if _is_wide(x) and request.may_be_forecast(k) and k not in outcomes
+    }
+    flat = [data[k] for k in [*outcomes, *data] if k not in wide and hasattr(data[k], "__len__")]
     if not wide or not flat:
         return data, {}
-    check_labels({str(name): x for name, x in data.items()}, rows_only=True)
+    wide = {name: rows_first(x, flat[0], name) for name, x in wide.items()}
+    check_labels({str(name): x for name, x in (data | wide).items()}, rows_only=True)
+    # Columns that state their levels are a wide table's, where the levels are chosen and checked.
+    by_level = {
+        name: {
+            f"{name}_q{level:.6f}": column
+            for level, column in zip(levels, as_floats(x, name).T, strict=True)
+        }
+        for name, x in wide.items()
+        if request.wanted.kind in ("unknown", "quantile", "quantiles")
+        and (levels := stated_levels(x))
+    }
+    wide = {name: x for name, x in wide.items() if name not in by_level}
+    data = {k: x for name, own in data.items() for k, x in by_level.get(name, {name: own}).items()}
     n, matrices = len(flat[0]), {}
     for name, x in wide.items():
         values: Data = _SomeRows(x, np.empty(0)) if is_law(x) else codes.blanked(as_floats(x, name))
@@ -140,8 +162,8 @@ def convert_rows(
     rows: Rows, target: Target, matrices: Matrices, notes: Notes
 ) -> tuple[Rows, Target]:
     """Return the rows and the target as they are tested."""
-    roles, classes = rows.source.schema.roles, rows.source.classes
-    for name in (name for name in matrices if roles.get(name, "forecast") != "forecast"):
+    roles, classes = {x.column: x.role for x in rows.source.schema.roles}, rows.source.classes
+    for name in (name for name in matrices if roles[name] not in ("forecast", "unused")):
         raise ValueError(f"{name!r} has several columns, but is no forecast. Give it one.")
     given = {name: _in_own_form(rows, name, matrices) for name in rows.models}
     target, forecasts = target.convert_forecasts(given, _as_array, notes)

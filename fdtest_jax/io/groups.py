@@ -1,12 +1,14 @@
 """The groups of a comparison, and where each lies. Imports no pandas."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..rows import Stack
-from ..source import Axis
+from ..source import Assigned, Axis
+
+Report = Callable[[tuple[Assigned, ...]], object]  # is given the roles, before any later refusal
 
 
 class Extent(NamedTuple):

@@ -4,32 +4,39 @@ from pathlib import Path
 
 from ..notes import Notes
 from .grids import is_gridded
-from .groups import Groups
+from .groups import Groups, Report
 from .request import Data, Request
+from .role_table import Role
 
 
-def load(data: Data, request: Request, notes: Notes) -> Groups:
-    """The rows of each `by` group, or of each cell of a grid."""
+def load(data: Data, request: Request, notes: Notes, report: Report = len) -> Groups:
+    """Return the rows of each `by` group, or of each cell of a grid."""
     from .tables import load_table
 
     if not is_gridded(data):
-        return load_table(data, request, notes)
+        return load_table(data, request, notes, report)
     try:
         import xarray  # noqa: F401
     except ImportError:
         raise ValueError("Reading NetCDF needs xarray. The extra 'xarray' installs it.") from None
     from .grids import cells, conventions, series, several, variables
 
-    if groups := several.by_variable(data, request, notes):
+    if groups := several.by_variable(data, request, notes, report):
         return groups
-    given = variables.variables_of(data, request, notes)
-    if not series.is_series(given, request):
-        return cells.cells_of(given, request, notes)
-    groups = load_table(series.as_table(given, request), request, notes)
-    roles = groups.stacks[0].rows.source.schema.roles
-    conventions.refuse_other_units(
-        {k: x for k, x in given.items() if roles.get(k) in ("forecast", "observed")}
-    )
+    given = variables.Opened.of(data, request, notes)
+    if not series.is_series(given.variables, given.roles, request):
+        grid = variables.grid_of(given, request, notes)
+        report(grid.assigned)
+        return cells.cells_of(grid, request, notes)
+    table = series.as_table(given.variables, given.roles, request, notes)
+    stated = {name: x for name, x in given.roles.entries.items() if name in table}
+    groups = load_table(table, request, notes, report, stated)
+    scored = [
+        x.column
+        for x in groups.stacks[0].rows.source.schema.roles
+        if x.role in (Role.FORECAST, Role.OBSERVED)
+    ]
+    conventions.refuse_other_units({k: x for k, x in given.variables.items() if k in scored})
     return groups
 
 

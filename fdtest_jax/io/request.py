@@ -1,13 +1,15 @@
 """What is asked of a table, and what comes back. Imports no pandas."""
 
+import zoneinfo
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
+from .._text import nearest
 from ..method import DependenceOptions, Scale
 from ..targets import Form
 from .codes import Codes
-from .names import OBSERVED, is_among
+from .names import is_among
 
 Data: TypeAlias = Any  # whatever a user may pass: a path, a file, a frame, an array, or several
 
@@ -22,6 +24,8 @@ class Spelling:
     encoding: str | None = None
     sheet: str | None = None
     codes: Codes = field(default_factory=Codes)
+    time_format: str | None = None
+    time_zone: str | None = None  # of the times that state none
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
@@ -32,6 +36,10 @@ class Spelling:
             raise ValueError(
                 f"`separator` is {self.separator!r}. Give one character, 'tab' or 'space'."
             )
+        if self.time_format is not None and "%" not in str(self.time_format):
+            raise ValueError(f"`time_format` is {self.time_format!r}. Give one like '%d.%m.%Y'.")
+        if self.time_zone and self.time_zone not in (zones := zoneinfo.available_timezones()):
+            raise ValueError(f"`time_zone` is {self.time_zone!r}. {nearest(self.time_zone, zones)}")
 
 
 @dataclass(frozen=True)
@@ -60,23 +68,26 @@ class Request:
     dim: str = "time"
     pooled: tuple[str, ...] = ()  # further dimensions of the rows
     member: str | None = None
+    roles: Mapping[str, str] = field(default_factory=dict)  # by column
     matrices: tuple[str, ...] = ()  # the columns that stand in for a matrix or a law
 
     @property
-    def needs_dates(self) -> bool:
-        """Whether their order alone will not do."""
-        return self.time is not None or self.dependence.span is not None
+    def scale_column(self) -> str | None:
+        return self.scale.column if self.scale else None
+
+    @property
+    def tells_signs(self) -> bool:
+        """Whether the user has said which rows share a sign, so that no time is needed."""
+        return self.cluster is not None or self.dependence.independent
 
     def others(self) -> list[str]:
         """The columns that are named for another role than a forecast's."""
         named = [self.observed, self.time, self.cluster, self.weights, self.model_column]
-        named.append(self.scale and self.scale.column)
-        return [*filter(None, named), *self.by, *self.slices, *self.id_columns]
+        named.append(self.scale_column)
+        return [*filter(None, named), *self.by, *self.slices, *self.id_columns, *self.roles]
 
     def may_be_forecast(self, name: object) -> bool:
-        if is_among(name, self.forecasts or ()):
-            return True
-        return not is_among(name, self.others() + (OBSERVED if self.observed is None else []))
+        return is_among(name, self.forecasts or ()) or not is_among(name, self.others())
 
     def names(self) -> list[str]:
         """Words that the header is expected to hold."""

@@ -1,6 +1,7 @@
-"""Whether the outcome decides which rows count. Any forecast can then be made to win."""
+"""If the outcome decides which rows count, any forecast can be made to win."""
 
 import math
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -10,24 +11,86 @@ _CHANCE = 1e-6
 _MOST_CLASSES = 20
 
 
-def selection_error(subject: str) -> ValueError:
+def selection_error(subject: str, may_be_known: bool = True) -> ValueError:
+    known = " If it was known beforehand, give its column the role 'known' in `roles`."
     return ValueError(
         f"{subject} follows from the outcome. Rows chosen or weighted by their outcome reward a "
         "forecast that always predicts those outcomes, so the test would mislead. To stress some "
-        "outcomes, use `bounds` or `threshold_weight`, which keep every row."
+        f"outcomes, use `bounds` or `threshold_weight`, which keep every row.{known * may_be_known}"
     )
 
 
-def are_determined(choices: np.ndarray, y: np.ndarray, times: np.ndarray | None) -> np.ndarray:
-    """Return `is_determined` for each group of arrays (group, row).
+def determines(values: np.ndarray, choice: np.ndarray) -> bool:
+    """Return whether a choice follows from some values by a rule that is too simple for chance.
+
+    The rule may give a choice for each value, set thresholds, or rise and fall at most once.
+    """
+    known = ~np.isnan(values) & ~np.isnan(choice)
+    order = np.lexsort((choice[known], values[known]))
+    changes, is_tied = np.diff(choice[known][order]), np.diff(values[known][order]) == 0
+    if not changes.any() or changes[is_tied].any():
+        return False
+    counts = np.unique(choice[known], return_counts=True)[1]
+    # Each figure is the logarithm of a count: of the choice's orders, and of those that rules give.
+    orders = math.lgamma(len(order) + 1) - sum(map(math.lgamma, (counts + 1).tolist()))
+    rules = (len(order) - is_tied.sum()) * math.log(len(counts))
+    turns = np.count_nonzero(np.diff(np.sign(changes[changes != 0])))
+    if turns <= 1 or np.count_nonzero(changes) <= len(counts) <= _MOST_CLASSES:
+        rules = min(rules, math.log(4 * len(order)))
+    return bool(rules - orders < math.log(_CHANCE))
+
+
+def _readings_of_time(times: np.ndarray) -> list[np.ndarray]:
+    """Return the times as numbers, and for dates also the hour, the weekday and the month."""
+    if times.dtype.kind != "M":
+        return [times]
+    hours, days, months = (times.astype(f"M8[{unit}]").astype("int64") for unit in "hDM")
+    return [ranks(times), hours % 24, days % 7, months % 12]
+
+
+def selects_on_outcome(
+    choice: np.ndarray,
+    y: np.ndarray,
+    times: np.ndarray | None,
+    series: np.ndarray | None,
+    forecasts: Iterable[np.ndarray],
+) -> bool:
+    """Return whether the outcomes determine a choice, and no time, series or forecast does."""
+    choice = np.where(np.isnan(y), np.nan, choice)
+    if not determines(y, choice):
+        return False
+    rows = np.flatnonzero(~np.isnan(choice))
+    if times is None:  # the rows' order is a time, unless they are sorted by their outcomes
+        is_sorted = (np.diff(y[rows]) >= 0).all() or len(np.unique(y[rows])) <= _MOST_CLASSES
+        beforehand = [] if is_sorted else [np.arange(len(y))]
+    else:  # an outcome counts once, however many forecasts it has
+        pairs = np.column_stack([ranks(times[rows]), ranks(y[rows])])
+        rows, beforehand = (
+            rows[np.unique(pairs, axis=0, return_index=True)[1]],
+            _readings_of_time(times),
+        )
+    beforehand += [] if series is None else [series]
+    return (
+        determines(y[rows], choice[rows])
+        and not any(determines(1.0 * x[rows], choice[rows]) for x in beforehand)
+        and not any(determines(x, choice) for x in forecasts)
+    )
+
+
+def first_selecting(
+    choices: np.ndarray, y: np.ndarray, selects: Callable[[int], bool]
+) -> int | None:
+    """Return the first group of arrays (group, row) for which `selects` holds, if there is one.
 
     Numbers that the outcomes determine are alike for equal outcomes, and in the outcomes' order
     they change or turn seldom. Ordinary data fail that at once, and only the others are examined.
     """
     known = ~np.isnan(choices) & ~np.isnan(y)
-    is_suspect = choices.min(1, where=known, initial=np.inf) < choices.max(
-        1, where=known, initial=-np.inf
+    lows, highs = (
+        choices.min(1, where=known, initial=np.inf),
+        choices.max(1, where=known, initial=-np.inf),
     )
+    is_suspect = lows < highs
     if is_suspect.any():
         order = np.argsort(np.where(known, y, np.nan))
         changes, rises = (np.diff(take(np.where(known, x, np.nan), order)) for x in (choices, y))
@@ -39,59 +102,5 @@ def are_determined(choices: np.ndarray, y: np.ndarray, times: np.ndarray | None)
         )
         last_up, last_down = (np.where(x, places, -1).max(1, initial=-1) for x in (ups, downs))
         turns_once = (last_up < first_down) | (last_down < first_up)
-        is_suspect &= turns_once | ((ups | downs).sum(1) < _MOST_CLASSES)
-    for group in np.flatnonzero(is_suspect):
-        is_suspect[group] = is_determined(
-            choices[group], y[group], None if times is None else times[group]
-        )
-    return is_suspect
-
-
-def is_determined(choice: np.ndarray, y: np.ndarray, times: np.ndarray | None) -> bool:
-    """Whether the outcomes determine these numbers, beyond chance and beyond their times."""
-    known = ~np.isnan(choice) & ~np.isnan(y)
-    steps = np.flatnonzero(known) if times is None else times[known]
-    choice, y = choice[known], y[known]
-    if not len(y) or choice.min() == choice.max():
-        return False
-    order = np.lexsort((choice, y))
-    changes, is_tied = np.diff(choice[order]), np.diff(y[order]) == 0
-    if changes[is_tied].any():
-        return False
-    # An outcome counts once, however many forecasts it has.
-    once = np.unique(np.column_stack([ranks(steps), ranks(y)]), axis=0, return_index=True)[1]
-    counts = np.unique(choice[once], return_counts=True)[1]
-    classes = len(np.unique(y))
-    orders = math.lgamma(len(once) + 1) - sum(map(math.lgamma, (counts + 1).tolist()))
-    if classes <= min(_MOST_CLASSES, len(once) / 10):
-        is_rule, fitting = True, classes * math.log(len(counts))
-    else:  # thresholds, or a weight that rises or falls with the outcome and turns at most once
-        turns = int(np.count_nonzero(np.diff(np.sign(changes[changes != 0]))))
-        is_rule = turns <= 1 or int(np.count_nonzero(changes)) < len(counts) <= _MOST_CLASSES
-        fitting = math.log(4 * len(y))
-    if not is_rule or fitting - orders > math.log(_CHANCE):
-        return False
-    is_sorted_set = times is None and (classes <= _MOST_CLASSES or (np.diff(y) >= 0).all())
-    return is_sorted_set or not _is_known_beforehand(ranks(choice[once]), steps[once])
-
-
-def _is_known_beforehand(labels: np.ndarray, times: np.ndarray) -> bool:
-    """As a series' label is, or a stretch of time, or a part of the day, week or year."""
-    steps, count = ranks(times), labels.max() + 1
-    if steps.max() + 1 < len(steps) and count <= len(steps) / 3:  # a panel
-        own = [steps[labels == label] for label in range(count)]
-        rows = [np.bincount(x - x.min()) for x in own]
-        if all((x == x.max()).mean() >= 0.6 for x in rows):
-            return True
-    ordered = labels[np.argsort(steps, kind="stable")]
-    turns = np.diff(ordered)
-    is_in_stretches = np.count_nonzero(turns) < count + 2 and count <= len(labels) / 3
-    if is_in_stretches or (turns >= 0).all() or (turns <= 0).all():
-        return True
-    if any(np.array_equal(ordered[x:], ordered[:-x]) for x in range(2, min(len(labels) // 3, 400))):
-        return True
-    if times.dtype.kind != "M":
-        return False
-    hours, days, months = (times.astype(f"M8[{unit}]").astype("int64") for unit in "hDM")
-    parts = hours % 24, days % 7, months % 12
-    return any(len(np.unique(x * count + labels)) == len(np.unique(x)) > 1 for x in parts)
+        is_suspect &= turns_once | ((ups | downs).sum(1) <= _MOST_CLASSES)
+    return next(filter(selects, np.flatnonzero(is_suspect).tolist()), None)

@@ -101,7 +101,7 @@ class TestSpec:
     precision: str = "auto"
     dependence: DependenceOptions = DependenceOptions()
     missing: str = "raise"
-    has_no_codes: bool = False  # whether the user has said that such as −999 are real
+    has_declared_codes: bool = False  # whether all values but the `missing_values` are real
     significance: float = 0.05
     adjust: str = "stepdown"
     benchmark: str | None = None

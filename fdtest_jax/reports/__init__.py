@@ -5,6 +5,7 @@ from .call import as_call
 from .details import details
 from .gate import gate_lines
 from .html import Image, Section, failures_table, notebook_html, page_html
+from .job import job_text, roles_text
 from .names import DisplayNames, display_names, point_in_words
 from .pivot import Pivot
 from .study import study_html, study_text

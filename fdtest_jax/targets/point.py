@@ -9,8 +9,7 @@ import jax
 import numpy as np
 
 from .._arrays import Array, mean_of, namespace
-from ..notes import note
-from .target import AtLevel, Fault, Form, Line, Loss, Margin, Pieces, Target, checked_parameter
+from .target import AtLevel, Form, Line, Loss, Margin, Pieces, Target, checked_parameter
 from .variation import Variation, are_events, of_errors, of_event, of_quantile
 
 # The m − 1 values of θ − y at which I(θ, y) changes form, and its m forms (value, slope) at θ = y.
@@ -114,11 +113,6 @@ class Mean(Identified):
         expected = np.max([0.5 - abs(mean_of(x, present) - 0.5) for x in forecasts], 0)
         rarer = np.minimum(0.5 - abs(share - 0.5), np.where((low == 0) & (high == 1), expected, 1))
         return np.where(has_two_values & ((low < high) | are_chances), rarer, 0.5)[..., 0]
-
-    def faulty_rows(self, x: np.ndarray, y: np.ndarray) -> Fault:
-        zeros, ones = y == 0, y == 1
-        are_events = zeros.any(-1) & ones.any(-1) & (zeros | ones | np.isnan(y)).all(-1)
-        return Fault(note("no_probability"), ((x < 0) | (x > 1)) & are_events[..., None])
 
 
 @dataclass(frozen=True)

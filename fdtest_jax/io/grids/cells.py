@@ -11,18 +11,19 @@ import pandas as pd
 import xarray as xr
 
 from ..._text import listed, nearest
-from ...notes import Notes, note
+from ...notes import Notes
 from ...rows import Rows, Stack
 from ...source import Axis, Schema, Source, title_of
 from ..groups import Extent, Groups, refuse_idle_weights
 from ..limits import check
-from ..names import QUANTITIES, is_among
 from ..request import Request
+from ..role_table import Role
 from ..scales import naive_scales
-from .conventions import LEVEL_DIMENSIONS
+from ..values import are_events
 from .fields import Field, Window
 from .leads import leads_of
-from .variables import VariableRoles, Variables, assign
+from .roles import signs_of_gains
+from .variables import GridData
 
 SLAB = 1 << 23  # values that are read at once: 64 MiB
 
@@ -32,40 +33,49 @@ class Slabs(Sequence[Stack]):
 
     def __init__(
         self,
-        roles: VariableRoles,
+        grid: GridData,
         wanted: dict[str, xr.DataArray],
         axes: list[Axis],
         request: Request,
         notes: Notes,
     ) -> None:
         def field(name: str, x: xr.DataArray) -> Field:
-            return Field(name, x, wanted, roles.member, notes)
+            return Field(name, x, wanted, grid, request.spelling.codes, notes)
 
         self._request = request
         self._shape = {axis.name: len(axis.texts) for axis in axes}
-        self._rows = {k: slice(0, wanted[k].sizes[k]) for k in (roles.dim, *request.pooled)}
+        self._rows = {k: slice(0, wanted[k].sizes[k]) for k in (grid.dim, *request.pooled)}
         self._length = math.prod(x.stop for x in self._rows.values())
-        self._forecasts = {k: [field(k, x) for x in own] for k, own in roles.forecasts.items()}
-        self._observed = field(request.observed or "observed", roles.observed)
-        self._weights = None if roles.weights is None else field("weights", roles.weights)
-        self._scales = None if roles.scale is None else field("scale", roles.scale)
-        columns, labels = _columns(roles, field), _labels_within(roles)
-        ahead, leads, lead = leads_of(roles, columns.get("times"), request, notes)
+        self._forecasts = {k: [field(k, x) for x in own] for k, own in grid.forecasts.items()}
+        self._observed = field(request.observed or "observed", grid.observed)
+        self._weights = None if grid.weights is None else field("weights", grid.weights)
+        self._scales = None if grid.scale is None else field("scale", grid.scale)
+        columns, labels = _columns(grid, field), _labels_within(grid)
+        ahead, leads = leads_of(grid.variables, grid.observed.indexes.get(grid.dim), grid.roles)
+        lead = str(grid.roles.one(Role.LEAD))
         self._horizons = None if ahead is None else field(lead, ahead)
         if request.pooled:
             columns = _pooled(columns, [_axis(k, wanted[k]) for k in request.pooled], self._length)
         names = {
-            "observed": repr(roles.observed.name),
-            "time": repr(roles.dim),
+            "observed": repr(grid.observed.name),
+            "time": repr(grid.dim),
             "horizon": repr(lead),
         }
         names |= {k: repr(x) for k in ("weights", "cluster") if (x := getattr(request, k))}
+        sides = {"weights": request.weights, "scales": request.scale_column}
         self._source = Source(
             schema=Schema(
-                names, has_members=roles.member is not None, outcome=str(roles.observed.name or "")
+                names,
+                grid.assigned,
+                has_members=grid.member is not None,
+                outcome=str(grid.observed.name or ""),
+                known=frozenset(
+                    k for k, x in sides.items() if grid.roles.of(x or "") is Role.KNOWN
+                ),
+                gains=signs_of_gains(str(grid.observed.name), grid.forecasts),
             ),
             leads=leads,
-            levels=_levels(roles, labels, request),
+            levels=_levels(grid, labels, request),
             column_labels=labels,
         )
         self._columns = columns  # that all locations share
@@ -142,7 +152,7 @@ class Slabs(Sequence[Stack]):
         }
         columns |= {k: self._read(x, window).flatten() for k, x in sides.items() if x is not None}
         weights = columns.pop("weights", np.broadcast_to(1.0, size))
-        source = replace(self._source, classes=classes, **columns)
+        source = replace(self._source, classes=classes, are_events=are_events(observed), **columns)
         rows = Rows(tuple(forecasts.values()), observed.flatten(), weights, extent.models, source)
         stack = Stack(rows, extent.numbers, extent.sizes)
         scale = self._request.scale
@@ -173,20 +183,20 @@ def _pooled(columns: dict[str, Any], axes: list[Axis], length: int) -> dict[str,
     return repeated | {"series": np.arange(length) % len(names), "series_names": names}
 
 
-def _columns(roles: VariableRoles, field: Callable[..., Field]) -> dict[str, Any]:
+def _columns(grid: GridData, field: Callable[..., Field]) -> dict[str, Any]:
     """What all cells share. Dates of other calendars count as steps."""
-    index, columns = roles.observed.indexes.get(roles.dim), {}
+    index, columns = grid.observed.indexes.get(grid.dim), {}
     if isinstance(index, pd.DatetimeIndex):
         columns["times"] = (index.tz_convert(None) if index.tz else index).to_numpy()
         columns["clock"] = index.tz_localize(None).to_numpy()
     elif index is not None and _has_order(index):
         columns["times"] = pd.factorize(index)[0].astype(float)
-    if roles.cluster is not None:
-        if roles.cluster.dims != (roles.dim,):
-            raise ValueError(f"`cluster` must vary along {roles.dim!r} alone.")
-        codes = pd.factorize(roles.cluster.to_numpy(), sort=True)[0]
-        coded = roles.cluster.copy(data=np.where(codes < 0, np.nan, codes))
-        rows = {roles.dim: slice(0, roles.observed.sizes[roles.dim])}
+    if grid.cluster is not None:
+        if grid.cluster.dims != (grid.dim,):
+            raise ValueError(f"`cluster` must vary along {grid.dim!r} alone.")
+        codes = pd.factorize(grid.cluster.to_numpy(), sort=True)[0]
+        coded = grid.cluster.copy(data=np.where(codes < 0, np.nan, codes))
+        rows = {grid.dim: slice(0, grid.observed.sizes[grid.dim])}
         columns["clusters"] = field("cluster", coded).read(rows).ravel()
     return columns
 
@@ -195,36 +205,36 @@ def _has_order(index: pd.Index) -> bool:
     return index.dtype.kind in "fiumM" or isinstance(index, xr.CFTimeIndex)
 
 
-def _labels_within(roles: VariableRoles) -> dict[str, tuple[Hashable, ...]]:
+def _labels_within(grid: GridData) -> dict[str, tuple[Hashable, ...]]:
     """Of each model's values along `member`, where it has some."""
-    labelled = ((name, x) for name, (x, *_) in roles.forecasts.items() if roles.member in x.indexes)
-    return {name: tuple(x.indexes[roles.member]) for name, x in labelled}
+    labelled = ((name, x) for name, (x, *_) in grid.forecasts.items() if grid.member in x.indexes)
+    return {name: tuple(x.indexes[grid.member]) for name, x in labelled}
 
 
 def _levels(
-    roles: VariableRoles, labels: dict[str, tuple[Hashable, ...]], request: Request
+    grid: GridData, labels: dict[str, tuple[Hashable, ...]], request: Request
 ) -> tuple[float, ...] | None:
     """If `member` is a dimension of quantile levels."""
     values = np.array([x for own in labels.values() for x in own])
     are_shares = values.dtype.kind == "f" and bool(((values > 0) & (values < 1)).all())
     if (
-        is_among(roles.member, LEVEL_DIMENSIONS)
+        grid.roles.of(grid.member or "") is Role.LEVEL
         and not are_shares
         and request.wanted.levels is None
     ):
         raise ValueError(
-            f"{roles.member!r} states no quantile levels between 0 and 1. Give them in "
+            f"{grid.member!r} states no quantile levels between 0 and 1. Give them in "
             "`target`, as in quantiles:0.1,0.9."
         )
     if not labels or not are_shares or request.wanted.kind == "classes":
         return None
     if request.wanted.kind in ("members", "point"):
-        raise ValueError(f"{roles.member!r} holds quantile levels. Set `target` to 'quantiles'.")
+        raise ValueError(f"{grid.member!r} holds quantile levels. Set `target` to 'quantiles'.")
     distinct = {tuple(np.round(np.array(own, float), 6).tolist()) for own in labels.values()}
     asked = request.wanted.levels
     if len(distinct | ({tuple(np.round(asked, 6).tolist())} if asked else set())) > 1:
         raise ValueError(
-            f"The forecasts and `target` differ in their levels along {roles.member!r}. Choose the "
+            f"The forecasts and `target` differ in their levels along {grid.member!r}. Choose the "
             "same for all with .sel()."
         )
     return distinct.pop()
@@ -246,34 +256,35 @@ def _axis(dim: str, x: xr.DataArray, places: np.ndarray | None = None) -> Axis:
 
 
 def _check_pooling(
-    roles: VariableRoles, rows: list[str], every: list[xr.DataArray], request: Request
+    grid: GridData, rows: list[str], every: list[xr.DataArray], request: Request
 ) -> None:
-    known = {str(dim): x for x in every for dim in x.dims if dim != roles.member}
+    known = {str(dim): x for x in every for dim in x.dims if dim != grid.member}
     for dim in request.pooled:
         if dim not in known:
             raise ValueError(f"`dim` names {dim!r}, which the data lack. {nearest(dim, known)}")
-        if is_among(dim, QUANTITIES) and request.scale is None:
+        if grid.roles.of(dim) is Role.QUANTITY and request.scale is None:
             raise ValueError(
-                note("pooled_units", about=repr(dim), kinds=list(known[dim][dim].data))
+                f"{dim!r} has the values {listed(known[dim][dim].data)}, and losses in different "
+                "units cannot be averaged. Leave it out of `dim`, give a `scale`, or give it the "
+                "role 'series' in `roles`."
             )
-    if roles.weights is not None:
-        within = [dim for dim in rows if dim in roles.weights.dims]
-        refuse_idle_weights(*(np.ravel(f(within)) for f in (roles.weights.min, roles.weights.max)))
+    if grid.weights is not None:
+        within = [dim for dim in rows if dim in grid.weights.dims]
+        refuse_idle_weights(*(np.ravel(f(within)) for f in (grid.weights.min, grid.weights.max)))
 
 
-def cells_of(variables: Variables, request: Request, notes: Notes) -> Groups:
-    roles = assign(variables, request, notes)
-    index = roles.observed.indexes.get(roles.dim)
+def cells_of(grid: GridData, request: Request, notes: Notes) -> Groups:
+    index = grid.observed.indexes.get(grid.dim)
     if index is not None and _has_order(index) and not index.is_monotonic_increasing:
         order = np.argsort(index.to_numpy(), kind="stable")
-        roles = _in_order(roles, order)
-    every = [roles.observed, *(x for own in roles.forecasts.values() for x in own)]
-    rows = [roles.dim, *request.pooled]
-    dims = dict.fromkeys(dim for x in every for dim in x.dims if dim not in (*rows, roles.member))
-    _check_pooling(roles, rows, every, request)
+        grid = _in_order(grid, order)
+    every = [grid.observed, *grid.variables]
+    rows = [grid.dim, *request.pooled]
+    dims = dict.fromkeys(dim for x in every for dim in x.dims if dim not in (*rows, grid.member))
+    _check_pooling(grid, rows, every, request)
     forecast_dims = {dim for x in every[1:] for dim in x.dims}
-    ours = set(roles.observed.dims) - forecast_dims
-    theirs = forecast_dims - set(roles.observed.dims)
+    ours = set(grid.observed.dims) - forecast_dims
+    theirs = forecast_dims - set(grid.observed.dims)
     if ours and theirs:
         raise ValueError(
             f"Only the outcomes have the dimension {listed(sorted(ours))}, and only the forecasts "
@@ -292,20 +303,20 @@ def cells_of(variables: Variables, request: Request, notes: Notes) -> Groups:
         for name, x in wanted[dim].coords.items()
         if dim in x.dims and all(wanted.get(k) is wanted[dim] and k in dims for k in x.dims)
     }
-    slabs = Slabs(roles, wanted, axes, request, notes)
+    slabs = Slabs(grid, wanted, axes, request, notes)
     stacks = list(slabs) if len(slabs) == 1 else slabs
-    return Groups(stacks, slabs.extents, axes, list(roles.forecasts), coordinates)
+    return Groups(stacks, slabs.extents, axes, list(grid.forecasts), coordinates)
 
 
-def _in_order(roles: VariableRoles, order: np.ndarray) -> VariableRoles:
+def _in_order(grid: GridData, order: np.ndarray) -> GridData:
     """Variables with coordinates follow the outcomes by those; the others must move with them."""
 
     def moved(x: xr.DataArray) -> xr.DataArray:
-        is_tied = x is not None and x.sizes.get(roles.dim) == len(order)
-        return x.isel({roles.dim: order}) if is_tied else x
+        is_tied = x is not None and x.sizes.get(grid.dim) == len(order)
+        return x.isel({grid.dim: order}) if is_tied else x
 
-    forecasts = {name: list(map(moved, own)) for name, own in roles.forecasts.items()}
+    forecasts = {name: list(map(moved, own)) for name, own in grid.forecasts.items()}
     others = {
-        name: moved(getattr(roles, name)) for name in ("observed", "weights", "cluster", "scale")
+        name: moved(getattr(grid, name)) for name in ("observed", "weights", "cluster", "scale")
     }
-    return roles._replace(forecasts=forecasts, **others)
+    return grid._replace(forecasts=forecasts, **others)

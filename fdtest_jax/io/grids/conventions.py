@@ -1,4 +1,4 @@
-"""What a variable's attributes say of it, by the CF conventions."""
+"""A variable's attributes say what its values mean, by the CF conventions."""
 
 import contextlib
 import re
@@ -9,119 +9,109 @@ import numpy as np
 import xarray as xr
 
 from ...notes import Notes
-from ..codes import is_code
-from ..names import HORIZON, LONGITUDES, hours_in, is_among, is_horizon, plain, unit_in
+from ..codes import Codes, is_code
 
 # What NetCDF holds where nothing was written.
 _DEFAULT_FILLS = {"f": 9.969209968386869e36, "i2": -32767, "i4": -2147483647, "u2": 65535}
 _ANCILLARY = re.compile("flag|standard_error|number_of_observations|detection_minimum")
-LEVEL_DIMENSIONS = ["quantile", "quantiles", "quantile_level", "percentile", "percentiles"]
-_ALIASES = {
-    "kelvins?|degk": "k",
-    "(degrees?_?|°)c(elsius)?|celsius": "degc",
-    "met(er|re)s?": "m",
-    "milli": "m",
-    "kgm-2": "mm",  # of water
-    "percent": "%",
-    "days?": "d",
-    "(hour|hr)s?": "h",
-    r"\(0-1\)|fraction|dimensionless": "1",
-}
+_PACKING = "scale_factor", "add_offset", "_Unsigned"
 
 
-def decoded(values: np.ndarray, x: xr.DataArray) -> np.ndarray:
-    """Some of a variable's values as numbers, with NaN for what it marks as no data."""
-    if values.dtype.kind == "m":
-        return values / np.timedelta64(1, "D")
-    if values.dtype.kind not in "fiu":
-        return values
-    attrs, stored = x.attrs, np.dtype(x.encoding.get("dtype", x.dtype))
-    scale, offset = x.encoding.get("scale_factor", 1), x.encoding.get("add_offset", 0)
-    low, high = attrs.get(
-        "valid_range", (attrs.get("valid_min", -np.inf), attrs.get("valid_max", np.inf))
-    )
-    limits = [z * scale + offset if np.asarray(z).dtype.kind in "iu" else z for z in (low, high)]
-    slack = abs(scale) / 2 if "scale_factor" in x.encoding else 0  # packed values round
-    absent = (values < float(limits[0]) - slack) | (values > float(limits[1]) + slack)
-    fills = [z for name in ("_FillValue", "missing_value") for z in np.ravel(attrs.get(name, ()))]
-    default = _DEFAULT_FILLS.get("f" if stored.kind == "f" else stored.str[1:])
-    if default and (
-        stored.kind == "f" or ("source" in x.encoding and "_FillValue" not in x.encoding)
-    ):
-        fills.append(default * scale + offset)
-    for fill in fills:
-        absent |= is_code(values.astype(float), float(fill))
-    values = values * attrs["scale_factor"] if "scale_factor" in attrs else values
-    return np.where(absent, np.nan, values + attrs.get("add_offset", 0))
+def _valid_range(x: xr.DataArray) -> tuple[float, float]:
+    """Return the least and the largest valid value. Whole numbers are packed as the values were."""
+    ends = x.attrs.get("valid_min"), x.attrs.get("valid_max")
+    given = np.ravel(x.attrs["valid_range"]) if "valid_range" in x.attrs else ends
+    packing = {name: x.encoding[name] for name in _PACKING if name in x.encoding}
+    limits = np.array([-np.inf, np.inf]) * np.sign(packing.get("scale_factor", 1))
+    for i, limit in enumerate(map(np.asarray, given if len(given) == 2 else ())):
+        if limit.dtype.kind in "iu":
+            limits[i] = xr.decode_cf(xr.Dataset({"limit": ((), limit, packing)})).limit
+        elif limit.dtype.kind == "f":
+            limits[i if packing.get("scale_factor", 1) > 0 else 1 - i] = limit
+    slack = abs(packing.get("scale_factor", 0)) / 2  # packed values round
+    return limits.min() - slack, limits.max() + slack
+
+
+class Decoder:
+    """Turns a variable's values into numbers, with NaN for what it marks as no data."""
+
+    def __init__(self, name: str, x: xr.DataArray, codes: Codes, notes: Notes) -> None:
+        self._name, self._attrs, self._notes, self._is_noted = name, x.attrs, notes, False
+        self._is_from_file = "source" in x.encoding
+        # In memory, the range may be that of other values, as after a sum or a change of unit.
+        is_heeded = self._is_from_file or not codes.are_declared
+        self._range = _valid_range(x) if is_heeded else (-np.inf, np.inf)
+        names = "_FillValue", "missing_value"
+        fills = [np.ravel(x.attrs.get(name, ())) for name in names]
+        self._fills = [float(z) for own in fills if own.dtype.kind in "fiu" for z in own]
+        stored = np.dtype(x.encoding.get("dtype", x.dtype))
+        default = _DEFAULT_FILLS.get("f" if stored.kind == "f" else stored.str[1:])
+        if default and (stored.kind == "f" or (self._is_from_file and names[0] not in x.encoding)):
+            scale, offset = x.encoding.get("scale_factor", 1), x.encoding.get("add_offset", 0)
+            self._fills.append(default * scale + offset)
+
+    def __call__(self, values: np.ndarray) -> np.ndarray:
+        if values.dtype.kind == "m":
+            return values / np.timedelta64(1, "D")
+        if values.dtype.kind not in "fiu":
+            return values
+        absent, (low, high) = np.zeros(values.shape, bool), self._range
+        for fill in self._fills:
+            absent |= is_code(values.astype(float), fill)
+        if (is_outside := ~absent & ((values < low) | (values > high))).any():
+            if not self._is_from_file:
+                raise ValueError(
+                    f"{self._name!r} has values outside its valid_range, {low:g} to {high:g}, such "
+                    f"as {values[is_outside][0]:g}. That attribute may be left from other values. "
+                    "If these are real, give `missing_values` an empty list. If not, make them NaN."
+                )
+            if not self._is_noted:
+                self._notes.add("outside_valid_range", about=repr(self._name), low=low, high=high)
+            self._is_noted, absent = True, absent | is_outside
+        values = values * self._attrs["scale_factor"] if "scale_factor" in self._attrs else values
+        return np.where(absent, np.nan, values + self._attrs.get("add_offset", 0))
 
 
 def is_ancillary(name: str, variables: Mapping[str, xr.DataArray]) -> bool:
-    """Such as a flag of quality, which forecasts nothing."""
+    """Return whether a variable only describes another, as a flag of quality does."""
     named = " ".join(
         x.attrs.get(k, "") for x in variables.values() for k in ("ancillary_variables", "bounds")
     )
     attrs = variables[name].attrs
     flags = sum("flag_meanings" in x.attrs for x in variables.values())
     is_flag = "flag_meanings" in attrs and flags < len(variables) - 1  # or they are all classes
-    return (
-        name in named.split() or is_flag or bool(_ANCILLARY.search(attrs.get("standard_name", "")))
-    )
+    is_bounds = str(name).endswith(("_bnds", "_bounds"))
+    is_standard = bool(_ANCILLARY.search(attrs.get("standard_name", "")))
+    return name in named.split() or is_flag or is_bounds or is_standard
 
 
-def _spelled_alike(unit: str) -> str:
-    unit = re.sub(
-        r"/([a-z]+)(\d?)", lambda x: f"{x[1]}-{x[2] or 1}", re.sub(r"[\s*^.]", "", unit.lower())
-    )
-    for pattern, short in _ALIASES.items():
-        unit = re.sub(pattern, short, unit)
-    return unit
+def _are_one_unit(ours: str, theirs: str) -> bool:
+    """Return whether UDUNITS takes two texts for one unit. A millimetre of rain is 1 kg/m²."""
+    from cf_xarray.units import units  # which takes over half a second
+
+    try:
+        one, other = (
+            units.Quantity(np.array([0.0, 1.0]), x).to_base_units() for x in (ours, theirs)
+        )
+        water = units.Quantity(1000, "kg m-3")
+        alike = (x for x in (other, other * water, other / water) if x.units == one.units)
+        return any(np.allclose(one.magnitude, x.magnitude, 1e-9, 0) for x in alike)
+    except Exception:  # pint raises all kinds of errors for a text that is no unit
+        return False
 
 
 def refuse_other_units(variables: Mapping[str, xr.DataArray]) -> None:
     units = {name: str(x.attrs["units"]) for name, x in variables.items() if x.attrs.get("units")}
     for (one, ours), (other, theirs) in pairwise(units.items()):
-        if _spelled_alike(ours) != _spelled_alike(theirs):
+        if ours != theirs and not _are_one_unit(ours, theirs):
             raise ValueError(
                 f"{one!r} has the unit {ours!r}, but {other!r} has {theirs!r}. Convert it; or "
                 "if they are one unit, give both the same attribute 'units'."
             )
 
 
-def is_longitude(name: str, x: xr.DataArray) -> bool:
-    units = str(x[name].attrs.get("units", "")) if name in x.coords else ""
-    return is_among(name, LONGITUDES) or bool(re.fullmatch("degrees?_?e(ast)?", units, re.I))
-
-
-def level_name(x: xr.DataArray) -> str | None:
-    """The coordinate that holds its quantile levels."""
-    return next(
-        (
-            str(k)
-            for k, c in x.coords.items()
-            if is_among(k, LEVEL_DIMENSIONS) and c.dtype.kind in "fiu"
-        ),
-        None,
-    )
-
-
-def with_plain_coordinates(name: str, x: xr.DataArray, notes: Notes) -> xr.DataArray:
-    """Leads as spans, levels as shares, and times as dates of the usual calendar, without gaps."""
-    for key, c in x.coords.items():
-        is_lead = (
-            is_horizon(str(key))
-            or is_among(key, HORIZON)
-            or c.attrs.get("standard_name") == "forecast_period"
-        )
-        unit = str(c.attrs.get("units") or unit_in(str(key)) or "")
-        if is_lead and c.dtype.kind in "fiu" and "since" not in unit and (hours := hours_in(unit)):
-            seconds = np.round(c.to_numpy() * 3600.0 * hours).astype("m8[s]")
-            x = x.assign_coords({key: (c.dims, seconds)})
-    if (key := level_name(x)) and ("percent" in plain(key) or x[key].max() > 1):
-        x = (
-            x.assign_coords({key: x[key] / 100})
-            if not _counts(x[key].to_numpy())
-            else x.drop_vars(key)
-        )
+def with_usual_dates(name: str, x: xr.DataArray, notes: Notes) -> xr.DataArray:
+    """Return a variable with dates of the usual calendar where possible, and none missing."""
     for dim, index in x.indexes.items():
         if isinstance(index, xr.CFTimeIndex):
             with contextlib.suppress(ValueError):  # 30 February stays in its own calendar
@@ -132,10 +122,3 @@ def with_plain_coordinates(name: str, x: xr.DataArray, notes: Notes) -> xr.DataA
                 notes.add("rows_without_time", about=repr(name), rows=index.isna().sum(), row=row)
             x = x.isel({dim: index.notna()})
     return x
-
-
-def _counts(values: np.ndarray) -> bool:
-    """0, 1, 2 or 1, 2, 3 only number the levels."""
-    return (
-        values.size > 1 and values.min() <= 1 and (np.diff(values) == 1).all() and values.size < 99
-    )

@@ -8,7 +8,10 @@ import xarray as xr
 
 from ..._text import joined
 from ...notes import Notes
-from .conventions import decoded, is_longitude
+from ..codes import Codes
+from ..role_table import Role
+from .conventions import Decoder
+from .variables import GridData
 
 Window = Mapping[str, slice]  # for each dimension of the cells, and then those of the rows
 
@@ -31,7 +34,9 @@ def not_meeting(name: str, x: xr.DataArray, other: str, y: xr.DataArray, dim: st
     )
 
 
-def _places(name: str, x: xr.DataArray, dim: str, wanted: xr.DataArray, notes: Notes) -> np.ndarray:
+def _places(
+    name: str, x: xr.DataArray, dim: str, wanted: xr.DataArray, is_longitude: bool, notes: Notes
+) -> np.ndarray:
     """Where each of the `wanted` labels stands in the variable; −1 if nowhere."""
     own = x.indexes.get(dim)
     if own is None or dim not in wanted.indexes:
@@ -58,16 +63,15 @@ def _places(name: str, x: xr.DataArray, dim: str, wanted: xr.DataArray, notes: N
     if not own.is_unique:
         raise ValueError(f"{name!r} has a value of {dim!r} twice. Remove one.")
     ours, theirs = own, labels
-    if is_longitude(dim, x) and own.dtype.kind in "fiu" and (own % 360).is_unique:  # 350 is −10
+    if is_longitude and own.dtype.kind in "fiu" and (own % 360).is_unique:  # 350 is −10
         ours, theirs = (pd.Index((z.to_numpy(float) % 360).round(4)) for z in (own, labels))
     places = np.asarray(_comparable(ours).get_indexer(_comparable(theirs)))
     shared = (places >= 0).sum()
     if not shared:
         raise not_meeting(name, x, "the outcomes", wanted, dim)
     if shared < len(labels):
-        is_most = 2 * shared >= min(len(labels), len(own))
-        code = "partial_coordinate" if is_most else "unmatched_coordinate"
-        notes.add(code, about=f"{name!r} along {dim!r}", shared=shared, total=len(labels))
+        about = f"{name!r} along {dim!r}"
+        notes.add("partial_coordinate", about=about, shared=shared, total=len(labels))
     return places
 
 
@@ -79,15 +83,21 @@ class Field:
         name: str,
         x: xr.DataArray,
         wanted: Mapping[str, xr.DataArray],
-        member: str | None,
+        grid: GridData,
+        codes: Codes,
         notes: Notes,
     ) -> None:
-        self.name, self._x, self._whole = name, x.variable, x
+        self.name, self._x, member = name, x.variable, grid.member
+        self._decoded = Decoder(name, x, codes, notes)
         self._inner = [member] if member in x.dims else []
         self.width = x.sizes[member] if self._inner else 1
         if unknown := [dim for dim in x.dims if dim not in (*wanted, member)]:
             raise ValueError(f"{name!r} has the dimension {unknown[0]!r}, but no forecast has.")
-        self._places = {k: _places(name, x, k, v, notes) for k, v in wanted.items() if k in x.dims}
+        self._places = {
+            k: _places(name, x, k, v, grid.roles.of(k) is Role.LONGITUDE, notes)
+            for k, v in wanted.items()
+            if k in x.dims
+        }
 
     def read(self, window: Window) -> np.ndarray:
         """Of the window's shape, and then the width. NaN where it has no value."""
@@ -99,7 +109,7 @@ class Field:
         }
         part = self._x.isel(spans)
         part = part.copy(data=part.to_numpy()).transpose(*taken, *self._inner)
-        values = decoded(part.to_numpy(), self._whole)
+        values = self._decoded(part.to_numpy())
         values = values.astype(float if values.dtype.kind in "fiub" else object)
         for axis, (dim, places) in enumerate(taken.items()):
             if not np.array_equal(places, np.arange(spans[dim].start, spans[dim].stop)):

@@ -1,40 +1,47 @@
-"""Variables of one dimension, which are the columns of a table."""
+"""Variables of one dimension are the columns of a table."""
 
 import itertools
 
 import numpy as np
 import xarray as xr
 
-from ..names import TIME, is_among
+from ...notes import Notes
+from ..layout import conditions
+from ..names import is_among
 from ..request import Request
+from ..role_table import Role
 from . import is_gridded
-from .conventions import decoded, level_name
+from .conventions import Decoder
 from .fields import not_meeting
-from .leads import lead_names
-from .variables import Variables, options_for_tables
+from .roles import GridRoles, Variables
+from .variables import options_for_tables
 
 
-def is_series(variables: Variables, request: Request) -> bool:
-    """Unless they have what only a grid's rules can read."""
+def is_series(variables: Variables, roles: GridRoles, request: Request) -> bool:
+    """Return whether the variables fit a table, and have nothing that only a grid's rules read."""
     if request.pooled or any(x.ndim > 1 for x in variables.values()):
         return False
-    has_lead = any(lead_names(x, request.dim) for x in variables.values())
     has_calendar = any(
         isinstance(z, xr.CFTimeIndex) for x in variables.values() for z in x.indexes.values()
     )
-    needs_a_grid = has_lead or has_calendar or is_gridded(request.outcomes)
+    needs_a_grid = roles.all(Role.LEAD) or has_calendar or is_gridded(request.outcomes)
     return bool(options_for_tables(request)) or not needs_a_grid
 
 
-def _is_time(x: xr.DataArray | None) -> bool:
-    is_counted = x is not None and x.dtype.kind in "fiu" and is_among(x.name, [*TIME, "year"])
-    return x is not None and x.name in x.indexes and (x.dtype.kind == "M" or is_counted)
+def _is_time(x: xr.DataArray | None, request: Request) -> bool:
+    if x is None or x.name not in x.indexes:
+        return False
+    return x.dtype.kind == "M" or (
+        x.dtype.kind in "fiu" and x.name == (request.time or request.dim)
+    )
 
 
-def _aligned(variables: Variables) -> Variables:
-    """Those without labels in common are paired by position, but dates never are."""
+def _aligned(variables: Variables, request: Request) -> Variables:
+    """Those without labels in common are paired by position, but times never are."""
     indexes = [x.indexes.get(x.dims[0]) if x.ndim else None for x in variables.values()]
-    timed = {k: x for k, x in variables.items() if x.ndim and _is_time(x.coords.get(x.dims[0]))}
+    timed = {
+        k: x for k, x in variables.items() if x.ndim and _is_time(x.coords.get(x.dims[0]), request)
+    }
     for (first, y), (name, x) in itertools.product(list(timed.items())[:1], timed.items()):
         ours, theirs = x.indexes[x.dims[0]], y.indexes[y.dims[0]]
         if ours.dtype.kind == theirs.dtype.kind and not ours.isin(theirs).any():
@@ -44,16 +51,32 @@ def _aligned(variables: Variables) -> Variables:
     return dict(zip(variables, xr.align(*variables.values(), join="outer"), strict=True))
 
 
-def as_table(variables: Variables, request: Request) -> dict[str, np.ndarray | xr.DataArray]:
-    """With their times, leads and level, and the coordinates that are asked for."""
-    columns = _aligned({k: x.copy(data=decoded(x.to_numpy(), x)) for k, x in variables.items()})
+def as_table(
+    variables: Variables, roles: GridRoles, request: Request, notes: Notes
+) -> dict[str, np.ndarray | xr.DataArray]:
+    """Return the variables with their index, and the coordinates that have a role or are named."""
+    asked = [*request.others(), *(x.column for x in conditions(request.where))]
+
+    def decoded(name: str, x: xr.DataArray) -> xr.DataArray:
+        is_unused = roles.of(name) is Role.UNUSED
+        return (
+            x
+            if is_unused
+            else x.copy(data=Decoder(name, x, request.spelling.codes, notes)(x.to_numpy()))
+        )
+
+    columns = _aligned({name: decoded(name, x) for name, x in variables.items()}, request)
     rows = max(x.size for x in columns.values())
-    has_own = any(x.dtype.kind == "M" for x in variables.values())
+    has_dates = any(x.dtype.kind == "M" for x in variables.values())
     more: dict[str, np.ndarray] = {}
     for x in columns.values():
-        telling = [*request.others(), *lead_names(x, request.dim), *filter(None, [level_name(x)])]
         for name, c in x.coords.items():
-            is_time = _is_time(c) and not has_own
-            if name not in columns and c.size in (1, rows) and (is_time or is_among(name, telling)):
+            is_index = (
+                name in x.indexes
+                and not has_dates
+                and not any(y.dtype.kind == "M" for y in more.values())
+            )
+            is_telling = roles.of(str(name)) in (Role.LEAD, Role.LEVEL) or is_among(name, asked)
+            if name not in columns and c.size in (1, rows) and (is_index or is_telling):
                 more[str(name)] = np.broadcast_to(c.to_numpy(), rows)
     return columns | more

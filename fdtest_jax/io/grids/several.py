@@ -12,11 +12,11 @@ import xarray as xr
 from ...notes import Notes
 from ...rows import Stack
 from ...source import Axis
-from ..groups import Extent, Groups
+from ..groups import Extent, Groups, Report
 from ..request import Data, Request
 from .cells import cells_of
 from .conventions import is_ancillary
-from .variables import by_name, opened, variables_of
+from .variables import Opened, by_name, grid_of, opened
 
 _LACKED = "–"  # on an axis that a variable does not have, as a surface has no levels
 
@@ -59,7 +59,7 @@ def _joined(name: str, parts: list[Groups]) -> Axis:
     )
 
 
-def by_variable(data: Data, request: Request, notes: Notes) -> Groups | None:
+def by_variable(data: Data, request: Request, notes: Notes, report: Report) -> Groups | None:
     """None unless the data are of this kind."""
     data = by_name(data)
     if not isinstance(data, Mapping) or isinstance(data, xr.Dataset):
@@ -76,9 +76,7 @@ def by_variable(data: Data, request: Request, notes: Notes) -> Groups | None:
         for name, x in datasets[0].data_vars.items()
         if all(name in other.data_vars for other in datasets)
         and (request.time or request.dim) in x.dims
-        and not (
-            str(name).endswith(("_bnds", "_bounds")) or is_ancillary(name, datasets[0].data_vars)
-        )
+        and not is_ancillary(name, datasets[0].data_vars)
         and name not in others
     ]
     if len(names) < 2 or request.observed in others:
@@ -90,7 +88,9 @@ def by_variable(data: Data, request: Request, notes: Notes) -> Groups | None:
 
         narrowed = replace(request, outcomes=own(truth))
         given = {k: own(x) for k, x in sources.items()} | others
-        return cells_of(variables_of(given, narrowed, notes), narrowed, notes)
+        grid = grid_of(Opened.of(given, narrowed, notes), narrowed, notes)
+        report(grid.assigned)
+        return cells_of(grid, narrowed, notes)
 
     parts = list(map(groups_of, names))
     places = np.repeat(np.arange(len(names)), [x.size for x in parts])

@@ -1,4 +1,4 @@
-"""Which variables the data hold, and which is which."""
+"""xarray data are opened here, and their variables are sorted by their roles."""
 
 import os
 from collections.abc import Mapping
@@ -7,23 +7,18 @@ from typing import NamedTuple
 
 import xarray as xr
 
-from ..._text import listed, nearest
+from ..._text import listed
 from ...notes import Notes
-from ..layout.where import conditions
+from ...source import Assigned
 from ..limits import check
-from ..names import MEMBER, MODEL, OBSERVED, is_among, matching
 from ..request import Data, Request
-from .conventions import (
-    LEVEL_DIMENSIONS,
-    is_ancillary,
-    level_name,
-    refuse_other_units,
-    with_plain_coordinates,
-)
+from ..role_table import Role
+from . import is_gridded
+from . import roles as assigning
+from .conventions import is_ancillary, refuse_other_units, with_usual_dates
+from .leads import at_valid_times
+from .roles import GridRoles, Variables
 
-Variables = dict[str, xr.DataArray]
-
-_COLUMNS = {"quantiles": [*LEVEL_DIMENSIONS, "level"], "classes": ["class", "category"]}
 _FOR_TABLES = (
     "by",
     "slices",
@@ -54,9 +49,9 @@ def _named(source: Data, name: str | None) -> Variables:
     if isinstance(dataset, xr.DataArray):
         return {name or str(dataset.name): dataset}
     variables = {str(key): x for key, x in dataset.data_vars.items() if x.ndim}
-    fields = {key: x for key, x in variables.items() if not key.endswith(("_bnds", "_bounds"))}
+    fields = {key: x for key, x in variables.items() if not is_ancillary(key, variables)}
     if name is None or len(fields) != 1:
-        return fields if name is None else {f"{name}.{key}": x for key, x in fields.items()}
+        return variables if name is None else {f"{name}.{key}": x for key, x in fields.items()}
     return {name: next(iter(fields.values()))}
 
 
@@ -75,29 +70,39 @@ def by_name(data: Data) -> Data:
     return data
 
 
-def variables_of(data: Data, request: Request, notes: Notes) -> Variables:
+def variables_of(data: Data, notes: Notes) -> Variables:
     data = by_name(data)
     is_several = isinstance(data, Mapping) and not isinstance(data, xr.Dataset)
     variables: Variables = {}
     for name, source in data.items() if is_several else [(None, data)]:
         variables |= _named(source, None if name is None else str(name))
-    asked = [
-        *request.names(),
-        *request.others(),
-        *OBSERVED,
-        *(x.column for x in conditions(request.where)),
-    ]
-    for name in [x for x in variables if not is_among(x, asked) and is_ancillary(x, variables)]:
-        notes.add("no_forecast", about=repr(name))
-        del variables[name]
-    return {name: with_plain_coordinates(name, x, notes) for name, x in variables.items()}
+    return {name: with_usual_dates(name, x, notes) for name, x in variables.items()}
+
+
+class Opened(NamedTuple):
+    """The variables of the data and of separate outcomes, and the roles that they show as such."""
+
+    variables: Variables
+    outcomes: Variables
+    roles: GridRoles
+
+    @classmethod
+    def of(cls, data: Data, request: Request, notes: Notes) -> "Opened":
+        ours = variables_of(data, notes)
+        theirs = variables_of(request.outcomes, notes) if is_gridded(request.outcomes) else {}
+        roles = assigning.of_coordinates(ours, theirs, request)
+        plain = (
+            {k: assigning.with_plain_coordinates(x, roles) for k, x in own.items()}
+            for own in (ours, theirs)
+        )
+        return cls(next(plain), next(plain), roles)
 
 
 def options_for_tables(request: Request) -> list[str]:
     return [option for option in _FOR_TABLES if getattr(request, option)]
 
 
-class VariableRoles(NamedTuple):
+class GridData(NamedTuple):
     forecasts: dict[str, list[xr.DataArray]]  # each model's variables
     observed: xr.DataArray
     weights: xr.DataArray | None
@@ -105,40 +110,22 @@ class VariableRoles(NamedTuple):
     scale: xr.DataArray | None
     dim: str
     member: str | None  # the dimension within a forecast
+    roles: GridRoles
+
+    @property
+    def variables(self) -> list[xr.DataArray]:
+        return [x for own in self.forecasts.values() for x in own]
+
+    @property
+    def assigned(self) -> tuple[Assigned, ...]:
+        return tuple(Assigned(name, *map(str, x)) for name, x in self.roles.entries.items())
 
 
-def _find(variables: Variables, name: str, option: str) -> xr.DataArray:
-    """A variable, or a coordinate of one."""
-    known = {str(k): x.coords[k] for x in variables.values() for k in x.coords} | variables
-    places = matching(name, list(known))
-    if len(places) != 1:
-        raise ValueError(f"`{option}`: no variable is named {name!r}. {nearest(name, known)}")
-    return list(known.values())[places[0]]
-
-
-def _observed(variables: Variables, request: Request, notes: Notes) -> xr.DataArray:
-    if request.outcomes is not None:
-        if not hasattr(opened(request.outcomes), "coords"):
-            raise ValueError("Beside xarray data, `outcomes` must be xarray data or a NetCDF file.")
-        variables = variables_of(request.outcomes, request, notes)
-        if request.observed is None and len(variables) == 1:
-            return next(iter(variables.values()))
-    if request.observed is not None:
-        return _find(variables, request.observed, "observed")
-    names = [name for name in variables if is_among(name, OBSERVED)]
-    if len(names) != 1:
-        raise ValueError(
-            f"Name the variable of the outcomes as `observed`: one of {listed(variables, 25)}."
-        )
-    notes.add("outcomes", column=repr(names[0]))
-    return variables[names[0]]
-
-
-def _by_model(variables: Variables, request: Request) -> Variables:
-    """A variable with a dimension of models is one for each."""
-    names, by_model = [request.model_column] if request.model_column else MODEL, {}
+def _by_model(variables: Variables, roles: GridRoles) -> Variables:
+    """Return a variable for each model, also where one has a dimension of models."""
+    by_model = {}
     for name, x in variables.items():
-        dim = next((dim for dim in x.dims if is_among(dim, names)), None)
+        dim = next((dim for dim in roles.all(Role.MODEL) if dim in x.dims), None)
         if dim is None:
             by_model[name] = x
             continue
@@ -146,81 +133,75 @@ def _by_model(variables: Variables, request: Request) -> Variables:
         if len(set(labels := list(map(str, x[dim].to_numpy()))) - set(by_model)) < len(labels):
             raise ValueError(
                 f"The models along {dim!r} stand twice, as in {name!r}. Keep one variable of "
-                "forecasts, as in data[['temperature', 'observed']]."
+                "forecasts, and give the others the role 'unused' in `roles`."
             )
         by_model |= {label: x.isel({dim: i}, drop=True) for i, label in enumerate(labels)}
     return by_model
 
 
-def _member(dims: list[str], observed: xr.DataArray, request: Request, notes: Notes) -> str | None:
-    own = [dim for dim in dims if dim not in observed.dims]
-    if request.member is not None:
-        if request.member not in own:
-            raise ValueError(
-                f"`member` is {request.member!r}, which is no dimension of the forecasts alone. "
-                f"{nearest(request.member, own)}"
-            )
-        return request.member
-    names = _COLUMNS.get(request.wanted.kind, [*MEMBER, *LEVEL_DIMENSIONS])
-    fitting = [dim for dim in own if is_among(dim, names)]
-    if (
-        not fitting
-        and len(own) == 1
-        and request.wanted.kind in ("members", "classes", "quantiles", "pair")
-    ):
-        fitting = own
-    if len(fitting) > 1:
-        raise ValueError(f"The forecasts have the dimensions {listed(fitting)}. Rename them alike.")
-    if fitting:
-        notes.add("member", dim=fitting[0])
-    return fitting[0] if fitting else None
+def _forecasts(
+    variables: Variables, roles: GridRoles, request: Request, notes: Notes
+) -> dict[str, list[xr.DataArray]]:
+    free = _by_model({name: variables[name] for name in roles.all(Role.FORECAST)}, roles)
+    asked = request.forecasts or dict.fromkeys(free, ())
+    forecasts = {
+        k: [free[assigning.find(x, "forecasts", list(free))] for x in own or [k]]
+        for k, own in asked.items()
+    }
+    if len(forecasts) < 2:
+        raise ValueError(
+            f"A comparison needs two forecasts, but has {listed(map(repr, forecasts)) or 'none'}. "
+            f"Name them as `forecasts` from the variables {listed(variables, 25)}."
+        )
+    if not request.forecasts:
+        notes.add("forecasts", names=listed(forecasts, 50))
+    return forecasts
 
 
-def _with_level_dimension(x: xr.DataArray) -> xr.DataArray:
-    level = level_name(x)
-    return x.expand_dims(level, -1) if level and not x[level].ndim else x
-
-
-def assign(variables: Variables, request: Request, notes: Notes) -> VariableRoles:
+def grid_of(data: Opened, request: Request, notes: Notes) -> GridData:
     for option in options_for_tables(request):
         raise ValueError(
             f"`{option}` is for tables. With xarray data each location is a group: use .sel(), "
             "or pass .to_dataframe()."
         )
-    observed, dim = _observed(variables, request, notes), request.time or request.dim
+    if request.outcomes is not None and not data.outcomes:
+        raise ValueError("Beside xarray data, `outcomes` must be xarray data or a NetCDF file.")
+    variables, dim = data.variables, request.time or request.dim
+    roles, name = assigning.with_observed(data.roles, data.outcomes or variables, request, notes)
+    observed = (data.outcomes or variables)[name]
     if dim not in observed.dims:
         raise ValueError(
             f"`dim` is {dim!r}, but the outcomes have the dimensions {listed(observed.dims)}. Name "
             "the one along which they are tested."
         )
+    roles = assigning.of_variables(roles, variables, observed, request, notes)
+    forecasts = _forecasts(variables, roles, request, notes)
+    if request.wanted.kind != "classes":
+        refuse_other_units({"the outcomes": observed} | {k: own[0] for k, own in forecasts.items()})
+
+    every = [x for own in forecasts.values() for x in own]
+    origin = next((x for x in roles.all(Role.ORIGIN) if x in every[0].dims), None)
+    if origin is not None and not any(lead in observed.coords for lead in roles.all(Role.LEAD)):
+        observed = at_valid_times(observed, every, origin, dim, roles)
+
+    def along_rows(x: xr.DataArray) -> xr.DataArray:
+        """Return a variable with the rows along `dim`, and its level as a dimension."""
+        if origin in x.dims and origin != dim:
+            x = x.drop_vars(dim, errors="ignore").rename({origin: dim})
+        levels = [name for name in roles.all(Role.LEVEL) if name in x.coords and not x[name].ndim]
+        return x.expand_dims(levels[0], -1) if levels else x
+
+    known = assigning.coordinates_of(variables | {"": observed}) | variables
     named = {
         "weights": request.weights,
         "cluster": request.cluster,
-        "scale": request.scale and request.scale.column,
+        "scale": request.scale_column,
     }
-    weights, cluster, scale = (name and _find(variables, name, k) for k, name in named.items())
-    taken = [observed, weights, cluster, scale]
-    free = _by_model(
-        {k: x for k, x in variables.items() if not any(x is y for y in taken)}, request
+    weights, cluster, scale = (
+        x and known[assigning.find(x, k, list(known))] for k, x in named.items()
     )
-    if request.forecasts:
-        asked = request.forecasts.items()
-        forecasts = {k: [_find(free, x, "forecasts") for x in own or [k]] for k, own in asked}
-    else:
-        forecasts = {k: [x] for k, x in free.items() if dim in x.dims and x.dtype.kind in "fiubm"}
-        notes.add("forecasts", names=listed(forecasts, 50))
-    if len(forecasts) < 2:
-        raise ValueError(
-            f"A comparison needs two forecasts, but has {listed(map(repr, forecasts)) or 'none'}. "
-            f"Name them from the variables {listed(free, 25)}."
-        )
-    if request.wanted.kind != "classes":
-        refuse_other_units({"the outcomes": observed} | {k: own[0] for k, own in forecasts.items()})
-    # After .sel(quantile=0.9), a forecast still says what it is.
-    forecasts = {k: [_with_level_dimension(x) for x in own] for k, own in forecasts.items()}
-    if (level := level_name(observed)) and level not in observed.dims:
-        observed = observed.drop_vars(level)
-    dims = list(dict.fromkeys(dim for own in forecasts.values() for x in own for dim in x.dims))
-    return VariableRoles(
-        forecasts, observed, weights, cluster, scale, dim, _member(dims, observed, request, notes)
-    )
+    forecasts = {name: list(map(along_rows, own)) for name, own in forecasts.items()}
+    inner = [x for x in roles.all(Role.MEMBER, Role.EVENT, Role.LEVEL) if x not in observed.dims]
+    member = request.member or next(iter(inner), None)
+    observed = observed.drop_vars(inner, errors="ignore")
+    return GridData(forecasts, observed, weights, cluster, scale, dim, member, roles)

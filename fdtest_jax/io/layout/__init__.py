@@ -1,9 +1,11 @@
-"""Roles: which column is which, and which rows belong together."""
+"""The roles decide here which rows belong together. No step looks at a column's name."""
 
-from . import by, forms, keys, leads, levels, models, outcomes
 from .align import stacks_of
-from .doubtful_labels import warn_of_labels
-from .events import with_events
-from .roles import Roles, assign
-from .unused_times import warn_of_unused_times
+from .by import split
+from .checks import refuse_near_labels, without_totals
+from .choices import refuse_choice_of_outcomes, refuse_selections
+from .events import with_classes, with_events
+from .join import join
+from .leads import leads_of
+from .sides import sides_of
 from .where import conditions, select

@@ -1,7 +1,8 @@
 """A table's groups become arrays here, with a row for each outcome and a column for each level."""
 
+import math
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,52 +11,100 @@ from ..._arrays import ranks, runs_from
 from ..._text import listed
 from ...rows import Rows, Stack
 from ...source import Source
+from ..combinations import first_rows, numbered, places_within
 from ..groups import kinds_of
 from ..limits import check
-from ..names import LONGITUDES, is_among
 from ..reading import Column, Table
 from ..request import Request
-from . import forms
-from . import levels as levels_
-from .keys import KeyColumns, codes_of
-from .models import Models
-from .roles import Roles
+from ..role_table import OF_SERIES, Role
+from ..roles import Layout, class_labels, key_ranks, levels_of_rows, shared_levels
+from .leads import horizons_of
 
 
-def _row_numbers(
-    table: Table, groups: np.ndarray, keys: list[Column], time: np.ndarray | None, roles: Roles
-) -> np.ndarray:
-    """Return which outcome each row of a long table is about, in the order of groups and keys."""
-    parts = [] if time is None else [time]
-    parts += [
-        table.labels(column)
-        if column.is_native and not is_among(column.name, LONGITUDES)
-        else codes_of(table, column, roles)
-        for column in keys
-        if column is not roles.time
-    ]
-    if not parts:
+class _Part(NamedTuple):
+    """Some groups of a table, one after another."""
+
+    table: Table
+    groups: np.ndarray  # each row's
+    owners: np.ndarray  # each row's model in a long table, or else 0
+    slots: np.ndarray  # each row's place among the `labels`, or else 0
+    labels: np.ndarray  # the levels or the classes that the rows state
+
+    def take(self, rows: np.ndarray) -> "_Part":
+        groups, owners, slots = (x[rows] for x in (self.groups, self.owners, self.slots))
+        return _Part(self.table.take(rows), groups, owners, slots, self.labels)
+
+
+def stacks_of(
+    layout: Layout,
+    parts: list[np.ndarray],
+    source: Source,
+    request: Request,
+    sides: dict[str, Column],
+) -> list[Stack]:
+    """Align the groups, whose rows are the `parts`. Those with the same columns share a stack.
+
+    `source` holds what all groups share. `sides` are further columns of it, by its fields.
+    """
+    table, roles = layout.table, layout.roles
+    sizes = np.fromiter(map(len, parts), int)
+    if len(parts) > 1 or len(parts[0]) < len(table):
+        table = table.take(np.concatenate(parts))
+    owners = slots = np.zeros(len(table), int)
+    labels = np.zeros(1)
+    if (model := roles.one(Role.MODEL)) and layout.models.places is not None:
+        owners = layout.models.places[table.labels(model)]
+    if roles.one(Role.LEVEL):
+        labels, slots = levels_of_rows(table, roles)
+    elif (event := roles.one(Role.EVENT)) and event not in layout.keys:
+        slots, labels = pd.factorize(table.texts(event))
+    whole = _Part(table, np.arange(len(parts)).repeat(sizes), owners, slots, labels)
+
+    count = len(layout.models.columns) if model else 1
+    offered = np.zeros((len(parts), count, len(labels)), bool)
+    offered[whole.groups, owners, slots] = True
+    stacks, starts = [], sizes.cumsum() - sizes
+    for numbers in kinds_of(offered.reshape(len(parts), -1)):
+        is_whole = len(numbers) == len(parts)
+        part = whole if is_whole else whole.take(runs_from(starts[numbers], sizes[numbers]))
+        part = part._replace(table=replace(part.table, notes=table.notes.within(numbers)))
+        aligned, groups = _align(part, offered[numbers[0]], layout, source, request, sides)
+        stacks.append(Stack(aligned, numbers, np.bincount(groups)[numbers]))
+    return stacks
+
+
+def _outcome_numbers(part: _Part, layout: Layout) -> np.ndarray:
+    """Return which outcome each row is about, in the order of groups, times and the other keys."""
+    table, time = part.table, layout.time
+    # The keys go by their names, so that the order of the columns cannot matter.
+    keys = sorted(layout.keys, key=lambda x: (x is not time, x.name))
+    labels = [table.time_ranks(x) if x is time else key_ranks(table, layout.roles, x) for x in keys]
+    if layout.is_long and not keys:
         raise ValueError(
             "No column says which forecasts are for the same outcome. Add a date or a number to "
-            "the long table."
+            "the long table, and name it in `id_columns`."
         )
-    frame = pd.DataFrame(dict(enumerate([groups, *parts])))
-    return np.asarray(frame.groupby(list(frame), sort=True).ngroup())
+    if time is None and not layout.is_long:
+        return np.arange(len(table))
+    numbers = numbered([part.groups, *labels], len(table))
+    if time is None:  # the outcomes then keep the order in which the table lists them
+        return ranks(first_rows(numbers))[numbers]
+    if layout.is_long or numbers.max() + 1 == len(table):
+        return numbers
+    return numbered([numbers, np.arange(len(table))], len(table))  # no key tells them apart
 
 
 def _per_outcome(
     table: Table, column: Column, values: np.ndarray, rows: np.ndarray, keys: list[Column]
 ) -> np.ndarray:
-    """The one value that the rows of each outcome must agree on."""
-    known = ~pd.isna(values)
-    result = np.full(rows.max() + 1, "NaT" if values.dtype.kind == "M" else np.nan, values.dtype)
-    result[rows[known]] = values[known]
-    clash = known & (values != result[rows])
-    if values.dtype.kind == "f":  # files of several models round one outcome differently
-        clash &= ~np.isclose(values, result[rows], rtol=1e-12, atol=0)
-    if clash.any():
-        i = int(np.argmax(clash))
-        cells = dict.fromkeys(table.texts(column)[known & (rows == rows[i])])
+    """Return the one value that the rows of each outcome must agree on."""
+    result, known = np.full(rows.max() + 1, np.nan), ~np.isnan(values)
+    given = slice(None) if known.all() else known
+    result[rows[given]] = values[given]
+    suspects = np.flatnonzero(known & (values != result[rows]))
+    # The files of several models round one outcome differently.
+    for i in suspects[~np.isclose(values[suspects], result[rows[suspects]], 1e-12, 0)][:1]:
+        cells = dict.fromkeys(table.take(known & (rows == rows[i])).texts(column))
         raise ValueError(
             f"Column {column} has the values {listed(cells)} for {table.describe(keys, i)}. "
             "Correct them, or name the column that tells these rows apart in `id_columns`."
@@ -63,165 +112,127 @@ def _per_outcome(
     return result
 
 
-def _side_columns(table: Table, roles: Roles, strict: bool) -> dict[str, tuple[Column, np.ndarray]]:
-    sides: dict[str, tuple[Column, np.ndarray]] = {}
-    if roles.time is not None:
-        times = table.times(roles.time, strict)
-        sides.update(times=(roles.time, times.instants), clock=(roles.time, times.clock))
-    named = {"observed": roles.observed, "weights": roles.weights, "scales": roles.scale}
-    for name, column in named.items():
-        if column is not None:
-            sides[name] = column, table.measurements(column)
-    if roles.horizon is not None:
-        sides["horizons"] = roles.horizon, table.numbers(roles.horizon)
-    if roles.cluster is not None:
-        if roles.cluster is roles.time:
-            labels = np.unique(sides["times"][1], return_inverse=True)[1]
-        else:
-            labels = table.labels(roles.cluster)
-        sides["clusters"] = roles.cluster, np.where(labels < 0, np.nan, labels)
-    return sides
-
-
 def _slots(
-    table: Table, roles: Roles, models: Models, rows: np.ndarray, request: Request
-) -> tuple[tuple[float, ...] | None, np.ndarray, tuple[str, ...]]:
-    """The levels; each row's place in its forecast, or −1 if it has none; and the classes."""
-    if roles.level is not None:
-        given = levels_.of_rows(table, roles)
-        offered = {name: set(np.unique(given[m.rows]).tolist()) for name, m in models.named.items()}
-        levels = levels_.choose(table, request.wanted, offered)
-        return levels, np.where(np.isin(given, levels), np.searchsorted(levels, given), -1), ()
-    if roles.member is None:
-        stated = models.levels if roles.stated_level is None else (roles.stated_level,)
-        return stated, np.zeros(len(table), int), ()
-    if roles.member is roles.event:
-        slots, classes = pd.factorize(table.texts(roles.member))
-        return None, slots, tuple(classes)
-    # Samples are often numbered on from one forecast to the next.
-    model = 0 if roles.model is None else table.labels(roles.model)
-    members = pd.DataFrame({"model": model, "row": rows, "id": table.cell_numbers(roles.member)})
-    slots = members.groupby(["model", "row"])["id"].rank(method="dense")
-    return None, slots.to_numpy(int) - 1, ()
+    part: _Part, offered: dict[str, np.ndarray], rows: np.ndarray, layout: Layout, request: Request
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the levels or classes to test, and each row's place in its forecast, or −1 if none."""
+    if layout.roles.one(Role.LEVEL):
+        own = {name: set(part.labels[x].tolist()) for name, x in offered.items()}
+        labels = np.array(shared_levels(request.wanted, own, part.table.notes))
+    elif member := layout.roles.one(Role.MEMBER):
+        # Samples are often numbered on from one forecast to the next.
+        forecasts = numbered([part.owners, rows], len(rows))
+        slots = places_within(forecasts, part.table.labels(member))
+        return np.arange(slots.max() + 1), slots
+    else:
+        labels = part.labels[np.any(list(offered.values()), 0)]
+    return labels, pd.Index(labels).get_indexer(part.labels)[part.slots]
 
 
-def stacks_of(
-    table: Table,
-    parts: list[np.ndarray],
-    roles: Roles,
-    models: Models,
-    chosen: KeyColumns | None,
-    source: Source,
-    request: Request,
-) -> list[Stack]:
-    """Align the groups, whose rows are the `parts`. Those with the same columns share a stack.
-
-    `source` holds what all groups share. Without `chosen` keys, each row is an outcome.
-    """
-    rows, sizes = np.concatenate(parts), np.fromiter(map(len, parts), int)
-    table, models = table.take(rows), models.within(rows)
-    groups, stacks = np.arange(len(parts)).repeat(sizes), []
-    starts = sizes.cumsum() - sizes
-    for numbers in kinds_of(_columns_of_groups(table, groups, roles, models)):
-        own = runs_from(starts[numbers], sizes[numbers])
-        alike = replace(table.take(own), notes=table.notes.within(numbers))
-        aligned, owners = _align(
-            alike, groups[own], roles, models.within(own), chosen, source, request
+def _refuse_repeats(part: _Part, places: np.ndarray, size: int, layout: Layout) -> None:
+    is_taken = np.zeros(size, bool)
+    is_taken[places] = True
+    if np.count_nonzero(is_taken) < len(places):
+        row = int(pd.Series(places).duplicated().argmax())
+        key = part.table.describe(layout.keys + layout.roles.all(Role.LEVEL, Role.MEMBER), row)
+        raise ValueError(
+            f"{list(layout.models.columns)[part.owners[row]]!r} has two forecasts for {key}. "
+            "Remove one, or name the column that tells them apart in `id_columns`."
         )
-        stacks.append(Stack(aligned, numbers, np.unique(owners, return_counts=True)[1]))
-    return stacks
 
 
-def _columns_of_groups(
-    table: Table, groups: np.ndarray, roles: Roles, models: Models
+def _placed(
+    values: np.ndarray, places: np.ndarray, shape: tuple[int, ...], blank: Any
 ) -> np.ndarray:
-    """Return for each group which models it has, at which levels, and the order of its classes."""
-    slots = np.zeros(len(table), int)
-    if roles.level is not None:
-        slots = pd.factorize(levels_.of_rows(table, roles))[0]
-    offered = np.zeros((len(models.named), groups[-1] + 1, slots.max() + 1), int)
-    for own, model in zip(offered, models.named.values(), strict=True):
-        own[groups[model.rows], slots[model.rows]] = 1
-    if roles.member is None or roles.member is not roles.event:
-        return np.hstack(list(offered))
-    classes = pd.factorize(table.texts(roles.member))[0]
-    firsts = np.full((groups[-1] + 1, classes.max() + 1), len(table))
-    np.minimum.at(firsts, (groups, classes), np.arange(len(table)))
-    return np.hstack([*offered, np.where(firsts < len(table), ranks(firsts), -1)])
+    """Return an array with the values at these places in it. Of several, the first counts."""
+    result = np.full(shape, blank, values.dtype)
+    result.ravel()[places[::-1]] = values[::-1]
+    return result
+
+
+def _of_outcomes(
+    table: Table, layout: Layout, sides: dict[str, Column], rows: np.ndarray
+) -> dict[str, Any]:
+    """Return the fields of `Source` that have one value for each outcome."""
+    fields: dict[str, Any] = {}
+    for field, column in sides.items():
+        if field == "clusters":
+            labels = key_ranks(table, layout.roles, column)
+            values = np.where(labels < 0, np.nan, labels)
+        else:
+            values = table.measurements(column)
+        fields[field] = _per_outcome(table, column, values, rows, layout.keys)
+    return fields
+
+
+def _of_keys(firsts: Table, layout: Layout) -> dict[str, Any]:
+    """Return the fields of `Source` that the keys give, from the first row of each outcome."""
+    fields: dict[str, Any] = {"horizons": horizons_of(firsts, layout)}
+    if layout.time is not None:
+        times = firsts.times(layout.time)
+        fields |= {"times": times.instants, "clock": times.clock}
+    if layout.is_long:
+        fields["keys"] = [firsts.texts(column) for column in layout.keys]
+    series = replace(layout, table=firsts).numbered(*OF_SERIES)
+    if series.any():
+        examples = firsts.take(first_rows(series))
+        columns = [x for x in firsts.columns if layout.roles.of(x) in OF_SERIES]
+        texts = [own for own in map(examples.texts, columns) if (own != own[0]).any()]
+        fields |= {"series": series, "series_names": list(map(", ".join, zip(*texts, strict=True)))}
+    return fields
 
 
 def _align(
-    table: Table,
-    groups: np.ndarray,
-    roles: Roles,
-    models: Models,
-    chosen: KeyColumns | None,
+    part: _Part,
+    is_offered: np.ndarray,
+    layout: Layout,
     source: Source,
     request: Request,
+    sides: dict[str, Column],
 ) -> tuple[Rows, np.ndarray]:
-    """Return a row for each outcome, and its group. Without times they keep the table's order."""
-    strict = request.needs_dates
-    keys = [] if chosen is None else chosen.columns
-    sides = _side_columns(table, roles, strict)
-    time = sides["times"][1] if "times" in sides else None
-    if chosen is not None:
-        rows = _row_numbers(table, groups, chosen.order if keys else [], time, roles)
-    elif time is not None:
-        rows = np.argsort(np.lexsort((time, groups)))
-    else:
-        rows = np.arange(len(table))
-    columns: dict[str, Any] = {
-        k: _per_outcome(table, c, values, rows, keys) for k, (c, values) in sides.items()
-    }
-
-    levels, slots, labels = _slots(table, roles, models, rows, request)
-    n, wanted = len(columns["observed"]), slots >= 0
-    depth = len(levels) if levels and roles.level else int(slots.max()) + 1
-    check("forecast values", n * depth * len(models.named))
-    issued = None if roles.origin is None else table.times(roles.origin, strict).instants
-    forecasts, position, origins = {}, {}, {}
-    for name, model in models.named.items():
-        own = np.flatnonzero(model.rows & wanted)
-        repeated = pd.Series(rows[own] * depth + slots[own]).duplicated().to_numpy()
-        if repeated.any():
-            key = table.describe(
-                [*keys, *filter(None, [roles.level, roles.member])], own[np.argmax(repeated)]
-            )
-            raise ValueError(
-                f"{name!r} has two forecasts for {key}. Remove one, or add the column that tells "
-                "them apart, such as a `level_column`."
-            )
-        values = np.full((n, depth, len(model.columns)), np.nan)
-        values[rows[own], slots[own]] = np.column_stack(
-            [table.take(own).measurements(c) for c in model.columns]
-        )
-        forecasts[name] = values.reshape(n, -1)
-        position[name] = np.full(n, np.inf)
-        np.minimum.at(position[name], rows[own], table.rows[own])
-        if issued is not None:
-            origins[name] = np.full(n, "NaT" if issued.dtype.kind == "M" else np.nan, issued.dtype)
-            np.fmin.at(origins[name], rows[own], issued[own])
-    observed = columns.pop("observed")
-    weights = columns.pop("weights", np.ones(n))
-    first_rows = np.unique(rows, return_index=True)[1]
-    firsts, owners = table.take(first_rows), groups[first_rows]
-    column_labels = {
-        name: labels or forms.labels_of(model.columns, request.wanted.labels)
-        for name, model in models.named.items()
-        if request.wanted.kind == "classes"
-    }
-    source = replace(
-        source,
-        **columns,
-        origins=origins,
-        series=None if roles.series is None else firsts.numbers(roles.series).astype(int),
-        keys=[firsts.texts(column) for column in keys],
-        positions=position,
-        levels=levels,
-        column_labels=column_labels,
+    """Return a row for each outcome, and its group. `is_offered` has the shape (owner, level)."""
+    models, is_wide = layout.models.columns, layout.models.places is None
+    owners = {name: 0 if is_wide else place for place, name in enumerate(models)}
+    owners = {name: owner for name, owner in owners.items() if is_offered[owner].any()}
+    rows = _outcome_numbers(part, layout)
+    labels, slots = _slots(
+        part, {k: is_offered[x] for k, x in owners.items()}, rows, layout, request
     )
-    listed_at = source.first_positions(list(forecasts))
-    order = np.arange(n) if time is not None else np.lexsort((listed_at, owners))
-    order = order[np.isfinite(listed_at[order])]  # the others have none of the levels
-    aligned = Rows(tuple(forecasts.values()), observed, weights, tuple(forecasts), source)
-    return aligned.take(order), owners[order]
+    if not (is_wanted := slots >= 0).all():
+        part, slots = part.take(is_wanted), slots[is_wanted]
+        rows = numbered([rows[is_wanted]], len(slots))
+    table, shape = part.table, (len(is_offered), int(rows.max()) + 1, len(labels))
+    check("forecast values", shape[1] * shape[2] * len(owners))
+    cells = part.owners * shape[1] + rows
+    places = cells * shape[2] + slots
+    _refuse_repeats(part, places, math.prod(shape), layout)
+
+    def by_model(values: np.ndarray, blank: Any) -> dict[str, np.ndarray]:
+        placed = _placed(values, cells, shape[:2], blank)
+        return {name: placed[owner] for name, owner in owners.items()}
+
+    placed = {  # once for all models of a long table, which share their columns
+        own: np.stack([_placed(table.measurements(x), places, shape, np.nan) for x in own], -1)
+        for own in dict.fromkeys(models[name] for name in owners)
+    }
+    forecasts = [
+        placed[models[name]][owner].reshape(shape[1], -1) for name, owner in owners.items()
+    ]
+    firsts = first_rows(rows)
+    fields = _of_outcomes(table, layout, sides, rows) | _of_keys(table.take(firsts), layout)
+    fields["positions"] = by_model(table.rows.astype(float), np.inf)
+    fields["levels"] = (
+        tuple(labels.tolist()) if layout.roles.one(Role.LEVEL) else layout.models.levels
+    )
+    if layout.origin is not None:
+        issued = table.times(layout.origin)
+        fields["origins"] = by_model(issued.instants, "NaT" if issued.are_dates else np.nan)
+    if request.wanted.kind == "classes":
+        are_in_rows, known = layout.roles.one(Role.EVENT), request.wanted.labels
+        fields["column_labels"] = {
+            name: tuple(labels) if are_in_rows else class_labels(models[name], known)
+            for name in owners
+        }
+    observed, weights = fields.pop("observed"), fields.pop("weights", np.ones(shape[1]))
+    aligned = Rows(tuple(forecasts), observed, weights, tuple(owners), replace(source, **fields))
+    return aligned, part.groups[firsts]

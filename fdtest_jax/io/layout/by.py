@@ -8,9 +8,12 @@ import numpy as np
 import pandas as pd
 
 from ...source import ALL, Axis
+from ..combinations import numbered
 from ..limits import check
 from ..reading import Column, Table
-from .roles import Roles
+from ..request import Request
+from ..role_table import Role
+from ..roles import DIGITS, Layout, levels_of_rows
 
 _UNITS = ("hour", "weekday", "week", "month", "quarter", "year")
 _WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
@@ -33,8 +36,11 @@ class Split(NamedTuple):
 
 def _values(table: Table, column: Column) -> np.ndarray:
     """In the type that a frame gave them; from a file, as dates or numbers if nothing is lost."""
-    if not pd.api.types.is_string_dtype(column.cells.dtype):
-        return column.cells.iloc[table.rows].to_numpy()
+    if not pd.api.types.is_string_dtype(column.distinct.dtype):
+        cells = column.cells.iloc[table.rows]
+        return (
+            cells.dt.to_timestamp() if isinstance(cells.dtype, pd.PeriodDtype) else cells
+        ).to_numpy()
     texts = table.texts(column)
     if table.spelling.separator is None:  # no text file
         return texts
@@ -51,40 +57,61 @@ def is_unit(name: str, table: Table) -> bool:
     return name.strip().lower() in _UNITS and not table.has(name)
 
 
-def with_units(
-    table: Table, roles: Roles, by: Sequence[str], option: str
-) -> tuple[Table, list[Split]]:
-    splits = []
-    for name in by:
+def _splits(layout: Layout, names: Sequence[str], keyword: str) -> list[Split]:
+    table, time, splits = layout.table, layout.time, []
+    for name in names:
         if not is_unit(name, table):
-            splits.append(Split(table.find(name, option)))
+            splits.append(Split(table.find(name, keyword)))
+            if layout.roles.of(splits[-1].column) is Role.MODEL:
+                raise ValueError(
+                    f"`{keyword}` cannot be the column of the models: each group would hold one."
+                )
             continue
         unit = name.strip().lower()
-        if roles.time is None or not roles.time.holds_dates:
+        if time is None or not table.distinct_times(time).are_dates:
             raise ValueError(
-                f"`{option}` is {name!r}, but the table has neither such a column nor one of "
-                "dates. "
-                "Name the dates as `time`."
+                f"`{keyword}` is {name!r}, but the table has neither such a column nor one of "
+                "dates. Name the dates as `time`."
             )
-        clock = pd.DatetimeIndex(table.times(roles.time, strict=True).clock)
+        clock = pd.DatetimeIndex(table.times(time).clock)
         parts = clock.isocalendar() if unit == "week" else clock
-        values = getattr(parts, unit.replace("weekday", "day_of_week"))
-        table, column = table.adding(unit, values.to_numpy("int64"))
-        splits.append(Split(column, _WEEKDAYS if unit == "weekday" else ()))
-    return table, splits
+        values = getattr(parts, unit.replace("weekday", "day_of_week")).to_numpy("int64")
+        splits.append(Split(table.derived(unit, values), _WEEKDAYS if unit == "weekday" else ()))
+    return splits
 
 
-def rows_by(table: Table, columns: list[Column]) -> list[np.ndarray]:
-    """Of each combination of their values."""
+def _rows_by(table: Table, columns: list[Column]) -> list[np.ndarray]:
+    """Return the rows of each combination of the columns' values."""
     if not columns:
         return [np.arange(len(table))]
-    splits = pd.DataFrame(dict(enumerate(map(table.labels, columns))))
-    numbers = splits.groupby(list(splits), sort=True).ngroup().to_numpy()
+    numbers = numbered([table.labels(x) for x in columns], len(table))
     check("groups", numbers.max() + 1)
-    return np.split(np.argsort(numbers, kind="stable"), np.bincount(numbers).cumsum()[:-1])
+    narrow = numbers.astype(np.min_scalar_type(numbers.max()))  # which NumPy sorts in linear time
+    return np.split(np.argsort(narrow, kind="stable"), np.bincount(numbers).cumsum()[:-1])
 
 
-def sliced(
+def split(layout: Layout, request: Request) -> tuple[list[np.ndarray], list[Axis]]:
+    """Return the rows of each group, and the axes on which the groups lie."""
+    table, wanted = layout.table, request.wanted.levels
+    splits = [*map(Split, layout.splits), *_splits(layout, request.by, "by")]
+    if layout.splits:
+        table.notes.add("quantities_apart", columns=layout.splits)
+    by = [x.column for x in splits]
+    parts, axes = _rows_by(table, by), list[Axis]()
+    if layout.roles.one(Role.LEVEL) in by and wanted is not None:
+        if len(wanted) > 1:
+            raise ValueError("With `by` the level, each group has its own `target`. Leave it out.")
+        levels, places = levels_of_rows(table, layout.roles)
+        at_level = levels[places] == round(wanted[0], DIGITS)
+        if not (parts := [rows for rows in parts if at_level[rows[0]]]):
+            raise ValueError("No row has the level that `target` asks for. Leave it out.")
+    if request.slices:
+        parts, axes = _sliced(table, parts, _splits(layout, request.slices, "slices"))
+    firsts = table.take(np.array([rows[0] for rows in parts]))
+    return parts, [*(x.axis(firsts) for x in splits), *axes]
+
+
+def _sliced(
     table: Table, parts: list[np.ndarray], slices: list[Split]
 ) -> tuple[list[np.ndarray], list[Axis]]:
     """Each part whole, and then for each value of each column. Also the axes of those two."""
@@ -93,7 +120,7 @@ def sliced(
         pieces.append(rows)
         labels.append((ALL, ALL))
         for split in slices:
-            own = [rows[x] for x in rows_by(table.take(rows), [split.column])]
+            own = [rows[x] for x in _rows_by(table.take(rows), [split.column])]
             axis = split.axis(table.take(np.array([x[0] for x in own])))
             pieces += own
             labels += [(axis.name, axis.texts[place]) for place in axis.places]

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._text import nearest
-from ...notes import note
 from ..reading import Column, Table, read_cell, times
 
 _CONDITION = re.compile(r"(.+?)\s*(!=|==|<=|>=|=|<|>)\s*(.*)", re.DOTALL)
@@ -43,19 +42,21 @@ def conditions(where: object) -> list[Condition]:
 
 def _comparable(table: Table, column: Column, text: str) -> tuple[np.ndarray, Any] | None:
     """The column and the value as dates or as numbers, if both can be."""
-    if column.holds_dates:
+    if table.holds_dates(column):
         if len(times.date_orders([text])) > 1 and not table.spelling.date_order:
             raise ValueError(f"`where`: {text!r} has two readings. Write it like 2020-12-31.")
         order = table.spelling.date_order or [*times.date_orders([text]), "dmy"][0]
         moment = times.from_text([text], order).clock[0]
+        if np.isnat(moment) and table.spelling.time_format:
+            moment = times.from_format([text], table.spelling.time_format).clock[0]
         return None if np.isnat(moment) else (table.times(column).clock, moment)
     reading = read_cell(text)
     mark = table.spelling.decimal
-    if mark is None and "," in text and not column.is_native and table.is_numeric(column):
+    if mark is None and "," in text and column.kind == "text" and table.is_numeric(column):
         mark = table.decimal(column)
     is_comma = np.isnan(reading.point) or (mark == "," and not np.isnan(reading.comma))
     number = reading.comma if is_comma else reading.point
-    return None if np.isnan(number) else (table.loose_numbers(column)[0], number)
+    return None if np.isnan(number) else (table.loose_numbers(column), number)
 
 
 def holds(table: Table, condition: Condition) -> np.ndarray:
@@ -69,10 +70,12 @@ def holds(table: Table, condition: Condition) -> np.ndarray:
                 f"not {condition.value!r}."
             )
         return np.asarray(_ORDERS[condition.relation](*pair))
-    equal = table.texts(column) == unicodedata.normalize("NFC", condition.value)
-    has_words = not column.is_native and (column.readings.kind == "text").any()
-    if equal.any() and has_words and "." not in condition.value:
-        return np.asarray(equal)
+    equal = np.zeros(len(table), bool)
+    if column.kind != "number" or not condition.value:
+        wanted = unicodedata.normalize("NFC", condition.value)
+        equal = table.spread(column, np.array(column.texts, object) == wanted)
+    if equal.any() and "." not in condition.value and not table.is_numeric(column):
+        return equal
     if pair := _comparable(table, column, condition.value):
         cells, value = pair
         # A level computed as 7 × 0.05, or kept in float32, is not quite 0.35.
@@ -89,10 +92,7 @@ def select(table: Table, wanted: list[Condition]) -> Table:
         column, meets = table.find(condition.column, "where"), holds(table, condition)
         if not meets.any() and condition.relation not in _ORDERS:
             hint = nearest(condition.value, filter(None, column.texts[:10_000]))
-            about = f"{condition.column}={condition.value}"
-            if condition.relation == "=":
-                raise ValueError(note("unmet_condition", about=about, hint=hint))
-            table.notes.add("unmet_condition", about=about, hint=hint)
+            raise ValueError(f"`where`: no row has {condition.column}={condition.value}. {hint}")
         if condition.relation == "=":
             allowed[column] = allowed.get(column, False) | meets
         else:

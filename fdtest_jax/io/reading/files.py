@@ -9,16 +9,13 @@ from typing import NamedTuple
 from urllib.parse import unquote
 
 from ..._text import nearest
-from ..names import is_among, matching
+from ..names import matching
 from ..request import Data
 from .hub import config_path
 
 _KINDS, _PACKINGS = "csv|tsv|txt|parquet|pq|arrow|feather|xlsx|dta", "gz|bz2|xz|zst|zip"
 _SUFFIX = re.compile(rf"(\.snappy)?\.({_KINDS})(\.({_PACKINGS}))?$|\.({_PACKINGS})$", re.I)
 _ROUND = re.compile(r"^\d{4}-\d\d-\d\d-(?=.)")  # a hub's files start with their date
-_PART = re.compile(
-    r"(part|data|chunk)?[\d_.-]*|.*[\da-f]{8}.*"
-)  # a file of a partition names no model
 _HUB_FOLDERS = ("model-output", "data-processed")
 
 
@@ -40,8 +37,8 @@ def is_file(source: Data) -> bool:
 
 
 def is_data_file(path: PurePath) -> bool:
-    """By its name. Hidden files are none, nor those that macOS adds to an archive."""
-    is_hidden = any(part.startswith((".", "__", "~$")) and part != ".." for part in path.parts)
+    """Judge by the name. Arrow, Spark and macOS begin those of their own files with _ or a dot."""
+    is_hidden = any(part.startswith((".", "_", "~$")) and part != ".." for part in path.parts)
     is_text = path.name.lower().startswith(("readme", "metadata", "license"))
     return bool(_SUFFIX.search(path.name)) and not (is_hidden or is_text)
 
@@ -83,15 +80,10 @@ def _without_partitions(path: PurePath) -> tuple[tuple[str, ...], list[tuple[str
 
 
 def _model_file(source: Data, names: tuple[str, ...], partitions: dict[str, str]) -> ModelFile:
-    stated = [
-        partitions.pop(key) for key in list(partitions) if is_among(key, ["model", "model_id"])
-    ]
-    if stated or len(names) > 1:
-        return ModelFile(source, [*stated, *names][0], True, partitions)
-    stem = _stem(PurePath(*names))
-    return ModelFile(
-        source, "" if partitions and _PART.fullmatch(stem) else stem, False, partitions
-    )
+    """Return a file whose model is its top folder, or else its own name."""
+    is_in_folder = len(names) > 1
+    model = names[0] if is_in_folder else _stem(PurePath(*names))
+    return ModelFile(source, model, is_in_folder, partitions)
 
 
 def _in_folder(folder: Path) -> list[ModelFile]:

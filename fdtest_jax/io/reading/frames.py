@@ -21,7 +21,7 @@ def from_frame(source: Data) -> tuple[list[str], pd.DataFrame]:
             {c.name: c.to_numpy() if c.dtype.is_numeric() else c.to_list() for c in source}
         )
     elif isinstance(source, pd.Series):
-        source = source.to_frame(source.name or "observed")
+        source = source.to_frame("value" if source.name is None else source.name)
     elif hasattr(source, "to_pandas"):
         source = source.to_pandas()
     if not isinstance(source, pd.DataFrame):
@@ -29,6 +29,8 @@ def from_frame(source: Data) -> tuple[list[str], pd.DataFrame]:
             f"The data are a {type(source).__name__}. Give a path, a pandas or polars frame, or a "
             "dict of columns."
         )
+    if isinstance(source.columns, pd.DatetimeIndex | pd.PeriodIndex):  # as samples by time come
+        source = source.T
     names, index = [str(name) for name in source.columns], source.index
     levels = [index.get_level_values(i) for i in range(index.nlevels)]
     levels = [
@@ -37,10 +39,7 @@ def from_frame(source: Data) -> tuple[list[str], pd.DataFrame]:
         if (level.name is not None or level.dtype.kind not in "iu") and str(level.name) not in names
     ]
     cells = [*map(pd.Series, levels), *(source.iloc[:, i] for i in range(len(names)))]
-    frame = pd.DataFrame({i: x.reset_index(drop=True) for i, x in enumerate(cells)})
-    for i in frame:
-        if isinstance(frame[i].dtype, pd.PeriodDtype):
-            frame[i] = frame[i].dt.to_timestamp()
+    frame = pd.DataFrame({i: x.reset_index(drop=True) for i, x in enumerate(cells)}, copy=False)
     return [*("" if x.name is None else str(x.name) for x in levels), *names], frame
 
 
@@ -79,5 +78,5 @@ def from_sheets(
     cells.index += 1
     header = find_header(cells.head(200).to_numpy().tolist(), expected)
     if header is None:
-        raise ValueError("Found no header in the sheet. Put the columns' names above the numbers.")
+        raise ValueError("The sheet has no header. Put the columns' names above the numbers.")
     return names_of(cells.iloc[header]), trim(cells.iloc[header + 1 :], notes)

@@ -7,6 +7,8 @@ import pandas as pd
 
 from ...notes import Notes
 from ..names import plain
+from ..vocabulary import OBSERVED
+from . import times
 from .numbers import read_cell
 
 _SUMMARIES = {"total", "totals", "grandtotal", "sum", "mean", "average"}
@@ -16,9 +18,26 @@ def _is_comment(cell: object) -> bool:
     return str(cell).lstrip().startswith("#") and read_cell(cell).kind == "text"
 
 
+def _is_data(rows: Sequence[Sequence[object]], i: int) -> bool:
+    """Return whether a row holds nothing but numbers, dates, and labels that recur below it."""
+    cells = [str(cell).strip() for cell in rows[i]]
+    is_date = ~np.isnat(times.from_text(cells).instants) | list(map(times.looks_like_one, cells))
+    below = [row for row in rows[i + 1 :] if len(row) == len(cells)]
+    return all(
+        is_date[k]
+        or (cell and read_cell(cell).kind != "text")
+        or any(str(row[k]).strip() == cell for row in below)
+        for k, cell in enumerate(cells)
+    )
+
+
 def find_header(rows: Sequence[Sequence[object]], expected: Sequence[str]) -> int | None:
     """The header among a file's first rows: the fullest one above the numbers."""
-    filled = [sum(bool(str(cell).strip()) for cell in row) for row in rows]
+    # pandas writes no name above an index.
+    filled = [
+        sum(bool(str(cell).strip()) for cell in row) + (len(row) == 2 and row[0] == "" != row[1])
+        for row in rows
+    ]
     numbers = [sum(read_cell(cell).is_number for cell in row) for row in rows]
     body = [i for i, row in enumerate(rows) if numbers[i] and not _is_comment(row[0])]
     if not body:
@@ -28,7 +47,7 @@ def find_header(rows: Sequence[Sequence[object]], expected: Sequence[str]) -> in
     wanted = {plain(name) for name in expected}
 
     def merit(i: int) -> tuple[float, ...]:
-        known = len(wanted & {plain(cell) for cell in rows[i]})
+        known = len({plain(x) for x in rows[i] if plain(x) in wanted or x in OBSERVED})
         words = sum(read_cell(cell).kind == "text" for cell in rows[i])
         return (
             known,
@@ -42,7 +61,7 @@ def find_header(rows: Sequence[Sequence[object]], expected: Sequence[str]) -> in
     candidates = [
         i
         for i in range(start + 1)
-        if filled[i] >= max(2, usual_filled - 1) and numbers[i] < filled[i]
+        if filled[i] >= max(2, usual_filled - 1) and not (numbers[i] and _is_data(rows, i))
     ]
     return max(candidates, key=merit, default=None)
 
@@ -54,7 +73,7 @@ def names_of(header: Sequence[object]) -> list[str]:
 
 def trim(body: pd.DataFrame, notes: Notes) -> pd.DataFrame:
     """The body without its empty rows, comments, footnotes and a last row of totals."""
-    blank = np.column_stack([_blank(body[column]) for column in body])
+    blank = body.to_numpy() == ""
     filled = (~blank).sum(1)
     keep = filled > 0
     for i in np.flatnonzero(filled == 1):
@@ -80,8 +99,3 @@ def trim(body: pd.DataFrame, notes: Notes) -> pd.DataFrame:
     if footnotes:
         notes.add("footnotes", lines=footnotes)
     return body[keep]
-
-
-def _blank(cells: pd.Series) -> np.ndarray:
-    codes, distinct = pd.factorize(cells)
-    return np.array([not str(cell).strip() for cell in distinct.tolist()] + [True])[codes]

@@ -106,13 +106,17 @@ class CellValues:
             return None
         return "." if lead >= 0 else ","
 
-    def values(self, decimal: str) -> tuple[np.ndarray, np.ndarray]:
-        """The numbers, and which cells are neither one nor missing."""
-        values = self.point if decimal == "." else self.comma
+    def with_mark(self, decimal: str) -> np.ndarray:
+        """Return the numbers under this decimal mark, with NaN for any other cell."""
+        return self.point if decimal == "." else self.comma
+
+    def misfits(self, decimal: str, occurs: np.ndarray) -> np.ndarray:
+        """Return which cells are neither missing nor a number like the others that occur."""
+        values = self.with_mark(decimal)
         bad = np.isnan(values) & (self.kind != "missing")
-        plain = values[self.kind == "number"]
+        plain = values[(self.kind == "number") & occurs]
         if not np.isin(plain[~np.isnan(plain)], (0, 1)).all():
             bad |= self.kind == "boolean"
-        if (self.kind == "percent").any():  # does a bare 30 among percentages mean 30%?
+        if (occurs & (self.kind == "percent")).any():  # does a bare 30 among percentages mean 30%?
             bad |= (self.kind == "number") & (np.abs(values) > 1)
-        return np.where(bad, np.nan, values), bad
+        return bad

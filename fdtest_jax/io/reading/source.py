@@ -4,8 +4,10 @@ import io
 import os
 import re
 import zipfile
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import PurePath
 from typing import Any
 
@@ -17,10 +19,11 @@ from ...notes import Notes
 from ..limits import Budget
 from ..request import Data, Spelling
 from . import files
+from .column import Column
 from .frames import from_frame, from_sheets, read_sheets
 from .hub import HubConfig, read_hub_config
 from .stacking import stacked
-from .table import Column, Table
+from .table import Table
 from .text import read_text
 from .unpacking import BINARY, Member, unpacked
 
@@ -33,10 +36,9 @@ class Reader:
     """For one table, however many files it comes in."""
 
     spelling: Spelling
-    expected: Sequence[str]  # words that a header may hold
+    expected: Sequence[str]  # names that the keywords give
     notes: Notes
     models: Sequence[str] = ()  # those that were asked for; by default all
-    model_column: str | None = None
     budget: Budget = field(default_factory=Budget)
 
     def read(self, source: Data) -> Table:
@@ -55,7 +57,7 @@ class Reader:
                 except ValueError as error:
                     raise ValueError(f"In {files.title(part)}: {error}") from None
                 progress.update()
-        return stacked(parts, tables, self.model_column)
+        return stacked(parts, tables)
 
     def _one(self, source: Data) -> Table:
         if not (files.is_file(source) or isinstance(source, Member)):
@@ -81,13 +83,15 @@ class Reader:
         if data.startswith((b"PAR1", b"ARROW1")):
             is_parquet = data.startswith(b"PAR1")
             self.budget.spend(*_loaded(source, _arrow_size, data, is_parquet))
-            reader = pd.read_parquet if is_parquet else pd.read_feather
-            return self._numbered(_loaded(source, reader, io.BytesIO(data)))
+            if is_parquet:
+                columns, places = _loaded(source, _parquet_columns, data, source)
+                return self._of_columns(columns, places, self.spelling)
+            return self._numbered(_loaded(source, pd.read_feather, io.BytesIO(data)))
         table = self._numbered(_loaded(source, pd.read_stata, io.BytesIO(data)))
         codes = pd.read_stata(io.BytesIO(data), convert_categoricals=False)
         for column in table.columns:
             if isinstance(column.cells.dtype, pd.CategoricalDtype):
-                column.codes = codes[column.name].to_numpy(float)
+                column.stata_codes = codes[column.name].to_numpy(float)
         return table
 
     def _archive(self, data: bytes, source: Data) -> Table:
@@ -111,18 +115,47 @@ class Reader:
         return self._table(names, frame, self.spelling)
 
     def _table(self, names: list[str], frame: pd.DataFrame, spelling: Spelling) -> Table:
-        if not len(frame):
+        return self._of_columns(_columns(names, frame), frame.index, spelling)
+
+    def _of_columns(self, columns: list[Column], places: pd.Index, spelling: Spelling) -> Table:
+        if not len(places):
             raise ValueError("The table has no rows. It needs one for each outcome.")
-        names = ["" if _UNNAMED.fullmatch(name) else name for name in names]
-        columns = [Column(name, frame.iloc[:, i]) for i, name in enumerate(names)]
-        columns = [column for column in columns if column.name or any(column.texts)]
-        for column in (
-            c for c in columns if not c.name and c.holds_dates and "(index)" not in names
-        ):
-            column.name = "(index)"  # so that several tables meet in it
-            break
-        rows = np.arange(len(frame))
-        return Table(tuple(columns), rows, frame.index.to_numpy(), spelling, self.notes)
+        table = Table(tuple(columns), places, spelling, self.notes)
+        for column in columns:
+            column.name = "" if _UNNAMED.fullmatch(column.name) else column.name
+        columns = [column for column in columns if column.name or table.sample(column)]
+        for column in columns:
+            if not column.name and not table.has("(index)") and table.holds_dates(column):
+                column.name = "(index)"  # so that several tables meet in it
+        return replace(table, columns=tuple(columns))
+
+
+def _columns(names: list[str], frame: pd.DataFrame) -> list[Column]:
+    return [Column(name, frame.iloc[:, i]) for i, name in enumerate(names)]
+
+
+def _parquet_columns(data: bytes, source: Data) -> tuple[list[Column], pd.Index]:
+    """Return the columns, which are decoded only if they are used, and the rows' numbers."""
+    import pyarrow
+    from pyarrow import parquet
+
+    plain = parquet.ParquetFile(pyarrow.py_buffer(data))
+    schema, sizes = plain.schema_arrow, Counter[str]()
+    for i, k in np.ndindex(plain.metadata.num_row_groups, plain.metadata.num_columns):
+        chunk = plain.metadata.row_group(i).column(k)
+        sizes[chunk.path_in_schema] += chunk.total_uncompressed_size
+    # Text that takes under four bytes a row is stored as a dictionary, and is best read as one.
+    texts = [x.name for x in schema if x.type in (pyarrow.string(), pyarrow.large_string())]
+    labels = [name for name in texts if sizes[name] < 4 * plain.metadata.num_rows]
+    file = parquet.ParquetFile(pyarrow.py_buffer(data), read_dictionary=labels)
+
+    def cells(name: str) -> pd.Series:
+        return file.read([name]).to_pandas(ignore_metadata=True).iloc[:, 0]
+
+    index = pd.read_parquet(io.BytesIO(data), columns=[])
+    in_index = (schema.pandas_metadata or {}).get("index_columns", ())
+    own = [Column(x, partial(_loaded, source, cells, x)) for x in schema.names if x not in in_index]
+    return [*_columns(*from_frame(index)), *own], pd.RangeIndex(1, file.metadata.num_rows + 1)
 
 
 def _with_partitions(table: Table, partitions: Mapping[str, str]) -> Table:
@@ -148,5 +181,5 @@ def _unreadable(source: Data, error: Exception) -> ValueError:
 def _loaded(source: Data, reader: Any, *arguments: Any) -> Any:
     try:
         return reader(*arguments)
-    except ValueError as error:
+    except (ValueError, OSError) as error:
         raise _unreadable(source, error) from None

@@ -1,14 +1,19 @@
-"""The tables of several files, as one long table."""
+"""The tables of several files become one long table here."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from ..names import MODEL, ORIGIN, SUBJECTS, is_among, is_horizon
+from ..._text import listed
+from ..names import plain
+from ..vocabulary import proposes_label
 from . import files
-from .table import Column, Table
+from .column import Column
+from .table import Table
 
 
 class _Places:
@@ -26,41 +31,82 @@ class _Places:
         return f"{self.places[i][row - self.ends[i] + len(self.places[i])]} of {self.titles[i]}"
 
 
-def _joined(columns: list[Column]) -> Column:
-    cells = [column.cells for column in columns]
-    if (
-        len({str(x.dtype) for x in cells}) > 1
-    ):  # pandas would turn whole numbers or zones into others
-        cells = [x.astype(object) for x in cells]
-    whole = Column(columns[0].name, pd.concat(cells))
-    if all(column.codes is not None for column in columns):
-        whole.codes = np.concatenate([column.codes for column in columns])  # type: ignore[misc]
+def _joined_cells(columns: list[Column | None], sizes: list[int]) -> pd.Series:
+    cells = [x.cells for x in columns if x is not None]
+    if len({str(x.dtype) for x in cells}) > 1 and any(x.dtype.kind != "f" for x in cells):
+        cells = [x.astype(object) for x in cells]  # pandas would change whole numbers and zones
+    is_given = np.repeat([x is not None for x in columns], sizes)
+    joined = pd.concat(cells, ignore_index=True)
+    if is_given.all():
+        return joined
+    return joined.set_axis(np.flatnonzero(is_given)).reindex(range(len(is_given)))
+
+
+def _joined(columns: list[Column | None], sizes: list[int], titles: list[str]) -> Column:
+    name = next(x.name for x in columns if x is not None)
+    whole = Column(name, partial(_joined_cells, columns, sizes))
+    codes = [x.stata_codes for x in columns if x is not None and x.stata_codes is not None]
+    if len(codes) == len(columns):
+        whole.stata_codes = np.concatenate(codes)
+    whole.lacking = titles[columns.index(None)] if None in columns else ""
     return whole
 
 
-def _shared_names(tables: Sequence[Table]) -> list[str]:
-    """The columns that every table has. The others are left out, and that is said."""
-    names = list(dict.fromkeys(c.name for table in tables for c in table.columns if c.name))
-    shared = [name for name in names if all(table.has(name) for table in tables)]
-    left = [name for name in names if name not in shared and not is_among(name, MODEL)]
-    if subjects := [name for name in left if is_among(name, SUBJECTS + ORIGIN) or is_horizon(name)]:
-        tables[0].notes.add("partial_keys", columns=list(map(repr, subjects)))
-    elif left:
-        tables[0].notes.add("partial_columns", columns=list(map(repr, left)))
-    return [c.name for c in tables[0].columns if c.name in shared]
+def _by_name(table: Table) -> dict[str, Column]:
+    """Return the columns by a name that other tables' columns meet in, whatever its case."""
+    counts = Counter(plain(column.name) for column in table.columns)
+    return {
+        name if (name := plain(x.name)) and counts[name] == 1 else x.name: table.find(
+            x.name, "data"
+        )
+        for x in table.columns
+        if x.name
+    }
 
 
-def stacked(
-    parts: Sequence[files.ModelFile], tables: Sequence[Table], model_column: str | None
-) -> Table:
-    names = _shared_names(tables)
-    columns = [_joined([table.find(name, "data") for table in tables]) for name in names]
-    is_stated = any(is_among(name, [model_column or "model", "model_id"]) for name in names)
-    if any(part.is_named for part in parts) or (
-        not is_stated and any(part.model for part in parts)
-    ):
-        models = np.array([part.model for part in parts], object).repeat(list(map(len, tables)))
-        columns = [c for c in columns if not is_among(c.name, ["model", "model_id"])]
-        columns.insert(0, Column("model", models))
-    places = _Places(list(map(files.title, parts)), tables)
-    return replace(tables[0], columns=tuple(columns), rows=np.arange(len(places)), places=places)
+def _refuse_strangers(named: list[dict[str, Column]], titles: list[str]) -> None:
+    counts = Counter(name for own in named for name in own)
+    usual = [name for name, count in counts.items() if 2 * count > len(named)]
+    for own, title in zip(named, titles, strict=True):
+        lacked = [name for name in usual if name not in own]
+        if 2 * len(lacked) > len(usual):
+            raise ValueError(
+                f"{title} lacks the columns {listed(map(repr, lacked))}, which the other tables "
+                "have. Move it away, or name the models to compare as `forecasts`."
+            )
+
+
+def _with_one_value_column(named: list[dict[str, Column]], tables: Sequence[Table]) -> None:
+    """Give one name to the tables' own columns of numbers, if each has just one such."""
+    shared = set.intersection(*map(set, named))
+    own = [
+        [
+            name
+            for name, x in columns.items()
+            if name not in shared and not proposes_label(x.name) and table.is_numeric(x)
+        ]
+        for columns, table in zip(named, tables, strict=True)
+    ]
+    if all(len(names) == 1 for names in own) and "value" not in shared:
+        for columns, (name,) in zip(named, own, strict=True):
+            columns["value"] = Column("value", columns.pop(name).cells)
+
+
+def stacked(parts: Sequence[files.ModelFile], tables: Sequence[Table]) -> Table:
+    """Return one table with the columns of all. Its `files` name the part that each row is from."""
+    titles, sizes = list(map(files.title, parts)), list(map(len, tables))
+    named = list(map(_by_name, tables))
+    _refuse_strangers(named, titles)
+    _with_one_value_column(named, tables)
+    names = dict.fromkeys(name for own in named for name in own)
+    columns = [_joined([own.get(name) for own in named], sizes, titles) for name in names]
+    places, models = pd.factorize(np.array([part.model for part in parts], object))
+    label = "(file)" if "model" in names else "model"
+    origin = Column(label, pd.Categorical.from_codes(places.repeat(sizes), models))
+    return replace(
+        tables[0],
+        columns=(origin, *columns),
+        places=_Places(titles, tables),
+        files=origin,
+        files_are_models=any(part.is_named for part in parts),
+    )

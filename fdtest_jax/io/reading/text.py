@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
 
+import numpy as np
 import pandas as pd
 from bs4.dammit import UnicodeDammit
 
@@ -87,8 +88,8 @@ def _sniff(lines: list[str], separators: list[str], expected: Sequence[str]) -> 
             return separator, header
     if fallback is None:
         raise ValueError(
-            "Found no header that names the columns of the file. Put their names on a line above "
-            "the numbers; if they are there, set `separator`."
+            "The file has no header. Put the names of its columns on a line above the numbers. "
+            "If they are there, set `separator`."
         )
     return fallback
 
@@ -150,7 +151,10 @@ def read_text(
 def _check_short_rows(
     text: str, body: pd.DataFrame, names: list[str], separator: str, notes: Notes
 ) -> None:
-    """A row that lacks a cell has shifted the others, unless it is the last that it lacks."""
+    """Refuse a row that lacks a cell, as the others may have moved into its place.
+
+    Some programs leave out empty cells at the end of a row. Those rows come in runs, or last.
+    """
     last = max(i for i, name in enumerate(names) if name)
     suspects = body.index[body[last] == ""]
     if not len(suspects):
@@ -158,11 +162,11 @@ def _check_short_rows(
     lines = text.split("\n")
     rows = _rows([lines[i - 1] for i in suspects], separator)
     short = [i for i, row in zip(suspects, rows, strict=True) if len(row) <= last]
-    if not short:
-        return
-    if separator == " ":
+    has_neighbour = np.isin(np.add.outer(short, [-1, 1]), [*short, body.index[-1] + 1]).any(1)
+    for row in np.array(short)[~has_neighbour | (separator == " ")][:1]:
         raise ValueError(
-            f"Row {short[0]} has fewer cells than the header. Between spaces, write a missing "
-            "value as NA."
+            f"Row {row} has fewer cells than the header, so it is not clear which one is missing. "
+            "Write NA in its place."
         )
-    notes.add("short_rows", about=short[0], rows=len(short))
+    if short:
+        notes.add("short_rows", about=short[0], rows=len(short))

@@ -67,7 +67,8 @@ def unpacked(source: Data, budget: Budget) -> bytes:
             chunk = file.read(_CHUNK)
             is_text = not chunk.startswith(BINARY) and b"\0\0\0\0" not in chunk[:200]
             while chunk:
-                budget.spend(len(chunk), is_text * max(chunk.count(b"\n"), chunk.count(b"\r")))
+                lines = max(chunk.count(b"\n"), chunk.count(b"\r")) if is_text else 0
+                budget.spend(len(chunk), lines)
                 chunk = file.read(_CHUNK)
         with _opened(kept) as file:
             return file.read()

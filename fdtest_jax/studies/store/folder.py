@@ -30,7 +30,7 @@ RESULTS = "results.csv"
 FIGURE = "power.png"
 
 
-class Contents(NamedTuple):
+class FolderContents(NamedTuple):
     record: dict[str, Json]
     chunks: list[Chunk]
     damaged: list[Path]
@@ -118,7 +118,7 @@ class Folder:
         return stored
 
     @contextlib.contextmanager
-    def claimed(self, record: Mapping[str, Json]) -> Iterator[Contents | None]:
+    def claimed(self, record: Mapping[str, Json]) -> Iterator[FolderContents | None]:
         """Hold the folder for a sweep. Gives what earlier runs have left."""
         self._earlier(record)  # before the lock, which is a file
         lock_file = self.path / ".lock"
@@ -135,6 +135,6 @@ class Folder:
             raise ValueError(f"Cannot use {self.path}: {error.strerror}. Name a folder.") from None
         try:
             stored = self._earlier(record)
-            yield None if stored is None else Contents(stored, *self.chunks(stored))
+            yield None if stored is None else FolderContents(stored, *self.chunks(stored))
         finally:
             lock.release()

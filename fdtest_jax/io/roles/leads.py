@@ -1,0 +1,150 @@
+"""A lead says how far ahead a row forecasts. With its unit, it links the origin and the time."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .. import vocabulary as words
+from ..combinations import numbered, places_within
+from ..reading import Column, Table
+from ..role_table import OF_SERIES, Role
+from ..steps import HOURS, are_steps, time_of_issue_error
+from .contents import FEWEST_ROWS, Contents, TableRoles, key_ranks, named
+from .outcomes import Outcomes
+
+_SPAN = re.compile(r"\d ?[a-zA-Z](?<![mM])|\d ?[mM]in|\d:\d\d:")  # "3M" may be months or minutes
+
+
+class Ahead(NamedTuple):
+    """A lead's numbers, and the hours in each row's unit, which are NaN where it is not known."""
+
+    amounts: np.ndarray
+    hours: np.ndarray
+
+
+def _hours_in(text: str) -> float:
+    return HOURS.get(words.unit_in(text), np.nan)
+
+
+def _read_cell(text: str) -> tuple[float, float]:
+    """Return the amount and the unit's hours in a cell such as "24h", "2 wk" or "D+1"."""
+    if _SPAN.search(text) and not pd.isna(span := pd.to_timedelta(text, errors="coerce")):
+        return span / pd.Timedelta(hours=1), 1
+    match = re.fullmatch(r"\D*?(-?\d+)(\D*)", text)
+    return (float(match[1]), _hours_in(match[2])) if match else (np.nan, np.nan)
+
+
+def steps_ahead(table: Table, lead: Column) -> Ahead:
+    """Return a lead's numbers, and their unit by the cells, a hub's config or the lead's name."""
+    if not table.is_numeric(lead):
+        cells = lead.once("ahead", lambda: np.array(list(map(_read_cell, lead.texts))))
+        return Ahead(*table.spread(lead, cells).T)
+    hours = np.full(len(table), _hours_in(lead.name))
+    targets = [x for x in table.hub.targets if x.time_unit]
+    have_one_unit = len({x.time_unit for x in targets}) == 1
+    for keys, unit in targets:
+        is_target = np.ones(len(table), bool)
+        for name in () if have_one_unit else filter(table.has, keys):
+            is_target &= table.texts(table.find(name, "target_keys")) == keys[name]
+        hours[is_target] = _hours_in(unit)
+    return Ahead(table.loose_numbers(lead), hours)
+
+
+def _is_lead(contents: Contents, roles: TableRoles, column: Column) -> bool:
+    table, time = contents.table, roles.one(Role.TIME)
+    if not table.is_numeric(column):
+        return not np.isnan([_read_cell(x)[0] for x in table.sample(column)]).any()
+    if not contents.counts_steps(column):
+        return False
+    if column.name in words.STEP and not roles.one(Role.ORIGIN):  # it may count rows or dates
+        count = len(contents.counts(column))
+        return time is not None and contents.recurs(column) and count < len(contents.counts(time))
+    return contents.recurs(column) or contents.is_regular(column) or len(table) < FEWEST_ROWS
+
+
+def with_lead(contents: Contents, roles: TableRoles) -> TableRoles:
+    if roles.one(Role.LEAD):
+        return roles
+    proposed = named(roles.free(contents.table.columns), words.LEAD)
+    fitting = [column for column in proposed if _is_lead(contents, roles, column)]
+    return roles.adding(fitting[:1], Role.LEAD, "its name, and its values")
+
+
+def _moved(dates: np.ndarray, amounts: np.ndarray, hours: np.ndarray) -> np.ndarray:
+    """Return the dates so many units later. The end of a month stays the end of a month."""
+    is_monthly = hours >= HOURS["month"]
+    spans = pd.to_timedelta((amounts * np.where(is_monthly, 0, hours)).round(6), "h")
+    dates = dates + spans.to_numpy("timedelta64[us]")
+    if not is_monthly.any():
+        return dates
+    months = np.nan_to_num(amounts * hours / HOURS["month"] * is_monthly).round().astype(int)
+    own = dates.astype("datetime64[M]")
+    from_start, from_end = own + months + (dates - own), own + months + 1 - (own + 1 - dates)
+    is_last_day = dates + np.timedelta64(1, "D") >= own + 1
+    return np.where(is_last_day | (from_start >= own + months + 1), from_end, from_start)
+
+
+def _time_points_later(origins: np.ndarray, steps: np.ndarray, outcomes: Outcomes) -> np.ndarray:
+    """Return the time point of the outcomes that lies so many steps after each origin."""
+    points = pd.Series(np.unique(outcomes.table.distinct_times(outcomes.times[0]).instants))
+    places = np.searchsorted(points.dropna().to_numpy(), origins, "right") - 1
+    return points.reindex(np.where(places < 0, np.nan, places + steps)).to_numpy()
+
+
+def _is_time_of_issue(contents: Contents, roles: TableRoles, time: Column, lead: Column) -> bool:
+    """Return whether a bare `time` is when the forecasts were made, as in weather archives."""
+    table = contents.table
+    if time.name not in words.BARE_TIME or roles.is_declared(time):
+        return False
+    if not np.nan_to_num(steps_ahead(table, lead).amounts).any():
+        return False
+    if contents.observed is None:
+        raise time_of_issue_error(time.name, lead.name)
+    keys = [key_ranks(table, roles, x) for x in roles.all(Role.TIME, *OF_SERIES)]
+    return contents.differ_along(keys) and not contents.differ_along([*keys, table.labels(lead)])
+
+
+def with_both_times(contents: Contents, roles: TableRoles, outcomes: Outcomes | None) -> TableRoles:
+    """Return the roles with the time that an origin and a lead imply, or with such an origin."""
+    table, lead, given = contents.table, roles.one(Role.LEAD), roles.all(Role.TIME, Role.ORIGIN)
+    if lead is None or len(given) != 1:
+        return roles
+    (column,) = given
+    if roles.of(column) is Role.TIME and _is_time_of_issue(contents, roles, column, lead):
+        roles = roles.giving(column, Role.ORIGIN, f"the outcomes differ along {lead} beside it")
+    is_origin = roles.of(column) is Role.ORIGIN
+    known, (amounts, hours) = table.times(column), steps_ahead(table, lead)
+    if known.are_dates and not np.isnan(hours).all():
+        values = _moved(known.instants, amounts if is_origin else -amounts, hours)
+    elif not (is_origin and outcomes and outcomes.times):
+        return roles
+    elif roles.is_declared(column) or roles.is_declared(lead):
+        values = _time_points_later(known.instants, amounts, outcomes)
+    else:
+        raise ValueError(
+            f"The forecasts have {column} and {lead}, but no date of the outcome to join "
+            f"`outcomes` on. If {lead} counts the time points of the outcomes, give it the role "
+            "'lead' in `roles`. Otherwise name it by its unit, such as horizon_weeks."
+        )
+    cells = pd.Series(values).dt.tz_localize("UTC") if known.has_zone.any() else values
+    mark, role = ("+", Role.TIME) if is_origin else ("−", Role.ORIGIN)
+    computed = Column(f"{column.name} {mark} {lead.name}", cells, known.period)
+    return roles.giving(computed, role, "computed from the lead")
+
+
+def counted_horizon(table: Table, roles: TableRoles, time: Column, origin: Column) -> Column:
+    """Return a column that counts the time points within each series' window from 1."""
+    labels = [key_ranks(table, roles, x) for x in [origin, *roles.all(*OF_SERIES)]]
+    windows = numbered(labels, len(table))
+    return Column("horizon", places_within(windows, table.time_ranks(time)) + 1)
+
+
+def lead_is_in_steps(table: Table, roles: TableRoles) -> bool:
+    """Return whether a lead without a unit counts time points."""
+    lead, time = roles.one(Role.LEAD), roles.one(Role.TIME) or roles.one(Role.ORIGIN)
+    if lead is None or roles.is_declared(lead) or lead.name in words.COUNTED_LEAD:
+        return True
+    points = len(table) if time is None else len(time.distinct)
+    return are_steps(pd.unique(steps_ahead(table, lead).amounts), points)

@@ -40,6 +40,8 @@ NOTES = {
     "member": "The values along {dim!r} form one forecast. `member` changes that.",
     "unused_columns": "Left out {columns:list}, which no role needs. If one is a forecast, "
     "name the `forecasts`.",
+    "copies_of_outcomes": "Left out {columns:list}, as `outcomes` holds the outcomes. If it is a "
+    "forecast, name the `forecasts`.",
     "quantities_apart": "Each value of {columns:list} is a group of its own, as their units may "
     "differ. To pool them, give a `scale`, or the role 'series' in `roles`.",
     "model_without_kind": "Left out {about}, which has no {kind} forecasts.",

@@ -12,6 +12,7 @@ from tables import DAYS, N, apart, compare, dated, long, losses, panel, squared_
 RNG = np.random.default_rng(1)
 HOURS = pd.date_range("2021-06-01", periods=N, freq="h")
 QUARTERS = pd.period_range("1990Q1", periods=N, freq="Q")
+WORKDAYS = pd.bdate_range("2021-06-01", periods=N + 1)
 WIDE = wide()
 
 
@@ -205,6 +206,53 @@ REFUSALS = {
         with_outcomes(ISSUED.rename(columns={"time": "origin_date"}), WEEKLY),
         "'lead'",
         {"roles": {"lead": "lead"}},
+    ),
+    "an origin after the time": Refusal(
+        with_outcomes(
+            WIDE.assign(run=DAYS - pd.Timedelta(days=7), forecast_date=DAYS),
+            dated(),
+        ),
+        "'forecast_date'",
+        {"time": "forecast_date"},
+    ),
+    "two origins": Refusal(
+        {"data": WIDE.assign(issue_date=DAYS - pd.Timedelta(days=7), forecast_date=DAYS)},
+        "'issue_date'",
+        {"time": "forecast_date"},
+    ),
+    "two dates as keys": Refusal(
+        {"data": panel(label="due", values=DAYS[-3:])}, "'due'", {"time": "date"}
+    ),
+    "an unusual date beside a lead": Refusal(
+        with_outcomes(ISSUED.rename(columns={"time": "run_date"}), WEEKLY),
+        "'run_date'",
+        {"roles": {"run_date": "origin"}},
+    ),
+    "business days": Refusal(
+        with_outcomes(
+            WIDE.assign(origin=WORKDAYS[:N], horizon_days=1), WIDE.assign(date=WORKDAYS[1:])
+        ),
+        "business days",
+        {"roles": {"horizon_days": "lead"}},
+    ),
+    "a stray label": Refusal(
+        with_outcomes(dated().assign(status="ok"), dated().assign(status=["ok", "late"] * 60)),
+        "'status'",
+        {"on": "date"},
+    ),
+    "a quantity without outcomes": Refusal(
+        with_outcomes(twice(dated(), "variable", ["cases", "deaths"], 9), dated()),
+        "'variable'",
+        {"where": "variable=cases"},
+    ),
+    "a parameter or a level": Refusal(
+        {"data": long(dated()).assign(alpha=0.05)}, "'alpha'", {"target": "mean"}
+    ),
+    "settings in the order of quantiles": Refusal(
+        {"data": WIDE[["observed"]].assign(**{"n_0.1": WIDE.observed, "n_0.9": WIDE.observed + 1})},
+        "'n_0.1'",
+        {"target": "mean"},
+        {"n_0.1": 0, "n_0.9": pytest.approx(1)},
     ),
     "a lead without a unit": Refusal({"data": dated().assign(lead=24)}, "'lead'", {"horizon": 1}),
     # Joins

@@ -288,3 +288,74 @@ def test_levels_in_percent_are_read_in_names_and_in_cells(pattern):
         for i, level in enumerate(LEVELS)
     )
     assert losses(compare(rows)) == interval_scores()
+
+
+@pytest.mark.parametrize(
+    "names",
+    [("ens-median", "ens-mean"), ("Mean", "Median"), ("n_mem32", "n_mem64"), ("VAR1", "VAR2")],
+)
+def test_an_ending_alone_does_not_make_a_level_or_a_member(names):
+    table = dated().rename(columns=dict(zip(["good", "poor"], names, strict=True)))
+    assert losses(compare(table)) == squared_errors(table, names)
+
+
+@pytest.mark.parametrize("ending", ["_q975", "_p025", "P90", "_90%", "_90th", "_pct90"])
+def test_a_quantile_is_not_scored_as_a_mean(ending):
+    with pytest.raises(ValueError, match="suggests a quantile"):
+        compare(wide().rename(columns={"good": f"good{ending}"}))
+
+
+@pytest.mark.parametrize(
+    "extra",
+    [
+        {"good_lower_80": 1.5, "poor_hi80": 2.5},
+        {"dayofweek": np.arange(N) % 7, "promo": RNG.integers(0, 2, N)},
+        {"number": 0, "height": 2.0},
+    ],
+)
+def test_bounds_flags_and_coordinates_are_no_models(extra):
+    table = dated().round({"observed": 0})
+    assert losses(compare(table.assign(**extra))) == squared_errors(table)
+
+
+def test_a_lead_in_days_follows_the_local_calendar():
+    days = pd.date_range("2022-02-10", periods=N + 2, tz="Europe/Berlin")
+    forecasts = wide().drop(columns="observed").assign(origin=days[:N], horizon_days=2)
+    truth = wide()[["observed"]].assign(date=days[2:])
+    assert losses(compare(forecasts, outcomes=truth)) == squared_errors(wide())
+
+
+def test_a_declared_lead_counts_a_day_that_lacks_its_outcome():
+    forecasts = wide().drop(columns="observed").assign(origin=DAYS, horizon=2)
+    truth = wide()[["observed"]].assign(date=DAYS + pd.Timedelta(days=14)).drop(index=30)
+    found = compare(forecasts, outcomes=truth, roles={"horizon": "lead"})
+    assert losses(found) == squared_errors(wide().drop(index=30))
+
+
+def test_the_date_that_both_tables_name_alike_joins_them():
+    forecasts = wide().drop(columns="observed").assign(date=DAYS - pd.Timedelta(days=7), due=DAYS)
+    truth = wide()[["observed"]].assign(due=DAYS)
+    assert losses(compare(forecasts, outcomes=truth)) == squared_errors(wide())
+
+
+@pytest.mark.parametrize("name", ["week", "FY"])
+def test_many_weeks_or_years_are_the_time_of_an_unbalanced_panel(name):
+    table = wide().assign(**{name: np.arange(N) // 4 + 1990 * (name == "FY")})
+    assert signs(table.sample(frac=0.8, random_state=0)) == 30
+
+
+@pytest.mark.parametrize(
+    "parts", [{"period": range(1, 5)}, {"month": ["Jän", "Mai", "Jul", "Okt"]}]
+)
+def test_an_unknown_part_of_a_year_loses_no_row(parts):
+    table = wide().assign(year=np.arange(N) // 4 + 1990, **{k: [*x] * 30 for k, x in parts.items()})
+    assert losses(compare(table)) == squared_errors(table)
+
+
+def test_outcomes_in_two_precisions_are_one():
+    table = dated()
+    frames = {
+        name: table[["date", "observed"]].astype({"observed": kind}).assign(pred=table[name])
+        for name, kind in (("good", "f8"), ("poor", "f4"))
+    }
+    assert losses(compare(frames)) == squared_errors(table)

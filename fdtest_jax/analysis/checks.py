@@ -56,7 +56,7 @@ def _refuse_codes(batch: Batch) -> None:
     has_two_values = ((y == low) | (y == high) | np.isnan(y)).all(1, keepdims=True)
     values = np.hstack([forecasts.reshape(len(batch), -1), y])
     if has_two_values.any():  # a rare event is no code
-        values[has_two_values & ((values == low) | (values == high)) & (values > 0)] = np.nan
+        values[has_two_values & (values == high) & (values >= 99)] = np.nan
     arrays = {
         **dict(zip(batch.quoted_names, forecasts.swapaxes(0, 1), strict=True)),
         "the outcomes": y,

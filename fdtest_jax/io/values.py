@@ -10,7 +10,8 @@ from .codes import is_code
 
 _NINES = [10.0**digits - 1 for digits in range(2, 11)]
 _NINES += [10.0**digits - last for digits in range(2, 6) for last in (0.1, 0.01)]
-_FILLS = [32767, 32768, 65535, 2**31 - 1, 2**31, 1e20, 1e30, 9.96921e36]  # of binary formats
+# Binary formats fill their gaps with these.
+_FILLS = [32767, 32768, 65535, 2**31 - 1, 2**31, 1e20, 1e30, 9.96921e36, 3.4028235e38]
 _CUSTOMARY = np.sort([-9, *(sign * code for code in [*_NINES, *_FILLS] for sign in (-1, 1))])
 _REPEATS = 3
 _FEWEST = 10  # other values, from which a code can stand apart

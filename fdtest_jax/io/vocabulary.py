@@ -52,18 +52,20 @@ _SUBJECTS = (
 )
 _VALID = (
     "target_end_date target_date valid_date valid_time "
-    "(target|valid|validity|verification)(date|time|datetime|day|week|month|quarter|year|period)"
+    "(target|valid|validity|verification|delivery)"
+    "(date|time|datetime|day|week|month|quarter|year|period)"
 )
 
 OBSERVED = Names(
     "observed y truth actual actuals obs observation outcome true_value oracle_value y_true"
 )
-VALUE = Names("value predicted prediction forecast yhat pred y_pred fcst mean")
-OUTCOME_VALUE = Names("value")  # in a table of outcomes
+VALUE = Names("predicted predictions? forecast yhat pred y_pred fcst value mean")
+OUTCOME_VALUE = Names("value target")  # in a table of outcomes
 MODEL = Names("model model_id model_name forecaster method")
 
 LEVEL = Names("quantiles? quantile_level output_type_id percentiles?")
 MAYBE_LEVEL = Names("level alpha tau q")
+SETTING = Names("alpha tau q")  # which may as well be a model's parameter
 MEMBER = Names(
     "sample_id member ensemble_member member_id reali[sz]ation ens_member number sample ensemble "
     "ens draw rep trajectory"
@@ -76,34 +78,42 @@ HUB_TYPE, HUB_EVENT = Names("output_type"), Names("output_type_id")
 VALID_TIME = Names(_VALID)
 TIME = Names(f"{_VALID} ds datetime timestamp date dt time period t")
 BARE_TIME = Names("time")  # which weather archives also use for the time of issue
-YEAR = Names("", r"\w*year\w* \w*yr yyyy\w* season \w*date \w*time period week month quarter")
+YEAR = Names(
+    "fy jahr annee anno ano",
+    r"\w*year\w* \w*yr yyyy\w* season \w*date \w*time period week month quarter",
+)
 CALENDAR = ("year", "quarter", "month", "week", "day", "hour", "minute")
 COUNTER = Names("t quarter month week day", "quarter month week")  # may count time on its own
 TIME_PART = Names(" ".join(CALENDAR), " ".join(CALENDAR))
 ORIGIN = Names(
-    "cutoff reference_date origin_date forecast_date issue_date init_time origin",
+    "cutoff reference_date origin_date forecast_date issue_date init_time origin round_id",
     "cutoff reference origin issued? init initiali[sz]ation vintage",
 )
 WINDOW = Names("fold split window", "fold resample")  # of a cross-validation
 LEAD = Names(
     f"horizon forecast_horizon lead_time lead step f?h n?steps prediction_timedelta "
     f"(forecast|fcst)?lead(time)?(in)?(({_UNITS})s?|steps?|[hd])? ({_UNITS})s?lead "
-    f"f(cst|orecast)?hour forecast(period|step)",
+    f"f(cst|orecast)?(hour|hr) (fcst|forecast)(period|step|day) ({_UNITS})s?out",
     r"\w*horizons? \w*ahead",
 )
 STEP = Names("step")  # which may as well count the rows or the dates
 COUNTED_LEAD = Names("h", r"\w*horizons? \w*ahead")  # which is in steps, however large it is
 VINTAGE = Names("as_of vintage vintage_date release_date release realtime_start issue version")
 
-SERIES = Names(f"unique_id geo_value age_group ({_SUBJECTS})(id|code|no|nr|number)?")
+SERIES = Names(f"unique_id geo_value age_group ({_SUBJECTS})(id|code|key|no|nr|nbr|num|number)?")
 LATITUDE = Names("lat latitude")
 LONGITUDE = Names("lon longitude long")
 QUANTITY = Names(
-    "target target_type target_variable scale scenario(id|name)? measure metric",
+    "target target_(type|variable|name) scale scenario(id|name)? measure metric param(eter)? "
+    "element indicator quantity kpi varname",
     "var variable units? uom",
 )
+SCENARIO = Names("scenario(id|name)?")  # all of which are held against the same outcomes
 UNIT = Names("", "units? uom")
-LABEL = Names("", "id index row fold flag qc quality version run seed")
+LABEL = Names(
+    "day_of_(week|month|year) weekday dow number surface height depth expver",
+    "id index row fold flag qc quality version run seed is has promo holiday weekend",
+)
 ROW_NUMBER = Names("index x row level_0")  # what a program adds when it writes a table
 
 _PROFIT = Names("pnl pl pandl", "pnl pl p.l pandl profits?")
@@ -146,7 +156,7 @@ class Ending(NamedTuple):
 
     stem: str
     kind: str  # "level", "member", "bound", "parameter", or "" for a plain forecast
-    level: float = float("nan")
+    level: float = float("nan")  # or a member's number
     is_sure: bool = True  # or else it may be the name of a model, as `ar_p2` is
 
 
@@ -164,14 +174,37 @@ _LEVEL = [
     re.compile(rf"(?P<stem>.+)-q-{_NUMBER}"),
     re.compile(r"(?P<stem>)(?P<x>0\.\d+)"),
 ]
-_MAYBE_LEVEL = _after_stem(rf"(?:p|q|quantile|percentile|c?var){_MARKS}?{_NUMBER}%?")
+_MAYBE_LEVEL = [
+    _after_stem(rf"(?!(?-i:VAR\d$))(?:p|q|quantile|percentile|pct|c?var){_MARKS}?{_NUMBER}%?"),
+    _after_stem(rf"{_NUMBER}(?:%|th)"),
+    re.compile(rf"(?P<stem>.*[a-z])[PQ]{_NUMBER}"),
+]
+_DECIMAL = _after_stem(r"(?P<x>0\.\d+)")
 _MEDIAN = re.compile(r"(?P<stem>.+)-median|(?i:median)")
-_MEMBER = _after_stem(rf"(?:member|mem|sample|reali[sz]ation|draw){_MARKS}?\d+")
+_MEMBER = _after_stem(rf"(?:member|mem|sample|reali[sz]ation|draw){_MARKS}?(?P<x>\d+)")
 _MAYBE_MEMBER = re.compile(
     rf"(?P<stem>.*?)(?:{_MARKS}+(?:m|ens|p|r|s)?)?{_MARKS}*\d+", re.IGNORECASE
 )
-_BOUND = _after_stem("(?:lower|upper)(?:_bound)?")
+_BOUND = _after_stem(r"(?:lower|upper)(?:_bound)?(?:_?\d+)?|(?:lo|hi)_?\d+")
 _PARAMETER = _after_stem("sd|std|se|loc|scale|df|mu|sigma|logits|probs|rate|total_count")
+
+
+def _as_level(digits: str) -> float:
+    """Return the share that a name means by 0.1, 10, 025 or 975."""
+    number = float(digits)
+    if re.fullmatch(r"[09]\d5|0\d\d|99\d", digits):
+        return number / 1000
+    return number / 100 if number >= 1 else number
+
+
+def is_median(name: str) -> bool:
+    return bool(_MEDIAN.fullmatch(name))
+
+
+def may_end_in_setting(name: str) -> bool:
+    """Return whether an ending may as well be part of a model's name, as in `ridge_0.1`."""
+    is_marked = any(x.fullmatch(name) for x in [*_LEVEL, *_MAYBE_LEVEL])
+    return is_median(name) or (bool(_DECIMAL.fullmatch(name)) and not is_marked)
 
 
 def ending_of(name: str) -> Ending:
@@ -180,12 +213,12 @@ def ending_of(name: str) -> Ending:
         return Ending(match["stem"], "level", 0.5 + side * float(match["x"]) / 200)
     if match := _MEDIAN.fullmatch(name):
         return Ending(match["stem"] or "", "level", 0.5)
-    for pattern in [*_LEVEL, _MAYBE_LEVEL]:
-        if (match := pattern.fullmatch(name)) and 0 < float(match["x"]) < 100:
-            number = float(match["x"])
-            level = number / 100 if number >= 1 else number
-            return Ending(match["stem"] or "", "level", level, pattern is not _MAYBE_LEVEL)
-    for kind, pattern in (("member", _MEMBER), ("bound", _BOUND), ("parameter", _PARAMETER)):
+    for pattern in [*_LEVEL, *_MAYBE_LEVEL, _DECIMAL]:
+        if (match := pattern.fullmatch(name)) and 0 < (level := _as_level(match["x"])) < 1:
+            return Ending(match["stem"] or "", "level", level, pattern in _LEVEL)
+    if match := _MEMBER.fullmatch(name):
+        return Ending(match["stem"] or "", "member", float(match["x"]))
+    for kind, pattern in (("bound", _BOUND), ("parameter", _PARAMETER)):
         if match := pattern.fullmatch(name):
             return Ending(match["stem"] or "", kind)
     return Ending(name, "")

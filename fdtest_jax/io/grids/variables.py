@@ -151,7 +151,8 @@ def _forecasts(
     if len(forecasts) < 2:
         raise ValueError(
             f"A comparison needs two forecasts, but has {listed(map(repr, forecasts)) or 'none'}. "
-            f"Name them as `forecasts` from the variables {listed(variables, 25)}."
+            f"Name them as `forecasts` from the variables {listed(variables, 25)}. Each must run "
+            f"along {request.time or request.dim!r}, or along an origin that `roles` names."
         )
     if not request.forecasts:
         notes.add("forecasts", names=listed(forecasts, 50))

@@ -102,8 +102,12 @@ def _per_outcome(
     given = slice(None) if known.all() else known
     result[rows[given]] = values[given]
     suspects = np.flatnonzero(known & (values != result[rows]))
-    # The files of several models round one outcome differently.
-    for i in suspects[~np.isclose(values[suspects], result[rows[suspects]], 1e-12, 0)][:1]:
+    # The files of several models round one outcome differently, some to float32.
+    own, kept = values[suspects], result[rows[suspects]]
+    are_alike = (
+        np.isclose(own, kept, 1e-12, 0) | (own == kept.astype("f4")) | (kept == own.astype("f4"))
+    )
+    for i in suspects[~are_alike][:1]:
         cells = dict.fromkeys(table.take(known & (rows == rows[i])).texts(column))
         raise ValueError(
             f"Column {column} has the values {listed(cells)} for {table.describe(keys, i)}. "

@@ -65,7 +65,8 @@ def _are_totals(values: np.ndarray, parts: np.ndarray) -> np.ndarray:
 def without_totals(layout: Layout) -> Layout:
     """Return the layout without a row whose outcome and forecasts are the sums of all others."""
     table = layout.table
-    if layout.time is not None:  # such a row has no time, and has been left out for that
+    # Beside several times, such a row has none, and has been left out for that.
+    if layout.time is not None and np.ptp(table.time_ranks(layout.time)):
         return layout
     parts = layout.numbered(Role.MODEL, Role.LEVEL, Role.MEMBER)
     columns = dict.fromkeys(x for own in layout.models.columns.values() for x in own)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..._text import listed
-from ..combinations import numbered
+from ..combinations import distinct, numbered
 from ..reading import Column, Table, as_label, times
 from ..request import Request
 from ..role_table import Role
@@ -199,6 +199,26 @@ def _no_match(table: Table, other: Table, links: list[Link], has_releases: bool)
     )
 
 
+def _refuse_stray_labels(
+    layout: Layout, other: Table, links: list[Link], is_unmatched: np.ndarray
+) -> None:
+    """Refuse a label that tells no outcomes apart, and yet keeps some forecasts from theirs."""
+    count = len(is_unmatched)
+    for label in (x for x in links if layout.roles.of(x.ours) is Role.LABEL and len(links) > 1):
+        rest = [np.concatenate([x.left, x.right]) for x in links if x is not label]
+        ours, theirs = np.split(numbered(rest, count + len(other)), [count])
+        is_needed = any(
+            distinct([x, own], len(x)) > distinct([x], len(x))
+            for x, own in ((ours, label.left), (theirs, label.right))
+        )
+        if not is_needed and (is_lost := is_unmatched & np.isin(ours, theirs)).any():
+            raise ValueError(
+                f"The forecasts and `outcomes` disagree in {label.ours}, as in "
+                f"{layout.table.row_name(is_lost)}. If it does not say what was forecast, name the "
+                "other columns in `on`, or give it the role 'unused' in `roles`."
+            )
+
+
 def join(layout: Layout, request: Request) -> tuple[Layout, tuple[str, ...]]:
     """Return the layout with a column of outcomes, and the columns that were joined."""
     assert layout.outcomes is not None
@@ -206,11 +226,15 @@ def join(layout: Layout, request: Request) -> tuple[Layout, tuple[str, ...]]:
     other, value = by_release(outcomes, request), outcomes.observed
     release = outcomes.roles.one(Role.VINTAGE)
     links = [link(layout, x, other, y, bool(request.on)) for x, y in outcomes.partners.items()]
+    if not links:
+        raise ValueError("`outcomes` has no column of the forecasts. Name those to join in `on`.")
     if (layout.output == "pmf" or request.wanted.kind == "classes") and not other.is_numeric(value):
         values = np.where(other.labels(value) < 0, np.nan, other.texts(value))  # which class came
     else:
         values = other.measurements(value)
     rows = _looked_up(other, links, values, release, request)
+    if (rows < 0).any() and not request.on:
+        _refuse_stray_labels(layout, other, links, rows < 0)
     if (rows < 0).all():
         raise _no_match(table, other, links, release is not None)
     table.notes.add("joined", column=value, keys=[repr(str(x)) for x in links])

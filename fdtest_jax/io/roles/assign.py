@@ -97,6 +97,8 @@ def _with_observed(table: Table, roles: TableRoles, outcomes: Outcomes | None) -
         copies = [
             x for x in copies if x.name not in words.VALUE and (others or roles.all(Role.FORECAST))
         ]
+        if copies:
+            table.notes.add("copies_of_outcomes", columns=copies)
         return roles.adding(copies, Role.UNUSED, "`outcomes` holds the outcomes")
     if roles.one(Role.OBSERVED):
         return roles
@@ -128,7 +130,7 @@ def assign_keys(
     roles = _with_observed(table, roles, outcomes)
     contents = Contents.of(table, roles)
     roles = labels.with_named_labels(contents, roles, request)
-    roles = time.with_time(contents, roles, outcomes.table if outcomes else None)
+    roles = time.with_time(contents, roles, outcomes.times if outcomes else [])
     roles = time.with_origin(contents, roles)
     roles = leads.with_lead(contents, roles)
     if not request.tells_signs:
@@ -195,7 +197,7 @@ def assign_values(
 ) -> Layout:
     """Return the layout of the rows that `where` has kept, by the `chosen` columns."""
     roles = models.with_model(Contents.of(table, roles), roles, request)
-    roles = levels.with_level(Contents.of(table, roles), roles)
+    roles = levels.with_level(Contents.of(table, roles), roles, request)
     roles = levels.with_member(Contents.of(table, roles), roles, request)
     table, roles, output = levels.choose_output(table, roles, request.wanted)
 

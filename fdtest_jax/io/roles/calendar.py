@@ -53,7 +53,8 @@ def date_of(contents: Contents, year: Column, free: list[Column]) -> tuple[Colum
             break
         if column is not None and contents.is_label(column):
             values = _numbers(table, column)
-            if column is year or (values <= 366).any():
+            unread = set(table.labels(column)[np.isnan(values)]) - {-1}  # one may be "Total"
+            if column is year or ((values <= 366).any() and len(unread) < 2):
                 columns.append(column)
                 numbers[unit] = values
     if len(columns) < 2:

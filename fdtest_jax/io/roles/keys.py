@@ -124,12 +124,21 @@ def _with_repeating_label(contents: Contents, roles: TableRoles, column: Column)
     cause, join = f"The outcomes repeat along {column}", ""
     if contents.observed is None:
         cause = f"`outcomes` lacks {column}"
-        join = f" If `outcomes` has it under another name, give `on`, as in {name}=other."
+        join = f" If it has another name there, list all keys in `on`, this one as {name}=other."
     raise ValueError(
         f"{cause} ({values}), so its rows are several forecasts of one outcome. Say what it "
         "means: name it as `model_column`, `member`, `level_column` or `by`, keep one value with "
         f"`where`, or give it the role 'origin', 'lead' or 'series' in `roles`.{join}"
     )
+
+
+def _refuse_second_date(roles: TableRoles, column: Column) -> None:
+    if (time := roles.one(Role.TIME)) and not roles.is_declared(time):
+        raise ValueError(
+            f"Both {time} and {column} hold dates, and it takes both to tell the rows apart. Name "
+            "the time of the outcomes as `time`, and give the other the role 'origin' or 'series' "
+            "in `roles`."
+        )
 
 
 def _with_meanings(
@@ -140,6 +149,14 @@ def _with_meanings(
     # Beside separate outcomes, a series or a shared label is judged too.
     open_roles = (None, Role.SERIES, Role.LABEL) if is_joined else (None,)
     doubted = [x for x in ranks if roles.of(x) in open_roles]
+    origins = [key_ranks(contents.table, roles, x) for x in roles.all(Role.ORIGIN)]
+    for column in roles.all(Role.QUANTITY) if is_joined else ():
+        # Its values are other outcomes, unless they only restate the lead, as "2 wk ahead" does.
+        if column in ranks and column not in joined and column.name not in words.SCENARIO:
+            others = _others(ranks, column) + origins
+            doubted += [column] * (
+                distinct(others, rows) < distinct([*others, ranks[column]], rows)
+            )
     every = distinct(list(ranks.values()), rows) if doubted and is_joined else rows
     for column in doubted:
         others = _others(ranks, column)
@@ -153,6 +170,8 @@ def _with_meanings(
                 if not others
                 else contents.differ_along(others)
             )
+        if roles.of(column) is None and contents.table.holds_dates(column):
+            _refuse_second_date(roles, column)
         if differ and roles.of(column) is not Role.SERIES:
             role = Role.TIME_PART if column.name in words.TIME_PART else Role.SERIES
             roles = roles.giving(column, role, "the outcomes differ along it")

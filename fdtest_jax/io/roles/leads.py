@@ -86,17 +86,33 @@ def _moved(dates: np.ndarray, amounts: np.ndarray, hours: np.ndarray) -> np.ndar
     return np.where(is_last_day | (from_start >= own + months + 1), from_end, from_start)
 
 
+def _time_points(outcomes: Outcomes) -> np.ndarray:
+    instants = outcomes.table.distinct_times(outcomes.times[0]).instants
+    return np.unique(instants[~pd.isna(instants)])
+
+
 def _time_points_later(origins: np.ndarray, steps: np.ndarray, outcomes: Outcomes) -> np.ndarray:
     """Return the time point of the outcomes that lies so many steps after each origin."""
-    points = pd.Series(np.unique(outcomes.table.distinct_times(outcomes.times[0]).instants))
-    places = np.searchsorted(points.dropna().to_numpy(), origins, "right") - 1
-    return points.reindex(np.where(places < 0, np.nan, places + steps)).to_numpy()
+    points, own = _time_points(outcomes), np.unique(origins[~pd.isna(origins)])
+    if np.isin(own, points).mean() > 0.5:  # then an origin is a time point even without an outcome
+        points = np.union1d(points, own)
+    places = np.searchsorted(points, origins, "right") - 1
+    return pd.Series(points).reindex(np.where(places < 0, np.nan, places + steps)).to_numpy()
+
+
+def _skips_weekdays(origins: np.ndarray, moved: np.ndarray, outcomes: Outcomes) -> bool:
+    """Return whether leads end on weekdays that no origin or outcome has, as for business days."""
+    if (points := _time_points(outcomes)).dtype.kind != "M" or len(points) < FEWEST_ROWS:
+        return False
+    ends, *known = (pd.DatetimeIndex(x).dropna().day_of_week for x in (moved, origins, points))
+    return bool(ends.isin(known[1]).any() and not ends.isin(np.concatenate(known)).all())
 
 
 def _is_time_of_issue(contents: Contents, roles: TableRoles, time: Column, lead: Column) -> bool:
-    """Return whether a bare `time` is when the forecasts were made, as in weather archives."""
+    """Return whether a bare `time`, or a `run_date`, is when the forecasts were made."""
     table = contents.table
-    if time.name not in words.BARE_TIME or roles.is_declared(time):
+    is_plain = time.name in words.TIME or time.name in words.TIME_PART
+    if (is_plain and time.name not in words.BARE_TIME) or roles.is_declared(time):
         return False
     if not np.nan_to_num(steps_ahead(table, lead).amounts).any():
         return False
@@ -116,19 +132,32 @@ def with_both_times(contents: Contents, roles: TableRoles, outcomes: Outcomes | 
         roles = roles.giving(column, Role.ORIGIN, f"the outcomes differ along {lead} beside it")
     is_origin = roles.of(column) is Role.ORIGIN
     known, (amounts, hours) = table.times(column), steps_ahead(table, lead)
+    is_joined = bool(is_origin and outcomes and outcomes.times)
+    is_declared = roles.is_declared(column) or roles.is_declared(lead)
+    # A day is one of the local calendar, also where the clocks change.
+    are_days = known.are_dates and not (hours % 24 > 0).any() and is_joined
+    are_days = are_days and bool((known.clock == known.clock.astype("M8[D]")).all())
+    values = None
     if known.are_dates and not np.isnan(hours).all():
-        values = _moved(known.instants, amounts if is_origin else -amounts, hours)
-    elif not (is_origin and outcomes and outcomes.times):
-        return roles
-    elif roles.is_declared(column) or roles.is_declared(lead):
-        values = _time_points_later(known.instants, amounts, outcomes)
-    else:
-        raise ValueError(
-            f"The forecasts have {column} and {lead}, but no date of the outcome to join "
-            f"`outcomes` on. If {lead} counts the time points of the outcomes, give it the role "
-            "'lead' in `roles`. Otherwise name it by its unit, such as horizon_weeks."
-        )
-    cells = pd.Series(values).dt.tz_localize("UTC") if known.has_zone.any() else values
+        start = known.clock if are_days else known.instants
+        values = _moved(start, amounts if is_origin else -amounts, hours)
+    if outcomes and is_joined and values is not None and (hours == HOURS["day"]).any():
+        values = None if _skips_weekdays(known.clock, values, outcomes) else values
+    if values is None:
+        if not (outcomes and is_joined):
+            return roles
+        if not is_declared:
+            by_unit = " Otherwise name it by its unit, such as horizon_weeks."
+            raise ValueError(
+                f"The forecasts have {column} and {lead}, but no date of the outcome to join "
+                f"`outcomes` on. If {lead} counts the time points of the outcomes, such as "
+                "business days, give it the role 'lead' in `roles`."
+                + by_unit
+                * (known.are_dates and bool(np.isnan(hours).all()))
+            )
+        values, are_days = _time_points_later(known.instants, amounts, outcomes), False
+    is_zoned = known.has_zone.any() and not are_days
+    cells = pd.Series(values).dt.tz_localize("UTC") if is_zoned else values
     mark, role = ("+", Role.TIME) if is_origin else ("−", Role.ORIGIN)
     computed = Column(f"{column.name} {mark} {lead.name}", cells, known.period)
     return roles.giving(computed, role, "computed from the lead")

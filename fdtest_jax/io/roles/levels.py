@@ -11,6 +11,7 @@ from ..._text import listed
 from ...notes import Notes
 from ...targets import Form
 from .. import vocabulary as words
+from ..combinations import distinct
 from ..names import is_among
 from ..reading import Column, Table
 from ..request import Request
@@ -40,13 +41,30 @@ def _is_level(contents: Contents, roles: TableRoles, column: Column) -> bool:
     return bool(fits and whole.recurs(column) and whole.is_no_forecast(column))
 
 
-def with_level(contents: Contents, roles: TableRoles) -> TableRoles:
+def _is_setting(contents: Contents, roles: TableRoles, column: Column, wanted: Form) -> bool:
+    """Return whether a column such as `alpha` is a model's parameter, as each has one value."""
+    if column.name not in words.SETTING or wanted.kind not in ("point", "unknown"):
+        return False
+    table = contents.table
+    models = [table.labels(x) for x in roles.all(Role.MODEL)]
+    if distinct([*models, table.labels(column)], len(table)) > distinct(models, len(table)):
+        return False
+    if wanted.kind == "unknown":
+        raise ValueError(
+            f"Column {column} may hold a quantile's level or a model's parameter. Give the "
+            "`target`: 'quantiles' if it is a level, and else 'mean'."
+        )
+    return True
+
+
+def with_level(contents: Contents, roles: TableRoles, request: Request) -> TableRoles:
     """Return the roles with the column of the levels, and that of the output types beside it."""
     table, free = contents.table, roles.free(contents.table.columns)
     if roles.one(Role.LEVEL) is None:
         proposed = named(free, words.LEVEL) + named(free, words.MAYBE_LEVEL)
         fitting = [column for column in proposed if _is_level(contents, roles, column)]
-        roles = roles.adding(fitting[:1], Role.LEVEL, "its name, and its values")
+        fitting = [x for x in fitting[:1] if not _is_setting(contents, roles, x, request.wanted)]
+        roles = roles.adding(fitting, Role.LEVEL, "its name, and its values")
     proposed = named(free, words.OUTPUT_TYPE) if roles.one(Role.LEVEL) else []
     fitting = [x for x in proposed if set() < set(table.sample(x)) <= set(_OUTPUT_TYPES)]
     return roles.adding(fitting[:1], Role.OUTPUT_TYPE, "its name, and its values")
@@ -62,6 +80,9 @@ def with_member(contents: Contents, roles: TableRoles, request: Request) -> Tabl
         return roles
     if kind not in ("members", "classes"):
         proposed = named(roles.free(contents.table.columns), words.SAMPLE_ID) if is_long else []
+        # Without another key, it numbers the outcomes, as in a test set.
+        has_keys = roles.all(Role.TIME, Role.ORIGIN, Role.SERIES) or request.id_columns
+        proposed = [x for x in proposed if has_keys and not is_among(x.name, request.others())]
         return roles.adding(proposed if not level else [], Role.MEMBER, "its name")
     if level and kind == "members" and contents.table.has_fractions(level):
         raise ValueError(f"{level} holds quantile levels. Set `target` to 'quantiles'.")

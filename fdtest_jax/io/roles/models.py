@@ -187,6 +187,21 @@ def _asked_offers(table: Table, offers: dict[str, Offer], names: list[str]) -> d
     return asked
 
 
+def _refuse_ordered_settings(table: Table, columns: list[Column]) -> None:
+    """Refuse columns such as `net_0.1` and `net_0.9` if they lie in the order of quantiles."""
+    by_stem: dict[str, dict[float, Column]] = {}
+    for column in (x for x in columns if words.may_end_in_setting(x.name)):
+        ending = words.ending_of(column.name)
+        by_stem.setdefault(ending.stem, {})[ending.level] = column
+    for own in (x for x in by_stem.values() if len(x) > 1 and len(table) >= FEWEST_ROWS):
+        rises = np.diff([table.loose_numbers(own[level]) for level in sorted(own)], axis=0)
+        if (rises > 0).sum() > 20 * (rises < 0).sum():
+            raise ValueError(
+                f"The columns {listed(own.values())} lie in order, as quantiles do. Set `target` "
+                "to 'quantiles'; or to 'mean', if each is a model of its own."
+            )
+
+
 def of_wide(
     contents: Contents, roles: TableRoles, request: Request, are_fractional: bool
 ) -> Models:
@@ -201,6 +216,8 @@ def of_wide(
     offers = offers_of(numbers, request.wanted, _classes(contents, request.wanted), is_long=False)
     offers = _asked_offers(table, offers, stems) if asked else offers
     check("models", len(offers))
+    if request.wanted.kind == "unknown":
+        _refuse_ordered_settings(table, [x.point for x in offers.values() if x.point])
     columns, levels = columns_for(offers, request, table.notes)
     for name, own in asked.items():
         if own:

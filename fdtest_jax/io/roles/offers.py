@@ -76,13 +76,20 @@ def offers_of(
     endings = {x: _ending(x.name, wanted, labels) for x in columns}
     counts = Counter((x.stem, x.kind) for x in endings.values())
     stems = {plain(x.stem): x.stem for x in endings.values() if x.kind in ("", "level")}
+    # Members are numbered from 0 or 1, so `lstm_mem32` and `lstm_mem64` are two models.
+    ensembles = {x.stem for x in endings.values() if x.kind == "member" and not x.level > 1}
+    points = {x.stem for x in endings.values() if not x.kind}
     offers: dict[str, Offer] = {}
     for column, (stem, kind, level, is_sure) in endings.items():
         if kind in ("bound", "parameter"):  # such an ending counts only beside its stem
             is_part = plain(stem) in stems or (is_long and not stem)
             stem = stems.get(plain(stem), stem)
+        elif kind == "member":
+            is_part = counts[stem, kind] > 1 and (stem in ensembles or wanted.kind != "unknown")
+        elif words.is_median(column.name):  # on its own, `ens-median` is a model's name
+            is_part = counts[stem, kind] > 1 or stem in points or is_long
         else:
-            is_part = (kind == "level" and is_sure) or counts[stem, kind] > 1
+            is_part = is_sure or counts[stem, kind] > 1
         if not (is_part and kind and (stem or is_long)):
             offers.setdefault(column.name, Offer()).point = column
             continue
@@ -137,7 +144,8 @@ def _columns_of(
             "`forecasts`, or in a long table as `value_column`."
         )
     for column in points if wanted.kind == "unknown" else ():
-        if (ending := words.ending_of(column.name)).kind == "level":
+        ending = words.ending_of(column.name)
+        if ending.kind == "level" and not words.may_end_in_setting(column.name):
             raise ValueError(
                 f"The name of {column} suggests a quantile. Give the `target`, such as "
                 f"'quantile:{ending.level:g}' or 'quantiles'; or 'mean', if it is none."

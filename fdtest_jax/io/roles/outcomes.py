@@ -45,7 +45,10 @@ def assign_outcomes(table: Table, request: Request) -> Outcomes:
         (Role.VINTAGE, words.VINTAGE),
     ]:
         if roles.one(role) is None:
-            roles = roles.adding(named(roles.free(table.columns), names)[:1], role, "its name")
+            proposed = named(roles.free(table.columns), names)
+            # A hub's `target` says in words what was observed.
+            proposed = [x for x in proposed if x.name not in words.QUANTITY or table.is_numeric(x)]
+            roles = roles.adding(proposed[:1], role, "its name")
     times = time_candidates(Contents(table, roles.one(Role.OBSERVED)), roles.free(table.columns))
     if roles.one(Role.OBSERVED) is None:
         free = [x for x in roles.free(table.columns) if not words.proposes_label(x.name)]

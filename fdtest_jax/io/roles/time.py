@@ -13,6 +13,8 @@ from ..role_table import OF_SERIES, Role
 from .calendar import date_of
 from .contents import Contents, TableRoles, key_ranks, named
 
+_MONTHS = 12
+
 Candidates = dict[Column, list[Column]]  # each with the parts of the calendar that it is made of
 
 
@@ -46,7 +48,13 @@ def time_candidates(contents: Contents, free: list[Column]) -> Candidates:
     parts = [part for own in candidates.values() for part in own]
     # Beside a date, a `period` or a `time` only numbers the parts of a day.
     counters = named(free, words.COUNTER if dates else words.TIME)
-    return candidates | {x: [] for x in counters if x not in parts and contents.counts_steps(x)}
+    if not candidates and not counters:  # so many weeks or months are no mere trait of the rows
+        counters = [x for x in free if words.COUNTER.is_customary(x.name)]
+        counters = [x for x in counters if len(contents.counts(x)) > _MONTHS]
+    counters = [x for x in counters if x not in parts and contents.counts_steps(x)]
+    if years and not dates:  # one that starts again in each year is only a part of it
+        counters = [x for x in counters if any(_determines(table, x, year) for year in years)]
+    return candidates | {x: [] for x in counters}
 
 
 def _belongs_to_series(contents: Contents, roles: TableRoles, column: Column) -> bool:
@@ -59,14 +67,12 @@ def _belongs_to_series(contents: Contents, roles: TableRoles, column: Column) ->
     )
 
 
-def _finest(table: Table, candidates: list[Column], other: Table | None) -> Column:
+def _finest(table: Table, candidates: list[Column], theirs: list[Column]) -> Column:
     """Return the candidate that determines all others. Of several, it must not matter which."""
-    shared = [x for x in candidates if other is not None and other.has(x.name)]
-    candidates = shared if len(shared) == 1 else candidates
     finest = [x for x in candidates if all(_determines(table, x, each) for each in candidates)]
     finest = list(filter(table.holds_dates, finest)) or finest
     orders = {table.time_ranks(x).tobytes() for x in finest}
-    if len(orders) != 1 or (other is not None and len(finest) > 1):
+    if len(orders) != 1 or (theirs and len(finest) > 1):
         raise ValueError(
             f"Each of the columns {listed(candidates)} may be the time. Name the time of the "
             "outcomes as `time`."
@@ -79,17 +85,20 @@ def _proposed_origins(contents: Contents, roles: TableRoles) -> list[Column]:
     return [x for x in proposed if contents.table.holds_dates(x) or contents.counts_steps(x)]
 
 
-def with_time(contents: Contents, roles: TableRoles, other: Table | None) -> TableRoles:
-    """Return the roles with the time, if the table has one. `other` holds the outcomes."""
+def with_time(contents: Contents, roles: TableRoles, theirs: list[Column]) -> TableRoles:
+    """Return the roles with the time, if the table has one. `theirs` may be the outcomes' time."""
     if roles.one(Role.TIME):
         return roles
     origins = [] if roles.one(Role.ORIGIN) else _proposed_origins(contents, roles)
     free = [x for x in roles.free(contents.table.columns) if x not in origins]
     candidates = time_candidates(contents, free)
+    shared = [x for x in free if x.name and is_among(x.name, [y.name for y in theirs])]
+    if len(shared) == 1 and not named(candidates, words.VALID_TIME):
+        candidates = time_candidates(contents, shared) or candidates
     fitting = [x for x in candidates if not _belongs_to_series(contents, roles, x)]
     if not fitting:
         return roles
-    time = fitting[0] if len(fitting) == 1 else _finest(contents.table, fitting, other)
+    time = fitting[0] if len(fitting) == 1 else _finest(contents.table, fitting, theirs)
     if candidates[time]:
         roles = roles.adding(candidates[time], Role.TIME_PART, f"a part of {time}")
         return roles.giving(time, Role.TIME, "computed from its parts")
@@ -108,6 +117,27 @@ def _is_origin(table: Table, column: Column, time: Column | None) -> bool:
     return issued.dtype == valid.dtype and bool((issued <= valid).mean() > 0.5)
 
 
+def _refuse_later_origin(table: Table, roles: TableRoles, origins: list[Column]) -> None:
+    """Refuse an origin that always comes after another date, as it may be the outcome's time.
+
+    Names such as `forecast_date` and `reference_period` are used for both.
+    """
+    time = roles.one(Role.TIME)
+    if not origins or (time and (roles.is_declared(time) or time.name in words.VALID_TIME)):
+        return
+    for other in [time] if time else origins[1:]:
+        first, second = (table.times(x).instants for x in (origins[0], other))
+        if first.dtype != second.dtype:
+            continue
+        is_later = (first > second).any() and not (first <= second).any()
+        if is_later or (time is None and (first < second).any() and not (first >= second).any()):
+            late, early = (origins[0], other) if is_later else (other, origins[0])
+            raise ValueError(
+                f"{late} always comes after {early}, so it may be the time of the outcomes, or "
+                "that of a forecast made afterwards. Name the time of the outcomes as `time`."
+            )
+
+
 def with_origin(contents: Contents, roles: TableRoles) -> TableRoles:
     """Return the roles with the time at which the forecasts were made, if the table has one."""
     table, time = contents.table, roles.one(Role.TIME)
@@ -120,6 +150,7 @@ def with_origin(contents: Contents, roles: TableRoles) -> TableRoles:
     if time and time.name in words.VALID_TIME:  # then a plain `date` or `time` is that of issue
         proposed += filter(table.holds_dates, named(roles.free(table.columns), words.TIME))
     fitting = [column for column in proposed if _is_origin(table, column, time)]
+    _refuse_later_origin(table, roles, fitting)
     return roles.adding(fitting[:1], Role.ORIGIN, "its name, and its times")
 
 

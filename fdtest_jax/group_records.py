@@ -23,7 +23,7 @@ from .records import (
     Skill,
     Standing,
 )
-from .source import Axis, Schema, label_of, title_at
+from .source import Axis, Schema, are_slices, label_of, title_at
 from .targets import Loss
 from .wording import DOUBTS, OBSTACLES
 
@@ -31,12 +31,15 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Row = dict[str, Any]
+LEAST_COVERED = 0.8  # of its reference's rows, for a model to be within a margin
 
 
 class Explainer(Protocol):
     """Finds in a group's data what its words need. The frames hold none of that."""
 
     def evidence(self, group: "GroupResult", pair: Pair) -> Evidence: ...
+
+    def cheapest_range(self, group: "GroupResult") -> tuple[float, float]: ...
 
     def heavy_series(self, group: "GroupResult", model: str) -> Heavy | None: ...
 
@@ -48,14 +51,15 @@ class GroupResults:
     """Each frame has a column `group` with the groups' numbers, in ascending order."""
 
     facts: "pd.DataFrame"  # a row for each group
-    standings: "pd.DataFrame"  # for each of its models; `place` is −1 for one without a test
-    tests: "pd.DataFrame"  # for each ordered pair and statistic
+    standings: "pd.DataFrame"  # for each of its models; `place` is −1 for one without a rival
+    pairs: "pd.DataFrame"  # for each ordered pair, with its losses on the rows that it shares
+    tests: "pd.DataFrame"  # for each ordered pair that was tested, and each statistic
     notes: Notes
     explainer: Explainer
     axes: list[Axis]
     models: list[str]
     coordinates: Mapping[str, object] | None  # of a grid, as xarray holds them
-    spec: TestSpec  # of a group that was tested
+    spec: TestSpec  # of a group that has losses
     ranked: list[str]  # over all groups, best first
     others: list[str]  # the models beside the reference, as `others_than` orders them
 
@@ -86,7 +90,7 @@ class GroupResults:
 
     @cached_property
     def _columns(self) -> dict[str, dict[str, np.ndarray]]:
-        frames = {"facts": self.facts, "standings": self.standings, "tests": self.tests}
+        frames = {name: getattr(self, name) for name in ("facts", "standings", "pairs", "tests")}
         return {k: {name: x.to_numpy() for name, x in frame.items()} for k, frame in frames.items()}
 
     @property
@@ -99,13 +103,23 @@ class GroupResults:
         return self.facts[self.facts.is_tested]
 
     @cached_property
+    def compared(self) -> "pd.DataFrame":
+        """The facts of the groups that have losses, whether or not they are long enough to test."""
+        return self.facts[self.facts.leader.notna()]
+
+    @cached_property
+    def wholes(self) -> "pd.DataFrame":
+        """Those of them that are no slice of another."""
+        return self.compared[~are_slices(self.axes, self.compared.group.to_numpy())]
+
+    @cached_property
     def decisive(self) -> "pd.DataFrame":
         """The tests of the first statistic, which the verdict uses."""
         return self.tests[self.tests.statistic == self.spec.names[0]]
 
     @cached_property
     def ranked_standings(self) -> "pd.DataFrame":
-        """The standings of the models that were tested, with each group's best first."""
+        """The standings of the models that have a place, with each group's best first."""
         tested = self.standings[self.standings.place >= 0]
         return tested.iloc[np.lexsort((tested.place, tested.group))]
 
@@ -134,7 +148,7 @@ class GroupResults:
     @property
     def judged(self) -> "pd.DataFrame":
         """The facts of the groups in which a margin must hold. Masked locations do not count."""
-        return self.facts if self.coordinates is None else self.tested
+        return self.facts if self.coordinates is None else self.compared
 
     @property
     def within_margin(self) -> list[str]:
@@ -170,10 +184,10 @@ class GroupResults:
         return values
 
 
-def others_than(model: str, tests: Mapping[str, np.ndarray], ranked: Sequence[str]) -> list[str]:
+def others_than(model: str, pairs: Mapping[str, np.ndarray], ranked: Sequence[str]) -> list[str]:
     """Return the others, best first. Its copies come later, and those that it never met last."""
-    is_own = tests["first"] == model
-    tested, differing = (set(tests["second"][x]) for x in (is_own, is_own & ~tests["are_copies"]))
+    is_own = pairs["first"] == model
+    tested, differing = (set(pairs["second"][x]) for x in (is_own, is_own & ~pairs["are_copies"]))
     others = (name for name in ranked if name != model)
     return sorted(others, key=lambda name: (name not in differing, name not in tested))
 
@@ -209,9 +223,8 @@ class GroupResult:
     @property
     def obstacle(self) -> str:
         """Why no p-value could reach the level, if none could."""
-        if not (self.is_tested and self._facts["is_blocked"]):
-            return ""
-        return str(next(self._results.notes.of_group(self.number, OBSTACLES).items[0].notes()))
+        cases = self._results.notes.of_group(self.number, OBSTACLES).items
+        return str(next(cases[0].notes())) if cases and self._facts["is_blocked"] else ""
 
     @cached_property
     def model_rows(self) -> list[Row]:
@@ -223,12 +236,12 @@ class GroupResult:
 
     @cached_property
     def ranked_rows(self) -> list[Row]:
-        """The standings of the models that were tested, best first."""
+        """The standings of the models that have a place, best first."""
         return sorted((x for x in self.model_rows if x["place"] >= 0), key=lambda x: x["place"])
 
     @cached_property
     def models(self) -> list[str]:
-        """The models that were tested, in the table's order."""
+        """The models that have a place, in the table's order."""
         return [x["model"] for x in self.model_rows if x["place"] >= 0]
 
     @cached_property
@@ -242,7 +255,7 @@ class GroupResult:
     @cached_property
     def calibration(self) -> dict[str, Calibration]:
         """Each model's hit rate or bias, on its own rows."""
-        rows = [x for x in self.model_rows if x["n"] and self.is_tested]
+        rows = [x for x in self.model_rows if x["n"] and self.ranked]
         return Calibration.by_model({x["model"]: x["calibration"] for x in rows}, self.spec.target)
 
     @cached_property
@@ -276,8 +289,14 @@ class GroupResult:
     def _by_null(self) -> dict[tuple[str, str, str], Row]:
         return {(x["first"], x["second"], x["statistic"]): x for x in self.test_rows}
 
-    def skill(self, model: str, other: str) -> Skill:
-        return _skill(self._by_null[model, other, self.spec.names[0]])
+    @cached_property
+    def _pair_rows(self) -> list[Row]:
+        return self._results.rows_of("pairs", self.number)
+
+    @cached_property
+    def skills(self) -> dict[Pair, Skill]:
+        """Each model's skill over each other one that it was compared with."""
+        return {(x["first"], x["second"]): _skill(x) for x in self._pair_rows}
 
     def adjusted_pvalue(self, test: PairTest) -> float:
         return self._adjusted(test.first, test.second, test.statistic_name)
@@ -302,17 +321,22 @@ class GroupResult:
     def rival(self) -> str:
         """The best model beside the reference that is no copy of it."""
         names = "first", "second", "are_copies"
-        columns = {name: np.array([x[name] for x in self.test_rows]) for name in names}
+        columns = {name: np.array([x[name] for x in self._pair_rows]) for name in names}
         return others_than(self.reference, columns, self.ranked)[0]
 
     @property
     def lead(self) -> tuple[str, Skill]:
         """The leader's skill over the benchmark or the next best, with that model."""
         other = self.rival if self.ranked[0] == self.reference else self.reference
-        return other, self.skill(self.ranked[0], other)
+        return other, self.skills[self.ranked[0], other]
 
     def evidence(self, worse: str, better: str) -> Evidence:
         return self._results.explainer.evidence(self, (worse, better))
+
+    @property
+    def cheapest_range(self) -> tuple[float, float]:
+        """The ratios of the costs between which the leader is the cheapest."""
+        return self._results.explainer.cheapest_range(self)
 
     @cached_property
     def heavy(self) -> Heavy | None:
@@ -324,7 +348,8 @@ class GroupResult:
     def heavy_times(self) -> Heavy | None:
         """The few time points that make up much of the `lead`."""
         pair = self.ranked[0], self.lead[0]
-        may_be = self.decisive[pair].diagnostics.concentration > 0.4  # which most data settle
+        # The pair's diagnostics settle that for most data.
+        may_be = self.is_tested and self.decisive[pair].diagnostics.concentration > 0.4
         return self._results.explainer.heavy_times(self, pair) if may_be else None
 
     def rivals(self, name: str) -> list[str]:
@@ -374,6 +399,7 @@ class Scorecard(NamedTuple):
     """Each model against one reference, in every group. Groups go by their numbers."""
 
     rows: "pd.DataFrame"  # for each `group` and `model`
+    ranking: "pd.DataFrame"  # for each model, over all groups
     other: str  # whom the leader is held against: the benchmark, or the next best
     gains: np.ndarray  # the leader's skill over that one: the least, the median and the largest
     lowest: list[int]  # where the leader has the lowest loss

@@ -15,6 +15,7 @@ from ._values import one_of, probability, share, whole_number
 from .io import as_floats
 from .method import (
     REFINED,
+    Costs,
     DependenceOptions,
     Functional,
     LogWeight,
@@ -27,12 +28,13 @@ from .method import (
     method_named,
     side_of,
 )
-from .targets import BY_NAME, Mean, Quantiles, Target, as_numbers
+from .targets import BY_NAME, Classes, Losses, Mean, Quantiles, Target, as_numbers
 
 MAX_DRAWS = 10_000_000
 SPAN = re.compile(r"(\d*)\s*(s|min|h|H|d|D|w|W|M|Q|Y)")  # of time, as a `block`
 NAIVE = re.compile(r"naive(?::([1-9]\d*))?")
 _MONITORED_BLOCKS = 16  # ten could not give the p-value that a boundary asks for
+COMBINATIONS = "average", "weighted", "local", "selection"
 MAX_COLUMNS = 65_536  # cells or points, times the levels
 
 
@@ -112,6 +114,31 @@ def _scale(scale: object) -> Scale | None:
     return Scale(scale) if scale in ("forecast", "log") else Scale("column", scale)
 
 
+def _costs(keywords: Mapping[str, Any]) -> Costs | None:
+    if (costs := keywords.get("costs")) is None:
+        return None
+    values = as_floats(costs, "costs")
+    if values.shape != (2,) or not (np.isfinite(values) & (values > 0)).all():
+        raise ValueError(
+            f"`costs` is {costs!r}. Give two positive numbers: the cost of a false alarm or a unit "
+            "too many, and that of a miss or a unit too few."
+        )
+    _refuse_beside("costs", "say what a row's loss is", keywords, "scale")
+    return Costs(*values.tolist())
+
+
+def _refuse_beside(option: str, meaning: str, keywords: Mapping[str, Any], *others: str) -> None:
+    """Refuse these `others` beside an option, and any keyword that chooses thresholds."""
+    given = [x for x in ("bounds", "threshold_weight", *others) if keywords.get(x) is not None]
+    for name in given + ["grid"] * bool(np.ndim(keywords.get("grid", 0))):
+        raise ValueError(f"`{option}` and `{name}` both {meaning}. Leave one of them out.")
+
+
+def _combinations(combine: object) -> tuple[str, ...]:
+    names = () if combine is None else combine if isinstance(combine, list | tuple) else [combine]
+    return tuple(dict.fromkeys(one_of(x, "combine", *COMBINATIONS) for x in names))
+
+
 def as_target(target: object) -> Target:
     """A target from itself, or from its name and parameters."""
     if isinstance(target, Target):
@@ -122,8 +149,10 @@ def as_target(target: object) -> Target:
         raise ValueError(f"`target` is {target!r}. Give one such as Mean() or Quantile(0.05).")
     name, *words = map(str.strip, target.replace(",", ":").split(":"))
     name = name.lower()
-    if name not in (*BY_NAME, "interval"):
-        raise ValueError(f"`target` is {target!r}. {nearest(name, [*BY_NAME, 'interval'])}")
+    if name not in (known := [*BY_NAME, "interval", "ordered"]):
+        raise ValueError(f"`target` is {target!r}. {nearest(name, known)}")
+    if name == "ordered":
+        return Classes(words or None, ordered=True)
     if name == "interval":
         return _interval(target, as_numbers(words))
     named = BY_NAME[name].from_words(words)
@@ -174,7 +203,12 @@ def _dependence(keywords: Mapping[str, Any], method: Method) -> DependenceOption
 def with_target(spec: TestSpec, target: object) -> TestSpec:
     spec = replace(spec, target=as_target(target).without_compile_cache())
     if spec.is_log_loss:  # float32 cannot tell how near 1 a probability is
-        weight = LogWeight(spec.target.form.kind == "classes")
+        if getattr(spec.target, "ordered", False):
+            raise ValueError(
+                "`threshold_weight` is 'log', but the log loss knows no order. Set `target` to "
+                "'classes', or leave the weight out."
+            )
+        weight = LogWeight(spec.target.part_levels is not None)
         spec = replace(spec, threshold_weight=weight, precision="float64")
     for grid in map(spec.grid_for, spec.statistics):
         cells = len(spec.thetas) if grid == "points" else 0 if grid == "exact" else int(grid)
@@ -211,7 +245,12 @@ def checked_spec(keywords: Mapping[str, Any]) -> TestSpec:
         adjust=one_of(get("adjust", "stepdown"), "adjust", "holm", "stepdown"),
         margin=None if get("margin") is None else share(get("margin"), "margin"),
         scale=_scale(get("scale")),
+        costs=_costs(keywords),
+        combine=_combinations(get("combine")),
     )
+    if isinstance(as_target(keywords["target"]), Losses):
+        _refuse_beside("target", "say what the loss is", keywords, "scale", "costs")
+        spec = replace(spec, thetas=np.zeros(1))  # a given loss is the same at every threshold
     if get("monitor") is not None:
         planned = whole_number(get("monitor"), "monitor", 2, 10**9)
         spec = replace(spec, monitor=planned, fewest_blocks=_MONITORED_BLOCKS)

@@ -19,6 +19,8 @@ class Leads(NamedTuple):
     first: float = 1  # the horizon of the first unknown outcome: 1, 0 or, for nowcasts, less
     in_steps: bool = False  # whether the horizon counts origins or, without them, dates
     step: Mapping[str, Any] = {}  # by model: origins this far apart make different horizons
+    times_are_origins: bool = False  # whether the rows are dated by when they were forecast
+    is_undated: bool = False  # whether all origins forecast the same outcomes, as a season's peak
 
 
 class Assigned(NamedTuple):
@@ -59,6 +61,7 @@ class Source:
     scales: np.ndarray | None = None  # what `scale` divides by, where the reader knows it
     origins: Mapping[str, np.ndarray] = field(default_factory=dict)  # by model
     keys: Sequence[np.ndarray] = ()  # the text in each of the schema's
+    labels: Mapping[str, np.ndarray] = field(default_factory=dict)  # by column, to hand rows back
     positions: Mapping[str, np.ndarray] = field(default_factory=dict)  # in the table, by model
     row_names: Any = None  # by position; infinity is the position of a row that a model lacks
 

@@ -44,6 +44,8 @@ NOTES = {
     "forecast, name the `forecasts`.",
     "quantities_apart": "Each value of {columns:list} is a group of its own, as their units may "
     "differ. To pool them, give a `scale`, or the role 'series' in `roles`.",
+    "cut": "{about} was cut at its quantiles into {parts} ranges. Write {name}:5 for five. It must "
+    "have been known before the outcomes.",
     "model_without_kind": "Left out {about}, which has no {kind} forecasts.",
     "empty_model": "Left out {about}, which has no values.",
     "model_without_columns": "Left out {about}, which lacks {lack}.",
@@ -59,7 +61,8 @@ NOTES = {
     "unmatched": "{rows:#row} of the forecasts found no outcome, such as {row}.",
     "lost_levels": "No pair is tested at the levels {levels:list}, which {names:list} lacks. To "
     "test the others at them, leave it out.",
-    "unscaled_series": "Left out {count:,} series with no scale above 0, such as {about}.",
+    "unscaled_series": "Left out the rows of {count:,} series that have no scale above 0, such as "
+    "{about}.",
     "no_probability": "The outcomes are 0 or 1, but {about} lies outside [0, 1] in {rows:#row}, "
     "as far as {value:g}. It is scored as it is.",
     # Targets
@@ -72,6 +75,8 @@ NOTES = {
     "the larger.",
     # Tests
     "incomplete_rows": "Left out {rows:#incomplete row} of {about}, such as {row}.",
+    "too_short": "The losses are given, but nothing was tested. {reason}",
+    "absent_model": "{about} has no forecasts.",
     "masked": "Masked {count} without data.",
     "layout_blocks": "Used {signs}, as {reason}. `block`, `cluster` or `independent` changes that.",
     "blocks_by_row_order": "Neighbouring rows are alike, so the test took blocks of up to "
@@ -175,6 +180,6 @@ DOUBTS = (
     *("wrong_sign", "wrong_scale", "wrong_unit"),
 )
 # These say why no p-value can reach the level.
-OBSTACLES = ("few_rows", "few_blocks", "few_draws", "early_signs", "early_draws")
+OBSTACLES = ("too_short", "few_rows", "few_blocks", "few_draws", "early_signs", "early_draws")
 # Among many groups of ordinary data, these arise now and then.
 BY_CHANCE = ("concentration", "concentration_in_spells")

@@ -56,7 +56,8 @@ def test_attributes_are_kept_and_documented():
         "precision diagnostics notes warnings to_dict plot on_average method calibration",
         fd.Comparison: "verdict not_rejected results groups notes warnings matrix murphy plot "
         "pairing plot_matrix to_dict to_frame to_json to_csv to_markdown to_latex "
-        "leaderboard confidence_set within_margin plot_time to_html to_xarray plot_map",
+        "leaderboard confidence_set within_margin plot_time to_html to_xarray plot_map "
+        "ranking combinations combination_weights predict",
         fd.regret(*DATA.values()): "estimate bound significance target n n_signs notes warnings",
         curves: "thetas scores areas losses loss_name target n difference plot",
         curves.difference(): "first second significance thetas estimate standard_error interval "
@@ -67,7 +68,7 @@ def test_attributes_are_kept_and_documented():
     for thing, names in promised.items():
         assert public(thing) >= words(names)
         kind = thing if isinstance(thing, type) else type(thing)  # whose members the site lists
-        assert [x for x in words(names) if f"`{x}`" not in MANUAL and x not in vars(kind)] == []
+        assert [x for x in words(names) if f"`{x}`" not in MANUAL and x not in dir(kind)] == []
 
 
 def test_no_two_classes_share_a_name():
@@ -89,7 +90,8 @@ def test_flags():
     assert set(KEYWORDS) == set(keywords)
     same = {"--" + name.replace("_", "-") for name in keywords if name not in ("key", "roles")}
     assert flags["compare"] == same | words(
-        "--details --seed --json --plot --report --require --csv --help-all --role --dry-run"
+        "--details --seed --json --plot --report --require --csv --help-all --role --dry-run "
+        "--table --predict"
     )
 
 
@@ -106,7 +108,8 @@ def test_json_fields():
     assert set(record) == words(
         "format_version package_version target null draws seed bounds weights threshold_weight "
         "significance benchmark verdict not_rejected groups tests notes warnings on_average method "
-        "pairing adjust margin scale monitor confidence_set within_margin"
+        "pairing adjust margin scale monitor confidence_set within_margin costs combine ranking "
+        "combination_weights"
     )
     assert set(record["groups"][0]) == words(
         "group outcome verdict not_rejected calibration confidence_set within_margin "

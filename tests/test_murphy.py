@@ -132,13 +132,13 @@ def test_jumps_are_drawn_as_jumps_on_the_given_axes():
     assert "_a" in ax.get_legend().get_texts()[0].get_text()
 
 
-@pytest.mark.parametrize(("models", "panels"), [("ab", 6), ("abc", 6)])
-def test_a_page_has_its_panels_and_clips_no_label(models, panels):
+@pytest.mark.parametrize("models", ["ab", "abc"])
+def test_a_page_has_its_panels_and_clips_no_label(models):
     columns = dict(zip("aby", DATA, strict=True)) | {"c": DATA[1] + 0.3}
     with warnings.catch_warnings(action="error", category=UserWarning):
         figure = fd.compare(columns, list(models), "y").plot()
         figure.canvas.draw()
-    assert len(figure.axes) == panels
+    assert len(figure.axes) == 2
     drawn, page = figure.get_tightbbox(), figure.bbox_inches
     assert page.contains(*drawn.min) and page.contains(*drawn.max)
 

@@ -56,7 +56,7 @@ def test_a_table_that_is_cut_has_the_worst_first():
     data.loc[data.shop == 31, "new"] += 4
     lines = repr(compare(data, by="shop", benchmark="old")).splitlines()
     first = lines[[x.startswith("shop ") for x in lines].index(True) + 1]
-    assert len(lines) < 40 and first.startswith("31 ") and re.search("[▲◆]", first)
+    assert len(lines) < 50 and first.startswith("31 ") and re.search("[▲◆]", first)
 
 
 def test_two_columns_make_a_grid_that_exports():

@@ -9,6 +9,13 @@ from .charts import (
     running_losses,
     telling_pairs,
 )
+from .combining import (
+    GROUP,
+    combination_frame,
+    predictions,
+    weights_frame,
+    with_combinations_named,
+)
 from .comparison import compare_groups
 from .curves import CurveDifference, Curves, for_curves
 from .decomposition import can_decompose, decomposition, reliability
@@ -17,7 +24,8 @@ from .dominance import check_reach, columns_of_tests, drawn_again, null_distribu
 from .job import job_of
 from .pairing import Pairs, lone_pair, scored_rows, shared_rows
 from .periods import WINDOW, fluctuation, time_chart
-from .preparation import Converter, Revisit, prepared_arrays
+from .preparation import Converter, prepared_arrays
 from .rates import STUDY_COLUMNS, Adjusted, RateTable, Replications, crossing
 from .regret import regret_readings, regret_terms, regrets
+from .revisiting import Revisit
 from .scorecard import scorecard

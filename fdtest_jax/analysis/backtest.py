@@ -26,7 +26,7 @@ def backtests(batch: Batch, alone: Panel, spec: TestSpec) -> Backtest:
 
     levels = spec.target.form.levels or ()
     is_scored = batch.is_scored & ~np.isnan(batch.panel.blocks)[:, None]
-    if len(levels) != 1 or levels[0] == 0.5:
+    if len(levels) != 1 or levels[0] == 0.5 or spec.costs:
         nothing = np.full(is_scored.shape[:2], np.nan)
         return Backtest(nothing, nothing, nothing, nothing, np.full(nothing.shape, None))
     ((target, quantiles, y),) = spec.target.margins(alone.first, alone.observed)

@@ -62,6 +62,16 @@ class Batch:
     def __len__(self) -> int:
         return len(self.numbers)
 
+    def take(self, groups: np.ndarray) -> "Batch":
+        """Return the groups at these places, of a batch that has no blocks yet."""
+        numbers, sizes, places = (x[groups] for x in (self.numbers, self.sizes, self.places))
+        panel = self.panel.take_groups(groups)
+        return replace(self, panel=panel, numbers=numbers, sizes=sizes, places=places)
+
+    def of_models(self, models: tuple[str, ...]) -> "Batch":
+        forecasts = self.panel.forecasts[:, list(map(self.models.index, models))]
+        return replace(self.with_values(forecasts, self.panel.observed), models=models)
+
     @cached_property
     def names(self) -> np.ndarray:
         """The models, for indexing."""

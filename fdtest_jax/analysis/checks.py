@@ -29,6 +29,11 @@ def check_values(batch: Batch, spec: TestSpec, notes: Notes) -> None:
             "`threshold_weight` is 'log', which is for probabilities: of classes, or of an event "
             "that the outcomes code as 0 and 1. Give those, or leave it out.",
         )
+    if spec.costs and isinstance(spec.target, Mean) and not batch.source.are_events:
+        raise ValueError(
+            "`costs` suit a mean only if it is the probability of an event that the outcomes code "
+            "as 0 and 1. For other point forecasts, leave `target` out: the costs set it."
+        )
     _check_rows(batch, spec.target, notes)
 
 

@@ -20,13 +20,15 @@ from ..notes import Notes
 from ..rows import Stack
 from .batch import Batch
 from .dependence import note_blocks, with_chosen_blocks
+from .dominance import no_tests
 from .leaderboard import Columns, note_undefined_losses, own_columns, ranked_columns
 from .limits import checked_size
 from .losses import are_probabilities, usual_loss
 from .overview import overview
 from .pair_tests import BatchTests, run_tests
 from .plausibility import check_plausibility
-from .preparation import Converter, Revisit, with_layout
+from .preparation import Converter, with_layout
+from .revisiting import Revisit
 
 
 class _BatchResult(NamedTuple):
@@ -34,10 +36,12 @@ class _BatchResult(NamedTuple):
 
     groups: Columns
     standings: Columns
+    pairs: Columns
     tests: Columns
     notes: Notes
-    failure: ValueError | None  # why nothing could be tested, if so
+    failure: ValueError | None  # why nothing could be compared, if so
     masked: int
+    batch: Batch | None  # if it is the only one, with the blocks that it must have
 
 
 def compare_groups(
@@ -49,10 +53,9 @@ def compare_groups(
     batches = (batch for stack in groups.stacks for batch in converter.split(stack))
     progress = bar(pairs, "pairs", delay=PATIENCE, leave=False)
     with progress, np.errstate(all="ignore"):
-        compare = partial(_compare_batch, converter, groups.is_grid, progress.update)
+        compare = partial(_compare_batch, converter, groups, progress.update)
         results = list(in_threads(compare, batches))
-    tested = [x for x in results if x.tests]
-    if not tested:
+    if not any(len(x.pairs["group"]) for x in results):
         failures = (x.failure for x in results if x.failure)
         raise next(failures, ValueError("No group holds two models. Check `by`."))
     notes.items.extend(item for x in results for item in x.notes.items)
@@ -60,24 +63,25 @@ def compare_groups(
         notes.add(
             "masked", count=counted(masked, "location" if len(groups.models) == 2 else "test")
         )
-    by_group, standings = concatenated([x[:2] for x in results])
-    tests = concatenated([x.tests for x in tested])
-    revisit = Revisit(groups, converter)
-    return overview(by_group, standings, tests, groups, notes, revisit), revisit
+    by_group, standings, compared = concatenated([x[:3] for x in results])
+    tested = [x.tests for x in results if x.tests]
+    tests = concatenated(tested) if tested else no_tests()
+    revisit = Revisit(groups, converter, results[0].batch)
+    return overview(by_group, standings, compared, tests, groups, notes, revisit), revisit
 
 
 def _compare_batch(
-    converter: Converter, is_grid: bool, advance: Callable[[int], object], stack: Stack
+    converter: Converter, groups: Groups, advance: Callable[[int], object], stack: Stack
 ) -> _BatchResult:
     notes = Notes().within(stack.numbers)
     batch, spec = converter.batch_of(stack, notes)
     is_doubted = check_plausibility(batch, spec, notes)
-    batch = with_layout(batch, spec, notes)
+    batch = as_given = with_layout(batch, spec, notes)
     are_chances = are_probabilities(batch.panel, spec.target)
     own = own_columns(batch, spec, are_chances)  # whose backtest must not see the chosen blocks
     batch = with_chosen_blocks(batch, spec)
     note_blocks(batch, spec, notes)
-    tests = run_tests(batch, spec, notes, is_grid, advance)
+    tests = run_tests(batch, spec, notes, groups.is_grid, advance)
 
     by_model, by_group = ranked_columns(batch, spec, tests.nulls, tests.decisive)
     by_model |= own | {"exclusion": tests.exclusion}
@@ -88,9 +92,14 @@ def _compare_batch(
         "loss": losses[are_chances.astype(int)],
         "spec": np.full(len(batch), spec),
     }
+    for name in ("calibration_pvalue", "independence_pvalue"):
+        by_model[name] = np.where(by_group["is_tested"][:, None], by_model[name], np.nan)
     by_model["group"], shape = batch.numbers[:, None], by_model["place"].shape
     standings = {name: np.broadcast_to(x, shape).ravel() for name, x in by_model.items()}
-    return _BatchResult(by_group, standings, tests.columns, notes, tests.failure, tests.masked)
+    only = as_given if groups.size == 1 else None
+    return _BatchResult(
+        by_group, standings, tests.pairs, tests.columns, notes, tests.failure, tests.masked, only
+    )
 
 
 def _facts(batch: Batch, tests: BatchTests) -> Columns:

@@ -99,7 +99,7 @@ class Curves:
 
     @cached_property
     def losses(self) -> dict[str, float]:
-        """The familiar mean loss: a multiple of the area, without bounds and threshold weights."""
+        """The familiar mean loss: a multiple of the area, over the thresholds that count."""
         if self.target.is_black_box:
             return self.areas
         return dict(

@@ -111,6 +111,16 @@ def columns_of_tests(
     }
 
 
+def no_tests() -> dict[str, np.ndarray]:
+    """Return the columns that exports and reports read, for a comparison without any test."""
+    kinds = {
+        object: "first second statistic grid",
+        float: "value pvalue adjusted_pvalue standard_error min_pvalue loss",
+        int: "group n dropped n_signs draws",
+    }
+    return {name: np.zeros(0, kind) for kind, names in kinds.items() for name in names.split()}
+
+
 def check_reach(pairs: Pairs, among: int, notes: Notes) -> np.ndarray:
     """Warn where no p-value could reach the level, and return that mask.
 

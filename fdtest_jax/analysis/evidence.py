@@ -47,13 +47,14 @@ def evidence_of(
     totals = np.array([x[1:, -1] for x in sums])  # for the first forecast's loss, and against it
     if not totals[:, 0].sum() > 0:
         return Evidence([])
-    parts = _heaviest_parts(totals[:, 0], are_ordered=target.form.kind != "classes")
+    parts = _heaviest_parts(totals[:, 0], target.has_ordered_parts)
     thetas = np.unique(np.concatenate([sums[i][0] for i in parts]))
     worse, better = (sum(np.interp(thetas, sums[i][0], sums[i][k]) for i in parts) for k in (1, 2))
     held = totals[parts, 0].sum() / totals[:, 0].sum()
     values = pair.observed
     if are_probabilities(pair.panel, target)[0]:
-        values = np.concatenate([x.reshape(len(x), -1)[:, parts] for x in pair.forecasts])
+        by_part = (target.thresholds(x).reshape(len(x), -1) for x in pair.forecasts)
+        values = np.concatenate([x[:, parts] for x in by_part])
     ranges, share = _narrowest(
         thetas, np.array([worse, better]), np.sort(values, None), _MOST / held
     )

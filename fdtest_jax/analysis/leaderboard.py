@@ -82,13 +82,12 @@ def ranked_columns(
     is_tested = ~np.isnan(tests["adjusted_pvalue"])
     is_rejected = tests["adjusted_pvalue"] <= spec.significance
     # A user's own scores may be negative, so their leads are no shares within a group.
-    lead = leads(
-        tests["loss"], tests["other_loss"], target.loss_is_area and not target.is_black_box
-    )
+    lead = leads(tests["loss"], tests["other_loss"], spec.loss_is_area and not target.is_black_box)
+    lead = np.where(tests["counts"], lead, np.nan)
     order = best_first(lead, is_rejected, firsts, batch.names == spec.benchmark)
-    was_tested, is_beaten = (group_sums(x, firsts, count) for x in (is_tested, is_rejected))
-    order = take(order, np.argsort(~take(was_tested, order), kind="stable"))
-    place = np.where(was_tested, order.argsort(), -1)
+    is_ranked, is_beaten = (group_sums(x, firsts, count) for x in (tests["counts"], is_rejected))
+    order = take(order, np.argsort(~take(is_ranked, order), kind="stable"))
+    place = np.where(is_ranked, order.argsort(), -1)
 
     # Nothing is shown of a regret that has no test, and an undefined one is the worst of all.
     regret = np.where(is_tested, tests["regret_bound"], np.inf)

@@ -11,6 +11,8 @@ from ..targets import Loss, Mean, Median, Quantile, Target
 from .pairing import Pairs
 
 _TOO_CALM = 0.1
+_OF_A_TEST = "skill_low", "skill_high", "difference_low", "difference_high", "dm_pvalue"
+ABOVE = 1 + 1e-7  # so that a probability of 0.2 from float32 does not lie above 0.2
 
 
 def student_quantile(level: Array, degrees: Array) -> Array:
@@ -35,27 +37,58 @@ def log_losses(x: np.ndarray, y: np.ndarray, target: Target, least: float = 0) -
         return -np.log(np.maximum(came, least))
 
 
-def usual_loss(spec: TestSpec, is_of_probabilities: bool) -> Loss:
-    """Return the loss by the name that the field gives it for such data."""
+def _over_all_thresholds(spec: TestSpec, is_of_probabilities: bool) -> Loss:
     loss, kind = spec.target.familiar_loss, spec.scale and spec.scale.kind
-    if spec.is_log_loss or is_of_probabilities:
-        return Loss("log loss" if spec.is_log_loss else "Brier score", loss.factor)
+    if spec.is_log_loss:
+        return Loss("log loss", 1.0)
+    if is_of_probabilities and isinstance(spec.target, Mean):
+        return Loss("Brier score", loss.factor)
     if kind == "naive" and isinstance(spec.target, Median):
         return Loss("MASE", loss.factor)
+    if spec.loss_is_restricted and not spec.target.loss_is_area:
+        loss = Loss("mean score", 1.0)
     if kind == "log":
         return Loss(f"{loss.name} on the log scale", loss.factor, f"log-scale {loss.short}")
     return Loss(f"scaled {loss.name}", loss.factor, f"scaled {loss.short}") if kind else loss
 
 
+def usual_loss(spec: TestSpec, is_of_probabilities: bool) -> Loss:
+    """Return the loss by the name that the field gives it for such data and such thresholds."""
+    if spec.costs:
+        return Loss("mean cost", 1.0)
+    loss = _over_all_thresholds(spec, is_of_probabilities)
+    if not spec.loss_is_restricted:
+        return loss
+    is_weighted = spec.threshold_weight is not None and not spec.is_log_loss
+    name = "threshold-weighted " * is_weighted + loss.name
+    if spec.thetas is not None:
+        name += " at the given thresholds"
+    elif spec.bounds is not None:
+        name += " at thresholds from {:g} to {:g}".format(*spec.bounds)
+    return Loss(name, loss.factor, f"{'weighted' if is_weighted else 'partial'} {loss.short}")
+
+
+def decisions(x: np.ndarray, target: Target, threshold: Array) -> np.ndarray:
+    """Return the amount that a forecast leads to; for a probability, 1 if it calls for action."""
+    if isinstance(target, Mean):
+        return 1.0 * (x > threshold * ABOVE)
+    return x[..., 0] if target.columns else x
+
+
 def row_losses(panel: Panel, spec: TestSpec) -> np.ndarray:
-    """Return the losses (group, model, row). That of a user's own scores is their area."""
+    """Return the losses (group, model, row), over the thresholds that the user cares about."""
     target, y = spec.target, panel.observed[:, None]
-    if target.is_black_box:
-        return np.stack([row_areas(x, panel, spec) for x in panel.forecasts.swapaxes(0, 1)], 1)
+    if spec.costs:
+        excess = decisions(panel.forecasts, target, spec.costs.threshold) - y
+        return np.maximum(spec.costs.over * excess, -spec.costs.under * excess) + 0.0
+    factor = 1.0 if spec.is_log_loss else target.familiar_loss.factor
+    if target.is_black_box or spec.loss_is_restricted:
+        areas = [row_areas(x, panel, spec) for x in panel.forecasts.swapaxes(0, 1)]
+        return factor * np.stack(areas, 1)
     if spec.is_log_loss:
         return log_losses(panel.forecasts, y, target, SUREST)
     with np.errstate(all="ignore"):
-        return target.familiar_loss.factor * target.loss(panel.forecasts, y)
+        return factor * target.loss(panel.forecasts, y)
 
 
 def weighted_mean(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -112,7 +145,8 @@ def loss_columns(pairs: Pairs) -> dict[str, np.ndarray]:
         t, error, pvalue = (
             np.where(is_early, *x) for x in ((np.inf, t), (np.inf, error), (1, pvalue))
         )
-    has_skill = spec.target.loss_is_area & (losses.min((1, 2))[:, None] >= 0) & (other > 0)
+    has_skill = spec.loss_is_area & (losses.min((1, 2))[:, None] >= 0) & (other > 0)
+    has_test = pairs.sharing.is_testable(spec.monitor is not None)[:, None]
     skills = -difference / other, *_fieller(difference, other, variances, believed, t)
     differences = difference, difference - t * error, difference + t * error
     skill = Skill._make(
@@ -123,9 +157,10 @@ def loss_columns(pairs: Pairs) -> dict[str, np.ndarray]:
             np.broadcast_to(pairs.n[:, None], own.shape),
         ]
     )
+    untested = {x: np.where(has_test, getattr(skill, x), np.nan) for x in _OF_A_TEST}
     # Two losses are those of copies if they differ by no more than the rounding of a copy.
     are_copies = (difference == 0) | (difference**2 + variances[:, 2:] <= 1e-6 * variances[:, :2])
-    return skill._asdict() | {
+    return skill._replace(**untested)._asdict() | {
         "loss": unit * own,
         "other_loss": unit * other,
         "are_copies": are_copies,
@@ -138,19 +173,21 @@ def _variance_if_right(pairs: Panel, spec: TestSpec, unit: np.ndarray) -> np.nda
     It is known for one quantile and for the probability of an event, and is otherwise 0.
     """
     target, x = spec.target, pairs.forecasts
+    # A row's difference of losses takes one value for a low outcome, and another for a high one.
     if isinstance(target, Quantile):
-        of_outcomes = target.level * (1 - target.level)
+        of_outcomes, ends = target.level * (1 - target.level), (x.min(1), x.max(1))
     elif (
-        not spec.is_log_loss
-        and target.form.kind != "classes"
+        isinstance(target, Mean)
+        and not spec.is_log_loss
         and (are_events := are_probabilities(pairs, target)).any()
     ):
-        of_outcomes = (x * (1 - x)).min(1) / 4 * are_events[:, None]
+        of_outcomes = (x * (1 - x)).min(1) * are_events[:, None]
+        ends = np.zeros_like(pairs.observed), np.ones_like(pairs.observed)
     else:
         return np.zeros_like(unit)
+    low, high = (np.diff(row_losses(pairs._replace(observed=y), spec), axis=1)[:, 0] for y in ends)
     shares = pairs.weights / pairs.weights.sum(1, keepdims=True)
-    gaps = shares * target.familiar_loss.factor * (x[:, 0] - x[:, 1]) / unit
-    return (gaps**2 * of_outcomes).sum(1, keepdims=True)
+    return ((shares * (high - low) / unit) ** 2 * of_outcomes).sum(1, keepdims=True)
 
 
 def _fieller(

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..group_records import Explainer, GroupResults, others_than
+from ..group_records import LEAST_COVERED, Explainer, GroupResults, others_than
 from ..io import Groups
 from ..method import TestSpec
 from ..notes import Notes
@@ -13,6 +13,7 @@ from ..records import Skill
 from ..source import are_slices
 from .adjustment import benjamini_hochberg
 from .leaderboard import Columns, best_first, leads
+from .ranking import log_ratios
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 def overview(
     by_group: Columns,
     standings: Columns,
+    pairs: Columns,
     tests: Columns,
     groups: Groups,
     notes: Notes,
@@ -29,8 +31,8 @@ def overview(
     """Put the batches' rows in the order of the groups, and hold the groups against each other."""
     import pandas as pd
 
-    by_group, standings, tests = map(_in_order, (by_group, standings, tests))
-    spec = by_group["spec"][by_group["is_tested"].argmax()]
+    by_group, standings, pairs, tests = map(_in_order, (by_group, standings, pairs, tests))
+    spec = by_group["spec"][pairs["group"][0]]
     models = pd.Index(groups.models)
     firsts = models.get_indexer(tests["first"])
     seconds = models.get_indexer(tests["second"])
@@ -44,30 +46,33 @@ def overview(
     # A mark allows for the other pairs of its group, and then for the other groups.
     is_small = _false_discovery_pvalues(tests["adjusted_pvalue"], nulls) <= spec.significance
     tests["is_discovery"] = is_small & ~is_doubted[tests["group"]]
-    decisive = {name: x[statistics == 0] for name, x in (tests | {"model": firsts}).items()}
+    decisive = {name: x[statistics == 0] for name, x in tests.items()}
     _note_hidden_discoveries(decisive, spec, int(by_group["is_tested"].sum()), notes)
-    ranked = _ranked(decisive, groups, spec)
+    ranked = _ranked(pairs, groups, spec)
 
-    margin = -np.inf if spec.margin is None else spec.margin
     standings["is_doubted"] = is_doubted[standings["group"]]
-    standings["is_within_margin"] = (standings["regret_bound"] <= margin) & ~standings["is_doubted"]
     pvalues = np.array([standings["calibration_pvalue"], standings["independence_pvalue"]])
     # Where both of its tests are made, each has half of the level.
     standings["fails_backtest"] = (pvalues * (~np.isnan(pvalues)).sum(0) <= spec.significance).any(
         0
     )
-    leaders = np.full(len(is_doubted), None)
-    leaders[standings["group"][standings["place"] == 0]] = standings["model"][
-        standings["place"] == 0
-    ]
+    leaders, seconds = (_at_place(standings, place, len(is_doubted)) for place in (0, 1))
     by_group["leader"] = leaders
     references = leaders[standings["group"]] if spec.benchmark is None else spec.benchmark
-    standings |= skill_against(standings, references, decisive, spec)._asdict()
+    standings |= skill_against(standings, references, pairs, spec)._asdict()
+    # A leader that is no benchmark may lead only because it skipped the hard rows.
+    is_own = (standings["place"] == 0) & (spec.benchmark is None)
+    standings["held_against"] = np.where(is_own, seconds[standings["group"]], references)
+    standings["covered"] = _covered(standings, pairs, spec)
+    margin = -np.inf if spec.margin is None else spec.margin
+    is_shown = (standings["regret_bound"] <= margin) & ~standings["is_doubted"]
+    standings["is_within_margin"] = is_shown & (standings["covered"] >= LEAST_COVERED)
 
     reference = spec.benchmark or ranked[0]
     return GroupResults(
         pd.DataFrame(by_group, copy=False),
         pd.DataFrame(standings, copy=False),
+        pd.DataFrame(pairs, copy=False),
         pd.DataFrame(tests, copy=False),
         notes,
         explainer,
@@ -76,7 +81,7 @@ def overview(
         groups.coordinates,
         spec,
         ranked,
-        others_than(reference, decisive, ranked),
+        others_than(reference, pairs, ranked),
     )
 
 
@@ -85,8 +90,28 @@ def _in_order(columns: Columns) -> Columns:
     return {name: x[order] for name, x in columns.items()}
 
 
+def _at_place(standings: Columns, place: int, groups: int) -> np.ndarray:
+    """Return the model that has this place in each group, or None."""
+    models, is_there = np.full(groups, None), standings["place"] == place
+    models[standings["group"][is_there]] = standings["model"][is_there]
+    return models
+
+
+def _covered(standings: Columns, pairs: Columns, spec: TestSpec) -> np.ndarray:
+    """Return the share of its reference's rows that each model has forecasts for."""
+    import pandas as pd
+
+    groups, references = standings["group"], standings["held_against"]
+    own = pd.MultiIndex.from_arrays([groups, standings["model"]])
+    rows = own.get_indexer(pd.MultiIndex.from_arrays([groups, references]))
+    shared = skill_against(standings, references, pairs, spec).n_shared
+    return np.round(shared / np.maximum(standings["n"][rows], 1), 9)
+
+
 def _false_discovery_pvalues(pvalues: np.ndarray, nulls: np.ndarray) -> np.ndarray:
     """Adjust each null's p-values across the groups that have it."""
+    if not len(nulls):
+        return pvalues
     order, counts = np.argsort(nulls, kind="stable"), np.bincount(nulls)
     places = order.argsort() - (counts.cumsum() - counts)[nulls]
     by_null = np.full((len(counts), counts.max()), np.nan)
@@ -101,25 +126,31 @@ def _note_hidden_discoveries(decisive: Columns, spec: TestSpec, groups: int, not
         notes.add("draws_hide_discoveries", tests=hidden, draws=spec.draws, enough=enough)
 
 
-def _ranked(decisive: Columns, groups: Groups, spec: TestSpec) -> list[str]:
-    """Return the models that were tested, best first. Slices do not count beside their whole."""
-    counts = ~are_slices(groups.axes, decisive["group"])
-    own = {name: x[counts | ~counts.any()] for name, x in decisive.items()}
-    # Groups may differ in their unit, so across them even a user's own scores lead by a share.
-    is_one = own["group"][0] == own["group"][-1]
-    is_relative = spec.target.loss_is_area and not (is_one and spec.target.is_black_box)
+def _ranked(pairs: Columns, groups: Groups, spec: TestSpec) -> list[str]:
+    """Return the models that have a place, best first. Slices do not count beside their whole."""
+    import pandas as pd
+
+    counts = ~are_slices(groups.axes, pairs["group"])
+    own = {name: x[counts | ~counts.any()] for name, x in pairs.items()}
+    names, (loss, other_loss) = np.array(groups.models, object), (own["loss"], own["other_loss"])
+    firsts = pd.Index(names).get_indexer(own["first"])
     with np.errstate(all="ignore"):
-        lead = leads(own["loss"], own["other_loss"], is_relative)
+        if own["group"][0] == own["group"][-1] or not spec.loss_is_area:
+            lead = leads(loss, other_loss, spec.loss_is_area and not spec.target.is_black_box)
+        elif (loss < 0).any():  # groups may differ in their unit, so only the wins can count
+            lead = np.sign(other_loss - loss)
+        else:
+            lead = log_ratios(other_loss, loss)
     is_rejected = own["adjusted_pvalue"] <= spec.significance
-    names = np.array(groups.models, object)
-    order = best_first(lead, is_rejected, own["model"], names == spec.benchmark)
-    return names[order[np.isin(order, own["model"])]].tolist()
+    order = best_first(lead, is_rejected, firsts, names == spec.benchmark)
+    order = order[np.argsort(~np.isin(order, firsts), kind="stable")]
+    return names[order[np.isin(names[order], pd.unique(pairs["first"]))]].tolist()
 
 
 def skill_against(
     standings: "Columns | pd.DataFrame",
     references: object,
-    decisive: "Columns | pd.DataFrame",
+    pairs: "Columns | pd.DataFrame",
     spec: TestSpec,
 ) -> Skill:
     """Return each standing's skill over its reference in the same group, as arrays."""
@@ -128,13 +159,12 @@ def skill_against(
     groups = np.asarray(standings["group"])
     models = np.asarray(standings["model"], object)
     references = np.broadcast_to(np.asarray(references, object), models.shape)
-    known = pd.MultiIndex.from_arrays([decisive[name] for name in ("group", "first", "second")])
+    known = pd.MultiIndex.from_arrays([pairs[name] for name in ("group", "first", "second")])
     rows = known.get_indexer(pd.MultiIndex.from_arrays([groups, models, references]))
-    skill = 0.0 if spec.target.loss_is_area else math.nan
+    skill = 0.0 if spec.loss_is_area else math.nan
     of_itself = Skill(skill, skill, skill, 0.0, 0.0, 0.0, math.nan, np.asarray(standings["n"]))
-    # The place −1, of a pair without a test, takes the value that is appended.
+    # The place −1, of a pair without shared rows, takes the value that is appended.
     found = (
-        np.append(decisive[name], 0 if name == "n_shared" else np.nan)[rows]
-        for name in Skill._fields
+        np.append(pairs[name], 0 if name == "n_shared" else np.nan)[rows] for name in Skill._fields
     )
     return Skill(*(np.where(models == references, *x) for x in zip(of_itself, found, strict=True)))

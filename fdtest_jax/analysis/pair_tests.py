@@ -3,7 +3,7 @@
 The pairs are taken in chunks. Of a chunk's draws, only what the adjustment needs is kept.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import jax
@@ -15,30 +15,42 @@ from .._threads import in_threads, thread_count
 from ..engine import Claim, Tested, batch_values, draw, verify, with_largest_pvalue
 from ..method import Boundary, Hypothesis, Reading, TestSpec
 from ..notes import Later, Notes, note
+from ..records import BlockRule, Skill
 from .adjustment import comparable, exclusion, holm, stepped_down
 from .batch import Batch
 from .dominance import check_reach, columns_of_tests, readings_of
 from .leaderboard import Columns
 from .losses import loss_columns
-from .pairing import Pairs, Sharing, pairs_of
+from .pairing import Pairs, Sharing, pairs_of, too_short
 from .regret import regret_readings, regret_terms, regrets
 
 
 class BatchTests(NamedTuple):
     columns: Columns  # with a row for each test; empty if there is none
+    pairs: Columns  # with a row for each ordered pair that has a loss, tested or not
     nulls: np.ndarray  # (null, 2): the model that dominates, and the other
     decisive: Columns  # (group, null): the first statistic's tests, with NaN for none
     exclusion: np.ndarray  # (group, model): the p-value that it dominates all others
     is_blocked: np.ndarray  # (group,): whether no p-value could reach the level
-    failure: ValueError | None  # why the first pair could not be tested, if none could
+    failure: ValueError | None  # why the first pair has no rows, if none has
     masked: int  # the pairs of a grid that have no rows
 
 
-class _TestedPairs(NamedTuple):
-    places: np.ndarray  # of its tested pairs, among all groups × pairs
-    columns: Columns  # (pair, hypothesis)
+class _PairColumns(NamedTuple):
+    places: np.ndarray  # of some pairs, among all groups × pairs
+    columns: Columns  # (pair, hypothesis) for their tests, or (pair, 2) for their losses
+
+
+class _ChunkResult(NamedTuple):
+    tests: _PairColumns
+    losses: _PairColumns
     notes: Notes
     masked: int
+
+
+def _joined(parts: Iterable[_PairColumns]) -> _PairColumns:
+    filled = [x for x in parts if x.columns]
+    return concatenated(filled) if filled else _PairColumns(np.zeros(0, int), {})
 
 
 def run_tests(
@@ -53,15 +65,23 @@ def run_tests(
     def sharing_of(places: np.ndarray) -> Sharing:
         return Sharing.of(batch, places // len(models), models[places % len(models)])
 
-    def of_chunk(places: np.ndarray) -> _TestedPairs:
+    is_short, is_absent = _note_short_groups(batch, spec, notes), ~batch.has_forecast.any(2)
+    notes.add_where(is_absent & (not is_grid), "absent_model", about=batch.quoted_names)
+
+    def of_chunk(places: np.ndarray) -> _ChunkResult:
         sharing, own = sharing_of(places), Notes()
-        columns: dict[str, np.ndarray] = {}
+        columns, losses = Columns(), Columns()
+        has_rows: Array = sharing.is_kept.any(1)
         is_testable = sharing.is_testable(spec.monitor is not None)
-        is_masked = is_grid & ~sharing.is_kept.any(1)
-        _note_untested(sharing.take(~is_testable & ~is_masked), own)
-        if is_testable.any():
-            sharing = sharing.take(is_testable)
+        lacks_model = is_absent[sharing.groups[:, None], sharing.models].any(1)
+        is_explained = np.where(has_rows, is_short[sharing.groups], is_grid | lacks_model)
+        _note_untested(sharing.take(~is_testable & ~is_explained), own)
+        if has_rows.any():
+            sharing = sharing.take(has_rows)
             pairs = Pairs(sharing, sharing.checked(spec, own), spec)
+            losses = loss_columns(pairs)
+        if is_testable.any():
+            pairs = pairs.take(is_testable[has_rows])
             columns, tested = _test_pairs(pairs, len(models), own)
             for kept, draws in zip(sets, map(tested.drawn.__getitem__, readings), strict=True):
                 values = np.column_stack([draws.statistic, draws.null])
@@ -69,12 +89,14 @@ def run_tests(
             if on_accelerator() and places[0] == 0 and batch.numbers[0] == 0 and spec.pairs > 1:
                 verify(_claims(pairs, tested))
         advance(len(places))
-        return _TestedPairs(places[is_testable], columns, own, int(is_masked.sum()))
+        masked = int((is_grid & ~has_rows).sum())
+        return _ChunkResult(
+            _PairColumns(places[is_testable], columns), _PairColumns(places[has_rows], losses), own, masked
+        )
 
     chunks = list(in_threads(of_chunk, _chunks(batch, spec, count)))
     notes.items.extend(item for x in chunks for item in x.notes.items)
-    tested = [x[:2] for x in chunks if x.columns]
-    places, columns = concatenated(tested) if tested else (np.zeros(0, int), {})
+    places, columns = _joined(x.tests for x in chunks)
 
     def by_group(name: str, spare: float = np.nan) -> np.ndarray:
         """Lay a column out as (group, null, statistic)."""
@@ -100,16 +122,58 @@ def run_tests(
         excluded = boundary.pvalue(
             exclusion(sets_of(spec.one_sided.hypotheses), nulls[:, 0], len(batch.models))
         )
-    elif count:
-        failure = batch.error(0, sharing_of(np.zeros(1, int)).failure(0))
-    names = "adjusted_pvalue", "loss", "other_loss", "regret_bound"
-    decisive = {name: by_group(name)[..., 0] for name in names}
-    is_blocked: Array = by_group("is_blocked", 1).all((1, 2))
-    shape = len(places), len(spec.hypotheses)
-    rows = {name: np.broadcast_to(x, shape).ravel() for name, x in columns.items()}
-    return BatchTests(
-        rows, nulls, decisive, excluded, is_blocked, failure, sum(x.masked for x in chunks)
+    decisive = {name: by_group(name)[..., 0] for name in ("adjusted_pvalue", "regret_bound")}
+    decisive |= _laid_out(_joined(x.losses for x in chunks), len(batch), len(nulls))
+    # Beside pairs with a test, one without is left out of the ranking.
+    has_test = ~np.isnan(decisive["adjusted_pvalue"])
+    decisive["counts"] = np.where(
+        has_test.any(1, keepdims=True), has_test, decisive["n_shared"] > 0
     )
+    if count and not decisive["counts"].any():
+        failure = batch.error(0, sharing_of(np.zeros(1, int)).failure(0))
+    if columns:
+        columns["loss"] = decisive["loss"].reshape(count, 2)[places].repeat(len(spec.names), 1)
+    groups, kept = np.nonzero(decisive["counts"])
+    pairs = {name: x[groups, kept] for name, x in decisive.items()}
+    pairs |= dict(zip(("first", "second"), batch.names[nulls[kept].T], strict=True))
+    shape = len(places), len(spec.hypotheses)
+    return BatchTests(
+        {name: np.broadcast_to(x, shape).ravel() for name, x in columns.items()},
+        pairs | {"group": batch.numbers[groups]},
+        nulls,
+        decisive,
+        np.where(has_test.any(1, keepdims=True), excluded, 1),
+        np.all(by_group("is_blocked", 1), (1, 2)),
+        failure,
+        sum(x.masked for x in chunks),
+    )
+
+
+def _laid_out(losses: _PairColumns, groups: int, nulls: int) -> Columns:
+    """Return the columns of the losses as (group, null), also for the pairs that have no rows."""
+    blanks = dict.fromkeys([*Skill._fields, "loss", "other_loss"], np.nan)
+    columns = {}
+    for name, blank in (blanks | {"n_shared": 0, "are_copies": False}).items():
+        values = np.full((groups * nulls // 2, 2), blank)
+        values[losses.places] = losses.columns.get(name, blank)
+        columns[name] = values.reshape(groups, nulls)
+    return columns
+
+
+def _note_short_groups(batch: Batch, spec: TestSpec, notes: Notes) -> np.ndarray:
+    """Return the groups in which all rows share one sign, and say so."""
+    blocks, rows = np.where(batch.tested, batch.panel.blocks, np.nan), batch.tested.sum(1)
+    is_short = (np.fmin.reduce(blocks, 1) == np.fmax.reduce(blocks, 1)) & (spec.monitor is None)
+    notes.add_where(
+        is_short,
+        "too_short",
+        reason=lambda x: Later(_too_short, rows[x], *(field[x] for field in batch.rule)),
+    )
+    return is_short
+
+
+def _too_short(rows: int, *rule: Array) -> str:
+    return too_short(BlockRule(*rule), rows)
 
 
 def _chunks(batch: Batch, spec: TestSpec, count: int) -> list[np.ndarray]:
@@ -145,12 +209,12 @@ def _test_pairs(pairs: Pairs, among: int, notes: Notes) -> tuple[Columns, Tested
     columns = {"is_blocked": check_reach(pairs, among, notes), "times": pairs.boundary.times}
     columns = {name: x[:, None] for name, x in columns.items()}
     columns |= columns_of_tests(pairs, spec.hypotheses, tested, notes)
-    by_way = loss_columns(pairs) | {"regret_bound": np.full((len(pairs.n), 2), np.nan)}
+    bounds = np.full((len(pairs.n), 2), np.nan)
     if terms is None:
         pairs.own(notes).add("regret_needs_bounds")
     else:
-        by_way["regret_bound"] = regrets(pairs, terms, tested.drawn, notes)[1]
-    columns |= {name: x.repeat(len(spec.names), 1) for name, x in by_way.items()}
+        bounds = regrets(pairs, terms, tested.drawn, notes)[1]
+    columns["regret_bound"] = bounds.repeat(len(spec.names), 1)
     shape = len(pairs.n), len(spec.hypotheses)
     return {name: np.broadcast_to(x, shape) for name, x in columns.items()}, tested
 

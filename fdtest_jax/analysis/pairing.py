@@ -24,6 +24,15 @@ class NoTest(ValueError):
     """These rows allow no test. Among many pairs, that need not stop the others."""
 
 
+def too_short(rule: BlockRule, rows: int) -> str:
+    if rows == 1:
+        return "A single row allows no test."
+    return (
+        f"With {rule.words}, all {rows:,} rows share one sign, which allows no test. Give more "
+        "dates or cutoffs, a shorter `block` or `horizon`, or a finer `cluster`."
+    )
+
+
 def pairs_of(models: Sequence[str], benchmark: str | None) -> np.ndarray:
     """Return the places of the two models in each pair: (pair, 2)."""
     every = itertools.combinations(range(len(models)), 2)
@@ -102,10 +111,9 @@ class Sharing(NamedTuple):
     def is_testable(self, is_monitored: bool) -> np.ndarray:
         """Return whether each case has rows, and more than one sign. A monitored one will grow."""
         blocks = self.batch.panel.blocks[self.groups]
-        count = self.is_kept.sum(1)
         low = blocks.min(1, where=self.is_kept, initial=np.iinfo("int32").max)
         has_signs = blocks.max(1, where=self.is_kept, initial=0) > low
-        return (count > 0) & (has_signs | (count == 1) | is_monitored)
+        return self.is_kept.any(1) & (has_signs | is_monitored)
 
     def is_incomplete(self) -> np.ndarray:
         """Return the rows that lack a value. One that none of the models is listed for is none."""
@@ -122,10 +130,7 @@ class Sharing(NamedTuple):
         """Return why a case cannot be tested."""
         batch, group, models = self.batch, self.groups[case], self.models[case]
         if count := self.is_kept[case].sum():
-            return NoTest(
-                f"With {batch.rule.of_group(group).words}, all {count:,} rows share one sign, and "
-                "nothing can be tested. Give a shorter `block` or `horizon`, or a finer `cluster`."
-            )
+            return NoTest(too_short(batch.rule.of_group(group), count))
         has_values = self.is_complete[case].any()
         cause = "has a weight above 0 in `weights`" if has_values else "has every value"
         is_apart = len(models) == 2 and not partners(batch, group[None], models[None]).any()
@@ -171,7 +176,7 @@ class Sharing(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Pairs:
-    """Pairs of models that can be tested, from any groups of one batch."""
+    """Pairs of models that share some rows, from any groups of one batch."""
 
     sharing: Sharing
     dropped: np.ndarray  # each pair's incomplete rows
@@ -190,6 +195,11 @@ class Pairs:
         return Panel(
             forecasts[groups[:, None], models], observed[groups], weights, blocks[groups], widening
         ).with_stand_ins()
+
+    def take(self, is_kept: np.ndarray) -> "Pairs":
+        if is_kept.all():  # which keeps what has been computed
+            return self
+        return Pairs(self.sharing.take(is_kept), self.dropped[is_kept], self.spec)
 
     @cached_property
     def n(self) -> np.ndarray:
@@ -246,7 +256,7 @@ def testable(batch: Batch, models: Sequence[str], is_monitored: bool = False) ->
 
 def lone_pair(batch: Batch, models: Sequence[str], spec: TestSpec, notes: Notes) -> Pairs:
     """Return some models of a batch of one group, with what must be said of their rows."""
-    sharing = testable(batch, models, spec.monitor is not None)
+    sharing = testable(batch, models, spec.monitor is not None or batch.tested.sum() == 1)
     return Pairs(sharing, sharing.checked(spec, notes), spec)
 
 

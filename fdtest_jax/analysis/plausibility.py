@@ -154,7 +154,7 @@ def _reordered_classes(own: _ScoredRows, _: np.ndarray) -> _ScoredRows:
     return own._replace(x=np.where(is_an_order[:, None, None], take(x, best[:, None]), x))
 
 
-def _repairs(sample: _ScoredRows) -> Iterator[_Repair]:
+def _repairs(sample: _ScoredRows, may_be_risk: bool) -> Iterator[_Repair]:
     """Give the repairs that suit the target, with the likeliest mistake first."""
     constant, form = sample.constant(), sample.target.form
     is_poor = sample.mean(sample.losses()) > sample.mean(constant.losses())
@@ -163,6 +163,7 @@ def _repairs(sample: _ScoredRows) -> Iterator[_Repair]:
         return
     if form.levels is None:
         yield from _recoded_events(sample)
+    if form.levels is None or not may_be_risk:
         yield _Repair("wrong_sign", is_poor, _with(np.negative), room=1.5)
     else:
         level, rate = form.levels[0], sample.hit_rates()
@@ -233,8 +234,8 @@ def check_plausibility(batch: Batch, spec: TestSpec, notes: Notes) -> np.ndarray
         notes.add_where(cases.reshape(is_known.shape), code, about=batch.quoted_names, **shaped)
         is_open[cases] = False
 
-    for repair in _repairs(sample):  # a case gets the first that succeeds
+    for repair in _repairs(sample, not spec.costs):  # a case gets the first that succeeds
         add(_succeeds(repair, sample, is_open), repair.code, repair.values)
     is_gain, values = _tests_gains(sample, batch)
-    add(is_gain & is_open, "tail_of_gains", values)
+    add(is_gain & is_open & (not spec.costs), "tail_of_gains", values)
     return (is_known & ~is_open.reshape(is_known.shape)).any(1)

@@ -22,11 +22,7 @@ def regret_readings(spec: TestSpec) -> tuple[Reading, ...]:
     Coarse cells would let gains hide losses, so the estimate has fine ones, which need no draws.
     There are no readings where regret would need `bounds`.
     """
-    end = spec.target.open_end
-    is_bounded = spec.thetas is not None or (
-        spec.bounds is not None and np.isfinite(spec.bounds[end or 0])
-    )
-    if end is not None and not is_bounded:
+    if not spec.has_range:
         return ()
     grid = spec.grid_for(Power(1))
     fine = max(grid, FINE_CELLS) if isinstance(grid, int) else grid

@@ -17,9 +17,10 @@ from .losses import row_losses
 _MOST_HEAVY = 5
 
 
-def _mean_forecasts(batch: Batch, series: np.ndarray) -> np.ndarray:
-    """Return each row's scale from all models alike, so that none can choose its own."""
+def _mean_forecasts(batch: Batch, series: np.ndarray, spec: TestSpec) -> np.ndarray:
+    """Return each row's scale from all given models alike, so that none can choose its own."""
     sizes = np.abs(batch.panel.forecasts).reshape(*batch.has_forecast.shape, -1).mean(3)
+    sizes = sizes[:, [name not in spec.combine for name in batch.models]]
     totals, counts = (
         group_sums(x, series, series.max() + 1)
         for x in (np.nansum(sizes, 1), np.isfinite(sizes).sum(1))
@@ -27,7 +28,7 @@ def _mean_forecasts(batch: Batch, series: np.ndarray) -> np.ndarray:
     return take(totals / np.maximum(counts, 1), series)
 
 
-def _logged(batch: Batch, spec: TestSpec) -> Batch:
+def _check_logs(batch: Batch, spec: TestSpec) -> None:
     if spec.target.degree:
         raise ValueError(
             f"`scale` is 'log', which keeps quantiles but changes {spec.target.in_words()}. Give "
@@ -39,21 +40,42 @@ def _logged(batch: Batch, spec: TestSpec) -> Batch:
         raise batch.error(
             group, f"`scale` is 'log', but the data go down to {least[group]:g}. Give another."
         )
-    return batch.with_values(*map(np.log1p, values))
 
 
-def scaled(batch: Batch, spec: TestSpec, notes: Notes) -> Batch:
-    """Divide each series by its scale. A series without one is left out."""
+def _series(batch: Batch) -> np.ndarray:
+    series = batch.aligned(batch.source.series)
+    return 0 * batch.places if series is None else series
+
+
+def _scales(batch: Batch, spec: TestSpec) -> np.ndarray:
+    scales = batch.aligned(batch.source.scales)
+    return _mean_forecasts(batch, ranks(_series(batch)), spec) if scales is None else scales
+
+
+def on_scale(batch: Batch, spec: TestSpec) -> Batch:
+    """Return the values as they are scored. A row without a scale above 0 has none."""
     if spec.scale is None:
         return batch
+    if spec.scale.kind == "log":
+        return batch.with_values(*map(np.log1p, batch.panel[:2]))
+    panel, scales = batch.panel, _scales(batch, spec)
+    scales = np.where(scales > 0, scales, np.nan)
+    return batch.with_values(
+        panel.forecasts / panel.spread(scales[:, None]), panel.observed / scales
+    )
+
+
+def check_scale(batch: Batch, spec: TestSpec, notes: Notes) -> None:
+    """Refuse a scale that does not suit the data, and note the series that lack one."""
+    if spec.scale is None:
+        return
     if spec.target.is_black_box or not spec.target.has_unit or spec.is_log_loss:
         raise ValueError(f"`scale` does not suit {spec.target.in_words()}. Leave it out.")
     if spec.scale.kind == "log":
-        return _logged(batch, spec)
-    source, panel = batch.source, batch.panel
-    series = 0 * batch.places if source.series is None else batch.aligned(source.series)
+        _check_logs(batch, spec)
+        return
+    source, series, scales = batch.source, _series(batch), _scales(batch, spec)
     own = ranks(series)
-    scales = _mean_forecasts(batch, own) if source.scales is None else batch.aligned(source.scales)
     if spec.scale.column:
         refuse_selection(batch, scales, "scales", "scale")
     is_needed: Array = batch.has_forecast.any(1)
@@ -71,10 +93,6 @@ def scaled(batch: Batch, spec: TestSpec, notes: Notes) -> Batch:
 
     count = group_sums(is_lacking, own, own.max() + 1).sum(1)
     notes.add_where(count > 0, "unscaled_series", count=count, about=names)
-    scales = np.where(scales > 0, scales, np.nan)
-    return batch.with_values(
-        panel.forecasts / panel.spread(scales[:, None]), panel.observed / scales
-    )
 
 
 def _quoted_name(names: Sequence[str], series: int) -> str:
@@ -83,12 +101,7 @@ def _quoted_name(names: Sequence[str], series: int) -> str:
 
 def heavy_series(own: Rows, spec: TestSpec) -> Heavy | None:
     """Return the few series that make up most of one model's loss, if there are such."""
-    if (
-        own.source.series is None
-        or spec.scale
-        or spec.target.is_black_box
-        or not spec.target.loss_is_area
-    ):
+    if own.source.series is None or spec.scale or spec.target.is_black_box or not spec.loss_is_area:
         return None
     series = own.aligned(own.source.series)
     totals = np.bincount(series, row_losses(own.panel, spec)[0, 0] * own.weights)

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..group_records import GroupResults, Scorecard
 from .overview import skill_against
+from .ranking import ranking
 
 _DOMINANCE = np.array(["undecided", "better", "worse", "mixed"], object)
 
@@ -27,13 +28,13 @@ def scorecard(results: GroupResults) -> Scorecard:
     )
     dominance = np.where(wins & (spec.null == "equal"), "differs", _DOMINANCE[wins + 2 * loses])
     rows = rows.assign(
-        **skill_against(rows, reference, decisive, spec)._asdict(),
+        **skill_against(rows, reference, results.pairs, spec)._asdict(),
         dominance=np.where(rows.model == reference, "reference", dominance),
     )
 
     other = results.others[0] if leader == reference else reference
-    tested = results.tested
-    gain = skill_against(tested.assign(model=leader), other, decisive, spec)
+    tested = results.compared
+    gain = skill_against(tested.assign(model=leader), other, results.pairs, spec)
     numbers = tested.group.to_numpy()
     skills = gain.skill[np.isfinite(gain.skill)]
     is_beaten = np.isin(numbers, shown.group[shown["first"] == leader])
@@ -43,6 +44,7 @@ def scorecard(results: GroupResults) -> Scorecard:
     worst_first = numbers[np.lexsort((merit, ~is_beaten))].tolist()
     return Scorecard(
         rows.reset_index(drop=True),
+        ranking(results),
         other,
         np.quantile(skills, [0, 0.5, 1]) if len(skills) else np.full(3, np.nan),
         numbers[tested.leader == leader].tolist(),

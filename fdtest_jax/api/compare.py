@@ -1,12 +1,13 @@
 """The comparison of the forecasts in a table."""
 
 import inspect
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from ..analysis import Converter, compare_groups, job_of
+from ..analysis import Converter, compare_groups, job_of, with_combinations_named
 from ..io import (
     Codes,
     Data,
@@ -19,13 +20,13 @@ from ..io import (
     load,
     the_model,
 )
-from ..keywords import checked_spec
-from ..method import TestSpec
+from ..keywords import checked_spec, with_target
+from ..method import Costs, TestSpec
 from ..notes import Notes, warn
 from ..reports import as_call, job_text, roles_text
 from ..results import Comparison, Provenance
 from ..source import Assigned, title_at
-from ..targets import Form, Mean
+from ..targets import Distribution, Form, Mean, Target
 from .types import GridLike, Key, MissingValues, Statistic, TargetLike, ThresholdWeight, Values
 
 
@@ -78,6 +79,8 @@ def compare(
     roles: Mapping[str, str] | None = None,
     time_format: str | None = None,
     time_zone: str | None = None,
+    costs: tuple[float, float] | None = None,
+    combine: str | Sequence[str] | None = None,
 ) -> Comparison:
     """Rank the forecasts in a table, and test every pair both ways, with adjusted p-values.
 
@@ -98,7 +101,8 @@ def compare(
         benchmark: Test each model against this one only.
         time: The time column, if it is not obvious.
         by: Columns to repeat the comparison over; or the time column's "hour", "weekday",
-            "week", "month", "quarter" or "year".
+            "week", "month", "quarter" or "year". A measured column is cut at its thirds, and
+            "vol:5" cuts any numeric one into fifths.
         slices: Columns whose values each make a group on their own, beside one of all rows.
         scale: What each series is divided by: a column; "naive" or "naive:12", the mean absolute
             change of its earlier outcomes; or "forecast", its mean absolute forecast. "log" takes
@@ -121,6 +125,9 @@ def compare(
         dim: For xarray data, the dimension of the rows; or several, which are pooled, with the
             time first. Each location in the others is a group.
         member: The dimension, or a long table's column, of an ensemble's members or of classes.
+        costs: What a false alarm and a miss cost, or a unit too many and a unit too few. The loss
+            is then in that money.
+        combine: The combinations to add as models: "average", "weighted", "local" or "selection".
         cluster, weights: Columns, with the meaning that they have in `dominance_test`.
         null, draws, key, grid, bounds, horizon, threshold_weight, precision, method,
         monitor: As there.
@@ -184,12 +191,32 @@ def _read(
     is_open = target is None or every_level
     spec = checked_spec({**keywords, "target": Mean() if is_open else target})
     wanted = Form("quantiles" if every_level else "unknown") if is_open else spec.target.form
+    if spec.costs and is_open:
+        wanted = Form("unknown", (spec.costs.level,))
+    elif spec.costs:
+        spec = with_target(spec, _priced(spec.target, spec.costs))
     request = _request(keywords, spec, wanted)
     data, matrices = extract_matrix_forecasts(keywords["data"], request)
     groups = load(data, replace(request, matrices=tuple(matrices)), notes, report)
     if (benchmark := keywords["benchmark"]) is not None:
         spec = replace(spec, benchmark=the_model(benchmark, groups.models, "`benchmark`"))
+    groups = with_combinations_named(groups, spec)
     return groups, Converter(spec, wanted if is_open else None, matrices, groups.axes)
+
+
+def _priced(target: Target, costs: Costs) -> Target:
+    """Return a target that the user has named beside `costs`, if it suits them."""
+    if target == Distribution():
+        return Distribution([costs.level])
+    levels = () if target.form.kind == "pair" else target.form.levels or ()
+    if isinstance(target, Mean) or (
+        len(levels) == 1 and math.isclose(levels[0], costs.level, abs_tol=1e-3)
+    ):
+        return target
+    raise ValueError(
+        f"`costs` call for an event's probability, or for the quantile at {costs.level:g}, but "
+        f"`target` is {target.in_words()}. Leave `target` out."
+    )
 
 
 def _request(keywords: Mapping[str, Any], spec: TestSpec, wanted: Form) -> Request:
@@ -202,6 +229,8 @@ def _request(keywords: Mapping[str, Any], spec: TestSpec, wanted: Form) -> Reque
     roles = keywords["roles"] or {}
     if not isinstance(roles, Mapping):
         raise ValueError(f"`roles` is {roles!r}. Give a dict such as {{'made_at': 'origin'}}.")
+    if wanted.kind == "losses" and keywords["outcomes"] is not None:
+        raise ValueError("`target` is 'loss', which needs no `outcomes`. Leave one of them out.")
     return Request(
         **columns,
         forecasts=_forecasts(keywords["forecasts"]),
@@ -218,6 +247,8 @@ def _request(keywords: Mapping[str, Any], spec: TestSpec, wanted: Form) -> Reque
         dim=dim,
         pooled=tuple(pooled),
         roles={str(name): role for name, role in roles.items()},
+        has_outcomes=wanted.kind != "losses",
+        keeps_keys=bool(spec.combine),
     )
 
 

@@ -12,7 +12,7 @@ from .. import _files
 from ..api.compare import compare, dry_run
 from ..io import input_files, the_model
 from ..notes import DominanceWarning
-from ..reports import details_text, gate_lines, render
+from ..reports import details_text, frame_csv, gate_lines, render
 from ..results import Comparison
 from . import runtime
 from .parser import KEYWORDS, as_flags
@@ -23,6 +23,10 @@ def run(flags: argparse.Namespace) -> int:
         raise ValueError("--dry-run tests nothing, so it has no result to write or to require.")
     if flags.require is not None and flags.margin is None:
         raise ValueError("--require needs --margin, the regret that is tolerable, such as 0.02.")
+    if (flags.table or flags.predict) and (not flags.csv or (flags.table and flags.predict)):
+        raise ValueError("--table and --predict each say what --csv holds. Give one, and --csv.")
+    if (flags.predict or flags.table in ("combinations", "weights")) and not flags.combine:
+        raise ValueError("There is no combination to write. Give --combine, such as weighted.")
     runtime.tune()
     keywords = {name: getattr(flags, name) for name in KEYWORDS if getattr(flags, name) is not None}
     more = [text for text in flags.forecasts if _is_data(text, Path(flags.file))]
@@ -89,7 +93,7 @@ def show(flags: argparse.Namespace, *arguments: Any, **keywords: Any) -> Compari
     kind = None if flags.plot is None else _figure_format(flags)
     if flags.report is not None and not flags.report.lower().endswith((".html", ".htm")):
         raise ValueError(f"--report is {flags.report!r}. Give a name that ends in .html.")
-    inputs = input_files(arguments[0], keywords.get("outcomes"))
+    inputs = input_files(arguments[0], keywords.get("outcomes"), flags.predict)
     _check_outputs(flags, inputs)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DominanceWarning)  # printed below
@@ -104,8 +108,10 @@ def show(flags: argparse.Namespace, *arguments: Any, **keywords: Any) -> Compari
         print(
             f"\n{details_text(comparison._results)}\n" if flags.details else "", end="", flush=True
         )
-    if flags.csv:
-        comparison.to_csv(flags.csv)
+    if flags.predict:
+        _files.saved(frame_csv(comparison.predict(flags.predict)), flags.csv, inputs)
+    elif flags.csv:
+        comparison.to_csv(flags.csv, flags.table or "tests")
     if flags.plot or flags.report:
         runtime.draw_without_a_screen()
     if flags.report:

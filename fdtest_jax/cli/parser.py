@@ -63,7 +63,8 @@ _COMPARE: dict[str, dict[str, tuple[str | None, str, dict[str, Any]]]] = {
         "where": ("COLUMN=VALUE", "keep rows; also !=, <, <=, > and >=; repeatable", _MANY),
         "by": (
             "COLUMN",
-            "compare for each value, or each hour, weekday, week, month, quarter or year",
+            "compare for each value; each hour, weekday, week, month, quarter or year; or "
+            "each fifth of a column, as vol:5",
             _MANY,
         ),
         "slices": ("COLUMN", "compare all rows, and each value on its own; repeatable", _MANY),
@@ -93,9 +94,20 @@ _COMPARE: dict[str, dict[str, tuple[str | None, str, dict[str, Any]]]] = {
         "target": (
             "TARGET",
             "mean, median, quantile:0.05, expectile:0.9, huber:LEVEL,CAP, quantiles, "
-            "quantiles:0.1,0.9, interval:0.9, shortfall:0.025, shortfall:0.975,upper, distribution "
-            "or classes (default: by the table's levels or samples, else mean)",
+            "quantiles:0.1,0.9, interval:0.9, shortfall:0.025, shortfall:0.975,upper, "
+            "distribution, classes, ordered:low,mid,high, or loss for a table of losses "
+            "(default: by the table's levels or samples, else mean)",
             {},
+        ),
+        "costs": (
+            "OVER,UNDER",
+            "of a false alarm and a miss, or of a unit too many and a unit too few",
+            {"type": _numbers},
+        ),
+        "combine": (
+            "HOW",
+            "add average, weighted, local or selection as a model; repeatable",
+            {"type": _codes, "action": "extend"},
         ),
         "statistic": ("NAME", "T1 (default), T2, sup or a power; repeat for several", _MANY),
         "null": ("NULL", "dominates (default), or equal for a two-sided test", {}),
@@ -202,7 +214,7 @@ def _add_output(parser: argparse._ActionsContainer) -> None:
 def _demo() -> argparse.ArgumentParser:
     parser = _Parser("demo", description="compare two forecasts; needs no files and no network")
     _add_output(parser)
-    parser.set_defaults(csv=None)
+    parser.set_defaults(csv=None, predict=None)
     return parser
 
 
@@ -242,6 +254,16 @@ def _compare(is_brief: bool = True) -> argparse.ArgumentParser:
         "--dry-run", action="store_true", help="show how the data are read, and test nothing"
     )
     output.add_argument("--csv", metavar="FILE", help="write a row for each group and test")
+    output.add_argument(
+        "--table",
+        metavar="NAME",
+        choices=["tests", "leaderboard", "scorecard", "ranking", "combinations", "weights"],
+        help="what --csv holds: tests (default), leaderboard, scorecard, ranking, combinations "
+        "or weights",
+    )
+    output.add_argument(
+        "--predict", metavar="FILE", help="combine these new forecasts, and write them to --csv"
+    )
     output.add_argument(
         "--require",
         metavar="MODEL",

@@ -8,6 +8,8 @@ from .grids import is_gridded
 from .groups import Groups, Report, kinds_of
 from .loading import input_files, load
 from .names import the_model
+from .new_forecasts import load_new
 from .request import Data, Request, Spelling
+from .role_table import OF_SERIES
 from .selection import first_selecting, selection_error, selects_on_outcome
 from .values import REMEDY, codes_message, first_codes

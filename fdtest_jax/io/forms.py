@@ -85,6 +85,8 @@ def extract_matrix_forecasts(data: Data, request: Request) -> tuple[Data, Matric
         for k, x in data.items()
         if _is_wide(x) and request.may_be_forecast(k) and k not in outcomes
     }
+    if wide and len(wide) == len(data) and not request.has_outcomes:
+        data["row"] = np.arange(len(next(iter(wide.values()))))
     flat = [data[k] for k in [*outcomes, *data] if k not in wide and hasattr(data[k], "__len__")]
     if not wide or not flat:
         return data, {}
@@ -133,7 +135,11 @@ def _as_array(forecast: Data, name: str) -> np.ndarray:
 
 
 def target_for(source: Source, wanted: Form, notes: Notes) -> Target:
-    """Where the user has named none, or no levels."""
+    """Return the target where the user has named none, or no levels. Costs may give a level."""
+    if wanted.levels:
+        if source.schema.has_members:
+            return Distribution(wanted.levels)
+        return Mean() if source.are_events and source.levels is None else Quantile(*wanted.levels)
     if source.levels is not None:
         notes.add("target_from_levels")
         return Quantiles(source.levels) if len(source.levels) > 1 else Quantile(source.levels[0])

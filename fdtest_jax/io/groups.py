@@ -7,6 +7,7 @@ import numpy as np
 
 from ..rows import Stack
 from ..source import Assigned, Axis
+from .request import Request
 
 Report = Callable[[tuple[Assigned, ...]], object]  # is given the roles, before any later refusal
 
@@ -30,6 +31,7 @@ class Groups(NamedTuple):
     axes: list[Axis]
     models: list[str]
     coordinates: Mapping[str, object] | None = None  # of a grid, as xarray holds them
+    request: Request | None = None  # by which a table was read, with the edges of its cuts
 
     @property
     def is_grid(self) -> bool:

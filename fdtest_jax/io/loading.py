@@ -15,6 +15,8 @@ def load(data: Data, request: Request, notes: Notes, report: Report = len) -> Gr
 
     if not is_gridded(data):
         return load_table(data, request, notes, report)
+    if not request.has_outcomes:
+        raise ValueError("Losses are read from tables only. Use xarray's `to_dataframe()`.")
     try:
         import xarray  # noqa: F401
     except ImportError:

@@ -3,7 +3,7 @@
 import zoneinfo
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from .._text import nearest
 from ..method import DependenceOptions, Scale
@@ -42,6 +42,13 @@ class Spelling:
             raise ValueError(f"`time_zone` is {self.time_zone!r}. {nearest(self.time_zone, zones)}")
 
 
+class Cut(NamedTuple):
+    """The ranges into which a column of numbers is cut."""
+
+    column: str
+    edges: tuple[float, ...]
+
+
 @dataclass(frozen=True)
 class Request:
     """The keywords of `compare` that concern the table."""
@@ -70,6 +77,9 @@ class Request:
     member: str | None = None
     roles: Mapping[str, str] = field(default_factory=dict)  # by column
     matrices: tuple[str, ...] = ()  # the columns that stand in for a matrix or a law
+    has_outcomes: bool = True  # which a table of losses, or of new forecasts, has not
+    keeps_keys: bool = False  # whether rows are handed back, and so need their labels
+    cuts: Mapping[str, Cut] = field(default_factory=dict)  # by their names in `by` and `slices`
 
     @property
     def scale_column(self) -> str | None:

@@ -12,7 +12,7 @@ from .groups import Extent, Groups, Report, refuse_idle_weights
 from .reading import Reader
 from .request import Data, Request
 from .role_table import Role
-from .roles import Layout, assign_keys, assign_outcomes, assign_values
+from .roles import NO_OUTCOMES, Layout, assign_keys, assign_outcomes, assign_values
 from .values import are_events
 
 
@@ -40,7 +40,8 @@ def load_table(
     table, roles = assign_keys(table, request, outcomes, names, stated or {})
     steps.refuse_choice_of_outcomes(table, roles, outcomes, request)
     labels = [table.find(x.column, "where") for x in conditions if x.relation in ("=", "!=")]
-    layout = assign_values(steps.select(table, conditions), roles, request, kept_outcomes, labels)
+    table, roles, request = steps.with_cuts(steps.select(table, conditions), roles, request)
+    layout = assign_values(table, roles, request, kept_outcomes, labels)
     schema = _schema(layout, request)
     report(schema.roles)
 
@@ -57,6 +58,7 @@ def _assigned(layout: Layout) -> tuple[Assigned, ...]:
     """Return the roles in the order of the columns. Computed ones and the outcomes' come last."""
     columns = dict.fromkeys([*layout.table.columns, *layout.roles.entries])
     lines = [Assigned(x.name, *map(str, layout.roles.entries[x])) for x in columns]
+    lines = [line for line in lines if line.reason != NO_OUTCOMES]
     if outcomes := layout.outcomes:
         roles = outcomes.roles
         for ours, theirs in outcomes.partners.items():
@@ -80,8 +82,12 @@ def _schema(layout: Layout, request: Request) -> Schema:
 
 def _groups(layout: Layout, schema: Schema, request: Request) -> Groups:
     classes: tuple[str, ...] = ()
-    layout = steps.with_events(layout, request.wanted.kind == "classes")
-    if request.wanted.kind == "classes":
+    if not request.has_outcomes:  # the rows of all classes are still one forecast
+        event = layout.roles.one(Role.EVENT) if request.wanted.kind == "classes" else None
+        layout = replace(layout, keys=[column for column in layout.keys if column is not event])
+    else:
+        layout = steps.with_events(layout, request.wanted.kind == "classes")
+    if request.wanted.kind == "classes" and request.has_outcomes:
         layout, classes = steps.with_classes(layout)
         wanted = request.wanted._replace(labels=request.wanted.labels + classes)
         request = replace(request, wanted=wanted)
@@ -113,4 +119,4 @@ def _groups(layout: Layout, schema: Schema, request: Request) -> Groups:
         highs = [np.fmax.reduceat(x.rows.weights, x.starts) for x in stacks]
         refuse_idle_weights(np.concatenate(lows), np.concatenate(highs))
     names = list(dict.fromkeys(name for x in stacks for name in x.rows.models))
-    return Groups(stacks, list(map(Extent.of, stacks)), axes, names)
+    return Groups(stacks, list(map(Extent.of, stacks)), axes, names, request=request)

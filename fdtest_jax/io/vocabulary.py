@@ -60,6 +60,7 @@ OBSERVED = Names(
     "observed y truth actual actuals obs observation outcome true_value oracle_value y_true"
 )
 VALUE = Names("predicted predictions? forecast yhat pred y_pred fcst value mean")
+LOSS = Names("loss test_error error score value")  # in a long table of losses
 OUTCOME_VALUE = Names("value target")  # in a table of outcomes
 MODEL = Names("model model_id model_name forecaster method")
 

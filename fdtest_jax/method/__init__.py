@@ -26,6 +26,7 @@ from .spec import (
     FINE_CELLS,
     PAPER,
     REFINED,
+    Costs,
     DependenceOptions,
     Method,
     Scale,

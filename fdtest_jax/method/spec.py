@@ -77,6 +77,23 @@ class Scale(NamedTuple):
     lag: int = 1  # of the changes, for "naive"
 
 
+class Costs(NamedTuple):
+    """What a wrong decision costs, in the user's money."""
+
+    over: Array  # a false alarm, or a unit too many
+    under: Array  # a miss, or a unit too few
+
+    @property
+    def threshold(self) -> Array:
+        """The probability of an event above which it pays to act."""
+        return self.over / (self.over + self.under)
+
+    @property
+    def level(self) -> float:
+        """The level of the quantile that is the cheapest point forecast."""
+        return self.under / (self.over + self.under)
+
+
 @dataclass(frozen=True, eq=False)
 class TestSpec:
     """A pytree, which leaves the last fields on the host."""
@@ -107,6 +124,8 @@ class TestSpec:
     benchmark: str | None = None
     margin: float | None = None
     scale: Scale | None = None
+    costs: Costs | None = None
+    combine: tuple[str, ...] = ()  # the combinations that join the models
     monitor: int | None = None  # the times at which repeated looks are sharpest
     pairs: int = 1  # in the whole job, so that all of its batches run the same programs
 
@@ -218,6 +237,25 @@ class TestSpec:
     @property
     def is_log_loss(self) -> bool:
         return isinstance(self.threshold_weight, LogWeight)
+
+    @property
+    def has_range(self) -> bool:
+        """Whether the scores have a finite integral over the thresholds that count."""
+        end = self.target.open_end
+        is_bounded = self.bounds is not None and bool(np.isfinite(self.bounds[end or 0]))
+        return end is None or self.thetas is not None or is_bounded
+
+    @property
+    def loss_is_restricted(self) -> bool:
+        """Whether the loss goes by thresholds that the user has chosen or weighted."""
+        is_weighted = self.threshold_weight is not None and not self.is_log_loss
+        is_chosen = self.bounds is not None or self.thetas is not None
+        return (is_weighted or is_chosen) and self.has_range and not self.target.is_black_box
+
+    @property
+    def loss_is_area(self) -> bool:
+        """Whether the loss is an integral of the scores, so that its ratios make sense."""
+        return self.target.loss_is_area or self.loss_is_restricted
 
     def spaced(self, low: Array, high: Array, count: int) -> Array:
         """Return thresholds from `low` to `high`, as evenly spaced as their weight allows."""

@@ -2,7 +2,9 @@
 
 from . import render
 from .call import as_call
+from .combinations import weights_table
 from .details import details
+from .exports import frame_csv
 from .gate import gate_lines
 from .html import Image, Section, failures_table, notebook_html, page_html
 from .job import job_text, roles_text

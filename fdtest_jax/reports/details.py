@@ -37,8 +37,11 @@ def details(group: GroupResult) -> Details:
 
 def basis(spec: TestSpec, signs: np.ndarray, rows: np.ndarray) -> str:
     """Return one line on what the answer rests on, from the signs and the rows of each test."""
+    if not len(signs):
+        return "Nothing was tested."
     count = independent(_range([signs.min(), signs.max()]), bool((signs < rows).any()))
     kind = "Dominance tests" if spec.null == "dominates" else "Tests of equality"
+    kind = "Tests of the mean loss" if spec.target.form.kind == "losses" else kind
     return (
         f"{kind} at {percent(spec.significance)}{' over all looks' * bool(spec.monitor)}, on "
         f"{count}."
@@ -66,7 +69,8 @@ def _sets(group: GroupResult) -> list[list[str]]:
     level, lines = confidence(group.spec.significance), []
     if group.spec.benchmark is None and not group.is_doubted:
         kept = listed(group.confidence_set, 50) or "none"
-        words = f"the {level} confidence set of models that may be best at every threshold"
+        where = " at every threshold" * (group.spec.target.form.kind != "losses")
+        words = f"the {level} confidence set of models that may be best{where}"
         if set(group.confidence_set) != set(group.not_rejected):
             words += "; it takes one test for each model, so it can hold fewer than are unbeaten"
         lines.append(["May be best", f"{kept} ({words})"])
@@ -121,6 +125,8 @@ def _facts(group: GroupResult) -> list[list[str]]:
     statistics = "; ".join(
         statistic_in_words(x.statistic_name, x.grid, x.null) for x in results[: len(spec.names)]
     )
+    if spec.target.form.kind == "losses":
+        statistics = "The statistic is the mean difference of the losses"
     signs = listed(dict.fromkeys(r.signs for r in results), 2)
     count = independent(_range(r.n_signs for r in results), any(r.n_signs < r.n for r in results))
     test = (
@@ -149,12 +155,13 @@ def _tests(group: GroupResult) -> list[TextTable]:
         return [TextTable("", header, _listed_tests(group), [note])]
     null = null_in_words("row", "column", spec.null)
     meaning = "they differ" if spec.null == "equal" else "the column beats the row"
+    where = " at some thresholds" * (spec.target.form.kind != "losses")
     return [
         numbered_matrix(
             f'P-values ({name}) of "{null}", {adjusted}:',
             ranked,
             [[float(f"{p:.3g}") for p in row] for row in group.matrix(name, ranked)],
-            [f"A small p-value says that {meaning} at some thresholds."],
+            [f"A small p-value says that {meaning}{where}."],
         )
         for name in spec.names
     ]

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._values import one_of
 from .._version import __version__
 from ..group_records import GroupResult, GroupResults, Scorecard
 from ..records import Backtest, Json
 from ..source import Axis
 from .leaderboard import for_print
-from .render import TextTable
-from .scorecard import scorecard_table
+from .ranking import ranking_table
+from .render import TextTable, comma_separated
+from .scorecard import loss_name, scorecard_table
 from .test import plain_calibration, plain_test
 from .verdicts import verdict
 
@@ -110,12 +110,26 @@ def tests_frame(results: GroupResults, columns: list[str], as_text: bool) -> "pd
     return _with_groups(frame, tests.group, results.axes, as_text)
 
 
-def _listed(frame: "pd.DataFrame") -> TextTable:
+def listed_frame(frame: "pd.DataFrame") -> TextTable:
+    dates = frame.select_dtypes(["datetime", "datetimetz"])
+    frame = frame.assign(**{str(name): x.astype(str) for name, x in dates.items()})
     return TextTable("", list(frame), frame.to_numpy(object).tolist())
 
 
+def frame_csv(frame: "pd.DataFrame") -> str:
+    shown = listed_frame(frame)
+    return comma_separated(shown.header, shown.rows)
+
+
+def with_group_columns(frame: "pd.DataFrame", column: str, axes: Sequence[Axis]) -> "pd.DataFrame":
+    """Return the frame with the `by` columns in place of the groups' numbers."""
+    axes = axes[:-2] if [x.name for x in axes[-2:]] == ["slice", "value"] else axes
+    own = frame.drop(columns=[column, *(x.name for x in axes)], errors="ignore")
+    return _with_groups(own, frame[column], axes, as_text=False)
+
+
 def _journal_leaderboard(groups: Sequence[GroupResult]) -> TextTable:
-    tables = {x: for_print(x) for x in groups if x.is_tested}
+    tables = {x: for_print(x) for x in groups if x.ranked}
     header = list(dict.fromkeys(name for x in tables.values() for name in x.header))
     rows = [
         [*group.label.values(), *map(dict(zip(x.header, row, strict=True)).get, header)]
@@ -133,12 +147,19 @@ def exported(
     is_for_print: bool,
 ) -> TextTable:
     """Return a table in full, or as a journal would print it."""
-    if one_of(table, "table", "tests", "leaderboard", "scorecard") == "tests":
+    if table == "ranking":
+        loss = loss_name(results, short=True)
+        shown = ranking_table(results, card().ranking, loss)
+        titled = shown._replace(header=[name.capitalize() for name in shown.header])
+        return titled if is_for_print else listed_frame(card().ranking)
+    if table == "tests":
         columns = BRIEF + ["fdr_pvalue"] * bool(results.axes) if is_for_print else FULL
-        return _listed(tests_frame(results, columns, True))
+        return listed_frame(tests_frame(results, columns, True))
     if not is_for_print:
         is_card = table == "scorecard"
-        return _listed(scorecard_frame(results, card()) if is_card else leaderboard_frame(results))
+        return listed_frame(
+            scorecard_frame(results, card()) if is_card else leaderboard_frame(results)
+        )
     if table == "leaderboard":
         shown = _journal_leaderboard(list(results))
     else:
@@ -165,6 +186,8 @@ def plain_settings(results: GroupResults) -> dict[str, object]:
         "bounds": None if spec.bounds is None else spec.bounds.tolist(),
         "weights": results.facts.schema.iloc[0].columns.get("weights"),
         "threshold_weight": None if weight is None else getattr(weight, "points", "function"),
+        "costs": spec.costs and spec.costs._asdict(),
+        "combine": list(spec.combine),
         "scale": spec.scale and spec.scale._asdict(),
         **{
             name: getattr(spec, name)
@@ -207,7 +230,7 @@ def dataset(results: GroupResults) -> "xr.Dataset":
     except ImportError:
         raise ValueError("`to_xarray()` needs xarray. The extra 'xarray' installs it.") from None
     if not len(tests := results.tests):
-        raise ValueError("Nothing was tested in this group. Use the whole comparison.")
+        raise ValueError("Nothing was tested here. `scorecard()` has the losses.")
     tested, names = set(tests["first"]), list(results.spec.names)
     models = [name for name in results.models if name in tested]
     own = {"first": models, "second": models, "statistic": names}

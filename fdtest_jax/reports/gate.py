@@ -3,7 +3,7 @@
 import math
 
 from .._text import counted
-from ..group_records import GroupResult, GroupResults
+from ..group_records import LEAST_COVERED, GroupResult, GroupResults
 from .words import number, percent, upper_percent
 
 _MOST_NAMED = 200  # groups
@@ -17,12 +17,18 @@ def _failure(group: GroupResult, model: str) -> str:
         return (
             f"it was not tested against every model, for too few data ({counted(group.n, 'row')})"
         )
+    (row,) = (x for x in group.ranked_rows if x["model"] == model)
+    if row["covered"] < LEAST_COVERED:
+        return (
+            f"it lacks forecasts for {percent(1 - row['covered'])} of the rows that "
+            f"{row['held_against']} has"
+        )
     other = str(own.regret_against)
     bound = f"could cost {upper_percent(own.regret_bound)} against {other}"
     bound = bound if math.isfinite(own.regret_bound) else f"no finite bound against {other}"
     if rival := group.strongest_rival(model):
         return f"{bound}; it is worse, as {rival} beats it at some thresholds"
-    if group.skill(model, other).difference > 0 and own.gap.difference_low > 0:
+    if group.skills[model, other].difference > 0 and own.gap.difference_low > 0:
         return f"{bound}; it is worse, with a higher {group.loss.name} than {group.reference}"
     return f"{bound}; it is not shown to lose, but the data are too few ({counted(own.n, 'row')})"
 

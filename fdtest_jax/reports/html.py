@@ -34,6 +34,7 @@ class Section(NamedTuple):
     failures: TextTable | None = None
     details: Details | None = None
     title: str = ""
+    weights: TextTable | None = None  # of the combinations
 
 
 @functools.cache

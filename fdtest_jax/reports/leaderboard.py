@@ -34,7 +34,7 @@ def _beaten_by(group: GroupResult, name: str) -> str:
 
 
 def _tests(group: GroupResult) -> Columns:
-    least = dict.fromkeys(group.ranked, 1.0)
+    least = dict.fromkeys(group.ranked, 1.0 if group.is_tested else math.nan)
     for (name, _), test in group.decisive.items():
         least[name] = min(least[name], group.adjusted_pvalue(test))
     verb = "differs from" if group.spec.null == "equal" else "beaten by"
@@ -69,7 +69,7 @@ def _hits(group: GroupResult) -> tuple[Columns, list[str]]:
 def leaderboard(group: GroupResult) -> TextTable:
     spec, (hits, notes) = group.spec, _hits(group)
     against = {f"against {group.reference}": [_against(group, x) for x in group.standings]}
-    tests = {} if group.is_doubted else _tests(group)
+    tests = _tests(group) if group.is_tested and not group.is_doubted else {}
     columns = {"model": group.ranked} | _losses(group) | against | tests | hits
     if len({x.n for x in group.standings}) > 1:
         columns["rows"] = [f"{x.n:,}" for x in group.standings]
@@ -79,12 +79,13 @@ def leaderboard(group: GroupResult) -> TextTable:
             if spec.threshold_weight
             else "if thresholds weigh from 0 to 1"
         )
+        how = "by its mean loss" if spec.target.form.kind == "losses" else how
         notes.insert(
             0,
             f"could cost: the most that choosing it can lose over the period sampled, {how} "
             f"({confidence(spec.significance)}).",
         )
-    if (spec.bounds is not None or spec.threshold_weight) and not spec.is_log_loss:
+    if (spec.bounds is not None or spec.threshold_weight) and not spec.loss_is_area:
         notes.append(f"The {group.loss.short} weighs all thresholds alike; the tests do not.")
     left = [name in ("model", "beaten by", "differs from") for name in columns]
     return TextTable("", list(columns), list(zip(*columns.values(), strict=True)), notes, left)

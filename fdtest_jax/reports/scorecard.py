@@ -7,8 +7,10 @@ from typing import Any
 from .._text import counted, joined, listed
 from ..group_records import GroupResults, Scorecard
 from ..source import are_slices, title_at
+from .costs import costs_in_words
+from .ranking import leads_with_ranking, ranking_in_words
 from .render import TextTable
-from .verdicts import data_in_words, doubt_in_words
+from .verdicts import NO_DOMINANCE, data_in_words, doubt_in_words
 from .words import change, confidence, number, percent, rounded, signed, upper_percent
 
 _MARKS = {"better": "▼", "worse": "▲", "mixed": "◆", "differs": "◆"}
@@ -22,7 +24,7 @@ _MOST_ACROSS = 12  # values of the second column, in a grid
 
 
 def loss_name(results: GroupResults, short: bool = False) -> str:
-    names = {x.short if short else x.name for x in set(results.tested.loss)}
+    names = {x.short if short else x.name for x in set(results.compared.loss)}
     return names.pop() if len(names) == 1 else "loss"
 
 
@@ -44,23 +46,46 @@ def _findings(results: GroupResults, card: Scorecard) -> Iterator[str]:
     where = (
         f"all {count:,}" if len(card.lowest) == count > 2 else f"{len(card.lowest):,} of {count:,}"
     )
-    yield (f"Of {data}, {leader} has the lowest {loss} in {where} groups by {joined(by)}.")
-    if untested := len(results) - count:
-        yield f"{untested:,} more could not be tested."
+    groups = f"{loss} in {where} groups by {joined(by)}"
+    is_ranked = leads_with_ranking(results)
+    if is_ranked:
+        yield f"Of {data}, {leader} ranks first. It has the lowest {groups}."
+        yield ranking_in_words(results, card.ranking, card.other)
+    else:
+        yield f"Of {data}, {leader} has the lowest {groups}."
+    if empty := len(results) - count:
+        yield f"{empty:,} more could not be tested."
     least, middle, most = card.gains
-    if math.isfinite(middle):
+    if math.isfinite(middle) and not is_ranked:
         yield (
             f"In the median group it is {rounded(abs(middle))} "
             f"{'below' if middle >= 0 else 'above'} "
             f"that of {card.other} (from {signed(-most)} to {signed(-least)})."
         )
+    if results.spec.costs:
+        yield f"The costs are {costs_in_words(results.spec)}."
+    if tested.empty:
+        yield "No group is long enough for a test of its own."
+    elif short := count - len(tested):
+        yield f"{counted(short, 'group')} {'is' if short == 1 else 'are'} too short to test."
+    yield from _tested_findings(results, card) if len(tested) else ()
+    if results.spec.target.form.kind == "losses":
+        yield NO_DOMINANCE
+
+
+def _somewhere(results: GroupResults) -> str:
+    return " at some thresholds" * (results.spec.target.form.kind != "losses")
+
+
+def _tested_findings(results: GroupResults, card: Scorecard) -> Iterator[str]:
+    leader, tested = results.ranked[0], results.tested
     wins = counted(len(card.wins), "group")
     if results.spec.null == "equal":
-        yield f"The two differ at some thresholds in {wins}."
+        yield f"The two differ{_somewhere(results)} in {wins}."
         return
     if card.losses:
         where = f"{counted(len(card.losses), 'group')}: {_titles(results, card.losses)}"
-        yield f"It is beaten at some thresholds in {where}."
+        yield f"It is beaten{_somewhere(results)} in {where}."
         yield f"It beats {card.other} in {wins}."
     elif card.wins:
         yield f"It beats {card.other} in {wins}, and is nowhere shown to lose."
@@ -96,7 +121,9 @@ def _marked(row: Any) -> str:
 def _legend(results: GroupResults) -> str:
     rate = f"false discovery rate {percent(results.spec.significance)}"
     if results.spec.null == "equal":
-        return f"◆ differs at some thresholds ({rate})."
+        return f"◆ differs{_somewhere(results)} ({rate})."
+    if not _somewhere(results):
+        return f"▼ is shown to be better, and ▲ to be worse ({rate})."
     return f"▼ is better at some thresholds, ▲ is worse at some, ◆ both ({rate})."
 
 
@@ -158,7 +185,7 @@ def scorecard_table(
     """With at most so many rows, and so many models beside the reference."""
     every = results.others
     others = every[:most_models]
-    notes = [_legend(results)]
+    notes = [_legend(results)] * len(results.tested[:1])
     numbers = sorted(card.worst_first)
     as_grid = _is_grid(results, most)
     if len(numbers) > most and not as_grid:

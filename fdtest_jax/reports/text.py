@@ -11,8 +11,9 @@ from ..group_records import GroupResult, GroupResults, Scorecard
 from . import render
 from .details import basis, details
 from .leaderboard import leaderboard
+from .ranking import leads_with_ranking, ranking_table
 from .render import TextTable
-from .scorecard import overall_verdict, scorecard_table
+from .scorecard import loss_name, overall_verdict, scorecard_table
 from .verdicts import verdict
 from .words import percent
 
@@ -24,6 +25,7 @@ class Summary(NamedTuple):
     verdict: str
     table: TextTable | None = None
     basis: str = ""
+    ranking: TextTable | None = None  # over many groups, which comes first
 
 
 def _within(margin: float | None, kept: Sequence[str] | None) -> str:
@@ -34,9 +36,9 @@ def _within(margin: float | None, kept: Sequence[str] | None) -> str:
 
 def summary(group: GroupResult) -> Summary:
     words = f"{group.title}: {verdict(group)}" if group.title else verdict(group)
-    if not group.is_tested:
+    if not group.ranked:
         return Summary(words)
-    signs, rows = np.transpose([(x.n_signs, x.n) for x in group.tests])
+    signs, rows = np.reshape([(x.n_signs, x.n) for x in group.tests], (-1, 2)).T
     rest = basis(group.spec, signs, rows) + _within(group.spec.margin, group.within_margin)
     return Summary(words, leaderboard(group), rest)
 
@@ -50,9 +52,11 @@ def overview(
     table = scorecard_table(results, card, most, most_models or fitting)
     spec = results.spec
     rest = basis(spec, results.tests.n_signs.to_numpy(), results.tests.n.to_numpy())
-    return Summary(
-        overall_verdict(results, card), table, rest + _within(spec.margin, results.within_margin)
-    )
+    rest += _within(spec.margin, results.within_margin)
+    ranks = None
+    if leads_with_ranking(results) and not results.facts.is_doubted.any():
+        ranks = ranking_table(results, card.ranking, loss_name(results, short=True))
+    return Summary(overall_verdict(results, card), table, rest, ranks)
 
 
 def summary_text(said: Summary, models: Sequence[str], more: str) -> str:
@@ -61,12 +65,21 @@ def summary_text(said: Summary, models: Sequence[str], more: str) -> str:
         return render.paragraph(said.verdict)
     labels = shortened(models, _LONGEST)
     labels |= {f"against {name}": f"against {x}" for name, x in labels.items()}
-    header, *rows = (
-        [labels.get(str(x), x) for x in row] for row in [said.table.header, *said.table.rows]
-    )
-    table = said.table._replace(header=list(map(str, header)), rows=rows, notes=())
+
+    def shortened_text(table: TextTable) -> str:
+        header, *rows = (
+            [labels.get(str(x), x) for x in row] for row in [table.header, *table.rows]
+        )
+        return table._replace(header=list(map(str, header)), rows=rows, notes=()).as_text()
+
+    parts = [render.paragraph(said.verdict)]
+    if said.ranking:
+        parts += [
+            shortened_text(said.ranking),
+            "\n".join(map(render.paragraph, said.ranking.notes)),
+        ]
     notes = map(render.paragraph, [*said.table.notes, f"{said.basis} {more}"])
-    return "\n\n".join([render.paragraph(said.verdict), table.as_text(), "\n".join(notes)])
+    return "\n\n".join([*parts, shortened_text(said.table), "\n".join(notes)])
 
 
 def details_text(groups: GroupResults) -> str:

@@ -14,15 +14,22 @@ from ..method import TestSpec
 from ..records import Evidence, Heavy
 from ..source import Schema
 from ..targets import Target
+from .costs import costs_in_words, other_costs, saving
 from .words import between, confidence, moments, number, rounded
+
+NO_DOMINANCE = "Dominance was not tested, as that takes the forecasts and their outcomes."
 
 
 def verdict(group: GroupResult) -> str:
-    if not group.is_tested:
+    if not group.ranked:
         return "Nothing could be tested."
     if group.is_doubted:
         return doubt_in_words(group.doubts)
     decide = _undecided if group.outcome == "undecided" else _decided
+    if group.spec.costs:
+        decide = _priced
+    elif group.spec.target.form.kind == "losses" or not group.is_tested:
+        decide = _by_loss
     return " ".join(
         [*_advice(group), *decide(group), *_cautions(group), *map(str, group.rule.caveats())]
     )
@@ -56,7 +63,9 @@ def data_in_words(
         facts.append("tested at thresholds from {:g} to {:g}".format(*spec.bounds))
     if schemas[0].where:
         facts.append(f"where {' and '.join(schemas[0].where)}")
-    return f"{models} forecasts of {outcomes_in_words(schemas)} ({', '.join(facts)})"
+    subject = f"forecasts of {outcomes_in_words(schemas)}"
+    subject = "models" if spec.target.form.kind == "losses" else subject
+    return f"{models} {subject} ({', '.join(facts)})"
 
 
 def outcomes_in_words(schemas: Iterable[Schema]) -> str:
@@ -124,6 +133,42 @@ def _gain(group: GroupResult, subject: str) -> Iterator[str]:
         yield f"{subject} is {sizes[0]} {sides[0]} that of {other}{role}{shared}{interval}."
 
 
+def _by_loss(group: GroupResult) -> Iterator[str]:
+    """Word a comparison that knows no thresholds, or that is too short for a test."""
+    leader, level = group.ranked[0], confidence(group.spec.significance)
+    yield f"{leader} has the lowest {group.loss.name} of {_data(group)}."
+    yield from _gain(group, "It")
+    beaten = [name for name in group.ranked if group.is_rejected(name, leader)]
+    if group.obstacle:
+        yield group.obstacle
+    elif beaten:
+        whom = "all others" if len(beaten) == len(group.models) - 1 > 1 else joined(beaten, 5)
+        yield f"It is shown to be better than {whom}."
+    elif group.is_tested:
+        yield "It is not shown to be better than any other."
+    if group.is_tested and group.spec.benchmark is None and len(group.confidence_set) > 1:
+        yield f"The {level} confidence set for the best model is {joined(group.confidence_set, 5)}."
+    if group.spec.target.form.kind == "losses":
+        yield NO_DOMINANCE
+
+
+def _priced(group: GroupResult) -> Iterator[str]:
+    leader, best = group.ranked[0], "cheaper" if len(group.models) == 2 else "cheapest"
+    yield (
+        f"At a cost of {costs_in_words(group.spec)}, {leader} is the {best} of {_data(group)}: it "
+        f"costs {number(group.standings[0].loss)} a row."
+    )
+    yield from saving(group)
+    yield other_costs(group)
+    if group.obstacle:
+        yield group.obstacle
+    elif group.spec.null == "dominates" and group.is_tested:
+        if rival := group.strongest_rival(leader):
+            yield f"The choice does not hold for every decision, as {beats(group, rival, leader)}."
+        else:
+            yield "No model is shown to beat it at any threshold."
+
+
 def _undecided(group: GroupResult) -> Iterator[str]:
     kept, spec = group.confidence_set, group.spec
     if group.obstacle:
@@ -161,6 +206,8 @@ def _decided(group: GroupResult) -> Iterator[str]:
             yield "The curves cross, so the best forecast depends on the decision."
         else:
             yield f"No model is shown to beat {joined(group.not_rejected, 4)}."
+        if group.spec.target.can_be_mixed and not group.spec.combine:
+            yield "A combination of them may be better than each: set `combine` to 'local'."
     elif count == 2:
         yield f"{beats(group, leader, beaten[0])}, and is not shown to lose anywhere."
     else:
@@ -210,7 +257,8 @@ def _cautions(group: GroupResult) -> Iterator[str]:
         )
     others = [x for x in group.standings if x.log_loss is not None and x.n == leader.n]
     by_log = min(others, key=lambda x: x.log_loss or 0, default=leader)
-    if by_log is not leader and not group.spec.is_log_loss:
+    has_own_loss = group.spec.is_log_loss or group.spec.costs or group.spec.loss_is_restricted
+    if by_log is not leader and not has_own_loss:
         yield (
             f"By the log loss, {by_log.model} is better than {leader.model}: "
             f"{number(by_log.log_loss or 0)} against {number(leader.log_loss or 0)}."

@@ -22,6 +22,8 @@ def meaning(result: PairTest) -> str:
     relation = "at least as good as" if result.null == "dominates" else "equal to"
     where = "" if result.bounds is None else " in [{:g}, {:g}]".format(*result.bounds)
     claim = f"its expected score is {relation} the other's at every threshold{where}"
+    if result.target.form.kind == "losses":
+        claim = f"its expected loss is {relation} the other's"
     return f"{when(result.on_average)}, {claim}"
 
 

@@ -33,17 +33,23 @@ def moving_sums(group: GroupResult, as_given: Batch) -> Fluctuation | None:
         return None
 
 
+def _has_curves(group: GroupResult) -> bool:
+    return group.is_tested and not group.is_doubted and group.spec.target.form.kind != "losses"
+
+
 def of_group(group: GroupResult, batch: Batch, as_given: Batch, order: list[str]) -> Section:
     """For a page without others."""
-    if not group.is_tested:
+    if not group.ranked or group.is_doubted:  # any figure would name a winner
         return Section(summary(group))
+    if not _has_curves(group):
+        return Section(summary(group), [figures.skill_image(group, order)], None, details(group))
     spec, charts = group.spec, group_charts(group, batch, 3)
     images = list(figures.images_of(group, charts, order))
     if (moving := moving_sums(group, as_given)) and len(moving.sums[0]) > 1:
         images += figures.when_images(
             group, charts, moving, time_chart(shared_rows(batch, moving.pair), spec), order
         )
-    if can_decompose(spec.target) and not group.is_doubted:
+    if can_decompose(spec.target):
         pair = shared_rows(batch, charts.differences[0].pair)
         curves = {name: reliability(pair.of([name]), spec) for name in pair.models}
         images.append(
@@ -55,7 +61,9 @@ def of_group(group: GroupResult, batch: Batch, as_given: Batch, order: list[str]
 
 
 def _among_groups(group: GroupResult, batch: Batch, order: list[str], is_brief: bool) -> Section:
-    if is_brief:
+    if not _has_curves(group):
+        images = []
+    elif is_brief:
         images = [
             figures.difference_image(group, difference_chart(group, batch, telling_pairs(group)[0]))
         ]
@@ -74,14 +82,15 @@ def of_groups(
     """The overview; and by its number each group, or those in which the leader does worst."""
     count, is_grid = len(card.worst_first), results.coordinates is not None
     is_map = is_grid and count > _MOST_SECTIONS
-    shown = map(
-        results.group, sorted(card.worst_first[: _MOST_CELLS if is_map else _MOST_SECTIONS])
-    )
+    tested = set(results.tested.group)
+    numbers = [x for x in card.worst_first if x in tested]
+    shown = map(results.group, sorted(numbers[: _MOST_CELLS if is_map else _MOST_SECTIONS]))
     sections = {
         x.number: _among_groups(x, batch_of(x), results.ranked, count > _FEW) for x in shown
     }
     said = overview(results, card, _MOST_CELLS if is_map else _MOST_LISTED, _MOST_MODELS)
-    has_maps = (
-        count > _FEW and (is_grid or len(results.axes) > 1) and results.axes[0].name != "slice"
-    )
-    return Section(said, list(figures.map_images(results)) if has_maps else []), sections
+    has_maps = len(tested) > _FEW and (is_grid or len(results.axes) > 1)
+    images = [figures.ranking_image(results, card)] if said.ranking else []
+    if has_maps and results.axes[0].name != "slice" and not results.facts.is_doubted.any():
+        images += figures.map_images(results)
+    return Section(said, images), sections

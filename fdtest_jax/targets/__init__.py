@@ -4,7 +4,7 @@ from .classes import Classes
 from .default import MEAN, check_stated, studying
 from .distribution import Distribution, is_law, quantiles_of
 from .labels import column_labels, is_missing
-from .own import Scores
+from .own import Losses, Scores
 from .point import Expectile, Huber, Mean, Median, Quantile
 from .quantiles import Quantiles
 from .shortfall import Shortfall
@@ -24,4 +24,4 @@ BY_NAME: dict[str, type[Target]] = {
         Distribution,
         Classes,
     )
-}
+} | {"loss": Losses}

@@ -11,7 +11,7 @@ from .._text import listed
 from ..notes import Notes, note
 from .labels import as_places, column_labels, places_of
 from .point import Mean
-from .target import AsArray, Fault, Form, Loss, Margin, Pieces, Target
+from .target import AsArray, Fault, Form, Loss, Margin, Pieces, Target, as_numbers
 from .variation import Variation, of_event
 
 _MEAN = Mean()
@@ -25,12 +25,15 @@ class Classes(Target):
     An outcome is one of the columns' `labels`: by default a frame's column names, or 0 to k − 1.
     The test covers the Brier score and every sum of proper scores of the single classes. For
     k > 2 that is not every proper score.
+
+    If the classes are `ordered`, list their labels from the lowest to the highest. The test is then
+    of the cumulative probabilities, and the loss is the ranked probability score.
     """
 
     labels: Any = None
-    static = ("labels",)
+    ordered: bool = False
+    static = ("labels", "ordered")
     degree = 1
-    familiar_loss = Loss("Brier score", 4.0)
     has_unit = False
     part_noun = "class"
 
@@ -51,6 +54,16 @@ class Classes(Target):
     def form(self) -> Form:  # type: ignore[override]
         return Form("classes", labels=tuple(map(str, self.labels or ())))
 
+    @property
+    def familiar_loss(self) -> Loss:  # type: ignore[override]
+        if self.ordered:
+            return Loss("ranked probability score", 4.0, "RPS")
+        return Loss("Brier score", 4.0)
+
+    @property
+    def has_ordered_parts(self) -> bool:  # type: ignore[override]
+        return self.ordered
+
     def convert_forecasts(
         self, forecasts: Mapping[str, Array], as_array: AsArray, notes: Notes
     ) -> tuple[Target, dict[str, Array]]:
@@ -62,6 +75,8 @@ class Classes(Target):
             or next((x for x in stated.values() if x and len(x) > 1), None)
             or tuple(range(count))
         )
+        if self.ordered and not self.labels:
+            labels = _in_order(labels)
         for name, x in arrays.items():
             if x.ndim != 2 or x.shape[1] != len(labels):
                 raise ValueError(
@@ -78,19 +93,30 @@ class Classes(Target):
                     f"`{name}` has the classes {listed(stated[name] or ())}, and not "
                     f"{listed(labels)}. Name them alike, or give `labels` that go by position."
                 )
-        return _KnownClasses(labels), arrays
+        return _KnownClasses(labels, self.ordered), arrays
 
     @classmethod
     def from_words(cls, words: list[str]) -> Self:
         return cls(words or None)
 
     def as_text(self) -> str:
-        return "classes" + (f":{','.join(map(str, self.labels))}" if self.labels else "")
+        name = "ordered" if self.ordered else "classes"
+        return name + (f":{','.join(map(str, self.labels))}" if self.labels else "")
 
     def in_words(self) -> str:
-        return "the probabilities of the classes" + (
+        return f"the probabilities of the {'ordered ' * self.ordered}classes" + (
             f" {listed(self.labels, 6)}" if self.labels else ""
         )
+
+
+def _in_order(labels: tuple[Hashable, ...]) -> tuple[Hashable, ...]:
+    """Return labels that are numbers in ascending order. Words do not show theirs."""
+    if (numbers := as_numbers(list(map(str, labels)))) is None:
+        raise ValueError(
+            f"The order of the classes {listed(labels)} is not known. List them from the lowest to "
+            "the highest in `target`, as in ordered:low,mid,high."
+        )
+    return tuple(labels[i] for i in np.argsort(numbers))
 
 
 def _with_columns(x: Array) -> Array:
@@ -107,7 +133,7 @@ class _KnownClasses(Classes):
     convert_forecasts = Target.convert_forecasts
 
     def __repr__(self) -> str:
-        return repr(Classes(self.labels))
+        return repr(Classes(self.labels, self.ordered))
 
     @property
     def columns(self) -> tuple[int, ...]:  # type: ignore[override]
@@ -115,26 +141,41 @@ class _KnownClasses(Classes):
 
     @property
     def _tested(self) -> np.ndarray:
-        """Of two classes, each says all about the other."""
-        return np.arange(len(self.labels) == 2, len(self.labels))
+        """The places of the events. Of two classes, each says all about the other."""
+        count = len(self.labels)
+        return np.arange(count - 1) if self.ordered else np.arange(count == 2, count)
 
     @property
     def part_levels(self) -> tuple[Hashable, ...] | None:  # type: ignore[override]
-        return self.labels if len(self.labels) > 2 else None
+        return tuple(self.labels[i] for i in self._tested) if len(self.labels) > 2 else None
 
     def part_names(self) -> list[str]:
-        return list(map(str, self.labels))
+        return [f"{'up to ' * self.ordered}{x}" for x in self.part_levels or self.labels]
 
     def coded(self, observed: Array) -> Array:
         return as_places(observed, self.labels)
 
+    def thresholds(self, x: Array) -> Array:
+        """Return the probabilities of the events: each class, or all classes up to it."""
+        return (x.cumsum(-1) if self.ordered else x)[..., self._tested]
+
+    def _events(self, places: Array) -> "_Event":
+        if self.ordered:  # they vary together as the quantiles of equally likely classes would
+            odds = (places + 1) / (len(self.labels) - 1 - places)
+            return _Event(0 * places, places, namespace(places).log(odds))
+        return _Event(places, places, 40 * places)  # so far apart that they vary independently
+
     def parts(self, x: Array) -> tuple[Target, Array]:
-        xp, by_class = namespace(x), x.swapaxes(-1, -2)[..., self._tested, :]
+        xp, by_event = namespace(x), self.thresholds(x).swapaxes(-1, -2)
         places = xp.asarray(self._tested, x.dtype)[:, None]
-        return _OneClass(xp.broadcast_to(places, (*by_class.shape[:-1], 1))), by_class
+        return self._events(xp.broadcast_to(places, (*by_event.shape[:-1], 1))), by_event
 
     def margins(self, x: Array, y: Array) -> list[Margin]:
-        return [Margin(_MEAN, x[..., i], _OneClass(i).came(y)) for i in self._tested.tolist()]
+        chances = self.thresholds(x)
+        return [
+            Margin(_MEAN, chances[..., i], self._events(place).came(y))
+            for i, place in enumerate(self._tested.tolist())
+        ]
 
     def loss(self, x: Array, y: Array) -> Array:
         total = sum(mean.loss(*pair) for mean, *pair in self.margins(x, y))
@@ -143,14 +184,11 @@ class _KnownClasses(Classes):
     def perfect(self, y: np.ndarray) -> np.ndarray:
         return (y.round()[..., None] == np.arange(len(self.labels))).astype(y.dtype)
 
-    def thresholds(self, x: Array) -> Array:
-        return x[..., self._tested]
-
     def rarity(self, forecasts: Sequence[np.ndarray], y: np.ndarray, present: np.ndarray) -> Array:
-        by_class = [np.moveaxis(x, -1, 0)[self._tested] for x in forecasts]
-        return _MEAN.rarity(
-            by_class, np.moveaxis(self.perfect(y), -1, 0)[self._tested], present
-        ).min(0)
+        *chances, came = (
+            np.moveaxis(self.thresholds(x), -1, 0) for x in (*forecasts, self.perfect(y))
+        )
+        return _MEAN.rarity(chances, came, present).min(0)
 
     def faulty_rows(self, x: np.ndarray, y: np.ndarray) -> Fault:
         wrong = (abs(x.sum(-1) - 1) > _ROUNDED) | (abs(x - 0.5) > 0.5 + 1e-6).any(-1)
@@ -158,15 +196,20 @@ class _KnownClasses(Classes):
 
 
 @dataclass(frozen=True)
-class _OneClass(Target):
-    """A forecast is the probability of the class at this place."""
+class _Event(Target):
+    """A forecast is the probability that the class has a place from `first` to `last`."""
 
-    place: Array
+    first: Array
+    last: Array
+    distance: Array  # its `position`
     degree = 1
     has_unit = False
 
     def came(self, y: Array) -> Array:
-        return (abs(y - self.place) < 0.5).astype(y.dtype)
+        return ((y > self.first - 0.5) & (y < self.last + 0.5)).astype(y.dtype)
+
+    def loss(self, x: Array, y: Array) -> Array:
+        return _MEAN.loss(x, self.came(y))
 
     def score(self, theta: Array, x: Array, y: Array) -> Array:
         return _MEAN.score(theta, x, self.came(y))
@@ -187,4 +230,4 @@ class _OneClass(Target):
 
     @property
     def position(self) -> Array:
-        return 40 * self.place  # so far apart that classes vary independently
+        return self.distance

@@ -27,6 +27,7 @@ class Distribution(Quantiles):
 
     levels: Array = None
     form = Form("members")
+    can_be_mixed = False
     hits_caveat = " For m members, 1/(m + 1) and m/(m + 1) are right."
 
     def __post_init__(self) -> None:

@@ -1,4 +1,4 @@
-"""A user's own family of scores."""
+"""Scores that the user brings: a family of them, or a table of losses."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -46,3 +46,28 @@ class Scores(Target):
     @classmethod
     def _unflatten(cls, structure: Any, leaves: PyTree) -> Self:
         return cls(structure)
+
+
+@dataclass(frozen=True)
+class Losses(Target):
+    """Each model's losses, given in place of its forecasts. They need no outcomes.
+
+    The score is the loss itself at a single threshold, so the test is that of the mean loss.
+    """
+
+    degree = 1
+    familiar_loss = Loss("mean loss", 1.0)
+    form = Form("losses")
+    is_black_box = True
+
+    def score(self, theta: Array, x: Array, y: Array) -> Array:
+        return namespace(theta, x, y).broadcast_arrays(theta, x, y)[1]
+
+    def loss(self, x: Array, y: Array) -> Array:
+        return x
+
+    def as_text(self) -> str:
+        return "loss"
+
+    def in_words(self) -> str:
+        return "the given losses"

@@ -64,9 +64,16 @@ class Pieces(NamedTuple):
 class Form(NamedTuple):
     """What one forecast consists of, for those who read or simulate forecasts."""
 
-    kind: Literal["unknown", "point", "quantile", "quantiles", "pair", "members", "classes"]
+    kind: Literal[
+        "unknown", "point", "quantile", "quantiles", "pair", "members", "classes", "losses"
+    ]
     levels: tuple[Array, ...] | None = None  # of its quantiles; None for all that a table has
     labels: tuple[str, ...] = ()  # of its classes, as text
+
+    @property
+    def may_be_quantiles(self) -> bool:
+        """Whether it asks for quantiles, or would take one, as `costs` do."""
+        return self.kind.startswith("quantile") or (self.kind == "unknown" and bool(self.levels))
 
 
 class Loss(NamedTuple):
@@ -115,6 +122,7 @@ class Target:
     has_level: ClassVar[bool] = False
     part_levels: ClassVar[tuple[Hashable, ...] | None] = None  # or classes, that are tested jointly
     part_noun: ClassVar[str] = "quantile level"
+    has_ordered_parts: ClassVar[bool] = True
     is_black_box: ClassVar[bool] = False  # known by `score` alone, without `pieces` or `loss`
     has_unit: ClassVar[bool] = True  # that forecasts and outcomes share, and that may be changed
     static: ClassVar[tuple[str, ...]] = ()  # the fields that are no numbers
@@ -170,6 +178,11 @@ class Target:
     def drift(self, first: Array, second: Array, y: Array, slope: Array) -> Pieces:
         """Return the mean of d_k if `first` is right, or an upper limit of it."""
         raise NotImplementedError
+
+    @property
+    def can_be_mixed(self) -> bool:
+        """Whether a weighted mean of such forecasts is one too, with a loss that has a gradient."""
+        return self.loss_is_area and not self.is_black_box
 
     @property
     def position(self) -> Array:

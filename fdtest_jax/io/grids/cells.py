@@ -167,8 +167,8 @@ def _with_naive_scales(stack: Stack, lag: int) -> Stack:
         series = series * len(source.series_names) + source.series
     history = pd.DataFrame({"series": series, "time": range(len(rows)), "y": rows.observed})
     has_forecast = np.any([~np.isnan(x).any(1) for x in rows.forecasts], 0)
-    has_begun = pd.Series(has_forecast).groupby(series).cummax()
-    scales = naive_scales(history[~has_begun], lag, series.max() + 1)[series]
+    starts = history.time.where(has_forecast, len(rows)).groupby(series).transform("min")
+    scales = naive_scales(history, lag, series, starts.to_numpy())
     return stack._replace(rows=replace(rows, source=replace(source, scales=scales)))
 
 

@@ -18,6 +18,7 @@ from ..reading import Column, Table
 from ..request import Request
 from ..role_table import OF_SERIES, Role
 from ..roles import Layout, class_labels, key_ranks, levels_of_rows, shared_levels
+from .by import typed_values
 from .leads import horizons_of
 
 
@@ -186,6 +187,14 @@ def _of_keys(firsts: Table, layout: Layout) -> dict[str, Any]:
     return fields
 
 
+def _labels(firsts: Table, layout: Layout) -> dict[str, np.ndarray]:
+    """Return the columns by which a user knows each outcome's row, or else its place."""
+    roles = layout.roles
+    keys = [*roles.all(*OF_SERIES, Role.TIME_PART, Role.TIME, Role.ORIGIN, Role.LEAD), *layout.keys]
+    own = [column for column in firsts.columns if column in keys]
+    return {x.name or "index": typed_values(firsts, x) for x in own} or {"row": firsts.rows}
+
+
 def _align(
     part: _Part,
     is_offered: np.ndarray,
@@ -224,6 +233,7 @@ def _align(
     ]
     firsts = first_rows(rows)
     fields = _of_outcomes(table, layout, sides, rows) | _of_keys(table.take(firsts), layout)
+    fields["labels"] = _labels(table.take(firsts), layout) if request.keeps_keys else {}
     fields["positions"] = by_model(table.rows.astype(float), np.inf)
     fields["levels"] = (
         tuple(labels.tolist()) if layout.roles.one(Role.LEVEL) else layout.models.levels

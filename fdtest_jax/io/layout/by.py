@@ -24,6 +24,7 @@ class Split(NamedTuple):
 
     column: Column
     words: Sequence[str] = ()  # that its numbers stand for
+    name: str = ""  # of its axis, unless that is the column's
 
     def axis(self, firsts: Table) -> Axis:
         """From the first row of each group."""
@@ -31,11 +32,12 @@ class Split(NamedTuple):
         _, rows, places = np.unique(firsts.labels(column), return_index=True, return_inverse=True)
         distinct = firsts.take(rows)
         texts = [self.words[int(x)] if self.words else str(x) for x in distinct.texts(column)]
-        return Axis(column.name, texts if self.words else _values(distinct, column), texts, places)
+        values = texts if self.words else typed_values(distinct, column)
+        return Axis(self.name or column.name, values, texts, places)
 
 
-def _values(table: Table, column: Column) -> np.ndarray:
-    """In the type that a frame gave them; from a file, as dates or numbers if nothing is lost."""
+def typed_values(table: Table, column: Column) -> np.ndarray:
+    """Return the cells in a frame's own type. A file's are dates or numbers if nothing is lost."""
     if not pd.api.types.is_string_dtype(column.distinct.dtype):
         cells = column.cells.iloc[table.rows]
         return (
@@ -57,11 +59,12 @@ def is_unit(name: str, table: Table) -> bool:
     return name.strip().lower() in _UNITS and not table.has(name)
 
 
-def _splits(layout: Layout, names: Sequence[str], keyword: str) -> list[Split]:
+def _splits(layout: Layout, request: Request, keyword: str) -> list[Split]:
     table, time, splits = layout.table, layout.time, []
-    for name in names:
+    for name in getattr(request, keyword):
         if not is_unit(name, table):
-            splits.append(Split(table.find(name, keyword)))
+            cut = request.cuts.get(name)
+            splits.append(Split(table.find(name, keyword), name=cut.column if cut else ""))
             if layout.roles.of(splits[-1].column) is Role.MODEL:
                 raise ValueError(
                     f"`{keyword}` cannot be the column of the models: each group would hold one."
@@ -93,7 +96,7 @@ def _rows_by(table: Table, columns: list[Column]) -> list[np.ndarray]:
 def split(layout: Layout, request: Request) -> tuple[list[np.ndarray], list[Axis]]:
     """Return the rows of each group, and the axes on which the groups lie."""
     table, wanted = layout.table, request.wanted.levels
-    splits = [*map(Split, layout.splits), *_splits(layout, request.by, "by")]
+    splits = [*map(Split, layout.splits), *_splits(layout, request, "by")]
     if layout.splits:
         table.notes.add("quantities_apart", columns=layout.splits)
     by = [x.column for x in splits]
@@ -106,7 +109,7 @@ def split(layout: Layout, request: Request) -> tuple[list[np.ndarray], list[Axis
         if not (parts := [rows for rows in parts if at_level[rows[0]]]):
             raise ValueError("No row has the level that `target` asks for. Leave it out.")
     if request.slices:
-        parts, axes = _sliced(table, parts, _splits(layout, request.slices, "slices"))
+        parts, axes = _sliced(table, parts, _splits(layout, request, "slices"))
     firsts = table.take(np.array([rows[0] for rows in parts]))
     return parts, [*(x.axis(firsts) for x in splits), *axes]
 

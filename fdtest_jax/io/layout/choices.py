@@ -7,10 +7,11 @@ import numpy as np
 
 from ...notes import Notes
 from ..reading import Column, Table
-from ..request import Request
+from ..request import Cut, Request
 from ..role_table import OF_SERIES, Role, Roles
 from ..roles import Layout, Outcomes
-from ..selection import selection_error, selects_on_outcome
+from ..selection import determines, selection_error, selects_on_outcome
+from .cuts import name_and_parts
 from .join import join
 from .where import Condition, conditions, holds, select
 
@@ -24,6 +25,7 @@ def refuse_choice_of_outcomes(
     observed = outcomes.observed if outcomes else roles.one(Role.OBSERVED)
     named = [("where", x.column) for x in conditions(request.where)]
     named += [(keyword, x) for keyword in ("by", "slices") for x in getattr(request, keyword)]
+    named = [(keyword, name_and_parts(x, table)[0]) for keyword, x in named]
     named += [
         (k, x) for k, x in [("weights", request.weights), ("scale", request.scale_column)] if x
     ]
@@ -55,6 +57,15 @@ def _refuse(layout: Layout, keyword: str, column: Column, choice: np.ndarray) ->
         raise selection_error(f"`{keyword}` is on {column}, which")
 
 
+def _refuse_errors(layout: Layout, keyword: str, cut: Cut, ranges: np.ndarray) -> None:
+    """Refuse the ranges of a column that is a model's error, or the size of that."""
+    y = layout.table.loose_numbers(layout.observed)
+    for x in _forecasts(layout) if np.nanmax(y) > np.nanmin(y) else ():
+        # If the outcomes vary little, the ranges of a forecast are those of its error too.
+        if determines(y - x, ranges) and not determines(x, ranges):
+            raise selection_error(f"`{keyword}` is on {cut.column!r}, which")
+
+
 def _with_all_rows(layout: Layout, request: Request, only: list[Condition]) -> Layout | None:
     """Return the layout of all rows, joined to the outcomes that meet `only` these conditions.
 
@@ -77,7 +88,11 @@ def refuse_selections(layout: Layout, unjoined: Layout, request: Request) -> Non
     for keyword in ("by", "slices"):
         for name in filter(table.has, getattr(request, keyword)):
             if layout.roles.of(column := table.find(name, keyword)) in _MAY_SELECT:
-                _refuse(layout, keyword, column, table.labels(column))
+                choice = table.labels(column)
+                if name in request.cuts:
+                    choice = np.where(choice < 0, np.nan, choice)
+                    _refuse_errors(layout, keyword, request.cuts[name], choice)
+                _refuse(layout, keyword, column, choice)
     for condition in conditions(request.where):
         is_ours = table.has(condition.column)
         owner = layout if is_ours or layout.outcomes is None else layout.outcomes

@@ -211,7 +211,9 @@ def _refuse_stray_labels(
             distinct([x, own], len(x)) > distinct([x], len(x))
             for x, own in ((ours, label.left), (theirs, label.right))
         )
-        if not is_needed and (is_lost := is_unmatched & np.isin(ours, theirs)).any():
+        # A value that the outcomes never have names something that they do not cover.
+        is_lost = is_unmatched & np.isin(ours, theirs) & np.isin(label.left, label.right)
+        if not is_needed and is_lost.any():
             raise ValueError(
                 f"The forecasts and `outcomes` disagree in {label.ours}, as in "
                 f"{layout.table.row_name(is_lost)}. If it does not say what was forecast, name the "

@@ -66,7 +66,8 @@ def leads_of(layout: Layout, request: Request) -> Leads:
         # Without times, the leads lie within one series, and clusters of series do not overlap.
         is_within = time is None and any(x.name == request.cluster for x in roles.all(Role.SERIES))
         in_steps = layout.lead_is_in_steps and not is_within
-        return Leads(from_zero and in_steps, first, in_steps)
+        are_origins = roles.one(Role.TIME) is None
+        return Leads(from_zero and in_steps, first, in_steps, {}, are_origins, layout.is_undated)
     origins, times = table.times(origin).instants, table.times(time).instants
     if origins.dtype != times.dtype:
         raise ValueError(

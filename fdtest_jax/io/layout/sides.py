@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from ..._arrays import ranks
 from ..combinations import needed, numbered
 from ..reading import Column, Table
 from ..request import Request
@@ -51,7 +52,7 @@ def _series_numbers(
 
 
 def _naive_scales(layout: Layout, request: Request, lag: int) -> np.ndarray:
-    """Return each row's scale, from the outcomes before its series' first forecast.
+    """Return each row's scale, from the outcomes up to its origin, or before the first forecast.
 
     Those stand in the table of outcomes, or else in any of the table's own rows.
     """
@@ -71,14 +72,27 @@ def _naive_scales(layout: Layout, request: Request, lag: int) -> np.ndarray:
     firsts = dict.fromkeys(own[0] for own in layout.models.columns.values())
     has_forecast = np.any([~np.isnan(table.measurements(x)) for x in firsts], 0)
 
-    def earliest(column: Column) -> np.ndarray:
-        own = pd.Series(table.times(column).instants).where(has_forecast)
-        return np.asarray(own.groupby(ours).min().reindex(theirs))
-
-    is_past = times < earliest(time)
-    if layout.origin is not None:
-        is_past &= times <= earliest(layout.origin)
+    own = [table.times(x).instants for x in filter(None, [time, layout.origin])]
+    past, due, *issued = np.split(
+        ranks(np.concatenate([times, *own])).astype(int),
+        len(history) + len(table) * np.arange(len(own)),
+    )
+    never = max(past.max(), due.max()) + 1
+    ends = _least(np.where(has_forecast, due, never), [ours, *issued])
+    for origins in issued:
+        # The models' origins for one outcome may differ a little. The earliest counts.
+        outcomes = [key_ranks(table, layout.roles, x) for x in layout.keys]
+        ends = np.minimum(ends, origins + 1)
+        ends = _least(ends, outcomes) if layout.is_long else ends
+    last_ends = np.zeros(max(ours.max(), theirs.max()) + 1, int)
+    np.maximum.at(last_ends, ours, ends)
+    is_past = past < last_ends[theirs]
     if not table.spelling.codes.are_declared:
         refuse_codes_in_history(y[is_past], theirs[is_past], history.take(is_past).row_name)
-    rows = pd.DataFrame({"series": theirs, "time": times, "y": y})
-    return naive_scales(rows[is_past], lag, max(ours.max(), theirs.max()) + 1)[ours]
+    rows = pd.DataFrame({"series": theirs, "time": past, "y": y})
+    return naive_scales(rows[is_past], lag, ours, ends)
+
+
+def _least(values: np.ndarray, labels: list[np.ndarray]) -> np.ndarray:
+    """Return for each row the least of the values among the rows that have its labels."""
+    return pd.Series(values).groupby(numbered(labels, len(values))).transform("min").to_numpy()

@@ -21,6 +21,8 @@ from .contents import Contents, TableRoles, key_ranks, named
 from .models import Models
 from .outcomes import Outcomes, with_partners
 
+NO_OUTCOMES = "it stands in for the outcomes"
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -84,6 +86,13 @@ def _declared(table: Table, request: Request, outcomes: Outcomes | None) -> Tabl
     return declared(by_keyword, request, find)
 
 
+def _without_outcomes(table: Table, roles: TableRoles) -> TableRoles:
+    """Return the roles with a column of zeros in place of the outcomes, which are not needed."""
+    for column in roles.all(Role.OBSERVED) or named(roles.free(table.columns), words.OBSERVED):
+        roles = roles.giving(column, Role.UNUSED, "no outcomes are needed")
+    return roles.giving(Column("", np.zeros(len(table.places))), Role.OBSERVED, NO_OUTCOMES)
+
+
 def _with_observed(table: Table, roles: TableRoles, outcomes: Outcomes | None) -> TableRoles:
     if outcomes is not None:
         # A forecast may have the name of what it forecasts, if it stands alone.
@@ -126,13 +135,18 @@ def assign_keys(
     """
     roles = _declared(table, request, outcomes)
     for name, (role, reason) in stated.items():
-        roles = roles.adding([table.find(name, "data")], role, reason)
-    roles = _with_observed(table, roles, outcomes)
+        roles = roles.adding([table.find(name, "data")] if table.has(name) else [], role, reason)
+    if request.has_outcomes:
+        roles = _with_observed(table, roles, outcomes)
+    else:
+        roles = _without_outcomes(table, roles)
     contents = Contents.of(table, roles)
     roles = labels.with_named_labels(contents, roles, request)
     roles = time.with_time(contents, roles, outcomes.times if outcomes else [])
     roles = time.with_origin(contents, roles)
-    roles = leads.with_lead(contents, roles)
+    # A benchmark's tasks have horizons too, but without times nothing overlaps.
+    if request.wanted.kind != "losses" or roles.all(Role.TIME, Role.ORIGIN):
+        roles = leads.with_lead(contents, roles)
     if not request.tells_signs:
         time.refuse_unread_times(table, roles, request)
     for column in roles.all(Role.TIME, Role.ORIGIN, Role.LEAD):

@@ -217,7 +217,10 @@ def with_keys(
     ranks = {x: key_ranks(table, roles, x) for x in keys + by + roles.all(*_WITHIN)}
     further = _further_labels(contents, roles, ranks)
     ranks |= further
-    roles = _with_meanings(contents, roles, ranks, joined, by)
+    if request.has_outcomes:
+        roles = _with_meanings(contents, roles, ranks, joined, by)
+    else:
+        roles = roles.adding(further, Role.SERIES, "it tells rows apart")
     keys += [column for column in further if roles.of(column) is not Role.MEMBER]
     if not (roles.all(Role.TIME, Role.ORIGIN) or request.tells_signs):
         labels = [x for x in keys if roles.of(x) not in (Role.EVENT, Role.QUANTITY) and x not in by]

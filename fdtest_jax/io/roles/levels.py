@@ -60,7 +60,7 @@ def _is_setting(contents: Contents, roles: TableRoles, column: Column, wanted: F
 def with_level(contents: Contents, roles: TableRoles, request: Request) -> TableRoles:
     """Return the roles with the column of the levels, and that of the output types beside it."""
     table, free = contents.table, roles.free(contents.table.columns)
-    if roles.one(Role.LEVEL) is None:
+    if roles.one(Role.LEVEL) is None and request.wanted.kind != "losses":
         proposed = named(free, words.LEVEL) + named(free, words.MAYBE_LEVEL)
         fitting = [column for column in proposed if _is_level(contents, roles, column)]
         fitting = [x for x in fitting[:1] if not _is_setting(contents, roles, x, request.wanted)]
@@ -190,7 +190,8 @@ def shared_levels(wanted: Form, offered: dict[str, set[float]], notes: Notes) ->
         for level in wanted.levels:
             if round(level, DIGITS) not in every:
                 raise ValueError(
-                    f"`target` asks for the level {level:g}, but the table has {listed(every, 30)}."
+                    f"{'`costs` ask' if wanted.kind == 'unknown' else '`target` asks'} for the "
+                    f"level {level:g}, but the table has {listed(every, 30)}."
                 )
         return tuple(round(level, DIGITS) for level in wanted.levels)
     shared = sorted(set.intersection(*offered.values()) - {0, 1})

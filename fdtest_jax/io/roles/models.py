@@ -34,7 +34,8 @@ def _classes(contents: Contents, wanted: Form) -> list[str]:
 def _offers_of_long(contents: Contents, roles: TableRoles, wanted: Form) -> list[Offer]:
     """Return the forecasts that a row of a long table may hold, of which there should be one."""
     table, free = contents.table, roles.free(contents.table.columns)
-    value = next(filter(table.is_numeric, named(free, words.VALUE)), None)
+    names = words.LOSS if wanted.kind == "losses" else words.VALUE
+    value = next(filter(table.is_numeric, named(free, names)), None)
     if value is not None:  # then other columns are not even loaded, unless their names are parts
         may_be_members = wanted.kind == "members"
         free = [

@@ -52,6 +52,8 @@ def class_labels(columns: Sequence[Column], known: Sequence[str]) -> tuple[str, 
 def _ending(name: str, wanted: Form, labels: Sequence[str]) -> words.Ending:
     """Return what a name's ending says, as far as the target allows."""
     ending, plain_name = words.ending_of(name), words.Ending(name, "")
+    if wanted.kind == "losses":
+        return plain_name
     if wanted.kind == "classes":
         return words.Ending(_before_label(name, labels), "member")
     if wanted.kind == "members" and not (ending.kind == "level" and ending.is_sure):
@@ -61,7 +63,7 @@ def _ending(name: str, wanted: Form, labels: Sequence[str]) -> words.Ending:
         return plain_name
     if ending.is_sure:
         return ending
-    if not wanted.kind.startswith("quantile"):
+    if not wanted.may_be_quantiles:
         return plain_name
     # A 99% value at risk is the quantile at 0.01 of returns, and that at 0.99 of losses.
     is_other_side = wanted.levels and (wanted.levels[0] < 0.5) != (ending.level < 0.5)
@@ -107,7 +109,7 @@ def _wanted_levels(
     """Return the levels to take from the columns' names, or None to take other columns."""
     offered = {name: offer for name, offer in offers.items() if offer.levels}
     lack_points = wanted.kind == "unknown" and not any(x.point for x in offered.values())
-    if not offered or not (wanted.kind.startswith("quantile") or lack_points):
+    if not offered or not (wanted.may_be_quantiles or lack_points):
         return None
     if wanted.levels:  # a point forecast may stand in for the median
         return shared_levels(wanted, {k: {*x.levels, 0.5} for k, x in offered.items()}, notes)
@@ -143,7 +145,7 @@ def _columns_of(
             f"for. If one of {listed(offer.bounds)} is at that level, name it among the "
             "`forecasts`, or in a long table as `value_column`."
         )
-    for column in points if wanted.kind == "unknown" else ():
+    for column in points if wanted == Form("unknown") else ():
         ending = words.ending_of(column.name)
         if ending.kind == "level" and not words.may_end_in_setting(column.name):
             raise ValueError(

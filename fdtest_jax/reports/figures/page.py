@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from ..._text import counted, joined
-from ...group_records import GroupResult, GroupResults
+from ...group_records import GroupResult, GroupResults, Scorecard
 from ...records import (
     Decomposition,
     DifferenceChart,
@@ -16,11 +16,12 @@ from ...records import (
     TimeChart,
 )
 from ..html import Image
+from ..ranking import ranking_in_words
 from ..verdicts import beats, few_times
 from ..words import change, confidence, moments, number, percent
 from .curves import draw_best, draw_curves
 from .difference import draw_difference
-from .losses import draw_reliability, draw_skill
+from .losses import draw_ranking, draw_reliability, draw_skill
 from .maps import draw_map, mapped_pairs
 from .svg import as_svg
 from .time import draw_time, draw_time_chart
@@ -63,7 +64,6 @@ def images_of(group: GroupResult, charts: GroupCharts, order: Sequence[str]) -> 
     yield curves_image(group, charts, order)
     count = len(group.models)
     leader = group.ranked[0]
-    last = group.standings[-1]
     if count > 2:
         yield Image(
             _WHERE,
@@ -74,15 +74,29 @@ def images_of(group: GroupResult, charts: GroupCharts, order: Sequence[str]) -> 
             ),
             "The bars show where each model is lowest in this sample. That is no test.",
         )
-        worst = f"{last.model} is last" + f", at {change(last.gap)[0]}" * (
-            last.model != group.reference
-        )
-        yield Image(
-            _WHERE,
-            f"{leader} is first by {group.loss.name}, and {worst}.",
-            as_svg(partial(draw_skill, group, order), 1 + 0.22 * count),
-            f"Lower is better. The lines are {confidence(group.spec.significance)} intervals.",
-        )
+        yield skill_image(group, order)
+
+
+def skill_image(group: GroupResult, order: Sequence[str]) -> Image:
+    last = group.standings[-1]
+    worst = f"{last.model} is last"
+    worst += f", at {change(last.gap)[0]}" * (last.model != group.reference)
+    intervals = f" The lines are {confidence(group.spec.significance)} intervals."
+    return Image(
+        _WHERE,
+        f"{group.ranked[0]} is first by {group.loss.name}, and {worst}.",
+        as_svg(partial(draw_skill, group, order), 1 + 0.22 * len(group.models)),
+        "Lower is better." + intervals * group.is_tested,
+    )
+
+
+def ranking_image(results: GroupResults, card: Scorecard) -> Image:
+    return Image(
+        "Over all groups",
+        f"{results.ranked[0]} ranks first. {ranking_in_words(results, card.ranking, card.other)}",
+        as_svg(partial(draw_ranking, results, card.ranking), 1.2 + 0.22 * len(results.ranked)),
+        f"The lines are {confidence(results.spec.significance)} intervals.",
+    )
 
 
 def when_images(

@@ -1,23 +1,25 @@
 """The figures of a comparison on one sheet."""
 
 from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING
 
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ...group_records import GroupResult
-from ...records import CurveChart, DifferenceChart, GroupCharts, Pair
+from ...group_records import GroupResult, GroupResults
+from ...records import CurveChart, DifferenceChart, GroupCharts
 from ..details import ADJUSTMENTS
 from ..verdicts import verdict
 from ..words import null_in_words
-from .curves import draw_best, draw_curves
+from .curves import draw_curves
 from .difference import draw_difference
 from .fonts import with_fonts
-from .losses import draw_skill
+from .losses import draw_ranking, draw_skill
 from .style import grid_page, labels, literal, page
-from .tests import draw_null, pvalue_matrix
-from .time import draw_time
+from .tests import pvalue_matrix
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 MOST_PANELS = 12  # groups; more get a map
 _TITLE = 70  # characters in a line
@@ -67,27 +69,25 @@ def _draw_pair(group: GroupResult, chart: DifferenceChart, ax: Axes | None) -> A
 def draw_sheet(
     group: GroupResult,
     charts: GroupCharts,
-    nulls: Mapping[Pair, np.ndarray],
     order: Sequence[str],
     figure: Figure | None,
 ) -> Figure:
-    """`nulls` are the draws of a lone pair."""
+    """Draw the Murphy diagram beside the most telling difference, under the verdict."""
     heading = f"{group.title}: {verdict(group)}" if group.title else verdict(group)
-    count = len(group.models)
-    heights = [5, 2.5 + 0.1 * len(charts.lowest.lines), 2.5 if count == 2 else 2 + 0.35 * count]
-    longest = max(map(len, labels(group.models)))
-    size = max(13, 0.7 * count + 4) + 0.2 * max(longest - 14, 0), sum(heights) + 1.5
-    figure, panels = page(figure, "AB;CD;EF", size, heading, height_ratios=heights)
+    figure, panels = page(figure, "AB", (12, 5.4 + len(heading) / 600), heading)
     _draw_models(group, draw_curves, charts.curves, order, panels["A"])
     _draw_pair(group, charts.differences[0], panels["B"])
-    _draw_models(group, draw_best, charts.lowest, order, panels["C"])
-    draw_time(group.reference, charts.running, None, order, panels["D"])
-    if count > 2:
-        draw_skill(group, order, panels["E"])
-        draw_matrix(group, panels["F"])
-    for (pair, draws), place in zip(nulls.items(), "EF", strict=False):
-        test = group.decisive[pair]
-        draw_null(panels[place], test, draws, group.adjusted_pvalue(test))
+    return figure
+
+
+@with_fonts
+def draw_losses(results: GroupResults, ranking: "pd.DataFrame", figure: Figure | None) -> Figure:
+    """Draw each model's skill, where there are no curves or no tests to show."""
+    figure, (ax,) = grid_page(figure, 1, (7, 2 + 0.3 * len(results.ranked)))
+    if len(results.compared) > 1:
+        draw_ranking(results, ranking, ax)
+    else:
+        draw_skill(results.group(results.compared.group.iloc[0]), results.ranked, ax)
     return figure
 
 

@@ -1,0 +1,43 @@
+"""For which costs the cheapest model stays the cheapest."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..method import Costs, TestSpec
+from ..rows import Rows
+from ..targets import Mean
+from .losses import ABOVE, decisions
+
+# Other ratios of the cost of a miss to that of a false alarm, as multiples of the user's own.
+_FACTORS = np.logspace(-2, 2, 801)
+
+
+def _errors(x: np.ndarray, rows: Rows, spec: TestSpec, ratios: np.ndarray) -> list[np.ndarray]:
+    """Return the amounts too many and too few. An event's warnings change with the ratio."""
+    y, weights = rows.observed, rows.weights
+    if not isinstance(spec.target, Mean):
+        excess = decisions(x, spec.target, None) - y
+        return [np.maximum(side * excess, 0) @ weights for side in (1, -1)]
+    # A probability calls for action from some ratio on, as the threshold falls.
+    thresholds = Costs(1, ratios).threshold[::-1]
+    starts = len(ratios) - np.searchsorted(thresholds * ABOVE, x)
+    alarms, hits = (np.bincount(starts, weights * z, len(ratios) + 1).cumsum() for z in (1 - y, y))
+    return [alarms[:-1], hits[-1] - hits[:-1]]
+
+
+def cheapest_range(pairs: Sequence[Rows], spec: TestSpec) -> tuple[float, float]:
+    """Return the ratios of the costs between which each pair's first model is no dearer.
+
+    An end is 0 or infinite if that holds as far as was looked: a hundred times from the user's.
+    """
+    assert spec.costs is not None
+    ratios, own = spec.costs.under / spec.costs.over * _FACTORS, len(_FACTORS) // 2
+    is_dearer = np.zeros(len(ratios), bool)
+    for pair in pairs:
+        errors = (_errors(x, pair, spec, ratios) for x in pair.forecasts)
+        first, second = (over + ratios * under for over, under in errors)
+        is_dearer |= first > second * (1 + 1e-9)
+    below, above = np.flatnonzero(is_dearer[:own]), np.flatnonzero(is_dearer[own + 1 :])
+    low = ratios[below[-1] + 1] if len(below) else 0.0
+    return float(low), float(ratios[own + above[0]] if len(above) else np.inf)

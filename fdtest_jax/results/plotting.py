@@ -1,0 +1,101 @@
+"""The figures of a comparison."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from ..analysis import (
+    difference_chart,
+    group_charts,
+    reliability,
+    running_losses,
+    scored_rows,
+    shared_rows,
+    telling_pairs,
+    time_chart,
+)
+from .base import Compared
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+class Plots(Compared):
+    def plot(self, figure: Figure | None = None) -> Figure:
+        """Draw the Murphy diagram, and the difference that decides the verdict. Returns the figure.
+
+        Up to twelve groups get a panel each, and more get maps. A table of losses, and data that
+        are too short to test, get each model's skill.
+        """
+        from ..reports import figures
+
+        results = self._results
+        if results.tests.empty or results.spec.target.form.kind == "losses":
+            return figures.draw_losses(results, self._card.ranking, figure)
+        if len(results) > figures.MOST_PANELS:
+            return figures.draw_maps(results, figure)
+        batches = {x: self._as_tested(x) for x in results if x.is_tested}
+        if len(batches) > 1:
+            pairs = {
+                x: difference_chart(x, batch, telling_pairs(x)[0]) if len(x.models) == 2 else None
+                for x, batch in batches.items()
+            }
+            return figures.draw_groups(pairs, figure)
+        ((group, batch),) = batches.items()
+        return figures.draw_sheet(group, group_charts(group, batch, 1), results.ranked, figure)
+
+    def plot_matrix(self, ax: Axes | None = None) -> Axes:
+        """Draw the matrix of adjusted p-values. Returns the axes."""
+        from ..reports.figures import draw_matrix
+
+        return draw_matrix(self._lone("plot_matrix()"), ax)
+
+    def plot_time(self, ax: Axes | None = None) -> Axes:
+        """Draw each model's loss less the reference's, summed over time. Returns the axes.
+
+        The nearest rival also gets its moving sum, with the band of `periods`.
+        """
+        from ..reports.figures import draw_time
+        from .page import moving_sums
+
+        batch = self._as_given(group := self._lone("plot_time()"))
+        running = running_losses(group, batch)
+        moving = moving_sums(group, batch)
+        return draw_time(group.reference, running, moving, self._results.ranked, ax)
+
+    def plot_differences(
+        self, ax: Axes | None = None, first: str | None = None, second: str | None = None
+    ) -> Axes:
+        """Draw two models' score differences by time and threshold. Returns the axes."""
+        from ..reports.figures import draw_time_chart
+
+        group = self._with_scores("plot_differences()")
+        pair = self._pair(first, second)
+        return draw_time_chart(
+            time_chart(shared_rows(self._as_tested(group), pair), group.spec), ax
+        )
+
+    def plot_calibration(self, ax: Axes | None = None) -> Axes:
+        """Draw the reliability curves of the best four models. Returns the axes."""
+        from ..reports.figures import draw_reliability
+
+        batch = self._as_tested(group := self._with_scores("plot_calibration()"))
+        curves = {x: reliability(scored_rows(batch, x), group.spec) for x in group.ranked[:4]}
+        return draw_reliability(curves, group.spec.target, self._results.ranked, ax)
+
+    def plot_map(
+        self, ax: Axes | None = None, first: str | None = None, second: str | None = None
+    ) -> Axes:
+        """Draw in which groups each of two models beats the other. Returns the axes.
+
+        Without names, and with more than two models, it draws which is best where. Stations with
+        `lat` and `lon` are points.
+        """
+        from ..reports.figures import draw_map
+
+        if self._only is not None or not self._results.axes:
+            raise ValueError("A map needs groups. Give `by`, or xarray data with more dimensions.")
+        if first is None and second is None and len(self._results.ranked) > 2:
+            return draw_map(self._results, None, ax)
+        return draw_map(self._results, self._pair(first, second), ax)

@@ -282,6 +282,21 @@ def groups() -> None:
     print(f"| The host's share of a warm map's time | {many.hosts_share():.0%} | | | |")
 
 
+def combinations(series: int = 2000) -> None:
+    """What one combination adds to four models, warm, by series and pooled."""
+    import many
+
+    four = many.grid(series, 84, 4).to_dataframe().reset_index()
+    five = four.assign(e=four.a[::-1].to_numpy())
+    for how, by in (("by series", "location"), ("pooled", None)):
+        jobs = [(four, None), (five, None), *((four, x) for x in ("weighted", "local", "selection"))]
+        calls = [partial(fd.compare, x, by=by, combine=kind, draws=999) for x, kind in jobs]
+        plain, peer, *timings = in_turn([partial(once, call) for call in calls], 3)
+        for (_, kind), timing in zip(jobs[2:], timings, strict=True):
+            added = timing._replace(seconds=timing.seconds - plain.seconds)
+            row(f"What `{kind}` adds to {series:,} series, {how}", added, "five models", peer, True)
+
+
 def short() -> None:
     """For a GPU that is lent for five minutes: warm calls, and one sweep with its compilation."""
     for design in TARGETS:
@@ -296,7 +311,7 @@ def short() -> None:
 def main() -> None:
     usual = {
         fn.__name__: fn
-        for fn in (cold, single, start, scale, files, sweeps, studies, tables, groups)
+        for fn in (cold, single, start, scale, files, sweeps, studies, tables, groups, combinations)
     }
     parts = usual | {"short": short}
     parser = argparse.ArgumentParser(description=__doc__)

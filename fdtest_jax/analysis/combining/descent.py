@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..._arrays import Array, PyTree, padded
+from ..._arrays import Array, PyTree, padded, product
 from ..._threads import in_threads
 from ...engine import batch_values, run
 from ...method import TestSpec
@@ -34,7 +34,7 @@ def _fit(history: _History, bounds: Array, weight: PyTree, is_logged: bool) -> A
     scaled = jnp.log1p if is_logged else jnp.positive
 
     def loss(logits: Array) -> Array:
-        shares = (jax.nn.softmax(logits)[..., None] * nearness[:, None]).sum(0) * has_forecast
+        shares = product(jax.nn.softmax(logits).T, nearness) * has_forecast
         total = shares.sum(0)
         x = scaled((shares[:, None] * forecasts).sum(0) / jnp.where(total > 0, total, 1))
         # A weight on the thresholds multiplies the slope of the loss by its value at the forecast.

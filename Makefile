@@ -4,7 +4,7 @@ CUDA := .venv/cuda
 # The install skips bytecode, so Python must be free to keep what it compiles.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow lint docs benchmark benchmark-short gpu-check
+.PHONY: demo test test-slow lint docs pictures benchmark benchmark-short gpu-check
 
 demo: .venv/has-demo
 	@$(BIN)/fdtest demo
@@ -24,7 +24,10 @@ lint: .venv/has-test
 docs: .venv/has-docs
 	$(BIN)/mkdocs build
 
-benchmark: .venv/has-demo .venv/has-xarray
+pictures: .venv/has-test
+	$(BIN)/python docs/pictures.py
+
+benchmark: .venv/has-demo .venv/has-dask
 	@$(BIN)/python benchmarks/run.py
 
 benchmark-short: .venv/has-demo

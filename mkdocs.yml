@@ -3,7 +3,7 @@ strict: true
 exclude_docs: "*.py"
 nav:
   - Start: index.md
-  - Tutorials: [first-test.md, choosing.md, deciding.md, studies.md]
+  - Tutorials: [first-test.md, choosing.md, deciding.md, maps.md, studies.md]
   - Reference: [data.md, results.md, sweeps.md, core.md, method.md, api.md]
   - architecture.md
 validation:

@@ -289,12 +289,39 @@ def combinations(series: int = 2000) -> None:
     four = many.grid(series, 84, 4).to_dataframe().reset_index()
     five = four.assign(e=four.a[::-1].to_numpy())
     for how, by in (("by series", "location"), ("pooled", None)):
-        jobs = [(four, None), (five, None), *((four, x) for x in ("weighted", "local", "selection"))]
+        jobs = [
+            (four, None),
+            (five, None),
+            *((four, x) for x in ("weighted", "local", "selection")),
+        ]
         calls = [partial(fd.compare, x, by=by, combine=kind, draws=999) for x, kind in jobs]
         plain, peer, *timings = in_turn([partial(once, call) for call in calls], 3)
         for (_, kind), timing in zip(jobs[2:], timings, strict=True):
             added = timing._replace(seconds=timing.seconds - plain.seconds)
             row(f"What `{kind}` adds to {series:,} series, {how}", added, "five models", peer, True)
+
+
+def cluster() -> None:
+    """A map on one worker against two, and a store that no worker can hold."""
+    with tempfile.TemporaryDirectory() as folder:
+
+        def on(workers: int, locations: int, days: int) -> tuple[Timing, str]:
+            return command(HERE / "cluster.py", folder, workers, locations, days)
+
+        (one, _), (two, small), (large, huge) = (on(*x) for x in MAPS_ON_WORKERS)
+    for name, (timing, told) in {
+        "10,000 × 365": (two, small),
+        "10,000 × 14,600": (large, huge),
+    }.items():
+        print(
+            f"| A map of {name} on two workers | {shown(timing._replace(gib=None))} | {told} | | |"
+        )
+    row(
+        "The smaller map on two workers",
+        two._replace(gib=None),
+        "one worker",
+        one._replace(gib=None),
+    )
 
 
 def short() -> None:
@@ -311,7 +338,19 @@ def short() -> None:
 def main() -> None:
     usual = {
         fn.__name__: fn
-        for fn in (cold, single, start, scale, files, sweeps, studies, tables, groups, combinations)
+        for fn in (
+            cold,
+            single,
+            start,
+            scale,
+            files,
+            sweeps,
+            studies,
+            tables,
+            groups,
+            combinations,
+            cluster,
+        )
     }
     parts = usual | {"short": short}
     parser = argparse.ArgumentParser(description=__doc__)

@@ -3,6 +3,7 @@
 Unless it says otherwise, a function works along the last axis, and leading axes are a batch.
 """
 
+import importlib
 import itertools
 import math
 from collections.abc import Callable, Sequence
@@ -29,6 +30,11 @@ def namespace(*arrays: Array) -> ModuleType:
         if type(x) is not np.ndarray and isinstance(x, jax.Array):  # the second check is slow
             return jnp
     return np
+
+
+def special(xp: ModuleType) -> ModuleType:
+    """Return the special functions that go with a `namespace`."""
+    return importlib.import_module("scipy.special" if xp is np else "jax.scipy.special")
 
 
 def constant(x: Array) -> Array:

@@ -1,5 +1,6 @@
 """Work on several cores. NumPy and XLA let go of Python's lock while they compute."""
 
+import contextlib
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -24,6 +25,16 @@ def thread_count() -> int:
     return 1 if getattr(_thread, "is_worker", False) else min(usable_cores(), _MOST_THREADS)
 
 
+@contextlib.contextmanager
+def as_worker() -> Iterator[None]:
+    """Start no threads from this one, as it belongs to another pool."""
+    before, _thread.is_worker = getattr(_thread, "is_worker", False), True
+    try:
+        yield
+    finally:
+        _thread.is_worker = before
+
+
 def in_threads(fn: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
     """Map `fn` over the items, and give the results in their order.
 
@@ -41,8 +52,7 @@ def in_threads(fn: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[
     errors = np.geterr()
 
     def as_here(item: Item) -> Result:
-        _thread.is_worker = True
-        with jax.default_device(device), jax.enable_x64(x64), np.errstate(**errors):
+        with as_worker(), jax.default_device(device), jax.enable_x64(x64), np.errstate(**errors):
             return fn(item)
 
     pool, started = ThreadPoolExecutor(threads), deque[Future[Result]]()

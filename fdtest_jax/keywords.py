@@ -33,7 +33,6 @@ from .targets import BY_NAME, Classes, Losses, Mean, Quantiles, Target, as_numbe
 MAX_DRAWS = 10_000_000
 SPAN = re.compile(r"(\d*)\s*(s|min|h|H|d|D|w|W|M|Q|Y)")  # of time, as a `block`
 NAIVE = re.compile(r"naive(?::([1-9]\d*))?")
-_MONITORED_BLOCKS = 16  # ten could not give the p-value that a boundary asks for
 COMBINATIONS = "average", "weighted", "local", "selection"
 MAX_COLUMNS = 65_536  # cells or points, times the levels
 
@@ -253,5 +252,5 @@ def checked_spec(keywords: Mapping[str, Any]) -> TestSpec:
         spec = replace(spec, thetas=np.zeros(1))  # a given loss is the same at every threshold
     if get("monitor") is not None:
         planned = whole_number(get("monitor"), "monitor", 2, 10**9)
-        spec = replace(spec, monitor=planned, fewest_blocks=_MONITORED_BLOCKS)
+        spec = spec.monitored(planned)
     return with_target(spec, keywords["target"])

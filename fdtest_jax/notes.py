@@ -133,6 +133,20 @@ class Notes:
         own = (x.take((x.groups == number) | (x.groups == _WHOLE)) for x in items)
         return Notes([x for x in own if len(x.groups)])
 
+    def settled(self) -> "Notes":
+        """Return the notes with every value worked out, so that they keep no data alive."""
+
+        def plain(cases: Cases) -> Cases:
+            columns = {
+                name: Later(_plain, [_plain(column[i]) for i in cases.places])
+                if isinstance(column, Later)
+                else column[cases.places]
+                for name, column in cases.columns.items()
+            }
+            return cases._replace(columns=columns, places=np.arange(len(cases.places)))
+
+        return Notes(list(map(plain, self.items)))
+
     def in_words(self, groups: int = 1, title: Callable[[int], str] = lambda _: "") -> Remarks:
         """Word them for a result with this many `groups`, each of which has its `title`."""
         by_code: dict[str, list[Cases]] = {}

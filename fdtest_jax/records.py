@@ -329,7 +329,7 @@ class Reliability(NamedTuple):
 
 
 class RateGrid(NamedTuple):
-    """A study's rejection rates."""
+    """A study's rejection rates, or the means of its metrics."""
 
     axes: dict[str, list[Json]]  # the varied names, then "statistic" and "significance"
     numbers: np.ndarray  # on those axes: the rate, its standard error and its interval
@@ -338,6 +338,8 @@ class RateGrid(NamedTuple):
     replications: int
     record: Mapping[str, Json]
     null_regions: Mapping[str, tuple[float, float]]  # along the varied names for which one is known
+    are_means: bool = False  # of metrics, which have the significance None
+    caveat: str = ""  # on the numbers that are left out, or that rest on fewer replications
 
     @property
     def varied(self) -> list[str]:

@@ -161,6 +161,11 @@ WARNINGS = {
     "unused_key": "The design does not use its key, so every replication gets the same sample. "
     "Draw with jax.random: NumPy's generators run only once.",
     "failed_tests": "{about} gave NaN in {count:,} of {total:#test}. " + _FAILED,
+    "failed_metric": "The metric {about} is not finite in {count:,} of {total:#sample}. Those "
+    "count as `failed`, and are left out of its means.",
+    "capped_power": "The size-adjusted power of {names:list} is left out where more of the null's "
+    "p-values tie at the smallest one than the level allows, as no critical value then has that "
+    "size. More draws or replications would help.",
     "no_pvalues": "{about} returned a number outside [0, 1], such as {value:g}, in {count:,} of "
     "{total:#test}. " + _FAILED,
     "few_draws_for_level": "The `draws` are too few for a p-value to reach `significance`. Add "

@@ -11,7 +11,7 @@ from samples import forecasts, table
 from statsmodels.stats.multitest import multipletests
 
 import fdtest_jax as fd
-from fdtest_jax.analysis import block_length
+from fdtest_jax.method import block_length
 
 
 def remarks(comparison):

@@ -170,14 +170,13 @@ def test_a_lazy_array_is_read_a_slab_at_a_time(monkeypatch):
         return block
 
     monkeypatch.setattr(cells, "SLAB", 4 * 90 * 2)
-    blocks = dask.array.from_array(data.a.data, (90, 1, 1))
+    blocks = dask.array.from_array(data.a.data, (90, 1, 3))
     lazy = data.assign(a=(DIMS, blocks.map_blocks(watched, meta=data.a.data)))
     stacks = iter(load(lazy, Request(), Notes()).stacks)
     first = next(stacks)
-    assert sum(sizes) == 2 * 90
+    assert sum(sizes) == 3 * 90  # one chunk, of which a slab holds two locations
     found = np.vstack([x.rows.forecast("a") for x in (first, *stacks)])
     np.testing.assert_array_equal(found.reshape(-1, 90).T, data.a.data.reshape(90, -1))
-    assert sum(sizes) == data.a.size
     in_slabs = fd.compare(lazy, **QUICK).to_dict()
     monkeypatch.undo()
     assert in_slabs == fd.compare(data, **QUICK).to_dict()

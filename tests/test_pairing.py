@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fdtest_jax as fd
-from fdtest_jax.analysis import block_length
+from fdtest_jax.method import block_length
 
 WEEKS, DAY = pd.date_range("2021-01-09", periods=30, freq="7D"), pd.Timedelta("1D")
 RNG = np.random.default_rng(0)

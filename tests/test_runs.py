@@ -253,7 +253,7 @@ def test_a_config_may_state_its_format(study):
 
 
 @pytest.mark.parametrize(
-    "name", ["format1", "format1_own_code", "format2", "format3", "format4", "format5"]
+    "name", ["format1", "format1_own_code", "format2", "format3", "format4", "format5", "format6"]
 )
 def test_each_format_opens_whole_and_its_config_still_runs(tmp_path, command, name):
     """Never remake tests/stored: it stands for what users have kept."""
@@ -261,10 +261,12 @@ def test_each_format_opens_whole_and_its_config_still_runs(tmp_path, command, na
     old = fd.load_study(stored / "run")
     assert old.to_csv() == (stored / "run/results.csv").read_text()
     assert config.read_config(stored / "study.toml")["replications"] == old.replications
-    for out in ("fresh", "run")[: 1 + (name == "format5")]:
+    if name == "format6":
+        assert old.to_csv(table="metrics") == (stored / "run/metrics.csv").read_text()
+    for out in ("fresh", "run")[: 1 + (name >= "format5")]:
         arguments = stored / "study.toml", "--out", stored / out, "--replications", 16
         assert command("sweep", *arguments)[0] == 0
-    if name == "format5":
+    if name >= "format5":
         assert_same(stored / "run", stored / "fresh")
     else:  # its signs were others, and its `T1` was the paper's test
         assert command("sweep", stored / "study.toml", "--out", stored / "run")[0] == 2

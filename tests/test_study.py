@@ -114,13 +114,12 @@ def test_the_latex_compiles(study, tmp_path):
 
 
 def test_size_adjustment_copes_with_ties_and_infinity(study):
-    adjusted = study.size_adjusted(worse=1, ν=np.inf).set_index("statistic")
-    assert adjusted.loc["always"].rejection_rate.tolist() == pytest.approx([0.05, 0.1] * 8)
+    with pytest.warns(fd.DominanceWarning, match="always.* left out"):
+        adjusted = study.size_adjusted(worse=1, ν=np.inf).set_index("statistic")
+    assert adjusted.loc["always"].rejection_rate.isna().all()
     null = np.append(np.full(20, 0.01), np.linspace(0.02, 1, 80))
-    other = np.append(np.full(80, 0.01), np.full(20, 0.5))
-    size, power = rates.rates(np.column_stack([null, other]), *rates.with_size(null, 0.05))
-    assert size[0] == pytest.approx(0.05)
-    assert power[:2] == pytest.approx([0.2, np.std((other == 0.01) / 4) / 10])
+    assert np.isnan(rates.with_size(null, 0.05, 0.01))
+    assert rates.with_size(null, 0.05, 0.001) == 0.01 and rates.with_size(null, 0.2, 0.01) == 0.02
 
 
 def test_a_chosen_slice_is_drawn_clear_of_its_legend(study):

@@ -4,8 +4,9 @@ python validation/planning.py [--pilots 50] [ROWS ...]
 """
 
 import argparse
-import contextlib
 import warnings
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -16,14 +17,15 @@ TEST = {"method": "paper", "draws": 199, "grid": 32}  # which compiles soonest
 SIZES = [20, 40, 70, 100, 140, 200, 280, 400, 560, 800, 1200]
 
 
-def planned(rows: int, pilots: int) -> list[tuple[float, ...]]:
-    """n and its interval, for each pilot that is not refused."""
-    drawn, found = fd.sweep(**DESIGN, **TEST, n=rows, replications=pilots, key=rows), []
-    for i in range(pilots):
-        with contextlib.suppress(ValueError):
-            size = fd.sample_size(*drawn.sample(i)[:3], **TEST, replications=500, key=i)
-            found.append((size.n, *size.interval))
-    return found
+def planned(key: Any, sample: fd.Sample, needed: float, curve: Any) -> Any:
+    """Return the true power at the size that a pilot gives, and whether its interval is right."""
+    pilot = [np.asarray(x) for x in sample[:3]]  # which JAX cannot trace, so it runs on the host
+    try:
+        size = fd.sample_size(*pilot, **TEST, replications=500, key=key)
+    except ValueError:  # the pilot is refused, which counts as failed
+        return np.nan
+    power = np.interp(np.sqrt(size.n), np.sqrt(SIZES), curve)
+    return {"power": power, "covers": size.interval[0] <= needed <= size.interval[1]}
 
 
 def main() -> None:
@@ -35,15 +37,9 @@ def main() -> None:
     truth = fd.sweep(**DESIGN, **TEST, vary={"n": SIZES}, replications=4000)
     (needed,), curve = truth.smallest_n().n, truth.to_frame().rejection_rate
     print(f"A power of 0.8 needs {needed:.0f} rows.")
-    for rows in flags.rows:
-        n, low, high = np.transpose(planned(rows, flags.pilots))
-        power = np.interp(np.sqrt(n), np.sqrt(SIZES), curve)
-        print(
-            f"{rows} rows: {len(n)} of {flags.pilots} pilots accepted, mean power "
-            f"{power.mean():.2f} ± {power.std() / len(n) ** 0.5:.2f}, "
-            f"{((low <= needed) & (needed <= high)).sum()} intervals hold that size",
-            flush=True,
-        )
+    metrics = {"planned": partial(planned, needed=needed, curve=curve)}
+    pilots = {"vary": {"n": flags.rows}, "replications": flags.pilots, "key": 1}
+    print(fd.sweep(**DESIGN, **pilots, statistic=[], metrics=metrics).metrics().to_string())
 
 
 if __name__ == "__main__":

@@ -19,13 +19,12 @@ from .combining import (
 from .comparison import compare_groups
 from .curves import CurveDifference, Curves, for_curves
 from .decomposition import can_decompose, decomposition, reliability
-from .dependence import block_length
 from .dominance import check_reach, columns_of_tests, drawn_again, null_distribution
 from .job import job_of
 from .pairing import Pairs, lone_pair, scored_rows, shared_rows
 from .periods import WINDOW, fluctuation, time_chart
 from .preparation import Converter, prepared_arrays
 from .rates import STUDY_COLUMNS, Adjusted, RateTable, Replications, crossing
-from .regret import regret_readings, regret_terms, regrets
+from .regret import regrets, terms_of
 from .revisiting import Revisit
 from .scorecard import scorecard

@@ -7,11 +7,11 @@ Otherwise a run of exceptions would lengthen the blocks, and so excuse itself.
 import numpy as np
 
 from .._arrays import group_sums, ranks, running_max, take
+from ..engine import student_quantile
 from ..method import Boundary, TestSpec, clustered_variance
 from ..panel import Panel
 from ..records import Backtest
 from .batch import Batch
-from .losses import student_quantile
 
 _YELLOW, _RED = 0.95, 0.9999  # of the binomial distribution (Basel Committee 1996)
 _ZONES = np.array(["green", "yellow", "red"], object)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from ..engine import weighted_mean
 from ..panel import Panel
 from ..targets import Margin, Target
-from .losses import weighted_mean
 
 
 def calibration_values(panel: Panel, target: Target) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..engine import are_probabilities
 from ..io import (
     REMEDY,
     codes_message,
@@ -14,7 +15,6 @@ from ..method import TestSpec
 from ..notes import Notes, note
 from ..targets import Mean, Target
 from .batch import Batch
-from .losses import are_probabilities
 
 
 def check_values(batch: Batch, spec: TestSpec, notes: Notes) -> None:

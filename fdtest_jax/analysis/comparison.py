@@ -14,16 +14,18 @@ from .._arrays import concatenated
 from .._progress import PATIENCE, bar
 from .._text import counted
 from .._threads import in_threads
+from ..engine import are_probabilities
 from ..group_records import GroupResults
 from ..io import Groups
 from ..notes import Notes
 from ..rows import Stack
 from .batch import Batch
+from .cluster import in_tasks
 from .dependence import note_blocks, with_chosen_blocks
 from .dominance import no_tests
 from .leaderboard import Columns, note_undefined_losses, own_columns, ranked_columns
 from .limits import checked_size
-from .losses import are_probabilities, usual_loss
+from .losses import usual_loss
 from .overview import overview
 from .pair_tests import BatchTests, run_tests
 from .plausibility import check_plausibility
@@ -50,11 +52,17 @@ def compare_groups(
     """Return the results, and what makes a group's batch again for a figure."""
     pairs = checked_size(groups, converter.spec)
     converter = replace(converter, spec=replace(converter.spec, pairs=pairs))
-    batches = (batch for stack in groups.stacks for batch in converter.split(stack))
-    progress = bar(pairs, "pairs", delay=PATIENCE, leave=False)
-    with progress, np.errstate(all="ignore"):
-        compare = partial(_compare_batch, converter, groups, progress.update)
-        results = list(in_threads(compare, batches))
+    if groups.is_in_dask:
+        by_slab = in_tasks(partial(_compare_slab, converter), groups.slabs, groups.axes, notes)
+        results = [result for own in by_slab for result in own]
+    else:
+        batches = (batch for stack in groups.stacks for batch in converter.split(stack))
+        with (
+            bar(pairs, "pairs", delay=PATIENCE, leave=False) as progress,
+            np.errstate(all="ignore"),
+        ):
+            options = groups.is_grid, groups.size == 1, progress.update
+            results = list(in_threads(partial(_compare_batch, converter, *options), batches))
     if not any(len(x.pairs["group"]) for x in results):
         failures = (x.failure for x in results if x.failure)
         raise next(failures, ValueError("No group holds two models. Check `by`."))
@@ -70,8 +78,18 @@ def compare_groups(
     return overview(by_group, standings, compared, tests, groups, notes, revisit), revisit
 
 
+def _compare_slab(converter: Converter, stack: Stack) -> list[_BatchResult]:
+    """Compare the batches of one Dask task. Nothing that it returns holds any of the data."""
+    results = (_compare_batch(converter, True, False, int, x) for x in converter.split(stack))
+    return [result._replace(notes=result.notes.settled()) for result in results]
+
+
 def _compare_batch(
-    converter: Converter, groups: Groups, advance: Callable[[int], object], stack: Stack
+    converter: Converter,
+    is_grid: bool,
+    is_only: bool,
+    advance: Callable[[int], object],
+    stack: Stack,
 ) -> _BatchResult:
     notes = Notes().within(stack.numbers)
     batch, spec = converter.batch_of(stack, notes)
@@ -81,7 +99,7 @@ def _compare_batch(
     own = own_columns(batch, spec, are_chances)  # whose backtest must not see the chosen blocks
     batch = with_chosen_blocks(batch, spec)
     note_blocks(batch, spec, notes)
-    tests = run_tests(batch, spec, notes, groups.is_grid, advance)
+    tests = run_tests(batch, spec, notes, is_grid, advance)
 
     by_model, by_group = ranked_columns(batch, spec, tests.nulls, tests.decisive)
     by_model |= own | {"exclusion": tests.exclusion}
@@ -96,7 +114,7 @@ def _compare_batch(
         by_model[name] = np.where(by_group["is_tested"][:, None], by_model[name], np.nan)
     by_model["group"], shape = batch.numbers[:, None], by_model["place"].shape
     standings = {name: np.broadcast_to(x, shape).ravel() for name, x in by_model.items()}
-    only = as_given if groups.size == 1 else None
+    only = as_given if is_only else None
     return _BatchResult(
         by_group, standings, tests.pairs, tests.columns, notes, tests.failure, tests.masked, only
     )

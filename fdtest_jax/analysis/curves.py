@@ -7,13 +7,13 @@ from statistics import NormalDist
 
 import numpy as np
 
-from ..engine import Span, draw, mean_curves, pointwise_errors
+from ..engine import Span, are_probabilities, draw, mean_curves, pointwise_errors
 from ..method import Boundary, Reading, Supremum, TestSpec, in_time_order
 from ..records import CurveChart, DifferenceChart, Evidence, Range
 from ..rows import Rows
 from ..targets import Target
 from .dominance import pvalue_floor
-from .losses import are_probabilities, mean_losses, usual_loss
+from .losses import mean_losses, usual_loss
 
 _POINTS = 400  # for the pointwise intervals, which cost O(n) each
 

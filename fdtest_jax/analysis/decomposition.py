@@ -8,11 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from .._arrays import ranks
+from ..engine import are_probabilities, row_losses, student_quantile
 from ..method import TestSpec, clustered_variance
 from ..records import Decomposition, Reliability
 from ..rows import Rows
 from ..targets import Margin, Mean, Target
-from .losses import are_probabilities, row_losses, student_quantile
 
 _FOLDS = 5
 _HALVINGS = 44  # of the outcomes' range

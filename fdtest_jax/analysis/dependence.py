@@ -11,20 +11,13 @@ import numpy as np
 
 from .._arrays import Array, group_maxima, ranks, ranks_among, running_max, take
 from ..keywords import SPAN
-from ..method import DependenceOptions, TestSpec, choose_blocks
+from ..method import DependenceOptions, TestSpec, block_length, choose_blocks
 from ..notes import Later, Notes
 from ..records import BlockRule
 from ..source import Leads
 from .batch import Batch
 
 _UNITS = {"s": "s", "min": "m", "h": "h", "d": "D", "w": "D", "m": "M", "q": "M", "y": "Y"}
-
-
-def block_length(horizon: Array, steps: Array, block: int | str | None = None) -> Array:
-    """Return a length that outlasts the overlap of h-step forecasts, and grows with the sample."""
-    grown = np.maximum(2 * horizon, np.ceil(np.sqrt(horizon * steps) / 2))
-    least = np.where(horizon <= 1, 1, grown)
-    return (least if block in (None, "auto") else np.full(least.shape, block)).astype(int)[()]
 
 
 def _count(steps: np.ndarray) -> np.ndarray:

@@ -5,12 +5,11 @@ from typing import cast
 
 import numpy as np
 
-from ..engine import Curve, mean_curves
+from ..engine import Curve, are_probabilities, mean_curves
 from ..method import Custom, TestSpec
 from ..records import Evidence, Polyline
 from ..rows import Rows
 from .curves import for_curves, span_of
-from .losses import are_probabilities
 
 _STEPS = 40  # into which the evidence is cut, each with as much of it
 _MOST = 0.55  # of the evidence

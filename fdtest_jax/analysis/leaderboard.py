@@ -5,14 +5,14 @@ from collections.abc import Mapping
 import numpy as np
 
 from .._arrays import Array, group_maxima, group_sums, nonzero, take
+from ..engine import log_losses, regret_readings, weighted_mean
 from ..method import TestSpec
 from ..notes import Later, Notes
 from .backtest import backtests
 from .batch import Batch
 from .calibration import as_column, calibration_values
-from .losses import log_losses, mean_losses, weighted_mean
+from .losses import mean_losses
 from .pairing import has_partner
-from .regret import regret_readings
 
 Columns = dict[str, np.ndarray]
 

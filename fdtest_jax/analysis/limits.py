@@ -26,10 +26,11 @@ def checked_size(groups: Groups, spec: TestSpec) -> int:
             )
         seconds += own * (_A_PAIR + width * (_A_DRAW * spec.draws + _A_ROW * sizes)).sum()
         pairs += own * len(sizes)
-    if pairs > 1 and seconds > _HOUR:
+    if pairs > 1 and seconds > _HOUR and not groups.is_in_dask:  # whose cluster may be large
         raise ValueError(
             f"The data have {pairs:,} pairs to test, and the limit at their size is "
             f"{int(pairs * _HOUR / seconds):,}: about an hour. Test each model against a "
-            "`benchmark`, set fewer `draws`, or take fewer models or groups at a time."
+            "`benchmark`, set fewer `draws`, or take fewer models or groups at a time. A map "
+            "of Dask arrays has no such limit."
         )
     return pairs

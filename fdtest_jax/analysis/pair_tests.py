@@ -12,7 +12,7 @@ import numpy as np
 from .._arrays import Array, concatenated
 from .._compiling import on_accelerator
 from .._threads import in_threads, thread_count
-from ..engine import Claim, Tested, batch_values, draw, verify, with_largest_pvalue
+from ..engine import Claim, Tested, batch_values, draw, regret_readings, verify, with_largest_pvalue
 from ..method import Boundary, Hypothesis, Reading, TestSpec
 from ..notes import Later, Notes, note
 from ..records import BlockRule, Skill
@@ -22,7 +22,7 @@ from .dominance import check_reach, columns_of_tests, readings_of
 from .leaderboard import Columns
 from .losses import loss_columns
 from .pairing import Pairs, Sharing, pairs_of, too_short
-from .regret import regret_readings, regret_terms, regrets
+from .regret import regrets, terms_of
 
 
 class BatchTests(NamedTuple):
@@ -65,7 +65,8 @@ def run_tests(
     def sharing_of(places: np.ndarray) -> Sharing:
         return Sharing.of(batch, places // len(models), models[places % len(models)])
 
-    is_short, is_absent = _note_short_groups(batch, spec, notes), ~batch.has_forecast.any(2)
+    is_short = _note_short_groups(batch, spec, notes)
+    is_absent: Array = ~batch.has_forecast.any(2)
     notes.add_where(is_absent & (not is_grid), "absent_model", about=batch.quoted_names)
 
     def of_chunk(places: np.ndarray) -> _ChunkResult:
@@ -91,7 +92,10 @@ def run_tests(
         advance(len(places))
         masked = int((is_grid & ~has_rows).sum())
         return _ChunkResult(
-            _PairColumns(places[is_testable], columns), _PairColumns(places[has_rows], losses), own, masked
+            _PairColumns(places[is_testable], columns),
+            _PairColumns(places[has_rows], losses),
+            own,
+            masked,
         )
 
     chunks = list(in_threads(of_chunk, _chunks(batch, spec, count)))
@@ -203,7 +207,7 @@ def _test_pairs(pairs: Pairs, among: int, notes: Notes) -> tuple[Columns, Tested
     spec, for_regret = pairs.spec, regret_readings(pairs.spec)
     if not for_regret and spec.margin is not None:
         raise ValueError(f"`margin` cannot be checked. {note('regret_needs_bounds')}")
-    terms = regret_terms(pairs) if for_regret else None
+    terms = terms_of(pairs) if for_regret else None
     readings = all_readings(spec)
     tested = draw(pairs.panel, spec, readings, terms and terms.offsets)
     columns = {"is_blocked": check_reach(pairs, among, notes), "times": pairs.boundary.times}

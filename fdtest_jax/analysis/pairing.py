@@ -227,11 +227,6 @@ class Pairs:
         )
 
     @property
-    def widening(self) -> np.ndarray:
-        """The factor by which each pair's blocks understate a variance."""
-        return self.sharing.batch.rule.widening[self.sharing.groups]
-
-    @property
     def are_chosen(self) -> np.ndarray:
         """Whether the data chose each pair's blocks."""
         return self.sharing.batch.rule.chosen[self.sharing.groups] > 0

@@ -5,12 +5,11 @@ import math
 import numpy as np
 
 from .._arrays import ranks
-from ..engine import flipped_sums, mean_curves, signs_of
+from ..engine import flipped_sums, mean_curves, row_losses, signs_of
 from ..method import Boundary, TestSpec, block_length_of
 from ..records import Fluctuation, Heavy, Period, TimeChart
 from ..rows import Rows
 from .curves import for_curves, span_of, thresholds_of
-from .losses import row_losses
 
 WINDOW = 0.2  # of the times
 _MOST_BLOCKS, _MOST_WINDOWS, _STRETCHES = 2000, 200, 36

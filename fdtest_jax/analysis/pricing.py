@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..engine import ABOVE, decisions
 from ..method import Costs, TestSpec
 from ..rows import Rows
 from ..targets import Mean
-from .losses import ABOVE, decisions
 
 # Other ratios of the cost of a miss to that of a false alarm, as multiples of the user's own.
 _FACTORS = np.logspace(-2, 2, 801)

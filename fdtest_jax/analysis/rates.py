@@ -1,4 +1,4 @@
-"""A study's rejection rates, from p-values whose first axis counts replications."""
+"""A study's rejection rates and means, from values whose first axis counts replications."""
 
 import itertools
 import math
@@ -7,10 +7,9 @@ from statistics import NormalDist
 
 import numpy as np
 
-from .._arrays import Array
 from .._text import nearest
 from .._values import probability
-from ..notes import Notes
+from ..notes import Notes, note
 from ..records import Json, Names, RateGrid
 
 STUDY_COLUMNS = (
@@ -29,32 +28,38 @@ Adjusted = Mapping[str, Json] | bool | None
 _Z = 1.959963984540054
 
 
-def rates(pvalues: np.ndarray, critical: Array, chance: Array = 1.0) -> np.ndarray:
-    """The rejection rate, its standard error and Wilson's 95% interval, on a new last axis.
-
-    A p-value that equals `critical` rejects with the given `chance`.
-    """
+def rates(pvalues: np.ndarray, is_rejected: np.ndarray) -> np.ndarray:
+    """Return the rejection rate, its standard error and Wilson's 95% interval, on a last axis."""
     count = (~np.isnan(pvalues)).sum(0).astype(float)
     count[count == 0] = np.nan
-    tied = (pvalues == critical).sum(0)
-    rate = ((pvalues < critical).sum(0) + chance * tied) / count
-    variance = (rate * (1 - rate) - chance * (1 - chance) * tied / count).clip(0) / count
+    rate = is_rejected.sum(0) / count
+    variance = rate * (1 - rate) / count
     pull = _Z**2 / count
     middle, reach = rate + pull / 2, np.sqrt(_Z**2 * variance + pull**2 / 4)
     low, high = (np.clip((middle + side * reach) / (1 + pull), 0, 1).round(15) for side in (-1, 1))
     return np.stack([rate, np.sqrt(variance), low, high], -1)
 
 
-def with_size(under_null: np.ndarray, level: float) -> tuple[np.ndarray, np.ndarray]:
-    """The `critical` and `chance` with which at most `level` of these p-values reject.
+def means(values: np.ndarray) -> np.ndarray:
+    """Return the mean, its standard error and its 95% interval, on a new last axis. NaN failed."""
+    count = (~np.isnan(values)).sum(0)
+    with np.errstate(all="ignore"):
+        mean = np.nansum(values, 0) / count
+        variance = np.nansum((values - mean) ** 2, 0) / np.where(count > 1, count - 1, np.nan)
+        error = np.sqrt(variance / count)
+    return np.stack([mean, error, mean - _Z * error, mean + _Z * error], -1)
 
-    Where more than that tie at the smallest p-value, only a chance at it leaves any power.
+
+def with_size(under_null: np.ndarray, level: float, least: np.ndarray) -> np.ndarray:
+    """Return the critical value, below which at most `level` of these p-values lie.
+
+    It is NaN if that is the `least` p-value of the test, since nothing could then be rejected: the
+    p-values were cut off there, and no longer say which samples were the more extreme.
     """
     ordered, allowed = np.sort(under_null, 0), level * (~np.isnan(under_null)).sum(0)
     place = np.floor(allowed + 1e-9).astype(int).clip(max=len(ordered) - 1)
     (critical,) = np.take_along_axis(ordered, place[None], 0)
-    tied = (ordered == critical[None]).sum(0).clip(1)
-    return critical, np.where(critical == ordered[0], allowed / tied, 0)
+    return np.where(critical > least, critical, np.nan)
 
 
 def crossing(sizes: Sequence[int], shares: np.ndarray, power: float) -> int | None:
@@ -69,18 +74,24 @@ def crossing(sizes: Sequence[int], shares: np.ndarray, power: float) -> int | No
 
 
 class Replications:
-    """The p-values (replications, *varied names, tests). NaN marks a failure."""
+    """The p-values and the metrics, each (replications, *varied names, name). NaN failed."""
 
     def __init__(
         self,
         record: dict[str, Json],
         vary: dict[str, list[Json]],
         by_test: Mapping[str, np.ndarray],
+        by_metric: Mapping[str, np.ndarray],
         null_regions: Mapping[str, tuple[float, float]],
     ) -> None:
         self.record, self.config, self.vary = record, record["config"], vary
         self.names, self.null_regions, self.notes = list(by_test), null_regions, Notes()
-        pvalues = np.stack(list(by_test.values()), -1)
+        every = np.stack([*by_test.values(), *by_metric.values()], -1)
+        every = every.reshape(len(every), *map(len, vary.values()), -1)
+        pvalues, metrics = np.split(every, [len(by_test)], -1)
+        for name, values in by_metric.items():
+            if failed := (~np.isfinite(values)).sum():
+                self.notes.add("failed_metric", about=name, count=failed, total=values.size)
         for name, values in by_test.items():
             if failed := np.isnan(values).sum():
                 self.notes.add("failed_tests", about=name, count=failed, total=values.size)
@@ -88,10 +99,11 @@ class Replications:
                 self.notes.add(
                     "no_pvalues", about=name, value=others[0], count=len(others), total=values.size
                 )
-        if min(self.config["significance"]) * (self.config["draws"] + 1) < 1:
+        if by_test and min(self.config["significance"]) * (self.config["draws"] + 1) < 1:
             self.notes.add("few_draws_for_level")
         pvalues[(pvalues < 0) | (pvalues > 1)] = np.nan
-        self.pvalues = pvalues.reshape(len(pvalues), *map(len, vary.values()), -1)
+        self.pvalues, self.metric_names = pvalues, list(by_metric)
+        self.metrics = np.where(np.isfinite(metrics), metrics, np.nan)
 
     def kept(self) -> np.ndarray:
         if not self.config["keep_pvalues"]:
@@ -126,6 +138,36 @@ class Replications:
             raise ValueError("Say where the null holds, as in size_adjusted={'tau2': 1.0}.")
         return {}
 
+    def _chosen(self, asked: Names, known: list[str], noun: str) -> list[int]:
+        names = [asked] if isinstance(asked, str) else list(asked or known)
+        for name in set(names) - set(known):
+            raise ValueError(f"The study has no {noun} {name!r}. {nearest(name, known)}")
+        return list(map(known.index, names))
+
+    def _grid(
+        self, numbers: np.ndarray, inner: dict[str, list[Json]], point: Mapping[str, Json] | None
+    ) -> RateGrid:
+        """Return the grid of numbers (*varied names, name, significance, 4) at some values."""
+        places = {name: self.index(name, value) for name, value in (point or {}).items()}
+        return RateGrid(
+            {name: values for name, values in self.vary.items() if name not in places} | inner,
+            numbers[tuple(places.get(name, slice(None)) for name in self.vary)],
+            {name: self.vary[name][i] for name, i in places.items()},
+            {},
+            len(self.pvalues),
+            self.record,
+            self.null_regions,
+        )
+
+    def _rates(
+        self, pvalues: np.ndarray, under_null: np.ndarray | None, level: float
+    ) -> np.ndarray:
+        if under_null is None:
+            return rates(pvalues, pvalues <= level)
+        least = np.fmin.reduce(pvalues, tuple(range(pvalues.ndim - 1)))
+        critical = with_size(under_null, level, least)
+        return rates(pvalues, pvalues < critical) + 0 * critical[..., None]
+
     def grid(
         self,
         significance: float | None = None,
@@ -133,41 +175,59 @@ class Replications:
         size_adjusted: Adjusted = None,
         point: Mapping[str, Json] | None = None,
     ) -> RateGrid:
+        """Return the rejection rates of some tests, or of all."""
         levels, null = self.config["significance"], self._null_point(size_adjusted)
         if significance is not None:
             if probability(significance, "significance") > max(levels):
                 self.kept()
             levels = [significance]
-        names = [tests] if isinstance(tests, str) else list(tests or self.names)
-        for name in set(names) - set(self.names):
-            raise ValueError(f"The study has no test {name!r}. {nearest(name, self.names)}")
-        limits = [with_size(self.at(null), x) if null else (x, 1.0) for x in levels]
-        numbers = np.stack([rates(self.pvalues, *limit) for limit in limits], -2)
-        places = {name: self.index(name, value) for name, value in (point or {}).items()}
-        numbers = numbers[tuple(places.get(name, slice(None)) for name in self.vary)]
-        axes = {name: values for name, values in self.vary.items() if name not in places}
-        return RateGrid(
-            axes | {"statistic": names, "significance": levels},
-            numbers.take(list(map(self.names.index, names)), -3),
-            {name: self.vary[name][i] for name, i in places.items()},
-            null,
-            len(self.pvalues),
-            self.record,
-            self.null_regions,
+        chosen = self._chosen(tests, self.names, "test")
+        pvalues, under_null = (
+            self.pvalues[..., chosen],
+            self.at(null)[..., chosen] if null else None,
         )
+        numbers = np.stack([self._rates(pvalues, under_null, level) for level in levels], -2)
+        names = [self.names[i] for i in chosen]
+        grid = self._grid(numbers, {"statistic": names, "significance": levels}, point)
+        is_capped = np.isnan(numbers[..., 0]).any(-1) & ~np.isnan(pvalues).all(0)
+        capped = [name for i, name in enumerate(names) if is_capped[..., i].any()]
+        caveat = str(note("capped_power", names=capped)) if capped else ""
+        return grid._replace(adjusted_at=null, caveat=caveat)
+
+    def metric_grid(
+        self, metrics: Names = None, point: Mapping[str, Json] | None = None
+    ) -> RateGrid:
+        """Return the means of some metrics, or of all."""
+        if not self.metric_names:
+            raise ValueError("The study has no metrics. Give `metrics` to the sweep.")
+        chosen = self._chosen(metrics, self.metric_names, "metric")
+        values, names = self.metrics[..., chosen], [self.metric_names[i] for i in chosen]
+        inner: dict[str, list[Json]] = {"statistic": names, "significance": [None]}
+        failed = np.isnan(values).sum(0).max()
+        caveat = f"Up to {failed:,} failed values are left out of a mean." * bool(failed)
+        grid = self._grid(means(values)[..., None, :], inner, point)
+        return grid._replace(are_means=True, caveat=caveat)
+
+    def _rows(self, grid: RateGrid, values: np.ndarray) -> list[list[Json]]:
+        failed, rows = np.isnan(values).sum(0), []
+        places = np.ndindex(grid.numbers.shape[:-1])
+        for place, labels in zip(places, itertools.product(*grid.axes.values()), strict=True):
+            mean, error, *ends = grid.numbers[place].tolist()
+            labels = labels[:-1] if grid.are_means else labels
+            rows.append([*labels, mean, error, len(values), int(failed[place[:-1]]), *ends])
+        return rows
 
     def table(self, size_adjusted: Adjusted = None) -> RateTable:
-        grid = self.grid(size_adjusted=size_adjusted)
-        failed = np.isnan(self.pvalues).sum(0)
-        rows = []
-        places = np.ndindex(grid.numbers.shape[:-1])
-        for place, values in zip(places, itertools.product(*grid.axes.values()), strict=True):
-            rate, error, *ends = grid.numbers[place].tolist()
-            rows.append([*values, rate, error, len(self.pvalues), int(failed[place[:-1]]), *ends])
+        rows = self._rows(self.grid(size_adjusted=size_adjusted), self.pvalues)
         return [*self.vary, *STUDY_COLUMNS], rows
 
+    def metric_table(self) -> RateTable:
+        rows = self._rows(self.metric_grid(), self.metrics)
+        varied = [f"varied_{x}" if x in ("metric", "mean") else x for x in self.vary]
+        return [*varied, "metric", "mean", *STUDY_COLUMNS[3:]], rows
+
     def smallest_n(self, power: float) -> RateTable:
-        if "n" not in self.vary:
+        if "n" not in self.vary or not self.names:
             return [], []
         grid = self.grid()
         others = {name: values for name, values in grid.axes.items() if name != "n"}

@@ -6,13 +6,13 @@ from functools import partial
 import numpy as np
 
 from .._arrays import Array, group_sums, ranks, take
+from ..engine import row_losses
 from ..method import TestSpec
 from ..notes import Later, Notes
 from ..records import Heavy
 from ..rows import Rows
 from .batch import Batch
 from .checks import refuse_selection
-from .losses import row_losses
 
 _MOST_HEAVY = 5
 

@@ -12,12 +12,11 @@ from ..analysis import (
     lone_pair,
     null_distribution,
     prepared_arrays,
-    regret_readings,
-    regret_terms,
     regrets,
     shared_rows,
+    terms_of,
 )
-from ..engine import draw
+from ..engine import draw, regret_readings
 from ..io import Codes, as_floats, from_arrays
 from ..keywords import as_target, checked_spec, with_target
 from ..notes import Notes, note, warn
@@ -166,7 +165,7 @@ def regret(
         pair = from_keywords({"first": first, "second": second}, keywords, notes)
         if not (readings := regret_readings(pair.spec)):
             raise ValueError(str(note("regret_needs_bounds")))
-        terms = regret_terms(pair)
+        terms = terms_of(pair)
         drawn = draw(pair.panel, pair.spec, readings, terms.offsets).drawn
         estimates, bounds_of_both = regrets(pair, terms, drawn, notes)
     warn((remarks := notes.in_words()).warnings)

@@ -29,7 +29,7 @@ def sweep(
     parameters: Mapping[str, object] | None = None,
     static: Sequence[str] = (),
     target: TargetLike = "mean",
-    statistic: Statistic | Sequence[Statistic] = "T1",
+    statistic: Statistic | Sequence[Statistic] | None = "T1",
     null: str = "dominates",
     draws: int = 999,
     key: Key = 0,
@@ -52,8 +52,9 @@ def sweep(
     distributed: bool = False,
     method: str | Sequence[str] | None = None,
     cases: Mapping[str, Mapping[str, object]] | None = None,
+    metrics: Mapping[str, str | Function] | Sequence[str] = (),
 ) -> Study:
-    """Estimate rejection rates on simulated samples, over a grid of parameter values.
+    """Estimate rejection rates and other means on simulated samples, over a grid of parameters.
 
     Args:
         design: A built-in design's name, or a pure JAX function `(key, n, **parameters)` that
@@ -67,7 +68,10 @@ def sweep(
         rivals: Other tests of the same samples. Built in are "diebold_mariano",
             "diebold_mariano_hac", "giacomini_white", "reality_check" and "spa". A dict gives a
             function `(key, sample)` for each name, which returns a p-value or a dict of them. If it
-            takes `target`, `horizon` or `block`, it is given those.
+            takes `target`, `n`, `horizon`, `block` or a parameter of the design, it is given those.
+        metrics: Other quantities to average, such as a coverage or a bias. A dict gives a function
+            `(key, sample)` for each name, which returns a number or a dict of them. It is given
+            what a rival is given.
         keep_pvalues: False keeps only those that can reject, and ends an exact test early on a
             CPU. Every decision stays the same, and a higher significance later runs it again.
         null_region: Where the null holds along the first varied name, for the plot.
@@ -83,7 +87,8 @@ def sweep(
         cases: Several designs in one study. Each name has its own `design`, `target`, `n`,
             `parameters`, `horizon` or `block`. They form the axis `case`.
         n, replications: The size of a sample, and the number of samples.
-        statistic, significance: One, or a list.
+        statistic: One, or a list. An empty list runs the rivals and the metrics alone.
+        significance: One level, or a list of them.
         precision: "float32" or "float64".
         target, null, draws, key, grid, bounds, horizon, block,
         threshold_weight: As in `dominance_test`.

@@ -35,4 +35,8 @@ def run(flags: argparse.Namespace) -> None:
         for text in study.warnings:
             _warn(text)
         print(study)
-        print(f"Wrote results.csv, power.png and record.json to {flags.out}.", file=sys.stderr)
+        metrics = " metrics.csv," * bool(study.metric_values)
+        print(
+            f"Wrote results.csv,{metrics} power.png and record.json to {flags.out}.",
+            file=sys.stderr,
+        )

@@ -1,29 +1,27 @@
-"""Each row's integral over θ, for a batch on the host."""
+"""Each row's integral over θ, for a batch in NumPy or in JAX."""
 
-import numpy as np
-
-from .._arrays import over_thresholds, row_runs
+from .._arrays import Array, namespace, over_thresholds, row_runs
 from ..method import FINE_CELLS, TestSpec, grid_of, point_grid, score_differences
 from ..panel import Panel
 
 
-def row_areas(x: np.ndarray, panel: Panel, spec: TestSpec) -> np.ndarray:
+def row_areas(x: Array, panel: Panel, spec: TestSpec) -> Array:
     """Return each row's ∫ S_θ(x, y) dθ, within the bounds and with the threshold weights."""
     target, y = spec.target, panel.observed
     if not target.is_black_box:
-        pairs = panel._replace(forecasts=np.stack([x, target.perfect(y)], 1))
+        pairs = panel._replace(forecasts=namespace(y).stack([x, target.perfect(y)], 1))
         return row_totals(pairs, spec, FINE_CELLS)
     grid = point_grid(panel, spec)
     thetas, weights = grid.lower[:1, 0], (grid.widths * grid.weights)[0, 0]
 
-    def of_rows(rows: slice) -> np.ndarray:
+    def of_rows(rows: slice) -> Array:
         scores = over_thresholds(lambda theta: target.score(theta, x[:, rows], y[:, rows]), thetas)
-        return np.tensordot(weights, scores, 1)
+        return namespace(y).tensordot(weights, scores, 1)
 
-    return np.hstack(list(map(of_rows, row_runs(y, len(y) * len(weights)))))
+    return namespace(y).hstack(list(map(of_rows, row_runs(y, len(y) * len(weights)))))
 
 
-def row_totals(pairs: Panel, spec: TestSpec, cells: int = 64) -> np.ndarray:
+def row_totals(pairs: Panel, spec: TestSpec, cells: int = 64) -> Array:
     """Return each row's ∫ d_k dθ. Over all θ, that is its difference of losses.
 
     A threshold weight is taken as constant on each of the `cells`.
@@ -38,4 +36,6 @@ def row_totals(pairs: Panel, spec: TestSpec, cells: int = 64) -> np.ndarray:
     )
     grid = grid._replace(weights=grid.weights * grid.widths)
     runs = row_runs(y, grid.widths.size)
-    return np.hstack([score_differences(pairs.slice_rows(x), spec, grid).sum((0, 2)) for x in runs])
+    return namespace(y).hstack(
+        [score_differences(pairs.slice_rows(x), spec, grid).sum((0, 2)) for x in runs]
+    )

@@ -1,6 +1,7 @@
 """Tests within a JAX trace, for the core and for sweeps. A sample is a batch of one."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import jax
@@ -8,6 +9,7 @@ import jax.numpy as jnp
 
 from .._arrays import Array, constant, ranks, ranks_among
 from ..method import (
+    Boundary,
     Grid,
     Signs,
     TestSpec,
@@ -25,6 +27,8 @@ from ..panel import Panel
 from ..targets import Target, is_law
 from .programs import Tiling, sizes
 from .randomization import Draws, randomize, with_largest_pvalue
+from .regret import Regrets, regret_readings, regret_terms, regrets_of
+from .skill import LossGap, loss_gap
 
 # The formulas broadcast as NumPy does, whatever a user has set for their own code.
 _broadcasting = jax.numpy_rank_promotion("allow")
@@ -115,6 +119,48 @@ def with_chosen_blocks(sample: TracedSample, spec: TestSpec) -> TracedSample:
     return sample._replace(panel=sample.panel._replace(blocks=blocks, widening=widening))
 
 
+def _signs(key: jax.Array, pair: Panel, spec: TestSpec) -> Signs:
+    rows = Tiling.of(pair.observed, sizes().tile)[0].rows
+    words = random_words(key_words(jax.random.key_data(key)), rows)
+    return Signs(words, pair.blocks[:, -1] + 1, spec.draws)
+
+
+def _for_estimates(
+    sample: TracedSample, spec: TestSpec, chooses: bool
+) -> tuple[Panel, TestSpec, Boundary, Array]:
+    """Return the pair in time order, its spec, its looks, and whether the data chose its blocks."""
+    chosen = with_chosen_blocks(sample, spec) if chooses else sample
+    pair, steps, _ = chosen.arranged()
+    times = jnp.full(1, pair.observed.shape[1]) if steps is None else steps[:, -1] + 1
+    pair = pair._replace(weights=pair.weights / pair.weights.max())
+    # A pytree leaves the fields for the host behind.
+    spec = replace(_in_precision(spec, pair), significance=spec.significance, monitor=spec.monitor)
+    are_chosen = (chosen.panel.blocks != sample.panel.blocks).any(1)
+    return pair, spec, Boundary(times, spec.monitor), are_chosen
+
+
+@_broadcasting
+def gap_in_trace(sample: TracedSample, spec: TestSpec, chooses: bool) -> LossGap:
+    """Return the pair's mean losses and its skill. The data choose the blocks if `chooses`."""
+    validity = _validity(sample.panel, spec)
+    gap = loss_gap(*_for_estimates(sample, spec, chooses)[:3])
+    return jax.tree.map(lambda x: x * validity, gap)
+
+
+@_broadcasting
+def regret_in_trace(key: jax.Array, sample: TracedSample, spec: TestSpec, chooses: bool) -> Regrets:
+    """Return the pair's regrets. The data choose the blocks if `chooses`."""
+    validity = _validity(sample.panel, spec)
+    pair, spec, boundary, are_chosen = _for_estimates(sample, spec, chooses)
+    signs = _signs(key, pair, spec)
+    terms = regret_terms(pair, spec, signs, boundary)
+    drawn = randomize(
+        signs, *standardized(pair, spec), regret_readings(spec), offsets=terms.offsets
+    )
+    found = regrets_of(pair, spec, terms, drawn, are_chosen)
+    return found._replace(estimates=found.estimates * validity, bounds=found.bounds * validity)
+
+
 @_broadcasting
 def run_in_trace(
     key: jax.Array,
@@ -131,11 +177,7 @@ def run_in_trace(
     validity = _validity(sample.panel, spec)
     spec = _in_precision(spec, sample.panel)
     pair, spec = standardized(sample.arranged().panel, spec)
-    rows = Tiling.of(pair.observed, sizes().tile)[0].rows
-    words = random_words(key_words(jax.random.key_data(key)), rows)
-    signs = Signs(words, pair.blocks[:, -1] + 1, spec.draws)
-    tests = map(spec.readings, spec.statistics)
-    by_test = list(tests)
+    signs, by_test = _signs(key, pair, spec), list(map(spec.readings, spec.statistics))
     drawn = randomize(
         signs, pair, spec, [x for test in by_test for x in test], are_shared, stop_above=stop_above
     )

@@ -1,7 +1,7 @@
 """The groups of a comparison, and where each lies. Imports no pandas."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,6 +32,11 @@ class Groups(NamedTuple):
     models: list[str]
     coordinates: Mapping[str, object] | None = None  # of a grid, as xarray holds them
     request: Request | None = None  # by which a table was read, with the edges of its cuts
+    slabs: Sequence[Any] = ()  # of a grid, from which its stacks are read
+
+    @property
+    def is_in_dask(self) -> bool:
+        return any(slab.chunks for slab in self.slabs)
 
     @property
     def is_grid(self) -> bool:

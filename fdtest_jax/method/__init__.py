@@ -4,7 +4,14 @@ Numbers in parentheses are the paper's equations. `engine/randomization.py` puts
 Each formula has a first axis over groups or pairs, and takes NumPy and JAX arrays alike.
 """
 
-from .blocks import BlockChoice, block_length_of, choose_blocks, even_blocks, in_time_order
+from .blocks import (
+    BlockChoice,
+    block_length,
+    block_length_of,
+    choose_blocks,
+    even_blocks,
+    in_time_order,
+)
 from .differences import differences_on, elementary_scores, pieces_on, score_differences
 from .functionals import Custom, Functional, Power, SamplePath, Supremum, functional_named, side_of
 from .grid import Grid, cell_grid, grid_of, point_grid

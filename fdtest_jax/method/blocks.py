@@ -41,6 +41,14 @@ class BlockChoice(NamedTuple):
     widening: Array  # the factor by which the blocks still understate a variance
 
 
+def block_length(horizon: Array, steps: Array, block: int | str | None = None) -> Array:
+    """Return a length that outlasts the overlap of h-step forecasts, and grows with the sample."""
+    xp = namespace(horizon, steps)
+    grown = xp.maximum(2 * horizon, xp.ceil(xp.sqrt(horizon * steps) / 2))
+    least = xp.where(horizon <= 1, 1, grown)
+    return (least if block in (None, "auto") else xp.full(least.shape, block)).astype(int)[()]
+
+
 def in_time_order(panel: Panel, steps: Array) -> tuple[Panel, Array, Array]:
     """Return the panel and its steps in time as the engine takes them, and each row's old place.
 

@@ -6,9 +6,7 @@ bounds it at all times. That needs no state: each look is a call on the data so 
 
 from typing import NamedTuple
 
-import numpy as np
-
-from .._arrays import Array
+from .._arrays import Array, namespace, special
 
 _PRIOR = 1 / 8  # of the planned time points, which makes the boundary lowest near them
 
@@ -23,21 +21,21 @@ class Boundary(NamedTuple):
         """Turn p-values that hold at this look alone into ones that hold at all looks."""
         if self.planned is None:
             return p
-        from scipy.special import ndtr, ndtri
-
-        prior = _PRIOR * self.planned
-        z = -ndtri(np.minimum(p / sides, 0.999)) * np.sqrt(self.times / (self.times + prior))
-        chance = np.sqrt(1 + self.times / prior) * np.exp(-z * z / 2) / (2 * ndtr(z))
-        return np.minimum(1.0, sides * chance)
+        xp = namespace(p, self.times)
+        ndtr, ndtri, prior = special(xp).ndtr, special(xp).ndtri, _PRIOR * self.planned
+        z = -ndtri(xp.minimum(p / sides, 0.999)) * xp.sqrt(self.times / (self.times + prior))
+        chance = xp.sqrt(1 + self.times / prior) * xp.exp(-z * z / 2) / (2 * ndtr(z))
+        return xp.minimum(1.0, sides * chance)
 
     def level(self, significance: float, sides: int = 1) -> Array:
         """Return the level at which to test at this look."""
+        xp = namespace(self.times)
         if self.planned is None:
-            return significance + np.zeros_like(self.times)
-        low, high = np.array(-300.0), np.array(0.0)  # powers of ten
+            return significance + xp.zeros_like(self.times)
+        low, high = xp.asarray(-300.0), xp.asarray(0.0)  # powers of ten
         for _ in range(50):
             middle = (low + high) / 2
             is_enough = self.pvalue(10**middle, sides) <= significance
-            low = np.where(is_enough, middle, low)
-            high = np.where(is_enough, high, middle)
+            low = xp.where(is_enough, middle, low)
+            high = xp.where(is_enough, high, middle)
         return 10**low

@@ -18,6 +18,7 @@ from .weights import LogWeight, Ramp
 
 FINE_CELLS = 256
 FEWEST_BLOCKS = 10  # that the data may choose, so that regret stays finite
+_MONITORED_BLOCKS = 16  # ten could not give the p-value that a boundary asks for
 
 
 class Method(NamedTuple):
@@ -207,6 +208,9 @@ class TestSpec:
         is_weighted = self.threshold_weight is not None
         return self.target.is_black_box or is_weighted or self.has_own_statistic
 
+    def monitored(self, planned: int) -> "TestSpec":
+        return replace(self, monitor=planned, fewest_blocks=_MONITORED_BLOCKS)
+
     def in_user_units(self, thetas: Array) -> Array:
         return self.origin + self.unit * thetas
 
@@ -242,8 +246,11 @@ class TestSpec:
     def has_range(self) -> bool:
         """Whether the scores have a finite integral over the thresholds that count."""
         end = self.target.open_end
-        is_bounded = self.bounds is not None and bool(np.isfinite(self.bounds[end or 0]))
-        return end is None or self.thetas is not None or is_bounded
+        if end is None or self.thetas is not None:
+            return True
+        # Traced bounds are taken at their word.
+        is_traced = isinstance(self.bounds, jax.core.Tracer)
+        return is_traced or (self.bounds is not None and bool(np.isfinite(self.bounds[end])))
 
     @property
     def loss_is_restricted(self) -> bool:

@@ -21,13 +21,18 @@ def _listed(names: Names) -> list[str]:
     return [names] if isinstance(names, str) else list(names or ())
 
 
+def _cell(value: float, is_mean: bool) -> str:
+    is_usual = not is_mean or value == 0 or 0.01 <= abs(value) < 1e4
+    return "–" if np.isnan(value) else f"{value:.3f}" if is_usual else f"{value:.3g}"
+
+
 class Pivot:
     """By default the tests are the columns, and whatever else varies makes the rows."""
 
     def __init__(
         self, grid: RateGrid, rows: Names, columns: Names, panels: Names, names: DisplayNames
     ) -> None:
-        self.names = names
+        self.names, self._measure = names, "mean" if grid.are_means else "rate"
         self.grid, given = grid, [*_listed(rows), *_listed(columns), *_listed(panels)]
         for name in given:
             if name not in grid.axes:
@@ -69,7 +74,7 @@ class Pivot:
         """Each panel's title and lines."""
 
         def line(key: Point, rates: np.ndarray) -> list[str]:
-            cells = ["–" if np.isnan(x) else f"{x:.3f}" for x in rates]
+            cells = [_cell(x, self.grid.are_means) for x in rates]
             values = (f"{x:,}" if k == "n" else called(x, self.names) for k, x in key.items())
             return [*values, *cells]
 
@@ -80,7 +85,10 @@ class Pivot:
 
     @property
     def header(self) -> list[str]:
-        return [*self._row_names, *(self._words(key) or "rate" for key in self._keys(self.columns))]
+        return [
+            *self._row_names,
+            *(self._words(key) or self._measure for key in self._keys(self.columns)),
+        ]
 
     @property
     def note(self) -> str:
@@ -88,15 +96,17 @@ class Pivot:
         level = constant.pop("significance", None)
         seeds = grid.record.get("seeds", [grid.record["seed"]])
         # A rate of 0 or 1 is no more certain than one that is a replication away.
-        error = max(np.nan_to_num(grid.numbers[..., 1]).max(), 1 / grid.replications)
+        least = 0 if grid.are_means else 1 / grid.replications
+        error = np.nan_to_num(grid.numbers[..., 1]).max(initial=least)
         parts = [
-            "Rejection rates",
+            "Means" if grid.are_means else "Rejection rates",
             f" for {self._words(constant)}" if constant else "",
             f" at the {100 * level:g}% level" if level else "",
             f", size-adjusted at {self._words(grid.adjusted_at)}," if grid.adjusted_at else "",
             f" in {counted(grid.replications, 'replication')}, ",
             f"seed{'s' * (len(seeds) > 1)} {', '.join(map(str, seeds))}. ",
             f"Monte Carlo standard errors are at most {error:.2g}.",
+            f" {grid.caveat}" * bool(grid.caveat),
         ]
         return "".join(parts)
 
@@ -107,7 +117,7 @@ class Pivot:
         def index(names: list[str]) -> "pd.Index":
             if len(names) > 1:
                 return pd.MultiIndex.from_product([self.grid.axes[x] for x in names], names=names)
-            return pd.Index(self.grid.axes[names[0]], name=names[0]) if names else ["rate"]
+            return pd.Index(self.grid.axes[names[0]], name=names[0]) if names else [self._measure]
 
         rates = np.vstack(list(self._rates()))
         frame = pd.DataFrame(rates, index(self.panels + self.rows), index(self.columns))
@@ -141,7 +151,7 @@ class Pivot:
             starts = range(len(self.rows) + 1, len(self.header) + 1, span)
             rules = "".join(rf"\cmidrule(lr){{{i}-{i + span - 1}}}" for i in starts)
             lines += [" & ".join(cells) + r" \\", rules]
-        inner = [self._words(dict(list(key.items())[-1:])) or "rate" for key in keys]
+        inner = [self._words(dict(list(key.items())[-1:])) or self._measure for key in keys]
         return [*lines, render.latex_line([*self._row_names, *inner])]
 
     def latex(self, caption: str, label: str) -> str:

@@ -19,7 +19,7 @@ def _rates(grid: RateGrid) -> TextTable:
     if len(lines) < len(pivot.header) - len(pivot.rows) > 5:
         pivot = Pivot(grid, "statistic", points, None, {})
         lines = pivot.lines()
-    more = f"And {len(lines) - _MOST_LINES:,} more rows, in results.csv and `table()`. "
+    more = f"And {len(lines) - _MOST_LINES:,} more rows, in `table()`. "
     note = more * (len(lines) > _MOST_LINES) + pivot.note
     return TextTable("", pivot.header, lines[:_MOST_LINES], [note], pivot.is_text)
 
@@ -38,13 +38,19 @@ def _sizes(
     return [table] if reached else []
 
 
-def study_text(grid: RateGrid, sizes: tuple[list[str], list[list[object]]]) -> str:
+def _tables(
+    grids: Sequence[RateGrid], sizes: tuple[list[str], list[list[object]]]
+) -> list[TextTable]:
+    return [*map(_rates, grids), *_sizes(grids[0], *sizes)]
+
+
+def study_text(grids: Sequence[RateGrid], sizes: tuple[list[str], list[list[object]]]) -> str:
+    """Return the tables of the rates and of the metrics, as far as the study has those."""
     return "\n\n".join(
         f"{render.text(part.header, part.rows, part.left)}\n\n{render.paragraph(*part.notes)}"
-        for part in [_rates(grid), *_sizes(grid, *sizes)]
+        for part in _tables(grids, sizes)
     )
 
 
-def study_html(grid: RateGrid, sizes: tuple[list[str], list[list[object]]]) -> str:
-    parts = [_rates(grid), *_sizes(grid, *sizes)]
-    return "".join(render.html(part.header, part.rows, after=part.notes) for part in parts)
+def study_html(grids: Sequence[RateGrid], sizes: tuple[list[str], list[list[object]]]) -> str:
+    return "".join(render.html(x.header, x.rows, after=x.notes) for x in _tables(grids, sizes))

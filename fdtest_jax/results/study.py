@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -12,10 +12,10 @@ import numpy as np
 
 from .._arrays import PyTree
 from .._files import PathLike, saved
-from .._values import probability, whole_number
+from .._values import one_of, probability, whole_number
 from ..analysis import Adjusted, RateTable, Replications
-from ..notes import Notes
-from ..records import Json, Names
+from ..notes import Notes, warn
+from ..records import Json, Names, RateGrid
 from ..reports import (
     DisplayNames,
     Pivot,
@@ -40,7 +40,7 @@ def _frame(table: RateTable) -> pd.DataFrame:
 
 
 class Study:
-    """Each replication's p-values, and the rejection rates that follow from them."""
+    """Each replication's p-values and metrics, and the rates and means that follow from them."""
 
     def __init__(
         self,
@@ -68,6 +68,16 @@ class Study:
         return {name: arrays[..., i, :].copy() for i, name in enumerate(self._all.names)}
 
     @property
+    def metric_values(self) -> dict[str, np.ndarray]:
+        """For each metric, its values on the axes of `pvalues`. NaN marks those that failed."""
+        arrays = np.moveaxis(self._all.metrics, 0, -1)
+        return {name: arrays[..., i, :].copy() for i, name in enumerate(self._all.metric_names)}
+
+    def metrics(self) -> pd.DataFrame:
+        """Return the varied names, `metric`, its `mean` and `standard_error`, and what `failed`."""
+        return _frame(self._all.metric_table())
+
+    @property
     def warnings(self) -> tuple[str, ...]:
         return self._warnings
 
@@ -75,18 +85,39 @@ class Study:
         """A pandas frame with the rows and columns of results.csv."""
         return _frame(self._all.table())
 
-    def to_csv(self, path: File = None) -> str:
-        """The text of results.csv, which is also written to `path` if given one."""
-        return saved(render.comma_separated(*self._all.table()), path, self._inputs)
+    def to_csv(self, path: File = None, table: str = "rates") -> str:
+        """Return the text of the "rates" or the "metrics", and write it to `path` if given one."""
+        is_rates = one_of(table, "table", "rates", "metrics") == "rates"
+        rows = self._all.table() if is_rates else self._all.metric_table()
+        return saved(render.comma_separated(*rows), path, self._inputs)
 
     def size_adjusted(self, /, **null: Json) -> pd.DataFrame:
         """`to_frame()`, with critical values that give each test its size at `null`: tau2=1.0.
 
-        The standard errors take those critical values as known.
+        The standard errors take those critical values as known. A power that the p-values cannot
+        give is NaN, and a warning says why.
         """
         if not null:
             raise ValueError("Name the values at which the null holds, such as tau2=1.0.")
-        return _frame(self._all.table(null))
+        frame, caveat = _frame(self._all.table(null)), self._all.grid(size_adjusted=null).caveat
+        frame.attrs["note"] = caveat
+        warn(filter(None, [caveat]))
+        return frame
+
+    def _grid(
+        self,
+        significance: float | None,
+        tests: Names,
+        metrics: Names | bool,
+        size_adjusted: Adjusted,
+        point: Mapping[str, Json],
+    ) -> RateGrid:
+        """Return the means if metrics are asked for, or if there is nothing else."""
+        if not metrics and self._all.names:
+            return self._all.grid(significance, tests, size_adjusted, point)
+        if tests or size_adjusted:
+            raise ValueError("Metrics have no `tests` and no size. Show them apart from the rates.")
+        return self._all.metric_grid(None if isinstance(metrics, bool) else metrics, point)
 
     def _pivot(
         self,
@@ -96,11 +127,12 @@ class Study:
         *,
         significance: float | None = None,
         tests: Names = None,
+        metrics: Names | bool = None,
         size_adjusted: Adjusted = None,
         names: DisplayNames | None = None,
         **point: Json,
     ) -> Pivot:
-        grid = self._all.grid(significance, tests, size_adjusted, point)
+        grid = self._grid(significance, tests, metrics, size_adjusted, point)
         shown = {} if names is None else display_names(grid, names)
         return Pivot(grid, rows, columns, panels, shown)
 
@@ -112,8 +144,8 @@ class Study:
         Args:
             rows, columns, panels: Varied names, "statistic" or "significance". By default the tests
                 are the columns. Whatever is left makes the rows, or the panels if `rows` is given.
-            chosen: `significance`, `tests`, `size_adjusted`, `names` and values such as n=200, as
-                in `plot`.
+            chosen: `significance`, `tests`, `metrics`, `size_adjusted`, `names` and values such as
+                n=200, as in `plot`.
         """
         return self._pivot(rows, columns, panels, **chosen).frame()
 
@@ -158,6 +190,7 @@ class Study:
         significance: float | None = None,
         *,
         tests: Names = None,
+        metrics: Names | bool = None,
         size_adjusted: Adjusted = None,
         names: DisplayNames | None = None,
         caption: str | None = None,
@@ -169,6 +202,7 @@ class Study:
 
         Args:
             tests: The names of those to draw.
+            metrics: The names of metrics to draw in place of the rates, or True for all of them.
             size_adjusted: Where the null holds, as in {"tau2": 1.0}; or True, if the study knows.
             names: What to call some tests, varied names or cases, as in {"T1": "Ours"}.
             caption: The title, in place of the design's.
@@ -178,25 +212,50 @@ class Study:
 
         levels = self._all.config["significance"]
         level = (0.05 if 0.05 in levels else levels[0]) if significance is None else significance
-        grid = self._all.grid(level, tests, size_adjusted, point)
+        grid = self._grid(level, tests, metrics, size_adjusted, point)
+        warn([grid.caveat] * bool(grid.adjusted_at and grid.caveat))
         return draw_study(ax, grid, display_names(grid, names), caption)
 
-    def plot_pvalues(self, ax: Axes | None = None, /, **point: Json) -> Axes:
-        """Draw the distribution of the p-values at one point, such as tau2=1.0."""
+    def plot_pvalues(
+        self,
+        ax: Axes | None = None,
+        /,
+        *,
+        tests: Names = None,
+        names: DisplayNames | None = None,
+        discrepancy: bool = False,
+        **point: Json,
+    ) -> Axes:
+        """Draw the distribution of the p-values at one point, such as tau2=1.0. Returns the axes.
+
+        Args:
+            tests: The names of those to draw.
+            names: What to call some tests or varied names, as in {"T1": "Ours"}.
+            discrepancy: Draw each rejection rate minus its level (Davidson and MacKinnon 1998), in
+                the band that chance allows a test of the right size at each level.
+        """
         from ..reports.figures import draw_pvalues
 
+        if not self._all.names:
+            raise ValueError("The study has no tests. Give a `statistic` or `rivals` to the sweep.")
         pvalues = self._all.at(point).reshape(self.replications, -1)
         if pvalues.shape[1] > len(self._all.names):
             raise ValueError(f"Give a value for each of {list(self._all.vary)}.")
-        names = display_names(self._all.grid(), None)
-        lines = {names[name]: x for name, x in zip(self._all.names, pvalues.T, strict=True)}
-        return draw_pvalues(ax, lines, point_in_words(point, names))
+        grid = self._all.grid(tests=tests)
+        shown = display_names(grid, names)
+        lines = {shown[x]: pvalues[:, self._all.names.index(x)] for x in grid.axes["statistic"]}
+        return draw_pvalues(ax, lines, point_in_words(point, shown), discrepancy)
+
+    def _summary(self) -> tuple[list[RateGrid], RateTable]:
+        grids = [self._all.grid()] if self._all.names else []
+        grids += [self._all.metric_grid()] if self._all.metric_names else []
+        return grids, self._all.smallest_n(self._all.config["power"])
 
     def __repr__(self) -> str:
-        return study_text(self._all.grid(), self._all.smallest_n(self._all.config["power"]))
+        return study_text(*self._summary())
 
     def _repr_html_(self) -> str:
-        return study_html(self._all.grid(), self._all.smallest_n(self._all.config["power"]))
+        return study_html(*self._summary())
 
 
 @dataclass(frozen=True, repr=False)

@@ -27,7 +27,7 @@ from .store import growth
 from .store.folder import Folder
 from .store.growth import changed_results
 from .store.ledger import Chunk, Ledger
-from .store.outline import Record, axes_of, labels_of, sources_of
+from .store.outline import Record, axes_of, labels_of, metrics_of, sources_of
 
 Folders = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 _SHAPING = ("design", "cases", "vary", "parameters", "static", "n", "target", "horizon", "block")
@@ -90,18 +90,23 @@ class Sampler:
 
 def study_of(
     record: Record,
-    parts: Sequence[dict[str, np.ndarray]],
+    parts: Sequence[dict[tuple[str, str], np.ndarray]],
     sampler: Sampler,
     folders: Sequence[Folder],
     notes: Notes,
 ) -> Study:
-    """`parts` are the p-values of each seed."""
+    """Return the study. `parts` are each seed's values, by their source and name."""
     names = [name for name in parts[0] if all(name in part for part in parts)]
-    pvalues = {name: np.concatenate([part[name] for part in parts]) for name in names}
+    pvalues, metrics = dict[str, np.ndarray](), dict[str, np.ndarray]()
+    for source, name in names:
+        kind = metrics if source in metrics_of(record["config"]) else pvalues
+        kind[name] = np.concatenate([part[source, name] for part in parts])
     vary = restored(axes_of(record["config"]))
     regions = {name: region for name in vary if (region := null_region(record, name))}
     inputs = [path for folder in folders for path in folder.stored_files()]
-    return Study(Replications(dict(record), vary, pvalues, regions), sampler, notes, inputs)
+    return Study(
+        Replications(dict(record), vary, pvalues, metrics, regions), sampler, notes, inputs
+    )
 
 
 def furthest(record: Record, chunks: Sequence[Chunk]) -> Record:
@@ -168,7 +173,7 @@ def open_study(path: Folders, notes: Notes) -> Study:
                 f"{labels_of(record['config'])[lacking.places[0]]}. Run that too, or load "
                 "them apart."
             )
-        parts.append(ledger.pvalues(count))
+        parts.append(ledger.values(count))
         seeds.append((json.loads(seed), count))
         if len(paths) > 1 and count < max(chunk.stop for chunk in chunks):
             notes.add("uneven_runs", about=f"the seed {seed}", count=count)

@@ -12,9 +12,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from .._values import probability
-from ..analysis import Pairs, block_length, crossing
+from ..analysis import Pairs, crossing
 from ..engine import draw
-from ..method import PAPER, Power, TestSpec
+from ..method import PAPER, Power, TestSpec, block_length
 from ..panel import Panel
 from ..results import SampleSize, Study
 from .run.hosts import Hosts

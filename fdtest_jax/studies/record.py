@@ -58,7 +58,9 @@ def restored(value: Json) -> Json:
 def code_of(plan: Plan) -> dict[str, str]:
     """The user's own code and objects, by their names. The built-in designs never change."""
     spec = plan.spec
-    own: dict[str, Json] = {f"rival {k}": x.fn for k, x in plan.rivals.items() if not x.is_built_in}
+    own: dict[str, Json] = {
+        f"{x.noun} {k}": x.fn for k, x in plan.rivals.items() if not x.is_built_in
+    }
     own |= dict(zip(plan.spec.names, spec.statistics, strict=True))
     own |= {"target": spec.target, "threshold_weight": spec.threshold_weight}
     for case, design in plan.designs.items():
@@ -79,7 +81,7 @@ def config_of(plan: Plan) -> dict[str, Json]:
     settled = {
         "key": plan.spec.key.reported,
         "target": plan.spec.target,
-        "statistic": plan.spec.names,
+        "statistic": plan.spec.names if plan.tests else [],
         "method": [method.name for method in plan.config.methods],
         "plainly_named": plan.config.plainly_named,
         "significance": list(dict.fromkeys(np.atleast_1d(plan.config.significance).tolist())),

@@ -25,7 +25,7 @@ from .run.replay import REPLAYED, replayed
 from .spec.config import Config
 from .spec.functions import Function
 from .store import growth
-from .store.folder import FIGURE, RESULTS, Folder
+from .store.folder import FIGURE, METRICS, RESULTS, Folder
 from .store.growth import Replay, changed_results, joined_replays
 from .store.ledger import Chunk, Ledger, Missing
 from .store.outline import cap_of, labels_of, outline_of
@@ -117,11 +117,11 @@ class Run:
             with bar(done + work, "replications", shown, initial=done) as progress_bar:
                 for task in tasks:
                     self._compute(task, progress_bar.update)
-        pvalues = Ledger(self.record["config"], self.chunks).pvalues(count)
+        values = Ledger(self.record["config"], self.chunks).values(count)
         seed = self.record["seed"]
         sampler = Sampler(self.record, self._base, [(seed, count)], {repr(seed): self.plan})
         return study_of(
-            self.record, [pvalues], sampler, [self.folder] if self.folder else [], Notes()
+            self.record, [values], sampler, [self.folder] if self.folder else [], Notes()
         )
 
     def _compute(self, task: Missing, advance: Callable[[int], object]) -> None:
@@ -150,8 +150,7 @@ def _refuse(folder: Folder, changed: list[str]) -> None:
         raise ValueError(
             f"{folder.path} holds the run of another sweep: a few replications now give other "
             f"results for {listed(changed)}. Your functions have changed, or what they read; "
-            "or they "
-            "compute otherwise on this device. Name another folder, or undo the change."
+            "or they compute otherwise on this device. Name another folder, or undo the change."
         )
 
 
@@ -159,6 +158,8 @@ def _write_results(folder: Folder, study: Study) -> None:
     from ..reports.figures import save
 
     folder.write(RESULTS, study.to_csv().encode())
+    if study.metric_values:
+        folder.write(METRICS, study.to_csv(table="metrics").encode())
     image = io.BytesIO()
     save(study.plot().figure, image, "png")
     folder.write(FIGURE, image.getvalue())

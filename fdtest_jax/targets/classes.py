@@ -186,7 +186,7 @@ class _KnownClasses(Classes):
 
     def rarity(self, forecasts: Sequence[np.ndarray], y: np.ndarray, present: np.ndarray) -> Array:
         *chances, came = (
-            np.moveaxis(self.thresholds(x), -1, 0) for x in (*forecasts, self.perfect(y))
+            namespace(y).moveaxis(self.thresholds(x), -1, 0) for x in (*forecasts, self.perfect(y))
         )
         return _MEAN.rarity(chances, came, present).min(0)
 

@@ -36,7 +36,7 @@ class Distribution(Quantiles):
 
     @property
     def familiar_loss(self) -> Loss:  # type: ignore[override]
-        is_even = self.levels == _midpoints(len(self.levels))
+        is_even = namespace(*self.levels) is np and self.levels == _midpoints(len(self.levels))
         return Loss("CRPS" if is_even else "CRPS on the given levels", 2 / len(self.levels), "CRPS")
 
     def convert_forecasts(
@@ -57,7 +57,7 @@ class Distribution(Quantiles):
 
     def rarity(self, forecasts: Sequence[np.ndarray], y: np.ndarray, present: np.ndarray) -> Array:
         """The outermost levels carry little of the loss, so they do not decide."""
-        return float(np.minimum(self.levels, 1 - np.array(self.levels)).mean())
+        return (0.5 - abs(namespace(y).asarray(self.levels) - 0.5)).mean()
 
     @classmethod
     def from_words(cls, words: list[str]) -> Self | None:

@@ -108,11 +108,12 @@ class Mean(Identified):
     def rarity(self, forecasts: Sequence[np.ndarray], y: np.ndarray, present: np.ndarray) -> Array:
         low, high = y.min(-1, keepdims=True), y.max(-1, keepdims=True)
         has_two_values = ((y == low) | (y == high)).all(-1, keepdims=True)
-        are_chances = np.all([(abs(x - 0.5) <= 0.5).all(-1, keepdims=True) for x in forecasts], 0)
+        xp = namespace(y)
+        are_chances = (abs(xp.stack(forecasts) - 0.5) <= 0.5).all((0, -1))[..., None]
         share = mean_of(1.0 * (y == low), present)
-        expected = np.max([0.5 - abs(mean_of(x, present) - 0.5) for x in forecasts], 0)
-        rarer = np.minimum(0.5 - abs(share - 0.5), np.where((low == 0) & (high == 1), expected, 1))
-        return np.where(has_two_values & ((low < high) | are_chances), rarer, 0.5)[..., 0]
+        expected = xp.stack([0.5 - abs(mean_of(x, present) - 0.5) for x in forecasts]).max(0)
+        rarer = xp.minimum(0.5 - abs(share - 0.5), xp.where((low == 0) & (high == 1), expected, 1))
+        return xp.where(has_two_values & ((low < high) | are_chances), rarer, 0.5)[..., 0]
 
 
 @dataclass(frozen=True)

@@ -52,7 +52,8 @@ class Quantiles(Target):
 
     @property
     def familiar_loss(self) -> Loss:  # type: ignore[override]
-        symmetric = np.allclose(np.add(self.levels, self.levels[::-1]), 1)
+        are_known = namespace(*self.levels) is np  # the name does not matter in a trace
+        symmetric = are_known and np.allclose(np.add(self.levels, self.levels[::-1]), 1)
         name = "weighted interval score" if symmetric else "twice the mean pinball loss"
         return Loss(name, 2 / len(self.levels), "WIS" if symmetric else "quantile score")
 
@@ -69,7 +70,7 @@ class Quantiles(Target):
         return [Margin(Quantile(level), x[..., i], y) for i, level in enumerate(self.levels)]
 
     def rarity(self, forecasts: Sequence[np.ndarray], y: np.ndarray, present: np.ndarray) -> Array:
-        return min(self.levels[0], 1 - self.levels[-1])
+        return namespace(y).minimum(self.levels[0], 1 - self.levels[-1])
 
     def requirements(self) -> list[Array]:
         return Quantile.stacked(jax.numpy.asarray(self.levels)).requirements()

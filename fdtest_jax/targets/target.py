@@ -194,7 +194,7 @@ class Target:
 
     def perfect(self, y: np.ndarray) -> np.ndarray:
         """The forecasts that score 0."""
-        return np.broadcast_to(
+        return namespace(y).broadcast_to(
             y.reshape(*y.shape, *[1] * len(self.columns)), y.shape + self.columns
         )
 
@@ -318,4 +318,4 @@ class AtLevel(Target):
         return [self.level > 0, self.level < 1]
 
     def rarity(self, forecasts: Sequence[np.ndarray], y: np.ndarray, present: np.ndarray) -> Array:
-        return min(self.level, 1 - self.level)
+        return 0.5 - abs(self.level - 0.5)

@@ -13,7 +13,7 @@ from ...method import TestSpec
 from ...panel import Panel
 from ...targets import Target
 
-_STEPS = 120
+_STEPS = 80
 _RATE, _MOMENTUM, _MEMORY = 0.5, 0.7, 0.95  # of Adam (Kingma and Ba 2015)
 
 

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays import group_sums, nonzero, take
+from ...engine import row_losses
 from ...method import TestSpec
 from ...panel import Panel
 from ...targets import Target
 from ..batch import Batch
-from ..losses import row_losses
 from ..scaling import on_scale
 from .descent import best_weights
 

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -12,164 +12,130 @@ import xarray as xr
 
 from ..._text import listed, nearest
 from ...notes import Notes
-from ...rows import Rows, Stack
-from ...source import Axis, Schema, Source, title_of
+from ...source import Axis, Leads, Schema, Source, title_of
 from ..groups import Extent, Groups, refuse_idle_weights
 from ..limits import check
 from ..request import Request
 from ..role_table import Role
-from ..scales import naive_scales
 from ..values import are_events
-from .fields import Field, Window
+from .fields import Field, Piece
 from .leads import leads_of
 from .roles import signs_of_gains
+from .slabs import Common, Slab, Slabs
 from .variables import GridData
 
 SLAB = 1 << 23  # values that are read at once: 64 MiB
 
 
-class Slabs(Sequence[Stack]):
-    """The grid's locations in their order, with a stack for each slab of them."""
+def _source(grid: GridData, leads: Leads, request: Request) -> Source:
+    names = {
+        "observed": repr(grid.observed.name),
+        "time": repr(grid.dim),
+        "horizon": repr(str(grid.roles.one(Role.LEAD))),
+    }
+    names |= {k: repr(x) for k in ("weights", "cluster") if (x := getattr(request, k))}
+    sides, labels = (
+        {"weights": request.weights, "scales": request.scale_column},
+        _labels_within(grid),
+    )
+    schema = Schema(
+        names,
+        grid.assigned,
+        has_members=grid.member is not None,
+        outcome=str(grid.observed.name or ""),
+        known=frozenset(k for k, x in sides.items() if grid.roles.of(x or "") is Role.KNOWN),
+        gains=signs_of_gains(str(grid.observed.name), grid.forecasts),
+    )
+    return Source(schema, leads, levels=_levels(grid, labels, request), column_labels=labels)
 
-    def __init__(
-        self,
-        grid: GridData,
-        wanted: dict[str, xr.DataArray],
-        axes: list[Axis],
-        request: Request,
-        notes: Notes,
-    ) -> None:
-        def field(name: str, x: xr.DataArray) -> Field:
-            return Field(name, x, wanted, grid, request.spelling.codes, notes)
 
-        self._request = request
-        self._shape = {axis.name: len(axis.texts) for axis in axes}
-        self._rows = {k: slice(0, wanted[k].sizes[k]) for k in (grid.dim, *request.pooled)}
-        self._length = math.prod(x.stop for x in self._rows.values())
-        self._forecasts = {k: [field(k, x) for x in own] for k, own in grid.forecasts.items()}
-        self._observed = field(request.observed or "observed", grid.observed)
-        self._weights = None if grid.weights is None else field("weights", grid.weights)
-        self._scales = None if grid.scale is None else field("scale", grid.scale)
-        columns, labels = _columns(grid, field), _labels_within(grid)
-        ahead, leads = leads_of(grid.variables, grid.observed.indexes.get(grid.dim), grid.roles)
-        lead = str(grid.roles.one(Role.LEAD))
-        self._horizons = None if ahead is None else field(lead, ahead)
-        if request.pooled:
-            columns = _pooled(columns, [_axis(k, wanted[k]) for k in request.pooled], self._length)
-        names = {
-            "observed": repr(grid.observed.name),
-            "time": repr(grid.dim),
-            "horizon": repr(lead),
+def _steps(shape: dict[str, int], fields: list[Field], length: int) -> dict[str, int]:
+    """Return a slab's extent along each dimension: as much as fits, or a chunk of Dask's."""
+    width = sum(field.width for field in fields)
+    check("forecast values", width * length)
+    room, steps = max(1, SLAB // (width * length)), {}
+    for dim in list(shape)[::-1]:
+        chunk = min(max(field.chunks.get(dim, [shape[dim]])) for field in fields)
+        steps[dim] = max(1, min(room, shape[dim], chunk))
+        room //= steps[dim]
+    return steps
+
+
+def _are_events(slabs: list[Slab], first_time: Piece) -> bool:
+    """Return whether all outcomes are 0 or 1. The first time point mostly settles it."""
+    if slabs[0].common.has_classes or (values := first_time.values(Notes())).dtype == object:
+        return False
+    every = (slab.outcomes(Notes())[0] for slab in slabs)
+    return are_events(slabs[0].common.codes.blanked(values)) and all(map(are_events, every))
+
+
+def _slabs(
+    grid: GridData,
+    wanted: dict[str, xr.DataArray],
+    axes: list[Axis],
+    request: Request,
+    notes: Notes,
+) -> list[Slab]:
+    def field(name: str, x: xr.DataArray) -> Field:
+        return Field(name, x, wanted, grid, request.spelling.codes, notes)
+
+    shape = {axis.name: len(axis.texts) for axis in axes}
+    rows = {k: slice(0, wanted[k].sizes[k]) for k in (grid.dim, *request.pooled)}
+    length = math.prod(x.stop for x in rows.values())
+    forecasts = [field(name, x) for name, own in grid.forecasts.items() for x in own]
+    observed, columns = field(request.observed or "observed", grid.observed), _columns(grid, field)
+    if request.pooled:
+        columns = _pooled(columns, [_axis(k, wanted[k]) for k in request.pooled], length)
+    ahead, leads = leads_of(grid.variables, grid.observed.indexes.get(grid.dim), grid.roles)
+    given = {"weights": grid.weights, "scales": grid.scale, "horizons": ahead}
+    names = {"scales": "scale", "horizons": str(grid.roles.one(Role.LEAD))}
+    sides = {k: field(names.get(k, k), x) for k, x in given.items() if x is not None}
+    common = Common(
+        _source(grid, leads, request),
+        columns,
+        {name: len(own) for name, own in grid.forecasts.items()},
+        length,
+        request.spelling.codes,
+        request.wanted.kind == "classes",
+        request.scale.lag if request.scale and request.scale.kind == "naive" else None,
+    )
+
+    fields = [observed, *forecasts, *sides.values()]
+    steps, numbers = _steps(shape, fields, length), np.arange(math.prod(shape.values()))
+    corners = itertools.product(*(range(0, size, steps[dim]) for dim, size in shape.items()))
+    cells = [
+        {
+            dim: slice(i, min(i + steps[dim], shape[dim]))
+            for dim, i in zip(shape, corner, strict=True)
         }
-        names |= {k: repr(x) for k in ("weights", "cluster") if (x := getattr(request, k))}
-        sides = {"weights": request.weights, "scales": request.scale_column}
-        self._source = Source(
-            schema=Schema(
-                names,
-                grid.assigned,
-                has_members=grid.member is not None,
-                outcome=str(grid.observed.name or ""),
-                known=frozenset(
-                    k for k, x in sides.items() if grid.roles.of(x or "") is Role.KNOWN
-                ),
-                gains=signs_of_gains(str(grid.observed.name), grid.forecasts),
-            ),
-            leads=leads,
-            levels=_levels(grid, labels, request),
-            column_labels=labels,
-        )
-        self._columns = columns  # that all locations share
-        self._width = sum(x.width for own in self._forecasts.values() for x in own) + 2
-        check("forecast values", self._width * self._length)
-        self._windows, self._last = list(self._slabs()), dict[int, Stack]()
-        counts = np.array(
-            [math.prod(x.stop - x.start for x in own.values()) for own in self._windows]
-        )
-        width = sum(x.width for x in next(iter(self._forecasts.values())))
-        self.extents = [
-            Extent(numbers, np.full(len(numbers), self._length), tuple(self._forecasts), width)
-            for numbers in np.split(np.arange(counts.sum()), counts.cumsum()[:-1])
-        ]
-
-    def __len__(self) -> int:
-        return len(self._windows)
-
-    def __getitem__(self, number: Any) -> Any:
-        """The last slab is kept, as words and figures ask for one location after another."""
-        if number not in self._last:
-            self._last = {number: self._stack(self._windows[number], self.extents[number])}
-        return self._last[number]
-
-    def __iter__(self) -> Iterator[Stack]:
-        return map(self._stack, self._windows, self.extents)
-
-    def _slabs(self) -> Iterator[Window]:
-        """In the order of the cells: whole along the last dimensions, and in steps along one."""
-        dims = list(self._shape)
-        room, steps = max(1, SLAB // (self._width * self._length)), {}
-        for dim in dims[::-1]:
-            steps[dim], room = max(1, min(room, self._shape[dim])), room // self._shape[dim]
-        starts = itertools.product(*(range(0, self._shape[dim], steps[dim]) for dim in dims))
-        for corner in starts:
-            pairs = zip(dims, corner, strict=True)
-            yield {dim: slice(i, min(i + steps[dim], self._shape[dim])) for dim, i in pairs}
-
-    def _read(self, field: Field, cells: Window) -> np.ndarray:
-        """(cells, rows, width)."""
-        return field.read({**cells, **self._rows}).reshape(-1, self._length, field.width)
-
-    def _numbers(self, field: Field, window: Window) -> np.ndarray:
-        values = self._read(field, window)
-        if values.dtype == object:
-            raise ValueError(
-                f"{field.name!r} holds no numbers. For labels, set `target` to 'classes'."
-            )
-        values = self._request.spelling.codes.blanked(values)
-        if np.isinf(values).any():
-            raise ValueError(f"{field.name!r} holds an infinite value. Correct it, or make it NaN.")
-        return values
-
-    def _outcomes(self, window: Window) -> tuple[np.ndarray, tuple[Hashable, ...]]:
-        if self._request.wanted.kind != "classes":
-            return self._numbers(self._observed, window)[..., 0], ()
-        labels = self._read(self._observed, window)[..., 0]
-        labels = labels if labels.dtype == object else self._request.spelling.codes.blanked(labels)
-        places, classes = pd.factorize(np.where(labels == "", np.nan, labels).ravel())
-        return np.where(places < 0, np.nan, places).reshape(labels.shape), tuple(classes)
-
-    def _stack(self, window: Window, extent: Extent) -> Stack:
-        """Its arrays are copies, so that a later change to the user's data cannot reach them."""
-        count, size = len(extent.numbers), int(extent.sizes.sum())
-        forecasts = {
-            name: np.concatenate([self._numbers(x, window) for x in own], 2).reshape(size, -1)
-            for name, own in self._forecasts.items()
-        }
-        observed, classes = self._outcomes(window)
-        sides = {"weights": self._weights, "horizons": self._horizons, "scales": self._scales}
-        columns: dict[str, Any] = {
-            name: np.tile(x, count) if isinstance(x, np.ndarray) else x
-            for name, x in self._columns.items()
-        }
-        columns |= {k: self._read(x, window).flatten() for k, x in sides.items() if x is not None}
-        weights = columns.pop("weights", np.broadcast_to(1.0, size))
-        source = replace(self._source, classes=classes, are_events=are_events(observed), **columns)
-        rows = Rows(tuple(forecasts.values()), observed.flatten(), weights, extent.models, source)
-        stack = Stack(rows, extent.numbers, extent.sizes)
-        scale = self._request.scale
-        return _with_naive_scales(stack, scale.lag) if scale and scale.kind == "naive" else stack
+        for corner in corners
+    ]
+    pieces = zip(*(x.pieces([own | rows for own in cells], steps) for x in fields), strict=True)
+    numbers = numbers.reshape(list(shape.values()))
+    slabs = [
+        Slab(common, numbers[tuple(window.values())].ravel(), own, list(sides))
+        for window, own in zip(cells, pieces, strict=True)
+    ]
+    first_time = observed.piece(cells[0] | rows | {grid.dim: slice(0, 1)})
+    source = replace(common.source, are_events=_are_events(slabs, first_time))
+    return [replace(slab, common=common._replace(source=source)) for slab in slabs]
 
 
-def _with_naive_scales(stack: Stack, lag: int) -> Stack:
-    """Scale each series of each location by its outcomes before the first forecast."""
-    rows, source = stack.rows, stack.rows.source
-    series = np.arange(len(stack.sizes)).repeat(stack.sizes)
-    if source.series is not None:
-        series = series * len(source.series_names) + source.series
-    history = pd.DataFrame({"series": series, "time": range(len(rows)), "y": rows.observed})
-    has_forecast = np.any([~np.isnan(x).any(1) for x in rows.forecasts], 0)
-    starts = history.time.where(has_forecast, len(rows)).groupby(series).transform("min")
-    scales = naive_scales(history, lag, series, starts.to_numpy())
-    return stack._replace(rows=replace(rows, source=replace(source, scales=scales)))
+def groups_of(
+    slabs: list[Slab],
+    axes: list[Axis],
+    coordinates: Mapping[str, object],
+    notes: Notes,
+) -> Groups:
+    def extent(slab: Slab) -> Extent:
+        models, sizes = slab.common.models, np.full(len(slab.numbers), slab.common.length)
+        width = sum(x.shape[-1] for x in slab.pieces[1 : 1 + next(iter(models.values()))])
+        return Extent(slab.numbers, sizes, tuple(models), width)
+
+    models = list(slabs[0].common.models)
+    return Groups(
+        Slabs(slabs, notes), list(map(extent, slabs)), axes, models, coordinates, slabs=slabs
+    )
 
 
 def _pooled(columns: dict[str, Any], axes: list[Axis], length: int) -> dict[str, Any]:
@@ -197,7 +163,7 @@ def _columns(grid: GridData, field: Callable[..., Field]) -> dict[str, Any]:
         codes = pd.factorize(grid.cluster.to_numpy(), sort=True)[0]
         coded = grid.cluster.copy(data=np.where(codes < 0, np.nan, codes))
         rows = {grid.dim: slice(0, grid.observed.sizes[grid.dim])}
-        columns["clusters"] = field("cluster", coded).read(rows).ravel()
+        columns["clusters"] = field("cluster", coded).piece(rows).values(Notes()).ravel()
     return columns
 
 
@@ -303,9 +269,7 @@ def cells_of(grid: GridData, request: Request, notes: Notes) -> Groups:
         for name, x in wanted[dim].coords.items()
         if dim in x.dims and all(wanted.get(k) is wanted[dim] and k in dims for k in x.dims)
     }
-    slabs = Slabs(grid, wanted, axes, request, notes)
-    stacks = list(slabs) if len(slabs) == 1 else slabs
-    return Groups(stacks, slabs.extents, axes, list(grid.forecasts), coordinates)
+    return groups_of(_slabs(grid, wanted, axes, request, notes), axes, coordinates, notes)
 
 
 def _in_order(grid: GridData, order: np.ndarray) -> GridData:

@@ -35,8 +35,8 @@ def _valid_range(x: xr.DataArray) -> tuple[float, float]:
 class Decoder:
     """Turns a variable's values into numbers, with NaN for what it marks as no data."""
 
-    def __init__(self, name: str, x: xr.DataArray, codes: Codes, notes: Notes) -> None:
-        self._name, self._attrs, self._notes, self._is_noted = name, x.attrs, notes, False
+    def __init__(self, name: str, x: xr.DataArray, codes: Codes) -> None:
+        self._name, self._attrs = name, x.attrs
         self._is_from_file = "source" in x.encoding
         # In memory, the range may be that of other values, as after a sum or a change of unit.
         is_heeded = self._is_from_file or not codes.are_declared
@@ -50,7 +50,7 @@ class Decoder:
             scale, offset = x.encoding.get("scale_factor", 1), x.encoding.get("add_offset", 0)
             self._fills.append(default * scale + offset)
 
-    def __call__(self, values: np.ndarray) -> np.ndarray:
+    def __call__(self, values: np.ndarray, notes: Notes) -> np.ndarray:
         if values.dtype.kind == "m":
             return values / np.timedelta64(1, "D")
         if values.dtype.kind not in "fiu":
@@ -65,9 +65,8 @@ class Decoder:
                     f"as {values[is_outside][0]:g}. That attribute may be left from other values. "
                     "If these are real, give `missing_values` an empty list. If not, make them NaN."
                 )
-            if not self._is_noted:
-                self._notes.add("outside_valid_range", about=repr(self._name), low=low, high=high)
-            self._is_noted, absent = True, absent | is_outside
+            notes.add("outside_valid_range", about=repr(self._name), low=low, high=high)
+            absent |= is_outside
         values = values * self._attrs["scale_factor"] if "scale_factor" in self._attrs else values
         return np.where(absent, np.nan, values + self._attrs.get("add_offset", 0))
 

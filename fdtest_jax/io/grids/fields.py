@@ -1,6 +1,7 @@
 """A variable on the outcomes' coordinates, which is read a part at a time."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -75,6 +76,48 @@ def _places(
     return places
 
 
+def _is_all(places: np.ndarray, size: int) -> bool:
+    return np.array_equal(places, np.arange(size))
+
+
+class _Slice(NamedTuple):
+    """A part of a variable that Dask does not hold."""
+
+    variable: xr.Variable
+    dims: tuple[Hashable, ...]
+
+    def compute(self) -> np.ndarray:
+        loaded = self.variable.copy(data=self.variable.to_numpy())
+        return loaded.transpose(*self.dims).to_numpy()
+
+
+class Piece(NamedTuple):
+    """A field's part of one slab. It can be sent to another process, as it holds no other data."""
+
+    name: str
+    data: Any  # an array, or what gives one by `compute()`: a slice, or a chunk of Dask's
+    decoded: Decoder
+    places: tuple[np.ndarray, ...]  # where each label stands along each axis; −1 if nowhere
+    shape: tuple[int, ...]  # with 1 for each dimension that it lacks, and then its width
+    sizes: tuple[int, ...]  # of the window
+
+    @property
+    def is_in_dask(self) -> bool:
+        return not isinstance(self.data, np.ndarray | _Slice)
+
+    def values(self, notes: Notes) -> np.ndarray:
+        """Return the values in the window's shape and then the width, with NaN for none."""
+        given = self.data if isinstance(self.data, np.ndarray) else self.data.compute()
+        values = self.decoded(given, notes)
+        values = values.astype(float if values.dtype.kind in "fiub" else object)
+        for axis, places in enumerate(self.places):
+            if not _is_all(places, values.shape[axis]):
+                values = values.take(places.clip(0), axis)
+                values[(slice(None),) * axis + (places < 0,)] = np.nan
+        whole = np.broadcast_to(values.reshape(self.shape), (*self.sizes, self.shape[-1]))
+        return np.ascontiguousarray(whole)
+
+
 class Field:
     """`wanted` holds, for each dimension, a variable with the coordinates that count."""
 
@@ -88,7 +131,7 @@ class Field:
         notes: Notes,
     ) -> None:
         self.name, self._x, member = name, x.variable, grid.member
-        self._decoded = Decoder(name, x, codes, notes)
+        self._decoded = Decoder(name, x, codes)
         self._inner = [member] if member in x.dims else []
         self.width = x.sizes[member] if self._inner else 1
         if unknown := [dim for dim in x.dims if dim not in (*wanted, member)]:
@@ -99,23 +142,41 @@ class Field:
             if k in x.dims
         }
 
-    def read(self, window: Window) -> np.ndarray:
-        """Of the window's shape, and then the width. NaN where it has no value."""
+    @property
+    def chunks(self) -> Mapping[Hashable, tuple[int, ...]]:
+        """The sizes of its Dask chunks along each dimension. It is empty for any other array."""
+        return self._x.chunksizes if hasattr(self._x.chunks and self._x.data, "dask") else {}
+
+    def _piece(self, window: Window, data: Any, places: Sequence[np.ndarray]) -> Piece:
+        sizes = tuple(x.stop - x.start for x in window.values())
+        shape = [
+            size if dim in self._places else 1 for dim, size in zip(window, sizes, strict=True)
+        ]
+        return Piece(self.name, data, self._decoded, tuple(places), (*shape, self.width), sizes)
+
+    def piece(self, window: Window) -> Piece:
+        """Return the part in a window, which is read only when its values are asked for."""
         taken = {dim: places[window[dim]] for dim, places in self._places.items()}
-        # Files and chunks are read fastest in plain slices.
+        # Files are read fastest in plain slices.
         spans = {
             k: slice(x[x >= 0].min(initial=x.max()).clip(0), x.max().clip(0) + 1)
             for k, x in taken.items()
         }
-        part = self._x.isel(spans)
-        part = part.copy(data=part.to_numpy()).transpose(*taken, *self._inner)
-        values = self._decoded(part.to_numpy())
-        values = values.astype(float if values.dtype.kind in "fiub" else object)
-        for axis, (dim, places) in enumerate(taken.items()):
-            if not np.array_equal(places, np.arange(spans[dim].start, spans[dim].stop)):
-                values = values.take((places - spans[dim].start).clip(0), axis)
-                values[(slice(None),) * axis + (places < 0,)] = np.nan
-        sizes = [x.stop - x.start for x in window.values()]
-        shape = [size if dim in taken else 1 for dim, size in zip(window, sizes, strict=True)]
-        whole = np.broadcast_to(values.reshape(*shape, self.width), (*sizes, self.width))
-        return np.ascontiguousarray(whole)
+        places = [np.where(x < 0, -1, x - spans[dim].start) for dim, x in taken.items()]
+        return self._piece(window, _Slice(self._x.isel(spans), (*taken, *self._inner)), places)
+
+    def pieces(self, windows: Sequence[Window], steps: Mapping[str, int]) -> list[Piece]:
+        """Return the parts in windows of these sizes. A Dask array gets a chunk for each."""
+        if not self.chunks:
+            return list(map(self.piece, windows))
+        moved = {k: x.clip(0) for k, x in self._places.items() if not _is_all(x, self._x.sizes[k])}
+        dims = [*self._places, *map(str, self._inner)]
+        aligned = self._x.isel(moved).transpose(*dims)
+        blocks = aligned.chunk({dim: steps.get(dim, -1) for dim in dims}).data.to_delayed()
+
+        def of_window(window: Window) -> Piece:
+            block = blocks[tuple(window[k].start // steps[k] if k in steps else 0 for k in dims)]
+            taken = (places[window[dim]] for dim, places in self._places.items())
+            return self._piece(window, block, [np.where(x < 0, -1, range(len(x))) for x in taken])
+
+        return list(map(of_window, windows))

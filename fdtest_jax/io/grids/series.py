@@ -62,7 +62,7 @@ def as_table(
         return (
             x
             if is_unused
-            else x.copy(data=Decoder(name, x, request.spelling.codes, notes)(x.to_numpy()))
+            else x.copy(data=Decoder(name, x, request.spelling.codes)(x.to_numpy(), notes))
         )
 
     columns = _aligned({name: decoded(name, x) for name, x in variables.items()}, request)

@@ -1,49 +1,22 @@
 """A Dataset for each model: the variables that they share are groups."""
 
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from ...notes import Notes
-from ...rows import Stack
 from ...source import Axis
-from ..groups import Extent, Groups, Report
+from ..groups import Groups, Report
 from ..request import Data, Request
-from .cells import cells_of
+from .cells import cells_of, groups_of
 from .conventions import is_ancillary
 from .variables import Opened, by_name, grid_of, opened
 
 _LACKED = "–"  # on an axis that a variable does not have, as a surface has no levels
-
-
-class _Chained(Sequence[Stack]):
-    """The stacks of several variables, with their groups numbered on from one to the next."""
-
-    def __init__(self, parts: list[Groups]) -> None:
-        starts = itertools.accumulate((x.size for x in parts), initial=0)
-        self._parts = [x.stacks for x in parts]
-        self._places = [(i, k) for i, x in enumerate(parts) for k in range(len(x.stacks))]
-        self.extents: list[Extent] = [
-            x._replace(numbers=start + x.numbers)
-            for start, part in zip(starts, parts, strict=False)
-            for x in part.extents
-        ]
-
-    def __len__(self) -> int:
-        return len(self._places)
-
-    def __getitem__(self, number: Any) -> Any:
-        part, place = self._places[number]
-        return self._parts[part][place]._replace(numbers=self.extents[number].numbers)
-
-    def __iter__(self) -> Iterator[Stack]:
-        pairs = zip(itertools.chain(*self._parts), self.extents, strict=True)
-        return (stack._replace(numbers=extent.numbers) for stack, extent in pairs)
 
 
 def _joined(name: str, parts: list[Groups]) -> Axis:
@@ -82,7 +55,7 @@ def by_variable(data: Data, request: Request, notes: Notes, report: Report) -> G
     if len(names) < 2 or request.observed in others:
         return None
 
-    def groups_of(name: str) -> Groups:
+    def of_variable(name: str) -> Groups:
         def own(x: Data) -> Data:
             return x[name] if isinstance(x, xr.Dataset) else x
 
@@ -92,9 +65,10 @@ def by_variable(data: Data, request: Request, notes: Notes, report: Report) -> G
         report(grid.assigned)
         return cells_of(grid, narrowed, notes)
 
-    parts = list(map(groups_of, names))
+    parts = list(map(of_variable, names))
     places = np.repeat(np.arange(len(names)), [x.size for x in parts])
     axes = [Axis("variable", names, names, places)]
     axes += [_joined(k, parts) for k in dict.fromkeys(x.name for part in parts for x in part.axes)]
-    stacks = _Chained(parts)
-    return Groups(stacks, stacks.extents, axes, parts[0].models, {})
+    starts = itertools.accumulate((part.size for part in parts), initial=0)
+    slabs = [x.renumbered(i) for i, part in zip(starts, parts, strict=False) for x in part.slabs]
+    return groups_of(slabs, axes, {}, notes)

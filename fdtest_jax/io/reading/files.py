@@ -151,7 +151,8 @@ def paths_of(source: Data) -> list[Path]:
         return [Path("/dev/stdin" if source == "-" else source).expanduser().absolute()]
     if hasattr(source, "dims"):  # xarray keeps the name of the file that it has opened
         own = getattr(source, "data_vars", {}).values()
-        return [x for y in (source, *own) for x in paths_of(y.encoding.get("source"))]
+        names = (x.encoding.get("source") for x in (source, *own))  # which may be a Zarr folder
+        return [Path(name).absolute() for name in names if isinstance(name, str | os.PathLike)]
     if isinstance(source, Mapping):
         return [x for value in source.values() for x in paths_of(value)]
     if isinstance(source, list | tuple) and source and not isinstance(source[0], float | int):

@@ -226,5 +226,5 @@ def with_keys(
         labels = [x for x in keys if roles.of(x) not in (Role.EVENT, Role.QUANTITY) and x not in by]
         roles = _with_counter_as_time(contents, roles, ranks, labels)
     if not keys and roles.one(Role.MODEL):  # as where each model has one row
-        keys = [x for x in roles.free(table.columns) if not table.has_fractions(x)][:1]
+        keys = by or [x for x in roles.free(table.columns) if not table.has_fractions(x)][:1]
     return roles, keys

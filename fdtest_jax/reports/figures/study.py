@@ -63,9 +63,9 @@ def draw_study(ax: Axes | None, grid: RateGrid, names: DisplayNames, caption: st
     if len(shown) < len(panels):
         title += f": the first {len(shown)} of {len(panels)} panels"
     figure, axes = grid_page(None, len(shown), (5, 4), title)
-    top = max(draw(ax, {j: ""}, shown[j]).get_ylim()[1] for j, ax in enumerate(axes))
+    limits = [draw(ax, {j: ""}, shown[j]).get_ylim() for j, ax in enumerate(axes)]
     for panel in axes:
-        panel.set_ylim(0, top)
+        panel.set_ylim(np.min(limits), np.max(limits))
         panel.get_legend().set_visible(False)
     legend = axes[0].get_legend()
     labels = [text.get_text() for text in legend.get_texts()]

@@ -1,4 +1,4 @@
-"""From what a program computes to named columns of p-values, on the host."""
+"""From what a program computes to named columns of p-values and metrics, on the host."""
 
 import itertools
 
@@ -14,7 +14,7 @@ from ..store.ledger import capped
 from .kernel import Kernel
 from .runner import Runner
 
-# By (source, name), each (replications, points). A source is a statistic or a rival of the config.
+# By (source, name), each (replications, points). A source is a statistic, a rival or a metric.
 Columns = dict[tuple[str, str], np.ndarray]
 
 
@@ -77,17 +77,17 @@ def _on_host(runner: Runner, numbers: range, seed: Seed) -> dict[str, PyTree]:
         keys, samples = runner.samples(number, seed)
         for name, j in itertools.product(results, range(shape[1])):
             sample = jax.tree.map(lambda x, j=j: x[j].copy(), samples)
-            target = program.points.at(j).applied(program.spec).target
             try:
-                result = kernel.rivals[name].of_sample(keys.rivals, sample, target, kernel.sharing)
+                result = kernel.call(name, keys.rivals, sample, program.points.at(j), program.spec)
                 for key, value in result.items() if isinstance(result, dict) else [(None, result)]:
                     if key not in results[name]:
                         results[name][key] = np.full(shape, np.nan)
                     results[name][key][i, j] = _number(value)
             except Exception as error:
+                rival = kernel.rivals[name]
                 raise ValueError(
-                    f"The rival {name!r} failed in replication {number} ({error!r}). It must take "
-                    "(key, sample) and return a p-value or a dict of them, with NaN for a failure."
+                    f"The {rival.noun} {name!r} failed in replication {number} ({error!r}). It "
+                    f"must take (key, sample) and return {rival.result}, with NaN for a failure."
                 ) from error
     for named in results.values():  # a lone NaN stands for all of a dict's p-values
         if len(named) > 1 and np.isnan(named.get(None, 0)).all():

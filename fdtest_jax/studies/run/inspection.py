@@ -52,15 +52,17 @@ def _warn_unless_random(jaxpr: Jaxpr) -> None:
         warnings.warn(str(note("unused_key")), DominanceWarning, stacklevel=9)
 
 
-def _can_trace(name: str, kernel: Kernel, key: jax.Array, sample: AnySample) -> bool:
-    call = partial(kernel.rivals[name].of_sample, sharing=kernel.sharing)
+def _can_trace(name: str, kernel: Kernel, key: jax.Array, sample: AnySample, point: Points) -> bool:
     try:
-        result = jax.eval_shape(call, key, sample, kernel.spec.target)
+        result = jax.eval_shape(partial(kernel.call, name), key, sample, point, kernel.spec)
     except Exception:  # a real fault shows again on the host, where it is reported
         return False
-    pvalues = list(result.values()) if isinstance(result, dict) else [result]
-    if not pvalues or any(getattr(x, "size", None) != 1 for x in pvalues):
-        raise ValueError(f"The rival {name!r} must return one p-value, or a dict of them.")
+    values, rival = (
+        list(result.values()) if isinstance(result, dict) else [result],
+        kernel.rivals[name],
+    )
+    if not values or any(getattr(x, "size", None) != 1 for x in values):
+        raise ValueError(f"The {rival.noun} {name!r} must return {rival.result}.")
     return True
 
 
@@ -113,7 +115,7 @@ def inspected(kernel: Kernel, key: jax.Array, points: Points, spec: TestSpec) ->
     on_host = tuple(
         name
         for name, rival in kernel.rivals.items()
-        if not rival.is_built_in and not _can_trace(name, kernel, key, given)
+        if not rival.is_built_in and not _can_trace(name, kernel, key, given, points.at(0))
     )
     choosers = tuple(x for x in (PAPER, REFINED) if points.lets_choose(x).any())
     kernel = replace(kernel, has_blocks=bool(points.block.max() > 1), choosers=choosers)

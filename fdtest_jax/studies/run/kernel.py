@@ -115,8 +115,8 @@ class Kernel:
     takes_target: bool
     independent: bool
     tests: tuple[SweptTest, ...]
-    rivals: dict[str, Rival]
-    sharing: dict[str, int]  # the `horizon` and `block` that a user's rivals are given
+    rivals: dict[str, Rival]  # and the metrics
+    offered: dict[str, object]  # to a user's own: the values that are the same at all points
     spec: TestSpec  # its fields for the host; a program takes the others as an argument
     stop_above: float | None  # p-values above this need not be finished, and are stored as 1
     on_host: tuple[str, ...] = ()  # the rivals that JAX cannot trace
@@ -160,6 +160,13 @@ class Kernel:
         # So it is drawn twice, and a loop keeps XLA from seeing that one would do.
         drawn = lax.map(lambda i: jax.tree.map(lambda x: x[i], drawn), every)
         return jax.tree.map(lambda x: x[:1], drawn)
+
+    def call(
+        self, name: str, key: Array, sample: AnySample, point: Points, spec: TestSpec
+    ) -> PyTree:
+        """Return what a user's own rival or metric gives for one sample."""
+        offered = self.offered | point.parameters
+        return self.rivals[name].of_sample(key, sample, point.applied(spec).target, offered)
 
     def _cluster(self, sample: AnySample) -> Array:
         return sample.cluster if self.clustered else None
@@ -221,10 +228,10 @@ class Kernel:
                 self._dominance(keys.signs, blocked, replace(converted, statistics=own))
             )
 
-        def of_rival(rival: Rival) -> PyTree:
+        def of_rival(name: str, rival: Rival) -> PyTree:
             if not rival.is_built_in:
-                pvalues = rival.of_sample(keys.rivals, sample, spec.target, self.sharing)
-                return jax.tree.map(lambda x: jnp.reshape(x, ()), pvalues)
+                values = self.call(name, keys.rivals, sample, point, spec)
+                return jax.tree.map(lambda x: jnp.reshape(x, ()), values)
             blocked, converted = self.blocked(PAPER, sample, point, spec)
             alone = jax.tree.map(lambda x: x[0], blocked.panel)
             return rival.fn(
@@ -235,7 +242,7 @@ class Kernel:
         draws = sets = None
         if by_method:
             draws, sets = jax.tree.map(lambda *x: jnp.concatenate(x, 1), *by_method)
-        rivals = {k: of_rival(x) for k, x in self.rivals.items() if k not in self.on_host}
+        rivals = {k: of_rival(k, x) for k, x in self.rivals.items() if k not in self.on_host}
         return Replicated(draws, sets, rivals)
 
     def replicate(

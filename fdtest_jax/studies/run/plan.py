@@ -10,11 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._values import one_of
-from ...analysis import block_length
 from ...keywords import checked_spec, with_target
-from ...method import TestSpec
+from ...method import TestSpec, block_length
 from ..spec import functions
-from ..spec.checks import OWN, SHARING, check_built_in, check_own, check_parameters
+from ..spec.checks import OWN, SHARING, check_built_in, check_own, check_parameters, defaults_of
 from ..spec.config import Config
 from ..spec.designs import DESIGNS, STATIC
 from ..spec.functions import Function
@@ -57,13 +56,13 @@ class Plan:
     config: Config
     spec: TestSpec
     designs: dict[str | None, Function]  # by case
-    rivals: dict[str, Rival]
+    rivals: dict[str, Rival]  # and the metrics
     programs: list[Program]
 
     @property
     def tests(self) -> tuple[SweptTest, ...]:
         named = list(zip(self.spec.names, self.spec.statistics, strict=True))
-        methods = self.config.methods
+        methods = self.config.methods if self.config.statistics else []
         return tuple(
             SweptTest(test_name(name, x.name, self.config.plainly_named), x, fn)
             for x in methods
@@ -87,7 +86,7 @@ def _spec(config: Config, base: Path) -> TestSpec:
             functions.load(value, key, base) if isinstance(value, str) and ":" in value else value
         )
 
-    statistics = config.statistic if isinstance(config.statistic, list) else [config.statistic]
+    statistics = config.statistics or ["T1"]  # which also holds the null, for the rivals
     one_of(config.precision, "precision", "float32", "float64")
     keywords = {name: getattr(config, name) for name in _OF_THE_TEST}
     keywords["threshold_weight"] = own(config.threshold_weight, "threshold_weight")
@@ -100,7 +99,11 @@ def _rivals(config: Config, base: Path) -> dict[str, Rival]:
             return Rival(RIVALS[given], is_built_in=True)
         return Rival(functions.load(given, "rivals", base, RIVALS))
 
-    return {name: rival(given) for name, given in named_rivals(config.rivals).items()}
+    rivals = {name: rival(given) for name, given in named_rivals(config.rivals).items()}
+    metrics = named_rivals(config.metrics).items()
+    return rivals | {
+        k: Rival(functions.load(x, "metrics", base), is_metric=True) for k, x in metrics
+    }
 
 
 def _design(config: Config, base: Path) -> Function:
@@ -183,7 +186,7 @@ def _programs(plan: Plan, config: Config, design: Function, offset: int) -> list
     if spec.target.is_black_box and any(x.needs_a_loss for x in plan.rivals.values()):
         raise ValueError("Your own Scores have no ordinary loss. Give `rivals` your own function.")
     by_shape: dict[str, list[_Point]] = {}
-    of_rivals = {name for rival in plan.rivals.values() for name in rival.defaults}
+    of_rivals = {name for rival in plan.rivals.values() for name in rival.sharing}
     for point in _points(config, accepted, of_rivals):
         shape = [
             point.n,
@@ -193,15 +196,17 @@ def _programs(plan: Plan, config: Config, design: Function, offset: int) -> list
         by_shape.setdefault(repr(shape), []).append(point)
 
     def program(members: list[_Point]) -> Program:
+        constants = {name: x for name, x in members[0].arguments.items() if name in static}
+        of_design = {k: x for k, x in (defaults_of(design) | constants).items() if k not in SHARING}
         kernel = Kernel(
             design,
             members[0].n,
-            {name: value for name, value in members[0].arguments.items() if name in static},
+            constants,
             "target" in accepted,
             config.independent,
             plan.tests,
             plan.rivals,
-            members[0].sharing,
+            of_design | members[0].sharing | {"n": members[0].n},
             spec,
             None if config.keep_pvalues else float(np.max(config.significance)),
         )
@@ -214,7 +219,9 @@ def _programs(plan: Plan, config: Config, design: Function, offset: int) -> list
 def within_reach(config: Config) -> Config:
     """A test that cannot reject would show a power of 0, without any error."""
     level = float(np.min(config.significance))
-    if 0 < config.draws < (least := math.ceil(1 / level - 1e-9) - 1):
+    if (config.statistics or config.rivals) and 0 < config.draws < (
+        least := math.ceil(1 / level - 1e-9) - 1
+    ):
         raise ValueError(
             f"With {config.draws:,} `draws`, no p-value can reach the level {level:g}. Give at "
             f"least {least:,}."
@@ -228,8 +235,14 @@ def make_plan(config: Config, base: Path) -> Plan:
     designs = {name: _design(case, base) for name, case in cases.items()}
     plan = Plan(config, spec, designs, _rivals(config, base), [])
     names = {test.name for test in plan.tests} | set(plan.rivals)
-    if len(names) < len(plan.tests) + len(config.rivals):
-        raise ValueError("`rivals` and statistics need names that differ. Give a table of names.")
+    if len(names) < len(plan.tests) + len(config.rivals) + len(config.metrics):
+        raise ValueError(
+            "`rivals`, `metrics` and statistics need names that differ. Give a table of names."
+        )
+    if not names:
+        raise ValueError(
+            "The sweep has nothing to compute. Give a `statistic`, `rivals` or `metrics`."
+        )
     if plan.size * len(names) * config.replications > _MAX_PVALUES:
         raise ValueError(
             f"The sweep would give over {_MAX_PVALUES:,} p-values. Lower `replications`, or split "

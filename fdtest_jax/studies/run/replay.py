@@ -42,7 +42,7 @@ def replayed_samples(runner: Runner, labels: Sequence[str]) -> Replay:
 
 
 def _replayed_tests(batches: Batches, labels: Sequence[str]) -> Replay:
-    """Each statistic's checksum, and each rival's p-values."""
+    """Each statistic's checksum, and each rival's p-values and each metric's values."""
     replay: Replay = {}
     for start in range(0, REPLAYED, batches.size):
         numbers = range(start, min(start + batches.size, REPLAYED))
@@ -50,7 +50,9 @@ def _replayed_tests(batches: Batches, labels: Sequence[str]) -> Replay:
             kernel = runner.program.kernel
             # Shifted, so that a relative tolerance lets a small p-value move by rounding.
             named = {
-                name: 10 + x for (source, name), x in columns.items() if source in kernel.rivals
+                name: x + 10 * (not kernel.rivals[source].is_metric)
+                for (source, name), x in columns.items()
+                if source in kernel.rivals
             }
             if draws is not None:
                 sums = np.nansum(checksum_of(draws), 2, float)  # over the pairs

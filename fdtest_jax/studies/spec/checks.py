@@ -67,6 +67,12 @@ def check_parameters(config: Config, design: Function) -> list[str]:
     return names
 
 
+def defaults_of(design: Function) -> dict[str, object]:
+    """Return the values that a design's parameters have unless the sweep sets them."""
+    parameters = inspect.signature(design).parameters.items()
+    return {k: x.default for k, x in parameters if x.default is not x.empty and k not in SHARING}
+
+
 def check_built_in(config: Config) -> None:
     """A built-in design takes counts where they fix a shape, and otherwise numbers."""
     given = {name: [value] for name, value in config.parameters.items()}

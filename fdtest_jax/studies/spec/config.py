@@ -59,8 +59,8 @@ class Config(BaseModel):
     n: Count | None = _key(None, _COUNT)
     replications: Count = _key(1000, _COUNT)
     target: Any = _key("mean", "a target such as 'quantile:0.05'")
-    statistic: StatisticName | Annotated[list[StatisticName], Field(min_length=1)] = _key(
-        "T1", "'T1', 'T2', 'sup', a power, or a list of them"
+    statistic: StatisticName | list[StatisticName] | None = _key(
+        "T1", "'T1', 'T2', 'sup', a power, or a list of them, which may be empty"
     )
     null: str = _key("dominates", "'dominates' or 'equal'")
     method: MethodName | Annotated[list[MethodName], Field(min_length=1)] | None = _key(
@@ -85,6 +85,7 @@ class Config(BaseModel):
     rivals: dict[str, FunctionName] | list[str] = _key(
         {}, "a list such as ['diebold_mariano'], or a function for each name"
     )
+    metrics: dict[str, FunctionName] | list[str] = _key({}, "a function for each name")
     keep_pvalues: bool = _key(True, "true or false")
     null_region: Annotated[list[float], Field(min_length=2, max_length=2)] | None = _key(
         None, "[low, high]; either may be infinite"
@@ -97,6 +98,12 @@ class Config(BaseModel):
     def methods(self) -> list[Method]:
         given = self.method or REFINED.name
         return list(map(method_named, [given] if isinstance(given, str) else dict.fromkeys(given)))
+
+    @property
+    def statistics(self) -> list[StatisticName]:
+        if self.statistic is None:
+            return []
+        return self.statistic if isinstance(self.statistic, list) else [self.statistic]
 
     @property
     def plainly_named(self) -> str:

@@ -20,6 +20,8 @@ from ...targets import Target, studying
 from .functions import Function
 from .samples import AnySample
 
+_NO_DEFAULT = inspect.Parameter.empty
+
 
 def _in_range(values: Array) -> Array:
     """In a unit whose squares neither overflow nor vanish."""
@@ -161,8 +163,20 @@ RIVALS: dict[str, Callable[[Array, RivalInput], PyTree]] = {
 
 @dataclass(frozen=True)
 class Rival:
+    """Another test of each sample. A metric runs in the same way, but gives any number."""
+
     fn: Function
     is_built_in: bool = False
+    is_metric: bool = False
+
+    @property
+    def noun(self) -> str:
+        return "metric" if self.is_metric else "rival"
+
+    @property
+    def result(self) -> str:
+        """What it must return, in words."""
+        return f"one {'number' if self.is_metric else 'p-value'}, or a dict of them"
 
     @property
     def needs_a_loss(self) -> bool:
@@ -177,31 +191,29 @@ class Rival:
         return self.is_built_in and self.fn is not spa
 
     @cached_property
-    def defaults(self) -> dict[str, object]:
-        """Which of the sweep's keys a user's own takes, each with its default or None.
-
-        It keeps what `functools.partial` has bound.
-        """
+    def _parameters(self) -> dict[str, inspect.Parameter]:
+        """Those after the key and the sample, but for any that `functools.partial` has bound."""
         try:
-            parameters = inspect.signature(self.fn).parameters
+            parameters = list(inspect.signature(self.fn).parameters.items())[2:]
         except ValueError:  # some callables have no signature
             return {}
-        bound, defaults = getattr(self.fn, "keywords", {}), {}
-        for name in {"target", "horizon", "block"} & parameters.keys() - bound.keys():
-            default = parameters[name].default
-            defaults[name] = None if default is inspect.Parameter.empty else default
-        return defaults
+        return {name: x for name, x in parameters if name not in getattr(self.fn, "keywords", {})}
+
+    @property
+    def sharing(self) -> set[str]:
+        """Which of `horizon` and `block` a user's own function takes."""
+        return {"horizon", "block"} & self._parameters.keys()
 
     def of_sample(
-        self, key: Array, sample: AnySample, target: Target, sharing: Mapping[str, int]
+        self, key: Array, sample: AnySample, target: Target, offered: Mapping[str, object]
     ) -> PyTree:
-        """For a user's own. `sharing` holds the sweep's `horizon` and `block`, if it has any."""
-        given: dict[str, object] = {k: 1 for k, x in self.defaults.items() if x is None}
-        given |= {"target": target, **sharing}
-        keywords = {k: x for k, x in given.items() if k in self.defaults}
+        """Call a user's own function, with those of the `offered` values that it names."""
+        unset = [x for x in self.sharing if self._parameters[x].default in (None, _NO_DEFAULT)]
+        given = {**dict.fromkeys(unset, 1), **offered, "target": target}
+        keywords = {name: x for name, x in given.items() if name in self._parameters}
         with studying(target):
             result = self.fn(key, sample, **keywords)
         dtypes = (getattr(x, "dtype", type(x)) for x in jax.tree.leaves(result))
-        if any(np.dtype(bool) == x for x in dtypes):
+        if not self.is_metric and any(np.dtype(bool) == x for x in dtypes):
             raise ValueError("It gave True or False, which as a p-value would mean the opposite")
         return result

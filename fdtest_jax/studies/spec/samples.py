@@ -6,13 +6,17 @@ from ..._arrays import Array
 
 
 class Sample(NamedTuple):
-    """Two forecasts and the outcomes, in time order, with optional cluster labels and weights."""
+    """Two forecasts and the outcomes, in time order, with optional cluster labels and weights.
+
+    `extras` are arrays by name, such as the truth, which only your metrics and rivals read.
+    """
 
     first: Array
     second: Array
     observed: Array
     cluster: Array = None
     weights: Array = None
+    extras: dict[str, Array] | None = None
 
     @property
     def forecasts(self) -> tuple[Array, Array]:
@@ -25,6 +29,7 @@ class MultiSample(NamedTuple):
     forecasts: Array
     observed: Array
     cluster: Array = None
+    extras: dict[str, Array] | None = None
 
 
 AnySample = Sample | MultiSample

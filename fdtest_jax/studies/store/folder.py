@@ -16,7 +16,7 @@ from . import chunk_files, growth
 from .ledger import Chunk
 from .outline import ADDED, Record
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 METHOD_VERSION = 3  # rises when the refined test or the choice of blocks changes its meaning
 # Each rises with the meaning of that test alone. A record without it has the first.
 SPA_VERSION = MANY_MODELS_VERSION = 2
@@ -27,6 +27,7 @@ EARLIER_VERSIONS = {"method": 1, "signs": 1, "jax_threefry_partitionable": True}
 RECORD = "record.json"
 BATCHES = "pvalues"
 RESULTS = "results.csv"
+METRICS = "metrics.csv"
 FIGURE = "power.png"
 
 
@@ -92,14 +93,15 @@ class Folder:
     def _earlier(self, record: Mapping[str, Json]) -> dict[str, Json] | None:
         """The record of earlier runs. Refuses a folder that is another's."""
         if not (self.path / RECORD).exists():
-            if taken := [x for x in (BATCHES, RESULTS, FIGURE) if (self.path / x).exists()]:
+            if taken := [
+                x for x in (BATCHES, RESULTS, METRICS, FIGURE) if (self.path / x).exists()
+            ]:
                 raise ValueError(
                     f"{self.path} holds {listed(taken)} but no {RECORD}. Name another folder."
                 )
             return None
         stored = self.record()
-        is_other = any(stored["versions"][x] != record["versions"][x] for x in ("method", "signs"))
-        if is_other or stored["format_version"] < FORMAT_VERSION:
+        if any(stored["versions"][x] != record["versions"][x] for x in ("method", "signs")):
             raise ValueError(
                 f"{self.path} holds a study of another release, so it "
                 "cannot go on here. It still opens with `load_study`. Name a new folder; "

@@ -6,7 +6,16 @@ from functools import reduce
 import numpy as np
 
 from ...records import Json
-from .outline import SIZES, Record, as_whole, cap_of, choices_of, is_scalar, named_rivals
+from .outline import (
+    SIZES,
+    Record,
+    as_whole,
+    cap_of,
+    choices_of,
+    is_scalar,
+    metrics_of,
+    named_rivals,
+)
 
 # By a point's label and a test's name, a number for each of some replications.
 Replay = dict[str, dict[str, list[float | None]]]
@@ -16,7 +25,7 @@ _FREE = (  # these change no p-value that is kept
     *("replications", "memory", "batch_size", "null_region", "power", "static"),
     *("significance", "keep_pvalues"),
 )
-_GROWING = ("vary", "parameters", "cases", "statistic", "method", "rivals", *SIZES)
+_GROWING = ("vary", "parameters", "cases", "statistic", "method", "rivals", "metrics", *SIZES)
 
 
 def _fixed(record: Record) -> dict[str, Json]:
@@ -31,7 +40,8 @@ def _fixed(record: Record) -> dict[str, Json]:
     meanings["the adjustment for many models"] = record["versions"].get("many_models")
     meanings |= {f"`{name}`": "is set" for name in choices_of(config)}
     parts = (*config["statistic"], *(f"rival {x}" for x in named_rivals(config["rivals"])))
-    own = {k: x for k, x in code.items() if k not in parts and not k.startswith("case ")}
+    own = {k: x for k, x in code.items() if k not in parts}
+    own = {k: x for k, x in own.items() if not k.startswith(("case ", "metric "))}
     return meanings | {f"the source of the {name}": digest for name, digest in own.items()}
 
 
@@ -49,6 +59,7 @@ def _parts(record: Record) -> dict[str, Json]:
         meanings[f"the rival {name!r}"] = code.get(f"rival {name}", rival)
         if rival == "spa":
             meanings[f"the rival {name!r}"] = rival, record["versions"].get("spa")
+    meanings |= {f"the metric {name!r}": None for name in metrics_of(config)}
     for name, case in config["cases"].items():
         digest = code.get(f"case {name}")
         meanings[f"`case` = {name!r}"] = [case | ({"design": None} if digest else {}), digest]
@@ -112,6 +123,7 @@ def merged(records: Sequence[Record]) -> dict[str, Json]:
         "parameters": {k: x for k, x in configs[0]["parameters"].items() if k not in vary},
         "cases": {k: x for config in configs for k, x in config["cases"].items()},
         "rivals": {k: x for config in configs for k, x in named_rivals(config["rivals"]).items()},
+        "metrics": {k: x for config in configs for k, x in metrics_of(config).items()},
         "significance": [level for level in levels if level <= cap],
         "keep_pvalues": cap == 1,
     }

@@ -18,7 +18,7 @@ class Chunk(NamedTuple):
     points: tuple[str, ...]  # their labels
     tests: tuple[tuple[str, str], ...]  # (source, name)
     cap: float  # a statistic's p-values above this are given as 1
-    pvalues: np.ndarray  # (replications, points, tests)
+    pvalues: np.ndarray  # (replications, points, tests), which may be a metric's values
 
     @property
     def stop(self) -> int:
@@ -92,8 +92,8 @@ class Ledger:
                 ranges[tuple(places), tuple(sources)].append(stretch)
         return [Missing(*work, _joined(runs)) for work, runs in ranges.items()]
 
-    def pvalues(self, count: int) -> dict[str, np.ndarray]:
-        """For each test that every point has, (count, points). They must be complete."""
+    def values(self, count: int) -> dict[tuple[str, str], np.ndarray]:
+        """Return (count, points) for each source and name that every point has in full."""
         columns: dict[tuple[str, str], np.ndarray] = {}
         places_with = defaultdict(set)
         for chunk in sorted(self.chunks, key=lambda x: x.start):
@@ -105,11 +105,13 @@ class Ledger:
                         columns[test] = np.full((count, len(self._places)), np.nan)
                     columns[test][chunk.start : chunk.stop, places] = values[..., i]
                     places_with[test].update(places)
-        by_name = {}
+        found: dict[tuple[str, str], np.ndarray] = {}
         for source, name in sorted(columns, key=lambda test: self.sources.index(test[0])):
-            if name in by_name:
-                raise ValueError(f"Two tests are named {name!r}. Give the rival another name.")
+            if name in (other for _, other in found):
+                raise ValueError(f"Two results are named {name!r}. Rename the rival or metric.")
             if len(places_with[source, name]) == len(self._places):
                 values = columns[source, name]
-                by_name[name] = capped(values, self.cap) if source in self._statistics else values
-        return by_name
+                found[source, name] = (
+                    capped(values, self.cap) if source in self._statistics else values
+                )
+        return found

@@ -9,7 +9,7 @@ from ...records import Json
 Stored = Mapping[str, Json]  # a config, as its record holds it
 Record = Mapping[str, Json]
 # The keys that older records lack, as they are to be read.
-ADDED = {"method": ["paper"], "cases": {}, "plainly_named": "paper"}
+ADDED = {"method": ["paper"], "cases": {}, "plainly_named": "paper", "metrics": {}}
 SIZES = ("n", "block", "horizon")
 
 
@@ -55,12 +55,16 @@ def statistics_of(config: Stored) -> list[str]:
 
 
 def named_rivals(rivals: Json) -> dict[str, Json]:
-    """A list names each rival after its function."""
+    """A list names each rival or metric after its function."""
     return {x.rpartition(":")[2]: x for x in rivals} if isinstance(rivals, list) else dict(rivals)
 
 
+def metrics_of(config: Stored) -> dict[str, Json]:
+    return named_rivals(config.get("metrics", {}))  # which earlier configs may lack
+
+
 def sources_of(config: Stored) -> list[str]:
-    return [*statistics_of(config), *named_rivals(config["rivals"])]
+    return [*statistics_of(config), *named_rivals(config["rivals"]), *metrics_of(config)]
 
 
 def cap_of(config: Stored) -> float:

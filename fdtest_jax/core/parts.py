@@ -1,52 +1,22 @@
-"""The test of Ehm and Krüger (2018) as pure functions, safe under `jit`, `vmap` and `grad`.
+"""The building blocks of the test, as pure functions."""
 
-`randomization_test` is the whole test. The other functions are its building
-blocks. Values are not checked here: NaN or infinity in the data gives NaN.
-"""
-
-from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
 from typing import Literal, NamedTuple
 
-import chex
 import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from . import method as plain
-from ._arrays import PyTree
-from ._user_code import UserFunction
-from .engine import (
+from .. import method as plain
+from ..engine import (
     TracedSample,
-    convert_in_trace,
     differences_in_trace,
-    run_in_trace,
-    statistic_of,
-    traced_sample,
-    with_chosen_blocks,
 )
-from .method import SamplePath, TestSpec, method_named
-from .targets import MEAN, Target, check_stated
-
-__all__ = [
-    "RandomizationResult",
-    "ScoreDifferences",
-    "dominance_statistic",
-    "elementary_scores",
-    "functional",
-    "loss",
-    "multipliers",
-    "pvalue",
-    "randomization_test",
-    "score_differences",
-]
+from ..method import SamplePath, TestSpec
+from ..targets import MEAN, Target
+from .arguments import Statistic, Weight, checked_sample, jitted, spec_of
 
 _KINDS = ("signs", "gaussian", "mammen", "stationary")
-
-Statistic = str | float | Callable[..., PyTree]
-Weight = Callable[[Array], ArrayLike]
 
 
 class ScoreDifferences(NamedTuple):
@@ -55,20 +25,6 @@ class ScoreDifferences(NamedTuple):
     values: Array  # (n, columns)
     thetas: Array  # (columns,): the middles of the cells, or the points
     widths: Array  # (columns,): what each weighs in an integral over θ; 0 outside the bounds
-
-
-class RandomizationResult(NamedTuple):
-    """T(D), its p-value, and the draws of T(D*).
-
-    Where every sign vector is tried, `null_distribution` holds all but the observed one. With
-    `cluster` or a traced `block`, their number is no shape, and NaN fills the unused places.
-    The default test gives the draws that its p-value comes from: those of the flipped differences,
-    or those of fresh variation.
-    """
-
-    statistic: Array
-    pvalue: Array
-    null_distribution: Array
 
 
 def elementary_scores(
@@ -86,7 +42,7 @@ def elementary_scores(
     >>> core.elementary_scores([2.0], [0.0], Median(), [-1, 1, 3]).tolist()
     [[0.0, 0.5, 0.0]]
     """
-    sample, target = _checked_sample(target, [forecast], observed)
+    sample, target = checked_sample(target, [forecast], observed)
     x, y = sample.panel.first[0], sample.panel.observed[0]
     thetas = jnp.ravel(jnp.asarray(thetas, y.dtype))
     scores = plain.elementary_scores(target, x, y, thetas).reshape(-1, len(y)).T
@@ -109,7 +65,7 @@ def loss(forecast: ArrayLike, observed: ArrayLike, target: Target = MEAN) -> Arr
     >>> core.loss([2.0], [0.0], Quantile(0.25)).tolist(), core.loss([2.0], [0.0], Mean()).tolist()
     ([1.5], [1.0])
     """
-    sample, target = _checked_sample(target, [forecast], observed)
+    sample, target = checked_sample(target, [forecast], observed)
     return target.loss(sample.panel.first[0], sample.panel.observed[0])
 
 
@@ -142,9 +98,9 @@ def score_differences(
     """
     if isinstance(grid, str) and grid == "exact":
         raise ValueError("The exact grid has no matrix. Give `grid` a number of cells or of θ.")
-    sample, target = _checked_sample(target, [first, second], observed, weights)
-    spec = _spec(target, "T1", "dominates", grid, bounds, threshold_weight)
-    return _jit(_score_differences, spec)(sample, spec)
+    sample, target = checked_sample(target, [first, second], observed, weights)
+    spec = spec_of(target, "T1", "dominates", grid, bounds, threshold_weight)
+    return jitted(_score_differences, spec)(sample, spec)
 
 
 def _score_differences(sample: TracedSample, spec: TestSpec) -> ScoreDifferences:
@@ -251,141 +207,3 @@ def pvalue(statistic: ArrayLike, null_distribution: ArrayLike) -> Array:
     statistic, draws = jnp.asarray(statistic), jnp.asarray(null_distribution)
     dtype = jnp.promote_types(jnp.result_type(statistic, draws, float), "float32")
     return plain.pvalue(jnp.broadcast_to(statistic, draws.shape[:-1]), draws.astype(dtype))
-
-
-def randomization_test(
-    key: Array,
-    first: ArrayLike,
-    second: ArrayLike,
-    observed: ArrayLike,
-    target: Target = MEAN,
-    *,
-    statistic: Statistic = "T1",
-    null: str = "dominates",
-    draws: int = 9999,
-    grid: str | int | ArrayLike = "auto",
-    bounds: ArrayLike | None = None,
-    block: ArrayLike | str | None = None,
-    cluster: ArrayLike | None = None,
-    weights: ArrayLike | None = None,
-    threshold_weight: Weight | None = None,
-    method: str = "refined",
-) -> RandomizationResult:
-    """Test that `first` dominates `second`: p = (1 + #{T(D*) ≥ T(D)}) / (1 + draws).
-
-    Args:
-        key: A JAX key.
-        first, second, observed, target: As in `fdtest_jax.dominance_test`.
-        statistic, null, draws, method, threshold_weight: As there. They are static.
-        grid, block: Static, unless they are arrays.
-        bounds, cluster, weights: They may be traced, as the data may. A row of weight 0 is absent.
-
-    Source: Ehm and Krüger (2018), section 3.1.
-
-    >>> import jax, jax.numpy as jnp
-    >>> from fdtest_jax import Median, core
-    >>> y = jnp.zeros(5)
-    >>> key, target = jax.random.key(0), Median()
-    >>> float(core.randomization_test(key, y + 2, y + 1, y, target, method="paper").pvalue)
-    0.03125
-    """
-    if draws < 1:
-        raise ValueError(f"`draws` is {draws}. Give at least 1; 9999 is usual.")
-    if isinstance(block, str) and block != "auto":
-        raise ValueError(f"`block` is {block!r}. Give a number of rows, or 'auto'.")
-    chosen = method_named(method)
-    chooses = isinstance(block, str) or (block is None and chosen.chooses_blocks)
-    given: PyTree = None if chooses else block
-    sample, target = _checked_sample(target, [first, second], observed, weights, given, cluster)
-    spec = replace(_spec(target, statistic, null, grid, bounds, threshold_weight), method=chosen)
-    n, length = sample.panel.observed.size, 1 if given is None else given
-    is_known = isinstance(length, int) and length > 0
-    most = -(-n // length) if is_known else n
-    are_shared = chooses or cluster is not None or not is_known or most < n
-    if len(spec.readings(spec.statistics[0])) == 1:  # so that an enumeration has no spare places
-        draws = min(draws, 2 ** min(most, 30) - 1)
-    test = _jit(_test, spec, "chooses", "are_shared")
-    return test(key, sample, replace(spec, draws=int(draws)), chooses, are_shared)
-
-
-def _test(
-    key: Array, sample: TracedSample, spec: TestSpec, chooses: bool, are_shared: bool
-) -> RandomizationResult:
-    sample = with_chosen_blocks(sample, spec) if chooses else sample
-    ((draws, _),) = run_in_trace(key, sample, spec, are_shared)
-    return RandomizationResult(draws.value, draws.pvalue, draws.counted(jnp.nan) * draws.unit)
-
-
-def dominance_statistic(
-    first: ArrayLike,
-    second: ArrayLike,
-    observed: ArrayLike,
-    target: Target = MEAN,
-    *,
-    statistic: Statistic = "T1",
-    null: str = "dominates",
-    grid: str | int | ArrayLike = "auto",
-    bounds: ArrayLike | None = None,
-    weights: ArrayLike | None = None,
-    threshold_weight: Weight | None = None,
-) -> Array:
-    """T(D), where D(θ) = n^(-1/2) Σ d_k(θ): a scalar that is differentiable in the forecasts.
-
-    Args:
-        first, second, observed, target: As in `fdtest_jax.dominance_test`.
-        statistic, null, grid, bounds, weights, threshold_weight: As in `randomization_test`.
-
-    Source: Ehm and Krüger (2018), equation (2.6).
-
-    >>> import jax, jax.numpy as jnp
-    >>> from fdtest_jax import Median, core
-    >>> y = jnp.zeros(4)
-    >>> round(float(core.dominance_statistic(y + 3, y + 1, y, Median())), 4)
-    2.0
-    """
-    sample, target = _checked_sample(target, [first, second], observed, weights)
-    spec = _spec(target, statistic, null, grid, bounds, threshold_weight)
-    return _jit(statistic_of, spec)(sample, spec)
-
-
-def _checked_sample(
-    target: Target,
-    forecasts: list[ArrayLike],
-    observed: ArrayLike,
-    weights: ArrayLike | None = None,
-    block: ArrayLike | None = None,
-    cluster: ArrayLike | None = None,
-) -> tuple[TracedSample, Target]:
-    if not isinstance(target, Target):
-        raise ValueError(f"`target` is {target!r}. Give one such as Mean() or Quantile(0.05).")
-    check_stated(target)
-    target, forecasts, y = convert_in_trace(target, forecasts, observed)
-    chex.assert_rank(y, 1)
-    chex.assert_axis_dimension_gt(y, 0, 0)
-    chex.assert_shape(list(forecasts), (len(y), *target.columns))
-    chex.assert_equal_shape([y, *(jnp.asarray(x) for x in (weights, cluster) if x is not None)])
-    return traced_sample(forecasts, y, weights, block, cluster), target
-
-
-def _spec(
-    target: Target,
-    statistic: Statistic,
-    null: str,
-    grid: PyTree,
-    bounds: ArrayLike | None,
-    weight: Weight | None,
-) -> TestSpec:
-    spec = TestSpec(
-        target,
-        bounds=None if bounds is None else jnp.asarray(bounds, float),
-        statistics=(plain.functional_named(statistic, plain.side_of(null)),),
-        threshold_weight=None if weight is None else UserFunction(weight, "threshold_weight"),
-    )
-    if isinstance(grid, list | tuple | range) or (not isinstance(grid, str) and jnp.ndim(grid)):
-        return replace(spec, thetas=jnp.asarray(grid))
-    return replace(spec, grid=grid if isinstance(grid, str) else int(grid))
-
-
-def _jit(fn: Callable[..., PyTree], spec: TestSpec, *static: str) -> Callable[..., PyTree]:
-    """A cached trace would miss a change in what a user's function reads, so that gets none."""
-    return jax.jit(partial(fn) if spec.runs_user_code else fn, static_argnames=static)

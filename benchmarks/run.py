@@ -303,25 +303,21 @@ def combinations(series: int = 2000) -> None:
 
 def cluster() -> None:
     """A map on one worker against two, and a store that no worker can hold."""
+    timings = []
     with tempfile.TemporaryDirectory() as folder:
-
-        def on(workers: int, locations: int, days: int) -> tuple[Timing, str]:
-            return command(HERE / "cluster.py", folder, workers, locations, days)
-
-        (one, _), (two, small), (large, huge) = (on(*x) for x in MAPS_ON_WORKERS)
-    for name, (timing, told) in {
-        "10,000 × 365": (two, small),
-        "10,000 × 14,600": (large, huge),
-    }.items():
-        print(
-            f"| A map of {name} on two workers | {shown(timing._replace(gib=None))} | {told} | | |"
-        )
-    row(
-        "The smaller map on two workers",
-        two._replace(gib=None),
-        "one worker",
-        one._replace(gib=None),
-    )
+        for workers, locations, days in (
+            (1, 20_000, 365),
+            (2, 20_000, 365),
+            (2, 4000, 365),
+            (2, 4000, 14_600),
+        ):
+            _, out = command(ROOT / "benchmarks/cluster.py", folder, workers, locations, days)
+            seconds, client, theirs, peak, size = map(float, out.split())
+            timings.append(Timing(seconds, (client + theirs) / seconds, peak))
+            work = f"Dask, {locations:,} locations × {days:,} days, {size:.2f} of a worker's memory"
+            share = f"{theirs / (client + theirs):.0%} of the work on {workers} of them"
+            print(f"| {work} | {shown(timings[-1])} | | | {share} |", flush=True)
+    row("The first of those on two workers", timings[1], "on one", timings[0])
 
 
 def short() -> None:

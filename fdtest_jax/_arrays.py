@@ -1,4 +1,4 @@
-"""What lets one formula serve NumPy arrays on the host and JAX arrays in a trace.
+"""These helpers let one formula serve NumPy arrays on the host and JAX arrays in a trace.
 
 Unless it says otherwise, a function works along the last axis, and leading axes are a batch.
 """

@@ -1,4 +1,4 @@
-"""Where the package's programs run, and how they are compiled."""
+"""This module decides where the package's programs run, and how they are compiled."""
 
 import functools
 import hashlib

@@ -1,4 +1,4 @@
-"""Writing a file: whole or not at all, and never over an input."""
+"""This module writes a file whole or not at all, and never over an input."""
 
 import contextlib
 import os
@@ -13,7 +13,10 @@ _MOST_LINKS = 40  # as many as Linux follows
 
 
 def refuse_input(path: PathLike, inputs: Iterable[Path]) -> None:
-    """By the file itself, so that no link or other spelling gets past."""
+    """Refuse a path that is one of the inputs.
+
+    The files themselves are compared, so that no link or other spelling gets past.
+    """
     target = Path(path).expanduser()
     if target.is_file() and any(x.exists() and x.samefile(target) for x in inputs):
         raise ValueError(f"{path} is one of the inputs, and would be lost. Give another name.")
@@ -67,7 +70,7 @@ def write(path: PathLike, data: bytes, inputs: Iterable[Path] = ()) -> None:
 
 
 def saved(text: str, path: PathLike | None, inputs: Iterable[Path]) -> str:
-    """The text, which is also written if there is a `path`."""
+    """Return the text, and also write it if there is a `path`."""
     if path is not None:
         write(path, text.encode(), inputs)
     return text

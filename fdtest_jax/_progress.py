@@ -1,4 +1,4 @@
-"""A progress bar on standard error."""
+"""This module shows a progress bar on standard error."""
 
 import sys
 import warnings
@@ -8,7 +8,7 @@ PATIENCE = 3  # seconds, before work that is usually quick shows a bar
 
 
 def bar(total: int, unit: str, shown: bool | None = None, **options: Any) -> Any:
-    """By default it shows in a terminal or a notebook."""
+    """Return a progress bar. By default it shows only in a terminal or a notebook."""
     from tqdm import TqdmWarning
 
     with warnings.catch_warnings():

@@ -1,4 +1,4 @@
-"""Small pieces of messages."""
+"""These helpers build small pieces of messages."""
 
 import difflib
 import itertools
@@ -12,7 +12,7 @@ def listed(items: Iterable[object], most: int = 12) -> str:
 
 
 def nearest(word: object, known: Iterable[object]) -> str:
-    """A sentence that offers the nearest of the known words, or else lists them."""
+    """Return a sentence that offers the nearest of the known words, or else lists them."""
     words = {str(item).casefold(): str(item) for item in known}
     close = difflib.get_close_matches(str(word).casefold(), words, n=3)
     if close:
@@ -39,7 +39,10 @@ def _shared_start(one: str, other: str) -> int:
 
 
 def shortened(names: Iterable[str], most: int) -> dict[str, str]:
-    """Each to `most` characters, around the place where it parts from the most similar one."""
+    """Return a label of about `most` characters at most for each name.
+
+    A label keeps the place where the name differs from the most similar one.
+    """
     names, labels = list(names), dict[str, str]()
     for name in names:
         label = name

@@ -1,4 +1,4 @@
-"""Work on several cores. NumPy and XLA let go of Python's lock while they compute."""
+"""This module spreads work over cores. NumPy and XLA release Python's lock while they compute."""
 
 import contextlib
 import threading
@@ -27,7 +27,7 @@ def thread_count() -> int:
 
 @contextlib.contextmanager
 def as_worker() -> Iterator[None]:
-    """Start no threads from this one, as it belongs to another pool."""
+    """Keep this thread from starting others, as it belongs to another pool."""
     before, _thread.is_worker = getattr(_thread, "is_worker", False), True
     try:
         yield

@@ -1,4 +1,4 @@
-"""A user's function, applied to many values: in a trace, or to NumPy arrays."""
+"""This module applies a user's function to many values, in a trace or on NumPy arrays."""
 
 from collections.abc import Callable
 
@@ -13,7 +13,7 @@ _CHUNK = 1 << 17  # values in one call on the host
 
 
 class UserFunction:
-    """A function in `jax.numpy` that gives one number.
+    """This class wraps a user's function that is written in `jax.numpy` and gives one number.
 
     Each test wraps it anew, and so sees today's value of whatever the function reads.
     """

@@ -1,4 +1,4 @@
-"""Single numbers and words, as keywords take them."""
+"""These functions check the single numbers and words that keywords take."""
 
 import math
 import numbers

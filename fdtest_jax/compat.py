@@ -1,4 +1,4 @@
-"""The interface of the authors' R package `fdtest`, for those who move over from it."""
+"""This module gives the interface of the authors' R package `fdtest`, for users coming from R."""
 
 from typing import NamedTuple
 
@@ -45,16 +45,18 @@ def fdtest(
     *,
     key: int | Array = 0,
 ) -> FdtestResult:
-    """R's test of "column 1 of `fc` dominates column 2", with the outcomes in column 3.
+    """Run R's test that column 1 of `fc` dominates column 2, with the outcomes in column 3.
 
     The statistic is R's: a plain sum, over 100 even points, of the mean score differences. The
     p-value counts ties and the observed statistic, which R's does not.
 
     Args:
-        fc: n × 3: two forecasts and the outcome.
-        functional, alpha: "expectile" or "quantile", and its level.
+        fc: An n × 3 array, whose columns are the two forecasts and the outcome.
+        functional: "expectile" or "quantile".
+        alpha: The level of the expectile or the quantile.
         np: The number of random sign vectors.
-        test_functional: "sqpos", "abspos" or "abs".
+        test_functional: "sqpos" sums the squared positive parts, "abspos" the positive parts, and
+            "abs" the absolute values.
         key: A seed or a JAX key.
 
     Source: Ehm and Krüger (2018), and their R package fdtest.

@@ -1,4 +1,4 @@
-"""A caller's keywords, checked once and made into a `TestSpec`."""
+"""This module checks a caller's keywords once, and makes them into a `TestSpec`."""
 
 import numbers
 import re
@@ -139,7 +139,7 @@ def _combinations(combine: object) -> tuple[str, ...]:
 
 
 def as_target(target: object) -> Target:
-    """A target from itself, or from its name and parameters."""
+    """Return the target, given either as a `Target` or as text with its name and parameters."""
     if isinstance(target, Target):
         if any(np.ndim(x) for x in jax.tree.leaves(target)):
             raise ValueError("`target` holds a batch of levels. Use `vmap` on the core for that.")
@@ -169,7 +169,7 @@ def _interval(text: str, numbers: list[float] | None) -> Target:
 
 
 def _statistics(statistic: object, null: str) -> tuple[Functional, ...]:
-    """Each once."""
+    """Return the functionals that `statistic` names, without repeats."""
     given = statistic if isinstance(statistic, list | tuple) and statistic else [statistic]
     distinct = [x for i, x in enumerate(given) if not (callable(x) and x in given[:i])]
     return tuple(dict.fromkeys(functional_named(x, side_of(null)) for x in distinct))
@@ -200,6 +200,7 @@ def _dependence(keywords: Mapping[str, Any], method: Method) -> DependenceOption
 
 
 def with_target(spec: TestSpec, target: object) -> TestSpec:
+    """Return the spec with this target, and refuse a weight or a grid that does not suit it."""
     spec = replace(spec, target=as_target(target).without_compile_cache())
     if spec.is_log_loss:  # float32 cannot tell how near 1 a probability is
         if getattr(spec.target, "ordered", False):
@@ -220,7 +221,10 @@ def with_target(spec: TestSpec, target: object) -> TestSpec:
 
 
 def checked_spec(keywords: Mapping[str, Any]) -> TestSpec:
-    """From a public function's keywords. Those that it lacks take the default of `compare`."""
+    """Return the spec for a public function's keywords.
+
+    A keyword that the function lacks takes the default of `compare`.
+    """
     get = keywords.get
     method = method_named(keywords.get("method", REFINED.name))
     statistics = _statistics(get("statistic", "T1"), get("null", "dominates"))

@@ -1,4 +1,6 @@
-"""What a user is told beside a result: codes with values, which `wording.py` puts into words.
+"""Notes tell a user what to know beside a result.
+
+They are codes with values, which `wording.py` puts into words.
 
 A check of many groups adds all of its cases at once, as columns. Only the case that is shown is
 ever put into words.
@@ -26,7 +28,7 @@ class DominanceWarning(UserWarning):
 
 
 class _Formatter(string.Formatter):
-    """`{n:#row}` gives "3 rows", and `{names:list}` at most twelve of them."""
+    """This formatter writes `{n:#row}` as "3 rows", and lists at most twelve for `{names:list}`."""
 
     def format_field(self, value: Any, format_spec: str) -> str:
         if format_spec.startswith("#"):
@@ -54,7 +56,7 @@ def note(code: str, **values: object) -> Note:
 
 
 class Later:
-    """A column whose value for a case is `fn` of that case's arguments, once it is asked for."""
+    """This column computes a case's value, `fn` of that case's arguments, only on demand."""
 
     def __init__(self, fn: Callable[..., object], *arguments: Any) -> None:
         self._fn, self._arguments = fn, arguments
@@ -64,7 +66,7 @@ class Later:
 
 
 class Cases(NamedTuple):
-    """Some cases of one code."""
+    """This record holds some cases of one code."""
 
     code: str
     groups: np.ndarray  # the number of each case's group
@@ -73,7 +75,7 @@ class Cases(NamedTuple):
     places: np.ndarray  # of the cases in those columns
 
     def notes(self) -> Iterator[Note]:
-        """Give each case, or the one note that all of them share."""
+        """Yield the note of each case, or the one note that all cases share."""
         for place in self.places if self.columns else self.places[:1]:
             yield note(self.code, **self.shared, **{k: x[place] for k, x in self.columns.items()})
 
@@ -88,7 +90,7 @@ class Cases(NamedTuple):
 
 
 class Remarks(NamedTuple):
-    """The notes in words, with each code said once."""
+    """Remarks are the notes in words, with each code said once."""
 
     notes: tuple[str, ...]  # what was chosen, and left out
     warnings: tuple[str, ...]  # why a result may mislead
@@ -96,7 +98,10 @@ class Remarks(NamedTuple):
 
 @dataclass(frozen=True)
 class Notes:
-    """A list of cases. What is added to `within(groups)` belongs to those groups."""
+    """This class collects cases.
+
+    A case that is added to `within(groups)` belongs to those groups.
+    """
 
     items: list[Cases] = field(default_factory=list)
     groups: np.ndarray = field(default_factory=lambda: np.array([_WHOLE]))
@@ -128,10 +133,10 @@ class Notes:
         self.items.append(Cases(code, groups, shared, columns, np.arange(len(groups))))
 
     def of_group(self, number: int, codes: Container[str] | None = None) -> "Notes":
-        """Return those of one group and of the data as a whole; or only those of some codes."""
+        """Return the notes of one group and of the data as a whole, for all or some `codes`."""
         items = (x for x in self.items if codes is None or x.code in codes)
-        own = (x.take((x.groups == number) | (x.groups == _WHOLE)) for x in items)
-        return Notes([x for x in own if len(x.groups)])
+        relevant = (x.take((x.groups == number) | (x.groups == _WHOLE)) for x in items)
+        return Notes([x for x in relevant if len(x.groups)])
 
     def settled(self) -> "Notes":
         """Return the notes with every value worked out, so that they keep no data alive."""
@@ -148,7 +153,7 @@ class Notes:
         return Notes(list(map(plain, self.items)))
 
     def in_words(self, groups: int = 1, title: Callable[[int], str] = lambda _: "") -> Remarks:
-        """Word them for a result with this many `groups`, each of which has its `title`."""
+        """Return the notes in words, for a result with so many `groups`, each with a `title`."""
         by_code: dict[str, list[Cases]] = {}
         for item in sorted(self.items, key=lambda x: x.groups[0]):
             by_code.setdefault(item.code, []).append(item)

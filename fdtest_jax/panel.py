@@ -1,4 +1,4 @@
-"""The arrays of a batch of groups, as the method and the engine take them."""
+"""A panel holds the arrays of a batch of groups, as the method and the engine take them."""
 
 from typing import NamedTuple
 
@@ -8,7 +8,9 @@ from ._arrays import Array, namespace, run_numbers, take, total
 
 
 class Panel(NamedTuple):
-    """Forecasts and outcomes, with a first axis over the groups. One test is a batch of one.
+    """A panel holds forecasts and outcomes, with a first axis of groups.
+
+    One test is a batch of one.
 
     A row of weight 0 is absent, which is how groups of different lengths share an array. A batch
     of pairs is a panel too, with two models in each group.
@@ -30,7 +32,7 @@ class Panel(NamedTuple):
 
     @property
     def pooled(self) -> Array:
-        """The forecasts of all models, end to end: (group, model × row, *target.columns)."""
+        """Return the forecasts of all models, end to end: (group, model × row, *target.columns)."""
         return self.forecasts.reshape(len(self.forecasts), -1, *self.forecasts.shape[3:])
 
     @property
@@ -53,7 +55,7 @@ class Panel(NamedTuple):
         return Panel(*(None if x is None else x[groups] for x in self))
 
     def take_rows(self, rows: Array) -> "Panel":
-        """Return these places in each group. `rows` is (group, row)."""
+        """Return the rows at these places in each group. `rows` is (group, row)."""
         groups, models = np.indices(self.forecasts.shape[:2], sparse=True)
         forecasts = self.forecasts[groups[..., None], models[..., None], rows[:, None]]
         observed, weights, blocks = (None if x is None else take(x, rows) for x in self[1:4])

@@ -1,4 +1,4 @@
-"""What the analysis returns, and reports are made from: plain values."""
+"""The analysis returns these records of plain values, and the reports are made from them."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
@@ -20,7 +20,10 @@ Polyline = tuple[np.ndarray, np.ndarray]  # θ, and the values there
 
 
 class BlockRule(NamedTuple):
-    """How rows came to share a sign. In a batch, each field has a value for each group."""
+    """A rule says how rows came to share a sign.
+
+    In a batch, each field has a value for each group.
+    """
 
     length: Array = 1  # steps in time under one sign
     noun: Array = "row"  # what a step is
@@ -38,7 +41,7 @@ class BlockRule(NamedTuple):
 
     @property
     def block(self) -> int | None:
-        """The length, unless the blocks are simply the spans or the clusters."""
+        """Return the block length, or None if the blocks are simply the spans or the clusters."""
         is_plain = self.span or (self.noun == "cluster" and self.length == 1)
         return None if is_plain else self.length
 
@@ -59,7 +62,7 @@ class BlockRule(NamedTuple):
 
 
 class Diagnostics(NamedTuple):
-    """A few figures on one pair of forecasts, or arrays of them for a batch."""
+    """The diagnostics are a few figures on one pair of forecasts, or arrays of them for a batch."""
 
     differing_rows: Array  # in which the two forecasts differ at all
     differing_signs: Array  # signs that cover such a row; the others change nothing
@@ -69,7 +72,7 @@ class Diagnostics(NamedTuple):
 
 
 class Calibration(NamedTuple):
-    """Of one forecast, with a number for each level."""
+    """This record holds the calibration of one forecast, with a number for each level."""
 
     measure: str  # "hit rate", the share of outcomes at or below a quantile; or "bias"
     values: tuple[float, ...]
@@ -89,7 +92,7 @@ class Calibration(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class PairTest:
-    """A test of the null that `first` dominates `second`, or equals it."""
+    """This record is a test of the null that `first` dominates `second`, or equals it."""
 
     first: str
     second: str
@@ -147,7 +150,10 @@ class PairTest:
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class RegretBound:
-    """The most that choosing the first forecast costs, as a share of the second's mean loss."""
+    """The regret is the most that choosing the first forecast can cost.
+
+    It is a share of the second forecast's mean loss.
+    """
 
     estimate: float
     bound: float  # from above, with confidence 1 − significance; infinite if the data are too few
@@ -158,12 +164,12 @@ class RegretBound:
 
 
 class Skill(NamedTuple):
-    """By the familiar loss, against the reference model, on the rows that the two share."""
+    """The skill compares a model's familiar loss with the reference's, on their shared rows."""
 
     skill: Array  # the share of the reference's loss that is saved
     skill_low: Array
     skill_high: Array
-    difference: Array  # the loss, less the reference's
+    difference: Array  # the loss minus the reference's
     difference_low: Array
     difference_high: Array
     dm_pvalue: Array  # of equal loss, two-sided
@@ -171,7 +177,7 @@ class Skill(NamedTuple):
 
 
 class Backtest(NamedTuple):
-    """The check of a value at risk."""
+    """A backtest checks the exceptions of a value at risk."""
 
     hits: Array  # its exceptions: outcomes beyond it
     expected_hits: Array
@@ -192,7 +198,7 @@ class Standing(NamedTuple):
 
 
 class Evidence(NamedTuple):
-    """The narrowest thresholds, and levels or classes, at which a statistic gathers."""
+    """This record names the narrowest thresholds, and levels or classes, that drive a statistic."""
 
     ranges: list[tuple[float, float]]  # at most two; none if the curves show no such place
     share: float = 0  # of the evidence, that they hold
@@ -202,7 +208,7 @@ class Evidence(NamedTuple):
 
 
 class Heavy(NamedTuple):
-    """A few among many, that make up most of a sum."""
+    """This record names the few items, among many, that make up most of a sum."""
 
     names: list[str]
     share: float
@@ -210,7 +216,7 @@ class Heavy(NamedTuple):
 
 
 class Range(NamedTuple):
-    """Thresholds on which `forecast` is significantly worse than the other."""
+    """A range holds thresholds on which `forecast` is significantly worse than its rival."""
 
     forecast: str
     low: float
@@ -219,7 +225,10 @@ class Range(NamedTuple):
 
 
 class Coverage(NamedTuple):
-    """Of one model's forecasts. All levels of a quantile forecast count as one row."""
+    """This record counts one model's forecasts.
+
+    All levels of a quantile forecast count as one row.
+    """
 
     rows: int
     with_partner: int  # in any other model
@@ -236,7 +245,7 @@ class Pairing:
 
 
 class Job(NamedTuple):
-    """What a comparison would test."""
+    """A job says what a comparison would test."""
 
     schema: Schema
     targets: list[str]  # in words
@@ -251,7 +260,7 @@ class Job(NamedTuple):
 
 
 class CurveChart(NamedTuple):
-    """Murphy curves. Those of several levels are averaged."""
+    """This chart holds Murphy curves. The curves of several levels are averaged."""
 
     lines: dict[str, Polyline]
     thresholds: np.ndarray  # where the forecasts lie: the part of the axis that is worth seeing
@@ -260,7 +269,7 @@ class CurveChart(NamedTuple):
 
 
 class DifferenceChart(NamedTuple):
-    """The first's Murphy curve less the second's."""
+    """This chart holds the first forecast's Murphy curve minus the second's."""
 
     pair: Pair
     lines: list[Polyline]  # one for each level or class
@@ -277,21 +286,21 @@ class GroupCharts(NamedTuple):
     curves: CurveChart  # of the best few models
     lowest: CurveChart  # of more of them
     differences: list[DifferenceChart]  # the most telling first
-    running: dict[str, Polyline]  # each model's loss less the reference's, summed over time
+    running: dict[str, Polyline]  # each model's loss minus the reference's, summed over time
 
 
 class Period(NamedTuple):
-    """A span of time in which one forecast had the lower expected loss."""
+    """A period is a span of time in which one forecast had the lower expected loss."""
 
     start: Any
     end: Any
     better: str
-    difference: float  # the first's mean loss less the second's
+    difference: float  # the first's mean loss minus the second's
     pvalue: float
 
 
 class Fluctuation(NamedTuple):
-    """The first's loss less the second's, summed over a moving window."""
+    """This record holds the first forecast's loss minus the second's, summed in a moving window."""
 
     pair: Pair
     sums: Polyline  # at the end of each window
@@ -300,7 +309,7 @@ class Fluctuation(NamedTuple):
 
 
 class TimeChart(NamedTuple):
-    """The first's Murphy curve less the second's, in each stretch of time."""
+    """This chart holds the first forecast's Murphy curve minus the second's, over time."""
 
     pair: Pair
     edges: np.ndarray  # of the stretches
@@ -309,7 +318,7 @@ class TimeChart(NamedTuple):
 
 
 class Decomposition(NamedTuple):
-    """loss = miscalibration − discrimination + uncertainty."""
+    """A decomposition splits a loss into miscalibration − discrimination + uncertainty."""
 
     model: str
     loss: float
@@ -320,7 +329,7 @@ class Decomposition(NamedTuple):
 
 
 class Reliability(NamedTuple):
-    """What a forecast should have been, at each of its values."""
+    """This record says what a forecast should have been, at each of its values."""
 
     forecasts: np.ndarray
     recalibrated: np.ndarray
@@ -329,7 +338,7 @@ class Reliability(NamedTuple):
 
 
 class RateGrid(NamedTuple):
-    """A study's rejection rates, or the means of its metrics."""
+    """This grid holds a study's rejection rates, or the means of its metrics."""
 
     axes: dict[str, list[Json]]  # the varied names, then "statistic" and "significance"
     numbers: np.ndarray  # on those axes: the rate, its standard error and its interval

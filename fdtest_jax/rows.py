@@ -1,4 +1,4 @@
-"""Forecasts and outcomes as a flat list of rows, beside what their source says of them."""
+"""This module holds forecasts and outcomes as flat rows, beside what their source says of them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -43,12 +43,12 @@ class Rows:
 
     @property
     def values(self) -> tuple[np.ndarray, ...]:
-        """All that is in the outcomes' unit."""
+        """Return the forecasts and the outcomes, which are all the arrays in the outcomes' unit."""
         return *self.forecasts, self.observed
 
     @property
     def panel(self) -> Panel:
-        """The rows as a batch of one."""
+        """Return the rows as a batch of one."""
         blocks = None if self.blocks is None else self.blocks[None]
         return Panel(
             np.stack(self.forecasts)[None], self.observed[None], self.weights[None], blocks
@@ -82,7 +82,7 @@ class Rows:
 
 
 class Stack(NamedTuple):
-    """Some groups that have the same models and columns, one after another."""
+    """A stack holds groups that have the same models and columns, one after another."""
 
     rows: Rows
     numbers: np.ndarray  # of the groups, in ascending order

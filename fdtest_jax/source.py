@@ -1,4 +1,4 @@
-"""What a table or a grid says of its rows, beside their values."""
+"""These records hold what a table or a grid says of its rows, beside their values."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -13,7 +13,7 @@ ALL = "all"  # the slice, and the value, of the group that has all rows
 
 
 class Leads(NamedTuple):
-    """What the whole table says of how far ahead it forecasts."""
+    """This record holds what the whole table says of how far ahead it forecasts."""
 
     origin_unseen: bool = False  # whether the outcome at an origin's own date is still unknown
     first: float = 1  # the horizon of the first unknown outcome: 1, 0 or, for nowcasts, less
@@ -24,7 +24,7 @@ class Leads(NamedTuple):
 
 
 class Assigned(NamedTuple):
-    """A line in the table of roles."""
+    """This record is one line in the table of roles."""
 
     column: str
     role: str
@@ -32,7 +32,7 @@ class Assigned(NamedTuple):
 
 
 class Schema(NamedTuple):
-    """How the whole table was read."""
+    """A schema says how the whole table was read."""
 
     columns: Mapping[str, str] = {}  # what it calls the time, the horizon and the like
     roles: tuple[Assigned, ...] = ()
@@ -47,7 +47,10 @@ class Schema(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """Each array has a value for each row of a stack, or is None if there is no such column."""
+    """A source holds the time points, series and labels that belong to the rows of a stack.
+
+    Each array has a value for each row of a stack, or is None if there is no such column.
+    """
 
     schema: Schema = Schema()
     leads: Leads = Leads()
@@ -99,7 +102,7 @@ def _row_name(row_names: Any, position: float, clock: Any, number: int) -> str:
 
 
 class Axis(NamedTuple):
-    """A column of `by`, or a dimension of a grid."""
+    """An axis is a column of `by`, or a dimension of a grid."""
 
     name: str
     values: np.ndarray | Sequence[str]  # in their own type and order
@@ -116,7 +119,7 @@ def title_at(axes: Sequence[Axis], number: int) -> str:
 
 
 def are_slices(axes: Sequence[Axis], numbers: np.ndarray) -> np.ndarray:
-    """Return whether another group holds the rows of each of these too."""
+    """Return whether each of these groups is a slice, whose rows another group holds too."""
     by_name = {axis.name: axis for axis in axes}
     if not {"slice", "value"} <= by_name.keys():
         return np.zeros(len(numbers), bool)

@@ -1,4 +1,6 @@
-"""The test of Ehm and Krüger (2018) as pure functions, safe under `jit`, `vmap` and `grad`.
+"""This package gives the test of Ehm and Krüger (2018) as pure functions.
+
+They are safe under `jit`, `vmap` and `grad`.
 
 `randomization_test` is the whole test. `regret`, `skill` and `choose_blocks` give what `compare`
 reports beside it, and the others are its building blocks.

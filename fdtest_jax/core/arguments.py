@@ -1,4 +1,4 @@
-"""The arguments of the pure functions become a sample and a spec here."""
+"""This module turns the arguments of the pure functions into a sample and a spec."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -64,5 +64,9 @@ def spec_of(
 
 
 def jitted(fn: Callable[..., PyTree], spec: TestSpec, *static: str) -> Callable[..., PyTree]:
-    """A cached trace would miss a change in what a user's function reads, so that gets none."""
+    """Return `fn` under `jit`.
+
+    If the spec runs a user's function, `fn` is traced anew, since a cached trace would miss a
+    change in what that function reads.
+    """
     return jax.jit(partial(fn) if spec.runs_user_code else fn, static_argnames=static)

@@ -1,4 +1,4 @@
-"""What `compare` reports beside its tests: the blocks, the skill and the regret."""
+"""These functions give what `compare` reports beside its tests: blocks, skill and regret."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -16,7 +16,7 @@ from .arguments import Weight, checked_sample, jitted, spec_of
 
 
 class ChosenBlocks(NamedTuple):
-    """The rows that share a sign in the default test."""
+    """These blocks say which rows share a sign in the default test."""
 
     blocks: Array  # (n,): the number of each row's block, which serves as `cluster` elsewhere
     n_signs: Array  # how many blocks there are
@@ -24,7 +24,10 @@ class ChosenBlocks(NamedTuple):
 
 
 class SkillEstimate(NamedTuple):
-    """The share of the second forecast's loss that the first saves, with its interval."""
+    """The skill is the share of the second forecast's loss that the first saves.
+
+    `low` and `high` are the ends of its interval.
+    """
 
     estimate: Array
     low: Array
@@ -32,7 +35,10 @@ class SkillEstimate(NamedTuple):
 
 
 class RegretEstimate(NamedTuple):
-    """The most that choosing the first forecast costs, as a share of the second's mean loss."""
+    """The regret is the most that choosing the first forecast can cost.
+
+    It is a share of the second forecast's mean loss.
+    """
 
     estimate: Array
     bound: Array  # from above; infinite where the data are too few
@@ -75,13 +81,17 @@ def choose_blocks(
     """Return the blocks that the default test chooses for these data.
 
     Args:
-        first, second: The two forecasts, in time order.
+        first: The first forecast, with a row for each outcome, in time order.
+        second: The second forecast, with the same shape.
         observed: The outcomes, with the shape (n,).
-        target: What was forecast.
-        grid, bounds, threshold_weight: Which thresholds count, as in `randomization_test`.
+        target: What was forecast, such as `Mean()` or `Quantile(0.05)`.
+        grid: An array of θ, which your own `Scores` need. For other targets the blocks do not
+            depend on it.
+        bounds: (low, high), to count only the thresholds in that range. They may be traced.
         horizon: How many steps ahead the forecasts look, which sets the shortest blocks.
-        cluster: A label for each row. Rows with one label stay in one block.
-        weights: A weight for each row.
+        cluster: A label for each row. Rows with one label stay in one block. It may be traced.
+        weights: A weight for each row, which may be traced. A row of weight 0 is absent.
+        threshold_weight: A function of θ that multiplies the scores. It is static.
 
     Source: the manual's page "The method".
 
@@ -128,13 +138,20 @@ def skill(
     """Return the skill of `first` over `second` and its interval, as in the leaderboard.
 
     Args:
-        first, second: The two forecasts, in time order.
+        first: The first forecast, with a row for each outcome, in time order.
+        second: The second forecast, with the same shape.
         observed: The outcomes, with the shape (n,).
-        target: What was forecast.
+        target: What was forecast, such as `Mean()` or `Quantile(0.05)`.
         significance: The chance that the interval misses. It is static.
-        grid, bounds, threshold_weight: Which thresholds count, as in `randomization_test`.
-        horizon, block, cluster: Which rows count as one. By default the data choose.
-        weights: A weight for each row.
+        grid: An array of θ, to count only those thresholds. "auto", "exact" and a number of cells
+            all count every threshold.
+        bounds: (low, high), to count only the thresholds in that range. They may be traced.
+        horizon: How many steps ahead the forecasts look, which sets the shortest blocks.
+        block: How many consecutive rows form one independent block. By default, or with "auto", the
+            data choose.
+        cluster: A label for each row. Rows with one label stay in one block. It may be traced.
+        weights: A weight for each row, which may be traced. A row of weight 0 is absent.
+        threshold_weight: A function of θ that multiplies the scores. It is static.
         monitor: The planned number of time points, for an interval that holds at every look.
 
     Source: Fieller (1954).
@@ -181,14 +198,21 @@ def regret(
 
     Args:
         key: A JAX key.
-        first, second: The two forecasts, in time order.
+        first: The first forecast, with a row for each outcome, in time order.
+        second: The second forecast, with the same shape.
         observed: The outcomes, with the shape (n,).
-        target: What was forecast.
+        target: What was forecast, such as `Mean()` or `Quantile(0.05)`.
         significance: The chance that the bound is too low. It is static.
         draws: The number of random sign vectors. It is static.
-        grid, bounds, threshold_weight: Which thresholds count, as in `randomization_test`.
-        horizon, block, cluster: Which rows share a sign. By default the data choose.
-        weights: A weight for each row.
+        grid: "auto", "exact", a number of cells, or an array of θ. It is static, unless it is an
+            array.
+        bounds: (low, high), to count only the thresholds in that range. They may be traced.
+        horizon: How many steps ahead the forecasts look, which sets the shortest blocks.
+        block: How many consecutive rows form one independent block. By default, or with "auto", the
+            data choose.
+        cluster: A label for each row. Rows with one label stay in one block. It may be traced.
+        weights: A weight for each row, which may be traced. A row of weight 0 is absent.
+        threshold_weight: A function of θ that multiplies the scores. It is static.
         monitor: The planned number of time points, for a bound that holds at every look.
 
     Source: this project's own, on the elementary scores of Ehm et al. (2016).

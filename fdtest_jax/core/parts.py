@@ -1,4 +1,4 @@
-"""The building blocks of the test, as pure functions."""
+"""These pure functions are the building blocks of the test."""
 
 from typing import Literal, NamedTuple
 
@@ -20,7 +20,7 @@ _KINDS = ("signs", "gaussian", "mammen", "stationary")
 
 
 class ScoreDifferences(NamedTuple):
-    """d_k(θ) on a grid. Several levels lie side by side in the columns."""
+    """This record holds d_k(θ) on a grid. Several levels lie side by side in the columns."""
 
     values: Array  # (n, columns)
     thetas: Array  # (columns,): the middles of the cells, or the points
@@ -30,11 +30,15 @@ class ScoreDifferences(NamedTuple):
 def elementary_scores(
     forecast: ArrayLike, observed: ArrayLike, target: Target, thetas: ArrayLike
 ) -> Array:
-    """S_θ(x_k, y_k), equations (4.2) and (4.3): (n, thetas), and as many again for each level.
+    """Return the elementary scores S_θ(x_k, y_k) of equations (4.2) and (4.3).
+
+    The shape is (n, thetas). Several levels lie side by side in the columns.
 
     Args:
-        forecast, observed, target: One forecast, the outcomes, and what was forecast.
-        thetas: The thresholds.
+        forecast: The forecast, with a row for each outcome.
+        observed: The outcomes, with the shape (n,).
+        target: What was forecast, such as `Mean()` or `Quantile(0.05)`.
+        thetas: The thresholds θ.
 
     Source: Ehm and Krüger (2018), section 4.
 
@@ -52,12 +56,14 @@ def elementary_scores(
 
 
 def loss(forecast: ArrayLike, observed: ArrayLike, target: Target = MEAN) -> Array:
-    """Each row's ordinary loss ∫ S_θ dθ, equation (4.1); for `Shortfall`, the FZ0 loss.
+    """Return each row's ordinary loss ∫ S_θ dθ, equation (4.1); for `Shortfall`, the FZ0 loss.
 
     It is on the scale of the scores: the pinball loss, but a quarter of the squared error.
 
     Args:
-        forecast, observed, target: One forecast, the outcomes, and what was forecast.
+        forecast: The forecast, with a row for each outcome.
+        observed: The outcomes, with the shape (n,).
+        target: What was forecast, such as `Mean()` or `Quantile(0.05)`.
 
     Source: Ehm and Krüger (2018), section 4; Patton, Ziegel and Chen (2019) for FZ0.
 
@@ -80,14 +86,19 @@ def score_differences(
     weights: ArrayLike | None = None,
     threshold_weight: Weight | None = None,
 ) -> ScoreDifferences:
-    """d_k(θ) = S_θ(first_k, y_k) − S_θ(second_k, y_k), equation (2.1).
+    """Return d_k(θ) = S_θ(first_k, y_k) − S_θ(second_k, y_k), equation (2.1).
 
     Args:
-        first, second, observed, target: As in `fdtest_jax.dominance_test`.
+        first: The first forecast, with a row for each outcome.
+        second: The second forecast, with the same shape.
+        observed: The outcomes, with the shape (n,).
+        target: What was forecast, such as `Mean()` or `Quantile(0.05)`.
         grid: A number of cells, over which d_k is averaged; or an array of θ, on which gradients in
             the forecasts vanish.
-        bounds, threshold_weight: As in the test.
-        weights: They are part of the values, so D = values.sum(0) / √n.
+        bounds: (low, high), to count only the thresholds in that range. They may be traced.
+        weights: A weight for each row. The weights are part of the values, so D = values.sum(0) /
+            √n.
+        threshold_weight: A function of θ that multiplies the scores. It is static.
 
     Source: Ehm and Krüger (2018), section 2.
 
@@ -117,15 +128,18 @@ def multipliers(
     block: ArrayLike | None = None,
     cluster: ArrayLike | None = None,
 ) -> Array:
-    """The σ_k of equation (3.1), or others with mean 0 in their place: (draws, n).
+    """Return the σ_k of equation (3.1), or other multipliers with mean 0: (draws, n).
 
     Args:
-        key, draws, n: A JAX key, and the shape.
+        key: A JAX key.
+        draws: The number of draws.
+        n: The number of rows.
         kind: "signs" are those that `randomization_test` draws for the same key. "gaussian" and
-            "mammen" have variance 1. "stationary" gives the stationary bootstrap's counts less one,
-            with `block` as the mean length.
-        block, cluster: So many rows in a run, or those with one label, share a value. With both, a
-            block counts clusters in the order of their labels.
+            "mammen" have variance 1. "stationary" gives the stationary bootstrap's counts minus
+            one, with `block` as the mean length.
+        block: How many consecutive rows share a value. With `cluster`, a block counts clusters in
+            the order of their labels.
+        cluster: A label for each row. Rows with one label share a value.
 
     Source: Ehm and Krüger (2018); Mammen (1993); Politis and Romano (1994).
 
@@ -161,13 +175,15 @@ def functional(
     null: str = "dominates",
     thetas: ArrayLike | None = None,
 ) -> Array:
-    """T_p = ∫ max(D, 0)^p dθ or the supremum, equation (2.6), over the last axis of `paths`.
+    """Return T_p = ∫ max(D, 0)^p dθ or the supremum, equation (2.6), over the last axis.
 
     Args:
-        paths, widths: Values of D, and what each weighs in an integral over θ.
-        statistic: As in the test. Your own `fn(path, thetas, widths)` needs `thetas`.
-        null: With "equal", |D| stands for max(D, 0).
-        thetas: Those of `score_differences`.
+        paths: The values of D, with the thresholds along the last axis.
+        widths: The weight of each column in an integral over θ.
+        statistic: "T1", "T2", "sup", a power p ≥ 1, or a function `fn(path, thetas, widths)`, which
+            needs `thetas`.
+        null: "dominates", or "equal", for which |D| takes the place of max(D, 0).
+        thetas: The threshold of each column, as `score_differences` gives them.
 
     Source: Ehm and Krüger (2018), section 2.
 
@@ -193,10 +209,11 @@ def functional(
 
 
 def pvalue(statistic: ArrayLike, null_distribution: ArrayLike) -> Array:
-    """(1 + #{T(D*) ≥ T(D)}) / (1 + draws), over the last axis. NaN if any is NaN.
+    """Return (1 + #{T(D*) ≥ T(D)}) / (1 + draws) over the last axis, or NaN if any value is NaN.
 
     Args:
-        statistic, null_distribution: T(D), and the draws of T(D*).
+        statistic: The observed statistic T(D).
+        null_distribution: The draws of T(D*), along the last axis.
 
     Source: Ehm and Krüger (2018), section 3.1, with ties and the data counted.
 

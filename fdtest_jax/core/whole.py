@@ -1,4 +1,4 @@
-"""The whole test, and its statistic, as pure functions."""
+"""These pure functions give the whole test and its statistic."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -20,7 +20,7 @@ from .arguments import Statistic, Weight, checked_sample, jitted, spec_of
 
 
 class RandomizationResult(NamedTuple):
-    """T(D), its p-value, and the draws of T(D*).
+    """The result holds T(D), its p-value, and the draws of T(D*).
 
     Where every sign vector is tried, `null_distribution` holds all but the observed one. With
     `cluster` or a traced `block`, their number is no shape, and NaN fills the unused places.
@@ -55,10 +55,23 @@ def randomization_test(
 
     Args:
         key: A JAX key.
-        first, second, observed, target: As in `fdtest_jax.dominance_test`.
-        statistic, null, draws, method, threshold_weight: As there. They are static.
-        grid, block: Static, unless they are arrays.
-        bounds, cluster, weights: They may be traced, as the data may. A row of weight 0 is absent.
+        first: The first forecast, with a row for each outcome, in time order.
+        second: The second forecast, with the same shape.
+        observed: The outcomes, with the shape (n,).
+        target: What was forecast, such as `Mean()` or `Quantile(0.05)`.
+        statistic: "T1", "T2", "sup", a power p ≥ 1, or a function `fn(path, thetas, widths)`. It is
+            static.
+        null: "dominates", or "equal" for a two-sided test. It is static.
+        draws: The number of random sign vectors. It is static.
+        grid: "auto", "exact", a number of cells, or an array of θ. It is static, unless it is an
+            array.
+        bounds: (low, high), to count only the thresholds in that range. They may be traced.
+        block: How many consecutive rows share a sign. With "auto" the data choose, as they do by
+            default in the refined test. It is static, unless it is an array.
+        cluster: A label for each row. Rows with one label stay in one block. It may be traced.
+        weights: A weight for each row, which may be traced. A row of weight 0 is absent.
+        threshold_weight: A function of θ that multiplies the scores. It is static.
+        method: "refined" for the default test, or "paper" for the paper's test. It is static.
 
     Source: Ehm and Krüger (2018), section 3.1.
 
@@ -109,11 +122,23 @@ def dominance_statistic(
     weights: ArrayLike | None = None,
     threshold_weight: Weight | None = None,
 ) -> Array:
-    """T(D), where D(θ) = n^(-1/2) Σ d_k(θ): a scalar that is differentiable in the forecasts.
+    """Return T(D), where D(θ) = n^(-1/2) Σ d_k(θ).
+
+    It is a scalar, and is differentiable in the forecasts.
 
     Args:
-        first, second, observed, target: As in `fdtest_jax.dominance_test`.
-        statistic, null, grid, bounds, weights, threshold_weight: As in `randomization_test`.
+        first: The first forecast, with a row for each outcome.
+        second: The second forecast, with the same shape.
+        observed: The outcomes, with the shape (n,).
+        target: What was forecast, such as `Mean()` or `Quantile(0.05)`.
+        statistic: "T1", "T2", "sup", a power p ≥ 1, or a function `fn(path, thetas, widths)`. It is
+            static.
+        null: "dominates", or "equal" for a two-sided test. It is static.
+        grid: "auto", "exact", a number of cells, or an array of θ. It is static, unless it is an
+            array.
+        bounds: (low, high), to count only the thresholds in that range. They may be traced.
+        weights: A weight for each row, which may be traced. A row of weight 0 is absent.
+        threshold_weight: A function of θ that multiplies the scores. It is static.
 
     Source: Ehm and Krüger (2018), equation (2.6).
 

@@ -1,4 +1,4 @@
-"""The randomization test for a batch of pairs. Start at `randomization.py`.
+"""This package runs the randomization test for a batch of pairs. Start at `randomization.py`.
 
 `host.py` calls it with NumPy arrays, and `pure.py` within a JAX trace. Both run the same code.
 """

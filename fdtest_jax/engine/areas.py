@@ -1,4 +1,4 @@
-"""Each row's integral over θ, for a batch in NumPy or in JAX."""
+"""This module computes each row's integral over θ, for a batch in NumPy or in JAX."""
 
 from .._arrays import Array, namespace, over_thresholds, row_runs
 from ..method import FINE_CELLS, TestSpec, grid_of, point_grid, score_differences
@@ -6,7 +6,10 @@ from ..panel import Panel
 
 
 def row_areas(x: Array, panel: Panel, spec: TestSpec) -> Array:
-    """Return each row's ∫ S_θ(x, y) dθ, within the bounds and with the threshold weights."""
+    """Return each row's ∫ S_θ(x, y) dθ: (group, row).
+
+    The integral keeps within the bounds, and uses the threshold weights.
+    """
     target, y = spec.target, panel.observed
     if not target.is_black_box:
         pairs = panel._replace(forecasts=namespace(y).stack([x, target.perfect(y)], 1))
@@ -37,5 +40,5 @@ def row_totals(pairs: Panel, spec: TestSpec, cells: int = 64) -> Array:
     grid = grid._replace(weights=grid.weights * grid.widths)
     runs = row_runs(y, grid.widths.size)
     return namespace(y).hstack(
-        [score_differences(pairs.slice_rows(x), spec, grid).sum((0, 2)) for x in runs]
+        [score_differences(pairs.slice_rows(rows), spec, grid).sum((0, 2)) for rows in runs]
     )

@@ -1,4 +1,4 @@
-"""The process D(θ) and its flips D*(θ), on cells or points.
+"""This module computes the process D(θ) and its flips D*(θ), on cells or points.
 
 One pass over the rows sums what needs no signs. A second flips the terms, and reduces each page of
 paths to its statistics at once.
@@ -36,7 +36,10 @@ Weighting = tuple[int, bool]
 
 
 class Moments(NamedTuple):
-    """Sums over the rows: (pair, part, column). Dicts go by side, with 0 for the d_k themselves."""
+    """The moments are sums over the rows, each of the shape (pair, part, column).
+
+    The dicts are keyed by side, with 0 for the d_k themselves.
+    """
 
     total: Array  # D
     magnitude: Array  # Σ |d_k|, which rounding errors are in proportion to
@@ -47,7 +50,7 @@ class Moments(NamedTuple):
 
 
 class Wanted(NamedTuple):
-    """Which moments the readings need, beside D."""
+    """These fields say which moments the readings need, beside D."""
 
     drifts: tuple[int, ...]  # the sides
     variances: bool
@@ -55,7 +58,7 @@ class Wanted(NamedTuple):
 
 
 class Readout(NamedTuple):
-    """What turns flipped sums into statistics, with a value for each column."""
+    """A readout holds what turns flipped sums into statistics, with a value for each column."""
 
     total: Array
     drifts: dict[int, Array]
@@ -64,7 +67,7 @@ class Readout(NamedTuple):
 
 
 class CellProcess:
-    """The observed paths of some pairs, their contact sets, and the draws."""
+    """This process holds the observed paths and contact sets of some pairs, and makes the draws."""
 
     def __init__(
         self,
@@ -97,14 +100,14 @@ class CellProcess:
 
     def evenness(self, side: int) -> Array:
         """Return the weights that even out the cells, for the null of one side."""
-        own = self._moments.gaps[varying_side(self._spec.target, side)]
-        reach, sized_reach, squares, widths = map(constant, (*own, self.grid.widths))
+        gap_sums = self._moments.gaps[varying_side(self._spec.target, side)]
+        reach, sized_reach, squares, widths = map(constant, (*gap_sums, self.grid.widths))
         return even_weights(reach, sized_reach, squares**0.5 * widths)
 
     def _weights(self, pairs: Panel, side: int, is_evened: bool) -> Array:
         """Return each cell's weight, which is 0 outside the contact set of a side's null."""
         widths, moments = jax.tree.map(constant, (self.grid.widths, self._moments))
-        xp, own = namespace(widths), varying_side(self._spec.target, side)
+        xp, fresh_side = namespace(widths), varying_side(self._spec.target, side)
         if not side:
             return xp.ones_like(widths)
         variance = moments.block_squares[0]
@@ -113,9 +116,9 @@ class CellProcess:
             variance = widened_variance(
                 variance, moments.total, pairs.widening[:, None, None], counts
             )
-        if own in self.fresh:  # the larger of the variances of F and of G
-            by_row = moments.row_squares[own]
-            by_block = moments.block_squares[own]
+        if fresh_side in self.fresh:  # the larger of the variances of F and of G
+            by_row = moments.row_squares[fresh_side]
+            by_block = moments.block_squares[fresh_side]
             fresh = (1 - self.rho) * by_row + self.rho * by_block
             variance = xp.maximum(variance, fresh)
         is_kept = contact_set(side * moments.total, variance, widths).astype(widths.dtype)
@@ -167,7 +170,7 @@ class CellProcess:
 
 
 def _flat(x: Array) -> Array:
-    """Lay the parts side by side."""
+    """Lay the parts side by side, from (pair, part, column) to (pair, part × column)."""
     return x.reshape(len(x), -1)
 
 
@@ -255,7 +258,9 @@ def draws_kernel(
     paging: Paging,
     width: int,
 ) -> Array:
-    """Flip the terms of one pair, `width` columns at a time: (reading, vector).
+    """Return one pair's statistics under each sign vector: (reading, vector).
+
+    The terms are flipped `width` columns at a time.
 
     All parts and columns take the same signs, which keeps their correlation.
     """
@@ -286,9 +291,11 @@ def draws_kernel(
 
         def read(start: Array, sums: list[Array]) -> list[Array]:
             by_side = dict(zip((0, *rows.fresh), sums, strict=True))
-            own = centring._replace(shifts=stretch_of(centring.shifts, start, paging.page))
+            page_centring = centring._replace(
+                shifts=stretch_of(centring.shifts, start, paging.page)
+            )
             return [
-                _read(x, by_side[varying_side(part, x.fresh)], readout, scale, own)
+                _read(x, by_side[varying_side(part, x.fresh)], readout, scale, page_centring)
                 for x in readings
             ]
 
@@ -312,7 +319,10 @@ def draws_kernel(
 def _read(
     reading: Reading, paths: Array, readout: Readout, scale: Array, centring: Centring
 ) -> Array:
-    """Reduce a page of paths. A user's own statistic needs all columns, and so gets the paths."""
+    """Reduce a page of paths to their statistics.
+
+    A user's statistic needs all columns at once, so for it the paths themselves are returned.
+    """
     if reading.fresh:
         paths = paths + readout.drifts[reading.fresh]
     elif reading.is_centred in centring.shifts:

@@ -1,4 +1,7 @@
-"""A mean score, or a mean score difference, as an exact function of θ. Float64, on the host."""
+"""This module gives a mean score, or a mean score difference, as an exact function of θ.
+
+It works in float64, on the host.
+"""
 
 from collections.abc import Iterator
 
@@ -26,14 +29,17 @@ def _weight_at(spec: TestSpec, thetas: np.ndarray) -> np.ndarray:
 def _scores_in_runs(
     target: Target, x: np.ndarray, y: np.ndarray, thetas: np.ndarray
 ) -> Iterator[np.ndarray]:
-    """Give the elementary scores (part, θ, row), some θ at a time."""
+    """Yield the elementary scores (part, θ, row), for a few θ at a time."""
     step = max(1, (1 << 22) // x.size)
     for start in range(0, len(thetas), step):
         yield elementary_scores(target, x, y, thetas[start : start + step])
 
 
 class Curve:
-    """The weighted mean of d_k(θ) on a span, for one part of a target. Costs O(n log n)."""
+    """A curve is the weighted mean of d_k(θ) on a span, for one part of a target.
+
+    Building it costs O(n log n).
+    """
 
     def __init__(self, part: Target, rows: Rows, spec: TestSpec, span: Span) -> None:
         self.part = part
@@ -57,7 +63,10 @@ class Curve:
         return self._limit(thetas, from_right=self.part.right_continuous)
 
     def polyline(self, knots: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
-        """Both ends of each linear piece, so that jumps are vertical. `knots` may add more."""
+        """Return θ and the values at both ends of each linear piece, so that jumps are vertical.
+
+        `knots` may replace the curve's knots with a finer set.
+        """
         knots = self.knots if knots is None else knots
         ends = self._limit(knots[:-1], True), self._limit(knots[1:], False)
         return np.repeat(knots, 2)[1:-1], np.column_stack(ends).ravel()
@@ -69,7 +78,7 @@ class Curve:
 
 
 class PointCurve:
-    """The same for a user's own scores, which are known at `spec.thetas` only."""
+    """This is the curve for a user's own scores, which are known at `spec.thetas` only."""
 
     def __init__(self, rows: Rows, spec: TestSpec, span: Span) -> None:
         thetas, shares = spec.thetas, rows.weights / rows.weights.sum()
@@ -90,7 +99,7 @@ class PointCurve:
 
 
 def mean_curves(rows: Rows, spec: TestSpec, span: Span) -> list[Curve | PointCurve]:
-    """For each part, the mean of S(first) − S(second); of S(first) for a lone forecast."""
+    """Return for each part the mean of S(first) − S(second), or of S(first) for a lone forecast."""
     target = spec.target
     if target.is_black_box:
         return [PointCurve(rows, spec, span)]

@@ -1,4 +1,4 @@
-"""The process D(θ) and its flips D*(θ) over all θ: sweeps along the sorted knots."""
+"""This module computes D(θ) and its flips D*(θ) over all θ, by sweeps along the sorted knots."""
 
 from collections.abc import Sequence
 
@@ -17,7 +17,10 @@ from .terms import rows_of
 
 
 class ExactProcess:
-    """The contact set and the even weights are found on cells, and are constant on each."""
+    """This process holds the observed paths of some pairs over all θ, and makes the draws.
+
+    The contact set and the even weights are found on cells, and are constant on each.
+    """
 
     def __init__(
         self, pairs: Panel, spec: TestSpec, readings: Sequence[Reading], are_shared: bool
@@ -56,9 +59,9 @@ class ExactProcess:
                 terms.append(
                     (spread, rows.factors * xp.sqrt(rho), take(codes[:, :, 1], rows.blocks))
                 )
-            route = self._sweeps([x[:2] for x in terms])
+            route = self._sweeps([term[:2] for term in terms])
         shape = self._pieces.knots[0].shape
-        by_knot = [xp.broadcast_to(codes, shape) for x, _, codes in terms for _ in x.knots]
+        by_knot = [xp.broadcast_to(codes, shape) for term, _, codes in terms for _ in term.knots]
         by_step = take(xp.concatenate(by_knot, -1)[:, :, None], route.steps.signs)
         return route._replace(steps=route.steps._replace(signs=by_step))
 
@@ -90,7 +93,7 @@ class ExactProcess:
             alike.setdefault(kind, []).append(x)
         by_side = {side: self._with_codes(signs, side) for side in {x.fresh for x in readings}}
         drawn: dict[Reading, Array] = {}
-        for (side, weighting, is_centred, is_rescaled), some in alike.items():
+        for (side, weighting, is_centred, is_rescaled), sharing in alike.items():
             route = by_side[side]
             shifts = None if side else centring.shifts.get(is_centred)
             lines: PyTree = route.steps.jumps, None
@@ -105,14 +108,17 @@ class ExactProcess:
             route = route._replace(
                 steps=route.steps._replace(jumps=lines[0], widths=widths, observed=lines[1])
             )
-            values = self._swept(route, some, vectors, shifts)
-            drawn.update(zip(some, values, strict=True))
+            values = self._swept(route, sharing, vectors, shifts)
+            drawn.update(zip(sharing, values, strict=True))
         return namespace(self.magnitude).stack([drawn[x] for x in readings], 1)
 
     def _swept(
         self, route: Sweeps, readings: Sequence[Reading], vectors: int, shifts: Array
     ) -> list[Array]:
-        """Each sweep is an item of its own, so that even one pair keeps two cores busy."""
+        """Return each reading's statistic over the sweeps, as an array (pair, vector).
+
+        Each sweep is an item of its own, so that even one pair keeps two cores busy.
+        """
         count, sweeps_in_one = len(route.lengths), route.lengths[0].size
         tiling, tiles = Tiling.of(route.steps.widths, BLOCK)
         paging = Paging.of(self.magnitude, vectors, 0, 1)

@@ -1,4 +1,4 @@
-"""The programs that the host calls: compiled once for each shape."""
+"""This module holds the programs that the host calls, each compiled once for each shape."""
 
 import contextlib
 import functools
@@ -23,7 +23,7 @@ _accelerator = threading.Lock()  # each call in flight would hold its own scratc
 
 
 class Executable:
-    """A function for arguments of some shapes, which any thread may call.
+    """An executable is a function compiled for some argument shapes. Any thread may call it.
 
     With several `lanes`, an accelerator's function is told how many of them fit `at_once`.
     """
@@ -101,5 +101,5 @@ def run(fn: Callable[..., PyTree], *arguments: PyTree, **static: Hashable) -> np
 
 
 def power_of_two(most: int) -> int:
-    """Return the largest that does not exceed `most`, or 1."""
+    """Return the largest power of two that does not exceed `most`, and at least 1."""
     return 1 << max(int(most), 1).bit_length() - 1

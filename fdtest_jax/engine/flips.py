@@ -1,4 +1,4 @@
-"""The flipped sums Σ σ_k · term_k of equation (3.1), for every sign vector: signs @ terms.
+"""This module computes the flipped sums Σ σ_k · term_k of equation (3.1), as signs @ terms.
 
 For few rows that product is written out. For more, each term is added to the row of a table that
 its address names, and the product is H @ table with the Hadamard matrix H. That costs rows + draws,
@@ -36,7 +36,7 @@ TermsOf = Callable[[Array, int], list[list[Term]]]
 
 
 class Paging(NamedTuple):
-    """How the sign vectors are split: into tables, each of which gives some pages of them."""
+    """A paging splits the sign vectors into tables, and each table gives some pages of them."""
 
     tables: int
     held: int  # pages in a table
@@ -45,7 +45,7 @@ class Paging(NamedTuple):
 
     @classmethod
     def of(cls, like: Array, vectors: int, rows: int, columns: int) -> "Paging":
-        """A large table pays where it spares many passes over many rows."""
+        """Choose the paging. A large table pays where it spares many passes over many rows."""
         pages = -(-vectors // PAGE)
         most = min(_TABLE_PAGES, _TABLE_VALUES // (PAGE * columns), 2 * pages - 1)
         held = power_of_two(most if rows >= PAGE else 1)
@@ -136,7 +136,10 @@ def hadamard(page: Array) -> Array:
 
 
 def _by_butterflies(page: Array) -> Array:
-    """Each round takes the two leading bits of the address, and moves them to its end."""
+    """Return H @ page by the fast Walsh–Hadamard transform.
+
+    Each round takes the two leading bits of the address, and moves them to its end.
+    """
     _, low, high, _ = hadamard_matrix(4, page.dtype)[:, None, :, None]
 
     def one_round(_: Array, sums: Array) -> Array:
@@ -148,7 +151,10 @@ def _by_butterflies(page: Array) -> Array:
 
 
 def _by_matmul(page: Array) -> Array:
-    """A matmul takes the leading bits. The others are so few that they fuse with their reader."""
+    """Return H @ page, with a matrix product over the leading bits of the address.
+
+    The other bits are so few that XLA fuses their sums with the step that reads the result.
+    """
     wide = min(len(page), _WIDEST)
     sums = product(hadamard_matrix(wide, page.dtype), page.reshape(wide, -1))
     sums = sums.reshape(wide, -1, page.shape[1])
@@ -179,7 +185,7 @@ def sums_kernel(term: Term, tiles: Array, tiling: Tiling, paging: Paging) -> Arr
 
 
 class Centring(NamedTuple):
-    """What turns a flipped sum F into a reading's path: gain · F + shift · D.
+    """A centring turns a flipped sum F into a reading's path, gain · F + shift · D.
 
     With m the mean sign, the flips of the centred terms are F − m·D. They are widened by the gain.
     A test then adds m·D again, and a bound adds an offset times D.
@@ -198,6 +204,7 @@ class Centring(NamedTuple):
             else pairs.widening[:, None] ** 0.5
         )
         mean_signs = xp.zeros((len(gain), signs.draws + 1), gain.dtype)
+        # The mean signs cost a pass, which a gain of 1 does not need. A trace cannot know the gain.
         if offsets is not None or (pairs.widening is not None and (xp is jnp or (gain > 1).any())):
             mean_signs = flipped_sums(constant(shares)[:, None], pairs.blocks, signs, spec)[:, 0]
         shifts = {} if pairs.widening is None else {False: (1 - gain) * mean_signs}

@@ -1,4 +1,4 @@
-"""Tests of NumPy arrays: in float32, and again in float64 where rounding could matter."""
+"""This module tests NumPy arrays in float32, and again in float64 where rounding could matter."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -28,7 +28,7 @@ _EPS = float(np.finfo("float32").eps)
 
 
 class Tested(NamedTuple):
-    """The draws of a batch of pairs, and how precise each pair's are."""
+    """This record holds the draws of a batch of pairs, and the precision of each pair's draws."""
 
     drawn: Drawn
     is_float64: np.ndarray
@@ -38,31 +38,34 @@ class Tested(NamedTuple):
 def draw(
     pairs: Panel, spec: TestSpec, readings: Sequence[Reading], offsets: Array = None
 ) -> Tested:
-    """Test pairs of finite float64 that are `in_time_order`. Each gets what it would alone."""
+    """Return the draws for pairs of finite float64 that are `in_time_order`.
+
+    Each pair gets the result that it would get alone.
+    """
     count = len(pairs.observed)
     is_float64, is_in_doubt = np.ones(count, bool), np.zeros(count, bool)
     results: list[tuple[np.ndarray, list[Draws]]] = []
 
-    def test(some: np.ndarray, standard: Panel, own: TestSpec, precision: str) -> Drawn:
-        narrow = as_floats_of(precision, (standard, None if offsets is None else offsets[some]))
+    def test(chosen: np.ndarray, standard: Panel, standard_spec: TestSpec, precision: str) -> Drawn:
+        narrow = as_floats_of(precision, (standard, None if offsets is None else offsets[chosen]))
         signs = signs_of(standard.blocks, spec)
-        drawn = randomize(signs, narrow[0], own, readings, offsets=narrow[1])
-        results.append((some, [_with_exact_zeros(x, drawn[x]) for x in readings]))
+        drawn = randomize(signs, narrow[0], standard_spec, readings, offsets=narrow[1])
+        results.append((chosen, [_with_exact_zeros(x, drawn[x]) for x in readings]))
         return drawn
 
     with np.errstate(all="ignore"):  # what is not finite shows in the p-value
         is_tried = np.full(count, spec.precision == "float32")
         if spec.precision == "auto" and not (spec.runs_user_code or spec.has_unusual_statistic):
             is_tried = pairs.own_blocks()[:, -1] + 1 >= _FEW_SIGNS
-        for some, alike in _by_size(pairs, is_tried):
-            standard, own = standardized(alike, spec)
-            is_in_doubt[some] = rounding_could_matter(
-                standard, own, test(some, standard, own, "f4")
+        for chosen, alike in _by_size(pairs, is_tried):
+            standard, standard_spec = standardized(alike, spec)
+            is_in_doubt[chosen] = rounding_could_matter(
+                standard, standard_spec, test(chosen, standard, standard_spec, "f4")
             )
-            is_float64[some] = is_in_doubt[some] & (spec.precision == "auto")
-        for some, alike in _by_size(pairs, is_float64):
+            is_float64[chosen] = is_in_doubt[chosen] & (spec.precision == "auto")
+        for chosen, alike in _by_size(pairs, is_float64):
             merged = _without_rounding(alike) if spec.thetas is None else alike
-            test(some, *standardized(merged, spec), "f8")
+            test(chosen, *standardized(merged, spec), "f8")
     places, by_reading = concatenated(results)
     if len(results) > 1:  # the later result of a pair counts
         latest = np.zeros(count, int)
@@ -91,6 +94,7 @@ def signs_of(blocks: np.ndarray, spec: TestSpec) -> Signs:
 
 
 def _with_exact_zeros(reading: Reading, draws: Draws) -> Draws:
+    """Return the draws, with a statistic that is within rounding of 0 set to 0."""
     is_zero = (abs(draws.statistic) <= draws.tolerance) & (not reading.is_custom)
     place = None if draws.rank is None else draws.rank.astype(float)
     return draws._replace(statistic=np.where(is_zero, 0, draws.statistic), rank=place)
@@ -125,7 +129,7 @@ def rounding_could_matter(pairs: Panel, spec: TestSpec, drawn: Drawn) -> np.ndar
     for reading, draws in drawn.items():
         if draws.rank is None:
             continue
-        could |= np.isnan(draws.rank)
+        could |= np.isnan(draws.rank)  # float32 may have overflowed
         if reading.is_centred:  # which has no p-value
             continue
         distances = abs(draws.counted(np.inf) - draws.statistic[:, None])
@@ -136,6 +140,7 @@ def rounding_could_matter(pairs: Panel, spec: TestSpec, drawn: Drawn) -> np.ndar
         is_zero = (draws.statistic <= draws.tolerance) & (
             (10 * near < draws.used) | (draws.tolerance == 0)
         )
+        # With equal weights, the supremum of a step function is a count, so its ties are real.
         is_count = isinstance(reading.functional, Supremum) and reading.grid == "exact"
         has_true_ties = is_count & (spec.target.degree == 0) & (lightest == 1)
         if (unsure := np.flatnonzero((near > most) & ~is_zero & ~has_true_ties)).size:
@@ -151,7 +156,10 @@ def rounding_could_matter(pairs: Panel, spec: TestSpec, drawn: Drawn) -> np.ndar
 
 
 def _without_rounding(pairs: Panel) -> Panel:
-    """Make 0.1 + 0.2 equal 0.3. A supremum would take the sliver between them as real."""
+    """Merge values that differ by rounding alone, such as 0.1 + 0.2 and 0.3.
+
+    A supremum would take the sliver between them as real.
+    """
     values = np.hstack([pairs.observed, pairs.forecasts.reshape(len(pairs.observed), -1)])
     order = np.argsort(values)
     ordered = take(values, order)
@@ -170,8 +178,12 @@ def threshold_weights(
     All `readings` of the pair's test are given again, so that no new program is needed.
     """
     cells = FINE_CELLS if reading.grid == "exact" else reading.grid
-    (standard, own) = standardized(pair, spec)
+    (standard, standard_spec) = standardized(pair, spec)
     on_grid = [x for x in readings if x.grid == reading.grid]
     with np.errstate(all="ignore"):
-        process = CellProcess(as_floats_of(precision, standard), own, cells, on_grid, True)
-        return own.in_user_units(process.grid.lower)[0], process.evenness(reading.contact)[0]
+        process = CellProcess(
+            as_floats_of(precision, standard), standard_spec, cells, on_grid, True
+        )
+        return standard_spec.in_user_units(process.grid.lower)[0], process.evenness(
+            reading.contact
+        )[0]

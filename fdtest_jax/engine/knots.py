@@ -1,4 +1,4 @@
-"""The knots of D(θ), sorted: between two of them, every randomized path is a line A + Bθ.
+"""This module sorts the knots of D(θ). Between two knots, every randomized path is a line A + Bθ.
 
 The knots are swept from both ends to the middle. Rounding then gathers where paths are large and
 knots are dense, and never reaches a heavy tail, whose long cells would magnify it.
@@ -30,7 +30,10 @@ WEIGHT_KNOTS = 2048
 
 
 class Knots(NamedTuple):
-    """Where each row's d_k changes form: all rows' first knots, then their second, and so on."""
+    """The knots are the θ at which each row's d_k changes form.
+
+    All rows' first knots come first, then their second knots, and so on.
+    """
 
     positions: Array
     matters: Array  # False where nothing changes
@@ -64,7 +67,7 @@ def changes(levels: list[Array]) -> Array:
 
 
 class Steps(NamedTuple):
-    """At each step one row changes (A, B), and the line then holds over one cell."""
+    """At each step of a sweep one row changes (A, B), and the line then holds over one cell."""
 
     signs: Array  # which sign the change takes: first its place among the knots, then its code
     jumps: tuple[Array, ...]  # to A, and to B unless paths are step functions
@@ -83,7 +86,7 @@ class Steps(NamedTuple):
 
 
 class Sweeps(NamedTuple):
-    """The steps from below and from above: (pair, part, 2, step)."""
+    """Two sweeps hold the steps from below and from above: (pair, part, 2, step)."""
 
     steps: Steps
     lengths: Array  # (pair, part, 2): the steps that are not spare
@@ -100,30 +103,29 @@ def sweeps(
     cuts: Array,
 ) -> Sweeps:
     """Lay out the total of some sums, each of pieces and their factors. No step crosses a cut."""
-    xp, each = namespace(span[0]), [knots_of(*x, *span) for x in sums]
+    xp, knot_sets = namespace(span[0]), [knots_of(*x, *span) for x in sums]
     more = [] if cuts is None else [cuts]
     if spec.threshold_weight is not None:  # which is taken as constant on each step
         more.append(spec.spaced(*span, WEIGHT_KNOTS))
-    positions = xp.concatenate([*(x.positions for x in each), *more], -1)
+    positions = xp.concatenate([*(x.positions for x in knot_sets), *more], -1)
     matters = xp.concatenate(
-        [*(x.matters for x in each), *(xp.ones(x.shape, bool) for x in more)], -1
+        [*(x.matters for x in knot_sets), *(xp.ones(x.shape, bool) for x in more)], -1
     )
     route = _route(positions, matters)
-    count = sum(x.positions.shape[-1] for x in each)
+    count = sum(x.positions.shape[-1] for x in knot_sets)
     middle = constant(take(positions, route.middle))
     here = xp.minimum(route.here, count - 1)
-    direction = (route.direction * (route.here < count)).astype(
-        positions.dtype
-    )  # a cut changes nothing
+    # A cut, or a knot of the threshold weight, only ends a cell, and so its jump is 0.
+    direction = (route.direction * (route.here < count)).astype(positions.dtype)
 
     def along(levels: list[list[Array]]) -> Array:
         """Return a quantity's jumps, in the order and the direction of the sweeps."""
         return take(xp.concatenate(list(map(changes, levels)), -1)[:, :, None], here) * direction
 
-    lines = [[x.levels(middle)[i] for x in each] for i in range(degree + 1)]
+    lines = [[x.levels(middle)[i] for x in knot_sets] for i in range(degree + 1)]
     jumps = tuple(map(along, lines))
     sizes = [along([[constant(abs(x)) for x in levels] for levels in line]) for line in lines]
-    is_active = along([x.activity() for x in each]).astype("int32").cumsum(-1, "int32") > 0
+    is_active = along([x.activity() for x in knot_sets]).astype("int32").cumsum(-1, "int32") > 0
 
     start = take(positions[:, :, None], route.here)
     end = take(positions[:, :, None], route.there)
@@ -151,7 +153,7 @@ def sweeps(
 
 
 class _Route(NamedTuple):
-    """The knots that two sweeps pass, by their place in `Knots`: (pair, part, 2, step)."""
+    """A route lists the knots that two sweeps pass, by place in `Knots`: (pair, part, 2, step)."""
 
     here: Array
     there: Array  # the next knot
@@ -178,6 +180,7 @@ def argsort(x: Array) -> Array:
     keys = as_sortable(float_bits(x))
     places = np.arange(x.shape[-1], dtype="int32")
     if namespace(x) is np and x.dtype == np.float32:
+        # The key fills the high half of a word, and the cast keeps the place in the low half.
         return np.sort(keys.astype("int64") << 32 | places).astype("int32")
     if x.dtype != np.float32 or len(places) > 1 << 16 or on_accelerator():
         return namespace(x).argsort(keys, -1, stable=True).astype("int32")

@@ -1,4 +1,4 @@
-"""The loss of each row, over the thresholds that the user cares about. For NumPy and JAX alike."""
+"""This module gives each row's loss over the thresholds that count, in NumPy and JAX alike."""
 
 import numpy as np
 
@@ -24,10 +24,13 @@ def are_probabilities(panel: Panel, target: Target) -> Array:
 
 
 def log_losses(x: Array, y: Array, target: Target, least: float = 0) -> Array:
+    """Return each row's log loss. The outcome's probability counts as at least `least`."""
     xp = namespace(x, y)
-    came = (x * target.perfect(y)).sum(-1) if target.columns else xp.where(y, x, 1 - x)
+    outcome_probability = (
+        (x * target.perfect(y)).sum(-1) if target.columns else xp.where(y, x, 1 - x)
+    )
     with np.errstate(all="ignore"):
-        return -xp.log(xp.maximum(came, least))
+        return -xp.log(xp.maximum(outcome_probability, least))
 
 
 def decisions(x: Array, target: Target, threshold: Array) -> Array:
@@ -64,10 +67,14 @@ def effective_count(weights: Array) -> Array:
 
 
 def fewest_rare(spec: TestSpec) -> int:
-    """Return the outcomes in the rarer tail or class below which a bound misses too often."""
+    """Return the fewest outcomes in the rarer tail or class that a bound needs.
+
+    With fewer, the bound misses too often.
+    """
     return 3 if spec.monitor is None else 20
 
 
 def lacks_rare_outcomes(pairs: Panel, spec: TestSpec) -> Array:
+    """Return whether each pair has too few outcomes in its rarer tail or class for a bound."""
     rarity = spec.target.rarity([pairs.first, pairs.second], pairs.observed, pairs.is_present)
     return effective_count(pairs.weights) * rarity < fewest_rare(spec) * (1 - 1e-6)

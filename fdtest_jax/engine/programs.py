@@ -1,4 +1,4 @@
-"""How a JAX kernel meets a batch: within a caller's trace, or as a program that the host calls.
+"""This module maps a JAX kernel over a batch, in a caller's trace or as a program of the host.
 
 The host pads its arrays to a few sizes and passes their true lengths as data, so that a new sample
 seldom needs a new program.
@@ -23,7 +23,7 @@ _SIZE_CLASSES = 64, 512, 4096, 32_768  # of rows; each further class doubles
 
 
 class Sizes(NamedTuple):
-    """What suits a kind of device. None of it changes a result, but for rounding."""
+    """These sizes suit one kind of device. They change no result, except by rounding."""
 
     tile: int  # rows whose terms exist at once
     columns: int  # thresholds whose flipped sums exist at once
@@ -32,7 +32,10 @@ class Sizes(NamedTuple):
 
 
 def sizes() -> Sizes:
-    """A CPU keeps its work in the cache, and an accelerator wants few, large steps."""
+    """Return the sizes for the default device.
+
+    A CPU keeps its work in the cache, and an accelerator wants few, large steps.
+    """
     return Sizes(8192, 256, 1024, 1 << 24) if on_accelerator() else Sizes(512, 64, 64, 1 << 20)
 
 
@@ -41,13 +44,13 @@ def batch_values() -> int:
 
 
 def size_class(rows: Array) -> Array:
-    """Return the number of rows that the host pads these to."""
+    """Return the number of rows to which the host pads a sample of `rows` rows."""
     classes = np.append(_SIZE_CLASSES, _SIZE_CLASSES[-1] << np.arange(1, 20))
     return classes[np.searchsorted(classes, rows)]
 
 
 class Tiling(NamedTuple):
-    """The rows that a kernel is given, and how many of them it takes at a time."""
+    """A tiling says how many rows a kernel is given, and how many of them it takes at a time."""
 
     rows: int
     tile: int
@@ -86,6 +89,7 @@ def each(
     # A program takes a fixed number of items, its lanes, which grows with the job.
     item_bytes = sum(x[0].nbytes for x in leaves) + 32 * spec.draws
     on_a_cpu = 1 if spec.pairs == 1 else 8 if spec.pairs <= 64 else 64
+    # Rounded down to a power of two, 2·count − 1 gives the first such power that holds all items.
     wanted = 2 * count - 1 if on_accelerator() else on_a_cpu
     lanes = power_of_two(min(wanted, 8 * batch_values() // item_bytes))
     size = lanes if on_accelerator() else min(lanes, -(-count // thread_count()))
@@ -113,7 +117,10 @@ def _in_lanes(
     at_once: int | None = None,
     **static: Hashable,
 ) -> PyTree:
-    """An accelerator vmaps some lanes `at_once`. A CPU takes those that are `used` in turn."""
+    """Return the kernel's result for each lane.
+
+    An accelerator vmaps some lanes `at_once`. A CPU takes those that are `used` in turn.
+    """
     lanes = len(jax.tree.leaves(items)[0])
     if lanes == 1:
         return in_turn(functools.partial(_of_item, kernel, items, shared, static), 1)

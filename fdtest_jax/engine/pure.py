@@ -1,4 +1,7 @@
-"""Tests within a JAX trace, for the core and for sweeps. A sample is a batch of one."""
+"""This module runs tests within a JAX trace, for the core and for sweeps.
+
+A sample is a batch of one.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -102,7 +105,7 @@ def _in_precision(spec: TestSpec, panel: Panel) -> TestSpec:
 
 @_broadcasting
 def with_chosen_blocks(sample: TracedSample, spec: TestSpec) -> TracedSample:
-    """Return the sample with the longer of its blocks and of those that its models ask for."""
+    """Return the sample with the blocks that the data choose, if those are longer than its own."""
     (panel, steps, _), spec = jax.tree.map(
         constant, (sample.arranged(), _in_precision(spec, sample.panel))
     )
@@ -110,11 +113,11 @@ def with_chosen_blocks(sample: TracedSample, spec: TestSpec) -> TracedSample:
     rows = jnp.arange(panel.weights.shape[1])[None]
     count, widening = choose_blocks(panel, spec, steps if is_clustered else None, not is_clustered)
     if steps is None:
-        own, times = rows.astype("int32"), rows.size
+        row_steps, time_points = rows.astype("int32"), rows.size
     else:  # back in the sample's order, where the absent rows still show whether it is valid
-        own = ranks_among(sample.steps, sample.panel.is_present)[0]
-        times = steps[:, -1:] + 1
-    chosen = even_blocks(own, count[:, None], times)
+        row_steps = ranks_among(sample.steps, sample.panel.is_present)[0]
+        time_points = steps[:, -1:] + 1
+    chosen = even_blocks(row_steps, count[:, None], time_points)
     blocks = jnp.where(count[:, None] > 0, chosen, sample.panel.blocks)
     return sample._replace(panel=sample.panel._replace(blocks=blocks, widening=widening))
 
@@ -131,12 +134,12 @@ def _for_estimates(
     """Return the pair in time order, its spec, its looks, and whether the data chose its blocks."""
     chosen = with_chosen_blocks(sample, spec) if chooses else sample
     pair, steps, _ = chosen.arranged()
-    times = jnp.full(1, pair.observed.shape[1]) if steps is None else steps[:, -1] + 1
+    time_points = jnp.full(1, pair.observed.shape[1]) if steps is None else steps[:, -1] + 1
     pair = pair._replace(weights=pair.weights / pair.weights.max())
     # A pytree leaves the fields for the host behind.
     spec = replace(_in_precision(spec, pair), significance=spec.significance, monitor=spec.monitor)
     are_chosen = (chosen.panel.blocks != sample.panel.blocks).any(1)
-    return pair, spec, Boundary(times, spec.monitor), are_chosen
+    return pair, spec, Boundary(time_points, spec.monitor), are_chosen
 
 
 @_broadcasting
@@ -171,8 +174,8 @@ def run_in_trace(
 ) -> list[tuple[Draws, Array]]:
     """Return the test of each functional, all on the same signs.
 
-    P-values past `stop_above` may end early.
-    With each come its first and last reading, in any unit: the statistic, its draws, and then NaN.
+    The draws may stop early for a p-value above `stop_above`. With each test comes an array for its
+    first and last reading, in an arbitrary unit: the statistic, its draws, and then NaN.
     """
     validity = _validity(sample.panel, spec)
     spec = _in_precision(spec, sample.panel)

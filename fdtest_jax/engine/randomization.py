@@ -1,4 +1,4 @@
-"""The randomization test of section 3.1, for a batch of pairs.
+"""This module runs the randomization test of section 3.1, for a batch of pairs.
 
 Every test in the package runs `randomize`. Its steps are these:
 
@@ -40,7 +40,7 @@ from .flips import Centring
 
 
 class Draws(NamedTuple):
-    """One reading's observed statistic and its draws. Each field's first axis is the pair."""
+    """This record holds one reading's statistic and its draws, with a first axis of pairs."""
 
     statistic: Array
     unit: Array  # which takes the statistic, its draws and the tolerance to the user's units
@@ -55,7 +55,7 @@ class Draws(NamedTuple):
 
     @property
     def value(self) -> Array:
-        """The statistic in the user's units."""
+        """Return the statistic in the user's units."""
         return self.statistic * self.unit
 
     def counted(self, spare: float) -> Array:
@@ -84,22 +84,28 @@ def randomize(
     """
     drawn = Drawn()
     centring = signs and Centring.of(pairs, signs, spec, offsets)
-    for grid in dict.fromkeys(x.grid for x in readings):
-        on_grid = [x for x in dict.fromkeys(readings) if x.grid == grid]
+    for grid in dict.fromkeys(reading.grid for reading in readings):
+        on_grid = [reading for reading in dict.fromkeys(readings) if reading.grid == grid]
         process: CellProcess | ExactProcess = (
             ExactProcess(pairs, spec, on_grid, are_shared)
             if grid == "exact"
             else CellProcess(
-                pairs, spec, grid, on_grid, are_shared and any(x.has_draws for x in on_grid)
+                pairs,
+                spec,
+                grid,
+                on_grid,
+                are_shared and any(reading.has_draws for reading in on_grid),
             )
         )
         height = None
-        if any(x.functional.needs_rescaling for x in on_grid):
+        if any(reading.functional.needs_rescaling for reading in on_grid):
             # A path of height 1 keeps any power within the range of floats.
             height = nonzero(constant(Supremum(side=0)(process.observed())))
-        for x in on_grid:
-            drawn[x] = _observed(x, process.observed(x.weighting), process.magnitude, height, spec)
-        if flipped := [x for x in on_grid if x.has_draws]:
+        for reading in on_grid:
+            drawn[reading] = _observed(
+                reading, process.observed(reading.weighting), process.magnitude, height, spec
+            )
+        if flipped := [reading for reading in on_grid if reading.has_draws]:
             assert signs and centring
             draw = partial(
                 process.draw, signs, flipped, None if height is None else 1 / height, centring
@@ -108,20 +114,22 @@ def randomize(
                 values = draw(signs.draws + 1)
             else:
                 values = _until_decided(
-                    draw, signs.draws + 1, [drawn[x] for x in flipped], stop_above
+                    draw, signs.draws + 1, [drawn[reading] for reading in flipped], stop_above
                 )
             nulls = signs.of_draws(values)
-            for i, x in enumerate(flipped):
+            for i, reading in enumerate(flipped):
                 # Fresh variation has signs of its own, which are never all tried.
-                used = signs.draws + 0 * signs.count if x.fresh else signs.used
-                drawn[x] = _ranked(drawn[x]._replace(null=nulls[:, i], used=used))
+                used = signs.draws + 0 * signs.count if reading.fresh else signs.used
+                drawn[reading] = _ranked(drawn[reading]._replace(null=nulls[:, i], used=used))
     return drawn
 
 
 def _until_decided(
     draw: Callable[[int], Array], vectors: int, observed: list[Draws], level: float
 ) -> Array:
-    """Look at a quarter of the vectors first. Infinity stands for the draws that are not made.
+    """Return the draws, but stop after a quarter of them if all p-values exceed `level`.
+
+    Infinity stands for the draws that are not made.
 
     A p-value up to `level` stays as it was, and a larger one can only grow.
     """
@@ -155,7 +163,7 @@ def _tie_tolerance(fn: Functional, path: SamplePath, statistic: Array, magnitude
     xp, eps = namespace(magnitude), float(np.finfo(magnitude.dtype).eps)
 
     def shift(side: int) -> Array:
-        """The whole path errs upwards (1), downwards (−1) or away from zero (0)."""
+        """Return the change in T if the path errs up (1), down (−1) or away from zero (0)."""
         moved = path.map(lambda x: x + (side or xp.copysign(1, x)) * 2 * eps * magnitude)
         return abs(fn(moved) - statistic)
 

@@ -1,4 +1,4 @@
-"""Regret: a claim in a forecast's favour, which no test of dominance can give.
+"""Regret supports a claim in a forecast's favour, which no test of dominance can do.
 
 It is ∫ max(m, 0) dθ / L, where m is the mean score difference and L a mean score. A draw adds to m
 and to L the signed mean of their centred terms, times a stretch. It serves NumPy and JAX alike.
@@ -32,16 +32,19 @@ def regret_readings(spec: TestSpec) -> tuple[Reading, ...]:
     return *drawn, *(Reading(x.functional, fine, has_draws=False) for x in drawn)
 
 
-def _stretch(signs: Array, level: Array) -> Array:
-    """Centred signs understate the spread of few blocks, as in Student's problem."""
-    xp = namespace(signs)
-    level, signs = xp.minimum(level, 0.25), xp.maximum(signs, 2)
-    ratio = student_quantile(level, signs - 1) / special(xp).ndtri(level)
-    return ratio * xp.sqrt(signs / (signs - 1))
+def _stretch(blocks: Array, level: Array) -> Array:
+    """Return the factor by which the draws are widened, for a number of independent blocks.
+
+    Centred signs understate the spread of few blocks, as in Student's problem.
+    """
+    xp = namespace(blocks)
+    level, blocks = xp.minimum(level, 0.25), xp.maximum(blocks, 2)
+    ratio = student_quantile(level, blocks - 1) / special(xp).ndtri(level)
+    return ratio * xp.sqrt(blocks / (blocks - 1))
 
 
 class RegretTerms(NamedTuple):
-    """What regret needs beside the engine's draws. Each field has a first axis over the pairs."""
+    """This record holds what regret needs beside the engine's draws, with a first axis of pairs."""
 
     offsets: Array  # for the engine
     losses: Array  # (pair, 2): L of the second and of the first forecast, times √n
@@ -71,7 +74,7 @@ def regret_terms(pairs: Panel, spec: TestSpec, signs: Signs, boundary: Boundary)
 
 
 def _share(excess: Array, loss: Array) -> Array:
-    """An excess beside no loss is infinite."""
+    """Return excess / loss. A positive excess over a loss of 0 is infinite."""
     xp = namespace(excess)
     return xp.where(excess == 0, 0, excess / xp.maximum(loss, 0))
 
@@ -100,13 +103,13 @@ def regrets_of(
     # The level times the count is often whole, which rounding must not hide.
     rank = 1 + used - xp.floor(terms.level * (1 + used) * (1 + 1e-6)).astype("int32")
     upper = take(shares, (rank.clip(1, used) - 1)[:, None, None])[..., 0]
-    # The draws give the margin alone. The fine cells' estimate takes the place of their own.
+    # The draws give the margin alone. It is added to the estimate from the fine cells.
     bounds = estimates + xp.fmax(upper - coarse, 0)
 
     # Blocks that the data chose are equal in time, whatever the rows in them.
-    signs = xp.where(are_chosen, pairs.own_blocks()[:, -1] + 1, terms.effective_signs)
+    block_count = xp.where(are_chosen, pairs.own_blocks()[:, -1] + 1, terms.effective_signs)
     lacks = (
-        signs < FEWEST_BLOCKS - 0.5,
+        block_count < FEWEST_BLOCKS - 0.5,
         lacks_rare_outcomes(pairs, spec),
         terms.level * (spec.draws + 1) * (1 + 1e-6) < 1,
     )

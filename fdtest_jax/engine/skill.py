@@ -1,4 +1,7 @@
-"""The skill of one forecast over another, with its interval. Each block is a cluster."""
+"""This module estimates the skill of one forecast over another, with its interval.
+
+Each block is a cluster.
+"""
 
 from typing import NamedTuple
 
@@ -15,7 +18,10 @@ _TOO_CALM = 0.1
 
 
 class LossGap(NamedTuple):
-    """Each field is (pair, 2): the first forecast against the second, and then the reverse."""
+    """This record compares the mean losses of each pair.
+
+    Each field is (pair, 2): the first forecast against the second, and then the reverse.
+    """
 
     loss: Array
     other_loss: Array
@@ -29,7 +35,10 @@ class LossGap(NamedTuple):
 
 
 def loss_gap(pairs: Panel, spec: TestSpec, boundary: Boundary) -> LossGap:
-    """Compare the mean losses of pairs that are `in_time_order`. `boundary` has their times."""
+    """Compare the mean losses of pairs that are `in_time_order`.
+
+    `boundary` has their numbers of time points.
+    """
     xp, blocks = namespace(pairs.observed), pairs.own_blocks()[:, None]
     losses, weights, count = row_losses(pairs, spec), pairs.weights[:, None], blocks[..., -1] + 1
     # In this unit, even fourth powers are in range.

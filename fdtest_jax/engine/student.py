@@ -1,4 +1,4 @@
-"""Quantiles of Student's distribution, on the host and within a JAX trace."""
+"""This module gives quantiles of Student's distribution, on the host and within a JAX trace."""
 
 import functools
 
@@ -22,7 +22,7 @@ def _log_ratios() -> np.ndarray:
 
 
 def student_quantile(level: Array, degrees: Array) -> Array:
-    """Return the quantile. JAX lacks it, and so reads it from a table, to five digits."""
+    """Return Student's quantile. JAX lacks it, so a trace reads it from a table, to five digits."""
     if namespace(level, degrees) is np:
         from scipy.special import stdtrit
 

@@ -1,4 +1,4 @@
-"""The kernel of the exact grid: steps along the sorted knots, with a page of draws as the lanes."""
+"""The kernel of the exact grid steps along the sorted knots, with a page of draws as its lanes."""
 
 from collections.abc import Sequence
 from functools import partial, reduce
@@ -26,7 +26,7 @@ _FUSED = 16  # additions to running sums in one kernel; among many lanes, XLA wo
 
 
 class State(NamedTuple):
-    """Of each draw, in arrays of the shape (words, signs in a word)."""
+    """The state holds each draw's running values, in arrays (words, signs in a word)."""
 
     sums: tuple[Array, ...]  # A, and B
     totals: tuple[Array, ...]  # each statistic so far
@@ -45,15 +45,17 @@ def sweep_kernel(
     advance = _in_runs if on_accelerator() else _step_by_step
 
     def of_page(start: Array) -> tuple[Array, ...]:
-        own = None if shifts is None else stretch_of(shifts, start, paging.page).reshape(shape)
+        page_shifts = (
+            None if shifts is None else stretch_of(shifts, start, paging.page).reshape(shape)
+        )
 
         def add_block(number: Array, state: State) -> State:
-            """Its steps are summed from zero, so that the totals do not drift."""
+            """Add a block of steps. They are summed from zero, so that the totals do not drift."""
             block = stretch_of(steps, number * tiling.tile, tiling.tile)
             on_page = (block.signs & (2 * PAGE - 2)) + sign_bits(block.signs, start)
             block = block._replace(signs=packed(on_page, shape[0]))
             count = jnp.clip(length - number * tiling.tile, 0, tiling.tile).astype("int32")
-            new = advance(functionals, state.sums, block, count, own)
+            new = advance(functionals, state.sums, block, count, page_shifts)
             totals = map(lambda fn, a, b: fn.merge(a, b), functionals, state.totals, new.totals)
             return State(tuple(map(jnp.add, state.sums, new.sums)), tuple(totals))
 
@@ -68,7 +70,7 @@ def sweep_kernel(
 
 
 def packed(codes: Array, words: int) -> jax.Array:
-    """`method.sign_bits` for the first vectors of a page: (codes, words)."""
+    """Return `method.sign_bits` for the first vectors of a page, packed as (codes, words)."""
 
     def word(code: Array) -> jax.Array:
         bits = (((code >> i) & 1) * np.uint32(x) for i, x in enumerate(_PATTERNS))
@@ -80,7 +82,10 @@ def packed(codes: Array, words: int) -> jax.Array:
 
 
 def flip(words: jax.Array, value: jax.Array) -> jax.Array:
-    """σ · value for packed σ, by XOR on the sign bit. Adds an axis for the signs of a word."""
+    """Return σ · value for packed σ, by XOR on the sign bit.
+
+    The result has a further axis for the signs of a word.
+    """
     bits = jnp.dtype(f"uint{8 * value.dtype.itemsize}")
     # A table of descending shifts: XLA turns ascending ones into an iota, and vectorizes badly.
     place = np.arange(WORD, dtype="uint32")[::-1].reshape((1,) * words.ndim + (WORD,))
@@ -122,7 +127,10 @@ def _step_by_step(
     count: Array,
     shifts: Array,
 ) -> State:
-    """For a CPU: knot after knot, with all that one touches in the first-level cache."""
+    """Return the state after a block, which a CPU takes knot by knot.
+
+    All that one knot touches then stays in the first-level cache.
+    """
     unroll = GRAIN >> (len(before) * len(functionals) - 1).bit_length() or 1  # as registers allow
 
     def advance(i: Array, state: State) -> State:
@@ -143,7 +151,9 @@ def _in_runs(
     count: Array,
     shifts: Array,
 ) -> State:
-    """For an accelerator: runs of steps are lanes beside the draws, and no path is stored.
+    """Advance through a block in runs of steps, for an accelerator.
+
+    The runs are lanes beside the draws, and no path is stored.
 
     It takes the spare steps too, as a loop of open length would wait for the host.
     """

@@ -1,4 +1,7 @@
-"""The terms that take a sign, a tile of rows at a time, so that all of d never exists at once."""
+"""This module forms the terms that take a sign.
+
+It takes a tile of rows at a time, so that all of d never exists at once.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -14,7 +17,10 @@ from .programs import stretch_of
 
 
 class PairRows(NamedTuple):
-    """The rows of each pair: (pair, part, row). What all parts share has one place on that axis."""
+    """This record holds the rows of each pair: (pair, part, row).
+
+    A field that all parts share has length 1 on the axis of parts.
+    """
 
     first: Array
     second: Array
@@ -43,7 +49,10 @@ def filled_up(rows: PairRows, size: int) -> PairRows:
 
 
 class Tile:
-    """Some rows of one part of one pair, on some thresholds. Its terms are (rows, columns)."""
+    """A tile is some rows of one part of one pair, on some thresholds.
+
+    Its terms have the shape (rows, columns).
+    """
 
     def __init__(
         self, part: Target, rows: PairRows, grid: Grid, at_points: bool, start: Array, length: int
@@ -66,9 +75,9 @@ class Tile:
         return self._of(lambda row: row.fresh[side].spread(self._part, row.first, row.second, side))
 
     def drift(self, side: int) -> Array:
-        """Return the mean that d_k would then have."""
-        own = varying_side(self._part, side)
-        return self._of(lambda row: row.fresh[own].drift(self._part, *row[:3], side))
+        """Return the mean that d_k would have, if this side's forecast were right."""
+        fresh_side = varying_side(self._part, side)
+        return self._of(lambda row: row.fresh[fresh_side].drift(self._part, *row[:3], side))
 
     def gaps(self, side: int) -> Array:
         """Return a side's spread at the size 1: mostly, each cell's share between the forecasts."""
@@ -90,6 +99,9 @@ class Tile:
         return self._by_row(lambda row: pieces_on(self._grid, self._at_points, pieces(row)))
 
     def _by_row(self, fn: Callable[[PairRows], Array]) -> Array:
-        """`fn` vmaps over θ. With the rows as the outer `vmap`, XLA transposes nothing."""
+        """Return `fn` of each row, times the row's factor in D: (rows, columns).
+
+        `fn` vmaps over θ. With the rows as the outer `vmap`, XLA transposes nothing.
+        """
         terms = jax.vmap(fn)(jax.tree.map(lambda x: x[:, None], self.rows))
         return terms[..., 0] * self.rows.factors[:, None]

@@ -1,4 +1,4 @@
-"""An accelerator's first results, held against the same tests in float64 on a CPU."""
+"""This module checks an accelerator's first results against the same tests in float64 on a CPU."""
 
 import contextlib
 from collections.abc import Iterable, Sequence
@@ -22,7 +22,7 @@ _ERROR = 1e-3  # of a checksum, far above the rounding of float32
 
 
 class Claim(NamedTuple):
-    """What a device gave for one test of one pair."""
+    """A claim is the result that a device gave for one test of one pair."""
 
     name: str
     given: Draws
@@ -51,6 +51,7 @@ def verify(claims_by_pair: Iterable[Sequence[Claim]]) -> None:
 
 
 def _failure(claim: Claim) -> str:
+    """Return how a claim disagrees with float64, in words, or "" if it agrees."""
     cpu: contextlib.AbstractContextManager[object] = contextlib.nullcontext()
     # JAX_PLATFORMS may leave the CPU out. The precision then still differs.
     with contextlib.suppress(RuntimeError):
@@ -60,13 +61,15 @@ def _failure(claim: Claim) -> str:
     given = as_floats_of("f8", claim.given)
     right = with_largest_pvalue([*tested.drawn.values()])
     p, q, used = given.pvalue.item(), right.pvalue.item(), right.used.item()
-    theirs, ours = checksum_of(given).item(), checksum_of(right).item()
+    given_sum, right_sum = checksum_of(given).item(), checksum_of(right).item()
     # A checksum needs all of its draws, and a size that the device's floats can hold.
-    is_known = used >= CHECKSUM_DRAWS and ours > np.finfo(claim.given.null.dtype).tiny ** 0.5
+    is_known = used >= CHECKSUM_DRAWS and right_sum > np.finfo(claim.given.null.dtype).tiny ** 0.5
     is_close = abs(p - q) <= _SLACK + 2 / (1 + used)
-    if np.isnan(q) or (is_close and (abs(theirs - ours) <= _ERROR * ours or not is_known)):
+    if np.isnan(q) or (
+        is_close and (abs(given_sum - right_sum) <= _ERROR * right_sum or not is_known)
+    ):
         return ""
     return (
-        f"{claim.name} has p = {p:.4g} and a checksum of {theirs:.6g} there, but {q:.4g} and "
-        f"{ours:.6g} on the host"
+        f"{claim.name} has p = {p:.4g} and a checksum of {given_sum:.6g} there, but {q:.4g} and "
+        f"{right_sum:.6g} on the host"
     )

@@ -1,4 +1,4 @@
-"""The parts of the test of Ehm and Krüger (2018), and what the default test adds to them.
+"""This package holds the formulas of Ehm and Krüger (2018), and what the default test adds.
 
 Numbers in parentheses are the paper's equations. `engine/randomization.py` puts the parts together.
 Each formula has a first axis over groups or pairs, and takes NumPy and JAX arrays alike.

@@ -1,4 +1,6 @@
-"""Blocks that the data choose: as long as the score differences persist. Not in the paper.
+"""The data choose blocks that last as long as the score differences persist.
+
+This is not in the paper.
 
 With such blocks the null is that a forecast dominates on average over time.
 """
@@ -35,7 +37,7 @@ _REACH = 20  # times the memory, which is b·r where adjacent sums of b time poi
 
 
 class BlockChoice(NamedTuple):
-    """What the data of each group ask for."""
+    """This record holds the blocks that the data of each group ask for."""
 
     count: Array  # of the blocks; 0 unless they are longer than those that were given
     widening: Array  # the factor by which the blocks still understate a variance
@@ -77,22 +79,24 @@ def choose_blocks(
     """
     xp, (panel, spec) = namespace(panel.observed), standardized(panel, spec)
     bands, shares = _contrasts(panel, spec, has_forecast), panel.weights
-    times = panel.is_present.sum(-1, "int32")
+    time_points = panel.is_present.sum(-1, "int32")
     if steps is not None:
-        times = steps[:, -1] + 1
-        size = times.max() if xp is np else steps.shape[-1]
+        time_points = steps[:, -1] + 1
+        size = time_points.max() if xp is np else steps.shape[-1]
         bands = group_sums(bands, steps[:, None], size)
         shares = group_sums(shares, steps, size)
-    memory = _memory(bands, (shares / total(shares)).astype(bands.dtype), times)
+    memory = _memory(bands, (shares / total(shares)).astype(bands.dtype), time_points)
     if may_be_sorted:  # classes in order, as in a classifier's test set, are no time series
         changes = (xp.diff(panel.observed) != 0).sum(-1)
         is_sorted = (changes > 0) & (changes < max(2, len(spec.target.form.labels)))
         memory = xp.where(is_sorted, 0, memory)
-    wanted = xp.where(_REACH * memory > 1, times / nonzero(_REACH * memory), times).astype("int32")
-    count = xp.minimum(times, xp.maximum(wanted, spec.fewest_blocks))
+    wanted = xp.where(
+        _REACH * memory > 1, time_points / nonzero(_REACH * memory), time_points
+    ).astype("int32")
+    count = xp.minimum(time_points, xp.maximum(wanted, spec.fewest_blocks))
     given = panel.blocks[:, -1] + 1
     # Neighbouring blocks stay correlated across their border, the more so the shorter they are.
-    widening = 1 + 2 * memory * xp.minimum(count, given) / times
+    widening = 1 + 2 * memory * xp.minimum(count, given) / time_points
     return BlockChoice(xp.where(count < given, count, 0), widening.astype(panel.observed.dtype))
 
 
@@ -184,7 +188,7 @@ def _without_model_effects(d: np.ndarray, has_forecast: np.ndarray) -> np.ndarra
 
 
 def _noise(series: Array) -> Array:
-    """Return the error of their pooled correlation, as a share of that of a single series."""
+    """Return the standard error of the pooled correlation, relative to that of a single series."""
     xp = namespace(series)
     fewer = series if series.shape[1] <= series.shape[2] else series.mT
     gram = product(fewer, fewer.mT)
@@ -192,7 +196,7 @@ def _noise(series: Array) -> Array:
     return xp.sqrt((gram**2).sum((1, 2)))
 
 
-def _memory(bands: Array, shares: Array, times: Array) -> Array:
+def _memory(bands: Array, shares: Array, time_points: Array) -> Array:
     """Return for how many time points each group's bands, or their sums, stay alike; or 0.
 
     `bands` is (group, series, time point), with zeros after the group's `times`. Each time point
@@ -200,7 +204,7 @@ def _memory(bands: Array, shares: Array, times: Array) -> Array:
     """
     xp, (groups, count, size) = namespace(bands), bands.shape
     spans = 1 << np.arange((size // 8).bit_length())
-    times = times[:, None, None]
+    time_points = time_points[:, None, None]
     if not len(spans):
         return xp.zeros(groups, bands.dtype)
     sums = xp.concatenate([bands, bands.reshape(groups, -1, _BANDS, size).sum(2)], 1)
@@ -208,7 +212,9 @@ def _memory(bands: Array, shares: Array, times: Array) -> Array:
     sums -= totals * shares[:, None]
     ranges = xp.ptp(sums, -1, keepdims=True)
     # What centring leaves of a constant is rounding, which would look like lasting for ever.
-    sums *= (ranges > 1e-4 * abs(totals) / times) / xp.maximum(ranges.max(1, keepdims=True), 1e-30)
+    sums *= (ranges > 1e-4 * abs(totals) / time_points) / xp.maximum(
+        ranges.max(1, keepdims=True), 1e-30
+    )
     pools = (slice(count), slice(count, None))
     products = []
     places = np.arange(size, dtype="int32")
@@ -217,13 +223,18 @@ def _memory(bands: Array, shares: Array, times: Array) -> Array:
         early, late = sums[..., :-span], sums[..., span:]
         products.append(xp.stack([inner(sums, sums), inner(early, late)]))
         sums = early + late
-        sums *= places[: sums.shape[-1]] <= times - 2 * span
+        sums *= places[: sums.shape[-1]] <= time_points - 2 * span
     by_span = xp.stack(products, -1)
     square, lagged = xp.stack([by_span[:, :, pool].sum(2) for pool in pools], 2)
-    span, times = spans.astype(bands.dtype), times.astype(bands.dtype)
-    r = lagged / nonzero(square) * (times - span + 1) / xp.maximum(times - 2 * span + 1, 1)
-    r += span / times  # which the centring has taken
-    error = noise * xp.sqrt((2 * span**2 + 1) / (3 * span) / times)
-    is_large = (r > _LARGE) & (span == 1) & (times >= 2 * FEWEST_BLOCKS)
-    counts = (8 * span <= times) & (square > 0) & ((r > _LIMIT * error) | is_large)
+    span, time_points = spans.astype(bands.dtype), time_points.astype(bands.dtype)
+    r = (
+        lagged
+        / nonzero(square)
+        * (time_points - span + 1)
+        / xp.maximum(time_points - 2 * span + 1, 1)
+    )
+    r += span / time_points  # which the centring has taken
+    error = noise * xp.sqrt((2 * span**2 + 1) / (3 * span) / time_points)
+    is_large = (r > _LARGE) & (span == 1) & (time_points >= 2 * FEWEST_BLOCKS)
+    counts = (8 * span <= time_points) & (square > 0) & ((r > _LIMIT * error) | is_large)
     return xp.where(counts, span * r, 0).max((1, 2))

@@ -1,4 +1,4 @@
-"""The score differences d_k(θ) of equation (2.1)."""
+"""This module computes the score differences d_k(θ) of equation (2.1)."""
 
 from itertools import pairwise
 
@@ -31,7 +31,7 @@ def differences_on(
 
 
 def pieces_on(grid: Grid, at_points: bool, pieces: Pieces) -> Array:
-    """Return their values at the points, or their means over the cells: (columns, ..., rows)."""
+    """Return the pieces' values at the points, or their cell means: (columns, ..., rows)."""
 
     def on(lower: Array, upper: Array, weight: Array) -> Array:
         if at_points:

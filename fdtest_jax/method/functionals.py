@@ -1,4 +1,4 @@
-"""The test statistics of equation (2.6): reductions T of a path, large where the null fails."""
+"""The statistics of equation (2.6) reduce a path to a number T, large where the null fails."""
 
 import math
 from collections.abc import Callable
@@ -10,7 +10,7 @@ from .._user_code import UserFunction
 
 
 class SamplePath(NamedTuple):
-    """Functions of θ, along the last axis, that are constant or linear on each cell."""
+    """A path is a function of θ, along the last axis, that is constant or linear on each cell."""
 
     start: Array  # the value at one end of the cell
     end: Array  # at the other end; None for a step function
@@ -23,14 +23,17 @@ class SamplePath(NamedTuple):
 
 
 def _ratio(top: Array, bottom: Array) -> Array:
-    """top / bottom, where both vanish together, with a finite gradient."""
+    """Return top / bottom, with a finite gradient where both vanish together."""
     xp = namespace(bottom)
     return top / xp.where(bottom > xp.finfo(bottom.dtype).tiny ** 0.5, bottom, 1)
 
 
 @dataclass(frozen=True)
 class Power:
-    """Equation (2.6): T_p = ∫ max(D, 0)^p dθ. `side` −1 takes −D for D, and 0 takes |D|."""
+    """This statistic is T_p = ∫ max(D, 0)^p dθ of equation (2.6).
+
+    With `side` −1 it takes −D in place of D, and with `side` 0 it takes |D|.
+    """
 
     power: float
     side: int = 1
@@ -41,11 +44,11 @@ class Power:
 
     @property
     def needs_rescaling(self) -> bool:
-        """Whether the power is an unusual one, which could leave the range of floats."""
+        """Return whether the power is an unusual one, which could leave the range of floats."""
         return self.power not in (1, 2, math.inf)
 
     def degree(self, of_scores: int) -> float:
-        """The statistic's unit is the data's to this power."""
+        """Return the power of the data's unit that the statistic has, given that of the scores."""
         return of_scores * self.power + 1
 
     def __call__(self, path: SamplePath) -> Array:
@@ -53,7 +56,7 @@ class Power:
         return inner(self.terms(path.start, path.end, path.widths > 0), path.widths)
 
     def terms(self, start: Array, end: Array, widths: Array) -> Array:
-        """What each cell contributes."""
+        """Return what each cell contributes to the statistic."""
         if self.side > 0:
             return self._term(start, end, widths)
         below = self._term(-start, None if end is None else -end, widths)
@@ -80,7 +83,7 @@ class Power:
         return xp.where(counts, xp.where(counts, a, 1) ** self.power, 0)
 
     def _mean_power(self, a: Array, b: Array, widths: Array) -> Array:
-        """The mean of t^p for t between a and b, in a form that holds as they meet."""
+        """Return the mean of t^p for t between a and b, in a form that holds as they meet."""
         if not self.needs_rescaling:
             return (a + b) / 2 if self.power == 1 else (a * a + a * b + b * b) / 3
         xp = namespace(a)
@@ -91,7 +94,10 @@ class Power:
 
 @dataclass(frozen=True)
 class Supremum(Power):
-    """Equation (2.6): T_∞ = sup D, and at least 0, as D vanishes far from the forecasts."""
+    """This statistic is T_∞ = sup D of equation (2.6).
+
+    It is at least 0, as D vanishes far from the forecasts.
+    """
 
     power: float = math.inf
     name = "sup"
@@ -114,7 +120,10 @@ class Supremum(Power):
 
 @dataclass(frozen=True)
 class Custom:
-    """A user's `fn(path, thetas, widths)`. Two-sided, it is the larger of T(D) and T(−D)."""
+    """This statistic is a user's `fn(path, thetas, widths)`.
+
+    In a two-sided test it is the larger of T(D) and T(−D).
+    """
 
     fn: UserFunction
     side: int = 1
@@ -150,7 +159,7 @@ def side_of(null: str) -> int:
 
 
 def functional_named(statistic: object, side: int = 1) -> Functional:
-    """The functional that the keyword `statistic` names."""
+    """Return the functional that the keyword `statistic` names."""
     if callable(statistic):
         return Custom(UserFunction(statistic, "statistic"), side)
     try:

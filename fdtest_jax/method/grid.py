@@ -1,4 +1,4 @@
-"""The thresholds θ on which the score differences are taken."""
+"""This module chooses the thresholds θ on which the score differences are taken."""
 
 from typing import NamedTuple
 
@@ -12,7 +12,10 @@ _WEIGHT_NODES = 8  # at which a threshold weight is averaged over a cell
 
 
 class Grid(NamedTuple):
-    """Cells [lower, upper], or points. Every field has the shape (group, part, column)."""
+    """A grid is cells [lower, upper], or points.
+
+    Every field has the shape (group, part, column).
+    """
 
     lower: Array
     upper: Array

@@ -1,4 +1,4 @@
-"""Looking again and again. Not in the paper.
+"""This module keeps a test valid under repeated looks at the data. This is not in the paper.
 
 A p-value is turned into z, z·√T is taken for a Brownian motion, and Robbins's (1970) normal mixture
 bounds it at all times. That needs no state: each look is a call on the data so far.
@@ -12,7 +12,10 @@ _PRIOR = 1 / 8  # of the planned time points, which makes the boundary lowest ne
 
 
 class Boundary(NamedTuple):
-    """Without `planned` there is one look, and the boundary changes nothing."""
+    """A boundary adjusts p-values and levels for repeated looks.
+
+    Without `planned` there is one look, and the boundary changes nothing.
+    """
 
     times: Array = 0  # the time points so far; an array for a batch
     planned: int | None = None

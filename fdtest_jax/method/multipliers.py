@@ -1,4 +1,4 @@
-"""Which rows share a sign, the error that follows, and other multipliers than signs."""
+"""This module groups rows under signs, and gives the clustered variance and other multipliers."""
 
 import math
 
@@ -27,14 +27,20 @@ def clustered_variance(values: Array, weights: Array, blocks: Array, count: Arra
 
 
 def mammen(key: jax.Array, draws: int, count: int) -> jax.Array:
-    """The two values of Mammen (1993), with mean 0 and second and third moments 1."""
+    """Draw the two-point multipliers of Mammen (1993): (draws, count).
+
+    They have mean 0, and their second and third moments are 1.
+    """
     golden = (1 + math.sqrt(5)) / 2
     is_low = jax.random.bernoulli(key, golden / math.sqrt(5), (draws, count))
     return jnp.where(is_low, 1 - golden, golden).astype(float)
 
 
 def stationary(key: jax.Array, draws: int, steps: Array, length: Array) -> jax.Array:
-    """How often the bootstrap of Politis and Romano (1994) draws each step in time, less one."""
+    """Return how often the stationary bootstrap draws each row's time point, minus one: (draws, n).
+
+    The bootstrap is that of Politis and Romano (1994).
+    """
     n, count = len(steps), steps.max() + 1
     restart_key, start_key = jax.random.split(key)
     places = jnp.arange(n)[None]
@@ -49,7 +55,7 @@ def stationary(key: jax.Array, draws: int, steps: Array, length: Array) -> jax.A
 def multipliers(
     key: jax.Array, draws: int, n: int, kind: str, block: Array, cluster: Array
 ) -> jax.Array:
-    """What each d_k is multiplied by in each draw: (draws, n)."""
+    """Return what each d_k is multiplied by in each draw: (draws, n)."""
     if kind == "stationary":
         return stationary(key, draws, sign_groups(n, 1, cluster), block)
     groups = sign_groups(n, block, cluster)

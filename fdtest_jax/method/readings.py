@@ -1,4 +1,4 @@
-"""The statistics of randomized paths that a test is made of."""
+"""A test is made of readings, which are statistics of randomized paths."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,7 @@ from .functionals import Custom, Functional, Power
 
 
 class Reading(NamedTuple):
-    """One statistic of one randomized path. Several share a pass over the rows."""
+    """A reading is one statistic of one randomized path. Several share a pass over the rows."""
 
     functional: Functional
     grid: int | str
@@ -22,18 +22,18 @@ class Reading(NamedTuple):
 
     @property
     def weighting(self) -> tuple[int, bool]:
-        """What the weights of its cells depend on."""
+        """Return the two fields on which the weights of the reading's cells depend."""
         return self.contact, self.is_evened
 
     @property
     def power(self) -> Power:
-        """The functional, where it cannot be a user's own."""
+        """Return the functional, for callers that know it is not a user's function."""
         assert isinstance(self.functional, Power)
         return self.functional
 
 
 class Hypothesis(NamedTuple):
-    """One null of a pair, as one statistic tests it."""
+    """A hypothesis is one null of a pair, as one statistic tests it."""
 
     is_reversed: bool  # whether it is that the second forecast dominates
     statistic: str

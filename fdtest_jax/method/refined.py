@@ -1,4 +1,4 @@
-"""What the default test adds to the paper's, beside the blocks of `blocks.py`. Not in the paper.
+"""This module holds what the default test adds to the paper's, beside the blocks of `blocks.py`.
 
 F is the flipped sum of the d_k. G is that of the spread which they would have if the first forecast
 were right, and the drift is the sum of their means. Then p = max(p(F), p(G + drift)).
@@ -18,7 +18,7 @@ _LOW, _DEEP = -1.5 + 1e-4, -3.5 - 1e-4
 
 
 class Fresh(NamedTuple):
-    """How the outcomes would vary if one of the forecasts were right: (pair, part, row)."""
+    """This record says how outcomes would vary if one forecast were right: (pair, part, row)."""
 
     size: Array
     slope: Array
@@ -30,7 +30,7 @@ class Fresh(NamedTuple):
         return part.spread(right, other, self.size).times(side)
 
     def drift(self, part: Target, first: Array, second: Array, y: Array, side: int) -> Pieces:
-        """Return the mean that d_k would then have."""
+        """Return the mean of d_k, if the first (1) or the second (−1) forecast is right."""
         right, other = (first, second)[::side]
         return part.drift(right, other, y, self.slope).times(side)
 
@@ -88,7 +88,9 @@ def even_weights(reach: Array, sized_reach: Array, deviation: Array) -> Array:
 
 
 def contact_set(path: Array, variance: Array, widths: Array) -> Array:
-    """Which cells stay, after Linton, Song and Whang (2010): all but low runs with a deep cell.
+    """Return which cells stay in the contact set, after Linton, Song and Whang (2010).
+
+    All cells stay except runs of low cells that include a deep one.
 
     Where the first forecast is far better, the draws would drown a failure elsewhere. One limit
     would not do: where cells are nearly independent, it drops too many by chance. The arrays are

@@ -1,4 +1,4 @@
-"""The signs σ_k of equation (3.1).
+"""This module draws the signs σ_k of equation (3.1).
 
 A key split gives each block a *code*: a random address a, and a sign c. In sign vector j the block
 has the sign c · (−1)^popcount(j & a), so the vectors are rows of a Hadamard matrix. Any two of them
@@ -20,7 +20,7 @@ _ADDRESS = (1 << _ADDRESS_BITS) - 1
 
 # Each number has four keys: for a block's score differences, for a row's fresh variation, for a
 # block's fresh variation, and for how those two change from one quantile level to the next.
-_SEEN, _OWN, _SHARED, _STRETCH = range(4)
+_SEEN, _BY_ROW, _BY_BLOCK, _STRETCH = range(4)
 
 _LOGS = np.log((np.arange(32) + 0.5) / 32)
 # Stretches of Gamma(2, 2) lengths, as steps of 2^-16 of a stretch for each 1/64 of a position.
@@ -59,7 +59,10 @@ def sign_rows(codes: Array, vectors: Array) -> Array:
 
 
 class Signs(NamedTuple):
-    """The draws + 1 sign vectors of each pair. One of them, the *pivot*, is all +1: the data."""
+    """Each pair has draws + 1 sign vectors.
+
+    One of them, the *pivot*, is all +1 and gives the data.
+    """
 
     words: Array  # from `random_words`
     count: Array  # (pair,): the blocks of its group, all of whose pairs draw the same signs
@@ -67,18 +70,18 @@ class Signs(NamedTuple):
 
     @property
     def is_exhaustive(self) -> Array:
-        """Whether 2^count ≤ draws + 1, so that every sign vector is tried."""
+        """Return whether 2^count ≤ draws + 1, so that every sign vector is tried."""
         return self.count < (self.draws + 1).bit_length()
 
     @property
     def pivot(self) -> Array:
-        """The number of the data's vector. It is random, which makes the test exact."""
+        """Return the number of the data's vector. It is random, which makes the test exact."""
         drawn = (self.words[0, _SEEN, 1] % np.uint32(self.draws + 1)).astype("int32")
         return namespace(self.count).where(self.is_exhaustive, 0, drawn)
 
     @property
     def used(self) -> Array:
-        """The draws that count: all other vectors, where every one is tried."""
+        """Return the number of draws that count. If every vector is tried, all but the pivot do."""
         xp = namespace(self.count)
         return xp.where(
             self.is_exhaustive, (1 << xp.minimum(self.count, _ADDRESS_BITS)) - 1, self.draws
@@ -100,7 +103,7 @@ class Signs(NamedTuple):
         their `positions`, such that two parts have the correlation exp(−distance/2).
         """
         xp = namespace(self.words)
-        addresses, choices = self.words[:, _OWN : _SHARED + 1].T
+        addresses, choices = self.words[:, _BY_ROW : _BY_BLOCK + 1].T
         stretches = self.words[:, _STRETCH].T
         ticks = xp.round(64 * positions).astype("int32").astype("uint32").reshape(-1, 1, 1)
         along = ticks * xp.asarray(_RATES)[stretches & 1023] + (stretches >> 16)

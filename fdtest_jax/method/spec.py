@@ -1,4 +1,7 @@
-"""What to test, and how. A caller's keywords become one `TestSpec`, which goes everywhere."""
+"""A `TestSpec` says what to test, and how.
+
+A caller's keywords become one, which every step takes.
+"""
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
@@ -39,7 +42,7 @@ def method_named(name: object) -> Method:
 
 
 class Seed(NamedTuple):
-    """A JAX key as plain numbers, which costs no call into JAX."""
+    """A seed holds a JAX key as plain numbers, which costs no call into JAX."""
 
     words: tuple[int, ...] = (0, 0)
     generator: str = GENERATOR
@@ -51,7 +54,7 @@ class Seed(NamedTuple):
 
 
 class DependenceOptions(NamedTuple):
-    """Options that say which rows share a sign. The labels of clusters are part of the data."""
+    """These options say which rows share a sign. The labels of clusters are part of the data."""
 
     horizon: int | None = None
     block: int | str | None = None  # a number of steps in time, a span such as "1D", or "auto"
@@ -71,7 +74,7 @@ class DependenceOptions(NamedTuple):
 
 
 class Scale(NamedTuple):
-    """What puts series of different sizes on one footing."""
+    """A scale puts series of different sizes on one footing."""
 
     kind: str  # "column", "naive", "forecast" or "log"
     column: str | None = None
@@ -79,25 +82,28 @@ class Scale(NamedTuple):
 
 
 class Costs(NamedTuple):
-    """What a wrong decision costs, in the user's money."""
+    """The costs say what a wrong decision costs, in the user's money."""
 
     over: Array  # a false alarm, or a unit too many
     under: Array  # a miss, or a unit too few
 
     @property
     def threshold(self) -> Array:
-        """The probability of an event above which it pays to act."""
+        """Return the probability of an event above which it pays to act."""
         return self.over / (self.over + self.under)
 
     @property
     def level(self) -> float:
-        """The level of the quantile that is the cheapest point forecast."""
+        """Return the level of the quantile that is the cheapest point forecast."""
         return self.under / (self.over + self.under)
 
 
 @dataclass(frozen=True, eq=False)
 class TestSpec:
-    """A pytree, which leaves the last fields on the host."""
+    """A spec holds every option of a test.
+
+    It is a pytree, which leaves the fields from `key` onwards behind on the host.
+    """
 
     __test__ = False  # for pytest
 
@@ -127,7 +133,7 @@ class TestSpec:
     scale: Scale | None = None
     costs: Costs | None = None
     combine: tuple[str, ...] = ()  # the combinations that join the models
-    monitor: int | None = None  # the times at which repeated looks are sharpest
+    monitor: int | None = None  # the number of time points at which repeated looks are sharpest
     pairs: int = 1  # in the whole job, so that all of its batches run the same programs
 
     @property
@@ -140,7 +146,7 @@ class TestSpec:
 
     @cached_property
     def names(self) -> tuple[str, ...]:
-        """Of the statistics."""
+        """Return the names of the statistics. A repeated name gets a number."""
         names: list[str] = []
         for fn in self.statistics:
             names.append(f"{fn.name}_{len(names) + 1}" if fn.name in names else fn.name)
@@ -148,7 +154,7 @@ class TestSpec:
 
     @cached_property
     def hypotheses(self) -> list[Hypothesis]:
-        """For each statistic; and then the same with −D for D."""
+        """Return the hypothesis of each statistic, and then each of them with −D in place of D."""
         return [
             Hypothesis(way < 0, name, self.readings(replace(fn, side=way * fn.side)))
             for way in (1, -1)
@@ -157,7 +163,10 @@ class TestSpec:
 
     @cached_property
     def one_sided(self) -> "TestSpec":
-        """For the confidence set: dominance by the first statistic, whatever the null."""
+        """Return the spec for the confidence set.
+
+        It tests dominance by the first statistic, whatever the null.
+        """
         return replace(self, statistics=(replace(self.statistics[0], side=1),))
 
     def readings(self, functional: Functional) -> tuple[Reading, ...]:
@@ -173,7 +182,7 @@ class TestSpec:
         return flipped, flipped._replace(fresh=functional.side)
 
     def grid_for(self, functional: Functional) -> int | str:
-        """A number of cells, "exact" or "points"."""
+        """Return the grid for a statistic, which is a number of cells, "exact" or "points"."""
         if self.thetas is not None:
             return "points"
         if self.target.is_black_box:
@@ -215,7 +224,7 @@ class TestSpec:
         return self.origin + self.unit * thetas
 
     def standard(self, values: Array, like: Array) -> Array:
-        """Return values of the user's as standardized ones, in the precision of `like`."""
+        """Return values in the user's units as standardized ones, in the precision of `like`."""
         return namespace(like).asarray((values - self.origin) / self.unit, like.dtype)
 
     def parts(self, forecasts: Array) -> tuple[Target, Array]:
@@ -244,7 +253,7 @@ class TestSpec:
 
     @property
     def has_range(self) -> bool:
-        """Whether the scores have a finite integral over the thresholds that count."""
+        """Return whether the scores have a finite integral over the thresholds that count."""
         end = self.target.open_end
         if end is None or self.thetas is not None:
             return True
@@ -254,14 +263,14 @@ class TestSpec:
 
     @property
     def loss_is_restricted(self) -> bool:
-        """Whether the loss goes by thresholds that the user has chosen or weighted."""
+        """Return whether the loss goes by thresholds that the user has chosen or weighted."""
         is_weighted = self.threshold_weight is not None and not self.is_log_loss
         is_chosen = self.bounds is not None or self.thetas is not None
         return (is_weighted or is_chosen) and self.has_range and not self.target.is_black_box
 
     @property
     def loss_is_area(self) -> bool:
-        """Whether the loss is an integral of the scores, so that its ratios make sense."""
+        """Return whether the loss is an integral of the scores, so that its ratios make sense."""
         return self.target.loss_is_area or self.loss_is_restricted
 
     def spaced(self, low: Array, high: Array, count: int) -> Array:

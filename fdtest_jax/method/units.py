@@ -1,4 +1,7 @@
-"""Data near the origin and on the unit scale, where floats are precise and nothing overflows."""
+"""This module moves data near the origin and to the unit scale.
+
+There floats are precise, and nothing overflows.
+"""
 
 from dataclasses import replace
 
@@ -15,7 +18,10 @@ _WIDEST = 2.0**30  # units from the centre, so that a cube fits float32
 
 
 def standardized(panel: Panel, spec: TestSpec, rescale: bool = True) -> tuple[Panel, TestSpec]:
-    """Return the same test for (data − origin) / unit. The new spec holds each group's two."""
+    """Return the same test for (data − origin) / unit.
+
+    The new spec holds each group's origin and unit.
+    """
     xp, count = namespace(panel.observed), len(panel.observed)
     origin = xp.zeros((count, 1), panel.observed.dtype)
     unit = xp.ones_like(origin)
@@ -40,7 +46,10 @@ def unit_of(functional: Functional, spec: TestSpec) -> Array:
 
 
 def _centre_and_size(panel: Panel) -> tuple[Array, Array]:
-    """Return medians, as one wild row would drag a mean. The size is a power of two."""
+    """Return each group's centre and size: (group, 1).
+
+    Both are medians, as one wild row would drag a mean. The size is rounded to a power of two.
+    """
     xp, count = namespace(panel.observed), len(panel.observed)
     sample = panel.take_rows(sampled_rows(panel.is_present, _SAMPLED)[0])
     forecasts, observed = (constant(x).reshape(count, -1) for x in sample[:2])
@@ -57,7 +66,7 @@ def _centre_and_size(panel: Panel) -> tuple[Array, Array]:
 
 
 def _power_of_two(x: Array) -> Array:
-    """Return the nearest one, by which division changes no digit; or 1 if there is none."""
+    """Return the nearest power of two, or 1 if there is none. Dividing by it changes no digit."""
     xp, bits = namespace(x), f"uint{8 * x.dtype.itemsize}"
     exponent = np.array(np.inf, x.dtype).view(bits)
     power = ((x * 2**0.5).view(bits) & exponent).view(x.dtype)

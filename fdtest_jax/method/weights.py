@@ -1,4 +1,4 @@
-"""Weights on the thresholds that have a name or a form of their own."""
+"""This module defines the threshold weights that have a name or a form of their own."""
 
 from dataclasses import dataclass
 from typing import ClassVar
@@ -12,7 +12,7 @@ SUREST = 1e-12  # a probability nearer to 0 or 1 counts as this near, so that lo
 
 @dataclass(frozen=True)
 class Ramp:
-    """The weight that joins some points (θ, weight) by lines, and is constant beyond them."""
+    """A ramp joins some points (θ, weight) by lines, and is constant beyond them."""
 
     points: tuple[tuple[float, float], ...]
 
@@ -23,7 +23,7 @@ class Ramp:
 
 @dataclass(frozen=True)
 class LogWeight:
-    """Under it, the scores of a probability add up to the log loss."""
+    """Under this weight, the scores of a probability add up to the log loss."""
 
     of_classes: bool = False  # which add up to 1, so that only the one that came is scored
     points: ClassVar[str] = "log"
@@ -34,7 +34,10 @@ class LogWeight:
 
     @staticmethod
     def spaced(low: Array, high: Array, shares: np.ndarray) -> Array:
-        """Evenly in the log odds, so that the weight is nearly constant from one to the next."""
+        """Return thresholds from `low` to `high`, evenly spaced in the log odds.
+
+        The weight is then nearly constant from one threshold to the next.
+        """
         xp = namespace(low)
         a, b = (xp.log(x / (1 - x)) for x in (xp.clip(z, SUREST, 1 - SUREST) for z in (low, high)))
         return 1 / (1 + xp.exp(-(a * (1 - shares) + b * shares)))

@@ -1,4 +1,4 @@
-"""What is forecast. Each target holds its scores, and answers every question about itself."""
+"""A target is what is forecast. It holds its scores, and answers every question about itself."""
 
 from .classes import Classes
 from .default import MEAN, check_stated, studying

@@ -1,4 +1,4 @@
-"""Probabilities of classes: each is a mean forecast of its class's indicator."""
+"""Each class's probability is tested as a mean forecast of that class's indicator."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ _ROUNDED = 0.05  # by how much a row's probabilities may miss a sum of 1
 
 @dataclass(frozen=True)
 class Classes(Target):
-    """A probability for each class: forecasts are n × k, as from `predict_proba`.
+    """This target is a probability for each class. Forecasts are n × k, as from `predict_proba`.
 
     An outcome is one of the columns' `labels`: by default a frame's column names, or 0 to k − 1.
     The test covers the Brier score and every sum of proper scores of the single classes. For
@@ -110,7 +110,7 @@ class Classes(Target):
 
 
 def _in_order(labels: tuple[Hashable, ...]) -> tuple[Hashable, ...]:
-    """Return labels that are numbers in ascending order. Words do not show theirs."""
+    """Return numeric labels in ascending order. Refuse words, whose order is not known."""
     if (numbers := as_numbers(list(map(str, labels)))) is None:
         raise ValueError(
             f"The order of the classes {listed(labels)} is not known. List them from the lowest to "
@@ -120,7 +120,7 @@ def _in_order(labels: tuple[Hashable, ...]) -> tuple[Hashable, ...]:
 
 
 def _with_columns(x: Array) -> Array:
-    """A single probability is that of the second of two classes."""
+    """Return a column for each class. A single probability is that of the second of two classes."""
     if x.ndim == 1 or x.shape[1:] == (1,):
         return namespace(x).column_stack([1 - x, x])
     return x
@@ -128,7 +128,7 @@ def _with_columns(x: Array) -> Array:
 
 @dataclass(frozen=True, repr=False)
 class _KnownClasses(Classes):
-    """Its forecasts' columns follow the labels, and its outcomes are their places."""
+    """Here the forecasts' columns follow the labels, and an outcome is its label's place."""
 
     convert_forecasts = Target.convert_forecasts
 
@@ -141,7 +141,10 @@ class _KnownClasses(Classes):
 
     @property
     def _tested(self) -> np.ndarray:
-        """The places of the events. Of two classes, each says all about the other."""
+        """Return the places of the events that are tested.
+
+        Of two classes only one is, as it says all about the other.
+        """
         count = len(self.labels)
         return np.arange(count - 1) if self.ordered else np.arange(count == 2, count)
 
@@ -185,10 +188,10 @@ class _KnownClasses(Classes):
         return (y.round()[..., None] == np.arange(len(self.labels))).astype(y.dtype)
 
     def rarity(self, forecasts: Sequence[np.ndarray], y: np.ndarray, present: np.ndarray) -> Array:
-        *chances, came = (
+        *chances, occurred = (
             namespace(y).moveaxis(self.thresholds(x), -1, 0) for x in (*forecasts, self.perfect(y))
         )
-        return _MEAN.rarity(chances, came, present).min(0)
+        return _MEAN.rarity(chances, occurred, present).min(0)
 
     def faulty_rows(self, x: np.ndarray, y: np.ndarray) -> Fault:
         wrong = (abs(x.sum(-1) - 1) > _ROUNDED) | (abs(x - 0.5) > 0.5 + 1e-6).any(-1)
@@ -206,6 +209,7 @@ class _Event(Target):
     has_unit = False
 
     def came(self, y: Array) -> Array:
+        """Return 1 where the event occurred, and 0 elsewhere."""
         return ((y > self.first - 0.5) & (y < self.last + 0.5)).astype(y.dtype)
 
     def loss(self, x: Array, y: Array) -> Array:

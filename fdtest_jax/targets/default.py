@@ -1,4 +1,4 @@
-"""The target of a call that names none: the mean, unless a sweep of another is calling."""
+"""A call that names no target tests the mean, unless a sweep of another target makes the call."""
 
 import contextlib
 from collections.abc import Iterator
@@ -21,7 +21,10 @@ def studying(target: Target) -> Iterator[None]:
 
 
 def check_stated(target: object) -> None:
-    """A rival that forgot its target would test means, and reject right quantiles every time."""
+    """Refuse the default target within a sweep of another target.
+
+    A rival test that forgot its target would test means, and reject right quantiles every time.
+    """
     if target is MEAN and not isinstance(_STUDIED.get(), Mean):
         raise ValueError(
             "It names no `target`, and so would test means, which the sweep does not. Give it a "

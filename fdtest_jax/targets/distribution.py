@@ -1,4 +1,4 @@
-"""Whole distributions: an ensemble's members, or a law with a quantile function."""
+"""A whole distribution is given by an ensemble's members, or by a quantile function."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -14,12 +14,13 @@ from .target import AsArray, Form, Loss, Target
 
 _MOST_MEMBERS = 256  # that each get a level
 _MOST_COMMON = 128  # levels that serve ensembles of several sizes exactly
-_FOR_LAWS, _FOR_SAMPLES = 50, 100  # levels, which give the CRPS to a fraction of a percent
+# These numbers of levels give the CRPS to a fraction of a percent.
+_FOR_DISTRIBUTIONS, _FOR_SAMPLES = 50, 100
 
 
 @dataclass(frozen=True)
 class Distribution(Quantiles):
-    """A whole distribution. A forecast is n × m members, or an object with `ppf`.
+    """This target is a whole distribution. A forecast is n × m members, or an object with `ppf`.
 
     It is tested as its quantiles at `levels`. By default those are (j − ½)/m, at which they are
     the sorted members, and the loss is exactly the CRPS.
@@ -56,7 +57,10 @@ class Distribution(Quantiles):
         return _sizes(x)
 
     def rarity(self, forecasts: Sequence[np.ndarray], y: np.ndarray, present: np.ndarray) -> Array:
-        """The outermost levels carry little of the loss, so they do not decide."""
+        """Return the mean over the levels of the share in the rarer tail.
+
+        The outermost levels carry little of the loss, so they do not decide alone.
+        """
         return (0.5 - abs(namespace(y).asarray(self.levels) - 0.5)).mean()
 
     @classmethod
@@ -72,7 +76,7 @@ class Distribution(Quantiles):
 
 @dataclass(frozen=True, repr=False)
 class _AtLevels(Distribution):
-    """Its forecasts are quantiles already."""
+    """This is a `Distribution` whose forecasts have been converted to quantiles."""
 
     form = Quantiles.form  # type: ignore[assignment]
     convert_forecasts = Target.convert_forecasts
@@ -84,30 +88,35 @@ class _AtLevels(Distribution):
         return "distribution" if self.levels == _midpoints(len(self.levels)) else super().as_text()
 
 
-def _inverse(law: Any) -> Any:
-    """SciPy's newer distributions call it `icdf`."""
-    return getattr(law, "ppf", None) or getattr(law, "icdf", None)
+def _inverse(distribution: Any) -> Any:
+    """Return the quantile function, or None. SciPy's newer distributions call it `icdf`."""
+    return getattr(distribution, "ppf", None) or getattr(distribution, "icdf", None)
 
 
 def is_law(forecast: Array) -> bool:
-    """One object for all rows, or one for each."""
+    """Return whether a forecast is a distribution object for all rows, or one for each row."""
     is_list = isinstance(forecast, list | tuple) or getattr(forecast, "dtype", None) == "object"
     return callable(_inverse(forecast)) or (
         is_list and callable(_inverse(next(iter(forecast), None)))
     )
 
 
-def quantiles_of(law: Any, levels: Sequence[float]) -> Array:
-    """(rows, levels); a law without parameters by row has one row."""
-    if _inverse(law) is None:
-        inverses = (_inverse(each) or (lambda x: x * np.nan) for each in law)  # None is missing
+def quantiles_of(distribution: Any, levels: Sequence[float]) -> Array:
+    """Return the quantiles: (rows, levels).
+
+    A distribution without parameters by row gives one row.
+    """
+    if _inverse(distribution) is None:
+        inverses = (
+            _inverse(each) or (lambda x: x * np.nan) for each in distribution
+        )  # None is missing
         return np.array([np.ravel(inverse(np.array(levels))) for inverse in inverses])
-    columns = [_inverse(law)(level) for level in levels]
+    columns = [_inverse(distribution)(level) for level in levels]
     return namespace(*columns).stack([namespace(x).ravel(x) for x in columns], 1)
 
 
 def _sorted(members: Array, name: str) -> Array:
-    """With missing members last. A single number is an ensemble of one."""
+    """Return each row's members in order, missing ones last. One number is an ensemble of one."""
     if members.ndim not in (1, 2) or not members.size:
         raise ValueError(
             f"`{name}` has the shape {members.shape}. Give n × m members, or an object with `ppf`."
@@ -116,7 +125,7 @@ def _sorted(members: Array, name: str) -> Array:
 
 
 def _sizes(members: Array) -> np.ndarray:
-    """For each row. In a trace all have every member."""
+    """Return the number of members in each row. In a trace, all rows have every member."""
     if namespace(members) is np:
         return np.count_nonzero(~np.isnan(members), axis=1)
     return np.array([members.shape[1]])
@@ -127,25 +136,26 @@ def _midpoints(count: int) -> tuple[float, ...]:
 
 
 def _common_levels(
-    sizes: Mapping[str, np.ndarray], has_laws: bool, notes: Notes
+    sizes: Mapping[str, np.ndarray], has_distributions: bool, notes: Notes
 ) -> tuple[float, ...]:
-    own = {name: sorted(set(np.unique(x).tolist()) - {0}) for name, x in sizes.items()}
-    if ragged := [repr(name) for name, counts in own.items() if len(counts) > 1]:
+    """Return the levels at which all forecasts are compared, and note any approximation."""
+    sizes_by_model = {name: sorted(set(np.unique(x).tolist()) - {0}) for name, x in sizes.items()}
+    if ragged := [repr(name) for name, counts in sizes_by_model.items() if len(counts) > 1]:
         notes.add("missing_members", names=ragged)
-    every = {size for counts in own.values() for size in counts} or {1}
-    count, largest = math.lcm(*every), max(every)
-    if has_laws:
-        count *= math.ceil(_FOR_LAWS / count)
+    all_sizes = {size for counts in sizes_by_model.values() for size in counts} or {1}
+    count, largest = math.lcm(*all_sizes), max(all_sizes)
+    if has_distributions:
+        count *= math.ceil(_FOR_DISTRIBUTIONS / count)
     if count > (_MOST_MEMBERS if count == largest else _MOST_COMMON):
-        count = max(largest, _FOR_LAWS) if largest <= _MOST_MEMBERS else _FOR_SAMPLES
+        count = max(largest, _FOR_DISTRIBUTIONS) if largest <= _MOST_MEMBERS else _FOR_SAMPLES
         notes.add("approximate_crps", count=count)
-    if len(set(map(tuple, own.values()))) > 1:
+    if len(set(map(tuple, sizes_by_model.values()))) > 1:
         notes.add("unequal_ensembles")
     return _midpoints(count)
 
 
 def _of_members(members: Array, sizes: np.ndarray, levels: Sequence[float]) -> Array:
-    """The inverse of their distribution function."""
+    """Return the members' quantiles, by inverting their distribution function: (rows, levels)."""
     xp = namespace(members)
     places = (np.ceil(np.outer(sizes, levels) - 1e-9).astype("int32") - 1).clip(0)
     if xp is np:

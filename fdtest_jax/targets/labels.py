@@ -1,4 +1,4 @@
-"""Labels of classes, which may be of any type, and may have been read as text."""
+"""This module matches labels of classes, which may be of any type or have been read as text."""
 
 from collections.abc import Hashable, Sequence
 
@@ -13,21 +13,27 @@ _TRUTHS = {"true": 1.0, "false": 0.0}
 
 
 def _plain(label: Hashable) -> float | str:
-    """So that 1, 1.0, True and "1" are one label."""
+    """Return a label in a plain form, so that 1, 1.0, True and "1" are one label."""
     text = str(label).strip()
     numbers = as_numbers([text])
     return numbers[0] if numbers and np.isfinite(numbers[0]) else _TRUTHS.get(text.lower(), text)
 
 
 def places_of(wanted: Sequence[Hashable], known: Sequence[Hashable]) -> list[int | None]:
-    """Where each stands: as it is, or else in another spelling."""
+    """Return the place of each wanted label among the known ones, or None.
+
+    A label matches as it is, or else in another spelling.
+    """
     exact = {label: i for i, label in enumerate(known)}
     loose = {_plain(label): i for i, label in enumerate(known)}
     return [exact[x] if x in exact else loose.get(_plain(x)) for x in wanted]
 
 
 def column_labels(forecast: Array) -> tuple[Hashable, ...] | None:
-    """Those of a frame, or of a DataArray's last dimension. A mere numbering is none."""
+    """Return the labels of a frame's columns, or of a DataArray's last dimension.
+
+    A mere numbering from 0 gives None.
+    """
     labels = getattr(forecast, "columns", None)
     if hasattr(forecast, "indexes") and forecast.ndim == 2:
         labels = forecast.indexes.get(forecast.dims[1])
@@ -45,7 +51,7 @@ def is_missing(label: Hashable) -> bool:
 
 
 def as_places(observed: Array, labels: Sequence[Hashable]) -> Array:
-    """Each outcome's place among the labels, and NaN for a missing one."""
+    """Return each outcome's place among the labels, and NaN for a missing one."""
     if isinstance(observed, jax.Array) and all(isinstance(_plain(x), float) for x in labels):
         matches = observed[..., None] == np.array([list(map(_plain, labels))])
         return jax.numpy.where(matches.any(-1), matches.argmax(-1), np.nan)

@@ -1,4 +1,4 @@
-"""Scores that the user brings: a family of them, or a table of losses."""
+"""These targets take scores from the user, as a family of scores or as a table of losses."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,7 +11,9 @@ from .target import Form, Loss, Target
 
 @dataclass(frozen=True)
 class Scores(Target):
-    """Your own family of scores: `fn(theta, x, y)` of three scalars, written with `jax.numpy`.
+    """This target is your own family of scores, `fn(theta, x, y)`.
+
+    The function takes three scalars, and is written with `jax.numpy`.
 
     Lower is better. The test then needs `grid`, an array of the θ at which to evaluate it.
     """
@@ -50,7 +52,7 @@ class Scores(Target):
 
 @dataclass(frozen=True)
 class Losses(Target):
-    """Each model's losses, given in place of its forecasts. They need no outcomes.
+    """This target takes each model's losses in place of its forecasts, and needs no outcomes.
 
     The score is the loss itself at a single threshold, so the test is that of the mean loss.
     """

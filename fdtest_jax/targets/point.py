@@ -1,4 +1,7 @@
-"""Forecasts of one number: the paper's quantiles and expectiles, and the Huber functional."""
+"""These targets are one number each: a quantile, an expectile or the Huber functional.
+
+The paper treats the first two.
+"""
 
 import math
 from collections.abc import Sequence
@@ -17,13 +20,13 @@ Branches = tuple[Sequence[Array], Sequence[tuple[Array, Array]]]
 
 
 class Identified(Target):
-    """A target with an identification function I, which is piecewise linear in θ − y."""
+    """This kind of target has an identification function I, which is piecewise linear in θ − y."""
 
     def branches(self) -> Branches:
         raise NotImplementedError
 
     def identification(self, theta: Array, y: Array) -> Array:
-        """I(θ, y)."""
+        """Return the identification function I(θ, y)."""
         kinks, forms = self.branches()
         result, *others = (Line(value, slope, y).at(theta) for value, slope in forms)
         for kink, value in zip(kinks, others, strict=True):
@@ -31,12 +34,12 @@ class Identified(Target):
         return result
 
     def score(self, theta: Array, x: Array, y: Array) -> Array:
-        """Equations (4.2) and (4.3): |I(θ, y)| where θ lies between x and y, and else 0."""
+        """Return |I(θ, y)| where θ lies between x and y, and else 0: equations (4.2) and (4.3)."""
         between = (theta < x) != (theta < y)
         return namespace(theta, x, y).where(between, abs(self.identification(theta, y)), 0)
 
     def pieces(self, first: Array, second: Array, y: Array) -> Pieces:
-        """Section 4: d_k(θ) = I(θ, y) · (1{θ < first} − 1{θ < second})."""
+        """Return d_k(θ) = I(θ, y) · (1{θ < first} − 1{θ < second}), as in section 4."""
         xp = namespace(first, second, y)
         (low, high, sign) = _between(first, second)
         kinks, forms = self.branches()
@@ -53,7 +56,7 @@ class Identified(Target):
         return of_errors(self.identification(x, y), self.least_slope(x - y, present), x, present)
 
     def least_slope(self, errors: Array, present: Array) -> Array:
-        """Of the mean of I(θ, y) near a right forecast."""
+        """Return a lower limit for the slope of the mean of I(θ, y) near a right forecast."""
         return 0.5
 
     def spread(self, first: Array, second: Array, size: Array) -> Pieces:
@@ -74,7 +77,7 @@ class Identified(Target):
 
 
 def _between(first: Array, second: Array) -> tuple[Array, Array, Array]:
-    """The lower forecast, the higher, and 1{θ < first} − 1{θ < second} between them."""
+    """Return the lower forecast, the higher, and 1{θ < first} − 1{θ < second} between them."""
     xp, above = namespace(first, second), first >= second
     low, high = xp.where(above, second, first), xp.where(above, first, second)
     return low, high, xp.where(above, 1, -1).astype(low.dtype)
@@ -86,7 +89,7 @@ def _asymmetry(level: Array, x: Array, y: Array) -> Array:
 
 @dataclass(frozen=True)
 class Mean(Identified):
-    """The mean, or the probability of an event: I(θ, y) = (θ − y)/2."""
+    """This target is the mean, or the probability of an event: I(θ, y) = (θ − y)/2."""
 
     degree = 1
     familiar_loss = Loss("mean squared error", 4.0, "MSE")
@@ -118,7 +121,7 @@ class Mean(Identified):
 
 @dataclass(frozen=True)
 class Median(Identified):
-    """The median: I(θ, y) = 1{y ≤ θ} − ½."""
+    """This target is the median: I(θ, y) = 1{y ≤ θ} − ½."""
 
     degree = 0
     familiar_loss = Loss("mean absolute error", 2.0, "MAE")
@@ -134,7 +137,7 @@ class Median(Identified):
 
 @dataclass(frozen=True)
 class Quantile(AtLevel, Identified):
-    """The quantile at `level` α, or value at risk: I(θ, y) = 1{y ≤ θ} − α."""
+    """This target is the quantile at `level` α, or value at risk: I(θ, y) = 1{y ≤ θ} − α."""
 
     degree = 0
     familiar_loss = Loss("mean pinball loss", 1.0)
@@ -156,13 +159,13 @@ class Quantile(AtLevel, Identified):
 
     @classmethod
     def stacked(cls, levels: Array) -> Self:
-        """One pytree for several levels that have been checked."""
+        """Return one pytree for several levels, which must have been checked already."""
         return jax.tree.map(lambda _: levels, cls(0.5))
 
 
 @dataclass(frozen=True)
 class Expectile(AtLevel, Identified):
-    """The expectile at `level` α: I(θ, y) = |1{y ≤ θ} − α| (θ − y)."""
+    """This target is the expectile at `level` α: I(θ, y) = |1{y ≤ θ} − α| (θ − y)."""
 
     degree = 1
     familiar_loss = Loss("mean asymmetric squared error", 2.0, "expectile loss")
@@ -180,7 +183,7 @@ class Expectile(AtLevel, Identified):
 
 @dataclass(frozen=True)
 class Huber(AtLevel, Identified):
-    """The Huber functional: I(θ, y) = |1{y ≤ θ} − α| clip(θ − y, −cap, cap).
+    """This target is the Huber functional: I(θ, y) = |1{y ≤ θ} − α| clip(θ − y, −cap, cap).
 
     Level ½ gives the Huber mean. `cap` is in the data's units.
     """

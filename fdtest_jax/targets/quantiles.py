@@ -1,4 +1,4 @@
-"""Several quantiles, tested jointly."""
+"""This module defines the target of several quantiles, which are tested jointly."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ from .target import Fault, Form, Loss, Margin, Target, as_numbers, checked_level
 
 @dataclass(frozen=True)
 class Quantiles(Target):
-    """Several quantiles at once: forecasts are n × k, with a column for each of the `levels`.
+    """This target is several quantiles. Forecasts are n × k, with a column for each of `levels`.
 
     θ becomes the pair (level, threshold), and one sign serves all levels of a row. A central 90%
     interval is `Quantiles([0.05, 0.95])`.

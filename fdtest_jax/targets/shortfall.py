@@ -1,4 +1,4 @@
-"""Value at risk together with expected shortfall."""
+"""This module defines the joint target of value at risk and expected shortfall."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -14,7 +14,9 @@ from .variation import Variation, of_quantile
 
 @dataclass(frozen=True)
 class Shortfall(AtLevel):
-    """Value at risk q and expected shortfall e at `level` α: forecasts are n × 2, (q, e).
+    """This target is value at risk q and expected shortfall e, at one `level`.
+
+    Forecasts are n × 2, with the columns (q, e), and α stands for the level.
 
     By default both describe the **lower** tail of the outcome, in its own sign: for returns they
     are negative, and e ≤ q. The scores are those of Ziegel, Krüger, Jordan and Fasciati (2020):
@@ -41,12 +43,12 @@ class Shortfall(AtLevel):
 
     @property
     def _side(self) -> int:
-        """What turns the data into those of a lower tail."""
+        """Return the sign that turns the data into those of a lower tail."""
         return -1 if self.tail == "upper" else 1
 
     @property
     def _share(self) -> Array:
-        """Of the outcomes, that lie in the tail."""
+        """Return the share of the outcomes that lie in the tail."""
         return 1 - self.level if self.tail == "upper" else self.level
 
     @property
@@ -69,7 +71,10 @@ class Shortfall(AtLevel):
         return values if self.tail == "lower" else tuple(-x for x in values)
 
     def _z(self, x: Array, y: Array) -> Array:
-        """For a lower tail. Its expectation is the true shortfall when q is the true quantile."""
+        """Return z of the score, for a lower tail.
+
+        Its expectation is the true shortfall when q is the true quantile.
+        """
         return x[..., 0] - namespace(x, y).maximum(x[..., 0] - y, 0) / self._share
 
     def score(self, theta: Array, x: Array, y: Array) -> Array:
@@ -77,7 +82,10 @@ class Shortfall(AtLevel):
         return xp.where(theta <= x[..., 1], theta - self._z(x, y), 0) + xp.maximum(y - theta, 0)
 
     def loss(self, x: Array, y: Array) -> Array:
-        """FZ0, the mixture with weights 1/θ² on the tail's side of 0. Elsewhere it is NaN."""
+        """Return the FZ0 loss, the mixture with weights 1/θ² on the tail's side of 0.
+
+        It is NaN for a shortfall on the other side.
+        """
         x, y = self._as_lower(x, y)
         with np.errstate(all="ignore"):
             return self._z(x, y) / x[..., 1] + namespace(x).log(-x[..., 1]) - 1
@@ -87,7 +95,10 @@ class Shortfall(AtLevel):
         return self._pieces(first, second, self._z(first, y), self._z(second, y))
 
     def _pieces(self, first: Array, second: Array, z1: Array, z2: Array, slope: int = 1) -> Pieces:
-        """Of 1{θ ≤ e} (slope · θ − z), the first's less the second's, from a lower tail."""
+        """Return the pieces of 1{θ ≤ e} (slope · θ − z), the first forecast's minus the second's.
+
+        The arguments are those of a lower tail.
+        """
         xp = namespace(first, second, z1)
         e1 = first[..., 1]
         e2 = second[..., 1]
@@ -106,16 +117,19 @@ class Shortfall(AtLevel):
         return of_quantile(self._share, x[..., 0], y, present)
 
     def _falls(self, first: Array, second: Array) -> tuple[tuple[Array, ...], list[Array]]:
-        """Return both as lower tails, and how far each value at risk lies above the first's
-        shortfall. The outcome is that shortfall, with the tail's chance, or else above both.
+        """Return both forecasts as lower tails, and how far the outcome can fall below each.
+
+        That is how far each value at risk lies above the first forecast's shortfall. The outcome is
+        taken to be that shortfall with the tail's probability, and otherwise to lie above both
+        values at risk.
         """
         pair = self._as_lower(first, second)
         return pair, [namespace(x).maximum(x[..., 0] - pair[0][..., 1], 0) for x in pair]
 
     def spread(self, first: Array, second: Array, size: Array) -> Pieces:
         pair, falls = self._falls(first, second)
-        own, other = (size * fall / self._share for fall in falls)
-        return self._pieces(pair[0], pair[1], own, other, slope=0)
+        first_spread, second_spread = (size * fall / self._share for fall in falls)
+        return self._pieces(pair[0], pair[1], first_spread, second_spread, slope=0)
 
     def drift(self, first: Array, second: Array, y: Array, slope: Array) -> Pieces:
         pair, falls = self._falls(first, second)

@@ -1,4 +1,4 @@
-"""What the package needs to know of a target."""
+"""This module defines what the package needs to know of a target."""
 
 import dataclasses
 import functools
@@ -15,7 +15,7 @@ from .variation import Variation
 
 
 class Line(NamedTuple):
-    """The function θ ↦ value + slope · (θ − anchor)."""
+    """A line is the function θ ↦ value + slope · (θ − anchor)."""
 
     value: Array
     slope: Array
@@ -25,7 +25,7 @@ class Line(NamedTuple):
         return self.value + self.slope * (theta - self.anchor)
 
     def area(self, start: Array, end: Array) -> Array:
-        """The integral from `start` to `end`."""
+        """Return the integral from `start` to `end`."""
         if _is_zero(self.slope):
             return (end - start) * self.value
         middle = ((start - self.anchor) + (end - self.anchor)) / 2
@@ -37,12 +37,15 @@ class Line(NamedTuple):
 
 
 def _is_zero(x: Array) -> bool:
-    """Whatever the data, so that the work can be spared."""
+    """Return whether `x` is 0 whatever the data, so that the work on it can be skipped."""
     return isinstance(x, int) and not x
 
 
 class Pieces(NamedTuple):
-    """Score differences: d_k follows `lines[i]` from `knots[i]` to `knots[i + 1]`, else is 0."""
+    """Pieces give the score differences as piecewise linear functions of θ, row by row.
+
+    Each d_k follows `lines[i]` from `knots[i]` to `knots[i + 1]`, and is 0 elsewhere.
+    """
 
     knots: Sequence[Array]  # m + 1 arrays of shape (n,), ascending
     lines: Sequence[Line]  # m
@@ -56,13 +59,13 @@ class Pieces(NamedTuple):
         return Pieces(self.knots, [line.times(factor) for line in self.lines])
 
     def mirrored(self) -> "Pieces":
-        """Those of θ ↦ d_k(−θ)."""
+        """Return the pieces of θ ↦ d_k(−θ)."""
         lines = [Line(value, -slope, -anchor) for value, slope, anchor in self.lines]
         return Pieces([-knot for knot in self.knots[::-1]], lines[::-1])
 
 
 class Form(NamedTuple):
-    """What one forecast consists of, for those who read or simulate forecasts."""
+    """A form says what one forecast consists of, for code that reads or simulates forecasts."""
 
     kind: Literal[
         "unknown", "point", "quantile", "quantiles", "pair", "members", "classes", "losses"
@@ -72,7 +75,7 @@ class Form(NamedTuple):
 
     @property
     def may_be_quantiles(self) -> bool:
-        """Whether it asks for quantiles, or would take one, as `costs` do."""
+        """Return whether the form asks for quantiles, or would take one, as `costs` do."""
         return self.kind.startswith("quantile") or (self.kind == "unknown" and bool(self.levels))
 
 
@@ -87,7 +90,7 @@ class Loss(NamedTuple):
 
 
 class Margin(NamedTuple):
-    """A single number in a forecast, whose calibration can be checked."""
+    """A margin is a single number in a forecast, whose calibration can be checked."""
 
     target: "Target"
     forecast: Array
@@ -95,7 +98,7 @@ class Margin(NamedTuple):
 
 
 class Fault(NamedTuple):
-    """Rows of a forecast that call for a warning."""
+    """A fault marks the rows of a forecast that call for a warning."""
 
     note: Note  # without its model and its rows
     rows: Array  # a mask (..., rows)
@@ -106,7 +109,7 @@ AsArray = Callable[[Array, str], Array]  # for a user's values and their name
 
 
 class Target:
-    """A property of the outcome's distribution, with its family of elementary scores.
+    """A target is a property of the outcome's distribution, with its family of elementary scores.
 
     A subclass is a frozen dataclass. It becomes a pytree with its numbers as leaves. Its formulas
     take NumPy and JAX arrays alike: outcomes (..., rows), and forecasts (..., rows, *columns).
@@ -135,7 +138,7 @@ class Target:
     def convert_forecasts(
         self, forecasts: Mapping[str, Array], as_array: AsArray, notes: Notes
     ) -> tuple["Target", dict[str, Array]]:
-        """The target and the arrays to test, for forecasts in their own form.
+        """Return the target and the arrays to test, for forecasts in their own form.
 
         Every entry point calls this first. Only then need `columns` and the scores be known.
         """
@@ -146,19 +149,19 @@ class Target:
         return None
 
     def coded(self, observed: Array) -> Array:
-        """The outcomes as the scores take them."""
+        """Return the outcomes as the scores take them."""
         return observed
 
     def score(self, theta: Array, x: Array, y: Array) -> Array:
-        """The elementary score S_θ(x, y)."""
+        """Return the elementary score S_θ(x, y)."""
         raise NotImplementedError
 
     def identification(self, theta: Array, y: Array) -> Array:
-        """I(θ, y), for a target of one number."""
+        """Return I(θ, y), for a target of one number."""
         raise NotImplementedError
 
     def loss(self, x: Array, y: Array) -> Array:
-        """The ordinary loss, a mixture of the elementary scores as in equation (4.1)."""
+        """Return the ordinary loss, a mixture of the elementary scores as in equation (4.1)."""
         raise NotImplementedError
 
     def pieces(self, first: Array, second: Array, y: Array) -> Pieces:
@@ -168,7 +171,10 @@ class Target:
     def variation(
         self, x: Array, y: Array, present: Array, events: tuple[Array, Array]
     ) -> Variation:
-        """If the forecast x were right. `events` are the user's 0 and 1."""
+        """Return how the outcomes would vary if the forecast x were right.
+
+        `events` are the user's 0 and 1, in standardized units.
+        """
         raise NotImplementedError
 
     def spread(self, first: Array, second: Array, size: Array) -> Pieces:
@@ -181,19 +187,23 @@ class Target:
 
     @property
     def can_be_mixed(self) -> bool:
-        """Whether a weighted mean of such forecasts is one too, with a loss that has a gradient."""
+        """Return whether a weighted mean of such forecasts is one too, and has a loss gradient."""
         return self.loss_is_area and not self.is_black_box
 
     @property
     def position(self) -> Array:
-        """Among the parts of a target: the outcomes of two have the correlation e^(−distance/2)."""
+        """Return this part's position among the parts of a target.
+
+        The outcomes of two parts have the correlation e^(−distance/2).
+        """
         return 0.0
 
     def margins(self, x: Array, y: Array) -> list[Margin]:
+        """Return the single numbers in a forecast whose calibration can be checked."""
         raise NotImplementedError
 
     def perfect(self, y: np.ndarray) -> np.ndarray:
-        """The forecasts that score 0."""
+        """Return the forecasts that score 0."""
         return namespace(y).broadcast_to(
             y.reshape(*y.shape, *[1] * len(self.columns)), y.shape + self.columns
         )
@@ -209,7 +219,7 @@ class Target:
         return [f"{level:.4g}" for level in self.part_levels or ()]
 
     def thresholds(self, x: Array) -> Array:
-        """The θ at which each forecast's score jumps."""
+        """Return the θ at which each forecast's score jumps."""
         return x
 
     def span(self, x: Array) -> tuple[Array, Array]:
@@ -228,28 +238,28 @@ class Target:
         )
 
     def rescaled(self, unit: Array) -> Self:
-        """The same target for data divided by `unit`."""
+        """Return the same target for data divided by `unit`."""
         return self
 
     def at_level(self, level: Array) -> Self:
-        """The same target at another level."""
+        """Return the same target at another level."""
         return dataclasses.replace(self, level=level)  # type: ignore[type-var]
 
     def without_compile_cache(self) -> Self:
-        """The same target for a new test, which must not see what an earlier one has compiled."""
+        """Return the same target for a new test, which must not reuse earlier compiled code."""
         return self
 
     def requirements(self) -> list[Array]:
-        """What must hold of the parameters. A constructor cannot check traced ones."""
+        """Return the conditions on the parameters. A constructor cannot check traced ones."""
         return []
 
     def faulty_rows(self, x: np.ndarray, y: np.ndarray) -> Fault | None:
-        """Where the forecasts cannot be what this target takes them for."""
+        """Return the rows whose forecasts cannot be of this target, or None without a check."""
         return None
 
     @classmethod
     def from_words(cls, words: list[str]) -> Self | None:
-        """From what follows the colon in its text form; None if that does not fit."""
+        """Return the target for the words after the colon in its text; None if they do not fit."""
         numbers = as_numbers(words)
         fits = numbers is not None and len(numbers) == len(cls.parameter_names())
         return cls(*numbers or ()) if fits else None
@@ -260,12 +270,12 @@ class Target:
         return tuple(field.name for field in dataclasses.fields(cls))  # type: ignore[arg-type]
 
     def as_text(self) -> str:
-        """Such as "quantile:0.05"."""
+        """Return the text form, such as "quantile:0.05"."""
         numbers = ",".join(map(repr, jax.tree.leaves(self)))
         return f"{type(self).__name__.lower()}:{numbers}".rstrip(":")
 
     def in_words(self) -> str:
-        """Such as "the quantile at level 0.05"."""
+        """Return a description, such as "the quantile at level 0.05"."""
         numbers = (name for name in self.parameter_names() if name not in self.static)
         details = " and ".join(f"{name} {getattr(self, name):g}" for name in numbers)
         return f"the {self.noun} at {details}" if details else f"the {self.noun}"
@@ -291,7 +301,7 @@ def as_numbers(words: Sequence[str]) -> list[float] | None:
 
 
 def checked_parameter(name: str, value: Array, high: float, remedy: str) -> Array:
-    """A parameter as a float in (0, high). Traced or batched ones pass as they are."""
+    """Return a parameter as a float in (0, high). Traced or batched ones pass as they are."""
     if isinstance(value, jax.core.Tracer) or (isinstance(value, jax.Array) and value.ndim):
         return value
     number = np.asarray(value)
@@ -306,7 +316,7 @@ def checked_level(value: Array) -> Array:
 
 @dataclasses.dataclass(frozen=True)
 class AtLevel(Target):
-    """A target with a level α."""
+    """This kind of target has a level α."""
 
     level: Array
     has_level = True

@@ -1,4 +1,4 @@
-"""For the refined test: how the outcomes would vary if a forecast were right.
+"""This module tells the refined test how the outcomes would vary if a forecast were right.
 
 Signs cannot stand in for a rare outcome that did not come, so the test adds this variation afresh.
 """
@@ -12,7 +12,7 @@ _LEAST_SCALE = 0.1  # as a share of the mean size of the errors
 
 
 class Variation(NamedTuple):
-    """Of the identification function I(θ, y) near the forecast. Each has a value for each row."""
+    """This record describes the identification function I(θ, y) near the forecast, row by row."""
 
     size: Array  # its standard deviation
     slope: Array  # of its mean, in θ; where that is not known, a lower limit
@@ -21,7 +21,7 @@ class Variation(NamedTuple):
 
 
 def _error_scale(x: Array, errors: Array, present: Array) -> Array:
-    """The size of the errors, fitted as a line in the forecast."""
+    """Return the size of the errors, fitted as a line in the forecast."""
     xp, centred = namespace(x, errors), x - mean_of(x, present)
     size = mean_of(abs(errors), present)
     variance = mean_of(centred**2, present)
@@ -30,7 +30,10 @@ def _error_scale(x: Array, errors: Array, present: Array) -> Array:
 
 
 def of_quantile(level: Array, x: Array, y: Array, present: Array) -> Variation:
-    """Its hits are too few to show how they cluster, so near ones count too."""
+    """Return the variation for a quantile forecast x.
+
+    Its hits are too few to show how they cluster, so near hits count too.
+    """
     xp, zero = namespace(x, y), namespace(y).zeros_like(y)
     errors = (y - x) / _error_scale(x, y - x, present)
     place = xp.clip(level, _NEAR, 1 - _NEAR) * (present.sum(-1, keepdims=True) - 1).astype(y.dtype)
@@ -39,7 +42,10 @@ def of_quantile(level: Array, x: Array, y: Array, present: Array) -> Variation:
 
 
 def of_errors(errors: Array, slope: Array, x: Array, present: Array) -> Variation:
-    """For `errors` I(x, y). They are reweighted to the mean 0 that a right forecast gives."""
+    """Return the variation estimated from the `errors` I(x, y).
+
+    They are reweighted to have the mean 0 that a right forecast gives.
+    """
     xp, scale = namespace(x, errors), _error_scale(x, errors, present)
     z = errors / scale
     bias = mean_of(z, present)
@@ -52,7 +58,7 @@ def of_errors(errors: Array, slope: Array, x: Array, present: Array) -> Variatio
 
 
 def of_event(x: Array, y: Array, zero: Array, one: Array) -> Variation:
-    """For a probability x, and outcomes that are `zero` or `one`."""
+    """Return the variation for a probability x, and outcomes that are `zero` or `one`."""
     xp = namespace(x, y)
     deviation = xp.sqrt(xp.maximum((x - zero) * (one - x), 0))
     surprise = (x - y) / xp.maximum(deviation, 1e-6 * (one - zero))
@@ -61,6 +67,7 @@ def of_event(x: Array, y: Array, zero: Array, one: Array) -> Variation:
 
 
 def are_events(x: Array, y: Array, present: Array, zero: Array, one: Array) -> Array:
+    """Return whether all present outcomes are `zero` or `one`, and all forecasts lie between."""
     is_zero, is_one = (abs(y - value) <= 1e-6 * abs(value) for value in (zero, one))
     is_probability = abs((x - zero) / (one - zero) - 0.5) <= 0.5 + 1e-6
     return (((is_zero | is_one) & is_probability) | ~present).all(-1, keepdims=True)

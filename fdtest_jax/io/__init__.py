@@ -1,4 +1,7 @@
-"""Files, frames, xarray data and arrays in; stacks of groups out. Start at `loading.py`."""
+"""This package reads files, frames, xarray data and arrays into stacks of groups.
+
+Start at `loading.py`.
+"""
 
 from .arrays import from_arrays
 from .codes import Codes

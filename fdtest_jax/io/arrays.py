@@ -1,4 +1,4 @@
-"""The rows of the columns that a user passes to a function."""
+"""This module turns the arrays that a user passes to a function into checked rows."""
 
 from collections.abc import Mapping
 
@@ -24,7 +24,10 @@ def from_arrays(
     codes: Codes,
     notes: Notes,
 ) -> tuple[Rows, Target]:
-    """`columns` are "observed", "weights" and "cluster". Also gives the target as it is tested."""
+    """Return the checked rows, and the target as it is tested.
+
+    `columns` has the keys "observed", "weights" and "cluster".
+    """
 
     def as_array(values: object, name: str) -> np.ndarray:
         array = codes.blanked(as_floats(values, name))
@@ -32,29 +35,31 @@ def from_arrays(
         return array
 
     # A forecast may be called "observed", so the other columns are kept apart from them.
-    given = {name: x for name, x in columns.items() if x is not None or name == "observed"}
-    forecasts = {k: rows_first(x, given["observed"], k) for k, x in forecasts.items()}
-    for name, x in forecasts.items():
-        stated, levels = stated_levels(x), spec.target.form.levels
+    given = {
+        name: column for name, column in columns.items() if column is not None or name == "observed"
+    }
+    forecasts = {k: rows_first(forecast, given["observed"], k) for k, forecast in forecasts.items()}
+    for name, forecast in forecasts.items():
+        stated, levels = stated_levels(forecast), spec.target.form.levels
         if stated and levels and not (len(stated) == len(levels) and np.allclose(stated, levels)):
             raise ValueError(
                 f"The columns of `{name}` are labelled with the levels {listed(stated)}. Give "
                 "those in `target`, or choose the columns that it asks for."
             )
-    target, xs = spec.target.convert_forecasts(forecasts, as_array, notes)
+    target, converted = spec.target.convert_forecasts(forecasts, as_array, notes)
     others = {
-        k: as_labels(x, k) if k == "cluster" else codes.blanked(shaped(x, k))
-        for k, x in (given | {"observed": target.coded(given["observed"])}).items()
+        k: as_labels(column, k) if k == "cluster" else codes.blanked(shaped(column, k))
+        for k, column in (given | {"observed": target.coded(given["observed"])}).items()
     }
     y = others["observed"]
-    for name, x in xs.items():
-        if is_law(forecasts[name]) and len(x) == 1:  # the same law in every row
-            x = x.repeat(len(y), 0)
-        xs[name] = shaped(x, name, target.columns)
+    for name, forecast in converted.items():
+        if is_law(forecasts[name]) and len(forecast) == 1:  # the same distribution in every row
+            forecast = forecast.repeat(len(y), 0)
+        converted[name] = shaped(forecast, name, target.columns)
 
     rename = {name: f"forecast {name}" if name in given else name for name in forecasts}
-    arrays = {rename[name]: x for name, x in xs.items()} | others
-    labelled = {rename[name]: x for name, x in forecasts.items()} | given
+    arrays = {rename[name]: forecast for name, forecast in converted.items()} | others
+    labelled = {rename[name]: forecast for name, forecast in forecasts.items()} | given
     check_alignment(labelled, arrays, rows_only=target is not spec.target)
     also = "That includes `missing_values`. " if codes.numbers else ""
     remedy = f"{also}Set missing='drop' to leave out incomplete rows."
@@ -63,10 +68,10 @@ def from_arrays(
 
     title = getattr(given["observed"], "name", None)
     schema = (
-        Schema({"observed": repr(title)}, gains=signs_of_gains(str(title), xs))
+        Schema({"observed": repr(title)}, gains=signs_of_gains(str(title), converted))
         if title
         else Schema()
     )
     source = Source(schema=schema, clusters=others.get("cluster"), are_events=are_events(y))
     case_weights = others.get("weights", np.ones(len(y)))
-    return Rows(tuple(xs.values()), y, case_weights, tuple(xs), source), target
+    return Rows(tuple(converted.values()), y, case_weights, tuple(converted), source), target

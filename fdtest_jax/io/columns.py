@@ -1,4 +1,4 @@
-"""Users' columns as float64 arrays of the right shape."""
+"""This module converts a user's columns to float64 arrays of the right shape."""
 
 from collections.abc import Mapping
 
@@ -10,7 +10,7 @@ from ..targets import is_law, is_missing
 from .labels import check_labels, is_pandas
 from .request import Data
 
-MAX_VALUES = 50_000_000  # in one forecast: rows, times levels
+MAX_VALUES = 50_000_000  # in one forecast: rows × levels
 
 
 def _refuse_if_too_long(size: int, name: str) -> None:
@@ -21,7 +21,7 @@ def _refuse_if_too_long(size: int, name: str) -> None:
 
 
 def as_floats(values: Data, name: str) -> np.ndarray:
-    """Missing values of any library become NaN."""
+    """Return the values as a float64 array, in which any library's missing values are NaN."""
     if isinstance(values, jax.core.Tracer):
         raise ValueError(f"`{name}` is traced. Under jit, vmap or grad, use fdtest_jax.core.")
     if is_law(values):
@@ -46,7 +46,7 @@ def as_floats(values: Data, name: str) -> np.ndarray:
 
 
 def refuse_unless_finite(values: np.ndarray, name: str, remedy: str | None) -> None:
-    """Infinity is always refused, and NaN unless `remedy` is None."""
+    """Refuse infinite values, and also NaN unless `remedy` is None."""
     bad = np.isinf(values) if remedy is None else ~np.isfinite(values)
     if bad.any():
         place = tuple(np.argwhere(bad)[0])
@@ -59,6 +59,7 @@ def refuse_unless_finite(values: np.ndarray, name: str, remedy: str | None) -> N
 
 
 def shaped(values: Data, name: str, columns: tuple[int, ...] = ()) -> np.ndarray:
+    """Return the values as a float64 array of the shape (row, *columns)."""
     array = as_floats(values, name)
     if array.ndim == 0 or not len(array):
         raise ValueError(f"`{name}` has no rows. Give a value for each outcome.")
@@ -73,7 +74,7 @@ def shaped(values: Data, name: str, columns: tuple[int, ...] = ()) -> np.ndarray
 
 
 def as_labels(values: Data, name: str) -> np.ndarray:
-    """A rank for each label, and NaN where it is missing."""
+    """Return the rank of each row's label, or NaN where the label is missing."""
     labels = np.asarray(values, object if isinstance(values, list | tuple) else None)
     if labels.ndim not in (1, 2):
         raise ValueError(f"`{name}` is {values!r}. Give a label for each row.")
@@ -96,7 +97,7 @@ def as_labels(values: Data, name: str) -> np.ndarray:
 def check_alignment(
     given: Mapping[str, Data], arrays: Mapping[str, np.ndarray], rows_only: bool
 ) -> None:
-    """Rows are paired by position, which is right only if lengths and labels agree."""
+    """Refuse columns whose lengths or labels disagree, since rows are paired by position."""
     (first, length), *others = ((name, len(array)) for name, array in arrays.items())
     for name, other in others:
         if other != length:

@@ -23,11 +23,13 @@ def _closed_up(numbers: np.ndarray, size: int) -> tuple[np.ndarray, int]:
 
 
 def _combined(labels: Sequence[np.ndarray], rows: int) -> tuple[np.ndarray, int]:
+    """Return a number from 0 for each row's combination of labels, and how many there are."""
     numbers, size = np.zeros(rows, "int64"), 1
     for ranks in labels:
         low, high = int(ranks.min(initial=0)), int(ranks.max(initial=0))
         if low == high:
             continue
+        # The labels are the digits of one integer, which is renumbered before it overflows.
         if size * (high - low + 1) >= 2**62:
             numbers, size = _closed_up(numbers, size)
         numbers *= high - low + 1

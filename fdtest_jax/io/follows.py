@@ -1,4 +1,4 @@
-"""Some numbers forecast the outcomes only if they lie nearer to them than chance would have it."""
+"""Numbers forecast the outcomes only if they lie nearer to them than chance would explain."""
 
 import numpy as np
 
@@ -6,7 +6,10 @@ _SHUFFLES = 40
 
 
 def follows(values: np.ndarray, outcomes: np.ndarray) -> bool:
-    """Return whether the error beats that against shuffled outcomes by three deviations."""
+    """Return whether the values lie clearly nearer to the outcomes than to shuffled outcomes.
+
+    The mean absolute error must lie three standard deviations below its mean over the shuffles.
+    """
     known = np.isfinite(values) & np.isfinite(outcomes)
     if known.sum() < 3:
         return False

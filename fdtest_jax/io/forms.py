@@ -1,4 +1,4 @@
-"""A table's forecasts in the form that the target tests."""
+"""This module converts a table's forecasts to the form that the target tests."""
 
 import math
 from collections.abc import Hashable, Mapping
@@ -34,18 +34,21 @@ _OFFSET = 0.25  # so that no row's number is a code for "missing"
 
 
 class _Matrix(NamedTuple):
+    """This forecast has values of the shape (row, column), and may have labels for its columns."""
+
     values: np.ndarray
     columns: tuple[Hashable, ...]
 
 
 class _SomeRows(NamedTuple):
-    """Of a law. NaN stands for a row that it lacks."""
+    """This holds some rows of a forecast distribution. NaN in `rows` marks a row that it lacks."""
 
-    law: Data
+    distribution: Data
     rows: np.ndarray
 
     def ppf(self, level: float) -> np.ndarray:
-        values = quantiles_of(self.law, [level])[:, 0]
+        """Return each row's quantile at this level. A single distribution serves all rows."""
+        values = quantiles_of(self.distribution, [level])[:, 0]
         return _rows_of(values, self.rows) if len(values) > 1 else values + 0 * self.rows
 
 
@@ -53,18 +56,20 @@ Matrices = Mapping[str, _Matrix | _SomeRows]  # the forecasts that fit no column
 
 
 def _rows_of(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Return the values in these rows, with NaN where the row's number is NaN."""
     taken = values[np.nan_to_num(rows).astype(int)].astype(float)
     taken[np.isnan(rows)] = np.nan
     return taken
 
 
 def _is_wide(value: Data) -> bool:
+    """Return whether a value is a matrix or a distribution, and so fits no single column."""
     is_nested = isinstance(value, list | tuple) and bool(value) and np.ndim(value[0]) == 1
     return is_nested or len(getattr(value, "shape", ())) == 2 or is_law(value)
 
 
 def _flattened(value: Data, request: Request) -> Data:
-    """A matrix of one column is a column, unless its name may be that of a class."""
+    """Return a matrix of one column as a vector, unless its name may be that of a class."""
     is_labelled = request.wanted.kind == "classes" and hasattr(value, "columns")
     if getattr(value, "shape", ())[1:] != (1,) or is_labelled:
         return value
@@ -72,7 +77,11 @@ def _flattened(value: Data, request: Request) -> Data:
 
 
 def extract_matrix_forecasts(data: Data, request: Request) -> tuple[Data, Matrices]:
-    """From a dict, the forecasts that fit no column. Their rows' numbers stand in for them."""
+    """Return the data without the forecasts that fit no column, and those forecasts.
+
+    Only a dict can hold such matrices and distributions. A column of row numbers stands in for each
+    of them, so that the rows can be filtered and sorted as in any table.
+    """
     if not isinstance(data, Mapping) or is_gridded(data) or has_a_table_a_model(data):
         return data, {}
     data = {name: _flattened(x, request) for name, x in data.items()}
@@ -103,14 +112,18 @@ def extract_matrix_forecasts(data: Data, request: Request) -> tuple[Data, Matric
         and (levels := stated_levels(x))
     }
     wide = {name: x for name, x in wide.items() if name not in by_level}
-    data = {k: x for name, own in data.items() for k, x in by_level.get(name, {name: own}).items()}
+    data = {
+        k: column
+        for name, value in data.items()
+        for k, column in by_level.get(name, {name: value}).items()
+    }
     n, matrices = len(flat[0]), {}
     for name, x in wide.items():
         values: Data = _SomeRows(x, np.empty(0)) if is_law(x) else codes.blanked(as_floats(x, name))
-        rows = len(quantiles_of(x, [0.5]) if is_law(x) else x)
-        if rows != n and not (rows == 1 and is_law(x)):
+        length = len(quantiles_of(x, [0.5]) if is_law(x) else x)
+        if length != n and not (length == 1 and is_law(x)):
             raise ValueError(
-                f"{name!r} has {rows:,} rows, but the outcomes {n:,}. Give one length."
+                f"{name!r} has {length:,} rows, but the outcomes {n:,}. Give one length."
             )
         if isinstance(values, np.ndarray):
             refuse_unless_finite(values, name, None)
@@ -119,13 +132,14 @@ def extract_matrix_forecasts(data: Data, request: Request) -> tuple[Data, Matric
     return {k: np.arange(n) + _OFFSET if k in wide else x for k, x in data.items()}, matrices
 
 
-def _in_own_form(rows: Rows, name: str, matrices: Matrices) -> _Matrix | _SomeRows:
-    x, own = rows.forecast(name), matrices.get(name)
-    if own is None:
-        return _Matrix(x, rows.source.column_labels.get(name, ()))
-    if isinstance(own, _SomeRows):
-        return own._replace(rows=x[:, 0])
-    return own._replace(values=_rows_of(own.values, x[:, 0]))
+def _as_given(rows: Rows, name: str, matrices: Matrices) -> _Matrix | _SomeRows:
+    """Return one model's forecasts for these rows, as the matrix or distribution that was given."""
+    column, extracted = rows.forecast(name), matrices.get(name)
+    if extracted is None:
+        return _Matrix(column, rows.source.column_labels.get(name, ()))
+    if isinstance(extracted, _SomeRows):
+        return extracted._replace(rows=column[:, 0])
+    return extracted._replace(values=_rows_of(extracted.values, column[:, 0]))
 
 
 def _as_array(forecast: Data, name: str) -> np.ndarray:
@@ -152,11 +166,11 @@ def target_for(source: Source, wanted: Form, notes: Notes) -> Target:
 
 
 def sizes_that_occur(stack: Stack, target: Target, matrices: Matrices) -> np.ndarray:
-    """Return which sizes of ensemble each group has, as those decide its levels: (group, size)."""
+    """Return a mask (group, size) of the ensemble sizes that occur, which decide the levels."""
     groups = np.arange(len(stack.sizes))
     features = [np.zeros((len(stack.sizes), 0), bool)]
     for name in stack.rows.models:
-        given = _in_own_form(stack.rows, name, matrices)
+        given = _as_given(stack.rows, name, matrices)
         if isinstance(given, _Matrix) and (sizes := target.sizes(given.values)) is not None:
             occurs = np.zeros((len(groups), sizes.max() + 1), bool)
             occurs[groups.repeat(stack.sizes), sizes] = True
@@ -168,21 +182,24 @@ def convert_rows(
     rows: Rows, target: Target, matrices: Matrices, notes: Notes
 ) -> tuple[Rows, Target]:
     """Return the rows and the target as they are tested."""
-    roles, classes = {x.column: x.role for x in rows.source.schema.roles}, rows.source.classes
+    roles, classes = (
+        {entry.column: entry.role for entry in rows.source.schema.roles},
+        rows.source.classes,
+    )
     for name in (name for name in matrices if roles[name] not in ("forecast", "unused")):
         raise ValueError(f"{name!r} has several columns, but is no forecast. Give it one.")
-    given = {name: _in_own_form(rows, name, matrices) for name in rows.models}
+    given = {name: _as_given(rows, name, matrices) for name in rows.models}
     target, forecasts = target.convert_forecasts(given, _as_array, notes)
     observed, width = rows.observed, math.prod(target.columns)
     if classes:
         observed = _rows_of(target.coded(list(classes)), observed)
-    for name, x in forecasts.items():
-        if x.shape[1] != width:
+    for name, forecast in forecasts.items():
+        if forecast.shape[1] != width:
             raise ValueError(
-                f"{name!r} has {counted(x.shape[1], 'column')}, but {target.in_words()} needs "
-                f"{width}. Change `target`, as to 'distribution' for members or 'classes' for "
-                "probabilities; or name each forecast with its columns, as in name=column1,column2 "
-                "(a dict of lists in Python)."
+                f"{name!r} has {counted(forecast.shape[1], 'column')}, but {target.in_words()} "
+                f"needs {width}. Change `target`, as to 'distribution' for members or 'classes' "
+                "for probabilities; or name each forecast with its columns, as in "
+                "name=column1,column2 (a dict of lists in Python)."
             )
-        forecasts[name] = x.reshape(len(x), *target.columns)
+        forecasts[name] = forecast.reshape(len(forecast), *target.columns)
     return replace(rows, forecasts=tuple(forecasts.values()), observed=observed), target

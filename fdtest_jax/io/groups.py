@@ -1,4 +1,4 @@
-"""The groups of a comparison, and where each lies. Imports no pandas."""
+"""This module describes the groups of a comparison, and where each lies. It imports no pandas."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -13,7 +13,7 @@ Report = Callable[[tuple[Assigned, ...]], object]  # is given the roles, before 
 
 
 class Extent(NamedTuple):
-    """What a stack holds, which is known before it is read."""
+    """An extent says what a stack holds, which is known before the stack is read."""
 
     numbers: np.ndarray  # of its groups
     sizes: np.ndarray  # their rows
@@ -26,6 +26,8 @@ class Extent(NamedTuple):
 
 
 class Groups(NamedTuple):
+    """This holds the stacks of all groups, and the axes on which the groups lie."""
+
     stacks: Sequence[Stack]  # those of a large grid are read when they are asked for
     extents: list[Extent]  # one for each stack
     axes: list[Axis]
@@ -44,12 +46,15 @@ class Groups(NamedTuple):
 
     @property
     def size(self) -> int:
-        """The number of groups."""
+        """Return the number of groups."""
         return sum(len(x.numbers) for x in self.extents)
 
 
 def kinds_of(features: np.ndarray) -> list[np.ndarray]:
-    """Split the groups by their rows of `features`, with each kind where its first group stands."""
+    """Return the numbers of the groups that have equal `features` (group, feature), kind by kind.
+
+    The kinds are in the order of their first groups.
+    """
     _, firsts, kinds = np.unique(features, return_index=True, return_inverse=True, axis=0)
     owners = firsts[kinds.ravel()]
     order = np.argsort(owners, kind="stable")
@@ -57,7 +62,11 @@ def kinds_of(features: np.ndarray) -> list[np.ndarray]:
 
 
 def refuse_idle_weights(lows: np.ndarray, highs: np.ndarray) -> None:
-    """Judge by the least and the largest weight of each group. A mask of 0 and 1 does its work."""
+    """Refuse weights that differ between the groups but within none, and so have no effect.
+
+    `lows` and `highs` are each group's least and largest weight. A mask of 0 and 1 is allowed, as
+    it does have an effect.
+    """
     if not (lows < highs).any() and len(np.unique(highs[highs > 0])) > 1:
         raise ValueError(
             "`weights` differ between the groups alone, and each group is tested on its own, so "

@@ -1,4 +1,4 @@
-"""The labels of pandas and xarray columns, which pairing by position must not contradict."""
+"""Columns are paired by position, which their pandas or xarray labels must not contradict."""
 
 import itertools
 from collections.abc import Mapping
@@ -14,7 +14,7 @@ def is_pandas(values: Data) -> bool:
 
 
 def _labels(values: Data) -> dict[str, Any]:
-    """As pandas indexes, by what a message calls them."""
+    """Return the labels of each axis as a pandas index, under the name that a message uses."""
     if is_pandas(values):
         return dict(zip((_ROWS, _COLUMNS), values.axes, strict=False))
     if not (hasattr(values, "coords") and hasattr(values, "indexes")):
@@ -28,6 +28,7 @@ def _labels(values: Data) -> dict[str, Any]:
 
 
 def _contradict(what: str, ours: Any, theirs: Any, are_pandas: bool) -> bool:
+    """Return whether two indexes show that pairing by position would be wrong."""
     if ours.equals(theirs):
         return False
     shared = ours.to_flat_index().isin(theirs.to_flat_index())
@@ -37,6 +38,7 @@ def _contradict(what: str, ours: Any, theirs: Any, are_pandas: bool) -> bool:
 
 
 def check_labels(columns: Mapping[str, Data], rows_only: bool = False) -> None:
+    """Refuse any two columns whose labels contradict pairing them by position."""
     labels = {name: _labels(values) for name, values in columns.items()}
     for one, other in itertools.combinations(filter(labels.get, columns), 2):
         are_pandas = is_pandas(columns[one]) and is_pandas(columns[other])

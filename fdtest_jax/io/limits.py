@@ -1,4 +1,4 @@
-"""What a comparison refuses, before it would run out of memory or of time."""
+"""A comparison refuses data beyond these limits, before it would run out of memory or time."""
 
 from dataclasses import dataclass
 
@@ -18,6 +18,7 @@ def limit(what: str) -> int:
 
 
 def check(what: str, count: int) -> None:
+    """Refuse a count that exceeds the limit of this name."""
     most, remedy = _LIMITS[what]
     if count > most:
         raise ValueError(f"The data have more than {most:,} {what}, which is the limit. {remedy}")
@@ -25,7 +26,7 @@ def check(what: str, count: int) -> None:
 
 @dataclass
 class Budget:
-    """What all the files of one table have taken so far."""
+    """A budget counts the bytes and rows that all files of one table have taken so far."""
 
     size: int = 0
     rows: int = 0

@@ -1,4 +1,7 @@
-"""Whatever `compare` is given, as groups. pandas loads only when one of these is called."""
+"""This module turns whatever `compare` is given into groups.
+
+It imports pandas only when one of its functions is called.
+"""
 
 from pathlib import Path
 
@@ -43,12 +46,14 @@ def load(data: Data, request: Request, notes: Notes, report: Report = len) -> Gr
 
 
 def input_files(*sources: Data) -> list[Path]:
+    """Return the paths of all files that these sources stand for."""
     from .reading import paths_of
 
     return [path for source in sources for path in paths_of(source)]
 
 
 def has_a_table_a_model(data: Data) -> bool:
+    """Return whether the data are several tables, such as a file or a frame for each model."""
     from .reading import parts_of
 
     return parts_of(data) is not None

@@ -9,7 +9,7 @@ from .vocabulary import ending_of
 
 
 def rows_first(forecast: Data, observed: Data, name: str) -> Data:
-    """Return a matrix with a row for each outcome, also if it came as samples by time."""
+    """Return a matrix with a row for each outcome, transposing one of (sample, time point)."""
     shape: tuple[int, ...] = getattr(forecast, "shape", ())
     if len(shape) != 2 or shape[1:] != np.shape(observed)[:1] or shape[1] == 1:
         return forecast

@@ -28,6 +28,7 @@ def matching(name: object, names: list[str]) -> list[int]:
 
 
 def the_model(name: str, models: list[str], option: str) -> str:
+    """Return the one model that a name matches. `option` names the keyword for a message."""
     places = matching(name, models)
     if len(places) != 1:
         raise ValueError(f"{option} {name!r} is not among the forecasts. {nearest(name, models)}")

@@ -17,7 +17,10 @@ _KEPT = *OF_SERIES, Role.TIME, Role.ORIGIN, Role.LEAD, Role.MODEL, Role.UNUSED
 def load_new(
     data: Data, earlier: Groups, models: Sequence[str], form: Form | None
 ) -> tuple[Groups, Matrices]:
-    """Return the groups of new forecasts by these models. `form` is the earlier ones' own."""
+    """Return the groups and matrices of new forecasts by these models.
+
+    `form` is the form of the earlier forecasts.
+    """
     from .tables import load_table
 
     if (given := earlier.request) is None or is_gridded(data):
@@ -29,6 +32,7 @@ def load_new(
         if x.role in _KEPT
     }
     # The quantities that formed groups of their own do so again, even if only one is left.
+    # Their axes come first; `by` adds one axis for each column, and `slices` adds two.
     apart = len(earlier.axes) - len(given.by) - 2 * bool(given.slices)
     wanted = given.wanted
     if form is not None:

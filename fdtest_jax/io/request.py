@@ -1,4 +1,4 @@
-"""What is asked of a table, and what comes back. Imports no pandas."""
+"""A request says what is asked of a table. This module imports no pandas."""
 
 import zoneinfo
 from collections.abc import Mapping
@@ -16,7 +16,7 @@ Data: TypeAlias = Any  # whatever a user may pass: a path, a file, a frame, an a
 
 @dataclass(frozen=True)
 class Spelling:
-    """How a file is written. None means that it is to be found out."""
+    """A spelling says how a file is written. None means that the reader is to find out."""
 
     separator: str | None = None
     decimal: str | None = None
@@ -43,7 +43,7 @@ class Spelling:
 
 
 class Cut(NamedTuple):
-    """The ranges into which a column of numbers is cut."""
+    """A cut holds the edges of the ranges into which a column of numbers is divided."""
 
     column: str
     edges: tuple[float, ...]
@@ -51,9 +51,9 @@ class Cut(NamedTuple):
 
 @dataclass(frozen=True)
 class Request:
-    """The keywords of `compare` that concern the table."""
+    """A request holds the keywords of `compare` that concern the table."""
 
-    forecasts: Mapping[str, tuple[str, ...]] | None = None  # a name, and its columns if not it
+    forecasts: Mapping[str, tuple[str, ...]] | None = None  # by model: its columns, if named
     observed: str | None = None
     wanted: Form = Form("unknown")
     time: str | None = None
@@ -76,8 +76,8 @@ class Request:
     pooled: tuple[str, ...] = ()  # further dimensions of the rows
     member: str | None = None
     roles: Mapping[str, str] = field(default_factory=dict)  # by column
-    matrices: tuple[str, ...] = ()  # the columns that stand in for a matrix or a law
-    has_outcomes: bool = True  # which a table of losses, or of new forecasts, has not
+    matrices: tuple[str, ...] = ()  # the columns that stand in for a matrix or a distribution
+    has_outcomes: bool = True  # false for a table of losses or of new forecasts
     keeps_keys: bool = False  # whether rows are handed back, and so need their labels
     cuts: Mapping[str, Cut] = field(default_factory=dict)  # by their names in `by` and `slices`
 
@@ -87,11 +87,11 @@ class Request:
 
     @property
     def tells_signs(self) -> bool:
-        """Whether the user has said which rows share a sign, so that no time is needed."""
+        """Return whether the user has said which rows are independent, so no time is needed."""
         return self.cluster is not None or self.dependence.independent
 
     def others(self) -> list[str]:
-        """The columns that are named for another role than a forecast's."""
+        """Return the columns that keywords name for another role than a forecast's."""
         named = [self.observed, self.time, self.cluster, self.weights, self.model_column]
         named.append(self.scale_column)
         return [*filter(None, named), *self.by, *self.slices, *self.id_columns, *self.roles]
@@ -100,7 +100,7 @@ class Request:
         return is_among(name, self.forecasts or ()) or not is_among(name, self.others())
 
     def names(self) -> list[str]:
-        """Words that the header is expected to hold."""
+        """Return the names that the header is expected to hold."""
         forecasts = [name for key, more in (self.forecasts or {}).items() for name in more or [key]]
         columns = [self.observed, self.time, self.cluster, self.model_column, self.level_column]
         return [*forecasts, *self.by, *self.value_column, *filter(None, columns)]

@@ -12,6 +12,8 @@ C = TypeVar("C")  # a column of a table, or the name of a variable or coordinate
 
 
 class Role(StrEnum):
+    """A role says what a column, a variable or a coordinate means for the comparison."""
+
     OBSERVED = "observed"
     FORECAST = "forecast"
     MODEL = "model"
@@ -39,7 +41,7 @@ _DECLARABLE = Role.ORIGIN, Role.LEAD, Role.SERIES, Role.KNOWN, Role.UNUSED
 
 
 class ByKeyword(str):
-    """A reason that is a keyword of the user's. Such a role is never questioned."""
+    """This type marks a reason that is a keyword of the user's. Such a role is never questioned."""
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,7 @@ class Roles(Generic[C]):
         return [column for column, (role, _) in self.entries.items() if role in roles]
 
     def one(self, role: Role) -> C | None:
+        """Return the first column that has this role, or None."""
         return next(iter(self.all(role)), None)
 
     def is_declared(self, column: C) -> bool:
@@ -74,10 +77,12 @@ class Roles(Generic[C]):
         return Roles({**self.entries, **new})
 
     def free(self, columns: Iterable[C]) -> list[C]:
+        """Return those of the columns that have no role yet."""
         return [column for column in columns if column not in self.entries]
 
 
 def declarable(column: str, role: object) -> Role:
+    """Return the role that `roles` gives a column, and refuse one that it may not give."""
     if role not in _DECLARABLE:
         raise ValueError(
             f"`roles` gives {column!r} the role {role!r}. {nearest(role, _DECLARABLE)} The other "
@@ -91,7 +96,7 @@ def declared(
     request: Request,
     find: Callable[[str, str], C | None],
 ) -> Roles[C]:
-    """Return the roles that keywords give: those that are `named`, by keyword, and `roles`.
+    """Return the roles that the keywords in `named`, and the keyword `roles`, give.
 
     `find` takes a name and its keyword. It returns the column, or None if another table has it.
     """

@@ -12,6 +12,7 @@ _MOST_CLASSES = 20
 
 
 def selection_error(subject: str, may_be_known: bool = True) -> ValueError:
+    """Return the error for rows that are chosen or weighted by their outcomes."""
     known = " If it was known beforehand, give its column the role 'known' in `roles`."
     return ValueError(
         f"{subject} follows from the outcome. Rows chosen or weighted by their outcome reward a "
@@ -80,7 +81,7 @@ def selects_on_outcome(
 def first_selecting(
     choices: np.ndarray, y: np.ndarray, selects: Callable[[int], bool]
 ) -> int | None:
-    """Return the first group of arrays (group, row) for which `selects` holds, if there is one.
+    """Return the first group for which `selects` holds, or None. The arrays are (group, row).
 
     Numbers that the outcomes determine are alike for equal outcomes, and in the outcomes' order
     they change or turn seldom. Ordinary data fail that at once, and only the others are examined.

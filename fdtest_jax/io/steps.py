@@ -17,12 +17,13 @@ def are_steps(leads: np.ndarray, time_points: float) -> bool:
 
 
 def in_steps(hours: np.ndarray, spacing: float) -> np.ndarray:
-    """Return how many steps of so many hours the leads hold. Months count as whole ones."""
+    """Return leads in hours as steps of `spacing` hours. Months are rounded to whole ones."""
     ratio = hours / spacing
     return np.where((spacing > 24 * 27) & (ratio > 0.7), np.round(ratio), ratio)
 
 
 def time_of_issue_error(time: str, lead: str) -> ValueError:
+    """Return the error for a time that may be either the time of issue or the valid time."""
     return ValueError(
         f"Beside {lead!r}, {time!r} may be the time of issue or the valid time. If it is the valid "
         "time, name it as `time`. If it is the time of issue, give it the role 'origin' in `roles`."

@@ -23,7 +23,10 @@ def load_table(
     report: Report,
     stated: Mapping[str, tuple[Role, str]] | None = None,
 ) -> Groups:
-    """Return the groups. `report` is given the roles, and `stated` are those of the format."""
+    """Return a table's groups.
+
+    `report` is called with the roles, and `stated` holds the roles that the format gives.
+    """
     if request.outcomes is None and (request.on or request.vintage):
         raise ValueError("`on` and `vintage` are for a table of `outcomes`. Give one, or neither.")
     models = list(request.forecasts or ())
@@ -69,7 +72,8 @@ def _assigned(layout: Layout) -> tuple[Assigned, ...]:
 
 
 def _schema(layout: Layout, request: Request) -> Schema:
-    has_several = any(len(own) > 1 for own in layout.models.columns.values())
+    """Return what the result records about the table's columns."""
+    has_several = any(len(columns) > 1 for columns in layout.models.columns.values())
     are_named = any((request.forecasts or {}).values()) or request.value_column
     return Schema(
         roles=_assigned(layout),
@@ -81,6 +85,7 @@ def _schema(layout: Layout, request: Request) -> Schema:
 
 
 def _groups(layout: Layout, schema: Schema, request: Request) -> Groups:
+    """Return the groups of a table whose roles are assigned and whose outcomes are joined."""
     classes: tuple[str, ...] = ()
     if not request.has_outcomes:  # the rows of all classes are still one forecast
         event = layout.roles.one(Role.EVENT) if request.wanted.kind == "classes" else None

@@ -27,7 +27,10 @@ def are_events(y: np.ndarray) -> bool:
 
 
 def _is_customary(values: np.ndarray) -> np.ndarray:
-    """Only the codes within the data's range are looked for, which are mostly none."""
+    """Return a mask of the values that are customary codes for a missing value.
+
+    Only the codes within the data's range are looked for, and mostly there are none.
+    """
     low, high = np.fmin.reduce(values, None), np.fmax.reduce(values, None)
     within = np.searchsorted(_CUSTOMARY, [low - 1e-6 * abs(low), high + 1e-6 * abs(high)])
     is_customary = np.zeros(values.shape, bool)
@@ -38,7 +41,7 @@ def _is_customary(values: np.ndarray) -> np.ndarray:
 
 
 def _stands_apart(values: np.ndarray) -> np.ndarray:
-    """Return which of each group's values, in ascending order, are codes that stand apart."""
+    """Return a mask of the codes that stand apart, in sorted values of the shape (group, value)."""
     runs, is_customary = run_numbers(values), _is_customary(values)
     is_other = ~is_customary & ~np.isnan(values)
     repeats = take(group_sums(np.ones(values.shape), runs, values.shape[1]), runs)
@@ -58,7 +61,10 @@ def _stands_apart(values: np.ndarray) -> np.ndarray:
 
 
 def first_codes(values: np.ndarray) -> tuple[int, np.ndarray] | None:
-    """Return the first group of values (group, value) in which codes stand apart, and those."""
+    """Return the first group in which codes stand apart, and those codes, or else None.
+
+    `values` has the shape (group, value).
+    """
     groups = np.flatnonzero(_is_customary(values).any(1))
     ordered = np.sort(values[groups])
     stands_apart = _stands_apart(ordered) if len(groups) else np.zeros((0, 0), bool)
@@ -68,6 +74,7 @@ def first_codes(values: np.ndarray) -> tuple[int, np.ndarray] | None:
 
 
 def codes_message(codes: np.ndarray, masks: Sequence[Array], names: Sequence[str], row: str) -> str:
+    """Return the message that says where suspected codes occur, and what to do."""
     places = [
         f"{counted(x.sum(), 'row')} of {k}" for k, x in zip(names, masks, strict=True) if x.any()
     ]
@@ -85,10 +92,10 @@ def refuse_codes_in_history(
     if not len(rows):
         return
     rows = rows[np.argsort(series[rows], kind="stable")]
-    own = ranks(series[rows])
-    places = np.arange(len(rows)) - np.searchsorted(own, own)
-    padded = np.full((own.max() + 1, places.max() + 1), np.nan)
-    padded[own, places] = y[rows]
+    series_ranks = ranks(series[rows])
+    places = np.arange(len(rows)) - np.searchsorted(series_ranks, series_ranks)
+    padded = np.full((series_ranks.max() + 1, places.max() + 1), np.nan)
+    padded[series_ranks, places] = y[rows]
     if found := first_codes(padded):
         mask = np.isin(y, found[1])
         raise ValueError(codes_message(found[1], [mask], ["the earlier outcomes"], row_name(mask)))

@@ -1,4 +1,4 @@
-"""The names that people and tools give their columns. A name only proposes a role.
+"""This module lists the names that people and tools give columns. A name only proposes a role.
 
 Only the steps that assign roles may import this module. Later steps consult the roles.
 """
@@ -20,7 +20,7 @@ def words_of(name: str) -> str:
 
 
 class Names:
-    """Some whole names, with the most customary first, and words that count within any name."""
+    """This holds whole names, the most customary first, and words that count within any name."""
 
     def __init__(self, whole: str = "", words: str = "") -> None:
         self._whole = [re.compile(x.replace("_", "")) for x in whole.split()]
@@ -37,6 +37,7 @@ class Names:
         return self.rank(str(name)) is not None
 
     def is_customary(self, name: str) -> bool:
+        """Return whether a name is one of the whole names, and does not merely hold a word."""
         return self.rank(name) not in (None, len(self._whole))
 
     def among(self, items: Iterable[Named], name: Callable[[Named], str] = str) -> list[Named]:
@@ -131,6 +132,7 @@ def proposes_label(name: str) -> bool:
 
 
 def is_risk(name: str) -> bool:
+    """Return whether a name suggests a value at risk or an expected shortfall."""
     return bool(_RISK.search(name))
 
 
@@ -153,7 +155,7 @@ def unit_in(text: str) -> str:
 
 
 class Ending(NamedTuple):
-    """What the end of a name says of a column, whose model is the `stem`."""
+    """An ending says which part of a forecast a column holds. The `stem` names its model."""
 
     stem: str
     kind: str  # "level", "member", "bound", "parameter", or "" for a plain forecast
@@ -209,6 +211,7 @@ def may_end_in_setting(name: str) -> bool:
 
 
 def ending_of(name: str) -> Ending:
+    """Return what the end of a column's name says, as `_q0.9` or `_member3` does."""
     if match := _INTERVAL.fullmatch(name):
         side = 1 if match["end"] == "hi" else -1
         return Ending(match["stem"], "level", 0.5 + side * float(match["x"]) / 200)

@@ -1,3 +1,4 @@
-"""Monte Carlo studies of size and power: what is asked, how it runs, and how it is stored. Start
-at `running.py`.
+"""This package specifies, runs and stores Monte Carlo studies of size and power.
+
+Start at `running.py`.
 """

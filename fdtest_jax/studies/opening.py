@@ -1,4 +1,4 @@
-"""Studies from their folders, alone or merged, and the samples behind a study."""
+"""This module opens studies from their folders, alone or merged, and redraws their samples."""
 
 import json
 import os
@@ -35,7 +35,7 @@ _SHAPING = ("design", "cases", "vary", "parameters", "static", "n", "target", "h
 
 @dataclass
 class Sampler:
-    """Draws a replication's data again."""
+    """A sampler draws the data of any replication again."""
 
     record: Record
     base: Path  # that the names of users' files are relative to
@@ -43,6 +43,7 @@ class Sampler:
     plans: dict[str, Plan] = field(default_factory=dict)  # by seed
 
     def __call__(self, replication: int, place: int) -> AnySample:
+        """Return the sample of one replication at the point of the grid numbered `place`."""
         starts = np.cumsum([0, *(count for _, count in self.seeds)])
         run = int(np.searchsorted(starts, replication, "right")) - 1
         with (
@@ -75,6 +76,7 @@ class Sampler:
         return self.plans[repr(seed)]
 
     def _rebuilt(self, seed: Json) -> Plan:
+        """Return the plan that the record describes, with this seed."""
         stored = restored(self.record["config"])
         keywords = {name: stored[name] for name in (*_SHAPING, "precision", "independent")}
         key = np.array(seed, "uint32") if isinstance(seed, list) else seed
@@ -95,7 +97,10 @@ def study_of(
     folders: Sequence[Folder],
     notes: Notes,
 ) -> Study:
-    """Return the study. `parts` are each seed's values, by their source and name."""
+    """Return the study.
+
+    `parts` holds each seed's values (replication, point), by source and name.
+    """
     names = [name for name in parts[0] if all(name in part for part in parts)]
     pvalues, metrics = dict[str, np.ndarray](), dict[str, np.ndarray]()
     for source, name in names:
@@ -110,7 +115,10 @@ def study_of(
 
 
 def furthest(record: Record, chunks: Sequence[Chunk]) -> Record:
-    """While a study is growing, one of its earlier configs may have more of its p-values."""
+    """Return the record with whichever of its configs has the most finished p-values.
+
+    While a study is growing, that may be an earlier config.
+    """
 
     def size(config: Record) -> int:
         return Ledger(config, chunks).complete() * len(labels_of(config)) * len(sources_of(config))
@@ -120,6 +128,7 @@ def furthest(record: Record, chunks: Sequence[Chunk]) -> Record:
 
 
 def _opened(path: str | os.PathLike[str], notes: Notes) -> tuple[Record, list[Chunk]]:
+    """Return a folder's record and its finished chunks."""
     folder = Folder(path)
     record = folder.record()
     chunks, damaged = folder.chunks(record)
@@ -134,6 +143,7 @@ def _opened(path: str | os.PathLike[str], notes: Notes) -> tuple[Record, list[Ch
 
 
 def _merged(paths: Sequence[Json], records: Sequence[Json], notes: Notes) -> dict[str, Json]:
+    """Return one record for several runs, and refuse runs that are not of one study."""
     for i, record in enumerate(records):
         for other, earlier in zip(paths, records[:i], strict=False):
             is_revised = earlier["versions"]["method"] != record["versions"]["method"]
@@ -148,21 +158,24 @@ def _merged(paths: Sequence[Json], records: Sequence[Json], notes: Notes) -> dic
                     f"{listed(differences)}.{why * is_revised} Load them apart."
                 )
             is_unchecked = is_revised or ("replay" in earlier) != ("replay" in record)
-            if is_unchecked and (own := sorted(earlier["code"].keys() & record["code"].keys())):
-                notes.add("unchecked_code", about=f"{other} and {paths[i]}", names=own)
+            if is_unchecked and (
+                shared_code := sorted(earlier["code"].keys() & record["code"].keys())
+            ):
+                notes.add("unchecked_code", about=f"{other} and {paths[i]}", names=shared_code)
     record = growth.merged(records)
     return record | {"tests": sources_of(record["config"])}
 
 
 def open_study(path: Folders, notes: Notes) -> Study:
+    """Return the study in a folder, or the merged study of several folders."""
     paths = [path] if isinstance(path, str | os.PathLike) else list(path)
     if not paths:
         raise ValueError("`path` is an empty list. Name at least one folder.")
     records, stored = zip(*(_opened(x, notes) for x in paths), strict=True)
     record = records[0] if len(records) == 1 else _merged(paths, records, notes)
     by_seed: dict[str, list[Chunk]] = {}
-    for own, chunks in zip(records, stored, strict=True):
-        by_seed.setdefault(json.dumps(own["seed"]), []).extend(chunks)
+    for folder_record, chunks in zip(records, stored, strict=True):
+        by_seed.setdefault(json.dumps(folder_record["seed"]), []).extend(chunks)
     parts, seeds = [], []
     for seed, chunks in by_seed.items():
         ledger = Ledger(record["config"], chunks)

@@ -1,4 +1,4 @@
-"""How many observations would show a difference like that in some pilot data."""
+"""This module estimates how many observations would show a difference like a pilot sample's."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -30,7 +30,7 @@ _RATIO = 1.6  # between the sizes that are tried
 
 
 def _resampler(pilot: Panel, steps: np.ndarray, length: int) -> Callable[..., Sample]:
-    """A design that strings together circular blocks of the pilot's steps in time."""
+    """Return a design that strings together circular blocks of the pilot's time points."""
     counts = np.bincount(steps)
     place = np.arange(counts.max())[None]
     is_there = place < counts[:, None]  # a small cluster is filled up with rows of weight 0
@@ -51,7 +51,7 @@ def _resampler(pilot: Panel, steps: np.ndarray, length: int) -> Callable[..., Sa
 
 
 def _first_guess(pilot: Panel, spec: TestSpec, periods: int, z: float) -> tuple[float, str]:
-    """A size from the pilot's own test, and the precision that it needed."""
+    """Return a first sample size from the pilot's own test, and the precision that it needed."""
     fn = Power(1) if spec.has_own_statistic else spec.statistics[0]
     spec = replace(spec, method=PAPER, statistics=(fn,))
     tested = draw(pilot, spec, spec.readings(fn))
@@ -66,7 +66,10 @@ def _first_guess(pilot: Panel, spec: TestSpec, periods: int, z: float) -> tuple[
 
 
 def _refuse_without_effect(pilot: Panel, spec: TestSpec) -> None:
-    """Resampling takes every wiggle for an effect, and would promise power where the null holds."""
+    """Refuse a pilot whose own test does not reject.
+
+    Resampling takes any noise for an effect, and would promise power where the null holds.
+    """
     drawn = draw(pilot, spec, spec.hypotheses[0].readings).drawn
     if (pvalue := max(x.pvalue[0] for x in drawn.values())) > spec.significance:
         raise ValueError(
@@ -79,7 +82,10 @@ def _refuse_without_effect(pilot: Panel, spec: TestSpec) -> None:
 def _search(
     run: Callable[[list[int]], Study], guess: float, limits: tuple[int, int], power: float
 ) -> tuple[Study, list[int | None]]:
-    """Add sizes at either end until n and its interval lie between two of them."""
+    """Return the study, and the sizes at which the power and its interval's ends reach `power`.
+
+    Sizes are added at either end until all three lie between two sizes that were tried.
+    """
     fewest, most = limits
 
     def within(n: float) -> int:
@@ -102,11 +108,12 @@ def _search(
 def _allowing_for_error(
     n: int, ends: tuple[int, int], periods: int, level: float, power: float
 ) -> tuple[int, tuple[int, float]]:
-    """From the size for the pilot's effect, and its simulation interval, to those for the true one.
+    """Return a sample size and its interval that allow for the error in the pilot's effect.
 
-    That size puts the effect at `signal` of the pilot's standard errors, less what a pilot gains
-    by having passed its test. The true effect is normal around that. At r² times the pilot's size,
-    the power is then expected to be Φ((signal · r − critical) / √(1 + r²)).
+    `n` is the size for the effect that the pilot shows, and `ends` is its simulation interval. That
+    size puts the effect at `signal` of the pilot's standard errors, minus what a pilot gains by
+    having passed its test. The true effect is normal around that. At r² times the pilot's size, the
+    power is then expected to be Φ((signal · r − critical) / √(1 + r²)).
     """
     critical, wanted = _probit(1 - level), _probit(power)
     signal, high, low = ((critical + wanted) * math.sqrt(periods / x) for x in (n, *ends))
@@ -128,7 +135,10 @@ def _allowing_for_error(
 
 
 def needed_size(pair: Pairs, keywords: Mapping[str, Any]) -> SampleSize:
-    """`keywords` are those of `sample_size`, which its sweeps take."""
+    """Return the sample size that gives the wanted power.
+
+    `keywords` are those of `sample_size`, and are passed on to its sweeps.
+    """
     power = probability(keywords["power"], "power")
     pilot = pair.panel
     spec = pair.spec
@@ -147,10 +157,11 @@ def needed_size(pair: Pairs, keywords: Mapping[str, Any]) -> SampleSize:
     chunks: list[Chunk] = []
 
     def run(sizes: list[int]) -> Study:
-        own = {"vary": {"n": sizes}, "keep_pvalues": False, "precision": precision}
+        for_sizes = {"vary": {"n": sizes}, "keep_pvalues": False, "precision": precision}
         with jax.enable_x64(precision == "float64"):
-            plan = make_plan(checked_config(shared | own), Path.cwd())
+            plan = make_plan(checked_config(shared | for_sizes), Path.cwd())
             growing = Run(plan, Path.cwd(), Hosts(False), None)
+            # All runs share one list of chunks, so that each computes only its new sizes.
             growing.chunks = chunks
             return growing.finish(keywords["progress"])
 

@@ -1,4 +1,4 @@
-"""The record of a sweep: what was run, as plain values that JSON can hold."""
+"""The record of a sweep says what was run, in plain values that JSON can hold."""
 
 import dataclasses
 import math
@@ -27,6 +27,7 @@ from .store.outline import sources_of
 
 
 def _stored(value: Json) -> Json:
+    """Return a value in a form that JSON can hold. A function is stored by its name."""
     if isinstance(value, Case):
         return _stored(value.changes())
     if isinstance(value, Mapping):
@@ -40,14 +41,13 @@ def _stored(value: Json) -> Json:
     if isinstance(value, Target):
         return value.as_text()
     if isinstance(value, np.ndarray | np.generic | jax.Array):
-        return (
-            _stored(value.tolist()) if value.size <= 100 else "array"
-        )  # which the replay vouches for
+        # A large array is not stored, since the replay shows whether it has changed.
+        return _stored(value.tolist()) if value.size <= 100 else "array"
     return getattr(value, "__name__", type(value).__name__)
 
 
 def restored(value: Json) -> Json:
-    """With infinite numbers in place of their text."""
+    """Return a stored value with infinite numbers in place of the texts "inf" and "-inf"."""
     if isinstance(value, Mapping):
         return {name: restored(item) for name, item in value.items()}
     if isinstance(value, list):
@@ -56,28 +56,34 @@ def restored(value: Json) -> Json:
 
 
 def code_of(plan: Plan) -> dict[str, str]:
-    """The user's own code and objects, by their names. The built-in designs never change."""
+    """Return the names of the user's own functions and objects, by what each is used for.
+
+    The built-in designs are left out, as they never change.
+    """
     spec = plan.spec
-    own: dict[str, Json] = {
+    candidates: dict[str, Json] = {
         f"{x.noun} {k}": x.fn for k, x in plan.rivals.items() if not x.is_built_in
     }
-    own |= dict(zip(plan.spec.names, spec.statistics, strict=True))
-    own |= {"target": spec.target, "threshold_weight": spec.threshold_weight}
+    candidates |= dict(zip(plan.spec.names, spec.statistics, strict=True))
+    candidates |= {"target": spec.target, "threshold_weight": spec.threshold_weight}
     for case, design in plan.designs.items():
         if design not in DESIGNS.values():
-            own["design" if case is None else f"case {case}"] = design
-    own |= {f"parameter {name}": value for name, value in plan.config.parameters.items()}
+            candidates["design" if case is None else f"case {case}"] = design
+    candidates |= {f"parameter {name}": value for name, value in plan.config.parameters.items()}
     names = {}
-    for name, value in own.items():
+    for name, value in candidates.items():
         while hasattr(value, "fn"):  # our wrappers
             value = value.fn
-        ours = dataclasses.is_dataclass(value) and type(value).__module__.startswith("fdtest_jax")
-        if not (ours or value is None or isinstance(value, str | int | float)):
+        is_built_in = dataclasses.is_dataclass(value) and type(value).__module__.startswith(
+            "fdtest_jax"
+        )
+        if not (is_built_in or value is None or isinstance(value, str | int | float)):
             names[name] = getattr(value, "__name__", type(value).__name__)
     return names
 
 
 def config_of(plan: Plan) -> dict[str, Json]:
+    """Return the config as it is stored, with the key, target, statistics and methods settled."""
     settled = {
         "key": plan.spec.key.reported,
         "target": plan.spec.target,
@@ -90,6 +96,7 @@ def config_of(plan: Plan) -> dict[str, Json]:
 
 
 def make_record(plan: Plan, hosts: Hosts) -> dict[str, Json]:
+    """Return the record of a new run: its config, versions, seed and devices."""
     config, code = config_of(plan), code_of(plan)
     versions = {"jax": jax, "jaxlib": jaxlib, "numpy": np}
     return {

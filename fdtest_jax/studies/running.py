@@ -1,4 +1,4 @@
-"""Running a plan: what its folder holds already, and then what is missing."""
+"""This module runs a plan: it reads what the folder already holds, and computes the rest."""
 
 import contextlib
 import io
@@ -34,7 +34,10 @@ from .store.outline import cap_of, labels_of, outline_of
 def run_sweep(
     config: Config, base: Path, out: PathLike | None, progress: bool | None, hosts: Hosts
 ) -> Study:
-    """`base` is the folder that the names of users' files are relative to."""
+    """Run a sweep, write its results to the folder `out` if there is one, and return the study.
+
+    `base` is the folder that the names of users' files are relative to.
+    """
     with contextlib.ExitStack() as stack:
         stack.enter_context(jax.enable_x64(config.precision == "float64"))
         plan = make_plan(within_reach(config), base)
@@ -46,7 +49,7 @@ def run_sweep(
 
 
 class Run:
-    """A plan, and the chunks of its p-values that are known so far."""
+    """A run holds a plan, and the chunks of its p-values that are known so far."""
 
     def __init__(self, plan: Plan, base: Path, hosts: Hosts, folder: Folder | None) -> None:
         self.plan, self.hosts, self.folder = plan, hosts, folder
@@ -58,6 +61,7 @@ class Run:
         self._batches: dict[Hashable, Batches] = {}
 
     def on_folder(self, action: Function, *arguments: Any) -> Any:
+        """Return the leader's result of `action(folder, *arguments)`; None without a folder."""
         folder = self.folder
         return self.hosts.on_leader(lambda: None if folder is None else action(folder, *arguments))
 
@@ -95,7 +99,7 @@ class Run:
         return self._batches[kind]
 
     def _replay(self, stored: Replay) -> None:
-        """Refuse a folder whose user's code computes otherwise today."""
+        """Refuse a folder if the user's code now gives other results than those stored."""
         if self.folder is None or not self.record["code"]:
             return
         (whole,) = Ledger(self.record["config"], []).missing(REPLAYED)
@@ -109,7 +113,7 @@ class Run:
         self.record["replay"] = joined_replays(stored, today)
 
     def finish(self, progress: bool | None) -> Study:
-        """Compute what is missing."""
+        """Compute what is missing, and return the study."""
         tasks, count = self._missing(), self.plan.config.replications
         if tasks:
             work = sum(len(numbers) for task in tasks for numbers in task.ranges)
@@ -125,23 +129,27 @@ class Run:
         )
 
     def _compute(self, task: Missing, advance: Callable[[int], object]) -> None:
+        """Compute one task batch by batch, and store each batch as soon as it is finished."""
         batches, labels = self._batches_for(task), labels_of(self.record["config"])
         for numbers in task.ranges:
             for start in numbers[:: batches.size]:
-                some = range(start, min(start + batches.size, numbers.stop))
+                batch = range(start, min(start + batches.size, numbers.stop))
                 by_tests: dict[tuple[tuple[str, str], ...], dict[str, np.ndarray]] = {}
-                for runner, _, columns in batches.run(some, self.plan.spec.key):
+                for runner, _, columns in batches.run(batch, self.plan.spec.key):
                     pvalues = np.stack(list(columns.values()), -1)
-                    own = by_tests.setdefault(tuple(columns), {})
-                    own |= {labels[x]: pvalues[:, i] for i, x in enumerate(runner.program.places)}
+                    by_label = by_tests.setdefault(tuple(columns), {})
+                    by_label |= {
+                        labels[place]: pvalues[:, i]
+                        for i, place in enumerate(runner.program.places)
+                    }
                 cap = cap_of(self.record["config"])
                 chunks = [
-                    Chunk(start, tuple(x), k, cap, np.stack([*x.values()], 1))
-                    for k, x in by_tests.items()
+                    Chunk(start, tuple(by_point), tests, cap, np.stack([*by_point.values()], 1))
+                    for tests, by_point in by_tests.items()
                 ]
                 self.on_folder(Folder.add, chunks)
                 self.chunks += chunks
-                advance(len(some))
+                advance(len(batch))
                 self.hosts.stop_if_asked()
 
 

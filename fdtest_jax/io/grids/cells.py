@@ -1,4 +1,4 @@
-"""The cells of a grid as groups, which are read a slab at a time."""
+"""The cells of a grid become groups here, and are read one slab at a time."""
 
 import itertools
 import math
@@ -28,6 +28,7 @@ SLAB = 1 << 23  # values that are read at once: 64 MiB
 
 
 def _source(grid: GridData, leads: Leads, request: Request) -> Source:
+    """Return the description of the data that all cells share."""
     names = {
         "observed": repr(grid.observed.name),
         "time": repr(grid.dim),
@@ -76,24 +77,32 @@ def _slabs(
     request: Request,
     notes: Notes,
 ) -> list[Slab]:
-    def field(name: str, x: xr.DataArray) -> Field:
-        return Field(name, x, wanted, grid, request.spelling.codes, notes)
+    """Cut the grid into slabs, whose values are read only when they are asked for."""
+
+    def field(name: str, variable: xr.DataArray) -> Field:
+        return Field(name, variable, wanted, grid, request.spelling.codes, notes)
 
     shape = {axis.name: len(axis.texts) for axis in axes}
     rows = {k: slice(0, wanted[k].sizes[k]) for k in (grid.dim, *request.pooled)}
-    length = math.prod(x.stop for x in rows.values())
-    forecasts = [field(name, x) for name, own in grid.forecasts.items() for x in own]
+    length = math.prod(span.stop for span in rows.values())
+    forecasts = [
+        field(name, variable)
+        for name, variables in grid.forecasts.items()
+        for variable in variables
+    ]
     observed, columns = field(request.observed or "observed", grid.observed), _columns(grid, field)
     if request.pooled:
         columns = _pooled(columns, [_axis(k, wanted[k]) for k in request.pooled], length)
     ahead, leads = leads_of(grid.variables, grid.observed.indexes.get(grid.dim), grid.roles)
     given = {"weights": grid.weights, "scales": grid.scale, "horizons": ahead}
     names = {"scales": "scale", "horizons": str(grid.roles.one(Role.LEAD))}
-    sides = {k: field(names.get(k, k), x) for k, x in given.items() if x is not None}
+    sides = {
+        k: field(names.get(k, k), variable) for k, variable in given.items() if variable is not None
+    }
     common = Common(
         _source(grid, leads, request),
         columns,
-        {name: len(own) for name, own in grid.forecasts.items()},
+        {name: len(variables) for name, variables in grid.forecasts.items()},
         length,
         request.spelling.codes,
         request.wanted.kind == "classes",
@@ -103,20 +112,22 @@ def _slabs(
     fields = [observed, *forecasts, *sides.values()]
     steps, numbers = _steps(shape, fields, length), np.arange(math.prod(shape.values()))
     corners = itertools.product(*(range(0, size, steps[dim]) for dim, size in shape.items()))
-    cells = [
+    windows = [
         {
             dim: slice(i, min(i + steps[dim], shape[dim]))
             for dim, i in zip(shape, corner, strict=True)
         }
         for corner in corners
     ]
-    pieces = zip(*(x.pieces([own | rows for own in cells], steps) for x in fields), strict=True)
+    pieces = zip(
+        *(each.pieces([window | rows for window in windows], steps) for each in fields), strict=True
+    )
     numbers = numbers.reshape(list(shape.values()))
     slabs = [
-        Slab(common, numbers[tuple(window.values())].ravel(), own, list(sides))
-        for window, own in zip(cells, pieces, strict=True)
+        Slab(common, numbers[tuple(window.values())].ravel(), slab_pieces, list(sides))
+        for window, slab_pieces in zip(windows, pieces, strict=True)
     ]
-    first_time = observed.piece(cells[0] | rows | {grid.dim: slice(0, 1)})
+    first_time = observed.piece(windows[0] | rows | {grid.dim: slice(0, 1)})
     source = replace(common.source, are_events=_are_events(slabs, first_time))
     return [replace(slab, common=common._replace(source=source)) for slab in slabs]
 
@@ -127,6 +138,8 @@ def groups_of(
     coordinates: Mapping[str, object],
     notes: Notes,
 ) -> Groups:
+    """Return the groups that these slabs hold, without reading their values."""
+
     def extent(slab: Slab) -> Extent:
         models, sizes = slab.common.models, np.full(len(slab.numbers), slab.common.length)
         width = sum(x.shape[-1] for x in slab.pieces[1 : 1 + next(iter(models.values()))])
@@ -139,18 +152,24 @@ def groups_of(
 
 
 def _pooled(columns: dict[str, Any], axes: list[Axis], length: int) -> dict[str, Any]:
-    """Each time has a row for each pooled cell, and those share its sign."""
+    """Return the columns with a row for each pooled cell at each time point.
+
+    The rows of one time point share a sign.
+    """
     names = [
-        title_of(dict(zip((x.name for x in axes), texts, strict=True)))
-        for texts in itertools.product(*(x.texts for x in axes))
+        title_of(dict(zip((axis.name for axis in axes), texts, strict=True)))
+        for texts in itertools.product(*(axis.texts for axis in axes))
     ]
     columns = {"times": np.arange(length // len(names), dtype=float)} | columns
-    repeated = {name: x.repeat(len(names)) for name, x in columns.items()}
+    repeated = {name: column.repeat(len(names)) for name, column in columns.items()}
     return repeated | {"series": np.arange(length) % len(names), "series_names": names}
 
 
 def _columns(grid: GridData, field: Callable[..., Field]) -> dict[str, Any]:
-    """What all cells share. Dates of other calendars count as steps."""
+    """Return the time points and clusters that all cells share.
+
+    Dates of other calendars count as steps.
+    """
     index, columns = grid.observed.indexes.get(grid.dim), {}
     if isinstance(index, pd.DatetimeIndex):
         columns["times"] = (index.tz_convert(None) if index.tz else index).to_numpy()
@@ -172,7 +191,7 @@ def _has_order(index: pd.Index) -> bool:
 
 
 def _labels_within(grid: GridData) -> dict[str, tuple[Hashable, ...]]:
-    """Of each model's values along `member`, where it has some."""
+    """Return each model's labels along the dimension `member`, if it has any."""
     labelled = ((name, x) for name, (x, *_) in grid.forecasts.items() if grid.member in x.indexes)
     return {name: tuple(x.indexes[grid.member]) for name, x in labelled}
 
@@ -180,8 +199,8 @@ def _labels_within(grid: GridData) -> dict[str, tuple[Hashable, ...]]:
 def _levels(
     grid: GridData, labels: dict[str, tuple[Hashable, ...]], request: Request
 ) -> tuple[float, ...] | None:
-    """If `member` is a dimension of quantile levels."""
-    values = np.array([x for own in labels.values() for x in own])
+    """Return the quantile levels along the dimension `member`, or None if it holds no levels."""
+    values = np.array([label for of_model in labels.values() for label in of_model])
     are_shares = values.dtype.kind == "f" and bool(((values > 0) & (values < 1)).all())
     if (
         grid.roles.of(grid.member or "") is Role.LEVEL
@@ -196,7 +215,9 @@ def _levels(
         return None
     if request.wanted.kind in ("members", "point"):
         raise ValueError(f"{grid.member!r} holds quantile levels. Set `target` to 'quantiles'.")
-    distinct = {tuple(np.round(np.array(own, float), 6).tolist()) for own in labels.values()}
+    distinct = {
+        tuple(np.round(np.array(of_model, float), 6).tolist()) for of_model in labels.values()
+    }
     asked = request.wanted.levels
     if len(distinct | ({tuple(np.round(asked, 6).tolist())} if asked else set())) > 1:
         raise ValueError(
@@ -206,8 +227,9 @@ def _levels(
     return distinct.pop()
 
 
-def _axis(dim: str, x: xr.DataArray, places: np.ndarray | None = None) -> Axis:
-    index = x.indexes.get(dim, pd.RangeIndex(x.sizes[dim]))
+def _axis(dim: str, variable: xr.DataArray, places: np.ndarray | None = None) -> Axis:
+    """Return the axis of the groups along one dimension of a variable."""
+    index = variable.indexes.get(dim, pd.RangeIndex(variable.sizes[dim]))
     if not index.is_unique:
         raise ValueError(
             f"A value of {dim!r} stands twice, so two groups would be one. Remove one."
@@ -216,7 +238,7 @@ def _axis(dim: str, x: xr.DataArray, places: np.ndarray | None = None) -> Axis:
     return Axis(
         dim,
         index.to_numpy(),
-        [str(x).removesuffix(" 00:00:00") for x in labels],
+        [str(label).removesuffix(" 00:00:00") for label in labels],
         np.arange(len(index)) if places is None else places,
     )
 
@@ -224,6 +246,7 @@ def _axis(dim: str, x: xr.DataArray, places: np.ndarray | None = None) -> Axis:
 def _check_pooling(
     grid: GridData, rows: list[str], every: list[xr.DataArray], request: Request
 ) -> None:
+    """Refuse to pool over a missing dimension or over unlike units, and refuse idle weights."""
     known = {str(dim): x for x in every for dim in x.dims if dim != grid.member}
     for dim in request.pooled:
         if dim not in known:
@@ -240,46 +263,56 @@ def _check_pooling(
 
 
 def cells_of(grid: GridData, request: Request, notes: Notes) -> Groups:
+    """Return a group for each cell of the grid, with its rows in time order."""
     index = grid.observed.indexes.get(grid.dim)
     if index is not None and _has_order(index) and not index.is_monotonic_increasing:
         order = np.argsort(index.to_numpy(), kind="stable")
         grid = _in_order(grid, order)
     every = [grid.observed, *grid.variables]
     rows = [grid.dim, *request.pooled]
-    dims = dict.fromkeys(dim for x in every for dim in x.dims if dim not in (*rows, grid.member))
+    dims = dict.fromkeys(
+        dim for variable in every for dim in variable.dims if dim not in (*rows, grid.member)
+    )
     _check_pooling(grid, rows, every, request)
-    forecast_dims = {dim for x in every[1:] for dim in x.dims}
-    ours = set(grid.observed.dims) - forecast_dims
-    theirs = forecast_dims - set(grid.observed.dims)
-    if ours and theirs:
+    forecast_dims = {dim for variable in every[1:] for dim in variable.dims}
+    only_observed = set(grid.observed.dims) - forecast_dims
+    only_forecast = forecast_dims - set(grid.observed.dims)
+    if only_observed and only_forecast:
         raise ValueError(
-            f"Only the outcomes have the dimension {listed(sorted(ours))}, and only the forecasts "
-            f"{listed(sorted(theirs))}. If they are one, rename them alike."
+            f"Only the outcomes have the dimension {listed(sorted(only_observed))}, and only the "
+            f"forecasts {listed(sorted(only_forecast))}. If they are one, rename them alike."
         )
-    wanted = {dim: next(x for x in every if dim in x.dims) for dim in [*dims, *rows]}
+    wanted = {
+        dim: next(variable for variable in every if dim in variable.dims) for dim in [*dims, *rows]
+    }
     shape = [wanted[dim].sizes[dim] for dim in dims]
-    if any(x.sizes[dim] == 0 for dim, x in wanted.items()):
+    if any(variable.sizes[dim] == 0 for dim, variable in wanted.items()):
         raise ValueError("The data have a dimension of length 0. Check what was selected.")
     check("locations", math.prod(shape))
     places = np.indices(shape, "int32").reshape(len(dims), math.prod(shape))
-    axes = [_axis(dim, wanted[dim], own) for dim, own in zip(dims, places, strict=True)]
+    axes = [_axis(dim, wanted[dim], along_dim) for dim, along_dim in zip(dims, places, strict=True)]
     coordinates = {
-        name: x.variable
+        name: variable.variable
         for dim in list(dims)[::-1]
-        for name, x in wanted[dim].coords.items()
-        if dim in x.dims and all(wanted.get(k) is wanted[dim] and k in dims for k in x.dims)
+        for name, variable in wanted[dim].coords.items()
+        if dim in variable.dims
+        and all(wanted.get(k) is wanted[dim] and k in dims for k in variable.dims)
     }
     return groups_of(_slabs(grid, wanted, axes, request, notes), axes, coordinates, notes)
 
 
 def _in_order(grid: GridData, order: np.ndarray) -> GridData:
-    """Variables with coordinates follow the outcomes by those; the others must move with them."""
+    """Return the grid with its time points in this order.
+
+    Variables with coordinates are aligned with the outcomes by those coordinates. The others are
+    paired by position, and so must move with the outcomes.
+    """
 
     def moved(x: xr.DataArray) -> xr.DataArray:
         is_tied = x is not None and x.sizes.get(grid.dim) == len(order)
         return x.isel({grid.dim: order}) if is_tied else x
 
-    forecasts = {name: list(map(moved, own)) for name, own in grid.forecasts.items()}
+    forecasts = {name: list(map(moved, variables)) for name, variables in grid.forecasts.items()}
     others = {
         name: moved(getattr(grid, name)) for name in ("observed", "weights", "cluster", "scale")
     }

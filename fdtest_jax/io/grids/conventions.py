@@ -33,7 +33,7 @@ def _valid_range(x: xr.DataArray) -> tuple[float, float]:
 
 
 class Decoder:
-    """Turns a variable's values into numbers, with NaN for what it marks as no data."""
+    """A decoder turns a variable's values into numbers, with NaN for what is marked as no data."""
 
     def __init__(self, name: str, x: xr.DataArray, codes: Codes) -> None:
         self._name, self._attrs = name, x.attrs
@@ -43,7 +43,7 @@ class Decoder:
         self._range = _valid_range(x) if is_heeded else (-np.inf, np.inf)
         names = "_FillValue", "missing_value"
         fills = [np.ravel(x.attrs.get(name, ())) for name in names]
-        self._fills = [float(z) for own in fills if own.dtype.kind in "fiu" for z in own]
+        self._fills = [float(z) for marks in fills if marks.dtype.kind in "fiu" for z in marks]
         stored = np.dtype(x.encoding.get("dtype", x.dtype))
         default = _DEFAULT_FILLS.get("f" if stored.kind == "f" else stored.str[1:])
         if default and (stored.kind == "f" or (self._is_from_file and names[0] not in x.encoding)):
@@ -100,6 +100,7 @@ def _are_one_unit(ours: str, theirs: str) -> bool:
 
 
 def refuse_other_units(variables: Mapping[str, xr.DataArray]) -> None:
+    """Refuse variables whose attributes state different units."""
     units = {name: str(x.attrs["units"]) for name, x in variables.items() if x.attrs.get("units")}
     for (one, ours), (other, theirs) in pairwise(units.items()):
         if ours != theirs and not _are_one_unit(ours, theirs):

@@ -1,4 +1,4 @@
-"""A variable on the outcomes' coordinates, which is read a part at a time."""
+"""A field is a variable on the outcomes' coordinates, which is read one part at a time."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -18,7 +18,10 @@ Window = Mapping[str, slice]  # for each dimension of the cells, and then those 
 
 
 def _comparable(index: pd.Index) -> pd.Index:
-    """One file may hold a latitude in float32, and another in float64."""
+    """Return a float index in float32, unless that would merge some of its labels.
+
+    One file may hold a latitude in float32, and another in float64.
+    """
     if index.dtype.kind != "f":
         return index
     narrow = pd.Index(index.to_numpy("float32"))
@@ -26,6 +29,7 @@ def _comparable(index: pd.Index) -> pd.Index:
 
 
 def not_meeting(name: str, x: xr.DataArray, other: str, y: xr.DataArray, dim: str) -> ValueError:
+    """Return the error for two variables that share no label along a dimension."""
     files = [f" ({z.encoding['source']})" if "source" in z.encoding else "" for z in (x, y)]
     ours, theirs = (z.indexes[dim if dim in z.dims else z.dims[0]][0] for z in (x, y))
     return ValueError(
@@ -36,40 +40,51 @@ def not_meeting(name: str, x: xr.DataArray, other: str, y: xr.DataArray, dim: st
 
 
 def _places(
-    name: str, x: xr.DataArray, dim: str, wanted: xr.DataArray, is_longitude: bool, notes: Notes
+    name: str,
+    variable: xr.DataArray,
+    dim: str,
+    wanted: xr.DataArray,
+    is_longitude: bool,
+    notes: Notes,
 ) -> np.ndarray:
-    """Where each of the `wanted` labels stands in the variable; −1 if nowhere."""
-    own = x.indexes.get(dim)
-    if own is None or dim not in wanted.indexes:
-        if x.sizes[dim] != wanted.sizes[dim]:
+    """Return the position of each `wanted` label in the variable, or −1 if it is absent."""
+    index = variable.indexes.get(dim)
+    if index is None or dim not in wanted.indexes:
+        if variable.sizes[dim] != wanted.sizes[dim]:
             raise ValueError(
-                f"{name!r} has {x.sizes[dim]:,} values along {dim!r}, where others have "
+                f"{name!r} has {variable.sizes[dim]:,} values along {dim!r}, where others have "
                 f"{wanted.sizes[dim]:,}. Give them coordinates, so that they can be aligned."
             )
-        for key in (k for k, c in x.coords.items() if c.dims == (dim,) and k in wanted.coords):
-            if not _comparable(x[key].to_index()).equals(_comparable(wanted[key].to_index())):
+        for key in (
+            k
+            for k, coordinate in variable.coords.items()
+            if coordinate.dims == (dim,) and k in wanted.coords
+        ):
+            if not _comparable(variable[key].to_index()).equals(
+                _comparable(wanted[key].to_index())
+            ):
                 raise ValueError(
                     f"{name!r} differs from the others in {key!r} along {dim!r}. Align them by a "
                     f"coordinate, as with .set_index({dim}={key!r})."
                 )
-        return np.arange(x.sizes[dim])
+        return np.arange(variable.sizes[dim])
     labels = wanted.indexes[dim]
-    if len(calendars := {getattr(z, "calendar", "standard") for z in (own, labels)}) > 1:
+    if len(calendars := {getattr(each, "calendar", "standard") for each in (index, labels)}) > 1:
         raise ValueError(
             f"{name!r} and the outcomes have the calendars {joined(sorted(calendars))}, whose days "
             "differ. Use .convert_calendar(), or compare monthly means."
         )
-    if own.equals(labels):
-        return np.arange(len(own))
-    if not own.is_unique:
+    if index.equals(labels):
+        return np.arange(len(index))
+    if not index.is_unique:
         raise ValueError(f"{name!r} has a value of {dim!r} twice. Remove one.")
-    ours, theirs = own, labels
-    if is_longitude and own.dtype.kind in "fiu" and (own % 360).is_unique:  # 350 is −10
-        ours, theirs = (pd.Index((z.to_numpy(float) % 360).round(4)) for z in (own, labels))
+    ours, theirs = index, labels
+    if is_longitude and index.dtype.kind in "fiu" and (index % 360).is_unique:  # 350 is −10
+        ours, theirs = (pd.Index((each.to_numpy(float) % 360).round(4)) for each in (index, labels))
     places = np.asarray(_comparable(ours).get_indexer(_comparable(theirs)))
     shared = (places >= 0).sum()
     if not shared:
-        raise not_meeting(name, x, "the outcomes", wanted, dim)
+        raise not_meeting(name, variable, "the outcomes", wanted, dim)
     if shared < len(labels):
         about = f"{name!r} along {dim!r}"
         notes.add("partial_coordinate", about=about, shared=shared, total=len(labels))
@@ -81,7 +96,7 @@ def _is_all(places: np.ndarray, size: int) -> bool:
 
 
 class _Slice(NamedTuple):
-    """A part of a variable that Dask does not hold."""
+    """A slice is a part of a variable that Dask does not hold."""
 
     variable: xr.Variable
     dims: tuple[Hashable, ...]
@@ -92,7 +107,10 @@ class _Slice(NamedTuple):
 
 
 class Piece(NamedTuple):
-    """A field's part of one slab. It can be sent to another process, as it holds no other data."""
+    """A piece is a field's part of one slab.
+
+    It holds no other data, so it can be sent to another process.
+    """
 
     name: str
     data: Any  # an array, or what gives one by `compute()`: a slice, or a chunk of Dask's
@@ -119,7 +137,10 @@ class Piece(NamedTuple):
 
 
 class Field:
-    """`wanted` holds, for each dimension, a variable with the coordinates that count."""
+    """A field aligns one variable with the coordinates of the comparison.
+
+    `wanted` holds, for each dimension, a variable with the coordinates that count.
+    """
 
     def __init__(
         self,
@@ -130,7 +151,7 @@ class Field:
         codes: Codes,
         notes: Notes,
     ) -> None:
-        self.name, self._x, member = name, x.variable, grid.member
+        self.name, self._variable, member = name, x.variable, grid.member
         self._decoded = Decoder(name, x, codes)
         self._inner = [member] if member in x.dims else []
         self.width = x.sizes[member] if self._inner else 1
@@ -144,8 +165,12 @@ class Field:
 
     @property
     def chunks(self) -> Mapping[Hashable, tuple[int, ...]]:
-        """The sizes of its Dask chunks along each dimension. It is empty for any other array."""
-        return self._x.chunksizes if hasattr(self._x.chunks and self._x.data, "dask") else {}
+        """Return the sizes of the Dask chunks along each dimension. Other arrays have none."""
+        return (
+            self._variable.chunksizes
+            if hasattr(self._variable.chunks and self._variable.data, "dask")
+            else {}
+        )
 
     def _piece(self, window: Window, data: Any, places: Sequence[np.ndarray]) -> Piece:
         sizes = tuple(x.stop - x.start for x in window.values())
@@ -163,15 +188,19 @@ class Field:
             for k, x in taken.items()
         }
         places = [np.where(x < 0, -1, x - spans[dim].start) for dim, x in taken.items()]
-        return self._piece(window, _Slice(self._x.isel(spans), (*taken, *self._inner)), places)
+        return self._piece(
+            window, _Slice(self._variable.isel(spans), (*taken, *self._inner)), places
+        )
 
     def pieces(self, windows: Sequence[Window], steps: Mapping[str, int]) -> list[Piece]:
         """Return the parts in windows of these sizes. A Dask array gets a chunk for each."""
         if not self.chunks:
             return list(map(self.piece, windows))
-        moved = {k: x.clip(0) for k, x in self._places.items() if not _is_all(x, self._x.sizes[k])}
+        moved = {
+            k: x.clip(0) for k, x in self._places.items() if not _is_all(x, self._variable.sizes[k])
+        }
         dims = [*self._places, *map(str, self._inner)]
-        aligned = self._x.isel(moved).transpose(*dims)
+        aligned = self._variable.isel(moved).transpose(*dims)
         blocks = aligned.chunk({dim: steps.get(dim, -1) for dim in dims}).data.to_delayed()
 
         def of_window(window: Window) -> Piece:

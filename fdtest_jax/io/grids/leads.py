@@ -19,7 +19,7 @@ def _lead_of(x: xr.DataArray, roles: GridRoles) -> xr.DataArray | None:
 def _outcome_places(
     x: xr.DataArray, origin: str, index: pd.Index, roles: GridRoles
 ) -> xr.DataArray:
-    """Return the place of each forecast's valid time among the outcomes' times, or NaN."""
+    """Return the place of each forecast's valid time among the outcomes' time points, or NaN."""
 
     def places(times: xr.DataArray) -> xr.DataArray:
         found = times.copy(data=index.get_indexer(times.to_numpy().ravel()).reshape(times.shape))
@@ -42,9 +42,9 @@ def at_valid_times(
     if index is None or not index.is_unique:
         raise ValueError(f"The outcomes need a coordinate {dim!r} that has each time once.")
     observed = observed if index.is_monotonic_increasing else observed.sortby(dim)
-    each = [_outcome_places(x, origin, observed.indexes[dim], roles) for x in forecasts]
-    places = reduce(xr.DataArray.combine_first, each)
-    if any((abs(places - own) > 0).any() for own in each):
+    by_model = [_outcome_places(x, origin, observed.indexes[dim], roles) for x in forecasts]
+    places = reduce(xr.DataArray.combine_first, by_model)
+    if any((abs(places - of_model) > 0).any() for of_model in by_model):
         raise ValueError(
             "The models forecast different times from one origin. Select the same leads for all."
         )
@@ -58,9 +58,13 @@ def at_valid_times(
 def leads_of(
     forecasts: list[xr.DataArray], index: pd.Index | None, roles: GridRoles
 ) -> tuple[xr.DataArray | None, Leads]:
-    """Return how many of the rows' steps each cell lies ahead, or None if no forecast says."""
+    """Return how many time steps ahead each cell lies, and a description of the leads.
+
+    The steps are None if no forecast states a lead.
+    """
     is_dated = isinstance(index, pd.DatetimeIndex | xr.CFTimeIndex)
     moments = index.as_unit("us") if isinstance(index, pd.DatetimeIndex) else index
+    # The gaps are in hours, of 3.6e9 microseconds each.
     gaps = np.diff(np.unique(moments.asi8 if moments is not None and is_dated else [])) / 3.6e9
     ahead, leads = [], Leads()
     for x in forecasts:

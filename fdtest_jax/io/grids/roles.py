@@ -31,6 +31,7 @@ def coordinates_of(variables: Mapping[str, xr.DataArray]) -> Variables:
 
 
 def find(name: str, keyword: str, known: list[str]) -> str:
+    """Return the one known name that matches the name given in a keyword."""
     places = matching(name, known)
     if len(places) != 1:
         raise ValueError(f"`{keyword}`: no variable is named {name!r}. {nearest(name, known)}")
@@ -49,19 +50,19 @@ def of_coordinates(variables: Variables, theirs: Variables, request: Request) ->
     ancillary = [x for x in variables if is_ancillary(x, variables) and not is_among(x, asked)]
     roles = roles.adding((x for x in ancillary if x not in words.OBSERVED), Role.UNUSED, _BY_CF)
     series = {x.dims[0] for x in variables.values() if x.ndim == 1}  # which run along no lead
-    for name, x in coordinates.items():
-        standard, is_numeric = x.attrs.get("standard_name"), x.dtype.kind in "fiu"
+    for name, coordinate in coordinates.items():
+        standard, is_numeric = coordinate.attrs.get("standard_name"), coordinate.dtype.kind in "fiu"
         may_be_lead = name not in (request.time or request.dim, request.member, *series)
-        is_east = re.fullmatch("degrees?_?e(ast)?", str(x.attrs.get("units")), re.I)
+        is_east = re.fullmatch("degrees?_?e(ast)?", str(coordinate.attrs.get("units")), re.I)
         proposals = [
             (Role.LEAD, may_be_lead and "forecast_period" in (standard, name), _BY_CF),
             (Role.ORIGIN, standard == "forecast_reference_time", _BY_CF),
             (Role.LONGITUDE, is_numeric and is_east, _BY_CF),
-            (Role.LEAD, may_be_lead and x.dtype.kind == "m", "it is a span of time"),
+            (Role.LEAD, may_be_lead and coordinate.dtype.kind == "m", "it is a span of time"),
             (Role.LEAD, may_be_lead and is_numeric and name in words.LEAD, "its name"),
             (Role.LEVEL, is_numeric and name in words.LEVEL, "its name"),
             (Role.LONGITUDE, is_numeric and name in words.LONGITUDE, "its name"),
-            (Role.QUANTITY, x.ndim and name in words.QUANTITY, "its name"),
+            (Role.QUANTITY, coordinate.ndim and name in words.QUANTITY, "its name"),
         ]
         for role, fits, reason in proposals:
             roles = roles.adding([name] * bool(fits), role, reason)
@@ -108,21 +109,23 @@ def with_observed(
     return roles.giving(f"{name} (outcomes)" if is_apart else name, Role.OBSERVED, reason), name
 
 
-def _with_member(roles: GridRoles, own: list[str], request: Request, notes: Notes) -> GridRoles:
+def _with_member(
+    roles: GridRoles, candidates: list[str], request: Request, notes: Notes
+) -> GridRoles:
     """Return the roles with the dimension within a forecast, among those that the outcomes lack."""
     kind = request.wanted.kind
     role = Role.EVENT if kind == "classes" else Role.MEMBER
     if request.member is not None:
-        if request.member not in own:
+        if request.member not in candidates:
             raise ValueError(
                 f"`member` is {request.member!r}, which is no dimension of the forecasts alone. "
-                f"{nearest(request.member, own)}"
+                f"{nearest(request.member, candidates)}"
             )
         return roles.adding([request.member], role, ByKeyword("named as `member`"))
-    free = roles.free(own)
-    fitting = [x for x in own if roles.of(x) is Role.LEVEL] + _FORMS.get(kind, words.MEMBER).among(
-        free
-    )
+    free = roles.free(candidates)
+    fitting = [x for x in candidates if roles.of(x) is Role.LEVEL] + _FORMS.get(
+        kind, words.MEMBER
+    ).among(free)
     if not fitting and len(free) == 1 and kind in ("members", "classes", "quantiles", "pair"):
         fitting = free
     if len(fitting) > 1:
@@ -182,9 +185,9 @@ def of_variables(
     roles = _with_time(roles, forecasts, observed, request)
     # After .sel(quantile=0.9), a forecast still says what it is.
     levels = [x for x in roles.all(Role.LEVEL) if x in coordinates and not coordinates[x].ndim]
-    own = [
+    forecast_only = [
         x for x in dims if x not in observed.dims and roles.of(x) not in (Role.MODEL, Role.ORIGIN)
     ]
-    roles = _with_member(roles, own + levels, request, notes)
+    roles = _with_member(roles, forecast_only + levels, request, notes)
     roles = roles.adding([*dims, *map(str, observed.dims)], Role.SERIES, "it is a dimension")
     return roles.adding(known, Role.UNUSED, "it is no forecast, and no dimension")

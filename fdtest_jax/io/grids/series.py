@@ -37,15 +37,18 @@ def _is_time(x: xr.DataArray | None, request: Request) -> bool:
 
 
 def _aligned(variables: Variables, request: Request) -> Variables:
-    """Those without labels in common are paired by position, but times never are."""
+    """Return the variables aligned on their labels.
+
+    Variables without labels in common are paired by position, but time points never are.
+    """
     indexes = [x.indexes.get(x.dims[0]) if x.ndim else None for x in variables.values()]
     timed = {
         k: x for k, x in variables.items() if x.ndim and _is_time(x.coords.get(x.dims[0]), request)
     }
-    for (first, y), (name, x) in itertools.product(list(timed.items())[:1], timed.items()):
-        ours, theirs = x.indexes[x.dims[0]], y.indexes[y.dims[0]]
+    for (first, reference), (name, x) in itertools.product(list(timed.items())[:1], timed.items()):
+        ours, theirs = x.indexes[x.dims[0]], reference.indexes[reference.dims[0]]
         if ours.dtype.kind == theirs.dtype.kind and not ours.isin(theirs).any():
-            raise not_meeting(name, x, repr(first), y, str(x.dims[0]))
+            raise not_meeting(name, x, repr(first), reference, str(x.dims[0]))
     if any(x is None or not x.is_unique or not x.isin(indexes[0]).any() for x in indexes):
         return variables
     return dict(zip(variables, xr.align(*variables.values(), join="outer"), strict=True))
@@ -68,15 +71,15 @@ def as_table(
     columns = _aligned({name: decoded(name, x) for name, x in variables.items()}, request)
     rows = max(x.size for x in columns.values())
     has_dates = any(x.dtype.kind == "M" for x in variables.values())
-    more: dict[str, np.ndarray] = {}
+    coordinates: dict[str, np.ndarray] = {}
     for x in columns.values():
-        for name, c in x.coords.items():
+        for name, coordinate in x.coords.items():
             is_index = (
                 name in x.indexes
                 and not has_dates
-                and not any(y.dtype.kind == "M" for y in more.values())
+                and not any(added.dtype.kind == "M" for added in coordinates.values())
             )
             is_telling = roles.of(str(name)) in (Role.LEAD, Role.LEVEL) or is_among(name, asked)
-            if name not in columns and c.size in (1, rows) and (is_index or is_telling):
-                more[str(name)] = np.broadcast_to(c.to_numpy(), rows)
-    return columns | more
+            if name not in columns and coordinate.size in (1, rows) and (is_index or is_telling):
+                coordinates[str(name)] = np.broadcast_to(coordinate.to_numpy(), rows)
+    return columns | coordinates

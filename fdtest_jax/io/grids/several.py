@@ -1,4 +1,4 @@
-"""A Dataset for each model: the variables that they share are groups."""
+"""Where each model has a Dataset, the variables that the Datasets share become groups."""
 
 import itertools
 from collections.abc import Mapping
@@ -20,20 +20,21 @@ _LACKED = "–"  # on an axis that a variable does not have, as a surface has no
 
 
 def _joined(name: str, parts: list[Groups]) -> Axis:
-    own = [
+    """Return one axis over the groups of all variables, some of which may lack it."""
+    axes = [
         next((x for x in part.axes if x.name == name), None)
         or Axis(name, [_LACKED], [_LACKED], np.zeros(part.size, int))
         for part in parts
     ]
-    values = {text: x for axis in own for text, x in zip(axis.texts, axis.values, strict=True)}
-    places = [pd.Index(list(values)).get_indexer(x.texts)[x.places] for x in own]
+    values = {text: x for axis in axes for text, x in zip(axis.texts, axis.values, strict=True)}
+    places = [pd.Index(list(values)).get_indexer(x.texts)[x.places] for x in axes]
     return Axis(
         name, pd.Index(list(values.values())).to_numpy(), list(values), np.concatenate(places)
     )
 
 
 def by_variable(data: Data, request: Request, notes: Notes, report: Report) -> Groups | None:
-    """None unless the data are of this kind."""
+    """Return the groups of all shared variables, or None unless Datasets share several."""
     data = by_name(data)
     if not isinstance(data, Mapping) or isinstance(data, xr.Dataset):
         return None
@@ -56,11 +57,11 @@ def by_variable(data: Data, request: Request, notes: Notes, report: Report) -> G
         return None
 
     def of_variable(name: str) -> Groups:
-        def own(x: Data) -> Data:
+        def variable_in(x: Data) -> Data:
             return x[name] if isinstance(x, xr.Dataset) else x
 
-        narrowed = replace(request, outcomes=own(truth))
-        given = {k: own(x) for k, x in sources.items()} | others
+        narrowed = replace(request, outcomes=variable_in(truth))
+        given = {k: variable_in(x) for k, x in sources.items()} | others
         grid = grid_of(Opened.of(given, narrowed, notes), narrowed, notes)
         report(grid.assigned)
         return cells_of(grid, narrowed, notes)

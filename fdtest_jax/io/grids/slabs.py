@@ -1,4 +1,4 @@
-"""A slab is some locations of a grid. It becomes a stack wherever its data are read."""
+"""A slab holds some locations of a grid. It becomes a stack wherever its data are read."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -16,7 +16,7 @@ from .fields import Piece
 
 
 class Common(NamedTuple):
-    """What all locations share."""
+    """This holds what all locations share."""
 
     source: Source
     columns: Mapping[str, Any]  # fields of the source, with a value for each row of one location
@@ -29,7 +29,7 @@ class Common(NamedTuple):
 
 @dataclass(frozen=True)
 class Slab:
-    """The pieces are those of the outcomes, of the models, and then of the `sides`."""
+    """A slab holds the pieces of the outcomes, of the models and of the `sides`, in that order."""
 
     common: Common
     numbers: np.ndarray  # of its locations, as groups
@@ -38,7 +38,7 @@ class Slab:
 
     @property
     def chunks(self) -> list[Any]:
-        """The data of the pieces that Dask holds."""
+        """Return the data of the pieces that Dask holds."""
         return [piece.data for piece in self.pieces if piece.is_in_dask]
 
     def with_chunks(self, arrays: Sequence[Any]) -> "Slab":
@@ -70,7 +70,7 @@ class Slab:
         return values
 
     def outcomes(self, notes: Notes) -> tuple[np.ndarray, tuple[Hashable, ...]]:
-        """Return the outcomes. For classes, they are places among the labels that follow."""
+        """Return the outcomes and the classes. With classes, each outcome is a place among them."""
         if not self.common.has_classes:
             return self._numbers(self.pieces[0], notes).flatten(), ()
         labels = self._values(self.pieces[0], notes).ravel()
@@ -79,7 +79,7 @@ class Slab:
         return np.where(places < 0, np.nan, places), tuple(classes)
 
     def stack(self, notes: Notes) -> Stack:
-        """Return copies of the data, so that a later change to the user's cannot reach them."""
+        """Return the slab as a stack of copies, safe from later changes to the user's data."""
         common, count, pieces = self.common, len(self.numbers), iter(self.pieces[1:])
         forecasts = tuple(
             np.hstack([self._numbers(next(pieces), notes) for _ in range(parts)])
@@ -99,7 +99,7 @@ class Slab:
 
 
 class Slabs(Sequence[Stack]):
-    """The stacks of a grid, each of which is read when it is asked for."""
+    """This sequence holds the stacks of a grid, and reads each when it is asked for."""
 
     def __init__(self, slabs: list[Slab], notes: Notes) -> None:
         self.slabs, self._notes, self._last = slabs, notes, dict[int, Stack]()
@@ -108,7 +108,7 @@ class Slabs(Sequence[Stack]):
         return len(self.slabs)
 
     def __getitem__(self, number: Any) -> Any:
-        """The last stack is kept, as words and figures ask for one location after another."""
+        """Return a stack. The last one is kept, as reports ask for one location after another."""
         if number not in self._last:
             self._last = {number: self.slabs[number].stack(self._notes)}
         return self._last[number]

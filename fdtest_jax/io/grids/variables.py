@@ -32,6 +32,7 @@ _FOR_TABLES = (
 
 
 def opened(source: Data) -> xr.DataArray:
+    """Open a NetCDF file lazily. Any source that is no path is returned as it is."""
     if not isinstance(source, str | os.PathLike):
         return source
     try:
@@ -44,7 +45,10 @@ def opened(source: Data) -> xr.DataArray:
 
 
 def _named(source: Data, name: str | None) -> Variables:
-    """A source that holds one variable has the `name`, if there is one."""
+    """Return a source's variables by name.
+
+    Given a `name`, a lone variable takes that name, and several take it as a prefix.
+    """
     dataset = opened(source)
     if isinstance(dataset, xr.DataArray):
         return {name or str(dataset.name): dataset}
@@ -56,7 +60,7 @@ def _named(source: Data, name: str | None) -> Variables:
 
 
 def by_name(data: Data) -> Data:
-    """A list of sources as a dict."""
+    """Return a list of sources as a dict by their names, and any other data as they are."""
     if isinstance(data, list | tuple):
         names = [
             Path(x).stem if isinstance(x, str | os.PathLike) else getattr(x, "name", None)
@@ -71,6 +75,7 @@ def by_name(data: Data) -> Data:
 
 
 def variables_of(data: Data, notes: Notes) -> Variables:
+    """Return the variables of all sources by name, with dates of the usual calendar if possible."""
     data = by_name(data)
     is_several = isinstance(data, Mapping) and not isinstance(data, xr.Dataset)
     variables: Variables = {}
@@ -80,7 +85,7 @@ def variables_of(data: Data, notes: Notes) -> Variables:
 
 
 class Opened(NamedTuple):
-    """The variables of the data and of separate outcomes, and the roles that they show as such."""
+    """This holds the variables of the data and of separate outcomes, and the roles known so far."""
 
     variables: Variables
     outcomes: Variables
@@ -92,17 +97,20 @@ class Opened(NamedTuple):
         theirs = variables_of(request.outcomes, notes) if is_gridded(request.outcomes) else {}
         roles = assigning.of_coordinates(ours, theirs, request)
         plain = (
-            {k: assigning.with_plain_coordinates(x, roles) for k, x in own.items()}
-            for own in (ours, theirs)
+            {k: assigning.with_plain_coordinates(x, roles) for k, x in variables.items()}
+            for variables in (ours, theirs)
         )
         return cls(next(plain), next(plain), roles)
 
 
 def options_for_tables(request: Request) -> list[str]:
+    """Return the keywords that were given and that apply to tables only."""
     return [option for option in _FOR_TABLES if getattr(request, option)]
 
 
 class GridData(NamedTuple):
+    """This holds the variables of a grid, sorted by their roles."""
+
     forecasts: dict[str, list[xr.DataArray]]  # each model's variables
     observed: xr.DataArray
     weights: xr.DataArray | None
@@ -114,7 +122,7 @@ class GridData(NamedTuple):
 
     @property
     def variables(self) -> list[xr.DataArray]:
-        return [x for own in self.forecasts.values() for x in own]
+        return [x for of_model in self.forecasts.values() for x in of_model]
 
     @property
     def assigned(self) -> tuple[Assigned, ...]:
@@ -142,11 +150,12 @@ def _by_model(variables: Variables, roles: GridRoles) -> Variables:
 def _forecasts(
     variables: Variables, roles: GridRoles, request: Request, notes: Notes
 ) -> dict[str, list[xr.DataArray]]:
+    """Return the variables of each model that is compared."""
     free = _by_model({name: variables[name] for name in roles.all(Role.FORECAST)}, roles)
     asked = request.forecasts or dict.fromkeys(free, ())
     forecasts = {
-        k: [free[assigning.find(x, "forecasts", list(free))] for x in own or [k]]
-        for k, own in asked.items()
+        k: [free[assigning.find(x, "forecasts", list(free))] for x in names or [k]]
+        for k, names in asked.items()
     }
     if len(forecasts) < 2:
         raise ValueError(
@@ -160,6 +169,7 @@ def _forecasts(
 
 
 def grid_of(data: Opened, request: Request, notes: Notes) -> GridData:
+    """Assign the roles, and return the variables with their rows along one dimension."""
     for option in options_for_tables(request):
         raise ValueError(
             f"`{option}` is for tables. With xarray data each location is a group: use .sel(), "
@@ -178,9 +188,11 @@ def grid_of(data: Opened, request: Request, notes: Notes) -> GridData:
     roles = assigning.of_variables(roles, variables, observed, request, notes)
     forecasts = _forecasts(variables, roles, request, notes)
     if request.wanted.kind != "classes":
-        refuse_other_units({"the outcomes": observed} | {k: own[0] for k, own in forecasts.items()})
+        refuse_other_units(
+            {"the outcomes": observed} | {k: of_model[0] for k, of_model in forecasts.items()}
+        )
 
-    every = [x for own in forecasts.values() for x in own]
+    every = [x for of_model in forecasts.values() for x in of_model]
     origin = next((x for x in roles.all(Role.ORIGIN) if x in every[0].dims), None)
     if origin is not None and not any(lead in observed.coords for lead in roles.all(Role.LEAD)):
         observed = at_valid_times(observed, every, origin, dim, roles)
@@ -201,7 +213,7 @@ def grid_of(data: Opened, request: Request, notes: Notes) -> GridData:
     weights, cluster, scale = (
         x and known[assigning.find(x, k, list(known))] for k, x in named.items()
     )
-    forecasts = {name: list(map(along_rows, own)) for name, own in forecasts.items()}
+    forecasts = {name: list(map(along_rows, of_model)) for name, of_model in forecasts.items()}
     inner = [x for x in roles.all(Role.MEMBER, Role.EVENT, Role.LEVEL) if x not in observed.dims]
     member = request.member or next(iter(inner), None)
     observed = observed.drop_vars(inner, errors="ignore")

@@ -23,10 +23,10 @@ from .leads import horizons_of
 
 
 class _Part(NamedTuple):
-    """Some groups of a table, one after another."""
+    """A part holds the rows of some groups of a table, one group after another."""
 
     table: Table
-    groups: np.ndarray  # each row's
+    groups: np.ndarray  # each row's group
     owners: np.ndarray  # each row's model in a long table, or else 0
     slots: np.ndarray  # each row's place among the `labels`, or else 0
     labels: np.ndarray  # the levels or the classes that the rows state
@@ -43,9 +43,10 @@ def stacks_of(
     request: Request,
     sides: dict[str, Column],
 ) -> list[Stack]:
-    """Align the groups, whose rows are the `parts`. Those with the same columns share a stack.
+    """Return the groups as aligned stacks. Groups with the same columns share a stack.
 
-    `source` holds what all groups share. `sides` are further columns of it, by its fields.
+    `parts` holds the rows of each group, and `source` what all groups share. `sides` holds further
+    columns, by their fields in `Source`.
     """
     table, roles = layout.table, layout.roles
     sizes = np.fromiter(map(len, parts), int)
@@ -75,7 +76,7 @@ def stacks_of(
 
 
 def _outcome_numbers(part: _Part, layout: Layout) -> np.ndarray:
-    """Return which outcome each row is about, in the order of groups, times and the other keys."""
+    """Return the number of each row's outcome, ordered by group, time and the other keys."""
     table, time = part.table, layout.time
     # The keys go by their names, so that the order of the columns cannot matter.
     keys = sorted(layout.keys, key=lambda x: (x is not time, x.name))
@@ -104,9 +105,11 @@ def _per_outcome(
     result[rows[given]] = values[given]
     suspects = np.flatnonzero(known & (values != result[rows]))
     # The files of several models round one outcome differently, some to float32.
-    own, kept = values[suspects], result[rows[suspects]]
+    stated, kept = values[suspects], result[rows[suspects]]
     are_alike = (
-        np.isclose(own, kept, 1e-12, 0) | (own == kept.astype("f4")) | (kept == own.astype("f4"))
+        np.isclose(stated, kept, 1e-12, 0)
+        | (stated == kept.astype("f4"))
+        | (kept == stated.astype("f4"))
     )
     for i in suspects[~are_alike][:1]:
         cells = dict.fromkeys(table.take(known & (rows == rows[i])).texts(column))
@@ -122,8 +125,8 @@ def _slots(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the levels or classes to test, and each row's place in its forecast, or −1 if none."""
     if layout.roles.one(Role.LEVEL):
-        own = {name: set(part.labels[x].tolist()) for name, x in offered.items()}
-        labels = np.array(shared_levels(request.wanted, own, part.table.notes))
+        levels_by_model = {name: set(part.labels[x].tolist()) for name, x in offered.items()}
+        labels = np.array(shared_levels(request.wanted, levels_by_model, part.table.notes))
     elif member := layout.roles.one(Role.MEMBER):
         # Samples are often numbered on from one forecast to the next.
         forecasts = numbered([part.owners, rows], len(rows))
@@ -151,6 +154,7 @@ def _placed(
 ) -> np.ndarray:
     """Return an array with the values at these places in it. Of several, the first counts."""
     result = np.full(shape, blank, values.dtype)
+    # NumPy keeps the last of repeated assignments, so the order is reversed.
     result.ravel()[places[::-1]] = values[::-1]
     return result
 
@@ -182,7 +186,7 @@ def _of_keys(firsts: Table, layout: Layout) -> dict[str, Any]:
     if series.any():
         examples = firsts.take(first_rows(series))
         columns = [x for x in firsts.columns if layout.roles.of(x) in OF_SERIES]
-        texts = [own for own in map(examples.texts, columns) if (own != own[0]).any()]
+        texts = [cells for cells in map(examples.texts, columns) if (cells != cells[0]).any()]
         fields |= {"series": series, "series_names": list(map(", ".join, zip(*texts, strict=True)))}
     return fields
 
@@ -191,8 +195,8 @@ def _labels(firsts: Table, layout: Layout) -> dict[str, np.ndarray]:
     """Return the columns by which a user knows each outcome's row, or else its place."""
     roles = layout.roles
     keys = [*roles.all(*OF_SERIES, Role.TIME_PART, Role.TIME, Role.ORIGIN, Role.LEAD), *layout.keys]
-    own = [column for column in firsts.columns if column in keys]
-    return {x.name or "index": typed_values(firsts, x) for x in own} or {"row": firsts.rows}
+    columns = [column for column in firsts.columns if column in keys]
+    return {x.name or "index": typed_values(firsts, x) for x in columns} or {"row": firsts.rows}
 
 
 def _align(
@@ -203,7 +207,11 @@ def _align(
     request: Request,
     sides: dict[str, Column],
 ) -> tuple[Rows, np.ndarray]:
-    """Return a row for each outcome, and its group. `is_offered` has the shape (owner, level)."""
+    """Return a row for each outcome, and each row's group.
+
+    `is_offered` has the shape (owner, level). An owner is a model of a long table; a wide table has
+    a single owner.
+    """
     models, is_wide = layout.models.columns, layout.models.places is None
     owners = {name: 0 if is_wide else place for place, name in enumerate(models)}
     owners = {name: owner for name, owner in owners.items() if is_offered[owner].any()}
@@ -225,8 +233,10 @@ def _align(
         return {name: placed[owner] for name, owner in owners.items()}
 
     placed = {  # once for all models of a long table, which share their columns
-        own: np.stack([_placed(table.measurements(x), places, shape, np.nan) for x in own], -1)
-        for own in dict.fromkeys(models[name] for name in owners)
+        columns: np.stack(
+            [_placed(table.measurements(x), places, shape, np.nan) for x in columns], -1
+        )
+        for columns in dict.fromkeys(models[name] for name in owners)
     }
     forecasts = [
         placed[models[name]][owner].reshape(shape[1], -1) for name, owner in owners.items()

@@ -1,4 +1,7 @@
-"""The columns of `by`, which may be the hour, week, month or the like of the time."""
+"""This module splits the rows into groups by the columns of `by` and `slices`.
+
+Such a column may also be the hour, week, month or the like of the time.
+"""
 
 import re
 from collections.abc import Sequence
@@ -20,14 +23,14 @@ _WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday",
 
 
 class Split(NamedTuple):
-    """A column of `by`."""
+    """A split is one column of `by` or `slices`."""
 
     column: Column
     words: Sequence[str] = ()  # that its numbers stand for
     name: str = ""  # of its axis, unless that is the column's
 
     def axis(self, firsts: Table) -> Axis:
-        """From the first row of each group."""
+        """Return the axis of this column, given the first row of each group."""
         column = self.column
         _, rows, places = np.unique(firsts.labels(column), return_index=True, return_inverse=True)
         distinct = firsts.take(rows)
@@ -37,7 +40,10 @@ class Split(NamedTuple):
 
 
 def typed_values(table: Table, column: Column) -> np.ndarray:
-    """Return the cells in a frame's own type. A file's are dates or numbers if nothing is lost."""
+    """Return the cells in a frame's own type.
+
+    A text file's cells become dates or numbers if nothing is lost.
+    """
     if not pd.api.types.is_string_dtype(column.distinct.dtype):
         cells = column.cells.iloc[table.rows]
         return (
@@ -55,11 +61,12 @@ def typed_values(table: Table, column: Column) -> np.ndarray:
 
 
 def is_unit(name: str, table: Table) -> bool:
-    """The table's own column of that name comes first."""
+    """Return whether a name means a unit of the calendar, such as "month", and no column."""
     return name.strip().lower() in _UNITS and not table.has(name)
 
 
 def _splits(layout: Layout, request: Request, keyword: str) -> list[Split]:
+    """Return a split for each name in the keyword `by` or `slices`."""
     table, time, splits = layout.table, layout.time, []
     for name in getattr(request, keyword):
         if not is_unit(name, table):
@@ -117,15 +124,18 @@ def split(layout: Layout, request: Request) -> tuple[list[np.ndarray], list[Axis
 def _sliced(
     table: Table, parts: list[np.ndarray], slices: list[Split]
 ) -> tuple[list[np.ndarray], list[Axis]]:
-    """Each part whole, and then for each value of each column. Also the axes of those two."""
+    """Return the rows of each part, first whole and then for each value of each column.
+
+    Also return the two axes that name the column and the value.
+    """
     pieces, labels = [], []
     for rows in parts:
         pieces.append(rows)
         labels.append((ALL, ALL))
         for split in slices:
-            own = [rows[x] for x in _rows_by(table.take(rows), [split.column])]
-            axis = split.axis(table.take(np.array([x[0] for x in own])))
-            pieces += own
+            by_value = [rows[x] for x in _rows_by(table.take(rows), [split.column])]
+            axis = split.axis(table.take(np.array([x[0] for x in by_value])))
+            pieces += by_value
             labels += [(axis.name, axis.texts[place]) for place in axis.places]
         check("groups", len(pieces))
     coded = (pd.factorize(np.array(x, object)) for x in zip(*labels, strict=True))

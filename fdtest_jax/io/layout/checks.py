@@ -19,7 +19,7 @@ _FEWEST_PARTS = 3  # that are not 0, in a sum that is no accident
 
 
 def _near_labels(table: Table, column: Column, time: Column | None) -> list[str]:
-    """Return some labels that differ only in their case, unless they have rows at one time."""
+    """Return some labels that differ only in case, unless they have rows at one time point."""
     folded = [unicodedata.normalize("NFKC", x).casefold().rstrip(".") for x in column.texts]
     if len(set(folded)) == len(set(column.texts)):
         return []
@@ -65,11 +65,11 @@ def _are_totals(values: np.ndarray, parts: np.ndarray) -> np.ndarray:
 def without_totals(layout: Layout) -> Layout:
     """Return the layout without a row whose outcome and forecasts are the sums of all others."""
     table = layout.table
-    # Beside several times, such a row has none, and has been left out for that.
+    # Among several time points, a row of totals has no time, and so is already left out.
     if layout.time is not None and np.ptp(table.time_ranks(layout.time)):
         return layout
     parts = layout.numbered(Role.MODEL, Role.LEVEL, Role.MEMBER)
-    columns = dict.fromkeys(x for own in layout.models.columns.values() for x in own)
+    columns = dict.fromkeys(x for of_model in layout.models.columns.values() for x in of_model)
     is_total = np.ones(len(table), bool)
     for column in filter(table.is_numeric, [*columns, layout.observed]):
         is_total &= _are_totals(table.loose_numbers(column), parts)

@@ -30,15 +30,15 @@ def refuse_choice_of_outcomes(
         (k, x) for k, x in [("weights", request.weights), ("scale", request.scale_column)] if x
     ]
     for keyword, name in named:
-        own = outcomes.table if outcomes and not table.has(name) else table
-        if own.has(name) and own.find(name, keyword) is observed:
+        holder = outcomes.table if outcomes and not table.has(name) else table
+        if holder.has(name) and holder.find(name, keyword) is observed:
             raise selection_error(f"`{keyword}` is on {name!r}, which", may_be_known=False)
 
 
 def _forecasts(layout: Layout) -> Iterator[np.ndarray]:
-    """Give each model's forecasts at each level, with NaN in the other rows."""
+    """Yield each model's forecasts at each level, with NaN in the other rows."""
     owners = layout.numbered(Role.MODEL, Role.LEVEL)
-    for column in dict.fromkeys(own[0] for own in layout.models.columns.values()):
+    for column in dict.fromkeys(columns[0] for columns in layout.models.columns.values()):
         for owner in range(owners.max() + 1):
             yield np.where(owners == owner, layout.table.loose_numbers(column), np.nan)
 
@@ -58,7 +58,7 @@ def _refuse(layout: Layout, keyword: str, column: Column, choice: np.ndarray) ->
 
 
 def _refuse_errors(layout: Layout, keyword: str, cut: Cut, ranges: np.ndarray) -> None:
-    """Refuse the ranges of a column that is a model's error, or the size of that."""
+    """Refuse to group by the ranges of a column that is a model's error, or its absolute error."""
     y = layout.table.loose_numbers(layout.observed)
     for x in _forecasts(layout) if np.nanmax(y) > np.nanmin(y) else ():
         # If the outcomes vary little, the ranges of a forecast are those of its error too.
@@ -67,9 +67,9 @@ def _refuse_errors(layout: Layout, keyword: str, cut: Cut, ranges: np.ndarray) -
 
 
 def _with_all_rows(layout: Layout, request: Request, only: list[Condition]) -> Layout | None:
-    """Return the layout of all rows, joined to the outcomes that meet `only` these conditions.
+    """Return the layout of all rows, joined to the outcomes that meet the conditions in `only`.
 
-    Return None if it takes `where` for the tables to meet.
+    Return None if the two tables cannot be joined without `where`.
     """
     table = replace(layout.table.whole, notes=Notes())
     table = table if layout.time is None else table.take(table.time_ranks(layout.time) >= 0)
@@ -83,7 +83,7 @@ def _with_all_rows(layout: Layout, request: Request, only: list[Condition]) -> L
 
 
 def refuse_selections(layout: Layout, unjoined: Layout, request: Request) -> None:
-    """Refuse a column that the outcomes determine. For `where`, it takes all rows to show that."""
+    """Refuse a column that the outcomes determine. For `where`, only all rows can show that."""
     table = layout.table
     for keyword in ("by", "slices"):
         for name in filter(table.has, getattr(request, keyword)):

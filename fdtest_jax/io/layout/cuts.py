@@ -20,12 +20,12 @@ _RARE = 0.01  # of the time points, at which a rounded measurement may recur
 def name_and_parts(name: str, table: Table) -> tuple[str, int | None]:
     """Return the column in a text such as "vol:5", and the number of parts if it states one."""
     match = re.fullmatch(r"(.+):\s*(\d+)", name)
-    is_own_name = any(column.name == name for column in table.columns)
-    return (match[1], int(match[2])) if match and not is_own_name else (name, None)
+    is_column_name = any(column.name == name for column in table.columns)
+    return (match[1], int(match[2])) if match and not is_column_name else (name, None)
 
 
 def _is_measured(table: Table, roles: TableRoles, column: Column) -> bool:
-    """Return whether a column holds fractional numbers that seldom recur from time to time."""
+    """Return whether a column holds fractional numbers that seldom recur at other time points."""
     if roles.of(column) not in (None, Role.KNOWN, Role.WEIGHTS, Role.SCALE, Role.FORECAST):
         return False
     if not table.has_fractions(column) or table.holds_dates(column):
@@ -43,6 +43,7 @@ def _is_measured(table: Table, roles: TableRoles, column: Column) -> bool:
 
 
 def _edges(table: Table, column: Column, parts: int, keyword: str) -> tuple[float, ...]:
+    """Return the quantiles at which a column is cut, from its minimum to its maximum."""
     if parts < 2 or not table.is_numeric(column):
         raise ValueError(
             f"`{keyword}` cannot cut {column} into {parts}. Give a column of numbers and two parts "
@@ -73,7 +74,7 @@ def _ranges(table: Table, name: str, cut: Cut) -> Column:
 def with_cuts(
     table: Table, roles: TableRoles, request: Request
 ) -> tuple[Table, TableRoles, Request]:
-    """Add a column of ranges for each column that is cut, and let the request name that one."""
+    """Return the table, roles and request with a column of ranges for each column that is cut."""
     cuts, renamed = dict(request.cuts), {}
     for keyword in ("by", "slices"):
         for text in (x for x in getattr(request, keyword) if x not in cuts):
@@ -92,5 +93,5 @@ def with_cuts(
         roles = roles.adding([column], Role.UNUSED, f"it gives {ranges}")
         roles = roles.giving(ranges, role, ByKeyword(f"cut at the quantiles of {column}"))
         table = table.with_column(ranges)
-    by, slices = (tuple(renamed.get(x, x) for x in own) for own in (request.by, request.slices))
+    by, slices = (tuple(renamed.get(x, x) for x in names) for names in (request.by, request.slices))
     return table, roles, replace(request, by=by, slices=slices, cuts=cuts)

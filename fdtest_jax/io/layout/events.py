@@ -1,4 +1,4 @@
-"""A probability's outcome is whether its event came. For classes, it is the one that came."""
+"""A probability's outcome is whether its event occurred. For classes, it is the class that did."""
 
 from dataclasses import replace
 
@@ -20,7 +20,7 @@ def _with_outcomes(layout: Layout, name: str, values: np.ndarray) -> Layout:
 
 
 def _events(table: Table, kind: str, event: Column, observed: Column) -> np.ndarray | None:
-    """Return 1 where a row's event came and 0 where not; or None if the outcomes cannot say."""
+    """Return 1 where a row's event occurred and 0 elsewhere, or None if the outcomes cannot say."""
     if kind == "pmf":
         outcomes, known = table.texts(observed), table.labels(observed) >= 0
         if not set(outcomes[known]) <= set(event.texts):
@@ -62,7 +62,7 @@ def with_events(layout: Layout, wants_classes: bool) -> Layout:
 
 
 def with_classes(layout: Layout) -> tuple[Layout, tuple[str, ...]]:
-    """Return the layout with each outcome as a place among the classes that came, and those."""
+    """Return the layout with each outcome as the number of its class, and the observed classes."""
     table, event = layout.table, layout.roles.one(Role.EVENT)
     (observed,) = layout.roles.all(Role.OBSERVED)
     if event is None:

@@ -1,4 +1,7 @@
-"""Each forecast finds its outcome in a table of outcomes. Only like meets like."""
+"""Each forecast finds its outcome in a table of outcomes.
+
+Dates are matched with dates, numbers with numbers, and labels with labels.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -16,7 +19,10 @@ from .where import Condition, select
 
 
 class Link(NamedTuple):
-    """A column of each table, with a number for each row that is equal where their cells match."""
+    """A link pairs a column of the forecasts (`ours`) with one of the outcomes (`theirs`).
+
+    `left` and `right` give each of their rows a number, which is equal where the cells match.
+    """
 
     ours: Column
     theirs: Column
@@ -30,7 +36,7 @@ class Link(NamedTuple):
 def _within_periods(
     periods: times.Times, moments: np.ndarray, names: tuple[Column, Column]
 ) -> np.ndarray:
-    """Return the start of the period that holds each moment, which must be its only one."""
+    """Return the start of the period that holds each moment. A period may hold only one moment."""
     assert periods.period is not None
     starts = np.unique(periods.clock[~np.isnat(periods.clock)])
     places = np.searchsorted(starts, moments, "right") - 1
@@ -52,10 +58,10 @@ def _within_periods(
 
 def _used_times(table: Table, column: Column) -> times.Times:
     """Return the time for each distinct cell, or none where no row that is kept has the cell."""
-    own = table.distinct_times(column)
-    is_used = np.zeros(len(own.clock), bool)
+    of_cells = table.distinct_times(column)
+    is_used = np.zeros(len(of_cells.clock), bool)
     is_used[table.pick(column.places)] = True
-    return own.take(np.where(is_used, np.arange(len(is_used)), -1))
+    return of_cells.take(np.where(is_used, np.arange(len(is_used)), -1))
 
 
 def _times(
@@ -113,6 +119,7 @@ def link(
 
 
 def _distinct_numbers(table: Table, column: Column, role: Role | None) -> np.ndarray:
+    """Return the number in each distinct cell of a column, and then NaN for a missing cell."""
     values = np.full(len(column.distinct) + 1, np.nan)
     values[table.pick(column.places)] = as_numbers(table, role, column)
     return values
@@ -171,6 +178,7 @@ def _looked_up(
     rows = np.flatnonzero(~pd.isna(values) & is_asked[numbers[count:]])
     keys = numbers[count:][rows]
     by_key = np.full(len(is_asked), -1)
+    # NumPy keeps the last of repeated assignments, so reversing lets the first row count.
     by_key[keys[::-1]] = rows[::-1]
     clash = values[rows] != values[by_key[keys]]
     if request.vintage is not None and release is not None:
@@ -186,6 +194,7 @@ def _looked_up(
 
 
 def _no_match(table: Table, other: Table, links: list[Link], has_releases: bool) -> ValueError:
+    """Return the error for tables that share no row, with an example from the worst key."""
     worst = min(links, key=lambda x: np.isin(x.left, x.right).mean())
     ours = np.argmin(np.isin(worst.left, worst.right))
     theirs = np.argmin(np.isin(worst.right, worst.left))
@@ -208,8 +217,8 @@ def _refuse_stray_labels(
         rest = [np.concatenate([x.left, x.right]) for x in links if x is not label]
         ours, theirs = np.split(numbered(rest, count + len(other)), [count])
         is_needed = any(
-            distinct([x, own], len(x)) > distinct([x], len(x))
-            for x, own in ((ours, label.left), (theirs, label.right))
+            distinct([keys, labels], len(keys)) > distinct([keys], len(keys))
+            for keys, labels in ((ours, label.left), (theirs, label.right))
         )
         # A value that the outcomes never have names something that they do not cover.
         is_lost = is_unmatched & np.isin(ours, theirs) & np.isin(label.left, label.right)

@@ -24,7 +24,7 @@ def horizons_of(table: Table, layout: Layout) -> np.ndarray | None:
 
 
 def _spacing(values: np.ndarray, models: np.ndarray) -> Any:
-    """Return the usual gap between one model's distinct times, or None if it has only one."""
+    """Return the median gap between a model's time points, or None if each has only one."""
     frame = pd.DataFrame({"model": models, "at": values}).dropna().drop_duplicates()
     gaps = frame.sort_values("at").groupby("model")["at"].diff().dropna().to_numpy()
     return np.sort(gaps)[len(gaps) // 2] if len(gaps) else None
@@ -51,11 +51,12 @@ def _steps(origins: np.ndarray, times: np.ndarray, models: np.ndarray) -> dict[s
 
 
 def leads_of(layout: Layout, request: Request) -> Leads:
+    """Return how the table counts its leads, and whether they count time steps."""
     table, roles = layout.table.whole, layout.roles
     model, time, origin = roles.one(Role.MODEL), layout.time, layout.origin
     if not (origin or roles.one(Role.LEAD)):
         return Leads()
-    # All series share their times, so one row for each combination says it all.
+    # All series share their time points, so one row for each combination says it all.
     telling = [x.places for x in roles.all(Role.MODEL, Role.TIME, Role.ORIGIN, Role.LEAD)]
     table = table.take(first_rows(numbered(telling, len(table))))
     horizons = horizons_of(table, layout)
@@ -63,7 +64,8 @@ def leads_of(layout: Layout, request: Request) -> Leads:
     first = 1.0 if horizons is None else float(np.nanmin(horizons, initial=1))
     first, from_zero = (first, True) if first <= 0 else (1.0, False)
     if origin is None or time is None:
-        # Without times, the leads lie within one series, and clusters of series do not overlap.
+        # Without a time column, the leads lie within one series, and clusters of series
+        # do not overlap.
         is_within = time is None and any(x.name == request.cluster for x in roles.all(Role.SERIES))
         in_steps = layout.lead_is_in_steps and not is_within
         are_origins = roles.one(Role.TIME) is None

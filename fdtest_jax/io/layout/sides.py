@@ -54,7 +54,7 @@ def _series_numbers(
 def _naive_scales(layout: Layout, request: Request, lag: int) -> np.ndarray:
     """Return each row's scale, from the outcomes up to its origin, or before the first forecast.
 
-    Those stand in the table of outcomes, or else in any of the table's own rows.
+    The earlier outcomes come from the table of outcomes, or else from all of this table's rows.
     """
     table, time = layout.table, layout.time
     if layout.outcomes is None:
@@ -69,13 +69,13 @@ def _naive_scales(layout: Layout, request: Request, lag: int) -> np.ndarray:
         )
     y, times = history.measurements(observed), history.times(partners[time]).instants
     ours, theirs = _series_numbers(layout, history, partners, history.time_ranks(partners[time]))
-    firsts = dict.fromkeys(own[0] for own in layout.models.columns.values())
+    firsts = dict.fromkeys(columns[0] for columns in layout.models.columns.values())
     has_forecast = np.any([~np.isnan(table.measurements(x)) for x in firsts], 0)
 
-    own = [table.times(x).instants for x in filter(None, [time, layout.origin])]
+    instants = [table.times(x).instants for x in filter(None, [time, layout.origin])]
     past, due, *issued = np.split(
-        ranks(np.concatenate([times, *own])).astype(int),
-        len(history) + len(table) * np.arange(len(own)),
+        ranks(np.concatenate([times, *instants])).astype(int),
+        len(history) + len(table) * np.arange(len(instants)),
     )
     never = max(past.max(), due.max()) + 1
     ends = _least(np.where(has_forecast, due, never), [ours, *issued])

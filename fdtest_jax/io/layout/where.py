@@ -1,4 +1,4 @@
-"""Conditions on rows."""
+"""This module parses the conditions of `where`, and selects the rows that meet them."""
 
 import operator
 import re
@@ -22,7 +22,7 @@ class Condition(NamedTuple):
 
 
 def conditions(where: object) -> list[Condition]:
-    """From text such as "horizon=1", a list of such, or a dict of columns and their values."""
+    """Return the conditions in a text such as "horizon=1", a list of texts, or a dict by column."""
     if isinstance(where, Mapping):
         return [
             Condition(str(column), "=", str(value))
@@ -41,7 +41,7 @@ def conditions(where: object) -> list[Condition]:
 
 
 def _comparable(table: Table, column: Column, text: str) -> tuple[np.ndarray, Any] | None:
-    """The column and the value as dates or as numbers, if both can be."""
+    """Return the column and the value as dates or as numbers, or None if that is impossible."""
     if table.holds_dates(column):
         if len(times.date_orders([text])) > 1 and not table.spelling.date_order:
             raise ValueError(f"`where`: {text!r} has two readings. Write it like 2020-12-31.")
@@ -60,7 +60,10 @@ def _comparable(table: Table, column: Column, text: str) -> tuple[np.ndarray, An
 
 
 def holds(table: Table, condition: Condition) -> np.ndarray:
-    """Where the column equals the value, or stands in the order asked for."""
+    """Return a mask of the rows whose cell equals the value, or meets the inequality.
+
+    For "!=" the mask also marks the equal rows, and the caller negates it.
+    """
     column = table.find(condition.column, "where")
     if condition.relation in _ORDERS:
         pair = _comparable(table, column, condition.value)
@@ -85,7 +88,7 @@ def holds(table: Table, condition: Condition) -> np.ndarray:
 
 
 def select(table: Table, wanted: list[Condition]) -> Table:
-    """The rows that meet every condition. Several values for one column are alternatives."""
+    """Return the rows that meet every condition. Several values for one column are alternatives."""
     keep = np.ones(len(table), bool)
     allowed: dict[Column, np.ndarray] = {}
     for condition in wanted:

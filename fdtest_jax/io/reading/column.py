@@ -1,4 +1,4 @@
-"""A column's cells. They are loaded and parsed only when a step asks for them."""
+"""A column's cells are loaded and parsed only when a step asks for them."""
 
 import re
 import unicodedata
@@ -18,6 +18,7 @@ _SAMPLED_ROWS, _SAMPLED_CELLS = 2000, 60
 
 
 def text_of(cell: object) -> str:
+    """Return a cell as text, without a trailing ".0" or a time of midnight."""
     if isinstance(cell, float | np.floating):
         return str(cell).removesuffix(".0")
     return unicodedata.normalize("NFC", str(cell).strip().removesuffix(" 00:00:00"))
@@ -30,17 +31,20 @@ def as_label(text: str) -> str:
 
 
 def spread_rows(rows: np.ndarray) -> np.ndarray:
-    """Return enough rows to judge a column by. Every k-th row could follow one series."""
+    """Return a random sample of rows, enough to judge a column by.
+
+    Taking every k-th row could follow a single series.
+    """
     if len(rows) <= _SAMPLED_ROWS:
         return rows
     return rows[np.sort(np.random.default_rng(0).choice(len(rows), _SAMPLED_ROWS, replace=False))]
 
 
 class Column:
-    """A whole column, of which each distinct cell is parsed once."""
+    """This is a whole column of a table. It parses each distinct cell once."""
 
     def __init__(self, name: str, cells: Any, period: times.Duration | None = None) -> None:
-        """`cells` are values, or a function that loads them."""
+        """Keep the `cells`, which are values or a function that loads them."""
         self.name, self._cells, self.period = name, cells, period
         self.stata_codes: np.ndarray | None = None  # the numbers behind Stata's value labels
         self.lacking = ""  # a file that lacks this column, in a table of several files
@@ -64,7 +68,7 @@ class Column:
 
     @cached_property
     def kind(self) -> str:
-        """The type of the cells: "number", "date", "span", or "text" for any other."""
+        """Return the type of the cells: "number", "date", "span", or "text" for any other."""
         dtype = self.cells.dtype
         if isinstance(dtype, pd.CategoricalDtype) and dtype.categories.dtype.kind in "mM":
             dtype = dtype.categories.dtype
@@ -85,7 +89,7 @@ class Column:
 
     @property
     def places(self) -> np.ndarray:
-        """Each row's place among the `distinct` cells, or −1 if it is missing."""
+        """Return each row's place among the `distinct` cells, or −1 if its cell is missing."""
         return self._factorized[0]
 
     @property
@@ -94,16 +98,17 @@ class Column:
 
     @cached_property
     def texts(self) -> list[str]:
-        """The distinct cells as text, and then an empty text for the place −1."""
+        """Return the distinct cells as text, and then an empty text for the place −1."""
         return [*map(text_of, self.distinct.tolist()), ""]
 
     @cached_property
     def readings(self) -> CellValues:
+        """Return the numeric readings of the distinct cells, in the order of `texts`."""
         return CellValues([*self.distinct.tolist(), ""])
 
     @cached_property
     def labels(self) -> np.ndarray:
-        """Each row's rank as a label, or −1 if it is missing. Numbers sort as numbers."""
+        """Return the rank of each row's label, or −1 if it is missing. Numbers sort as numbers."""
         is_ordered = getattr(self.cells.dtype, "ordered", False)
         if is_ordered or (self.kind != "text" and self.distinct.is_monotonic_increasing):
             return self.places
@@ -117,9 +122,9 @@ class Column:
 
     def sample(self, rows: np.ndarray) -> list[str]:
         """Return some of the cells in these rows that are not missing, as short texts."""
-        for own in (spread_rows(rows), rows):  # the second is for a column that is mostly empty
-            cells = self.cells.iloc[own].dropna()
-            texts = cells[cells != ""] if len(own) > _SAMPLED_ROWS else cells
+        for tried in (spread_rows(rows), rows):  # the second is for a column that is mostly empty
+            cells = self.cells.iloc[tried].dropna()
+            texts = cells[cells != ""] if len(tried) > _SAMPLED_ROWS else cells
             found: list[str] = []
             for cell in texts.iloc[
                 np.random.default_rng(0).permutation(len(texts))[:_SAMPLED_ROWS]

@@ -1,4 +1,4 @@
-"""Which files a source stands for, and whose forecasts each one holds."""
+"""This module finds the files that a source stands for, and the model that each belongs to."""
 
 import os
 import re
@@ -20,7 +20,7 @@ _HUB_FOLDERS = ("model-output", "data-processed")
 
 
 class ModelFile(NamedTuple):
-    """A file or a frame."""
+    """This is a file or a frame, with the model whose forecasts it holds."""
 
     source: Data
     model: str
@@ -29,6 +29,7 @@ class ModelFile(NamedTuple):
 
 
 def title(part: ModelFile) -> str:
+    """Return what a message calls a file or a frame."""
     return str(part.source) if isinstance(part.source, str | os.PathLike | tuple) else part.model
 
 
@@ -37,7 +38,10 @@ def is_file(source: Data) -> bool:
 
 
 def is_data_file(path: PurePath) -> bool:
-    """Judge by the name. Arrow, Spark and macOS begin those of their own files with _ or a dot."""
+    """Return whether a file's name suggests data.
+
+    Arrow, Spark and macOS begin the names of their own files with _ or a dot.
+    """
     is_hidden = any(part.startswith((".", "_", "~$")) and part != ".." for part in path.parts)
     is_text = path.name.lower().startswith(("readme", "metadata", "license"))
     return bool(_SUFFIX.search(path.name)) and not (is_hidden or is_text)
@@ -53,7 +57,10 @@ def _stem(path: PurePath) -> str:
 
 
 def in_tree(paths: Sequence[PurePath], sources: Sequence[object], name: object) -> list[ModelFile]:
-    """By their paths within a folder or an archive. Each subfolder or file is a model."""
+    """Return the data files among the paths in a folder or archive.
+
+    Each subfolder or file is a model.
+    """
     by_path = {path: x for path, x in zip(paths, sources, strict=True) if is_data_file(path)}
     in_hub = {
         PurePath(*path.parts[i + 1 :]): source
@@ -67,6 +74,7 @@ def in_tree(paths: Sequence[PurePath], sources: Sequence[object], name: object) 
             f"{name} holds no CSV, Parquet, Arrow, xlsx or Stata file. Name one that does."
         )
     files = sorted((*_without_partitions(path), i) for i, path in enumerate(by_path))
+    # A top folder that holds all of the files names no model, so it is stripped.
     while not in_hub and len({x[0] for x, *_ in files}) == 1 and all(len(x) > 1 for x, *_ in files):
         files = [(names[1:], partitions, i) for names, partitions, i in files]
     kept = list(by_path.values())
@@ -74,6 +82,7 @@ def in_tree(paths: Sequence[PurePath], sources: Sequence[object], name: object) 
 
 
 def _without_partitions(path: PurePath) -> tuple[tuple[str, ...], list[tuple[str, str]]]:
+    """Return the plain parts of a path, and the (column, value) of folders such as `target=x`."""
     *folders, name = path.parts
     pairs = [unquote(x).replace("__HIVE_DEFAULT_PARTITION__", "").partition("=") for x in folders]
     return (*(x for x in folders if "=" not in x), name), [(k, x) for k, mark, x in pairs if mark]
@@ -123,6 +132,7 @@ def _in_list(sources: Sequence[Data]) -> list[ModelFile]:
 
 
 def _holds_tables(value: Data) -> bool:
+    """Return whether a value in a dict is one or more tables, and not a column."""
     if isinstance(value, list | tuple):  # a column of text is a list too
         is_path = (
             isinstance(x, os.PathLike) or (isinstance(x, str) and _SUFFIX.search(x)) for x in value
@@ -132,7 +142,7 @@ def _holds_tables(value: Data) -> bool:
 
 
 def parts_of(source: Data) -> list[ModelFile] | None:
-    """None for a single file or frame."""
+    """Return the files or frames that a source consists of, or None for a single one."""
     if isinstance(source, Mapping) and source and all(map(_holds_tables, source.values())):
         return [x for name, given in source.items() for x in _of_one_model(given, str(name))]
     if isinstance(source, list | tuple):
@@ -142,7 +152,7 @@ def parts_of(source: Data) -> list[ModelFile] | None:
 
 
 def paths_of(source: Data) -> list[Path]:
-    """Every file that a source stands for, whether or not its model is asked for."""
+    """Return every file that a source stands for, whether or not its model is asked for."""
     if (parts := parts_of(source) if _folder(source) else None) is not None:
         return [
             x.absolute() for x in (*(part.source for part in parts), hub_config_of(source)) if x
@@ -150,8 +160,10 @@ def paths_of(source: Data) -> list[Path]:
     if isinstance(source, str | os.PathLike):
         return [Path("/dev/stdin" if source == "-" else source).expanduser().absolute()]
     if hasattr(source, "dims"):  # xarray keeps the name of the file that it has opened
-        own = getattr(source, "data_vars", {}).values()
-        names = (x.encoding.get("source") for x in (source, *own))  # which may be a Zarr folder
+        variables = getattr(source, "data_vars", {}).values()
+        names = (
+            x.encoding.get("source") for x in (source, *variables)
+        )  # which may be a Zarr folder
         return [Path(name).absolute() for name in names if isinstance(name, str | os.PathLike)]
     if isinstance(source, Mapping):
         return [x for value in source.values() for x in paths_of(value)]
@@ -161,17 +173,20 @@ def paths_of(source: Data) -> list[Path]:
 
 
 def _is_named_file(item: Data) -> bool:
-    """A list may also be a column of text."""
+    """Return whether an item of a list is xarray data or an existing path.
+
+    A list may also be a column of text.
+    """
     is_path = isinstance(item, str | os.PathLike)
     return hasattr(item, "dims") or (is_path and os.path.exists(os.path.expanduser(item)))
 
 
 def wanted(parts: list[ModelFile], models: Sequence[str]) -> list[ModelFile]:
-    """Those of some models; all, if the files may name their models themselves."""
+    """Return the files of these models, or all files if their contents may name the models."""
     names = list(dict.fromkeys(part.model for part in parts))
     places = {model: matching(model, names) for model in models}
-    unknown = [model for model, own in places.items() if not own]
+    unknown = [model for model, matches in places.items() if not matches]
     if unknown and all(part.is_named for part in parts):
         raise ValueError(f"The data have no model {unknown[0]!r}. {nearest(unknown[0], names)}")
-    chosen = {names[i] for own in places.values() for i in own}
+    chosen = {names[i] for matches in places.values() for i in matches}
     return parts if unknown or not models else [part for part in parts if part.model in chosen]

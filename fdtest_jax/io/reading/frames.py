@@ -1,4 +1,4 @@
-"""Frames, dicts of columns and workbooks, as names and cells."""
+"""This module reads frames, dicts of columns and workbooks into names and cells."""
 
 from collections.abc import Mapping, Sequence
 
@@ -13,6 +13,7 @@ from .header import find_header, names_of, trim
 
 
 def from_frame(source: Data) -> tuple[list[str], pd.DataFrame]:
+    """Return the names and the cells of a frame's columns, including any meaningful index."""
     if isinstance(source, Mapping):
         source = _from_columns(source)
     elif type(source).__module__.startswith("polars") and hasattr(source, "lazy"):
@@ -44,7 +45,7 @@ def from_frame(source: Data) -> tuple[list[str], pd.DataFrame]:
 
 
 def _from_columns(columns: Mapping[str, Data]) -> pd.DataFrame:
-    """pandas aligns Series on their indexes. Any other column is paired by position."""
+    """Return a frame that aligns Series on their indexes, and other columns by position."""
     if not all(isinstance(x, pd.Series) for x in columns.values()):
         check_labels(columns)
     try:
@@ -69,12 +70,14 @@ def read_sheets(file: Data) -> dict[str, pd.DataFrame]:
 def from_sheets(
     sheets: dict[str, pd.DataFrame], name: str | None, expected: Sequence[str], notes: Notes
 ) -> tuple[list[str], pd.DataFrame]:
+    """Return the names and the cells of the named sheet, or of the only one that holds a table."""
     filled = [key for key, cells in sheets.items() if cells.shape[1] > 1]
     if name is None and len(filled) != 1:
         raise ValueError(f"The workbook has the sheets {listed(sheets)}. Name one as `sheet`.")
     if name is not None and name not in sheets:
         raise ValueError(f"`sheet`: no sheet is named {name!r}. {nearest(name, sheets)}")
     cells = sheets[name or filled[0]]
+    # Messages count rows from 1, as a spreadsheet does.
     cells.index += 1
     header = find_header(cells.head(200).to_numpy().tolist(), expected)
     if header is None:

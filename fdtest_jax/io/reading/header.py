@@ -1,4 +1,4 @@
-"""Finding the header among title lines, and the body under it."""
+"""This module finds the header among a file's title lines, and the body under it."""
 
 from collections.abc import Sequence
 
@@ -32,7 +32,7 @@ def _is_data(rows: Sequence[Sequence[object]], i: int) -> bool:
 
 
 def find_header(rows: Sequence[Sequence[object]], expected: Sequence[str]) -> int | None:
-    """The header among a file's first rows: the fullest one above the numbers."""
+    """Return the number of the header, which is the fullest row above the numbers, or None."""
     # pandas writes no name above an index.
     filled = [
         sum(bool(str(cell).strip()) for cell in row) + (len(row) == 2 and row[0] == "" != row[1])
@@ -72,7 +72,7 @@ def names_of(header: Sequence[object]) -> list[str]:
 
 
 def trim(body: pd.DataFrame, notes: Notes) -> pd.DataFrame:
-    """The body without its empty rows, comments, footnotes and a last row of totals."""
+    """Return the body without its empty rows, comments, footnotes and a last row of totals."""
     blank = body.to_numpy() == ""
     filled = (~blank).sum(1)
     keep = filled > 0

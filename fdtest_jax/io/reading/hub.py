@@ -23,6 +23,7 @@ def config_path(folder: Path) -> Path | None:
 
 
 def read_hub_config(path: Path) -> HubConfig:
+    """Return the task columns and the targets that a hub's `tasks.json` states."""
     try:
         tasks = [
             x for round_ in json.loads(path.read_bytes())["rounds"] for x in round_["model_tasks"]

@@ -1,4 +1,4 @@
-"""Cells as numbers, in the ways that people write them."""
+"""This module reads cells as numbers, in the many ways that people write them."""
 
 import copy
 import numbers
@@ -19,6 +19,7 @@ _SAME = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u20
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
+    """Return the pattern of a number with this decimal mark and thousands separator."""
     point = re.escape(decimal)
     grouped = rf"[1-9]\d{{0,2}}(?P<mark>[{thousands} '])(\d{{2,3}}(?P=mark))*\d{{3}}"
     return re.compile(rf"(({grouped}|\d+)({point}\d*)?|{point}\d+)([eE][+-]?\d+)?", re.ASCII)
@@ -28,7 +29,7 @@ _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 
 class CellValue(NamedTuple):
-    """A cell's value with a decimal point and with a decimal comma; NaN where it has none."""
+    """This holds a cell's value under a decimal point and under a decimal comma, or else NaN."""
 
     point: float
     comma: float
@@ -40,6 +41,7 @@ class CellValue(NamedTuple):
 
 
 def read_cell(cell: object) -> CellValue:
+    """Return a cell's value under each decimal mark, and what kind of cell it is."""
     if not isinstance(cell, str):
         if isinstance(cell, numbers.Real | Decimal | np.bool_):
             return CellValue(float(cell), float(cell), "missing" if cell != cell else "number")
@@ -73,11 +75,12 @@ def _value(sign: str, body: str, decimal: str, percent: bool) -> float:
         return np.nan
     digits = (body.replace(match["mark"], "") if match["mark"] else body).replace(decimal, ".")
     mantissa, _, exponent = digits.lower().partition("e")
+    # A percentage shifts the exponent, since a division by 100 would round a second time.
     return float(f"{sign}{mantissa}e{int(exponent or 0) - 2 * percent}")
 
 
 class CellValues:
-    """The readings of a column's distinct cells."""
+    """This holds the readings of a column's distinct cells, as arrays."""
 
     def __init__(self, cells: Sequence[Any]) -> None:
         # Most cells of a large file are plain fractions, which need no more than `float`.
@@ -89,6 +92,7 @@ class CellValues:
             self.point[i], self.comma[i], self.kind[i] = read_cell(cells[i])
 
     def without(self, is_missing: np.ndarray) -> "CellValues":
+        """Return a copy in which these cells are missing."""
         rest = copy.copy(self)
         rest.point, rest.comma = (np.where(is_missing, np.nan, x) for x in (self.point, self.comma))
         rest.kind = np.where(is_missing, "missing", self.kind)
@@ -96,15 +100,15 @@ class CellValues:
 
     @property
     def ambiguous(self) -> np.ndarray:
-        """Cells such as 1,234, which have two values."""
+        """Return a mask of the cells, such as 1,234, whose value depends on the decimal mark."""
         return np.isfinite(self.point) & np.isfinite(self.comma) & (self.point != self.comma)
 
     def decimal(self) -> str | None:
-        """The decimal mark that most of the telling cells use, if there are any."""
-        lead = np.isnan(self.comma).sum() - np.isnan(self.point).sum()
-        if not lead and (np.isnan(self.comma) == np.isnan(self.point)).all():
+        """Return the decimal mark that most cells require, or None if no cell requires one."""
+        excess_of_points = np.isnan(self.comma).sum() - np.isnan(self.point).sum()
+        if not excess_of_points and (np.isnan(self.comma) == np.isnan(self.point)).all():
             return None
-        return "." if lead >= 0 else ","
+        return "." if excess_of_points >= 0 else ","
 
     def with_mark(self, decimal: str) -> np.ndarray:
         """Return the numbers under this decimal mark, with NaN for any other cell."""

@@ -1,4 +1,4 @@
-"""Any source of rows as a `Table`: a file, standard input, a frame, or several of them."""
+"""This module reads a file, standard input, a frame, or several of them into a `Table`."""
 
 import io
 import os
@@ -33,7 +33,7 @@ _UNNAMED = re.compile(r"Unnamed: \d+|\.\.\.\d+")  # what pandas and readr call a
 
 @dataclass
 class Reader:
-    """For one table, however many files it comes in."""
+    """A reader loads one table, however many files it comes in."""
 
     spelling: Spelling
     expected: Sequence[str]  # names that the keywords give
@@ -154,8 +154,12 @@ def _parquet_columns(data: bytes, source: Data) -> tuple[list[Column], pd.Index]
 
     index = pd.read_parquet(io.BytesIO(data), columns=[])
     in_index = (schema.pandas_metadata or {}).get("index_columns", ())
-    own = [Column(x, partial(_loaded, source, cells, x)) for x in schema.names if x not in in_index]
-    return [*_columns(*from_frame(index)), *own], pd.RangeIndex(1, file.metadata.num_rows + 1)
+    lazy_columns = [
+        Column(x, partial(_loaded, source, cells, x)) for x in schema.names if x not in in_index
+    ]
+    return [*_columns(*from_frame(index)), *lazy_columns], pd.RangeIndex(
+        1, file.metadata.num_rows + 1
+    )
 
 
 def _with_partitions(table: Table, partitions: Mapping[str, str]) -> Table:
@@ -164,7 +168,7 @@ def _with_partitions(table: Table, partitions: Mapping[str, str]) -> Table:
 
 
 def _arrow_size(data: bytes, is_parquet: bool) -> tuple[int, int]:
-    """The bytes and the rows, from the file's own account."""
+    """Return an estimate of the bytes, and the number of rows, from the file's metadata."""
     import pyarrow
     from pyarrow import dataset
 
@@ -179,6 +183,7 @@ def _unreadable(source: Data, error: Exception) -> ValueError:
 
 
 def _loaded(source: Data, reader: Any, *arguments: Any) -> Any:
+    """Return what `reader` gives, and turn its failure into an error that names the source."""
     try:
         return reader(*arguments)
     except (ValueError, OSError) as error:

@@ -17,7 +17,7 @@ from .table import Table
 
 
 class _Places:
-    """What a message calls a row, worked out when one is needed."""
+    """This sequence says what a message calls each row, and builds each name on demand."""
 
     def __init__(self, titles: list[str], tables: Sequence[Table]) -> None:
         self.titles, self.places = titles, [table.places for table in tables]
@@ -53,7 +53,7 @@ def _joined(columns: list[Column | None], sizes: list[int], titles: list[str]) -
 
 
 def _by_name(table: Table) -> dict[str, Column]:
-    """Return the columns by a name that other tables' columns meet in, whatever its case."""
+    """Return the columns by a name that matches other tables' columns, whatever its case."""
     counts = Counter(plain(column.name) for column in table.columns)
     return {
         name if (name := plain(x.name)) and counts[name] == 1 else x.name: table.find(
@@ -65,10 +65,11 @@ def _by_name(table: Table) -> dict[str, Column]:
 
 
 def _refuse_strangers(named: list[dict[str, Column]], titles: list[str]) -> None:
-    counts = Counter(name for own in named for name in own)
+    """Refuse a table that lacks most of the columns that most tables have."""
+    counts = Counter(name for columns in named for name in columns)
     usual = [name for name, count in counts.items() if 2 * count > len(named)]
-    for own, title in zip(named, titles, strict=True):
-        lacked = [name for name in usual if name not in own]
+    for columns, title in zip(named, titles, strict=True):
+        lacked = [name for name in usual if name not in columns]
         if 2 * len(lacked) > len(usual):
             raise ValueError(
                 f"{title} lacks the columns {listed(map(repr, lacked))}, which the other tables "
@@ -77,9 +78,9 @@ def _refuse_strangers(named: list[dict[str, Column]], titles: list[str]) -> None
 
 
 def _with_one_value_column(named: list[dict[str, Column]], tables: Sequence[Table]) -> None:
-    """Give one name to the tables' own columns of numbers, if each has just one such."""
+    """Rename each table's unshared column of numbers to "value", if each has exactly one."""
     shared = set.intersection(*map(set, named))
-    own = [
+    unshared = [
         [
             name
             for name, x in columns.items()
@@ -87,8 +88,8 @@ def _with_one_value_column(named: list[dict[str, Column]], tables: Sequence[Tabl
         ]
         for columns, table in zip(named, tables, strict=True)
     ]
-    if all(len(names) == 1 for names in own) and "value" not in shared:
-        for columns, (name,) in zip(named, own, strict=True):
+    if all(len(names) == 1 for names in unshared) and "value" not in shared:
+        for columns, (name,) in zip(named, unshared, strict=True):
             columns["value"] = Column("value", columns.pop(name).cells)
 
 
@@ -98,8 +99,8 @@ def stacked(parts: Sequence[files.ModelFile], tables: Sequence[Table]) -> Table:
     named = list(map(_by_name, tables))
     _refuse_strangers(named, titles)
     _with_one_value_column(named, tables)
-    names = dict.fromkeys(name for own in named for name in own)
-    columns = [_joined([own.get(name) for own in named], sizes, titles) for name in names]
+    names = dict.fromkeys(name for by_name in named for name in by_name)
+    columns = [_joined([by_name.get(name) for by_name in named], sizes, titles) for name in names]
     places, models = pd.factorize(np.array([part.model for part in parts], object))
     label = "(file)" if "model" in names else "model"
     origin = Column(label, pd.Categorical.from_codes(places.repeat(sizes), models))

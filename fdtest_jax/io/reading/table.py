@@ -1,4 +1,4 @@
-"""Some rows of a table, whose columns are read on demand as numbers, times or labels."""
+"""A `Table` holds some rows, whose columns are read on demand as numbers, times or labels."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -42,6 +42,7 @@ class Table:
 
     @property
     def whole(self) -> "Table":
+        """Return the table with all of its rows, including those that were filtered out."""
         return self if self.kept is None else replace(self, kept=None)
 
     def take(self, selection: np.ndarray) -> "Table":
@@ -72,6 +73,7 @@ class Table:
         return bool(matching(name, [column.name for column in self.columns]))
 
     def find(self, name: str, option: str) -> Column:
+        """Return the one column of this name. `option` names the keyword for a message."""
         names = [column.name for column in self.columns]
         places = matching(name, names)
         if not places:
@@ -157,6 +159,7 @@ class Table:
             )
 
     def decimal(self, column: Column) -> str:
+        """Return a column's decimal mark, and refuse a column in which it is ambiguous."""
         return column.once("decimal", lambda: self._decimal(column))
 
     def _decimal(self, column: Column) -> str:
@@ -203,7 +206,10 @@ class Table:
         return values
 
     def measurements(self, column: Column) -> np.ndarray:
-        """Return forecasts, outcomes or weights. Elsewhere, a code such as 99 may be a label."""
+        """Return forecasts, outcomes or weights, with NaN for the codes of missing values.
+
+        Other columns keep such codes, since 99 may be a label there.
+        """
         if column.stata_codes is not None and not self.whole.is_numeric(column):
             return self.spelling.codes.blanked(self.pick(column.stata_codes))
         return self.spelling.codes.blanked(self.numbers(column))
@@ -239,9 +245,9 @@ class Table:
         """Return each row's place in the order of time, or −1 if it has no time."""
 
         def ranks() -> np.ndarray:
-            own = pd.factorize(self.distinct_times(column).instants, sort=True)[0]
-            is_sorted = np.array_equal(own[:-1], np.arange(len(own) - 1))
-            return column.places if is_sorted else own[column.places]
+            of_cells = pd.factorize(self.distinct_times(column).instants, sort=True)[0]
+            is_sorted = np.array_equal(of_cells[:-1], np.arange(len(of_cells) - 1))
+            return column.places if is_sorted else of_cells[column.places]
 
         return self.pick(column.once("time ranks", ranks))
 
@@ -286,7 +292,7 @@ class Table:
         if len(orders) < 2:
             return [*orders, "dmy"][0]
         dated = [c for c in self.columns if c.kind == "text" and self.holds_dates(c)]
-        settled = {own[0] for own in map(self._orders, dated) if len(own) == 1}
+        settled = {fitting[0] for fitting in map(self._orders, dated) if len(fitting) == 1}
         if len(settled) != 1:
             one, other = (times.from_text(column.texts, order).clock for order in orders)
             self.refuse(
@@ -297,6 +303,7 @@ class Table:
         return settled.pop()
 
     def _orders(self, column: Column) -> list[str]:
+        """Return the orders of day and month that fit a column, preferring evenly spaced dates."""
         orders = times.date_orders(column.texts)
         if len(orders) < 2:
             return orders

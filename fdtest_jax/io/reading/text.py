@@ -1,4 +1,4 @@
-"""Delimited text files: their encoding, their separator and their cells."""
+"""This module reads delimited text files: their encoding, their separator and their cells."""
 
 import csv
 import io
@@ -23,9 +23,10 @@ _SAMPLE = 200
 
 
 def decode(data: bytes, encoding: str | None) -> str:
+    """Return a file's text with plain newlines, and refuse bytes that are no text."""
     known = [encoding] if encoding else ["utf-8", "cp1252"]
     decoded = UnicodeDammit(data, user_encodings=known)
-    # Where none of them fits, it goes on to guess.
+    # Where no known encoding fits, UnicodeDammit goes on to guess. A guess is refused.
     is_known = decoded.original_encoding in (
         *map(str.lower, known),
         decoded.detector.sniffed_encoding,
@@ -46,7 +47,7 @@ def decode(data: bytes, encoding: str | None) -> str:
 
 
 def _without_comments(body: str, separator: str, width: int) -> str:
-    """Lines that start with # become empty, unless they are rows whose first label does."""
+    """Return the text with lines that start with # emptied, unless the # begins a row's label."""
     starts_with_number = re.search(r"^[-\d]", body[:10_000], re.M)
 
     def kept(match: re.Match[str]) -> str:
@@ -60,7 +61,7 @@ def _without_comments(body: str, separator: str, width: int) -> str:
 
 
 def _rows(lines: Sequence[str], separator: str) -> Iterator[list[str]]:
-    """The cells of each line on its own, so that a stray quote in a title harms nothing."""
+    """Yield the cells of each line on its own, so that a stray quote in a title harms nothing."""
     for line in lines:
         line = line.replace("\t", " ").strip() if separator == " " else line
         try:
@@ -70,7 +71,7 @@ def _rows(lines: Sequence[str], separator: str) -> Iterator[list[str]]:
 
 
 def _sniff(lines: list[str], separators: list[str], expected: Sequence[str]) -> tuple[str, int]:
-    """The first separator that splits a header and most lines under it alike."""
+    """Return the first separator that splits a header and most lines alike, and the header row."""
     fallback = None
     for separator in separators:
         rows = list(_rows(lines, separator))
@@ -97,7 +98,7 @@ def _sniff(lines: list[str], separators: list[str], expected: Sequence[str]) -> 
 def read_text(
     data: bytes, spelling: Spelling, expected: Sequence[str], notes: Notes
 ) -> tuple[list[str], pd.DataFrame, Spelling]:
-    """The column names, the cells as text indexed by line, and the spelling that was found."""
+    """Return the column names, the cells as text indexed by line, and the detected spelling."""
     text = decode(data, spelling.encoding) if data else ""
     if not text or text.isspace():
         raise ValueError("The file is empty. It needs a header and a row for each outcome.")
@@ -111,6 +112,7 @@ def read_text(
     width = max([len(names) + 1, *map(len, sample)])
     try:
         body = pd.read_csv(
+            # Blank lines replace the header, so that the rows keep their line numbers.
             io.StringIO("\n" * (header + 1) + rest + "\n"),
             sep=r"\s+" if separator == " " else separator,
             names=range(width),

@@ -34,7 +34,7 @@ _ZONED = re.compile(r":\d\d(?:\.\d+)?" + _OFFSET)
 
 
 class Duration(NamedTuple):
-    """How long a time such as `2020Q1` lasts."""
+    """A duration says how long a period such as `2020Q1` lasts."""
 
     months: int = 0
     days: float = 0
@@ -53,7 +53,10 @@ DAY, WEEK = Duration(days=1), Duration(days=7)
 
 
 class Times(NamedTuple):
-    """Instants give the order, and the local clock says which day it is. NaT is unreadable."""
+    """The `instants` give the order, and the local `clock` gives the day.
+
+    NaT marks an unreadable cell.
+    """
 
     instants: np.ndarray
     clock: np.ndarray
@@ -102,7 +105,7 @@ def _ends_of(cell: str) -> list[str]:
 
 
 def date_orders(cells: list[str]) -> list[str]:
-    """Return the orders of day and month that fit the cells; none if the question is idle."""
+    """Return the orders of day and month that fit the cells, or none if the order cannot matter."""
     matches = (_YEAR_LAST.fullmatch(_ends_of(cell)[0]) for cell in cells)
     parts = [(int(m[1]), int(m[2])) for m in matches if m]
     if all(a == b for a, b in parts):
@@ -121,7 +124,10 @@ def has_even_steps(clock: np.ndarray) -> bool:
 
 
 def _centuries(cells: list[str]) -> dict[str, int]:
-    """Place two-digit years so that the widest gap between them lies outside the series."""
+    """Return the full year for each two-digit year.
+
+    The years are placed so that the widest gap between them lies outside the series.
+    """
     short = [m[3] for m in map(_YEAR_LAST.fullmatch, cells) if m and len(m[3]) == 2]
     years = sorted(set(map(int, short + [m[2] for m in map(_SHORT_YEAR.fullmatch, cells) if m])))
     if not years:
@@ -132,6 +138,7 @@ def _centuries(cells: list[str]) -> dict[str, int]:
 
 
 def _with_clock(date: str, clock: str | None) -> tuple[str, Duration | None]:
+    """Return a date joined to its time of day, and its duration: a day if it has no time of day."""
     if match := _CLOCK.fullmatch(clock or ""):
         clock = f"{match[1]}:{match[2] or '00'}:{match[3] or '00'}{match[4]}"
     return (f"{date} {clock}", None) if clock else (date, DAY)
@@ -171,12 +178,14 @@ def mondays(years: np.ndarray, weeks: np.ndarray) -> np.ndarray:
 
     def first(years: np.ndarray) -> np.ndarray:
         fourth = (years - 1970).astype("datetime64[Y]").astype("datetime64[D]") + 3
+        # ISO week 1 holds 4 January, and day 0 of the epoch was a Thursday.
         return fourth - (fourth.astype(int) + 3) % 7
 
     return np.minimum(first(years) + 7 * (weeks - 1), first(years + 1) - 1)
 
 
 def _parsed(text: pd.Series) -> np.ndarray:
+    """Return the instants in UTC that these texts state, with NaT where they are unreadable."""
     stamps = pd.to_datetime(text, format="ISO8601", errors="coerce", utc=True)
     values = from_stamps(stamps).instants.copy()
     # A lenient parser would swap an impossible month with the day.
@@ -190,8 +199,8 @@ def _parsed(text: pd.Series) -> np.ndarray:
 def from_text(cells: list[str], order: str = "dmy") -> Times:
     """Return the times in some cells. A span such as "1 May - 8 May" begins at its start."""
     ends = list(map(_ends_of, cells))
-    centuries = _centuries([x for own in ends for x in own])
-    read = [_year_first(own[0], order, centuries) for own in ends]
+    centuries = _centuries([x for of_cell in ends for x in of_cell])
+    read = [_year_first(of_cell[0], order, centuries) for of_cell in ends]
     text = pd.Series([x for x, _ in read], dtype=object)
     instants = clock = _parsed(text)
     has_zone = np.array([bool(_ZONED.search(x)) for x, _ in read])
@@ -225,6 +234,7 @@ def from_format(cells: list[str], form: str) -> Times:
 
 
 def looks_like_one(cell: str) -> bool:
+    """Return whether a cell looks like a date, even if it cannot be read as one."""
     return bool(_LOOKS_LIKE.match(cell))
 
 

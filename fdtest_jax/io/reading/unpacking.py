@@ -1,4 +1,4 @@
-"""The bytes of a file, unpacked and within the limits."""
+"""This module reads and unpacks the bytes of a file, within the limits on size."""
 
 import contextlib
 import io
@@ -21,7 +21,7 @@ BINARY = (b"PAR1", b"ARROW1", b"<stata_dta>", b"PK\x03\x04")
 
 
 class Member(NamedTuple):
-    """A file in a zip archive."""
+    """A member is a file in a zip archive."""
 
     archive: zipfile.ZipFile
     name: str
@@ -32,7 +32,7 @@ class Member(NamedTuple):
 
 @contextlib.contextmanager
 def _opened(source: Data) -> Iterator[IO[bytes]]:
-    """xopen is given no name, so that it goes by the content."""
+    """Open a source for unpacking. xopen is given no name, so that it judges by the content."""
     with contextlib.ExitStack() as stack:
         if isinstance(source, Member):
             raw: IO[bytes] = source.archive.open(source.name)
@@ -46,7 +46,7 @@ def _nameless(path: Data) -> IO[bytes]:
 
 
 def _rereadable(source: Data) -> Data:
-    """A stream can be read only once, so it is kept."""
+    """Return a source that can be read twice. A stream cannot, so its bytes are returned."""
     if isinstance(source, Member) or (
         not hasattr(source, "read") and Path(source).expanduser().is_file()
     ):
@@ -60,7 +60,7 @@ def _rereadable(source: Data) -> Data:
 
 
 def unpacked(source: Data, budget: Budget) -> bytes:
-    """A first pass only counts, so that a refusal takes no memory."""
+    """Return the unpacked bytes. A first pass only counts, so that a refusal takes no memory."""
     try:
         kept = _rereadable(source)
         with _opened(kept) as file:

@@ -26,7 +26,10 @@ NO_OUTCOMES = "it stands in for the outcomes"
 
 @dataclass(frozen=True)
 class Layout:
-    """All that was decided about a table. Later steps consult this, and never a name."""
+    """A layout holds all that was decided about a table.
+
+    Later steps consult the layout, and never a column's name.
+    """
 
     table: Table  # the rows that are used
     roles: TableRoles
@@ -41,11 +44,12 @@ class Layout:
 
     @property
     def time(self) -> Column | None:
-        """The column that orders the rows. An origin does so where there is no time."""
+        """Return the column that orders the rows: the time, or else the origin."""
         return self.roles.one(Role.TIME) or self.roles.one(Role.ORIGIN)
 
     @property
     def origin(self) -> Column | None:
+        """Return the column of the origins, unless it already serves as `time`."""
         return self.roles.one(Role.ORIGIN) if self.roles.one(Role.TIME) else None
 
     @property
@@ -59,17 +63,21 @@ class Layout:
 
     @property
     def is_long(self) -> bool:
-        """Whether several rows are about one outcome."""
+        """Return whether several rows are about one outcome."""
         return bool(self.roles.all(Role.MODEL, Role.LEVEL, Role.MEMBER, Role.EVENT))
 
 
 def _declared(table: Table, request: Request, outcomes: Outcomes | None) -> TableRoles:
+    """Return the roles that the user's keywords give."""
+
     def find(name: str, keyword: str) -> Column | None:
         is_theirs = keyword == "roles" and outcomes is not None and outcomes.table.has(name)
         return None if is_theirs and not table.has(name) else table.find(name, keyword)
 
     # In a long table, `forecasts` names models and no columns.
-    asked = [name for key, own in (request.forecasts or {}).items() for name in own or [key]]
+    asked = [
+        name for key, columns in (request.forecasts or {}).items() for name in columns or [key]
+    ]
     is_long = request.model_column or request.value_column or table.files_are_models
     within = Role.EVENT if request.wanted.kind == "classes" else Role.MEMBER
     by_keyword: dict[str, tuple[Role, Sequence[str | None]]] = {
@@ -94,6 +102,7 @@ def _without_outcomes(table: Table, roles: TableRoles) -> TableRoles:
 
 
 def _with_observed(table: Table, roles: TableRoles, outcomes: Outcomes | None) -> TableRoles:
+    """Return the roles with the column of the outcomes, or with copies of separate ones unused."""
     if outcomes is not None:
         # A forecast may have the name of what it forecasts, if it stands alone.
         values = [x for x in roles.free(table.columns) if not words.proposes_label(x.name)]
@@ -144,7 +153,7 @@ def assign_keys(
     roles = labels.with_named_labels(contents, roles, request)
     roles = time.with_time(contents, roles, outcomes.times if outcomes else [])
     roles = time.with_origin(contents, roles)
-    # A benchmark's tasks have horizons too, but without times nothing overlaps.
+    # A benchmark's tasks have horizons too, but without dates nothing overlaps.
     if request.wanted.kind != "losses" or roles.all(Role.TIME, Role.ORIGIN):
         roles = leads.with_lead(contents, roles)
     if not request.tells_signs:
@@ -167,6 +176,7 @@ def assign_keys(
 
 
 def _dated_rows(table: Table, roles: TableRoles) -> Table:
+    """Return the rows that have a time and an origin, where the table has such columns."""
     for column in roles.all(Role.TIME, Role.ORIGIN):
         absent = table.time_ranks(column) < 0
         if absent.all():
@@ -193,6 +203,7 @@ def _for_columns(request: Request, roles: TableRoles, output: str) -> Request:
 
 
 def _with_the_rest(table: Table, roles: TableRoles, request: Request) -> TableRoles:
+    """Return the roles with all remaining columns as unused, and note what was assumed."""
     if (order := roles.one(Role.TIME) or roles.one(Role.ORIGIN)) and request.time is None:
         table.notes.add("time", column=order)
     if not (request.forecasts or roles.one(Role.MODEL)):

@@ -44,6 +44,8 @@ def as_numbers(table: Table, role: Role | None, column: Column) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Contents:
+    """This class tests the contents of a table's columns, also against the outcomes."""
+
     table: Table
     observed: Column | None
     stand_ins: Sequence[Column] = ()  # forecasts, for outcomes that are in another table
@@ -84,6 +86,7 @@ class Contents:
         return counts[counts > 0]
 
     def recurs(self, column: Column) -> bool:
+        """Return whether a column's labels occur at least twice on average."""
         return 2 * len(self.counts(column)) <= len(self.table)
 
     def recurs_often(self, column: Column) -> bool:
@@ -96,13 +99,14 @@ class Contents:
         return not len(gaps) or bool(np.isclose(gaps, np.median(gaps), 0.1).mean() > 0.8)
 
     def is_regular(self, column: Column) -> bool:
-        """Return whether a program's loop wrote it: it counts, or has each value equally often."""
+        """Return whether a column looks written by a loop: it counts, or repeats values evenly."""
         counts = self.counts(column)
         if counts.sum() < FEWEST_ROWS or len(counts) < 2 or counts.min() < counts.max():
             return False
         return bool(counts[0] > 1 or self.is_evenly_spaced(column))
 
     def is_no_forecast(self, column: Column) -> bool:
+        """Return whether a column is text, is regular, or does not follow the outcomes."""
         return (
             not self.table.is_numeric(column) or self.is_regular(column) or not self.follows(column)
         )

@@ -27,7 +27,8 @@ _MAY_BE_KEYS = Role.ORIGIN, Role.QUANTITY, Role.LONGITUDE, Role.LABEL, Role.KNOW
 
 
 def _others(ranks: Ranks, *columns: Column) -> list[np.ndarray]:
-    return [own for column, own in ranks.items() if column not in columns]
+    """Return the labels of all columns except these."""
+    return [labels for column, labels in ranks.items() if column not in columns]
 
 
 def _fills_grid(one: np.ndarray, other: np.ndarray) -> bool:
@@ -56,10 +57,11 @@ def _may_be_key(contents: Contents, roles: TableRoles, column: Column) -> bool:
 
 
 def _worst_first(contents: Contents, roles: TableRoles, labels: Ranks, keys: Ranks) -> Ranks:
-    """Return the labels in order. A good one does not split the rows that have one outcome."""
+    """Return the labels from worst to best. A good label does not split the rows of one outcome."""
     if len(labels) < 2:
         return labels
     subjects = numbered(list(keys.values()), len(contents.table))
+    # A large table is judged on every k-th subject, with all rows of that subject.
     is_judged = subjects % -(-len(subjects) // _JUDGED_ROWS) == 0
     judged = replace(contents, table=contents.table.take(is_judged))
     outcomes = numbered([subjects[is_judged], *judged.outcome_ranks()], len(judged.table))
@@ -73,7 +75,7 @@ def _worst_first(contents: Contents, roles: TableRoles, labels: Ranks, keys: Ran
 
 
 def _replicates(contents: Contents, label: np.ndarray) -> bool:
-    """Return whether the same many outcomes stand once under each value of a label."""
+    """Return whether one large set of outcomes stands once under each value of a label."""
     rows, outcomes = len(label), contents.outcome_ranks()
     count, values = distinct(outcomes, rows), distinct([label], rows)
     is_grid = distinct([*outcomes, label], rows) == count * values >= _MOSTLY * rows
@@ -133,6 +135,7 @@ def _with_repeating_label(contents: Contents, roles: TableRoles, column: Column)
 
 
 def _refuse_second_date(roles: TableRoles, column: Column) -> None:
+    """Refuse a second column of dates among the keys, unless the user has named the time."""
     if (time := roles.one(Role.TIME)) and not roles.is_declared(time):
         raise ValueError(
             f"Both {time} and {column} hold dates, and it takes both to tell the rows apart. Name "
@@ -188,8 +191,10 @@ def _with_counter_as_time(
     if len(labels) < 2 or distinct(list(ranks.values()), rows) < rows:
         return roles  # they are traits of the rows, as the region and the plan of a customer are
     labels = needed(_others(ranks, *labels), {x: ranks[x] for x in labels}, rows)
-    own = {column: ranks[column] for column in labels}
-    if len(own) < 2 or not any(_fills_grid(own[x], numbered(_others(own, x), rows)) for x in own):
+    kept = {column: ranks[column] for column in labels}
+    if len(kept) < 2 or not any(
+        _fills_grid(kept[x], numbered(_others(kept, x), rows)) for x in kept
+    ):
         return roles
     counters = [x for x in named(labels, words.COUNTER) if contents.counts_steps(x)]
     if len(counters) != 1:

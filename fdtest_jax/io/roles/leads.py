@@ -18,7 +18,7 @@ _SPAN = re.compile(r"\d ?[a-zA-Z](?<![mM])|\d ?[mM]in|\d:\d\d:")  # "3M" may be 
 
 
 class Ahead(NamedTuple):
-    """A lead's numbers, and the hours in each row's unit, which are NaN where it is not known."""
+    """This holds each row's lead as an amount, and the hours in its unit, or NaN if unknown."""
 
     amounts: np.ndarray
     hours: np.ndarray
@@ -65,6 +65,7 @@ def _is_lead(contents: Contents, roles: TableRoles, column: Column) -> bool:
 
 
 def with_lead(contents: Contents, roles: TableRoles) -> TableRoles:
+    """Return the roles with the column of the leads, if a name proposes one and its values fit."""
     if roles.one(Role.LEAD):
         return roles
     proposed = named(roles.free(contents.table.columns), words.LEAD)
@@ -80,10 +81,13 @@ def _moved(dates: np.ndarray, amounts: np.ndarray, hours: np.ndarray) -> np.ndar
     if not is_monthly.any():
         return dates
     months = np.nan_to_num(amounts * hours / HOURS["month"] * is_monthly).round().astype(int)
-    own = dates.astype("datetime64[M]")
-    from_start, from_end = own + months + (dates - own), own + months + 1 - (own + 1 - dates)
-    is_last_day = dates + np.timedelta64(1, "D") >= own + 1
-    return np.where(is_last_day | (from_start >= own + months + 1), from_end, from_start)
+    month = dates.astype("datetime64[M]")
+    from_start, from_end = (
+        month + months + (dates - month),
+        month + months + 1 - (month + 1 - dates),
+    )
+    is_last_day = dates + np.timedelta64(1, "D") >= month + 1
+    return np.where(is_last_day | (from_start >= month + months + 1), from_end, from_start)
 
 
 def _time_points(outcomes: Outcomes) -> np.ndarray:
@@ -93,9 +97,11 @@ def _time_points(outcomes: Outcomes) -> np.ndarray:
 
 def _time_points_later(origins: np.ndarray, steps: np.ndarray, outcomes: Outcomes) -> np.ndarray:
     """Return the time point of the outcomes that lies so many steps after each origin."""
-    points, own = _time_points(outcomes), np.unique(origins[~pd.isna(origins)])
-    if np.isin(own, points).mean() > 0.5:  # then an origin is a time point even without an outcome
-        points = np.union1d(points, own)
+    points, distinct_origins = _time_points(outcomes), np.unique(origins[~pd.isna(origins)])
+    if (
+        np.isin(distinct_origins, points).mean() > 0.5
+    ):  # then an origin is a time point even without an outcome
+        points = np.union1d(points, distinct_origins)
     places = np.searchsorted(points, origins, "right") - 1
     return pd.Series(points).reindex(np.where(places < 0, np.nan, places + steps)).to_numpy()
 

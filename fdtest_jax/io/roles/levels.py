@@ -23,7 +23,7 @@ _OUTPUT_TYPES = "quantile", "mean", "median", "point", "pmf", "cdf", "sample"
 
 
 class Output(NamedTuple):
-    """The rows of the kind of forecast that the target needs."""
+    """This holds the rows of the kind of forecast that the target needs."""
 
     table: Table
     roles: TableRoles
@@ -31,6 +31,7 @@ class Output(NamedTuple):
 
 
 def _is_level(contents: Contents, roles: TableRoles, column: Column) -> bool:
+    """Return whether a column's contents confirm that it holds quantile levels."""
     table, is_customary = contents.table, column.name in words.LEVEL
     if not table.is_numeric(column) or not table.sample(column):
         return is_customary  # a hub's `output_type_id` holds words too, or nothing
@@ -95,7 +96,10 @@ def with_member(contents: Contents, roles: TableRoles, request: Request) -> Tabl
 
 
 def _preferred_kinds(wanted: Form) -> list[list[str]]:
-    """Return lists of the types that suit a target. A model gives the first of a list it has."""
+    """Return lists of the output types that suit a target, with the best list first.
+
+    Within a list, each model contributes the first type that it has.
+    """
     if wanted.kind == "quantile" and wanted.levels == (0.5,):
         return [["median", "0.5 quantile", "point"], ["quantile"]]
     return {
@@ -127,7 +131,10 @@ def choose_output(table: Table, roles: TableRoles, wanted: Form) -> Output:
         is_half = rows_of("quantile") & (table.loose_numbers(level).round(DIGITS) == 0.5)
         names, kinds = [*names, "0.5 quantile"], np.where(is_half, len(names), kinds)
     offered = present()
-    alike = next((own for x in preferred if (own := [k for k in x if k in offered])), None)
+    alike = next(
+        (present_kinds for x in preferred if (present_kinds := [k for k in x if k in offered])),
+        None,
+    )
     if alike is None:
         raise ValueError(
             f"The table holds forecasts of the kind {listed(sorted(offered))} (see {level}), "
@@ -201,8 +208,8 @@ def shared_levels(wanted: Form, offered: dict[str, set[float]], notes: Notes) ->
         )
     if len(shared) < len(every):
         notes.add("unshared_levels", levels=[x for x in every if x not in shared])
-    offers = Counter(level for own in offered.values() for level in own - {0, 1})
+    offers = Counter(level for levels in offered.values() for level in levels - {0, 1})
     if lost := sorted(x for x, models in offers.items() if 1 < models < len(offered)):
-        lacking = [repr(name) for name, own in offered.items() if set(lost) - own]
+        lacking = [repr(name) for name, levels in offered.items() if set(lost) - levels]
         notes.add("lost_levels", levels=lost, names=lacking)
     return tuple(shared)

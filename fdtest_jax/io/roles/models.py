@@ -19,6 +19,8 @@ from .offers import Offer, columns_for, offers_of
 
 
 class Models(NamedTuple):
+    """This holds the models to compare, and the columns of their forecasts."""
+
     columns: Mapping[str, tuple[Column, ...]]  # by model
     levels: tuple[float, ...] | None = None  # of those columns, where their names state them
     places: np.ndarray | None = None  # in a long table: the model for each rank of its labels
@@ -45,8 +47,8 @@ def _offers_of_long(contents: Contents, roles: TableRoles, wanted: Form) -> list
     numbers = [x for x in numbers if x is value or not contents.is_counter(x)]
     offers = offers_of(numbers, wanted, _classes(contents, wanted), is_long=True)
     if value is not None and value.name in offers and (bare := offers.get("")):
-        own = offers.pop(value.name)  # as `mean` stands beside `0.1` and `0.9`
-        bare.point, bare.bounds = own.point, bare.bounds + own.bounds
+        of_value = offers.pop(value.name)  # as `mean` stands beside `0.1` and `0.9`
+        bare.point, bare.bounds = of_value.point, bare.bounds + of_value.bounds
     ensembles = [
         x for x in offers.values() if x.parts and (value is None or wanted.kind == "members")
     ]
@@ -194,12 +196,14 @@ def _refuse_ordered_settings(table: Table, columns: list[Column]) -> None:
     for column in (x for x in columns if words.may_end_in_setting(x.name)):
         ending = words.ending_of(column.name)
         by_stem.setdefault(ending.stem, {})[ending.level] = column
-    for own in (x for x in by_stem.values() if len(x) > 1 and len(table) >= FEWEST_ROWS):
-        rises = np.diff([table.loose_numbers(own[level]) for level in sorted(own)], axis=0)
+    for by_level in (x for x in by_stem.values() if len(x) > 1 and len(table) >= FEWEST_ROWS):
+        rises = np.diff(
+            [table.loose_numbers(by_level[level]) for level in sorted(by_level)], axis=0
+        )
         if (rises > 0).sum() > 20 * (rises < 0).sum():
             raise ValueError(
-                f"The columns {listed(own.values())} lie in order, as quantiles do. Set `target` "
-                "to 'quantiles'; or to 'mean', if each is a model of its own."
+                f"The columns {listed(by_level.values())} lie in order, as quantiles do. Set "
+                "`target` to 'quantiles'; or to 'mean', if each is a model of its own."
             )
 
 
@@ -220,13 +224,13 @@ def of_wide(
     if request.wanted.kind == "unknown":
         _refuse_ordered_settings(table, [x.point for x in offers.values() if x.point])
     columns, levels = columns_for(offers, request, table.notes)
-    for name, own in asked.items():
-        if own:
-            columns[name] = tuple(table.find(x, "forecasts") for x in own)
+    for name, names_given in asked.items():
+        if names_given:
+            columns[name] = tuple(table.find(x, "forecasts") for x in names_given)
     columns = dict(sorted(columns.items(), key=lambda x: matching(x[0], list(asked))))
     is_filled = {
-        name: [not np.isnan(table.measurements(x)).all() for x in own]
-        for name, own in columns.items()
+        name: [not np.isnan(table.measurements(x)).all() for x in of_model]
+        for name, of_model in columns.items()
     }
     names = _with_values(table, columns, is_filled, request)
     return Models({name: columns[name] for name in names}, levels)
@@ -234,7 +238,7 @@ def of_wide(
 
 def with_forecasts(table: Table, roles: TableRoles, models: Models, request: Request) -> TableRoles:
     """Return the roles with the columns of the models, of which there must be two or more."""
-    columns = [column for own in models.columns.values() for column in own]
+    columns = [column for of_model in models.columns.values() for column in of_model]
     if (observed := roles.one(Role.OBSERVED)) in columns:
         raise ValueError(f"Column {observed} is both a forecast and `observed`. Name another.")
     if len(models.columns) < 2:

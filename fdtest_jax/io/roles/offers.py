@@ -18,7 +18,7 @@ _MARKS = " _.:-"
 
 @dataclass
 class Offer:
-    """The columns that hold one model's forecasts."""
+    """An offer holds the columns of one model's forecasts."""
 
     point: Column | None = None
     levels: dict[float, Column] = field(default_factory=dict)
@@ -162,10 +162,10 @@ def columns_for(
     levels = _wanted_levels(offers, request.wanted, notes)
     columns = {name: _columns_of(x, levels, request.wanted, notes) for name, x in offers.items()}
     lack = f"the levels {listed(levels)}" if levels else "a point forecast"
-    for name in (name for name, own in columns.items() if not own):
+    for name in (name for name, of_model in columns.items() if not of_model):
         if not name:
             raise ValueError(f"The table lacks {lack}. Give another `target`, or a `value_column`.")
         if request.forecasts:
             raise ValueError(f"{name!r} lacks {lack}. Give another `target`, or leave it out.")
         notes.add("model_without_columns", about=repr(name), lack=lack)
-    return {name: own for name, own in columns.items() if own}, levels
+    return {name: of_model for name, of_model in columns.items() if of_model}, levels

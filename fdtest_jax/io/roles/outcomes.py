@@ -18,6 +18,8 @@ _KEYS = Role.EVENT, Role.SERIES, Role.LONGITUDE, Role.QUANTITY, Role.LEAD
 
 
 class Outcomes(NamedTuple):
+    """This holds a table of outcomes, its roles, and the columns that join it to the forecasts."""
+
     table: Table
     roles: TableRoles
     times: list[Column]  # the columns that may be the time
@@ -64,6 +66,7 @@ def assign_outcomes(table: Table, request: Request) -> Outcomes:
 def _given_partners(
     table: Table, roles: TableRoles, other: Table, on: tuple[str, ...]
 ) -> dict[Column, Column]:
+    """Return the outcomes' column for each column of the forecasts that `on` names."""
     partners = {}
     for text in on:
         ours, _, theirs = text.partition("=")
@@ -102,7 +105,9 @@ def _time_partner(
 
 
 def _share_found(times: np.ndarray, other: Table, column: Column) -> float:
+    """Return the share of some distinct time points that a column of the outcomes has too."""
     theirs = other.distinct_times(column).clock
+    # The last entry stands for a missing cell.
     return float(pd.Index(times[:-1]).isin(theirs).mean()) if theirs.dtype == times.dtype else 0
 
 

@@ -1,4 +1,4 @@
-"""The time has one reading: the customarily named date, or the one that determines all others."""
+"""The time is the date with a customary name, or else the one that determines all others."""
 
 import numpy as np
 import pandas as pd
@@ -20,8 +20,10 @@ Candidates = dict[Column, list[Column]]  # each with the parts of the calendar t
 
 def _determines(table: Table, one: Column, other: Column) -> bool:
     """Return whether rows that agree in one column always agree in the other."""
-    own = table.pick(one.places)
-    return distinct([own, table.pick(other.places)], len(table)) == distinct([own], len(table))
+    places = table.pick(one.places)
+    return distinct([places, table.pick(other.places)], len(table)) == distinct(
+        [places], len(table)
+    )
 
 
 def _holds_years(contents: Contents, column: Column) -> bool:
@@ -45,7 +47,7 @@ def time_candidates(contents: Contents, free: list[Column]) -> Candidates:
     years = [column for column in named(free, words.YEAR) if _holds_years(contents, column)]
     candidates: Candidates = {date: [] for date in dates}
     candidates |= (date_of(contents, x, free) for x in named(years, words.VALID_TIME) or years)
-    parts = [part for own in candidates.values() for part in own]
+    parts = [part for of_candidate in candidates.values() for part in of_candidate]
     # Beside a date, a `period` or a `time` only numbers the parts of a day.
     counters = named(free, words.COUNTER if dates else words.TIME)
     if not candidates and not counters:  # so many weeks or months are no mere trait of the rows
@@ -86,7 +88,7 @@ def _proposed_origins(contents: Contents, roles: TableRoles) -> list[Column]:
 
 
 def with_time(contents: Contents, roles: TableRoles, theirs: list[Column]) -> TableRoles:
-    """Return the roles with the time, if the table has one. `theirs` may be the outcomes' time."""
+    """Return the roles with the time, if there is one. `theirs` are the outcomes' time columns."""
     if roles.one(Role.TIME):
         return roles
     origins = [] if roles.one(Role.ORIGIN) else _proposed_origins(contents, roles)
@@ -107,6 +109,7 @@ def with_time(contents: Contents, roles: TableRoles, theirs: list[Column]) -> Ta
 
 
 def _is_origin(table: Table, column: Column, time: Column | None) -> bool:
+    """Return whether a proposed column can be the time at which the forecasts were made."""
     is_customary, is_dated = words.ORIGIN.is_customary(column.name), table.holds_dates(column)
     if time is None:
         return is_customary or is_dated

@@ -1,1 +1,1 @@
-"""How a study runs: its plan, its programs, and the devices and hosts that take them."""
+"""This package runs a study: it makes the plan and the programs, and gives them to devices."""

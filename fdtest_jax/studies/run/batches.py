@@ -1,4 +1,4 @@
-"""Many replications at once: how many, and their p-values on the host."""
+"""This module chooses how many replications run at once, and brings their p-values to the host."""
 
 import math
 from collections.abc import Iterator
@@ -17,7 +17,7 @@ from .verification import verify_sweep
 
 
 def _layouts(plan: Plan, hosts: Hosts, replications: int) -> list[Lanes]:
-    """For each program. The one with the most lanes takes a batch in one call."""
+    """Return a layout for each program. The one with the most lanes takes a batch in one call."""
     devices = len(hosts.devices)
     if on_accelerator():
         allowed = sizing.budget(plan, hosts.memory_limit)
@@ -36,7 +36,7 @@ def _layouts(plan: Plan, hosts: Hosts, replications: int) -> list[Lanes]:
 
 
 class Batches:
-    """Runs a plan's replications in batches of one size, so that each program compiles once."""
+    """This class runs replications in batches of one size, so that each program compiles once."""
 
     def __init__(self, plan: Plan, hosts: Hosts, replications: int) -> None:
         self.plan, self.hosts = plan, hosts
@@ -48,7 +48,10 @@ class Batches:
         self._is_verified = not on_accelerator()
 
     def run(self, numbers: range, seed: Seed) -> Iterator[tuple[Runner, Draws | None, Columns]]:
-        """At most `size` replications, by program. A p-value is NaN where its test failed."""
+        """Run at most `size` replications, and yield each program's runner, draws and columns.
+
+        A p-value is NaN where its test failed.
+        """
         for runner in self.runners:
             draws, sets, rivals = runner.run(numbers, seed)
             if draws is not None and not self._is_verified:

@@ -1,4 +1,4 @@
-"""From what a program computes to named columns of p-values and metrics, on the host."""
+"""This module turns a program's output into named columns of p-values and metrics, on the host."""
 
 import itertools
 
@@ -19,21 +19,28 @@ Columns = dict[tuple[str, str], np.ndarray]
 
 
 def of_statistics(kernel: Kernel, draws: Draws, sets: Array) -> Columns:
+    """Return the p-values of the dominance tests, each of the shape (replication, point)."""
     pvalues, columns = pvalue_of_rank(draws.rank.astype(float), draws.used), {}
     for i, test in enumerate(kernel.tests):
-        own = pvalues[..., i]
+        of_test = pvalues[..., i]
         with np.errstate(invalid="ignore"):  # a failed test is NaN
             named = (
-                _of_models(kernel, own, sets[:, :, :, i]) if kernel.models else {"": own[..., 0]}
+                _of_models(kernel, of_test, sets[:, :, :, i])
+                if kernel.models
+                else {"": of_test[..., 0]}
             )
         for suffix, values in named.items():
-            # The same on devices that do not stop early.
+            # Capping gives the same values on devices that do not stop early.
             columns[test.name, test.name + suffix] = capped(values, kernel.stop_above or 1)
     return columns
 
 
 def _of_models(kernel: Kernel, pvalues: np.ndarray, sets: np.ndarray) -> dict[str, np.ndarray]:
-    """The levels at which `compare` rejects any null, beats a model, and drops it from the set."""
+    """Return the least significance levels at which `compare` would reach each conclusion.
+
+    The conclusions are that any null is rejected, that a model is beaten, and that a model leaves
+    the confidence set. Each array has the shape (replication, point).
+    """
     shape = pvalues.shape[:2]
     models = kernel.models if kernel.spec.null == "dominates" else 0
     by_reading = np.moveaxis(sets.reshape(-1, *sets.shape[2:]), 2, 0)
@@ -49,6 +56,7 @@ def _of_models(kernel: Kernel, pvalues: np.ndarray, sets: np.ndarray) -> dict[st
 
 
 def of_rivals(runner: Runner, numbers: range, seed: Seed, traced: dict[str, PyTree]) -> Columns:
+    """Return the rivals' p-values and the metrics' values, each as (replication, point)."""
     kernel, columns = runner.program.kernel, {}
     results = traced | _on_host(runner, numbers, seed)
     for source, rival in kernel.rivals.items():
@@ -57,7 +65,7 @@ def of_rivals(runner: Runner, numbers: range, seed: Seed, traced: dict[str, PyTr
             result = t_pvalues(result[0].astype(float), result[1].astype(float), kernel.spec.null)
         named = result.items() if isinstance(result, dict) else [(None, result)]
         for key, values in named:
-            # By way of its digits, since 0.05 in float32 lies above 0.05.
+            # A float32 is converted through its digits, since 0.05 in float32 lies above 0.05.
             values = (values.astype(str) if values.dtype == np.float32 else values).astype(float)
             columns[source, source if key is None else f"{source}_{key}"] = values
     return columns
@@ -69,7 +77,10 @@ def _number(value: Array) -> float:
 
 
 def _on_host(runner: Runner, numbers: range, seed: Seed) -> dict[str, PyTree]:
-    """The rivals that JAX cannot trace get the same samples, as NumPy arrays."""
+    """Return the results of the rivals that JAX cannot trace.
+
+    They get the same samples as the others, as NumPy arrays.
+    """
     program, kernel = runner.program, runner.program.kernel
     shape = len(numbers), len(program.places)
     results: dict[str, dict[str | None, np.ndarray]] = {name: {} for name in kernel.on_host}

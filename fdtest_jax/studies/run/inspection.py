@@ -1,4 +1,4 @@
-"""A dry run of a design and its rivals, on shapes alone."""
+"""This module checks a design and its rivals in a dry run, on shapes alone."""
 
 import math
 import warnings
@@ -25,7 +25,7 @@ def _cause(error: Exception) -> str:
 def _traced(
     kernel: Kernel, key: jax.Array, points: Points, spec: TestSpec
 ) -> tuple[Jaxpr, AnySample]:
-    """The design's jaxpr, and the shapes of one sample."""
+    """Return the design's jaxpr, and the shapes of one sample."""
     trace = jax.make_jaxpr(lambda *args: kernel.samples(*args), return_shape=True)
     try:
         closed, sample = trace(key, points, spec)
@@ -48,11 +48,13 @@ def _traced(
 
 
 def _warn_unless_random(jaxpr: Jaxpr) -> None:
+    """Warn if the design never uses its key, so that all replications would be alike."""
     if not any(x is jaxpr.invars[0] for step in jaxpr.eqns for x in step.invars):
         warnings.warn(str(note("unused_key")), DominanceWarning, stacklevel=9)
 
 
 def _can_trace(name: str, kernel: Kernel, key: jax.Array, sample: AnySample, point: Points) -> bool:
+    """Return whether JAX can trace a user's rival or metric, and refuse a result of wrong shape."""
     try:
         result = jax.eval_shape(partial(kernel.call, name), key, sample, point, kernel.spec)
     except Exception:  # a real fault shows again on the host, where it is reported
@@ -67,7 +69,7 @@ def _can_trace(name: str, kernel: Kernel, key: jax.Array, sample: AnySample, poi
 
 
 def _models(kernel: Kernel, sample: AnySample) -> int:
-    """0 for a `Sample`."""
+    """Return the number of models in a `MultiSample`, or 0 for a `Sample`."""
     if isinstance(sample, Sample):
         return 0
     if of_pairs := [name for name, rival in kernel.rivals.items() if rival.needs_a_pair]:
@@ -85,7 +87,7 @@ def _models(kernel: Kernel, sample: AnySample) -> int:
 
 
 def inspected(kernel: Kernel, key: jax.Array, points: Points, spec: TestSpec) -> Kernel:
-    """The kernel, with what the shapes tell."""
+    """Check the shapes of a sample, and return the kernel with the fields that they determine."""
     jaxpr, given = _traced(kernel, key, points, spec)
     rows, models = (given.observed.shape or (0,))[0], _models(kernel, given)
     target, forecasts, y = jax.eval_shape(

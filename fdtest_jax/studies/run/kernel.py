@@ -1,4 +1,4 @@
-"""One replication, from its number to its p-values, as a function that JAX can trace."""
+"""A kernel takes one replication from its number to its p-values, in code that JAX can trace."""
 
 import itertools
 from collections.abc import Callable
@@ -29,9 +29,9 @@ _HELD_VALUES = 1 << 22  # up to which the samples of all points are drawn at onc
 
 
 class Points(NamedTuple):
-    """Values that can change without a new compilation.
+    """This holds the values at the points of the grid that can change without a new compilation.
 
-    One that varies has an axis over the points. One that does not is a scalar, so that what follows
+    A value that varies has an axis over the points. Any other is a scalar, so that what follows
     from it alone, such as the signs, is computed once for all points.
     """
 
@@ -44,21 +44,22 @@ class Points(NamedTuple):
     is_open: Array  # whether it is "auto" or not given
 
     def at(self, index: Array) -> "Points":
+        """Return the values at the points that `index` selects."""
         return jax.tree.map(lambda x: x[index] if jnp.ndim(x) else x, self)
 
     def lets_choose(self, method: Method) -> Array:
-        """Whether the data choose its blocks."""
+        """Return for each point whether the data choose this method's blocks."""
         return self.is_open if method.chooses_blocks else self.is_auto
 
     def applied(self, spec: TestSpec) -> TestSpec:
-        """For one point."""
+        """Return the spec with the target at this point's level. `self` must be a single point."""
         if self.level is None:
             return spec
         return replace(spec, target=spec.target.at_level(self.level))
 
 
 class SweptTest(NamedTuple):
-    """A dominance test."""
+    """This is one dominance test of a sweep: a method with a statistic."""
 
     name: str
     method: Method
@@ -66,7 +67,7 @@ class SweptTest(NamedTuple):
 
 
 class Replicated(NamedTuple):
-    """What one sample gives."""
+    """This holds the results of all tests and rivals on one sample."""
 
     draws: Draws | None  # (nulls, tests), with the first few draws alone
     sets: Array  # for many models, all that their adjustment needs: (nulls, tests, 2, 1 + draws)
@@ -74,7 +75,7 @@ class Replicated(NamedTuple):
 
 
 class ReplicationKeys(NamedTuple):
-    """They depend on the seed and the replication's number alone."""
+    """These keys depend on the seed and the replication's number alone."""
 
     design: jax.Array
     signs: jax.Array
@@ -82,7 +83,7 @@ class ReplicationKeys(NamedTuple):
 
     @staticmethod
     def data(seed: Seed, numbers: range) -> np.ndarray:
-        """For some replications."""
+        """Return the raw keys of some replications, with the shape (replication, key, word)."""
         return run(
             _split,
             np.array(seed.words, "uint32"),
@@ -107,7 +108,7 @@ def _split(words: Array, numbers: Array, generator: str) -> jax.Array:
 
 @dataclass(frozen=True)
 class Kernel:
-    """What fixes the code and the shapes."""
+    """A kernel holds all that fixes a program's code and shapes."""
 
     design: Callable[..., AnySample]
     n: int
@@ -116,11 +117,11 @@ class Kernel:
     independent: bool
     tests: tuple[SweptTest, ...]
     rivals: dict[str, Rival]  # and the metrics
-    offered: dict[str, object]  # to a user's own: the values that are the same at all points
+    offered: dict[str, object]  # values that all points share, for a user's rivals and metrics
     spec: TestSpec  # its fields for the host; a program takes the others as an argument
     stop_above: float | None  # p-values above this need not be finished, and are stored as 1
     on_host: tuple[str, ...] = ()  # the rivals that JAX cannot trace
-    has_blocks: bool = False  # whether any point is given some
+    has_blocks: bool = False  # whether any point has blocks longer than 1
     choosers: tuple[Method, ...] = ()  # whose blocks the data choose at any point
     values: int = 0  # in one forecast
     parts: int = 1  # of the settled target
@@ -129,19 +130,24 @@ class Kernel:
 
     @property
     def pairs(self) -> np.ndarray:
+        """Return the models of each pair, with the shape (pair, 2)."""
         return np.array(list(itertools.combinations(range(self.models or 2), 2)))
 
     @property
     def ways(self) -> tuple[int, ...]:
-        """−1 stands for a pair's reverse null, which comes from the same pass."""
+        """Return the directions in which a pair is tested.
+
+        −1 stands for the reverse null, which comes from the same pass.
+        """
         return (1, -1) if self.models and self.spec.null == "dominates" else (1,)
 
     @property
     def firsts(self) -> np.ndarray:
-        """The model that dominates, under each null."""
+        """Return for each null the model that dominates under it."""
         return self.pairs[:, : len(self.ways)].ravel()
 
     def sample(self, key: jax.Array, point: Points, spec: TestSpec) -> AnySample:
+        """Return the design's sample at one point."""
         extra = {"target": point.applied(spec).target} if self.takes_target else {}
         sample = self.design(key, self.n, **self.constants, **point.parameters, **extra)
         if isinstance(sample, MultiSample):  # which may hold a list
@@ -149,7 +155,10 @@ class Kernel:
         return sample
 
     def samples(self, key: jax.Array, points: Points, spec: TestSpec) -> AnySample:
-        """One key serves all points, so that they share their random numbers."""
+        """Return a sample for each point, along a first axis.
+
+        One key serves all points, so that they share their random numbers.
+        """
         count = len(points.places)
         twice = points if count > 1 else lax.optimization_barrier(points.at(np.zeros(2, int)))
         every = jnp.arange(max(count, 2))
@@ -194,7 +203,7 @@ class Kernel:
     def _dominance(
         self, key: jax.Array, sample: TracedSample, spec: TestSpec
     ) -> tuple[Draws, Array]:
-        """Return the tests of one method."""
+        """Return the `draws` and `sets` of `Replicated` for the tests of one method."""
         are_shared = self.clustered or self.has_blocks or spec.method in self.choosers
         sided = (replace(fn, side=way * fn.side) for way in self.ways for fn in spec.statistics)
         spec, count = replace(spec, statistics=tuple(sided)), len(spec.statistics)
@@ -220,12 +229,13 @@ class Kernel:
     def test(
         self, keys: ReplicationKeys, sample: AnySample, point: Points, spec: TestSpec
     ) -> Replicated:
+        """Return the results of all tests and traceable rivals on one sample."""
         spec, by_method = point.applied(spec), []
         for method in dict.fromkeys(test.method for test in self.tests):
-            own = tuple(x.functional for x in self.tests if x.method == method)
+            statistics = tuple(x.functional for x in self.tests if x.method == method)
             blocked, converted = self.blocked(method, sample, point, spec)
             by_method.append(
-                self._dominance(keys.signs, blocked, replace(converted, statistics=own))
+                self._dominance(keys.signs, blocked, replace(converted, statistics=statistics))
             )
 
         def of_rival(name: str, rival: Rival) -> PyTree:
@@ -248,7 +258,11 @@ class Kernel:
     def replicate(
         self, key_data: Array, points: Points, spec: TestSpec, width: int | None
     ) -> Replicated:
-        """All points of one replication: one by one, or with `width` of them vmapped at a time."""
+        """Return the results of one replication at all points.
+
+        The points run one by one if `width` is None, and otherwise `width` of them are vmapped at a
+        time.
+        """
         keys = ReplicationKeys.of(key_data, self.spec.key.generator)
         count = len(points.places)
 

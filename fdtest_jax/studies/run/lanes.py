@@ -1,4 +1,4 @@
-"""How replications are laid out on the devices, as one program."""
+"""This module lays out replications on the devices, as one program."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -20,13 +20,17 @@ Replicate = Callable[[Array, Points, TestSpec], Replicated]
 
 
 class Lanes(NamedTuple):
-    """What one device does in a call. A CPU core takes its tests in turn; an accelerator vmaps."""
+    """This says what one device does in a call.
+
+    A CPU core takes its tests in turn; an accelerator vmaps them.
+    """
 
     lanes: int  # replications
     width: int | None = None  # points that are vmapped within each; None on a CPU
 
     @property
     def in_flight(self) -> int:
+        """Return the number of tests that a device holds at once."""
         return 1 if self.width is None else self.lanes * self.width
 
 
@@ -35,7 +39,7 @@ def mesh_of(devices: list[jax.Device]) -> Mesh:
 
 
 def laid_out(kernel: Kernel, layout: Lanes, mesh: Mesh) -> Replicate:
-    """Data generation and the tests, for each of the replications whose keys it is given."""
+    """Return a function that draws and tests the replications whose keys it is given."""
     if layout.width is not None:  # lanes in lockstep cannot stop early
         kernel = replace(kernel, stop_above=None)
 

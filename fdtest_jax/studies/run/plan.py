@@ -1,4 +1,4 @@
-"""From a config to the work: what is called with what, and which points share their shapes."""
+"""This module turns a config into a plan: what is called, and which points share their shapes."""
 
 import itertools
 import math
@@ -28,7 +28,7 @@ _MAX_PVALUES = 1 << 29
 
 @dataclass(frozen=True)
 class Program:
-    """The points of the grid that one compilation serves."""
+    """A program holds the points of the grid that one compilation serves."""
 
     kernel: Kernel
     points: Points
@@ -42,6 +42,7 @@ class Program:
         return self.points.places.tolist()
 
     def only(self, places: Sequence[int], sources: Sequence[str]) -> "Program":
+        """Return the program for only these points, and only these statistics and rivals."""
         kernel = replace(
             self.kernel,
             tests=tuple(test for test in self.kernel.tests if test.name in sources),
@@ -53,6 +54,8 @@ class Program:
 
 @dataclass(frozen=True)
 class Plan:
+    """A plan holds a checked config, its loaded functions, and the programs that compute it."""
+
     config: Config
     spec: TestSpec
     designs: dict[str | None, Function]  # by case
@@ -71,17 +74,19 @@ class Plan:
 
     @property
     def size(self) -> int:
-        """The number of points."""
+        """Return the number of points."""
         return len(self.config.by_case()) * math.prod(map(len, self.config.vary.values()))
 
     def only(self, places: Sequence[int], sources: Sequence[str]) -> "Plan":
-        """The work for some points, and for some statistics and rivals."""
+        """Return the plan for only these points, and only these statistics and rivals."""
         programs = (program.only(places, sources) for program in self.programs)
         return replace(self, programs=[program for program in programs if program.places])
 
 
 def _spec(config: Config, base: Path) -> TestSpec:
-    def own(value: Any, key: str) -> Any:
+    """Return the options of the tests, with any functions that the config names loaded."""
+
+    def loaded(value: Any, key: str) -> Any:
         return (
             functions.load(value, key, base) if isinstance(value, str) and ":" in value else value
         )
@@ -89,8 +94,8 @@ def _spec(config: Config, base: Path) -> TestSpec:
     statistics = config.statistics or ["T1"]  # which also holds the null, for the rivals
     one_of(config.precision, "precision", "float32", "float64")
     keywords = {name: getattr(config, name) for name in _OF_THE_TEST}
-    keywords["threshold_weight"] = own(config.threshold_weight, "threshold_weight")
-    return checked_spec(keywords | {"statistic": [own(x, "statistic") for x in statistics]})
+    keywords["threshold_weight"] = loaded(config.threshold_weight, "threshold_weight")
+    return checked_spec(keywords | {"statistic": [loaded(x, "statistic") for x in statistics]})
 
 
 def _rivals(config: Config, base: Path) -> dict[str, Rival]:
@@ -113,7 +118,7 @@ def _design(config: Config, base: Path) -> Function:
 
 
 class _Point(NamedTuple):
-    """One combination of the varied values."""
+    """A point is one combination of the varied values."""
 
     place: int
     n: int
@@ -126,31 +131,41 @@ class _Point(NamedTuple):
 
 
 def _points(config: Config, accepted: list[str], of_rivals: set[str]) -> list[_Point]:
+    """Return the points of one case.
+
+    `accepted` names the design's parameters, and `of_rivals` says which of `block` and `horizon`
+    the user's rivals take.
+    """
     fixed: dict[str, Any] = {"n": config.n, "block": config.block, "horizon": config.horizon}
     points = []
     for place, values in enumerate(itertools.product(*config.vary.values())):
         varied: dict[str, Any] = dict(zip(config.vary, values, strict=True))
-        own = {name: varied.get(name, value) for name, value in fixed.items()}
-        n, horizon = int(own["n"]), int(own["horizon"] or 1)
-        block = int(block_length(horizon, n, own["block"]))
+        sizes = {name: varied.get(name, value) for name, value in fixed.items()}
+        n, horizon = int(sizes["n"]), int(sizes["horizon"] or 1)
+        block = int(block_length(horizon, n, sizes["block"]))
         sharing = {"block": block, "horizon": horizon}
-        arguments = {k: sharing[k] for k in SHARING if k in accepted and own[k] is not None}
+        arguments = {k: sharing[k] for k in SHARING if k in accepted and sizes[k] is not None}
         arguments |= config.parameters | {k: v for k, v in varied.items() if k not in OWN}
-        is_set = any(own[k] is not None for k in SHARING)
+        is_set = any(sizes[k] is not None for k in SHARING)
         sharing = {k: x for k, x in sharing.items() if is_set and k in of_rivals}
         level = varied.get("target_level")
-        points.append(_Point(place, n, block, own["block"], horizon, level, arguments, sharing))
+        points.append(_Point(place, n, block, sizes["block"], horizon, level, arguments, sharing))
     return points
 
 
 def _static(config: Config) -> set[str]:
-    """The design's parameters that it must be given as plain values."""
+    """Return the design's parameters that must be plain Python values, and cannot be traced."""
     static = {*config.static, *STATIC.get(str(config.design), ()), *SHARING}
     static |= {k for k, v in config.vary.items() if any(isinstance(x, str | bool) for x in v)}
     return static | {k for k, v in config.parameters.items() if not isinstance(v, float)}
 
 
 def _stacked(config: Config, members: list[_Point], offset: int) -> Points:
+    """Return the values of some points as arrays.
+
+    `offset` is the place of the case's first point in the whole grid.
+    """
+
     def column(values: Sequence[object], dtype: str = "int32") -> np.ndarray:
         return np.array(values if len(set(values)) > 1 else values[0], dtype)
 
@@ -177,7 +192,7 @@ def _stacked(config: Config, members: list[_Point], offset: int) -> Points:
 
 
 def _programs(plan: Plan, config: Config, design: Function, offset: int) -> list[Program]:
-    """Of one case: one for each combination of n and the static parameters."""
+    """Return the programs of one case: one for each combination of n and the static parameters."""
     spec, static = with_target(plan.spec, config.target), _static(config)
     check_own(config, spec)
     accepted = check_parameters(config, design)
@@ -217,7 +232,10 @@ def _programs(plan: Plan, config: Config, design: Function, offset: int) -> list
 
 
 def within_reach(config: Config) -> Config:
-    """A test that cannot reject would show a power of 0, without any error."""
+    """Return the config, unless it has too few draws for any p-value to reach the level.
+
+    A test that cannot reject would show a power of 0, without any error.
+    """
     level = float(np.min(config.significance))
     if (config.statistics or config.rivals) and 0 < config.draws < (
         least := math.ceil(1 / level - 1e-9) - 1
@@ -230,7 +248,7 @@ def within_reach(config: Config) -> Config:
 
 
 def make_plan(config: Config, base: Path) -> Plan:
-    """Check all that can be checked before the work starts."""
+    """Return the plan, after checking all that can be checked before the work starts."""
     spec, cases = _spec(config, base), config.by_case()
     designs = {name: _design(case, base) for name, case in cases.items()}
     plan = Plan(config, spec, designs, _rivals(config, base), [])

@@ -1,6 +1,6 @@
-"""What a user's code computes, as a few numbers by which a later run knows that it is unchanged.
+"""A replay sums up what a user's code computes, so that a later run can tell if it has changed.
 
-They come from a key of their own, so that runs with different seeds can be held against each other.
+Its few numbers come from a fixed key, so that runs with different seeds can be compared.
 """
 
 import itertools
@@ -29,26 +29,27 @@ def _plain(values: np.ndarray) -> list[float | None]:
 
 
 def replayed_samples(runner: Runner, labels: Sequence[str]) -> Replay:
-    """A checksum of each."""
+    """Return a checksum of each replayed sample, by the label of its point."""
     sums = []
     for number in range(REPLAYED):
         _, sample = runner.samples(number, _seed(runner.plan))
         columns = (
             np.nan_to_num(x.reshape(len(x), -1).astype(float)) for x in jax.tree.leaves(sample)
         )
+        # Each column has its own weight, so that swapping two columns changes the checksum.
         sums.append(sum(abs(x).mean(1) * (1 + i / 7) for i, x in enumerate(columns)))
     by_place = zip(runner.program.places, np.transpose(sums), strict=True)
     return {labels[place]: {SAMPLE: _plain(values)} for place, values in by_place}
 
 
 def _replayed_tests(batches: Batches, labels: Sequence[str]) -> Replay:
-    """Each statistic's checksum, and each rival's p-values and each metric's values."""
+    """Return the statistics' checksums, the rivals' p-values and the metrics' values, by point."""
     replay: Replay = {}
     for start in range(0, REPLAYED, batches.size):
         numbers = range(start, min(start + batches.size, REPLAYED))
         for runner, draws, columns in batches.run(numbers, _seed(batches.plan)):
             kernel = runner.program.kernel
-            # Shifted, so that a relative tolerance lets a small p-value move by rounding.
+            # P-values are shifted by 10, so that a relative tolerance lets small ones round.
             named = {
                 name: x + 10 * (not kernel.rivals[source].is_metric)
                 for (source, name), x in columns.items()
@@ -67,7 +68,10 @@ def _replayed_tests(batches: Batches, labels: Sequence[str]) -> Replay:
 
 
 def replayed(batches: Batches, labels: Sequence[str]) -> Replay:
-    """Without the rivals on the host that never repeat themselves, which cannot be judged."""
+    """Return the replay of the samples and of all tests.
+
+    A rival on the host that does not repeat its own results cannot be judged, and is left out.
+    """
     replay = _replayed_tests(batches, labels)
     on_host = any(runner.program.kernel.on_host for runner in batches.runners)
     unsteady = changed_results(replay, _replayed_tests(batches, labels)) if on_host else []
@@ -75,6 +79,6 @@ def replayed(batches: Batches, labels: Sequence[str]) -> Replay:
         k: x for runner in batches.runners for k, x in replayed_samples(runner, labels).items()
     }
     return {
-        label: samples[label] | {name: x for name, x in own.items() if name not in unsteady}
-        for label, own in replay.items()
+        label: samples[label] | {name: x for name, x in by_name.items() if name not in unsteady}
+        for label, by_name in replay.items()
     }

@@ -1,4 +1,4 @@
-"""One program of a sweep on the devices, in calls that fit their memory."""
+"""This module runs one program of a sweep on the devices, in calls that fit their memory."""
 
 import sys
 from collections.abc import Callable
@@ -20,6 +20,8 @@ from .plan import Plan, Program
 
 
 class Runner:
+    """A runner compiles and calls one program, and shrinks its layout if memory runs out."""
+
     def __init__(self, plan: Plan, program: Program, hosts: Hosts, layout: Lanes) -> None:
         self.plan = plan
         self.program = program
@@ -31,7 +33,7 @@ class Runner:
         self._executable: jax.stages.Compiled | None = None
 
     def run(self, numbers: range, seed: Seed) -> Replicated:
-        """These replications, on the host of every process."""
+        """Return the results of these replications, on the host of every process."""
         parts, start = [], numbers.start
         while start < numbers.stop:
             if (part := self._try(start, seed)) is None:
@@ -42,13 +44,16 @@ class Runner:
         return jax.tree.map(lambda *columns: np.concatenate(columns)[: len(numbers)], *parts)
 
     def samples(self, number: int, seed: Seed) -> tuple[ReplicationKeys, AnySample]:
-        """Of one replication, with an axis over the points, as NumPy arrays."""
+        """Return one replication's keys, and its samples as NumPy arrays (point, ...)."""
         (data,) = ReplicationKeys.data(seed, range(number, number + 1))
         keys = ReplicationKeys.of(data, seed.generator)
         return keys, jax.device_get(self._sampler(keys.design, *self._arguments))
 
     def executable(self) -> jax.stages.Compiled:
-        """Compiled on its first use. On an accelerator the layout shrinks until it fits."""
+        """Return the program, compiled on first use.
+
+        On an accelerator the layout shrinks until it fits.
+        """
         if self._executable is None:
             allowed = sizing.budget(self.plan, self.hosts.memory_limit)
             tests = most_that_fit(self.layout.in_flight, allowed, self._bytes_with)
@@ -81,7 +86,7 @@ class Runner:
         return ReplicationKeys.data(seed, range(start, start + count))
 
     def _try(self, start: int, seed: Seed) -> Replicated | None:
-        """One call; None if any device runs out of memory."""
+        """Return the results of one call, or None if any device runs out of memory."""
         output = None
         try:
             executable, keys = self.executable(), self._keys(start, seed)

@@ -1,4 +1,4 @@
-"""What an accelerator gave in a sweep's first replications, as claims for the engine to check."""
+"""The engine checks here what an accelerator gave in the first replications of a sweep."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -16,14 +16,14 @@ def verify_sweep(runner: Runner, numbers: range, seed: Seed, given: Draws) -> No
     """Check the first point and pair, on the samples that the device draws."""
     first = jax.tree.map(lambda x: x[:, 0, 0], given)
     claims = (
-        list(_claims(runner, x, seed, jax.tree.map(lambda y, i=i: y[i], first)))
-        for i, x in enumerate(numbers)
+        list(_claims(runner, number, seed, jax.tree.map(lambda y, i=i: y[i], first)))
+        for i, number in enumerate(numbers)
     )
     verify(claims)
 
 
 def _claims(runner: Runner, number: int, seed: Seed, given: Draws) -> Iterator[Claim]:
-    """Give one for each test, unless the sample is invalid, which counts as `failed`."""
+    """Yield a claim for each test, unless the sample is invalid, which counts as `failed`."""
     kernel, point = runner.program.kernel, runner.program.points.at(0)
     keys, samples = runner.samples(number, seed)
     sample = jax.tree.map(lambda x: jnp.asarray(x[0]), samples)
@@ -38,10 +38,10 @@ def _claims(runner: Runner, number: int, seed: Seed, given: Draws) -> Iterator[C
         if is_finite and panel.weights.min() >= 0 < panel.weights.sum():
             pair = panel._replace(forecasts=panel.forecasts[:, :2])
             pair = in_time_order(pair, pair.blocks if steps is None else steps)[0]
-            own = jax.tree.map(lambda x, i=i: x[i : i + 1], given)
+            of_test = jax.tree.map(lambda x, i=i: x[i : i + 1], given)
             yield Claim(
                 f"{test.name} in replication {number}",
-                own,
+                of_test,
                 pair,
                 spec,
                 spec.readings(test.functional),

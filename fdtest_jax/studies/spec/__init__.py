@@ -1,1 +1,1 @@
-"""What a study asks: its config, designs and rivals."""
+"""This package says what a study asks: its config, designs and rivals."""

@@ -1,4 +1,4 @@
-"""Whether a config's values fit together, and fit the design."""
+"""This module checks that a config's values fit together, and fit the design."""
 
 import inspect
 import numbers
@@ -16,7 +16,7 @@ OWN = ["n", "target_level", *SHARING]  # what can vary besides the design's para
 
 
 def check_own(config: Config, spec: TestSpec) -> None:
-    """The keywords of the sweep that may vary."""
+    """Check the sweep's own keywords that may vary, such as `n`, `block` and `horizon`."""
     vary = config.vary
     for name in ("n", "block", "horizon"):
         if name in vary and getattr(config, name) is not None:
@@ -44,7 +44,7 @@ def check_own(config: Config, spec: TestSpec) -> None:
 
 
 def check_parameters(config: Config, design: Function) -> list[str]:
-    """Hold the names against the design's signature, and return those that it has."""
+    """Check the given names against the design's signature, and return the design's parameters."""
     signature = list(inspect.signature(design).parameters.values())[2:]
     named = [p for p in signature if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)]
     names = [p.name for p in named]
@@ -74,7 +74,7 @@ def defaults_of(design: Function) -> dict[str, object]:
 
 
 def check_built_in(config: Config) -> None:
-    """A built-in design takes counts where they fix a shape, and otherwise numbers."""
+    """Check that a built-in design gets counts where they fix a shape, and numbers elsewhere."""
     given = {name: [value] for name, value in config.parameters.items()}
     given |= {name: values for name, values in config.vary.items() if name not in OWN}
     for name, value in ((name, x) for name, values in given.items() for x in values):

@@ -1,4 +1,4 @@
-"""The keywords of a sweep, from Python or from a TOML file, checked for names and types."""
+"""This module checks the names and types of a sweep's keywords, from Python or a TOML file."""
 
 import tomllib
 from collections.abc import Mapping
@@ -23,11 +23,12 @@ _COUNT = f"a whole number from 1 to {MAX_REPLICATIONS:,}"
 
 
 def _key(default: Any, expected: str) -> Any:
+    """Return a field with its default, and the words for what it expects."""
     return Field(default, description=expected)
 
 
 class Case(BaseModel):
-    """What a case may change of its sweep."""
+    """A case holds the keywords in which it differs from its sweep."""
 
     model_config = ConfigDict(extra="forbid", strict=True, frozen=True)
 
@@ -43,7 +44,7 @@ class Case(BaseModel):
 
 
 class Config(BaseModel):
-    """A key's description completes the sentence "Give …"."""
+    """A config holds a sweep's keywords. Each description completes the sentence "Give …"."""
 
     model_config = ConfigDict(extra="forbid", strict=True, frozen=True)
 
@@ -107,11 +108,11 @@ class Config(BaseModel):
 
     @property
     def plainly_named(self) -> str:
-        """The method whose tests go by their statistic's name alone, such as "T1"."""
+        """Return the method whose tests go by their statistic's name alone, such as "T1"."""
         return PAPER.name if self.method else REFINED.name
 
     def by_case(self) -> dict[str | None, "Config"]:
-        """A config without cases is its own only case."""
+        """Return a config for each case. A config without cases is its own only case."""
         configs: dict[str | None, Config] = {}
         for name, case in self.cases.items():
             parameters = {"parameters": self.parameters | case.parameters}
@@ -120,7 +121,7 @@ class Config(BaseModel):
 
 
 def _plain(value: Any) -> Any:
-    """Tuples, ranges and arrays as lists of Python's own numbers."""
+    """Return a value with its tuples, ranges and arrays as lists of Python's own numbers."""
     if isinstance(value, Mapping):
         return {name: _plain(item) for name, item in value.items()}
     if isinstance(value, list | tuple | range):
@@ -129,6 +130,7 @@ def _plain(value: Any) -> Any:
 
 
 def _problem(error: Any, keywords: Mapping[str, Any]) -> str:
+    """Return the message for one of pydantic's errors."""
     name, *inner = error["loc"]
     if error["type"] == "extra_forbidden" and not inner:
         hint = nearest({"seed": "key"}.get(name, name), Config.model_fields)
@@ -143,6 +145,7 @@ def _problem(error: Any, keywords: Mapping[str, Any]) -> str:
 
 
 def checked_config(keywords: Mapping[str, Any]) -> Config:
+    """Return the config, or raise one error that lists all wrong keywords."""
     as_given = ("key", "parameters")
     keywords = {k: v if k in as_given else _plain(v) for k, v in keywords.items()}
     try:
@@ -153,6 +156,7 @@ def checked_config(keywords: Mapping[str, Any]) -> Config:
 
 
 def read_config(path: Path) -> dict[str, Any]:
+    """Return the keywords in a TOML file."""
     try:
         keywords = tomllib.loads(path.read_text("utf-8-sig"))
     except OSError as error:

@@ -1,4 +1,4 @@
-"""Simulation designs: pure functions of a key, n and parameters that return a `Sample`."""
+"""A simulation design is a pure function of a key, n and parameters that returns a `Sample`."""
 
 from collections.abc import Callable
 
@@ -14,7 +14,7 @@ from ...targets import Target
 from .functions import Function
 from .samples import MultiSample, Sample
 
-_WARM_UP = 500  # GARCH has no known stationary law; its start fades as 0.95^500
+_WARM_UP = 500  # GARCH has no known stationary distribution; its start fades as 0.95^500
 _NODES = 4096
 _MEMBERS = 10
 
@@ -24,7 +24,10 @@ STATIC: dict[str, tuple[str, ...]] = {}
 
 
 def _design(*static: str) -> Callable[[Function], Function]:
-    """Offer a design by its name. `static` names the parameters that fix a shape."""
+    """Return a decorator that registers a design.
+
+    `static` names the parameters that fix a shape.
+    """
 
     def register(fn: Function) -> Function:
         DESIGNS[fn.__name__], STATIC[fn.__name__] = fn, static
@@ -34,7 +37,10 @@ def _design(*static: str) -> Callable[[Function], Function]:
 
 
 def _recursion(first: Array, factors: Array, terms: Array) -> Array:
-    """x[0] = first and x[t + 1] = factors[t] · x[t] + terms[t], in few steps for an accelerator."""
+    """Return x with x[0] = first and x[t + 1] = factors[t] · x[t] + terms[t].
+
+    An associative scan takes few sequential steps, which suits an accelerator.
+    """
 
     def compose(early: tuple[Array, Array], late: tuple[Array, Array]) -> tuple[Array, Array]:
         return early[0] * late[0], early[1] * late[0] + late[1]
@@ -45,7 +51,7 @@ def _recursion(first: Array, factors: Array, terms: Array) -> Array:
 
 
 def _autoregressions(shocks: Array, a: Array, tau1: Array, tau2: Array) -> tuple[Array, Array]:
-    """Two AR(1) series in their stationary law, from standard normal shocks (steps, 2, ...)."""
+    """Return two stationary AR(1) series, from standard normal shocks (time point, 2, ...)."""
 
     def step(eta: Array, shock: Array) -> tuple[Array, Array]:
         return a * eta + shock, eta
@@ -56,13 +62,19 @@ def _autoregressions(shocks: Array, a: Array, tau1: Array, tau2: Array) -> tuple
 
 
 def _each_knows_one(one: Array, two: Array, h: int, slope1: Array, slope2: Array) -> Sample:
-    """y is the sum of two series. Each forecaster sees one, and the other h steps back."""
+    """Return a sample whose outcome is the sum of two series.
+
+    Each forecaster sees one series now, and the other as it was h steps earlier.
+    """
     return Sample(one[h:] + slope2 * two[:-h], two[h:] + slope1 * one[:-h], one[h:] + two[h:])
 
 
 @_design()
 def mean(key: Array, n: int, *, a: Array = 0.4, tau1: Array = 1.0, tau2: Array = 1.0) -> Sample:
-    """Section 5.1 of the paper. The null holds for τ2 ≤ τ1, the shocks' standard deviations."""
+    """Draw the design for means from Section 5.1 of the paper.
+
+    The null holds for τ2 ≤ τ1, which are the standard deviations of the shocks.
+    """
     return multistep(key, n, h=1, a=a, tau1=tau1, tau2=tau2)
 
 
@@ -70,7 +82,7 @@ def mean(key: Array, n: int, *, a: Array = 0.4, tau1: Array = 1.0, tau2: Array =
 def multistep(
     key: Array, n: int, *, h: int = 4, a: Array = 0.8, tau1: Array = 1.0, tau2: Array = 1.0
 ) -> Sample:
-    """The mean design, h steps ahead."""
+    """Draw the `mean` design with forecasts h steps ahead."""
     one, two = _autoregressions(jax.random.normal(key, (n + h, 2)), a, tau1, tau2)
     return _each_knows_one(one, two, h, a**h, a**h)
 
@@ -79,7 +91,7 @@ def multistep(
 def estimated(
     key: Array, n: int, *, presample: int = 50, a: Array = 0.4, tau1: Array = 1.0, tau2: Array = 1.0
 ) -> Sample:
-    """The mean design, with the unseen series' coefficient fitted anew to all of its past."""
+    """Draw the `mean` design, with the unseen series' coefficient refitted to all of its past."""
     series = _autoregressions(jax.random.normal(key, (presample + n + 1, 2)), a, tau1, tau2)
     slopes = [((x[1:] * x[:-1]).cumsum() / (x[:-1] ** 2).cumsum())[-n - 1 : -1] for x in series]
     return _each_knows_one(series[0][presample:], series[1][presample:], 1, *slopes)
@@ -96,7 +108,10 @@ def panel(
     tau1: Array = 1.0,
     tau2: Array = 1.0,
 ) -> Sample:
-    """The mean design for several series on n dates. A common shock gives them correlation ρ."""
+    """Draw the `mean` design for several series on n dates.
+
+    A common shock gives them the correlation ρ.
+    """
     shocks = jax.random.normal(key, (n + 1, 2, 1 + series))
     shocks = jnp.sqrt(rho) * shocks[..., :1] + jnp.sqrt(1 - rho) * shocks[..., 1:]
     wide = _each_knows_one(*_autoregressions(shocks, a, tau1, tau2), 1, a, a)
@@ -110,7 +125,7 @@ def panel(
 
 @_design()
 def crossing(key: Array, n: int, *, gap: Array = 0.0, noise: Array = 0.7) -> Sample:
-    """Equal mean loss, but one forecast errs more at high values and the other at low ones."""
+    """Draw forecasts of equal mean loss, of which one errs more at high values, and one at low."""
     signal, shock, error1, error2 = jax.random.normal(key, (4, n))
     signal, tilt = 2 * signal, gap * jnp.sign(signal)
     first = signal + noise * (1 + tilt) * error1
@@ -119,7 +134,7 @@ def crossing(key: Array, n: int, *, gap: Array = 0.0, noise: Array = 0.7) -> Sam
 
 
 def _garch(shocks: Array) -> tuple[Array, ...]:
-    """The location, the variance and the outcome at each time."""
+    """Return the location, the variance and the outcome at each time point."""
     start = jnp.array(0.03 / 0.95), jnp.array(1.0)
 
     def step(state: tuple[Array, ...], shock: Array) -> tuple[tuple[Array, ...], tuple[Array, ...]]:
@@ -128,7 +143,7 @@ def _garch(shocks: Array) -> tuple[Array, ...]:
         return (0.03 + 0.05 * y, 0.05 + (0.9 + 0.05 * shock**2) * variance), (*state, y)
 
     def at_once() -> tuple[Array, ...]:
-        """Given the shocks, both recursions are linear."""
+        """Return the same path without a loop. Given the shocks, both recursions are linear."""
         variance = _recursion(start[1], 0.9 + 0.05 * shocks**2, jnp.full_like(shocks, 0.05))
         errors = jnp.sqrt(variance) * shocks
         location = _recursion(start[0], 0.05, 0.03 + 0.05 * errors)
@@ -139,7 +154,10 @@ def _garch(shocks: Array) -> tuple[Array, ...]:
 
 @_design()
 def quantile(key: Array, n: int, *, target: Target, tau1: Array = 0.3, tau2: Array = 0.3) -> Sample:
-    """Section 5.2 of the paper: AR(1)-GARCH(1,1), with errors of size τ in the level's log odds.
+    """Draw the design for quantiles from Section 5.2 of the paper.
+
+    The outcomes follow an AR(1)-GARCH(1,1), and the forecasts have errors of size τ in the log odds
+    of the level.
 
     The null holds for τ1 ≤ τ2. One error moves all of a forecast's quantiles, or its shortfall.
     """
@@ -165,13 +183,14 @@ def quantile(key: Array, n: int, *, target: Target, tau1: Array = 0.3, tau2: Arr
 
 
 def _of_normal(target: Target) -> Array:
-    """The right forecast of a standard normal outcome, with an axis for the rows."""
+    """Return the correct forecast of a standard normal outcome, with a first axis of length 1."""
     if target.form.kind == "classes":
         raise ValueError("It forecasts numbers. For classes, take the design 'classes'.")
     if target.form.kind == "members":
         return ndtri((jnp.arange(_MEMBERS) + 0.5) / _MEMBERS)[None]
     if target.form.levels is None:
-        # Newton's method. The identification function is monotone, and the nodes stand for the law.
+        # Newton's method finds the root of the identification function, which is monotone. The
+        # nodes stand for the normal distribution.
         nodes = ndtri((jnp.arange(_NODES) + 0.5) / _NODES)
         part = target.margins(nodes, nodes)[0].target
         mean_and_slope = jax.value_and_grad(lambda x: part.identification(x, nodes).mean())
@@ -187,6 +206,7 @@ def _of_normal(target: Target) -> Array:
 
 
 def _by_row(x: Array, target: Target) -> Array:
+    """Return one value a row, shaped to broadcast against the target's forecasts."""
     return x if target.form.kind in ("point", "quantile", "unknown") else x[:, None]
 
 
@@ -201,7 +221,7 @@ def close_quantiles(
     series: int = 1,
     rho: Array = 0.0,
 ) -> Sample:
-    """Normal outcomes of varying scale. The forecasts are g and f times the right one.
+    """Draw normal outcomes of varying scale, with forecasts g and f times the correct one.
 
     The null holds for g = 1. Several `series` share a date, and have the correlation ρ.
     """
@@ -217,7 +237,10 @@ def close_quantiles(
 
 @_design()
 def rare_events(key: Array, n: int, *, f: Array = 0.9, g: Array = 1.0) -> Sample:
-    """Events of probability near 4%, forecast as g and f times that. The null holds for g = 1."""
+    """Draw events of probability near 4%, forecast as g and f times that probability.
+
+    The null holds for g = 1.
+    """
     size_key, event_key = jax.random.split(key)
     p = jax.nn.sigmoid(-3.5 + 0.7 * jax.random.normal(size_key, (n,)))
     y = jax.random.uniform(event_key, (n,)) < p
@@ -226,22 +249,23 @@ def rare_events(key: Array, n: int, *, f: Array = 0.9, g: Array = 1.0) -> Sample
 
 @_design()
 def skewed_means(key: Array, n: int, *, f: Array = 0.95, g: Array = 1.0) -> Sample:
-    """Squared returns, forecast as g and f times their variance. The null holds for g = 1."""
+    """Draw squared returns, forecast as g and f times the variance. The null holds for g = 1."""
     size, shock = jax.random.normal(key, (2, n))
     variance = jnp.exp(0.6 * size)
     return Sample(g * variance, f * variance, variance * shock**2)
 
 
 def _with_errors(target: Target, signal: Array, one: Array, two: Array, shock: Array) -> Sample:
-    """The right forecast of signal + shock, with two errors."""
+    """Return a sample of two correct forecasts of signal + shock, each with an error added."""
     first, second = (_by_row(signal + error, target) + _of_normal(target) for error in (one, two))
     return Sample(first, second, signal + shock)
 
 
 @_design()
 def local(key: Array, n: int, *, target: Target, bad: Array = 1.0) -> Sample:
-    """The first forecast is far better at low values. At high ones its errors are `bad` times
-    the second's, so the null holds for bad ≤ 1.
+    """Draw a first forecast that is far better than the second at low values.
+
+    At high values its errors are `bad` times the second's, so the null holds for bad ≤ 1.
     """
     kind_key, noise_key = jax.random.split(key)
     is_high = jax.random.uniform(kind_key, (n,)) < 0.3
@@ -253,14 +277,14 @@ def local(key: Array, n: int, *, target: Target, bad: Array = 1.0) -> Sample:
 
 @_design()
 def exchangeable(key: Array, n: int, *, target: Target, gap: Array = 0.01) -> Sample:
-    """The right forecast, with independent errors of size `gap`. The null holds."""
+    """Draw two correct forecasts plus independent errors of size `gap`. The null holds."""
     signal, shock, error1, error2 = jax.random.normal(key, (4, n))
     return _with_errors(target, signal, gap * error1, gap * error2, shock)
 
 
 @_design()
 def spells(key: Array, n: int, *, stay: Array = 0.9) -> Sample:
-    """The forecasts take turns at being better: equal on average, but not given the past."""
+    """Draw forecasts that take turns at being better: equal on average, but not given the past."""
     turn_key, noise_key = jax.random.split(key)
     turns = jax.random.uniform(turn_key, (n,)) > jnp.where(jnp.arange(n) == 0, 0.5, stay)
     state = 1 - 2 * (turns.cumsum() % 2)
@@ -274,7 +298,7 @@ def spells(key: Array, n: int, *, stay: Array = 0.9) -> Sample:
 def ensembles(
     key: Array, n: int, *, members: int = _MEMBERS, spread: Array = 1.0, bias: Array = 0.0
 ) -> Sample:
-    """Two ensembles that are drawn from the right law, but for the first's `spread` and `bias`."""
+    """Draw two ensembles from the correct distribution, but give the first `spread` and `bias`."""
     outcome_key, member_key = jax.random.split(key)
     signal, shock = jax.random.normal(outcome_key, (2, n, 1))
     one, two = jax.random.normal(member_key, (2, n, members))
@@ -283,7 +307,10 @@ def ensembles(
 
 @_design("k")
 def classes(key: Array, n: int, *, k: int = 3, tau1: Array = 0.5, tau2: Array = 0.5) -> Sample:
-    """Probabilities of k classes, with errors of size τ in their logits. Null: τ1 ≤ τ2."""
+    """Draw probabilities of k classes, with errors of size τ in their logits.
+
+    The null holds for τ1 ≤ τ2.
+    """
     logit_key, outcome_key = jax.random.split(key)
     logits, error1, error2 = jax.random.normal(logit_key, (3, n, k))
     first, second = (jax.nn.softmax(logits + x) for x in (tau1 * error1, tau2 * error2))
@@ -294,7 +321,10 @@ def classes(key: Array, n: int, *, k: int = 3, tau1: Array = 0.5, tau2: Array = 
 def many_models(
     key: Array, n: int, *, target: Target, models: int = 5, worst: Array = 1.0
 ) -> MultiSample:
-    """The right forecast, with independent errors of sizes from 1 to `worst`. Model 0 dominates."""
+    """Draw correct forecasts plus independent errors of sizes from 1 to `worst`.
+
+    Model 0 dominates, if `worst` is at least 1.
+    """
     signal, shock, *errors = jax.random.normal(key, (2 + models, n))
     sizes = jnp.linspace(1, worst, models)
     centres = [signal + sizes[i] * error for i, error in enumerate(errors)]

@@ -1,4 +1,4 @@
-"""Users' functions that a config names. Loading one runs its file."""
+"""This module loads the user's functions that a config names. Loading one runs its file."""
 
 import hashlib
 import importlib
@@ -14,7 +14,7 @@ Function = Callable[..., Any]  # a user's design, rival, statistic or weight
 
 
 def _run_file(path: Path) -> types.ModuleType:
-    """From its text, as cached bytecode may outlast a quick edit."""
+    """Run a file from its text, and return the module. Cached bytecode may outlast a quick edit."""
     source = path.read_bytes()
     name = f"_fdtest_{hashlib.sha256(bytes(path) + source).hexdigest()[:16]}"
     if name not in sys.modules:
@@ -29,7 +29,10 @@ def _run_file(path: Path) -> types.ModuleType:
 
 
 def load(given: str | Function, key: str, base: Path, built_in: Iterable[str] = ()) -> Function:
-    """The function `module:function` or `file.py:function`, with files relative to `base`."""
+    """Return the function `module:function` or `file.py:function`.
+
+    Files are relative to the folder `base`.
+    """
     if callable(given):
         return given
     place, _, name = given.rpartition(":")

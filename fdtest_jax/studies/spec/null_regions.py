@@ -1,4 +1,4 @@
-"""Where the null of a design holds."""
+"""This module says for which values of its parameters a design satisfies the null."""
 
 from collections.abc import Mapping
 
@@ -15,13 +15,13 @@ _NULL_REGIONS = {("local", "bad"): (-np.inf, 1.0)} | {
 
 
 def null_region(record: Mapping[str, Json], across: str) -> tuple[float, float] | None:
-    """Where the null holds along a varied name, if that is known."""
+    """Return the interval of a varied parameter in which the null holds, or None if unknown."""
     config = record["config"]
     if config["null_region"] is not None:
         low, high = map(float, config["null_region"])
         return (low, high) if across == next(iter(config["vary"]), "n") else None
-    is_own = "design" in record["code"] or config["cases"]  # a user's may share a name
-    design = "" if is_own else config["design"]
+    is_custom = "design" in record["code"] or config["cases"]  # a user's may share a name
+    design = "" if is_custom else config["design"]
     if design == "crossing" and across == "gap":
         return 0, 0
     if config["null"] == "dominates" and (design, across) in _NULL_REGIONS:

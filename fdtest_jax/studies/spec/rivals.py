@@ -1,4 +1,4 @@
-"""Other tests, to run beside the dominance test. They are built from the public blocks."""
+"""Rivals are other tests that run beside the dominance test. They are built on the public core."""
 
 import inspect
 from collections.abc import Callable, Mapping
@@ -24,12 +24,12 @@ _NO_DEFAULT = inspect.Parameter.empty
 
 
 def _in_range(values: Array) -> Array:
-    """In a unit whose squares neither overflow nor vanish."""
+    """Return the values in a unit in which their squares neither overflow nor vanish."""
     return values / jnp.maximum(jnp.abs(values).max(), jnp.finfo(values.dtype).tiny)
 
 
 class RivalInput(NamedTuple):
-    """A sample, and how the sweep tests it."""
+    """This holds a sample, and the options with which the sweep tests it."""
 
     panel: Panel  # without an axis over the groups
     spec: TestSpec
@@ -39,15 +39,16 @@ class RivalInput(NamedTuple):
 
     @property
     def steps(self) -> Array:
-        """Each row's step in time. The rows of a cluster share one."""
+        """Return the number of each row's time point. The rows of a cluster share one."""
         return sign_groups(len(self.panel.observed), 1, self.cluster)
 
     @property
     def periods(self) -> Array:
+        """Return the number of time points."""
         return (self.steps.max() + 1).astype(self.panel.weights.dtype)
 
     def leads(self) -> Array:
-        """The first forecast's loss less that of each other: (rows, others)."""
+        """Return the first forecast's loss minus that of each other, rescaled, as (row, other)."""
         y, target = self.panel.observed, self.spec.target
         first, *others = (core.loss(x, y, target) for x in self.panel.forecasts)
         return _in_range(jnp.stack([first - x for x in others], 1))
@@ -56,13 +57,16 @@ class RivalInput(NamedTuple):
         return self.leads()[:, 0]
 
     def by_step(self, values: Array) -> Array:
-        """Weighted sums, followed by zeros up to the number of rows."""
+        """Return each time point's weighted sum, followed by zeros up to the number of rows."""
         weights = self.panel.weights / self.panel.weights.max()
         return jax.ops.segment_sum(values * weights, self.steps, len(values))
 
 
 def diebold_mariano(key: Array, given: RivalInput) -> tuple[Array, Array]:
-    """t and its degrees of freedom, which `t_pvalues` finishes. A sign's rows are a cluster."""
+    """Return the Diebold–Mariano t and its degrees of freedom, for `t_pvalues`.
+
+    The variance is clustered by the independent blocks of the dominance test.
+    """
     panel, losses = given.panel, given.loss_differences()
     count = (jnp.where(panel.is_present, panel.blocks, 0).max() + 1).astype(losses.dtype)
     variance = clustered_variance(losses, panel.weights, panel.blocks, count)
@@ -72,14 +76,14 @@ def diebold_mariano(key: Array, given: RivalInput) -> tuple[Array, Array]:
 
 
 def t_pvalues(t: np.ndarray, degrees: np.ndarray, null: str) -> np.ndarray:
-    """On the host, since Student's law is inexact in float32."""
+    """Return the p-values of t statistics, on the host since Student's t is inexact in float32."""
     from scipy.special import stdtr
 
     return np.asarray(stdtr(degrees, -t) if null == "dominates" else 2 * stdtr(degrees, -abs(t)))
 
 
 def _newey_west(terms: Array, lags: Array) -> Array:
-    """The covariance of the sum of `terms` (steps, k), with Bartlett's weights.
+    """Return the covariance (k, k) of the sum of `terms` (time point, k), with Bartlett's weights.
 
     That is the mean square of their moving sums, which lets `lags` be traced.
     """
@@ -90,7 +94,10 @@ def _newey_west(terms: Array, lags: Array) -> Array:
 
 
 def diebold_mariano_hac(key: Array, given: RivalInput) -> Array:
-    """With the lags ⌊4 (T/100)^(2/9)⌋ of Newey and West, but at least the forecasts' overlap."""
+    """Return the p-value of the Diebold–Mariano test with a Newey–West variance.
+
+    It takes ⌊4 (T/100)^(2/9)⌋ lags, but at least the overlap of the forecasts.
+    """
     losses = given.loss_differences()
     residuals = given.by_step(losses - jnp.average(losses, weights=given.panel.weights))
     usual = (4 * (given.periods / 100) ** (2 / 9) + 1e-5).astype("int32")
@@ -100,18 +107,25 @@ def diebold_mariano_hac(key: Array, given: RivalInput) -> Array:
 
 
 def giacomini_white(key: Array, given: RivalInput) -> Array:
-    """Of equal ability given a constant and the last loss difference that is known. Two-sided."""
+    """Return the two-sided p-value of the Giacomini–White test of equal conditional ability.
+
+    The instruments are a constant and the last loss difference that is known.
+    """
     losses, h = given.by_step(given.loss_differences()), given.horizon
     has_past = jnp.arange(len(losses)) >= h
     terms = jnp.stack([losses, losses * jnp.roll(losses, h)], 1) * has_past[:, None]
     (a, b), (_, d) = _newey_west(terms, h - 1)
     x, y = terms.sum(0)
+    # The Wald statistic has the inverse of the 2 × 2 covariance written out.
     wald = (d * x * x - 2 * b * x * y + a * y * y) / (a * d - b * b)
     return jnp.where((losses == 0).all(), 1, jnp.exp(-jnp.maximum(wald, 0) / 2))  # χ² with 2 df
 
 
 def _bootstrapped(key: Array, given: RivalInput, values: Array) -> Array:
-    """The sums of the columns, and then their centred draws by the stationary bootstrap."""
+    """Return the sums of the columns, and then their centred draws by the stationary bootstrap.
+
+    The shape is (1 + draws, column).
+    """
     length = jnp.maximum(jnp.ceil(jnp.cbrt(given.periods) - 1e-4), given.block)
     counts = core.multipliers(
         key, given.spec.draws, len(values), kind="stationary", block=length, cluster=given.cluster
@@ -120,7 +134,7 @@ def _bootstrapped(key: Array, given: RivalInput, values: Array) -> Array:
 
 
 def reality_check(key: Array, given: RivalInput) -> Array:
-    """White (2000), with each elementary score in the place of a model."""
+    """Return the p-value of White (2000), with each elementary score in the place of a model."""
     panel, spec, weight = given.panel, given.spec, given.spec.threshold_weight
     cells = spec.grid if isinstance(spec.grid, int) else FINE_CELLS
     d = core.score_differences(
@@ -140,9 +154,10 @@ def reality_check(key: Array, given: RivalInput) -> Array:
 
 
 def spa(key: Array, given: RivalInput) -> Array:
-    """Hansen (2005), with the first forecast as the benchmark: studentized, and recentred.
+    """Return the p-value of Hansen's (2005) studentized and recentred test of superior ability.
 
-    It takes the losses. In a cell where no rare outcome came, k like differences would have t = √k.
+    The first forecast is the benchmark. The test takes the losses and not the elementary scores: in
+    a cell where no rare outcome occurred, k equal differences would have t = √k.
     """
     weights = given.panel.weights[:, None]
     paths = _bootstrapped(key, given, given.leads() * _in_range(weights))
@@ -163,7 +178,7 @@ RIVALS: dict[str, Callable[[Array, RivalInput], PyTree]] = {
 
 @dataclass(frozen=True)
 class Rival:
-    """Another test of each sample. A metric runs in the same way, but gives any number."""
+    """A rival is another test of each sample. A metric runs alike, but gives any number."""
 
     fn: Function
     is_built_in: bool = False
@@ -175,7 +190,7 @@ class Rival:
 
     @property
     def result(self) -> str:
-        """What it must return, in words."""
+        """Return the words for what the function must return."""
         return f"one {'number' if self.is_metric else 'p-value'}, or a dict of them"
 
     @property
@@ -192,7 +207,7 @@ class Rival:
 
     @cached_property
     def _parameters(self) -> dict[str, inspect.Parameter]:
-        """Those after the key and the sample, but for any that `functools.partial` has bound."""
+        """Return the parameters after the key and the sample, except those bound by `partial`."""
         try:
             parameters = list(inspect.signature(self.fn).parameters.items())[2:]
         except ValueError:  # some callables have no signature
@@ -201,7 +216,7 @@ class Rival:
 
     @property
     def sharing(self) -> set[str]:
-        """Which of `horizon` and `block` a user's own function takes."""
+        """Return which of `horizon` and `block` a user's own function takes."""
         return {"horizon", "block"} & self._parameters.keys()
 
     def of_sample(

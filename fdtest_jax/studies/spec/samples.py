@@ -1,4 +1,4 @@
-"""What a design returns."""
+"""A design returns one of these samples."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,9 @@ from ..._arrays import Array
 
 
 class Sample(NamedTuple):
-    """Two forecasts and the outcomes, in time order, with optional cluster labels and weights.
+    """A sample holds two forecasts and the outcomes, in time order.
+
+    Cluster labels and weights are optional.
 
     `extras` are arrays by name, such as the truth, which only your metrics and rivals read.
     """
@@ -24,7 +26,7 @@ class Sample(NamedTuple):
 
 
 class MultiSample(NamedTuple):
-    """The forecasts of several models, as (models, n), and the outcomes, in time order."""
+    """This sample holds several models' forecasts (model, n) and the outcomes, in time order."""
 
     forecasts: Array
     observed: Array

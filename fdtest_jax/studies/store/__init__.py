@@ -1,1 +1,1 @@
-"""How a study is stored: the folder, its record and its p-values."""
+"""This package stores a study: its folder, its record and its p-values."""

@@ -1,4 +1,4 @@
-"""Chunks as files: those of format 2, and the batches of format 1."""
+"""This module writes and reads chunks as files, and also reads the batches of format 1."""
 
 import hashlib
 import io
@@ -22,7 +22,7 @@ def _checksum(data: bytes) -> str:
 
 
 def as_file(chunk: Chunk) -> tuple[str, bytes]:
-    """Its name, which holds its checksum, and its content."""
+    """Return the name of a chunk's file, which holds its checksum, and the file's content."""
     about = {name: value for name, value in chunk._asdict().items() if name != "pvalues"}
     file = io.BytesIO()
     np.savez(file, about=np.array(json.dumps(about).encode()), pvalues=chunk.pvalues)
@@ -31,7 +31,7 @@ def as_file(chunk: Chunk) -> tuple[str, bytes]:
 
 
 def read(path: Path) -> Chunk | None:
-    """None if it is damaged."""
+    """Return the chunk in a file, or None if the file is damaged."""
     data = path.read_bytes()
     if not path.stem.endswith(_checksum(data)):
         return None
@@ -42,7 +42,10 @@ def read(path: Path) -> Chunk | None:
 
 
 def read_old(path: Path, config: Mapping[str, Json]) -> Chunk | None:
-    """It has no checksum. But no statistic has the p-value 0, so zeroed bytes show."""
+    """Return the chunk in a file of format 1, or None if the file is damaged.
+
+    Such a file has no checksum. But no statistic has the p-value 0, so zeroed bytes show.
+    """
     start, stop = map(int, path.stem.split("-"))
     points, sources = tuple(labels_of(config)), sources_of(config)
     try:
@@ -51,7 +54,7 @@ def read_old(path: Path, config: Mapping[str, Json]) -> Chunk | None:
         return None
     if pvalues.shape != (stop - start, len(points), len(sources)):
         return None
-    own = pvalues[..., : len(statistics_of(config))]
-    if ((own < 0.5 / (1 + config["draws"])) | (own > 1)).any():
+    of_statistics = pvalues[..., : len(statistics_of(config))]
+    if ((of_statistics < 0.5 / (1 + config["draws"])) | (of_statistics > 1)).any():
         return None
     return Chunk(start, points, tuple(zip(sources, sources, strict=True)), cap_of(config), pvalues)

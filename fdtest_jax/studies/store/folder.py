@@ -1,4 +1,4 @@
-"""A sweep's folder: the record, and a file of p-values for each finished batch."""
+"""A sweep's folder holds the record, and a file of p-values for each finished batch."""
 
 import contextlib
 import json
@@ -38,6 +38,8 @@ class FolderContents(NamedTuple):
 
 
 class Folder:
+    """This class reads, writes and locks the folder of one sweep."""
+
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path).expanduser()
 
@@ -51,10 +53,11 @@ class Folder:
             ) from error
 
     def stored_files(self) -> list[Path]:
-        """What a study is read from."""
+        """Return the files that a study is read from."""
         return [x.absolute() for x in (self.path / RECORD, *self.path.glob(f"{BATCHES}/*"))]
 
     def record(self) -> dict[str, Json]:
+        """Return the stored record, with defaults for the keys that older formats lack."""
         path = self.path / RECORD
         try:
             record = json.loads(path.read_bytes())
@@ -72,7 +75,7 @@ class Folder:
         return record
 
     def chunks(self, record: Mapping[str, Json]) -> tuple[list[Chunk], list[Path]]:
-        """The finished batches, and the files that are damaged."""
+        """Return the finished batches, and the files that are damaged."""
         paths = sorted(self.path.glob(f"{BATCHES}/*"))
         if record["format_version"] == 1:
             paths = [x for x in paths if chunk_files.OLD_NAME.fullmatch(x.name)]
@@ -86,12 +89,13 @@ class Folder:
             self.write(f"{BATCHES}/{name}", data)
 
     def keep(self, record: Record, damaged: Sequence[Path] = ()) -> None:
+        """Write the record, and set the damaged files aside."""
         self.write(RECORD, (json.dumps(record, indent=2) + "\n").encode())
         for path in damaged:
             path.replace(path.with_suffix(".damaged"))
 
     def _earlier(self, record: Mapping[str, Json]) -> dict[str, Json] | None:
-        """The record of earlier runs. Refuses a folder that is another's."""
+        """Return the record of earlier runs, or None. Refuse a folder that holds another study."""
         if not (self.path / RECORD).exists():
             if taken := [
                 x for x in (BATCHES, RESULTS, METRICS, FIGURE) if (self.path / x).exists()
@@ -121,7 +125,7 @@ class Folder:
 
     @contextlib.contextmanager
     def claimed(self, record: Mapping[str, Json]) -> Iterator[FolderContents | None]:
-        """Hold the folder for a sweep. Gives what earlier runs have left."""
+        """Lock the folder for a sweep, and yield what earlier runs have left, or None."""
         self._earlier(record)  # before the lock, which is a file
         lock_file = self.path / ".lock"
         try:

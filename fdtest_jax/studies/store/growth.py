@@ -1,4 +1,4 @@
-"""Whether two records are of one study, and the study that holds both."""
+"""This module decides whether two records are of one study, and merges those that are."""
 
 from collections.abc import Sequence
 from functools import reduce
@@ -29,7 +29,7 @@ _GROWING = ("vary", "parameters", "cases", "statistic", "method", "rivals", "met
 
 
 def _fixed(record: Record) -> dict[str, Json]:
-    """What all runs of a study share, under the words for a message."""
+    """Return the settings that all runs of a study must share, by the words that a message uses."""
     config, code = record["config"], record["code"]
     meanings = {f"`{k}`": x for k, x in config.items() if k not in (*_FREE, *_GROWING)}
     meanings["`method`"] = meanings.pop("`plainly_named`")
@@ -40,13 +40,13 @@ def _fixed(record: Record) -> dict[str, Json]:
     meanings["the adjustment for many models"] = record["versions"].get("many_models")
     meanings |= {f"`{name}`": "is set" for name in choices_of(config)}
     parts = (*config["statistic"], *(f"rival {x}" for x in named_rivals(config["rivals"])))
-    own = {k: x for k, x in code.items() if k not in parts}
-    own = {k: x for k, x in own.items() if not k.startswith(("case ", "metric "))}
-    return meanings | {f"the source of the {name}": digest for name, digest in own.items()}
+    shared_code = {k: x for k, x in code.items() if k not in parts}
+    shared_code = {k: x for k, x in shared_code.items() if not k.startswith(("case ", "metric "))}
+    return meanings | {f"the source of the {name}": digest for name, digest in shared_code.items()}
 
 
 def _parts(record: Record) -> dict[str, Json]:
-    """What a later run may add to, each with its meaning."""
+    """Return the points and tests that a later run may add to, each with what defines it."""
     config, code = record["config"], record["code"]
     meanings: dict[str, Json] = {
         f"`{k}` = {x!r}": None for k, xs in choices_of(config).items() for x in map(as_whole, xs)
@@ -67,20 +67,22 @@ def _parts(record: Record) -> dict[str, Json]:
 
 
 def meaning(record: Record) -> list[tuple[str, Json]]:
-    """All that its p-values depend on."""
+    """Return all settings that a record's p-values depend on, in a fixed order."""
     return sorted((_fixed(record) | _parts(record)).items())
 
 
 def conflicts(old: Record, new: Record) -> list[str]:
-    """In what two records contradict each other."""
+    """Return the names of the settings in which two records contradict each other."""
     if any(x["format_version"] > 3 for x in (old, new)):  # before, `code` held digests
         old, new = ({**x, "code": dict.fromkeys(x["code"], "own")} for x in (old, new))
-    (a, b), (c, d) = map(_fixed, (old, new)), map(_parts, (old, new))
-    return [x for x in b | a if a.get(x) != b.get(x)] + [x for x in c if x in d and c[x] != d[x]]
+    old_fixed, new_fixed = map(_fixed, (old, new))
+    old_parts, new_parts = map(_parts, (old, new))
+    changed = [x for x in new_fixed | old_fixed if old_fixed.get(x) != new_fixed.get(x)]
+    return changed + [x for x in old_parts if x in new_parts and old_parts[x] != new_parts[x]]
 
 
 def changed_results(old: Replay, new: Replay) -> list[str]:
-    """The tests that give other results at a point that both have."""
+    """Return the tests whose results differ at a point that both replays have."""
 
     def has_moved(before: list[float | None], now: list[float | None]) -> bool:
         is_same = np.isclose(np.array(before, float), np.array(now, float), 1e-4, 0, equal_nan=True)
@@ -91,25 +93,25 @@ def changed_results(old: Replay, new: Replay) -> list[str]:
 
 
 def joined_replays(old: Replay, new: Replay) -> Replay:
-    """The old numbers stay, so that small changes cannot add up unseen."""
+    """Return both replays in one. The old numbers stay, so small changes cannot add up unseen."""
     return {label: new.get(label, {}) | old.get(label, {}) for label in old | new}
 
 
 def dropped(old: Record, new: Record) -> list[str]:
-    """What the old record has, and the new one lacks."""
+    """Return the points and tests that the old record has and the new one lacks."""
     kept = _parts(new)
     return [name for name in _parts(old) if name not in kept]
 
 
 def _united(lists: Sequence[Sequence[Json]]) -> list[Json]:
-    """In ascending order, if they are numbers that no one list holds."""
+    """Return the distinct values of some lists, sorted if they are numbers and no list has all."""
     values = list(dict.fromkeys(value for x in lists for value in x))
     is_new = all(len(x) < len(values) for x in lists)
     return sorted(values) if is_new and not any(isinstance(x, str) for x in values) else values
 
 
 def merged(records: Sequence[Record]) -> dict[str, Json]:
-    """The record of the study with all of their points and tests. They must not conflict."""
+    """Return the record of the study with all points and tests of these compatible records."""
     configs = [record["config"] for record in records]
     choices = [choices_of(config) for config in configs]
     vary = {name: _united([x[name] for x in choices]) for name in choices[0]}

@@ -1,4 +1,4 @@
-"""Which p-values of a study are known, and which are still to be computed."""
+"""The ledger says which p-values of a study are known, and which are still to be computed."""
 
 import itertools
 from collections import defaultdict
@@ -12,7 +12,7 @@ from .outline import cap_of, labels_of, sources_of, statistics_of
 
 
 class Chunk(NamedTuple):
-    """Some replications of some tests at some points."""
+    """A chunk holds consecutive replications of some tests at some points."""
 
     start: int
     points: tuple[str, ...]  # their labels
@@ -26,7 +26,7 @@ class Chunk(NamedTuple):
 
 
 class Missing(NamedTuple):
-    """What is missing for these replications."""
+    """This names the points and sources that are missing in some ranges of replications."""
 
     places: tuple[int, ...]
     sources: tuple[str, ...]
@@ -34,10 +34,12 @@ class Missing(NamedTuple):
 
 
 def capped(pvalues: np.ndarray, cap: float) -> np.ndarray:
+    """Return the p-values with 1 in place of those above `cap`."""
     return np.where(pvalues > cap, 1, pvalues)
 
 
 def _joined(ranges: Sequence[range]) -> list[range]:
+    """Return the ranges in order, with those that touch or overlap joined."""
     joined: list[range] = []
     for x in sorted(ranges, key=lambda x: x.start):
         if joined and x.start <= joined[-1].stop:
@@ -48,7 +50,7 @@ def _joined(ranges: Sequence[range]) -> list[range]:
 
 
 class Ledger:
-    """Chunks, as a stored config sees them."""
+    """A ledger matches chunks to the points and tests that a stored config asks for."""
 
     def __init__(self, config: Mapping[str, Json], chunks: Sequence[Chunk]) -> None:
         self.chunks, self.cap = chunks, cap_of(config)
@@ -56,15 +58,16 @@ class Ledger:
         self._places = {label: i for i, label in enumerate(labels_of(config))}
 
     def _serves(self, chunk: Chunk, source: str) -> bool:
+        """Return whether the study needs a source, and the chunk's cap is high enough for it."""
         return source in self.sources and (chunk.cap >= self.cap or source not in self._statistics)
 
     def _located(self, chunk: Chunk) -> tuple[list[int], list[int]]:
-        """The chunk's points that the study has: their places in the chunk, and in the study."""
+        """Return the places in the chunk, and in the study, of the points that both have."""
         inside = [i for i, label in enumerate(chunk.points) if label in self._places]
         return inside, [self._places[chunk.points[i]] for i in inside]
 
     def _stretches(self, stop: int) -> Iterator[tuple[range, np.ndarray]]:
-        """Runs of replications, each with what is known throughout it: (points, sources)."""
+        """Yield ranges of replications, each with a mask (point, source) of what is known in it."""
         alike = defaultdict(list)
         for chunk in self.chunks:
             alike[chunk._replace(start=0, pvalues=None)].append(range(chunk.start, chunk.stop))  # type: ignore[arg-type]
@@ -79,11 +82,12 @@ class Ledger:
             yield range(start, end), known
 
     def complete(self) -> int:
-        """The number of first replications of which everything is known."""
+        """Return how many replications, counted from the first, are known in full."""
         stop = max((chunk.stop for chunk in self.chunks), default=0)
         return next((x.start for x, known in self._stretches(stop) if not known.all()), stop)
 
     def missing(self, replications: int) -> list[Missing]:
+        """Return the work that remains to reach this number of replications."""
         ranges = defaultdict(list)
         for stretch, known in self._stretches(replications):
             for pattern in np.unique(known[~known.all(1)], axis=0):
@@ -93,7 +97,7 @@ class Ledger:
         return [Missing(*work, _joined(runs)) for work, runs in ranges.items()]
 
     def values(self, count: int) -> dict[tuple[str, str], np.ndarray]:
-        """Return (count, points) for each source and name that every point has in full."""
+        """Return an array (count, point) for each source and name that every point has in full."""
         columns: dict[tuple[str, str], np.ndarray] = {}
         places_with = defaultdict(set)
         for chunk in sorted(self.chunks, key=lambda x: x.start):

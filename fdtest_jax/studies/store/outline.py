@@ -1,4 +1,4 @@
-"""What a stored config says of a study: its points and its tests. It runs no code."""
+"""This module reads a study's points and tests from its stored config, and runs no user's code."""
 
 import itertools
 import json
@@ -14,7 +14,7 @@ SIZES = ("n", "block", "horizon")
 
 
 def axes_of(config: Stored) -> dict[str, list[Json]]:
-    """The varied names of a stored config, with their values. The last runs fastest."""
+    """Return the varied names of a stored config, with their values. The last runs fastest."""
     return ({"case": list(config["cases"])} if config["cases"] else {}) | config["vary"]
 
 
@@ -23,18 +23,18 @@ def is_scalar(value: Json) -> bool:
 
 
 def as_whole(value: Json) -> Json:
-    """So that 1.0 and 1 name one point."""
+    """Return a whole float as an int, so that 1.0 and 1 name one point."""
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
 def choices_of(config: Stored) -> dict[str, list[Json]]:
-    """The values of each name that varies, or that could vary in a later run."""
+    """Return the values of each name that varies, or that could vary in a later run."""
     fixed = {name: config[name] for name in SIZES} | config["parameters"]
     return {name: [value] for name, value in fixed.items() if is_scalar(value)} | axes_of(config)
 
 
 def labels_of(config: Stored) -> list[str]:
-    """A text for each point, by which it is known however the study grows."""
+    """Return a label for each point, which stays the same however the study grows."""
     axes = axes_of(config)
     fixed = {name: values[0] for name, values in choices_of(config).items() if name not in axes}
 
@@ -55,7 +55,7 @@ def statistics_of(config: Stored) -> list[str]:
 
 
 def named_rivals(rivals: Json) -> dict[str, Json]:
-    """A list names each rival or metric after its function."""
+    """Return the rivals or metrics by name. In a list, each is named after its function."""
     return {x.rpartition(":")[2]: x for x in rivals} if isinstance(rivals, list) else dict(rivals)
 
 
@@ -64,14 +64,15 @@ def metrics_of(config: Stored) -> dict[str, Json]:
 
 
 def sources_of(config: Stored) -> list[str]:
+    """Return the names of all statistics, rivals and metrics, in that order."""
     return [*statistics_of(config), *named_rivals(config["rivals"]), *metrics_of(config)]
 
 
 def cap_of(config: Stored) -> float:
-    """The largest p-value of a statistic that the study needs to know."""
+    """Return the largest p-value of a statistic that the study needs to know."""
     return 1.0 if config["keep_pvalues"] else max(config["significance"])
 
 
 def outline_of(config: Stored) -> tuple[list[str], list[str], float]:
-    """Which p-values it asks for in each replication."""
+    """Return which p-values a config asks for in each replication: points, sources and cap."""
     return labels_of(config), sources_of(config), cap_of(config)

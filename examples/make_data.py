@@ -3,6 +3,7 @@
 Every forecast uses only earlier days or months. The models are simple on purpose.
 """
 
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -57,3 +58,4 @@ def jobs() -> pd.DataFrame:
 if __name__ == "__main__":
     for name, table in (weather() | {"jobs": jobs()}).items():
         table.to_csv(HERE / f"{name}.csv", index=False)
+    shutil.copy(HERE / "highs.csv", HERE.parent / "fdtest_jax/cli")  # for the demo

@@ -401,7 +401,7 @@ class Scorecard(NamedTuple):
     rows: "pd.DataFrame"  # for each `group` and `model`
     ranking: "pd.DataFrame"  # for each model, over all groups
     other: str  # whom the leader is held against: the benchmark, or the next best
-    gains: np.ndarray  # the leader's skill over that one: the least, the median and the largest
+    gains: np.ndarray  # the least, median and largest skill of whichever is not the reference
     lowest: list[int]  # where the leader has the lowest loss
     wins: list[int]  # where it beats that one
     losses: list[int]  # where any model beats it

@@ -187,7 +187,7 @@ def _dependence(keywords: Mapping[str, Any], method: Method) -> DependenceOption
     stands_alone = options.independent or options.span is not None
     if (stands_alone and len(given) > 1) or (horizon and options.fixes_blocks):
         names = " and ".join(f"`{name}`" for name in given)
-        raise ValueError(f"{names} each say which rows share a sign. Give one.")
+        raise ValueError(f"{names} each say which rows form a block. Give one.")
     if options.span is not None and not (
         (span := SPAN.fullmatch(options.span)) and int(span[1] or 1)
     ):

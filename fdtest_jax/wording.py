@@ -4,20 +4,21 @@ _HITS = (
     "{rate:.0%} of the outcomes lie below {about}, where {percent:g}% should for a quantile at "
     "level {level:g}."
 )
-_OTHER_TAIL = (
-    "The other tail fits: if it describes that tail, or if {level:g} is a confidence level, set "
-    "the level of `target` to {other:.10g}."
+_OTHER_SIGN = (
+    " That level means the {tail} tail, and the negative of {about} fits it. If {about} is a value "
+    "at risk with the opposite sign to the outcomes, negate the forecasts, and keep the level."
 )
 _FEW_DIFFERENCES = (
-    "{about} differ in only {rows:#row}, under {signs:#sign}, which is too few for a rejection."
+    "{about} differ in only {rows:#row}, in {signs:#independent block}, which is too few for a "
+    "rejection."
 )
 _CONCENTRATION = (
     "For {about}, {largest} of {count:,} {noun}s carry {share:.0%} of the variance, which "
     "leaves the test little power. Check {rows:list}, or keep their thresholds out with `bounds`."
 )
 _FEW_SIGNS = (
-    "With only {signs:#sign} for {about}, no p-value{adjusted} can reach {level:g}: too few to "
-    "reject."
+    "With only {signs:#independent block} for {about}, no p-value{adjusted} can reach "
+    "{level:g}: too few to reject."
 )
 _FAILED = "They count as `failed`, and are left out of the rejection rates."
 
@@ -121,12 +122,14 @@ WARNINGS = {
     "such as {row}. Give (value at risk, shortfall) in that order, for the {tail} tail and in "
     "the outcome's sign. If they are {other}, set `target` to {target}, and negate the outcomes "
     "if theirs is the other sign.",
-    "quantile_sign": _HITS
-    + " Its negative fits: if it states a loss as a positive number, negate it.",
-    "quantile_tail": _HITS + " " + _OTHER_TAIL,
+    "quantile_sign": _HITS + _OTHER_SIGN,
+    "quantile_tail": _HITS
+    + " That level means the {tail} tail, but {about} fits the {other_tail} one. If you mean the "
+    "{other_tail} tail, set the level of `target` to {other:.10g}.",
     "quantile_sign_or_tail": _HITS
-    + " Its negative fits: if it states a loss as a positive number, negate it. "
-    + _OTHER_TAIL,
+    + _OTHER_SIGN
+    + " Change the level only if the danger lies in the {other_tail} tail, as it does when the "
+    "outcomes are {danger}: then it is {other:.10g}.",
     "wrong_scale": "{about} fits the outcomes far better when multiplied by {factor:g}. "
     "Check that it has their unit.",
     "tail_of_gains": "{about} looks like a value at risk, stated as a {sign} number, but "
@@ -149,8 +152,8 @@ WARNINGS = {
     "`bounds`, `grid` and `threshold_weight` against the data's range.",
     "few_rows": _FEW_SIGNS + " More rows would help.",
     "few_blocks": _FEW_SIGNS
-    + " More dates or cutoffs would help, or a shorter `block`, or a sign a series (`cluster`) "
-    "where the series are independent.",
+    + " More dates or cutoffs would help, or a shorter `block`, or, if the series are "
+    "independent, a block for each series (`cluster`).",
     "few_draws": "With {draws:#draw}, no p-value{adjusted} can reach {level:g}. Set `draws` to "
     "{enough} or more.",
     "few_draws_for_groups": "With so many groups, {draws:,} draws can exclude no model from the "
@@ -171,7 +174,7 @@ WARNINGS = {
     "few_draws_for_level": "The `draws` are too few for a p-value to reach `significance`. Add "
     "more.",
     "damaged": "{about} has {files:#damaged file}, such as {name}, so the study ends before "
-    "them. Run the sweep again to mend it.",
+    "them. Run the sweep again to fix it.",
     "growing": "{about} is still growing, so this is the study as it was before.",
     "uneven_runs": "Only {count:,} replications of {about} are in every run.",
     "unchecked_code": "{about} ran your {names:list} under different releases, so nothing shows "

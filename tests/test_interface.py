@@ -47,6 +47,12 @@ def test_a_docstring_has_the_arguments_an_example_and_the_source(function):
     assert ">>>" in function.__doc__ and "Source:" in function.__doc__
 
 
+def test_each_keyword_of_compare_has_its_own_description():
+    entries = re.findall(r"^ {4}(\w+): ", inspect.getdoc(fd.compare), re.MULTILINE)
+    assert entries == list(inspect.signature(fd.compare).parameters)
+    assert "jax." not in str(inspect.signature(fd.compare))
+
+
 def test_attributes_are_kept_and_documented():
     curves = fd.murphy({"a": DATA["a"], "b": DATA["b"]}, DATA["y"])
     result = fd.dominance_test(*DATA.values())

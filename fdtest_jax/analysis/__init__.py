@@ -18,11 +18,11 @@ from .combining import (
 )
 from .comparison import compare_groups
 from .curves import CurveDifference, Curves, for_curves
-from .decomposition import can_decompose, decomposition, reliability
+from .decomposition import can_decompose, decomposition, miscalibration, reliability
 from .dominance import check_reach, columns_of_tests, drawn_again, null_distribution
 from .job import job_of
 from .pairing import Pairs, lone_pair, scored_rows, shared_rows
-from .periods import WINDOW, fluctuation, time_chart
+from .periods import WINDOW, fluctuation, stretch_gaps, time_chart
 from .preparation import Converter, prepared_arrays
 from .rates import STUDY_COLUMNS, Adjusted, RateTable, Replications, crossing
 from .regret import regrets, terms_of

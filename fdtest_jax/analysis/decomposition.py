@@ -107,16 +107,36 @@ def decomposition(own: Rows, spec: TestSpec) -> Decomposition:
     return Decomposition(own.models[0], loss, loss - best, uncertainty - best, uncertainty, fair)
 
 
-def reliability(own: Rows, spec: TestSpec) -> Reliability:
-    """Of the middle level. The band is of outcomes that are drawn as if the forecast were right.
+def miscalibration(rows: Rows, spec: TestSpec) -> tuple[int, float, float, bool]:
+    """Return the level or class in which one model is furthest off, and how it is off there.
 
-    Events are drawn by its chances, and other outcomes with the errors of similar forecasts.
-    Those draws are independent, so the band is widened by what the test's blocks show.
+    That is its bias, the slope of its recalibration, and whether the bias is the larger fault.
+    """
+    faults = []
+    for target, x, y in spec.target.margins(rows.first, rows.observed):
+        recalibrated = np.interp(x, *isotonic(target, x, y, rows.weights))
+        (variance, covariance), _ = np.cov(x, recalibrated, aweights=rows.weights, ddof=0)
+        bias, slope = (
+            np.average(x - recalibrated, weights=rows.weights),
+            covariance / (variance or 1),
+        )
+        faults.append([bias, slope, bias**2, (slope - 1) ** 2 * variance])
+    part = int(np.array(faults)[:, 2:].sum(1).argmax())
+    bias, slope, of_bias, of_spread = faults[part]
+    return part, float(bias), float(slope), bool(of_bias >= of_spread)
+
+
+def reliability(own: Rows, spec: TestSpec, part: int | None = None) -> Reliability:
+    """Return the curve of one level or class, by default the middle one, and its band.
+
+    The band is of outcomes that are drawn as if the forecast were right. Events are drawn by its
+    chances, and other outcomes with the errors of similar forecasts. Those draws are independent,
+    so the band is widened by what the test's blocks show.
     """
     _check(spec)
     rng = np.random.default_rng(spec.key.words)
     margins = spec.target.margins(own.first, own.observed)
-    target, x, y = margins[len(margins) // 2]
+    target, x, y = margins[len(margins) // 2 if part is None else part]
     order = np.argsort(x)
     n = len(x)
     are_events = are_probabilities(own.panel, spec.target)[0]

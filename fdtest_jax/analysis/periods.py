@@ -98,13 +98,22 @@ def heavy_times(pair: Rows, spec: TestSpec) -> Heavy | None:
     )
 
 
+def _stretches(times: np.ndarray) -> np.ndarray:
+    steps = ranks(times)
+    return steps * min(_STRETCHES, steps.max() + 1) // (steps.max() + 1)
+
+
+def stretch_gaps(pair: Rows, spec: TestSpec) -> np.ndarray:
+    """Return the first model's loss minus the second's, in each stretch of `time_chart`."""
+    return np.bincount(_stretches(times_of(pair)), gaps_of(pair, spec))
+
+
 def time_chart(pair: Rows, spec: TestSpec) -> TimeChart:
     """Several levels are averaged."""
     spec, times = for_curves(spec), times_of(pair)
-    steps = ranks(times)
+    steps, stretches = ranks(times), _stretches(times)
     span = span_of(pair, spec)
     pooled = thresholds_of(pair, spec)
-    stretches = steps * min(_STRETCHES, steps.max() + 1) // (steps.max() + 1)
     thetas = np.unique([np.linspace(*span, 200), np.quantile(pooled, np.linspace(0, 1, 200))])
     lines, edges = [], []
     for number in np.unique(stretches):
@@ -113,4 +122,5 @@ def time_chart(pair: Rows, spec: TestSpec) -> TimeChart:
         lines.append((thetas, np.mean([curve.at(thetas) for curve in curves], 0)))
         edges.append(times[rows].min())
     last = times.max() + (times.max() - times.min()) / max(steps.max(), 1)
+    last = times.max() + 1 if times.dtype.kind == "i" else last  # rows stay rows
     return TimeChart((pair.models[0], pair.models[1]), np.append(edges, last), lines, pooled)

@@ -168,6 +168,8 @@ def _repairs(sample: _ScoredRows, may_be_risk: bool) -> Iterator[_Repair]:
     else:
         level, rate = form.levels[0], sample.hit_rates()
         values = {"rate": rate, "level": level, "percent": 100 * level, "other": 1 - level}
+        words = ("lower", "upper", "losses") if level < 0.5 else ("upper", "lower", "returns")
+        values |= dict(zip(("tail", "other_tail", "danger"), words, strict=True))
         may_be_tail = is_poor & (len(form.levels) == 1)
         is_either = may_be_tail & (abs(rate - (1 - level)) < min(0.1, abs(level - 0.5)))
         yield _Repair("quantile_sign_or_tail", is_either, _with(np.negative), values, 1.5)

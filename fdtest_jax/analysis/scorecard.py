@@ -36,7 +36,8 @@ def scorecard(results: GroupResults) -> Scorecard:
     tested = results.compared
     gain = skill_against(tested.assign(model=leader), other, results.pairs, spec)
     numbers = tested.group.to_numpy()
-    skills = gain.skill[np.isfinite(gain.skill)]
+    # The words have the figures of the table, in which every model stands against the reference.
+    skills = rows.skill[rows.model == (other if leader == reference else leader)].dropna()
     is_beaten = np.isin(numbers, shown.group[shown["first"] == leader])
     merit = np.nan_to_num(
         np.where(np.isfinite(gain.skill), gain.skill, -gain.difference), nan=np.inf

@@ -1,5 +1,7 @@
 """The functions that take columns."""
 
+from __future__ import annotations  # so that help() shows the types by their short names
+
 from collections.abc import Mapping
 from typing import Any
 
@@ -85,9 +87,10 @@ def dominance_test(
             of cells, or an array of θ.
         bounds: (low, high), to test on those thresholds only.
         horizon: How many steps ahead the forecasts are, which sets the shortest blocks.
-        block: How many consecutive rows share a sign. "auto" lets the data choose, as the refined
-            test does by default.
-        cluster: A label for each row; equal labels share a sign, and a block counts clusters.
+        block: How many consecutive rows form one independent block. "auto" lets the data choose,
+            as the refined test does by default.
+        cluster: A label for each row. Rows with one label lie in one block, and `block` then counts
+            labels.
         weights: A case weight for each row.
         threshold_weight: A function of θ, or points (θ, weight), that multiplies the scores.
             "log" gives the log loss of probabilities.
@@ -96,8 +99,8 @@ def dominance_test(
         method: "refined" holds its error rate for rare outcomes and lasting differences, and sees
             local failures. "paper" is the paper's test, of dominance given the past.
         missing_values: Codes such as [-999] that count as NaN. [] says that such values are real.
-        monitor: Makes the answer hold however often you look as the data grow. Give the number of
-            rows, or of dates, at which it should be sharpest, and keep it from look to look.
+        monitor: Set this to roughly the sample size at which you expect to decide. The answer then
+            holds however often you look as the data grow. Keep the value from look to look.
 
     Source: Ehm and Krüger (2018), section 3.1. The refined test is this project's own.
 
@@ -139,7 +142,7 @@ def regret(
     missing_values: MissingValues = None,
     monitor: int | None = None,
 ) -> Regret:
-    """The most that choosing `first` can cost, as a share of the mean loss of `second`.
+    """Return how much more `first` could lose than `second`, as a share of the latter's loss.
 
     With m(θ) the expected score difference and L the area under the Murphy curve of `second`,
     regret = ∫ max(m, 0) dθ / L. It is the worst case of all scores that weigh each threshold
@@ -148,10 +151,17 @@ def regret(
     sample lacks.
 
     Args:
-        first, second, observed, target: As in `dominance_test`.
+        first, second, observed: The two forecasts and the outcomes, as columns in time order.
+        target: What is forecast, such as `Mean()` or `Quantile(0.05)`.
         significance: The chance that the bound is too low.
-        draws, key, grid, bounds, horizon, block, cluster, weights, threshold_weight, missing,
-        precision, missing_values, monitor: As in `dominance_test`.
+        grid, bounds, threshold_weight: The thresholds that count, and how much each does.
+        horizon, block, cluster: What is known of the dependence between the rows.
+        weights: A case weight for each row.
+        missing, missing_values: What is done with incomplete rows, and the codes that mark them.
+        draws, key, precision: The number of random sign vectors, their seed, and the arithmetic.
+        monitor: Roughly the sample size at which you expect to decide, if you look as data grow.
+
+    `dominance_test` lists the values that these keywords take.
 
     Source: this project's own, on the elementary scores of Ehm et al. (2016).
 
@@ -198,15 +208,21 @@ def murphy(
     key: Key = 0,
     missing_values: MissingValues = None,
 ) -> MurphyCurves:
-    """The curves θ ↦ mean of S_θ(x_k, y_k), one for each forecast.
+    """Return the curves of a Murphy diagram: each forecast's mean score at every threshold.
 
     Args:
         forecasts: A dict of columns, or a frame.
-        observed, target: As in `dominance_test`.
+        observed: The outcomes, in time order.
+        target: What is forecast, such as `Mean()` or `Quantile(0.05)`.
         thetas: Where `scores` are reported. The curves are exact either way.
         significance: The error rate of the intervals and the band of `.difference()`.
-        bounds, horizon, block, cluster, weights, threshold_weight, missing, draws, key,
-        missing_values: As in `dominance_test`.
+        bounds, threshold_weight: The thresholds that count, and how much each does.
+        horizon, block, cluster: What is known of the dependence between the rows.
+        weights: A case weight for each row.
+        missing, missing_values: What is done with incomplete rows, and the codes that mark them.
+        draws, key: The number of random sign vectors for the band, and their seed.
+
+    `dominance_test` lists the values that these keywords take.
 
     Source: Ehm, Gneiting, Jordan and Krüger (2016), Of quantiles and expectiles.
 

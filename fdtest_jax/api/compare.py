@@ -1,5 +1,7 @@
 """The comparison of the forecasts in a table."""
 
+from __future__ import annotations  # so that help() shows the types by their short names
+
 import inspect
 import math
 from collections.abc import Mapping, Sequence
@@ -36,101 +38,158 @@ def compare(
     observed: str | None = None,
     target: TargetLike | None = None,
     *,
-    statistic: Statistic | Sequence[Statistic] = "T1",
-    null: str = "dominates",
-    draws: int = 9999,
-    key: Key = 0,
-    grid: GridLike = "auto",
+    benchmark: str | None = None,
+    costs: tuple[float, float] | None = None,
     bounds: tuple[float, float] | None = None,
+    threshold_weight: ThresholdWeight = None,
+    weights: str | None = None,
+    scale: str | None = None,
+    margin: float | None = None,
+    combine: str | Sequence[str] | None = None,
+    monitor: int | None = None,
+    where: str | Sequence[str] | Mapping[str, object] | None = None,
+    by: str | Sequence[str] | None = None,
+    slices: str | Sequence[str] | None = None,
+    missing: str = "drop",
     horizon: int | None = None,
     block: int | str | None = None,
     cluster: str | None = None,
     independent: bool = False,
-    weights: str | None = None,
-    threshold_weight: ThresholdWeight = None,
-    missing: str = "drop",
-    precision: str = "auto",
     significance: float = 0.05,
-    benchmark: str | None = None,
+    null: str = "dominates",
+    method: str = "refined",
+    statistic: Statistic | Sequence[Statistic] = "T1",
+    adjust: str = "stepdown",
+    draws: int = 9999,
+    key: Key = 0,
+    grid: GridLike = "auto",
+    precision: str = "auto",
     time: str | None = None,
-    by: str | Sequence[str] | None = None,
-    where: str | Sequence[str] | Mapping[str, object] | None = None,
     model_column: str | None = None,
     value_column: str | Sequence[str] | None = None,
     level_column: str | None = None,
     id_columns: str | Sequence[str] | None = None,
+    member: str | None = None,
+    dim: str | Sequence[str] = "time",
+    roles: Mapping[str, str] | None = None,
     outcomes: Data = None,
+    on: str | Sequence[str] | None = None,
+    vintage: object = None,
+    missing_values: MissingValues = None,
     separator: str | None = None,
     decimal: str | None = None,
     date_order: str | None = None,
-    encoding: str | None = None,
-    sheet: str | None = None,
-    method: str = "refined",
-    missing_values: MissingValues = None,
-    on: str | Sequence[str] | None = None,
-    vintage: object = None,
-    adjust: str = "stepdown",
-    margin: float | None = None,
-    dim: str | Sequence[str] = "time",
-    member: str | None = None,
-    slices: str | Sequence[str] | None = None,
-    scale: str | None = None,
-    monitor: int | None = None,
-    roles: Mapping[str, str] | None = None,
     time_format: str | None = None,
     time_zone: str | None = None,
-    costs: tuple[float, float] | None = None,
-    combine: str | Sequence[str] | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
 ) -> Comparison:
     """Rank the forecasts in a table, and test every pair both ways, with adjusted p-values.
 
-    Args:
-        data: A path, a pandas or polars frame, or a dict of columns. Or a table a model: a hub's
-            folder, a list of files, or a dict of frames, files, folders or lists of files. Or an
-            xarray Dataset, a dict of DataArrays, or a NetCDF file.
-        forecasts: Columns, or models of a long table; by default the obvious ones. A forecast of
-            several columns is a name with a list: `{"garch": ["garch_var", "garch_es"]}`.
-        observed: The column of the outcomes.
-        target: By default it follows from a column of levels or samples, and is else the mean.
-        statistic: One, or a list; the verdict uses the first.
-        block: A number of distinct times (of rows, without a time column), a span like "1D", or
-            "auto". All models share one set of blocks.
-        independent: Give each row its own sign, whatever the layout suggests.
-        missing: "drop" leaves out a pair's incomplete rows; "raise" refuses them.
-        significance: The family-wise error rate of the verdict.
-        benchmark: Test each model against this one only.
-        time: The time column, if it is not obvious.
-        by: Columns to repeat the comparison over; or the time column's "hour", "weekday",
-            "week", "month", "quarter" or "year". A measured column is cut at its thirds, and
-            "vol:5" cuts any numeric one into fifths.
-        slices: Columns whose values each make a group on their own, beside one of all rows.
-        scale: What each series is divided by: a column; "naive" or "naive:12", the mean absolute
-            change of its earlier outcomes; or "forecast", its mean absolute forecast. "log" takes
-            log(1 + x), for quantiles.
-        where: Conditions such as "horizon=1" and "location!=US", or a dict of columns and values.
-        model_column, value_column, level_column: The columns of a long table.
-        id_columns: The columns that identify an outcome there, if they are not found.
-        outcomes: A second table that holds the outcomes.
-        separator, decimal, date_order, encoding, sheet: For a file that is ambiguous.
-        roles: What some columns are, where no other keyword says so: "origin", "lead", "series",
-            "known" (a label that was known before the outcome) or "unused". For example,
-            `{"made_at": "origin"}`. `dry_run` shows the role of each column.
-        time_format: How the times are spelled, such as "%Y%m%d %H:%M".
-        time_zone: The zone of the times that state none, such as "UTC" or "Europe/Berlin".
-        missing_values: Numbers or words that mean "missing", such as [-999, "M"].
-        on: The columns that join `outcomes`; "a=b" where their names differ.
-        vintage: Which release of the outcomes counts: "latest", "first", or the one at a date.
-        adjust: For the number of tests: "stepdown", or "holm", which has less power.
-        margin: A share of the loss, such as 0.02: the regret that `within_margin` allows.
-        dim: For xarray data, the dimension of the rows; or several, which are pooled, with the
-            time first. Each location in the others is a group.
-        member: The dimension, or a long table's column, of an ensemble's members or of classes.
+    Print the `Comparison` that this returns for the verdict and the leaderboard. Most tables need
+    no more than `data`, `observed` and `target`.
+
+    The data:
+        data: A table: a path, a pandas or polars frame, or a dict of columns. Or one table for each
+            model: a hub's folder, a list of files, or a dict of frames, files or folders. Or a
+            grid: an xarray Dataset, a dict of DataArrays, or a NetCDF file.
+        forecasts: The columns of the forecasts, or the models of a long table. By default, all that
+            the reader finds. A forecast of several columns is a name with a list: `{"garch":
+            ["garch_var", "garch_es"]}`.
+        observed: The column of the outcomes, if its name does not say so.
+        target: What was forecast, such as "mean", "quantile:0.05" or `Shortfall(0.025)`. "loss"
+            takes a table of losses without outcomes. By default the target follows from a column of
+            levels or samples, and is otherwise the mean.
+
+    Your decision:
+        benchmark: The model in use. Each other model is then tested against it alone.
         costs: What a false alarm and a miss cost, or a unit too many and a unit too few. The loss
             is then in that money.
-        combine: The combinations to add as models: "average", "weighted", "local" or "selection".
-        cluster, weights: Columns, with the meaning that they have in `dominance_test`.
-        null, draws, key, grid, bounds, horizon, threshold_weight, precision, method,
-        monitor: As there.
+        bounds: The lowest and the highest threshold that matter. The tests, the loss and the
+            ranking then go by that range.
+        threshold_weight: How much each threshold matters: a function of θ, or points (θ, weight)
+            that are joined by lines. "log" gives the log loss of probabilities.
+        weights: A column that says how much each row matters. It must have been known before the
+            outcome.
+        scale: What each series is divided by, so that large ones do not decide alone: a column;
+            "naive" or "naive:12", the mean absolute change of its earlier outcomes; or "forecast",
+            its mean absolute forecast. "log" takes log(1 + x), for quantiles.
+        margin: The worst case that you would accept, as a share of the loss, such as 0.02.
+            `within_margin` then lists the models that are shown to stay within it.
+        combine: The combinations of the forecasts to add as models: "average", "weighted", "local"
+            or "selection", or a list of these.
+        monitor: Set this to roughly the number of time points at which you expect to decide. Every
+            result then holds however often you look as the data grow. Keep the value from look to
+            look.
+
+    Rows and groups:
+        where: Conditions that the rows must meet, such as "horizon=1" and "location!=US", or a dict
+            of columns and values.
+        by: The columns for whose values the comparison is repeated; or the time column's "hour",
+            "weekday", "week", "month", "quarter" or "year". A measured column is cut at its thirds,
+            and "vol:5" cuts any numeric one into fifths.
+        slices: Columns that are each taken on their own: every value makes a group, beside one
+            group of all rows.
+        missing: "drop" leaves out the rows that a pair of models cannot both be scored on, and
+            "raise" refuses them.
+
+    Dependence between rows:
+        horizon: How many steps ahead the forecasts were made. Their errors overlap for that long,
+            so no block is shorter.
+        block: The length of the blocks that count as independent: a number of time points (of rows,
+            without a time column), or a span such as "1D". By default, or with "auto", the data
+            choose it. All models share one set of blocks.
+        cluster: A column of labels. Rows with the same label lie in one block.
+        independent: Whether each row is a block of its own, whatever the table's layout suggests.
+
+    The test:
+        significance: The chance of any false claim in the verdict, and the error rate of each
+            interval.
+        null: "dominates" tests for each ordered pair whether the first is at least as good at every
+            threshold. "equal" tests whether the two differ at any.
+        method: "refined" holds its error rate for rare outcomes and lasting differences, and sees
+            local failures. "paper" is the test of Ehm and Krüger as they give it.
+        statistic: How the thresholds are summed up: "T1" adds how much worse a model is wherever it
+            is worse, "T2" adds the squares, and "sup" takes the largest. It can also be a power of
+            at least 1, a function `fn(path, thetas, widths)`, or a list, of which the verdict uses
+            the first.
+        adjust: How the p-values allow for the number of pairs: "stepdown", or "holm", which has
+            less power.
+        draws: The number of random sign vectors. No p-value is below 1 / (draws + 1).
+        key: The seed of those signs: a whole number below 2³², or a JAX key.
+        grid: The thresholds that are tested: "auto", "exact" for all of them, a number of cells, or
+            an array of θ.
+        precision: "float32", "float64", or "auto", which uses float32 unless rounding could change
+            a p-value.
+
+    The roles of the columns (`dry_run` shows those that were found):
+        time: The column of the times that were forecast.
+        model_column: In a long table, the column that names the model.
+        value_column: In a long table, the column of the forecasts, or several such columns.
+        level_column: In a long table, the column of the quantile levels.
+        id_columns: In a long table, the columns that together identify an outcome.
+        member: The dimension, or a long table's column, of an ensemble's members or of classes.
+        dim: For xarray data, the dimension of the rows; or several, which are pooled, with the time
+            first. Each location in the other dimensions is a group.
+        roles: The roles that no other keyword sets: "origin", "lead", "series", "known" (a label
+            that was known before the outcome) or "unused". For example, `{"made_at": "origin"}`.
+
+    Outcomes in a second table:
+        outcomes: The table or the file that holds the outcomes.
+        on: The columns that join it to the forecasts. Write "a=b" where their names differ.
+        vintage: Which release of revised outcomes counts: "latest", "first", or the one that was
+            current at a date.
+
+    How a file is spelled:
+        missing_values: The numbers or words that mean "missing", such as [-999, "M"]. An empty list
+            says that such values are real.
+        separator: The character between the cells, or "tab" or "space".
+        decimal: The decimal mark: "." or ",".
+        date_order: "dmy" or "mdy", for dates such as 03/04/2024.
+        time_format: How the times are spelled, such as "%Y%m%d %H:%M".
+        time_zone: The zone of the times that state none, such as "UTC" or "Europe/Berlin".
+        encoding: The encoding of the text, such as "cp1250".
+        sheet: The sheet of a workbook.
 
     Source: Ehm and Krüger (2018); Romano and Wolf (2005) for the step-down.
 

@@ -1,5 +1,7 @@
 """Monte Carlo studies of size and power."""
 
+from __future__ import annotations  # so that help() shows the types by their short names
+
 import os
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -90,8 +92,9 @@ def sweep(
         statistic: One, or a list. An empty list runs the rivals and the metrics alone.
         significance: One level, or a list of them.
         precision: "float32" or "float64".
-        target, null, draws, key, grid, bounds, horizon, block,
-        threshold_weight: As in `dominance_test`.
+        key: The seed of the samples and of the signs.
+        target, null, draws, grid, bounds, horizon, block, threshold_weight: The settings of the
+            test that is studied. `dominance_test` lists their values.
 
     Source: Ehm and Krüger (2018), section 5, for the designs "mean" and "quantile".
 
@@ -110,7 +113,7 @@ def sweep(
 
 
 def load_study(path: Folders) -> Study:
-    """The study in a sweep's folder, as far as it has come. This runs none of its code.
+    """Return the study in a sweep's folder, as far as it has come. This runs none of its code.
 
     Args:
         path: A folder, or a list of them to merge. Runs with one seed add points and tests to each
@@ -154,19 +157,21 @@ def sample_size(
     progress: bool | None = None,
     missing_values: MissingValues = None,
 ) -> SampleSize:
-    """How many rows would reject that `first` dominates, to judge by some pilot data?
+    """Estimate from pilot data how many rows it takes to reject that `first` dominates.
 
     It resamples the pilot in blocks, sweeps over n and interpolates. It returns `.n`, which allows
     for the pilot's own error, a 95% `.interval` for the size that the true effect needs, and the
     `.study` of the pilot's effect. A pilot whose own test does not reject is refused.
 
     Args:
-        first, second, observed, target: The pilot, as in `dominance_test`.
+        first, second, observed: The pilot's two forecasts and outcomes, as columns in time order.
         power: The chance of a rejection that is wanted.
-        significance, replications, progress: As in `sweep`.
+        significance: The error rate of the planned test.
+        replications: The number of resamples for each size that is tried.
+        progress: Whether to show a bar; by default in a terminal or a notebook.
         cluster: A label for each row. Then n counts clusters.
-        statistic, null, method, grid, bounds, horizon, block, weights, missing, draws,
-        key, missing_values: As in `dominance_test`.
+        target, statistic, null, method, grid, bounds, horizon, block, weights, missing, draws,
+        key, missing_values: The settings of the planned test. `dominance_test` lists their values.
 
     Source: the circular block bootstrap of Politis and Romano (1992); the expected power of
     O'Hagan, Stevens and Campbell (2005).

@@ -118,7 +118,7 @@ _COMPARE: dict[str, dict[str, tuple[str | None, str, dict[str, Any]]]] = {
         "margin": ("SHARE", "the regret that is tolerable, such as 0.02", {"type": float}),
         "monitor": (
             "TIMES",
-            "hold however often you look; sharpest at so many rows or dates",
+            "hold however often you look; give roughly the sample size at which you will decide",
             {"type": int},
         ),
         "draws": ("N", "random sign vectors (default: 9999)", {"type": int}),
@@ -137,15 +137,15 @@ _COMPARE: dict[str, dict[str, tuple[str | None, str, dict[str, Any]]]] = {
         ),
         "precision": ("NAME", "auto (default), float32 or float64", {}),
     },
-    "which rows share a sign": {
+    "dependence between rows": {
         "horizon": ("H", "steps ahead; sets the block length", {"type": int}),
         "block": (
             "N|SPAN|auto",
             "a number of distinct times, a span such as 1D, or auto (default): as the data choose",
             {"type": _block},
         ),
-        "cluster": ("COLUMN", "equal labels share a sign", {}),
-        "independent": (None, "a sign a row, whatever the layout", {"action": "store_true"}),
+        "cluster": ("COLUMN", "rows with one label lie in one block", {}),
+        "independent": (None, "each row is a block of its own", {"action": "store_true"}),
     },
     "ensembles and grids": {
         "dim": (
@@ -207,7 +207,7 @@ class _Parser(argparse.ArgumentParser):
 def _add_output(parser: argparse._ActionsContainer) -> None:
     parser.add_argument("--details", action="store_true", help="also print all p-values")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
-    parser.add_argument("--plot", metavar="FILE", help="write a page of figures: png, pdf or svg")
+    parser.add_argument("--plot", metavar="FILE", help="write the figure: png, pdf or svg")
     parser.add_argument("--report", metavar="FILE", help="write one HTML page to send on")
 
 

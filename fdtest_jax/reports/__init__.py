@@ -4,6 +4,7 @@ from . import render
 from .call import as_call
 from .combinations import weights_table
 from .details import details
+from .diagnoses import Diagnosis, diagnosis_in_words
 from .exports import frame_csv
 from .gate import gate_lines
 from .html import Image, Section, failures_table, notebook_html, page_html
@@ -14,4 +15,4 @@ from .study import study_html, study_text
 from .test import facts_of, plain_test, regret_facts, remark_facts, with_remarks
 from .text import Summary, details_text, overview, summary, summary_text
 from .verdicts import outcomes_in_words, verdict
-from .words import confidence
+from .words import confidence, part_names

@@ -39,12 +39,14 @@ def basis(spec: TestSpec, signs: np.ndarray, rows: np.ndarray) -> str:
     """Return one line on what the answer rests on, from the signs and the rows of each test."""
     if not len(signs):
         return "Nothing was tested."
-    count = independent(_range([signs.min(), signs.max()]), bool((signs < rows).any()))
+    are_blocks = bool((signs < rows).any())
+    count = independent(_range([signs.min(), signs.max()]), are_blocks)
+    blocks = " A block is a set of related rows, which count as one piece of evidence."
     kind = "Dominance tests" if spec.null == "dominates" else "Tests of equality"
     kind = "Tests of the mean loss" if spec.target.form.kind == "losses" else kind
     return (
         f"{kind} at {percent(spec.significance)}{' over all looks' * bool(spec.monitor)}, on "
-        f"{count}."
+        f"{count}.{blocks * are_blocks}"
     )
 
 
@@ -137,7 +139,7 @@ def _facts(group: GroupResult) -> list[list[str]]:
         ["Target", target_in_words(spec, "weights" in group.schema.columns)],
         ["Rows", f"n = {_range(r.n for r in results)}"],
         *_pairing_facts(group),
-        *calibration_facts(group.calibration),
+        *calibration_facts(group.calibration, spec.target),
         ["Null", f'"{null_in_words("A", "B", spec.null)}": {meaning(results[0])}'],
         ["Method", spec.method.words],
         ["Test", test],

@@ -166,7 +166,7 @@ def exported(
         shown = scorecard_table(
             results, card(), len(results) * len(results.ranked), len(results.ranked)
         )
-    plain = {"group": "Group", "change": "Change in loss", "could cost": "Regret bound"}
+    plain = {"group": "Group", "change": "Change in loss", "worst case": "Regret bound"}
     plain |= {x.name: x.name.replace("_", " ").capitalize() for x in results.axes}
     return shown._replace(header=[plain.get(x, x) for x in shown.header])
 

@@ -35,6 +35,8 @@ class Section(NamedTuple):
     details: Details | None = None
     title: str = ""
     weights: TextTable | None = None  # of the combinations
+    diagnoses: Sequence[str] = ()  # why each model loses
+    left_out: str = ""  # says how many groups have no section
 
 
 @functools.cache
@@ -57,6 +59,7 @@ def _templates() -> "Environment":
 
 
 def notebook_html(said: Summary, remarks: Remarks) -> str:
+    remarks = remarks._replace(warnings=said.other_warnings(remarks.warnings))
     return _templates().get_template("notebook.html").render(summary=said, notes=remarks)
 
 
@@ -64,6 +67,7 @@ def page_html(
     title: str, top: Section, groups: Mapping[int, Section], remarks: Remarks, call: str
 ) -> str:
     page = _templates().get_template("page.html")
+    remarks = remarks._replace(warnings=top.summary.other_warnings(remarks.warnings))
     return page.render(
         title=title, top=top, groups=groups, notes=remarks, call=call, version=__version__
     )

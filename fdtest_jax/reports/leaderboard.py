@@ -5,8 +5,11 @@ import math
 from .._text import counted, joined
 from ..group_records import GroupResult
 from ..records import Standing
+from .backtests import ZONES, exceptions_cell
+from .meanings import losses_explained, pvalue_explained, thresholds_explained, worst_case_explained
 from .render import TextTable
-from .words import change, confidence, number, percent, pvalue, upper_percent
+from .verdicts import outcomes_in_words
+from .words import change, confidence, gap_as_shown, number, percent, pvalue, upper_percent
 
 Columns = dict[str, list[str]]
 
@@ -22,7 +25,7 @@ def _losses(group: GroupResult) -> Columns:
 
 
 def _against(group: GroupResult, standing: Standing) -> str:
-    value, interval = change(standing.gap)
+    value, interval = change(gap_as_shown(standing.gap, group.spec))
     return "" if standing.model == group.reference else value + f" ({interval})" * bool(interval)
 
 
@@ -40,7 +43,7 @@ def _tests(group: GroupResult) -> Columns:
     verb = "differs from" if group.spec.null == "equal" else "beaten by"
     columns = {verb: [_beaten_by(group, x) for x in least], "p": list(map(pvalue, least.values()))}
     if any(math.isfinite(x.regret_bound) for x in group.standings):
-        columns["could cost"] = [upper_percent(x.regret_bound) for x in group.standings]
+        columns["worst case"] = [upper_percent(x.regret_bound) for x in group.standings]
     return columns
 
 
@@ -52,11 +55,10 @@ def _hits(group: GroupResult) -> tuple[Columns, list[str]]:
     first = group.calibration.get(group.ranked[0])
     tests = {x.model: x.backtest for x in group.standings if x.backtest}
     if len(tests) == len(group.standings):
-        marks = {name: "*" if name in group.fails_backtest else " " for name in tests}
         expected = joined(list(dict.fromkeys(number(x.expected_hits) for x in tests.values())), 3)
-        note = f"exceptions: outcomes beyond it, with Basel's zone; {expected} are expected."
-        counts = [f"{x.hits:,} {x.zone}{marks[name]}" for name, x in tests.items()]
-        return {"exceptions": counts}, [note + " * fails the test." * bool(group.fails_backtest)]
+        note = f"exceptions: outcomes beyond the value at risk, of which {expected} are expected."
+        cells = [exceptions_cell(x, name in group.fails_backtest) for name, x in tests.items()]
+        return {"exceptions": cells}, [f"{note} {ZONES}"]
     if first is None or first.measure == "bias" or first.expected == (0.5,):
         return {}, []
     right = " and ".join(map(percent, _outermost(first.expected)))
@@ -73,21 +75,17 @@ def leaderboard(group: GroupResult) -> TextTable:
     columns = {"model": group.ranked} | _losses(group) | against | tests | hits
     if len({x.n for x in group.standings}) > 1:
         columns["rows"] = [f"{x.n:,}" for x in group.standings]
-    if "could cost" in columns:
-        how = (
-            "under weights up to those given"
-            if spec.threshold_weight
-            else "if thresholds weigh from 0 to 1"
+    has_log_loss = group.standings[0].log_loss is not None
+    explained = [losses_explained(group.loss, "log loss" in columns)]
+    if tests:
+        explained += thresholds_explained(spec, outcomes_in_words([group.schema]), has_log_loss)
+        explained += [pvalue_explained(spec)] + [worst_case_explained(spec)] * (
+            "worst case" in tests
         )
-        how = "by its mean loss" if spec.target.form.kind == "losses" else how
-        notes.insert(
-            0,
-            f"could cost: the most that choosing it can lose over the period sampled, {how} "
-            f"({confidence(spec.significance)}).",
-        )
+    notes = explained + notes
     if (spec.bounds is not None or spec.threshold_weight) and not spec.loss_is_area:
         notes.append(f"The {group.loss.short} weighs all thresholds alike; the tests do not.")
-    left = [name in ("model", "beaten by", "differs from") for name in columns]
+    left = [name in ("model", "beaten by", "differs from", "exceptions") for name in columns]
     return TextTable("", list(columns), list(zip(*columns.values(), strict=True)), notes, left)
 
 
@@ -101,6 +99,6 @@ def for_print(group: GroupResult) -> TextTable:
     columns |= {"Change in loss": [x[0] for x in gaps], f"{level} interval": [x[1] for x in gaps]}
     columns |= {"p (DM)": [pvalue(x.gap.dm_pvalue) for x in group.standings]}
     columns |= {f"p ({'equality' if group.spec.null == 'equal' else 'dominance'})": tests["p"]}
-    columns |= {"Regret bound": tests.get("could cost", ["–"] * len(gaps))}
+    columns |= {"Regret bound": tests.get("worst case", ["–"] * len(gaps))}
     left = [name == "Model" for name in columns]
     return TextTable("", list(columns), list(zip(*columns.values(), strict=True)), (), left)

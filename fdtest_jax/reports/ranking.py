@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from .._text import counted
 from ..group_records import GroupResults
 from .render import TextTable
-from .words import confidence, rounded
+from .words import confidence, higher_or_lower, rounded
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -49,18 +49,11 @@ def ranking_table(results: GroupResults, ranking: "pd.DataFrame", loss: str) -> 
 
 def ranking_in_words(results: GroupResults, ranking: "pd.DataFrame", other: str) -> str:
     """Say how far the leader is ahead of `other`, which is the benchmark or the next best."""
-    rows, leader = ranking.set_index("model"), results.ranked[0]
-    own = rows.loc[leader]
-    wins = f"It wins {rounded(own.win_rate)} of its contests with the other models"
-    ends = rows.loc[other if leader == results.reference else leader]
-    skills = [ends.skill, ends.skill_low, ends.skill_high]
-    if leader == results.reference:  # whose skill over the other follows from the inverse ratio
-        skills = [1 - 1 / (1 - skills[i]) for i in (0, 2, 1)]
-    if not math.isfinite(skills[0]):
-        return f"{wins}."
-    level = confidence(results.spec.significance)
-    interval = f" ({level} interval: {rounded(skills[1])} to {rounded(skills[2])})"
-    return (
-        f"Over {counted(int(ends.groups), 'group')}, it saves {rounded(skills[0])} of the loss of "
-        f"{other}{interval * math.isfinite(skills[1])}."
-    )
+    rows, leader, reference = ranking.set_index("model"), results.ranked[0], results.reference
+    model = other if leader == reference else leader
+    row = rows.loc[model]
+    if not math.isfinite(row.skill):
+        return f"{leader} wins {rounded(rows.win_rate[leader])} of its contests with the others."
+    gap = higher_or_lower(-row.skill, -row.skill_high, -row.skill_low, results.spec.significance)
+    groups = counted(int(row.groups), "group")
+    return f"Against {reference}, over {groups}, the loss of {model} is typically {gap}."

@@ -7,7 +7,9 @@ from typing import Any
 from .._text import counted, joined, listed
 from ..group_records import GroupResults, Scorecard
 from ..source import are_slices, title_at
+from .backtests import backtests_in_words
 from .costs import costs_in_words
+from .meanings import worst_case_explained
 from .ranking import leads_with_ranking, ranking_in_words
 from .render import TextTable
 from .verdicts import NO_DOMINANCE, data_in_words, doubt_in_words
@@ -53,14 +55,19 @@ def _findings(results: GroupResults, card: Scorecard) -> Iterator[str]:
         yield ranking_in_words(results, card.ranking, card.other)
     else:
         yield f"Of {data}, {leader} has the lowest {groups}."
+    leads = results.compared.leader.value_counts().drop(leader, errors="ignore")
+    if len(leads):
+        winners = [f"{model} in {wins:,}" for model, wins in leads.items()]
+        yield f"The lowest loss elsewhere is that of {joined(winners, 8)}."
     if empty := len(results) - count:
-        yield f"{empty:,} more could not be tested."
+        yield f"{empty:,} more could not be tested, for lack of data."
     least, middle, most = card.gains
     if math.isfinite(middle) and not is_ranked:
+        model = card.other if leader == results.reference else leader
         yield (
-            f"In the median group it is {rounded(abs(middle))} "
-            f"{'below' if middle >= 0 else 'above'} "
-            f"that of {card.other} (from {signed(-most)} to {signed(-least)})."
+            f"In the median group, the loss of {model} is {rounded(abs(middle))} "
+            f"{'lower' if middle >= 0 else 'higher'} than that of {results.reference} (from "
+            f"{signed(-most)} to {signed(-least)})."
         )
     if results.spec.costs:
         yield f"The costs are {costs_in_words(results.spec)}."
@@ -85,17 +92,16 @@ def _tested_findings(results: GroupResults, card: Scorecard) -> Iterator[str]:
         return
     if card.losses:
         where = f"{counted(len(card.losses), 'group')}: {_titles(results, card.losses)}"
-        yield f"It is beaten{_somewhere(results)} in {where}."
+        yield f"{leader} is beaten{_somewhere(results)} in {where}."
         yield f"It beats {card.other} in {wins}."
     elif card.wins:
-        yield f"It beats {card.other} in {wins}, and is nowhere shown to lose."
+        yield f"{leader} beats {card.other} in {wins}, and is nowhere shown to lose."
     else:
-        yield f"Neither it nor {card.other} is shown to beat the other in any group."
-    own = results.ranked_standings
-    failed = set(own.group[own.fails_backtest & (own.model == leader)])
-    if failing := [i for i in card.worst_first if i in failed]:
-        where = f"{counted(len(failing), 'group')}: {_titles(results, failing)}"
-        yield f"It fails its backtest in {where}."
+        yield (
+            f"Once the number of groups is allowed for, neither {leader} nor {card.other} is shown "
+            "to beat the other in any of them."
+        )
+    yield from backtests_in_words(results)
     if results.spec.monitor:
         advice = tested.advice.tolist()
         counts = [f"{x} in {advice.count(k):,}" for k, x in _ADVICE.items() if k in advice]
@@ -163,7 +169,7 @@ def _list(
     header, lines = [axis or "group", "n", *others], []
     if is_one := len(others) == 1:
         level = confidence(results.spec.significance)
-        header[2:] = [loss_name(results, short=True), "change", f"{level} interval", "could cost"]
+        header[2:] = [loss_name(results, short=True), "change", f"{level} interval", "worst case"]
     for i in numbers:
         own = [rows.get((i, model)) for model in others]
         cells = list(map(_marked, own))
@@ -199,6 +205,7 @@ def scorecard_table(
     some = card.rows if as_grid else card.rows[card.rows.group.isin(numbers)]
     rows = {(x.group, x.model): x for x in some.itertuples()}
     table = _grid(results, rows, others) if as_grid else _list(results, rows, others, numbers)
+    notes += [worst_case_explained(results.spec)] * ("worst case" in table.header)
     whose = f" of {others[0]}" if len(others) == 1 else ""
     caption = (
         f"The {loss_name(results, short=True)}{whose} against that of {results.reference}; lower "

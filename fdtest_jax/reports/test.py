@@ -30,7 +30,7 @@ def facts_of(result: PairTest) -> list[list[str]]:
         ["Rows", f"n = {result.n:,}, with {result.signs}: {_independent(result)}"],
         ["Draws", f"{draws}, seed {result.seed}"],
         *looks_facts(result.monitor),
-        *calibration_facts(result.calibration),
+        *calibration_facts(result.calibration, result.target),
     ]
 
 

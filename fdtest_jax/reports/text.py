@@ -9,6 +9,7 @@ import numpy as np
 from .._text import listed, shortened
 from ..group_records import GroupResult, GroupResults, Scorecard
 from . import render
+from .backtests import backtest_table
 from .details import basis, details
 from .leaderboard import leaderboard
 from .ranking import leads_with_ranking, ranking_table
@@ -18,6 +19,7 @@ from .verdicts import verdict
 from .words import percent
 
 _MOST_DETAILED = 1000  # groups
+_MOST_BACKTESTED = 3  # models, whose exceptions fit a terminal
 _LONGEST = 24  # characters of a name in a terminal's table
 
 
@@ -26,6 +28,11 @@ class Summary(NamedTuple):
     table: TextTable | None = None
     basis: str = ""
     ranking: TextTable | None = None  # over many groups, which comes first
+    backtests: TextTable | None = None  # of several groups
+
+    def other_warnings(self, warnings: Sequence[str]) -> tuple[str, ...]:
+        """Return the warnings that the verdict does not already give."""
+        return tuple(x for x in warnings if x.partition(". ")[0] not in self.verdict)
 
 
 def _within(margin: float | None, kept: Sequence[str] | None) -> str:
@@ -36,7 +43,7 @@ def _within(margin: float | None, kept: Sequence[str] | None) -> str:
 
 def summary(group: GroupResult) -> Summary:
     words = f"{group.title}: {verdict(group)}" if group.title else verdict(group)
-    if not group.ranked:
+    if not group.ranked or group.is_doubted:  # a table of losses would suggest a winner
         return Summary(words)
     signs, rows = np.reshape([(x.n_signs, x.n) for x in group.tests], (-1, 2)).T
     rest = basis(group.spec, signs, rows) + _within(group.spec.margin, group.within_margin)
@@ -47,6 +54,8 @@ def overview(
     results: GroupResults, card: Scorecard, most: int = 20, most_models: int = 0
 ) -> Summary:
     """By default with the groups and the models that fit a terminal."""
+    if results.compared.is_doubted.all():
+        return Summary(overall_verdict(results, card))
     widths = (max(min(len(x), _LONGEST), 8) + 2 for x in results.others)
     fitting = sum(x <= render.WIDTH - 20 for x in itertools.accumulate(widths))
     table = scorecard_table(results, card, most, most_models or fitting)
@@ -56,7 +65,9 @@ def overview(
     ranks = None
     if leads_with_ranking(results) and not results.facts.is_doubted.any():
         ranks = ranking_table(results, card.ranking, loss_name(results, short=True))
-    return Summary(overall_verdict(results, card), table, rest, ranks)
+    models = results.ranked[: most_models + 1 if most_models else _MOST_BACKTESTED]
+    backtests = backtest_table(results, card.worst_first[:most], models)
+    return Summary(overall_verdict(results, card), table, rest, ranks, backtests)
 
 
 def summary_text(said: Summary, models: Sequence[str], more: str) -> str:
@@ -72,14 +83,11 @@ def summary_text(said: Summary, models: Sequence[str], more: str) -> str:
         )
         return table._replace(header=list(map(str, header)), rows=rows, notes=()).as_text()
 
+    *firsts, last = filter(None, [said.ranking, said.table, said.backtests])
     parts = [render.paragraph(said.verdict)]
-    if said.ranking:
-        parts += [
-            shortened_text(said.ranking),
-            "\n".join(map(render.paragraph, said.ranking.notes)),
-        ]
-    notes = map(render.paragraph, [*said.table.notes, f"{said.basis} {more}"])
-    return "\n\n".join([*parts, shortened_text(said.table), "\n".join(notes)])
+    for table in [*firsts, last._replace(notes=[*last.notes, f"{said.basis} {more}"])]:
+        parts += [shortened_text(table), "\n".join(render.paragraph(x, "  ") for x in table.notes)]
+    return "\n\n".join(filter(None, parts))
 
 
 def details_text(groups: GroupResults) -> str:

@@ -14,8 +14,9 @@ from ..method import TestSpec
 from ..records import Evidence, Heavy
 from ..source import Schema
 from ..targets import Target
+from .backtests import backtest_in_words
 from .costs import costs_in_words, other_costs, saving
-from .words import between, confidence, moments, number, rounded
+from .words import between, change, confidence, moments, number, rounded
 
 NO_DOMINANCE = "Dominance was not tested, as that takes the forecasts and their outcomes."
 
@@ -30,9 +31,27 @@ def verdict(group: GroupResult) -> str:
         decide = _priced
     elif group.spec.target.form.kind == "losses" or not group.is_tested:
         decide = _by_loss
-    return " ".join(
-        [*_advice(group), *decide(group), *_cautions(group), *map(str, group.rule.caveats())]
-    )
+    cautions = [*_cautions(group), *map(str, group.rule.caveats())]
+    return " ".join([*_advice(group), *decide(group), *cautions, *_what_to_do(group)])
+
+
+def _what_to_do(group: GroupResult) -> Iterator[str]:
+    """Give the advice that follows. A monitored or a priced verdict has its own."""
+    spec, leader = group.spec, group.ranked[0]
+    if spec.monitor or spec.costs or spec.null == "equal" or group.obstacle or not group.is_tested:
+        return
+    if leader in group.fails_backtest:
+        yield f"Correct {leader} before you rely on it."
+    elif group.outcome == "undecided":
+        yield "Collect more data before you choose, or choose on other grounds."
+    elif group.strongest_rival(leader):
+        yield "Choose by the thresholds that matter to you, which `bounds` or `costs` can state."
+        if spec.target.can_be_mixed and not spec.combine:
+            yield "Or set `combine` to 'local', as a combination may be better than each model."
+    elif group.outcome == "favours":
+        yield f"On this evidence, use {leader}."
+    else:
+        yield f"On this evidence, {leader} is a sound choice."
 
 
 def _advice(group: GroupResult) -> list[str]:
@@ -64,6 +83,8 @@ def data_in_words(
     if schemas[0].where:
         facts.append(f"where {' and '.join(schemas[0].where)}")
     subject = f"forecasts of {outcomes_in_words(schemas)}"
+    if spec.target.form.kind == "pair":
+        subject = subject.replace("of", "of the value at risk and the expected shortfall of", 1)
     subject = "models" if spec.target.form.kind == "losses" else subject
     return f"{models} {subject} ({', '.join(facts)})"
 
@@ -95,7 +116,11 @@ def where_worse(evidence: Evidence, group: GroupResult) -> str:
     if not target.part_levels:
         return f"{how} {words}"
     noun = "classes" if target.form.kind == "classes" else "levels"
-    count = f"on {evidence.losing} of {len(target.part_levels)} {noun}, " * (evidence.losing > 0)
+    if len(evidence.parts) == len(target.part_levels):
+        return f"on all {len(evidence.parts)} {noun}, {how} {words}"
+    total = len(target.part_levels)
+    some = "all" if evidence.losing == total else f"{evidence.losing} of"
+    count = f"on {some} {total} {noun}, " * (evidence.losing > 0)
     return f"{count}{how} {_parts(evidence, target)}, {words}"
 
 
@@ -107,45 +132,37 @@ def _data(group: GroupResult) -> str:
     return data_in_words(group.spec, [group.schema], group.period, len(group.models), group.n)
 
 
-def _gain(group: GroupResult, subject: str) -> Iterator[str]:
-    """`subject` names the leader's loss."""
-    (other, gap), level = group.lead, confidence(group.spec.significance)
-    role = "the benchmark" if other == group.spec.benchmark else "the next best"
-    role = (
-        f", {role}" if len(group.models) > 2 and other in (group.reference, group.ranked[1]) else ""
-    )
+def _gain(group: GroupResult) -> Iterator[str]:
+    """Say how far the leader is ahead, with the very figures of the leaderboard."""
+    reference, leader, loss = group.reference, group.ranked[0], group.loss.name
+    model = group.rival if leader == reference else leader
+    gap, significance = group.skills[model, reference], group.spec.significance
+    is_next = len(group.models) > 2 and model == group.ranked[1]
+    subject = f"The {loss} of {model}{', the next best,' * is_next}"
+    whose = f"that of {reference}{', the benchmark' * (reference == group.spec.benchmark)}"
     shared = f", on {gap.n_shared:,} shared rows" if gap.n_shared < group.n else ""
-    is_share = math.isfinite(gap.skill)
-    lower = (
-        (gap.skill, gap.skill_low, gap.skill_high)
-        if is_share
-        else (-gap.difference, -gap.difference_high, -gap.difference_low)
-    )
-    sizes = [(rounded if is_share else number)(abs(x)) for x in lower]
-    sides = ["below" if x >= 0 else "above" for x in lower]
-    ends = [
-        f"{x} {side}" if sides[1] != sides[2] else x for x, side in zip(sizes, sides, strict=True)
-    ]
-    interval = "" if not np.isfinite(lower).all() else f" ({level}: {ends[1]} to {ends[2]})"
     if not gap.difference:
-        yield f"{subject} equals that of {other}{shared}."
+        yield f"{subject} equals {whose}{shared}."
     elif math.isfinite(gap.difference):
-        yield f"{subject} is {sizes[0]} {sides[0]} that of {other}{role}{shared}{interval}."
+        size, interval = change(gap)
+        side = "higher" if gap.difference > 0 else "lower"
+        interval = f" ({confidence(significance)} interval: {interval})" * bool(interval)
+        yield f"{subject} is {size.lstrip('+-')} {side} than {whose}{shared}{interval}."
 
 
 def _by_loss(group: GroupResult) -> Iterator[str]:
     """Word a comparison that knows no thresholds, or that is too short for a test."""
     leader, level = group.ranked[0], confidence(group.spec.significance)
     yield f"{leader} has the lowest {group.loss.name} of {_data(group)}."
-    yield from _gain(group, "It")
+    yield from _gain(group)
     beaten = [name for name in group.ranked if group.is_rejected(name, leader)]
     if group.obstacle:
         yield group.obstacle
     elif beaten:
         whom = "all others" if len(beaten) == len(group.models) - 1 > 1 else joined(beaten, 5)
-        yield f"It is shown to be better than {whom}."
+        yield f"{leader} is shown to be better than {whom}."
     elif group.is_tested:
-        yield "It is not shown to be better than any other."
+        yield f"{leader} is not shown to be better than any other."
     if group.is_tested and group.spec.benchmark is None and len(group.confidence_set) > 1:
         yield f"The {level} confidence set for the best model is {joined(group.confidence_set, 5)}."
     if group.spec.target.form.kind == "losses":
@@ -170,25 +187,24 @@ def _priced(group: GroupResult) -> Iterator[str]:
 
 
 def _undecided(group: GroupResult) -> Iterator[str]:
-    kept, spec = group.confidence_set, group.spec
+    kept = group.confidence_set
     if group.obstacle:
         yield f"The test cannot decide among the {_data(group)}. {group.obstacle}"
     elif 0 < len(kept) < len(group.models):
-        yield f"Of the {_data(group)}, the evidence leans to {joined(kept, 5)}."
         yield (
-            f"The {confidence(spec.significance)} confidence set holds no other, but once all "
-            "tests are allowed for, no model is shown to beat another."
+            f"Of the {_data(group)}, the evidence leans to {joined(kept, 5)}, but it is not "
+            "conclusive: once all tests are allowed for, no model is shown to beat another."
         )
     else:
         yield f"The data cannot tell the {_data(group)} apart, which does not make them equal."
-    yield from _gain(group, f"The {group.loss.name} of {group.ranked[0]}")
+    yield from _gain(group)
 
 
 def _decided(group: GroupResult) -> Iterator[str]:
     leader, loss, count = group.ranked[0], group.loss.name, len(group.models)
     if group.outcome == "differ":
         yield f"The scores of the {_data(group)} differ at some thresholds."
-        yield from _gain(group, f"The {loss} of {leader}")
+        yield from _gain(group)
         return
     beaten = [name for name in group.ranked if group.is_rejected(name, leader)]
     best = "the better" if count == 2 else "the best"
@@ -198,7 +214,7 @@ def _decided(group: GroupResult) -> Iterator[str]:
         yield f"{leader} is {best} of {_data(group)}."
     else:
         yield f"{leader} leads the {_data(group)}."
-    yield from _gain(group, f"The {loss} of {leader}" if rival else f"Its {loss}")
+    yield from _gain(group)
     if rival:
         if group.is_rejected(rival, leader):
             yield f"{beats(group, leader, rival)}."
@@ -206,8 +222,6 @@ def _decided(group: GroupResult) -> Iterator[str]:
             yield "The curves cross, so the best forecast depends on the decision."
         else:
             yield f"No model is shown to beat {joined(group.not_rejected, 4)}."
-        if group.spec.target.can_be_mixed and not group.spec.combine:
-            yield "A combination of them may be better than each: set `combine` to 'local'."
     elif count == 2:
         yield f"{beats(group, leader, beaten[0])}, and is not shown to lose anywhere."
     else:
@@ -221,16 +235,17 @@ def _against_others(group: GroupResult, beaten: list[str]) -> str:
     others = group.ranked[1:]
     if benchmark not in (None, leader):
         wins = "beats" if beaten else "is not shown to beat"
-        return f"It {wins} {benchmark} at some thresholds, and was not tested against the others."
+        untested = "was not tested against the others"
+        return f"{leader} {wins} {benchmark} at some thresholds, and {untested}."
     if beaten == others:
         whom, none = ("both", "neither") if len(others) == 2 else ("all", "none")
-        return f"It beats {whom} others, and {none} is shown to beat it at any threshold."
-    wins = f"It beats {joined(beaten, 4)} at some thresholds, and none" if beaten else "None"
+        return f"{leader} beats {whom} others, and {none} is shown to beat it at any threshold."
+    wins = f"{leader} beats {joined(beaten, 4)} at some thresholds, and none" if beaten else "None"
     unbeaten = [name for name in others if name in group.not_rejected]
     rest = f" {joined(unbeaten, 4)} {'is' if len(unbeaten) == 1 else 'are'} unbeaten too." * bool(
         unbeaten
     )
-    return f"{wins} is shown to beat it.{rest}"
+    return f"{wins} is shown to beat {'it' if beaten else leader}.{rest}"
 
 
 def few_times(times: Heavy) -> str:
@@ -240,14 +255,7 @@ def few_times(times: Heavy) -> str:
 
 def _cautions(group: GroupResult) -> Iterator[str]:
     leader, heavy = group.standings[0], group.heavy
-    if (test := leader.backtest) and leader.model in group.fails_backtest:
-        why = f"with too {'many' if test.hits > test.expected_hits else 'few'} exceptions"
-        if test.independence_pvalue < test.calibration_pvalue:
-            why = "as its exceptions follow each other"
-        yield (
-            f"But {leader.model} fails its backtest, {why}: {test.hits:,} where "
-            f"{number(test.expected_hits)} were expected ({test.zone} zone)."
-        )
+    yield from backtest_in_words(group)
     if times := group.heavy_times:
         yield f"{few_times(times)} of its gain over {group.lead[0]}."
     if heavy:

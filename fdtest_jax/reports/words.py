@@ -6,7 +6,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from .._text import listed
+from ..method import TestSpec
 from ..records import Calibration, PairTest, Skill
+from ..targets import Target
 
 
 def null_in_words(first: str, second: str, null: str) -> str:
@@ -32,18 +34,22 @@ def independent(count: str, are_blocks: bool) -> str:
 
 
 def looks_facts(planned: int | None) -> list[list[str]]:
-    words = f"it holds however often one looks, and is sharpest at {planned or 0:,} times"
+    words = (
+        f"it holds however often one looks, and has most power near {planned or 0:,} time points"
+    )
     return [["Monitor", words]] if planned else []
 
 
-def calibration_facts(calibration: Mapping[str, Calibration]) -> list[list[str]]:
+def calibration_facts(calibration: Mapping[str, Calibration], target: Target) -> list[list[str]]:
     """One line; none for a user's own scores. Of many levels, it has the two outermost."""
     if not calibration:
         return []
     first = next(iter(calibration.values()))
     if first.measure == "bias":
-        biases = (f"{name} {max(own.values, key=abs):+.3g}" for name, own in calibration.items())
-        return [["Bias", f"{listed(biases, 50)} (forecast less outcome)"]]
+        parts = [f" for {name}" * bool(name) for name in part_names(target)]
+        largest = {name: int(np.argmax(np.abs(x.values))) for name, x in calibration.items()}
+        biases = (f"{k} {calibration[k].values[i]:+.3g}{parts[i]}" for k, i in largest.items())
+        return [["Bias", f"{listed(biases, 50)} (forecast minus outcome)"]]
 
     def shares(values: tuple[float, ...]) -> str:
         return " and ".join(f"{100 * x:.3g}%" for x in values[:: max(1, len(values) - 1)])
@@ -55,6 +61,11 @@ def calibration_facts(calibration: Mapping[str, Calibration]) -> list[list[str]]
             f"{listed(rates, 50)} (outcomes up to the quantile; {shares(first.expected)} is right)",
         ]
     ]
+
+
+def part_names(target: Target) -> list[str]:
+    """Return such as "the class cat" for each part of a target, or one empty name."""
+    return [f"the {target.part_noun} {name}" for name in target.part_names()] or [""]
 
 
 def percent(share: float) -> str:
@@ -106,16 +117,27 @@ def moments(times: np.ndarray) -> list[str]:
     return [x.replace("T", " ") for x in np.datetime_as_string(times, "D" if is_long else "auto")]
 
 
+def gap_as_shown(gap: Skill, spec: TestSpec) -> Skill:
+    """Return the gap without its share where it is in money, so that it is shown one way only."""
+    return gap._replace(skill=math.nan) if spec.costs else gap
+
+
 def change(gap: Skill) -> tuple[str, str]:
     """A loss against the reference's, and the interval: as shares of it, if that makes sense."""
     if math.isfinite(gap.skill):
         value = signed(-gap.skill)
-        low = rounded(-gap.skill_high)
-        high = rounded(-gap.skill_low)
+        low, high = signed(-gap.skill_high), signed(-gap.skill_low)
     else:
         value, low, high = map(number, (gap.difference, gap.difference_low, gap.difference_high))
         value = f"+{value}" if gap.difference > 0 else value
     return value, "" if "–" in (low, high) or "∞" in high else f"{low} to {high}"
+
+
+def higher_or_lower(share: float, low: float, high: float, significance: float) -> str:
+    """Return such as "10% lower (95% interval: -17% to +0.2%)", for a change and its interval."""
+    interval = f" ({confidence(significance)} interval: {signed(low)} to {signed(high)})"
+    size = f"{rounded(abs(share))} {'higher' if share > 0 else 'lower'}"
+    return size + interval * (math.isfinite(low) and math.isfinite(high))
 
 
 def upper_percent(share: float) -> str:
@@ -136,6 +158,6 @@ def between(low: float, high: float) -> str:
 def regret_claim(first: str, second: str, bound: float, significance: float) -> str:
     return (
         f"With {confidence(significance)} confidence, choosing {first} costs at most "
-        f"{upper_percent(bound)} of the mean loss of {second} over the period sampled, under any "
-        "threshold weights between 0 and 1."
+        f"{upper_percent(bound)} of the mean loss of {second} over the period sampled, whichever "
+        "thresholds matter to you."
     )

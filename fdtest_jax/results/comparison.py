@@ -165,7 +165,8 @@ class Comparison(Plots, Exports):
         return MurphyCurves(shared, for_curves(group.spec))
 
     def __repr__(self) -> str:
-        warnings = f"\n\n{render.facts(remark_facts((), self.warnings))}" if self.warnings else ""
+        others = self._summary.other_warnings(self.warnings)
+        warnings = f"\n\n{render.facts(remark_facts((), others))}" if others else ""
         return self._text("details() has all p-values and notes.") + warnings
 
     def _repr_html_(self) -> str:

@@ -1,6 +1,6 @@
 """What the page of a comparison holds. Each figure needs its group's data once more."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 from ..analysis import (
     Batch,
@@ -10,18 +10,33 @@ from ..analysis import (
     failures,
     fluctuation,
     group_charts,
+    miscalibration,
     reliability,
     shared_rows,
+    stretch_gaps,
     telling_pairs,
     time_chart,
 )
 from ..group_records import GroupResult, GroupResults, Scorecard
 from ..records import Fluctuation
-from ..reports import Section, details, failures_table, figures, overview, summary, verdict
+from ..reports import (
+    Diagnosis,
+    Image,
+    Section,
+    details,
+    diagnosis_in_words,
+    failures_table,
+    figures,
+    overview,
+    part_names,
+    summary,
+    verdict,
+)
+from ..rows import Rows
 
 _MOST_LISTED, _MOST_MODELS = 2000, 9  # in the scorecard
 _MOST_SECTIONS = 60
-_MOST_CELLS = 12  # sections of a larger grid, whose maps say more
+_MOST_EXPLAINED, _MOST_CLASSES = 12, 8
 _FEW = 12  # groups, which each get more figures
 
 
@@ -45,19 +60,40 @@ def of_group(group: GroupResult, batch: Batch, as_given: Batch, order: list[str]
         return Section(summary(group), [figures.skill_image(group, order)], None, details(group))
     spec, charts = group.spec, group_charts(group, batch, 3)
     images = list(figures.images_of(group, charts, order))
-    if (moving := moving_sums(group, as_given)) and len(moving.sums[0]) > 1:
-        images += figures.when_images(
-            group, charts, moving, time_chart(shared_rows(batch, moving.pair), spec), order
-        )
+    moving = None if batch.source.times is None else moving_sums(group, as_given)
+    if moving and len(moving.sums[0]) > 1:
+        pair = shared_rows(batch, moving.pair)
+        chart, gaps = time_chart(pair, spec), stretch_gaps(pair, spec)
+        images += figures.when_images(group, charts, moving, chart, gaps, order)
+    diagnoses = []
     if can_decompose(spec.target):
-        pair = shared_rows(batch, charts.differences[0].pair)
-        curves = {name: reliability(pair.of([name]), spec) for name in pair.models}
-        images.append(
-            figures.why_image(
-                group, [decomposition(pair.of([x]), spec) for x in curves], curves, order
-            )
-        )
-    return Section(summary(group), images, failures_table(group, failures(group)), details(group))
+        images += _reliability_images(group, shared_rows(batch, charts.differences[0].pair), order)
+        diagnoses = [_diagnosis(group, batch, x) for x in group.ranked[:_MOST_EXPLAINED]]
+    failing = failures_table(group, failures(group))
+    return Section(summary(group), images, failing, details(group), diagnoses=diagnoses)
+
+
+def _reliability_images(group: GroupResult, pair: Rows, order: list[str]) -> Iterator[Image]:
+    """Give a figure for each class, or one for the middle level."""
+    spec, names = group.spec, part_names(group.spec.target)
+    are_classes = spec.target.form.kind == "classes"
+    for part in range(len(names))[:_MOST_CLASSES] if are_classes else [len(names) // 2]:
+        curves = {name: reliability(pair.of([name]), spec, part) for name in pair.models}
+        yield figures.reliability_image(curves, names[part], order)
+
+
+def _diagnosis(group: GroupResult, batch: Batch, model: str) -> str:
+    """Say why a model loses to the leader, on the rows that the two share."""
+    spec, leader = group.spec, group.ranked[0]
+    try:
+        pair = shared_rows(batch, list(dict.fromkeys([model, leader])))
+    except ValueError:
+        return f"{model} shares no rows with {leader}."
+    parts, of_leader = (decomposition(pair.of([name]), spec) for name in (model, leader))
+    part, bias, slope, is_biased = miscalibration(pair.of([model]), spec)
+    name = part_names(spec.target)[part]
+    found = Diagnosis(parts, of_leader, bias, slope, is_biased, name, len(pair))
+    return diagnosis_in_words(found, group.loss)
 
 
 def _among_groups(group: GroupResult, batch: Batch, order: list[str], is_brief: bool) -> Section:
@@ -81,16 +117,21 @@ def of_groups(
 ) -> tuple[Section, dict[int, Section]]:
     """The overview; and by its number each group, or those in which the leader does worst."""
     count, is_grid = len(card.worst_first), results.coordinates is not None
-    is_map = is_grid and count > _MOST_SECTIONS
     tested = set(results.tested.group)
+    if results.compared.is_doubted.all():  # any figure would name a winner
+        return Section(overview(results, card)), {}
     numbers = [x for x in card.worst_first if x in tested]
-    shown = map(results.group, sorted(numbers[: _MOST_CELLS if is_map else _MOST_SECTIONS]))
+    shown = map(results.group, sorted(numbers[:_MOST_SECTIONS]))
     sections = {
         x.number: _among_groups(x, batch_of(x), results.ranked, count > _FEW) for x in shown
     }
-    said = overview(results, card, _MOST_CELLS if is_map else _MOST_LISTED, _MOST_MODELS)
+    said = overview(results, card, _MOST_SECTIONS if is_grid else _MOST_LISTED, _MOST_MODELS)
     has_maps = len(tested) > _FEW and (is_grid or len(results.axes) > 1)
     images = [figures.ranking_image(results, card)] if said.ranking else []
     if has_maps and results.axes[0].name != "slice" and not results.facts.is_doubted.any():
         images += figures.map_images(results)
-    return Section(said, images), sections
+    left_out = (
+        f"The sections below are those of the {len(sections):,} groups in which "
+        f"{results.ranked[0]} does worst, of the {len(tested):,} that were tested."
+    )
+    return Section(said, images, left_out=left_out * (len(sections) < len(tested))), sections

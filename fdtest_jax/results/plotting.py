@@ -14,6 +14,7 @@ from ..analysis import (
     telling_pairs,
     time_chart,
 )
+from ..reports import part_names
 from .base import Compared
 
 if TYPE_CHECKING:
@@ -77,12 +78,21 @@ class Plots(Compared):
         )
 
     def plot_calibration(self, ax: Axes | None = None) -> Axes:
-        """Draw the reliability curves of the best four models. Returns the axes."""
+        """Draw the reliability curves of the best four models, and return the axes.
+
+        Several quantiles are shown by their middle level. Of three classes or more, each gets a
+        curve, for the leader alone; the page has them for the other models too.
+        """
         from ..reports.figures import draw_reliability
 
         batch = self._as_tested(group := self._with_scores("plot_calibration()"))
-        curves = {x: reliability(scored_rows(batch, x), group.spec) for x in group.ranked[:4]}
-        return draw_reliability(curves, group.spec.target, self._results.ranked, ax)
+        spec, parts = group.spec, part_names(group.spec.target)
+        if spec.target.form.kind == "classes" and len(parts) > 1:
+            rows = scored_rows(batch, group.ranked[0])
+            curves = {name: reliability(rows, spec, i) for i, name in enumerate(parts)}
+            return draw_reliability(curves, f"each class, by {group.ranked[0]}", parts, ax)
+        curves = {x: reliability(scored_rows(batch, x), spec) for x in group.ranked[:4]}
+        return draw_reliability(curves, parts[len(parts) // 2], self._results.ranked, ax)
 
     def plot_map(
         self, ax: Axes | None = None, first: str | None = None, second: str | None = None

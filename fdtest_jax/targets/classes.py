@@ -153,7 +153,7 @@ class _KnownClasses(Classes):
         return tuple(self.labels[i] for i in self._tested) if len(self.labels) > 2 else None
 
     def part_names(self) -> list[str]:
-        return [f"{'up to ' * self.ordered}{x}" for x in self.part_levels or self.labels]
+        return [f"{'up to ' * self.ordered}{self.labels[i]}" for i in self._tested]
 
     def coded(self, observed: Array) -> Array:
         return as_places(observed, self.labels)

@@ -10,9 +10,9 @@ from .page import (
     images_of,
     map_images,
     ranking_image,
+    reliability_image,
     skill_image,
     when_images,
-    why_image,
 )
 from .power import draw_pvalues
 from .sheet import MOST_PANELS, draw_groups, draw_losses, draw_matrix, draw_sheet

@@ -22,7 +22,7 @@ def _view(ax: Axes, shown: DifferenceChart) -> tuple[float, float]:
 
 def _title(shown: DifferenceChart, where: str) -> str:
     first, second = labels(shown.pair)
-    return f"{first} less {second}\n{where}, {first} is worse"
+    return f"{first} minus {second}\n{where}, {first} is worse"
 
 
 @with_fonts

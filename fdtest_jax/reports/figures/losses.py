@@ -9,8 +9,7 @@ from matplotlib.ticker import PercentFormatter
 
 from ...group_records import GroupResult, GroupResults
 from ...records import Reliability
-from ...targets import Target
-from ..words import confidence
+from ..words import confidence, gap_as_shown
 from .fonts import with_fonts
 from .style import axes, labels, legend, literal, model_style, wrapped
 
@@ -34,7 +33,7 @@ def _draw_intervals(
 
 @with_fonts
 def draw_skill(group: GroupResult, order: Sequence[str], ax: Axes | None) -> Axes:
-    ax, gaps = axes(ax), [standing.gap for standing in group.standings]
+    ax, gaps = axes(ax), [gap_as_shown(x.gap, group.spec) for x in group.standings]
     ends = -np.transpose([(x.skill, x.skill_high, x.skill_low) for x in gaps])
     if np.isfinite(ends[0]).sum() > 1:
         ax.xaxis.set_major_formatter(PercentFormatter(1, None))
@@ -65,9 +64,10 @@ def draw_ranking(results: GroupResults, ranking: "pd.DataFrame", ax: Axes | None
 
 @with_fonts
 def draw_reliability(
-    curves: Mapping[str, Reliability], target: Target, order: Sequence[str], ax: Axes | None
+    curves: Mapping[str, Reliability], part: str, order: Sequence[str], ax: Axes | None
 ) -> Axes:
-    ax, keys, parts = axes(ax), {}, target.part_names()
+    """Draw each reliability curve in its band. `part` names their class or level, if any."""
+    ax, keys = axes(ax), {}
     for name, x in curves.items():
         style = model_style(name, order)
         keys[name] = ax.plot(
@@ -77,10 +77,9 @@ def draw_reliability(
     start = x.forecasts[len(x.forecasts) // 2]
     keys["calibrated"] = ax.axline((start, start), slope=1, color="black", linewidth=0.8)
     legend(ax, list(keys.values()), list(keys))
-    part = f" for the {target.part_noun} {literal(parts[len(parts) // 2], 20)}" if parts else ""
     ax.set(
-        xlabel=f"Forecast{part}",
-        ylabel="Recalibrated forecast",
+        xlabel="Forecast" + f" for {literal(part, 40)}" * bool(part),
+        ylabel="What the outcomes called for",
         title="Reliability, in the band that calibration allows",
     )
     return ax

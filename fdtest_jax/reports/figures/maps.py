@@ -23,6 +23,7 @@ _LONGITUDES = ("lon", "longitude")
 _ACROSS = (*_LONGITUDES, "x", "rlon")
 _UP = ("lat", "latitude", "y", "rlat")
 _MOST_TICKS, _MOST_MAPS, _MOST_COLOURS = 12, 5, 7
+_NO_DATA = {"facecolor": "none", "edgecolor": "0.5", "linewidth": 0.8}
 Keys = Mapping[str, Mapping[str, Any]]  # the words and the style of each class, in its order
 
 
@@ -110,10 +111,11 @@ def _draw_cells(results: GroupResults, ax: Axes, classes: np.ndarray, keys: Keys
     along, styles = results.axes, dict(enumerate(keys.values()))
     if stations := _stations(results):
         x, y = map(np.asarray, stations)
-        for number, style in styles.items():
-            ax.scatter(
-                _unwrapped(x)[classes == number], y[classes == number], s=25, linewidth=0, **style
-            )
+        is_placed = np.isfinite(x) & np.isfinite(y)
+        x, y, classes = x[is_placed], y[is_placed], np.nan_to_num(classes[is_placed], nan=-1.0)
+        x = _unwrapped(x) if len(x) else x
+        for number, style in (styles | {-1: _NO_DATA}).items():
+            ax.scatter(x[classes == number], y[classes == number], s=25, **{"linewidth": 0, **style})
         ax.set(xlabel="Longitude", ylabel="Latitude")
         return
     across = next((i for i, x in enumerate(along) if x.name.lower() in _ACROSS), len(along) - 1)
@@ -149,7 +151,11 @@ def draw_map(results: GroupResults, pair: Pair | None, ax: Axes | None) -> Axes:
         f"{text}: {count:,}": Patch(**keys[text]) for text, count in counts.items() if count or pair
     }
     if np.isnan(classes).any():
-        shown[f"no data: {np.isnan(classes).sum():,}"] = Patch(facecolor="none", edgecolor="0.6")
+        shown[f"no data: {np.isnan(classes).sum():,}"] = Patch(**_NO_DATA)
+    if (stations := _stations(results)) and (
+        lost := np.isnan(np.array(stations, float)).any(0).sum()
+    ):
+        shown[f"not drawn, with no position: {lost:,}"] = Patch(facecolor="none")
     legend(ax, list(shown.values()), list(shown), loc="upper left", bbox_to_anchor=(1, 1))
     what = "{} against {}, at some thresholds".format(*labels(pair)) if pair else "The lowest loss"
     ax.set_title(f"{what}\nwith a false discovery rate of {percent(results.spec.significance)}")

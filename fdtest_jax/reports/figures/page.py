@@ -8,7 +8,6 @@ import numpy as np
 from ..._text import counted, joined
 from ...group_records import GroupResult, GroupResults, Scorecard
 from ...records import (
-    Decomposition,
     DifferenceChart,
     Fluctuation,
     GroupCharts,
@@ -18,7 +17,7 @@ from ...records import (
 from ..html import Image
 from ..ranking import ranking_in_words
 from ..verdicts import beats, few_times
-from ..words import change, confidence, moments, number, percent
+from ..words import change, confidence, gap_as_shown, moments, percent
 from .curves import draw_best, draw_curves
 from .difference import draw_difference
 from .losses import draw_ranking, draw_reliability, draw_skill
@@ -35,26 +34,25 @@ def difference_image(group: GroupResult, chart: DifferenceChart) -> Image:
         beats(group, ({first, second} - {worse}).pop(), worse, x)
         for worse, x in chart.evidence.items()
     ]
-    neither = (
-        "Their scores differ"
-        if group.is_rejected(first, second)
-        else "Neither is shown to be worse"
-    )
-    finding = "; and ".join(wins) or f"{first} and {second}: {neither.lower()} at some thresholds"
+    neither = f"Neither {first} nor {second} is shown to be worse at any threshold"
+    if group.is_rejected(first, second):
+        neither = f"The scores of {first} and {second} differ at some thresholds"
+    finding = "; and ".join(wins) or neither
     key = f"Above zero, {first} is worse."
-    key = f"The mean score of {first} less that of {second}. {key * (not chart.target.part_levels)}"
+    key = (
+        f"The mean score of {first} minus that of {second}. {key * (not chart.target.part_levels)}"
+    )
     return Image(_WHERE, f"{finding}.", as_svg(partial(draw_difference, shown=chart)), key)
 
 
 def curves_image(group: GroupResult, charts: GroupCharts, order: Sequence[str]) -> Image:
-    lowest = next(iter(charts.curves.lines))
     return Image(
         _WHERE,
-        f"The area under each curve is in proportion to its loss, and {lowest} leads."
-        if group.spec.target.loss_is_area
-        else f"{lowest} leads by {group.loss.name}.",
+        f"The Murphy diagram shows each model's errors by threshold. {group.ranked[0]} has the "
+        f"lowest {group.loss.name}.",
         as_svg(partial(draw_curves, chart=charts.curves, order=order)),
-        f"A forecast that dominates lies lowest at every threshold. On {charts.curves.n:,} rows.",
+        "Lower is better. A forecast that is best for every decision lies lowest at every "
+        f"threshold. The curves are of {charts.curves.n:,} rows.",
     )
 
 
@@ -79,8 +77,9 @@ def images_of(group: GroupResult, charts: GroupCharts, order: Sequence[str]) -> 
 
 def skill_image(group: GroupResult, order: Sequence[str]) -> Image:
     last = group.standings[-1]
+    gap = change(gap_as_shown(last.gap, group.spec))[0]
     worst = f"{last.model} is last"
-    worst += f", at {change(last.gap)[0]}" * (last.model != group.reference)
+    worst += f", at {gap} against {group.reference}" * (last.model != group.reference)
     intervals = f" The lines are {confidence(group.spec.significance)} intervals."
     return Image(
         _WHERE,
@@ -104,6 +103,7 @@ def when_images(
     charts: GroupCharts,
     moving: Fluctuation,
     chart: TimeChart,
+    gaps: np.ndarray,
     order: Sequence[str],
 ) -> Iterator[Image]:
     first, second = moving.pair
@@ -119,46 +119,27 @@ def when_images(
         "When",
         f"{finding}.{few}",
         as_svg(partial(draw_time, group.reference, charts.running, moving, order)),
-        f"Where a line rises, {group.reference} is better. The moving sum takes a fifth of "
-        "the times.",
+        f"Each model's cumulative loss minus that of {group.reference}. A rising line means that "
+        f"{group.reference} is doing better. The moving sum covers a fifth of the time.",
     )
-    worse = sum(np.trapezoid(values, thetas) > 0 for thetas, values in chart.lines)
     yield Image(
         "When",
-        f"{first} has a higher loss than {second} in {worse} of {len(chart.lines)} stretches "
-        "of time.",
+        f"{first} has a higher {group.loss.short} than {second} in {(gaps > 0).sum()} of "
+        f"{len(gaps)} stretches of time.",
         as_svg(partial(draw_time_chart, chart), 3.4),
-        "The score differences by time and threshold. Deeper is larger. That is no test.",
+        "The colour says which model is worse at each time and threshold, and its depth by how "
+        "much. This describes the sample, and is no test.",
     )
 
 
-def why_image(
-    group: GroupResult,
-    parts: Sequence[Decomposition],
-    curves: Mapping[str, Reliability],
-    order: Sequence[str],
-) -> Image:
-    """Of two models."""
-    better, worse = sorted(parts, key=lambda x: x.loss)
-    by_calibration = worse.miscalibration - better.miscalibration
-    by_information = better.discrimination - worse.discrimination
-    cause = (
-        "is less well calibrated"
-        if by_calibration > by_information
-        else "tells the outcomes apart less well"
-    )
-    helps = f"would help: its {group.loss.short} would go from {number(worse.loss)} to "
-    helps += number(worse.recalibrated_loss)
-    helps = helps if worse.recalibrated_loss < worse.loss else "is not shown to help"
-    numbers = "; ".join(
-        f"{x.model}: {number(x.miscalibration)} and {number(x.discrimination)}" for x in parts
-    )
+def reliability_image(curves: Mapping[str, Reliability], part: str, order: Sequence[str]) -> Image:
+    about = f" for {part}" * bool(part)
     return Image(
-        "Why",
-        f"{worse.model} trails {better.model} mainly as it {cause}. Recalibrating it {helps}.",
-        as_svg(partial(draw_reliability, curves, group.spec.target, order), 3.4),
-        "A curve that leaves its band is miscalibrated there. Miscalibration and "
-        f"discrimination of {numbers}.",
+        "How far the forecasts can be taken at their word",
+        f"The forecasts of {joined(list(curves))}{about}, against what the outcomes called for.",
+        as_svg(partial(draw_reliability, curves, part, order), 3.4),
+        "A calibrated forecast follows the diagonal. Where a curve leaves its shaded band, the "
+        "forecast is too high (below the diagonal) or too low (above it).",
     )
 
 
@@ -173,8 +154,8 @@ def map_images(results: GroupResults) -> Iterator[Image]:
                 for x in results.ranked
                 if x in leaders
             ]
-            finding = f"The lowest loss is that of {joined(counts, 4)}."
-            key = f"Clearly: it beats all others at some thresholds. {rate}"
+            finding = f"The lowest loss is that of {joined(counts, 8)}."
+            key = f'"Clearly" means that it beats all others at some thresholds. {rate}'
         else:
             (a, b), key = pair, rate
             wins, losses = (

@@ -55,10 +55,10 @@ def _draw_pair(group: GroupResult, chart: DifferenceChart, ax: Axes | None) -> A
     tests = group.decisive[first, second], group.decisive[second, first]
     pvalues = [f"p = {x.pvalue:.2g}, adjusted {group.adjusted_pvalue(x):.2g}" for x in tests]
     if group.spec.null == "equal":
-        lines = [f"that they differ: {pvalues[0]}"]
+        lines = [f"Do they differ? {pvalues[0]}"]
     else:
         names = labels(chart.pair)
-        lines = [f"that {x} is worse somewhere: {p}" for x, p in zip(names, pvalues, strict=True)]
+        lines = [f"Is {x} worse somewhere? {p}" for x, p in zip(names, pvalues, strict=True)]
     title = ax.get_title()
     title = title if len(title) > _TITLE else title.replace("\n", ": ")
     ax.set_title("\n".join([title, *lines]), fontsize="medium")
@@ -76,7 +76,10 @@ def draw_sheet(
     heading = f"{group.title}: {verdict(group)}" if group.title else verdict(group)
     figure, panels = page(figure, "AB", (12, 5.4 + len(heading) / 600), heading)
     _draw_models(group, draw_curves, charts.curves, order, panels["A"])
-    _draw_pair(group, charts.differences[0], panels["B"])
+    if group.is_doubted:  # p-values would name a winner
+        draw_difference(panels["B"], charts.differences[0]._replace(evidence={}, ranges=[]))
+    else:
+        _draw_pair(group, charts.differences[0], panels["B"])
     return figure
 
 

@@ -58,8 +58,9 @@ def draw_time(
                 x.start, x.end, ymax=0.03, color=colour, linewidth=0
             )
     legend(ax, list(keys.values()), list(keys), **BELOW)
-    title = f"Loss less that of {labels([reference])[0]}\nwhere a line rises, that one is better"
-    ax.set(ylabel="Summed loss difference", title=title)
+    (name,) = labels([reference])
+    title = f"Cumulative loss minus that of {name}\nA rising line means that {name} is doing better"
+    ax.set(ylabel="Cumulative difference in loss", title=title)
     return ax
 
 
@@ -71,5 +72,5 @@ def draw_time_chart(chart: TimeChart, ax: Axes | None) -> Axes:
     keys = draw_shades(ax, edges, _dated(ax.yaxis, chart.edges), values, chart.pair)
     ax.invert_yaxis()
     legend(ax, list(keys.values()), list(keys), **BELOW)
-    ax.set_title("The mean scores of {} less those of {}".format(*labels(chart.pair)))
+    ax.set_title("The mean scores of {} minus those of {}".format(*labels(chart.pair)))
     return ax

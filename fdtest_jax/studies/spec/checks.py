@@ -29,7 +29,7 @@ def check_own(config: Config, spec: TestSpec) -> None:
     sharing = [k for k in ("block", "horizon", "independent") if k in vary or getattr(config, k)]
     is_auto = set(vary.get("block", [config.block])) == {"auto"}
     if len(sharing) > 1 and not (is_auto and sharing == ["block", "horizon"]):
-        raise ValueError(f"{' and '.join(sharing)} each say which rows share a sign. Give one.")
+        raise ValueError(f"{' and '.join(sharing)} each say which rows form a block. Give one.")
     for level in vary.get("target_level", []):
         probability(level, "vary.target_level")
         if not spec.target.has_level:

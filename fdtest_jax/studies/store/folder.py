@@ -49,7 +49,7 @@ class Folder:
             _files.write(self.path / name, data)
         except OSError as error:
             raise OSError(
-                f"{error} So are the finished batches; mend that, and run the same sweep again."
+                f"{error} So are the finished batches; fix that, and run the same sweep again."
             ) from error
 
     def stored_files(self) -> list[Path]:

@@ -3,8 +3,8 @@ strict: true
 exclude_docs: "*.py"
 nav:
   - Start: index.md
-  - Tutorials: [first-test.md, choosing.md, deciding.md, maps.md, studies.md]
-  - Reference: [data.md, results.md, sweeps.md, core.md, method.md, api.md]
+  - Tutorials: [first-test.md, choosing.md, deciding.md, bank.md, hub.md, maps.md, studies.md]
+  - Reference: [data.md, results.md, scores.md, method.md, sweeps.md, core.md, api.md, glossary.md]
   - architecture.md
 validation:
   anchors: warn

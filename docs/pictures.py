@@ -6,6 +6,7 @@ A picture that follows an example in Python is the figure that the example drew 
 import doctest
 import os
 import re
+import shlex
 import shutil
 import tempfile
 import warnings
@@ -13,16 +14,25 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 
+from fdtest_jax.cli import main
+
 ROOT = Path(__file__).parent.parent
-EXAMPLE = re.compile(r"```pycon\n((?:(?!```).)*)```\s*(?:!\[[^\]]*\]\(([^)]+)\))?", re.DOTALL)
+BLOCK = re.compile(r"```(\w+)\n((?:(?!```).)*)```\s*(?:!\[[^\]]*\]\(([^)]+)\))?", re.DOTALL)
 
 
 def draw(page: Path) -> None:
+    """Run a page's examples up to its last picture, and save each picture."""
     names: dict[str, object] = {}
-    examples = EXAMPLE.findall(page.read_text())
-    for block, picture in examples if any(picture for _, picture in examples) else ():
-        for example in doctest.DocTestParser().get_examples(block):
-            exec(example.source, names)
+    blocks = BLOCK.findall(page.read_text())
+    end = max((i + 1 for i, (*_, picture) in enumerate(blocks) if picture), default=0)
+    for kind, text, picture in blocks[:end]:
+        if kind == "pycon":
+            for example in doctest.DocTestParser().get_examples(text):
+                exec(example.source, names)
+        elif kind in ("python", "toml"):  # a file, whose first line names it
+            Path(text.splitlines()[0].removeprefix("# ")).write_text(text)
+        elif kind == "sh" and text.startswith("fdtest "):
+            main(shlex.split(text, comments=True)[1:])
         if picture:
             plt.gcf().savefig(page.parent / picture, dpi=90)
         plt.close("all")

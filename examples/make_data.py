@@ -55,7 +55,34 @@ def jobs() -> pd.DataFrame:
     return table.dropna().round(1).reset_index()
 
 
+def hub(levels: tuple[float, ...] = (0.1, 0.5, 0.9)) -> dict[str, pd.DataFrame]:
+    """Return the files of a small forecast hub on jobs in four sectors, by their paths.
+
+    Each model adds the quantiles of its last 24 errors to its point forecast.
+    """
+    sectors = ["construction", "durable_goods", "information", "retail_trade"]
+    changes = local_data.us_employment().set_index("month")[sectors].diff().round(1)
+    changes = changes.set_axis(pd.to_datetime(changes.index)).rename_axis(columns="sector")
+    outcomes = changes.rename_axis("target_end_date").stack().dropna().rename("observation")
+    files = {"target-data/time-series": outcomes.reset_index()}
+    for model, months, start in (("baseline", 1, 2010), ("smooth", 6, 2010), ("late", 12, 2013)):
+        point, parts = changes.rolling(months).mean(), {}
+        for horizon in (1, 2):
+            errors = (changes - point.shift(horizon)).rolling(24)
+            for level in levels:
+                parts[horizon, level] = (point + errors.quantile(level))[str(start) :].stack()
+        names = ["horizon", "output_type_id", "reference_date", "sector"]
+        table = pd.concat(parts).rename_axis(names).round(1).rename("value").reset_index()
+        due = table.reference_date.dt.to_period("M") + table.horizon
+        table = table.assign(target_end_date=due.dt.to_timestamp(), output_type="quantile")
+        keys = ["reference_date", "sector", "horizon", "target_end_date", "output_type"]
+        table = table[[*keys, "output_type_id", "value"]].sort_values(keys, kind="stable")
+        files[f"model-output/{model}/{model}"] = table[table.target_end_date <= changes.index[-1]]
+    return {f"hub/{path}": table for path, table in files.items()}
+
+
 if __name__ == "__main__":
-    for name, table in (weather() | {"jobs": jobs()}).items():
+    for name, table in (weather() | {"jobs": jobs()} | hub()).items():
+        (HERE / name).parent.mkdir(parents=True, exist_ok=True)
         table.to_csv(HERE / f"{name}.csv", index=False)
     shutil.copy(HERE / "highs.csv", HERE.parent / "fdtest_jax/cli")  # for the demo

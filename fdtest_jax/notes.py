@@ -177,12 +177,12 @@ def _merged(items: Sequence[Cases], affected: int, groups: int, titles: list[str
     is_everywhere = affected == groups and all(x == first for item in items for x in item.notes())
     sentences = [str(first)]
     if titles and not is_everywhere:
-        sentences.append(f"That is for {titles[0]}.")
+        sentences.append(f"This concerns {titles[0]}.")
     if subjects:
-        sentences.append(f"The like holds for {_named(subjects, len(subjects))}.")
+        sentences.append(f"The same holds for {_named(subjects, len(subjects))}.")
     if titles[1:] and not is_everywhere:
         more = _named(titles[1:], affected - 1)
-        sentences.append(f"So it is in {counted(affected - 1, 'more group')}: {more}.")
+        sentences.append(f"It also applies to {counted(affected - 1, 'more group')}: {more}.")
     return " ".join(sentences)
 
 

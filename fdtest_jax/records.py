@@ -48,11 +48,11 @@ class BlockRule(NamedTuple):
     @property
     def words(self) -> str:
         if self.span:
-            return f"a sign for each span of {self.span}"
+            return f"a block for each span of {self.span}"
         if self.length == 1:
-            return f"a sign a {self.noun}" + f" of {self.cluster}" * bool(self.cluster)
+            return f"a block for each {self.noun}" + f" of {self.cluster}" * bool(self.cluster)
         size = f"{self.length - 1:,} or " * bool(self.are_uneven) + counted(self.length, self.noun)
-        return f"a sign for each block of {size}" + ", as the data chose" * bool(self.chosen)
+        return f"blocks of {size}" + ", as the data chose" * bool(self.chosen)
 
     def caveats(self) -> list[Note]:
         """Return what a reader must know of the blocks that the data chose."""

@@ -1,4 +1,4 @@
-"""The words of every note and warning, by its code. `notes.py` fills in the values."""
+"""This module holds the words of every note and warning. `notes.py` fills in the values."""
 
 _HITS = (
     "{rate:.0%} of the outcomes lie below {about}, where {percent:g}% should for a quantile at "
@@ -110,8 +110,9 @@ NOTES = {
 # Why a result may mislead. Each names the remedy.
 WARNINGS = {
     # Pairing
-    "few_partners": "{about} share only {paired:,} of their {rows:,} rows. The others differ in "
-    "{column}. Check that column, or keep to the rows that both cover with `where`.",
+    "few_partners": "{about} share only {paired:,} of their {rows:,} rows, and are compared on "
+    "those. The others differ in {column}. Check that column, or keep to the rows that both cover "
+    "with `where`.",
     "untested": "{about} were not tested. {reason}",
     # Is this the forecast that was meant?
     "no_class_probabilities": "In {rows:#row}, such as {row}, the values of {about} are no "

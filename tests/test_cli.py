@@ -82,12 +82,14 @@ def test_bad_input_exits_with_2(command, file, flags, message):
     assert message in err
 
 
-def test_the_demo_says_which_data_it_uses(command, monkeypatch):
-    real = command("demo")[1]
-    assert real.startswith("Real data")
-    assert "The mean pinball loss of vix is 10% below" in " ".join(real.split())
-    monkeypatch.setitem(sys.modules, "arch.data", None)
-    assert command("demo")[1].startswith("Simulated data")
+def test_the_demo_has_real_data_and_a_clear_answer(command):
+    words = " ".join(command("demo")[1].split())
+    highs = pd.read_csv("examples/highs.csv")
+    errors = highs[["persistence", "climate"]].sub(highs.high, axis=0).pow(2).mean()
+    assert words.startswith("Real data") and "On this evidence, use persistence." in words
+    assert f"climate is {errors.climate / errors.persistence - 1:.0%} higher" in words
+    (group,) = json.loads(command("demo", "--json")[1])["groups"]
+    assert min(test["adjusted_pvalue"] for test in group["tests"]) < 0.01
 
 
 def test_help_does_not_import_jax():

@@ -78,6 +78,7 @@ def test_a_chunk_s_error_names_its_locations():
         return block
 
     data = data.chunk(lat=2, lon=3)
+    data = data[list(weather())]  # a store keeps no order
     data["b"].data = data.b.data.map_blocks(unreadable, meta=np.zeros((0, 0, 0)))
     with pytest.raises(RuntimeError, match=r"the disk is gone.*from lat=2, lon=3"):
         answer(data)
@@ -93,6 +94,7 @@ def test_a_cluster_gives_them_also_after_it_loses_a_worker(tmp_path, quick_flags
 
     weather().chunk(time=20, lat=2).to_zarr(tmp_path / "store", consolidated=False)
     data = xr.open_zarr(tmp_path / "store", consolidated=False)
+    data = data[list(weather())]  # a store keeps no order
     data["b"].data = data.b.data.map_blocks(fatal_once, meta=np.zeros((0, 0, 0)))
     local = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": str(tmp_path)}
     options = {"scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"}}

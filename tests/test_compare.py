@@ -106,7 +106,7 @@ def test_cross_validation_windows():
     assert "4 windows overlap" in remarks(overlapping)
     by_step = fd.compare(windows(25, step=1), by="horizon")
     assert [group.results[0].block for group in by_step.groups.values()] == [1, 4, 6, 8]
-    with pytest.warns(fd.DominanceWarning, match="only 5 signs.*a sign a series"):
+    with pytest.warns(fd.DominanceWarning, match="only 5 independent blocks.*each series"):
         fd.compare(windows(5, step=4))
 
 

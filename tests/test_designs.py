@@ -42,7 +42,7 @@ def test_estimation_uses_the_past_alone():
 
 @pytest.mark.usefixtures("quick_compiler")
 def test_the_panel_has_a_common_shock():
-    first, _, y, cluster, _ = many(designs.panel, 2, series=3, rho=0.5)
+    first, _, y, cluster, *_ = many(designs.panel, 2, series=3, rho=0.5)
     assert cluster[0].tolist() == [0, 0, 0, 1, 1, 1]
     np.testing.assert_allclose(
         np.corrcoef((y - first).T)[0], [1, 0.5, 0.5, 0, 0, 0], atol=4 / np.sqrt(len(KEYS))
@@ -85,7 +85,7 @@ def test_the_first_of_two_close_forecasts_is_right():
 
 @pytest.mark.usefixtures("quick_compiler")
 def test_close_quantiles_share_a_shock_within_a_date():
-    first, _, y, cluster, _ = many(
+    first, _, y, cluster, *_ = many(
         designs.close_quantiles, 2, target=fd.Quantile(0.05), series=2, rho=0.5
     )
     assert cluster[0].tolist() == [0, 0, 1, 1]

@@ -105,7 +105,9 @@ def test_two_sided_pvalues_end_at_twice_the_one_sided_floor():
     found = fd.dominance_test(*data, null="equal")
     assert found.pvalue == found.min_pvalue == 2 / 2**6
     assert not found.warnings
-    assert "only 5 signs" in fd.dominance_test(*(x[:5] for x in data), null="equal").warnings[0]
+    assert (
+        "only 5 independent" in fd.dominance_test(*(x[:5] for x in data), null="equal").warnings[0]
+    )
 
 
 def test_forced_float32_warns_where_it_cannot_hold_the_data():

@@ -221,7 +221,7 @@ def test_warnings_of_many_cells_are_said_once_and_only_with_a_reason():
 def test_many_groups_get_a_summary_a_map_and_a_page_that_drops_none():
     data = with_gaps(grid(5, 3, days=200))
     found = fd.compare(data, draws=499, grid=32)
-    assert "It beats b in 3 groups" in " ".join(str(found).split())
+    assert "a beats b in 3 groups" in " ".join(str(found).split())
     ax = found.plot_map()
     assert [x.get_text() for x in ax.get_legend().texts if "a beats" in x.get_text()] == [
         "a beats b: 3"

@@ -65,12 +65,17 @@ def test_the_right_expectile_has_no_bias():
 @pytest.mark.parametrize(
     ("target", "x", "y", "words"),
     [
-        (fd.Quantile(0.01), 2.33 * SCALE, RETURNS, "negate it"),
-        (fd.Quantile(0.99), -2.33 * SCALE, RETURNS, "`target` to 0.01"),
+        (fd.Quantile(0.01), 2.33 * SCALE, RETURNS, "negate the forecasts"),
+        (fd.Quantile(0.99), -2.33 * SCALE, RETURNS, "returns: then it is 0.01"),
         (fd.Quantile(0.9), SIGNAL - 1.28, LEVELS, "`target` to 0.1."),
         (fd.Quantile(0.95), 0.0165 * SCALE, RETURNS, "multiplied by 100"),
-        (fd.Shortfall(0.975), -np.outer(SCALE, [1.96, 2.34]), RETURNS, "`target` to 0.025"),
-        (fd.Quantiles([0.01, 0.05]), np.outer(SCALE, [2.33, 1.65]), RETURNS, "negate it"),
+        (fd.Shortfall(0.975), -np.outer(SCALE, [1.96, 2.34]), RETURNS, "then it is 0.025"),
+        (
+            fd.Quantiles([0.01, 0.05]),
+            np.outer(SCALE, [2.33, 1.65]),
+            RETURNS,
+            "negate the forecasts",
+        ),
         (fd.Mean(), -SIGNAL, LEVELS, "Check its sign"),
         (fd.Mean(), SIGNAL + 273, LEVELS, "unit"),
         (fd.Mean(), CHANCE, 1 - EVENTS, "that the outcome is 0"),
@@ -155,7 +160,7 @@ def test_the_error_for_positive_shortfalls_leads_to_the_right_level():
     losses = np.outer(SCALE, [1.96, 2.34])
     with pytest.raises(ValueError, match=r"`target` to shortfall:0\.975,upper"):
         fd.dominance_test(losses, 1.2 * losses, -RETURNS, "shortfall:0.975")
-    with pytest.warns(fd.DominanceWarning, match=r"`target` to 0\.025"):
+    with pytest.warns(fd.DominanceWarning, match=r"returns: then it is 0\.025"):
         fd.dominance_test(-losses, -1.2 * losses, RETURNS, "shortfall:0.975")
 
 

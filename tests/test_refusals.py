@@ -395,7 +395,7 @@ def test_a_refusal_names_a_keyword_that_settles_it(name):
     assert f"`{next(iter(remedy))}`" in str(refusal.value)
     settled = attempt(**remedy)
     assert losses(settled) == (squared_errors(WIDE) if right is None else right)
-    assert not settled.warnings or "signs" in settled.warnings[0]
+    assert not settled.warnings or "independent blocks" in settled.warnings[0]
 
 
 @pytest.mark.parametrize(

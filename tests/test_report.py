@@ -25,7 +25,7 @@ def crossing():
 
 def test_a_crossing_says_where_each_is_better_and_the_figure_marks_it():
     found = fd.compare(crossing(), target="median")
-    (ax,) = [ax for ax in found.plot().axes if "is worse somewhere" in ax.get_title()]
+    (ax,) = [ax for ax in found.plot().axes if "worse somewhere?" in ax.get_title()]
     marks = [[x.get_x(), x.get_x() + x.get_width()] for x in ax.patches]
     for better, worse, side in (("low", "high", 1), ("high", "low", -1)):
         pattern = rf"{better} beats {worse} mostly at thresholds from ([\d.]+) to ([\d.]+)"
@@ -39,9 +39,9 @@ def test_the_page_shows_the_leader_and_its_nearest_rival_that_is_no_copy():
     data = table(far=3, near=1.3, best=1)
     data["copy"] = data.best
     titles = [ax.get_title() for ax in fd.compare(data, draws=299).plot().axes]
-    assert any(title.startswith("near less best") for title in titles)
+    assert any(title.startswith("near minus best") for title in titles)
     titles = [ax.get_title() for ax in fd.compare(data, benchmark="far", draws=299).plot().axes]
-    assert any(title.startswith("far less best") for title in titles)
+    assert any(title.startswith("far minus best") for title in titles)
 
 
 def test_a_model_keeps_its_colour_in_every_group():

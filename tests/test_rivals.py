@@ -165,7 +165,7 @@ def test_many_models_give_the_decisions_of_compare(design, options):
         name.removeprefix("T1_").removeprefix("refined_"): x for name, x in study.pvalues.items()
     }
     assert len(ours) == (1 if "null" in options else 9)
-    for i, (forecasts, y, _) in samples_of(study):
+    for i, (forecasts, y, *_) in samples_of(study):
         key = jax.random.split(jax.random.fold_in(jax.random.key(0), i), 3)[1]
         table = dict(zip("0123y", [*forecasts, y], strict=True))
         found = fd.compare(table, list("0123"), "y", key=key, **options)

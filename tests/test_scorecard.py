@@ -212,6 +212,7 @@ def test_a_copy_of_the_leader_is_not_its_next_best(decimals):
     data = plans().assign(twin=lambda x: x.new.round(decimals))
     for by in (None, "plan"):
         result = compare(data, ["new", "twin", "old"], by=by)
-        assert "% below that of old" in result.verdict and not re.search(r"e-1\d", repr(result))
+        assert re.search(r"of old(, the next best,)? is \d+% higher", result.verdict)
+        assert not re.search(r"e-1\d", repr(result))
     (head,) = [x for x in repr(result).splitlines() if x.startswith("plan ")]
     assert head.index("old") < max(head.find("new"), head.find("twin"))

@@ -82,7 +82,7 @@ def test_a_samples_weights_reach_the_test_and_a_two_sided_diebold_mariano():
     rivals = {"dm": "diebold_mariano", "keep": keep}
     study = swept(design=design, vary={}, null="equal", block=8, replications=4, rivals=rivals)
     assert len(seen) == 4
-    for i, (first, second, y, _, weights) in enumerate(seen):
+    for i, (first, second, y, _, weights, _) in enumerate(seen):
         signs = reference.every_sign(8)[:, np.arange(60) // 8]
         data = (x.astype(float) for x in (first, second, y))
         values = reference.statistics(("expectile", 0.5), *data, signs, 1, "equal", None, weights)
@@ -181,7 +181,8 @@ def test_summaries_and_figures():
     assert {"nominal 5%", "null is true"} < {
         text.get_text() for text in ax.get_legend().get_texts()
     }
-    assert study.plot_pvalues(tau2=1.5, n=20).lines[0].get_xdata()[1] == pvalues[1, 0].min()
+    levels, shares = study.plot_pvalues(tau2=1.5, n=20).lines[0].get_data()
+    assert shares == pytest.approx((pvalues[1, 0].ravel() <= levels[:, None]).mean(1))
 
 
 @pytest.mark.slow

@@ -13,14 +13,14 @@ import fdtest_jax as fd
 QUICK = {"draws": 999}
 
 
-def test_three_models_take_fifteen_lines_and_say_by_how_much_and_of_what(command):
+def test_three_models_fit_one_screen_and_say_by_how_much_and_of_what(command):
     sales = pd.read_csv("examples/sales.csv").query("store == 'north'")
     flags = "compare", "examples/sales.csv", "--observed", "sales", "--where", "store=north"
     short, long = command(*flags)[1], command(*flags, "--details")[1]
     errors = sales[["regression", "smoothing"]].sub(sales.sales, axis=0).pow(2).mean()
     words = " ".join(short.split())
-    assert len(short.splitlines()) <= 15 and words.startswith("regression")
-    assert f"{1 - errors.regression / errors.smoothing:.0%} below that of smoothing" in words
+    assert len(short.splitlines()) <= 24 and words.startswith("regression")
+    assert words.count(f"{errors.smoothing / errors.regression - 1:.0%}") == 2  # and in the table
     assert all(x in words for x in ("of sales", "store=north", sales.date.max(), "RMSE"))
     assert "row dominates column" in long and "row dominates column" not in short
 
@@ -31,12 +31,12 @@ def test_no_verdict_says_cannot_tell_beside_a_smaller_set():
         y, a, b = rng.normal(size=(3, 60))
         results.append(fd.compare({"y": y, "a": y + a, "b": y + 1.25 * b}, draws=199))
     leaning = [x for x in results if len(x.not_rejected) == 2 and len(x.confidence_set) == 1]
-    assert leaning and all("confidence set" in x.verdict for x in leaning)
+    assert leaning and all(f"leans to {x.confidence_set[0]}," in x.verdict for x in leaning)
     assert all(len(x.confidence_set) == 2 for x in results if "cannot tell" in x.verdict)
 
 
 @pytest.mark.parametrize(
-    ("options", "cause"), [({"draws": 9}, "`draws`"), ({"block": 50}, "4 signs")]
+    ("options", "cause"), [({"draws": 9}, "`draws`"), ({"block": 50}, "4 independent blocks")]
 )
 def test_the_data_are_not_blamed_for_the_settings(options, cause):
     verdict = fd.compare(table(a=0.1, b=2), **options).verdict

@@ -1,1 +1,1 @@
-"""The public functions. Here, and only here, keywords become a `TestSpec` and data a `Panel`."""
+"""This package holds the public functions."""

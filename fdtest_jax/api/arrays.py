@@ -1,4 +1,4 @@
-"""The functions that take columns."""
+"""This module holds the public functions that take columns."""
 
 from __future__ import annotations  # so that help() shows the types by their short names
 

@@ -1,4 +1,4 @@
-"""The comparison of the forecasts in a table."""
+"""This module holds `compare`, which ranks and tests the forecasts in a table."""
 
 from __future__ import annotations  # so that help() shows the types by their short names
 

@@ -1,4 +1,4 @@
-"""Monte Carlo studies of size and power."""
+"""This module holds the public functions for Monte Carlo studies."""
 
 from __future__ import annotations  # so that help() shows the types by their short names
 

@@ -1,4 +1,4 @@
-"""What the public functions' keywords take."""
+"""This module names the types that the public functions' keywords take."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias

@@ -1,4 +1,4 @@
-"""Records as words and tables. `figures` draws them, and is imported only then."""
+"""This package turns results into words and tables. Only `figures` imports matplotlib."""
 
 from . import render
 from .call import as_call

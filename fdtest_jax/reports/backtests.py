@@ -1,4 +1,4 @@
-"""The backtest of a value at risk, in words and as a table over the groups."""
+"""This module gives the backtest of a value at risk in words, and as a table over the groups."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -28,7 +28,7 @@ def exceptions_cell(test: Any, fails: bool) -> str:
 
 
 def backtest_in_words(group: GroupResult) -> Iterator[str]:
-    """Say what is wrong with the leader's exceptions, if anything is."""
+    """Say what is wrong with the leader's exceptions, if anything is, and which others fail."""
     model, test = group.standings[0].model, group.standings[0].backtest
     if test is None:
         return
@@ -48,6 +48,9 @@ def backtest_in_words(group: GroupResult) -> Iterator[str]:
         yield f"But {model} fails its backtest, {reason}: {counts}.{zone}"
     elif zone:
         yield f"{model} passes its backtest narrowly: {counts}.{zone}"
+    if others := [name for name in group.ranked[1:] if name in group.fails_backtest]:
+        also = " also" * (model in group.fails_backtest)
+        yield f"The backtest{also} fails for {joined(others, 4)}."
 
 
 def _where(results: GroupResults, numbers: Sequence[int]) -> str:
@@ -59,8 +62,8 @@ def backtests_in_words(results: GroupResults) -> Iterator[str]:
     leader, standings = results.ranked[0], results.ranked_standings
     rows = standings[standings.model == leader]
     failing = rows[rows.fails_backtest]
-    faults = failing.group.groupby([fault_of(row) for row in failing.itertuples()] or failing.group)
-    for fault, numbers in faults:
+    failing = failing.assign(fault=[fault_of(row) for row in failing.itertuples()])
+    for fault, numbers in failing.groupby("fault").group:
         where = _where(results, list(numbers))
         yield f"{leader} fails its backtest with {fault} exceptions in {where}."
     for zone in ("red", "yellow"):

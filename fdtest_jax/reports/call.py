@@ -1,4 +1,4 @@
-"""A call as Python code, so that a page can say how to make it again."""
+"""This module writes a call as Python code, so that a page can say how to make it again."""
 
 import inspect
 import math
@@ -14,7 +14,7 @@ _MOST_ITEMS = 300
 
 
 def as_call(function: Callable[..., Any], given: Mapping[str, Any]) -> str:
-    """With the arguments that are not the defaults. Data in memory appear by a name."""
+    """Return the call with the arguments that are not the defaults. Data appear by a name."""
     lines = []
     for name, parameter in inspect.signature(function).parameters.items():
         code = _as_code(given[name], name)
@@ -43,7 +43,7 @@ class _Float(float):
 
 
 def _as_plain(value: Any, holds_data: bool) -> Any:
-    """In Python's own types, or an ellipsis. A page must not carry the user's data."""
+    """Return a value in Python's own types, or an ellipsis, as a page must not carry the data."""
     if isinstance(value, np.ndarray | np.generic) and value.size <= _MOST_ITEMS:
         value = value.tolist()
     if isinstance(value, str | os.PathLike):

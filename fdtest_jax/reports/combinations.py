@@ -1,10 +1,10 @@
-"""What the combinations have learned, as a table."""
+"""This module shows what the combinations have learned, as a table."""
 
 from typing import TYPE_CHECKING
 
 from ..group_records import GroupResults
 from .render import TextTable
-from .words import rounded
+from .words import percent
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,7 +28,8 @@ def weights_table(weights: "pd.DataFrame", results: GroupResults) -> TextTable:
         names = [f"local, at {x} forecasts" for x in _LEVELS] if kind == "local" else [kind]
         means = values.reshape(-1, len(names), len(models)).mean(0)
         rows += [
-            [name, *map(rounded, own.round(3))] for name, own in zip(names, means, strict=True)
+            [name, *map(percent, weights.round(3))]
+            for name, weights in zip(names, means, strict=True)
         ]
     caption = "The weights for new forecasts" + ", on average over the groups" * (len(results) > 1)
     notes = [*map(_MEANINGS.__getitem__, kinds), "Each was tested on rows that it had not seen."]

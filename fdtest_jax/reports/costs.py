@@ -1,4 +1,4 @@
-"""A verdict in the user's money."""
+"""This module words a verdict in the user's money."""
 
 import math
 from collections.abc import Iterator

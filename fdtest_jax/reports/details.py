@@ -1,4 +1,4 @@
-"""All p-values of a group, and the settings of its tests."""
+"""This module lists all p-values of a group, and the settings of its tests."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -90,7 +90,7 @@ def _range(values: Iterable[int]) -> str:
 
 
 def _pairing_facts(group: GroupResult) -> list[list[str]]:
-    """None for a wide table with its own outcomes, in which nothing had to be paired."""
+    """Return how the rows were paired, or nothing for a wide table with its own outcomes."""
     keys, joined_on = group.schema.keys, group.schema.joined_on
     how = [f"on {listed(keys)}"] * bool(keys) + [f"outcomes on {listed(joined_on)}"] * bool(
         joined_on
@@ -148,7 +148,7 @@ def _facts(group: GroupResult) -> list[list[str]]:
 
 
 def _tests(group: GroupResult) -> list[TextTable]:
-    """A list for one pair or a benchmark, else a matrix for each statistic."""
+    """Return a list for one pair or a benchmark, and otherwise a matrix for each statistic."""
     spec, ranked = group.spec, group.ranked
     adjusted = f"adjusted for the number of tests ({ADJUSTMENTS[group.spec.adjust]})"
     if len(ranked) == 2 or group.spec.benchmark:
@@ -170,7 +170,7 @@ def _tests(group: GroupResult) -> list[TextTable]:
 
 
 def numbered_matrix(caption: str, models: list[str], cells: Cells, notes: list[str]) -> TextTable:
-    """Numbers head the columns, as names would be too wide."""
+    """Return a matrix whose columns are headed by numbers, as names would be too wide."""
     rows = [[f"{i + 1:>2} {name}", *cells[i]] for i, name in enumerate(models)]
     return TextTable(caption, ["", *(str(i + 1) for i in range(len(models)))], rows, notes)
 

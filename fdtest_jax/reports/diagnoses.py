@@ -1,4 +1,4 @@
-"""Why each model loses, and what would help, in a sentence or two."""
+"""This module says why each model loses, and what would help."""
 
 from typing import NamedTuple
 

@@ -1,4 +1,4 @@
-"""A comparison as plain values, as a frame and as a Dataset."""
+"""This module turns a comparison into plain values, a frame or a Dataset."""
 
 import math
 from collections.abc import Callable, Container, Sequence
@@ -65,7 +65,7 @@ def _by_names(axes: Sequence[Axis], taken: Container[str]) -> list[str]:
 def _with_groups(
     frame: "pd.DataFrame", numbers: Sequence[int], axes: Sequence[Axis], as_text: bool = True
 ) -> "pd.DataFrame":
-    """With the columns of each row's group in front, `as_text` or in their own type."""
+    """Return the frame with each row's group in front, as text or in the labels' own type."""
     names, frame = _by_names(axes, frame.columns), frame.copy()
     for i, (name, axis) in enumerate(zip(names, axes, strict=True)):
         values = np.array(axis.texts, object) if as_text else np.asarray(axis.values)
@@ -76,7 +76,7 @@ def _with_groups(
 def records_frame(
     rows: Sequence[tuple[int, object]], columns: Sequence[str] | None, axes: Sequence[Axis]
 ) -> "pd.DataFrame":
-    """Of tuples or dicts, each with its group's number."""
+    """Return a frame of records, each of which comes with its group's number."""
     import pandas as pd
 
     frame = pd.DataFrame([record for _, record in rows], columns=columns)
@@ -124,8 +124,8 @@ def frame_csv(frame: "pd.DataFrame") -> str:
 def with_group_columns(frame: "pd.DataFrame", column: str, axes: Sequence[Axis]) -> "pd.DataFrame":
     """Return the frame with the `by` columns in place of the groups' numbers."""
     axes = axes[:-2] if [x.name for x in axes[-2:]] == ["slice", "value"] else axes
-    own = frame.drop(columns=[column, *(x.name for x in axes)], errors="ignore")
-    return _with_groups(own, frame[column], axes, as_text=False)
+    values = frame.drop(columns=[column, *(x.name for x in axes)], errors="ignore")
+    return _with_groups(values, frame[column], axes, as_text=False)
 
 
 def _journal_leaderboard(groups: Sequence[GroupResult]) -> TextTable:
@@ -233,18 +233,18 @@ def dataset(results: GroupResults) -> "xr.Dataset":
         raise ValueError("Nothing was tested here. `scorecard()` has the losses.")
     tested, names = set(tests["first"]), list(results.spec.names)
     models = [name for name in results.models if name in tested]
-    own = {"first": models, "second": models, "statistic": names}
-    taken = (*own, *_MAPPED)
+    nulls = {"first": models, "second": models, "statistic": names}
+    taken = (*nulls, *_MAPPED)
     axes = dict(zip(_by_names(results.axes, taken), (x.values for x in results.axes), strict=True))
-    shape = [*map(len, own.values()), *map(len, axes.values())]
+    shape = [*map(len, nulls.values()), *map(len, axes.values())]
     if np.prod(shape, dtype=float) > max(10 * len(tests), 10**8):
         raise ValueError("Most combinations of the groups' values are empty. Use `to_frame()`.")
     arrays = {column: np.full(shape, np.nan) for column in _MAPPED}
-    for null, some in tests.groupby(list(own), sort=False):
-        place = tuple(values.index(x) for values, x in zip(own.values(), null, strict=True))
+    for null, some in tests.groupby(list(nulls), sort=False):
+        place = tuple(values.index(x) for values, x in zip(nulls.values(), null, strict=True))
         for column, array in arrays.items():
             array[place] = results.on_axes(some, column)
     theirs = {k: x for k, x in (results.coordinates or {}).items() if k not in taken}
-    whole = xr.Dataset({k: ([*own, *axes], x) for k, x in arrays.items()}, own | axes | theirs)
+    whole = xr.Dataset({k: ([*nulls, *axes], x) for k, x in arrays.items()}, nulls | axes | theirs)
     whole.attrs = {"target": _targets(results)[tests.group.iloc[0]], "null": results.spec.null}
     return whole.squeeze("statistic") if len(names) == 1 else whole

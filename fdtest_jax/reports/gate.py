@@ -1,4 +1,4 @@
-"""Whether a model passes the gate for releases, and where it fails."""
+"""This module says whether a model passes the gate for releases, and where it fails."""
 
 import math
 
@@ -10,10 +10,10 @@ _MOST_NAMED = 200  # groups
 
 
 def _failure(group: GroupResult, model: str) -> str:
-    own = next((x for x in group.standings if x.model == model), None)
+    standing = next((x for x in group.standings if x.model == model), None)
     if group.is_doubted:
         return "it cannot be judged, as the input looks like another quantity"
-    if own is None or (model, own.regret_against) not in group.decisive:
+    if standing is None or (model, standing.regret_against) not in group.decisive:
         return (
             f"it was not tested against every model, for too few data ({counted(group.n, 'row')})"
         )
@@ -23,14 +23,16 @@ def _failure(group: GroupResult, model: str) -> str:
             f"it lacks forecasts for {percent(1 - row['covered'])} of the rows that "
             f"{row['held_against']} has"
         )
-    other = str(own.regret_against)
-    bound = f"could cost {upper_percent(own.regret_bound)} against {other}"
-    bound = bound if math.isfinite(own.regret_bound) else f"no finite bound against {other}"
+    other = str(standing.regret_against)
+    bound = f"its worst case is {upper_percent(standing.regret_bound)} against {other}"
+    bound = bound if math.isfinite(standing.regret_bound) else f"no finite bound against {other}"
     if rival := group.strongest_rival(model):
         return f"{bound}; it is worse, as {rival} beats it at some thresholds"
-    if group.skills[model, other].difference > 0 and own.gap.difference_low > 0:
+    if group.skills[model, other].difference > 0 and standing.gap.difference_low > 0:
         return f"{bound}; it is worse, with a higher {group.loss.name} than {group.reference}"
-    return f"{bound}; it is not shown to lose, but the data are too few ({counted(own.n, 'row')})"
+    return (
+        f"{bound}; it is not shown to lose, but the data are too few ({counted(standing.n, 'row')})"
+    )
 
 
 def _log_losses(results: GroupResults, model: str) -> list[str]:

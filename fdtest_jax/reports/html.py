@@ -1,4 +1,4 @@
-"""A comparison as HTML: the notebook's display, and the page with figures."""
+"""This module turns a comparison into HTML: the notebook's display, and the page with figures."""
 
 import functools
 import re
@@ -27,7 +27,7 @@ class Image(NamedTuple):
 
 
 class Section(NamedTuple):
-    """Of all the data, or of one group."""
+    """A section of the page describes all the data, or one group."""
 
     summary: Summary
     images: Sequence[Image] = ()

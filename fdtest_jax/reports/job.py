@@ -27,7 +27,7 @@ def job_text(roles: Sequence[Assigned], job: Job, remarks: Remarks) -> render.Te
             "Rows",
             f"{job.outcomes:,} with an outcome; {job.shared:,} of those have several forecasts",
         ],
-        ["Signs", job.signs],
+        ["Blocks", job.signs],
         ["Groups", f"{job.groups:,}" + f", by {along}" * bool(along)],
         ["Job", f"{counted(job.pairs, 'pair')} of models, with {counted(job.draws, 'draw')} each"],
     ]

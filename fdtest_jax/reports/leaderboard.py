@@ -1,4 +1,4 @@
-"""The leaderboard, as a table with the meaning of its columns."""
+"""This module makes the leaderboard: a table, with the meaning of its columns."""
 
 import math
 
@@ -79,9 +79,10 @@ def leaderboard(group: GroupResult) -> TextTable:
     explained = [losses_explained(group.loss, "log loss" in columns)]
     if tests:
         explained += thresholds_explained(spec, outcomes_in_words([group.schema]), has_log_loss)
-        explained += [pvalue_explained(spec)] + [worst_case_explained(spec)] * (
-            "worst case" in tests
-        )
+        explained.append(pvalue_explained(spec))
+    if "worst case" in tests:
+        unbounded = " ∞ means that the data give no bound." * ("∞" in tests["worst case"])
+        explained.append(worst_case_explained(spec) + unbounded)
     notes = explained + notes
     if (spec.bounds is not None or spec.threshold_weight) and not spec.loss_is_area:
         notes.append(f"The {group.loss.short} weighs all thresholds alike; the tests do not.")
@@ -90,7 +91,7 @@ def leaderboard(group: GroupResult) -> TextTable:
 
 
 def for_print(group: GroupResult) -> TextTable:
-    """For a journal: what is tested, with its p-values."""
+    """Return the leaderboard for a journal, with both tests' p-values in columns."""
     level, reference = confidence(group.spec.significance), group.reference
     gaps = [("–", "–") if x.model == reference else change(x.gap) for x in group.standings]
     tests = _tests(group)

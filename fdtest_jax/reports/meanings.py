@@ -1,4 +1,4 @@
-"""What the words of a printout mean, for a reader who has not seen the manual."""
+"""This module explains the words of a printout to a reader who has not seen the manual."""
 
 from ..method import TestSpec
 from ..targets import Loss, Mean
@@ -37,7 +37,7 @@ def thresholds_explained(spec: TestSpec, outcome: str, are_probabilities: bool) 
     if spec.costs and isinstance(spec.target, Mean):
         value += ", set by the ratio of the costs,"
     return [
-        f"threshold: {value} above which someone would act. One model beats another if it is shown "
+        f"threshold: {value} at which someone would act. One model beats another if it is shown "
         "to be better at some thresholds."
     ]
 

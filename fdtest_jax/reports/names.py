@@ -1,4 +1,4 @@
-"""What a study's tests, parameters and cases are called in a table or a figure for print."""
+"""This module names a study's tests, parameters and cases in a table or a figure for print."""
 
 from collections.abc import Mapping
 
@@ -21,15 +21,15 @@ _USUAL = {
 
 
 def display_names(grid: RateGrid, given: DisplayNames | None) -> dict[str, str]:
-    """Those that are given, or else the usual ones, or else words without their underscores."""
+    """Return the names that were given, or else the usual ones, or else the plain words."""
     config = grid.record["config"]
-    own = [*grid.axes, *grid.fixed, *grid.adjusted_at, *grid.axes["statistic"]]
+    shown = [*grid.axes, *grid.fixed, *grid.adjusted_at, *grid.axes["statistic"]]
     values = [x for xs in (config["cases"], *config["vary"].values()) for x in xs]
-    known = [*own, *grid.record["tests"], *(x for x in values if isinstance(x, str))]
+    known = [*shown, *grid.record["tests"], *(x for x in values if isinstance(x, str))]
     for name in given or {}:
         if not any(x == name or name.startswith(f"{x}_") for x in known):
             raise ValueError(f"`names` has {name!r}, which the study lacks. {nearest(name, known)}")
-    return {x: _USUAL.get(x, x.replace("_", " ")) for x in own} | dict(given or {})
+    return {x: _USUAL.get(x, x.replace("_", " ")) for x in shown} | dict(given or {})
 
 
 def called(name: object, names: DisplayNames) -> str:
@@ -37,7 +37,7 @@ def called(name: object, names: DisplayNames) -> str:
 
 
 def point_in_words(point: Mapping[str, object], names: DisplayNames) -> str:
-    """A test or a case speaks for itself."""
+    """Return such as "n = 100, tau2 = 0.5". A test or a case is given by its name alone."""
     return ", ".join(
         f"{called(name, names)} = " * (name not in ("statistic", "case")) + called(value, names)
         for name, value in point.items()

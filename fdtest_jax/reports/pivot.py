@@ -1,4 +1,4 @@
-"""Rejection rates as the table of a journal: rows, columns and panels, with a note."""
+"""This module lays a study out as a journal's table: rows, columns and panels, with a note."""
 
 import itertools
 import re
@@ -63,7 +63,7 @@ class Pivot:
         return [dict(zip(names, x, strict=True)) for x in values]
 
     def _rates(self) -> np.ndarray:
-        """(panels, rows, columns)."""
+        """Return the table's numbers, with the shape (panels, rows, columns)."""
         parts = self.panels, self.rows, self.columns
         order = [list(self.grid.axes).index(x) for x in itertools.chain(*parts, self.constant)]
         return (
@@ -71,7 +71,7 @@ class Pivot:
         )
 
     def _body(self) -> list[tuple[str, list[list[str]]]]:
-        """Each panel's title and lines."""
+        """Return each panel's title and lines."""
 
         def line(key: Point, rates: np.ndarray) -> list[str]:
             cells = [_cell(x, self.grid.are_means) for x in rates]
@@ -128,7 +128,7 @@ class Pivot:
         return frame
 
     def lines(self) -> list[list[str]]:
-        """With a line for the title of each panel."""
+        """Return the table's lines, with one for the title of each panel."""
         spare = [""] * (len(self.header) - 1)
         return [x for title, lines in self._body() for x in [[title, *spare]] * bool(title) + lines]
 
@@ -142,7 +142,7 @@ class Pivot:
         return f"{above}{table}\n{render.for_markdown(self.note)}\n"
 
     def _latex_header(self) -> list[str]:
-        """A line for each level of the columns. The outer ones span the inner."""
+        """Return a line for each level of the columns. The outer levels span the inner ones."""
         keys, lines = self._keys(self.columns), []
         for depth, name in enumerate(self.columns[:-1]):
             span = len(self._keys(self.columns[depth + 1 :]))
@@ -155,7 +155,7 @@ class Pivot:
         return [*lines, render.latex_line([*self._row_names, *inner])]
 
     def latex(self, caption: str, label: str) -> str:
-        """For the package booktabs."""
+        """Return the table in LaTeX, for the package booktabs."""
         form = "".join("l" if x else "r" for x in self.is_text)
         if label and not (caption and re.fullmatch(r"[\w:./-]+", label, re.ASCII)):
             raise ValueError(

@@ -1,4 +1,4 @@
-"""The ranking over all groups, as a table and in a sentence."""
+"""This module gives the ranking over all groups, as a table and in a sentence."""
 
 import math
 from typing import TYPE_CHECKING

@@ -1,4 +1,4 @@
-"""Tables as text. Whatever a user has named stays text in each format."""
+"""This module writes tables as text. Whatever a user has named stays text in each format."""
 
 import csv
 import html as html_
@@ -65,7 +65,7 @@ def cell(value: object) -> str:
 
 
 def printable(text: str) -> str:
-    """Without line breaks and a terminal's control codes."""
+    """Return the text without line breaks and a terminal's control codes."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
 
 
@@ -98,7 +98,7 @@ def text(header: Sequence[str], rows: Cells, left: Sequence[bool] = ()) -> str:
 
 
 def _width(text: str) -> int:
-    """In a terminal, where a Chinese character takes two places."""
+    """Return the width in a terminal, where a Chinese character takes two places."""
     return sum(1 + (unicodedata.east_asian_width(c) in "WF") for c in text)
 
 

@@ -1,4 +1,4 @@
-"""What is said of many groups at once: a verdict, and one table against one reference."""
+"""This module sums up many groups in a verdict, and in one table against one reference."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -93,7 +93,7 @@ def _tested_findings(results: GroupResults, card: Scorecard) -> Iterator[str]:
     if card.losses:
         where = f"{counted(len(card.losses), 'group')}: {_titles(results, card.losses)}"
         yield f"{leader} is beaten{_somewhere(results)} in {where}."
-        yield f"It beats {card.other} in {wins}."
+        yield f"It beats {card.other} in {wins}. The best choice may thus differ by group."
     elif card.wins:
         yield f"{leader} beats {card.other} in {wins}, and is nowhere shown to lose."
     else:
@@ -150,10 +150,10 @@ def _grid(results: GroupResults, rows: dict[tuple[int, str], Any], others: list[
     links: dict[tuple[int, int], int] = {}
     for model in others:
         for i, text in enumerate(down.texts):
-            own = [numbers.get((i, k), -1) for k in range(len(across.texts))]
-            links |= {(len(lines), k + 1): group for k, group in enumerate(own)}
+            groups = [numbers.get((i, k), -1) for k in range(len(across.texts))]
+            links |= {(len(lines), k + 1): group for k, group in enumerate(groups)}
             name = text if len(others) == 1 else f"{model}, {text}"
-            lines.append([name, *(_marked(rows.get((k, model))) for k in own)])
+            lines.append([name, *(_marked(rows.get((k, model))) for k in groups)])
     header = [
         down.name,
         *(f"{across.name}={x}" if not k else x for k, x in enumerate(across.texts)),
@@ -164,17 +164,17 @@ def _grid(results: GroupResults, rows: dict[tuple[int, str], Any], others: list[
 def _list(
     results: GroupResults, rows: dict[tuple[int, str], Any], others: list[str], numbers: list[int]
 ) -> TextTable:
-    """Of one model with its interval and its bound, or of several."""
+    """Return a line for each group. A lone model also gets its interval and its worst case."""
     axis = results.axes[0].name if len(results.axes) == 1 else None
     header, lines = [axis or "group", "n", *others], []
     if is_one := len(others) == 1:
         level = confidence(results.spec.significance)
         header[2:] = [loss_name(results, short=True), "change", f"{level} interval", "worst case"]
     for i in numbers:
-        own = [rows.get((i, model)) for model in others]
-        cells = list(map(_marked, own))
+        entries = [rows.get((i, model)) for model in others]
+        cells = list(map(_marked, entries))
         if is_one:
-            x = own[0]
+            x = entries[0]
             cells = (
                 [""] * 4
                 if x is None
@@ -188,7 +188,7 @@ def _list(
 def scorecard_table(
     results: GroupResults, card: Scorecard, most: int, most_models: int
 ) -> TextTable:
-    """With at most so many rows, and so many models beside the reference."""
+    """Return the scorecard, with at most `most` rows and `most_models` beside the reference."""
     every = results.others
     others = every[:most_models]
     notes = [_legend(results)] * len(results.tested[:1])

@@ -1,4 +1,4 @@
-"""The short summary of a study."""
+"""This module writes the short summary of a study."""
 
 from collections.abc import Sequence
 
@@ -27,7 +27,7 @@ def _rates(grid: RateGrid) -> TextTable:
 def _sizes(
     grid: RateGrid, header: Sequence[str], rows: Sequence[Sequence[object]]
 ) -> list[TextTable]:
-    """The smallest n that reaches the power, where any does."""
+    """Return a table of the smallest n that reaches the power, where any does."""
     shown = [i for i, name in enumerate(header) if name == "n" or len(grid.axes[name]) > 1]
     reached = [[row[i] for i in shown] for row in rows if row[-1] is not None]
     power = grid.record["config"]["power"]

@@ -1,4 +1,4 @@
-"""One test, or one regret, laid out for reading."""
+"""This module lays out one test, or one regret, for reading."""
 
 import math
 from collections.abc import Sequence
@@ -51,7 +51,7 @@ def _independent(result: PairTest | RegretBound) -> str:
 def with_remarks(
     facts: list[list[str]], notes: Sequence[str], warnings: Sequence[str]
 ) -> list[list[str]]:
-    """Warnings lead, as they may void the rest."""
+    """Return the facts between the warnings, which lead as they may void the rest, and notes."""
     return remark_facts((), warnings) + facts + remark_facts(notes, ())
 
 
@@ -67,7 +67,7 @@ def plain_calibration(calibration: dict[str, Calibration]) -> dict[str, object]:
 
 
 def plain_test(test: PairTest) -> dict[str, Json]:
-    """As in an entry of `tests` in the JSON output."""
+    """Return a test as an entry of `tests` in the JSON output."""
     same = (
         "pvalue standard_error n dropped n_signs signs block min_pvalue draws exhaustive "
         "target null "

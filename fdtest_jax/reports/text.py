@@ -1,4 +1,4 @@
-"""A comparison in brief, for the terminal, the notebook and the page alike."""
+"""This module sums a comparison up for the terminal, the notebook and the page alike."""
 
 import itertools
 from collections.abc import Sequence
@@ -53,7 +53,7 @@ def summary(group: GroupResult) -> Summary:
 def overview(
     results: GroupResults, card: Scorecard, most: int = 20, most_models: int = 0
 ) -> Summary:
-    """By default with the groups and the models that fit a terminal."""
+    """Sum up several groups, by default with as many groups and models as fit a terminal."""
     if results.compared.is_doubted.all():
         return Summary(overall_verdict(results, card))
     widths = (max(min(len(x), _LONGEST), 8) + 2 for x in results.others)

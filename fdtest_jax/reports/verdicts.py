@@ -1,4 +1,4 @@
-"""What a group's tests have shown, in words.
+"""This module puts what a group's tests have shown into words.
 
 To reject "B dominates A" is to show that A beats B at some thresholds. Not to reject shows nothing.
 """
@@ -11,7 +11,7 @@ import numpy as np
 from .._text import counted, joined
 from ..group_records import GroupResult
 from ..method import TestSpec
-from ..records import Evidence, Heavy
+from ..records import Evidence, Heavy, Skill
 from ..source import Schema
 from ..targets import Target
 from .backtests import backtest_in_words
@@ -42,6 +42,8 @@ def _what_to_do(group: GroupResult) -> Iterator[str]:
         return
     if leader in group.fails_backtest:
         yield f"Correct {leader} before you rely on it."
+    elif group.outcome == "undecided" and len(group.fails_backtest) == len(group.ranked) - 1:
+        yield f"As it alone passes its backtest, {leader} is the sound choice."
     elif group.outcome == "undecided":
         yield "Collect more data before you choose, or choose on other grounds."
     elif group.strongest_rival(leader):
@@ -105,7 +107,7 @@ def _parts(evidence: Evidence, target: Target) -> str:
 
 
 def where_worse(evidence: Evidence, group: GroupResult) -> str:
-    """Such as "mostly at thresholds from 2.5 to 4.0 (12% of the outcomes)"."""
+    """Return such as "mostly at thresholds from 2.5 to 4.0 (12% of the outcomes)"."""
     if not evidence.ranges:
         return "at some thresholds"
     target = group.spec.target
@@ -132,11 +134,16 @@ def _data(group: GroupResult) -> str:
     return data_in_words(group.spec, [group.schema], group.period, len(group.models), group.n)
 
 
+def _shown_gap(group: GroupResult) -> tuple[str, Skill]:
+    """Return the best model other than the reference, and its gap to the reference."""
+    model = group.rival if group.ranked[0] == group.reference else group.ranked[0]
+    return model, group.skills[model, group.reference]
+
+
 def _gain(group: GroupResult) -> Iterator[str]:
     """Say how far the leader is ahead, with the very figures of the leaderboard."""
     reference, leader, loss = group.reference, group.ranked[0], group.loss.name
-    model = group.rival if leader == reference else leader
-    gap, significance = group.skills[model, reference], group.spec.significance
+    (model, gap), significance = _shown_gap(group), group.spec.significance
     is_next = len(group.models) > 2 and model == group.ranked[1]
     subject = f"The {loss} of {model}{', the next best,' * is_next}"
     whose = f"that of {reference}{', the benchmark' * (reference == group.spec.benchmark)}"
@@ -148,6 +155,8 @@ def _gain(group: GroupResult) -> Iterator[str]:
         side = "higher" if gap.difference > 0 else "lower"
         interval = f" ({confidence(significance)} interval: {interval})" * bool(interval)
         yield f"{subject} is {size.lstrip('+-')} {side} than {whose}{shared}{interval}."
+        if gap.difference < 0 and model != leader:
+            yield f"{leader} still ranks first, by its mean advantage over all other models."
 
 
 def _by_loss(group: GroupResult) -> Iterator[str]:
@@ -196,8 +205,10 @@ def _undecided(group: GroupResult) -> Iterator[str]:
             "conclusive: once all tests are allowed for, no model is shown to beat another."
         )
     else:
-        yield f"The data cannot tell the {_data(group)} apart, which does not make them equal."
+        yield f"The tests cannot tell the {_data(group)} apart, which does not make them equal."
     yield from _gain(group)
+    if _shown_gap(group)[1].dm_pvalue <= group.spec.significance:
+        yield "That interval is for this one loss and pair alone, so it asks less than the tests."
 
 
 def _decided(group: GroupResult) -> Iterator[str]:
@@ -229,7 +240,7 @@ def _decided(group: GroupResult) -> Iterator[str]:
 
 
 def _against_others(group: GroupResult, beaten: list[str]) -> str:
-    """For a leader that none beats."""
+    """Say whom the leader beats, where no model beats the leader."""
     leader = group.ranked[0]
     benchmark = group.spec.benchmark
     others = group.ranked[1:]
@@ -257,7 +268,7 @@ def _cautions(group: GroupResult) -> Iterator[str]:
     leader, heavy = group.standings[0], group.heavy
     yield from backtest_in_words(group)
     if times := group.heavy_times:
-        yield f"{few_times(times)} of its gain over {group.lead[0]}."
+        yield f"{few_times(times)} of the gain of {leader.model} over {group.lead[0]}."
     if heavy:
         yield (
             f"Of {heavy.among:,} series, {joined(heavy.names)} make{'s' * (len(heavy.names) == 1)} "

@@ -1,4 +1,4 @@
-"""Nulls and numbers in words."""
+"""This module puts nulls and numbers into words."""
 
 import math
 from collections.abc import Mapping
@@ -41,7 +41,7 @@ def looks_facts(planned: int | None) -> list[list[str]]:
 
 
 def calibration_facts(calibration: Mapping[str, Calibration], target: Target) -> list[list[str]]:
-    """One line; none for a user's own scores. Of many levels, it has the two outermost."""
+    """Return a line on the bias, or on the hits at the outermost levels, if the target has one."""
     if not calibration:
         return []
     first = next(iter(calibration.values()))
@@ -54,7 +54,7 @@ def calibration_facts(calibration: Mapping[str, Calibration], target: Target) ->
     def shares(values: tuple[float, ...]) -> str:
         return " and ".join(f"{100 * x:.3g}%" for x in values[:: max(1, len(values) - 1)])
 
-    rates = (f"{name} {shares(own.values)}" for name, own in calibration.items())
+    rates = (f"{name} {shares(hits.values)}" for name, hits in calibration.items())
     return [
         [
             "Hits",
@@ -69,7 +69,7 @@ def part_names(target: Target) -> list[str]:
 
 
 def percent(share: float) -> str:
-    """To two digits, or three from 10%."""
+    """Return a share in percent, with two digits, or three from 10% upwards."""
     if not math.isfinite(share):
         return "–" if math.isnan(share) else "∞" if share > 0 else "-∞"
     value = round(100 * share, 10)  # as less is the rounding of float64
@@ -79,7 +79,7 @@ def percent(share: float) -> str:
 
 
 def rounded(share: float) -> str:
-    """For an estimate: to two digits, or whole."""
+    """Return an estimated share in percent, with two digits, or whole from 10% upwards."""
     return percent(round(share, 2) if 0.0995 <= abs(share) < math.inf else share)
 
 
@@ -89,14 +89,10 @@ def signed(share: float) -> str:
 
 
 def number(value: float) -> str:
-    """To three digits, or whole."""
-    return (
-        f"{value:,.0f}"
-        if 100 <= abs(value) < 1e9
-        else "–"
-        if math.isnan(value)
-        else f"{value:#.3g}"
-    )
+    """Return a number with three digits, or whole from 100 upwards."""
+    if not math.isfinite(value):
+        return percent(value)
+    return f"{value:,.0f}" if 100 <= abs(value) < 1e9 else f"{value:#.3g}"
 
 
 def pvalue(p: float) -> str:
@@ -110,7 +106,7 @@ def confidence(significance: float) -> str:
 
 
 def moments(times: np.ndarray) -> list[str]:
-    """Days, unless they all lie within a few."""
+    """Return the times as days, or more finely if they all lie within a week."""
     if times.dtype.kind != "M":
         return [f"{x:.12g}" for x in times]
     is_long = times.max() - times.min() > np.timedelta64(7, "D")
@@ -123,13 +119,13 @@ def gap_as_shown(gap: Skill, spec: TestSpec) -> Skill:
 
 
 def change(gap: Skill) -> tuple[str, str]:
-    """A loss against the reference's, and the interval: as shares of it, if that makes sense."""
+    """Return a change in loss and its interval, as shares of the reference's loss if it has any."""
     if math.isfinite(gap.skill):
         value = signed(-gap.skill)
         low, high = signed(-gap.skill_high), signed(-gap.skill_low)
     else:
-        value, low, high = map(number, (gap.difference, gap.difference_low, gap.difference_high))
-        value = f"+{value}" if gap.difference > 0 else value
+        amounts = gap.difference, gap.difference_low, gap.difference_high
+        value, low, high = ("+" * bool(x > 0) + number(x) for x in amounts)
     return value, "" if "–" in (low, high) or "∞" in high else f"{low} to {high}"
 
 
@@ -141,7 +137,7 @@ def higher_or_lower(share: float, low: float, high: float, significance: float) 
 
 
 def upper_percent(share: float) -> str:
-    """For a bound, which must not be rounded down."""
+    """Return a bound in percent, which is never rounded down."""
     if not 0 < share < math.inf:
         return percent(share)
     step = min(10.0 ** (math.floor(math.log10(share)) - 1 - (share >= 0.1)), 0.01)
@@ -149,7 +145,7 @@ def upper_percent(share: float) -> str:
 
 
 def between(low: float, high: float) -> str:
-    """With the digits that it takes to tell the two apart."""
+    """Return a range, with as many digits as it takes to tell its ends apart."""
     digits = 1 - math.floor(math.log10(high - low)) if high > low else 6
     ends = [round(x, digits) + 0.0 for x in (low, high)]
     return " to ".join(f"{x:,.{max(digits, 0)}f}" if abs(digits) < 9 else f"{x:g}" for x in ends)

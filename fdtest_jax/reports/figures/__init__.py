@@ -1,4 +1,4 @@
-"""Results as figures. Importing this loads matplotlib."""
+"""This package draws results as figures. Importing it loads matplotlib."""
 
 from .curves import draw_curves
 from .difference import draw_difference

@@ -1,4 +1,4 @@
-"""Murphy curves, and which of them is lowest."""
+"""This module draws Murphy curves, and shows which of them is lowest."""
 
 from collections.abc import Sequence
 

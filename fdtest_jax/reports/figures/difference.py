@@ -1,4 +1,4 @@
-"""The difference of two Murphy curves: a line, or a heat map over levels or classes."""
+"""This module draws the difference of two Murphy curves."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -27,7 +27,7 @@ def _title(shown: DifferenceChart, where: str) -> str:
 
 @with_fonts
 def draw_difference(ax: Axes | None, shown: DifferenceChart) -> Axes:
-    """A line; or for several levels or classes, a heat map."""
+    """Draw the difference as a line, or as a heat map if there are several levels or classes."""
     return (_draw_heat_map if shown.target.part_levels else _draw_line)(axes(ax), shown)
 
 
@@ -78,7 +78,7 @@ def _draw_line(ax: Axes, shown: DifferenceChart) -> Axes:
 def draw_shades(
     ax: Axes, x: np.ndarray, y: np.ndarray, values: np.ndarray, pair: Pair
 ) -> dict[str, Patch]:
-    """Where each of the two is worse, deeper for more. Returns the keys."""
+    """Shade where each of the two is worse, deeper for more, and return the legend's keys."""
     limit = np.abs(values).max() or 1
     styles = {
         side * k: {"facecolor": colour, "alpha": k / _SHADES}

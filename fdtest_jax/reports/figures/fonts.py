@@ -1,4 +1,4 @@
-"""Installed fonts for the characters that matplotlib's own lacks."""
+"""This module finds installed fonts for the characters that matplotlib's own font lacks."""
 
 import contextlib
 import functools
@@ -17,7 +17,7 @@ def _has(path: str, character: str) -> bool:
 
 @functools.cache
 def _installed() -> list[Any]:
-    """Plain ones first. matplotlib's list lacks fonts that came after its first run."""
+    """Return the fonts, plain ones first, with any that came after matplotlib made its list."""
     fonts = font_manager.fontManager
     for path in set(font_manager.findSystemFonts()) - {font.fname for font in fonts.ttflist}:
         with contextlib.suppress(OSError, RuntimeError):  # such as bitmaps of emoji
@@ -36,15 +36,15 @@ def _family_with(character: str) -> str | None:
 
 
 def with_fonts(draw: Callable[P, Any]) -> Callable[P, Any]:
-    """For a function that returns the axes or the figure that it drew."""
+    """Wrap a function that returns axes or a figure, so that all its characters have a font."""
 
     @functools.wraps(draw)
     def drawing(*arguments: P.args, **keywords: P.kwargs) -> Any:
         drawn = draw(*arguments, **keywords)
         for text in drawn.findobj(Text):
             if not text.get_text().isascii():
-                own = font_manager.findfont(text.get_fontproperties())
-                lacking = [c for c in text.get_text() if c.isprintable() and not _has(own, c)]
+                font = font_manager.findfont(text.get_fontproperties())
+                lacking = [c for c in text.get_text() if c.isprintable() and not _has(font, c)]
                 families = [*text.get_fontfamily(), *filter(None, map(_family_with, lacking))]
                 text.set_fontfamily(list(dict.fromkeys(families)))
         return drawn

@@ -1,4 +1,4 @@
-"""Figures of the familiar loss: each model's skill, and its calibration."""
+"""This module draws the figures of the usual loss: each model's skill, and its calibration."""
 
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING

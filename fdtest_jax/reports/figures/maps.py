@@ -1,4 +1,4 @@
-"""Which model is best in each group, and where each of two beats the other."""
+"""This module maps which model is best in each group, and where each of two beats the other."""
 
 import math
 from collections.abc import Mapping
@@ -47,7 +47,7 @@ def _of_pair(results: GroupResults, pair: Pair) -> tuple[np.ndarray, Keys]:
 
 
 def _of_best(results: GroupResults) -> tuple[np.ndarray, Keys]:
-    """Deep where the model with the lowest loss beats every other that it was tested against."""
+    """Return each group's class and the keys. A leader that beats all others has a deep colour."""
     names = shortened(results.ranked[:_MOST_COLOURS], 20)
     rows = results.decisive
     leaders = rows.group.map(results.facts.set_index("group").leader)
@@ -67,7 +67,7 @@ def _of_best(results: GroupResults) -> tuple[np.ndarray, Keys]:
 
 
 def _unwrapped(longitudes: np.ndarray) -> np.ndarray:
-    """So that the widest gap between them lies outside the map: 350 beside 10 is −10."""
+    """Return longitudes whose widest gap lies outside the map, so that 350 beside 10 is −10."""
     around = np.unique(longitudes % 360)
     gaps = np.diff(around, append=around[0] + 360)
     if gaps.max() <= 1.01 * (360 - np.ptp(longitudes)):
@@ -101,7 +101,7 @@ def _positions(ticks: XAxis | YAxis, along: list[Axis]) -> np.ndarray:
 
 
 def _stations(results: GroupResults) -> list[Array]:
-    """The longitude and the latitude of groups that lie along one axis, if they have them."""
+    """Return the longitudes and latitudes of groups that lie along one axis, if they have any."""
     known = {str(name).lower(): x for name, x in (results.coordinates or {}).items()}
     places = [next((known[x] for x in names if x in known), None) for names in (_ACROSS, _UP)]
     return places if len(results.axes) == 1 and all(x is not None for x in places) else []
@@ -115,7 +115,9 @@ def _draw_cells(results: GroupResults, ax: Axes, classes: np.ndarray, keys: Keys
         x, y, classes = x[is_placed], y[is_placed], np.nan_to_num(classes[is_placed], nan=-1.0)
         x = _unwrapped(x) if len(x) else x
         for number, style in (styles | {-1: _NO_DATA}).items():
-            ax.scatter(x[classes == number], y[classes == number], s=25, **{"linewidth": 0, **style})
+            ax.scatter(
+                x[classes == number], y[classes == number], s=25, **{"linewidth": 0, **style}
+            )
         ax.set(xlabel="Longitude", ylabel="Latitude")
         return
     across = next((i for i, x in enumerate(along) if x.name.lower() in _ACROSS), len(along) - 1)
@@ -142,7 +144,7 @@ def _size(results: GroupResults) -> tuple[float, float]:
 
 @with_fonts
 def draw_map(results: GroupResults, pair: Pair | None, ax: Axes | None) -> Axes:
-    """Of a pair; or without one, of the best model."""
+    """Draw where each of a pair beats the other, or without a pair, which model is best."""
     ax = axes(ax, _size(results))
     classes, keys = _of_pair(results, pair) if pair else _of_best(results)
     _draw_cells(results, ax, classes, keys)
@@ -163,7 +165,7 @@ def draw_map(results: GroupResults, pair: Pair | None, ax: Axes | None) -> Axes:
 
 
 def mapped_pairs(results: GroupResults) -> list[Pair | None]:
-    """The best of many models; and the reference against each of the best others."""
+    """Return the pairs to map: None for the best of many, then the reference with each rival."""
     reference, rows = results.reference, results.decisive
     rivals = set(rows["second"][rows["first"] == reference])
     pairs = [(reference, name) for name in results.others if name in rivals][:_MOST_MAPS]

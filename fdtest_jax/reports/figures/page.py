@@ -1,4 +1,4 @@
-"""The figures of the page, each under what it shows."""
+"""This module makes the figures of the page, each with its finding and its key."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
@@ -57,7 +57,7 @@ def curves_image(group: GroupResult, charts: GroupCharts, order: Sequence[str]) 
 
 
 def images_of(group: GroupResult, charts: GroupCharts, order: Sequence[str]) -> Iterator[Image]:
-    """Of a comparison without groups."""
+    """Give the figures of a comparison without groups."""
     yield from (difference_image(group, x) for x in charts.differences)
     yield curves_image(group, charts, order)
     count = len(group.models)
@@ -108,7 +108,8 @@ def when_images(
 ) -> Iterator[Image]:
     first, second = moving.pair
     spans = [
-        f"{x.better} was better from {' to '.join(moments(np.array([x.start, x.end])))}"
+        f"{x.better} was clearly better than {second if x.better == first else first} from "
+        + " to ".join(moments(np.array([x.start, x.end])))
         for x in moving.periods
     ]
     finding = (

@@ -1,4 +1,4 @@
-"""Figures of simulation studies."""
+"""This module draws the figures of simulation studies."""
 
 from collections.abc import Mapping, Sequence
 

@@ -1,4 +1,4 @@
-"""The figures of a comparison on one sheet."""
+"""This module puts the figures of a comparison on one sheet."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING
@@ -98,7 +98,7 @@ def draw_losses(results: GroupResults, ranking: "pd.DataFrame", figure: Figure |
 def draw_groups(
     shown: Mapping[GroupResult, DifferenceChart | None], figure: Figure | None
 ) -> Figure:
-    """The difference of a lone pair, and else the matrix."""
+    """Draw a panel for each group: the difference of two models, or the p-values of more."""
     many = max(len(group.models) for group in shown)
     figure, panels = grid_page(
         figure, len(shown), (6, 4.6) if many == 2 else (3 + 0.5 * many, 2 + 0.5 * many)

@@ -1,4 +1,4 @@
-"""Which panels and lines make up the figure of a study."""
+"""This module chooses the panels and the lines of a study's figure."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -27,7 +27,7 @@ def _title(grid: RateGrid, names: DisplayNames) -> str:
 
 @with_fonts
 def draw_study(ax: Axes | None, grid: RateGrid, names: DisplayNames, caption: str | None) -> Axes:
-    """For one significance level."""
+    """Draw a study's rates or metrics at one significance level."""
     tests, (level,) = grid.axes["statistic"], grid.axes["significance"]
     vary = {name: grid.axes[name] for name in grid.varied} or {"": [""]}
     across, *others = vary

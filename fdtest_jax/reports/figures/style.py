@@ -1,4 +1,4 @@
-"""What all figures share."""
+"""This module holds the colours, labels and layouts that all figures share."""
 
 import io
 import textwrap
@@ -28,12 +28,12 @@ def line_style(i: int) -> dict[str, Any]:
 
 
 def model_style(name: str, order: Sequence[str]) -> dict[str, Any]:
-    """By its place among all models, so that it is the same in every figure and group."""
+    """Return a model's style by its place among all, so that it is the same in every figure."""
     return line_style(order.index(name))
 
 
 def labels(names: Iterable[str], most: int = 24) -> list[str]:
-    """Short ones that still differ."""
+    """Return short labels that still differ from each other."""
     return [literal(x) for x in shortened(names, most).values()]
 
 
@@ -44,7 +44,7 @@ def draw_classes(
     classes: np.ndarray,
     styles: Mapping[int, Mapping[str, Any]],
 ) -> None:
-    """Cells between these edges, as one shape a class: a vector file stays small."""
+    """Draw the cells between these edges as one shape a class, so that a vector file is small."""
     for number, style in styles.items():
         rows, ends = np.nonzero(np.diff(classes == number, axis=1, prepend=False, append=False))
         left, right, low, high = x[ends[::2]], x[ends[1::2]], y[rows[::2]], y[rows[::2] + 1]
@@ -58,7 +58,7 @@ def draw_classes(
 
 
 def literal(text: object, most: int = 200) -> str:
-    """A user's text, which matplotlib must not read as mathematics."""
+    """Return a user's text in a form that matplotlib does not read as mathematics."""
     text = " ".join(str(text).split())
     if len(text) > most:
         text = f"{text[: most // 2]}…{text[1 - most // 2 :]}"

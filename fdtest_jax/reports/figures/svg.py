@@ -1,4 +1,4 @@
-"""A figure for the page: narrow enough for a phone, with real text in the page's own colour."""
+"""This module makes a figure for the page: narrow enough for a phone, and with real text."""
 
 import io
 import itertools
@@ -50,7 +50,7 @@ def _lean(attribute: str, value: str) -> str:
 
 
 def _inline(document: bytes) -> str:
-    """As HTML takes it: without namespaces, a style sheet, a size or needless digits."""
+    """Return the SVG for use in HTML, without namespaces, styles, a size or needless digits."""
     root = ElementTree.fromstring(document)
     for element in root.iter():
         element.tag = element.tag.partition("}")[2]

@@ -1,4 +1,4 @@
-"""Figures of tests: one randomization distribution, and a matrix of p-values."""
+"""This module draws a randomization distribution, and a matrix of p-values."""
 
 from collections.abc import Sequence
 

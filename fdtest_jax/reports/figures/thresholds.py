@@ -1,4 +1,4 @@
-"""The axis of the thresholds, which all figures of curves share."""
+"""This module sets up the axis of the thresholds, which all figures of curves share."""
 
 from collections.abc import Sequence
 
@@ -42,7 +42,7 @@ def threshold_axis(
 
 
 def visible(ax: Axes, line: Polyline, view: tuple[float, float]) -> Polyline:
-    """The part in view. A curved axis needs more points to draw a sloping line."""
+    """Return the part of a line in view, with the further points that a curved axis needs."""
     thetas, values = line
     if not len(thetas):
         return line
@@ -63,7 +63,7 @@ def visible(ax: Axes, line: Polyline, view: tuple[float, float]) -> Polyline:
 
 
 def along(ax: Axes, view: tuple[float, float], count: int) -> np.ndarray:
-    """Points that are evenly spaced on the page."""
+    """Return thresholds that are evenly spaced on the page."""
     scale = ax.xaxis.get_transform()
     low, high = scale.transform(np.array(view))
     return np.clip(scale.inverted().transform(np.linspace(low, high, count)), *view)

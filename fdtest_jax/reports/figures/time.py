@@ -1,4 +1,4 @@
-"""Figures over time: the gains in loss, and the score differences by threshold."""
+"""This module draws the gains in loss, and the score differences, over time."""
 
 from collections.abc import Mapping, Sequence
 
@@ -18,7 +18,7 @@ _MOST_POINTS = 1500  # of a line
 
 
 def _dated(axis: Axis, times: np.ndarray) -> np.ndarray:
-    """The times as numbers on an axis that shows them."""
+    """Return the times as numbers, and set the axis up to show them."""
     axis.set_label_text({"M": "", "i": "Row"}.get(times.dtype.kind, "Time"))
     if times.dtype.kind != "M":
         return times

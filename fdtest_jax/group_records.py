@@ -1,4 +1,4 @@
-"""The results of a comparison: frames for all groups, and a view of them for each group."""
+"""These records hold a comparison's results: frames for all groups, and a view for each group."""
 
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
@@ -35,7 +35,7 @@ LEAST_COVERED = 0.8  # of its reference's rows, for a model to be within a margi
 
 
 class Explainer(Protocol):
-    """Finds in a group's data what its words need. The frames hold none of that."""
+    """An explainer finds what a report needs in a group's data, which the frames do not hold."""
 
     def evidence(self, group: "GroupResult", pair: Pair) -> Evidence: ...
 
@@ -48,7 +48,10 @@ class Explainer(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class GroupResults:
-    """Each frame has a column `group` with the groups' numbers, in ascending order."""
+    """This record holds the results of all groups as frames.
+
+    Each frame has a column `group` with the groups' numbers, in ascending order.
+    """
 
     facts: "pd.DataFrame"  # a row for each group
     standings: "pd.DataFrame"  # for each of its models; `place` is −1 for one without a rival
@@ -73,15 +76,16 @@ class GroupResults:
         return GroupResult(self, number)
 
     def only(self, number: int) -> "GroupResults":
-        """Return the rows of one group. The overall ranking stays."""
+        """Return the results with only one group's rows. The ranking remains that of all groups."""
         frames = {
             name: getattr(self, name).iloc[self._rows(name, number)] for name in self._columns
         }
         return replace(self, **frames, notes=self.notes.of_group(number))
 
     def rows_of(self, frame: str, number: int) -> list[Row]:
-        """Return a group's rows of a frame as plain values. Asking pandas would take far longer."""
+        """Return a group's rows of the named frame as dicts, far faster than pandas would."""
         columns, rows = self._columns[frame], self._rows(frame, number)
+        # `tolist` would turn dates in nanoseconds into integers.
         values = (x[rows].tolist() if x.dtype.kind != "M" else x[rows] for x in columns.values())
         return [dict(zip(columns, row, strict=True)) for row in zip(*values, strict=True)]
 
@@ -95,31 +99,32 @@ class GroupResults:
 
     @property
     def reference(self) -> str:
+        """Return the benchmark, or else the model that leads over all groups."""
         return self.spec.benchmark or self.ranked[0]
 
     @cached_property
     def tested(self) -> "pd.DataFrame":
-        """The facts of the groups that have a test."""
+        """Return the facts of the groups that have a test."""
         return self.facts[self.facts.is_tested]
 
     @cached_property
     def compared(self) -> "pd.DataFrame":
-        """The facts of the groups that have losses, whether or not they are long enough to test."""
+        """Return the facts of the groups that have losses, even if they are too short to test."""
         return self.facts[self.facts.leader.notna()]
 
     @cached_property
     def wholes(self) -> "pd.DataFrame":
-        """Those of them that are no slice of another."""
+        """Return the facts of the `compared` groups that are not slices of another group."""
         return self.compared[~are_slices(self.axes, self.compared.group.to_numpy())]
 
     @cached_property
     def decisive(self) -> "pd.DataFrame":
-        """The tests of the first statistic, which the verdict uses."""
+        """Return the tests of the first statistic, which the verdict uses."""
         return self.tests[self.tests.statistic == self.spec.names[0]]
 
     @cached_property
     def ranked_standings(self) -> "pd.DataFrame":
-        """The standings of the models that have a place, with each group's best first."""
+        """Return the standings of the models that have a place, best first within each group."""
         tested = self.standings[self.standings.place >= 0]
         return tested.iloc[np.lexsort((tested.place, tested.group))]
 
@@ -129,46 +134,55 @@ class GroupResults:
 
     @property
     def not_rejected(self) -> list[str]:
+        """Return the models that are beaten in no group. Implausible groups do not count."""
         rows = self.ranked_standings
         kept = set(rows.model) - set(rows.model[rows.is_beaten & ~rows.is_doubted])
         return [name for name in self.models if name in kept]
 
     @property
     def joint_level(self) -> float:
-        """The level of the confidence set over all groups, any of which could exclude a model."""
+        """Return the significance divided by the number of tested groups.
+
+        The confidence set uses this level, because any one group could exclude a model.
+        """
         return self.spec.significance / max(1, len(self.tested))
 
     @property
     def confidence_set(self) -> list[str]:
-        """A group that lacks a model does not speak against it."""
+        """Return the models that no group excludes. A group cannot exclude a model it lacks."""
         rows = self.ranked_standings
         excluded = set(rows.model[(rows.exclusion <= self.joint_level) & ~rows.is_doubted])
         return [name for name in rows.model.unique() if name not in excluded]
 
     @property
     def judged(self) -> "pd.DataFrame":
-        """The facts of the groups in which a margin must hold. Masked locations do not count."""
+        """Return the facts of the groups in which a margin must hold: all but masked locations."""
         return self.facts if self.coordinates is None else self.compared
 
     @property
     def within_margin(self) -> list[str]:
+        """Return the models whose regret is shown to be within the margin in `judged` groups.
+
+        A model must be within the margin in every one of those groups.
+        """
         rows = self.ranked_standings
         counts = rows.model[rows.is_within_margin].value_counts(sort=False)
         return counts.index[counts == len(self.judged)].tolist()
 
     @property
     def pairing(self) -> Pairing:
-        """The counts are summed over the groups."""
+        """Return the columns' roles, and each model's counts of rows summed over the groups."""
         sums = self.standings.groupby("model", sort=False)[list(Coverage._fields)].sum()
         models = {
-            k: Coverage(*x) for k, x in zip(sums.index, sums.to_numpy().tolist(), strict=True)
+            name: Coverage(*counts)
+            for name, counts in zip(sums.index, sums.to_numpy().tolist(), strict=True)
         }
         schema = self.facts.schema.iloc[0]
         roles, reasons = ({x.column: x[i] for x in schema.roles} for i in (1, 2))
         return Pairing(roles, reasons, schema.keys, schema.joined_on, models)
 
     def pair_named(self, first: str | None, second: str | None) -> tuple[str, str]:
-        """Return a pair that was tested: by default the leader, and the benchmark or next best."""
+        """Return a tested pair with these names. For None, the best model that fits is taken."""
         tested = set(zip(self.decisive["first"], self.decisive["second"], strict=True))
         for a, b in itertools.permutations(self.ranked, 2):
             if (a, b) in tested and first in (None, a) and second in (None, b):
@@ -176,7 +190,10 @@ class GroupResults:
         raise ValueError(f"{first!r} was not tested against {second!r}. Name two that were.")
 
     def on_axes(self, tests: "pd.DataFrame", column: str) -> np.ndarray:
-        """Lay a column of some tests, one for each group, out along the axes. NaN is for none."""
+        """Return a column of `tests` as an array with a dimension for each of the `axes`.
+
+        `tests` has at most one row for each group, and a group without a row gets NaN.
+        """
         values = np.full([len(axis.texts) for axis in self.axes], np.nan)
         if len(tests):
             places = tuple(axis.places[tests.group.to_numpy()] for axis in self.axes)
@@ -185,15 +202,20 @@ class GroupResults:
 
 
 def others_than(model: str, pairs: Mapping[str, np.ndarray], ranked: Sequence[str]) -> list[str]:
-    """Return the others, best first. Its copies come later, and those that it never met last."""
-    is_own = pairs["first"] == model
-    tested, differing = (set(pairs["second"][x]) for x in (is_own, is_own & ~pairs["are_copies"]))
+    """Return the models other than `model`, best first.
+
+    Copies of `model` come after the rest, and models that were never compared with it come last.
+    """
+    is_first = pairs["first"] == model
+    tested, differing = (
+        set(pairs["second"][x]) for x in (is_first, is_first & ~pairs["are_copies"])
+    )
     others = (name for name in ranked if name != model)
     return sorted(others, key=lambda name: (name not in differing, name not in tested))
 
 
 class GroupResult:
-    """One group's rows of the frames, as the records that its words and figures are made from."""
+    """This view turns one group's rows of the frames into records for its text and figures."""
 
     def __init__(self, results: GroupResults, number: int) -> None:
         self._results, self.number = results, number
@@ -212,17 +234,17 @@ class GroupResult:
 
     @property
     def period(self) -> np.ndarray:
-        """The first time of the tested rows and their last, or NaN without times."""
+        """Return the first and the last time of the tested rows, or NaN without times: (2,)."""
         return np.array([self._facts["start"], self._facts["end"]])
 
     @property
     def doubts(self) -> str:
-        """Why the input looks like another quantity."""
+        """Return the first warning that says why the input looks like another quantity."""
         return self._results.notes.of_group(self.number, DOUBTS).in_words().warnings[0]
 
     @property
     def obstacle(self) -> str:
-        """Why no p-value could reach the level, if none could."""
+        """Return why no p-value could reach the level, or an empty string if one could."""
         cases = self._results.notes.of_group(self.number, OBSTACLES).items
         return str(next(cases[0].notes())) if cases and self._facts["is_blocked"] else ""
 
@@ -236,16 +258,17 @@ class GroupResult:
 
     @cached_property
     def ranked_rows(self) -> list[Row]:
-        """The standings of the models that have a place, best first."""
+        """Return the standings of the models that have a place, best first."""
         return sorted((x for x in self.model_rows if x["place"] >= 0), key=lambda x: x["place"])
 
     @cached_property
     def models(self) -> list[str]:
-        """The models that have a place, in the table's order."""
+        """Return the models that have a place, in the table's order."""
         return [x["model"] for x in self.model_rows if x["place"] >= 0]
 
     @cached_property
     def ranked(self) -> list[str]:
+        """Return the models that have a place, best first."""
         return [x["model"] for x in self.ranked_rows]
 
     @property
@@ -254,7 +277,7 @@ class GroupResult:
 
     @cached_property
     def calibration(self) -> dict[str, Calibration]:
-        """Each model's hit rate or bias, on its own rows."""
+        """Return each model's hit rate or bias, on all of that model's scored rows."""
         rows = [x for x in self.model_rows if x["n"] and self.ranked]
         return Calibration.by_model({x["model"]: x["calibration"] for x in rows}, self.spec.target)
 
@@ -281,7 +304,7 @@ class GroupResult:
 
     @cached_property
     def decisive(self) -> dict[Pair, PairTest]:
-        """The tests of the first statistic, which the verdict uses."""
+        """Return the tests of the first statistic, which the verdict uses, by ordered pair."""
         name = self.spec.names[0]
         return {(x.first, x.second): x for x in self.tests if x.statistic_name == name}
 
@@ -295,7 +318,7 @@ class GroupResult:
 
     @cached_property
     def skills(self) -> dict[Pair, Skill]:
-        """Each model's skill over each other one that it was compared with."""
+        """Return the skill of the first model over the second, for each compared pair."""
         return {(x["first"], x["second"]): _skill(x) for x in self._pair_rows}
 
     def adjusted_pvalue(self, test: PairTest) -> float:
@@ -305,73 +328,81 @@ class GroupResult:
         return self._by_null.get((first, second, statistic), {}).get("adjusted_pvalue", np.nan)
 
     def is_rejected(self, first: str, second: str) -> bool:
+        """Return whether the first statistic's adjusted p-value rejects this pair's null."""
         return self._adjusted(first, second, self.spec.names[0]) <= self.spec.significance
 
     def matrix(self, statistic: str | None = None, order: Sequence[str] = ()) -> np.ndarray:
-        """Return the adjusted p-values of "row dominates column", with NaN for no test."""
+        """Return the adjusted p-values of "row dominates column": (model, model).
+
+        A pair without a test gets NaN. The models follow `order`, or by default the table's order.
+        """
         name, order = statistic or self.spec.names[0], order or self.models
         return np.array([[self._adjusted(a, b, name) for b in order] for a in order])
 
     @property
     def reference(self) -> str:
-        """The model that skill is measured against."""
+        """Return the model that skill is measured against: the benchmark, or else the leader."""
         return self.spec.benchmark or self.ranked[0]
 
     @cached_property
     def rival(self) -> str:
-        """The best model beside the reference that is no copy of it."""
+        """Return the best model other than the reference, preferring one that is not its copy."""
         names = "first", "second", "are_copies"
         columns = {name: np.array([x[name] for x in self._pair_rows]) for name in names}
         return others_than(self.reference, columns, self.ranked)[0]
 
     @property
     def lead(self) -> tuple[str, Skill]:
-        """The leader's skill over the benchmark or the next best, with that model."""
+        """Return the benchmark or else the nearest rival, and the leader's skill over it."""
         other = self.rival if self.ranked[0] == self.reference else self.reference
         return other, self.skills[self.ranked[0], other]
 
     def evidence(self, worse: str, better: str) -> Evidence:
+        """Return the thresholds at which the model `worse` loses to the model `better`."""
         return self._results.explainer.evidence(self, (worse, better))
 
     @property
     def cheapest_range(self) -> tuple[float, float]:
-        """The ratios of the costs between which the leader is the cheapest."""
+        """Return the lowest and the highest ratio of costs at which the leader is cheapest."""
         return self._results.explainer.cheapest_range(self)
 
     @cached_property
     def heavy(self) -> Heavy | None:
-        """The few series that make up most of the leader's loss."""
+        """Return the few series that make up most of the leader's loss, or None."""
         explainer = self._results.explainer
         return explainer.heavy_series(self, self.ranked[0]) if self._facts["has_series"] else None
 
     @cached_property
     def heavy_times(self) -> Heavy | None:
-        """The few time points that make up much of the `lead`."""
+        """Return the few time points that make up much of the `lead`, or None."""
         pair = self.ranked[0], self.lead[0]
-        # The pair's diagnostics settle that for most data.
+        # For most data the diagnostics rule out such time points, which saves reading the data.
         may_be = self.is_tested and self.decisive[pair].diagnostics.concentration > 0.4
         return self._results.explainer.heavy_times(self, pair) if may_be else None
 
     def rivals(self, name: str) -> list[str]:
-        """Return the models that beat this one somewhere."""
+        """Return the models that significantly beat this model at some thresholds, best first."""
         return [other for other in self.ranked if self.is_rejected(name, other)]
 
     def strongest_rival(self, name: str) -> str | None:
-        """Return the clearest of those; of equals, the best ranked."""
+        """Return the rival with the smallest p-value, or None. A tie goes to the better rank."""
         return min(self.rivals(name), key=lambda x: self.decisive[name, x].pvalue, default=None)
 
     @property
     def not_rejected(self) -> list[str]:
+        """Return the models that no other model beats, or all if the input is implausible."""
         rows = (x for x in self.model_rows if x["place"] >= 0)
         return [x["model"] for x in rows if self.is_doubted or not x["is_beaten"]]
 
     @property
     def confidence_set(self) -> list[str]:
+        """Return the models that may dominate all others, best first."""
         level = self.spec.significance
         return [x["model"] for x in self.ranked_rows if self.is_doubted or x["exclusion"] > level]
 
     @property
     def within_margin(self) -> list[str] | None:
+        """Return the models whose regret is shown to be within the margin, or None without one."""
         kept = [x["model"] for x in self.ranked_rows if x["is_within_margin"]]
         return None if self.spec.margin is None else kept
 
@@ -381,6 +412,7 @@ class GroupResult:
 
     @property
     def outcome(self) -> str:
+        """Return one word for the group's result, as in the field `outcome` of the JSON output."""
         if self.is_doubted:
             return "implausible"
         left = len(self.not_rejected)
@@ -396,13 +428,16 @@ def _skill(row: Row) -> Skill:
 
 
 class Scorecard(NamedTuple):
-    """Each model against one reference, in every group. Groups go by their numbers."""
+    """A scorecard compares each model with one reference in every group.
+
+    Its lists hold the groups' numbers.
+    """
 
     rows: "pd.DataFrame"  # for each `group` and `model`
     ranking: "pd.DataFrame"  # for each model, over all groups
     other: str  # whom the leader is held against: the benchmark, or the next best
     gains: np.ndarray  # the least, median and largest skill of whichever is not the reference
-    lowest: list[int]  # where the leader has the lowest loss
-    wins: list[int]  # where it beats that one
-    losses: list[int]  # where any model beats it
-    worst_first: list[int]  # for the leader
+    lowest: list[int]  # the groups that the overall leader leads
+    wins: list[int]  # the groups in which the leader beats `other`
+    losses: list[int]  # the groups in which any model beats the leader
+    worst_first: list[int]  # all compared groups, starting where the leader does worst

@@ -1,4 +1,8 @@
-"""All statistics above the engine: batches of groups in, frames out. Start at `comparison.py`."""
+"""This package turns batches of groups into frames of results. Start at `comparison.py`.
+
+It computes all statistics that the engine does not. A docstring gives an array's shape as the names
+of its axes, such as (group, model, row).
+"""
 
 from .adjustment import comparable, exclusion, stepped_down
 from .batch import Batch

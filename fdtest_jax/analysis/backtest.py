@@ -1,7 +1,7 @@
-"""The exceptions of a value at risk: whether they are as many as they should be, and come apart.
+"""This module backtests a value at risk: the number of its exceptions, and their independence.
 
-A backtest allows for the dependence that the layout shows, and for none that the data choose.
-Otherwise a run of exceptions would lengthen the blocks, and so excuse itself.
+A backtest allows for the dependence that the table's layout implies, but not for blocks that the
+data choose. Otherwise a run of exceptions would lengthen the blocks, and so excuse itself.
 """
 
 import numpy as np
@@ -18,9 +18,10 @@ _ZONES = np.array(["green", "yellow", "red"], object)
 
 
 def backtests(batch: Batch, alone: Panel, spec: TestSpec) -> Backtest:
-    """Test each model's tail quantile: (group, model). Other targets get NaN.
+    """Return the backtest of each model's tail quantile, with fields of shape (group, model).
 
-    The count is tested exactly, on as many independent rows as the layout's blocks are worth.
+    `alone` is `batch.by_model()`. The number of exceptions gets an exact binomial test, at the
+    effective sample size that the layout's blocks leave. Other targets get NaN.
     """
     from scipy.special import betainc
 
@@ -57,9 +58,10 @@ def backtests(batch: Batch, alone: Panel, spec: TestSpec) -> Backtest:
 
 
 def _inflation(marks: np.ndarray, is_scored: np.ndarray, batch: Batch) -> np.ndarray:
-    """Return how many rows are worth one independent row, by how these marks come together.
+    """Return how many rows are worth one independent row: (group, model).
 
-    The exceptions alone are too few to show that, so the near ones are asked as well.
+    This is the design effect of the `marks` (group, model, row) within blocks. The exceptions alone
+    are too few to estimate it, so the caller also passes marks for the near misses.
     """
     blocks = ranks(np.nan_to_num(batch.panel.blocks))[:, None]
     weights = 1.0 * is_scored
@@ -75,10 +77,11 @@ def _inflation(marks: np.ndarray, is_scored: np.ndarray, batch: Batch) -> np.nda
 def _independence_pvalues(
     is_hit: np.ndarray, is_scored: np.ndarray, batch: Batch, chance: float
 ) -> np.ndarray:
-    """Return the exact chance that the exceptions fall into so few runs (Wald and Wolfowitz 1940).
+    """Return the exact chance that the exceptions form so few runs: (group, model).
 
-    In a panel, a date counts as an exception if it has more of them than expected. The result is
-    NaN where time points overlap or differ in their number of rows, as they are not alike then.
+    This is the runs test of Wald and Wolfowitz (1940). In panel data, a date counts as an exception
+    if it has more exceptions than expected. The result is NaN where time points overlap or differ
+    in their number of rows, because they are then not exchangeable.
     """
     from scipy.special import gammaln
 
@@ -91,8 +94,8 @@ def _independence_pvalues(
     n, k = (x.sum(-1, keepdims=True) for x in (is_time, is_marked))
     runs = k - (is_marked[..., 1:] & follows_one).sum(-1, keepdims=True)
 
-    def log_choices(total: np.ndarray, some: np.ndarray) -> np.ndarray:
-        return gammaln(total + 1) - gammaln(some + 1) - gammaln(total - some + 1)
+    def log_choices(total: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+        return gammaln(total + 1) - gammaln(chosen + 1) - gammaln(total - chosen + 1)
 
     fewer = np.arange(1, runs.max() + 1)
     logs = log_choices(k - 1, fewer - 1) + log_choices(n - k + 1, fewer) - log_choices(n, k)

@@ -1,4 +1,4 @@
-"""Some groups as arrays, beside what says where their data came from."""
+"""A batch holds some groups as arrays, together with the source of their data."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -18,25 +18,25 @@ from ..source import Axis, Source, title_at
 
 
 class Ordered(NamedTuple):
-    """The tested rows of a batch, as `method.in_time_order` gives them."""
+    """This record holds the tested rows of a batch, as `method.in_time_order` sorts them."""
 
     panel: Panel
-    steps: np.ndarray
-    rows: np.ndarray  # their places in the batch
+    steps: np.ndarray  # (group, row): each row's time point, numbered from 0
+    rows: np.ndarray  # (group, row): each row's place in the batch before sorting
 
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """Groups with the same models and target. NaN marks what is missing.
+    """A batch holds groups that have the same models and target. NaN marks a missing value.
 
-    A group that is shorter than the longest is filled up with rows that have no values, and whose
-    times and labels are those of its last row.
+    A group that is shorter than the longest is padded with rows that have no values. Those rows
+    repeat the time and the labels of the group's last row.
     """
 
     panel: Panel  # its `blocks` are NaN where a row's cluster is not known
     models: tuple[str, ...]
-    numbers: np.ndarray  # of the groups
-    sizes: np.ndarray  # their rows
+    numbers: np.ndarray  # (group,): each group's number in the whole comparison
+    sizes: np.ndarray  # (group,): each group's number of rows, without padding
     source: Source
     places: np.ndarray  # (group, row): where each row stands in the arrays of `source`
     axes: Sequence[Axis] = ()  # which name the groups
@@ -48,6 +48,7 @@ class Batch:
 
     @classmethod
     def of(cls, stack: Stack, axes: Sequence[Axis] = ()) -> "Batch":
+        """Return the groups of a stack as a batch, padded to the length of the longest."""
         rows, sizes = stack.rows, stack.sizes[:, None]
         numbers = np.arange(sizes.max())
         index = stack.starts[:, None] + np.minimum(numbers, sizes - 1)
@@ -63,18 +64,19 @@ class Batch:
         return len(self.numbers)
 
     def take(self, groups: np.ndarray) -> "Batch":
-        """Return the groups at these places, of a batch that has no blocks yet."""
+        """Return the groups at these places. The batch must not have its blocks yet."""
         numbers, sizes, places = (x[groups] for x in (self.numbers, self.sizes, self.places))
         panel = self.panel.take_groups(groups)
         return replace(self, panel=panel, numbers=numbers, sizes=sizes, places=places)
 
     def of_models(self, models: tuple[str, ...]) -> "Batch":
+        """Return the batch with only these models, in this order."""
         forecasts = self.panel.forecasts[:, list(map(self.models.index, models))]
         return replace(self.with_values(forecasts, self.panel.observed), models=models)
 
     @cached_property
     def names(self) -> np.ndarray:
-        """The models, for indexing."""
+        """Return the models' names as an array that can be indexed: (model,)."""
         return np.array(self.models, object)
 
     @cached_property
@@ -83,27 +85,27 @@ class Batch:
 
     @cached_property
     def row_numbers(self) -> np.ndarray:
-        """Each row's place in its group: (group, row). The spare rows repeat the last."""
+        """Return each row's place in its group: (group, row). Padding repeats the last place."""
         return np.minimum(np.arange(self.places.shape[1]), self.sizes[:, None] - 1)
 
     @cached_property
     def has_forecast(self) -> np.ndarray:
-        """Where each model has a whole forecast: (group, model, row)."""
+        """Return whether each model's forecast is complete: (group, model, row)."""
         forecasts = self.panel.forecasts
         return ~np.isnan(forecasts).any(tuple(range(3, forecasts.ndim)))
 
     @cached_property
     def has_outcome(self) -> np.ndarray:
-        """Where the outcome is known, and weighs something: (group, row)."""
+        """Return whether the outcome is known and has a weight above 0: (group, row)."""
         return ~np.isnan(self.panel.observed) & self.panel.is_present
 
     @cached_property
     def is_scored(self) -> np.ndarray:
-        """Where each model's forecast has an outcome: (group, model, row)."""
+        """Return whether each model has both a forecast and an outcome: (group, model, row)."""
         return self.has_forecast & self.has_outcome[:, None]
 
     def by_model(self) -> Panel:
-        """Return each model on its own scored rows, as a panel of groups × models."""
+        """Return a panel (group × model, 1, row) in which each model keeps all its scored rows."""
         forecasts, observed, weights = self.panel[:3]
         groups, models, rows = self.is_scored.shape
         alone = forecasts.reshape(groups * models, 1, *forecasts.shape[2:])
@@ -112,16 +114,17 @@ class Batch:
 
     @cached_property
     def ordered(self) -> Ordered:
+        """Return the tested rows in time order, as the engine takes them."""
         weights = np.where(self.tested, self.panel.weights, 0)
         return Ordered(*in_time_order(self.panel._replace(weights=weights), self.steps))
 
     @cached_property
     def times(self) -> np.ndarray:
-        """The time points that each group has tested."""
+        """Return the number of distinct time points among the tested rows: (group,)."""
         return self.ordered.steps[:, -1] + 1
 
     def in_order(self, mask: np.ndarray, groups: Array = slice(None)) -> np.ndarray:
-        """Return a mask (group, ..., row) for the rows of `ordered`."""
+        """Return a mask (group, ..., row) with its rows rearranged like those of `ordered`."""
         rows = self.ordered.rows[groups]
         return take(mask, rows.reshape(len(rows), *[1] * (mask.ndim - 2), -1))
 
@@ -133,7 +136,7 @@ class Batch:
         return replace(self, panel=self.panel._replace(forecasts=forecasts, observed=observed))
 
     def row_names(self, groups: Array, rows: Array, models: Array = None) -> Later:
-        """Return what messages call one row of each of these groups."""
+        """Return the names by which messages refer to one row of each of these groups."""
         return self.source.names_of_rows(self.places[groups, rows], rows, models)
 
     def row_name(self, group: int, row: int, model: int | None = None) -> str:
@@ -146,5 +149,6 @@ class Batch:
 
 
 def group_error(axes: Sequence[Axis], number: int, message: object) -> ValueError:
+    """Return an error with this message, which names the group if the group has a title."""
     title = title_at(axes, number)
-    return ValueError(f"{message} That is for {title}." if title else str(message))
+    return ValueError(f"{message} This concerns {title}." if title else str(message))

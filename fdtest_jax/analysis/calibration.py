@@ -1,4 +1,4 @@
-"""Each forecast's hit rate or bias."""
+"""This module computes each forecast's hit rate or bias."""
 
 import numpy as np
 
@@ -8,7 +8,10 @@ from ..targets import Margin, Target
 
 
 def calibration_values(panel: Panel, target: Target) -> np.ndarray:
-    """Return the hit rates, or else the biases: (group, model, part). A user's scores have none."""
+    """Return the hit rates of quantiles, or else the biases: (group, model, part).
+
+    A part is a level or a class. The last axis is empty for scores that the user supplies.
+    """
     if target.is_black_box:
         return np.zeros((*panel.forecasts.shape[:2], 0))
     margins = target.margins(panel.forecasts, panel.observed[:, None])
@@ -19,15 +22,18 @@ def calibration_values(panel: Panel, target: Target) -> np.ndarray:
 
 
 def _bias(margin: Margin, weights: np.ndarray) -> np.ndarray:
-    """Errors count as the target's loss weighs them, so that a right forecast has no bias."""
+    """Return the bias of one part: (group, model).
+
+    Errors are weighted as the target's loss weights them, so that a correct forecast has no bias.
+    """
     x, y = margin.forecast, margin.observed
-    errors, pulls = x - y, margin.target.identification(x, y)
-    slopes = np.where(errors == 0, 0.5, pulls / errors)
-    return np.vecdot(weights, pulls) / np.vecdot(weights, slopes)
+    errors, identifications = x - y, margin.target.identification(x, y)
+    slopes = np.where(errors == 0, 0.5, identifications / errors)
+    return np.vecdot(weights, identifications) / np.vecdot(weights, slopes)
 
 
 def as_column(values: np.ndarray) -> np.ndarray:
-    """Return the vectors along the last axis as objects, which a frame's column can hold."""
+    """Return the vectors along the last axis as an array of objects, which a frame can hold."""
     count = values[..., :1].size or np.prod(values.shape[:-1])
     vectors = values.reshape(count, values.shape[-1])
     return np.fromiter(vectors, object, count).reshape(values.shape[:-1])

@@ -1,4 +1,4 @@
-"""What the figures of one group show."""
+"""This module computes what the figures of one group show."""
 
 import contextlib
 
@@ -15,9 +15,10 @@ _MOST_CURVES, _MOST_BARS, _MOST_LINES = 5, 20, 7
 
 
 def telling_pairs(group: GroupResult) -> list[Pair]:
-    """Where the leader is beaten, and then where the others are, with the beaten one first.
+    """Return the pairs that are most worth drawing, each with the beaten model first.
 
-    If none is: the leader and the benchmark, or the nearest model that is no copy of it.
+    The leader's defeat comes first, and then those of the other models. If no model is beaten, the
+    only pair is the reference's nearest rival and the reference.
     """
     leader = group.ranked[0]
     reference = group.reference
@@ -29,7 +30,11 @@ def telling_pairs(group: GroupResult) -> list[Pair]:
 
 
 def _leaders(group: GroupResult, batch: Batch, headline: Pair) -> list[str]:
-    """The headline pair and then the best models, as far as they share most of their rows."""
+    """Return the models whose curves can be drawn together, best first.
+
+    The reference is always among them. The `headline` pair and then the other models join in turn,
+    as long as the shared rows remain at least half of those of the reference's largest test.
+    """
     chosen = [group.reference]
     rows = {b: x.n for (a, b), x in group.decisive.items() if a == group.reference}
     for name in filter(rows.get, dict.fromkeys([*headline, *group.ranked])):
@@ -42,7 +47,7 @@ def _leaders(group: GroupResult, batch: Batch, headline: Pair) -> list[str]:
 
 
 def difference_chart(group: GroupResult, batch: Batch, pair: Pair) -> DifferenceChart:
-    """With the evidence of each rejection between the two."""
+    """Return the chart of a pair's difference in Murphy curves, with each rejection's evidence."""
     evidence = {
         worse: group.evidence(worse, better)
         for worse, better in (pair, pair[::-1])
@@ -53,7 +58,10 @@ def difference_chart(group: GroupResult, batch: Batch, pair: Pair) -> Difference
 
 
 def running_losses(group: GroupResult, batch: Batch) -> dict[str, Polyline]:
-    """Of the best models less the reference's, summed up to each time, or else each row."""
+    """Return the cumulative loss of each of the best models minus that of the reference.
+
+    Each line has a point for each time point, or for each row if the data have no times.
+    """
     rivals = [x for x in group.ranked if (x, group.reference) in group.decisive]
     lines = {}
     for name in rivals[:_MOST_LINES]:
@@ -65,6 +73,7 @@ def running_losses(group: GroupResult, batch: Batch) -> dict[str, Polyline]:
 
 
 def group_charts(group: GroupResult, batch: Batch, most_pairs: int) -> GroupCharts:
+    """Return the charts of one group, with the differences of at most `most_pairs` pairs."""
     pairs = telling_pairs(group)[:most_pairs]
     headline, leaders = pairs[0], _leaders(group, batch, pairs[0])
 
@@ -81,7 +90,7 @@ def group_charts(group: GroupResult, batch: Batch, most_pairs: int) -> GroupChar
 
 
 def failures(group: GroupResult) -> dict[str, Evidence]:
-    """Where each model's strongest rival beats it."""
+    """Return, for each beaten model, the thresholds at which its strongest rival beats it."""
     is_decided = group.spec.null == "dominates" and not group.is_doubted
     rivals = {name: group.strongest_rival(name) for name in group.ranked if is_decided}
-    return {k: group.evidence(k, x) for k, x in rivals.items() if x}
+    return {name: group.evidence(name, rival) for name, rival in rivals.items() if rival}

@@ -1,4 +1,4 @@
-"""A batch is refused here if its values are impossible, or if the outcomes chose its weights."""
+"""This module refuses a batch whose values are impossible, or whose weights follow the outcomes."""
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from .batch import Batch
 
 
 def check_values(batch: Batch, spec: TestSpec, notes: Notes) -> None:
+    """Raise an error for values that cannot be scored, and add notes on doubtful ones."""
     if not spec.has_declared_codes:
         _refuse_codes(batch)
     if isinstance(spec.target, Mean) and batch.source.are_events:
@@ -38,7 +39,7 @@ def check_values(batch: Batch, spec: TestSpec, notes: Notes) -> None:
 
 
 def refuse_selection(batch: Batch, choices: np.ndarray, field: str, keyword: str) -> None:
-    """Refuse weights or scales (group, row) that follow from the outcomes."""
+    """Refuse weights or scales (group, row) that appear to be computed from the outcomes."""
     source, panel = batch.source, batch.panel
     if field in source.schema.known:
         return
@@ -56,6 +57,7 @@ def refuse_selection(batch: Batch, choices: np.ndarray, field: str, keyword: str
 
 
 def _refuse_codes(batch: Batch) -> None:
+    """Refuse values that look like undeclared codes for missing data, such as −999."""
     forecasts, y, weights = batch.panel[:3]
     low, high = (end.reduce(y, 1, keepdims=True) for end in (np.fmin, np.fmax))
     has_two_values = ((y == low) | (y == high) | np.isnan(y)).all(1, keepdims=True)
@@ -87,6 +89,7 @@ def _check_probabilities(batch: Batch, spec: TestSpec, notes: Notes) -> None:
     distances = np.where(
         ((y == 0).any(1) & (y == 1).any(1))[:, None, None], abs(forecasts - 0.5), 0
     )
+    # The slice keeps the first offender, or none if the user has declared the missing values.
     for group, model, row in np.argwhere(distances > 1)[: not spec.has_declared_codes]:
         raise batch.error(
             group,
@@ -105,6 +108,7 @@ def _check_probabilities(batch: Batch, spec: TestSpec, notes: Notes) -> None:
 
 
 def _check_rows(batch: Batch, target: Target, notes: Notes) -> None:
+    """Note forecasts that break the target's constraints, and refuse a model that mostly does."""
     forecasts = batch.panel.forecasts
     fault = target.faulty_rows(forecasts, batch.panel.observed[:, None])
     if fault is None or not fault.rows.any():

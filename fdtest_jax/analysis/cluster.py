@@ -1,4 +1,4 @@
-"""The slabs of a map as Dask tasks, on whatever scheduler the user has set up."""
+"""This module compares the slabs of a map as Dask tasks, on the scheduler that the user set up."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -27,7 +27,7 @@ def _whereabouts(slab: "Slab", axes: Sequence[Axis]) -> str:
 def _task(
     slab: "Slab", shared: tuple[Callable[[Stack], Result], Sequence[Axis]], *chunks: np.ndarray
 ) -> tuple[Result, Notes]:
-    """Read and compare one slab. The scheduler's threads are the only ones."""
+    """Read and compare one slab, and return its result and notes. The task starts no threads."""
     (work, axes), notes = shared, Notes()
     with as_worker(), np.errstate(all="ignore"):
         try:
@@ -37,18 +37,22 @@ def _task(
 
 
 def _located(error: Exception, slab: "Slab", axes: Sequence[Axis]) -> Exception:
+    """Return a new error whose message also names the slab's locations."""
     kind = ValueError if isinstance(error, ValueError) else RuntimeError
     cause = error if kind is ValueError else f"{type(error).__name__}: {error}"
     return kind(f"{cause} {_whereabouts(slab, axes)}")
 
 
 def _unreadable(slabs: Sequence["Slab"]) -> "Slab | None":
-    """Return the first slab whose chunks cannot be computed, by halving. Only shapes come back."""
+    """Return the first slab whose chunks cannot be computed, or None if all of them can.
+
+    The search is a bisection. It asks only for the chunks' shapes, so no data reach the client.
+    """
     import dask
 
-    def fails(some: Sequence["Slab"]) -> bool:
+    def fails(candidates: Sequence["Slab"]) -> bool:
         try:
-            dask.compute([chunk.shape for slab in some for chunk in slab.chunks])
+            dask.compute([chunk.shape for slab in candidates for chunk in slab.chunks])
         except Exception:
             return True
         return False
@@ -62,7 +66,7 @@ def _unreadable(slabs: Sequence["Slab"]) -> "Slab | None":
 def in_tasks(
     work: Callable[[Stack], Result], slabs: Sequence["Slab"], axes: Sequence[Axis], notes: Notes
 ) -> list[Result]:
-    """Return `work` of each slab's stack, and add the notes of the reading."""
+    """Return the result of `work` for each slab's stack, and add the reader's notes to `notes`."""
     import dask
 
     shared = dask.delayed((work, axes), name=f"fdtest-{uuid4().hex}", traverse=False)
@@ -79,5 +83,5 @@ def in_tasks(
         if _MARK not in str(error) and (slab := _unreadable(slabs)):
             raise _located(error, slab, axes) from error
         raise
-    notes.items.extend(item for _, own in results for item in own.items)
+    notes.items.extend(item for _, slab_notes in results for item in slab_notes.items)
     return [result for result, _ in results]

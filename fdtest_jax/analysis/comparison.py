@@ -34,7 +34,7 @@ from .revisiting import Revisit
 
 
 class _BatchResult(NamedTuple):
-    """The rows that a batch adds to each frame."""
+    """This record holds the rows that one batch adds to each frame."""
 
     groups: Columns
     standings: Columns
@@ -42,19 +42,19 @@ class _BatchResult(NamedTuple):
     tests: Columns
     notes: Notes
     failure: ValueError | None  # why nothing could be compared, if so
-    masked: int
+    masked: int  # the number of a grid's pairs that have no rows
     batch: Batch | None  # if it is the only one, with the blocks that it must have
 
 
 def compare_groups(
     groups: Groups, converter: Converter, notes: Notes
 ) -> tuple[GroupResults, Revisit]:
-    """Return the results, and what makes a group's batch again for a figure."""
+    """Return the results of all groups, and a `Revisit` that rebuilds a group's data on demand."""
     pairs = checked_size(groups, converter.spec)
     converter = replace(converter, spec=replace(converter.spec, pairs=pairs))
     if groups.is_in_dask:
         by_slab = in_tasks(partial(_compare_slab, converter), groups.slabs, groups.axes, notes)
-        results = [result for own in by_slab for result in own]
+        results = [result for slab_results in by_slab for result in slab_results]
     else:
         batches = (batch for stack in groups.stacks for batch in converter.split(stack))
         with (
@@ -72,14 +72,15 @@ def compare_groups(
             "masked", count=counted(masked, "location" if len(groups.models) == 2 else "test")
         )
     by_group, standings, compared = concatenated([x[:3] for x in results])
-    tested = [x.tests for x in results if x.tests]
+    tested = [result.tests for result in results if result.tests]
     tests = concatenated(tested) if tested else no_tests()
     revisit = Revisit(groups, converter, results[0].batch)
     return overview(by_group, standings, compared, tests, groups, notes, revisit), revisit
 
 
 def _compare_slab(converter: Converter, stack: Stack) -> list[_BatchResult]:
-    """Compare the batches of one Dask task. Nothing that it returns holds any of the data."""
+    """Return the result of each batch in one Dask task. No result holds on to the data."""
+    # A task has no progress bar, so `int` stands in as a callback that does nothing.
     results = (_compare_batch(converter, True, False, int, x) for x in converter.split(stack))
     return [result._replace(notes=result.notes.settled()) for result in results]
 
@@ -91,18 +92,24 @@ def _compare_batch(
     advance: Callable[[int], object],
     stack: Stack,
 ) -> _BatchResult:
+    """Check, test and rank the groups of one stack, and return their rows of the frames.
+
+    `is_only` says that the comparison has a single group, whose batch is then kept. `advance` is
+    called with the number of pairs that have just been finished.
+    """
     notes = Notes().within(stack.numbers)
     batch, spec = converter.batch_of(stack, notes)
     is_doubted = check_plausibility(batch, spec, notes)
     batch = as_given = with_layout(batch, spec, notes)
     are_chances = are_probabilities(batch.panel, spec.target)
-    own = own_columns(batch, spec, are_chances)  # whose backtest must not see the chosen blocks
+    # This step comes first, because a backtest must not see the blocks that the data choose.
+    unpaired_columns = own_columns(batch, spec, are_chances)
     batch = with_chosen_blocks(batch, spec)
     note_blocks(batch, spec, notes)
     tests = run_tests(batch, spec, notes, is_grid, advance)
 
     by_model, by_group = ranked_columns(batch, spec, tests.nulls, tests.decisive)
-    by_model |= own | {"exclusion": tests.exclusion}
+    by_model |= unpaired_columns | {"exclusion": tests.exclusion}
     note_undefined_losses(batch, spec, np.isnan(by_model["loss"]) & (by_model["place"] >= 0), notes)
     losses = np.fromiter((usual_loss(spec, x) for x in (False, True)), object)
     by_group |= _facts(batch, tests) | {
@@ -121,7 +128,7 @@ def _compare_batch(
 
 
 def _facts(batch: Batch, tests: BatchTests) -> Columns:
-    """Return what a group's words need to know of its data."""
+    """Return the columns (group,) that the reports need in order to describe a group's data."""
     clock = batch.aligned(batch.source.clock)
     schemas = np.empty(len(batch), object)
     schemas.fill(batch.source.schema)

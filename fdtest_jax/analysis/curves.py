@@ -1,4 +1,4 @@
-"""Murphy curves and their differences. What is costly is computed when it is first read."""
+"""This module computes Murphy curves and their differences. Costly values wait until first read."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -19,12 +19,15 @@ _POINTS = 400  # for the pointwise intervals, which cost O(n) each
 
 
 def for_curves(spec: TestSpec) -> TestSpec:
-    """They are exact, whatever grid was tested."""
+    """Return the spec without its `thetas`, since curves are exact whatever grid was tested.
+
+    Scores that the user supplies keep their `thetas`, because they have no exact curve.
+    """
     return spec if spec.target.is_black_box else replace(spec, thetas=None)
 
 
 def span_of(rows: Rows, spec: TestSpec) -> tuple[float, float]:
-    """The range of θ on which the curves are drawn and integrated."""
+    """Return the lowest and the highest θ of the range on which curves are drawn and integrated."""
     values, bounds = spec.thetas, spec.bounds
     if values is None:
         part, pooled = spec.target.parts(np.concatenate(rows.forecasts))
@@ -37,7 +40,10 @@ def span_of(rows: Rows, spec: TestSpec) -> tuple[float, float]:
 
 
 def thresholds_of(rows: Rows, spec: TestSpec) -> np.ndarray:
-    """Where the forecasts lie, within the bounds."""
+    """Return the thresholds at which the forecasts lie, as a flat array clipped to `bounds`.
+
+    If the spec has `thetas`, those are returned in place of the forecasts.
+    """
     values = spec.thetas
     if values is None:
         values = np.concatenate([spec.target.thresholds(x).ravel() for x in rows.forecasts])
@@ -45,23 +51,25 @@ def thresholds_of(rows: Rows, spec: TestSpec) -> np.ndarray:
 
 
 def _by_level(parts: list[np.ndarray], target: Target) -> np.ndarray:
-    """With an axis over the levels, for a target that has several."""
+    """Return the parts as (level, θ) if the target has several levels, and otherwise as (θ,)."""
     return np.stack(parts) if target.part_levels else parts[0]
 
 
 def _above(thetas: np.ndarray, values: np.ndarray, limit: float) -> list[tuple[float, float]]:
-    """The ranges on which a polyline exceeds a limit."""
+    """Return the ranges (low, high) of θ on which a polyline exceeds `limit`."""
     over = np.concatenate([[False], values > limit, [False]])
     changes = np.flatnonzero(np.diff(over))
-    a, b = np.maximum(changes - 1, 0), np.minimum(changes, len(values) - 1)
-    rise = values[b] - values[a]
-    crossings = thetas[a] + (thetas[b] - thetas[a]) * (limit - values[a]) / np.where(
-        rise == 0, np.inf, rise
-    )
+    before, after = np.maximum(changes - 1, 0), np.minimum(changes, len(values) - 1)
+    rise = values[after] - values[before]
+    crossings = thetas[before] + (thetas[after] - thetas[before]) * (
+        limit - values[before]
+    ) / np.where(rise == 0, np.inf, rise)
     return [(low, high) for low, high in crossings.reshape(-1, 2).tolist()]
 
 
 class Curves:
+    """This class holds the Murphy curve of each forecast, on rows that all forecasts share."""
+
     def __init__(self, rows: Rows, spec: TestSpec, thetas: np.ndarray | None = None) -> None:
         self._rows, self._spec, self._thetas = rows, spec, thetas
         self.target = spec.target
@@ -71,14 +79,21 @@ class Curves:
 
     @cached_property
     def thetas(self) -> np.ndarray:
-        """The θ that were asked for; by default every one at which a curve jumps or bends."""
+        """Return the thresholds θ at which `scores` are given: (θ,).
+
+        They are the thresholds that you asked for, or by default every threshold at which a curve
+        jumps or bends.
+        """
         if self._thetas is not None:
             return self._thetas
         return np.unique(np.concatenate([c.knots for part in self._curves.values() for c in part]))
 
     @cached_property
     def scores(self) -> dict[str, np.ndarray]:
-        """Each forecast's mean score at `thetas`; for `Quantiles`, of shape (levels, thetas)."""
+        """Return each forecast's mean elementary score at `thetas`, by the forecast's name.
+
+        Each array is (θ,), or (level, θ) for a target with several levels or classes.
+        """
         return {
             name: _by_level([curve.at(self.thetas) for curve in part], self.target)
             for name, part in self._curves.items()
@@ -86,7 +101,7 @@ class Curves:
 
     @cached_property
     def areas(self) -> dict[str, float]:
-        """The area under each whole curve, summed over levels, within `bounds`."""
+        """Return the area under each forecast's curve within `bounds`, summed over the levels."""
         return {
             name: float(sum(np.trapezoid(*curve.polyline()[::-1]) for curve in part))
             for name, part in self._curves.items()
@@ -94,12 +109,15 @@ class Curves:
 
     @property
     def loss_name(self) -> str:
-        """What `losses` are, such as "mean squared error"."""
+        """Return the name of the loss that `losses` holds, such as "mean squared error"."""
         return usual_loss(self._spec, are_probabilities(self._rows.panel, self.target)[0]).name
 
     @cached_property
     def losses(self) -> dict[str, float]:
-        """The familiar mean loss: a multiple of the area, over the thresholds that count."""
+        """Return each forecast's mean loss, as `loss_name` names it, by the forecast's name.
+
+        For most targets, the loss is a multiple of the area over the thresholds that count.
+        """
         if self.target.is_black_box:
             return self.areas
         return dict(
@@ -111,6 +129,7 @@ class Curves:
         )
 
     def chart(self) -> CurveChart:
+        """Return the lines that `plot` draws. The curves of several levels are averaged."""
         lines = {}
         for name, parts in self._curves.items():
             knots = np.unique(np.concatenate([curve.knots for curve in parts]))
@@ -120,6 +139,8 @@ class Curves:
 
 
 class CurveDifference:
+    """This class holds the first forecast's Murphy curve minus the second forecast's."""
+
     def __init__(
         self, pair: Rows, spec: TestSpec, span: Span, thetas: np.ndarray | None = None
     ) -> None:
@@ -131,7 +152,11 @@ class CurveDifference:
 
     @cached_property
     def thetas(self) -> np.ndarray:
-        """The θ that were asked for; by default some hundreds, dense where the forecasts are."""
+        """Return the thresholds θ at which `estimate` and `interval` are given: (θ,).
+
+        They are the thresholds that you asked for, or by default some hundreds that are densest
+        where the forecasts lie.
+        """
         if self._thetas is not None:
             return self._thetas
         pooled = thresholds_of(self._rows, self._spec)
@@ -145,26 +170,37 @@ class CurveDifference:
 
     @cached_property
     def estimate(self) -> np.ndarray:
-        """The difference at `thetas`."""
+        """Return the mean score of `first` minus that of `second` at `thetas`.
+
+        The array is (θ,), or (level, θ) for a target with several levels or classes.
+        """
         return _by_level([curve.at(self.thetas) for curve in self._curves], self._spec.target)
 
     @cached_property
     def standard_error(self) -> np.ndarray:
-        """Of `estimate`, at each θ on its own. Rows that share a sign count as one cluster."""
+        """Return the pointwise standard error of `estimate`, in the same shape.
+
+        Each block of rows counts as one cluster.
+        """
         errors = pointwise_errors(self._rows, self._spec, self.thetas)
         return _by_level(list(errors), self._spec.target)
 
     @property
     def interval(self) -> tuple[np.ndarray, np.ndarray]:
-        """The lower and upper ends of the pointwise normal intervals."""
+        """Return the lower and the upper ends of pointwise normal intervals around `estimate`.
+
+        Both arrays have the shape of `estimate`. Each interval has the confidence 1 −
+        `significance` at its own θ alone; `band` holds at all θ at once.
+        """
         margin = -NormalDist().inv_cdf(self._level / 2) * self.standard_error
         return self.estimate - margin, self.estimate + margin
 
     @cached_property
     def band(self) -> float:
-        """The half-width of a band around the estimate that holds at all θ, and levels, at once.
+        """Return the half-width of a confidence band that holds at all θ and levels at once.
 
-        It is infinite where the signs or the draws are too few to give one.
+        The band lies around `estimate`. It is infinite if there are too few independent blocks or
+        too few draws.
         """
         spec = replace(self._spec, precision="float64")
         panel = self._rows.panel
@@ -180,11 +216,15 @@ class CurveDifference:
         signs = self._rows.n_signs
         if rank > len(draws) or pvalue_floor(signs, "equal") > self._level:
             return np.inf
-        return float(draws[rank - 1] * np.sqrt(signs / (signs - 1)))  # centring took one degree
+        # Centring the differences has used up one degree of freedom.
+        return float(draws[rank - 1] * np.sqrt(signs / (signs - 1)))
 
     @cached_property
     def ranges(self) -> list[Range]:
-        """Where the band excludes zero. The chance of any false range is `significance`."""
+        """Return the ranges of θ on which the band excludes zero, each with the worse forecast.
+
+        The chance of reporting any false range is `significance`.
+        """
         ranges, levels = [], self._spec.target.part_levels or [None]
         for level, curve in zip(levels, self._curves, strict=True):
             thetas, values = curve.polyline()
@@ -193,6 +233,7 @@ class CurveDifference:
         return ranges
 
     def chart(self, evidence: Mapping[str, Evidence]) -> DifferenceChart:
+        """Return what `plot` draws. `evidence` is keyed by the forecast that it speaks against."""
         target, order = self._spec.target, np.argsort(self.thetas)
         return DifferenceChart(
             (self.first, self.second),

@@ -1,6 +1,7 @@
-"""Why a forecast loses (Dimitriadis, Gneiting and Jordan 2021; Gneiting and Resin 2023).
+"""This module splits a loss into miscalibration, discrimination and uncertainty.
 
-Its isotonic regression is the best that it can be made, under every consistent score at once.
+A forecast's isotonic regression is its best recalibration under every consistent score at once
+(Dimitriadis, Gneiting and Jordan 2021; Gneiting and Resin 2023).
 """
 
 from dataclasses import replace
@@ -26,10 +27,11 @@ def can_decompose(target: Target) -> bool:
 def isotonic(
     target: Target, x: np.ndarray, y: np.ndarray, weights: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct forecasts, and the rising function of them that has the least loss.
+    """Return the distinct forecasts in `x`, and the isotonic fit of the outcomes `y` at each.
 
-    It exceeds θ just where the isotonic regression of I(θ, y) is negative. So each step halves
-    the range of every value, until a quantile has come to rest on an outcome.
+    The fit is the nondecreasing function with the least loss. It exceeds θ exactly where the
+    isotonic regression of the identification function I(θ, y) is negative, so it is found by
+    bisection. A quantile is bisected over the ranks of the outcomes, and thus ends on an outcome.
     """
     from scipy.optimize import isotonic_regression
 
@@ -61,6 +63,7 @@ def isotonic(
 def _recalibrated(
     margin: Margin, weights: np.ndarray, seen: np.ndarray, asked: np.ndarray
 ) -> np.ndarray:
+    """Return the forecasts of the `asked` rows, recalibrated by a fit on the `seen` rows."""
     target, x, y = margin
     return np.interp(x[asked], *isotonic(target, x[seen], y[seen], weights[seen]))
 
@@ -73,44 +76,57 @@ def _check(spec: TestSpec) -> None:
         )
 
 
-def decomposition(own: Rows, spec: TestSpec) -> Decomposition:
-    """Split one model's loss. Several levels or classes are each recalibrated on their own.
+def decomposition(rows: Rows, spec: TestSpec) -> Decomposition:
+    """Return the decomposition of one model's loss. Each level or class is recalibrated alone.
 
-    A calibrated forecast gains by chance in up to a sixth of samples, even when cross-fitted. So
-    a gain counts only beyond its error.
+    Recalibration improves a calibrated forecast by chance in up to a sixth of samples, even when it
+    is cross-fitted. A gain in `recalibrated_loss` therefore counts only if it is significant.
     """
     _check(spec)
-    every = np.ones(len(own), bool)
-    folds = np.arange(len(own)) * _FOLDS // len(own)
+    all_rows = np.ones(len(rows), bool)
+    folds = np.arange(len(rows)) * _FOLDS // len(rows)
     fitted, constant, crossed = [], [], []
-    for margin in spec.target.margins(own.first, own.observed):
-        fitted.append(_recalibrated(margin, own.weights, every, every))
+    for margin in spec.target.margins(rows.first, rows.observed):
+        fitted.append(_recalibrated(margin, rows.weights, all_rows, all_rows))
         constant.append(
-            _recalibrated(margin._replace(forecast=0 * margin.forecast), own.weights, every, every)
+            _recalibrated(
+                margin._replace(forecast=0 * margin.forecast), rows.weights, all_rows, all_rows
+            )
         )
-        parts = (_recalibrated(margin, own.weights, folds != k, folds == k) for k in range(_FOLDS))
+        parts = (_recalibrated(margin, rows.weights, folds != k, folds == k) for k in range(_FOLDS))
         crossed.append(
-            np.concatenate(list(parts)) if len(own) >= _FOLDS else np.full(len(own), np.nan)
+            np.concatenate(list(parts)) if len(rows) >= _FOLDS else np.full(len(rows), np.nan)
         )
-    forecasts = [np.transpose(x).reshape(own.first.shape) for x in (fitted, constant, crossed)]
-    every_form = replace(own, forecasts=(own.first, *forecasts))
+    forecasts = [np.transpose(x).reshape(rows.first.shape) for x in (fitted, constant, crossed)]
+    every_form = replace(rows, forecasts=(rows.first, *forecasts))
     losses = row_losses(every_form.panel, spec)[0]
-    loss, best, uncertainty, fair = np.average(losses, 1, own.weights).tolist()
+    loss, fitted_loss, uncertainty, crossed_loss = np.average(losses, 1, rows.weights).tolist()
     with np.errstate(all="ignore"):
-        variance = clustered_variance(losses[0] - losses[-1], own.weights, own.blocks, own.n_signs)
-        error = np.sqrt(own.widening * variance)
+        variance = clustered_variance(
+            losses[0] - losses[-1], rows.weights, rows.blocks, rows.n_signs
+        )
+        error = np.sqrt(rows.widening * variance)
     if (
-        fair < loss
-        and not loss - fair > student_quantile(1 - spec.significance, own.n_signs - 1) * error
+        crossed_loss < loss
+        and not loss - crossed_loss
+        > student_quantile(1 - spec.significance, rows.n_signs - 1) * error
     ):
-        fair = loss
-    return Decomposition(own.models[0], loss, loss - best, uncertainty - best, uncertainty, fair)
+        crossed_loss = loss
+    return Decomposition(
+        rows.models[0],
+        loss,
+        loss - fitted_loss,
+        uncertainty - fitted_loss,
+        uncertainty,
+        crossed_loss,
+    )
 
 
 def miscalibration(rows: Rows, spec: TestSpec) -> tuple[int, float, float, bool]:
-    """Return the level or class in which one model is furthest off, and how it is off there.
+    """Return the place of the level or class in which one model is worst calibrated, and why.
 
-    That is its bias, the slope of its recalibration, and whether the bias is the larger fault.
+    The place is followed by the bias, the slope of the recalibrated forecast on the given one, and
+    whether the bias is the larger of those two faults.
     """
     faults = []
     for target, x, y in spec.target.margins(rows.first, rows.observed):
@@ -126,21 +142,21 @@ def miscalibration(rows: Rows, spec: TestSpec) -> tuple[int, float, float, bool]
     return part, float(bias), float(slope), bool(of_bias >= of_spread)
 
 
-def reliability(own: Rows, spec: TestSpec, part: int | None = None) -> Reliability:
-    """Return the curve of one level or class, by default the middle one, and its band.
+def reliability(rows: Rows, spec: TestSpec, part: int | None = None) -> Reliability:
+    """Return one model's reliability curve for one level or class, by default the middle one.
 
-    The band is of outcomes that are drawn as if the forecast were right. Events are drawn by its
-    chances, and other outcomes with the errors of similar forecasts. Those draws are independent,
-    so the band is widened by what the test's blocks show.
+    The curve's band comes from outcomes that are simulated as if the forecast were calibrated.
+    Events are drawn with the forecast probabilities, and other outcomes with the errors of similar
+    forecasts. Those draws are independent, so the band is widened by the blocks' design effect.
     """
     _check(spec)
     rng = np.random.default_rng(spec.key.words)
-    margins = spec.target.margins(own.first, own.observed)
+    margins = spec.target.margins(rows.first, rows.observed)
     target, x, y = margins[len(margins) // 2 if part is None else part]
     order = np.argsort(x)
     n = len(x)
-    are_events = are_probabilities(own.panel, spec.target)[0]
-    x, y, weights = x[order], y[order], own.weights[order]
+    are_events = are_probabilities(rows.panel, spec.target)[0]
+    x, y, weights = x[order], y[order], rows.weights[order]
     by_rank = np.linspace(0, n - 1, _POINTS).astype(int)
     by_value = x.searchsorted(np.linspace(x[0], x[-1], _POINTS))
     fit = isotonic(target, x, y, weights)
@@ -155,20 +171,20 @@ def reliability(own: Rows, spec: TestSpec, part: int | None = None) -> Reliabili
     curves = [drawn() for _ in range(99)]
     share = spec.significance / 2
     low, high = np.quantile(curves, [share, 1 - share], axis=0, method="weibull")
-    centre, pulls = np.median(curves, 0), weights * target.identification(x, y)
-    stretch = np.sqrt(own.widening * _design_effect(pulls, own.blocks[order]))
+    centre, identifications = np.median(curves, 0), weights * target.identification(x, y)
+    stretch = np.sqrt(rows.widening * _design_effect(identifications, rows.blocks[order]))
     low, high = (centre + stretch * (end - centre) for end in (low, high))
     low, high = (end.clip(0, 1) if are_events else end for end in (low, high))
     return Reliability(points, np.interp(points, *fit), low, high)
 
 
-def _design_effect(pulls: np.ndarray, blocks: np.ndarray) -> float:
+def _design_effect(terms: np.ndarray, blocks: np.ndarray) -> float:
     """Return by what factor blocks raise the variance of a sum over rows with similar forecasts.
 
     The rows are in the order of their forecasts. An isotonic fit pools about n^(2/3) of them.
     """
-    n, count = len(pulls), blocks.max() + 1
+    n, count = len(terms), blocks.max() + 1
     bins = np.arange(n) * round(n ** (1 / 3)) // n
-    centred = pulls - (np.bincount(bins, pulls) / np.bincount(bins))[bins]
+    centred = terms - (np.bincount(bins, terms) / np.bincount(bins))[bins]
     sums = np.bincount(ranks(bins * count + blocks), centred)
     return max(1.0, float(sums @ sums / (centred @ centred or 1)))

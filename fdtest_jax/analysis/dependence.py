@@ -1,6 +1,7 @@
-"""Which rows share a sign: by the user's options, by the layout, and as the data choose.
+"""This module divides the rows into blocks, each of which gets one random sign.
 
-Arrays are (group, row), and each group gets the blocks that it would get alone.
+The blocks follow from the user's options, from the table's layout, and from the data. Arrays are
+(group, row), and each group gets the blocks that it would get alone.
 """
 
 from dataclasses import replace
@@ -21,11 +22,15 @@ _UNITS = {"s": "s", "min": "m", "h": "h", "d": "D", "w": "D", "m": "M", "q": "M"
 
 
 def _count(steps: np.ndarray) -> np.ndarray:
+    """Return the number of steps in each group, whose steps are numbered from 0: (group,)."""
     return np.fmax.reduce(steps, 1, initial=0).astype(int) + 1
 
 
 def _cluster_steps(cluster: np.ndarray, times: np.ndarray | None) -> np.ndarray:
-    """Number each row's cluster by when it begins. Labels need not sort as their times do."""
+    """Return the rank of each row's cluster by when it begins, or NaN if it is unknown.
+
+    The clusters' labels need not sort as their times do.
+    """
     is_known, size = ~np.isnan(cluster), cluster.shape[1]
     codes = ranks(np.where(is_known, cluster, np.inf)).astype(int)
     places = np.arange(size)
@@ -40,13 +45,16 @@ def _cluster_steps(cluster: np.ndarray, times: np.ndarray | None) -> np.ndarray:
 
 
 def _follows(cluster: np.ndarray, steps: np.ndarray) -> np.ndarray:
-    """Return whether each group's clusters are stretches of these steps, or lie within one."""
+    """Return whether each cluster is a run of `steps` or lies within one step: (group,)."""
     order = np.lexsort((cluster, np.where(np.isnan(cluster), np.inf, steps)))
     return ~(np.diff(take(_cluster_steps(cluster, steps), order)) < 0).any(1)
 
 
 def _spans(clock: np.ndarray, span: str) -> np.ndarray:
-    """Count from midnight of the first day, or from the start of its month, quarter or year."""
+    """Return the number of the span of time, such as "1D", in which each row lies.
+
+    Spans count from midnight of the first day, or from the start of its month, quarter or year.
+    """
     count, letter = SPAN.fullmatch(span).groups()  # type: ignore[union-attr]
     unit = f"datetime64[{_UNITS[letter.lower()]}]"
     first = clock.min(1, keepdims=True)
@@ -61,34 +69,38 @@ def _spans(clock: np.ndarray, span: str) -> np.ndarray:
 def _overlap(
     time: np.ndarray, origin: np.ndarray, steps: np.ndarray, tested: np.ndarray, leads: Leads
 ) -> np.ndarray:
-    """Return how many windows overlap at most.
+    """Return the largest number of forecast windows that overlap: (group,).
 
-    A window overlaps each later one that is issued before its last outcome is known, or that
-    forecasts one of its outcomes again, as a nowcast does.
+    A window holds the forecasts from one origin. It overlaps each later window that is issued
+    before its last outcome is known, or that forecasts one of its outcomes again, as a nowcast
+    does.
     """
     issued, due = np.split(1 + ranks(np.hstack([origin, time])), 2, 1)
-    own, size = steps * tested, 2 * steps.shape[1] + 1
-    issued_by = running_max(group_maxima(own, issued, size, 0))
+    tested_steps, size = steps * tested, 2 * steps.shape[1] + 1
+    issued_by = running_max(group_maxima(tested_steps, issued, size, 0))
     before_known = take(issued_by, due - (not leads.origin_unseen))
-    again = take(group_maxima(own, due, size, 0), due)
+    again = take(group_maxima(tested_steps, due, size, 0), due)
     return (np.maximum(before_known, again) - steps + 1).max(1, where=tested, initial=1)
 
 
 class _Timeline(NamedTuple):
-    steps: np.ndarray  # of each row
-    noun: np.ndarray  # what a step is, in each group
-    horizon: np.ndarray  # how many of them overlap
-    reason: np.ndarray  # why rows share a sign, where the layout says so
+    """A timeline says which step in time each row belongs to, and how many steps overlap."""
+
+    steps: np.ndarray  # (group, row): each row's step in time
+    noun: np.ndarray  # (group,): what a step is called, such as "date"
+    horizon: np.ndarray  # (group,): how many steps overlap
+    reason: np.ndarray  # (group,): why rows share a block, where the layout says so
 
 
 def _dates(batch: Batch, time: np.ndarray | None) -> _Timeline:
+    """Return the timeline with a step for each distinct time, or else each row, and no overlap."""
     steps = batch.row_numbers if time is None else ranks(time)
     noun = np.where(_count(steps) < batch.sizes, "date", "row")
     return _Timeline(steps, noun, np.ones(len(batch), int), np.full(len(batch), ""))
 
 
 def _by_layout(batch: Batch, tested: np.ndarray) -> _Timeline:
-    """The `tested` rows decide how far forecasts overlap."""
+    """Return the timeline that the leads and origins imply. Only `tested` rows set the overlap."""
     source, time = batch.source, batch.aligned(batch.source.times)
     names, leads = source.schema.columns, source.leads
     steps, noun, horizon, reason = _dates(batch, time)
@@ -104,8 +116,8 @@ def _by_layout(batch: Batch, tested: np.ndarray) -> _Timeline:
     origin = reduce(np.fmin, map(batch.aligned, source.origins.values()))  # which knows least
     steps = ranks(origin)
     overlap = _overlap(time, origin, steps, tested, leads)
-    several = "up to " + overlap.astype(str) + " windows overlap"
-    words = f"by {names['origin']}, " + np.where(overlap > 1, several, "the windows do not overlap")
+    how_many = np.where(overlap > 1, "up to " + overlap.astype(str), "no")
+    words = how_many + f" windows overlap (their origins are in {names['origin']})"
     reason = np.where(overlap < horizon, reason, words)
     return _Timeline(steps, np.full(len(batch), "cutoff"), np.maximum(overlap, horizon), reason)
 
@@ -113,7 +125,10 @@ def _by_layout(batch: Batch, tested: np.ndarray) -> _Timeline:
 def _given_blocks(
     batch: Batch, tested: np.ndarray, options: DependenceOptions
 ) -> tuple[np.ndarray, np.ndarray, BlockRule]:
-    """Return each row's block and its step in time. All rows count, so a gap shifts none."""
+    """Return each row's block, each row's step in time, and the rule that made the blocks.
+
+    Untested rows are counted too, so that a gap in the data shifts no block.
+    """
     source = batch.source
     time = None if options.independent else batch.aligned(source.times)
     if options.span is not None:
@@ -152,7 +167,10 @@ def _given_blocks(
 
 
 def with_given_blocks(batch: Batch, spec: TestSpec, is_paired: np.ndarray) -> Batch:
-    """Return the batch with the blocks that the options and the layout demand."""
+    """Return the batch with the blocks that the options and the layout demand.
+
+    `is_paired` (group, row) marks the rows in which some tested pair has both forecasts.
+    """
     weights = batch.panel.weights
     for group in np.flatnonzero((weights < 0).any(1))[:1]:
         least = np.nanmin(weights[group])
@@ -167,7 +185,10 @@ def with_given_blocks(batch: Batch, spec: TestSpec, is_paired: np.ndarray) -> Ba
 
 
 def with_chosen_blocks(batch: Batch, spec: TestSpec) -> Batch:
-    """Let the data choose longer blocks, from the tested rows, which some models may lack."""
+    """Return the batch with longer blocks where the tested rows show serial dependence.
+
+    The batch is unchanged unless the options let the data choose the blocks.
+    """
     groups = np.flatnonzero(batch.tested.any(1))
     if not (spec.dependence.chooses_blocks and len(groups) and len(batch.models) > 1):
         return batch
@@ -194,13 +215,15 @@ def with_chosen_blocks(batch: Batch, spec: TestSpec) -> Batch:
 
 
 def with_choice(batch: Batch, count: np.ndarray, widening: np.ndarray) -> Batch:
-    """Give each group this `count` of even blocks, unless it is 0. Other rows join one nearby."""
+    """Return the batch with `count` (group,) blocks of nearly equal length in each group.
+
+    A group whose count is 0 keeps its blocks. An untested row joins a block nearby.
+    """
     if not (count.any() or (widening > 1).any()):
         return batch
     places, times = ranks_among(batch.steps, batch.tested)
-    chosen = (
-        places * count[:, None] // np.maximum(times, 1)[:, None] + 0 * batch.steps
-    )  # keeps a NaN
+    # Adding 0 × steps keeps the NaN of a row whose cluster is not known.
+    chosen = places * count[:, None] // np.maximum(times, 1)[:, None] + 0 * batch.steps
     is_chosen = count > 0
     (length, spare) = np.divmod(times, np.maximum(count, 1))
     rule = batch.rule._replace(
@@ -215,6 +238,7 @@ def with_choice(batch: Batch, count: np.ndarray, widening: np.ndarray) -> Batch:
 
 
 def note_blocks(batch: Batch, spec: TestSpec, notes: Notes) -> None:
+    """Note where the layout set the blocks, and refuse a paper's test whose overlap is unknown."""
     source, rule = batch.source, batch.rule
     notes.add_where(
         rule.reason != "",

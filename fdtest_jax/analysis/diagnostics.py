@@ -1,4 +1,4 @@
-"""Whether the test suits the data, in the spirit of the paper's conditions C2 and C3."""
+"""This module checks whether the test suits the data, after the paper's conditions C2 and C3."""
 
 import numpy as np
 
@@ -14,7 +14,11 @@ _SAMPLED_VALUES = 100_000  # of a forecast, in which ties are counted
 
 
 def _autocorrelation(sums: np.ndarray, count: np.ndarray) -> np.ndarray:
-    """Return that of their signed roots, in which a few rows cannot hide a dependence."""
+    """Return the lag-1 autocorrelation of the signed square roots of the block sums: (pair,).
+
+    The roots keep a few large rows from hiding a dependence. `count` is each pair's number of
+    blocks.
+    """
     roots = np.copysign(np.sqrt(abs(sums)), sums)
     is_block = np.arange(sums.shape[1]) < count[:, None]
     roots = (roots - mean_of(roots, is_block)) * is_block
@@ -22,11 +26,13 @@ def _autocorrelation(sums: np.ndarray, count: np.ndarray) -> np.ndarray:
 
 
 def _concentration(terms: np.ndarray) -> np.ndarray:
+    """Return the share of the sum of squares that the three largest terms carry: (pair,)."""
     squares = np.partition(terms**2, -min(_LARGEST, terms.shape[1]))
     return squares[:, -_LARGEST:].sum(1) / nonzero(squares.sum(1))
 
 
 def _tied_share(pairs: Panel) -> np.ndarray:
+    """Return the share of all forecast values that equal the commonest value: (pair,)."""
     forecasts, counts = pairs.forecasts, pairs.is_present
     if counts.shape[1] > (size := _SAMPLED_VALUES // forecasts[0, 0, 0].size):
         rows, counts = sampled_rows(counts, size)
@@ -38,7 +44,10 @@ def _tied_share(pairs: Panel) -> np.ndarray:
 
 
 def diagnose(pairs: Pairs, has_scores: np.ndarray, notes: Notes) -> Diagnostics:
-    """Return arrays (pair,). `has_scores` says whether any statistic or draw was other than 0."""
+    """Return the diagnostics as arrays (pair,), and add notes where they cast doubt on the test.
+
+    `has_scores` (pair,) says whether any statistic or draw differed from 0.
+    """
     panel = pairs.panel
     spec = pairs.spec
     about = pairs.about

@@ -18,15 +18,20 @@ from .pairing import Pairs, lone_pair
 
 
 def pvalue_floor(signs: Array, null: str) -> Array:
-    """Return the least p-value of all sign vectors. Two-sided, a vector ties with its negative."""
+    """Return the smallest p-value that this number of independent blocks allows.
+
+    A two-sided test has twice the floor, because each sign vector ties with its negative.
+    """
     return 0.5 ** (signs - (null == "equal"))
 
 
 def readings_of(hypotheses: Iterable[Hypothesis]) -> tuple[Reading, ...]:
+    """Return the distinct readings that these hypotheses need, in order."""
     return tuple(dict.fromkeys(x for hypothesis in hypotheses for x in hypothesis.readings))
 
 
 def check_draws(pairs: Pairs, tested: Tested, notes: Notes) -> None:
+    """Refuse a statistic that is not finite, and note where rounding may have moved a p-value."""
     ranks = [x.rank for k, x in tested.drawn.items() if k.has_draws and not k.is_centred]
     for pair in np.flatnonzero(np.isnan(ranks).any(0))[:1]:
         precision = "float64" if tested.is_float64[pair] else "float32"
@@ -41,8 +46,10 @@ def check_draws(pairs: Pairs, tested: Tested, notes: Notes) -> None:
 
 
 def _deciding(pairs: Pairs, hypothesis: Hypothesis, drawn: Drawn) -> tuple[np.ndarray, ...]:
-    """Return which reading has the larger p-value; that p-value and its draws; and whether those
-    are all the other sign vectors.
+    """Return four arrays (pair,) about the hypothesis's reading with the larger p-value.
+
+    They hold the reading's place, its p-value, its number of draws, and whether those draws are all
+    sign vectors other than the observed one.
     """
     pvalues, used = np.array(
         [[drawn[x].pvalue, drawn[x].used] for x in hypothesis.readings]
@@ -53,14 +60,17 @@ def _deciding(pairs: Pairs, hypothesis: Hypothesis, drawn: Drawn) -> tuple[np.nd
 
 
 def null_distribution(pair: Pairs, hypothesis: Hypothesis, drawn: Drawn) -> np.ndarray:
-    """Return the draws that a lone pair's p-value comes from, in the user's units."""
+    """Return the draws (draw,) behind the p-value of a single pair, in the user's units."""
     which, _, used, is_exhaustive = (x.item() for x in _deciding(pair, hypothesis, drawn))
     draws = drawn[hypothesis.readings[which]]
     return np.append(draws.statistic[:is_exhaustive], draws.null[0, :used]) * draws.unit
 
 
 def drawn_again(group: Batch, spec: TestSpec, test: PairTest) -> np.ndarray:
-    """Return a test's draws. A comparison keeps none, as those of many pairs would not fit."""
+    """Return the draws (draw,) of one test, by running the test again.
+
+    A comparison keeps no draws, because those of many pairs would not fit in memory.
+    """
     models = sorted([test.first, test.second], key=group.models.index)
     pair = lone_pair(group, models, spec, Notes())
     null = (test.first != models[0], test.statistic_name)
@@ -82,11 +92,12 @@ def columns_of_tests(
     _, pvalue, used, is_exhaustive = (
         np.stack(x, 1) for x in zip(*(_deciding(pairs, x, drawn) for x in hypotheses), strict=True)
     )
-    # Random draws can miss the data's own signs, where a pair has few of its group's.
-    least = np.maximum(pvalue_floor(pairs.n_signs, spec.null)[:, None], 1 / (1 + used))
-    look = np.maximum(pvalue, least)
+    # Where a pair has few of its group's blocks, the random draws can miss the observed signs,
+    # and the p-value would fall below what those blocks allow.
+    least_pvalue = np.maximum(pvalue_floor(pairs.n_signs, spec.null)[:, None], 1 / (1 + used))
+    look_pvalue = np.maximum(pvalue, least_pvalue)
     boundary = Boundary(pairs.boundary.times[:, None], spec.monitor)
-    pvalue, draws = boundary.pvalue(look, spec.sides), used + is_exhaustive
+    pvalue, draws = boundary.pvalue(look_pvalue, spec.sides), used + is_exhaustive
     first = np.array([x.is_reversed for x in hypotheses], int)
     calibration = as_column(calibration_values(pairs.panel, spec.target))
     by_pair = diagnose(pairs, has_scores, notes)._asdict()
@@ -99,9 +110,12 @@ def columns_of_tests(
         "grid": np.array([x.readings[0].grid for x in hypotheses], object),
         "value": np.stack([x.value for x in flipped], 1),
         "pvalue": pvalue,
-        "look_pvalue": look,
-        "min_pvalue": boundary.pvalue(least, spec.sides),
-        "standard_error": ~is_exhaustive * pvalue / look * np.sqrt(look * (1 - look) / draws),
+        "look_pvalue": look_pvalue,
+        "min_pvalue": boundary.pvalue(least_pvalue, spec.sides),
+        "standard_error": ~is_exhaustive
+        * pvalue
+        / look_pvalue
+        * np.sqrt(look_pvalue * (1 - look_pvalue) / draws),
         "draws": draws,
         "exhaustive": is_exhaustive,
         "is_float64": tested.is_float64[:, None],
@@ -112,7 +126,7 @@ def columns_of_tests(
 
 
 def no_tests() -> dict[str, np.ndarray]:
-    """Return the columns that exports and reports read, for a comparison without any test."""
+    """Return the empty columns that exports and reports read when nothing was tested."""
     kinds = {
         object: "first second statistic grid",
         float: "value pvalue adjusted_pvalue standard_error min_pvalue loss",
@@ -122,14 +136,15 @@ def no_tests() -> dict[str, np.ndarray]:
 
 
 def check_reach(pairs: Pairs, among: int, notes: Notes) -> np.ndarray:
-    """Warn where no p-value could reach the level, and return that mask.
+    """Return whether no p-value could reach the level, as (pair,), and warn where that is so.
 
-    `among` is the number of pairs in a group, or 0 for one lone null.
+    `among` is the number of pairs in a group, or 0 if a single null hypothesis is tested.
     """
     spec, notes = pairs.spec, pairs.own(notes)
     ways = 1 + (among > 0 and spec.null == "dominates")  # negated signs tie in the reverse null
     level = pairs.boundary.level(spec.significance, spec.sides)
-    tests = ways * among if among and spec.adjust == "holm" else 1  # a step-down's does not grow
+    # Holm's smallest adjusted p-value grows with the number of tests, but a step-down's does not.
+    tests = ways * among if among and spec.adjust == "holm" else 1
     lacks_signs = max(tests, ways) * pvalue_floor(pairs.n_signs, spec.null) > level
     lacks_draws = ~lacks_signs & (tests / (spec.draws + 1) > level)
     adjusted = f", adjusted for {max(tests, ways)} tests," if max(tests, ways) > 1 else ""
@@ -137,7 +152,7 @@ def check_reach(pairs: Pairs, among: int, notes: Notes) -> np.ndarray:
     common = {"adjusted": adjusted, "level": level}
     of_signs = {"about": pairs.about, "signs": pairs.n_signs}
     of_draws = {"draws": spec.draws, "enough": enough}
-    if spec.monitor:  # as is usual at first
+    if spec.monitor:  # a monitored sample is usually too small at first, so it gets other notes
         is_early = lacks_signs | (lacks_draws & (enough >= MAX_DRAWS))
         notes.add_where(is_early, "early_signs", signs=pairs.n_signs)
         notes.add_where(lacks_draws & ~is_early, "early_draws", **of_draws)

@@ -1,4 +1,7 @@
-"""Where a statistic gathers its evidence: the thresholds at which the first forecast is worse."""
+"""This module finds the thresholds that drive a statistic, where the first forecast is worse.
+
+The *evidence* is the integral over θ of a power of the positive part of the score difference.
+"""
 
 import math
 from typing import cast
@@ -11,12 +14,12 @@ from ..records import Evidence, Polyline
 from ..rows import Rows
 from .curves import for_curves, span_of
 
-_STEPS = 40  # into which the evidence is cut, each with as much of it
-_MOST = 0.55  # of the evidence
-_OF_PARTS = 0.75  # of it, for the levels or classes
-_AGAINST = 0.005  # within a range, as a share of its evidence: a small dip, but no real gain
-_SLIVER = 0.05  # of two ranges, if it parts them
-_WORTH_TWO = 0.8  # of one range's width
+_STEPS = 40  # the evidence is cut into so many equal shares
+_MOST = 0.55  # the share of the evidence that the reported ranges should hold
+_OF_PARTS = 0.75  # the share of the evidence that the reported levels or classes should hold
+_AGAINST = 0.005  # the contrary evidence that a range may hold, as a share of its evidence
+_SLIVER = 0.05  # two ranges are joined if their gap is below this share of their extent
+_WORTH_TWO = 0.8  # two ranges replace one if their width is below this share of its width
 
 
 def _weighted(curve: Curve, edges: np.ndarray, weights: np.ndarray) -> Polyline:
@@ -30,9 +33,10 @@ def _weighted(curve: Curve, edges: np.ndarray, weights: np.ndarray) -> Polyline:
 def evidence_of(
     pair: Rows, spec: TestSpec, weights: tuple[np.ndarray, np.ndarray] | None
 ) -> Evidence:
-    """Return where the first statistic gathers, under the `weights` that it gave the thresholds.
+    """Return the ranges of θ, and the levels or classes, that drive the first statistic.
 
-    A supremum counts as a high power.
+    `weights` holds the cells' lower edges and the weights that the test gave the cells, each as
+    (part, cell), or is None. A supremum is treated as the fourth power.
     """
     functional, spec, target = spec.statistics[0], for_curves(spec), spec.target
     power = 1 if isinstance(functional, Custom) else min(functional.power, 4)
@@ -65,7 +69,10 @@ def evidence_of(
 
 
 def _gathered(thetas: np.ndarray, values: np.ndarray, power: float) -> np.ndarray:
-    """θ, and the integrals up to it of the positive part and of the negative part."""
+    """Return θ, and the integrals up to θ of the positive and the negative part: (3, point).
+
+    Both parts are raised to `power`. A point is added wherever the polyline crosses 0.
+    """
     if len(thetas) < 2:
         return np.zeros((3, 1))
     at = np.flatnonzero(values[:-1] * values[1:] < 0)  # where a line crosses 0
@@ -78,7 +85,10 @@ def _gathered(thetas: np.ndarray, values: np.ndarray, power: float) -> np.ndarra
 
 
 def _heaviest_parts(totals: np.ndarray, are_ordered: bool) -> list[int]:
-    """The fewest that hold most. Levels must be neighbours, or lie at both ends."""
+    """Return the places of the fewest levels or classes that hold most of the evidence.
+
+    Ordered levels must be neighbours, or lie at both ends.
+    """
     count = len(totals)
     orders = (
         [np.roll(np.arange(count), -i) for i in range(count)]
@@ -93,9 +103,11 @@ def _heaviest_parts(totals: np.ndarray, are_ordered: bool) -> list[int]:
 def _narrowest(
     thetas: np.ndarray, sums: np.ndarray, outcomes: np.ndarray, share: float
 ) -> tuple[list[tuple[float, float]], float]:
-    """One range or two that hold this share; or less, where that would take in a real gain.
+    """Return the narrowest one or two ranges of θ that hold `share`, and the share they do hold.
 
-    A range is as wide as its share of the thresholds and its share of the outcomes together.
+    They hold less if a wider range would include thresholds at which the first forecast is clearly
+    better. A range's width is its share of the θ axis plus its share of the sorted `outcomes`.
+    `sums` (2, point) is the cumulative evidence against the first forecast and in its favour.
     """
     worse, better = sums
     marks = np.linspace(1e-9, 1 - 1e-9, _STEPS + 1) * worse[-1]
@@ -103,10 +115,9 @@ def _narrowest(
     edges = np.interp(marks, worse, thetas)
     against = np.interp(edges, thetas, better)
     along = edges / (edges[-2] - edges[1] or 1) + np.searchsorted(outcomes, edges) / len(outcomes)
-    is_true = against - against[:, None] <= _AGAINST * (marks - marks[:, None])
-    widths = np.where(
-        is_true & (steps > steps[:, None]), along - along[:, None], np.inf
-    )  # from, to
+    is_one_sided = against - against[:, None] <= _AGAINST * (marks - marks[:, None])
+    # The axes are (lower edge, upper edge), so the k-th diagonal holds the ranges of k steps.
+    widths = np.where(is_one_sided & (steps > steps[:, None]), along - along[:, None], np.inf)
     for size in range(math.ceil(share * _STEPS), 0, -2):
         alone = widths.diagonal(size)
         best, runs = _WORTH_TWO * alone.min(), [(int(alone.argmin()), size)]

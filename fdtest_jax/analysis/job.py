@@ -15,15 +15,16 @@ from .preparation import Converter, with_layout
 
 
 def job_of(groups: Groups, converter: Converter, notes: Notes) -> Job:
+    """Return what a comparison of these groups would test, after making all of its checks."""
     pairs = checked_size(groups, converter.spec)
     forecasts, outcomes, shared = Counter[str](), 0, 0
     targets, firsts = dict[str, None](), list[tuple[Schema, BlockRule]]()
     for stack in (part for whole in groups.stacks for part in converter.split(whole)):
-        own = notes.within(stack.numbers)
+        stack_notes = notes.within(stack.numbers)
         with np.errstate(all="ignore"):
-            batch, spec = converter.batch_of(stack, own)
-            check_plausibility(batch, spec, own)
-            batch = with_layout(batch, spec, own)
+            batch, spec = converter.batch_of(stack, stack_notes)
+            check_plausibility(batch, spec, stack_notes)
+            batch = with_layout(batch, spec, stack_notes)
         forecasts.update(
             dict(zip(batch.models, batch.has_forecast.sum((0, 2)).tolist(), strict=True))
         )

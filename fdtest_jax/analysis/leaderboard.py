@@ -1,4 +1,4 @@
-"""The standing of each model in each group of a batch."""
+"""This module computes the standing of each model in each group of a batch."""
 
 from collections.abc import Mapping
 
@@ -18,17 +18,18 @@ Columns = dict[str, np.ndarray]
 
 
 def leads(loss: np.ndarray, other_loss: np.ndarray, is_relative: bool | np.ndarray) -> np.ndarray:
-    """Return a model's lead over another on their shared rows: a share, if `is_relative`."""
+    """Return `other_loss` minus `loss`, divided by the size of their sum if `is_relative`."""
     return (other_loss - loss) / np.where(is_relative, nonzero(abs(loss + other_loss)), 1)
 
 
 def best_first(
     lead: np.ndarray, is_rejected: np.ndarray, firsts: np.ndarray, is_benchmark: np.ndarray
 ) -> np.ndarray:
-    """Order the models by their mean lead, and then by how often they are beaten: (..., model).
+    """Return the places of the models, best first: (..., model).
 
-    The arrays have a value for each null, under which the model in `firsts` dominates. Leads are
-    on shared rows, since some rows are easier than others.
+    Models are ordered by their mean lead, and then by how often they are beaten. `lead` and
+    `is_rejected` are (..., null), and `firsts` (null,) gives the model that dominates under each
+    null. Leads are measured on shared rows, since some rows are easier than others.
     """
     is_known, count = np.isfinite(lead), len(is_benchmark)
     sums, known, beaten = (
@@ -40,7 +41,11 @@ def best_first(
 
 
 def own_columns(batch: Batch, spec: TestSpec, are_chances: np.ndarray) -> Columns:
-    """Return what each model has on its own rows: (group, model)."""
+    """Return each model's loss, counts, calibration and backtest, on all of its scored rows.
+
+    The columns broadcast to (group, model). `are_chances` (group,) says whether the forecasts are
+    probabilities.
+    """
     alone = batch.by_model()
     shape = batch.is_scored.shape[:2]
     target = spec.target
@@ -73,10 +78,10 @@ def own_columns(batch: Batch, spec: TestSpec, are_chances: np.ndarray) -> Column
 def ranked_columns(
     batch: Batch, spec: TestSpec, nulls: np.ndarray, tests: Mapping[str, np.ndarray]
 ) -> tuple[Columns, Columns]:
-    """Return what the first statistic's tests (group, null) say of each model, and of each group.
+    """Return the models' places and regrets (group, model), and each group's advice (group,).
 
-    `nulls` is (null, 2): the model that dominates, and the other. A null that was not tested has
-    the p-value NaN.
+    `tests` holds the columns (group, null) of the first statistic, with the p-value NaN for a null
+    that was not tested. `nulls` is (null, 2): the model that dominates, and the other model.
     """
     (firsts, seconds), count, target = nulls.T, len(batch.models), spec.target
     is_tested = ~np.isnan(tests["adjusted_pvalue"])
@@ -115,7 +120,7 @@ def _advice(
     place: np.ndarray,
     is_beaten: np.ndarray,
 ) -> Columns:
-    """Say whether to switch from the benchmark, or else from the leader, and to which model."""
+    """Return whether to switch from the benchmark or else the leader, and to what: (group,)."""
     (firsts, seconds), count = nulls.T, len(batch.models)
     is_champion = (
         place == 0 if spec.benchmark is None else (batch.names == spec.benchmark) & (place >= 0)
@@ -133,6 +138,7 @@ def _advice(
 
 
 def note_undefined_losses(batch: Batch, spec: TestSpec, is_undefined: Array, notes: Notes) -> None:
+    """Note the models whose loss is undefined, which `is_undefined` (group, model) marks."""
     notes.add_where(
         is_undefined.any(1),
         "undefined_loss",

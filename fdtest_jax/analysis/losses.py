@@ -1,4 +1,4 @@
-"""What the loss is called; and for two forecasts the skill and the Diebold–Mariano test."""
+"""This module names the loss, and computes each pair's skill and Diebold–Mariano test."""
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from .pairing import Pairs
 
 
 def _over_all_thresholds(spec: TestSpec, is_of_probabilities: bool) -> Loss:
+    """Return the loss with its usual name, which does not yet mention bounds or weights on θ."""
     loss, kind = spec.target.familiar_loss, spec.scale and spec.scale.kind
     if spec.is_log_loss:
         return Loss("log loss", 1.0)
@@ -26,7 +27,7 @@ def _over_all_thresholds(spec: TestSpec, is_of_probabilities: bool) -> Loss:
 
 
 def usual_loss(spec: TestSpec, is_of_probabilities: bool) -> Loss:
-    """Return the loss by the name that the field gives it for such data and such thresholds."""
+    """Return the loss, under the name that the field uses for such data and such thresholds."""
     if spec.costs:
         return Loss("mean cost", 1.0)
     loss = _over_all_thresholds(spec, is_of_probabilities)
@@ -47,7 +48,10 @@ def mean_losses(panel: Panel, spec: TestSpec) -> np.ndarray:
 
 
 def loss_columns(pairs: Pairs) -> dict[str, np.ndarray]:
-    """Hold each model's loss against the other's: (pair, 2)."""
+    """Return the columns (pair, 2) of each model's loss and skill against the other model.
+
+    Intervals and p-values are NaN for a pair that cannot be tested.
+    """
     from scipy.special import stdtr
 
     spec = pairs.spec

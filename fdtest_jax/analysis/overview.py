@@ -1,4 +1,4 @@
-"""The results of all groups as frames, with what only all of them together can say."""
+"""This module joins the results of all groups into frames, and adds what needs all groups."""
 
 import math
 from typing import TYPE_CHECKING
@@ -28,7 +28,11 @@ def overview(
     notes: Notes,
     explainer: Explainer,
 ) -> GroupResults:
-    """Put the batches' rows in the order of the groups, and hold the groups against each other."""
+    """Return the results as frames that are sorted by group.
+
+    The frames gain the false discovery rate across groups, and each model's skill over its
+    reference. The models are also ranked over all groups.
+    """
     import pandas as pd
 
     by_group, standings, pairs, tests = map(_in_order, (by_group, standings, pairs, tests))
@@ -43,7 +47,7 @@ def overview(
         (firsts * len(models) + seconds) * len(spec.names) + statistics, return_inverse=True
     )[1]
     tests["fdr_pvalue"] = _false_discovery_pvalues(tests["pvalue"], nulls)
-    # A mark allows for the other pairs of its group, and then for the other groups.
+    # A discovery is adjusted for the other pairs of its group, and then for the other groups.
     is_small = _false_discovery_pvalues(tests["adjusted_pvalue"], nulls) <= spec.significance
     tests["is_discovery"] = is_small & ~is_doubted[tests["group"]]
     decisive = {name: x[statistics == 0] for name, x in tests.items()}
@@ -53,16 +57,15 @@ def overview(
     standings["is_doubted"] = is_doubted[standings["group"]]
     pvalues = np.array([standings["calibration_pvalue"], standings["independence_pvalue"]])
     # Where both of its tests are made, each has half of the level.
-    standings["fails_backtest"] = (pvalues * (~np.isnan(pvalues)).sum(0) <= spec.significance).any(
-        0
-    )
-    leaders, seconds = (_at_place(standings, place, len(is_doubted)) for place in (0, 1))
+    adjusted = pvalues * (~np.isnan(pvalues)).sum(0)
+    standings["fails_backtest"] = (adjusted <= spec.significance).any(0)
+    leaders, runners_up = (_at_place(standings, place, len(is_doubted)) for place in (0, 1))
     by_group["leader"] = leaders
     references = leaders[standings["group"]] if spec.benchmark is None else spec.benchmark
     standings |= skill_against(standings, references, pairs, spec)._asdict()
     # A leader that is no benchmark may lead only because it skipped the hard rows.
-    is_own = (standings["place"] == 0) & (spec.benchmark is None)
-    standings["held_against"] = np.where(is_own, seconds[standings["group"]], references)
+    is_leader = (standings["place"] == 0) & (spec.benchmark is None)
+    standings["held_against"] = np.where(is_leader, runners_up[standings["group"]], references)
     standings["covered"] = _covered(standings, pairs, spec)
     margin = -np.inf if spec.margin is None else spec.margin
     is_shown = (standings["regret_bound"] <= margin) & ~standings["is_doubted"]
@@ -86,30 +89,31 @@ def overview(
 
 
 def _in_order(columns: Columns) -> Columns:
+    """Return the columns with their rows sorted by group."""
     order = np.argsort(columns["group"], kind="stable")
     return {name: x[order] for name, x in columns.items()}
 
 
 def _at_place(standings: Columns, place: int, groups: int) -> np.ndarray:
-    """Return the model that has this place in each group, or None."""
+    """Return the model that has this place in each group, or None: (group,)."""
     models, is_there = np.full(groups, None), standings["place"] == place
     models[standings["group"][is_there]] = standings["model"][is_there]
     return models
 
 
 def _covered(standings: Columns, pairs: Columns, spec: TestSpec) -> np.ndarray:
-    """Return the share of its reference's rows that each model has forecasts for."""
+    """Return for each standing the share of its reference's rows that the model forecasts too."""
     import pandas as pd
 
     groups, references = standings["group"], standings["held_against"]
-    own = pd.MultiIndex.from_arrays([groups, standings["model"]])
-    rows = own.get_indexer(pd.MultiIndex.from_arrays([groups, references]))
+    keys = pd.MultiIndex.from_arrays([groups, standings["model"]])
+    rows = keys.get_indexer(pd.MultiIndex.from_arrays([groups, references]))
     shared = skill_against(standings, references, pairs, spec).n_shared
     return np.round(shared / np.maximum(standings["n"][rows], 1), 9)
 
 
 def _false_discovery_pvalues(pvalues: np.ndarray, nulls: np.ndarray) -> np.ndarray:
-    """Adjust each null's p-values across the groups that have it."""
+    """Return the Benjamini–Hochberg p-values (test,), adjusted across groups for each null."""
     if not len(nulls):
         return pvalues
     order, counts = np.argsort(nulls, kind="stable"), np.bincount(nulls)
@@ -120,6 +124,7 @@ def _false_discovery_pvalues(pvalues: np.ndarray, nulls: np.ndarray) -> np.ndarr
 
 
 def _note_hidden_discoveries(decisive: Columns, spec: TestSpec, groups: int, notes: Notes) -> None:
+    """Note the tests that have the smallest possible p-value, but too few draws for a discovery."""
     is_least = decisive["pvalue"] <= min(1 / (1 + spec.draws), spec.significance)
     if hidden := int((is_least & (decisive["fdr_pvalue"] > spec.significance)).sum()):
         enough = math.ceil(groups / spec.significance) - 1
@@ -127,21 +132,27 @@ def _note_hidden_discoveries(decisive: Columns, spec: TestSpec, groups: int, not
 
 
 def _ranked(pairs: Columns, groups: Groups, spec: TestSpec) -> list[str]:
-    """Return the models that have a place, best first. Slices do not count beside their whole."""
+    """Return the names of the models that have a place, best first over all groups.
+
+    A slice does not count if the group that holds all of its rows does.
+    """
     import pandas as pd
 
     counts = ~are_slices(groups.axes, pairs["group"])
-    own = {name: x[counts | ~counts.any()] for name, x in pairs.items()}
-    names, (loss, other_loss) = np.array(groups.models, object), (own["loss"], own["other_loss"])
-    firsts = pd.Index(names).get_indexer(own["first"])
+    counted = {name: x[counts | ~counts.any()] for name, x in pairs.items()}
+    names, (loss, other_loss) = (
+        np.array(groups.models, object),
+        (counted["loss"], counted["other_loss"]),
+    )
+    firsts = pd.Index(names).get_indexer(counted["first"])
     with np.errstate(all="ignore"):
-        if own["group"][0] == own["group"][-1] or not spec.loss_is_area:
+        if counted["group"][0] == counted["group"][-1] or not spec.loss_is_area:
             lead = leads(loss, other_loss, spec.loss_is_area and not spec.target.is_black_box)
         elif (loss < 0).any():  # groups may differ in their unit, so only the wins can count
             lead = np.sign(other_loss - loss)
         else:
             lead = log_ratios(other_loss, loss)
-    is_rejected = own["adjusted_pvalue"] <= spec.significance
+    is_rejected = counted["adjusted_pvalue"] <= spec.significance
     order = best_first(lead, is_rejected, firsts, names == spec.benchmark)
     order = order[np.argsort(~np.isin(order, firsts), kind="stable")]
     return names[order[np.isin(names[order], pd.unique(pairs["first"]))]].tolist()
@@ -153,7 +164,10 @@ def skill_against(
     pairs: "Columns | pd.DataFrame",
     spec: TestSpec,
 ) -> Skill:
-    """Return each standing's skill over its reference in the same group, as arrays."""
+    """Return each standing's skill over its reference in the same group, as arrays (standing,).
+
+    `references` is one model's name, or an array with a name for each standing.
+    """
     import pandas as pd
 
     groups = np.asarray(standings["group"])

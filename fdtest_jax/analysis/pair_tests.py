@@ -1,4 +1,4 @@
-"""All tests of a batch: each pair's draws, and then their adjustment within each group.
+"""This module runs all tests of a batch, and adjusts their p-values within each group.
 
 The pairs are taken in chunks. Of a chunk's draws, only what the adjustment needs is kept.
 """
@@ -26,6 +26,8 @@ from .regret import regrets, terms_of
 
 
 class BatchTests(NamedTuple):
+    """This record holds the tests of all pairs in all groups of a batch."""
+
     columns: Columns  # with a row for each test; empty if there is none
     pairs: Columns  # with a row for each ordered pair that has a loss, tested or not
     nulls: np.ndarray  # (null, 2): the model that dominates, and the other
@@ -37,6 +39,8 @@ class BatchTests(NamedTuple):
 
 
 class _PairColumns(NamedTuple):
+    """This record holds the columns of some pairs, and says which pairs those are."""
+
     places: np.ndarray  # of some pairs, among all groups × pairs
     columns: Columns  # (pair, hypothesis) for their tests, or (pair, 2) for their losses
 
@@ -56,7 +60,11 @@ def _joined(parts: Iterable[_PairColumns]) -> _PairColumns:
 def run_tests(
     batch: Batch, spec: TestSpec, notes: Notes, is_grid: bool, advance: Callable[[int], object]
 ) -> BatchTests:
-    """Test each pair both ways. Its tests, the confidence set's and its regret share one pass."""
+    """Return the tests of each pair in both directions, adjusted within each group.
+
+    One pass of draws serves a pair's tests, its regret and the confidence set. `advance` is called
+    with the number of pairs in each finished chunk.
+    """
     models = pairs_of(batch.models, spec.benchmark)
     count = len(batch) * len(models)
     readings = readings_of(spec.hypotheses + spec.one_sided.hypotheses)
@@ -70,23 +78,24 @@ def run_tests(
     notes.add_where(is_absent & (not is_grid), "absent_model", about=batch.quoted_names)
 
     def of_chunk(places: np.ndarray) -> _ChunkResult:
-        sharing, own = sharing_of(places), Notes()
+        sharing, chunk_notes = sharing_of(places), Notes()
         columns, losses = Columns(), Columns()
         has_rows: Array = sharing.is_kept.any(1)
         is_testable = sharing.is_testable(spec.monitor is not None)
         lacks_model = is_absent[sharing.groups[:, None], sharing.models].any(1)
         is_explained = np.where(has_rows, is_short[sharing.groups], is_grid | lacks_model)
-        _note_untested(sharing.take(~is_testable & ~is_explained), own)
+        _note_untested(sharing.take(~is_testable & ~is_explained), chunk_notes)
         if has_rows.any():
             sharing = sharing.take(has_rows)
-            pairs = Pairs(sharing, sharing.checked(spec, own), spec)
+            pairs = Pairs(sharing, sharing.checked(spec, chunk_notes), spec)
             losses = loss_columns(pairs)
         if is_testable.any():
             pairs = pairs.take(is_testable[has_rows])
-            columns, tested = _test_pairs(pairs, len(models), own)
+            columns, tested = _test_pairs(pairs, len(models), chunk_notes)
             for kept, draws in zip(sets, map(tested.drawn.__getitem__, readings), strict=True):
                 values = np.column_stack([draws.statistic, draws.null])
                 kept[places[is_testable]] = comparable(values, draws.used)
+            # To catch a faulty accelerator, only the comparison's first chunk is verified.
             if on_accelerator() and places[0] == 0 and batch.numbers[0] == 0 and spec.pairs > 1:
                 verify(_claims(pairs, tested))
         advance(len(places))
@@ -94,7 +103,7 @@ def run_tests(
         return _ChunkResult(
             _PairColumns(places[is_testable], columns),
             _PairColumns(places[has_rows], losses),
-            own,
+            chunk_notes,
             masked,
         )
 
@@ -103,27 +112,29 @@ def run_tests(
     places, columns = _joined(x.tests for x in chunks)
 
     def by_group(name: str, spare: float = np.nan) -> np.ndarray:
-        """Lay a column out as (group, null, statistic)."""
+        """Return a column as (group, null, statistic), with `spare` where there is no test."""
         values = np.full((count, len(spec.hypotheses)), spare)
         values[places] = columns.get(name, spare)
         return values.reshape(len(batch), 2 * len(models), len(spec.names))
 
     def sets_of(ways: list[Hypothesis]) -> Iterator[np.ndarray]:
-        """Give the sets of a statistic's two hypotheses, each as (group, null, 1 + draws)."""
+        """Yield the sets of a statistic's two hypotheses, each as (group, null, 1 + draws)."""
         for both in zip(*(x.readings for x in ways), strict=True):
-            own = np.stack([sets[readings.index(x)] for x in both], 1)
-            yield own.reshape(len(batch), -1, 1 + spec.draws)
+            stacked = np.stack([sets[readings.index(x)] for x in both], 1)
+            yield stacked.reshape(len(batch), -1, 1 + spec.draws)
 
     nulls = np.stack([models, models[:, ::-1]], 1).reshape(-1, 2)
     excluded = np.ones(batch.is_scored.shape[:2])
     failure = None
     if columns:
-        own = Boundary(by_group("times"), spec.monitor)
-        adjusted = own.pvalue(_adjusted(by_group("look_pvalue"), sets_of, spec), spec.sides)
-        boundary = Boundary(batch.times[:, None], spec.monitor)
+        pair_boundary = Boundary(by_group("times"), spec.monitor)
+        adjusted = pair_boundary.pvalue(
+            _adjusted(by_group("look_pvalue"), sets_of, spec), spec.sides
+        )
+        group_boundary = Boundary(batch.times[:, None], spec.monitor)
         columns["adjusted_pvalue"] = adjusted.reshape(count, -1)[places]
         columns["group"] = batch.numbers[places // len(models), None]
-        excluded = boundary.pvalue(
+        excluded = group_boundary.pvalue(
             exclusion(sets_of(spec.one_sided.hypotheses), nulls[:, 0], len(batch.models))
         )
     decisive = {name: by_group(name)[..., 0] for name in ("adjusted_pvalue", "regret_bound")}
@@ -165,13 +176,13 @@ def _laid_out(losses: _PairColumns, groups: int, nulls: int) -> Columns:
 
 
 def _note_short_groups(batch: Batch, spec: TestSpec, notes: Notes) -> np.ndarray:
-    """Return the groups in which all rows share one sign, and say so."""
+    """Return whether all rows of a group lie in one block, as (group,), and note where they do."""
     blocks, rows = np.where(batch.tested, batch.panel.blocks, np.nan), batch.tested.sum(1)
     is_short = (np.fmin.reduce(blocks, 1) == np.fmax.reduce(blocks, 1)) & (spec.monitor is None)
     notes.add_where(
         is_short,
         "too_short",
-        reason=lambda x: Later(_too_short, rows[x], *(field[x] for field in batch.rule)),
+        reason=lambda groups: Later(_too_short, rows[groups], *(x[groups] for x in batch.rule)),
     )
     return is_short
 
@@ -181,7 +192,7 @@ def _too_short(rows: int, *rule: Array) -> str:
 
 
 def _chunks(batch: Batch, spec: TestSpec, count: int) -> list[np.ndarray]:
-    """Split the pairs by their size, and so that every core has some."""
+    """Return the places of the `count` pairs, in chunks that fit in memory and fill the cores."""
     values = count * (2 * batch.panel.first[0].size + 2 * len(spec.names) * spec.draws)
     chunks = -(-values // batch_values())
     chunks += -chunks % thread_count() if chunks > 1 else 0
@@ -203,7 +214,7 @@ def all_readings(spec: TestSpec) -> tuple[Reading, ...]:
 
 
 def _test_pairs(pairs: Pairs, among: int, notes: Notes) -> tuple[Columns, Tested]:
-    """Return the columns of some pairs' tests, (pair, hypothesis), and their draws."""
+    """Return the columns (pair, hypothesis) of some pairs' tests, and the pairs' draws."""
     spec, for_regret = pairs.spec, regret_readings(pairs.spec)
     if not for_regret and spec.margin is not None:
         raise ValueError(f"`margin` cannot be checked. {note('regret_needs_bounds')}")
@@ -228,21 +239,22 @@ def _adjusted(
     sets_of: Callable[[list[Hypothesis]], Iterator[np.ndarray]],
     spec: TestSpec,
 ) -> np.ndarray:
-    """Adjust the p-values (group, null, statistic) within each group and statistic.
+    """Return the p-values (group, null, statistic), adjusted within each group and statistic.
 
-    Under "equal", both orders of a pair are one test.
+    Under the null "equal", both orders of a pair count as one test.
     """
     adjusted, step = [], spec.sides
-    for i, own in enumerate(np.moveaxis(raw[:, ::step], 2, 0)):
+    for i, unadjusted in enumerate(np.moveaxis(raw[:, ::step], 2, 0)):
         sets = (x[:, ::step] for x in sets_of(spec.hypotheses[i :: len(spec.names)]))
-        pvalues = holm(own) if spec.adjust == "holm" else stepped_down(own, sets)
+        pvalues = holm(unadjusted) if spec.adjust == "holm" else stepped_down(unadjusted, sets)
         adjusted.append(pvalues.repeat(step, 1))
     return np.stack(adjusted, 2)
 
 
 def _claims(pairs: Pairs, tested: Tested) -> Iterator[list[Claim]]:
+    """Yield each pair's result for its first hypothesis, in the form that `verify` checks."""
     readings = pairs.spec.hypotheses[0].readings
     given = with_largest_pvalue([tested.drawn[x] for x in readings])
     for i, about in enumerate(pairs.about):
-        own, pair = jax.tree.map(lambda x, i=i: x[i : i + 1], (given, pairs.panel))
-        yield [Claim(f"the test of {about}", own, pair, pairs.spec, readings)]
+        draws, pair = jax.tree.map(lambda x, i=i: x[i : i + 1], (given, pairs.panel))
+        yield [Claim(f"the test of {about}", draws, pair, pairs.spec, readings)]

@@ -1,4 +1,4 @@
-"""The rows that some models share."""
+"""This module finds the rows that some models share, and explains why others are left out."""
 
 import itertools
 from collections.abc import Sequence
@@ -21,10 +21,11 @@ _UNPAIRED = 0.2  # of a pair's rows may lack a partner without a warning
 
 
 class NoTest(ValueError):
-    """These rows allow no test. Among many pairs, that need not stop the others."""
+    """This error says that some rows allow no test. It need not stop the tests of other pairs."""
 
 
 def too_short(rule: BlockRule, rows: int) -> str:
+    """Return the message for a group whose rows all lie in one block."""
     if rows == 1:
         return "A single row allows no test."
     return (
@@ -37,13 +38,16 @@ def pairs_of(models: Sequence[str], benchmark: str | None) -> np.ndarray:
     """Return the places of the two models in each pair: (pair, 2)."""
     every = itertools.combinations(range(len(models)), 2)
     if benchmark is not None:
-        own = [i for i, name in enumerate(models) if name == benchmark]
-        every = (sorted([i, k]) for i in own for k in range(len(models)) if k != i)  # type: ignore[assignment]
+        benchmarks = [i for i, name in enumerate(models) if name == benchmark]
+        every = (sorted([i, k]) for i in benchmarks for k in range(len(models)) if k != i)  # type: ignore[assignment]
     return np.array(list(every), int).reshape(-1, 2)
 
 
 def _horizons_differ(batch: Batch, groups: np.ndarray, models: np.ndarray) -> Array:
-    """Return where models (case, model) forecast one outcome from origins a step apart."""
+    """Return whether the models' origins lie a step or more apart: (case, row).
+
+    `models` is (case, model). The result is a single False if the table gives no step.
+    """
     source, known = batch.source, batch.source.leads.step
     if not known:
         return np.False_
@@ -57,13 +61,17 @@ def _horizons_differ(batch: Batch, groups: np.ndarray, models: np.ndarray) -> Ar
 
 
 def partners(batch: Batch, groups: np.ndarray, models: np.ndarray) -> np.ndarray:
-    """Return where some models of each group can be held against each other: (case, row)."""
+    """Return the rows in which all of a case's models can be compared: (case, row).
+
+    `groups` is (case,), and `models` is (case, model). The models must all have a forecast, at the
+    same horizon.
+    """
     have_all = batch.has_forecast[groups[:, None], models].all(1)
     return have_all & ~_horizons_differ(batch, groups, models)
 
 
 def has_partner(batch: Batch) -> np.ndarray:
-    """Return where each model can be held against any other: (group, model, row)."""
+    """Return whether each model can be compared with any other model: (group, model, row)."""
     if not batch.source.leads.step:
         return batch.has_forecast & (batch.has_forecast.sum(1, keepdims=True) > 1)
     partnered = np.zeros_like(batch.has_forecast)
@@ -74,12 +82,15 @@ def has_partner(batch: Batch) -> np.ndarray:
 
 
 def is_paired(batch: Batch, benchmark: str | None) -> Array:
-    """Return where any pair that is tested has both forecasts: (group, row)."""
+    """Return whether any pair that is to be tested has both forecasts: (group, row)."""
     return has_partner(batch)[:, [benchmark in (None, name) for name in batch.models]].any(1)
 
 
 class Sharing(NamedTuple):
-    """Cases of some models in one group each, and the rows that those share."""
+    """This record holds the rows that the models of each case share.
+
+    A case is a choice of some models, usually two, in one group.
+    """
 
     batch: Batch
     groups: np.ndarray  # (case,): places in the batch
@@ -89,6 +100,7 @@ class Sharing(NamedTuple):
 
     @classmethod
     def of(cls, batch: Batch, groups: np.ndarray, models: np.ndarray) -> "Sharing":
+        """Return the shared rows of the `models` (case, model) in the `groups` (case,)."""
         observed, weights, blocks = batch.panel[1:4]
         is_known = ~np.isnan(observed[groups] + weights[groups] + blocks[groups])
         is_complete = partners(batch, groups, models) & is_known
@@ -101,7 +113,7 @@ class Sharing(NamedTuple):
 
     @property
     def about(self) -> np.ndarray:
-        """What a message calls each case."""
+        """Return the models' names as a message lists them, such as "'a' and 'b'": (case,)."""
         *others, last = self.batch.quoted_names[self.models.T]
         return reduce(lambda a, b: a + ", " + b, others) + " and " + last if others else last
 
@@ -109,14 +121,20 @@ class Sharing(NamedTuple):
         return Sharing(self.batch, *(x[cases] for x in self[1:]))
 
     def is_testable(self, is_monitored: bool) -> np.ndarray:
-        """Return whether each case has rows, and more than one sign. A monitored one will grow."""
+        """Return whether each case has rows in more than one block: (case,).
+
+        One block is enough under monitoring, because the sample will grow.
+        """
         blocks = self.batch.panel.blocks[self.groups]
         low = blocks.min(1, where=self.is_kept, initial=np.iinfo("int32").max)
         has_signs = blocks.max(1, where=self.is_kept, initial=0) > low
         return self.is_kept.any(1) & (has_signs | is_monitored)
 
     def is_incomplete(self) -> np.ndarray:
-        """Return the rows that lack a value. One that none of the models is listed for is none."""
+        """Return whether each row lacks a value: (case, row).
+
+        A row does not count if the table lists it for none of the case's models.
+        """
         batch = self.batch
         is_listed = np.arange(batch.places.shape[1]) < batch.sizes[self.groups, None]
         if batch.source.positions:
@@ -127,7 +145,7 @@ class Sharing(NamedTuple):
         return is_listed & ~self.is_complete
 
     def failure(self, case: int) -> NoTest:
-        """Return why a case cannot be tested."""
+        """Return the error that says why a case cannot be tested."""
         batch, group, models = self.batch, self.groups[case], self.models[case]
         if count := self.is_kept[case].sum():
             return NoTest(too_short(batch.rule.of_group(group), count))
@@ -141,7 +159,10 @@ class Sharing(NamedTuple):
         )
 
     def checked(self, spec: TestSpec, notes: Notes) -> np.ndarray:
-        """Add the notes on rows that are left out, and return how many are incomplete."""
+        """Return the number of incomplete rows (case,), and add notes on the rows left out.
+
+        Under `missing="raise"`, an incomplete row is an error.
+        """
         batch, groups, models = self[:3]
         notes, about = notes.within(batch.numbers[groups]), self.about
         if batch.source.keys:
@@ -153,7 +174,9 @@ class Sharing(NamedTuple):
                 about=about,
                 paired=paired,
                 rows=rows,
-                column=lambda x: Later(partial(_separating_column, batch), groups[x], models[x]),
+                column=lambda cases: Later(
+                    partial(_separating_column, batch), groups[cases], models[cases]
+                ),
             )
         is_incomplete = self.is_incomplete()
         dropped, first = is_incomplete.sum(1), is_incomplete.argmax(1)
@@ -169,14 +192,14 @@ class Sharing(NamedTuple):
             "incomplete_rows",
             about=about,
             rows=dropped,
-            row=lambda x: batch.row_names(groups[x], first[x]),
+            row=lambda cases: batch.row_names(groups[cases], first[cases]),
         )
         return dropped
 
 
 @dataclass(frozen=True, eq=False)
 class Pairs:
-    """Pairs of models that share some rows, from any groups of one batch."""
+    """This class holds pairs of models that share some rows, from any groups of one batch."""
 
     sharing: Sharing
     dropped: np.ndarray  # each pair's incomplete rows
@@ -184,8 +207,10 @@ class Pairs:
 
     @cached_property
     def panel(self) -> Panel:
-        """The pairs as the engine takes them. A row that a pair lacks keeps its place, so that all
-        pairs of a group draw the same signs.
+        """Return the pairs as the engine takes them: a panel (pair, 2, row) in time order.
+
+        A row that a pair lacks keeps its place at weight 0, so that all pairs of a group draw the
+        same signs.
         """
         batch, groups, models, _, is_kept = self.sharing
         forecasts, observed, weights, blocks, widening = batch.ordered.panel
@@ -203,15 +228,17 @@ class Pairs:
 
     @cached_property
     def n(self) -> np.ndarray:
+        """Return the number of rows that each pair is tested on: (pair,)."""
         return self.panel.is_present.sum(1)
 
     @cached_property
     def blocks(self) -> np.ndarray:
-        """The blocks that each pair has rows in, numbered from 0: (pair, row)."""
+        """Return each row's block, numbered from 0 among the pair's blocks: (pair, row)."""
         return self.panel.own_blocks()
 
     @cached_property
     def n_signs(self) -> np.ndarray:
+        """Return the number of independent blocks: (pair,)."""
         return self.blocks[:, -1].astype(int) + 1
 
     @cached_property
@@ -220,7 +247,7 @@ class Pairs:
 
     @cached_property
     def boundary(self) -> Boundary:
-        """The boundary of repeated looks, at the time points that each pair has: (pair,)."""
+        """Return the boundary for repeated looks, at each pair's number of time points."""
         steps = self.sharing.batch.ordered.steps[self.sharing.groups]
         return Boundary(
             self.panel._replace(blocks=steps).own_blocks()[:, -1] + 1, self.spec.monitor
@@ -228,21 +255,21 @@ class Pairs:
 
     @property
     def are_chosen(self) -> np.ndarray:
-        """Whether the data chose each pair's blocks."""
+        """Return whether the data chose the blocks: (pair,)."""
         return self.sharing.batch.rule.chosen[self.sharing.groups] > 0
 
     @property
     def rule(self) -> BlockRule:
-        """How the first pair's rows came to share a sign."""
+        """Return the rule that divided the first pair's rows into blocks."""
         return self.sharing.batch.rule.of_group(self.sharing.groups[0])
 
     def own(self, notes: Notes) -> Notes:
-        """Return the notes with a place for each pair."""
+        """Return a view of `notes` that takes masks (pair,), and files each under its group."""
         return notes.within(self.sharing.batch.numbers[self.sharing.groups])
 
 
 def testable(batch: Batch, models: Sequence[str], is_monitored: bool = False) -> Sharing:
-    """Return the case of these models in a batch of one group, or raise why it allows no test."""
+    """Return the case of these models in a batch of one group. Raise `NoTest` if it has no test."""
     sharing = Sharing.named(batch, models)
     if not sharing.is_testable(is_monitored)[0]:
         raise sharing.failure(0)
@@ -250,7 +277,7 @@ def testable(batch: Batch, models: Sequence[str], is_monitored: bool = False) ->
 
 
 def lone_pair(batch: Batch, models: Sequence[str], spec: TestSpec, notes: Notes) -> Pairs:
-    """Return some models of a batch of one group, with what must be said of their rows."""
+    """Return these models of a batch of one group as one pair, and note the rows left out."""
     sharing = testable(batch, models, spec.monitor is not None or batch.tested.sum() == 1)
     return Pairs(sharing, sharing.checked(spec, notes), spec)
 
@@ -266,6 +293,7 @@ def scored_rows(batch: Batch, model: str) -> Rows:
 
 
 def _rows(batch: Batch, models: Sequence[str], is_kept: np.ndarray) -> Rows:
+    """Return the rows that `is_kept` (row,) marks for these models, in a batch of one group."""
     numbers = np.flatnonzero(is_kept)
     forecasts, observed, weights, blocks = (x[0] for x in batch.panel[:4])
     return Rows(
@@ -290,35 +318,37 @@ def _keys_of(batch: Batch, group: int) -> dict[str, np.ndarray]:
 
 def _separating_column(batch: Batch, group: int, models: np.ndarray) -> str:
     """Return the column that best explains why rows of two models find no partner."""
-    a, b = batch.has_forecast[group, models, : batch.sizes[group]]
+    has_first, has_second = batch.has_forecast[group, models, : batch.sizes[group]]
     keys = {name: ranks(x) for name, x in _keys_of(batch, group).items()}
 
     def explained(key: str) -> int:
-        """Count the rows whose value the other model lacks, or that differ in it alone."""
-        own, rest = keys[key], [x for name, x in keys.items() if name != key]
-        others = np.unique([0 * own, *rest], axis=1, return_inverse=True)[1].ravel()
+        """Count the rows whose key the other model lacks, or that differ in this key alone."""
+        values, rest = keys[key], [x for name, x in keys.items() if name != key]
+        others = np.unique([0 * values, *rest], axis=1, return_inverse=True)[1].ravel()
         return sum(
-            np.isin(others[x & ~y], others[y]).sum()
-            + 2 * np.isin(own[x], own[y], invert=True).sum()
-            for x, y in ((a, b), (b, a))
+            np.isin(others[has_one & ~has_other], others[has_other]).sum()
+            + 2 * np.isin(values[has_one], values[has_other], invert=True).sum()
+            for has_one, has_other in ((has_first, has_second), (has_second, has_first))
         )
 
     paired = partners(batch, np.array([group]), models[None]).sum()
-    if (a & b).sum() - paired > (a ^ b).sum():
+    if (has_first & has_second).sum() - paired > (has_first ^ has_second).sum():
         return batch.source.schema.columns["origin"]
     return max(keys, key=explained)
 
 
 def _difference(batch: Batch, group: int, models: np.ndarray) -> str:
-    """Name that column, with a value of each model that the other lacks, if there is one."""
+    """Return a sentence that names the column in which two models' rows differ, with examples."""
     column = _separating_column(batch, group, models)
     texts = _keys_of(batch, group).get(column)
-    has = batch.has_forecast[group, :, : batch.sizes[group]]
-    if texts is None or not has[models].any(1).all():
+    has_forecast = batch.has_forecast[group, :, : batch.sizes[group]]
+    if texts is None or not has_forecast[models].any(1).all():
         return f" Their rows differ in {column}."
     cases = []
-    for own, other in (models, models[::-1]):
-        is_shared = np.isin(ranks(texts), ranks(texts)[has[other]])
-        row = int(np.argmax(has[own] * (2 - is_shared)))
-        cases.append(f"{batch.models[own]} has {texts[row]!r} in {batch.row_name(group, row, own)}")
+    for model, other in (models, models[::-1]):
+        is_shared = np.isin(ranks(texts), ranks(texts)[has_forecast[other]])
+        row = int(np.argmax(has_forecast[model] * (2 - is_shared)))
+        cases.append(
+            f"{batch.models[model]} has {texts[row]!r} in {batch.row_name(group, row, model)}"
+        )
     return f" Their rows differ in {column}: {', and '.join(cases)}."

@@ -1,4 +1,7 @@
-"""When one forecast was better: a fluctuation test (Giacomini and Rossi 2010), by sign flips."""
+"""This module finds the periods in which one forecast was better than another.
+
+It runs the fluctuation test of Giacomini and Rossi (2010), with critical values from sign flips.
+"""
 
 import math
 
@@ -11,26 +14,30 @@ from ..records import Fluctuation, Heavy, Period, TimeChart
 from ..rows import Rows
 from .curves import for_curves, span_of, thresholds_of
 
-WINDOW = 0.2  # of the times
+WINDOW = 0.2  # the share of the time points in a moving window
 _MOST_BLOCKS, _MOST_WINDOWS, _STRETCHES = 2000, 200, 36
-_FEW = 3  # times, that may carry a gain
+_FEW = 3  # so many time points are named if they carry much of a gain
 
 
 def times_of(pair: Rows) -> np.ndarray:
-    """Of each row: by the local clock, or else its number from 1."""
+    """Return each row's local time, or its number from 1 if the data have no times: (row,)."""
     source = pair.source
     times = source.times if source.clock is None else source.clock
     return 1 + pair.numbers if times is None else pair.aligned(times)
 
 
 def gaps_of(pair: Rows, spec: TestSpec) -> np.ndarray:
-    """The first's loss less the second's, under weights that average 1."""
+    """Return the first model's loss minus the second's, times weights that average 1: (row,)."""
     first, second = row_losses(pair.panel, spec)[0]
     return (first - second) * pair.weights / pair.weights.mean()
 
 
 def _blocks(pair: Rows, spec: TestSpec, gaps: np.ndarray, window: float) -> np.ndarray:
-    """Each row's, from those that are given. A change must not be taken for persistence."""
+    """Return each row's block for the fluctuation test, by merging the given blocks: (row,).
+
+    The block length is chosen after a moving mean is removed, so that a change in the mean is not
+    mistaken for serial dependence.
+    """
     from scipy.ndimage import uniform_filter1d
 
     given = pair.blocks
@@ -44,7 +51,11 @@ def _blocks(pair: Rows, spec: TestSpec, gaps: np.ndarray, window: float) -> np.n
 
 
 def fluctuation(pair: Rows, spec: TestSpec, window: float = WINDOW) -> Fluctuation:
-    """For a pair with the blocks that the layout and the options demand."""
+    """Return a pair's moving sums of loss differences, their band, and the periods beyond it.
+
+    The pair must have the blocks that the layout and the options demand, not those that the data
+    chose. `window` is the share of the blocks that each sum covers.
+    """
     gaps = gaps_of(pair, spec)
     times = times_of(pair)
     boundary = Boundary(pair.times, spec.monitor)
@@ -69,21 +80,26 @@ def fluctuation(pair: Rows, spec: TestSpec, window: float = WINDOW) -> Fluctuati
             if len(run):
                 rows = (starts[run[0]] <= blocks) & (blocks < starts[run[-1]] + size)
                 mean = gaps[rows].sum() * pair.weights.mean() / pair.weights[rows].sum()
-                p = float(boundary.pvalue(chances[run].min(), 2))
-                periods.append(Period(times[rows].min(), times[rows].max(), better, float(mean), p))
+                pvalue = float(boundary.pvalue(chances[run].min(), 2))
+                periods.append(
+                    Period(times[rows].min(), times[rows].max(), better, float(mean), pvalue)
+                )
     ends = times[np.searchsorted(np.maximum.accumulate(blocks), starts + size) - 1]
     return Fluctuation((pair.models[0], pair.models[1]), (ends, totals), band, sorted(periods))
 
 
 def heavy_times(pair: Rows, spec: TestSpec) -> Heavy | None:
-    """The few days, or longer steps, that make up much of the first forecast's gain."""
+    """Return the few days, or longer steps, that carry much of the first forecast's gain.
+
+    The result is None if no time points stand out.
+    """
     gains, times = -gaps_of(pair, spec), times_of(pair)
     if times.dtype.kind == "M" and len(np.unique(days := times.astype("M8[D]"))) >= 10 * _FEW:
         times = days
     distinct, firsts, places = np.unique(times, return_index=True, return_inverse=True)
     sums = np.bincount(places, gains)
     top = np.argsort(-sums)[:_FEW]
-    # Beside a gain near 0 any three are much of it, so they must stand out too.
+    # Any three time points make up much of a gain near 0, so their squares must stand out too.
     if not (sums[top].sum() > sums.sum() / 3 > 0 and (sums[top] ** 2).sum() > (sums**2).sum() / 2):
         return None
     is_dated = times.dtype.kind == "M"
@@ -99,17 +115,18 @@ def heavy_times(pair: Rows, spec: TestSpec) -> Heavy | None:
 
 
 def _stretches(times: np.ndarray) -> np.ndarray:
+    """Return the number of each row's stretch, among stretches of equally many time points."""
     steps = ranks(times)
     return steps * min(_STRETCHES, steps.max() + 1) // (steps.max() + 1)
 
 
 def stretch_gaps(pair: Rows, spec: TestSpec) -> np.ndarray:
-    """Return the first model's loss minus the second's, in each stretch of `time_chart`."""
+    """Return the first model's loss minus the second's, summed by stretch of `time_chart`."""
     return np.bincount(_stretches(times_of(pair)), gaps_of(pair, spec))
 
 
 def time_chart(pair: Rows, spec: TestSpec) -> TimeChart:
-    """Several levels are averaged."""
+    """Return a pair's difference in Murphy curves in each stretch of time, averaged over levels."""
     spec, times = for_curves(spec), times_of(pair)
     steps, stretches = ranks(times), _stretches(times)
     span = span_of(pair, spec)

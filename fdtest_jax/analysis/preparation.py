@@ -1,4 +1,4 @@
-"""The stacks that a reader gives are split and converted here into batches that can be tested."""
+"""This module splits the reader's stacks, and converts them into batches that can be tested."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 
 @dataclass
 class Converter:
-    """Gives each batch its target, and its forecasts in that target's form."""
+    """A converter gives each batch its target, and puts the forecasts into that target's form."""
 
     spec: TestSpec
     wanted: Form | None  # unless the user has named the target in full
@@ -43,7 +43,10 @@ class Converter:
     _specs: dict[Target, TestSpec] = field(default_factory=dict)
 
     def split(self, stack: Stack) -> Iterator[Stack]:
-        """Give batches of groups that have one target, and lengths within a factor of two."""
+        """Yield parts of a stack that each fit in memory as one batch.
+
+        The groups of a part have the same target, and lengths within a factor of two.
+        """
         rows, spec = stack.rows, self.spec
         sizes = sizes_that_occur(stack, self._target(stack, Notes()), self.matrices)
         draws = pair_count(rows.models + spec.combine, spec.benchmark)
@@ -57,6 +60,7 @@ class Converter:
                 yield stack.take(groups)
 
     def batch_of(self, stack: Stack, notes: Notes) -> tuple[Batch, TestSpec]:
+        """Return one part from `split` as a batch, and the spec with that batch's target."""
         given = self._target(stack, notes)
         try:
             rows, target = convert_rows(stack.rows, given, self.matrices, notes)
@@ -68,6 +72,7 @@ class Converter:
         return Batch.of(stack._replace(rows=rows), self.axes), spec
 
     def batches(self, stack: Stack) -> Iterator[tuple[Batch, TestSpec]]:
+        """Return an iterator over a stack's batches and their specs, without keeping notes."""
         return (self.batch_of(part, Notes()) for part in self.split(stack))
 
     def _target(self, stack: Stack, notes: Notes) -> Target:
@@ -77,14 +82,17 @@ class Converter:
 
 
 def with_layout(batch: Batch, spec: TestSpec, notes: Notes) -> Batch:
-    """Add the combinations, scale the series, and give the rows the blocks that they must have."""
+    """Return the batch with its combinations, its scaled values and the layout's blocks."""
     check_scale(batch, spec, notes)
     batch = on_scale(with_combinations(batch, spec), spec)
     return with_given_blocks(batch, spec, is_paired(batch, spec.benchmark))
 
 
 def prepared_arrays(rows: Rows, spec: TestSpec, notes: Notes) -> Batch:
-    """Prepare arrays, whose models are all held against each other at once, as a batch of one."""
+    """Return the rows as a checked batch of one group, with blocks.
+
+    Only the rows in which every model has a forecast are tested.
+    """
     batch = Batch.of(Stack.of_one(rows))
     check_plausibility(batch, spec, notes)
     is_shared = partners(batch, batch.numbers, np.arange(len(rows.models))[None])

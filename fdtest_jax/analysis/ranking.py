@@ -1,4 +1,4 @@
-"""The models over all groups: their skill and their win rate, as `fev` defines them."""
+"""This module ranks the models over all groups, by skill and win rate as `fev` defines them."""
 
 from typing import TYPE_CHECKING
 
@@ -17,7 +17,10 @@ _AT_ONCE = 1 << 22  # resampled groups
 
 
 def log_ratios(loss: np.ndarray, other_loss: np.ndarray) -> np.ndarray:
-    """Return the log of the clipped ratio. Two losses of 0 tie, and a negative one has none."""
+    """Return the logarithm of the clipped ratio of two losses.
+
+    Two losses of 0 tie, and a negative loss gives NaN.
+    """
     with np.errstate(all="ignore"):
         ratios = np.where(loss == other_loss, 1, loss / other_loss)
     ratios = np.where((loss < 0) | (other_loss < 0), np.nan, ratios)
@@ -25,19 +28,22 @@ def log_ratios(loss: np.ndarray, other_loss: np.ndarray) -> np.ndarray:
 
 
 def _paired_losses(results: GroupResults) -> np.ndarray:
-    """Return each model's loss beside each rival: (group, model, rival), or NaN if one is absent.
+    """Return each model's loss on the rows that it shares with each rival: (group, model, rival).
 
-    It is that on their shared rows. Two models that met only a benchmark keep their own.
+    The loss is NaN if either model is absent. Two models that were compared only with the benchmark
+    each keep the loss on all of their rows.
     """
     import pandas as pd
 
-    own = results.ranked_standings
-    counts = ~are_slices(results.axes, own.group.to_numpy())
-    own = own[(counts | ~counts.any()) & ~own.is_doubted]
-    groups, models = pd.Index(own.group.unique()), pd.Index(results.ranked)
+    standings = results.ranked_standings
+    counts = ~are_slices(results.axes, standings.group.to_numpy())
+    standings = standings[(counts | ~counts.any()) & ~standings.is_doubted]
+    groups, models = pd.Index(standings.group.unique()), pd.Index(results.ranked)
     losses = np.full((len(groups), len(models), len(models)), np.nan)
     if results.spec.benchmark is not None:
-        losses[groups.get_indexer(own.group), models.get_indexer(own.model)] = own[["loss"]]
+        losses[groups.get_indexer(standings.group), models.get_indexer(standings.model)] = (
+            standings[["loss"]]
+        )
     pairs = results.pairs[results.pairs.group.isin(groups)]
     firsts, seconds = (models.get_indexer(pairs[name]) for name in ("first", "second"))
     losses[groups.get_indexer(pairs.group), firsts, seconds] = pairs.loss
@@ -45,12 +51,14 @@ def _paired_losses(results: GroupResults) -> np.ndarray:
 
 
 def _resampled_sums(values: np.ndarray, seed: tuple[int, ...]) -> np.ndarray:
-    """Return the sums of values (group, column) over groups that are drawn with replacement."""
+    """Return the sums of `values` (group, column) over bootstrap samples: (resample, column)."""
     rng, count, sums = np.random.default_rng(seed), len(values), []
-    for some in np.array_split(range(_RESAMPLES), 1 + _RESAMPLES * count // _AT_ONCE):
-        drawn = rng.integers(count, size=(len(some), count)) + count * np.arange(len(some))[:, None]
-        times = np.bincount(drawn.ravel(), minlength=drawn.size).reshape(drawn.shape)
-        sums.append(times @ values)
+    for chunk in np.array_split(range(_RESAMPLES), 1 + _RESAMPLES * count // _AT_ONCE):
+        drawn = (
+            rng.integers(count, size=(len(chunk), count)) + count * np.arange(len(chunk))[:, None]
+        )
+        multiplicities = np.bincount(drawn.ravel(), minlength=drawn.size).reshape(drawn.shape)
+        sums.append(multiplicities @ values)
     return np.vstack(sums)
 
 
@@ -62,7 +70,7 @@ def _rates(sums: np.ndarray) -> np.ndarray:
 
 
 def ranking(results: GroupResults) -> "pd.DataFrame":
-    """Return a row for each model, best first. The intervals resample the groups."""
+    """Return a frame of each model's skill and win rate, best first, with bootstrap intervals."""
     import pandas as pd
 
     losses, spec = _paired_losses(results), results.spec

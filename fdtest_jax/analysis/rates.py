@@ -1,4 +1,4 @@
-"""A study's rejection rates and means, from values whose first axis counts replications."""
+"""This module computes a study's rejection rates and means. The first axis counts replications."""
 
 import itertools
 import math
@@ -29,7 +29,10 @@ _Z = 1.959963984540054
 
 
 def rates(pvalues: np.ndarray, is_rejected: np.ndarray) -> np.ndarray:
-    """Return the rejection rate, its standard error and Wilson's 95% interval, on a last axis."""
+    """Return the rejection rate, its standard error and Wilson's 95% interval: (..., 4).
+
+    Both arguments are (replication, ...). A replication whose p-value is NaN is left out.
+    """
     count = (~np.isnan(pvalues)).sum(0).astype(float)
     count[count == 0] = np.nan
     rate = is_rejected.sum(0) / count
@@ -41,7 +44,10 @@ def rates(pvalues: np.ndarray, is_rejected: np.ndarray) -> np.ndarray:
 
 
 def means(values: np.ndarray) -> np.ndarray:
-    """Return the mean, its standard error and its 95% interval, on a new last axis. NaN failed."""
+    """Return the mean, its standard error and its 95% interval: (..., 4).
+
+    `values` is (replication, ...). NaN marks a failed replication, which is left out.
+    """
     count = (~np.isnan(values)).sum(0)
     with np.errstate(all="ignore"):
         mean = np.nansum(values, 0) / count
@@ -51,9 +57,10 @@ def means(values: np.ndarray) -> np.ndarray:
 
 
 def with_size(under_null: np.ndarray, level: float, least: np.ndarray) -> np.ndarray:
-    """Return the critical value, below which at most `level` of these p-values lie.
+    """Return the critical value below which a share of at most `level` of `under_null` lies.
 
-    It is NaN if that is the `least` p-value of the test, since nothing could then be rejected: the
+    `under_null` holds p-values (replication, ...), and the result lacks the first axis. The result
+    is NaN if it would be the test's `least` p-value, since nothing could then be rejected: the
     p-values were cut off there, and no longer say which samples were the more extreme.
     """
     ordered, allowed = np.sort(under_null, 0), level * (~np.isnan(under_null)).sum(0)
@@ -63,7 +70,10 @@ def with_size(under_null: np.ndarray, level: float, least: np.ndarray) -> np.nda
 
 
 def crossing(sizes: Sequence[int], shares: np.ndarray, power: float) -> int | None:
-    """Where rejection rates first reach `power`. Their probits are nearly a line in √n."""
+    """Return the sample size at which the rejection rate first reaches `power`, or None.
+
+    The probits of the rates are interpolated in √n, in which they are nearly linear.
+    """
     tried = sorted((n, x) for n, x in zip(sizes, shares, strict=True) if not np.isnan(x))
     after = next((i for i, (_, share) in enumerate(tried) if share >= power), None)
     if after is None:
@@ -74,7 +84,11 @@ def crossing(sizes: Sequence[int], shares: np.ndarray, power: float) -> int | No
 
 
 class Replications:
-    """The p-values and the metrics, each (replications, *varied names, name). NaN failed."""
+    """This class holds a study's p-values and metrics, in which NaN marks a failure.
+
+    `pvalues` is (replication, *varied names, test), and `metrics` is (replication, *varied names,
+    metric).
+    """
 
     def __init__(
         self,
@@ -106,11 +120,13 @@ class Replications:
         self.metrics = np.where(np.isfinite(metrics), metrics, np.nan)
 
     def kept(self) -> np.ndarray:
+        """Return the p-values, or raise an error if the sweep kept only its decisions."""
         if not self.config["keep_pvalues"]:
             raise ValueError("The sweep kept its decisions only. Run it with keep_pvalues=True.")
         return self.pvalues
 
     def index(self, name: str, value: Json) -> int:
+        """Return the place of `value` among the values that the varied `name` took."""
         if name not in self.vary:
             raise ValueError(f"`{name}` did not vary. {nearest(name, self.vary)}")
         for i, other in enumerate(self.vary[name]):
@@ -120,14 +136,14 @@ class Replications:
         raise ValueError(f"`{name}` was never {value!r}. Choose from {self.vary[name]}.")
 
     def at(self, point: Mapping[str, Json]) -> np.ndarray:
-        """The p-values at some values of the varied names, with those axes kept."""
+        """Return the p-values at some values of the varied names, whose axes keep length 1."""
         pvalues = self.kept()
         for name, value in point.items():
             pvalues = pvalues.take([self.index(name, value)], 1 + list(self.vary).index(name))
         return pvalues
 
     def _null_point(self, size_adjusted: Adjusted) -> dict[str, Json]:
-        """True stands for the edge of the null region."""
+        """Return the values at which the null holds. True stands for the null region's edge."""
         if not isinstance(size_adjusted, bool):
             return dict(size_adjusted or {})
         for name, values in self.vary.items() if size_adjusted else ():
@@ -139,6 +155,7 @@ class Replications:
         return {}
 
     def _chosen(self, asked: Names, known: list[str], noun: str) -> list[int]:
+        """Return the places of the `asked` names among the `known` ones, or all places."""
         names = [asked] if isinstance(asked, str) else list(asked or known)
         for name in set(names) - set(known):
             raise ValueError(f"The study has no {noun} {name!r}. {nearest(name, known)}")
@@ -147,7 +164,7 @@ class Replications:
     def _grid(
         self, numbers: np.ndarray, inner: dict[str, list[Json]], point: Mapping[str, Json] | None
     ) -> RateGrid:
-        """Return the grid of numbers (*varied names, name, significance, 4) at some values."""
+        """Return `numbers` (*varied names, name, significance, 4) as a grid, held at `point`."""
         places = {name: self.index(name, value) for name, value in (point or {}).items()}
         return RateGrid(
             {name: values for name, values in self.vary.items() if name not in places} | inner,
@@ -162,10 +179,12 @@ class Replications:
     def _rates(
         self, pvalues: np.ndarray, under_null: np.ndarray | None, level: float
     ) -> np.ndarray:
+        """Return `rates` at one level, size-adjusted if there are p-values `under_null`."""
         if under_null is None:
             return rates(pvalues, pvalues <= level)
         least = np.fmin.reduce(pvalues, tuple(range(pvalues.ndim - 1)))
         critical = with_size(under_null, level, least)
+        # Adding 0 × critical makes the rates NaN wherever there is no critical value.
         return rates(pvalues, pvalues < critical) + 0 * critical[..., None]
 
     def grid(
@@ -175,7 +194,7 @@ class Replications:
         size_adjusted: Adjusted = None,
         point: Mapping[str, Json] | None = None,
     ) -> RateGrid:
-        """Return the rejection rates of some tests, or of all."""
+        """Return the grid of rejection rates of the named tests, or by default of all tests."""
         levels, null = self.config["significance"], self._null_point(size_adjusted)
         if significance is not None:
             if probability(significance, "significance") > max(levels):
@@ -197,7 +216,7 @@ class Replications:
     def metric_grid(
         self, metrics: Names = None, point: Mapping[str, Json] | None = None
     ) -> RateGrid:
-        """Return the means of some metrics, or of all."""
+        """Return the grid of means of the named metrics, or by default of all metrics."""
         if not self.metric_names:
             raise ValueError("The study has no metrics. Give `metrics` to the sweep.")
         chosen = self._chosen(metrics, self.metric_names, "metric")
@@ -218,15 +237,18 @@ class Replications:
         return rows
 
     def table(self, size_adjusted: Adjusted = None) -> RateTable:
+        """Return the header and the rows of the rejection rates, as in results.csv."""
         rows = self._rows(self.grid(size_adjusted=size_adjusted), self.pvalues)
         return [*self.vary, *STUDY_COLUMNS], rows
 
     def metric_table(self) -> RateTable:
+        """Return the header and the rows of the metrics' means, as in metrics.csv."""
         rows = self._rows(self.metric_grid(), self.metrics)
         varied = [f"varied_{x}" if x in ("metric", "mean") else x for x in self.vary]
         return [*varied, "metric", "mean", *STUDY_COLUMNS[3:]], rows
 
     def smallest_n(self, power: float) -> RateTable:
+        """Return the header and the rows of the sample sizes at which tests reach `power`."""
         if "n" not in self.vary or not self.names:
             return [], []
         grid = self.grid()

@@ -1,4 +1,4 @@
-"""The regret of some pairs, with a note wherever it has no finite bound."""
+"""This module computes the regret of some pairs, and notes why a bound is not finite."""
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from .pairing import Pairs
 
 
 def terms_of(pairs: Pairs) -> RegretTerms:
+    """Return what the regret of these pairs needs beside the engine's draws."""
     panel, spec = pairs.panel, pairs.spec
     return regret_terms(panel, spec, signs_of(panel.blocks, spec), pairs.boundary)
 
@@ -16,7 +17,7 @@ def terms_of(pairs: Pairs) -> RegretTerms:
 def regrets(
     pairs: Pairs, terms: RegretTerms, drawn: Drawn, notes: Notes
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the estimates and the bounds of the first and the second forecast: (pair, 2)."""
+    """Return the estimates and the upper bounds of both forecasts' regret, each as (pair, 2)."""
     spec, notes = pairs.spec, pairs.own(notes)
     found = regrets_of(pairs.panel, spec, terms, drawn, pairs.are_chosen)
     is_explained = np.zeros(len(pairs.n), bool)

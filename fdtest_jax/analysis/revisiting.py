@@ -1,4 +1,7 @@
-"""A result keeps no batch, as a map's would not fit. They are made again here when needed."""
+"""This module rebuilds a group's batch when a report needs the data.
+
+A result does not keep its batches, because those of a map would not fit in memory.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -33,10 +36,10 @@ if TYPE_CHECKING:
 
 
 class Revisit:
-    """Gives the data behind a group's words, figures and combinations."""
+    """This class provides the data behind a group's text, figures and combinations."""
 
     def __init__(self, groups: Groups, converter: Converter, only: Batch | None = None) -> None:
-        """`only` is the batch of a comparison that has no other group."""
+        """Keep the groups. `only` is the finished batch if the comparison has just one group."""
         self.groups, self.converter = groups, converter
         self._homes = np.zeros(groups.size, int)
         for place, extent in enumerate(groups.extents):
@@ -44,7 +47,10 @@ class Revisit:
         self._last = {} if only is None else {int(only.numbers[0]): only}
 
     def batches(self, numbers: np.ndarray) -> Iterator[tuple[Batch, TestSpec]]:
-        """Give these groups as they were read, without any that is a slice of another."""
+        """Yield the batches of these groups as they were read, each with its spec.
+
+        Slices are left out, unless a single group is asked for.
+        """
         numbers = numbers[~are_slices(self.groups.axes, numbers) | (len(numbers) == 1)]
         for place in np.unique(self._homes[numbers]):
             stack = self.groups.stacks[place]
@@ -53,7 +59,7 @@ class Revisit:
             )
 
     def new_batches(self, data: Data, facts: "pd.DataFrame") -> Iterator[tuple[Batch, TestSpec]]:
-        """Give new forecasts, under the numbers that their groups have among these facts."""
+        """Yield batches of new forecasts, whose groups are numbered as they are in `facts`."""
         converter, specs = self.converter, {x.target: x for x in set(facts.spec)}
         form = None
         if len(specs) == 1:  # without outcomes, a table may not show its target
@@ -76,7 +82,7 @@ class Revisit:
             yield replace(batch, numbers=np.array([numbers[x] for x in titles])), spec
 
     def as_given(self, group: GroupResult) -> Batch:
-        """Return the group without the blocks that the data chose."""
+        """Return the group as a batch of one, with the layout's blocks but not the chosen ones."""
         if group.number not in self._last:
             stack = self.groups.stacks[self._homes[group.number]]
             stack = stack.take(np.searchsorted(stack.numbers, [group.number]))
@@ -85,10 +91,12 @@ class Revisit:
         return self._last[group.number]
 
     def as_tested(self, group: GroupResult) -> Batch:
+        """Return the group as a batch of one, with the blocks that its tests used."""
         choice = np.array([group.rule.chosen]), np.array([group.rule.widening])
         return with_choice(self.as_given(group), *choice)
 
     def evidence(self, group: GroupResult, pair: Pair) -> Evidence:
+        """Return the thresholds at which the pair's first model is worse than its second."""
         batch, spec, weights = self.as_given(group), group.spec, None
         models = sorted(pair, key=batch.models.index)
         reading = spec.hypotheses[len(spec.names) * (models[0] != pair[0])].readings[0]

@@ -1,4 +1,4 @@
-"""Series of different sizes on one footing, and which of them carry the loss where they are not."""
+"""This module puts series of different sizes on one scale, or finds those that carry the loss."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -18,7 +18,10 @@ _MOST_HEAVY = 5
 
 
 def _mean_forecasts(batch: Batch, series: np.ndarray, spec: TestSpec) -> np.ndarray:
-    """Return each row's scale from all given models alike, so that none can choose its own."""
+    """Return the mean absolute forecast of each row's series: (group, row).
+
+    The mean is over all given models alike, so that no model can choose its own scale.
+    """
     sizes = np.abs(batch.panel.forecasts).reshape(*batch.has_forecast.shape, -1).mean(3)
     sizes = sizes[:, [name not in spec.combine for name in batch.models]]
     totals, counts = (
@@ -48,12 +51,13 @@ def _series(batch: Batch) -> np.ndarray:
 
 
 def _scales(batch: Batch, spec: TestSpec) -> np.ndarray:
+    """Return the number by which each row is divided: (group, row)."""
     scales = batch.aligned(batch.source.scales)
     return _mean_forecasts(batch, ranks(_series(batch)), spec) if scales is None else scales
 
 
 def on_scale(batch: Batch, spec: TestSpec) -> Batch:
-    """Return the values as they are scored. A row without a scale above 0 has none."""
+    """Return the batch with its values as they are scored. A scale of 0 or less gives NaN."""
     if spec.scale is None:
         return batch
     if spec.scale.kind == "log":
@@ -75,7 +79,7 @@ def check_scale(batch: Batch, spec: TestSpec, notes: Notes) -> None:
         _check_logs(batch, spec)
         return
     source, series, scales = batch.source, _series(batch), _scales(batch, spec)
-    own = ranks(series)
+    series_numbers = ranks(series)
     if spec.scale.column:
         refuse_selection(batch, scales, "scales", "scale")
     is_needed: Array = batch.has_forecast.any(1)
@@ -91,7 +95,7 @@ def check_scale(batch: Batch, spec: TestSpec, notes: Notes) -> None:
             return batch.row_names(groups, rows)
         return Later(partial(_quoted_name, source.series_names), series[groups, rows])
 
-    count = group_sums(is_lacking, own, own.max() + 1).sum(1)
+    count = group_sums(is_lacking, series_numbers, series_numbers.max() + 1).sum(1)
     notes.add_where(count > 0, "unscaled_series", count=count, about=names)
 
 
@@ -99,21 +103,26 @@ def _quoted_name(names: Sequence[str], series: int) -> str:
     return repr(names[series])
 
 
-def heavy_series(own: Rows, spec: TestSpec) -> Heavy | None:
-    """Return the few series that make up most of one model's loss, if there are such."""
-    if own.source.series is None or spec.scale or spec.target.is_black_box or not spec.loss_is_area:
+def heavy_series(rows: Rows, spec: TestSpec) -> Heavy | None:
+    """Return the few series that make up most of one model's loss, or None if none stand out."""
+    if (
+        rows.source.series is None
+        or spec.scale
+        or spec.target.is_black_box
+        or not spec.loss_is_area
+    ):
         return None
-    series = own.aligned(own.source.series)
-    totals = np.bincount(series, row_losses(own.panel, spec)[0, 0] * own.weights)
+    series = rows.aligned(rows.source.series)
+    totals = np.bincount(series, row_losses(rows.panel, spec)[0, 0] * rows.weights)
     count = len(np.unique(series))
     order = np.argsort(-totals)[: min(_MOST_HEAVY, max(count // 8, count > 2))]
     shares, sizes = (
-        x[order].cumsum() / x.sum() for x in (totals, np.bincount(series, own.weights))
+        x[order].cumsum() / x.sum() for x in (totals, np.bincount(series, rows.weights))
     )
     is_heavy = (shares > 0.5) & (shares > 2.5 * sizes)  # and not by its many rows alone
     if not is_heavy.any():
         return None
     last = int(is_heavy.argmax())
     return Heavy(
-        [own.source.series_names[i] for i in order[: last + 1]], float(shares[last]), count
+        [rows.source.series_names[i] for i in order[: last + 1]], float(shares[last]), count
     )

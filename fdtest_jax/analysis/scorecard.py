@@ -1,4 +1,4 @@
-"""All groups against one reference."""
+"""This module compares every model with one reference, in all groups."""
 
 import numpy as np
 
@@ -10,6 +10,7 @@ _DOMINANCE = np.array(["undecided", "better", "worse", "mixed"], object)
 
 
 def scorecard(results: GroupResults) -> Scorecard:
+    """Return each model's standing against the benchmark, or else the leader, in each group."""
     import pandas as pd
 
     leader = results.ranked[0]
@@ -19,11 +20,11 @@ def scorecard(results: GroupResults) -> Scorecard:
     rows = results.ranked_standings[["group", "model", "n", "loss", "regret_bound"]]
     rows = rows.iloc[np.lexsort((pd.Index(results.ranked).get_indexer(rows.model), rows.group))]
     shown = decisive.loc[decisive.is_discovery, ["group", "first", "second"]]
-    own = pd.MultiIndex.from_frame(rows[["group", "model"]])
-    wins = own.isin(
+    keys = pd.MultiIndex.from_frame(rows[["group", "model"]])
+    wins = keys.isin(
         pd.MultiIndex.from_frame(shown[shown["first"] == reference][["group", "second"]])
     )
-    loses = own.isin(
+    loses = keys.isin(
         pd.MultiIndex.from_frame(shown[shown["second"] == reference][["group", "first"]])
     )
     dominance = np.where(wins & (spec.null == "equal"), "differs", _DOMINANCE[wins + 2 * loses])

@@ -1,4 +1,4 @@
-"""The command `fdtest`: flags in, text out. Private but for `main`."""
+"""The command `fdtest` turns flags into calls, and results into text. Only `main` is public."""
 
 import gc
 import importlib
@@ -27,7 +27,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.flush()
     except BrokenPipeError:  # as under `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
+        return 141  # a shell's status for SIGPIPE
     except (ValueError, OSError) as error:
         print(f"fdtest: error: {flags.reword(str(error))}", file=sys.stderr)
         return 2
@@ -43,9 +43,10 @@ def _report_interruption(command: str) -> None:
 
 
 def _stop(number: int, _: object) -> NoReturn:
-    """At once, as a KeyboardInterrupt is lost where it lands in an import or the collector.
+    """End the process at once, in response to a signal.
 
-    Files are written whole or not at all, so there is nothing to clean up.
+    A KeyboardInterrupt would be lost if it landed in an import or in the garbage collector. Files
+    are written whole or not at all, so there is nothing to clean up.
     """
     try:
         _report_interruption("".join(sys.argv[1:2]))
@@ -59,7 +60,7 @@ def start() -> NoReturn:
         signal.signal(signal.SIGINT, _stop)
     if signal.getsignal(signal.SIGTERM) is signal.SIG_DFL:
         signal.signal(signal.SIGTERM, _stop)
-    # Imports make many objects and no garbage. Nor need the exit search them.
+    # Imports make many objects but no garbage, so collect seldom, and skip them at the exit.
     gc.set_threshold(100_000)
     status = main()
     gc.freeze()

@@ -1,4 +1,4 @@
-"""Joining the other processes of a sweep."""
+"""This module connects the processes of a sweep that runs on several hosts."""
 
 import argparse
 import os
@@ -13,11 +13,12 @@ def is_distributed(flags: argparse.Namespace) -> bool:
 
 
 def _given(flags: argparse.Namespace) -> list[bool]:
+    """Return whether each of --coordinator, --processes and --process-id was given."""
     return [x is not None for x in (flags.coordinator, flags.processes, flags.process_id)]
 
 
 def join(flags: argparse.Namespace) -> None:
-    """As Slurm or the flags describe them."""
+    """Connect this process to the others, as the flags or else Slurm's variables describe them."""
     # Only process 0 writes the cache. Next time it would skip the tuning that the others wait for.
     jax.config.update("jax_enable_compilation_cache", False)
     if not any(_given(flags)):
@@ -49,17 +50,20 @@ def _join_slurm() -> None:
 
 
 def _tasks_on_node(slurm: Mapping[str, str]) -> int:
-    """Slurm writes 4(x2),3 for two nodes with four tasks and one with three."""
+    """Return the number of Slurm tasks on this node.
+
+    Slurm writes "4(x2),3" for two nodes with four tasks each and one node with three.
+    """
     runs = re.findall(r"(\d+)(?:\(x(\d+)\))?", slurm["SLURM_STEP_TASKS_PER_NODE"])
     by_node = [int(tasks) for tasks, nodes in runs for _ in range(int(nodes or 1))]
     return by_node[int(slurm["SLURM_NODEID"])]
 
 
 def own_gpus(slurm: Mapping[str, str]) -> list[int] | None:
-    """This task's GPUs, numbered among those that it sees; None leaves the choice to JAX.
+    """Return this task's GPUs, numbered among those that it sees, or None to let JAX choose.
 
-    JAX would take the one with the task's local number, which suits only a task a GPU on a node
-    whose GPUs all tasks see.
+    JAX would take the GPU with the task's local number. That is right only if there is one task for
+    each GPU, and every task sees all GPUs of its node.
     """
     named = [x for x in slurm.get("CUDA_VISIBLE_DEVICES", "").split(",") if x.strip()]
     seen = len(named) or int(slurm.get("SLURM_GPUS_ON_NODE", 0))

@@ -1,4 +1,4 @@
-"""`fdtest compare`."""
+"""This module runs `fdtest compare`."""
 
 import argparse
 import io
@@ -19,6 +19,7 @@ from .parser import KEYWORDS, as_flags
 
 
 def run(flags: argparse.Namespace) -> int:
+    """Run the comparison, and return the exit status: 1 if --require is not met, and else 0."""
     if flags.dry_run and (flags.require or flags.json or flags.csv or flags.plot or flags.report):
         raise ValueError("--dry-run tests nothing, so it has no result to write or to require.")
     if flags.require is not None and flags.margin is None:
@@ -39,6 +40,7 @@ def run(flags: argparse.Namespace) -> int:
 
 
 def _dry_run(*arguments: Any, **keywords: Any) -> int:
+    """Print how the data are read and what would be tested, and return the exit status 0."""
     try:
         print(as_flags(dry_run(*arguments, **keywords)))
     except ValueError as error:  # the roles may show why
@@ -48,6 +50,7 @@ def _dry_run(*arguments: Any, **keywords: Any) -> int:
 
 
 def _gate(comparison: Comparison, asked: str, margin: float) -> int:
+    """Print whether the `asked` model is within the margin, and return 0 if so and else 1."""
     results = comparison._results
     model = the_model(asked, results.models, "--require")
     for line in gate_lines(results, model, margin):
@@ -56,7 +59,10 @@ def _gate(comparison: Comparison, asked: str, margin: float) -> int:
 
 
 def _is_data(text: str, first: Path) -> bool:
-    """Whether an argument is another file or folder. A model may have a folder's name."""
+    """Return whether an argument names a further file or folder of data, and not a model.
+
+    A model may have the name of a folder, so a folder counts only if `first` is a folder too.
+    """
     path = Path(text)
     if os.path.isdir(text):
         return first.is_dir() and (path.is_absolute() or not (first / text).is_dir())
@@ -64,7 +70,7 @@ def _is_data(text: str, first: Path) -> bool:
 
 
 def _forecast(text: str) -> str | dict[str, list[str]]:
-    """name=column1,column2 is a forecast of several columns; anything else is a name."""
+    """Return "name=column1,column2" as a dict of the forecast's columns, and other text as is."""
     name, _, columns = text.partition("=")
     return {name: columns.split(",")} if name and "," in columns else text
 
@@ -78,7 +84,7 @@ def _figure_format(flags: argparse.Namespace) -> str:
 
 
 def _check_outputs(flags: argparse.Namespace, inputs: list[Path]) -> None:
-    """Before the work, which would otherwise be lost."""
+    """Refuse output paths that clash or lack a folder, before doing work that would be lost."""
     files = [Path(x).expanduser() for x in (flags.plot, flags.report, flags.csv) if x is not None]
     if len({file.resolve() for file in files}) < len(files):
         raise ValueError("Two of --plot, --report and --csv name one file. Give each its own.")
@@ -89,7 +95,7 @@ def _check_outputs(flags: argparse.Namespace, inputs: list[Path]) -> None:
 
 
 def show(flags: argparse.Namespace, *arguments: Any, **keywords: Any) -> Comparison:
-    """Compare, and print the result as the flags ask."""
+    """Return the comparison, after printing it and writing the files that the flags ask for."""
     kind = None if flags.plot is None else _figure_format(flags)
     if flags.report is not None and not flags.report.lower().endswith((".html", ".htm")):
         raise ValueError(f"--report is {flags.report!r}. Give a name that ends in .html.")

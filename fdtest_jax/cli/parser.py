@@ -1,4 +1,4 @@
-"""The flags. Imports no JAX, so that --help is quick."""
+"""This module defines the flags. It does not import JAX, so that --help is quick."""
 
 import argparse
 import re
@@ -17,6 +17,7 @@ def _numbers(text: str) -> list[float]:
 
 
 def _grid(text: str) -> int | str | list[float]:
+    """Return the value of --grid as a number of cells, a word, or a list of thresholds."""
     return int(text) if text.isdecimal() else text if text.isalpha() else _numbers(text)
 
 
@@ -29,6 +30,7 @@ def _codes(text: str) -> list[str]:
 
 
 def _points(text: str) -> str | list[list[float]]:
+    """Return the value of --threshold-weight as a word, or as a list of [threshold, weight]."""
     return (
         text if text.isalpha() else [_numbers(point.replace(":", ",")) for point in text.split(",")]
     )
@@ -187,7 +189,7 @@ _USUAL |= {
 
 
 def as_flags(message: str) -> str:
-    """The library's messages name `keywords`; here they are --flags."""
+    """Return a message of the library with each `keyword` written as its --flag."""
 
     def flag(match: re.Match[str]) -> str:
         name = {"key": "seed", "roles": "role"}.get(match[1], match[1]).replace("_", "-")
@@ -225,6 +227,7 @@ class _HelpAll(argparse.Action):
 
 
 def _compare(is_brief: bool = True) -> argparse.ArgumentParser:
+    """Return the parser of `fdtest compare`. A brief one shows only the usual flags in its help."""
     parser = _Parser(
         "compare",
         description="test the forecasts in a table against each other",
@@ -293,7 +296,10 @@ def commands() -> dict[str, argparse.ArgumentParser]:
 
 
 def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
-    """In two steps, since argparse's subcommands cannot take names after flags."""
+    """Return the parsed flags, with the whole command line as `line`.
+
+    Parsing takes two steps, because argparse's subcommands cannot take names after flags.
+    """
     known = commands()
     top = _Parser(
         usage="%(prog)s [-h] [--version] COMMAND ...",

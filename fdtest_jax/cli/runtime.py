@@ -1,4 +1,4 @@
-"""JAX's settings for the command's own process. The library itself changes none."""
+"""This module changes JAX's settings for the command's process. The library changes none."""
 
 import contextlib
 import os
@@ -11,7 +11,7 @@ from .._compiling import FLAGS, usable_cores
 
 
 def tune() -> None:
-    """To be called before JAX computes anything."""
+    """Set up the compilation cache and XLA's flags. Call this before JAX computes anything."""
     _use_compilation_cache()
     flags = os.environ.get("XLA_FLAGS", "")
     if jax.__version_info__ < (0, 12) and "xla_backend_extra_options" not in flags:
@@ -19,6 +19,7 @@ def tune() -> None:
 
 
 def _cache_is_settled() -> bool:
+    """Return whether the user has already named a compilation cache, or turned it off."""
     now = jax.config.values
     return bool(now["jax_compilation_cache_dir"] or not now["jax_enable_compilation_cache"])
 
@@ -43,7 +44,7 @@ def _use_compilation_cache() -> None:
 
 
 def use_every_core() -> None:
-    """A CPU device works on one replication at a time, so make one for each core."""
+    """Make a CPU device for each core, because a device runs one replication at a time."""
     if "JAX_NUM_CPU_DEVICES" in os.environ or "device_count" in os.environ.get("XLA_FLAGS", ""):
         return
     with contextlib.suppress(RuntimeError):  # JAX is already running, as under a caller of main()

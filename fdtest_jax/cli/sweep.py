@@ -1,4 +1,4 @@
-"""`fdtest sweep`."""
+"""This module runs `fdtest sweep`."""
 
 import argparse
 import sys
@@ -16,6 +16,7 @@ def _warn(message: object) -> None:
 
 
 def run(flags: argparse.Namespace) -> None:
+    """Run or resume the sweep of a config file. Only the leading process prints the results."""
     path = Path(flags.config)
     keywords = read_config(path)
     if flags.replications is not None:

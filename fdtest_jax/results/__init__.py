@@ -1,4 +1,4 @@
-"""What the public functions return: thin wrappers that join `analysis` and `reports`."""
+"""This package holds the public result classes, which join `analysis` to `reports`."""
 
 from .base import Provenance
 from .comparison import Comparison

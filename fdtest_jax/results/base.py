@@ -1,4 +1,4 @@
-"""What all parts of a comparison share: its frames, and the way back to its data."""
+"""This module holds what all parts of a comparison share: its frames, and access to its data."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 
 class Provenance(NamedTuple):
-    """Where a comparison came from."""
+    """This record says where a comparison came from: its data, its call and its input files."""
 
     revisit: Revisit
     call: str
@@ -34,16 +34,17 @@ class Provenance(NamedTuple):
 
 
 def by_group(verdicts: list[tuple[str, str]]) -> str:
+    """Return pairs of a title and a verdict as text, with a line for each group."""
     return "\n".join(f"{title}: {words}" if title else words for title, words in verdicts)
 
 
 class Compared:
-    """The results of all groups, or of one of them."""
+    """This base class holds the results of all groups, or of one of them."""
 
     def __init__(
         self, results: GroupResults, provenance: Provenance, only: int | None = None
     ) -> None:
-        """`only` is the number of the one group that it stands for."""
+        """Keep the results. If `only` is a group's number, the object stands for that group."""
         self._all, self._provenance, self._only = results, provenance, only
 
     @cached_property
@@ -52,12 +53,19 @@ class Compared:
 
     @property
     def verdict(self) -> str:
-        """What the first statistic's adjusted p-values say, in words; a line for each group."""
+        """Return the conclusion in words, with a line for each group.
+
+        The conclusion rests on the adjusted p-values of the first statistic.
+        """
         return by_group([(x.title, verdict(x)) for x in self._results])
 
     @property
     def pairing(self) -> Pairing:
-        """Each column's role, the keys, and how many rows found a partner and an outcome."""
+        """Return a record of how the table was read and how the forecasts were matched.
+
+        The record holds each column's role and the key columns. For each model, it counts the rows,
+        the rows that another model forecasts too, and the rows that have an outcome.
+        """
         return self._results.pairing
 
     @cached_property
@@ -70,12 +78,14 @@ class Compared:
         return summary(*self._results) if is_lone else overview(self._results, self._card)
 
     def _lone(self, method: str) -> GroupResult:
+        """Return the only group, or raise an error that says how to call `method` on one group."""
         first = next(iter(self._results))
         if len(self._results) > 1:
             raise ValueError(f"There are several groups. Use .groups[{first.title!r}].{method}.")
         return first
 
     def _pair(self, first: str | None, second: str | None) -> Pair:
+        """Return the tested pair that the user's names stand for, with defaults for None."""
         names = (x and the_model(x, self._results.ranked, "The model") for x in (first, second))
         return self._all.pair_named(*names)
 
@@ -86,6 +96,7 @@ class Compared:
         return self._provenance.revisit.as_tested(group)
 
     def _with_scores(self, method: str) -> GroupResult:
+        """Return the only group, or raise an error if the table holds losses and no forecasts."""
         if self._results.spec.target.form.kind == "losses":
             raise ValueError(f"{method} needs forecasts and outcomes, but the table holds losses.")
         return self._lone(method)

@@ -1,4 +1,4 @@
-"""The combinations of a comparison, as the user gets them."""
+"""This module gives the user a comparison's forecast combinations and their weights."""
 
 from __future__ import annotations
 
@@ -24,26 +24,30 @@ if TYPE_CHECKING:
 
 
 class Combinations(Compared):
-    def combinations(self) -> pd.DataFrame:
-        """Return the forecasts that `combine` added, with a column each, beside the rows' keys.
+    """This base class gives a comparison its methods for the models that `combine` added."""
 
-        Each value uses only the outcomes that were known at its origin.
+    def combinations(self) -> pd.DataFrame:
+        """Return a frame of the forecasts that `combine` added, beside the keys of their rows.
+
+        Each combination has a column, or one for each of its levels or classes. Each value uses
+        only the outcomes that were known at its origin.
         """
         return self._with_groups(combination_frame(self._batches()))
 
     def combination_weights(self) -> pd.DataFrame:
-        """Return the weights that `predict` uses, with a column for each model.
+        """Return a frame of the weights that `predict` uses, with a column for each model.
 
-        "local" has a row for each of three levels `at` of the average forecast. "selection" has one
-        for each series, with its `choice`.
+        The weights are fitted on all rows. In each group, "average" and "weighted" have one row.
+        "local" has a row for each of three values of the average forecast, which the column `at`
+        holds. "selection" has a row for each series, and names the chosen model in `choice`.
         """
         return self._with_groups(weights_frame(self._batches()))
 
     def predict(self, table: Data) -> pd.DataFrame:
-        """Return the combinations of new forecasts, with weights that are fitted on all rows.
+        """Return a frame of the combinations of new forecasts, like that of `combinations`.
 
-        The table has the columns of the earlier one, and needs no outcomes. The frame is like that
-        of `combinations`. A series that is new gets the average in place of a selection.
+        `table` has the same columns as the table that was compared, but needs no outcomes. The
+        weights are fitted on all earlier rows. Under "selection", a new series gets the average.
         """
         earlier = self._batches()
         new = self._provenance.revisit.new_batches(table, self._results.facts)

@@ -1,4 +1,4 @@
-"""The result of `compare`."""
+"""This module defines the result of `compare`."""
 
 from __future__ import annotations
 
@@ -40,18 +40,26 @@ if TYPE_CHECKING:
 
 
 class Comparison(Plots, Exports):
-    """The tests that `compare` made. With `by`, `groups` holds a comparison for each group."""
+    """A comparison holds the tests that `compare` made, with their tables and figures.
+
+    Print it for a summary. With `by`, `groups` holds a comparison for each group.
+    """
 
     @property
     def not_rejected(self) -> list[str]:
-        """The models whose dominance over the others was rejected nowhere. That is no proof."""
+        """Return the models whose dominance over another model was not rejected in any group.
+
+        A model in this list is not thereby shown to dominate: the data may just be too few.
+        """
         return self._results.not_rejected
 
     @property
     def confidence_set(self) -> list[str]:
-        """The models that may dominate all others, best first; with `by`, in every group.
+        """Return the models that may dominate all others, best first.
 
-        A model that does is among them with probability 1 − significance.
+        A model that does dominate all others is in the list with probability at least 1 −
+        `significance`. With `by`, the list holds the models that may dominate in every group, in
+        the order of the first group's ranking.
         """
         level, draws = self._results.joint_level, self._results.spec.draws
         if len(self._results) > 1 and level * (1 + draws) < 1:
@@ -60,14 +68,18 @@ class Comparison(Plots, Exports):
 
     @property
     def within_margin(self) -> list[str]:
-        """The models whose regret is shown to be at most `margin`; with `by`, in every group."""
+        """Return the models whose regret is shown to be at most `margin`.
+
+        The regret is how much more a model could lose than another, as a share of the other's loss.
+        With `by`, it must be within the margin in every group. `compare` must be given `margin`.
+        """
         if self._results.spec.margin is None:
             raise ValueError("No `margin` was given. Give one to `compare`, such as 0.02 for 2%.")
         return self._results.within_margin
 
     @cached_property
     def results(self) -> list[DominanceResult]:
-        """Every single test, in the order of `to_frame()`."""
+        """Return a `DominanceResult` for each test, in the order of the rows of `to_frame()`."""
         return [
             DominanceResult(
                 **vars(test), _draws=partial(self._null_distribution, group.number, test)
@@ -78,7 +90,7 @@ class Comparison(Plots, Exports):
 
     @cached_property
     def groups(self) -> dict[str, Comparison]:
-        """A comparison for each group, by titles such as "horizon=1"."""
+        """Return a dict with a comparison for each group, under titles such as "horizon=1"."""
         return {
             title_at(self._all.axes, number): Comparison(self._all, self._provenance, number)
             for number in self._results.facts.group.tolist()
@@ -86,36 +98,53 @@ class Comparison(Plots, Exports):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What was chosen for you, and what was left out."""
+        """Return the notes, which say what was chosen for you and what was left out."""
         return self._results.remarks.notes
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """Return the warnings, which say why a result may mislead."""
         return self._results.remarks.warnings
 
     def leaderboard(self) -> pd.DataFrame:
-        """A frame of the models, best first, with their loss, skill and regret."""
+        """Return a frame with a row for each group and model, best first within each group.
+
+        The columns hold the mean loss, the skill with its interval, the Diebold–Mariano p-value and
+        the upper bound on the regret. Skill is the share of the reference's loss that a model
+        saves, where the reference is the benchmark or else the group's leader. Measures of
+        calibration are added where the target has them.
+        """
         return exports.leaderboard_frame(self._results)
 
     def scorecard(self) -> pd.DataFrame:
-        """A frame of each group and model, against the benchmark or else the overall leader."""
+        """Return a frame that compares each model in each group with one common reference.
+
+        The reference is the benchmark, or else the leader over all groups. The columns hold the
+        mean loss, the skill with its interval, the bound on the regret, and the tests' finding in
+        `dominance`.
+        """
         return exports.scorecard_frame(self._results, self._card)
 
     def ranking(self) -> pd.DataFrame:
-        """Return each model's skill and win rate over all groups, with their intervals.
+        """Return a frame of each model's skill and win rate over all groups, best first.
 
         Skill is 1 minus the geometric mean of the loss ratios to the benchmark, or else to the
-        leader. The intervals resample the groups, and so take them as independent.
+        leader. The win rate is the share of groups and rivals in which the model has the lower
+        loss, and a tie counts as half. The intervals resample the groups, and so treat them as
+        independent.
         """
         return self._card.ranking.copy()
 
     def periods(
         self, first: str | None = None, second: str | None = None, window: float = WINDOW
     ) -> pd.DataFrame:
-        """A frame of the spans in which one of two models had the lower loss.
+        """Return a frame of the periods in which one of two models had significantly lower loss.
 
-        `window` is the share of the times that is summed. The chance of any false span is
-        `significance`. By default the two are the leader, and the benchmark or the next best.
+        Each row gives a period's `start` and `end`, the `better` model, the mean loss of `first`
+        minus that of `second` as `difference`, and a `pvalue`. The loss differences are summed in a
+        moving window, and `window` is the share of the time points that it covers. In each group,
+        the chance of any false period is `significance`. By default, the two models are the leader
+        and the best model that it was tested against.
         """
         pair, window = self._pair(first, second), probability(window, "window")
         rows = [
@@ -129,9 +158,10 @@ class Comparison(Plots, Exports):
         return exports.records_frame(rows, Period._fields, self._results.axes)
 
     def decompose(self) -> pd.DataFrame:
-        """A frame of each model's loss, as miscalibration − discrimination + uncertainty.
+        """Return a frame that splits each loss into miscalibration − discrimination + uncertainty.
 
-        Recalibration would help if the cross-fitted `recalibrated_loss` is below the loss.
+        The frame has a row for each group and model. Recalibration would help a model if its
+        cross-fitted `recalibrated_loss` is below its `loss`.
         """
         rows = [
             (group.number, decomposition(scored_rows(self._as_tested(group), model), group.spec))
@@ -141,12 +171,17 @@ class Comparison(Plots, Exports):
         return exports.records_frame(rows, Decomposition._fields, self._results.axes)
 
     def details(self) -> str:
-        """All p-values, with the settings of the test and the notes."""
+        """Return a text with all p-values, the settings of the test and the notes."""
         notes = [render.facts(remark_facts(self.notes, ()))] if self.notes else []
         return render.Text("\n\n".join([details_text(self._results), *notes]))
 
     def matrix(self, statistic: str | None = None) -> pd.DataFrame:
-        """A frame of the adjusted p-values of "row dominates column"."""
+        """Return a frame (model, model) of the adjusted p-values of "row dominates column".
+
+        A small p-value means that the column's model is better at some thresholds, and NaN marks a
+        pair that was not tested. `statistic` names one of the tested statistics, by default the
+        first. With several groups, call this method on one of `groups`.
+        """
         import pandas as pd
 
         group, names = self._lone("matrix()"), self._results.spec.names
@@ -157,7 +192,11 @@ class Comparison(Plots, Exports):
         return pd.DataFrame(group.matrix(statistic), group.models, group.models)
 
     def murphy(self, *forecasts: str) -> MurphyCurves:
-        """The Murphy curves of some forecasts, or of all, on the rows that they share."""
+        """Return the Murphy curves of the named forecasts, or by default of all forecasts.
+
+        The curves use the rows that those forecasts share. With several groups, call this method on
+        one of `groups`.
+        """
         group = self._with_scores("murphy()")
         for name in set(forecasts) - set(group.models):
             raise ValueError(f"No forecast is named {name!r}. {nearest(name, group.models)}")
@@ -173,6 +212,7 @@ class Comparison(Plots, Exports):
         return notebook_html(self._summary, self._results.remarks)
 
     def _text(self, more: str) -> str:
+        """Return the printed summary. `more` is the hint that says where the details are."""
         return summary_text(self._summary, self._results.models, more)
 
     def _null_distribution(self, number: int, test: PairTest) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Murphy diagrams: each forecast's mean elementary score, as a function of θ."""
+"""A Murphy diagram shows each forecast's mean elementary score as a function of the threshold θ."""
 
 from __future__ import annotations
 
@@ -13,10 +13,16 @@ if TYPE_CHECKING:
 
 
 class MurphyCurves(Curves):
-    """Exact Murphy curves. Lower is better; a forecast that dominates lies below everywhere."""
+    """This result holds the exact Murphy curve of each forecast.
+
+    A lower score is better. A forecast dominates another if its curve is nowhere higher.
+    """
 
     def difference(self, first: str | None = None, second: str | None = None) -> MurphyDifference:
-        """The curve of `first` less that of `second`, with its intervals and band."""
+        """Return the curve of `first` minus that of `second`, with its intervals and its band.
+
+        The names may be left out if there are just two forecasts.
+        """
         names = list(self._curves) if first is None and second is None else [first, second]
         if len(names) != 2:
             raise ValueError(
@@ -33,7 +39,7 @@ class MurphyCurves(Curves):
         return MurphyDifference(pair, self._spec, self._span, self._thetas)
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the curves; for `Quantiles`, their mean over the levels. Returns the axes."""
+        """Draw the curves, and return the axes. Several levels or classes are averaged."""
         from ..reports.figures import draw_curves
 
         return draw_curves(ax, self.chart())
@@ -53,13 +59,14 @@ class MurphyCurves(Curves):
 
 
 class MurphyDifference(CurveDifference):
-    """The mean score of `first` less that of `second`: above zero, `first` is worse.
+    """This result holds the mean score of `first` minus that of `second`, as a function of θ.
 
-    For `Quantiles`, the arrays have the shape (levels, thetas).
+    Where the difference is above zero, `first` is worse. The arrays are (θ,), or (level, θ) for a
+    target with several levels or classes, such as `Quantiles`.
     """
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the difference, or for several levels or classes a heat map. Returns the axes."""
+        """Draw the difference, and return the axes. Several levels or classes give a heat map."""
         from ..reports.figures import draw_difference
 
         return draw_difference(ax, self.chart({}))

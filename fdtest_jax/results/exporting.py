@@ -1,4 +1,4 @@
-"""A comparison as plain values, as tables and as a page."""
+"""This module exports a comparison as plain values, as tables and as an HTML page."""
 
 from __future__ import annotations
 
@@ -24,8 +24,13 @@ if TYPE_CHECKING:
 
 
 class Exports(Combinations):
+    """This base class gives a comparison its `to_...` methods."""
+
     def to_dict(self) -> dict[str, Json]:
-        """Plain values: what `fdtest compare --json` prints."""
+        """Return the results as the plain dicts and lists that `fdtest compare --json` prints.
+
+        A number that is not finite becomes None.
+        """
         results, pairing = self._results, self.pairing
         groups, tests, verdicts = [], [], []
         for group in results:
@@ -47,46 +52,67 @@ class Exports(Combinations):
         return exports.finite(exports.plain_settings(results) | answers | results.remarks._asdict())
 
     def to_frame(self) -> pd.DataFrame:
-        """A pandas frame with a row for each group, ordered pair and statistic."""
+        """Return a pandas frame of the tests, with a row for each group, pair and statistic.
+
+        Each pair appears in both orders. By default, a row tests the null hypothesis that `first`
+        dominates `second`. `adjusted_pvalue` allows for the other pairs in the group, and
+        `fdr_pvalue` controls the false discovery rate across the groups.
+        """
         is_table = self._results.coordinates is None  # whose groups are named as in their titles
         return exports.tests_frame(self._results, exports.FULL, is_table)
 
     def to_xarray(self) -> xr.Dataset:
-        """A Dataset over `first`, `second` and the groups' own coordinates; NaN without a test."""
+        """Return the tests as an xarray Dataset, with NaN where there is no test.
+
+        The dimensions are `first`, `second`, `statistic` if there are several, and then those of
+        the groups.
+        """
         return exports.dataset(self._results)
 
     def to_json(self, path: PathLike | None = None) -> str:
-        """`to_dict()` as text. Like the other exports, it also writes to `path` if given one."""
+        """Return `to_dict()` as JSON text, and also write the text to `path` if one is given."""
         return self._saved(json.dumps(self.to_dict(), indent=2, allow_nan=False) + "\n", path)
 
     def to_csv(self, path: PathLike | None = None, table: str = "tests") -> str:
-        """Return a table in full, as comma-separated text.
+        """Return a table as unrounded comma-separated text, and write it to `path` if given.
 
-        The `table` is "tests", "leaderboard", "scorecard", "ranking", "combinations" or "weights".
-        Text that a spreadsheet would run as a formula gets an apostrophe in front.
+        `table` is "tests", "leaderboard", "scorecard", "ranking", "combinations" or "weights". Text
+        that a spreadsheet would run as a formula gets an apostrophe in front.
         """
         shown = self._table(table, is_for_print=False)
         return self._saved(render.comma_separated(shown.header, shown.rows), path)
 
     def to_markdown(self, path: PathLike | None = None, table: str = "tests") -> str:
-        """The tables of `to_csv`, rounded and headed as in a journal."""
+        """Return a table as Markdown, and also write it to `path` if one is given.
+
+        `table` takes the same names as in `to_csv`. The table is rounded and headed as in a
+        journal.
+        """
         shown = self._table(table, is_for_print=True)
         notes = " ".join(filter(None, map(render.for_markdown, [shown.caption, *shown.notes])))
         text = render.markdown(shown.header, shown.rows, shown.left)
         return self._saved(f"{text}\n{notes}\n" if notes else text, path)
 
     def to_latex(self, path: PathLike | None = None, table: str = "tests") -> str:
-        """The tables of `to_markdown`, as a tabular."""
+        """Return a table as a LaTeX tabular, and also write it to `path` if one is given.
+
+        `table` takes the same names as in `to_csv`. The table is rounded and headed as in a
+        journal.
+        """
         shown = self._table(table, is_for_print=True)
         notes = " ".join(filter(None, map(render.for_latex, [shown.caption, *shown.notes])))
         text = render.latex(shown.header, shown.rows, shown.left)
         return self._saved(f"{text}\n{{\\footnotesize {notes}}}\n" if notes else text, path)
 
     def to_html(self, path: PathLike | None = None) -> str:
-        """One page to send on, with its figures. It needs no other file and no network."""
+        """Return a report as one HTML page, and also write it to `path` if one is given.
+
+        The page includes its figures, so it needs no other file and no network.
+        """
         return self._saved(self._page(self._provenance.call), path)
 
     def _page(self, call: str) -> str:
+        """Return the HTML page, which quotes `call` as the code or command that made it."""
         from . import page
 
         results, files = self._results, self._provenance.files
@@ -105,6 +131,7 @@ class Exports(Combinations):
         return page_html(title, top, sections, results.remarks, call)
 
     def _table(self, table: str, is_for_print: bool) -> render.TextTable:
+        """Return the named table, either in full or as a journal would print it."""
         frames = {"combinations": self.combinations, "weights": self.combination_weights}
         if (
             one_of(table, "table", "tests", "leaderboard", "scorecard", "ranking", *frames)

@@ -1,4 +1,7 @@
-"""What the page of a comparison holds. Each figure needs its group's data once more."""
+"""This module assembles the sections of a comparison's HTML page.
+
+Each figure needs its group's data, which are therefore read once more.
+"""
 
 from collections.abc import Callable, Iterator
 
@@ -41,7 +44,10 @@ _FEW = 12  # groups, which each get more figures
 
 
 def moving_sums(group: GroupResult, as_given: Batch) -> Fluctuation | None:
-    """Of the reference's nearest rival, if its losses have sums over time."""
+    """Return the fluctuation test of the nearest rival against the reference, or None.
+
+    The result is None if the test cannot be made, as when a loss is not finite.
+    """
     try:
         return fluctuation(shared_rows(as_given, [group.rival, group.reference]), group.spec)
     except ValueError:
@@ -53,7 +59,10 @@ def _has_curves(group: GroupResult) -> bool:
 
 
 def of_group(group: GroupResult, batch: Batch, as_given: Batch, order: list[str]) -> Section:
-    """For a page without others."""
+    """Return the section of a page that shows a single group, with all of its figures.
+
+    `batch` has the blocks that the tests used, and `as_given` has those of the layout.
+    """
     if not group.ranked or group.is_doubted:  # any figure would name a winner
         return Section(summary(group))
     if not _has_curves(group):
@@ -74,7 +83,7 @@ def of_group(group: GroupResult, batch: Batch, as_given: Batch, order: list[str]
 
 
 def _reliability_images(group: GroupResult, pair: Rows, order: list[str]) -> Iterator[Image]:
-    """Give a figure for each class, or one for the middle level."""
+    """Yield a reliability diagram for each class, or one for the middle level."""
     spec, names = group.spec, part_names(group.spec.target)
     are_classes = spec.target.form.kind == "classes"
     for part in range(len(names))[:_MOST_CLASSES] if are_classes else [len(names) // 2]:
@@ -83,7 +92,7 @@ def _reliability_images(group: GroupResult, pair: Rows, order: list[str]) -> Ite
 
 
 def _diagnosis(group: GroupResult, batch: Batch, model: str) -> str:
-    """Say why a model loses to the leader, on the rows that the two share."""
+    """Return a text on why a model loses to the leader, on the rows that the two share."""
     spec, leader = group.spec, group.ranked[0]
     try:
         pair = shared_rows(batch, list(dict.fromkeys([model, leader])))
@@ -97,6 +106,7 @@ def _diagnosis(group: GroupResult, batch: Batch, model: str) -> str:
 
 
 def _among_groups(group: GroupResult, batch: Batch, order: list[str], is_brief: bool) -> Section:
+    """Return one group's section on a page of several groups. A brief one has a single figure."""
     if not _has_curves(group):
         images = []
     elif is_brief:
@@ -115,7 +125,10 @@ def _among_groups(group: GroupResult, batch: Batch, order: list[str], is_brief: 
 def of_groups(
     results: GroupResults, card: Scorecard, batch_of: Callable[[GroupResult], Batch]
 ) -> tuple[Section, dict[int, Section]]:
-    """The overview; and by its number each group, or those in which the leader does worst."""
+    """Return the overview's section, and the sections of the tested groups by their numbers.
+
+    If there are too many groups, only those in which the leader does worst get a section.
+    """
     count, is_grid = len(card.worst_first), results.coordinates is not None
     tested = set(results.tested.group)
     if results.compared.is_doubted.all():  # any figure would name a winner

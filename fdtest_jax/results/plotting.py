@@ -1,4 +1,4 @@
-"""The figures of a comparison."""
+"""This module draws the figures of a comparison."""
 
 from __future__ import annotations
 
@@ -23,11 +23,13 @@ if TYPE_CHECKING:
 
 
 class Plots(Compared):
-    def plot(self, figure: Figure | None = None) -> Figure:
-        """Draw the Murphy diagram, and the difference that decides the verdict. Returns the figure.
+    """This base class gives a comparison its `plot...` methods."""
 
-        Up to twelve groups get a panel each, and more get maps. A table of losses, and data that
-        are too short to test, get each model's skill.
+    def plot(self, figure: Figure | None = None) -> Figure:
+        """Draw the Murphy diagram and the difference behind the verdict, and return the figure.
+
+        Up to twelve groups get a panel each, and more groups are drawn as maps. For a table of
+        losses, or for data that are too short to test, the figure shows each model's skill.
         """
         from ..reports import figures
 
@@ -47,15 +49,17 @@ class Plots(Compared):
         return figures.draw_sheet(group, group_charts(group, batch, 1), results.ranked, figure)
 
     def plot_matrix(self, ax: Axes | None = None) -> Axes:
-        """Draw the matrix of adjusted p-values. Returns the axes."""
+        """Draw the adjusted p-values of "row dominates column" as a grid, and return the axes."""
         from ..reports.figures import draw_matrix
 
         return draw_matrix(self._lone("plot_matrix()"), ax)
 
     def plot_time(self, ax: Axes | None = None) -> Axes:
-        """Draw each model's loss less the reference's, summed over time. Returns the axes.
+        """Draw the best models' cumulative loss minus the reference's, and return the axes.
 
-        The nearest rival also gets its moving sum, with the band of `periods`.
+        The reference is the benchmark, or else the leader, and a rising line means that the
+        reference is doing better. Its nearest rival also gets a moving sum, with the band that
+        `periods` uses.
         """
         from ..reports.figures import draw_time
         from .page import moving_sums
@@ -68,7 +72,10 @@ class Plots(Compared):
     def plot_differences(
         self, ax: Axes | None = None, first: str | None = None, second: str | None = None
     ) -> Axes:
-        """Draw two models' score differences by time and threshold. Returns the axes."""
+        """Draw two models' score difference by time and threshold, and return the axes.
+
+        By default, the two models are the leader and the best model that it was tested against.
+        """
         from ..reports.figures import draw_time_chart
 
         group = self._with_scores("plot_differences()")
@@ -80,8 +87,9 @@ class Plots(Compared):
     def plot_calibration(self, ax: Axes | None = None) -> Axes:
         """Draw the reliability curves of the best four models, and return the axes.
 
-        Several quantiles are shown by their middle level. Of three classes or more, each gets a
-        curve, for the leader alone; the page has them for the other models too.
+        Several quantiles are shown by their middle level. With three classes or more, the figure
+        has a curve for each class, for the leader alone. The page from `to_html` shows such curves
+        for a pair of models.
         """
         from ..reports.figures import draw_reliability
 
@@ -97,10 +105,10 @@ class Plots(Compared):
     def plot_map(
         self, ax: Axes | None = None, first: str | None = None, second: str | None = None
     ) -> Axes:
-        """Draw in which groups each of two models beats the other. Returns the axes.
+        """Draw the groups in which each of two models beats the other, and return the axes.
 
-        Without names, and with more than two models, it draws which is best where. Stations with
-        `lat` and `lon` are points.
+        With more than two models and no names, the map shows which model is best in each group.
+        Stations that have `lat` and `lon` are drawn as points.
         """
         from ..reports.figures import draw_map
 

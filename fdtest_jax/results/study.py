@@ -1,4 +1,4 @@
-"""The results of `sweep` and of `sample_size`."""
+"""This module defines the results of `sweep` and of `sample_size`."""
 
 from __future__ import annotations
 
@@ -40,7 +40,7 @@ def _frame(table: RateTable) -> pd.DataFrame:
 
 
 class Study:
-    """Each replication's p-values and metrics, and the rates and means that follow from them."""
+    """A study holds each replication's p-values and metrics, and their rates and means."""
 
     def __init__(
         self,
@@ -54,48 +54,66 @@ class Study:
 
     @property
     def replications(self) -> int:
+        """Return the number of replications at each combination of the varied values."""
         return len(self._all.pvalues)
 
     @property
     def record(self) -> dict[str, Json]:
-        """The config, seed, versions and devices, as in record.json."""
+        """Return a copy of the study's config, seed, versions and devices, as in record.json."""
         return copy.deepcopy(self._all.record)
 
     @property
     def pvalues(self) -> dict[str, np.ndarray]:
-        """For each test, an array with an axis for each varied name and then the replications."""
+        """Return each test's p-values (*varied names, replication), by the test's name.
+
+        NaN marks a test that failed. The sweep must have kept its p-values (`keep_pvalues`).
+        """
         arrays = np.moveaxis(self._all.kept(), 0, -1)
         return {name: arrays[..., i, :].copy() for i, name in enumerate(self._all.names)}
 
     @property
     def metric_values(self) -> dict[str, np.ndarray]:
-        """For each metric, its values on the axes of `pvalues`. NaN marks those that failed."""
+        """Return each metric's values (*varied names, replication), by the metric's name.
+
+        NaN marks a value that failed.
+        """
         arrays = np.moveaxis(self._all.metrics, 0, -1)
         return {name: arrays[..., i, :].copy() for i, name in enumerate(self._all.metric_names)}
 
     def metrics(self) -> pd.DataFrame:
-        """Return the varied names, `metric`, its `mean` and `standard_error`, and what `failed`."""
+        """Return a frame with a row for each metric and each combination of the varied values.
+
+        The columns hold the `mean`, its `standard_error` and 95% interval, and the number of
+        replications that `failed`.
+        """
         return _frame(self._all.metric_table())
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """Return the warnings, which say why a result may mislead."""
         return self._warnings
 
     def to_frame(self) -> pd.DataFrame:
-        """A pandas frame with the rows and columns of results.csv."""
+        """Return a pandas frame of the rejection rates, with the rows and columns of results.csv.
+
+        It has a row for each combination of the varied values, test and significance level. Each
+        rate comes with its standard error and Wilson's 95% interval.
+        """
         return _frame(self._all.table())
 
     def to_csv(self, path: File = None, table: str = "rates") -> str:
-        """Return the text of the "rates" or the "metrics", and write it to `path` if given one."""
+        """Return the `table` "rates" or "metrics" as CSV text, and write it to `path` if given."""
         is_rates = one_of(table, "table", "rates", "metrics") == "rates"
         rows = self._all.table() if is_rates else self._all.metric_table()
         return saved(render.comma_separated(*rows), path, self._inputs)
 
     def size_adjusted(self, /, **null: Json) -> pd.DataFrame:
-        """`to_frame()`, with critical values that give each test its size at `null`: tau2=1.0.
+        """Return a frame like that of `to_frame()`, with size-adjusted rejection rates.
 
-        The standard errors take those critical values as known. A power that the p-values cannot
-        give is NaN, and a warning says why.
+        The keywords give the values at which the null hypothesis holds, such as tau2=1.0. Each test
+        gets the critical value at which it has the nominal size there. The standard errors treat
+        those critical values as known. A power that the p-values cannot give is NaN, and a warning
+        says why.
         """
         if not null:
             raise ValueError("Name the values at which the null holds, such as tau2=1.0.")
@@ -112,7 +130,7 @@ class Study:
         size_adjusted: Adjusted,
         point: Mapping[str, Json],
     ) -> RateGrid:
-        """Return the means if metrics are asked for, or if there is nothing else."""
+        """Return the rejection rates, or the means if metrics are asked for or no test exists."""
         if not metrics and self._all.names:
             return self._all.grid(significance, tests, size_adjusted, point)
         if tests or size_adjusted:
@@ -139,7 +157,7 @@ class Study:
     def table(
         self, rows: Names = None, columns: Names = None, panels: Names = None, **chosen: Json
     ) -> pd.DataFrame:
-        """The rejection rates as a pivoted frame, with a note in `attrs["note"]`.
+        """Return the rejection rates as a pivoted frame, with a note in `attrs["note"]`.
 
         Args:
             rows, columns, panels: Varied names, "statistic" or "significance". By default the tests
@@ -150,19 +168,23 @@ class Study:
         return self._pivot(rows, columns, panels, **chosen).frame()
 
     def to_markdown(self, path: File = None, *, caption: str = "", **table: Json) -> str:
-        """`table(**table)` with its note, which is also written to `path` if given one."""
+        """Return `table(**table)` and its note as Markdown, and write that to `path` if given."""
         table.setdefault("names", {})
         return saved(self._pivot(**table).markdown(caption), path, self._inputs)
 
     def to_latex(
         self, path: File = None, *, caption: str = "", label: str = "", **table: Json
     ) -> str:
-        """`table(**table)` for the package booktabs, also written to `path` if given one."""
+        """Return `table(**table)` as LaTeX for booktabs, and write that to `path` if given."""
         table.setdefault("names", {})
         return saved(self._pivot(**table).latex(caption, label), path, self._inputs)
 
     def sample(self, replication: int, /, **point: Json) -> PyTree:
-        """The data of one replication at one point, such as tau2=1.0. This runs the design."""
+        """Return the data of one replication, by running the design again.
+
+        Replications count from 0. The keywords give a value for each name that varies, such as
+        tau2=1.0.
+        """
         number = whole_number(replication, "replication", 0, self.replications - 1)
         if needed := [
             x for x, values in self._all.vary.items() if len(values) > 1 and x not in point
@@ -175,9 +197,11 @@ class Study:
         return self._sampler(number, int(place))
 
     def smallest_n(self, power: float | None = None) -> pd.DataFrame:
-        """A frame of the n at which each test reaches `power`, interpolated between those tried.
+        """Return a frame of the sample size `n` at which each test reaches `power`.
 
-        It is NaN if none of them does, and the smallest of them if that does already.
+        The size is interpolated between the sizes that were tried. It is NaN if none of them
+        reaches `power`, and is the smallest of them if that size already does. By default, `power`
+        is that of the sweep's config.
         """
         if "n" not in self._all.vary:
             raise ValueError("`n` did not vary. Give it a list of sizes under `vary`.")
@@ -196,12 +220,13 @@ class Study:
         caption: str | None = None,
         **point: Json,
     ) -> Axes:
-        """Draw the rejection rates against the first name that varies. Returns the axes.
+        """Draw the rejection rates against the first name that varies, and return the axes.
 
-        Without `ax`, further varied names get a panel for each value, and the first is returned.
+        Without `ax`, further varied names get a panel for each value, and the axes of the first
+        panel are returned.
 
         Args:
-            tests: The names of those to draw.
+            tests: The names of the tests to draw.
             metrics: The names of metrics to draw in place of the rates, or True for all of them.
             size_adjusted: Where the null holds, as in {"tau2": 1.0}; or True, if the study knows.
             names: What to call some tests, varied names or cases, as in {"T1": "Ours"}.
@@ -226,10 +251,10 @@ class Study:
         discrepancy: bool = False,
         **point: Json,
     ) -> Axes:
-        """Draw the distribution of the p-values at one point, such as tau2=1.0. Returns the axes.
+        """Draw the distribution of the p-values at one point, such as tau2=1.0; return the axes.
 
         Args:
-            tests: The names of those to draw.
+            tests: The names of the tests to draw.
             names: What to call some tests or varied names, as in {"T1": "Ours"}.
             discrepancy: Draw each rejection rate minus its level (Davidson and MacKinnon 1998), in
                 the band that chance allows a test of the right size at each level.
@@ -260,8 +285,14 @@ class Study:
 
 @dataclass(frozen=True, repr=False)
 class SampleSize:
+    """This result holds the sample size `n` that `sample_size` estimates from a pilot sample.
+
+    `interval` is a 95% interval for the size that the true effect needs, and its upper end may be
+    infinite. `study` holds the simulations behind the estimate.
+    """
+
     n: int
-    interval: tuple[int, float]  # at 95%, of the size that the true effect needs; may be infinite
+    interval: tuple[int, float]
     study: Study
     _aim: str  # in words
     _noun: str

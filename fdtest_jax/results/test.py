@@ -1,4 +1,4 @@
-"""The results of `dominance_test` and of `regret`."""
+"""This module defines the results of `dominance_test` and of `regret`."""
 
 from __future__ import annotations
 
@@ -18,7 +18,11 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class DominanceResult(PairTest):
-    """A test of the null that `first` dominates `second`, or equals it."""
+    """This result is a test of the null hypothesis that `first` dominates `second`.
+
+    A small `pvalue` means that `second` is better at some thresholds. Under `null="equal"`, the
+    null hypothesis is that the two forecasts are equally good at every threshold.
+    """
 
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
@@ -26,15 +30,15 @@ class DominanceResult(PairTest):
 
     @cached_property
     def null_distribution(self) -> np.ndarray:
-        """The draws that the p-value comes from."""
+        """Return the randomized statistics that the p-value comes from: (draw,)."""
         return self._draws() if callable(self._draws) else self._draws
 
     def to_dict(self) -> dict[str, Json]:
-        """Plain values, as in an entry of `tests` in the JSON output."""
+        """Return the test as a plain dict, like an entry of `tests` in the JSON output."""
         return plain_test(self)
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the randomization distribution with the observed value. Returns the axes."""
+        """Draw the randomization distribution with the observed statistic, and return the axes."""
         from ..reports.figures import draw_null
 
         return draw_null(ax, self, self.null_distribution)
@@ -48,6 +52,12 @@ class DominanceResult(PairTest):
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Regret(RegretBound):
+    """This result says how much more the first forecast could lose than the second.
+
+    `estimate` and its upper confidence `bound` are shares of the second forecast's mean loss. The
+    bound has the confidence 1 − `significance`, and is infinite if the data are too few.
+    """
+
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
 

@@ -1,4 +1,4 @@
-"""The weights that minimize a loss, by gradient descent on many histories at once."""
+"""This module finds the weights that minimize a loss, by gradient descent on many histories."""
 
 from typing import NamedTuple
 
@@ -18,7 +18,7 @@ _RATE, _MOMENTUM, _MEMORY = 0.5, 0.7, 0.95  # of Adam (Kingma and Ba 2015)
 
 
 class _History(NamedTuple):
-    """The rows of one fit. A target's parts, such as its levels, share their weights."""
+    """A history holds the rows of one fit. All levels or classes share the models' weights."""
 
     part: Target
     forecasts: Array  # (model, part, row), with 0 where a model has none
@@ -29,19 +29,21 @@ class _History(NamedTuple):
 
 
 def _fit(history: _History, bounds: Array, weight: PyTree, is_logged: bool) -> Array:
-    """Return the weights (knot, model). Those of a knot are the softmax of free numbers."""
+    """Return the weights (knot, model). Each knot's weights are the softmax of free parameters."""
     part, forecasts, has_forecast, observed, weights, nearness = history
     scaled = jnp.log1p if is_logged else jnp.positive
 
     def loss(logits: Array) -> Array:
         shares = product(jax.nn.softmax(logits).T, nearness) * has_forecast
         total = shares.sum(0)
-        x = scaled((shares[:, None] * forecasts).sum(0) / jnp.where(total > 0, total, 1))
+        combined = scaled((shares[:, None] * forecasts).sum(0) / jnp.where(total > 0, total, 1))
         # A weight on the thresholds multiplies the slope of the loss by its value at the forecast.
-        at = jax.lax.stop_gradient(x)
-        counts = (bounds[0] <= at) & (at <= bounds[1])
-        counts *= 1 if weight is None else weight.each(at.ravel()).reshape(at.shape)
-        return (jnp.where(counts > 0, counts, 0) * weights * part.loss(x, scaled(observed))).sum()
+        threshold = jax.lax.stop_gradient(combined)
+        counts = (bounds[0] <= threshold) & (threshold <= bounds[1])
+        counts *= 1 if weight is None else weight.each(threshold.ravel()).reshape(threshold.shape)
+        return (
+            jnp.where(counts > 0, counts, 0) * weights * part.loss(combined, scaled(observed))
+        ).sum()
 
     def step(state: tuple[Array, ...], count: Array) -> tuple[tuple[Array, ...], None]:
         logits, mean, square = state
@@ -62,11 +64,16 @@ def _fit(history: _History, bounds: Array, weight: PyTree, is_logged: bool) -> A
 
 
 def _fit_each(histories: _History, bounds: Array, weight: PyTree, is_logged: bool) -> Array:
-    return jax.vmap(lambda own: _fit(own, bounds, weight, is_logged))(histories)
+    """Return the weights (history, knot, model) for histories that are stacked on a first axis."""
+    return jax.vmap(lambda history: _fit(history, bounds, weight, is_logged))(histories)
 
 
 def best_weights(panel: Panel, nearness: np.ndarray, spec: TestSpec) -> np.ndarray:
-    """Return the weights (history, knot, model) for a panel of histories, with NaN for gaps."""
+    """Return the weights (history, knot, model) that minimize the loss of each history.
+
+    The panel has a history in place of each group, and NaN marks a missing forecast. `nearness`
+    (history, knot, row) says how much each knot's weights count in each row.
+    """
     count, models, rows = panel.forecasts.shape[:3]
     has_forecast = ~np.isnan(panel.forecasts.reshape(count, models, rows, -1)).any(3)
     filled = np.where(panel.spread(has_forecast), panel.forecasts, 0)
@@ -85,8 +92,8 @@ def best_weights(panel: Panel, nearness: np.ndarray, spec: TestSpec) -> np.ndarr
     # The number of lanes depends on the size alone, so that more data change no earlier digit.
     lanes = max(1, batch_values() // 32 // by_part[0].size)
 
-    def of_some(start: int) -> np.ndarray:
-        some = jax.tree.map(lambda x: padded(x[start : start + lanes], lanes, 0, 0), histories)
-        return run(_fit_each, some, bounds, weight=spec.threshold_weight, is_logged=is_logged)
+    def fit_chunk(start: int) -> np.ndarray:
+        chunk = jax.tree.map(lambda x: padded(x[start : start + lanes], lanes, 0, 0), histories)
+        return run(_fit_each, chunk, bounds, weight=spec.threshold_weight, is_logged=is_logged)
 
-    return np.concatenate(list(in_threads(of_some, range(0, count, lanes))))[:count]
+    return np.concatenate(list(in_threads(fit_chunk, range(0, count, lanes))))[:count]

@@ -1,4 +1,4 @@
-"""The combinations, their weights and their new forecasts, as frames for the user."""
+"""This module builds the user's frames of combinations, of their weights and of new forecasts."""
 
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
@@ -33,11 +33,13 @@ def _labels(batch: Batch) -> dict[str, np.ndarray]:
 
 
 def _series_labels(batch: Batch) -> dict[str, np.ndarray]:
+    """Return the columns (group, row) that name each row's series."""
     names = {x.column for x in batch.source.schema.roles if x.role in OF_SERIES} | {"series"}
     return {name: x for name, x in _labels(batch).items() if name in names}
 
 
 def _frame(batch: Batch, forecasts: Iterable[np.ndarray], spec: TestSpec) -> "pd.DataFrame":
+    """Return a frame of each row's labels and combinations, for the rows that have a forecast."""
     import pandas as pd
 
     target, is_kept = spec.target, batch.has_forecast.any(1)
@@ -45,10 +47,10 @@ def _frame(batch: Batch, forecasts: Iterable[np.ndarray], spec: TestSpec) -> "pd
     endings = [f"_{label}" for label in target.form.labels]
     if isinstance(target, Quantiles):
         endings = [f"_q{level:g}" for level in target.levels]
-    for name, x in zip(spec.combine, forecasts, strict=True):
-        by_column = np.moveaxis(x.reshape(*is_kept.shape, -1), 2, 0)
-        columns |= {name + end: own for end, own in zip(endings or [""], by_column, strict=True)}
-    return pd.DataFrame({name: x[is_kept] for name, x in columns.items()})
+    for name, forecast in zip(spec.combine, forecasts, strict=True):
+        by_column = np.moveaxis(forecast.reshape(*is_kept.shape, -1), 2, 0)
+        columns |= {name + end: part for end, part in zip(endings or [""], by_column, strict=True)}
+    return pd.DataFrame({name: column[is_kept] for name, column in columns.items()})
 
 
 def _joined(frames: Iterable["pd.DataFrame"]) -> "pd.DataFrame":
@@ -58,7 +60,7 @@ def _joined(frames: Iterable["pd.DataFrame"]) -> "pd.DataFrame":
 
 
 def combination_frame(batches: Batches) -> "pd.DataFrame":
-    """Return the combinations that were tested, beside the labels of their rows."""
+    """Return a frame of the combinations that were tested, beside the labels of their rows."""
 
     def of_batch(batch: Batch, spec: TestSpec) -> "pd.DataFrame":
         added = with_combinations(batch, spec).panel.forecasts[:, len(batch.models) :]
@@ -68,7 +70,7 @@ def combination_frame(batches: Batches) -> "pd.DataFrame":
 
 
 def _last_rules(kind: str, batch: Batch, spec: TestSpec) -> Rules:
-    """Return each group's rule from all of its rows."""
+    """Return a rule for each group, fitted on all of the group's rows."""
     count, models = len(batch), len(batch.models)
     if kind == "average":
         return Rules(np.full((count, 1, models), 1 / models), np.zeros((count, 1)))
@@ -76,12 +78,13 @@ def _last_rules(kind: str, batch: Batch, spec: TestSpec) -> Rules:
 
 
 def _series_rows(batch: Batch) -> np.ndarray:
-    """Return a row of each series (group, series), or −1 where a group has fewer."""
+    """Return the last row of each series: (group, series). It is −1 where a group has fewer."""
     series = series_of(batch)
     return group_maxima(batch.row_numbers, series, series.max() + 1, -1)
 
 
 def _weights(kind: str, batch: Batch, spec: TestSpec) -> "pd.DataFrame":
+    """Return one combination's weights as a frame, with a row for each group and knot or series."""
     import pandas as pd
 
     values, knots = _last_rules(kind, batch, spec)
@@ -104,7 +107,7 @@ def _weights(kind: str, batch: Batch, spec: TestSpec) -> "pd.DataFrame":
 
 @np.errstate(all="ignore")
 def weights_frame(batches: Batches) -> "pd.DataFrame":
-    """Return the weights of a fit on all rows, with a column for each model."""
+    """Return a frame of the weights that are fitted on all rows, with a column for each model."""
     frames, models = [], dict[str, None]()
     for batch, spec in batches:
         frames += [_weights(kind, batch, spec) for kind in spec.combine]
@@ -114,23 +117,29 @@ def weights_frame(batches: Batches) -> "pd.DataFrame":
 
 
 def _same_series(old: Batch, new: Batch, groups: np.ndarray) -> np.ndarray:
-    """Return the number that each new row's series has in its old group, or −1 if it is new."""
+    """Return the number that each new row's series has in its old group: (group, row).
+
+    A series that the old group lacks gets −1.
+    """
     import pandas as pd
 
-    rows, ours, theirs = _series_rows(old), _series_labels(old), _labels(new)
+    rows, old_labels, new_labels = _series_rows(old), _series_labels(old), _labels(new)
     owners, numbers = np.nonzero(rows >= 0)
-    if lacking := [name for name in ours if name not in theirs and numbers.any()]:
+    if lacking := [name for name in old_labels if name not in new_labels and numbers.any()]:
         raise ValueError(f"The new forecasts lack {lacking[0]!r}, which names the series. Add it.")
-    names = [name for name in ours if name in theirs]
-    known = [owners, *(ours[name][owners, rows[owners, numbers]].astype(str) for name in names)]
-    asked = [groups[:, None] + 0 * new.places, *(theirs[name].astype(str) for name in names)]
+    names = [name for name in old_labels if name in new_labels]
+    known = [
+        owners,
+        *(old_labels[name][owners, rows[owners, numbers]].astype(str) for name in names),
+    ]
+    asked = [groups[:, None] + 0 * new.places, *(new_labels[name].astype(str) for name in names)]
     index = pd.MultiIndex.from_arrays(known)
     places = index.get_indexer(pd.MultiIndex.from_arrays([x.ravel() for x in asked]))
     return np.append(numbers, -1)[places].reshape(new.places.shape)
 
 
 def _predicted(old: Batch, spec: TestSpec, rules: list[Rules], new: Batch) -> "pd.DataFrame":
-    """Return the combinations for new rows, whose `numbers` are those of the old groups."""
+    """Return a frame of the combinations for `new`, whose groups are numbered as in `old`."""
     if lacking := [name for name in old.models if name not in new.models]:
         raise old.error(
             int(np.searchsorted(old.numbers, new.numbers[0])),
@@ -139,24 +148,27 @@ def _predicted(old: Batch, spec: TestSpec, rules: list[Rules], new: Batch) -> "p
     new = new.of_models(old.models)
     groups = np.searchsorted(old.numbers, new.numbers)
     fits, series = groups[:, None] + 0 * new.places, _same_series(old, new, groups)
-    shares = (shares_of(own, fits, series, new, spec.target) for own in rules)
+    shares = (shares_of(rule, fits, series, new, spec.target) for rule in rules)
     return _frame(new, [combined(new, x, spec.target) for x in shares], spec)
 
 
 @np.errstate(all="ignore")
 def predictions(old: Batches, new: Batches) -> "pd.DataFrame":
-    """Return the combinations of new forecasts, whose groups have the numbers of the old ones."""
+    """Return a frame of the combinations of `new` forecasts, with weights fitted on `old`.
+
+    A group must have the same number in both.
+    """
     renumbered = list(new)
     frames = []
     for batch, spec in old:
         rules = [_last_rules(kind, batch, spec) for kind in spec.combine]
-        for later, own_spec in renumbered:
-            if not len(own := np.flatnonzero(np.isin(later.numbers, batch.numbers))):
+        for later, later_spec in renumbered:
+            if not len(matching := np.flatnonzero(np.isin(later.numbers, batch.numbers))):
                 continue
-            if own_spec.target.as_text() != spec.target.as_text():
+            if later_spec.target.as_text() != spec.target.as_text():
                 raise ValueError(
-                    f"The new forecasts are of {own_spec.target.in_words()}, and the earlier ones "
-                    f"of {spec.target.in_words()}. Give the same columns."
+                    f"The new forecasts are of {later_spec.target.in_words()}, and the earlier "
+                    f"ones of {spec.target.in_words()}. Give the same columns."
                 )
-            frames.append(_predicted(batch, spec, rules, later.take(own)))
+            frames.append(_predicted(batch, spec, rules, later.take(matching)))
     return _joined(frames)

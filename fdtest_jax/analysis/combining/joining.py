@@ -1,4 +1,4 @@
-"""The combinations join a batch here, and are then tested like any other model."""
+"""This module adds the combinations to a batch, where they are tested like any other model."""
 
 from dataclasses import replace
 
@@ -30,7 +30,7 @@ def _check_target(target: Target) -> None:
 
 
 def with_combinations_named(groups: Groups, spec: TestSpec) -> Groups:
-    """Return the groups with the combinations among their models, before any is computed."""
+    """Return the groups with the combinations listed among their models, but not yet computed."""
     if taken := [x for x in groups.models if x.casefold() in spec.combine]:
         raise ValueError(
             f"`combine` would add a model of the name {quoted(taken)}, which the data have. "
@@ -41,7 +41,7 @@ def with_combinations_named(groups: Groups, spec: TestSpec) -> Groups:
 
 
 def series_of(batch: Batch) -> np.ndarray:
-    """Return the number of each row's series within its group."""
+    """Return the number of each row's series within its group: (group, row)."""
     series = batch.aligned(batch.source.series)
     return 0 * batch.places if series is None else ranks(series).astype(int)
 
@@ -49,10 +49,13 @@ def series_of(batch: Batch) -> np.ndarray:
 def rules_of(
     kind: str, batch: Batch, due: np.ndarray, groups: np.ndarray, ends: np.ndarray, spec: TestSpec
 ) -> Rules:
-    """Fit a rule for each of some groups, on the rows that are `due` before its end."""
+    """Return a rule for each fit, from the rows of its group that are `due` before its end.
+
+    `due` is (group, row), as in `Schedule`. `groups` and `ends` are (fit,).
+    """
     is_usable = batch.is_scored.any(1)
     due = np.where(is_usable, due, max(due.max() + 1, ends.max()))
-    order = np.argsort(due, kind="stable")  # in which each history is a first part
+    order = np.argsort(due, kind="stable")  # in this order, each history is a prefix
     before = group_sums(np.ones(due.shape, int), due + 1, due.max() + 2).cumsum(1)
     counts, series = before[groups, ends], series_of(batch)
     sizes = _ROW_CLASSES[np.searchsorted(_ROW_CLASSES, counts)]
@@ -63,21 +66,25 @@ def rules_of(
         for fits in np.array_split(alike, min(1 + values // (2 * batch_values()), len(alike))):
             rows = order[groups[fits, None], np.arange(size).clip(max=order.shape[1] - 1)]
             history = histories(batch, groups[fits], rows, counts[fits])
-            own = series[groups[fits, None], rows]
-            parts.append(fitted(kind, history, own, series.max() + 1, spec))
+            history_series = series[groups[fits, None], rows]
+            parts.append(fitted(kind, history, history_series, series.max() + 1, spec))
             places.append(fits)
-    back = np.concatenate(places).argsort()
+    fit_order = np.concatenate(places).argsort()
     values, knots = concatenated(parts)
-    return Rules(values[back], None if knots is None else knots[back])
+    return Rules(values[fit_order], None if knots is None else knots[fit_order])
 
 
 def combined(batch: Batch, shares: np.ndarray, target: Target) -> np.ndarray:
-    """Return the forecasts (group, row, ...) under these shares. Quantiles are kept in order."""
+    """Return the combined forecasts (group, row, ...) under `shares` (group, model, row).
+
+    Quantiles are sorted, so that they do not cross.
+    """
     forecasts = mixed(batch.panel.forecasts, shares)
     return np.sort(forecasts) if isinstance(target, Quantiles) else forecasts
 
 
 def _shares(kind: str, batch: Batch, spec: TestSpec) -> np.ndarray:
+    """Return the models' shares (group, model, row), each fitted on what was known by then."""
     if kind == "average":
         return np.ones(batch.has_forecast.shape)
     due, history = schedule_of(batch, spec)

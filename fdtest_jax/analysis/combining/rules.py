@@ -1,4 +1,4 @@
-"""A rule is what a combination has learned from a history. It gives each later row its weights."""
+"""A rule is what a combination has learned from a history. It gives later rows their weights."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -18,16 +18,20 @@ _KNOT_LEVELS = {"weighted": [0.5], "local": [0.1, 0.5, 0.9]}  # quantiles of the
 
 
 class Rules(NamedTuple):
-    """The rules of several fits. An entry is a knot along the forecasts' level, or a series."""
+    """This record holds the rules of several fits.
+
+    An entry is a series for a selection. Otherwise it is a knot: a level of the average forecast
+    that has weights of its own.
+    """
 
     values: np.ndarray  # (fit, entry, model): a weight; for a selection, the lead over the others
     knots: np.ndarray | None  # (fit, knot), or None for a selection
 
 
 def mixed(forecasts: np.ndarray, shares: np.ndarray) -> np.ndarray:
-    """Return the combination of forecasts (group, model, row, ...), by shares (group, model, row).
+    """Return the weighted mean of forecasts (group, model, row, ...) as (group, row, ...).
 
-    Where a model has no forecast, the others' shares are scaled up.
+    `shares` is (group, model, row). Where a model has no forecast, the other shares are scaled up.
     """
     flat = forecasts.reshape(*shares.shape, -1)
     has_forecast = ~np.isnan(flat).any(3, keepdims=True)
@@ -37,13 +41,16 @@ def mixed(forecasts: np.ndarray, shares: np.ndarray) -> np.ndarray:
 
 
 def levels_of(forecasts: np.ndarray, target: Target) -> np.ndarray:
-    """Return how high the average forecast is in each row; for classes without order, how sure."""
+    """Return the level of the average forecast: (group, row).
+
+    For unordered classes, the level is the largest of the classes' probabilities.
+    """
     by_part = target.parts(mixed(forecasts, np.ones(forecasts.shape[:3])))[1]
     return by_part.mean(1) if target.has_ordered_parts else by_part.max(1)
 
 
 def _nearness(levels: np.ndarray, knots: np.ndarray) -> np.ndarray:
-    """Return the weights (..., knot) that interpolate linearly between knots (..., knot)."""
+    """Return the weights (..., knot) that interpolate linearly between `knots` at each level."""
     gaps = np.diff(knots)
     beyond = np.nan_to_num(levels)[..., None] - knots[..., :-1]
     passed = np.where(gaps > 0, beyond / nonzero(gaps), beyond > 0).clip(0, 1)
@@ -51,7 +58,7 @@ def _nearness(levels: np.ndarray, knots: np.ndarray) -> np.ndarray:
 
 
 def _leads(history: Batch, series: np.ndarray, count: int, spec: TestSpec) -> np.ndarray:
-    """Return by how much each model beats the mean loss of a row: (fit, series, model)."""
+    """Return how far each model's loss lies below the mean of all models: (fit, series, model)."""
     losses = row_losses(history.by_model(), spec).reshape(history.is_scored.shape)
     is_known = history.is_scored & np.isfinite(losses)
     losses = np.where(is_known, losses, 0)
@@ -62,7 +69,10 @@ def _leads(history: Batch, series: np.ndarray, count: int, spec: TestSpec) -> np
 
 
 def fitted(kind: str, history: Batch, series: np.ndarray, count: int, spec: TestSpec) -> Rules:
-    """Return the rule for each history. `series` numbers the series of its rows, below `count`."""
+    """Return the rule that is fitted on each history.
+
+    `series` (history, row) numbers the series of each row, and its values lie below `count`.
+    """
     scaled = on_scale(history, spec)
     if kind == "selection":
         return Rules(_leads(scaled, series, count, spec), None)
@@ -71,8 +81,8 @@ def fitted(kind: str, history: Batch, series: np.ndarray, count: int, spec: Test
     last = np.maximum(history.is_scored.any(1).sum(1, keepdims=True) - 1, 0)
     knots = np.nan_to_num(take(ordered, (last * _KNOT_LEVELS[kind]).round().astype(int)))
     # Forecasts are combined as they are given. Only a logarithm changes what that means.
-    own = history if spec.scale and spec.scale.kind == "log" else scaled
-    panel = Panel(*own.panel[:2], np.where(own.has_outcome, own.panel.weights, 0))
+    training = history if spec.scale and spec.scale.kind == "log" else scaled
+    panel = Panel(*training.panel[:2], np.where(training.has_outcome, training.panel.weights, 0))
     return Rules(best_weights(panel, _nearness(levels, knots[:, None]).mT, spec), knots)
 
 
@@ -81,7 +91,8 @@ def shares_of(
 ) -> np.ndarray:
     """Return the models' shares (group, model, row), under the rule that `fits` gives each row.
 
-    A row whose series is −1, or of which nothing is known, gets the plain average.
+    `fits` and `series` are (group, row). A selection falls back on the plain average in a row whose
+    series is −1 or has no history.
     """
     if rules.knots is None:
         leads = np.moveaxis(rules.values[fits, series], 2, 1)
@@ -95,7 +106,10 @@ def shares_of(
 
 
 def histories(batch: Batch, groups: np.ndarray, rows: np.ndarray, counts: np.ndarray) -> Batch:
-    """Return a batch of histories: the first `counts` of some rows (history, row) of each group."""
+    """Return a batch with a history in place of each group.
+
+    History i holds the first `counts[i]` of the `rows[i]` of the group `groups[i]`.
+    """
     is_past = np.arange(rows.shape[1]) < counts[:, None]
     rows = np.where(is_past, rows, rows[:, :1])
     forecasts, observed, weights = batch.panel[:3]

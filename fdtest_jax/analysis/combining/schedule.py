@@ -1,4 +1,4 @@
-"""Which outcomes are known at each row's origin, and when the weights are fitted again.
+"""This module works out which outcomes are known at each origin, and when to refit the weights.
 
 Nothing here depends on later rows, so a longer file never changes an earlier value.
 """
@@ -17,14 +17,17 @@ _EACH_ORIGIN = 100  # of a cross-validation; with more, the work would grow with
 
 
 class Schedule(NamedTuple):
-    """Both arrays are (group, row), and count the time points at which outcomes become known."""
+    """A schedule counts the time points at which outcomes become known, as arrays (group, row)."""
 
-    due: np.ndarray  # how many of them come before the row's own
-    history: np.ndarray  # how many the row's weights are fitted on; 0 before the first fit
+    due: np.ndarray  # the time points that come before the row's outcome is known
+    history: np.ndarray  # the time points that the row's weights are fitted on; 0 before any fit
 
 
 def _last_refit(counts: np.ndarray, first: int) -> np.ndarray:
-    """Round each count down to `first`, or to a later count that is a quarter larger each time."""
+    """Return each count rounded down to the last refit, or to 0 before the `first` fit.
+
+    Each refit has a quarter more time points than the one before.
+    """
     refits = [0, first]
     while refits[-1] <= counts.max():
         refits.append(-(-5 * refits[-1] // 4))
@@ -32,12 +35,15 @@ def _last_refit(counts: np.ndarray, first: int) -> np.ndarray:
 
 
 def _least(values: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    """Return for each row the least of the values among the rows that have its label."""
+    """Return for each row the smallest value among the rows with the same label: (group, row)."""
     return -take(group_maxima(-values, labels, labels.max() + 1, -values.max()), labels)
 
 
 def _by_origins(batch: Batch) -> tuple[np.ndarray, np.ndarray]:
-    """Return when each outcome becomes known, and the last such moment that each origin knows."""
+    """Return when each outcome becomes known, and the last moment that its origin has seen.
+
+    Both arrays are (group, row), and hold ranks among the group's origins and times.
+    """
     source = batch.source
     origin = reduce(np.fmin, map(batch.aligned, source.origins.values()))
     both = ranks(np.hstack([origin, batch.aligned(source.times)])).astype(int)
@@ -50,7 +56,7 @@ def _by_origins(batch: Batch) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _earlier(due: np.ndarray, issued: np.ndarray, steps: int) -> np.ndarray:
-    """Return the last moment before the `steps` time points that precede each origin."""
+    """Return the last moment before the `steps` time points that precede each row's origin."""
     is_point = group_sums(np.ones(due.shape, bool), due, 2 * due.shape[1])
     points = np.argsort(~is_point, kind="stable")
     places = take(is_point.cumsum(1) - is_point, issued) - steps
@@ -58,14 +64,18 @@ def _earlier(due: np.ndarray, issued: np.ndarray, steps: int) -> np.ndarray:
 
 
 def _by_leads(batch: Batch, spec: TestSpec) -> tuple[np.ndarray, np.ndarray]:
-    """Return the same where a row's origin lies `horizon` time points or its lead earlier."""
+    """Return the arrays of `_by_origins` for a table without origins, in time points.
+
+    A forecast is taken to be made `horizon` time points before its outcome, or its own lead before
+    the outcome if that is longer.
+    """
     source, horizon = batch.source, spec.dependence.horizon
     time = batch.aligned(source.times)
     steps = (batch.row_numbers if time is None else ranks(time)).astype(int)
     ahead = np.full(steps.shape, horizon or 1)
     if source.horizons is not None and source.leads.in_steps:
-        own = np.ceil(batch.aligned(source.horizons) - source.leads.first + 1 - 1e-9)
-        ahead = np.fmax(ahead, own).astype(int)
+        row_leads = np.ceil(batch.aligned(source.horizons) - source.leads.first + 1 - 1e-9)
+        ahead = np.fmax(ahead, row_leads).astype(int)
     elif source.horizons is not None and horizon is None:
         raise ValueError(
             f"The unit of {source.schema.columns['horizon']} is not known, so `combine` cannot "
@@ -76,6 +86,7 @@ def _by_leads(batch: Batch, spec: TestSpec) -> tuple[np.ndarray, np.ndarray]:
 
 
 def schedule_of(batch: Batch, spec: TestSpec) -> Schedule:
+    """Return when each row's outcome is known, and how much history its weights may use."""
     source = batch.source
     if source.leads.is_undated:
         raise ValueError(

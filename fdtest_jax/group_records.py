@@ -152,7 +152,7 @@ class GroupResults:
         """Return the models that no group excludes. A group cannot exclude a model it lacks."""
         rows = self.ranked_standings
         excluded = set(rows.model[(rows.exclusion <= self.joint_level) & ~rows.is_doubted])
-        return [name for name in rows.model.unique() if name not in excluded]
+        return [name for name in self.ranked if name not in excluded]
 
     @property
     def judged(self) -> "pd.DataFrame":

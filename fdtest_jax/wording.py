@@ -39,8 +39,8 @@ NOTES = {
     "forecasts": "The forecasts are {names}.",
     "time": "The rows are ordered by the time column {column}.",
     "member": "The values along {dim!r} form one forecast. `member` changes that.",
-    "unused_columns": "Left out {columns:list}, which no role needs. If one is a forecast, "
-    "name the `forecasts`.",
+    "unused_columns": "Did not use {columns:list}. To use a column as a forecast, name the "
+    "`forecasts`.",
     "copies_of_outcomes": "Left out {columns:list}, as `outcomes` holds the outcomes. If it is a "
     "forecast, name the `forecasts`.",
     "quantities_apart": "Each value of {columns:list} is a group of its own, as their units may "
@@ -80,8 +80,8 @@ NOTES = {
     "absent_model": "{about} has no forecasts.",
     "masked": "Masked {count} without data.",
     "layout_blocks": "Used {signs}, as {reason}. `block`, `cluster` or `independent` changes that.",
-    "blocks_by_row_order": "Neighbouring rows are alike, so the test took blocks of up to "
-    "{length:,}. If their order is not that of time, set `block=1`.",
+    "blocks_by_row_order": "Neighbouring rows look correlated, so the test took blocks of up to "
+    "{length:,}. If the rows are in no order of time, that is chance: then set `block` to 1.",
     "early_signs": "With {signs:#independent block} so far, no p-value can reach the boundary.",
     "early_draws": "With {draws:#draw}, no p-value can reach this look's boundary. More data "
     "would help, or {enough:,} `draws`.",
@@ -93,11 +93,14 @@ NOTES = {
     "far out, so regret needs a limit there. Give finite `bounds`.",
     "regret_undefined": "The regret of {about} is not a number, as some scores are not finite. "
     "Check `bounds`.",
-    "regret_few_blocks": "Regret has no finite bound where there are fewer than {fewest} "
+    "regret_few_blocks": "The worst case (the regret) has no finite bound where there "
+    "are fewer than {fewest} "
     "independent rows or blocks, counted by their weight. More data would help.",
-    "regret_few_outcomes": "Regret has no finite bound where there are fewer than {fewest} "
+    "regret_few_outcomes": "The worst case (the regret) has no finite bound where there "
+    "are fewer than {fewest} "
     "outcomes to be expected in the rarer tail or class. More data would help.",
-    "regret_few_draws": "Regret has no finite bound where there are only {draws:#draw}. Set more "
+    "regret_few_draws": "The worst case (the regret) has no finite bound where there "
+    "are only {draws:#draw}. Set more "
     "`draws`.",
     "draws_hide_discoveries": "{tests:#test} reached the smallest p-value that {draws:,} draws "
     "can give, and yet no discovery. For a lone group to be one, set `draws` to {enough:,}.",

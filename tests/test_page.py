@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 from bs4 import BeautifulSoup
 from samples import table
-from scipy import stats
+from scipy import special, stats
 
 import fdtest_jax as fd
 
@@ -130,3 +130,54 @@ def test_a_leader_that_is_behind_on_shared_rows_is_explained():
     found = fd.compare({k: signal + x for k, x in errors.items()} | {"y": signal}, draws=199)
     assert "lower than that of late" in found.verdict
     assert "late still ranks first, by its mean advantage" in found.verdict
+
+
+def churn():
+    rng = np.random.default_rng(2)
+    score = rng.normal(-2.4, 1.2, 3000)
+    logits = {"true": score, "noisy": -2.2 + 0.6 * (score + 2.4) + rng.normal(0, 0.6, 3000)}
+    chances = pd.DataFrame(logits | {"high": score + 1.2}).map(special.expit)
+    return chances.assign(y=1 * (rng.random(3000) < chances["true"]))
+
+
+def test_a_verdict_on_other_costs_names_the_models_that_it_covers():
+    found = fd.compare(churn(), costs=(1, 10), benchmark="noisy", block=1, draws=199)
+    assert "true stays cheaper than noisy" in found.verdict
+
+
+def test_a_gate_with_costs_fails_a_model_that_is_too_dear(command, tmp_path):
+    data, flags = churn(), ("--costs", "1,10", "--margin", 0.12, "--block", 1, "--draws", 199)
+    cost = (data > 1 / 11).apply(lambda acts: (acts * (1 - data.y) + 10 * ~acts * data.y).mean())
+    assert cost["noisy"] > 1.12 * cost["true"]
+    data.to_csv(file := tmp_path / "churn.csv", index=False)
+    status, _, err = command("compare", file, *flags, "--require", "noisy")
+    assert status == 1 and "dearer than true" in err
+    assert command("compare", file, *flags, "--require", "true")[0] == 0
+
+
+def test_only_rows_with_a_gain_are_named_as_its_source():
+    data = table(a=1).assign(b=lambda x: x.a + 9 * (x.index == 50))
+    with pytest.warns(fd.DominanceWarning):
+        assert "Just row 50 makes up all" in fd.compare(data, draws=199).verdict
+
+
+def test_mean_forecasts_are_told_to_add_a_margin_where_a_shortage_costs_more():
+    verdict = fd.compare(table(a=1, b=2), costs=(1, 4), draws=199).verdict
+    assert "in 80% of the rows" in verdict and "raising it may save more" in verdict
+
+
+@pytest.mark.filterwarnings("error")
+def test_three_years_of_weeks_get_a_time_axis():
+    data = table(156, a=1, b=2).assign(week=pd.date_range("2023-01-02", periods=156, freq="7D"))
+    assert "2024" in read(fd.compare(data, draws=199))[1]
+
+
+@pytest.mark.parametrize("keyword", ["scale", "weights"])
+def test_a_column_of_text_is_no_scale_and_no_weight(keyword):
+    with pytest.raises(ValueError, match=f"`{keyword}` names 'store', which holds text"):
+        fd.compare("examples/sales.csv", observed="sales", **{keyword: "store"})
+
+
+def test_untested_models_have_no_figure_over_time():
+    with pytest.raises(ValueError, match="No pair was tested"):
+        fd.compare(table(10, a=1, b=2), block=10).plot_time()

@@ -69,6 +69,10 @@ def overview(
     standings["covered"] = _covered(standings, pairs, spec)
     margin = -np.inf if spec.margin is None else spec.margin
     is_shown = (standings["regret_bound"] <= margin) & ~standings["is_doubted"]
+    if spec.costs:  # the regret is a share of the loss at all costs, so it cannot bound this one
+        is_shown &= (
+            -skill_against(standings, standings["held_against"], pairs, spec).skill_low <= margin
+        )
     standings["is_within_margin"] = is_shown & (standings["covered"] >= LEAST_COVERED)
 
     reference = spec.benchmark or ranked[0]

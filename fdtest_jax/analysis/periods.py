@@ -99,6 +99,7 @@ def heavy_times(pair: Rows, spec: TestSpec) -> Heavy | None:
     distinct, firsts, places = np.unique(times, return_index=True, return_inverse=True)
     sums = np.bincount(places, gains)
     top = np.argsort(-sums)[:_FEW]
+    top = top[sums[top] > 0]
     # Any three time points make up much of a gain near 0, so their squares must stand out too.
     if not (sums[top].sum() > sums.sum() / 3 > 0 and (sums[top] ** 2).sum() > (sums**2).sum() / 2):
         return None

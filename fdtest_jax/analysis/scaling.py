@@ -85,9 +85,13 @@ def check_scale(batch: Batch, spec: TestSpec, notes: Notes) -> None:
     is_needed: Array = batch.has_forecast.any(1)
     is_lacking = is_needed & ~(scales > 0)
     for group in np.flatnonzero(is_needed.any(1) & (is_lacking == is_needed).all(1))[:1]:
-        remedy = "Give 'forecast', or `outcomes` that begin before the forecasts do."
-        remedy = remedy if spec.scale.kind == "naive" else "Give another."
-        raise batch.error(group, f"`scale` finds no value above 0. {remedy}")
+        message = "`scale` has no value above 0. Give a column that has."
+        if spec.scale.kind == "naive":
+            message = (
+                "`scale` is 'naive', which needs outcomes that changed before the first forecast, "
+                "and there are none. Set `scale` to 'forecast', or give earlier `outcomes`."
+            )
+        raise batch.error(group, message)
 
     def names(groups: np.ndarray) -> Later:
         rows = is_lacking[groups].argmax(1)

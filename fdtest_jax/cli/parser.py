@@ -173,19 +173,9 @@ KEYWORDS = [
 
 
 # What `fdtest compare --help` shows. The others wait behind --help-all.
-_USUAL = {"target", "benchmark", "horizon", "cluster", "observed", "outcomes", "by", "where"}
-_USUAL |= {
-    "dry_run",
-    "details",
-    "json",
-    "plot",
-    "report",
-    "csv",
-    "help",
-    "help_all",
-    "file",
-    "forecasts",
-}
+_USUAL = {"file", "forecasts", "observed", "outcomes", "target", "benchmark", "costs", "combine"}
+_USUAL |= {"by", "where", "scale", "horizon", "block", "cluster", "help", "help_all"}
+_USUAL |= {"dry_run", "details", "json", "plot", "report", "csv"}
 
 
 def as_flags(message: str) -> str:

@@ -10,8 +10,8 @@ from .render import TextTable
 from .words import number
 
 ZONES = (
-    "The zone is Basel's: green, or yellow and red for ever more exceptions. Green does not rule "
-    "out too few."
+    "Basel's zone turns from green to yellow and red as the exceptions increase. A model with too "
+    "few is still green."
 )
 
 
@@ -33,8 +33,9 @@ def backtest_in_words(group: GroupResult) -> Iterator[str]:
     if test is None:
         return
     (level,) = group.spec.target.form.levels or ()
+    forecast = "value at risk" if group.spec.target.form.kind == "pair" else "forecast"
     counts = (
-        f"the outcomes {'fell below' if level < 0.5 else 'rose above'} its value at risk "
+        f"the outcomes {'fell below' if level < 0.5 else 'rose above'} its {forecast} "
         f"{counted(test.hits, 'time')}, where a correct {100 * level:g}% quantile gives about "
         f"{number(test.expected_hits)}"
     )
@@ -89,7 +90,7 @@ def backtest_table(
         ]
         for group, counts in expected.items()
     ]
-    caption = "Exceptions: how often the outcome was beyond each model's value at risk."
+    caption = "Exceptions: how often the outcome was beyond each model's quantile (value at risk)."
     note = f"{ZONES} Words after the zone say why a model fails its backtest."
     others = [name for name in results.ranked if name not in models]
     note += f" Not shown: {listed(others, 5)}." * bool(others)

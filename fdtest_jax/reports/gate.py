@@ -23,6 +23,9 @@ def _failure(group: GroupResult, model: str) -> str:
             f"it lacks forecasts for {percent(1 - row['covered'])} of the rows that "
             f"{row['held_against']} has"
         )
+    if group.spec.costs and standing.regret_bound <= (group.spec.margin or 0):
+        excess = upper_percent(-group.skills[model, row["held_against"]].skill_low)
+        return f"at your costs, it may be up to {excess} dearer than {row['held_against']}"
     other = str(standing.regret_against)
     bound = f"its worst case is {upper_percent(standing.regret_bound)} against {other}"
     bound = bound if math.isfinite(standing.regret_bound) else f"no finite bound against {other}"
@@ -30,9 +33,9 @@ def _failure(group: GroupResult, model: str) -> str:
         return f"{bound}; it is worse, as {rival} beats it at some thresholds"
     if group.skills[model, other].difference > 0 and standing.gap.difference_low > 0:
         return f"{bound}; it is worse, with a higher {group.loss.name} than {group.reference}"
-    return (
-        f"{bound}; it is not shown to lose, but the data are too few ({counted(standing.n, 'row')})"
-    )
+    blocks = counted(group.decisive[model, other].n_signs, "independent block")
+    rows = counted(standing.n, "row")
+    return f"{bound}; it is not shown to lose, but the data are too few ({rows}, in {blocks})"
 
 
 def _log_losses(results: GroupResults, model: str) -> list[str]:

@@ -56,7 +56,7 @@ def _hits(group: GroupResult) -> tuple[Columns, list[str]]:
     tests = {x.model: x.backtest for x in group.standings if x.backtest}
     if len(tests) == len(group.standings):
         expected = joined(list(dict.fromkeys(number(x.expected_hits) for x in tests.values())), 3)
-        note = f"exceptions: outcomes beyond the value at risk, of which {expected} are expected."
+        note = f"exceptions: outcomes beyond the quantile (value at risk); {expected} are expected."
         cells = [exceptions_cell(x, name in group.fails_backtest) for name, x in tests.items()]
         return {"exceptions": cells}, [f"{note} {ZONES}"]
     if first is None or first.measure == "bias" or first.expected == (0.5,):

@@ -43,9 +43,10 @@ def thresholds_explained(spec: TestSpec, outcome: str, are_probabilities: bool) 
 
 
 def pvalue_explained(spec: TestSpec) -> str:
-    claim = "it differs from another model" if spec.null == "equal" else "another model beats it"
+    null = "it is as good as each other model" if spec.null == "equal" else "no model beats it"
     return (
-        f"p: the p-value for the claim that {claim}; up to {spec.significance:g} counts as shown."
+        f"p: the adjusted p-value of the hypothesis that {null}; {spec.significance:g} or less "
+        "rejects that."
     )
 
 
@@ -59,7 +60,7 @@ def worst_case_explained(spec: TestSpec) -> str:
         how = "on average"
     elif spec.threshold_weight or spec.loss_is_restricted:
         how = "whichever of your thresholds matter most"
-    base = "the other's loss" + " over all thresholds" * bool(spec.costs)
+    base = "the other's total loss" + ", not of its cost" * bool(spec.costs)
     rest = f" For {spec.benchmark} itself, it is against all others." * (spec.benchmark is not None)
     return (
         f"worst case: how much more this model could lose than {whom}, {how} "

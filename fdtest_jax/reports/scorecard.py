@@ -66,8 +66,8 @@ def _findings(results: GroupResults, card: Scorecard) -> Iterator[str]:
         model = card.other if leader == results.reference else leader
         yield (
             f"In the median group, the loss of {model} is {rounded(abs(middle))} "
-            f"{'lower' if middle >= 0 else 'higher'} than that of {results.reference} (from "
-            f"{signed(-most)} to {signed(-least)})."
+            f"{'lower' if middle >= 0 else 'higher'} than that of {results.reference} (the groups "
+            f"range from {signed(-most)} to {signed(-least)})."
         )
     if results.spec.costs:
         yield f"The costs are {costs_in_words(results.spec)}."

@@ -15,7 +15,7 @@ from ..records import Evidence, Heavy, Skill
 from ..source import Schema
 from ..targets import Target
 from .backtests import backtest_in_words
-from .costs import costs_in_words, other_costs, saving
+from .costs import costs_in_words, other_costs, safety_margin, saving
 from .words import between, change, confidence, moments, number, rounded
 
 NO_DOMINANCE = "Dominance was not tested, as that takes the forecasts and their outcomes."
@@ -43,7 +43,7 @@ def _what_to_do(group: GroupResult) -> Iterator[str]:
     if leader in group.fails_backtest:
         yield f"Correct {leader} before you rely on it."
     elif group.outcome == "undecided" and len(group.fails_backtest) == len(group.ranked) - 1:
-        yield f"As it alone passes its backtest, {leader} is the sound choice."
+        yield f"Only {leader} passes its backtest, so it is the sound choice."
     elif group.outcome == "undecided":
         yield "Collect more data before you choose, or choose on other grounds."
     elif group.strongest_rival(leader):
@@ -186,6 +186,7 @@ def _priced(group: GroupResult) -> Iterator[str]:
     )
     yield from saving(group)
     yield other_costs(group)
+    yield from safety_margin(group)
     if group.obstacle:
         yield group.obstacle
     elif group.spec.null == "dominates" and group.is_tested:
@@ -205,10 +206,10 @@ def _undecided(group: GroupResult) -> Iterator[str]:
             "conclusive: once all tests are allowed for, no model is shown to beat another."
         )
     else:
-        yield f"The tests cannot tell the {_data(group)} apart, which does not make them equal."
+        yield f"The tests cannot tell apart the {_data(group)}, which does not make them equal."
     yield from _gain(group)
     if _shown_gap(group)[1].dm_pvalue <= group.spec.significance:
-        yield "That interval is for this one loss and pair alone, so it asks less than the tests."
+        yield "That interval covers one loss and one pair, and is not adjusted for multiple tests."
 
 
 def _decided(group: GroupResult) -> Iterator[str]:
@@ -251,28 +252,33 @@ def _against_others(group: GroupResult, beaten: list[str]) -> str:
     if beaten == others:
         whom, none = ("both", "neither") if len(others) == 2 else ("all", "none")
         return f"{leader} beats {whom} others, and {none} is shown to beat it at any threshold."
-    wins = f"{leader} beats {joined(beaten, 4)} at some thresholds, and none" if beaten else "None"
+    wins = f"{leader} beats {joined(beaten, 4)} at some thresholds. " * bool(beaten)
     unbeaten = [name for name in others if name in group.not_rejected]
-    rest = f" {joined(unbeaten, 4)} {'is' if len(unbeaten) == 1 else 'are'} unbeaten too." * bool(
-        unbeaten
-    )
-    return f"{wins} is shown to beat {'it' if beaten else leader}.{rest}"
+    rest = f" The tests cannot rule out {joined(unbeaten, 4)} either." * bool(unbeaten)
+    return f"{wins}No model is shown to beat {leader}.{rest}"
 
 
 def few_times(times: Heavy) -> str:
     share = "all" if times.share >= 1 else rounded(times.share)
-    return f"Just {joined(times.names)} make up {share}"
+    return f"Just {joined(times.names)} make{'s' * (len(times.names) == 1)} up {share}"
 
 
 def _cautions(group: GroupResult) -> Iterator[str]:
     leader, heavy = group.standings[0], group.heavy
     yield from backtest_in_words(group)
+    rule = group.rule
+    if rule.chosen and not rule.is_in_row_order and group.outcome in ("undecided", "narrowed"):
+        yield (
+            f"The errors seem to come in long spells, so the rows count as only {rule.chosen:,} "
+            "independent blocks, which limits what a test can show."
+        )
     if times := group.heavy_times:
         yield f"{few_times(times)} of the gain of {leader.model} over {group.lead[0]}."
     if heavy:
         yield (
             f"Of {heavy.among:,} series, {joined(heavy.names)} make{'s' * (len(heavy.names) == 1)} "
-            f"up {rounded(heavy.share)} of the loss; `scale` would weigh them all alike."
+            f"up {rounded(heavy.share)} of the loss. To weigh all series alike, set `scale` to "
+            "'forecast'."
         )
     others = [x for x in group.standings if x.log_loss is not None and x.n == leader.n]
     by_log = min(others, key=lambda x: x.log_loss or 0, default=leader)

@@ -58,8 +58,7 @@ class Comparison(Plots, Exports):
         """Return the models that may dominate all others, best first.
 
         A model that does dominate all others is in the list with probability at least 1 −
-        `significance`. With `by`, the list holds the models that may dominate in every group, in
-        the order of the first group's ranking.
+        `significance`. With `by`, the list holds the models that may dominate in every group.
         """
         level, draws = self._results.joint_level, self._results.spec.draws
         if len(self._results) > 1 and level * (1 + draws) < 1:
@@ -72,6 +71,7 @@ class Comparison(Plots, Exports):
 
         The regret is how much more a model could lose than another, as a share of the other's loss.
         With `by`, it must be within the margin in every group. `compare` must be given `margin`.
+        With `costs`, the model's cost must also be shown to be at most `margin` too high.
         """
         if self._results.spec.margin is None:
             raise ValueError("No `margin` was given. Give one to `compare`, such as 0.02 for 2%.")

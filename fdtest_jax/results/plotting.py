@@ -65,7 +65,8 @@ class Plots(Compared):
         from .page import moving_sums
 
         batch = self._as_given(group := self._lone("plot_time()"))
-        running = running_losses(group, batch)
+        if not (running := running_losses(group, batch)):
+            raise ValueError(f"No pair was tested, so there is nothing to draw. {group.obstacle}")
         moving = moving_sums(group, batch)
         return draw_time(group.reference, running, moving, self._results.ranked, ax)
 

@@ -21,7 +21,7 @@ _MAY_SELECT = Role.LABEL, Role.UNUSED, Role.WEIGHTS, Role.SCALE, None  # no time
 def refuse_choice_of_outcomes(
     table: Table, roles: Roles[Column], outcomes: Outcomes | None, request: Request
 ) -> None:
-    """Refuse a keyword that names the column of the outcomes itself."""
+    """Refuse a keyword that names the outcomes themselves, or text where it needs numbers."""
     observed = outcomes.observed if outcomes else roles.one(Role.OBSERVED)
     named = [("where", x.column) for x in conditions(request.where)]
     named += [(keyword, x) for keyword in ("by", "slices") for x in getattr(request, keyword)]
@@ -31,8 +31,13 @@ def refuse_choice_of_outcomes(
     ]
     for keyword, name in named:
         holder = outcomes.table if outcomes and not table.has(name) else table
-        if holder.has(name) and holder.find(name, keyword) is observed:
+        column = holder.find(name, keyword) if holder.has(name) else None
+        if column and column is observed:
             raise selection_error(f"`{keyword}` is on {name!r}, which", may_be_known=False)
+        if column and keyword in ("weights", "scale") and not holder.is_numeric(column):
+            raise ValueError(
+                f"`{keyword}` names {name!r}, which holds text. Name a column of numbers."
+            )
 
 
 def _forecasts(layout: Layout) -> Iterator[np.ndarray]:

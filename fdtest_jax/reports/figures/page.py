@@ -121,12 +121,13 @@ def when_images(
         f"{finding}.{few}",
         as_svg(partial(draw_time, group.reference, charts.running, moving, order)),
         f"Each model's cumulative loss minus that of {group.reference}. A rising line means that "
-        f"{group.reference} is doing better. The moving sum covers a fifth of the time.",
+        f"{group.reference} is doing better. The moving sum covers a fifth of the time. A period "
+        "is marked where that sum leaves its band; the gap need not be smaller at other times.",
     )
     yield Image(
         "When",
         f"{first} has a higher {group.loss.short} than {second} in {(gaps > 0).sum()} of "
-        f"{len(gaps)} stretches of time.",
+        f"{len(gaps)} equal stretches of time.",
         as_svg(partial(draw_time_chart, chart), 3.4),
         "The colour says which model is worse at each time and threshold, and its depth by how "
         "much. This describes the sample, and is no test.",

@@ -34,7 +34,7 @@ def threshold_axis(
         label += f" (logarithmic beyond {linear:g})"
     hidden = ((pooled < low) | (pooled > high)).sum()
     if hidden:
-        label += f"; {hidden:,} of {len(pooled):,} forecasts lie outside"
+        label += f"; {hidden:,} of {len(pooled):,} forecasts are off the axis"
     ax.set_xlabel(label)
     if high > low:
         ax.set_xlim(low, high)

@@ -22,7 +22,7 @@ def _dated(axis: Axis, times: np.ndarray) -> np.ndarray:
     axis.set_label_text({"M": "", "i": "Row"}.get(times.dtype.kind, "Time"))
     if times.dtype.kind != "M":
         return times
-    locator = AutoDateLocator(minticks=3, maxticks=6)
+    locator = AutoDateLocator(minticks=2, maxticks=6)
     axis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
     return date2num(times)
 
@@ -49,7 +49,7 @@ def draw_time(
             *moving.sums, color=colour, linewidth=3, alpha=0.5
         )[0]
         if np.isfinite(moving.band):
-            keys["its band, for all windows"] = ax.axhspan(
+            keys["what chance allows for that sum"] = ax.axhspan(
                 -moving.band, moving.band, color=FAINT, linewidth=0
             )
         for x in moving.periods:

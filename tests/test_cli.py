@@ -88,8 +88,8 @@ def test_the_demo_has_real_data_and_a_clear_answer(command):
     errors = highs[["persistence", "climate"]].sub(highs.high, axis=0).pow(2).mean()
     assert words.startswith("Real data") and "On this evidence, use persistence." in words
     assert f"climate is {errors.climate / errors.persistence - 1:.0%} higher" in words
-    (group,) = json.loads(command("demo", "--json")[1])["groups"]
-    assert min(test["adjusted_pvalue"] for test in group["tests"]) < 0.01
+    tests = json.loads(command("demo", "--json")[1])["tests"]
+    assert min(test["adjusted_pvalue"] for test in tests) < 0.01
 
 
 def test_help_does_not_import_jax():

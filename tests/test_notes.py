@@ -31,7 +31,7 @@ def test_cases_of_one_code_become_one_text_that_names_the_others():
     notes.within(np.arange(3)).add_where(is_wrong, "wrong_sign", about=names)
     (everywhere,), (some,) = notes.in_words(3, "uvw".__getitem__)
     assert "group" not in everywhere and "This concerns" not in everywhere
-    assert all(x in some for x in ("<a>", "for u", "<b>", "1 more group: w"))
+    assert all(x in some for x in ("<a>", "concerns u", "<b>", "1 more group: w"))
     assert not notes.of_group(1).in_words().warnings
 
 

@@ -179,7 +179,7 @@ def test_a_column_or_the_log_scales_as_one_would_by_hand():
 @pytest.mark.parametrize(
     ("scale", "words"),
     [
-        ("naive", "begin before"),
+        ("naive", "earlier `outcomes`"),
         ("log", "quantile"),
         ("y", "follows from the outcome"),
         (3, "naive:12"),

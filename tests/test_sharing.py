@@ -80,8 +80,8 @@ def test_what_is_given_is_taken_as_given(given):
 
 def test_the_verdict_says_where_blocks_rest_on_the_order_of_rows():
     table, dates = lasting(2000, 0.5), pd.date_range("2000-01-01", periods=2000)
-    assert "`block=1`" in fd.compare(table).verdict
-    assert "`block=1`" in fd.dominance_test(*table.values()).notes[0]
+    assert "set `block` to 1" in fd.compare(table).verdict
+    assert "set `block` to 1" in fd.dominance_test(*table.values()).notes[0]
     assert "block=1" not in fd.compare(table | {"date": dates}).verdict
     short = fd.compare(lasting(100, 0.97))
     assert short.results[0].n_signs == 10

@@ -97,7 +97,7 @@ def test_a_period_has_its_dates_and_its_difference():
     )
     assert result.periods("old", "new").difference.tolist() == [-period.difference]
     assert "old was better" in [x.get_text() for x in result.plot_time().get_legend().texts]
-    assert f"old was better from {period.start:%F}" in result.to_html()
+    assert f"old was clearly better than new from {period.start:%F}" in result.to_html()
     with pytest.raises(ValueError, match="window"):
         result.periods(window=20)
 

@@ -173,8 +173,8 @@ KEYWORDS = [
 
 
 # What `fdtest compare --help` shows. The others wait behind --help-all.
-_USUAL = {"file", "forecasts", "observed", "outcomes", "target", "benchmark", "costs", "combine"}
-_USUAL |= {"by", "where", "scale", "horizon", "block", "cluster", "help", "help_all"}
+_USUAL = {"file", "forecasts", "observed", "outcomes", "target", "benchmark", "costs"}
+_USUAL |= {"by", "where", "horizon", "help", "help_all"}
 _USUAL |= {"dry_run", "details", "json", "plot", "report", "csv"}
 
 

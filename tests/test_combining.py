@@ -78,6 +78,30 @@ def test_later_outcomes_and_later_rows_change_no_earlier_value(ahead, dropped, o
         assert (changed.weighted != whole.weighted)[~is_known].any()
 
 
+@pytest.mark.parametrize(
+    ("first", "dropped", "by"), [(0, [], "store"), (-2, [], "store"), (-2, ["horizon"], None)]
+)
+def test_an_outcome_that_is_still_nowcast_is_not_known(first, dropped, by):
+    """Shop z has no nowcasts of its own, but its outcomes come as late as the others'."""
+    table = shops(30, 2 - first)
+    table["horizon"] += first - 1
+    table["cutoff"] += pd.Timedelta(days=1 - first)
+    table = table[(table.store != "z") | (table.horizon > 0)].reset_index(drop=True)
+
+    def values(last_kept):
+        y = table.y.where(
+            table.date <= last_kept, table.groupby(["store", "date"]).b.transform("mean")
+        )
+        found = made(table.assign(y=y).drop(columns=dropped), by=by)
+        found = table[["store", "cutoff", "date"]].merge(found, how="left")
+        return found[table.cutoff <= DAYS[20]][KINDS]
+
+    whole = values(DAYS[-1])
+    assert whole.notna().all(axis=None)
+    pd.testing.assert_frame_equal(values(DAYS[19 + first]), whole, check_exact=True)
+    assert not values(DAYS[18 + first]).equals(whole)  # the latest outcome that is known does count
+
+
 def test_weights_are_refitted_after_twenty_points_and_then_at_each_quarter_more():
     table = crossing(100)
     found = made(table, combine="weighted")

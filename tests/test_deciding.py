@@ -189,6 +189,13 @@ def test_a_gate_needs_four_fifths_of_the_rows(kept, passes, benchmark):
     assert ("good" in found.within_margin) == passes
 
 
+def test_a_gate_says_how_many_rows_a_model_lacks(command, tmp_path):
+    table = wide(n=200)
+    table.assign(good=table.good[:50]).to_csv(file := tmp_path / "gaps.csv", index=False)
+    status, _, err = command("compare", file, "--margin", 0.25, "--require", "good")
+    assert status == 1 and "lacks forecasts for 75% of the rows" in " ".join(err.split())
+
+
 def test_each_window_has_the_naive_scale_up_to_its_cutoff():
     rng = np.random.default_rng(6)
     past = pd.concat(
